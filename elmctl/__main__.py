@@ -1,0 +1,3 @@
+from elmctl.cli.app import main
+
+main()

@@ -1,0 +1,144 @@
+"""BLAS and LAPACK on views into larger buffers, in place and without the GIL.
+
+scipy.linalg's wrappers copy a corner view such as `buffer[:l, :l]` on every call, which costs more
+than a small update does. scipy also exports the routines themselves for Cython, and those take a
+leading dimension. Symmetric and triangular matrices are read from their upper triangle.
+"""
+
+import ctypes
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cython_blas, cython_lapack
+
+from elmctl.arrays import Floats
+
+_capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
+    ("PyCapsule_GetName", ctypes.pythonapi)
+)
+_capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+
+
+class NotPositiveDefinite(ArithmeticError):
+    """A Cholesky factorisation met a pivot that is not positive, at the 0-based `position`."""
+
+    def __init__(self, position: int) -> None:
+        super().__init__(f"pivot {position} is not positive")
+        self.position = position
+
+
+@cache
+def _routine(name: str) -> Any:
+    capsule = (cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__)[name]
+    signature = _capsule_name(capsule)
+    if b"int64" in signature or b"long" in signature:
+        raise RuntimeError("this scipy build has 64-bit BLAS integers; install scipy's own wheel")
+    arguments = [ctypes.c_void_p] * (signature.count(b",") + 1)
+    return ctypes.CFUNCTYPE(None, *arguments)(_capsule_pointer(capsule, signature))
+
+
+def _call(name: str, *arguments: bytes | int | float | Floats | ctypes.c_int) -> None:
+    """Pass each argument by reference, and each array with its leading dimension or stride."""
+    passed: list[Any] = []
+    for value in arguments:
+        if isinstance(value, np.ndarray):
+            passed += value.ctypes.data, ctypes.byref(ctypes.c_int(_leading_dimension(value)))
+        elif isinstance(value, bytes):
+            passed.append(value)
+        elif isinstance(value, float):
+            passed.append(ctypes.byref(ctypes.c_double(value)))
+        else:
+            integer = value if isinstance(value, ctypes.c_int) else ctypes.c_int(value)
+            passed.append(ctypes.byref(integer))
+    _routine(name)(*passed)
+
+
+def _leading_dimension(A: Floats) -> int:
+    rows = len(A)
+    if A.dtype != np.float64 or (rows > 1 and A.size and A.strides[0] != A.itemsize):
+        raise ValueError("BLAS needs float64 with contiguous columns")
+    if A.ndim == 1:
+        return 1
+    if A.shape[1] <= 1 or rows == 0:
+        return max(rows, 1)
+    if A.strides[1] < rows * A.itemsize:
+        raise ValueError("BLAS needs columns that do not overlap")
+    return A.strides[1] // A.itemsize
+
+
+def _order(A: Floats, B: Floats | None = None) -> int:
+    """The order of the square A, checked against B: BLAS itself would read out of bounds."""
+    if A.shape != (len(A), len(A)) or (B is not None and len(B) != len(A)):
+        raise ValueError(f"shapes do not match: {A.shape} and {None if B is None else B.shape}")
+    return len(A)
+
+
+def _lapack(name: str, *arguments: bytes | int | Floats) -> None:
+    info = ctypes.c_int(0)
+    _call(name, *arguments, info)
+    if info.value:
+        raise NotPositiveDefinite(info.value - 1)
+
+
+def symmetric_product(A: Floats, B: Floats) -> Floats:
+    """A @ B."""
+    n, B = _order(A, B), np.asfortranarray(B)
+    product = np.zeros(B.shape, order="F")
+    if B.shape[1] == 1:
+        _call("dsymv", b"U", n, 1.0, A, B[:, 0], 0.0, product[:, 0])
+    else:
+        _call("dsymm", b"L", b"U", n, B.shape[1], 1.0, A, B, 0.0, product)
+    return product
+
+
+def symmetric_update(A: Floats, N: Floats, sign: float) -> None:
+    """A += sign * N @ N.T."""
+    n, N = _order(A, N), np.asfortranarray(N)
+    if N.shape[1] == 1:
+        _call("dsyr", b"U", n, sign, N[:, 0], A)
+    else:
+        _call("dsyrk", b"U", b"N", n, N.shape[1], sign, N, 1.0, A)
+
+
+def unit_triangular_multiply(L: Floats, B: Floats, transpose: bool = False) -> None:
+    """B = L @ B, or L.T @ B."""
+    n, trans = _order(L, B), b"T" if transpose else b"N"
+    if B.shape[1] == 1:
+        _call("dtrmv", b"U", trans, b"U", n, L, B[:, 0])
+    else:
+        _call("dtrmm", b"L", b"U", trans, b"U", n, B.shape[1], 1.0, L, B)
+
+
+def cholesky(A: Floats) -> None:
+    """Replace A by the upper triangular C with C.T @ C = A. The lower triangle stays as it is."""
+    _lapack("dpotrf", b"U", _order(A), A)
+
+
+def cholesky_solve(C: Floats, B: Floats) -> Floats:
+    """inv(C.T @ C) @ B."""
+    solution = np.array(B, order="F")
+    _lapack("dpotrs", b"U", _order(C, B), B.shape[1], C, solution)
+    return solution
+
+
+def cholesky_invert(C: Floats) -> None:
+    """Replace C by inv(C.T @ C)."""
+    _lapack("dpotri", b"U", _order(C), C)
+
+
+def triangular_invert(C: Floats) -> None:
+    """Replace C by inv(C)."""
+    _lapack("dtrtri", b"U", b"N", _order(C), C)
+
+
+def inverse_root(A: Floats) -> Floats:
+    """The upper triangular J with J @ J.T = inv(A), as a new array."""
+    J = np.array(A, order="F")
+    cholesky(J)
+    if not np.isfinite(pivots := J.diagonal()).all():
+        raise NotPositiveDefinite(int(np.argmin(np.isfinite(pivots))))
+    triangular_invert(J)
+    return J if len(J) == 1 else np.triu(J)

@@ -1,0 +1,44 @@
+"""A fresh Cholesky solve at every step: O(l^3), the reference and the fair rival.
+
+Pick it for models of a few hundred nodes, or for steps that change most of the model.
+"""
+
+import numpy as np
+
+from elmctl.arrays import Floats, Ints
+from elmctl.engines import blas
+from elmctl.engines.equations import NormalEquations, Removal, copy_upper, square_buffer
+
+
+class DirectEngine:
+    def __init__(self, equations: NormalEquations, safeguards: bool) -> None:
+        self._equations = equations
+        self._buffer = square_buffer(equations.capacity)
+        self._factor = self._buffer[:0, :0]
+        self.W = equations.B.copy()
+
+    def grow(self, count: int) -> None:
+        self.refactor()
+
+    def prune(self, removal: Removal) -> None:
+        self.refactor()
+
+    def refactor(self) -> None:
+        l = self._equations.size
+        self._factor = self._buffer[:l, :l]
+        copy_upper(self._equations.R, self._factor)
+        blas.cholesky(self._factor)
+        self.W = self.solve(self._equations.B)
+
+    def solve(self, right_side: Floats) -> Floats:
+        return blas.cholesky_solve(self._factor, right_side)
+
+    def inverse_diagonal(self) -> Floats:
+        root = np.tril(self._factor.T).T
+        blas.triangular_invert(root)
+        return np.einsum("ij,ij->i", root, root)
+
+    def inverse_columns(self, positions: Ints) -> Floats:
+        units = np.zeros((len(self._factor), len(positions)), order="F")
+        units[positions, np.arange(len(positions))] = 1.0
+        return self.solve(units)

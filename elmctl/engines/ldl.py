@@ -1,0 +1,103 @@
+"""Zhu's block updates of the inverse LDL' factors: O(l^2 b) a step, and Q is never formed.
+
+The default: the fastest engine for growth, and as accurate as Cholesky without refinement.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elmctl.arrays import Floats, Ints
+from elmctl.engines import blas
+from elmctl.engines.equations import NormalEquations, Removal, copy_upper, square_buffer
+from elmctl.engines.rotations import rotate_out
+
+
+class LdlEngine:
+    def __init__(self, equations: NormalEquations, safeguards: bool) -> None:
+        self._equations = equations
+        self._buffer = square_buffer(equations.capacity)  # always zero under the diagonal
+        self._D = np.zeros(0)
+        # A triangle fixes the order of its nodes, while the equations reorder theirs on removal.
+        self._positions: Ints = np.arange(0)  # where each row of L stands in the equations
+        self.W = equations.B.copy()
+
+    @property
+    def _L(self) -> Floats:
+        return self._buffer[: len(self._D), : len(self._D)]
+
+    def grow(self, count: int) -> None:
+        """L = [[L, U], [0, V]], D = diag(D, S) and W = [W + U S V'E; V S V'E]."""
+        R, B, l = self._equations.R, self._equations.B, len(self._D)
+        P, F = R[:l, l:], R[l:, l:]
+        Z = self._in_factor_order(P)
+        blas.unit_triangular_multiply(self._L, Z, transpose=True)
+        DZ = self._D[:, None] * Z
+        J = blas.inverse_root(F - Z.T @ DZ)  # J J' = inv(C) = V S V'
+        V, S = J / J.diagonal(), J.diagonal() ** 2
+        UV = self._buffer[: l + count, l : l + count]
+        UV[:l], UV[l:] = DZ @ -V, V
+        blas.unit_triangular_multiply(self._L, UV[:l])
+
+        self._D = np.concatenate([self._D, S])
+        self._positions = np.concatenate([self._positions, np.arange(l, l + count)])
+        W = self._in_equation_order(UV @ (S[:, None] * (V.T @ (B[l:] - P.T @ self.W))))
+        W[:l] += self.W
+        self.W = W
+
+    def prune(self, removal: Removal) -> None:
+        """W = W[k] - U inv(V) W[r], once rows r are at the bottom and L is a triangle again."""
+        new_position = np.full(len(self._D), -1)
+        new_position[removal.kept] = np.arange(len(removal.kept))
+        goes = new_position[self._positions] < 0
+        self._D, U, V = rotate_out(self._L, self._D, np.flatnonzero(goes))
+        removed_W = self.W[self._positions[goes]]
+        self._positions = new_position[self._positions[~goes]]
+        blas.triangular_invert(V)
+        self.W = self.W[removal.kept] - self._in_equation_order(U @ (V @ removed_W))
+
+    def refactor(self) -> None:
+        l = self._equations.size
+        L = self._buffer[:l, :l]
+        copy_upper(self._equations.R, L)
+        try:
+            blas.cholesky(L)
+        finally:
+            for column in range(l):
+                L[column + 1 :, column] = 0.0
+        self.W = blas.cholesky_solve(L, self._equations.B)
+        blas.triangular_invert(L)
+        root = L.diagonal().copy()
+        L /= root
+        self._D, self._positions = root**2, np.arange(l)
+
+    def solve(self, right_side: Floats) -> Floats:
+        Z = self._in_factor_order(right_side)
+        blas.unit_triangular_multiply(self._L, Z, transpose=True)
+        return self._times_LD(Z)
+
+    def inverse_diagonal(self) -> Floats:
+        L, diagonal = self._L, np.zeros(len(self._D))
+        for start in range(0, len(L), 32):
+            stop = start + 32
+            diagonal[:stop] += np.square(L[:stop, start:stop]) @ self._D[start:stop]
+        return self._in_equation_order(diagonal)
+
+    def inverse_columns(self, positions: Ints) -> Floats:
+        rows = self._in_equation_order(np.arange(len(self._D)))[positions]
+        return self._times_LD(np.asfortranarray(self._L[rows].T))
+
+    def _times_LD(self, Z: Floats) -> Floats:
+        Z *= self._D[:, None]
+        blas.unit_triangular_multiply(self._L, Z)
+        return self._in_equation_order(Z)
+
+    def _in_factor_order(self, per_node: Floats) -> Floats:
+        """A copy with contiguous columns."""
+        return np.take(per_node.T, self._positions, axis=1).T
+
+    def _in_equation_order(self, per_row: NDArray[Any]) -> NDArray[Any]:
+        reordered = np.empty_like(per_row)
+        reordered[self._positions] = per_row
+        return reordered

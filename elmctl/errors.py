@@ -1,0 +1,19 @@
+"""The failures that a user can act on. Each message names the cause and a remedy."""
+
+
+class ElmctlError(Exception):
+    """Shown without a traceback; the process ends with `exit_code`."""
+
+    exit_code = 3
+
+
+class InputError(ElmctlError):
+    """Bad usage, config, data or model file."""
+
+    exit_code = 2
+
+
+class NumericalError(ElmctlError):
+    """Double precision cannot give a trustworthy answer to the problem as posed."""
+
+    exit_code = 3
