@@ -17,3 +17,12 @@ class NumericalError(ElmctlError):
     """Double precision cannot give a trustworthy answer to the problem as posed."""
 
     exit_code = 3
+
+
+class ClosedPipe(Exception):
+    """Whoever read standard output has stopped, as `head` does. That needs no message."""
+
+
+CHECK_FAILED = 1
+INTERRUPTED = 130
+CLOSED_PIPE = 141

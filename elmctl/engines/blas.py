@@ -40,13 +40,13 @@ def _routine(name: str) -> Any:
     return ctypes.CFUNCTYPE(None, *arguments)(_capsule_pointer(capsule, signature))
 
 
-def _call(name: str, *arguments: bytes | int | float | Floats | ctypes.c_int) -> None:
+def _call(name: str, *arguments: Any) -> None:
     """Pass each argument by reference, and each array with its leading dimension or stride."""
     passed: list[Any] = []
     for value in arguments:
         if isinstance(value, np.ndarray):
             passed += value.ctypes.data, ctypes.byref(ctypes.c_int(_leading_dimension(value)))
-        elif isinstance(value, bytes):
+        elif isinstance(value, bytes | ctypes.c_void_p):
             passed.append(value)
         elif isinstance(value, float):
             passed.append(ctypes.byref(ctypes.c_double(value)))
@@ -76,7 +76,7 @@ def _order(A: Floats, B: Floats | None = None) -> int:
     return len(A)
 
 
-def _lapack(name: str, *arguments: bytes | int | Floats) -> None:
+def _lapack(name: str, *arguments: Any) -> None:
     info = ctypes.c_int(0)
     _call(name, *arguments, info)
     if info.value:
@@ -142,3 +142,28 @@ def inverse_root(A: Floats) -> Floats:
         raise NotPositiveDefinite(int(np.argmin(np.isfinite(pivots))))
     triangular_invert(J)
     return J if len(J) == 1 else np.triu(J)
+
+
+def tridiagonalise(A: Floats) -> tuple[Floats, Floats, Floats]:
+    """A = O T O'. Returns T's diagonal and off-diagonal, and the scalars of O's reflectors.
+
+    The reflectors themselves replace A.
+    """
+    n = _order(A)
+    diagonal, beside, scalars, work = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(64 * n)
+    _lapack("dsytrd", b"U", n, A, *map(_address, (diagonal, beside, scalars, work)), len(work))
+    return diagonal, beside[: n - 1], scalars
+
+
+def apply_reflectors(A: Floats, scalars: Floats, B: Floats, transpose: bool = False) -> None:
+    """B = O @ B, or O.T @ B, for the O of `tridiagonalise`."""
+    n, columns, trans = _order(A, B), B.shape[1], b"T" if transpose else b"N"
+    work = np.zeros(64 * columns + 65 * 64)
+    _lapack(
+        "dormtr", b"L", b"U", trans, n, columns, A, _address(scalars), B, _address(work), len(work)
+    )
+
+
+def _address(vector: Floats) -> ctypes.c_void_p:
+    """For the vectors that LAPACK takes without a stride."""
+    return ctypes.c_void_p(vector.ctypes.data)

@@ -1,0 +1,34 @@
+"""The weights for a whole grid of ridges, from one decomposition of H'H.
+
+H'H = O T O' with O orthogonal and T tridiagonal, so W = O inv(T + ridge I) O'B. That is the first
+half of an eigendecomposition, and the second half is needed only for leverages.
+"""
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal, solveh_banded
+
+from elmctl.arrays import Floats
+from elmctl.engines import blas
+from elmctl.engines.equations import NormalEquations
+
+
+class Spectrum:
+    def __init__(self, equations: NormalEquations) -> None:
+        self._reflectors = np.array(equations.R, order="F")
+        np.fill_diagonal(self._reflectors, equations.energy)
+        self._diagonal, self._beside, self._scalars = blas.tridiagonalise(self._reflectors)
+        self._B = np.array(equations.B, order="F")
+        blas.apply_reflectors(self._reflectors, self._scalars, self._B, transpose=True)
+
+    def weights(self, ridges: Floats) -> list[Floats]:
+        above = np.append(0.0, self._beside)
+        bands = [np.array([above, self._diagonal + ridge][len(above) == 1 :]) for ridge in ridges]
+        W = np.asfortranarray(np.hstack([solveh_banded(band, self._B) for band in bands]))
+        blas.apply_reflectors(self._reflectors, self._scalars, W)
+        return np.hsplit(W, len(ridges))
+
+    def eigenpairs(self) -> tuple[Floats, Floats]:
+        values, vectors = eigh_tridiagonal(self._diagonal, self._beside)
+        vectors = np.asfortranarray(vectors)
+        blas.apply_reflectors(self._reflectors, self._scalars, vectors)
+        return np.maximum(values, 0.0), vectors

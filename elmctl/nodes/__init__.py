@@ -1,0 +1,1 @@
+"""Hidden nodes: how they are drawn, and what they put out."""

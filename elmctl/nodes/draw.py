@@ -1,0 +1,76 @@
+"""Drawing nodes. Node i depends on the seed, i, its style and the training inputs alone."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from elmctl.arrays import Floats, Ints
+from elmctl.nodes.activations import RADIAL
+from elmctl.nodes.layer import HiddenLayer
+from elmctl.randomness import Stream, generator
+
+BATCH = 64  # consecutive ids that share a generator; part of what a seed means
+MOST_ANCHORS = 16_384
+SHIFT_ROWS = 128
+
+
+@dataclass(frozen=True)
+class NodeStyle:
+    activation: tuple[str, ...]  # node i takes the i-th, cyclically
+    init: str
+    weight_scale: float
+
+
+class NodeSource:
+    def __init__(self, seed: int, training_inputs: Floats, centred: bool) -> None:
+        self._seed = seed
+        self._inputs = training_inputs
+        self._centred = centred
+        rows = len(training_inputs)
+        # Without replacement: two radial nodes on one row would be near-twins.
+        self._anchors = generator(seed, Stream.ANCHORS).choice(rows, min(rows, MOST_ANCHORS), False)
+
+    def draw(self, ids: Ints, style: NodeStyle) -> HiddenLayer:
+        """The nodes with these ids, which ascend."""
+        batches = ids // BATCH
+        layer = HiddenLayer.joined(
+            [self._batch(int(n), style)[ids[batches == n] % BATCH] for n in np.unique(batches)]
+        )
+        if not self._centred:
+            return layer
+        sample = self._inputs[self._anchors[:SHIFT_ROWS]]
+        return replace(layer, shifts=layer.outputs(sample).mean(axis=0))
+
+    def _batch(self, number: int, style: NodeStyle) -> HiddenLayer:
+        random = generator(self._seed, Stream.NODES, number)
+        ids = number * BATCH + np.arange(BATCH)
+        anchors = self._inputs[self._anchors[ids % len(self._anchors)]]
+        activations = np.array(style.activation)[ids % len(style.activation)]
+        radial = activations == RADIAL
+        shape = anchors.shape
+        if style.init == "uniform":
+            weights, biases = random.uniform(-1, 1, shape), random.uniform(-1, 1, BATCH)
+        elif style.init == "normal":
+            weights = random.standard_normal(shape) / np.sqrt(shape[1])
+            biases = random.standard_normal(BATCH)
+        else:
+            weights = _sparse_directions(random, shape[1])
+            weights *= np.exp(random.uniform(-1, 1, (BATCH, 1)))
+            biases = -(weights * anchors).sum(axis=1)  # the transition lies on a training row
+        return HiddenLayer(
+            ids=ids,
+            activations=activations,
+            weights=weights * style.weight_scale,
+            centres=np.where(radial[:, None], anchors, 0.0),
+            biases=np.where(radial, 0.0, biases * style.weight_scale),
+            shifts=np.zeros(BATCH),
+        )
+
+
+def _sparse_directions(random: np.random.Generator, inputs: int) -> Floats:
+    """Unit vectors on random subsets of the inputs, of sizes from one to all, log-uniformly."""
+    share = float(inputs) ** -random.uniform(0, 1, (BATCH, 1))
+    lots = random.uniform(0, 1, (BATCH, inputs))
+    used = (lots < share) | (lots == lots.min(axis=1, keepdims=True))
+    directions = random.standard_normal((BATCH, inputs)) * used
+    return directions / np.linalg.norm(directions, axis=1, keepdims=True)

@@ -1,0 +1,60 @@
+"""Metrics, as sums that add up over row partitions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from elmctl.arrays import Floats
+from elmctl.rows.rowset import RowSet
+
+
+@dataclass(frozen=True)
+class Score:
+    error: float
+    standard_error: float
+    squared_error: float  # mean over rows and outputs: a smooth stand-in for an error rate
+
+
+@dataclass(frozen=True)
+class Losses:
+    """Sums over rows for several models. A stratum is a class where classes count equally."""
+
+    rows: Floats  # (strata,)
+    total: Floats  # (models, strata) of each row's loss
+    squares: Floats  # (models, strata) of its square
+    squared_error: Floats  # (models, strata)
+
+    def __add__(self, other: "Losses") -> "Losses":
+        return Losses(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+    def scores(self, metric: str) -> list[Score]:
+        present = self.rows > 0
+        rows = self.rows[present]
+        means = self.total[:, present] / rows
+        variances = np.maximum(self.squares[:, present] / rows - means**2, 0.0)
+        errors = means.mean(axis=1)
+        spreads = np.sqrt((variances / np.maximum(rows - 1, 1)).sum(axis=1)) / len(rows)
+        if metric == "rmse":
+            errors = np.sqrt(errors)
+            spreads = np.divide(spreads, 2 * errors, out=np.zeros_like(errors), where=errors > 0)
+        squared = (self.squared_error[:, present] / rows).mean(axis=1)
+        return list(map(Score, errors.tolist(), spreads.tolist(), squared.tolist()))
+
+
+def tally(predictions: Floats, rows: RowSet, metric: str) -> Losses:
+    """The losses of `predictions`, of shape (rows, models, outputs)."""
+    outputs = predictions.shape[2]
+    residuals = predictions - rows.targets[:, None, :]
+    loss = squared = np.einsum("rmo,rmo->rm", residuals, residuals) / outputs
+    strata = np.ones((len(rows), 1))
+    if metric == "mae":
+        loss = np.abs(residuals).mean(axis=2)
+    elif rows.labels is not None:
+        loss = (predictions.argmax(axis=2) != rows.labels[:, None]).astype(np.float64)
+        if metric == "balanced_error_rate":
+            strata = (rows.labels[:, None] == np.arange(-1, outputs)).astype(np.float64)
+    total = loss.T @ strata
+    squared_total = total if squared is loss else squared.T @ strata
+    return Losses(strata.sum(axis=0), total, (loss * loss).T @ strata, squared_total)

@@ -1,0 +1,116 @@
+"""One block of rows. Whatever it returns adds up over blocks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from elmctl.arrays import Floats, Ints
+from elmctl.nodes.layer import HiddenLayer
+from elmctl.rows.losses import Losses, tally
+from elmctl.rows.rowset import RowSet
+
+
+@dataclass
+class Products:
+    """Weighted cross-products of new nodes Hn, the last columns of H."""
+
+    cross: Floats  # (nodes, new) H'Hn
+    targets: Floats  # (new, outputs) Hn'Y
+    sums: Floats  # (new,) Hn'1
+
+    def __add__(self, other: "Products") -> "Products":
+        return Products(
+            self.cross + other.cross, self.targets + other.targets, self.sums + other.sums
+        )
+
+    def subtract_from(self, total: "Products") -> None:
+        """Become, in place, the products of all other rows."""
+        for whole, own in zip(vars(total).values(), vars(self).values(), strict=True):
+            np.subtract(whole, own, out=own)
+
+
+@dataclass(frozen=True)
+class Models:
+    """Several read-outs of one hidden layer, to be scored by one matrix product."""
+
+    weights: Floats  # (nodes, models, outputs)
+    offsets: Floats  # (models, outputs)
+
+
+@dataclass(frozen=True)
+class Leverage:
+    """The leverage h Q h' of a row h under each of several models.
+
+    It is (h @ directions - offsets)^2 @ mix, on top of the kept leverage where `cumulative`.
+    """
+
+    directions: Floats  # (nodes, columns)
+    offsets: Floats  # (columns,)
+    mix: Floats  # (columns, models)
+    intercept_share: float  # the intercept's own leverage per unit of row weight
+    cumulative: bool
+    keep: bool  # whether the last model's leverage is kept for later calls
+
+
+class Partition:
+    def __init__(self, rows: RowSet, capacity: int) -> None:
+        self.rows = rows
+        self._hidden = np.empty((len(rows), capacity), order="F")
+        self._filled = 0
+        self._leverage = np.zeros(len(rows))
+
+    def hidden(self, layer: HiddenLayer) -> Floats:
+        """The outputs of `layer`, of which only those not seen before are computed."""
+        if self._filled < len(layer):
+            fresh = slice(self._filled, len(layer))
+            layer[fresh].outputs(self.rows.inputs, out=self._hidden[:, fresh])
+            self._filled = len(layer)
+        return self._hidden[:, : len(layer)]
+
+    def rearrange(self, holes: Ints, movers: Ints, size: int) -> None:
+        """Follow a layer that moved the nodes at `movers` into `holes`, and kept `size` nodes."""
+        for hole, mover in zip(holes.tolist(), movers.tolist(), strict=True):
+            self._hidden[:, hole] = self._hidden[:, mover]
+        self._filled = min(self._filled, size)
+
+    def products(self, layer: HiddenLayer, start: int) -> Products:
+        """The cross-products of the nodes from `start` on."""
+        hidden = self.hidden(layer)
+        new = hidden[:, start:]
+        weighted = new if self.rows.weights is None else new * self.rows.weights[:, None]
+        cross = np.empty((len(layer), new.shape[1]), order="F")
+        np.matmul(weighted.T, hidden[:, :start], out=cross[:start].T)
+        cross[start:] = weighted.T @ new  # numpy halves the work when both sides are one array
+        against = weighted.T @ np.column_stack([self.rows.targets, np.ones(len(new))])
+        return Products(cross, against[:, :-1], against[:, -1])
+
+    def losses(self, layer: HiddenLayer, models: Models, metric: str) -> Losses:
+        return tally(self._predictions(layer, models), self.rows, metric)
+
+    def left_out_losses(
+        self, layer: HiddenLayer, models: Models, metric: str, leverage: Leverage
+    ) -> tuple[Losses, Losses, Floats]:
+        """Training losses, leave-one-out losses, and each model's least 1 - leverage."""
+        projected = self.hidden(layer)[:, : len(leverage.directions)] @ leverage.directions
+        projected -= leverage.offsets
+        leverages = np.square(projected, out=projected) @ leverage.mix
+        if leverage.cumulative:
+            leverages += self._leverage[:, None]
+        if leverage.keep:
+            self._leverage = leverages[:, -1].copy()
+        leverages += leverage.intercept_share
+        if self.rows.weights is not None:
+            leverages *= self.rows.weights[:, None]
+        slack = 1.0 - leverages
+
+        fitted, targets = self._predictions(layer, models), self.rows.targets[:, None, :]
+        usable = np.where(slack > 0, slack, 1.0)[:, :, None]  # the caller refuses the others
+        left_out = targets + (fitted - targets) / usable
+        return tally(fitted, self.rows, metric), tally(left_out, self.rows, metric), slack.min(0)
+
+    def _predictions(self, layer: HiddenLayer, models: Models) -> Floats:
+        nodes, count, outputs = models.weights.shape
+        flat = self.hidden(layer)[:, :nodes] @ models.weights.reshape(nodes, count * outputs)
+        predictions = flat.reshape(len(flat), count, outputs)
+        predictions += models.offsets
+        return predictions
