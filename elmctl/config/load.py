@@ -1,0 +1,193 @@
+"""Reading and checking a config file, and writing a resolved one."""
+
+import codecs
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+from pydantic import ValidationError
+
+from elmctl.config import limits
+from elmctl.config.document import KeyPath, Node, Parser, Place, Problem, refusal
+from elmctl.config.messages import dotted, located
+from elmctl.config.overrides import overridden
+from elmctl.config.plan import Plan, ScheduleError, plan_schedule
+from elmctl.config.schema import ENTRIES, FORMAT_VERSION, Config, Section, Select, Validation
+from elmctl.errors import InputError
+from elmctl.files import read_bytes
+from elmctl.text import byte_size, counted, printable
+
+SectionType = TypeVar("SectionType", bound=Section)
+_PATH_KEYS = (("data", "path"), ("data", "test"), ("validation", "path"))
+
+
+class SettingError(InputError):
+    """A setting that does not suit the data. `LoadedConfig.locate` adds its place in the file."""
+
+    def __init__(self, path: KeyPath, message: str) -> None:
+        super().__init__(f"{dotted(path)}: {message}")
+        self.path = path
+
+
+@dataclass(frozen=True)
+class LoadedConfig:
+    config: Config  # with absolute paths
+    plan: Plan
+    root: Node
+
+    def locate(self, error: SettingError) -> InputError:
+        return refusal([Problem(self.root.nearest(error.path).place, str(error))])
+
+
+def load_config(path: Path, overrides: Sequence[str] = ()) -> LoadedConfig:
+    return parse_config(_config_text(path), str(path), path.parent, overrides)
+
+
+def parse_config(text: str, name: str, folder: Path, overrides: Sequence[str] = ()) -> LoadedConfig:
+    parser = Parser(text, name)
+    root = parser.parse()
+    if not isinstance(root.value, dict):
+        message = (
+            "expected the keys data: and schedule:. "
+            "`elmctl init DATA --target COLUMN` writes a config."
+        )
+        raise refusal([Problem(root.place, message)])
+    for assignment in overrides:
+        root = overridden(root, assignment)
+    _check_version(root)
+    problems = list(parser.problems)
+    try:
+        config = Config.model_validate(root.plain())
+    except ValidationError as error:
+        raise refusal([*problems, *located(error, root), *_conflicts(root)]) from None
+    if problems := [*problems, *_conflicts(root)]:
+        raise refusal(problems)
+    return LoadedConfig(_resolved(config, root, folder), plan_schedule(config.schedule), root)
+
+
+def data_section(
+    kind: type[SectionType], given: dict[str, Any], overrides: Sequence[str]
+) -> SectionType:
+    """The `data` keys for a command that takes no config file."""
+    root = Node({}, Place("the command line"))
+    for assignment in overrides:
+        root = overridden(root, assignment)
+        if not assignment.startswith("data."):
+            raise InputError(f"--set {printable(assignment)}: this command takes data.* keys only.")
+    try:
+        return kind.model_validate(given | root.plain().get("data", {}))
+    except ValidationError as error:
+        raise refusal(located(error, root, ("data",))) from None
+
+
+def config_yaml(config: Config) -> str:
+    """Every setting spelt out, so that the file means the same if a default ever changes."""
+    return yaml.safe_dump(
+        config.model_dump(mode="json", exclude_none=True),
+        sort_keys=False,
+        allow_unicode=True,
+        default_flow_style=None,
+        width=100,
+    )
+
+
+def _config_text(path: Path) -> str:
+    raw = read_bytes(path, most=limits.CONFIG_BYTES + 1)
+    if len(raw) > limits.CONFIG_BYTES:
+        raise InputError(
+            f"{printable(str(path))}: larger than the limit of {byte_size(limits.CONFIG_BYTES)} "
+            "for a "
+            "config. If this is the data, `elmctl init DATA --target COLUMN` writes a config for "
+            "it."
+        )
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif b"\0" in raw[:2]:
+        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        try:
+            return raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise InputError(f"{printable(str(path))}: not a text file. Save the config as UTF-8.")
+
+
+def _check_version(root: Node) -> None:
+    node = root.nearest(("version",))
+    version = str(node.value) if isinstance(node.value, str) else ""
+    if re.fullmatch("[0-9]{1,9}", version) and int(version) > FORMAT_VERSION:
+        message = (
+            f"this config is of version {version}, and this elmctl reads up to {FORMAT_VERSION}. "
+            "Upgrade elmctl."
+        )
+        raise refusal([Problem(node.place, message)])
+
+
+def _valid(kind: type[SectionType], values: Any) -> SectionType | None:
+    try:
+        return kind.model_validate(values)
+    except ValidationError:
+        return None
+
+
+def _conflicts(root: Node) -> Iterator[Problem]:
+    """Faults between keys, in whichever sections are valid, so that all are reported at once."""
+
+    def problem(path: KeyPath, message: str) -> Problem:
+        return Problem(root.nearest(path).place, f"{dotted(path)} {message}")
+
+    values = root.plain()
+    sections: dict[KeyPath, Any] = {}
+    entries = values.get("schedule")
+    for index, entry in enumerate(entries if isinstance(entries, list) else []):
+        kinds = [
+            kind for action, kind in ENTRIES.items() if isinstance(entry, dict) and action in entry
+        ]
+        sections["schedule", index] = _valid(kinds[0], entry) if kinds else None
+    schedule = list(sections.values())
+    plannable = bool(schedule) and all(e is not None and not any(e.conflicts()) for e in schedule)
+    sections["validation",] = _valid(Validation, values.get("validation"))
+    for path, section in sections.items():
+        for key, message in section.conflicts() if section else ():
+            yield problem((*path, key), message)
+    if not plannable:
+        return
+    try:
+        smallest = plan_schedule(schedule).smallest_model
+    except ScheduleError as error:
+        yield problem(error.path, error.message)
+        return
+    select = _valid(Select, values.get("select"))
+    if select and select.max_nodes and select.max_nodes < smallest:
+        message = (
+            f"is {select.max_nodes}, but the smallest model has {counted(smallest, 'node')}. "
+            "Raise it, or prune further."
+        )
+        yield problem(("select", "max_nodes"), message)
+
+
+def _resolved(config: Config, root: Node, folder: Path) -> Config:
+    for name, key in _PATH_KEYS:
+        section = getattr(config, name)
+        if isinstance(written := getattr(section, key), str):
+            written = os.path.expanduser(written)  # noqa: PTH111 (pathlib raises for an unknown user)
+            typed = not root.nearest((name, key)).place.line
+            # Paths are relative to the config, but one typed after --set may come from the shell's
+            # completion; and a config written on Windows has backslashes.
+            choices = [
+                folder / written,
+                *[Path(written)] * typed,
+                folder / written.replace("\\", "/"),
+            ]
+            found = next(filter(os.path.exists, choices), choices[0])
+            section = section.model_copy(update={key: os.path.realpath(found)})
+            config = config.model_copy(update={name: section})
+    return config

@@ -1,0 +1,43 @@
+"""Putting the user's own words into messages safely."""
+
+import difflib
+import re
+from collections.abc import Iterable
+
+# Control characters, and the marks that reorder or break a line on screen.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """One line, with control characters spelt out as escapes."""
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def quoted(value: object, longest: int = 60) -> str:
+    text = str(value)
+    return f"'{printable(text if len(text) <= longest else text[: longest - 3] + '...')}'"
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def counted(number: int, noun: str, plural: str | None = None) -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def byte_size(number: float) -> str:
+    for unit, size in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if number >= size:
+            return f"{number / size:,.1f} {unit}"
+    return f"{number / 1e3:.0f} kB"
+
+
+def suggestion(wrong: str, valid: Iterable[str], kind: str = "Choose from") -> str:
+    """The nearest valid name as a question, or else the list of them."""
+    by_folded = {name.casefold(): name for name in valid}
+    if nearest := difflib.get_close_matches(wrong[:200].casefold(), by_folded, n=1):
+        return f"Did you mean {quoted(by_folded[nearest[0]])}?"
+    return f"{kind}: {listed(map(printable, by_folded.values()), 20)}."
