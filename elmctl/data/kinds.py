@@ -1,0 +1,112 @@
+"""Guessing what a column holds, so that ids, dates and free text do not become inputs."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from elmctl.arrays import Floats
+from elmctl.data.notation import MISSING_AMONG_NUMBERS, as_number, is_date
+from elmctl.data.table import Table
+
+SAMPLE_ROWS = 2000
+
+_ID_WORDS = {"id", "uuid", "guid", "index", "idx", "unnamed", "rownames", "rowid", "serial"}
+_COUNTER_WORDS = _ID_WORDS | {"row", "no", "nr", "n", "num", "number", "obs", "observation", "seq"}
+_COUNTER_WORDS |= {
+    "sequence",
+    "counter",
+    "record",
+    "line",
+    "sample",
+    "case",
+    "instant",
+    "order",
+    "key",
+}
+_DATE_WORDS = {"date", "datum", "fecha", "timestamp", "datetime", "time", "epoch"}
+_CLASS_WORDS = {"class", "classes", "label", "digit", "category", "species", "type", "cluster"}
+
+
+def _words(name: str) -> set[str]:
+    """`customerID` and `customer_id` both hold the word id."""
+    return set(re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+
+
+def written_kind(table: Table, column: int) -> str:
+    """numeric, date or text, by most of the cells: one typo must not change a column's kind."""
+    if table.plain_numbers(column) is not None:
+        return "numeric"
+    cells = table.cells(column)
+    missing = MISSING_AMONG_NUMBERS | set(table.reading.missing)
+    codes = cells.codes[~cells.among(missing)[cells.codes]]
+    sample = Counter(cells.texts[code] for code in codes[:: 1 + len(codes) // SAMPLE_ROWS].tolist())
+    if not sample:
+        return "text"
+    if 5 * sum(count for text, count in sample.items() if is_date(text)) >= 4 * sample.total():
+        return "date"
+    numbers = {text: number for text in sample if (number := as_number(text))}
+    units = {number.word for number in numbers.values()} - {""}
+    words = [
+        count
+        for text, count in sample.items()
+        if text not in numbers or (len(units) > 1 and numbers[text].word)
+    ]
+    share = sum(words) / sample.total()
+    grades = len(sample) <= 12 and share >= 0.1 and max(words) >= 5  # such as 2, 3, 4, 5more
+    codes_with_letters = len(words) >= 10 and share >= 0.2  # such as ticket numbers
+    return "text" if share > 0.5 or grades or codes_with_letters else "numeric"
+
+
+def number_kind(name: str, unnamed: bool, values: Floats) -> str:
+    """numeric, or why the numbers are no measurement: empty, constant, id, date or counter.
+
+    A counter runs 1, 2, 3 under a name that does not give it away.
+    """
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    if np.isnan(low) or low == high:
+        return "empty" if np.isnan(low) else "constant"
+    head = values[:100]
+    if len(values) < 5 or not np.array_equal(head, np.round(head), equal_nan=True):
+        return "numeric"
+    words = _words(name)
+    ascending = bool((np.diff(head) > 0).all() and (np.diff(values) > 0).all())
+    if words & _DATE_WORDS and _are_dates(values, low, high, surely=not words & {"time", "epoch"}):
+        return "date"
+    consecutive = high - low == len(values) - 1
+    if unnamed or words <= _COUNTER_WORDS or words & _ID_WORDS:
+        distinct = len(np.unique(values))
+        keys = words & {"id", "uuid", "guid", "unnamed"} and distinct > min(100, len(values) / 2)
+        if (
+            keys
+            or (consecutive and distinct == len(values))
+            or (ascending and high - low < 2 * len(values))
+        ):
+            return "id"
+    if ascending and consecutive and len(values) >= 20:
+        return "id" if words & _COUNTER_WORDS else "counter"
+    return "numeric"
+
+
+def _are_dates(values: Floats, low: float, high: float, surely: bool) -> bool:
+    """20240131; seconds or milliseconds since 1970; or a spreadsheet's day numbers."""
+    epoch = any(5e8 * unit <= low <= high <= 4e9 * unit for unit in (1, 1000))
+    days = surely and 20_000 <= low <= high <= 80_000
+    return 19_000_101 <= low <= high <= 21_001_231 or epoch or days
+
+
+def text_kind(name: str, texts: list[str], counts: np.ndarray, most_categories: int) -> str:
+    """categorical, or why not: empty, constant, id or text. Missing cells are not among `texts`."""
+    if not texts:
+        return "empty"
+    cells = int(counts.sum())
+    mostly_single = 2 * len(texts) > cells and (len(texts) > 10 or len(texts) == cells > 4)
+    scattered = 2 * np.sort(counts)[-most_categories:].sum() < cells and len(texts) > 100
+    sentences = np.mean([text.count(" ") for text in texts[:200]]) >= 3
+    if mostly_single or scattered or (len(texts) > 30 and _words(name) & _ID_WORDS):
+        return "text" if sentences else "id"
+    return "text" if sentences and 10 * len(texts) > cells and len(texts) >= 10 else "categorical"
+
+
+def named_like_classes(name: str) -> bool:
+    return bool(_words(name) & _CLASS_WORDS)

@@ -1,0 +1,113 @@
+"""Reading a further file (validation, test or new rows) the way the training file was read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from elmctl.arrays import Floats
+from elmctl.config.schema import Reading
+from elmctl.data.encoding import CategoricalInput, Encoding
+from elmctl.data.labels import UNSEEN, Labels, certainly_missing, read_labels
+from elmctl.data.names import matching
+from elmctl.data.notation import MISSING_AMONG_NUMBERS
+from elmctl.data.numbers import read_numbers
+from elmctl.data.table import Expectation, Table
+from elmctl.text import counted, listed, quoted, suggestion
+
+
+@dataclass(frozen=True)
+class MatchedFile:
+    table: Table
+    inputs: list[Floats | Labels]  # in the order of the encoding
+    targets: list[Floats | Labels]
+
+
+def read_matching(
+    path: str, reading: Reading, encoding: Encoding, with_targets: bool
+) -> MatchedFile:
+    levels = {c.name: c.levels for c in encoding.inputs if isinstance(c, CategoricalInput)}
+    if with_targets and encoding.labels:
+        levels[encoding.targets[0]] = encoding.labels
+    expectation = Expectation(
+        names=encoding.columns,
+        labels=[label for labels in levels.values() for label in labels],
+        usual_encoding=encoding.text_encoding,
+        usual_decimal=encoding.decimal,
+        keep_empty_rows=not with_targets,
+    )
+    reading = reading.model_copy(update={"missing": (*reading.missing, *encoding.missing)})
+    table = Table(path, reading, expectation)
+    names = [column.name for column in encoding.inputs] + list(encoding.targets) * with_targets
+    columns = _locate(table, encoding, names)
+
+    numbers, _ = read_numbers(table, [columns[name] for name in names if name not in levels])
+    table.load_cells(columns[name] for name in levels)
+    values: list[Floats | Labels] = []
+    for name in names:
+        if name in levels:
+            missing = (certainly_missing(table) | MISSING_AMONG_NUMBERS) - {
+                *levels[name],
+                *reading.labels,
+            }
+            values.append(labels := read_labels(table, columns[name], missing))
+            _note_unseen(table, name, labels, levels[name], name in encoding.targets)
+        else:
+            values.append(numbers[columns[name]])
+    count = len(encoding.inputs)
+    gaps = {n: int(np.isnan(numbers[columns[n]]).sum()) for n in names[:count] if n not in levels}
+    if cells := sum(gaps.values()):
+        where = listed((quoted(name) for name in gaps if gaps[name]), 4)
+        table.note(f"filled {counted(cells, 'missing cell')} in {where} with the training median.")
+    return MatchedFile(table, values[:count], values[count:])
+
+
+def _locate(table: Table, encoding: Encoding, names: list[str]) -> dict[str, int]:
+    if table.dialect.header is None or not (encoding.has_header or set(names) <= set(table.names)):
+        return _by_position(table, encoding, names)
+    # A column that the model knows by its exact name is no stand-in for another.
+    known = set(encoding.columns)
+    found = {
+        name: [i for i in matching(name, table.names) if table.names[i] not in known - {name}]
+        for name in names
+    }
+    if lacking := [name for name in names if len(found[name]) != 1]:
+        strangers = [name for name in table.names if name not in known]
+        hint = suggestion(lacking[0], strangers, "It has") if strangers else ""
+        hint = hint.replace("Did you mean", "Is it")
+        raise table.source.error(
+            f"no column {listed(map(quoted, lacking))}, which the model needs. "
+            f"Add or rename {'it' if len(lacking) == 1 else 'them'}. {hint}".strip()
+        )
+    header = table.dialect.header.cells
+    for name in names:
+        if header.count(name) > 1 and f"{name}_2" not in known:
+            raise table.source.error(f"more than one column is named {quoted(name)}. Keep one.")
+    return {name: indices[0] for name, indices in found.items()}
+
+
+def _by_position(table: Table, encoding: Encoding, names: list[str]) -> dict[str, int]:
+    without_targets = [name for name in encoding.columns if name not in encoding.targets]
+    for order in (encoding.columns, without_targets):
+        if len(order) == len(table.names) and set(names) <= set(order):
+            if encoding.has_header or table.dialect.header:
+                table.note("matched the columns by position, as in the training file.")
+            return {name: order.index(name) for name in names}
+    raise table.source.error(
+        f"has {counted(len(table.names), 'column')} and no header with the model's names, while "
+        "the "
+        f"training file had {len(encoding.columns)}. "
+        f"Add a header line with {listed(map(quoted, names))}."
+    )
+
+
+def _note_unseen(
+    table: Table, name: str, labels: Labels, known: tuple[str, ...], is_target: bool
+) -> None:
+    unseen = labels.codes[labels.coded_as(known) == UNSEEN]
+    if len(unseen):
+        names = listed((quoted(labels.names[code]) for code in np.unique(unseen)), 3)
+        outcome = "they count as errors" if is_target else "they match no category"
+        table.note(
+            f"{quoted(name)} has labels that the model does not know ({names}) in "
+            f"{counted(len(unseen), 'row')}; {outcome}."
+        )

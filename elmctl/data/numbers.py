@@ -1,0 +1,204 @@
+"""Columns of numbers. A cell that could be misread is an error with its line and column."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from elmctl.arrays import Bools, Floats
+from elmctl.data.notation import MISSING_AMONG_NUMBERS, Number, as_number
+from elmctl.data.table import Table
+from elmctl.errors import InputError
+from elmctl.text import counted, listed, quoted
+
+LARGEST = 1e150  # squares, and sums of them, must stay finite
+
+
+def read_numbers(table: Table, columns: Sequence[int]) -> tuple[dict[int, Floats], str | None]:
+    """Each column with NaN for missing cells, and the file's decimal mark if it shows one."""
+    plain = {c: values for c in columns if (values := table.plain_numbers(c)) is not None}
+    table.load_cells(column for column in columns if column not in plain)
+    written = {c: _WrittenColumn(table, c) for c in columns if c not in plain}
+
+    # pandas has read 1.234 under one mark. Where the other is possible, look at the text.
+    fractional = [column for column in plain if plain[column].dtype.kind == "f"]
+    proven = {column for column in fractional if _sample_proves_mark(table, column)}
+    marks = {mark for column in written.values() for mark in column.marks}
+    marks |= {table.parsed_decimal} if proven else set()
+    stated, usual = table.reading.decimal, table.expectation.usual_decimal
+    if table.dialect.delimiter == ";" or "comma" in (*marks, table.parsed_decimal, stated, usual):
+        doubtful = [
+            c for c in fractional if c not in proven or stated not in ("auto", table.parsed_decimal)
+        ]
+        table.load_cells(doubtful)
+        written |= {column: _WrittenColumn(table, column) for column in doubtful}
+        marks |= {mark for column in doubtful for mark in written[column].marks}
+
+    numbers = {}
+    for column in columns:
+        values = written[column].values(marks) if column in written else plain[column]
+        numbers[column] = _checked(table, column, values.astype(np.float64, copy=False))
+    _describe(table, list(written.values()), [c for c in fractional if c not in written])
+    return numbers, stated if stated != "auto" else marks.pop() if len(marks) == 1 else None
+
+
+def _sample_proves_mark(table: Table, column: int) -> bool:
+    numbers = (as_number(row.cells[column]) for row in table.dialect.sample)
+    return any(number and number.mark for number in numbers)
+
+
+def _checked(table: Table, column: int, values: Floats) -> Floats:
+    for word in table.reading.missing:  # by value, so that -200 also finds -200.0
+        if number := as_number(word):
+            values = np.where(
+                values == _floats([number.point or number.comma or ""])[0], np.nan, values
+            )
+    if (too_large := np.abs(values) > LARGEST).any():
+        row, cells = int(too_large.argmax()), table.cells(column)
+        text = quoted(cells.texts[cells.codes[row]])
+        message = f"{text} is too large to compute with. Correct it, or list it under data.missing."
+        raise table.error(message, row, column)
+    return values
+
+
+def _floats(texts: list[str]) -> Floats:
+    """By the routine that reads a plain file, which differs from float() in the last digit."""
+    values = pd.to_numeric(np.array(texts, dtype=object), errors="coerce").astype(np.float64)
+    for index in np.flatnonzero(np.isnan(values)).tolist():  # missing, or beyond its range
+        values[index] = float(texts[index])
+    return values
+
+
+def _describe(table: Table, written: list["_WrittenColumn"], plain: list[int]) -> None:
+    treated: dict[str, list[int]] = {}
+    if plain and table.parsed_decimal == "comma":
+        treated["read a decimal comma"] = plain
+    for column in written:
+        for treatment in column.treatments:
+            treated.setdefault(treatment, []).append(column.index)
+    for treatment, columns in treated.items():
+        key = "" if treatment.startswith("dropped") else " (data.decimal overrides)"
+        table.note(
+            f"{treatment} in {listed((quoted(table.names[c]) for c in sorted(columns)), 4)}{key}."
+        )
+
+
+class _WrittenColumn:
+    """A column that needs a look at its text. Arrays here have an entry per distinct text."""
+
+    def __init__(self, table: Table, index: int) -> None:
+        self.table, self.index, self.cells = table, index, table.cells(index)
+        self.treatments: list[str] = []
+        missing = MISSING_AMONG_NUMBERS | set(table.reading.missing)
+        self.present = ~self.cells.among(missing)
+        self.numbers = [None if text in missing else as_number(text) for text in self.cells.texts]
+        self.marks = self._tally([number.mark if number else None for number in self.numbers])
+        self.marks.pop("", None)
+
+    def values(self, file_marks: set[str]) -> Floats:
+        self._refuse_words()
+        mark = self._decimal_mark(file_marks)
+        texts = [(getattr(number, mark) if number else "nan") for number in self.numbers]
+        if None in texts:
+            fault = (
+                f"does not fit the decimal {mark} of this column. Correct it, or set data.decimal."
+            )
+            raise self._error(np.array([text is None for text in texts]), fault)
+        values = _floats(texts)
+        self._check_units(values)
+        if any("," in text for text in self.cells.texts):
+            grouping = mark == "point"
+            self.treatments.append(
+                "read commas as thousands separators" if grouping else "read a decimal comma"
+            )
+        if mark == "comma" and any(
+            "." in text for text in np.array(self.cells.texts)[self.present]
+        ):
+            self.treatments.append("read points as thousands separators")
+        return values[self.cells.codes]
+
+    def _tally(self, keys: Sequence[str | None]) -> Counter[str]:
+        """How many cells that are present have each key."""
+        tally: Counter[str] = Counter()
+        for key, count, present in zip(keys, self.cells.counts.tolist(), self.present, strict=True):
+            if present:
+                tally[key or ""] += count
+        return tally
+
+    def _flags(self, test: Callable[[Number], object]) -> Bools:
+        return np.array([bool(number and test(number)) for number in self.numbers])
+
+    def _error(self, flagged: Bools, fault: str) -> InputError:
+        row = self.cells.first_row(flagged)
+        others = int(self.cells.counts[flagged].sum()) - 1
+        more = f" (and {counted(others, 'more cell')})" if others else ""
+        text = quoted(self.cells.texts[self.cells.codes[row]])
+        return self.table.error(f"{text}{more} {fault}", row, self.index)
+
+    def _refuse_words(self) -> None:
+        """A word after the digits is a unit only where it is the column's usual one."""
+        words = self._tally([number.word if number else None for number in self.numbers])
+        usual = max(words, key=lambda word: (words[word], not word), default="")
+        if (wrong := self.present & ~self._flags(lambda n: n.word in ("", usual))).any():
+            raise self._error(
+                wrong,
+                "is not a number. Correct it, or list it under data.missing. data.skip_lines "
+                "ignores a line, and data.categorical takes a column as labels.",
+            )
+
+    def _decimal_mark(self, file_marks: set[str]) -> str:
+        table = self.table
+        if table.reading.decimal != "auto":
+            return table.reading.decimal
+        ambiguous = self._flags(lambda n: n.point and n.comma and n.point != n.comma)
+        if not ambiguous.any() or len(self.marks) == 2:
+            return max(self.marks, key=lambda mark: self.marks[mark], default="point")
+        if len(file_marks) == 1:
+            (mark,) = file_marks
+            # One stray 2,5 must not turn a file full of 1.234 into thousands.
+            if (
+                mark == "point"
+                or table.dialect.delimiter != ","
+                or self._proof_outweighs(ambiguous)
+            ):
+                return mark
+        elif self.marks and self._proof_outweighs(ambiguous):
+            return next(iter(self.marks))
+        elif not file_marks:
+            if table.expectation.usual_decimal:
+                return table.expectation.usual_decimal
+            if table.dialect.delimiter == ",":  # a decimal comma would have made it a semicolon
+                return "point"
+        raise self._error(
+            ambiguous,
+            "can be read with a decimal point or a decimal comma, a thousand times apart. "
+            "Set data.decimal to point or comma.",
+        )
+
+    def _proof_outweighs(self, ambiguous: Bools) -> bool:
+        return not self.marks or 10 * self.marks.total() >= self.cells.counts[ambiguous].sum()
+
+    def _check_units(self, values: Floats) -> None:
+        units = self._tally(
+            [(number.unit or number.word) if number else None for number in self.numbers]
+        )
+        units.pop("", None)
+        if not units:
+            return
+        usual = units.most_common(1)[0][0]
+        if len(units) > 1:
+            other = self._flags(lambda n: (n.unit or n.word) not in ("", usual))
+            raise self._error(other, f"is not in {quoted(usual)} like the others. Convert it.")
+        bare = self._flags(lambda n: not n.unit) & (values != 0)
+        if usual == "%" and bare.any() and np.abs(values[bare]).max() <= 1:
+            fault = (
+                "has no % sign like the others, so it may be a share or a percentage. "
+                "Write all alike."
+            )
+            raise self._error(bare, fault)
+        self.treatments.append(
+            f"dropped the sign {quoted(usual)} (12{usual} is read as 12)"
+            if usual == "%"
+            else f"dropped the unit {quoted(usual)}"
+        )

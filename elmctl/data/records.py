@@ -1,0 +1,58 @@
+"""Lines to records of cells, with the line numbers that pandas does not give."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+SPACES = " "  # as a delimiter: any run of spaces and tabs
+
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?=[ \t]|$)|([^ \t]+)')
+_COMMENT = re.compile(r"\s*(#|;;;\s|//|% )")
+
+csv.field_size_limit(2**31 - 1)
+
+
+class Record(NamedTuple):
+    line: int  # from 1
+    cells: list[str]  # trimmed; empty for a blank line
+    text: str
+    stray_quote: bool = False
+
+    @property
+    def filled(self) -> int:
+        return len(self.cells) - self.cells.count("")
+
+    @property
+    def comment(self) -> bool:
+        """Whether it starts like one; so do the header `#,name` and the cell `#N/A`."""
+        return _COMMENT.match(self.text) is not None
+
+
+def split_records(lines: Sequence[str], delimiter: str, first: int = 1) -> Iterator[Record]:
+    """The records from line `first` on."""
+    quoted_cell = '[ ]*"(?:[^"]|"")*+"[ ]*'
+    separator = re.escape(delimiter)
+    cell = f'(?:{quoted_cell}|(?![ ]*")[^{separator}\n]*)'
+    well_formed = re.compile(f"{cell}(?:{separator}{cell})*+")
+    index = first - 1
+    while index < len(lines):
+        start, text, stray = index, lines[index], False
+        index += 1
+        if not text.strip(" "):
+            cells = []
+        elif delimiter == SPACES:
+            cells = [inside.replace('""', '"') or bare for inside, bare in _WORD.findall(text)]
+        elif '"' not in text:
+            cells = text.split(delimiter)
+        else:
+            # The line break at the end tells a quote that is still open from one that closed.
+            rest = (lines[number] + "\n" for number in range(start, len(lines)))
+            reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True)
+            cells = next(reader)
+            whole = "\n".join(lines[start : start + reader.line_num])
+            if not any("\n" in cell for cell in cells) or well_formed.fullmatch(whole):
+                text, index = whole, start + reader.line_num
+            else:  # an unmatched quote would swallow the rows below it
+                cells, stray = text.split(delimiter), True
+        yield Record(start + 1, [cell.strip() for cell in cells], text, stray)
