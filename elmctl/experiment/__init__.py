@@ -1,0 +1,1 @@
+"""Running a schedule: steps, safeguards, validation, selection and comparison. Nothing prints."""

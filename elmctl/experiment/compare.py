@@ -1,0 +1,154 @@
+"""One schedule on several engines, with the same rows, nodes and choices."""
+
+import gc
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from statistics import median
+
+import numpy as np
+
+from elmctl.arrays import Floats
+from elmctl.errors import NumericalError
+from elmctl.experiment.records import Snapshot, Step
+from elmctl.experiment.run import Experiment
+from elmctl.experiment.runner import Listener, Runner
+from elmctl.experiment.selection import Selector
+from elmctl.experiment.workbench import Choices, Workbench
+from elmctl.rows.workers import Workers
+
+REFERENCE = "direct"
+MOST_PROBE_ROWS = 10_000
+TIMES = ("features_s", "update_s", "score_s", "total_s")
+
+
+@dataclass
+class Variant:
+    name: str
+    steps: list[Step] = field(default_factory=list)  # with median times
+    disagreements: list[float] = field(default_factory=list)  # as far as the reference got
+    selected: Step | None = None
+    samples: dict[str, list[float]] = field(default_factory=dict)  # each time's sum, by repeat
+    failure: str | None = None
+
+    def seconds(self, time: str) -> float | None:
+        return median(self.samples[time]) if self.samples and not self.failure else None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    variants: list[Variant]
+    reference: Variant  # run for the disagreements even when it is not among the variants
+    repeats: int
+    tolerance: float
+
+    def failures(self) -> list[Variant]:
+        everyone = {variant.name: variant for variant in (*self.variants, self.reference)}
+        return [variant for variant in everyone.values() if variant.failure]
+
+    def beyond_tolerance(self) -> list[Variant]:
+        return [v for v in self.variants if not all(d <= self.tolerance for d in v.disagreements)]
+
+
+def compare_engines(
+    experiment: Experiment,
+    names: Sequence[str],
+    repeats: int,
+    tolerance: float,
+    workers: Workers,
+    on_pass: Callable[[str], None],
+) -> Comparison:
+    """The warm-up pass makes the data's choices and keeps the models; timed passes repeat them."""
+    choices: Choices = {}
+    variants = {name: Variant(name) for name in (REFERENCE, *names)}
+    reference: list[Snapshot] = []
+    for variant in variants.values():
+        on_pass(f"{variant.name}, warm-up")
+        snapshots = _warm_up(experiment, variant, workers, choices)
+        reference = snapshots if variant.name == REFERENCE else reference
+        variant.disagreements = _disagreements(experiment, snapshots, reference)
+
+    passes: dict[str, list[list[Step]]] = {name: [] for name in names}
+    for repeat in range(repeats):  # interleaved, so that a slow spell of the machine hits all alike
+        for name in names:
+            on_pass(f"{name}, repeat {repeat + 1}")
+            if not variants[name].failure:
+                passes[name].append(_timed_pass(experiment, name, workers, choices))
+    for name in names:
+        if passes[name]:
+            _take_medians(variants[name], passes[name])
+    return Comparison([variants[name] for name in names], variants[REFERENCE], repeats, tolerance)
+
+
+def _one_pass(
+    experiment: Experiment, name: str, workers: Workers, choices: Choices, listener: Listener
+) -> None:
+    config = experiment.config
+    config = config.model_copy(update={"model": config.model.model_copy(update={"engine": name})})
+    gc.collect()
+    bench = Workbench(config, experiment.plan, experiment.dataset, workers, choices)
+    Runner(config.schedule, bench, listener).run()
+
+
+def _warm_up(
+    experiment: Experiment, variant: Variant, workers: Workers, choices: Choices
+) -> list[Snapshot]:
+    snapshots, selector = [], Selector(experiment.config.select)
+
+    def listener(step: Step, snapshot: Snapshot) -> None:
+        variant.steps.append(step)
+        snapshots.append(snapshot)
+        selector.offer(step, snapshot)
+
+    try:
+        _one_pass(experiment, variant.name, workers, choices, listener)
+    except NumericalError as error:
+        variant.failure = str(error)
+    if choice := selector.choice():
+        variant.selected = choice[0]
+    return snapshots
+
+
+def _timed_pass(
+    experiment: Experiment, name: str, workers: Workers, choices: Choices
+) -> list[Step]:
+    steps: list[Step] = []
+    _one_pass(experiment, name, workers, choices, lambda step, _: steps.append(step))
+    return steps
+
+
+def _take_medians(variant: Variant, passes: list[list[Step]]) -> None:
+    variant.samples = {
+        t: [sum(getattr(step, t) for step in steps) for steps in passes] for t in TIMES
+    }
+    variant.steps = [
+        replace(step, **{t: median(getattr(again, t) for again in timed) for t in TIMES})
+        for step, *timed in zip(variant.steps, *passes, strict=True)
+    ]
+
+
+def _disagreements(
+    experiment: Experiment, snapshots: list[Snapshot], reference: list[Snapshot]
+) -> list[float]:
+    """By step, the relative distance between the two models' validation predictions."""
+    if snapshots is reference:
+        return [0.0] * len(snapshots)
+    dataset = experiment.dataset
+    inputs = (dataset.validation or dataset.training).inputs
+    inputs = inputs[:: -(-len(inputs) // MOST_PROBE_ROWS)]
+    pairs = zip(_predictions(snapshots, inputs), _predictions(reference, inputs), strict=False)
+    return [
+        float(np.linalg.norm(own - exact) / (np.linalg.norm(exact) or 1.0)) for own, exact in pairs
+    ]
+
+
+def _predictions(snapshots: list[Snapshot], inputs: Floats) -> Iterator[Floats]:
+    for layer, group in groupby(snapshots, key=lambda snapshot: snapshot.layer):
+        hidden, sharing = layer.outputs(inputs), list(group)
+        for start in range(0, len(sharing), 64):
+            batch = sharing[start : start + 64]
+            weights = np.zeros((len(layer), len(batch), len(batch[0].intercept)))
+            for number, snapshot in enumerate(batch):
+                weights[snapshot.slots, number] = snapshot.weights
+            outputs = np.tensordot(hidden, weights, axes=1)
+            yield from (outputs[:, n] + snapshot.intercept for n, snapshot in enumerate(batch))

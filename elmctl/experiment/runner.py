@@ -1,0 +1,187 @@
+"""Walking through a schedule. Steps are made one by one and scored in batches."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import islice, pairwise
+
+from elmctl.config.plan import step_sizes, stops_early
+from elmctl.config.schema import Entry, Grow, Prune, Tune
+from elmctl.errors import ElmctlError
+from elmctl.experiment.records import Snapshot, Step, id_ranges
+from elmctl.experiment.scoring import Validated, interpolation_error, require_finite
+from elmctl.experiment.stopping import EarlyStop
+from elmctl.experiment.workbench import Move, Workbench
+from elmctl.nodes.draw import NodeStyle
+from elmctl.rows.groups import PANEL
+
+BATCH_COLUMNS = 128  # steps times outputs in one scoring product
+BATCH_DIRECTIONS = 256  # nodes added or removed in one leverage product
+
+Listener = Callable[[Step, Snapshot], None]
+
+
+class Runner:
+    def __init__(self, schedule: Sequence[Entry], bench: Workbench, listener: Listener) -> None:
+        self._schedule, self._bench, self._listener = schedule, bench, listener
+        self._waiting: list[Move] = []
+        self._made = self._reported = 0
+        self._stop: EarlyStop | None = None
+        self._last_error = math.inf
+        self._panel_seconds = 0.0  # not yet charged to a step
+
+    def run(self) -> None:
+        """A failure is raised only after every sound step before it has been reported."""
+        try:
+            try:
+                for index, entry in enumerate(self._schedule):
+                    self._run_entry(index, entry)
+            except ElmctlError:
+                self._report()
+                raise
+            self._report()
+        except ElmctlError as error:
+            raise type(error)(f"step {self._reported + 1}: {error}") from None
+
+    def _run_entry(self, index: int, entry: Entry) -> None:
+        bench = self._bench
+        if isinstance(entry, Tune):
+            self._report()
+            bench.tune(move := self._new_move("tune"), entry)
+            self._queue(move)
+            return
+        sizes = list(step_sizes(entry, bench.nodes))
+        if ("steps", index) in bench.choices:
+            sizes = sizes[: bench.choices["steps", index]]
+        elif stops_early(entry):
+            self._report()
+            self._stop = EarlyStop(entry, self._last_error)
+        first = self._made
+        for position, size in enumerate(sizes):
+            if isinstance(entry, Grow):
+                self._grow(entry, size, self._upcoming(index, sizes, position))
+            else:
+                self._check_waiting()
+                bench.prune(move := self._new_move("prune"), entry, size)
+                self._queue(move)
+            if self._stop and len(self._waiting) >= self._stop.certain_steps:
+                self._report()
+            if self._stop and self._stop.reason:
+                break
+        if self._stop:
+            self._report()
+            bench.choices["steps", index], self._stop = self._made - first, None
+
+    def _new_move(self, action: str) -> Move:
+        self._made += 1
+        return Move(self._made, action)
+
+    def _style(self, entry: Grow) -> NodeStyle:
+        own = {name: getattr(entry, name) for name in ("activation", "init", "weight_scale")}
+        return replace(self._bench.style, **{name: value for name, value in own.items() if value})
+
+    def _grow(self, entry: Grow, size: int, upcoming: Iterator[int]) -> None:
+        bench, style, drawn = self._bench, self._style(entry), entry.candidates or size
+        if not bench.pool.is_ready(drawn, style):
+            self._report()
+            count = drawn
+            while not entry.candidates and count < PANEL and (more := next(upcoming, 0)):
+                count += more
+            bench.draw_panel(count, style)
+            self._panel_seconds += bench.clock.lap()
+        move = self._new_move("grow")
+        move.seconds.features = self._panel_seconds * drawn / bench.pool.waiting
+        self._panel_seconds -= move.seconds.features
+        bench.grow(move, size, drawn)
+        self._queue(move)
+
+    def _upcoming(self, index: int, sizes: list[int], position: int) -> Iterator[int]:
+        """The sizes of the later grow steps that can share a panel with this one."""
+        yield from islice(sizes, position + 1, None)
+        current = self._schedule[index]
+        assert isinstance(current, Grow)
+        nodes = self._bench.nodes + sum(sizes[position:])
+        for previous, entry in pairwise(islice(self._schedule, index, None)):
+            if isinstance(entry, Tune) or isinstance(previous, Tune) or stops_early(previous):
+                return
+            later = list(step_sizes(entry, nodes))
+            if isinstance(entry, Prune):
+                nodes -= sum(later)
+            elif entry.candidates or self._style(entry) != self._style(current):
+                return
+            else:
+                nodes += sum(later)
+                yield from later
+
+    def _queue(self, move: Move) -> None:
+        bench = self._bench
+        if move.action != "grow" or not bench.can_wait():
+            bench.check([*(m for m in self._waiting if not m.checked), move])
+        bench.check_condition(move)
+        if move.inverse_change and move.inverse_change.afresh:
+            self._report()
+        self._waiting.append(move)
+        outputs = move.solutions[0].weights.shape[1]
+        directions = sum(m.inverse_change.N.shape[1] for m in self._waiting if m.inverse_change)
+        if len(self._waiting) * outputs >= BATCH_COLUMNS or directions >= BATCH_DIRECTIONS:
+            self._report()
+
+    def _check_waiting(self) -> None:
+        if unchecked := [move for move in self._waiting if not move.checked]:
+            self._bench.check(unchecked)
+
+    def _report(self) -> None:
+        """Score the waiting moves and hand them to the listener."""
+        if not self._waiting:
+            return
+        bench = self._bench
+        try:
+            self._check_waiting()
+        finally:
+            moves, self._waiting = self._waiting, []
+        solutions = [list(own) for own in zip(*(move.solutions for move in moves), strict=True)]
+        if changes := [move.inverse_change for move in moves if move.inverse_change]:
+            training, validation = bench.scorer.left_out(solutions[0], changes)
+        else:
+            training, validation = bench.scorer.held_out(solutions)
+        scoring = bench.clock.lap() / len(moves)
+        for move, train_error, validated in zip(moves, training, validation, strict=False):
+            move.seconds.score += scoring
+            self._emit(move, train_error, validated)
+        if len(validation) < len(moves):
+            raise interpolation_error()
+
+    def _emit(self, move: Move, train_error: float, validated: Validated) -> None:
+        bench, own, seconds, score = self._bench, move.solutions[0], move.seconds, validated.score
+        require_finite(score)
+        notes = own.notes + [
+            f"fold {n}: {note}" for n, s in enumerate(move.solutions) for note in s.notes if n
+        ]
+        self._last_error = score.error
+        if self._stop:
+            self._stop.record(score.error)
+            if self._stop.reason:
+                notes.append(self._stop.reason)
+                seconds.features += self._panel_seconds  # the rest of the panel was drawn in vain
+                self._panel_seconds = 0.0
+        step = Step(
+            step=move.number,
+            action=move.action,
+            nodes=len(own.slots),
+            ridge=move.ridge,
+            train_error=train_error,
+            val_error=score.error,
+            features_s=seconds.features,
+            update_s=seconds.update,
+            score_s=seconds.score,
+            total_s=seconds.features + seconds.update + seconds.score + bench.clock.lap(),
+            drift=max(solution.drift for solution in move.solutions),
+            note="; ".join(notes + ["optimistic"] * move.optimistic),
+            val_se=score.standard_error,
+            changed_ids=id_ranges(move.changed_ids),
+            fold_errors=validated.fold_errors,
+            optimistic=move.optimistic,
+        )
+        intercept = bench.fits[0].offset(own) + bench.layout.target_shift
+        self._reported = move.number
+        self._listener(step, Snapshot(bench.pool.layer, own.slots, own.weights, intercept))

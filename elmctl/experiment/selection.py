@@ -1,0 +1,40 @@
+"""Which step's model a run ends with."""
+
+from bisect import bisect_left, bisect_right
+
+from elmctl.config.schema import Select
+from elmctl.experiment.records import Snapshot, Step
+
+
+class Selector:
+    """Keeps only the models that the rule could still choose."""
+
+    def __init__(self, select: Select) -> None:
+        self._select = select
+        self._front: list[tuple[Step, Snapshot]] = []  # nodes ascend and errors descend
+
+    def offer(self, step: Step, snapshot: Snapshot) -> None:
+        rule, front = self._select.rule, self._front
+        if self._select.max_nodes is not None and step.nodes > self._select.max_nodes:
+            return
+        if rule == "last":
+            front[:] = [(step, snapshot)]
+            return
+        no_larger = bisect_right(front, step.nodes, key=lambda kept: kept[0].nodes)
+        if no_larger and front[no_larger - 1][0].val_error <= step.val_error:
+            return
+        start = stop = bisect_left(front, step.nodes, key=lambda kept: kept[0].nodes)
+        while stop < len(front) and front[stop][0].val_error >= step.val_error:
+            stop += 1
+        front[start:stop] = [(step, snapshot)]
+        if rule == "best":
+            del front[:-1]
+
+    def choice(self) -> tuple[Step, Snapshot] | None:
+        """Of equally good models the smallest, and of those the earliest."""
+        if not self._front:
+            return None
+        best = self._front[-1][0]
+        return next(
+            kept for kept in self._front if kept[0].val_error <= best.val_error + best.val_se
+        )

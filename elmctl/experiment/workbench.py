@@ -1,0 +1,215 @@
+"""The models of a run, and the three things that a step can do to them."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from elmctl.arrays import Ints
+from elmctl.config.plan import Plan
+from elmctl.config.schema import Config, Prune, Tune
+from elmctl.data.dataset import Dataset
+from elmctl.engines import ENGINES
+from elmctl.engines.blas import NotPositiveDefinite
+from elmctl.engines.equations import NormalEquations
+from elmctl.experiment.candidates import best_candidates
+from elmctl.experiment.fit import Fit, Solution
+from elmctl.experiment.layout import Layout
+from elmctl.experiment.leverage import InverseChange, share_of_inverse, whole_inverse
+from elmctl.experiment.memory import slot_capacity
+from elmctl.experiment.pool import NodePool
+from elmctl.experiment.pruning import nodes_to_prune
+from elmctl.experiment.safeguards import Safeguards
+from elmctl.experiment.scoring import Scorer
+from elmctl.experiment.timing import Seconds, Stopwatch
+from elmctl.experiment.tuning import Tuned, Tuner
+from elmctl.nodes.draw import NodeSource, NodeStyle
+from elmctl.rows.groups import RowGroups
+from elmctl.rows.workers import Workers
+
+Choice = TypeVar("Choice")
+Choices = dict[tuple[str, int], Any]
+"""What the data decided, by kind and step. A run that is given an earlier run's repeats them."""
+
+PARALLEL_NODES = 150  # below this, handing a fold to a thread costs more than its update
+
+
+@dataclass(eq=False)
+class Move:
+    """A step that is made, and waits to be scored with others."""
+
+    number: int
+    action: str
+    seconds: Seconds = field(default_factory=Seconds)
+    ridge: float = 0.0
+    changed_ids: Ints = field(default_factory=lambda: np.arange(0))
+    solutions: list[Solution] = field(default_factory=list)  # by fit
+    inverse_change: InverseChange | None = None
+    checked: bool = False
+    optimistic: bool = False
+
+
+class Workbench:
+    def __init__(
+        self, config: Config, plan: Plan, dataset: Dataset, workers: Workers, choices: Choices
+    ) -> None:
+        model = config.model
+        self.clock = Stopwatch()
+        self.choices, self._seed, self._workers = choices, config.seed, workers
+        self.style = NodeStyle(model.activation, model.init, model.weight_scale)
+        self.tuned: Tuned | None = None
+        self.layout = Layout.of(dataset, model.intercept)
+        self.fits = []
+        for index, view in enumerate(self.layout.views):
+            equations = NormalEquations(plan.peak_nodes, dataset.encoding.outputs, model.ridge)
+            self.fits.append(
+                Fit(index, view, equations, ENGINES[model.engine](equations, model.safeguards))
+            )
+        self._guards = [Safeguards(fit, model.safeguards) for fit in self.fits]
+        rows = RowGroups(self.layout.groups, slot_capacity(plan, len(self.fits)), workers)
+        self._source = NodeSource(config.seed, dataset.training.inputs, model.intercept)
+        self.pool = NodePool(rows, self.layout)
+        self.scorer = Scorer(self.pool, self.fits, dataset.metric)
+        self._tuner = Tuner(
+            self.pool,
+            self._source,
+            self.fits,
+            self._guards[0],
+            self.scorer,
+            workers,
+            dataset.metric,
+        )
+        self._leave_one_out = config.validation.method == "loo"
+        self._has_seen_targets = False
+        self._leverage_basis = (0, 0)  # the most nodes, and the refactorings, since it was fresh
+
+    @property
+    def nodes(self) -> int:
+        return len(self.fits[0].slots)
+
+    def draw_panel(self, count: int, style: NodeStyle) -> None:
+        """Slots move, so no move may be waiting."""
+        self._free_slots()
+        self.pool.draw_panel(self._source, count, style)
+
+    def grow(self, move: Move, count: int, drawn: int) -> None:
+        """Add the best `count` of the next `drawn` nodes."""
+        pool, slots = self.pool, self.pool.take(drawn)
+        picks: list[Ints] = [np.arange(count)] * len(self.fits)
+        if drawn > count:
+            self._has_seen_targets = True
+
+            def pick(fit: Fit) -> Ints:
+                return best_candidates(
+                    fit, *fit.centred_products(pool, fit.slots, slots)[:2], count
+                )
+
+            picks = self._chosen("candidates", move, lambda: self._on_fits(pick))
+        self._on_fits(lambda fit: fit.append(pool, slots[picks[fit.index]]))
+        move.changed_ids = pool.layer.ids[slots[picks[0]]]
+        move.seconds.features += self.clock.lap()
+        self._update(move, lambda fit: partial(fit.engine.grow, count))
+        self._follow_leverage(move, np.arange(self.nodes - count, self.nodes), 1.0)
+
+    def prune(self, move: Move, entry: Prune, count: int) -> None:
+        ids = self.pool.layer.ids
+        if entry.by in (None, "saliency", "magnitude") and not isinstance(entry.prune, tuple):
+            self._has_seen_targets = True
+
+        def pick(fit: Fit) -> Ints:
+            return nodes_to_prune(entry, count, ids[fit.slots], fit.engine, self._seed, move.number)
+
+        doomed = self._chosen("prune", move, lambda: self._on_fits(pick))
+        positions = [np.flatnonzero(np.isin(ids[f.slots], doomed[f.index])) for f in self.fits]
+        move.changed_ids = doomed[0]
+        self._follow_leverage(move, positions[0], -1.0)
+        removals = [fit.remove(positions[fit.index]) for fit in self.fits]
+        move.seconds.features += self.clock.lap()
+        self._update(move, lambda fit: partial(fit.engine.prune, removals[fit.index]))
+
+    def tune(self, move: Move, entry: Tune) -> None:
+        """Slots move, so no move may be waiting."""
+        self._free_slots()
+        styles = list(self.pool.styles)
+        self.tuned = tuned = self._chosen(
+            "tune", move, lambda: self._tuner.choose(entry, self.style)
+        )
+        if tuned.changes:
+            self.style = replace(self.style, **tuned.changes)
+            self.pool.redraw(self._source, styles, tuned.changes)
+            self._on_fits(lambda fit: fit.reload(self.pool))
+        for fit in self.fits:
+            fit.equations.set_ridge(tuned.ridge)
+        move.seconds.features += self.clock.lap()
+        self._update(move, lambda fit: fit.engine.refactor)
+        move.solutions[0].notes.append(str(tuned))
+
+    def can_wait(self) -> bool:
+        """Whether a grow step's check can be left for later."""
+        return all(guard.can_wait(self.pool.layer) for guard in self._guards)
+
+    def check(self, moves: list[Move]) -> None:
+        """Measure and repair drift. All moves but the last must be followed by growth alone."""
+        layer, guards = self.pool.layer, self._guards
+        self._on_fits(
+            lambda f: guards[f.index].measure([move.solutions[f.index] for move in moves])
+        )
+        measuring = self.clock.lap() / len(moves)
+        for move in moves:
+            for guard, solution in zip(guards, move.solutions, strict=True):
+                guard.repair(solution, layer)
+            move.seconds.score += measuring
+            move.seconds.update += self.clock.lap()
+            move.checked = True
+
+    def check_condition(self, move: Move) -> None:
+        """For the latest move."""
+        layer = self.pool.layer
+        self._on_fits(
+            lambda f: self._guards[f.index].check_condition(move.solutions[f.index], layer)
+        )
+        if self._leave_one_out:
+            self._refresh_leverage(move)
+        move.seconds.score += self.clock.lap()
+
+    def _on_fits(self, work: Callable[[Fit], Choice]) -> list[Choice]:
+        run = self._workers.map if self.nodes >= PARALLEL_NODES else map
+        return list(run(work, self.fits))
+
+    def _chosen(self, kind: str, move: Move, choose: Callable[[], Choice]) -> Choice:
+        if (kind, move.number) not in self.choices:
+            self.choices[kind, move.number] = choose()
+        move.seconds.score += self.clock.lap()
+        return self.choices[kind, move.number]
+
+    def _free_slots(self) -> None:
+        new_slots = self.pool.keep_only(fit.slots for fit in self.fits)
+        for fit in self.fits:
+            fit.slots = new_slots[fit.slots]
+
+    def _update(self, move: Move, change: Callable[[Fit], Callable[[], None]]) -> None:
+        self._on_fits(lambda fit: self._guards[fit.index].update(change(fit), self.pool.layer))
+        move.seconds.update += self.clock.lap()
+        move.solutions = [fit.solution() for fit in self.fits]
+        move.ridge = self.fits[0].equations.ridge
+        move.optimistic = self._leave_one_out and self._has_seen_targets
+
+    def _follow_leverage(self, move: Move, positions: Ints, sign: float) -> None:
+        if self._leave_one_out and len(positions) < self.nodes:
+            with suppress(NotPositiveDefinite):  # then it is computed afresh
+                move.inverse_change = share_of_inverse(self.fits[0], positions, sign)
+        move.seconds.score += self.clock.lap()
+
+    def _refresh_leverage(self, move: Move) -> None:
+        """Start afresh where a larger or a broken model would leave its rounding in this one."""
+        most, refactorings = self._leverage_basis
+        if (
+            move.inverse_change is None
+            or 2 * self.nodes <= most
+            or refactorings != self._guards[0].refactorings
+        ):
+            move.inverse_change, most = whole_inverse(self.fits[0]), 0
+        self._leverage_basis = max(most, self.nodes), self._guards[0].refactorings

@@ -1,0 +1,152 @@
+"""model.npz: plain arrays and JSON text. Loading never unpickles, and checks sizes first."""
+
+import io
+import json
+import math
+import zipfile
+import zlib
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+from pydantic import ValidationError
+
+from elmctl import __version__
+from elmctl.config import limits
+from elmctl.data.encoding import Encoding
+from elmctl.errors import InputError
+from elmctl.files import read_bytes, replacing, shown
+from elmctl.model.fitted import FittedModel, Network
+from elmctl.nodes.activations import ACTIVATIONS, RADIAL
+from elmctl.nodes.layer import HiddenLayer
+from elmctl.text import printable
+
+FORMAT_VERSION = 1
+FILE_NAME = "model.npz"
+MOST_META_BYTES = 200_000_000
+MOST_ARRAY_BYTES = 4_000_000_000
+
+
+class _Damaged(Exception):
+    pass
+
+
+def save_model(model: FittedModel, path: Path) -> None:
+    network, encoding = model.network, model.encoding
+    layer = network.layer
+    meta = {
+        "format": "elmctl-model",
+        "format_version": FORMAT_VERSION,
+        "elmctl_version": __version__,
+        "task": "classification" if encoding.labels else "regression",
+        "activations": layer.activations.tolist(),
+        **encoding.model_dump(mode="json"),
+    }
+    arrays: dict[str, Any] = {
+        "input_weights": layer.weights,
+        "biases": layer.biases,
+        "output_weights": network.output_weights,
+        "intercept": network.intercept - layer.shifts @ network.output_weights,
+        "node_ids": layer.ids.astype(np.int64),
+        "meta": np.array(json.dumps(meta, allow_nan=False)),
+    }
+    if RADIAL in layer.activations:
+        arrays["centres"] = layer.centres
+    with replacing(path) as file:
+        np.savez(file, **arrays)  # numbers and text only, so nothing is pickled
+
+
+def load_model(path: Path) -> FittedModel:
+    """`path` is a model file, or a run folder that holds one."""
+    if path.is_dir():
+        if not (path / FILE_NAME).exists():
+            raise InputError(
+                f"{shown(path)}: this folder holds no {FILE_NAME}. "
+                "Name the folder of a finished `elmctl run`, such as runs/001."
+            )
+        path /= FILE_NAME
+    try:
+        with zipfile.ZipFile(io.BytesIO(read_bytes(path))) as archive:
+            return _model(archive, path)
+    except _Damaged as error:
+        fault = str(error)
+    except ValidationError as error:
+        fault = f"its meta has a bad {'.'.join(map(str, error.errors()[0]['loc']))}"
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        OSError,
+        ValueError,
+        RuntimeError,
+        SyntaxError,
+        TokenError,
+    ):
+        fault = "it is cut off, damaged or another kind of file"
+    raise InputError(
+        f"{shown(path)}: not an elmctl model: {printable(fault)}. "
+        f"Use the {FILE_NAME} of a run folder, or run its config again."
+    )
+
+
+def _model(archive: zipfile.ZipFile, path: Path) -> FittedModel:
+    meta = json.loads(_array(archive, "meta", (), "U", MOST_META_BYTES).item())
+    if (
+        not isinstance(meta, dict)
+        or type(version := meta.get("format_version")) is not int
+        or version < 1
+    ):
+        raise _Damaged("its meta has no format_version")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{shown(path)}: the model has format version {version}, newer than the "
+            f"{FORMAT_VERSION} that this elmctl reads. Upgrade elmctl."
+        )
+    encoding, names = Encoding.model_validate(meta), meta.get("activations")
+    if not isinstance(names, list) or not 0 < len(names) <= limits.NODES:
+        raise _Damaged("its meta lists no activations")
+    if not all(isinstance(name, str) and name in ACTIVATIONS for name in names):
+        raise _Damaged("its meta names an unknown activation")
+
+    def numbers(name: str, *shape: int) -> Any:
+        values = _array(archive, name, shape, "f", MOST_ARRAY_BYTES).astype(np.float64)
+        if not np.isfinite(values).all():
+            raise _Damaged(f"{name} holds values that are not finite")
+        return values
+
+    nodes, inputs, outputs = len(names), encoding.width, encoding.outputs
+    weights = numbers("input_weights", nodes, inputs)
+    layer = HiddenLayer(
+        ids=_array(archive, "node_ids", (nodes,), "i", MOST_ARRAY_BYTES),
+        activations=np.array(names),
+        weights=weights,
+        centres=numbers("centres", nodes, inputs) if RADIAL in names else np.zeros_like(weights),
+        biases=numbers("biases", nodes),
+        shifts=np.zeros(nodes),
+    )
+    network = Network(
+        layer, numbers("output_weights", nodes, outputs), numbers("intercept", outputs)
+    )
+    return FittedModel(network, encoding)
+
+
+def _array(
+    archive: zipfile.ZipFile, name: str, shape: tuple[int, ...], kind: str, most: int
+) -> Any:
+    """The member's header is checked before numpy allocates what it claims."""
+    if (member := f"{name}.npy") not in archive.namelist():
+        raise _Damaged(f"it has no {name}")
+    with archive.open(member) as file:
+        first_version = npy.read_magic(file) == (1, 0)
+        read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
+        found, _, dtype = read_header(file)
+    if dtype.kind != kind:
+        raise _Damaged(f"{name} holds values of type {dtype}")
+    if found != shape:
+        raise _Damaged(f"{name} has shape {found} where {shape} is needed")
+    if math.prod(shape) * dtype.itemsize > min(most, archive.getinfo(member).file_size):
+        raise _Damaged(f"{name} is cut off or too large")
+    with archive.open(member) as file:
+        return npy.read_array(file, allow_pickle=False)

@@ -1,0 +1,34 @@
+"""A fitted model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from elmctl.arrays import Floats
+from elmctl.data.encoding import Encoding
+from elmctl.nodes.layer import HiddenLayer
+
+CHUNK_CELLS = 4_000_000  # hidden outputs held at a time
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    layer: HiddenLayer
+    output_weights: Floats  # (nodes, outputs)
+    intercept: Floats  # (outputs,)
+
+    def outputs(self, inputs: Floats) -> Floats:
+        """In the targets' units, or a score for each class."""
+        step = min(4096, max(1, CHUNK_CELLS // len(self.layer)))
+        chunks = (inputs[start : start + step] for start in range(0, len(inputs), step))
+        with np.errstate(all="ignore"):
+            return (
+                np.vstack([self.layer.outputs(chunk) @ self.output_weights for chunk in chunks])
+                + self.intercept
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    network: Network
+    encoding: Encoding
