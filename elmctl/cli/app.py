@@ -1,0 +1,68 @@
+"""The `elmctl` command: where failures become messages and exit codes."""
+
+import os
+import signal
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from elmctl import __version__
+from elmctl.cli import compare, inspect, predict, run, validate
+from elmctl.errors import CLOSED_PIPE, INTERRUPTED, ClosedPipe, ElmctlError
+from elmctl.output.console import tell, write_result
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # plain help needs no slow import, and reads the same in a log
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="To start: elmctl init data.csv --target COLUMN && elmctl run config.yaml",
+)
+for command in (run.run, compare.compare, predict.predict, inspect.inspect, validate.validate):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        write_result(f"elmctl {__version__}\n")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    """Grow and prune Extreme Learning Machines exactly, and score every model size."""
+
+
+def main() -> NoReturn:
+    # elmctl has its own threads. Set before numpy loads, this keeps OpenBLAS from starting more.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="elmctl")
+    except ClosedPipe:
+        sys.exit(CLOSED_PIPE)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except ElmctlError as error:
+        tell("error", str(error))
+        sys.exit(error.exit_code)
+    except MemoryError:
+        tell("error", "out of memory. Use fewer nodes or rows; `elmctl validate` shows the need.")
+    except Exception as error:
+        if os.environ.get("ELMCTL_DEBUG"):
+            raise
+        tell(
+            "error",
+            f"internal failure ({type(error).__name__}: {error}). "
+            "Please report it, with the output under ELMCTL_DEBUG=1.",
+        )
+    sys.exit(ElmctlError.exit_code)

@@ -1,0 +1,119 @@
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from elmctl.cli import options
+from elmctl.errors import CHECK_FAILED, InputError, NumericalError
+from elmctl.output.console import tell
+from elmctl.text import quoted, suggestion
+
+DEFAULT_CONFIG = Path("config.yaml")
+BUILT_IN_DATA, BUILT_IN_ROWS = "generated.csv", 4000
+BUILT_IN_CONFIG = f"""
+data: {{path: {BUILT_IN_DATA}, target: y}}
+model: {{ridge: 0.1}}
+schedule:
+  - {{grow: 20, to: 1000}}
+  - {{prune: 20, to: 500}}
+"""
+
+
+def compare(
+    config: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[CONFIG]", help="Default: ./config.yaml, or else a generated problem."
+        ),
+    ] = None,
+    variants: Annotated[
+        str, typer.Option(metavar="A,B", help="The engines to compare.")
+    ] = "inverse,ldl,direct",
+    repeats: Annotated[
+        int,
+        typer.Option(metavar="N", min=1, max=10_000, help="Timed runs of each, after a warm-up."),
+    ] = 3,
+    tolerance: Annotated[
+        float,
+        typer.Option(
+            metavar="X",
+            min=0,
+            help="Exit 1 if predictions differ from direct's by more, relatively.",
+        ),
+    ] = 1e-6,
+    overrides: options.Overrides = None,
+    out: options.OutFolder = None,
+    force: options.Force = False,
+    form: options.FormatOption = options.Format.table,
+    threads: options.Threads = None,
+) -> None:
+    """Run one schedule on several engines: time and disagreement."""
+    from elmctl.config.load import load_config, parse_config
+    from elmctl.data.generated import friedman_csv
+    from elmctl.experiment.compare import REFERENCE, compare_engines
+    from elmctl.experiment.run import prepare
+    from elmctl.files import write_text
+    from elmctl.output.compare_result import write_comparison
+    from elmctl.output.folder import claim_folder
+    from elmctl.output.progress import progress_bar
+    from elmctl.rows.workers import start_workers
+
+    names = _engine_names(variants)
+    if config is None and DEFAULT_CONFIG.exists():
+        config = DEFAULT_CONFIG
+        tell("note", f"no config given, so using ./{DEFAULT_CONFIG}.")
+    with ExitStack() as stack:
+        workers = stack.enter_context(start_workers(threads))
+        if config is None:
+            tell(
+                "note",
+                f"no config given and no ./{DEFAULT_CONFIG}, so using a built-in generated "
+                "problem.",
+            )
+            parse_config(
+                BUILT_IN_CONFIG, "the built-in config", Path(), overrides or ()
+            )  # fail early
+            folder = stack.enter_context(claim_folder(out, force))
+            write_text(folder / BUILT_IN_DATA, friedman_csv(BUILT_IN_ROWS))
+            experiment = prepare(
+                parse_config(BUILT_IN_CONFIG, "the built-in config", folder, overrides or ())
+            )
+        else:
+            experiment = prepare(load_config(config, overrides or ()))
+            folder = stack.enter_context(claim_folder(out, force))
+        for note in experiment.dataset.notes:
+            tell("note", note)
+        with progress_bar(len({REFERENCE, *names}) + repeats * len(names)) as advance:
+            comparison = compare_engines(experiment, names, repeats, tolerance, workers, advance)
+        result = write_comparison(
+            folder, experiment, comparison, workers.threads, [] if config else [BUILT_IN_DATA]
+        )
+
+    result.print(form)
+    for variant in (beyond := comparison.beyond_tolerance()):
+        worst = max(variant.disagreements)
+        step = variant.disagreements.index(worst) + 1
+        tell(
+            "failed",
+            f"{variant.name} disagrees with {REFERENCE} by {worst:.1e} at step {step}, past "
+            f"--tolerance {tolerance:g}.",
+        )
+    if failures := comparison.failures():
+        raise NumericalError(
+            "\n".join(f"{variant.name}, {variant.failure}" for variant in failures)
+        )
+    if beyond:
+        raise typer.Exit(CHECK_FAILED)
+
+
+def _engine_names(variants: str) -> list[str]:
+    from elmctl.engines import ENGINES
+
+    names = [name.strip().lower() for name in variants.split(",") if name.strip()]
+    for name in names or [""]:
+        if name not in ENGINES:
+            raise InputError(
+                f"--variants: there is no engine {quoted(name)}. {suggestion(name, ENGINES)}"
+            )
+    return list(dict.fromkeys(names))

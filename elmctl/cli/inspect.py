@@ -1,0 +1,24 @@
+from elmctl.cli import options
+from elmctl.output.console import tell
+
+
+def inspect(
+    data: options.DataFile,
+    target: options.Targets,
+    task: options.TaskOption = options.Task.auto,
+    overrides: options.DataOverrides = None,
+    form: options.FormatOption = options.Format.table,
+) -> None:
+    """Show how a table is read: its dialect, columns and target."""
+    from elmctl.config.load import data_section
+    from elmctl.config.schema import Data
+    from elmctl.data.survey import survey_file
+    from elmctl.output.inspection import inspection_result
+
+    section = data_section(
+        Data, {"path": data, "target": target, "task": task.value}, overrides or ()
+    )
+    survey = survey_file(section, typed_targets=True)
+    inspection_result(survey).print(form)
+    for note in survey.table.source.notes:
+        tell("note", note)

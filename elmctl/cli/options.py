@@ -1,0 +1,61 @@
+"""Options that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+    markdown = "markdown"
+
+
+class Task(StrEnum):
+    auto = "auto"
+    regression = "regression"
+    classification = "classification"
+
+
+ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.")]
+DataFile = Annotated[str, typer.Argument(metavar="DATA", help="A CSV or other text table.")]
+Targets = Annotated[
+    list[str],
+    typer.Option(
+        "--target",
+        metavar="COLUMN",
+        help="The column to predict, by name or position from 1. Repeatable.",
+    ),
+]
+TaskOption = Annotated[Task, typer.Option("--task", help="What kind of target it is.")]
+FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Override a config key, as in model.ridge=1e-3. Repeatable.",
+    ),
+]
+DataOverrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Override a guess about the file, as in data.decimal=comma. Repeatable.",
+    ),
+]
+OutFolder = Annotated[
+    Path | None,
+    typer.Option(
+        "--out", metavar="DIR", help="Where results go. Default: a new numbered folder under runs/."
+    ),
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace the results that are there.")]
+Threads = Annotated[
+    int | None,
+    typer.Option("--threads", metavar="N", min=1, max=1024, help="Cores to use. Default: all."),
+]

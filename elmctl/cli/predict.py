@@ -1,0 +1,55 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from elmctl.cli import options
+from elmctl.errors import InputError
+from elmctl.output.console import tell
+
+
+def predict(
+    model: Annotated[
+        Path, typer.Argument(metavar="RUN_OR_MODEL", help="A run folder, or its model.npz.")
+    ],
+    data: Annotated[
+        str, typer.Argument(metavar="DATA", help="A table of inputs, or - for standard input.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: standard output.")
+    ] = None,
+    scores: Annotated[bool, typer.Option("--scores", help="Add each class's score.")] = False,
+    overrides: options.DataOverrides = None,
+    form: options.FormatOption = options.Format.csv,
+    threads: options.Threads = None,
+) -> None:
+    """Predict a row for every row of a table."""
+    from elmctl.config.load import data_section
+    from elmctl.config.schema import Reading
+    from elmctl.files import same_file, shown, write_text
+    from elmctl.model.file import FILE_NAME, load_model
+    from elmctl.model.predict import predict_file
+    from elmctl.output.predictions import predictions_text
+    from elmctl.output.result import print_text
+    from elmctl.rows.workers import start_workers
+
+    reading, fitted = data_section(Reading, {}, overrides or ()), load_model(model)
+    if reading.bad_rows == "skip":
+        tell(
+            "warning", "with data.bad_rows: skip, predictions may not line up with the file's rows."
+        )
+    if scores and fitted.encoding.labels is None:
+        raise InputError(
+            f"--scores is for classes, and {shown(model)} is a regression. Leave it out."
+        )
+    if out and any(same_file(out, source) for source in (Path(data), model, model / FILE_NAME)):
+        raise InputError(f"--out {shown(out)} would replace an input. Choose another file.")
+    with start_workers(threads) as workers:
+        outputs, notes = predict_file(fitted, data, reading, workers)
+    for note in notes:
+        tell("note", note)
+    text = predictions_text(fitted.encoding, outputs, scores, form)
+    if out is None or str(out) == "-":
+        print_text(text)
+    else:
+        write_text(out, text, make_folder=True)

@@ -1,0 +1,40 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from elmctl.cli import options
+from elmctl.errors import InputError
+from elmctl.output.console import tell, write_result
+
+
+def validate(
+    config: Annotated[
+        Path | None, typer.Argument(metavar="[CONFIG]", help="A YAML config.")
+    ] = None,
+    schema: Annotated[
+        bool, typer.Option("--schema", help="Print the config's JSON Schema instead.")
+    ] = False,
+    overrides: options.Overrides = None,
+    form: options.FormatOption = options.Format.table,
+) -> None:
+    """Check a config and its data, and show the plan, without fitting."""
+    from elmctl.config.load import load_config
+    from elmctl.config.schema import Config
+    from elmctl.output.machine import json_text
+
+    if schema:
+        dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+        write_result(json_text(dialect | Config.model_json_schema()))
+        return
+    if config is None:
+        raise InputError("name a config, as in `elmctl validate config.yaml`, or give --schema.")
+    loaded = load_config(config, overrides or ())
+
+    from elmctl.experiment.run import prepare
+    from elmctl.output.inspection import validation_result
+
+    experiment = prepare(loaded)
+    for note in experiment.dataset.notes:
+        tell("note", note)
+    validation_result(experiment).print(form)

@@ -1,0 +1,1 @@
+"""What users see and keep: terminal tables, machine formats and result folders."""

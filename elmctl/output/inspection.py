@@ -1,0 +1,156 @@
+"""What `inspect` and `validate` print."""
+
+from typing import Any
+
+import numpy as np
+
+from elmctl.config.values import DELIMITERS
+from elmctl.data.dataset import in_label_order
+from elmctl.data.labels import Labels
+from elmctl.data.survey import Column, Survey
+from elmctl.experiment.run import Experiment
+from elmctl.output.machine import Row
+from elmctl.output.page import Block, Facts, Grid
+from elmctl.output.result import Result
+from elmctl.output.summary import describe_data, row_counts
+from elmctl.text import byte_size, counted, listed
+
+
+def inspection_result(survey: Survey) -> Result:
+    table, dialect = survey.table, survey.table.dialect
+    columns = [_column_row(column) for column in survey.columns]
+    targets = [_target(column) for column in survey.targets]
+    delimiter = {sign: name for name, sign in DELIMITERS.items()}.get(
+        dialect.delimiter, dialect.delimiter
+    )
+    missing, without = (
+        sum(column.missing for column in survey.columns),
+        int((~survey.has_target).sum()),
+    )
+    document = {
+        "file": table.source.name,
+        "rows": len(table),
+        "rows_without_target": without,
+        "skipped_rows": table.bad_rows,
+        "missing_cells": missing,
+        "dialect": {
+            "encoding": table.source.encoding,
+            "delimiter": dialect.delimiter,
+            "decimal": survey.decimal,
+            "header_line": dialect.header.line if dialect.header else None,
+        },
+        "task": survey.task,
+        "target": targets[0],
+        "targets": targets,
+        "columns": columns,
+        "notes": table.source.notes,
+    }
+    header = f"header on line {dialect.header.line}" if dialect.header else "no header"
+    decimal = f", decimal {survey.decimal}" if survey.decimal else ""
+    facts = [
+        (
+            "File",
+            f"{table.source.name}: {table.source.encoding}, {delimiter}-separated{decimal}, "
+            f"{header}",
+        ),
+        (
+            "Rows",
+            f"{len(table):,}{f', {without:,} without a target' * bool(without)}; "
+            f"{counted(missing, 'missing cell')}",
+        ),
+        ("Task", survey.task),
+        *(("Target", _describe_target(target)) for target in targets),
+    ]
+    cells = [
+        [
+            str(row["position"]),
+            row["name"],
+            row["kind"],
+            row["role"],
+            str(row["missing"]),
+            _values(column, row),
+        ]
+        for column, row in zip(survey.columns, columns, strict=True)
+    ]
+    page: list[Block] = [
+        Facts(facts),
+        Grid(["#", "column", "kind", "role", "missing", "values"], cells, "><<<><"),
+    ]
+    return Result(page, columns, document)
+
+
+def _column_row(column: Column) -> Row:
+    row: Row = {
+        "position": column.index + 1,
+        "name": column.name,
+        "kind": column.kind,
+        "role": column.role,
+        "missing": column.missing,
+    }
+    row |= dict.fromkeys(("distinct", "min", "mean", "max"))
+    if isinstance(values := column.values, Labels):
+        row["distinct"] = len(values.names)
+    elif values is not None and len(known := values[~np.isnan(values)]):
+        row |= {"min": float(known.min()), "mean": float(known.mean()), "max": float(known.max())}
+    return row
+
+
+def _values(column: Column, row: Row) -> str:
+    if isinstance(column.values, Labels):
+        return f"{row['distinct']}: {listed(column.values.names)}"
+    return "" if row["min"] is None else f"{row['min']:g} to {row['max']:g}"
+
+
+def _target(column: Column) -> dict[str, Any]:
+    if isinstance(labels := column.values, Labels):
+        counts = dict(zip(labels.names, labels.counts().tolist(), strict=True))
+        return {
+            "name": column.name,
+            "classes": {name: counts[name] for name in in_label_order(labels.names)},
+        }
+    return {"name": column.name, "mean": _column_row(column)["mean"]}
+
+
+def _describe_target(target: dict[str, Any]) -> str:
+    if "mean" in target:
+        return f"{target['name']}, mean {target['mean']:g}"
+    return (
+        f"{target['name']}: "
+        f"{listed((f'{label} ({n:,})' for label, n in target['classes'].items()), 12)}"
+    )
+
+
+def validation_result(experiment: Experiment) -> Result:
+    plan, memory, dataset = experiment.plan, experiment.memory, experiment.dataset
+    rows = [{"entry": index, **vars(stage)} for index, stage in enumerate(plan.stages)]
+    cells = [
+        [
+            str(index),
+            stage.action,
+            f"{stage.steps:,}",
+            " to ".join(f"{n:,}" for n in dict.fromkeys([stage.fewest_nodes, stage.most_nodes])),
+        ]
+        for index, stage in enumerate(plan.stages)
+    ]
+    facts = [
+        ("Data", describe_data(experiment)),
+        ("Task", f"{dataset.task} of {listed(dataset.encoding.targets)}, by {dataset.metric}"),
+        (
+            "Schedule",
+            f"at most {counted(plan.steps, 'step')} and {counted(plan.peak_nodes, 'node')}",
+        ),
+        ("Memory", f"about {byte_size(memory.total)}, of a limit of {byte_size(memory.limit)}"),
+    ]
+    document = {
+        "valid": True,
+        "task": dataset.task,
+        "metric": dataset.metric,
+        "rows": row_counts(experiment),
+        "steps": plan.steps,
+        "peak_nodes": plan.peak_nodes,
+        "memory_bytes": memory.total,
+        "memory_limit_bytes": memory.limit,
+        "schedule": rows,
+    }
+    grid = Grid(["entry", "action", "steps", "nodes after"], cells, "><>>")
+    return Result([grid, Facts(facts), "The config and its data are valid."], rows, document)

@@ -1,0 +1,47 @@
+"""CSV and JSON, at full precision."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+Row = dict[str, Any]
+
+_FORMULA = re.compile(r"\s*[=@]|[\t\r]|\s*[-+]+.*[^-+\s]", re.DOTALL)
+_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?%?")
+
+
+def spreadsheet_text(text: str) -> str:
+    """An apostrophe goes before text that a spreadsheet would run as a formula."""
+    return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(spreadsheet_text, header))
+    writer.writerows(
+        [spreadsheet_text(c) if isinstance(c, str) else c for c in row] for row in rows
+    )
+    return text.getvalue()
+
+
+def rows_csv(rows: Sequence[Row], header: Sequence[str] = ()) -> str:
+    """`header` serves when there may be no rows."""
+    names = list(dict.fromkeys([*header, *(name for row in rows for name in row)]))
+    return csv_text(names, ([_finite(row.get(name)) for name in names] for row in rows))
+
+
+def json_text(document: Any) -> str:
+    return json.dumps(_finite(document), indent=2, allow_nan=False) + "\n"
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
