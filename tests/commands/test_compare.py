@@ -1,0 +1,88 @@
+import json
+from pathlib import Path
+from statistics import median
+
+import pandas as pd
+import pytest
+from support import smooth_table, summary, write_config
+
+from elmctl.engines import ENGINES
+from elmctl.engines.ldl import LdlEngine
+
+SCHEDULE = [
+    {"grow": 10, "to": 60, "patience": 3},
+    {"tune": "ridge"},
+    {"prune": 4, "repeat": 2},
+    {"grow": 3, "candidates": 9},
+]
+
+
+def variants(done):
+    return {variant["name"]: variant for variant in json.loads(done.out)["variants"]}
+
+
+@pytest.mark.parametrize("method", ["holdout", "kfold", "loo"])
+def test_engines_agree_on_the_local_config(elmctl, method):
+    write_config(SCHEDULE, validation={"method": method})
+    done = elmctl("compare", "--variants", "inverse,ldl,direct", "--format", "json")
+    assert "./config.yaml" in done.err
+    found = variants(done)
+    assert list(found) == ["inverse", "ldl", "direct"]
+    tables = {name: pd.read_csv(f"runs/001/steps_{name}.csv") for name in found}
+    for name, variant in found.items():
+        assert variant["max_disagreement"] == pytest.approx(tables[name].disagreement.max(), abs=0)
+        assert (variant["max_disagreement"] > 0) == (name != "direct")
+        assert variant["val_error"] == pytest.approx(found["direct"]["val_error"])
+        assert len(variant["samples"]["update_s"]) == 3
+        assert variant["update_s"] == median(variant["samples"]["update_s"])
+        assert variant["total_speedup"] == found["direct"]["total_s"] / variant["total_s"]
+        assert tables[name].changed_ids.equals(tables["direct"].changed_ids)
+
+
+def test_without_a_config_it_uses_a_generated_problem(elmctl):
+    done = elmctl("compare", "--repeats", 1, "--set", "schedule=[{grow: 20, to: 60}]")
+    assert "built-in" in done.err
+    assert max(map(len, done.out.splitlines())) <= 80
+    elmctl("run", "runs/001/config.yaml")
+    assert summary("runs/002")["selected"]["val_error"] == pytest.approx(
+        summary()["variants"][0]["val_error"]
+    )
+
+
+def test_every_variant_follows_the_same_choices(elmctl, monkeypatch):
+    class Contrary(LdlEngine):
+        def inverse_diagonal(self):
+            return 1 / super().inverse_diagonal()
+
+    monkeypatch.setitem(ENGINES, "ldl", Contrary)
+    done = elmctl(
+        "compare",
+        write_config([{"grow": 30}, {"prune": 9}]),
+        "--variants",
+        "ldl",
+        "--format",
+        "json",
+    )
+    assert variants(done)["ldl"]["max_disagreement"] < 1e-10
+    assert variants(done)["ldl"]["update_speedup"] is None
+
+
+def test_exit_1_past_the_tolerance(elmctl):
+    done = elmctl("compare", write_config(), "--tolerance", "1e-30", "--repeats", 1, code=1)
+    assert "ldl disagrees with direct" in done.err
+    assert Path("runs/001/compare.csv").exists()
+
+
+def test_one_breakdown_does_not_lose_the_others(elmctl):
+    model = {"activation": "sigmoid", "ridge": 1e-6, "safeguards": False}
+    config = write_config([{"grow": 25, "to": 300}], smooth_table(1500)[list("abcy")], model=model)
+    done = elmctl("compare", config, "--repeats", 1, "--format", "json", code=3)
+    found = variants(done)
+    assert [variant["status"] for variant in found.values()] == ["failed", "complete", "complete"]
+    assert 0 < found["inverse"]["steps_done"] < found["ldl"]["steps_done"] == 12
+    assert "inverse, step" in done.err
+    assert "failed" in elmctl("compare", config, "--repeats", 1, code=3).out
+
+
+def test_an_unknown_variant(elmctl):
+    assert "Did you mean 'inverse'" in elmctl("compare", "--variants", "invers", code=2).err

@@ -1,0 +1,56 @@
+import signal
+import sys
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
+
+from elmctl.cli.app import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def single_threaded_blas():
+    """The oracles' matrices are small, and test processes run side by side."""
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@dataclass
+class Finished:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def elmctl(capsys, monkeypatch):
+    """Runs the command line in this process, and checks its exit code."""
+    monkeypatch.setenv("ELMCTL_DEBUG", "1")
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+    handler = signal.getsignal(signal.SIGTERM)
+
+    def run(*arguments, code=0):
+        monkeypatch.setattr(sys, "argv", ["elmctl", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        finished = Finished(stop.value.code, *capsys.readouterr())
+        assert finished.code == code, finished.err
+        return finished
+
+    yield run
+    signal.signal(signal.SIGTERM, handler)

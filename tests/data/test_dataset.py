@@ -1,0 +1,140 @@
+"""Splits, and what is learnt from the training rows."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import experiment, smooth_table
+
+from elmctl.errors import InputError
+
+
+def numbered(rows=100):
+    """The target is the row's number, so a split can be read off it."""
+    return smooth_table(rows)[list("abc")].assign(
+        y=np.arange(rows) + 0.5, site=np.arange(rows) * 7 % 13
+    )
+
+
+def rows_of(part):
+    return part.targets[:, 0].astype(int)
+
+
+def test_the_parts_share_no_row_and_follow_the_seed():
+    dataset = experiment(
+        table=numbered(), data={"test": 0.2}, validation={"fraction": 0.25}
+    ).dataset
+    parts = [rows_of(part) for part in (dataset.training, dataset.validation, dataset.test)]
+    assert [len(part) for part in parts] == [60, 20, 20]
+    assert sorted(np.concatenate(parts)) == list(range(100))
+    for seed, same in ((0, True), (1, False)):
+        other = experiment(
+            table=numbered(), data={"test": 0.2}, validation={"method": "loo"}, seed=seed
+        )
+        assert np.array_equal(rows_of(other.dataset.test), parts[2]) == same
+
+
+def test_classes_keep_their_shares_and_a_lone_row_trains():
+    table = smooth_table(101)[list("abc")].assign(y=["a"] * 80 + ["b"] * 20 + ["c"])
+    assert experiment(table=table).dataset.validation.targets.sum(axis=0).tolist() == [16, 4, 0]
+    dataset = experiment(table=table, validation={"method": "kfold"}).dataset
+    assert all(
+        dataset.training.targets[dataset.folds == f].sum(axis=0)[:2].tolist() == [16, 4]
+        for f in range(5)
+    )
+
+
+def test_an_ordered_split_validates_and_tests_on_later_rows():
+    dataset = experiment(
+        table=numbered(), data={"test": 0.2}, validation={"split": "ordered"}
+    ).dataset
+    assert np.concatenate(
+        [rows_of(p) for p in (dataset.training, dataset.validation, dataset.test)]
+    ).tolist() == list(range(100))
+    folds = experiment(
+        table=numbered(), validation={"split": "ordered", "method": "kfold"}
+    ).dataset.folds
+    assert folds.tolist() == np.repeat(range(5), 20).tolist()
+
+
+@pytest.mark.parametrize("method", ["holdout", "kfold"])
+def test_a_group_never_straddles_a_split_and_is_no_input(method):
+    dataset = experiment(
+        table=numbered(), data={"test": 0.2}, validation={"group": "site", "method": method}
+    ).dataset
+    parts = (
+        [dataset.training[dataset.folds == f] for f in range(5)]
+        if method == "kfold"
+        else [dataset.training, dataset.validation]
+    )
+    sites = [set(rows_of(part) * 7 % 13) for part in (*parts, dataset.test)]
+    assert sum(map(len, sites)) == 13
+    assert all(sites)
+    assert dataset.encoding.width == 3
+
+
+@pytest.mark.parametrize("scale", ["standard", "minmax", "none"])
+def test_the_encoding_is_learnt_from_training_rows_only(scale):
+    table = pd.DataFrame(
+        {
+            "x": [1, 2, None, 9, 1000, None],
+            "c": ["a", "b", "a", None, "new", "b"],
+            "y": np.arange(6) / 7,
+        }
+    )
+    dataset = experiment(
+        table=table, data={"scale": scale}, validation={"split": "ordered", "fraction": 0.34}
+    ).dataset
+    filled = np.array([1, 2, 2, 9])
+    centre, spread = {"standard": (filled.mean(), filled.std()), "minmax": (1, 8), "none": (0, 1)}[
+        scale
+    ]
+    assert dataset.training.inputs[:, 0] == pytest.approx((filled - centre) / spread)
+    assert dataset.validation.inputs[:, 0] == pytest.approx((np.array([1000, 2]) - centre) / spread)
+    assert dataset.training.inputs[:, 1:].tolist() == [[1, 0, 0], [0, 1, 0], [1, 0, 0], [0, 0, 1]]
+    assert dataset.validation.inputs[:, 1:].tolist() == [[0, 0, 0], [0, 1, 0]]
+
+
+def test_many_categories_are_capped_and_said_so():
+    table = smooth_table(3000)[["y"]].assign(zone=[f"z{n % 150}" for n in range(3000)])
+    dataset = experiment(table=table).dataset
+    assert dataset.encoding.width == 100
+    assert "only the 100 commonest values of 'zone'" in dataset.notes[0]
+
+
+def test_validation_and_test_files_go_through_the_same_reader():
+    table = smooth_table(50)[["a", "b", "c", "kind"]].round(5)
+    other = table[["kind", "c", "b", "a"]].rename(columns=str.upper).copy()
+    other.loc[0, "KIND"], other.loc[1, "KIND"] = None, "brand new"
+    other.to_csv("other.csv", sep=";", decimal=",", index=False, encoding="utf-16")
+    dataset = experiment(
+        table=table, target="kind", data={"test": "other.csv"}, validation={"path": "other.csv"}
+    ).dataset
+    for part in (dataset.validation, dataset.test):
+        assert np.array_equal(part.inputs, dataset.training.inputs[1:])
+        assert part.labels.tolist() == [-1, *dataset.training.labels[2:]]
+    assert any("'brand new'" in note for note in dataset.notes)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"table": numbered(2)}, "only 2 rows"),
+        ({"table": numbered(4), "validation": {"method": "kfold"}}, "too few rows for 5 folds"),
+        ({"table": numbered().assign(site=1), "validation": {"group": "site"}}, "too few groups"),
+        ({"table": numbered()[["y"]].assign(k=1)}, "no column is left.*'k'"),
+        ({"validation": {"metric": "error_rate"}}, r"config\.yaml:\d+:\d+: validation.metric"),
+        ({"model": {"class_weight": "balanced"}}, "the task is regression"),
+        ({"validation": {"path": "few.csv"}}, "few.csv: no column 'c'"),
+        (
+            {"compute": {"memory_limit": "10MB"}, "schedule": [{"grow": 2000}]},
+            r"2,000 nodes need about [\d.]+ MB",
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_settings_that_do_not_suit_the_data(settings, words):
+    Path("few.csv").write_text("a,b,y\n1,2,3\n4,5,6\n")
+    with pytest.raises(InputError, match=words):
+        experiment(**settings)

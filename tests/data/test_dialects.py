@@ -1,0 +1,195 @@
+"""A file as people save it reads like the clean one, or is refused with the cause."""
+
+import bz2
+import gzip
+import lzma
+
+import pytest
+from tables import CLEAN, HEADER, ROWS, cells, notes, survey, text_of, used, with_column, with_line
+
+from elmctl.errors import InputError
+
+EXPECTED = [[row[c] if c == 2 else float(row[c]) for row in ROWS] for c in range(4)]
+SEMICOLONS = text_of(delimiter=";")
+BODY = text_of(header=[])
+
+
+def quote_spaces(cell):
+    return f'"{cell}"' if " " in cell else cell
+
+
+FORMS = {
+    "clean": CLEAN,
+    **{
+        name: CLEAN.encode(name)
+        for name in ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+    },
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "CR CR LF": CLEAN.replace("\n", "\r\r\n"),
+    "no last line end": CLEAN.rstrip(),
+    "DOS end of file": CLEAN + "\x1a",
+    "gzip": gzip.compress(CLEAN.encode("utf-16")),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "semicolons": SEMICOLONS,
+    "tabs": text_of(delimiter="\t"),
+    "pipes": text_of(delimiter="|"),
+    "runs of spaces": text_of(delimiter=" ", cell=lambda c: quote_spaces(c).rjust(12)),
+    "spaces and a tab": text_of(delimiter="  ", cell=quote_spaces).replace('  "', '\t"'),
+    "sep= line": "sep=;\n" + SEMICOLONS,
+    "quotes": text_of(cell=lambda c: f'"{c}"'),
+    "padding": text_of(cell=lambda c: f"  {c} "),
+    "padded quotes": text_of(cell=lambda c: f' "{c}" '),
+    "decimal commas": SEMICOLONS.replace(".", ","),
+    "quoted decimal commas": text_of(cell=lambda c: f'"{c}"').replace(".", ","),
+    "decimal commas and tabs": text_of(delimiter="\t").replace(".", ","),
+    "title": "Survey of loads\n\n" + CLEAN,
+    "title with delimiters": "Loads, 2024,,\n,,,\nAuthor:,A. N. Other,,\n" + CLEAN,
+    "comments": "# made by a logger, v2, rev 3, today\n# depth in m\n" + with_line(9, "# restart"),
+    "long preamble": "a note\n" * 50 + CLEAN,
+    "commented header": "# " + CLEAN,
+    "units row": with_line(2, "[m],m,,kN"),
+    "blank rows": with_line(2, "", with_line(10, ",,,", with_line(20, "   "))) + "\n,,,\n\n",
+    "a row of empty cells": with_line(10, ",,,"),
+    "empty trailing columns": CLEAN.replace("\n", ",,\n"),
+    "delimiter after each row": ",".join(HEADER) + "\n" + BODY.replace("\n", ",\n"),
+    "delimiter after the header": ",".join(HEADER) + ",\n" + BODY,
+    "repeated header": with_line(20, "Second site\n" + ",".join(HEADER)),
+    "row of totals": CLEAN + "Total,,,12345\n",
+    "unnamed index": with_column([str(n) for n in range(40)], name=""),
+    "row names as R writes them": ",".join(HEADER)
+    + "\n"
+    + with_column([f'"{n}"' for n in range(40)]).split("\n", 1)[1],
+    "another letter case": CLEAN.replace("load", "LOAD "),
+    "Markdown": with_line(
+        2, "|---|---|---|---|", "".join(f"| {' | '.join(row)} |\n" for row in [HEADER, *ROWS])
+    ),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("target", ["load", -1], ids=["by name", "by position"])
+def test_a_saved_form_reads_like_the_clean_file(form, target):
+    if target == -1:
+        target = len(survey(FORMS[form]).columns)
+    found = survey(FORMS[form], target)
+    assert used(found) == EXPECTED
+    assert [column.name for column in found.with_role("input")] == HEADER[:3]
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "clean",
+        "CRLF",
+        "quotes",
+        "decimal commas",
+        "title",
+        "empty trailing columns",
+        "runs of spaces",
+    ],
+)
+def test_a_regular_file_never_takes_the_slow_pass(form, monkeypatch):
+    monkeypatch.setattr("elmctl.data.table.tidy_rows", None)
+    assert len(survey(FORMS[form]).table) == 40
+
+
+@pytest.mark.parametrize("first", [0, 2], ids=["number first", "text first"])
+def test_no_header(first):
+    found = survey(
+        text_of([row[first:] + row[:first] for row in ROWS], header=[]), target=4 - first
+    )
+    assert cells(found.targets[0]) == pytest.approx(EXPECTED[3])
+    assert "no header" in notes(found)
+
+
+@pytest.mark.parametrize(
+    "header", [["0", "1", "2", "3"], ["2019", "2020", "city", "2021"]], ids=str
+)
+def test_names_that_are_numbers(header):
+    found = survey(text_of(header=header), target="city" if "city" in header else 4)
+    assert (found.table.names, len(found.table)) == (header, 40)
+
+
+def test_a_table_of_text_alone():
+    body = "red,big,yes\nblue,small,no\nred,small,no\nblue,big,yes\n"
+    assert survey("colour,size,ok\n" + body, 3).table.names == ["colour", "size", "ok"]
+    assert len(survey(body, 3).table) == 4
+
+
+def test_repeated_names_are_told_apart():
+    found = survey(text_of(header=["x", "x", "x_2", "load"]))
+    assert found.table.names == ["x", "x_3", "x_2", "load"]
+    assert "'x_3'" in notes(found)
+
+
+def test_cells_may_hold_delimiters_quotes_and_line_breaks():
+    found = survey(with_column(['"a, b"', '"say ""hi"""', '"two\nlines"', '5" nail']))
+    assert cells(found.columns[0])[:4] == ["a, b", 'say "hi"', "two\nlines", '5" nail']
+    assert used(found)[1:] == used(survey(CLEAN))
+
+
+def test_the_code_page_is_the_one_that_spells_the_target():
+    found = survey(
+        CLEAN.replace("größe", "a").replace("ö", "o").replace("load", "вес").encode("cp1251"), "вес"
+    )
+    assert found.table.source.encoding == "cp1251"
+
+
+def test_every_guess_can_be_overridden():
+    text = "x~y\n" + "1~2~3~4\n" + with_line(5, "junk", text_of(delimiter="~")).replace("ö", "ő")
+    found = survey(
+        text.encode("cp1250"), delimiter="~", header=3, skip_lines=[7], encoding="cp1250"
+    )
+    assert (len(found.table), found.table.names[0]) == (40, "grőße")
+    assert len(survey(BODY, 4, header=True).table) == 39
+
+
+REFUSALS = {
+    "empty": ("", ["table.csv", "no rows"]),
+    "only a header": (",".join(HEADER), ["no rows under the header"]),
+    "short row": (with_line(30, "1,2,Oslo"), ["line 30", "3 cells", "data.bad_rows"]),
+    "long row": (with_line(30, "1,2,Oslo,4,5"), ["line 30", "5 cells"]),
+    "short first row": (with_line(2, "1,2"), ["line 2", "2 cells"]),
+    "long first row": (with_line(2, "1,2,Oslo,4,5"), ["line 2", "5 cells"]),
+    "cut off": (CLEAN + "1.5,3", ["line 42"]),
+    "short row beside a quoted comma": (with_line(9, '1,2,"a,b",4\n1,2,Oslo'), ["line 10"]),
+    "after a cell of two lines": (with_line(5, '1,2,"a\nb",4\n\n1,2'), ["line 8"]),
+    "unclosed quote": (with_line(7, '1,2,"Oslo,4'), ["line 7", "quote"]),
+    "two unclosed quotes": (with_line(7, '1,2,"Oslo,4\n1,2,"Bonn,5'), ["line 7", "quote"]),
+    "bare decimal commas": ("a,b,load\n" + "1,5,2,5,3,5\n" * 9, ["line 1", "3 names", "6 cells"]),
+    "one bare decimal comma": ("a,b,load\n" + "1,2,3,5\n2,7,1,5\n" * 9, ["line 1", "3 names"]),
+    "workbook": (b"PK\x03\x04....", ["Excel", "CSV"]),
+    "binary": (bytes(range(256)) * 4, ["binary"]),
+    "cut-off gzip": (gzip.compress(CLEAN.encode())[:-20], ["cut off"]),
+    "two encodings": (
+        CLEAN.encode() + "1,2,Köln,4\n".encode("cp1252"),
+        ["line 42", "data.encoding"],
+    ),
+    "unknown delimiter": (text_of(delimiter="~").replace("New ", ""), ["data.delimiter"]),
+    "misspelt target": (CLEAN.replace("load", "lode"), ["'load'", "Did you mean 'lode'"]),
+    "two targets of one name": (text_of(header=["load", "b", "c", "load"]), ["columns 1, 4"]),
+}
+
+
+@pytest.mark.parametrize("case", REFUSALS)
+def test_refusals_name_the_cause(case):
+    content, words = REFUSALS[case]
+    with pytest.raises(InputError) as refusal:
+        survey(content)
+    assert [word for word in words if word not in str(refusal.value)] == []
+
+
+def test_ambiguous_first_lines_and_positions_are_refused():
+    with pytest.raises(InputError, match=r"line 1.*data\.header"):
+        survey(with_line(1, "1o5,2,Oslo,4", BODY), target=4)
+    with pytest.raises(InputError, match="named 3, and another at position 3"):
+        survey(text_of(header=["0", "1", "2", "3"]), target=3)
+
+
+def test_ragged_rows_can_be_skipped_and_are_counted():
+    found = survey(with_line(30, "1,2", with_line(5, "1,2,3,4,5")), bad_rows="skip")
+    assert used(found) == used(survey(CLEAN))
+    assert found.table.bad_rows == 2
+    assert "2 rows with the wrong number of cells on lines 5, 30" in notes(found)

@@ -1,0 +1,176 @@
+"""What every exact engine owes, with no repairs from outside."""
+
+import numpy as np
+import pytest
+from oracle import Ridge, distance
+from support import EXACT_ENGINES
+
+from elmctl.engines import ENGINES, blas
+from elmctl.engines.equations import NormalEquations, Removal
+from elmctl.engines.spectrum import Spectrum
+
+every_engine = pytest.mark.parametrize("name", EXACT_ENGINES)
+
+
+class Driver:
+    def __init__(self, name, nodes, outputs=2, ridge=0.1, rows=150, safeguards=True, seed=0):
+        random = np.random.default_rng(seed)
+        X = random.standard_normal((rows, 4))
+        self.H = np.tanh(X @ random.standard_normal((4, nodes)) / 2 + random.standard_normal(nodes))
+        self.Y = np.sin(X @ random.standard_normal((4, outputs)))
+        self.equations = NormalEquations(min(nodes, 400), outputs, ridge)
+        self.engine = ENGINES[name](self.equations, safeguards)
+        self.ids, self.drawn, self.loosest = np.arange(0), 0, 0.0
+
+    def grow(self, count):
+        new = np.arange(self.drawn, self.drawn + count)
+        self.ids, self.drawn = np.append(self.ids, new), self.drawn + count
+        self.equations.append(self.H[:, self.ids].T @ self.H[:, new], self.H[:, new].T @ self.Y)
+        self.engine.grow(count)
+
+    def prune(self, positions):
+        removal = Removal.of(np.array(positions), len(self.ids))
+        self.ids = self.ids[removal.kept]
+        self.equations.remove(removal)
+        self.engine.prune(removal)
+
+    def error(self):
+        exact = Ridge(self.H[:, self.ids], self.Y, self.equations.ridge, intercept=False)
+        self.loosest = max(self.loosest, exact.tolerance)  # a larger model's rounding stays behind
+        return distance(self.engine.W, exact.W)
+
+    def assert_exact(self):
+        assert self.error() <= self.loosest
+
+    def inverse(self):
+        H = self.H[:, self.ids]
+        return np.linalg.inv(H.T @ H + self.equations.ridge * np.eye(len(self.ids)))
+
+
+@every_engine
+@pytest.mark.parametrize("outputs", [1, 3])
+@pytest.mark.parametrize("block", [1, 7, 70])
+def test_growth_matches_svd(name, outputs, block):
+    driver = Driver(name, 70, outputs)
+    for _ in range(70 // block):
+        driver.grow(block)
+        driver.assert_exact()
+
+
+@every_engine
+@pytest.mark.parametrize(
+    "positions",
+    [
+        [0],
+        [139],
+        [138],
+        [0, 139],
+        [31, 32, 33],
+        range(100, 140),
+        range(0, 140, 2),
+        range(64),
+        range(1, 140),
+        range(139),
+    ],
+    ids=str,
+)
+def test_any_set_of_nodes_can_go(name, positions):
+    driver = Driver(name, 150)
+    driver.grow(140)
+    driver.assert_exact()
+    driver.prune(list(positions))
+    driver.assert_exact()
+    driver.grow(10)
+    driver.assert_exact()
+
+
+@every_engine
+@pytest.mark.parametrize("seed", range(3))
+def test_a_long_random_schedule_stays_exact(name, seed):
+    random, driver = np.random.default_rng(seed), Driver(name, 3000, seed=seed)
+    for step in range(400):
+        count, size = int(random.choice([1, 1, 2, 5, 20])), len(driver.ids)
+        if size <= count or random.uniform(0, 150) > size:
+            driver.grow(count)
+        else:
+            driver.prune(random.choice(size, count, replace=False))
+        if step % 10 == 9:
+            driver.assert_exact()
+
+
+@every_engine
+@pytest.mark.parametrize("refactored", [False, True])
+def test_access_to_the_inverse(name, refactored):
+    driver = Driver(name, 160)
+    driver.grow(150)
+    driver.prune([3, 50, 51])
+    if refactored:
+        driver.engine.refactor()
+        driver.prune([0, 70])
+    driver.grow(10)
+    driver.assert_exact()
+    Q, engine, positions = driver.inverse(), driver.engine, np.array([150, 3, 0])
+    assert distance(engine.inverse_diagonal(), Q.diagonal()) <= driver.loosest
+    assert distance(engine.inverse_columns(positions), Q[:, positions]) <= driver.loosest
+    assert distance(engine.solve(np.eye(len(Q))), Q) <= driver.loosest
+
+
+@every_engine
+def test_earlier_weights_are_not_overwritten(name):
+    driver = Driver(name, 20)
+    driver.grow(10)
+    kept, copy = driver.engine.W, driver.engine.W.copy()
+    driver.grow(10)
+    driver.prune([2])
+    assert np.array_equal(kept, copy)
+
+
+@every_engine
+def test_a_dead_node_without_ridge_is_a_breakdown(name):
+    driver = Driver(name, 6, ridge=0.0)
+    driver.H[:, 4] = 0.0
+    driver.grow(3)
+    with pytest.raises(blas.NotPositiveDefinite):
+        driver.grow(3)
+
+
+@pytest.mark.parametrize("name", ["ldl", "inverse"])
+def test_updates_never_factorise_the_whole_matrix(name, monkeypatch):
+    driver, orders, cholesky = Driver(name, 110), [], blas.cholesky
+    driver.grow(100)
+    monkeypatch.setattr(blas, "cholesky", lambda A: (orders.append(len(A)), cholesky(A)))
+    driver.prune([1, 40, 80])
+    driver.grow(5)
+    assert max(orders) == 5
+
+
+def test_refinement_is_what_keeps_the_inverse_update_accurate():
+    errors = {}
+    for safeguards in (True, False):
+        driver = Driver("inverse", 300, ridge=1e-3, rows=1500, safeguards=safeguards)
+        for _ in range(15):
+            driver.grow(20)
+        errors[safeguards] = driver.error()
+    assert errors[False] > 100 * errors[True]
+
+
+@pytest.mark.parametrize("nodes", [1, 2, 90])
+def test_one_decomposition_gives_every_ridge(nodes):
+    driver, ridges = Driver("direct", nodes), np.array([1e-4, 1.0, 1e3])
+    driver.grow(nodes)
+    spectrum = Spectrum(driver.equations)
+    values, vectors = spectrum.eigenpairs()
+    for ridge, W in zip(ridges, spectrum.weights(ridges), strict=True):
+        exact = Ridge(driver.H, driver.Y, ridge, intercept=False)
+        assert distance(W, exact.W) <= exact.tolerance
+        assert (
+            distance(vectors / (values + ridge) @ vectors.T @ driver.equations.B, exact.W)
+            <= exact.tolerance
+        )
+
+
+def test_blas_refuses_what_would_read_out_of_bounds():
+    with pytest.raises(ValueError, match="shapes"):
+        blas.symmetric_product(np.eye(3, order="F"), np.ones((4, 2)))
+    with pytest.raises(ValueError, match="contiguous"):
+        blas.cholesky(np.eye(6, order="F")[::2, ::2])

@@ -1,0 +1,108 @@
+"""Tuning, and which model a run ends with."""
+
+import numpy as np
+import pytest
+from oracle import Ridge, distance, layer_outputs, rmse
+from support import every_step, experiment, outcome
+
+from elmctl.experiment.advice import advice
+
+UP_AND_DOWN = [{"grow": 10, "to": 120}, {"prune": "20%", "to": 3}]
+every_method = pytest.mark.parametrize("method", ["holdout", "kfold", "loo"])
+
+
+@every_method
+def test_tuning_finds_what_separate_runs_find(method):
+    grids = {"ridges": [1e-3, 0.1, 10], "activations": ["relu", "rbf"], "weight_scales": [0.3, 2]}
+    errors = {
+        (ridge, activation, scale): outcome(
+            experiment(
+                [{"grow": 30}],
+                validation={"method": method},
+                model={"ridge": ridge, "activation": activation, "weight_scale": scale},
+            )
+        )
+        .steps[0]
+        .val_error
+        for ridge in grids["ridges"]
+        for activation in grids["activations"]
+        for scale in grids["weight_scales"]
+    }
+    ridge, activation, scale = best = min(errors, key=errors.get)
+    tune = {"tune": ["ridge", "activation", "weight_scale"], **grids}
+    _, (tuned, _), (grown, network) = every_step(
+        experiment([{"grow": 30}, tune, {"grow": 5}], validation={"method": method})
+    )
+    assert tuned.val_error == pytest.approx(errors[best])
+    assert tuned.note == f"activation {activation}, weight_scale {scale:g}, ridge {ridge:g}"
+
+    model = {"ridge": ridge, "activation": activation, "weight_scale": scale}
+    plain, plain_network = every_step(
+        experiment([{"grow": 35}], validation={"method": method}, model=model)
+    )[0]
+    assert np.array_equal(network.layer.weights, plain_network.layer.weights)
+    assert grown.val_error == pytest.approx(plain.val_error)
+
+
+@every_method
+def test_tuning_a_pruned_mixed_model_changes_only_what_is_tuned(method):
+    schedule = [
+        {"grow": 10},
+        {"grow": 10, "activation": "relu"},
+        {"prune": 8},
+        {"tune": ["weight_scale", "init"], "weight_scales": [0.5]},
+    ]
+    (_, before), (step, after) = every_step(experiment(schedule, validation={"method": method}))[
+        -2:
+    ]
+    assert np.array_equal(after.layer.ids, before.layer.ids)
+    assert np.array_equal(after.layer.activations, before.layer.activations)
+    assert not np.allclose(after.layer.weights, before.layer.weights)
+    assert step.ridge == 0.01
+
+
+@pytest.mark.parametrize("max_nodes", [None, 20])
+@pytest.mark.parametrize("rule", ["best", "one-se", "last"])
+def test_rules(rule, max_nodes):
+    trial = experiment(
+        UP_AND_DOWN, select={"rule": rule, "max_nodes": max_nodes}, validation={"method": "kfold"}
+    )
+    result = outcome(trial)
+    allowed = [step for step in result.steps if step.nodes <= (max_nodes or 120)]
+    best = min(allowed, key=lambda step: step.val_error)
+    near = [step for step in allowed if step.val_error <= best.val_error + best.val_se]
+    expected = {
+        "best": best,
+        "last": allowed[-1],
+        "one-se": min(near, key=lambda s: (s.nodes, s.val_error)),
+    }
+    assert result.selected == expected[rule]
+    network = every_step(trial)[result.selected.step - 1][1]
+    assert np.array_equal(result.model.network.output_weights, network.output_weights)
+
+
+@pytest.mark.parametrize("refit", [False, True])
+def test_refit_adds_the_validation_rows_and_never_the_test_rows(refit):
+    trial = experiment(UP_AND_DOWN, data={"test": 0.25}, select={"refit": refit})
+    result, dataset = outcome(trial), trial.dataset
+    sets, network = [dataset.training, dataset.validation][: 1 + refit], result.model.network
+    H = layer_outputs(network.layer, np.vstack([rows.inputs for rows in sets]))
+    exact = Ridge(H, np.vstack([rows.targets for rows in sets]), 0.01)
+    expected = exact.predict(layer_outputs(network.layer, dataset.test.inputs))
+    assert distance(network.outputs(dataset.test.inputs), expected) <= exact.tolerance
+    assert result.test_error == pytest.approx(rmse(expected, dataset.test.targets))
+
+
+@pytest.mark.parametrize(
+    ("schedule", "words"),
+    [
+        ([{"grow": 10, "to": 40}], ["largest tried"]),
+        ([{"grow": 60}, {"tune": "ridge", "ridges": [1, 10, 100]}], ["ridge is at the edge"]),
+        ([{"grow": 200}, {"tune": "ridge"}], []),
+    ],
+)
+def test_advice_at_the_edge_of_what_was_tried(schedule, words):
+    trial = experiment(schedule)
+    lines = advice(trial, outcome(trial))
+    assert len(lines) == len(words)
+    assert all(word in line for word, line in zip(words, lines, strict=True))
