@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from elmctl import __version__
-from elmctl.cli import compare, inspect, predict, run, validate
+from elmctl.cli import compare, init, inspect, predict, run, sweep, validate
 from elmctl.errors import CLOSED_PIPE, INTERRUPTED, ClosedPipe, ElmctlError
 from elmctl.output.console import tell, write_result
 
@@ -20,7 +20,15 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="To start: elmctl init data.csv --target COLUMN && elmctl run config.yaml",
 )
-for command in (run.run, compare.compare, predict.predict, inspect.inspect, validate.validate):
+for command in (
+    run.run,
+    compare.compare,
+    predict.predict,
+    init.init,
+    inspect.inspect,
+    validate.validate,
+    sweep.sweep,
+):
     app.command()(command)
 
 

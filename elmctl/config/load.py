@@ -38,6 +38,7 @@ class LoadedConfig:
     config: Config  # with absolute paths
     plan: Plan
     root: Node
+    folder: Path  # that its paths are relative to
 
     def locate(self, error: SettingError) -> InputError:
         return refusal([Problem(self.root.nearest(error.path).place, str(error))])
@@ -58,15 +59,29 @@ def parse_config(text: str, name: str, folder: Path, overrides: Sequence[str] = 
         raise refusal([Problem(root.place, message)])
     for assignment in overrides:
         root = overridden(root, assignment)
+    return _checked(root, folder, parser.problems)
+
+
+def overridden_config(
+    loaded: LoadedConfig, assignments: Sequence[str], option: str
+) -> LoadedConfig:
+    root = loaded.root
+    for assignment in assignments:
+        root = overridden(root, assignment, option)
+    return _checked(root, loaded.folder, [])
+
+
+def _checked(root: Node, folder: Path, problems: list[Problem]) -> LoadedConfig:
     _check_version(root)
-    problems = list(parser.problems)
     try:
         config = Config.model_validate(root.plain())
     except ValidationError as error:
         raise refusal([*problems, *located(error, root), *_conflicts(root)]) from None
     if problems := [*problems, *_conflicts(root)]:
         raise refusal(problems)
-    return LoadedConfig(_resolved(config, root, folder), plan_schedule(config.schedule), root)
+    return LoadedConfig(
+        _resolved(config, root, folder), plan_schedule(config.schedule), root, folder
+    )
 
 
 def data_section(

@@ -23,8 +23,8 @@ from elmctl.text import quoted, suggestion
 
 Item = TypeVar("Item")
 
-Activation = Literal["linear", "sigmoid", "gaussian", "tanh", "relu", "sine", "rbf"]
-Init = Literal["sparse", "normal", "uniform"]
+Activation = Literal["linear", "sigmoid", "gaussian", "tanh", "relu", "sine", "rbf", "laplace"]
+Init = Literal["sparse", "normal", "uniform", "identity"]
 EngineName = Literal["ldl", "inverse", "direct"]
 Metric = Literal["rmse", "mse", "mae", "error_rate", "balanced_error_rate"]
 Tunable = Literal["ridge", "activation", "init", "weight_scale"]

@@ -12,7 +12,7 @@ from elmctl.data.encoding import CategoricalInput, Encoding, learn_categorical, 
 from elmctl.data.labels import Labels
 from elmctl.data.matching import read_matching
 from elmctl.data.splits import Splitter
-from elmctl.data.survey import Column, Survey, present, survey_file
+from elmctl.data.survey import Column, Survey, present
 from elmctl.data.table import Table
 from elmctl.randomness import Stream, generator
 from elmctl.rows.rowset import RowSet
@@ -41,13 +41,9 @@ class Dataset:
     notes: list[str]  # a line for each guess made in reading
 
 
-def load_dataset(config: Config) -> Dataset:
-    return build_dataset(config, survey_file(config.data, config.validation.group))
-
-
-def build_dataset(config: Config, survey: Survey) -> Dataset:
+def build_dataset(config: Config, survey: Survey, test_seed: int | None = None) -> Dataset:
     metric = _metric(config, survey.task)
-    rows, folds = _split(config, survey)
+    rows, folds = _split(config, survey, config.seed if test_seed is None else test_seed)
     encoding, used = _learn_encoding(config, survey, rows["training"])
     inputs = [column.values for column in used if column.values is not None]
     targets = [column.values for column in survey.targets if column.values is not None]
@@ -93,7 +89,7 @@ def _metric(config: Config, task: str) -> str:
     return metric
 
 
-def _split(config: Config, survey: Survey) -> tuple[dict[str, Ints], Ints | None]:
+def _split(config: Config, survey: Survey, test_seed: int) -> tuple[dict[str, Ints], Ints | None]:
     """The table's rows by part, and the folds of the training rows."""
     validation, name = config.validation, survey.table.source.name
     target = survey.targets[0].values
@@ -103,7 +99,8 @@ def _split(config: Config, survey: Survey) -> tuple[dict[str, Ints], Ints | None
         classes = target.codes[rows] if isinstance(target, Labels) else None
         groups = group.codes[rows] if isinstance(group, Labels) else None
         ordered = validation.split == "ordered"
-        return Splitter(len(rows), classes, groups, ordered, generator(config.seed, stream))
+        seed = test_seed if stream == Stream.TEST_SPLIT else config.seed
+        return Splitter(len(rows), classes, groups, ordered, generator(seed, stream))
 
     too_few = f"{name} has too few {'groups' if group else 'rows'}"
     rows, parts, folds = np.flatnonzero(survey.has_target), {}, None

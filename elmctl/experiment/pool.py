@@ -5,7 +5,6 @@ ahead of the steps that take them, since a narrow product runs at a fraction of 
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import reduce
 from operator import add
 from typing import Any
@@ -70,7 +69,7 @@ class NodePool:
         self, source: NodeSource, styles: Sequence[NodeStyle], changes: dict[str, Any]
     ) -> None:
         """Follows `keep_only`: the same ids in `styles` with `changes`, all in one panel."""
-        changed = {style: replace(style, **changes) for style in set(styles)}
+        changed = {style: style.tuned(changes) for style in set(styles)}
         self.styles = [changed[style] for style in styles]
         ids, layers, slots = self.layer.ids, [], []
         for style in dict.fromkeys(self.styles):

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from elmctl.config.load import LoadedConfig, SettingError
 from elmctl.config.plan import Plan
 from elmctl.config.schema import Config
-from elmctl.data.dataset import Dataset, load_dataset
+from elmctl.data.dataset import Dataset, build_dataset
+from elmctl.data.survey import Survey, survey_file
 from elmctl.errors import ElmctlError, InputError
 from elmctl.experiment.memory import MemoryEstimate, require_memory
 from elmctl.experiment.records import Snapshot, Step
@@ -29,9 +30,12 @@ class Experiment:
     memory: MemoryEstimate
 
 
-def prepare(loaded: LoadedConfig) -> Experiment:
+def prepare(
+    loaded: LoadedConfig, read: Callable[..., Survey] = survey_file, test_seed: int | None = None
+) -> Experiment:
     try:
-        dataset = load_dataset(loaded.config)
+        survey = read(loaded.config.data, loaded.config.validation.group)
+        dataset = build_dataset(loaded.config, survey, test_seed)
         memory = require_memory(loaded.config, loaded.plan, dataset)
     except SettingError as error:
         raise loaded.locate(error) from None

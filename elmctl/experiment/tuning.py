@@ -21,7 +21,7 @@ from elmctl.rows.workers import Workers
 
 RIDGES = tuple(float(f"{digit}e{power}") for power in range(-6, 7) for digit in (1, 3))[:-1]
 STYLES: dict[str, tuple[Any, ...]] = {
-    "activation": (("relu",), ("tanh",), ("rbf",)),
+    "activation": (("relu",), ("tanh",), ("rbf",), ("laplace",)),
     "init": ("sparse", "normal"),
     "weight_scale": (0.25, 0.5, 1.0, 2.0, 4.0),
 }

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
@@ -138,7 +138,7 @@ class Workbench:
             "tune", move, lambda: self._tuner.choose(entry, self.style)
         )
         if tuned.changes:
-            self.style = replace(self.style, **tuned.changes)
+            self.style = self.style.tuned(tuned.changes)
             self.pool.redraw(self._source, styles, tuned.changes)
             self._on_fits(lambda fit: fit.reload(self.pool))
         for fit in self.fits:

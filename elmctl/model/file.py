@@ -19,8 +19,9 @@ from elmctl.data.encoding import Encoding
 from elmctl.errors import InputError
 from elmctl.files import read_bytes, replacing, shown
 from elmctl.model.fitted import FittedModel, Network
-from elmctl.nodes.activations import ACTIVATIONS, RADIAL
+from elmctl.nodes.activations import ACTIVATIONS, RADIAL, WARPED
 from elmctl.nodes.layer import HiddenLayer
+from elmctl.nodes.warp import KNOTS, Warp
 from elmctl.text import printable
 
 FORMAT_VERSION = 1
@@ -52,8 +53,10 @@ def save_model(model: FittedModel, path: Path) -> None:
         "node_ids": layer.ids.astype(np.int64),
         "meta": np.array(json.dumps(meta, allow_nan=False)),
     }
-    if RADIAL in layer.activations:
+    if np.isin(layer.activations, RADIAL).any():
         arrays["centres"] = layer.centres
+    if layer.warp and WARPED in layer.activations:
+        arrays |= {"warp_values": layer.warp.values, "warp_ranks": layer.warp.ranks}
     with replacing(path) as file:
         np.savez(file, **arrays)  # numbers and text only, so nothing is pickled
 
@@ -122,9 +125,14 @@ def _model(archive: zipfile.ZipFile, path: Path) -> FittedModel:
         ids=_array(archive, "node_ids", (nodes,), "i", MOST_ARRAY_BYTES),
         activations=np.array(names),
         weights=weights,
-        centres=numbers("centres", nodes, inputs) if RADIAL in names else np.zeros_like(weights),
+        centres=numbers("centres", nodes, inputs)
+        if set(names) & set(RADIAL)
+        else np.zeros_like(weights),
         biases=numbers("biases", nodes),
         shifts=np.zeros(nodes),
+        warp=Warp(*(numbers(f"warp_{part}", inputs, KNOTS) for part in ("values", "ranks")))
+        if WARPED in names
+        else None,
     )
     network = Network(
         layer, numbers("output_weights", nodes, outputs), numbers("intercept", outputs)

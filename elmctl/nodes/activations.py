@@ -6,7 +6,10 @@ import numpy as np
 
 from elmctl.arrays import Floats
 
-RADIAL = "rbf"
+RADIAL = ("rbf", "laplace")  # these take a squared distance
+WARPED = "laplace"
+# Rounds off the tip of a laplace node, where the root would magnify rounding to 1e-8.
+TIP = 1e-6
 # exp(-z) is cut off here, at 1e-130. Smaller outputs change no result, and their products are
 # subnormal numbers, which slow a matrix product down many times over.
 LARGEST_DECAY = 300.0
@@ -35,6 +38,14 @@ def _gaussian(z: Floats) -> None:
     _decay(z)
 
 
+def _laplace(z: Floats) -> None:
+    np.clip(z, 0.0, LARGEST_DECAY**2, out=z)
+    z += TIP
+    np.sqrt(z, out=z)
+    np.negative(z, out=z)
+    np.exp(z, out=z)
+
+
 ACTIVATIONS: dict[str, Callable[[Floats], object]] = {
     "linear": _linear,
     "sigmoid": _sigmoid,
@@ -42,5 +53,6 @@ ACTIVATIONS: dict[str, Callable[[Floats], object]] = {
     "tanh": lambda z: np.tanh(z, out=z),
     "relu": lambda z: np.maximum(z, 0.0, out=z),
     "sine": lambda z: np.sin(z, out=z),
-    RADIAL: _decay,  # of a squared distance
+    "rbf": _decay,
+    "laplace": _laplace,
 }

@@ -1,17 +1,21 @@
 """Drawing nodes. Node i depends on the seed, i, its style and the training inputs alone."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from elmctl.arrays import Floats, Ints
-from elmctl.nodes.activations import RADIAL
+from elmctl.arrays import Bools, Floats, Ints
+from elmctl.nodes.activations import RADIAL, WARPED
 from elmctl.nodes.layer import HiddenLayer
+from elmctl.nodes.warp import Warp
 from elmctl.randomness import Stream, generator
 
 BATCH = 64  # consecutive ids that share a generator; part of what a seed means
 MOST_ANCHORS = 16_384
 SHIFT_ROWS = 128
+UNDRAWN = "identity"  # the init whose node i passes on input i
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,10 @@ class NodeStyle:
     activation: tuple[str, ...]  # node i takes the i-th, cyclically
     init: str
     weight_scale: float
+
+    def tuned(self, changes: dict[str, Any]) -> "NodeStyle":
+        """Nodes that pass on an input are not random, so there is nothing to redraw."""
+        return self if self.init == UNDRAWN else replace(self, **changes)
 
 
 class NodeSource:
@@ -41,21 +49,27 @@ class NodeSource:
         sample = self._inputs[self._anchors[:SHIFT_ROWS]]
         return replace(layer, shifts=layer.outputs(sample).mean(axis=0))
 
+    @cached_property
+    def _warp(self) -> Warp:
+        return Warp.learn(self._inputs[self._anchors])
+
     def _batch(self, number: int, style: NodeStyle) -> HiddenLayer:
         random = generator(self._seed, Stream.NODES, number)
         ids = number * BATCH + np.arange(BATCH)
         anchors = self._inputs[self._anchors[ids % len(self._anchors)]]
         activations = np.array(style.activation)[ids % len(style.activation)]
-        radial = activations == RADIAL
-        shape = anchors.shape
+        radial = np.isin(activations, RADIAL)
+        shape, inputs = anchors.shape, anchors.shape[1]
         if style.init == "uniform":
             weights, biases = random.uniform(-1, 1, shape), random.uniform(-1, 1, BATCH)
         elif style.init == "normal":
-            weights = random.standard_normal(shape) / np.sqrt(shape[1])
+            weights = random.standard_normal(shape) / np.sqrt(inputs)
             biases = random.standard_normal(BATCH)
+        elif style.init == UNDRAWN:
+            weights = (ids[:, None] % inputs == np.arange(inputs)).astype(np.float64)
+            biases = np.zeros(BATCH)
         else:
-            weights = _sparse_directions(random, shape[1])
-            weights *= np.exp(random.uniform(-1, 1, (BATCH, 1)))
+            weights = _sparse_weights(random, inputs, radial[:, None])
             biases = -(weights * anchors).sum(axis=1)  # the transition lies on a training row
         return HiddenLayer(
             ids=ids,
@@ -64,13 +78,18 @@ class NodeSource:
             centres=np.where(radial[:, None], anchors, 0.0),
             biases=np.where(radial, 0.0, biases * style.weight_scale),
             shifts=np.zeros(BATCH),
+            warp=self._warp if WARPED in style.activation else None,
         )
 
 
-def _sparse_directions(random: np.random.Generator, inputs: int) -> Floats:
-    """Unit vectors on random subsets of the inputs, of sizes from one to all, log-uniformly."""
+def _sparse_weights(random: np.random.Generator, inputs: int, radial: Bools) -> Floats:
+    """Each node reads a random subset of the inputs, of a size log-uniform from one to all.
+
+    Its weights are a random direction, or for a radial node all alike, of a length around 1.
+    """
     share = float(inputs) ** -random.uniform(0, 1, (BATCH, 1))
     lots = random.uniform(0, 1, (BATCH, inputs))
     used = (lots < share) | (lots == lots.min(axis=1, keepdims=True))
-    directions = random.standard_normal((BATCH, inputs)) * used
-    return directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    directions = np.where(radial, 1.0, random.standard_normal((BATCH, inputs))) * used
+    lengths = np.exp(np.where(radial, 0.5, 1.0) * random.uniform(-1, 1, (BATCH, 1)))
+    return directions * (lengths / np.linalg.norm(directions, axis=1, keepdims=True))

@@ -1,27 +1,24 @@
 """A set of hidden nodes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from functools import cached_property
-from itertools import groupby
-from typing import TypeVar
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from elmctl.arrays import Floats, Ints
-from elmctl.nodes.activations import ACTIVATIONS, RADIAL
+from elmctl.nodes.activations import ACTIVATIONS, RADIAL, WARPED
+from elmctl.nodes.warp import Warp
 
 TILE_CELLS = 65_536  # the passes over one tile of outputs stay in the processor's cache
-
-Value = TypeVar("Value")
+_PER_NODE = ("ids", "activations", "weights", "centres", "biases", "shifts")
 
 
 @dataclass(frozen=True, eq=False)
 class HiddenLayer:
     """Node i puts out f(weights[i] . x + biases[i]) - shifts[i].
 
-    A radial node puts out exp(-|weights[i] * (x - centres[i])|^2) - shifts[i]. The shifts bring
+    A radial node puts out f(|weights[i] * (x - centres[i])|^2) - shifts[i]. The shifts bring
     outputs near a zero mean, so that centring their cross-products cancels no digits.
     """
 
@@ -31,6 +28,7 @@ class HiddenLayer:
     centres: Floats  # (nodes, inputs)
     biases: Floats  # (nodes,)
     shifts: Floats  # (nodes,)
+    warp: Warp | None = None  # of x and the centres, for laplace nodes
 
     @classmethod
     def empty(cls, inputs: int) -> "HiddenLayer":
@@ -39,54 +37,47 @@ class HiddenLayer:
 
     @classmethod
     def joined(cls, layers: Sequence["HiddenLayer"]) -> "HiddenLayer":
-        return cls(*(np.concatenate([getattr(x, f.name) for x in layers]) for f in fields(cls)))
+        parts = {name: np.concatenate([getattr(x, name) for x in layers]) for name in _PER_NODE}
+        return cls(**parts, warp=next((layer.warp for layer in layers if layer.warp), None))
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def __getitem__(self, which: slice | Ints) -> "HiddenLayer":
-        return HiddenLayer(*(getattr(self, field.name)[which] for field in fields(self)))
+        return HiddenLayer(
+            **{name: getattr(self, name)[which] for name in _PER_NODE}, warp=self.warp
+        )
 
     def outputs(self, inputs: Floats, out: Floats | None = None) -> Floats:
         """The (rows, nodes) outputs, with contiguous columns."""
         hidden = np.empty((len(inputs), len(self)), order="F") if out is None else out
-        width = max(8, TILE_CELLS // max(len(inputs), 1))
-        for radial, start, stop in self._stretches:
-            arguments = self._distances if radial else self._projections
-            features, coefficients = arguments(inputs, slice(start, stop))
-            # With many inputs the product dominates, and wants to be done in one piece.
-            step = width if features.shape[1] < 64 else stop - start
-            for low in range(start, stop, step):
-                high = min(low + step, stop)
-                tile = hidden[:, low:high]
-                np.matmul(coefficients[low - start : high - start], features.T, out=tile.T)
-                for name, first, last in _runs(self.activations[low:high].tolist()):
-                    ACTIVATIONS[name](tile[:, first:last])
-                tile -= self.shifts[low:high]
+        for name in set(self.activations.tolist()):
+            nodes = np.flatnonzero(self.activations == name)
+            features, coefficients = self._factors(name, inputs, nodes)
+            # With many inputs the product dominates, and wants to be done in wide pieces.
+            width = max(8, TILE_CELLS // len(inputs)) if features.shape[1] < 64 else 256
+            for start in range(0, len(nodes), width):
+                own = nodes[start : start + width]
+                adjacent = own[-1] - own[0] == len(own) - 1
+                place = hidden[:, own[0] : own[-1] + 1].T if adjacent else None
+                tile = np.matmul(coefficients[start : start + width], features.T, out=place)
+                ACTIVATIONS[name](tile)
+                tile -= self.shifts[own, None]
+                if not adjacent:
+                    hidden[:, own] = tile.T
         return hidden
 
-    @cached_property
-    def _stretches(self) -> list[tuple[bool, int, int]]:
-        return _runs((self.activations == RADIAL).tolist())
-
-    def _projections(self, inputs: Floats, nodes: slice) -> tuple[Floats, Floats]:
-        """Two matrices whose product is a . x + d."""
-        features = np.column_stack([inputs, np.ones(len(inputs))])
-        return features, np.column_stack([self.weights[nodes], self.biases[nodes]])
-
-    def _distances(self, inputs: Floats, nodes: slice) -> tuple[Floats, Floats]:
-        """Two matrices whose product is |a * (x - c)|^2, expanded about a nearby origin."""
-        origin = self.centres[nodes].mean(axis=0)
-        x, c, a2 = inputs - origin, self.centres[nodes] - origin, self.weights[nodes] ** 2
-        features = np.column_stack([x * x, x, np.ones(len(x))])
-        return features, np.column_stack([a2, -2 * a2 * c, (a2 * c * c).sum(axis=1)])
-
-
-def _runs(values: list[Value]) -> list[tuple[Value, int, int]]:
-    """(value, start, stop) for each stretch of equal neighbours."""
-    runs, start = [], 0
-    for value, members in groupby(values):
-        stop = start + len(list(members))
-        runs.append((value, start, stop))
-        start = stop
-    return runs
+    def _factors(self, name: str, inputs: Floats, nodes: Ints) -> tuple[Floats, Floats]:
+        """Two matrices whose product is what the activation takes."""
+        weights, centres, ones = self.weights[nodes], self.centres[nodes], np.ones(len(inputs))
+        if name not in RADIAL:
+            return np.column_stack([inputs, ones]), np.column_stack([weights, self.biases[nodes]])
+        if name == WARPED:
+            assert self.warp is not None
+            inputs, centres = self.warp(inputs), self.warp(centres)
+        # The square is expanded about a nearby origin, so that its terms cancel few digits.
+        origin = centres.mean(axis=0)
+        x, c, a2 = inputs - origin, centres - origin, weights**2
+        return np.column_stack([x * x, x, ones]), np.column_stack(
+            [a2, -2 * a2 * c, (a2 * c * c).sum(axis=1)]
+        )

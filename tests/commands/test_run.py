@@ -129,7 +129,7 @@ def test_a_breakdown_exits_3_and_keeps_the_sound_steps(elmctl):
 
 def test_a_bug_exits_3_without_a_traceback(elmctl, monkeypatch):
     monkeypatch.delenv("ELMCTL_DEBUG")
-    monkeypatch.setattr("elmctl.experiment.run.load_dataset", None)
+    monkeypatch.setattr("elmctl.experiment.run.build_dataset", None)
     assert "internal failure" in elmctl("run", write_config(), code=3).err
 
 

@@ -1,0 +1,54 @@
+from typing import Annotated
+
+import typer
+
+from elmctl.cli import options
+from elmctl.errors import INTERRUPTED
+from elmctl.output.console import tell
+
+
+def sweep(
+    config: options.ConfigFile,
+    over: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B", help="A config key and the values to try. Repeatable."),
+    ] = None,
+    seeds: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Seeds for each setting, from the config's on.")
+    ] = 5,
+    overrides: options.Overrides = None,
+    out: options.OutFolder = None,
+    force: options.Force = False,
+    form: options.FormatOption = options.Format.table,
+    threads: options.Threads = None,
+) -> None:
+    """Repeat a run over settings and seeds, and rank the settings."""
+    from elmctl.config.load import load_config
+    from elmctl.experiment.sweep import Sweep, parse_axes
+    from elmctl.files import shown
+    from elmctl.output.folder import claim_folder
+    from elmctl.output.progress import progress_bar
+    from elmctl.output.sweep_result import TABLE, write_sweep
+    from elmctl.rows.workers import start_workers
+    from elmctl.text import counted
+
+    with start_workers(threads) as workers:
+        planned = Sweep(load_config(config, overrides or ()), parse_axes(over or ()), seeds)
+        for note in planned.first.dataset.notes:
+            tell("note", note)
+        with claim_folder(out, force) as folder:
+            with progress_bar(planned.runs) as advance:
+                trials = planned.run(
+                    workers, lambda t: advance(", ".join([*t.setting.values(), f"seed {t.seed}"]))
+                )
+            result = write_sweep(folder, planned, trials, workers.threads)
+
+    if len(trials) < planned.runs:
+        tell("interrupted", f"{shown(folder)} holds {counted(len(trials), 'finished run')}.")
+        raise typer.Exit(INTERRUPTED)
+    result.print(form)
+    if failures := [trial.outcome.failure for trial in trials if trial.outcome.failure]:
+        raise type(failures[0])(
+            f"{counted(len(failures), 'run')} failed; {TABLE} has each reason. The first: "
+            f"{failures[0]}"
+        )

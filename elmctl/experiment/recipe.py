@@ -1,0 +1,116 @@
+"""The config that `init` writes: an ordinary schedule, sized by the table's rows and columns."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from elmctl.config.schema import FORMAT_VERSION, Config, Data
+from elmctl.data.dataset import build_dataset
+from elmctl.data.survey import survey_file
+from elmctl.experiment.memory import SAFE_SHARE, usable_memory
+from elmctl.text import counted, printable
+
+FOLDS = 5
+HOLD_OUT_FROM = 4000  # rows; below that, one split is too noisy to choose by
+MOST_NODES = 4000
+MOST_LINEAR_NODES = 1000
+
+
+def recipe_for(data: Data, folder: Path) -> tuple[str, list[str]]:
+    """The text of a config to be saved in `folder`, and the notes on how the table was read."""
+    survey = survey_file(data, typed_targets=True)
+    trial = {"data": data, "validation": {"method": "loo"}, "schedule": [{"grow": 1}]}
+    dataset = build_dataset(Config.model_validate(trial), survey)
+    encoding, rows = dataset.encoding, len(dataset.training)
+
+    section = data.model_dump(mode="json", exclude_defaults=True)
+    for key in ("path", "test"):
+        if isinstance(section.get(key), str):
+            section[key] = _relative(section[key], folder)
+    targets = [column.name for column in survey.targets]
+    chosen = {
+        "path": section["path"],
+        "target": targets if targets[1:] else targets[0],
+        "task": survey.task,
+    }
+    lines = [
+        f"# Sized for {counted(rows, 'row')} of {counted(encoding.width, 'input')}. "
+        "Edit freely; `elmctl validate` checks it.",
+        f"version: {FORMAT_VERSION}",
+        "data:",
+        *(f"  {key}: {_flow(value)}" for key, value in (chosen | section | chosen).items()),
+        *(f"  # {printable(note)}" for note in survey.table.source.notes),
+        *["  # test: 0.2   # set rows aside for one final, unbiased score"] * (data.test is None),
+    ]
+    return "\n".join([*lines, schedule_text(rows, encoding.width, survey.task)]), dataset.notes
+
+
+def schedule_text(rows: int, inputs: int, task: str) -> str:
+    """Everything below `data:`. docs/choosing-a-model.md has the reasons."""
+    hold_out = rows >= HOLD_OUT_FROM
+    if hold_out:
+        validation = (
+            f"{{method: holdout, fraction: {float(f'{min(0.2, 4000 / rows):.2g}'):.6f}".rstrip("0")
+            + "}"
+        )
+        fitting = int(0.7 * SAFE_SHARE * usable_memory() / (8 * rows))  # hidden outputs in memory
+        most = max(100, min(MOST_NODES, int(0.6 * rows), fitting)) // 100 * 100
+    else:
+        validation = f"{{method: kfold, folds: {min(FOLDS, rows)}}}"
+        most = 2000 if rows >= 1500 else min(1500, max(500, 2 * rows)) // 100 * 100
+    trial_nodes = min(800 if hold_out else 400, most // 2)
+    linear = min(inputs, MOST_LINEAR_NODES) if task == "regression" else 0
+    if task == "regression":
+        kinds = "activations: [laplace, relu]\n    weight_scales: [0.5]"
+    else:
+        kinds = "activations: [laplace, rbf]\n    weight_scales: [0.5, 1]"
+
+    lines = [
+        f"validation: {validation}",
+        "model: {activation: laplace, ridge: 1}   # where tuning starts from",
+        "seed: 0",
+        "schedule:",
+    ]
+    if linear:
+        lines += [
+            "  # A linear model comes first.",
+            f"  - {{grow: {linear}, activation: linear, init: identity}}",
+        ]
+    lines += [
+        "  # Choose the kind of node on a small model.",
+        f"  - grow: {trial_nodes}",
+        f"  - tune: [activation, weight_scale, init, ridge]\n    {kinds}",
+        "  # Grow to full size.",
+        f"  - {{grow: {200 if most <= 2000 else 400}, to: {most + linear}}}",
+        "  - tune: ridge",
+        "  # Prune down through the small sizes, which want their own ridge.",
+    ]
+    for size, share in ((400, 25), (200, 15), (100, 15), (50, 15), (10, 15)):
+        if size < most + linear:
+            lines += [f"  - {{prune: {share}%, to: {size}}}", "  - tune: ridge"]
+    lines += [
+        "select:",
+        "  rule: best   # one-se picks a smaller model that is about as good",
+        *["  refit: true  # the final model learns from the held-out rows too"] * hold_out,
+        "  # max_nodes: 100",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _relative(path: str, folder: Path) -> str:
+    """A path typed as absolute stays so."""
+    if Path(path).is_absolute():
+        return path
+    try:
+        return Path(os.path.relpath(Path(path).resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return str(Path(path).resolve())
+
+
+def _flow(value: Any) -> str:
+    """On one line, and quoted where YAML would take it for anything but this text."""
+    return yaml.safe_dump(
+        [value], default_flow_style=True, allow_unicode=True, width=10**9
+    ).strip()[1:-1]

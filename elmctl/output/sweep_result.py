@@ -1,0 +1,117 @@
+"""A sweep's folder, and what it prints."""
+
+from itertools import groupby
+from math import inf
+from pathlib import Path
+from statistics import fmean, median, stdev
+
+from elmctl.config.load import config_yaml
+from elmctl.experiment.sweep import Sweep, Trial
+from elmctl.files import shown, write_text
+from elmctl.output.folder import CONFIG, SUMMARY
+from elmctl.output.machine import Row, json_text, rows_csv
+from elmctl.output.page import Block, Facts, Grid, figure
+from elmctl.output.result import Result
+from elmctl.output.summary import common_summary, describe_data
+from elmctl.text import counted
+
+TABLE, RANKING = "sweep.csv", "ranking.csv"
+MOST_ROWS = 30
+
+
+def write_sweep(folder: Path, sweep: Sweep, trials: list[Trial], threads: int) -> Result:
+    runs = [_run_row(trial) for trial in trials]
+    ranking = _ranking(runs, list(sweep.axes))
+    failed = any(trial.outcome.failure for trial in trials)
+    status = "interrupted" if len(trials) < sweep.runs else "failed" if failed else "complete"
+    files = {
+        TABLE: rows_csv(runs),
+        RANKING: rows_csv(ranking),
+        CONFIG: config_yaml(sweep.base.config),
+    }
+    summary = common_summary("sweep", status, sweep.first, threads) | {
+        "over": sweep.axes,
+        "seeds": list(sweep.seeds),
+        "ranking": ranking,
+        "files": list(files),
+    }
+    for name, text in (files | {SUMMARY: json_text(summary)}).items():
+        write_text(folder / name, text)
+    return Result(
+        _page(folder, sweep, ranking), ranking, summary | {"folder": str(folder), "runs": runs}
+    )
+
+
+def _run_row(trial: Trial) -> Row:
+    outcome = trial.outcome
+    selected = None if outcome.failure else outcome.selected
+    names = ("step", "nodes", "ridge", "train_error", "val_error", "val_se", "optimistic")
+    return {
+        **trial.setting,
+        "seed": trial.seed,
+        "status": outcome.status,
+        **{name: getattr(selected, name, None) for name in names},
+        "baseline_error": outcome.baseline_error,
+        "total_s": sum(step.total_s for step in outcome.steps),
+        "error": str(outcome.failure or "") or None,
+    }
+
+
+def _ranking(runs: list[Row], keys: list[str]) -> list[Row]:
+    """By mean validation error, then by spread. A setting with a failed run comes last."""
+    rows = []
+    for setting, group in groupby(runs, key=lambda run: {key: run[key] for key in keys}):
+        alike = list(group)
+        done = [run for run in alike if run["status"] == "complete"]
+        errors = [run["val_error"] for run in done]
+        rows.append(
+            setting
+            | {
+                "runs": len(done),
+                "failed": len(alike) - len(done),
+                "mean_val_error": fmean(errors) if done else None,
+                "std_val_error": stdev(errors) if len(done) > 1 else None,
+                "median_nodes": median(run["nodes"] for run in done) if done else None,
+                "optimistic": any(run["optimistic"] for run in done),
+            }
+        )
+    rows.sort(
+        key=lambda r: (
+            r["failed"],
+            r["mean_val_error"] if r["runs"] else inf,
+            r["std_val_error"] or 0,
+        )
+    )
+    return [{"rank": rank} | row for rank, row in enumerate(rows, start=1)]
+
+
+def _page(folder: Path, sweep: Sweep, ranking: list[Row]) -> list[Block]:
+    header = [
+        "rank",
+        *(key.removeprefix("model.") for key in sweep.axes),
+        "mean",
+        "std",
+        "nodes",
+        "runs",
+    ]
+    cells = [
+        [
+            str(row["rank"]),
+            *(row[key] for key in sweep.axes),
+            figure(row["mean_val_error"], 4),
+            figure(row["std_val_error"], 2),
+            f"{row['median_nodes']:g}" if row["runs"] else "-",
+            f"{row['runs']}/{len(sweep.seeds)}",
+        ]
+        for row in ranking[:MOST_ROWS]
+    ]
+    error = (
+        f"validation {sweep.first.dataset.metric} of the selected model, over "
+        f"{counted(len(sweep.seeds), 'seed')}"
+    )
+    if any(row["optimistic"] for row in ranking):
+        error += "; optimistic, as leave-one-out follows a choice of nodes"
+    facts = [("Data", describe_data(sweep.first)), ("Error", error), ("Results", shown(folder))]
+    more = [f"{MOST_ROWS} of {len(ranking)} settings are shown; {RANKING} has them all."]
+    grid = Grid(header, cells, ">" + "<" * len(sweep.axes) + ">>>>")
+    return [grid, *more * (len(ranking) > MOST_ROWS), Facts(facts)]
