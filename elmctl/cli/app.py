@@ -1,5 +1,6 @@
 """The `elmctl` command: where failures become messages and exit codes."""
 
+import gc
 import os
 import signal
 import sys
@@ -53,6 +54,7 @@ def _root(
 def main() -> NoReturn:
     # elmctl has its own threads. Set before numpy loads, this keeps OpenBLAS from starting more.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="elmctl")

@@ -105,6 +105,7 @@ class Model(Section):
     init: v.Init = Field("sparse", description="How input weights are drawn.")
     weight_scale: v.Scale = 1.0
     class_weight: Literal["none", "balanced"] = "none"
+    look_ahead: bool = Field(True, description="Let grow steps share the engine's matrix products.")
     safeguards: bool = Field(True, description="false runs the algorithms as printed, unrepaired.")
 
 

@@ -17,6 +17,9 @@ class DirectEngine:
         self._factor = self._buffer[:0, :0]
         self.W = equations.B.copy()
 
+    def look_ahead(self) -> None:
+        """Nothing carries over from step to step."""
+
     def grow(self, count: int) -> None:
         self.refactor()
 

@@ -58,12 +58,17 @@ def square_buffer(capacity: int) -> Floats:
 
 
 class NormalEquations:
-    """R = H'H + ridge I (upper triangle) and B = H'Y for the current nodes."""
+    """R = H'H + ridge I (upper triangle) and B = H'Y for the current nodes.
+
+    New nodes are first staged, possibly many steps' worth, and then admitted step by step.
+    """
 
     def __init__(self, capacity: int, outputs: int, ridge: float) -> None:
         self.capacity = capacity
         self.ridge = ridge
         self.size = 0
+        self.revision = 0  # changes whenever work done ahead for staged nodes becomes void
+        self._staged_size = 0
         self._R = square_buffer(capacity)
         self._B = np.zeros((capacity, outputs))
         # Kept apart, so that a change of ridge does not round the diagonal twice.
@@ -74,6 +79,11 @@ class NormalEquations:
         return self._R[: self.size, : self.size]
 
     @property
+    def staged_R(self) -> Floats:
+        """R as it will be once all staged nodes are admitted."""
+        return self._R[: self._staged_size, : self._staged_size]
+
+    @property
     def B(self) -> Floats:
         return self._B[: self.size]
 
@@ -82,20 +92,31 @@ class NormalEquations:
         """diag(H'H)."""
         return self._energy[: self.size]
 
-    def append(self, cross: Floats, B: Floats) -> None:
-        """Add b nodes, given cross = [H Hn]'Hn, of shape (l + b, b), and B = Hn'Y."""
-        old, self.size = self.size, len(cross)
-        self.R[:, old:] = cross
-        self.B[old:] = B
-        self.energy[old:] = np.maximum(cross[old:].diagonal(), 0.0)
-        np.fill_diagonal(self.R[old:, old:], self.energy[old:] + self.ridge)
+    def stage(self, cross: Floats, B: Floats) -> None:
+        """Given cross = [H Hn]'Hn, of shape (l + n, n), and B = Hn'Y. Replaces any staged nodes."""
+        new = slice(self.size, len(cross))
+        self._revise(len(cross))
+        self.staged_R[:, new] = cross
+        self._B[new] = B
+        self._energy[new] = np.maximum(cross[new].diagonal(), 0.0)
+        np.fill_diagonal(self._R[new, new], self._energy[new] + self.ridge)
+
+    def admit(self, count: int) -> None:
+        assert self.size + count <= self._staged_size
+        self.size += count
 
     def remove(self, removal: Removal) -> None:
         removal.close_holes(self.R)
         for per_node in (self._B, self._energy):
             per_node[removal.holes] = per_node[removal.kept[removal.holes]]
         self.size = len(removal.kept)
+        self._revise(self.size)
 
     def set_ridge(self, ridge: float) -> None:
         self.ridge = ridge
         np.fill_diagonal(self.R, self.energy + ridge)
+        self._revise(self.size)
+
+    def _revise(self, staged_size: int) -> None:
+        self._staged_size = staged_size
+        self.revision += 1

@@ -25,23 +25,41 @@ class InverseEngine:
         self._refinements = MAX_REFINEMENTS if safeguards else 0
         self._buffer = square_buffer(equations.capacity)
         self._Q = self._buffer[:0, :0]  # upper triangle
+        self._N = self._Q  # of the nodes still to be admitted
+        self._ahead = -1  # the revision of the equations that it belongs to
         self.W = equations.B.copy()
 
+    def look_ahead(self) -> None:
+        self._N = self._directions(self._equations.staged_R)
+        self._ahead = self._equations.revision
+
     def grow(self, count: int) -> None:
-        """Q = [[Q - Z T', T], [T', G]] and W = [W + T E; G E], with G = inv(C) and T = -Z G."""
+        """Q = [[Q - Z T', T], [T', G]] and W = [W + T E; G E], with G = inv(C) and T = -Z G.
+
+        With G = J J', all four blocks of Q gain N N' for N = [-Z; I] J. In that form the update is
+        symmetric by construction and touches one triangle only.
+        """
         R, B, l = self._equations.R, self._equations.B, len(self.W)
-        P, F = R[:l, l:], R[l:, l:]
-        Z = self._refined_solve(R[:l, :l], P)
-        J = blas.inverse_root(F - P.T @ Z)
-        # With G = J J', all four blocks of Q gain N N' for N = [-Z; I] J. In that form the
-        # update is symmetric by construction and touches one triangle only.
-        N = np.vstack([-Z @ J, J])
+        if self._ahead != self._equations.revision:
+            self._N = self._directions(R)
+        N, self._N = self._N[: l + count, :count], self._N[:, count:]
         self._Q = self._buffer[: l + count, : l + count]
         self._Q[:, l:] = 0.0
         blas.symmetric_update(self._Q, N, 1.0)
-        W = N @ (J.T @ (B[l:] - P.T @ self.W))
+        E = B[l:] - R[:l, l:].T @ self.W
+        W = N @ (N[l:].T @ E)
         W[:l] += self.W
         self.W = W
+
+    def _directions(self, R: Floats) -> Floats:
+        """N for all nodes of R that are new. J is triangular, so N's first columns suit fewer."""
+        l = len(self.W)
+        P, F = R[:l, l:], R[l:, l:]
+        Z = self._refined_solve(R[:l, :l], P)
+        N = np.empty((len(R), len(F)), order="F")
+        N[l:] = blas.inverse_root(F - P.T @ Z)
+        np.matmul(Z, -N[l:], out=N[:l])
+        return N
 
     def _refined_solve(self, R: Floats, P: Floats) -> Floats:
         """Z = inv(R) P. Q P alone leaves a residual of cond(R) eps, which C cannot bear."""
@@ -68,7 +86,7 @@ class InverseEngine:
         self.W = self.W[removal.kept] - N @ (J.T @ self.W[removal.removed])
 
     def refactor(self) -> None:
-        l = self._equations.size
+        l, self._ahead = self._equations.size, -1
         self._Q = self._buffer[:l, :l]
         copy_upper(self._equations.R, self._Q)
         blas.cholesky(self._Q)

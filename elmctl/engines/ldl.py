@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from elmctl.arrays import Floats, Ints
 from elmctl.engines import blas
 from elmctl.engines.equations import NormalEquations, Removal, copy_upper, square_buffer
-from elmctl.engines.rotations import rotate_out
+from elmctl.engines.rotations import MOST_ROWS, rotate_out
 
 
 class LdlEngine:
@@ -19,6 +19,8 @@ class LdlEngine:
         self._equations = equations
         self._buffer = square_buffer(equations.capacity)  # always zero under the diagonal
         self._D = np.zeros(0)
+        self._S = np.zeros(0)  # of the nodes whose columns stand ready beside L
+        self._ahead = -1  # the revision of the equations that those belong to
         # A triangle fixes the order of its nodes, while the equations reorder theirs on removal.
         self._positions: Ints = np.arange(0)  # where each row of L stands in the equations
         self.W = equations.B.copy()
@@ -27,38 +29,60 @@ class LdlEngine:
     def _L(self) -> Floats:
         return self._buffer[: len(self._D), : len(self._D)]
 
+    def look_ahead(self) -> None:
+        self._extend_factors(self._equations.staged_R)
+        self._ahead = self._equations.revision
+
     def grow(self, count: int) -> None:
         """L = [[L, U], [0, V]], D = diag(D, S) and W = [W + U S V'E; V S V'E]."""
         R, B, l = self._equations.R, self._equations.B, len(self._D)
+        if self._ahead != self._equations.revision:
+            self._extend_factors(R)
+        UV = self._buffer[: l + count, l : l + count]
+        S, self._S = self._S[:count], self._S[count:]
+        self._D = np.concatenate([self._D, S])
+        self._positions = np.concatenate([self._positions, np.arange(l, l + count)])
+        E = B[l:] - R[:l, l:].T @ self.W
+        W = self._in_equation_order(UV @ (S[:, None] * (UV[l:].T @ E)))
+        W[:l] += self.W
+        self.W = W
+
+    def _extend_factors(self, R: Floats) -> None:
+        """U, V and S for all nodes of R that are new.
+
+        V is triangular, so the first columns of a wide block are those of a narrow one.
+        """
+        l = len(self._D)
         P, F = R[:l, l:], R[l:, l:]
         Z = self._in_factor_order(P)
         blas.unit_triangular_multiply(self._L, Z, transpose=True)
-        DZ = self._D[:, None] * Z
-        J = blas.inverse_root(F - Z.T @ DZ)  # J J' = inv(C) = V S V'
-        V, S = J / J.diagonal(), J.diagonal() ** 2
-        UV = self._buffer[: l + count, l : l + count]
-        UV[:l], UV[l:] = DZ @ -V, V
+        root = np.sqrt(self._D)[:, None]
+        Z *= root
+        J = blas.inverse_root(F - Z.T @ Z)  # J J' = inv(C) = V S V'
+        Z *= -root
+        UV = self._buffer[: len(R), l : len(R)]
+        UV[l:], self._S = J / J.diagonal(), J.diagonal() ** 2
+        np.matmul(Z, UV[l:], out=UV[:l])
         blas.unit_triangular_multiply(self._L, UV[:l])
-
-        self._D = np.concatenate([self._D, S])
-        self._positions = np.concatenate([self._positions, np.arange(l, l + count)])
-        W = self._in_equation_order(UV @ (S[:, None] * (V.T @ (B[l:] - P.T @ self.W))))
-        W[:l] += self.W
-        self.W = W
 
     def prune(self, removal: Removal) -> None:
         """W = W[k] - U inv(V) W[r], once rows r are at the bottom and L is a triangle again."""
         new_position = np.full(len(self._D), -1)
         new_position[removal.kept] = np.arange(len(removal.kept))
-        goes = new_position[self._positions] < 0
-        self._D, U, V = rotate_out(self._L, self._D, np.flatnonzero(goes))
-        removed_W = self.W[self._positions[goes]]
-        self._positions = new_position[self._positions[~goes]]
-        blas.triangular_invert(V)
-        self.W = self.W[removal.kept] - self._in_equation_order(U @ (V @ removed_W))
+        moved = new_position[self._positions]
+        rows, W = np.flatnonzero(moved < 0), self.W[self._positions]
+        for stop in range(
+            len(rows), 0, -MOST_ROWS
+        ):  # from the bottom, so the rest keep their place
+            block = rows[max(0, stop - MOST_ROWS) : stop]
+            self._D, U, V = rotate_out(self._L, self._D, block)
+            blas.triangular_invert(V)
+            W = np.delete(W, block, axis=0) - U @ (V @ W[block])
+        self._positions = moved[moved >= 0]
+        self.W = self._in_equation_order(W)
 
     def refactor(self) -> None:
-        l = self._equations.size
+        l, self._ahead = self._equations.size, -1
         L = self._buffer[:l, :l]
         copy_upper(self._equations.R, L)
         try:

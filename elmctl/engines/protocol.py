@@ -31,8 +31,14 @@ class Engine(Protocol):
 
     W: Floats
 
+    def look_ahead(self) -> None:
+        """A chance to do the O(l^2) work of all staged nodes in one wide product.
+
+        An engine may do nothing. If it raises `NotPositiveDefinite`, it is as it was before.
+        """
+
     def grow(self, count: int) -> None:
-        """Take in the last `count` nodes of the equations."""
+        """Take in the `count` nodes that the equations just admitted."""
 
     def prune(self, removal: Removal) -> None:
         """Let go of the nodes that the equations just lost."""

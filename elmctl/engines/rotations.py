@@ -12,7 +12,9 @@ from scipy.linalg import lapack
 
 from elmctl.arrays import Floats, Ints
 
-NARROWEST_PANEL = 32
+# A panel of p columns takes b rows out for l (p + b)^2 flops, which per column is least at p = b.
+NARROWEST_PANEL = 32  # below this, the calls cost more than the flops
+MOST_ROWS = 64  # at a time; beyond this, the RQ factorisations cost more than the products
 
 
 def rotate_out(L: Floats, D: Floats, rows: Ints) -> tuple[Floats, Floats, Floats]:
@@ -27,46 +29,52 @@ def rotate_out(L: Floats, D: Floats, rows: Ints) -> tuple[Floats, Floats, Floats
         UV = L[:, first:] * np.sqrt(D[first:])
         return D[:first], UV[:first], np.array(UV[first:], order="F")
 
-    # A panel of p columns costs l (p + b)^2 flops, which per column is least at p = b.
     width = max(NARROWEST_PANEL, b)
     kept, bottom, root = np.delete(np.arange(l), rows), L[rows], np.sqrt(D)
+    bottom *= root
     new_root = root[: l - b].copy()
     runs = _runs_of_kept_rows(rows, l)
-    scratch = np.empty((l - b + width, width + b), order="F")
+    scratch = np.empty((l, width + b), order="F")
+    upper = np.tri(width + b).T
     # Columns left of `start` are finished, but for the `carried` ones that hold U and V so far.
     # Those stand just left of `start`, in the gap that the removed columns leave.
     carried, V = 0, np.zeros((0, 0))
-    for start in range(first, l, width):
+    starts = np.arange(first, l, width)
+    for start, leaving in zip(
+        starts.tolist(), rows.searchsorted(starts + width).tolist(), strict=True
+    ):
         stop = min(start + width, l)
-        leaving = int(np.searchsorted(rows, stop))
-        done, height = start - carried, stop - leaving
-        size = stop - done
-        panel = scratch[:stop, :size]
+        done, size = start - carried, stop - start + carried
+        staying = size - leaving
+        fresh, panel = L[:, start:stop], scratch[:done, :size]
         # Carried columns have lost the removed rows already; fresh ones lose them here.
-        panel[:done, :carried] = L[:done, done:start]
-        for low, high, shift in runs[: carried + 1]:
-            high = min(high, start)
-            panel[low - shift : high - shift, carried:] = L[low:high, start:stop]
+        panel[:, :carried] = L[:done, done:start]
+        compact = panel[:, carried:]
+        for low, high, shift in runs[:carried]:
+            compact[low - shift : high - shift] = fresh[low:high]
+        low = runs[carried][0]
+        compact[low - carried :] = fresh[low:start]
 
         # The square of rows that must become a triangle: the panel's own, then the removed ones.
         square = np.zeros((size, size), order="F")
-        square[: height - done, carried:] = L[kept[done:height], start:stop]
-        square[height - done :, carried:] = bottom[:leaving, start:stop]
-        square[:, carried:] *= root[start:stop]
-        square[height - done : height - done + carried, :carried] = V
+        np.multiply(
+            fresh[kept[done : done + staying]], root[start:stop], out=square[:staying, carried:]
+        )
+        square[staying:, carried:] = bottom[:leaving, start:stop]
+        square[staying : staying + carried, :carried] = V
         factored, reflectors, _, _ = lapack.dgerqf(square, overwrite_a=True)
-        triangle = np.triu(factored)
+        triangle = factored * upper[:size, :size]
         rotation = lapack.dorgrq(factored, reflectors, overwrite_a=True)[0].T
 
         # Fold sqrt(D) in on the way in and out, so that L keeps its unit diagonal.
         scale = triangle.diagonal().copy()
-        scale[height - done :] = 1.0
+        scale[staying:] = 1.0
         rotation[carried:] *= root[start:stop, None]
         rotation /= scale
-        np.matmul(panel[:done], rotation, out=L[:done, done:stop])
-        L[done:stop, done:stop] = triangle / scale
-        new_root[done:height] = scale[: height - done]
-        carried, V = leaving, triangle[height - done :, height - done :]
+        np.matmul(panel, rotation, out=L[:done, done:stop])
+        np.divide(triangle, scale, out=L[done:stop, done:stop])
+        new_root[done : done + staying] = scale[:staying]
+        carried, V = leaving, triangle[staying:, staying:]
 
     return new_root**2, L[: l - b, l - b :].copy(), np.array(V, order="F")
 

@@ -1,6 +1,7 @@
 """One model that follows the schedule: its nodes, its normal equations and its engine."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from elmctl.engines.protocol import Engine
 from elmctl.experiment.layout import View
 from elmctl.experiment.pool import NodePool
 from elmctl.rows.partition import Models
+
+STRIP = 16
 
 
 @dataclass(eq=False)
@@ -30,6 +33,7 @@ class Fit:
         self.slots: Ints = np.arange(0)
         self.means = np.zeros(0)
         self.notes: list[str] = []  # for the step under way
+        self._staged: tuple[Any, Any] = self.slots, self.means  # with the staged nodes added
 
     def centred_products(
         self, pool: NodePool, old: Ints, new: Ints
@@ -37,18 +41,28 @@ class Fit:
         """[H Hn]'Hn, Hn'Y and the means of Hn, for `old` = all of this model's slots, or none."""
         products, view = pool.products[self.index], self.view
         columns = new - pool.panel_start
-        cross = products.cross.T[columns].take(np.concatenate([old, new]), axis=1).T
         sums = products.sums[columns]
         means = sums / view.weight * view.centred
-        cross -= np.outer(sums, np.concatenate([self.means[: len(old)], means])).T
+        rows, row_means = (
+            np.concatenate([old, new]),
+            np.concatenate([self.means[: len(old)], means]),
+        )
+        cross = np.empty((len(rows), len(new)), order="F")
+        for start in range(0, len(new), STRIP):  # in strips, which stay in the cache
+            strip = slice(start, start + STRIP)
+            uncentred = products.cross.T[columns[strip]].take(rows, axis=1)
+            np.subtract(uncentred, sums[strip, None] * row_means, out=cross.T[strip])
         return cross, products.targets[columns] - np.outer(sums, view.target_mean), means
 
-    def append(self, pool: NodePool, slots: Ints) -> None:
-        """Add nodes to the equations. The engine is still to be told."""
+    def stage(self, pool: NodePool, slots: Ints) -> None:
         cross, targets, means = self.centred_products(pool, self.slots, slots)
-        self.equations.append(cross, targets)
-        self.slots = np.concatenate([self.slots, slots])
-        self.means = np.concatenate([self.means, means])
+        self.equations.stage(cross, targets)
+        self._staged = np.concatenate([self.slots, slots]), np.concatenate([self.means, means])
+
+    def admit(self, count: int) -> None:
+        """Add staged nodes to the equations. The engine is still to be told."""
+        self.equations.admit(count)
+        self.slots, self.means = (per_node[: self.equations.size] for per_node in self._staged)
 
     def remove(self, positions: Ints) -> Removal:
         """Take nodes out of the equations. The engine is still to be told."""
@@ -57,11 +71,11 @@ class Fit:
         self.slots, self.means = self.slots[removal.kept], self.means[removal.kept]
         return removal
 
-    def reload(self, pool: NodePool) -> None:
-        """Rebuild the equations after the pool has redrawn its nodes."""
-        slots, self.slots, self.means = self.slots, self.slots[:0], self.means[:0]
-        self.equations.size = 0
-        self.append(pool, slots)
+    def load(self, pool: NodePool, slots: Ints) -> None:
+        """Build the equations anew, from a pool whose panel holds all of these nodes."""
+        self.slots, self.means, self.equations.size = slots[:0], self.means[:0], 0
+        self.stage(pool, slots)
+        self.admit(len(slots))
 
     def solution(self) -> Solution:
         notes, self.notes = self.notes, []

@@ -38,11 +38,13 @@ class NodePool:
     def is_ready(self, count: int, style: NodeStyle) -> bool:
         return count <= self.waiting and self.styles[-1] == style
 
-    def take(self, count: int) -> Ints:
+    def peek(self, count: int) -> Ints:
         """The slots of the next `count` nodes."""
+        return np.arange(self._next_slot, self._next_slot + count)
+
+    def use_up(self, count: int) -> None:
         self._next_slot += count
         self._next_id += count
-        return np.arange(self._next_slot - count, self._next_slot)
 
     def keep_only(self, live: Iterable[Ints]) -> Ints:
         """Free all other slots. Returns the new slot of each old one."""

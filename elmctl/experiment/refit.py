@@ -28,7 +28,7 @@ def refitted(
     pool.replace_layer(layer)
     equations = NormalEquations(len(layer), dataset.encoding.outputs, ridge)
     fit = Fit(0, layout.views[0], equations, DirectEngine(equations, True))
-    fit.append(pool, np.arange(len(layer)))
+    fit.load(pool, np.arange(len(layer)))
     guard = Safeguards(fit, enabled=True)
     guard.update(fit.engine.refactor, layer)
     guard.check_condition(solution := fit.solution(), layer)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import accumulate, islice, pairwise, takewhile
 
 from elmctl.config.plan import step_sizes, stops_early
 from elmctl.config.schema import Entry, Grow, Prune, Tune
@@ -11,6 +11,7 @@ from elmctl.errors import ElmctlError
 from elmctl.experiment.records import Snapshot, Step, id_ranges
 from elmctl.experiment.scoring import Validated, interpolation_error, require_finite
 from elmctl.experiment.stopping import EarlyStop
+from elmctl.experiment.timing import Seconds, SharedWork
 from elmctl.experiment.workbench import Move, Workbench
 from elmctl.nodes.draw import NodeStyle
 from elmctl.rows.groups import PANEL
@@ -28,7 +29,7 @@ class Runner:
         self._made = self._reported = 0
         self._stop: EarlyStop | None = None
         self._last_error = math.inf
-        self._panel_seconds = 0.0  # not yet charged to a step
+        self._panel, self._staged = SharedWork(), SharedWork()
 
     def run(self) -> None:
         """A failure is raised only after every sound step before it has been reported."""
@@ -59,7 +60,7 @@ class Runner:
         first = self._made
         for position, size in enumerate(sizes):
             if isinstance(entry, Grow):
-                self._grow(entry, size, self._upcoming(index, sizes, position))
+                self._grow(entry, index, sizes, position)
             else:
                 self._check_waiting()
                 bench.prune(move := self._new_move("prune"), entry, size)
@@ -80,18 +81,30 @@ class Runner:
         own = {name: getattr(entry, name) for name in ("activation", "init", "weight_scale")}
         return replace(self._bench.style, **{name: value for name, value in own.items() if value})
 
-    def _grow(self, entry: Grow, size: int, upcoming: Iterator[int]) -> None:
-        bench, style, drawn = self._bench, self._style(entry), entry.candidates or size
-        if not bench.pool.is_ready(drawn, style):
+    def _grow(self, entry: Grow, index: int, sizes: list[int], position: int) -> None:
+        bench, size = self._bench, sizes[position]
+        drawn = entry.candidates or size
+        if not self._staged.nodes and not bench.pool.is_ready(drawn, style := self._style(entry)):
             self._report()
-            count = drawn
+            count, upcoming = drawn, self._upcoming(index, sizes, position)
             while not entry.candidates and count < PANEL and (more := next(upcoming, 0)):
                 count += more
             bench.draw_panel(count, style)
-            self._panel_seconds += bench.clock.lap()
+            self._panel.add(Seconds(features=bench.clock.lap()), count)
         move = self._new_move("grow")
-        move.seconds.features = self._panel_seconds * drawn / bench.pool.waiting
-        self._panel_seconds -= move.seconds.features
+        if drawn > size:
+            bench.stage_best(move, size, drawn)
+        else:
+            if not self._staged.nodes:
+                totals = accumulate(islice(sizes, position, None))
+                count = (
+                    size
+                    if entry.candidates
+                    else max(takewhile(lambda n: n <= bench.pool.waiting, totals))
+                )
+                self._staged.add(bench.stage(count, several_steps=count > size), count)
+            self._staged.charge(move.seconds, size)
+        self._panel.charge(move.seconds, drawn)
         bench.grow(move, size, drawn)
         self._queue(move)
 
@@ -162,8 +175,8 @@ class Runner:
             self._stop.record(score.error)
             if self._stop.reason:
                 notes.append(self._stop.reason)
-                seconds.features += self._panel_seconds  # the rest of the panel was drawn in vain
-                self._panel_seconds = 0.0
+                for unused in (self._panel, self._staged):  # work done ahead, in vain
+                    unused.charge(seconds, unused.nodes)
         step = Step(
             step=move.number,
             action=move.action,

@@ -63,7 +63,7 @@ class Tuner:
         for values in product(*grids.values()):
             if grids:
                 self.pool.redraw(self.source, styles, dict(zip(grids, values, strict=True)))
-                self.workers.each(lambda fit: fit.reload(self.pool), self.fits)
+                self.workers.each(lambda fit: fit.load(self.pool, fit.slots), self.fits)
             for ridge, score in self._scores_by_ridge(entry).items():
                 costs[ridge, *values] = self._cost(score)
         if not costs:

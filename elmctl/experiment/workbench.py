@@ -52,6 +52,11 @@ class Move:
     optimistic: bool = False
 
 
+def _look_ahead(fit: Fit) -> None:
+    with suppress(NotPositiveDefinite):  # then each step works alone, and the faulty one fails
+        fit.engine.look_ahead()
+
+
 class Workbench:
     def __init__(
         self, config: Config, plan: Plan, dataset: Dataset, workers: Workers, choices: Choices
@@ -83,6 +88,7 @@ class Workbench:
             dataset.metric,
         )
         self._leave_one_out = config.validation.method == "loo"
+        self._look_ahead = model.look_ahead and model.safeguards
         self._has_seen_targets = False
         self._leverage_basis = (0, 0)  # the most nodes, and the refactorings, since it was fresh
 
@@ -95,21 +101,31 @@ class Workbench:
         self._free_slots()
         self.pool.draw_panel(self._source, count, style)
 
+    def stage(self, count: int, several_steps: bool) -> Seconds:
+        """Ready the next `count` nodes of the pool for one or several grow steps."""
+        slots = self.pool.peek(count)
+        self._on_fits(lambda fit: fit.stage(self.pool, slots))
+        features = self.clock.lap()
+        if several_steps and self._look_ahead:
+            self._on_fits(_look_ahead)
+        return Seconds(features, self.clock.lap())
+
+    def stage_best(self, move: Move, count: int, candidates: int) -> None:
+        pool, slots = self.pool, self.pool.peek(candidates)
+        self._has_seen_targets = True
+
+        def pick(fit: Fit) -> Ints:
+            return best_candidates(fit, *fit.centred_products(pool, fit.slots, slots)[:2], count)
+
+        picks = self._chosen("candidates", move, lambda: self._on_fits(pick))
+        self._on_fits(lambda fit: fit.stage(pool, slots[picks[fit.index]]))
+
     def grow(self, move: Move, count: int, drawn: int) -> None:
-        """Add the best `count` of the next `drawn` nodes."""
-        pool, slots = self.pool, self.pool.take(drawn)
-        picks: list[Ints] = [np.arange(count)] * len(self.fits)
-        if drawn > count:
-            self._has_seen_targets = True
-
-            def pick(fit: Fit) -> Ints:
-                return best_candidates(
-                    fit, *fit.centred_products(pool, fit.slots, slots)[:2], count
-                )
-
-            picks = self._chosen("candidates", move, lambda: self._on_fits(pick))
-        self._on_fits(lambda fit: fit.append(pool, slots[picks[fit.index]]))
-        move.changed_ids = pool.layer.ids[slots[picks[0]]]
+        """Admit `count` staged nodes, which use up `drawn` nodes of the pool."""
+        self.pool.use_up(drawn)
+        for fit in self.fits:
+            fit.admit(count)
+        move.changed_ids = self.pool.layer.ids[self.fits[0].slots[-count:]]
         move.seconds.features += self.clock.lap()
         self._update(move, lambda fit: partial(fit.engine.grow, count))
         self._follow_leverage(move, np.arange(self.nodes - count, self.nodes), 1.0)
@@ -140,11 +156,12 @@ class Workbench:
         if tuned.changes:
             self.style = self.style.tuned(tuned.changes)
             self.pool.redraw(self._source, styles, tuned.changes)
-            self._on_fits(lambda fit: fit.reload(self.pool))
+            self._on_fits(lambda fit: fit.load(self.pool, fit.slots))
+        changed = tuned.changes or tuned.ridge != self.fits[0].equations.ridge
         for fit in self.fits:
             fit.equations.set_ridge(tuned.ridge)
         move.seconds.features += self.clock.lap()
-        self._update(move, lambda fit: fit.engine.refactor)
+        self._update(move, lambda fit: fit.engine.refactor if changed else lambda: None)
         move.solutions[0].notes.append(str(tuned))
 
     def can_wait(self) -> bool:

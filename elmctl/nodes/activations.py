@@ -1,4 +1,4 @@
-"""Activation functions. Each overwrites its argument, since hidden outputs are large."""
+"""Activation functions. Each overwrites its (nodes, rows) argument, which is large."""
 
 from collections.abc import Callable
 
@@ -19,12 +19,22 @@ def _linear(z: Floats) -> None:
     """The identity."""
 
 
-def _sigmoid(z: Floats) -> None:
-    # Through tanh, which is vectorised and cannot overflow.
-    z *= 0.5
-    np.tanh(z, out=z)
+def _logistic(z: Floats, slope: float) -> None:
+    """slope / (1 + exp(-slope z)). An overflow to infinity gives the right limit."""
+    z *= -slope
+    np.exp(z, out=z)
     z += 1.0
-    z *= 0.5
+    np.divide(slope, z, out=z)
+
+
+def _tanh(z: Floats) -> None:
+    # Without AVX-512, np.tanh takes twice as long as the way through exp. That way is exact in
+    # absolute terms only, which is not enough for a node that stays near zero.
+    if np.abs(z[:, :32]).max(axis=1).min() < 0.01:
+        np.tanh(z, out=z)
+    else:
+        _logistic(z, 2.0)
+        z -= 1.0
 
 
 def _decay(z: Floats) -> None:
@@ -48,9 +58,9 @@ def _laplace(z: Floats) -> None:
 
 ACTIVATIONS: dict[str, Callable[[Floats], object]] = {
     "linear": _linear,
-    "sigmoid": _sigmoid,
+    "sigmoid": lambda z: _logistic(z, 1.0),
     "gaussian": _gaussian,
-    "tanh": lambda z: np.tanh(z, out=z),
+    "tanh": _tanh,
     "relu": lambda z: np.maximum(z, 0.0, out=z),
     "sine": lambda z: np.sin(z, out=z),
     "rbf": _decay,

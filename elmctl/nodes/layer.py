@@ -61,7 +61,8 @@ class HiddenLayer:
                 adjacent = own[-1] - own[0] == len(own) - 1
                 place = hidden[:, own[0] : own[-1] + 1].T if adjacent else None
                 tile = np.matmul(coefficients[start : start + width], features.T, out=place)
-                ACTIVATIONS[name](tile)
+                with np.errstate(over="ignore"):
+                    ACTIVATIONS[name](tile)
                 tile -= self.shifts[own, None]
                 if not adjacent:
                     hidden[:, own] = tile.T

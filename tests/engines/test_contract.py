@@ -22,11 +22,19 @@ class Driver:
         self.engine = ENGINES[name](self.equations, safeguards)
         self.ids, self.drawn, self.loosest = np.arange(0), 0, 0.0
 
-    def grow(self, count):
-        new = np.arange(self.drawn, self.drawn + count)
-        self.ids, self.drawn = np.append(self.ids, new), self.drawn + count
-        self.equations.append(self.H[:, self.ids].T @ self.H[:, new], self.H[:, new].T @ self.Y)
+    def stage(self, count):
+        new = self.H[:, self.drawn : self.drawn + count]
+        self.equations.stage(np.hstack([self.H[:, self.ids], new]).T @ new, new.T @ self.Y)
+
+    def admit(self, count):
+        self.ids = np.append(self.ids, np.arange(self.drawn, self.drawn + count))
+        self.drawn += count
+        self.equations.admit(count)
         self.engine.grow(count)
+
+    def grow(self, count):
+        self.stage(count)
+        self.admit(count)
 
     def prune(self, positions):
         removal = Removal.of(np.array(positions), len(self.ids))
@@ -113,6 +121,31 @@ def test_access_to_the_inverse(name, refactored):
     assert distance(engine.inverse_diagonal(), Q.diagonal()) <= driver.loosest
     assert distance(engine.inverse_columns(positions), Q[:, positions]) <= driver.loosest
     assert distance(engine.solve(np.eye(len(Q))), Q) <= driver.loosest
+
+
+@every_engine
+@pytest.mark.parametrize("interruption", ["prune", "refactor", "other nodes"])
+def test_looking_ahead_changes_no_result(name, interruption):
+    driver = Driver(name, 120)
+    driver.grow(30)
+    driver.stage(60)
+    driver.engine.look_ahead()
+    for count in (1, 20, 7):
+        driver.admit(count)
+        driver.assert_exact()
+        assert (
+            distance(driver.engine.solve(np.eye(len(driver.ids))), driver.inverse())
+            <= driver.loosest
+        )
+    if interruption == "refactor":
+        driver.engine.refactor()
+        driver.admit(5)
+    else:
+        if interruption == "prune":
+            driver.prune([4])
+        driver.drawn += 40
+        driver.grow(5)
+    driver.assert_exact()
 
 
 @every_engine
