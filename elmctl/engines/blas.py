@@ -141,7 +141,13 @@ def inverse_root(A: Floats) -> Floats:
     if not np.isfinite(pivots := J.diagonal()).all():
         raise NotPositiveDefinite(int(np.argmin(np.isfinite(pivots))))
     triangular_invert(J)
-    return J if len(J) == 1 else np.triu(J)
+    clear_below_diagonal(J)
+    return J
+
+
+def clear_below_diagonal(A: Floats) -> None:
+    for column in range(len(A) - 1):
+        A[column + 1 :, column] = 0.0
 
 
 def tridiagonalise(A: Floats) -> tuple[Floats, Floats, Floats]:

@@ -41,6 +41,9 @@ class InverseEngine:
         """
         R, B, l = self._equations.R, self._equations.B, len(self.W)
         if self._ahead != self._equations.revision:
+            if not l:  # C is all of R, and its factorisation is best done in place
+                self.refactor()
+                return
             self._N = self._directions(R)
         N, self._N = self._N[: l + count, :count], self._N[:, count:]
         self._Q = self._buffer[: l + count, : l + count]

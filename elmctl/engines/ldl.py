@@ -37,6 +37,9 @@ class LdlEngine:
         """L = [[L, U], [0, V]], D = diag(D, S) and W = [W + U S V'E; V S V'E]."""
         R, B, l = self._equations.R, self._equations.B, len(self._D)
         if self._ahead != self._equations.revision:
+            if not l:  # C is all of R, and its factorisation is best done in place
+                self.refactor()
+                return
             self._extend_factors(R)
         UV = self._buffer[: l + count, l : l + count]
         S, self._S = self._S[:count], self._S[count:]
@@ -88,8 +91,7 @@ class LdlEngine:
         try:
             blas.cholesky(L)
         finally:
-            for column in range(l):
-                L[column + 1 :, column] = 0.0
+            blas.clear_below_diagonal(L)
         self.W = blas.cholesky_solve(L, self._equations.B)
         blas.triangular_invert(L)
         root = L.diagonal().copy()

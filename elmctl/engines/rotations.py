@@ -7,6 +7,8 @@ applied by one matrix product. (The paper's rotation, as printed, is not such a 
 docs/algorithms.md.)
 """
 
+from bisect import bisect_left
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -14,6 +16,7 @@ from elmctl.arrays import Floats, Ints
 
 # A panel of p columns takes b rows out for l (p + b)^2 flops, which per column is least at p = b.
 NARROWEST_PANEL = 32  # below this, the calls cost more than the flops
+KERNEL_COLUMNS = 12  # matrix products run fastest on multiples of this
 MOST_ROWS = 64  # at a time; beyond this, the RQ factorisations cost more than the products
 
 
@@ -29,21 +32,19 @@ def rotate_out(L: Floats, D: Floats, rows: Ints) -> tuple[Floats, Floats, Floats
         UV = L[:, first:] * np.sqrt(D[first:])
         return D[:first], UV[:first], np.array(UV[first:], order="F")
 
-    width = max(NARROWEST_PANEL, b)
+    widest = -(-(max(NARROWEST_PANEL, b) + b) // KERNEL_COLUMNS) * KERNEL_COLUMNS
     kept, bottom, root = np.delete(np.arange(l), rows), L[rows], np.sqrt(D)
     bottom *= root
     new_root = root[: l - b].copy()
     runs = _runs_of_kept_rows(rows, l)
-    scratch = np.empty((l, width + b), order="F")
-    upper = np.tri(width + b).T
+    scratch = np.empty((l, widest), order="F")
+    upper = np.tri(widest).T
     # Columns left of `start` are finished, but for the `carried` ones that hold U and V so far.
     # Those stand just left of `start`, in the gap that the removed columns leave.
-    carried, V = 0, np.zeros((0, 0))
-    starts = np.arange(first, l, width)
-    for start, leaving in zip(
-        starts.tolist(), rows.searchsorted(starts + width).tolist(), strict=True
-    ):
-        stop = min(start + width, l)
+    start, carried, V, ascending = first, 0, np.zeros((0, 0)), rows.tolist()
+    while start < l:
+        stop = min(start - carried + widest, l)
+        leaving = bisect_left(ascending, stop)
         done, size = start - carried, stop - start + carried
         staying = size - leaving
         fresh, panel = L[:, start:stop], scratch[:done, :size]
@@ -74,7 +75,7 @@ def rotate_out(L: Floats, D: Floats, rows: Ints) -> tuple[Floats, Floats, Floats
         np.matmul(panel, rotation, out=L[:done, done:stop])
         np.divide(triangle, scale, out=L[done:stop, done:stop])
         new_root[done : done + staying] = scale[:staying]
-        carried, V = leaving, triangle[staying:, staying:]
+        start, carried, V = stop, leaving, triangle[staying:, staying:]
 
     return new_root**2, L[: l - b, l - b :].copy(), np.array(V, order="F")
 

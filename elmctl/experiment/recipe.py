@@ -14,7 +14,9 @@ from elmctl.text import counted, printable
 
 FOLDS = 5
 HOLD_OUT_FROM = 4000  # rows; below that, one split is too noisy to choose by
+HELD_OUT_ROWS = 4000  # more would tell the steps apart no better
 MOST_NODES = 4000
+WORK = 4.5e11  # rows x nodes^2, the flops of one fit: some ten seconds on two cores
 MOST_LINEAR_NODES = 1000
 
 
@@ -49,23 +51,16 @@ def recipe_for(data: Data, folder: Path) -> tuple[str, list[str]]:
 
 def schedule_text(rows: int, inputs: int, task: str) -> str:
     """Everything below `data:`. docs/choosing-a-model.md has the reasons."""
-    hold_out = rows >= HOLD_OUT_FROM
+    hold_out, regression = rows >= HOLD_OUT_FROM, task == "regression"
+    most = _largest_model(rows)
+    trial, half = min(800 if hold_out else 400, most // 2), most // 200 * 100
+    linear = min(inputs, MOST_LINEAR_NODES) * regression
+    stride = 400 if most > 2000 else 200
     if hold_out:
-        validation = (
-            f"{{method: holdout, fraction: {float(f'{min(0.2, 4000 / rows):.2g}'):.6f}".rstrip("0")
-            + "}"
-        )
-        fitting = int(0.7 * SAFE_SHARE * usable_memory() / (8 * rows))  # hidden outputs in memory
-        most = max(100, min(MOST_NODES, int(0.6 * rows), fitting)) // 100 * 100
+        fraction = max(0.01, round(min(0.2, HELD_OUT_ROWS / rows), 2))
+        validation = f"{{method: holdout, fraction: {fraction}}}"
     else:
         validation = f"{{method: kfold, folds: {min(FOLDS, rows)}}}"
-        most = 2000 if rows >= 1500 else min(1500, max(500, 2 * rows)) // 100 * 100
-    trial_nodes = min(800 if hold_out else 400, most // 2)
-    linear = min(inputs, MOST_LINEAR_NODES) if task == "regression" else 0
-    if task == "regression":
-        kinds = "activations: [laplace, relu]\n    weight_scales: [0.5]"
-    else:
-        kinds = "activations: [laplace, rbf]\n    weight_scales: [0.5, 1]"
 
     lines = [
         f"validation: {validation}",
@@ -74,20 +69,24 @@ def schedule_text(rows: int, inputs: int, task: str) -> str:
         "schedule:",
     ]
     if linear:
-        lines += [
-            "  # A linear model comes first.",
-            f"  - {{grow: {linear}, activation: linear, init: identity}}",
-        ]
+        lines.append(
+            f"  - {{grow: {linear}, activation: linear, init: identity}}   # a linear model"
+        )
     lines += [
         "  # Choose the kind of node on a small model.",
-        f"  - grow: {trial_nodes}",
-        f"  - tune: [activation, weight_scale, init, ridge]\n    {kinds}",
+        f"  - grow: {trial}",
+        "  - tune: [activation, weight_scale, init, ridge]",
+        f"    activations: [laplace, {'relu' if regression else 'rbf'}]",
+        f"    weight_scales: {[0.5] if regression else [0.5, 1]}",
         "  # Grow to full size.",
-        f"  - {{grow: {200 if most <= 2000 else 400}, to: {most + linear}}}",
-        "  - tune: ridge",
+    ]
+    if half > trial:  # tuning costs the cube of the size, and its result carries over
+        lines += [f"  - {{grow: {stride}, to: {half + linear}}}", "  - tune: ridge"]
+    lines += [
+        f"  - {{grow: {stride}, to: {most + linear}}}",
         "  # Prune down through the small sizes, which want their own ridge.",
     ]
-    for size, share in ((400, 25), (200, 15), (100, 15), (50, 15), (10, 15)):
+    for size, share in ((400, 25), (100, 15), (10, 15)):
         if size < most + linear:
             lines += [f"  - {{prune: {share}%, to: {size}}}", "  - tune: ridge"]
     lines += [
@@ -97,6 +96,16 @@ def schedule_text(rows: int, inputs: int, task: str) -> str:
         "  # max_nodes: 100",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _largest_model(rows: int) -> int:
+    if rows < HOLD_OUT_FROM:
+        nodes = 2000 if rows >= 1500 else min(1500, max(500, 2 * rows))
+    else:
+        affordable = max(1000, int((WORK / rows) ** 0.5))
+        fitting = int(0.7 * SAFE_SHARE * usable_memory() / (8 * rows))  # of hidden outputs
+        nodes = max(100, min(MOST_NODES, int(0.6 * rows), affordable, fitting))
+    return nodes // 100 * 100
 
 
 def _relative(path: str, folder: Path) -> str:
