@@ -14,16 +14,24 @@ ACTIVATIONS = {
 }
 
 
-def hidden(activations, weights, biases, centres, X):
-    columns = [
-        np.exp(-(((X - c) * a) ** 2).sum(axis=1)) if name == "rbf" else ACTIVATIONS[name](X @ a + d)
-        for name, a, d, c in zip(activations, weights, biases, centres, strict=True)
-    ]
-    return np.column_stack(columns)
+def hidden(activations, weights, biases, centres, X, warp=None):
+    def warped(rows):
+        ranks = [np.interp(column, *knots) for column, *knots in zip(rows.T, *warp, strict=True)]
+        return (np.arcsinh(rows) + np.transpose(ranks)) / 2
+
+    def output(name, a, d, c):
+        if name == "rbf":
+            return np.exp(-(((X - c) * a) ** 2).sum(axis=1))
+        if name == "laplace":
+            return np.exp(-np.sqrt((((warped(X) - warped(c[None])) * a) ** 2).sum(axis=1) + 1e-6))
+        return ACTIVATIONS[name](X @ a + d)
+
+    return np.column_stack(list(map(output, activations, weights, biases, centres)))
 
 
 def layer_outputs(layer, X):
-    return hidden(layer.activations, layer.weights, layer.biases, layer.centres, X)
+    warp = layer.warp and (layer.warp.values, layer.warp.ranks)
+    return hidden(layer.activations, layer.weights, layer.biases, layer.centres, X, warp)
 
 
 class Ridge:

@@ -1,4 +1,5 @@
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -15,9 +16,9 @@ BUILT_IN_CONFIG = f"""
 data: {{path: {BUILT_IN_DATA}, target: y}}
 model: {{ridge: 0.1}}
 schedule:
-  - {{grow: 20, to: 1000}}
-  - {{prune: 20, to: 500}}
+  - {{grow: 10, to: 1000}}
 """
+BUILT_IN_PRUNING = "  - {prune: 10, to: 900}"
 
 
 def compare(
@@ -28,7 +29,11 @@ def compare(
         ),
     ] = None,
     variants: Annotated[
-        str, typer.Option(metavar="A,B", help="The engines to compare.")
+        str,
+        typer.Option(
+            metavar="A,B",
+            help="Out of ldl, inverse, direct, and the baselines refit, pinv, frozen.",
+        ),
     ] = "inverse,ldl,direct",
     repeats: Annotated[
         int,
@@ -49,10 +54,10 @@ def compare(
     threads: options.Threads = None,
 ) -> None:
     """Run one schedule on several engines: time and disagreement."""
-    from elmctl.config.load import load_config, parse_config
+    from elmctl.config.load import load_config, overridden_config, parse_config
     from elmctl.data.generated import friedman_csv
-    from elmctl.experiment.compare import REFERENCE, compare_engines
-    from elmctl.experiment.run import prepare
+    from elmctl.engines import ENGINES
+    from elmctl.experiment.compare import REFERENCE, compare_engines, prepare_comparison
     from elmctl.files import write_text
     from elmctl.output.compare_result import write_comparison
     from elmctl.output.folder import claim_folder
@@ -71,16 +76,17 @@ def compare(
                 f"no config given and no ./{DEFAULT_CONFIG}, so using a built-in generated "
                 "problem.",
             )
-            parse_config(
-                BUILT_IN_CONFIG, "the built-in config", Path(), overrides or ()
-            )  # fail early
+            pruning = BUILT_IN_PRUNING * (not any(ENGINES[name].grows_only for name in names))
+            built_in = parse_config(
+                BUILT_IN_CONFIG + pruning, "the built-in config", Path(), overrides or ()
+            )
             folder = stack.enter_context(claim_folder(out, force))
             write_text(folder / BUILT_IN_DATA, friedman_csv(BUILT_IN_ROWS))
-            experiment = prepare(
-                parse_config(BUILT_IN_CONFIG, "the built-in config", folder, overrides or ())
+            experiment = prepare_comparison(
+                overridden_config(replace(built_in, folder=folder), (), "--set"), names
             )
         else:
-            experiment = prepare(load_config(config, overrides or ()))
+            experiment = prepare_comparison(load_config(config, overrides or ()), names)
             folder = stack.enter_context(claim_folder(out, force))
         for note in experiment.dataset.notes:
             tell("note", note)

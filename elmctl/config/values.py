@@ -25,7 +25,7 @@ Item = TypeVar("Item")
 
 Activation = Literal["linear", "sigmoid", "gaussian", "tanh", "relu", "sine", "rbf", "laplace"]
 Init = Literal["sparse", "normal", "uniform", "identity"]
-EngineName = Literal["ldl", "inverse", "direct"]
+EngineName = Literal["ldl", "inverse", "direct", "refit", "pinv", "frozen"]
 Metric = Literal["rmse", "mse", "mae", "error_rate", "balanced_error_rate"]
 Tunable = Literal["ridge", "activation", "init", "weight_scale"]
 

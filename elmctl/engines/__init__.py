@@ -1,12 +1,35 @@
 """Solvers of the ridge read-out. Arrays in, arrays out: the notation is in `protocol`."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 from elmctl.engines.direct import DirectEngine
+from elmctl.engines.equations import NormalEquations
+from elmctl.engines.frozen import FrozenEngine
 from elmctl.engines.inverse import InverseEngine
 from elmctl.engines.ldl import LdlEngine
-from elmctl.engines.protocol import EngineFactory
+from elmctl.engines.pinv import PinvEngine
+from elmctl.engines.protocol import GrowingEngine, TrainingRows
+from elmctl.engines.refit import RefitEngine
 
-ENGINES: dict[str, EngineFactory] = {
-    "ldl": LdlEngine,
-    "inverse": InverseEngine,
-    "direct": DirectEngine,
+
+@dataclass(frozen=True)
+class EngineKind:
+    build: Callable[[NormalEquations, TrainingRows, bool], GrowingEngine]  # the last: safeguards
+    optimal: bool = True  # it aims at the ridge solution
+    grows_only: bool = False  # it is no whole `Engine`
+    row_copies: int = 0  # how many rows x nodes arrays of its own it needs
+
+
+ENGINES = {
+    "ldl": EngineKind(lambda equations, rows, safe: LdlEngine(equations)),
+    "inverse": EngineKind(lambda equations, rows, safe: InverseEngine(equations, refine=safe)),
+    "direct": EngineKind(lambda equations, rows, safe: DirectEngine(equations)),
+    "refit": EngineKind(lambda equations, rows, safe: RefitEngine(equations, rows), row_copies=1),
+    "pinv": EngineKind(
+        lambda equations, rows, safe: PinvEngine(equations, rows), grows_only=True, row_copies=2
+    ),
+    "frozen": EngineKind(
+        lambda equations, rows, safe: FrozenEngine(equations), optimal=False, grows_only=True
+    ),
 }

@@ -103,6 +103,14 @@ def symmetric_update(A: Floats, N: Floats, sign: float) -> None:
         _call("dsyrk", b"U", b"N", n, N.shape[1], sign, N, 1.0, A)
 
 
+def subtract_product(A: Floats, X: Floats, Y: Floats) -> None:
+    """A -= X @ Y.T."""
+    if A.shape != (len(X), len(Y)) or X.shape[1] != Y.shape[1]:
+        raise ValueError(f"shapes do not match: {A.shape}, {X.shape} and {Y.shape}")
+    X, Y = np.asfortranarray(X), np.asfortranarray(Y)
+    _call("dgemm", b"N", b"T", *A.shape, X.shape[1], -1.0, X, Y, 1.0, A)
+
+
 def unit_triangular_multiply(L: Floats, B: Floats, transpose: bool = False) -> None:
     """B = L @ B, or L.T @ B."""
     n, trans = _order(L, B), b"T" if transpose else b"N"

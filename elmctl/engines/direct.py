@@ -11,7 +11,7 @@ from elmctl.engines.equations import NormalEquations, Removal, copy_upper, squar
 
 
 class DirectEngine:
-    def __init__(self, equations: NormalEquations, safeguards: bool) -> None:
+    def __init__(self, equations: NormalEquations) -> None:
         self._equations = equations
         self._buffer = square_buffer(equations.capacity)
         self._factor = self._buffer[:0, :0]
@@ -27,11 +27,13 @@ class DirectEngine:
         self.refactor()
 
     def refactor(self) -> None:
-        l = self._equations.size
-        self._factor = self._buffer[:l, :l]
-        copy_upper(self._equations.R, self._factor)
+        self._factorise(self._equations)
+
+    def _factorise(self, equations: NormalEquations) -> None:
+        self._factor = self._buffer[: equations.size, : equations.size]
+        copy_upper(equations.R, self._factor)
         blas.cholesky(self._factor)
-        self.W = self.solve(self._equations.B)
+        self.W = self.solve(equations.B)
 
     def solve(self, right_side: Floats) -> Floats:
         return blas.cholesky_solve(self._factor, right_side)

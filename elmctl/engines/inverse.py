@@ -20,9 +20,9 @@ MAX_REFINEMENTS = 4
 
 
 class InverseEngine:
-    def __init__(self, equations: NormalEquations, safeguards: bool) -> None:
+    def __init__(self, equations: NormalEquations, refine: bool) -> None:
         self._equations = equations
-        self._refinements = MAX_REFINEMENTS if safeguards else 0
+        self._refinements = MAX_REFINEMENTS if refine else 0
         self._buffer = square_buffer(equations.capacity)
         self._Q = self._buffer[:0, :0]  # upper triangle
         self._N = self._Q  # of the nodes still to be admitted

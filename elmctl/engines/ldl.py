@@ -15,7 +15,7 @@ from elmctl.engines.rotations import MOST_ROWS, rotate_out
 
 
 class LdlEngine:
-    def __init__(self, equations: NormalEquations, safeguards: bool) -> None:
+    def __init__(self, equations: NormalEquations) -> None:
         self._equations = equations
         self._buffer = square_buffer(equations.capacity)  # always zero under the diagonal
         self._D = np.zeros(0)

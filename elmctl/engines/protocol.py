@@ -2,17 +2,15 @@
 
 Rows are samples, so H and W are the transposes of the paper's.
 
-| letter | shape | meaning                                            |
-| ------ | ----- | -------------------------------------------------- |
-| H, Y   | K x l, K x M | hidden outputs and targets, centred for an intercept |
-| R, Q   | l x l | H'H + ridge I, and its inverse                     |
-| B, W   | l x M | H'Y, and the output weights Q B                    |
-| P, F   | l x b, b x b | H'Hn and Hn'Hn + ridge I, for b new nodes Hn |
-| E      | b x M | Hn'Y - P'W, what the new nodes see of the residual |
-| C      | b x b | the Schur complement F - P'Q P                     |
-| T, G   | l x b, b x b | the blocks of Q that belong to the b nodes  |
-| L, D   | l x l, l | Q = L D L', with L unit upper triangular        |
-| U, V, S | l x b, b x b, b | the blocks of L and D that belong to the b nodes |
+    H, Y      K x l, K x M      hidden outputs and targets, centred if there is an intercept
+    R, Q      l x l             H'H + ridge I, and its inverse
+    B, W      l x M             H'Y, and the output weights Q B
+    P, F      l x b, b x b      H'Hn and Hn'Hn + ridge I, for b new nodes Hn
+    E         b x M             Hn'Y - P'W: what the new nodes see of the residual
+    C, J      b x b             the Schur complement F - P'Q P, and a triangle with J J' = inv(C)
+    T, G      l x b, b x b      the blocks of Q that belong to the b nodes
+    L, D      l x l, l          Q = L D L', with L unit upper triangular
+    U, V, S   l x b, b x b, b   the blocks of L and D that belong to the b nodes
 """
 
 from typing import Protocol
@@ -21,12 +19,12 @@ from elmctl.arrays import Floats, Ints
 from elmctl.engines.equations import NormalEquations, Removal
 
 
-class Engine(Protocol):
-    """Keeps W equal to the solution of its `NormalEquations` while nodes come and go.
+class GrowingEngine(Protocol):
+    """Keeps W up to date with its `NormalEquations` while nodes are added.
 
-    The caller changes the equations first and then tells the engine. `grow`, `prune` and `refactor`
-    may raise `NotPositiveDefinite`, after which only `refactor` may be called. W is replaced and
-    never changed in place, so callers may keep it.
+    The caller changes the equations first and then tells the engine. A change may raise
+    `NotPositiveDefinite`, after which only `refactor` may be called. W is replaced and never
+    changed in place, so callers may keep it.
     """
 
     W: Floats
@@ -40,6 +38,13 @@ class Engine(Protocol):
     def grow(self, count: int) -> None:
         """Take in the `count` nodes that the equations just admitted."""
 
+    def inverse_diagonal(self) -> Floats:
+        """diag(Q)."""
+
+
+class Engine(GrowingEngine, Protocol):
+    """What pruning, tuning, candidates, leave-one-out and repairs need besides."""
+
     def prune(self, removal: Removal) -> None:
         """Let go of the nodes that the equations just lost."""
 
@@ -49,13 +54,18 @@ class Engine(Protocol):
     def solve(self, right_side: Floats) -> Floats:
         """Q @ right_side."""
 
-    def inverse_diagonal(self) -> Floats:
-        """diag(Q)."""
-
     def inverse_columns(self, positions: Ints) -> Floats:
         """Q[:, positions]."""
 
 
-class EngineFactory(Protocol):
-    def __call__(self, equations: NormalEquations, safeguards: bool) -> Engine:
-        """An engine for the still empty `equations`."""
+class TrainingRows(Protocol):
+    """For the baselines alone: the other engines never see a row. All is centred and weighted."""
+
+    def targets(self) -> Floats:
+        """Y."""
+
+    def hidden(self, positions: slice) -> Floats:
+        """H[:, positions], computed anew."""
+
+    def fresh_equations(self) -> NormalEquations:
+        """The equations of the current nodes, computed anew."""

@@ -9,9 +9,13 @@ from statistics import median
 import numpy as np
 
 from elmctl.arrays import Floats
+from elmctl.config.load import LoadedConfig, SettingError
+from elmctl.config.schema import Config
+from elmctl.engines import ENGINES
 from elmctl.errors import NumericalError
+from elmctl.experiment.memory import require_memory
 from elmctl.experiment.records import Snapshot, Step
-from elmctl.experiment.run import Experiment
+from elmctl.experiment.run import Experiment, prepare, require_engine
 from elmctl.experiment.runner import Listener, Runner
 from elmctl.experiment.selection import Selector
 from elmctl.experiment.workbench import Choices, Workbench
@@ -47,7 +51,24 @@ class Comparison:
         return [variant for variant in everyone.values() if variant.failure]
 
     def beyond_tolerance(self) -> list[Variant]:
-        return [v for v in self.variants if not all(d <= self.tolerance for d in v.disagreements)]
+        held = [variant for variant in self.variants if ENGINES[variant.name].optimal]
+        return [v for v in held if not all(d <= self.tolerance for d in v.disagreements)]
+
+
+def _with_engine(config: Config, name: str) -> Config:
+    return config.model_copy(update={"model": config.model.model_copy(update={"engine": name})})
+
+
+def prepare_comparison(loaded: LoadedConfig, names: Sequence[str]) -> Experiment:
+    """The experiment, once it is sure that every variant can run it."""
+    experiment = prepare(replace(loaded, config=_with_engine(loaded.config, REFERENCE)))
+    try:
+        for name in names:
+            require_engine(config := _with_engine(loaded.config, name))
+            require_memory(config, experiment.plan, experiment.dataset)
+    except SettingError as error:
+        raise loaded.locate(error) from None
+    return replace(experiment, config=loaded.config)
 
 
 def compare_engines(
@@ -83,8 +104,7 @@ def compare_engines(
 def _one_pass(
     experiment: Experiment, name: str, workers: Workers, choices: Choices, listener: Listener
 ) -> None:
-    config = experiment.config
-    config = config.model_copy(update={"model": config.model.model_copy(update={"engine": name})})
+    config = _with_engine(experiment.config, name)
     gc.collect()
     bench = Workbench(config, experiment.plan, experiment.dataset, workers, choices)
     Runner(config.schedule, bench, listener).run()

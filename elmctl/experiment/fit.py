@@ -1,13 +1,14 @@
 """One model that follows the schedule: its nodes, its normal equations and its engine."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from elmctl.arrays import Floats, Ints
 from elmctl.engines.equations import NormalEquations, Removal
-from elmctl.engines.protocol import Engine
+from elmctl.engines.protocol import Engine, GrowingEngine
 from elmctl.experiment.layout import View
 from elmctl.experiment.pool import NodePool
 from elmctl.rows.partition import Models
@@ -28,12 +29,20 @@ class Solution:
 
 
 class Fit:
-    def __init__(self, index: int, view: View, equations: NormalEquations, engine: Engine) -> None:
-        self.index, self.view, self.equations, self.engine = index, view, equations, engine
+    def __init__(
+        self,
+        index: int,
+        view: View,
+        equations: NormalEquations,
+        build_engine: Callable[["Fit"], GrowingEngine],
+    ) -> None:
+        self.index, self.view, self.equations = index, view, equations
         self.slots: Ints = np.arange(0)
         self.means = np.zeros(0)
         self.notes: list[str] = []  # for the step under way
         self._staged: tuple[Any, Any] = self.slots, self.means  # with the staged nodes added
+        # One that only grows gets no other step: `require_engine` sees to that before the run.
+        self.engine = cast(Engine, build_engine(self))
 
     def centred_products(
         self, pool: NodePool, old: Ints, new: Ints

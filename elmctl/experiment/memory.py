@@ -10,6 +10,7 @@ from elmctl.config.load import SettingError
 from elmctl.config.plan import Plan
 from elmctl.config.schema import Config, Tune
 from elmctl.data.dataset import Dataset
+from elmctl.engines import ENGINES
 from elmctl.rows.groups import PANEL
 from elmctl.text import byte_size
 
@@ -45,7 +46,8 @@ def estimate_memory(config: Config, plan: Plan, dataset: Dataset) -> MemoryEstim
     matrices = fits * (2 * peak * peak + slots * panel) + 3 * slots * panel
     matrices += 4 * slots * dataset.encoding.width  # two layers of weights and centres
     limit = config.compute.memory_limit or int(SAFE_SHARE * usable_memory())
-    return MemoryEstimate(8 * rows * slots, 8 * matrices, limit)
+    copies = ENGINES[config.model.engine].row_copies * fits * len(dataset.training) * peak
+    return MemoryEstimate(8 * (rows * slots + copies), 8 * matrices, limit)
 
 
 def require_memory(config: Config, plan: Plan, dataset: Dataset) -> MemoryEstimate:

@@ -5,19 +5,21 @@ from dataclasses import dataclass, field
 
 from elmctl.config.load import LoadedConfig, SettingError
 from elmctl.config.plan import Plan
-from elmctl.config.schema import Config
+from elmctl.config.schema import Config, Grow
 from elmctl.data.dataset import Dataset, build_dataset
 from elmctl.data.survey import Survey, survey_file
+from elmctl.engines import ENGINES
 from elmctl.errors import ElmctlError, InputError
 from elmctl.experiment.memory import MemoryEstimate, require_memory
 from elmctl.experiment.records import Snapshot, Step
-from elmctl.experiment.refit import refitted
 from elmctl.experiment.runner import Runner
 from elmctl.experiment.scoring import baseline_error, score_of
+from elmctl.experiment.scratch import refitted
 from elmctl.experiment.selection import Selector
 from elmctl.experiment.workbench import Workbench
 from elmctl.model.fitted import FittedModel
 from elmctl.rows.workers import Workers
+from elmctl.text import listed
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,32 @@ def prepare(
     loaded: LoadedConfig, read: Callable[..., Survey] = survey_file, test_seed: int | None = None
 ) -> Experiment:
     try:
+        require_engine(loaded.config)
         survey = read(loaded.config.data, loaded.config.validation.group)
         dataset = build_dataset(loaded.config, survey, test_seed)
         memory = require_memory(loaded.config, loaded.plan, dataset)
     except SettingError as error:
         raise loaded.locate(error) from None
     return Experiment(loaded.config, loaded.plan, dataset, memory)
+
+
+def require_engine(config: Config) -> None:
+    """Refuse what the config's engine cannot do."""
+    name = config.model.engine
+    if not ENGINES[name].grows_only:
+        return
+    able = listed(other for other, kind in ENGINES.items() if not kind.grows_only)
+    remedy = f"Leave that out, or keep to the engines {able}."
+    for index, entry in enumerate(config.schedule):
+        if not isinstance(entry, Grow) or entry.candidates:
+            action = (
+                "choose among candidates"
+                if isinstance(entry, Grow)
+                else type(entry).__name__.lower()
+            )
+            raise SettingError(("schedule", index), f"{name} cannot {action}. {remedy}")
+    if config.validation.method == "loo":
+        raise SettingError(("validation", "method"), f"{name} cannot do leave-one-out. {remedy}")
 
 
 @dataclass

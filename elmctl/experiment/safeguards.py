@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from elmctl.arrays import EPS, Floats
-from elmctl.engines import blas
+from elmctl.engines import ENGINES, EngineKind, blas
 from elmctl.engines.blas import NotPositiveDefinite
 from elmctl.errors import NumericalError
 from elmctl.experiment.fit import Fit, Solution
@@ -28,8 +28,13 @@ SQUARED_ERROR_PRECISION = 1e-9
 class Safeguards:
     """With `enabled` false it measures and notes, but repairs nothing."""
 
-    def __init__(self, fit: Fit, enabled: bool) -> None:
-        self._fit, self._enabled = fit, enabled
+    def __init__(
+        self, fit: Fit, enabled: bool = True, kind: EngineKind = ENGINES["direct"]
+    ) -> None:
+        self._fit, self._enabled, self._optimal = fit, enabled, kind.optimal
+        self._repairs = enabled and not kind.grows_only
+        remedy = "Use the ldl engine" if kind.grows_only else "Set model.safeguards: true"
+        self._remedy = f"{remedy}, or raise model.ridge."
         self.refactorings = 0
         self._recently_repaired = False
 
@@ -38,11 +43,10 @@ class Safeguards:
         try:
             change()
         except NotPositiveDefinite:
-            if not self._enabled:
+            if not self._repairs:
                 raise NumericalError(
                     f"the update broke down at {self._fit.equations.size} nodes: its Schur "
-                    "complement is not positive definite. Set model.safeguards: "
-                    "true, or raise model.ridge."
+                    f"complement is not positive definite. {self._remedy}"
                 ) from None
             self._refactor(layer)
             self._fit.notes.append("refactored after a breakdown")
@@ -81,12 +85,10 @@ class Safeguards:
         drift = solution.drift
         if drift <= DRIFT_LIMIT:
             return
-        if not self._enabled:
+        if not self._repairs:
             if not np.isfinite(drift):
-                raise NumericalError(
-                    "the weights overflow. Set model.safeguards: true, or raise model.ridge."
-                )
-            solution.notes.append("drift not repaired")
+                raise NumericalError(f"the weights overflow. {self._remedy}")
+            solution.notes += ["drift not repaired"] * self._optimal
             return
         self._recently_repaired, repair = True, "refined"
         is_current = len(solution.weights) == self._fit.equations.size

@@ -15,6 +15,7 @@ from elmctl.data.dataset import Dataset
 from elmctl.engines import ENGINES
 from elmctl.engines.blas import NotPositiveDefinite
 from elmctl.engines.equations import NormalEquations
+from elmctl.engines.protocol import GrowingEngine
 from elmctl.experiment.candidates import best_candidates
 from elmctl.experiment.fit import Fit, Solution
 from elmctl.experiment.layout import Layout
@@ -24,6 +25,7 @@ from elmctl.experiment.pool import NodePool
 from elmctl.experiment.pruning import nodes_to_prune
 from elmctl.experiment.safeguards import Safeguards
 from elmctl.experiment.scoring import Scorer
+from elmctl.experiment.scratch import FitRows
 from elmctl.experiment.timing import Seconds, Stopwatch
 from elmctl.experiment.tuning import Tuned, Tuner
 from elmctl.nodes.draw import NodeSource, NodeStyle
@@ -67,16 +69,26 @@ class Workbench:
         self.style = NodeStyle(model.activation, model.init, model.weight_scale)
         self.tuned: Tuned | None = None
         self.layout = Layout.of(dataset, model.intercept)
-        self.fits = []
-        for index, view in enumerate(self.layout.views):
-            equations = NormalEquations(plan.peak_nodes, dataset.encoding.outputs, model.ridge)
-            self.fits.append(
-                Fit(index, view, equations, ENGINES[model.engine](equations, model.safeguards))
-            )
-        self._guards = [Safeguards(fit, model.safeguards) for fit in self.fits]
-        rows = RowGroups(self.layout.groups, slot_capacity(plan, len(self.fits)), workers)
+        views, self._kind = self.layout.views, ENGINES[model.engine]
         self._source = NodeSource(config.seed, dataset.training.inputs, model.intercept)
-        self.pool = NodePool(rows, self.layout)
+        self.pool = NodePool(
+            RowGroups(self.layout.groups, slot_capacity(plan, len(views)), workers), self.layout
+        )
+
+        def engine_for(fit: Fit) -> GrowingEngine:
+            rows = FitRows(fit, self.pool, self.layout, workers)
+            return self._kind.build(fit.equations, rows, model.safeguards)
+
+        self.fits = [
+            Fit(
+                index,
+                view,
+                NormalEquations(plan.peak_nodes, dataset.encoding.outputs, model.ridge),
+                engine_for,
+            )
+            for index, view in enumerate(views)
+        ]
+        self._guards = [Safeguards(fit, model.safeguards, self._kind) for fit in self.fits]
         self.scorer = Scorer(self.pool, self.fits, dataset.metric)
         self._tuner = Tuner(
             self.pool,
@@ -193,7 +205,10 @@ class Workbench:
         move.seconds.score += self.clock.lap()
 
     def _on_fits(self, work: Callable[[Fit], Choice]) -> list[Choice]:
-        run = self._workers.map if self.nodes >= PARALLEL_NODES else map
+        # An engine that reads rows needs the workers itself.
+        run = (
+            self._workers.map if self.nodes >= PARALLEL_NODES and not self._kind.row_copies else map
+        )
         return list(run(work, self.fits))
 
     def _chosen(self, kind: str, move: Move, choose: Callable[[], Choice]) -> Choice:

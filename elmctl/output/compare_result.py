@@ -5,6 +5,7 @@ from statistics import stdev
 from typing import Any
 
 from elmctl.config.load import config_yaml
+from elmctl.engines import ENGINES
 from elmctl.experiment.compare import REFERENCE, Comparison, Variant
 from elmctl.experiment.run import Experiment
 from elmctl.files import shown, write_text
@@ -69,6 +70,7 @@ def _variant_row(variant: Variant, comparison: Comparison) -> Row:
         "val_error": selected.val_error if selected else None,
         "max_disagreement": max(variant.disagreements, default=None),
         "max_drift": max((step.drift for step in variant.steps), default=None),
+        "held_to_tolerance": ENGINES[variant.name].optimal,
         "error": variant.failure,
     }
 
@@ -121,4 +123,9 @@ def _page(
         ("Disagrees", f"relative distance from {REFERENCE}'s predictions, at the worst step"),
         ("Results", shown(folder)),
     ]
-    return [Grid(header, cells, "<>>>>>>"), Facts(facts)]
+    exempt = [
+        f"{row['name']} is not the optimum by design, and is not held to the tolerance."
+        for row in rows
+        if not row["held_to_tolerance"]
+    ]
+    return [Grid(header, cells, "<>>>>>>"), *exempt, Facts(facts)]

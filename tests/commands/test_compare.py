@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 from support import smooth_table, summary, write_config
 
-from elmctl.engines import ENGINES
 from elmctl.engines.ldl import LdlEngine
 
 SCHEDULE = [
@@ -50,11 +49,8 @@ def test_without_a_config_it_uses_a_generated_problem(elmctl):
 
 
 def test_every_variant_follows_the_same_choices(elmctl, monkeypatch):
-    class Contrary(LdlEngine):
-        def inverse_diagonal(self):
-            return 1 / super().inverse_diagonal()
-
-    monkeypatch.setitem(ENGINES, "ldl", Contrary)
+    honest = LdlEngine.inverse_diagonal
+    monkeypatch.setattr(LdlEngine, "inverse_diagonal", lambda engine: 1 / honest(engine))
     done = elmctl(
         "compare",
         write_config([{"grow": 30}, {"prune": 9}]),
@@ -82,6 +78,35 @@ def test_one_breakdown_does_not_lose_the_others(elmctl):
     assert 0 < found["inverse"]["steps_done"] < found["ldl"]["steps_done"] == 12
     assert "inverse, step" in done.err
     assert "failed" in elmctl("compare", config, "--repeats", 1, code=3).out
+
+
+@pytest.mark.parametrize("method", ["holdout", "kfold"])
+def test_the_baselines(elmctl, method):
+    config = write_config(
+        [{"grow": 60, "repeat": 3}],
+        target="kind",
+        model={"class_weight": "balanced", "ridge": 1},
+        validation={"method": method},
+    )
+    found = variants(
+        elmctl(
+            "compare", config, "--variants", "refit,pinv,frozen", "--repeats", 1, "--format", "json"
+        )
+    )
+    assert found["refit"]["max_disagreement"] < 1e-10
+    assert found["pinv"]["max_disagreement"] < 1e-8
+    assert found["frozen"]["max_disagreement"] > 1e-2
+    assert [variant["held_to_tolerance"] for variant in found.values()] == [True, True, False]
+
+
+def test_a_variant_that_cannot_prune_says_so_before_the_run(elmctl):
+    config = write_config(SCHEDULE[:1] + SCHEDULE[2:])
+    assert (
+        "frozen cannot prune" in elmctl("compare", config, "--variants", "ldl,frozen", code=2).err
+    )
+    assert "pinv cannot prune" in elmctl("run", config, "--set", "model.engine=pinv", code=2).err
+    assert not Path("runs").exists()
+    elmctl("compare", config, "--variants", "refit", "--repeats", 1)
 
 
 def test_an_unknown_variant(elmctl):

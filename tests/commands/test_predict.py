@@ -26,7 +26,7 @@ def table(elmctl):
 
 
 def test_the_model_file_alone_gives_the_predictions(elmctl):
-    model = {"activation": ["tanh", "rbf", "sigmoid"]}
+    model = {"activation": ["tanh", "rbf", "sigmoid", "laplace"]}
     elmctl(
         "run",
         write_config(
@@ -38,7 +38,8 @@ def test_the_model_file_alone_gives_the_predictions(elmctl):
         X = np.column_stack(
             [(smooth_table()[c["name"]] - c["centre"]) / c["scale"] for c in meta["inputs"]]
         )
-        H = hidden(meta["activations"], file["input_weights"], file["biases"], file["centres"], X)
+        nodes = (file[name] for name in ("input_weights", "biases", "centres"))
+        H = hidden(meta["activations"], *nodes, X, (file["warp_values"], file["warp_ranks"]))
         expected = H @ file["output_weights"] + file["intercept"]
         assert len(file["node_ids"]) == 21
     predicted = read(elmctl("predict", "runs/001/model.npz", "data.csv").out)

@@ -19,7 +19,7 @@ class Driver:
         self.H = np.tanh(X @ random.standard_normal((4, nodes)) / 2 + random.standard_normal(nodes))
         self.Y = np.sin(X @ random.standard_normal((4, outputs)))
         self.equations = NormalEquations(min(nodes, 400), outputs, ridge)
-        self.engine = ENGINES[name](self.equations, safeguards)
+        self.engine = ENGINES[name].build(self.equations, None, safeguards)
         self.ids, self.drawn, self.loosest = np.arange(0), 0, 0.0
 
     def stage(self, count):

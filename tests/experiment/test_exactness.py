@@ -10,7 +10,7 @@ from elmctl.engines.ldl import LdlEngine
 from elmctl.errors import NumericalError
 
 every_engine = pytest.mark.parametrize("engine", EXACT_ENGINES)
-ACTIVATIONS = ["linear", "sigmoid", "gaussian", "tanh", "relu", "sine", "rbf"]
+ACTIVATIONS = ["linear", "sigmoid", "gaussian", "tanh", "relu", "sine", "rbf", "laplace"]
 
 
 def assert_exact(trial, steps):
@@ -58,7 +58,7 @@ def test_a_long_random_schedule(engine, seed, intercept, target):
     trial = experiment(
         schedule,
         target=target,
-        model={"engine": engine, "intercept": intercept, "ridge": 1e-3},
+        model={"engine": engine, "intercept": intercept, "look_ahead": intercept, "ridge": 1e-3},
         seed=seed,
     )
     steps = every_step(trial)
@@ -67,7 +67,7 @@ def test_a_long_random_schedule(engine, seed, intercept, target):
 
 
 @pytest.mark.parametrize("activation", [*ACTIVATIONS, ["relu", "rbf", "sine"]], ids=str)
-@pytest.mark.parametrize("init", ["sparse", "normal", "uniform"])
+@pytest.mark.parametrize("init", ["sparse", "normal", "uniform", "identity"])
 def test_every_kind_of_node(activation, init):
     model = {"activation": activation, "init": init, "weight_scale": 0.7}
     trial = experiment([{"grow": 15, "repeat": 2}, {"prune": 4}], model=model)
@@ -163,6 +163,29 @@ def test_near_singular_runs_are_right_or_refused(engine, activation, ridge):
         assert step.val_error == pytest.approx(
             expected, rel=1e-2 if "ill-conditioned" in step.note else 1e-4
         )
+
+
+def test_frozen_fits_each_node_to_the_residual():
+    trial = experiment([{"grow": 7, "repeat": 3}], model={"engine": "frozen"})
+    step, network = every_step(trial)[-1]
+    train = trial.dataset.training
+    H, residual = layer_outputs(network.layer, train.inputs), train.targets - train.targets.mean()
+    for h, weight in zip((H - H.mean(axis=0)).T, network.output_weights, strict=True):
+        assert weight == pytest.approx(h @ residual / (h @ h + 0.01))
+        residual = residual - np.outer(h, weight)
+    assert step.train_error == pytest.approx(rmse(residual, 0))
+
+
+@pytest.mark.parametrize("engine", ["pinv", "refit"])
+def test_the_exact_baselines(engine):
+    trial = experiment(
+        [{"grow": 9, "repeat": 3}], target=["y", "z"], model={"engine": engine, "ridge": 1}
+    )
+    assert_exact(trial, every_step(trial))
+    dependent = experiment(
+        [{"grow": 1, "to": 9}], model={"engine": engine, "ridge": 0, "activation": "linear"}
+    )
+    assert isinstance(outcome(dependent).failure, NumericalError)
 
 
 def test_the_suggested_ridge_works():

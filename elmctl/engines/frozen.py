@@ -1,0 +1,33 @@
+"""Huang's incremental ELM: each new node fits the residual, and older weights stay as they are.
+
+A baseline. It is O(l) a node, and by design not the optimum.
+"""
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from elmctl.arrays import Floats
+from elmctl.engines.blas import NotPositiveDefinite
+from elmctl.engines.equations import NormalEquations
+
+
+class FrozenEngine:
+    def __init__(self, equations: NormalEquations) -> None:
+        self._equations = equations
+        self.W = equations.B.copy()
+
+    def look_ahead(self) -> None:
+        """There is no O(l^2) work to share."""
+
+    def grow(self, count: int) -> None:
+        """Node j gets (B[j] - R[:j, j]' W[:j]) / R[j, j]: a forward substitution."""
+        R, B, l = self._equations.R, self._equations.B, len(self.W)
+        F = R[l:, l:]
+        if not F.diagonal().all():
+            raise NotPositiveDefinite(l + int(F.diagonal().argmin()))
+        E = B[l:] - R[:l, l:].T @ self.W
+        self.W = np.vstack([self.W, solve_triangular(F, E, trans="T", check_finite=False)])
+
+    def inverse_diagonal(self) -> Floats:
+        """It divides by nothing else."""
+        return 1 / self._equations.R.diagonal()

@@ -1,0 +1,71 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from support import summary, write_config
+
+from elmctl.config.load import load_config
+from elmctl.experiment.sweep import Sweep
+
+
+def test_settings_times_seeds_are_ranked_by_their_mean(elmctl):
+    over = ["--over", "model.ridge=100,1e-2", "--over", "model.activation=relu,[tanh, rbf]"]
+    ranking = json.loads(
+        elmctl("sweep", write_config(seed=4), *over, "--seeds", 3, "--format", "json").out
+    )["ranking"]
+    runs = pd.read_csv("runs/001/sweep.csv", dtype={"model.ridge": str})
+    assert (len(runs), sorted(set(runs.seed))) == (12, [4, 5, 6])
+    expected = (
+        runs.groupby(["model.ridge", "model.activation"])
+        .val_error.agg(["mean", "std"])
+        .sort_values("mean")
+    )
+    assert [(row["model.ridge"], row["model.activation"]) for row in ranking] == list(
+        expected.index
+    )
+    assert [row["std_val_error"] for row in ranking] == pytest.approx(list(expected["std"]))
+
+    elmctl(
+        "run",
+        "config.yaml",
+        "--set",
+        "model.ridge=100",
+        "--set",
+        "model.activation=relu",
+        "--set",
+        "seed=5",
+    )
+    assert summary("runs/002")["selected"]["val_error"] == pytest.approx(runs.val_error[1])
+
+
+def test_no_seed_trains_on_or_scores_the_test_rows():
+    sweep = Sweep(load_config(write_config(data={"test": 0.3})), {}, 2)
+    datasets = [sweep._experiment({}, seed).dataset for seed in (0, 1)]
+    used = [{*d.training.targets[:, 0], *d.validation.targets[:, 0]} for d in datasets]
+    assert used[0] == used[1]
+    assert set(datasets[0].validation.targets[:, 0]) != set(datasets[1].validation.targets[:, 0])
+    assert [dataset.test for dataset in datasets] == [None, None]
+
+
+def test_a_failed_setting_does_not_lose_the_others(elmctl):
+    config = write_config(model={"activation": "linear"})
+    done = elmctl("sweep", config, "--over", "model.ridge=0,1", "--seeds", 2, code=3)
+    assert "2 runs failed" in done.err
+    assert "0/2" in done.out
+    assert [row["model.ridge"] for row in summary()["ranking"]] == ["1", "0"]
+
+
+@pytest.mark.parametrize(
+    ("over", "words"),
+    [
+        ("model.ridge=1,-1", "--over model.ridge=-1"),
+        ("model.ridge", "KEY=A,B"),
+        ("seed=1,2", "--seeds"),
+        ("validation.metric=rmse,mae", "cannot be ranked"),
+        ("data.drop=a,q", "no column 'q'"),
+    ],
+)
+def test_every_setting_is_checked_before_any_run(elmctl, over, words):
+    assert words in elmctl("sweep", write_config(), "--over", over, code=2).err
+    assert not Path("runs").exists()
