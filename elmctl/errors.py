@@ -7,13 +7,13 @@ class ElmctlError(Exception):
     exit_code = 3
 
 
-class InputError(ElmctlError):
+class InputError(ElmctlError, ValueError):
     """Bad usage, config, data or model file."""
 
     exit_code = 2
 
 
-class NumericalError(ElmctlError):
+class NumericalError(ElmctlError, ArithmeticError):
     """Double precision cannot give a trustworthy answer to the problem as posed."""
 
     exit_code = 3

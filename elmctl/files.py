@@ -84,8 +84,12 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_text(path: Path, text: str, make_folder: bool = False) -> None:
+    write_bytes(path, text.encode("utf-8", "backslashreplace"), make_folder)
+
+
+def write_bytes(path: Path, data: bytes, make_folder: bool = False) -> None:
     if make_folder:
         with suppress(OSError):  # writing then fails, and says why
             path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as file:
-        file.write(text.encode("utf-8", "backslashreplace"))
+        file.write(data)

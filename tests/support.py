@@ -13,7 +13,7 @@ from elmctl.config.load import load_config
 from elmctl.experiment.run import prepare, run_experiment
 from elmctl.experiment.runner import Runner
 from elmctl.experiment.workbench import Workbench
-from elmctl.rows.workers import start_workers
+from elmctl.rows.workers import Workers
 
 ROOT = Path(__file__).parent.parent
 EXACT_ENGINES = ["ldl", "inverse", "direct"]
@@ -52,7 +52,7 @@ def experiment(*arguments, **settings):
 def every_step(experiment, threads=1, choices=None):
     """(step, network) for the whole schedule."""
     found = []
-    with start_workers(threads) as workers:
+    with Workers(threads) as workers:
         choices = {} if choices is None else choices
         bench = Workbench(experiment.config, experiment.plan, experiment.dataset, workers, choices)
         Runner(
@@ -62,8 +62,8 @@ def every_step(experiment, threads=1, choices=None):
 
 
 def outcome(experiment):
-    with start_workers(1) as workers:
-        return run_experiment(experiment, workers, lambda step: None)
+    with Workers(1) as workers:
+        return run_experiment(experiment, workers)
 
 
 def summary(folder="runs/001"):

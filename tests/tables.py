@@ -44,7 +44,7 @@ def used(found):
 
 
 def notes(found):
-    return "\n".join(found.table.source.notes)
+    return "\n".join(found.source.notes)
 
 
 def with_column(values, name="extra", delimiter=","):

@@ -7,7 +7,19 @@ import sys
 import pytest
 from support import ROOT
 
-LAYERS = ["cli", "output", "experiment", "model", "data", "config", "rows", "nodes", "engines"]
+LAYERS = [
+    "cli",
+    "api",
+    "report",
+    "output",
+    "experiment",
+    "model",
+    "data",
+    "config",
+    "rows",
+    "nodes",
+    "engines",
+]
 
 
 def imports_of(layer):

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from elmctl import __version__
-from elmctl.cli import compare, init, inspect, predict, run, sweep, validate
+from elmctl.cli import compare, diff, export, init, inspect, predict, report, run, sweep, validate
 from elmctl.errors import CLOSED_PIPE, INTERRUPTED, ClosedPipe, ElmctlError
 from elmctl.output.console import tell, write_result
 
@@ -29,6 +29,9 @@ for command in (
     inspect.inspect,
     validate.validate,
     sweep.sweep,
+    report.report,
+    diff.diff,
+    export.export,
 ):
     app.command()(command)
 

@@ -62,14 +62,14 @@ def compare(
     from elmctl.output.compare_result import write_comparison
     from elmctl.output.folder import claim_folder
     from elmctl.output.progress import progress_bar
-    from elmctl.rows.workers import start_workers
+    from elmctl.rows.workers import Workers
 
     names = _engine_names(variants)
     if config is None and DEFAULT_CONFIG.exists():
         config = DEFAULT_CONFIG
         tell("note", f"no config given, so using ./{DEFAULT_CONFIG}.")
     with ExitStack() as stack:
-        workers = stack.enter_context(start_workers(threads))
+        workers = stack.enter_context(Workers(threads))
         if config is None:
             tell(
                 "note",

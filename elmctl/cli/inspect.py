@@ -20,5 +20,5 @@ def inspect(
     )
     survey = survey_file(section, typed_targets=True)
     inspection_result(survey).print(form)
-    for note in survey.table.source.notes:
+    for note in survey.source.notes:
         tell("note", note)

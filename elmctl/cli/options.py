@@ -21,6 +21,9 @@ class Task(StrEnum):
 
 
 ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.")]
+ModelPath = Annotated[
+    Path, typer.Argument(metavar="RUN_OR_MODEL", help="A run folder, or its model.npz.")
+]
 DataFile = Annotated[str, typer.Argument(metavar="DATA", help="A CSV or other text table.")]
 Targets = Annotated[
     list[str],

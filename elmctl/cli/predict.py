@@ -1,17 +1,30 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from elmctl.cli import options
 from elmctl.errors import InputError
 from elmctl.output.console import tell
+from elmctl.output.folder import own_summary
+
+if TYPE_CHECKING:
+    from elmctl.model.fitted import FittedModel
+
+
+def open_model(path: Path) -> "FittedModel":
+    from elmctl.model.file import load_model
+
+    model = load_model(path)
+    if (status := (own_summary(path) or {}).get("status", "complete")) != "complete":
+        tell(
+            "warning", f"this run is {status}, so its model is only the best of the steps it made."
+        )
+    return model
 
 
 def predict(
-    model: Annotated[
-        Path, typer.Argument(metavar="RUN_OR_MODEL", help="A run folder, or its model.npz.")
-    ],
+    model: options.ModelPath,
     data: Annotated[
         str, typer.Argument(metavar="DATA", help="A table of inputs, or - for standard input.")
     ],
@@ -27,13 +40,13 @@ def predict(
     from elmctl.config.load import data_section
     from elmctl.config.schema import Reading
     from elmctl.files import same_file, shown, write_text
-    from elmctl.model.file import FILE_NAME, load_model
+    from elmctl.model.file import FILE_NAME
     from elmctl.model.predict import predict_file
     from elmctl.output.predictions import predictions_text
     from elmctl.output.result import print_text
-    from elmctl.rows.workers import start_workers
+    from elmctl.rows.workers import Workers
 
-    reading, fitted = data_section(Reading, {}, overrides or ()), load_model(model)
+    reading, fitted = data_section(Reading, {}, overrides or ()), open_model(model)
     if reading.bad_rows == "skip":
         tell(
             "warning", "with data.bad_rows: skip, predictions may not line up with the file's rows."
@@ -44,7 +57,7 @@ def predict(
         )
     if out and any(same_file(out, source) for source in (Path(data), model, model / FILE_NAME)):
         raise InputError(f"--out {shown(out)} would replace an input. Choose another file.")
-    with start_workers(threads) as workers:
+    with Workers(threads) as workers:
         outputs, notes = predict_file(fitted, data, reading, workers)
     for note in notes:
         tell("note", note)

@@ -1,53 +1,106 @@
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
 from elmctl.cli import options
-from elmctl.errors import INTERRUPTED, ElmctlError
+from elmctl.errors import CHECK_FAILED, INTERRUPTED, InputError
+from elmctl.files import shown
 from elmctl.output.console import tell
+from elmctl.output.folder import CONFIG
+from elmctl.text import counted
 
 
 def run(
-    config: options.ConfigFile,
+    config: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="CONFIG", help="A YAML config. With --resume, the folder's own by default."
+        ),
+    ] = None,
     overrides: options.Overrides = None,
     out: options.OutFolder = None,
     force: options.Force = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue the unfinished run in --out.")
+    ] = False,
     form: options.FormatOption = options.Format.table,
     threads: options.Threads = None,
 ) -> None:
     """Run a schedule, score every step and save the selected model."""
     from elmctl.config.load import load_config
 
-    loaded = load_config(config, overrides or ())
+    loaded = load_config(_config_path(config, out, resume, force), overrides or ())
 
-    from elmctl.experiment.advice import advice
-    from elmctl.experiment.run import prepare, run_experiment
-    from elmctl.files import shown
-    from elmctl.output.folder import claim_folder
+    from elmctl.experiment.run import prepare
+    from elmctl.output.folder import claim_folder, holds_results
     from elmctl.output.progress import progress_bar
-    from elmctl.output.run_result import run_result, write_run
-    from elmctl.rows.workers import start_workers
-    from elmctl.text import counted
+    from elmctl.output.run_folder import run_into, steps_to_resume
+    from elmctl.rows.workers import Workers
 
-    with start_workers(threads) as workers:
+    with Workers(threads) as workers:
         experiment = prepare(loaded)
         for note in experiment.dataset.notes:
             tell("note", note)
-        with claim_folder(out, force) as folder:
-            with progress_bar(experiment.plan.steps) as advance:
-                outcome = run_experiment(
-                    experiment,
-                    workers,
-                    lambda step: advance(
-                        f"{step.nodes} nodes, validation error {step.val_error:.4g}"
-                    ),
-                )
-            write_run(folder, experiment, outcome)
+        resuming = resume and out is not None and holds_results(out)
+        with claim_folder(out, force, keep=resuming) as folder:
+            earlier = steps_to_resume(folder, experiment) if resuming else []
+            if earlier is None:
+                tell("note", f"the run in {shown(folder)} is complete already.")
+            else:
+                if resume:
+                    tell(
+                        "note",
+                        f"resuming after step {len(earlier)}."
+                        if earlier
+                        else "no step to resume from, so starting anew.",
+                    )
+                with progress_bar(experiment.plan.steps, len(earlier)) as advance:
+                    outcome = run_into(
+                        folder,
+                        experiment,
+                        workers,
+                        earlier,
+                        lambda s: advance(f"{s.nodes} nodes, validation error {s.val_error:.4g}"),
+                    )
+                _raise_failure(outcome.failure, folder, len(outcome.steps))
+            _print_run(folder, form)
 
-    kept = f"{shown(folder)} holds {counted(len(outcome.steps), 'finished step')}."
-    if isinstance(outcome.failure, ElmctlError):
-        raise type(outcome.failure)(f"{outcome.failure}\n{kept}")
-    if outcome.failure:
-        tell("interrupted", kept)
+
+def _config_path(config: Path | None, out: Path | None, resume: bool, force: bool) -> Path:
+    if resume and out is None:
+        raise InputError("--resume needs the folder to continue, as in --out runs/001.")
+    if resume and force:
+        raise InputError(
+            "--resume keeps the folder's results and --force replaces them. Choose one."
+        )
+    if config is not None:
+        return config
+    if not resume or out is None:
+        raise InputError("name a config, as in `elmctl run config.yaml`. `elmctl init` writes one.")
+    return out / CONFIG
+
+
+def _raise_failure(failure: BaseException | None, folder: Path, steps: int) -> None:
+    kept = f"{shown(folder)} holds {counted(steps, 'finished step')}."
+    if isinstance(failure, KeyboardInterrupt):
+        tell("interrupted", f"{kept} To go on: elmctl run --resume --out {shown(folder)}")
         raise typer.Exit(INTERRUPTED)
-    run_result(folder, experiment, outcome).print(form)
-    for line in advice(experiment, outcome):
-        tell("note", line)
+    if failure:
+        raise type(failure)(f"{failure}\n{kept}")
+
+
+def _print_run(folder: Path, form: str) -> None:
+    from elmctl.output.run_result import describe_check, run_result
+    from elmctl.output.stored import StoredResult
+
+    stored = StoredResult.open(folder)
+    with stored.reading():
+        run_result(stored).print(form)
+        for line in stored.summary["advice"]:
+            tell("note", line)
+        missed = [check for check in stored.summary["checks"] if not check["passed"]]
+    for check in missed:
+        tell("failed", describe_check(check) + ".")
+    if missed:
+        raise typer.Exit(CHECK_FAILED)

@@ -29,10 +29,10 @@ def sweep(
     from elmctl.output.folder import claim_folder
     from elmctl.output.progress import progress_bar
     from elmctl.output.sweep_result import TABLE, write_sweep
-    from elmctl.rows.workers import start_workers
+    from elmctl.rows.workers import Workers
     from elmctl.text import counted
 
-    with start_workers(threads) as workers:
+    with Workers(threads) as workers:
         planned = Sweep(load_config(config, overrides or ()), parse_axes(over or ()), seeds)
         for note in planned.first.dataset.notes:
             tell("note", note)

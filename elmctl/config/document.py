@@ -107,6 +107,8 @@ class Parser:
                     if root is not None and node.value:
                         raise self._stop(node.place, "a second document starts here. Keep one.")
                     root = root or node
+        except InputError:
+            raise
         except yaml.MarkedYAMLError as error:
             raise self._syntax_error(error) from None
         except yaml.reader.ReaderError as error:

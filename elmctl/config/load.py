@@ -99,6 +99,23 @@ def data_section(
         raise refusal(located(error, root, ("data",))) from None
 
 
+def checked_entry(kind: type[SectionType], given: dict[str, Any]) -> SectionType:
+    """One step, given from Python."""
+    root, action = Node({}, Place("the step")), kind.__name__.lower()
+    try:
+        entry = kind.model_validate(given)
+    except ValidationError as error:
+        problems = located(error, root, ("schedule", 0, action))
+        raise InputError(" ".join(p.message.replace("schedule.0.", "") for p in problems)) from None
+    loops = [key for key in ("repeat", "to", "patience", "until") if key in given]
+    for key, message in [
+        *((key, "is for schedules. Use a loop.") for key in loops),
+        *entry.conflicts(),
+    ]:
+        raise InputError(f"{key} {message}")
+    return entry
+
+
 def config_yaml(config: Config) -> str:
     """Every setting spelt out, so that the file means the same if a default ever changes."""
     return yaml.safe_dump(
@@ -108,6 +125,22 @@ def config_yaml(config: Config) -> str:
         default_flow_style=None,
         width=100,
     )
+
+
+def changed_settings(before: Config, after: Config) -> dict[str, tuple[Any, Any]]:
+    """Old and new values by dotted key. None stands for an absent one."""
+
+    def flat(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+        if isinstance(value, dict) or key == "schedule":
+            for name, inner in value.items() if isinstance(value, dict) else enumerate(value):
+                yield from flat(f"{key}.{name}".lstrip("."), inner)
+        else:
+            yield key, value
+
+    old, new = (
+        dict(flat("", c.model_dump(mode="json", exclude_none=True))) for c in (before, after)
+    )
+    return {key: (old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)}
 
 
 def _config_text(path: Path) -> str:
@@ -173,6 +206,13 @@ def _conflicts(root: Node) -> Iterator[Problem]:
     for path, section in sections.items():
         for key, message in section.conflicts() if section else ():
             yield problem((*path, key), message)
+    test, limit = root.nearest(("data", "test")), root.nearest(("checks", "max_test_error"))
+    if (
+        isinstance(limit.value, str)
+        and limit is not root.nearest(("checks",))
+        and not isinstance(test.value, str)
+    ):
+        yield problem(("checks", "max_test_error"), "needs test rows. Add test: 0.2 under data.")
     if not plannable:
         return
     try:

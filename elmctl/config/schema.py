@@ -126,9 +126,7 @@ class Repeated(Section):
 
 class Grow(Repeated):
     grow: v.Count = Field(description="Nodes per step.")
-    until: Annotated[float, Field(ge=0)] | None = Field(
-        None, description="Stop at this validation error."
-    )
+    until: v.Bound | None = Field(None, description="Stop at this validation error.")
     candidates: v.Count | None = Field(None, description="Draw this many and keep the best.")
     activation: v.Activations | None = None
     init: v.Init | None = None
@@ -195,6 +193,15 @@ class Select(Section):
     refit: bool = Field(False, description="Refit the selected nodes with the held-out rows added.")
 
 
+class Checks(Section):
+    """A miss exits 1, with the results still written."""
+
+    max_val_error: v.Bound | None = Field(None, description="Of the selected model.")
+    max_test_error: v.Bound | None = Field(None, description="Needs data.test.")
+    max_nodes: v.Count | None = Field(None, description="Of the selected model.")
+    max_drift: v.Bound | None = Field(None, description="At any step.")
+
+
 class Compute(Section):
     memory_limit: v.ByteCount | None = Field(None, description="Such as 4GB.")
 
@@ -209,4 +216,5 @@ class Config(Section):
     seed: Annotated[v.Whole, Field(ge=0, lt=2**63)] = 0
     schedule: Annotated[tuple[TaggedEntry, ...], Field(min_length=1)]
     select: Select = Select.model_construct()
+    checks: Checks = Checks.model_construct()
     compute: Compute = Compute.model_construct()

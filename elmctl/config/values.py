@@ -165,6 +165,7 @@ _SCALAR = {"type": ["string", "number", "boolean"]}
 
 Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
+Bound = Annotated[float, Field(ge=0)]
 Ridge = Annotated[float, Field(ge=0, le=1e100)]
 Scale = Annotated[float, Field(gt=0, le=1e100)]
 Several = Annotated[tuple[Item, ...], BeforeValidator(_as_list)]

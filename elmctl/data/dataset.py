@@ -11,9 +11,9 @@ from elmctl.config.schema import Config, Reading
 from elmctl.data.encoding import CategoricalInput, Encoding, learn_categorical, learn_numeric
 from elmctl.data.labels import Labels
 from elmctl.data.matching import read_matching
+from elmctl.data.source import Source
 from elmctl.data.splits import Splitter
 from elmctl.data.survey import Column, Survey, present
-from elmctl.data.table import Table
 from elmctl.randomness import Stream, generator
 from elmctl.rows.rowset import RowSet
 from elmctl.text import counted, listed, quoted
@@ -49,16 +49,11 @@ def build_dataset(config: Config, survey: Survey, test_seed: int | None = None) 
     targets = [column.values for column in survey.targets if column.values is not None]
     sets = {part: _encoded(encoding, inputs, targets, chosen) for part, chosen in rows.items()}
 
-    tables = {"data": survey.table}
+    sources = {"data": survey.source}
     for part, path in (("validation", config.validation.path), ("test", config.data.test)):
         if isinstance(path, str):
-            sets[part], tables[part] = _further_file(path, config, encoding)
-    if config.model.class_weight == "balanced":
-        sets = _class_weighted(sets)
-    notes = [
-        f"{table.source.name}: {note}" for table in tables.values() for note in table.source.notes
-    ]
-    return Dataset(
+            sets[part], sources[part] = _further_file(path, config, encoding)
+    dataset = Dataset(
         task=survey.task,
         metric=metric,
         encoding=encoding,
@@ -67,10 +62,26 @@ def build_dataset(config: Config, survey: Survey, test_seed: int | None = None) 
         validation=sets.get("validation"),
         test=sets.get("test"),
         rows_without_target=int((~survey.has_target).sum()),
-        bad_rows=survey.table.bad_rows,
-        hashes={part: table.source.sha256 for part, table in tables.items()},
-        notes=list(dict.fromkeys(notes)),
+        bad_rows=survey.bad_rows,
+        hashes={part: source.sha256 for part, source in sources.items()},
+        notes=list(dict.fromkeys(n for source in sources.values() for n in source.located_notes())),
     )
+    if config.model.class_weight == "none":
+        return dataset
+    counts = dataset.training.targets.sum(
+        axis=0
+    )  # each class weighs the same, and a row 1 on average
+    return class_weighted(dataset, counts.sum() / (len(counts) * counts))
+
+
+def class_weighted(dataset: Dataset, per_class: Floats) -> Dataset:
+    """The validation rows get weights too, for a refit."""
+
+    def weighted(rows: RowSet) -> RowSet:
+        return replace(rows, weights=rows.targets @ per_class)
+
+    validation = weighted(dataset.validation) if dataset.validation else None
+    return replace(dataset, training=weighted(dataset.training), validation=validation)
 
 
 def _metric(config: Config, task: str) -> str:
@@ -91,12 +102,16 @@ def _metric(config: Config, task: str) -> str:
 
 def _split(config: Config, survey: Survey, test_seed: int) -> tuple[dict[str, Ints], Ints | None]:
     """The table's rows by part, and the folds of the training rows."""
-    validation, name = config.validation, survey.table.source.name
+    validation, name = config.validation, survey.source.name
     target = survey.targets[0].values
     group = next((column.values for column in survey.with_role("group")), None)
 
     def splitter(rows: Ints, stream: Stream) -> Splitter:
-        classes = target.codes[rows] if isinstance(target, Labels) else None
+        classes = (
+            target[rows].coded_as(in_label_order(target.names))
+            if isinstance(target, Labels)
+            else None
+        )
         groups = group.codes[rows] if isinstance(group, Labels) else None
         ordered = validation.split == "ordered"
         seed = test_seed if stream == Stream.TEST_SPLIT else config.seed
@@ -105,7 +120,7 @@ def _split(config: Config, survey: Survey, test_seed: int) -> tuple[dict[str, In
     too_few = f"{name} has too few {'groups' if group else 'rows'}"
     rows, parts, folds = np.flatnonzero(survey.has_target), {}, None
     if len(rows) < FEWEST_ROWS:
-        raise survey.table.source.error(
+        raise survey.source.error(
             f"only {counted(len(rows), 'row')} with a target. At least {FEWEST_ROWS} are needed."
         )
     fractions = []
@@ -136,7 +151,7 @@ def _split(config: Config, survey: Survey, test_seed: int) -> tuple[dict[str, In
 
 def _learn_encoding(config: Config, survey: Survey, rows: Ints) -> tuple[Encoding, list[Column]]:
     """The encoding, and the columns that it uses."""
-    data, table = config.data, survey.table
+    data, source = config.data, survey.source
     inputs, used, idle = [], [], []
     for column in survey.with_role("input"):
         values = column.values
@@ -151,22 +166,20 @@ def _learn_encoding(config: Config, survey: Survey, rows: Ints) -> tuple[Encodin
         inputs.append(learnt)
         used.append(column)
         if isinstance(learnt, CategoricalInput) and len(values.names) > data.max_categories:  # type: ignore[union-attr]
-            table.note(
+            source.note(
                 f"coded only the {data.max_categories} commonest values of {quoted(column.name)} "
                 "(data.max_categories overrides)."
             )
     if idle:
-        table.note(f"left out {listed(idle)}: one value in all training rows.")
+        source.note(f"left out {listed(idle)}: one value in all training rows.")
     if gaps := [c for c in used if c.missing and c.kind == "numeric"]:
         cells = counted(sum(column.missing for column in gaps), "missing cell")
-        table.note(
+        source.note(
             f"filled {cells} in {listed((quoted(c.name) for c in gaps), 4)} with the training "
             "median."
         )
     if not inputs:
-        raise table.source.error(
-            " ".join(["no column is left to learn from.", *table.source.notes])
-        )
+        raise source.error(" ".join(["no column is left to learn from.", *source.notes]))
 
     target, labels = survey.targets[0].values, None
     if isinstance(target, Labels):
@@ -180,11 +193,11 @@ def _learn_encoding(config: Config, survey: Survey, rows: Ints) -> tuple[Encodin
         inputs=tuple(inputs),
         targets=tuple(column.name for column in survey.targets),
         labels=labels,
-        columns=tuple(table.names),
-        has_header=table.dialect.header is not None,
+        columns=tuple(survey.names),
+        has_header=survey.dialect is None or survey.dialect.header is not None,
         missing=data.missing,
         decimal=survey.decimal,  # type: ignore[arg-type]
-        text_encoding=table.source.encoding,
+        text_encoding=source.encoding,
     )
     return encoding, used
 
@@ -211,7 +224,7 @@ def _encoded(
     return RowSet(encoded, np.column_stack([np.asarray(values)[rows] for values in targets]))
 
 
-def _further_file(path: str, config: Config, encoding: Encoding) -> tuple[RowSet, Table]:
+def _further_file(path: str, config: Config, encoding: Encoding) -> tuple[RowSet, Source]:
     # Line numbers belong to the training file alone.
     settings = {
         key: getattr(config.data, key) for key in Reading.model_fields if key != "skip_lines"
@@ -226,11 +239,6 @@ def _further_file(path: str, config: Config, encoding: Encoding) -> tuple[RowSet
         )
     if not has_target.all():
         file.table.note(f"left out {counted(int((~has_target).sum()), 'row')} without a target.")
-    return _encoded(encoding, file.inputs, file.targets, np.flatnonzero(has_target)), file.table
-
-
-def _class_weighted(sets: dict[str, RowSet]) -> dict[str, RowSet]:
-    """Each class weighs the same in total, and the mean training weight is 1."""
-    counts = sets["training"].targets.sum(axis=0)
-    per_class = counts.sum() / (len(counts) * counts)
-    return {part: replace(rows, weights=rows.targets @ per_class) for part, rows in sets.items()}
+    return _encoded(
+        encoding, file.inputs, file.targets, np.flatnonzero(has_target)
+    ), file.table.source

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from elmctl.arrays import Floats, Ints
 from elmctl.data.labels import MISSING, Labels
+from elmctl.data.numbers import marker_values
 
 
 class Stored(BaseModel):
@@ -65,6 +66,10 @@ class Encoding(Stored):
     @property
     def outputs(self) -> int:
         return len(self.labels or self.targets)
+
+    @property
+    def missing_numbers(self) -> list[float]:
+        return marker_values(self.missing)
 
     def encode(self, values: Sequence[Floats | Labels], rows: Ints) -> Floats:
         """The (rows, width) inputs, from the values of each of `self.inputs`."""

@@ -23,7 +23,7 @@ class MatchedFile:
 
 
 def read_matching(
-    path: str, reading: Reading, encoding: Encoding, with_targets: bool
+    path: str | bytes, reading: Reading, encoding: Encoding, with_targets: bool
 ) -> MatchedFile:
     levels = {c.name: c.levels for c in encoding.inputs if isinstance(c, CategoricalInput)}
     if with_targets and encoding.labels:

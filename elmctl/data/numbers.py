@@ -48,12 +48,15 @@ def _sample_proves_mark(table: Table, column: int) -> bool:
     return any(number and number.mark for number in numbers)
 
 
+def marker_values(words: Sequence[str]) -> list[float]:
+    """The numbers among the user's words for a missing cell: -200 must also find -200.0."""
+    numbers = filter(None, map(as_number, words))
+    return _floats([number.point or number.comma or "" for number in numbers]).tolist()
+
+
 def _checked(table: Table, column: int, values: Floats) -> Floats:
-    for word in table.reading.missing:  # by value, so that -200 also finds -200.0
-        if number := as_number(word):
-            values = np.where(
-                values == _floats([number.point or number.comma or ""])[0], np.nan, values
-            )
+    if table.reading.missing:
+        values = np.where(np.isin(values, marker_values(table.reading.missing)), np.nan, values)
     if (too_large := np.abs(values) > LARGEST).any():
         row, cells = int(too_large.argmax()), table.cells(column)
         text = quoted(cells.texts[cells.codes[row]])

@@ -55,18 +55,26 @@ class Source:
     sha256: str  # of the file
     notes: list[str] = field(default_factory=list)
 
+    def note(self, message: str) -> None:
+        self.notes.append(message)
+
+    def located_notes(self) -> list[str]:
+        return [f"{self.name}: {note}" for note in dict.fromkeys(self.notes)]
+
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{f', line {line}' if line else ''}: {message}")
 
 
 def read_source(
-    path: str, encoding: str, expected: Sequence[str], usual_encoding: str | None = None
+    path: str | bytes, encoding: str, expected: Sequence[str], usual_encoding: str | None = None
 ) -> Source:
     """`expected` words, such as column names, settle which code page a file is in.
 
-    `usual_encoding` is tried first among the code pages.
+    `usual_encoding` is tried first among the code pages. Bytes in place of a path are the content.
     """
-    if path == STANDARD_INPUT:
+    if isinstance(path, bytes):
+        name, raw = "the DataFrame", path
+    elif path == STANDARD_INPUT:
         name, raw = "standard input", sys.stdin.buffer.read()
     else:
         name, raw = shown(path), read_bytes(Path(path))

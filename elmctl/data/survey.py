@@ -10,10 +10,12 @@ from elmctl.config.document import KeyPath
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Data
 from elmctl.data import kinds
+from elmctl.data.dialect import Dialect
 from elmctl.data.labels import MISSING, Labels, certainly_missing, missing_words, read_labels
 from elmctl.data.names import NoSuchColumn, find_column, folded
 from elmctl.data.notation import MISSING_AMONG_NUMBERS
 from elmctl.data.numbers import read_numbers
+from elmctl.data.source import Source
 from elmctl.data.table import Expectation, Table
 from elmctl.text import counted, listed, quoted
 
@@ -42,12 +44,15 @@ class Column:
 
 @dataclass
 class Survey:
-    table: Table
+    source: Source
+    names: list[str]
     columns: list[Column]
     targets: list[Column]
     task: str
-    decimal: str | None
-    has_target: Bools
+    has_target: Bools  # by row
+    dialect: Dialect | None = None  # None for arrays
+    decimal: str | None = None
+    bad_rows: int = 0
 
     def with_role(self, role: str) -> list[Column]:
         return [column for column in self.columns if column.role == role]
@@ -142,7 +147,17 @@ class _Surveyor:
             )
         if not has_target.all():
             table.note(f"left out {counted(int((~has_target).sum()), 'row')} without a target.")
-        return Survey(table, columns, targets, task, decimal, has_target)
+        return Survey(
+            table.source,
+            table.names,
+            columns,
+            targets,
+            task,
+            has_target,
+            table.dialect,
+            decimal,
+            table.bad_rows,
+        )
 
     def _column(self, index: int, name: str) -> Column:
         role = (

@@ -66,7 +66,7 @@ class Expectation:
 
 
 class Table:
-    def __init__(self, path: str, reading: Reading, expectation: Expectation) -> None:
+    def __init__(self, path: str | bytes, reading: Reading, expectation: Expectation) -> None:
         self.reading, self.expectation = reading, expectation
         words = [*expectation.names, *expectation.labels]
         self.source = read_source(path, reading.encoding, words, expectation.usual_encoding)
@@ -79,6 +79,7 @@ class Table:
         if self._frame is None:
             self._frame = self._read_tidied()
         self.names = self._column_names()
+        self.source.data = b""  # the source outlives the table, for its name and notes
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -33,3 +33,4 @@ ENGINES = {
         lambda equations, rows, safe: FrozenEngine(equations), optimal=False, grows_only=True
     ),
 }
+DIRECT = ENGINES["direct"]

@@ -24,9 +24,14 @@ def advice(experiment: Experiment, outcome: Outcome) -> list[str]:
             f"the model is no better than predicting {naive}, within the noise of validation.",
         ]
 
+    # The tuning that the selected model owes its settings to.
+    tunings = [step.tuned for step in steps[: selected.step] if step.tuned] or [
+        s.tuned for s in steps if s.tuned
+    ][:1]
+    tuned_edges = tunings[-1].edges if tunings else ()
     edges = [
         f"the best {name} is at the edge of those tried; widen {name}s in the tune entry"
-        for name in outcome.tuned_edges
+        for name in tuned_edges
     ]
     sizes = {step.nodes for step in steps}
     if experiment.config.select.rule != "last" and len(sizes) > 1 and selected.val_error > 0:

@@ -47,6 +47,12 @@ class Layout:
             )
         return cls(groups, shift, views)
 
+    def only(self, view: View) -> "Layout":
+        """That view's training rows, and nothing else."""
+        groups = [self.groups[group] for group in view.training]
+        own = replace(view, training=list(range(len(groups))), validation=[])
+        return Layout(groups, self.target_shift, [own])
+
 
 def _view(groups: list[RowSet], training: list[int], validation: list[int], centred: bool) -> View:
     sets = [groups[group] for group in training]

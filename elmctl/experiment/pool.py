@@ -73,12 +73,12 @@ class NodePool:
         """Follows `keep_only`: the same ids in `styles` with `changes`, all in one panel."""
         changed = {style: style.tuned(changes) for style in set(styles)}
         self.styles = [changed[style] for style in styles]
-        ids, layers, slots = self.layer.ids, [], []
-        for style in dict.fromkeys(self.styles):
-            alike = np.flatnonzero([other == style for other in self.styles])
-            slots.append(alike[np.argsort(ids[alike])])
-            layers.append(source.draw(ids[slots[-1]], style))
-        self.replace_layer(HiddenLayer.joined(layers)[np.argsort(np.concatenate(slots))])
+        self.replace_layer(source.draw_mixed(self.layer.ids, self.styles))
+
+    def restore(self, source: NodeSource, ids: Ints, styles: list[NodeStyle], next_id: int) -> None:
+        """Start from nodes that an earlier process drew."""
+        self.styles, self._next_slot, self._next_id = styles, len(ids), next_id
+        self.replace_layer(source.draw_mixed(ids, styles))
 
     def replace_layer(self, layer: HiddenLayer) -> None:
         self.layer = layer

@@ -43,7 +43,7 @@ def recipe_for(data: Data, folder: Path) -> tuple[str, list[str]]:
         f"version: {FORMAT_VERSION}",
         "data:",
         *(f"  {key}: {_flow(value)}" for key, value in (chosen | section | chosen).items()),
-        *(f"  # {printable(note)}" for note in survey.table.source.notes),
+        *(f"  # {printable(note)}" for note in survey.source.notes),
         *["  # test: 0.2   # set rows aside for one final, unbiased score"] * (data.test is None),
     ]
     return "\n".join([*lines, schedule_text(rows, encoding.width, survey.task)]), dataset.notes

@@ -1,6 +1,7 @@
 """What a run reports about each step."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,22 @@ from elmctl.nodes.layer import HiddenLayer
 
 
 @dataclass(frozen=True)
+class Tuned:
+    ridge: float
+    changes: dict[str, float | str | tuple[str, ...]]  # to the style of every node
+    edges: tuple[str, ...]  # the settings whose best value is the first or last one tried
+
+    def __str__(self) -> str:
+        def spelt(value: Any) -> str:
+            return f"{value:g}" if isinstance(value, float) else "+".join(np.atleast_1d(value))
+
+        settings = self.changes | {"ridge": self.ridge}
+        return ", ".join(f"{name} {spelt(value)}" for name, value in settings.items())
+
+
+@dataclass(frozen=True)
 class Step:
-    """The fields are the columns of steps.csv, described in docs/outputs.md."""
+    """The fields up to `entry` are the columns of steps.csv, described in docs/outputs.md."""
 
     step: int
     action: str
@@ -27,8 +42,11 @@ class Step:
     note: str
     val_se: float
     changed_ids: str
+    entry: int
     fold_errors: tuple[float, ...]
+    fold_ids: tuple[str, ...]  # each fold's changed_ids
     optimistic: bool
+    tuned: Tuned | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +57,11 @@ class Snapshot:
     slots: Ints
     weights: Floats
     intercept: Floats
+    folds: tuple["Snapshot", ...] = ()
+
+    def networks(self) -> list[Network]:
+        """This model, and then each fold's."""
+        return [snapshot.network() for snapshot in (self, *self.folds)]
 
     def network(self) -> Network:
         order = np.argsort(self.layer.ids[self.slots])
@@ -54,3 +77,8 @@ def id_ranges(ids: Ints) -> str:
         else:
             ranges.append([node, node])
     return " ".join(str(low) if low == high else f"{low}..{high}" for low, high in ranges)
+
+
+def parse_id_ranges(text: str) -> Ints:
+    ends = (piece.split("..") for piece in text.split())
+    return np.array([node for end in ends for node in range(int(end[0]), int(end[-1]) + 1)], int)

@@ -1,7 +1,8 @@
 """A whole run: the schedule, the selected model and its test error."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from elmctl.config.load import LoadedConfig, SettingError
 from elmctl.config.plan import Plan
@@ -10,9 +11,11 @@ from elmctl.data.dataset import Dataset, build_dataset
 from elmctl.data.survey import Survey, survey_file
 from elmctl.engines import ENGINES
 from elmctl.errors import ElmctlError, InputError
+from elmctl.experiment.diagnostics import diagnostics_on_test, validation_diagnostics
+from elmctl.experiment.history import PastModel, Standing
 from elmctl.experiment.memory import MemoryEstimate, require_memory
 from elmctl.experiment.records import Snapshot, Step
-from elmctl.experiment.runner import Runner
+from elmctl.experiment.runner import Listener, Runner
 from elmctl.experiment.scoring import baseline_error, score_of
 from elmctl.experiment.scratch import refitted
 from elmctl.experiment.selection import Selector
@@ -74,8 +77,14 @@ class Outcome:
     refitted: bool = False
     test_error: float | None = None
     baseline_test_error: float | None = None
-    tuned_edges: tuple[str, ...] = ()
+    diagnostics: dict[str, Any] | None = None
     failure: ElmctlError | KeyboardInterrupt | None = None  # what cut the run short
+
+    @classmethod
+    def before(cls, experiment: Experiment, workers: Workers) -> "Outcome":
+        return cls(
+            baseline_error(experiment.dataset, experiment.dataset.validation), workers.threads
+        )
 
     @property
     def status(self) -> str:
@@ -85,38 +94,52 @@ class Outcome:
 
 
 def run_experiment(
-    experiment: Experiment, workers: Workers, on_step: Callable[[Step], None]
+    experiment: Experiment,
+    workers: Workers,
+    on_step: Callable[[Step], None] = lambda step: None,
+    earlier: Sequence[Step] = (),
 ) -> Outcome:
-    """A failure or Ctrl-C is returned, with the steps and the best model up to it."""
+    """Goes on after any `earlier` steps. A failure or Ctrl-C is returned, with what stands."""
     config, dataset = experiment.config, experiment.dataset
-    outcome = Outcome(baseline_error(dataset, dataset.validation), workers.threads)
-    selector = Selector(config.select)
+    outcome, selector = Outcome.before(experiment, workers), Selector(config.select)
+    outcome.steps += earlier
+    for step in earlier:
+        selector.offer(step, PastModel(earlier, step.step, config, dataset, workers))
 
     def listener(step: Step, snapshot: Snapshot) -> None:
+        on_step(step)
         outcome.steps.append(step)
         selector.offer(step, snapshot)
-        on_step(step)
 
     try:
-        try:
-            outcome.tuned_edges = _run_schedule(experiment, workers, listener)
-        finally:
-            if choice := selector.choice():
-                outcome.selected = choice[0]
-                outcome.model = FittedModel(choice[1].network(), dataset.encoding)
-        _finish(outcome, experiment, workers)
+        _run_schedule(experiment, workers, listener, earlier)
+    except (ElmctlError, KeyboardInterrupt) as failure:
+        outcome.failure = failure.with_traceback(None)
+    choice = selector.choice()
+    if choice and isinstance(choice[1], PastModel) and outcome.status == "interrupted":
+        return outcome  # nobody wants to wait for a fit after Ctrl-C
+    try:
+        if choice:
+            networks = choice[1].networks()
+            outcome.selected, outcome.model = choice[0], FittedModel(networks[0], dataset.encoding)
+            if dataset.test is None and not outcome.failure:
+                outcome.diagnostics = validation_diagnostics(dataset, networks)
+        if not outcome.failure:
+            _finish(outcome, experiment, workers)
     except (ElmctlError, KeyboardInterrupt) as failure:
         outcome.failure = failure
     return outcome
 
 
 def _run_schedule(
-    experiment: Experiment, workers: Workers, listener: Callable[[Step, Snapshot], None]
-) -> tuple[str, ...]:
+    experiment: Experiment, workers: Workers, listener: Listener, earlier: Sequence[Step]
+) -> None:
     """A function of its own, so that the hidden outputs are freed before a refit."""
-    bench = Workbench(experiment.config, experiment.plan, experiment.dataset, workers, {})
-    Runner(experiment.config.schedule, bench, listener).run()
-    return bench.tuned.edges if bench.tuned else ()
+    config = experiment.config
+    bench = Workbench(config, experiment.plan, experiment.dataset, workers, {})
+    if earlier:
+        bench.restore(Standing.after(earlier, config))
+    Runner(config.schedule, bench, listener).run(earlier)
 
 
 def _finish(outcome: Outcome, experiment: Experiment, workers: Workers) -> None:
@@ -134,4 +157,5 @@ def _finish(outcome: Outcome, experiment: Experiment, workers: Workers) -> None:
     if dataset.test is not None:
         outputs = outcome.model.network.outputs(dataset.test.inputs)
         outcome.test_error = score_of(outputs, dataset.test, dataset.metric).error
+        outcome.diagnostics = diagnostics_on_test(dataset, dataset.test, outputs)
         outcome.baseline_test_error = baseline_error(dataset, dataset.test)

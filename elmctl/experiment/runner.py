@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from itertools import accumulate, islice, pairwise, takewhile
 
 from elmctl.config.plan import step_sizes, stops_early
 from elmctl.config.schema import Entry, Grow, Prune, Tune
 from elmctl.errors import ElmctlError
+from elmctl.experiment.history import entry_style
 from elmctl.experiment.records import Snapshot, Step, id_ranges
 from elmctl.experiment.scoring import Validated, interpolation_error, require_finite
 from elmctl.experiment.stopping import EarlyStop
 from elmctl.experiment.timing import Seconds, SharedWork
 from elmctl.experiment.workbench import Move, Workbench
-from elmctl.nodes.draw import NodeStyle
 from elmctl.rows.groups import PANEL
 
-BATCH_COLUMNS = 128  # steps times outputs in one scoring product
-BATCH_DIRECTIONS = 256  # nodes added or removed in one leverage product
+BATCH_COLUMNS = 256  # in one scoring product
+# Nodes^2 x nodes changed: about half a second, for which finished steps may wait to be reported.
+# A clock would do too, but would make the rounding differ from run to run.
+BATCH_WORK = 2e9
 
 Listener = Callable[[Step, Snapshot], None]
 
@@ -26,17 +27,27 @@ class Runner:
     def __init__(self, schedule: Sequence[Entry], bench: Workbench, listener: Listener) -> None:
         self._schedule, self._bench, self._listener = schedule, bench, listener
         self._waiting: list[Move] = []
+        self._fullness = 0.0  # of the waiting batch
         self._made = self._reported = 0
         self._stop: EarlyStop | None = None
         self._last_error = math.inf
         self._panel, self._staged = SharedWork(), SharedWork()
 
-    def run(self) -> None:
-        """A failure is raised only after every sound step before it has been reported."""
+    def run(self, earlier: Sequence[Step] = ()) -> None:
+        """Goes on after the `earlier` steps, from which the workbench must have been restored.
+
+        A failure is raised only after every sound step before it has been reported.
+        """
+        first = earlier[-1].entry if earlier else 0
+        begun = [step for step in earlier if step.entry == first]
+        before = earlier[: len(earlier) - len(begun)]
+        self._made = self._reported = len(earlier)
+        self._last_error = before[-1].val_error if before else math.inf
         try:
             try:
-                for index, entry in enumerate(self._schedule):
-                    self._run_entry(index, entry)
+                self._run_entry(first, before[-1].nodes if before else 0, begun)
+                for index in range(first + 1, len(self._schedule)):
+                    self._run_entry(index, self._bench.nodes, [])
             except ElmctlError:
                 self._report()
                 raise
@@ -44,54 +55,64 @@ class Runner:
         except ElmctlError as error:
             raise type(error)(f"step {self._reported + 1}: {error}") from None
 
-    def _run_entry(self, index: int, entry: Entry) -> None:
-        bench = self._bench
-        if isinstance(entry, Tune):
-            self._report()
-            bench.tune(move := self._new_move("tune"), entry)
-            self._queue(move)
-            return
-        sizes = list(step_sizes(entry, bench.nodes))
-        if ("steps", index) in bench.choices:
-            sizes = sizes[: bench.choices["steps", index]]
-        elif stops_early(entry):
+    def _run_entry(self, index: int, nodes: int, begun: list[Step]) -> None:
+        """`nodes` is the size at the entry's start, before its `begun` steps."""
+        bench, entry = self._bench, self._schedule[index]
+        if (
+            not isinstance(entry, Tune)
+            and stops_early(entry)
+            and ("steps", index) not in bench.choices
+        ):
             self._report()
             self._stop = EarlyStop(entry, self._last_error)
-        first = self._made
-        for position, size in enumerate(sizes):
+        for step in begun:
+            self._follow(step.val_error)
+        if isinstance(entry, Tune):
+            if not begun:
+                self._report()
+                bench.tune(move := self._new_move("tune", index), entry)
+                self._queue(move)
+                self._report()
+            return
+        sizes = list(step_sizes(entry, nodes))[: bench.choices.get(("steps", index))]
+        first = self._made - len(begun)
+        for position in range(len(begun), len(sizes)):
+            if self._stop and self._stop.reason:
+                break
             if isinstance(entry, Grow):
                 self._grow(entry, index, sizes, position)
             else:
                 self._check_waiting()
-                bench.prune(move := self._new_move("prune"), entry, size)
+                bench.prune(move := self._new_move("prune", index), entry, sizes[position])
                 self._queue(move)
             if self._stop and len(self._waiting) >= self._stop.certain_steps:
                 self._report()
-            if self._stop and self._stop.reason:
-                break
         if self._stop:
             self._report()
             bench.choices["steps", index], self._stop = self._made - first, None
 
-    def _new_move(self, action: str) -> Move:
+    def _new_move(self, action: str, entry: int) -> Move:
         self._made += 1
-        return Move(self._made, action)
+        return Move(self._made, action, entry)
 
-    def _style(self, entry: Grow) -> NodeStyle:
-        own = {name: getattr(entry, name) for name in ("activation", "init", "weight_scale")}
-        return replace(self._bench.style, **{name: value for name, value in own.items() if value})
+    def _follow(self, error: float) -> None:
+        self._last_error = error
+        if self._stop:
+            self._stop.record(error)
 
     def _grow(self, entry: Grow, index: int, sizes: list[int], position: int) -> None:
         bench, size = self._bench, sizes[position]
         drawn = entry.candidates or size
-        if not self._staged.nodes and not bench.pool.is_ready(drawn, style := self._style(entry)):
+        if not self._staged.nodes and not bench.pool.is_ready(
+            drawn, style := entry_style(entry, bench.style)
+        ):
             self._report()
             count, upcoming = drawn, self._upcoming(index, sizes, position)
             while not entry.candidates and count < PANEL and (more := next(upcoming, 0)):
                 count += more
             bench.draw_panel(count, style)
             self._panel.add(Seconds(features=bench.clock.lap()), count)
-        move = self._new_move("grow")
+        move = self._new_move("grow", index)
         if drawn > size:
             bench.stage_best(move, size, drawn)
         else:
@@ -111,7 +132,7 @@ class Runner:
     def _upcoming(self, index: int, sizes: list[int], position: int) -> Iterator[int]:
         """The sizes of the later grow steps that can share a panel with this one."""
         yield from islice(sizes, position + 1, None)
-        current = self._schedule[index]
+        current, usual = self._schedule[index], self._bench.style
         assert isinstance(current, Grow)
         nodes = self._bench.nodes + sum(sizes[position:])
         for previous, entry in pairwise(islice(self._schedule, index, None)):
@@ -120,7 +141,7 @@ class Runner:
             later = list(step_sizes(entry, nodes))
             if isinstance(entry, Prune):
                 nodes -= sum(later)
-            elif entry.candidates or self._style(entry) != self._style(current):
+            elif entry.candidates or entry_style(entry, usual) != entry_style(current, usual):
                 return
             else:
                 nodes += sum(later)
@@ -134,9 +155,11 @@ class Runner:
         if move.inverse_change and move.inverse_change.afresh:
             self._report()
         self._waiting.append(move)
-        outputs = move.solutions[0].weights.shape[1]
-        directions = sum(m.inverse_change.N.shape[1] for m in self._waiting if m.inverse_change)
-        if len(self._waiting) * outputs >= BATCH_COLUMNS or directions >= BATCH_DIRECTIONS:
+        nodes, outputs = move.solutions[0].weights.shape
+        columns = outputs + (move.inverse_change.N.shape[1] if move.inverse_change else 0)
+        work = nodes**2 * (len(move.changed_ids[0]) + (move.action == "prune") * 10)
+        self._fullness += max(columns / BATCH_COLUMNS, work / BATCH_WORK)
+        if self._fullness >= 1:
             self._report()
 
     def _check_waiting(self) -> None:
@@ -151,7 +174,7 @@ class Runner:
         try:
             self._check_waiting()
         finally:
-            moves, self._waiting = self._waiting, []
+            moves, self._waiting, self._fullness = self._waiting, [], 0.0
         solutions = [list(own) for own in zip(*(move.solutions for move in moves), strict=True)]
         if changes := [move.inverse_change for move in moves if move.inverse_change]:
             training, validation = bench.scorer.left_out(solutions[0], changes)
@@ -170,13 +193,11 @@ class Runner:
         notes = own.notes + [
             f"fold {n}: {note}" for n, s in enumerate(move.solutions) for note in s.notes if n
         ]
-        self._last_error = score.error
-        if self._stop:
-            self._stop.record(score.error)
-            if self._stop.reason:
-                notes.append(self._stop.reason)
-                for unused in (self._panel, self._staged):  # work done ahead, in vain
-                    unused.charge(seconds, unused.nodes)
+        self._follow(score.error)
+        if self._stop and self._stop.reason:
+            notes.append(self._stop.reason)
+            for unused in (self._panel, self._staged):  # work done ahead, in vain
+                unused.charge(seconds, unused.nodes)
         step = Step(
             step=move.number,
             action=move.action,
@@ -191,10 +212,12 @@ class Runner:
             drift=max(solution.drift for solution in move.solutions),
             note="; ".join(notes + ["optimistic"] * move.optimistic),
             val_se=score.standard_error,
-            changed_ids=id_ranges(move.changed_ids),
+            changed_ids=id_ranges(move.changed_ids[0]),
+            entry=move.entry,
             fold_errors=validated.fold_errors,
+            fold_ids=tuple(map(id_ranges, move.changed_ids[1:])),
             optimistic=move.optimistic,
+            tuned=move.tuned,
         )
-        intercept = bench.fits[0].offset(own) + bench.layout.target_shift
+        self._listener(step, bench.snapshot(move))
         self._reported = move.number
-        self._listener(step, Snapshot(bench.pool.layer, own.slots, own.weights, intercept))

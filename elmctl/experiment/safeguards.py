@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from elmctl.arrays import EPS, Floats
-from elmctl.engines import ENGINES, EngineKind, blas
+from elmctl.engines import DIRECT, EngineKind, blas
 from elmctl.engines.blas import NotPositiveDefinite
 from elmctl.errors import NumericalError
 from elmctl.experiment.fit import Fit, Solution
@@ -28,9 +28,7 @@ SQUARED_ERROR_PRECISION = 1e-9
 class Safeguards:
     """With `enabled` false it measures and notes, but repairs nothing."""
 
-    def __init__(
-        self, fit: Fit, enabled: bool = True, kind: EngineKind = ENGINES["direct"]
-    ) -> None:
+    def __init__(self, fit: Fit, enabled: bool = True, kind: EngineKind = DIRECT) -> None:
         self._fit, self._enabled, self._optimal = fit, enabled, kind.optimal
         self._repairs = enabled and not kind.grows_only
         remedy = "Use the ldl engine" if kind.grows_only else "Set model.safeguards: true"

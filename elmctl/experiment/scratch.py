@@ -7,7 +7,7 @@ import numpy as np
 
 from elmctl.arrays import Floats
 from elmctl.data.dataset import Dataset
-from elmctl.engines.direct import DirectEngine
+from elmctl.engines import DIRECT, EngineKind
 from elmctl.engines.equations import NormalEquations
 from elmctl.experiment.fit import Fit
 from elmctl.experiment.layout import Layout
@@ -20,14 +20,31 @@ from elmctl.rows.rowset import RowSet
 from elmctl.rows.workers import Workers
 
 
-def fresh_fit(layer: HiddenLayer, ridge: float, layout: Layout, workers: Workers) -> Fit:
-    """The equations of `layer` on the layout's first view, not yet solved."""
+def _fresh_fit(
+    layer: HiddenLayer, ridge: float, layout: Layout, workers: Workers, kind: EngineKind = DIRECT
+) -> Fit:
+    """The equations of `layer` on the layout's one view, not yet solved."""
     pool = NodePool(RowGroups(layout.groups, len(layer), workers), layout)
     pool.replace_layer(layer)
     equations = NormalEquations(len(layer), len(layout.target_shift), ridge)
-    fit = Fit(0, layout.views[0], equations, lambda fit: DirectEngine(equations))
+    fit = Fit(
+        0,
+        layout.views[0],
+        equations,
+        lambda fit: kind.build(equations, FitRows(fit, pool, layout, workers), True),
+    )
     fit.load(pool, np.arange(len(layer)))
     return fit
+
+
+def fitted_network(
+    layer: HiddenLayer, ridge: float, layout: Layout, workers: Workers, kind: EngineKind = DIRECT
+) -> Network:
+    fit = _fresh_fit(layer, ridge, layout, workers, kind)
+    guard = Safeguards(fit, kind=kind)
+    guard.update(lambda: fit.engine.grow(len(layer)), layer)
+    guard.check_condition(solution := fit.solution(), layer)
+    return Network(layer, solution.weights, fit.offset(solution) + layout.target_shift)
 
 
 def refitted(
@@ -37,11 +54,7 @@ def refitted(
     assert dataset.validation is not None
     rows = RowSet.joined([dataset.training, dataset.validation])
     layout = Layout.of(replace(dataset, training=rows, validation=None), intercept)
-    fit = fresh_fit(layer, ridge, layout, workers)
-    guard = Safeguards(fit)
-    guard.update(fit.engine.refactor, layer)
-    guard.check_condition(solution := fit.solution(), layer)
-    return Network(layer, solution.weights, fit.offset(solution) + layout.target_shift)
+    return fitted_network(layer, ridge, layout, workers)
 
 
 class FitRows:
@@ -62,10 +75,8 @@ class FitRows:
         return self._weighted(nodes.outputs(self._rows.inputs) - self._fit.means[positions])
 
     def fresh_equations(self) -> NormalEquations:
-        fit = self._fit
-        view = replace(fit.view, training=[0], validation=[])
-        layout = replace(self._layout, groups=[self._rows], views=[view])
-        return fresh_fit(
+        fit, layout = self._fit, self._layout.only(self._fit.view)
+        return _fresh_fit(
             self._pool.layer[fit.slots], fit.equations.ridge, layout, self._workers
         ).equations
 

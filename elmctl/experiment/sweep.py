@@ -81,14 +81,12 @@ class Sweep:
         trials = []
         for setting, seed in product(self._settings, self.seeds):
             try:
-                outcome = run_experiment(
-                    self._experiment(setting, seed), workers, lambda step: None
-                )
+                outcome = run_experiment(self._experiment(setting, seed), workers)
             except KeyboardInterrupt:
                 break
             if outcome.status == "interrupted":
                 break
-            trials.append(Trial(setting, seed, replace(outcome, model=None)))
+            trials.append(Trial(setting, seed, replace(outcome, model=None, diagnostics=None)))
             on_trial(trials[-1])
         return trials
 

@@ -12,6 +12,7 @@ from elmctl.engines.spectrum import Spectrum
 from elmctl.errors import NumericalError
 from elmctl.experiment.fit import Fit, Solution
 from elmctl.experiment.pool import NodePool
+from elmctl.experiment.records import Tuned
 from elmctl.experiment.safeguards import Safeguards
 from elmctl.experiment.scoring import LEAST_SLACK, Scorer, across_folds
 from elmctl.nodes.draw import NodeSource, NodeStyle
@@ -26,20 +27,6 @@ STYLES: dict[str, tuple[Any, ...]] = {
     "weight_scale": (0.25, 0.5, 1.0, 2.0, 4.0),
 }
 WORTH_MENTIONING = 0.005  # a relative gain
-
-
-@dataclass(frozen=True)
-class Tuned:
-    ridge: float
-    changes: dict[str, Any]  # to the style of every node
-    edges: tuple[str, ...]  # the settings whose best value is the first or last one tried
-
-    def __str__(self) -> str:
-        def spelt(value: Any) -> str:
-            return f"{value:g}" if isinstance(value, float) else "+".join(np.atleast_1d(value))
-
-        settings = self.changes | {"ridge": self.ridge}
-        return ", ".join(f"{name} {spelt(value)}" for name, value in settings.items())
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -18,16 +18,18 @@ from elmctl.engines.equations import NormalEquations
 from elmctl.engines.protocol import GrowingEngine
 from elmctl.experiment.candidates import best_candidates
 from elmctl.experiment.fit import Fit, Solution
+from elmctl.experiment.history import Standing, model_style
 from elmctl.experiment.layout import Layout
 from elmctl.experiment.leverage import InverseChange, share_of_inverse, whole_inverse
 from elmctl.experiment.memory import slot_capacity
 from elmctl.experiment.pool import NodePool
 from elmctl.experiment.pruning import nodes_to_prune
+from elmctl.experiment.records import Snapshot, Tuned
 from elmctl.experiment.safeguards import Safeguards
 from elmctl.experiment.scoring import Scorer
 from elmctl.experiment.scratch import FitRows
 from elmctl.experiment.timing import Seconds, Stopwatch
-from elmctl.experiment.tuning import Tuned, Tuner
+from elmctl.experiment.tuning import Tuner
 from elmctl.nodes.draw import NodeSource, NodeStyle
 from elmctl.rows.groups import RowGroups
 from elmctl.rows.workers import Workers
@@ -45,13 +47,15 @@ class Move:
 
     number: int
     action: str
+    entry: int = 0  # its index in the schedule
     seconds: Seconds = field(default_factory=Seconds)
     ridge: float = 0.0
-    changed_ids: Ints = field(default_factory=lambda: np.arange(0))
+    changed_ids: list[Ints] = field(default_factory=list)  # by fit
     solutions: list[Solution] = field(default_factory=list)  # by fit
     inverse_change: InverseChange | None = None
     checked: bool = False
     optimistic: bool = False
+    tuned: Tuned | None = None
 
 
 def _look_ahead(fit: Fit) -> None:
@@ -66,8 +70,7 @@ class Workbench:
         model = config.model
         self.clock = Stopwatch()
         self.choices, self._seed, self._workers = choices, config.seed, workers
-        self.style = NodeStyle(model.activation, model.init, model.weight_scale)
-        self.tuned: Tuned | None = None
+        self.style = model_style(config)
         self.layout = Layout.of(dataset, model.intercept)
         views, self._kind = self.layout.views, ENGINES[model.engine]
         self._source = NodeSource(config.seed, dataset.training.inputs, model.intercept)
@@ -108,6 +111,19 @@ class Workbench:
     def nodes(self) -> int:
         return len(self.fits[0].slots)
 
+    def restore(self, standing: Standing) -> None:
+        """Take up where an earlier process stopped, at the cost of one fit."""
+        ids = np.unique(np.concatenate(standing.ids))
+        self.pool.restore(
+            self._source, ids, [standing.styles[node] for node in ids.tolist()], standing.next_id
+        )
+        self.style, self._has_seen_targets = standing.usual_style, standing.last_step.optimistic
+        self._leverage_basis = 0, -1  # so that the next step computes it afresh
+        for fit, guard, own in zip(self.fits, self._guards, standing.ids, strict=True):
+            fit.equations.set_ridge(standing.last_step.ridge)
+            fit.load(self.pool, np.searchsorted(ids, own))
+            guard.update(partial(fit.engine.grow, len(own)), self.pool.layer)
+
     def draw_panel(self, count: int, style: NodeStyle) -> None:
         """Slots move, so no move may be waiting."""
         self._free_slots()
@@ -137,7 +153,7 @@ class Workbench:
         self.pool.use_up(drawn)
         for fit in self.fits:
             fit.admit(count)
-        move.changed_ids = self.pool.layer.ids[self.fits[0].slots[-count:]]
+        move.changed_ids = [self.pool.layer.ids[fit.slots[-count:]] for fit in self.fits]
         move.seconds.features += self.clock.lap()
         self._update(move, lambda fit: partial(fit.engine.grow, count))
         self._follow_leverage(move, np.arange(self.nodes - count, self.nodes), 1.0)
@@ -152,7 +168,7 @@ class Workbench:
 
         doomed = self._chosen("prune", move, lambda: self._on_fits(pick))
         positions = [np.flatnonzero(np.isin(ids[f.slots], doomed[f.index])) for f in self.fits]
-        move.changed_ids = doomed[0]
+        move.changed_ids = doomed
         self._follow_leverage(move, positions[0], -1.0)
         removals = [fit.remove(positions[fit.index]) for fit in self.fits]
         move.seconds.features += self.clock.lap()
@@ -162,7 +178,8 @@ class Workbench:
         """Slots move, so no move may be waiting."""
         self._free_slots()
         styles = list(self.pool.styles)
-        self.tuned = tuned = self._chosen(
+        move.changed_ids = [np.arange(0)] * len(self.fits)
+        move.tuned = tuned = self._chosen(
             "tune", move, lambda: self._tuner.choose(entry, self.style)
         )
         if tuned.changes:
@@ -175,6 +192,16 @@ class Workbench:
         move.seconds.features += self.clock.lap()
         self._update(move, lambda fit: fit.engine.refactor if changed else lambda: None)
         move.solutions[0].notes.append(str(tuned))
+
+    def snapshot(self, move: Move) -> Snapshot:
+        """Slots move, so this must come before the next panel or tuning."""
+        main, *folds = (
+            Snapshot(
+                self.pool.layer, own.slots, own.weights, fit.offset(own) + self.layout.target_shift
+            )
+            for fit, own in zip(self.fits, move.solutions, strict=True)
+        )
+        return replace(main, folds=tuple(folds)) if folds else main
 
     def can_wait(self) -> bool:
         """Whether a grow step's check can be left for later."""
@@ -206,10 +233,8 @@ class Workbench:
 
     def _on_fits(self, work: Callable[[Fit], Choice]) -> list[Choice]:
         # An engine that reads rows needs the workers itself.
-        run = (
-            self._workers.map if self.nodes >= PARALLEL_NODES and not self._kind.row_copies else map
-        )
-        return list(run(work, self.fits))
+        parallel = self.nodes >= PARALLEL_NODES and not self._kind.row_copies
+        return list((self._workers.map if parallel else map)(work, self.fits))
 
     def _chosen(self, kind: str, move: Move, choose: Callable[[], Choice]) -> Choice:
         if (kind, move.number) not in self.choices:

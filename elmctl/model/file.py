@@ -73,6 +73,8 @@ def load_model(path: Path) -> FittedModel:
     try:
         with zipfile.ZipFile(io.BytesIO(read_bytes(path))) as archive:
             return _model(archive, path)
+    except InputError:
+        raise
     except _Damaged as error:
         fault = str(error)
     except ValidationError as error:

@@ -12,7 +12,7 @@ CHUNK_ROWS = 8192
 
 
 def predict_file(
-    model: FittedModel, path: str, reading: Reading, workers: Workers
+    model: FittedModel, path: str | bytes, reading: Reading, workers: Workers
 ) -> tuple[Floats, list[str]]:
     """The outputs for every row of the file, in order, and the notes on how it was read."""
     file = read_matching(path, reading, model.encoding, with_targets=False)
@@ -28,4 +28,4 @@ def predict_file(
         raise table.source.error(
             "the prediction overflows. Look for a huge value in this row.", line
         )
-    return outputs, [f"{table.source.name}: {note}" for note in table.source.notes]
+    return outputs, table.source.located_notes()

@@ -1,5 +1,6 @@
 """Drawing nodes. Node i depends on the seed, i, its style and the training inputs alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -48,6 +49,15 @@ class NodeSource:
             return layer
         sample = self._inputs[self._anchors[:SHIFT_ROWS]]
         return replace(layer, shifts=layer.outputs(sample).mean(axis=0))
+
+    def draw_mixed(self, ids: Ints, styles: Sequence[NodeStyle]) -> HiddenLayer:
+        """The nodes with these ids, in any order, each in its own style."""
+        layers, places = [], []
+        for style in dict.fromkeys(styles):
+            alike = np.flatnonzero([other == style for other in styles])
+            places.append(alike[np.argsort(ids[alike])])
+            layers.append(self.draw(ids[places[-1]], style))
+        return HiddenLayer.joined(layers)[np.argsort(np.concatenate(places))]
 
     @cached_property
     def _warp(self) -> Warp:

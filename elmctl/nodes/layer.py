@@ -76,9 +76,16 @@ class HiddenLayer:
         if name == WARPED:
             assert self.warp is not None
             inputs, centres = self.warp(inputs), self.warp(centres)
-        # The square is expanded about a nearby origin, so that its terms cancel few digits.
-        origin = centres.mean(axis=0)
-        x, c, a2 = inputs - origin, centres - origin, weights**2
-        return np.column_stack([x * x, x, ones]), np.column_stack(
-            [a2, -2 * a2 * c, (a2 * c * c).sum(axis=1)]
-        )
+        origin, coefficients = expanded_distance(weights, centres)
+        x = inputs - origin
+        return np.column_stack([x * x, x, ones]), coefficients
+
+
+def expanded_distance(weights: Floats, centres: Floats) -> tuple[Floats, Floats]:
+    """An origin, and coefficients by which [x^2, x, 1] about it gives |a * (x - c)|^2.
+
+    The origin lies among the centres, so that the terms cancel few digits.
+    """
+    origin = centres.mean(axis=0)
+    c, a2 = centres - origin, weights**2
+    return origin, np.column_stack([a2, -2 * a2 * c, (a2 * c * c).sum(axis=1)])

@@ -13,7 +13,8 @@ from elmctl.output.folder import CONFIG, SUMMARY
 from elmctl.output.machine import Row, json_text, rows_csv
 from elmctl.output.page import Block, Facts, Grid, figure
 from elmctl.output.result import Result
-from elmctl.output.summary import STEP_COLUMNS, common_summary, describe_data, step_row
+from elmctl.output.summary import STEP_COLUMNS, common_summary, step_row
+from elmctl.output.wording import describe_data, error_name, order_of_magnitude
 from elmctl.text import counted
 
 TABLE = "compare.csv"
@@ -33,6 +34,7 @@ def write_comparison(
     status = "failed" if comparison.failures() else "complete"
     summary: dict[str, Any] = common_summary("compare", status, experiment, threads) | {
         "reference": REFERENCE,
+        "peak_nodes": max((row["nodes"] for own in steps.values() for row in own), default=0),
         "repeats": comparison.repeats,
         "tolerance": comparison.tolerance,
         "variants": [
@@ -44,7 +46,7 @@ def write_comparison(
         write_text(folder / name, text)
     every_step = [{"variant": name} | row for name, own in steps.items() for row in own]
     return Result(
-        _page(folder, experiment, comparison, rows),
+        comparison_page(folder, summary),
         rows,
         summary | {"folder": str(folder), "steps": every_step},
     )
@@ -75,9 +77,7 @@ def _variant_row(variant: Variant, comparison: Comparison) -> Row:
     }
 
 
-def _page(
-    folder: Path, experiment: Experiment, comparison: Comparison, rows: list[Row]
-) -> list[Block]:
+def comparison_page(folder: Path, summary: dict[str, Any]) -> list[Block]:
     def timing(row: Row, time: str) -> list[str]:
         seconds, spread, speedup = (row[time + end] for end in ("_s", "_spread_s", "_speedup"))
         noise = "" if spread is None else f" ±{spread / seconds:3.0%}"
@@ -88,17 +88,14 @@ def _page(
         )
         return [measured, "-" if speedup is None else f"{speedup:.{2 if speedup < 10 else 1}f}x"]
 
-    def distance(value: float | None) -> str:
-        return "-" if value is None else f"{value:.0e}" if value else "0"
-
-    metric = experiment.dataset.metric
+    rows = summary["variants"]
     header = [
         "variant",
         "engine s",
         "speed-up",
         "total s",
         "speed-up",
-        f"val {'error' if metric.endswith('rate') else metric}",
+        f"val {error_name(summary['metric'])}",
         "disagrees",
     ]
     cells = [
@@ -107,18 +104,17 @@ def _page(
             *timing(row, "update"),
             *timing(row, "total"),
             figure(row["val_error"]),
-            distance(row["max_disagreement"]),
+            order_of_magnitude(row["max_disagreement"]),
         ]
         for row in rows
     ]
-    longest = max((variant.steps for variant in comparison.variants), key=len)
-    most = counted(max((step.nodes for step in longest), default=0), "node")
+    steps, most = max(row["steps_done"] for row in rows), counted(summary["peak_nodes"], "node")
     facts = [
-        ("Data", describe_data(experiment)),
-        ("Schedule", f"{counted(len(longest), 'step')}, up to {most}"),
+        ("Data", describe_data(summary)),
+        ("Schedule", f"{counted(steps, 'step')}, up to {most}"),
         (
             "Times",
-            f"median ± standard deviation of {counted(comparison.repeats, 'run')} after a warm-up",
+            f"median ± standard deviation of {counted(summary['repeats'], 'run')} after a warm-up",
         ),
         ("Disagrees", f"relative distance from {REFERENCE}'s predictions, at the worst step"),
         ("Results", shown(folder)),

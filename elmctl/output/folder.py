@@ -9,17 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from elmctl.errors import InputError
-from elmctl.files import shown, write_failure
+from elmctl.files import shown, write_failure, write_text
 
 FORMAT_VERSION = 1
 DEFAULT_PARENT = Path("runs")
 SUMMARY, CONFIG, STEPS = "summary.json", "config.yaml", "steps.csv"
+JOURNAL, DIAGNOSTICS = "journal.jsonl", "diagnostics.json"
+UNFINISHED = "unfinished"
 RESULT_FILES = (SUMMARY, CONFIG, STEPS, "model.npz")
 
 
 @contextmanager
-def claim_folder(out: Path | None, force: bool) -> Iterator[Path]:
-    """A folder with no results in it, which no other elmctl writes into meanwhile."""
+def claim_folder(out: Path | None, force: bool, keep: bool = False) -> Iterator[Path]:
+    """A folder that no other elmctl writes into meanwhile, cleared unless we `keep` it."""
     try:
         folder = _numbered_folder() if out is None else out
         folder.mkdir(parents=True, exist_ok=True)
@@ -30,7 +32,9 @@ def claim_folder(out: Path | None, force: bool) -> Iterator[Path]:
     except OSError as error:
         raise write_failure(out or DEFAULT_PARENT, error) from None
     with _locked(folder):
-        _clear(folder, force)
+        if not keep:
+            _clear(folder, force)
+        _remove_partial_files(folder)
         yield folder
 
 
@@ -75,7 +79,11 @@ def _locked(folder: Path) -> Iterator[None]:
         os.close(descriptor)
 
 
-def _own_summary(folder: Path) -> dict[str, Any] | None:
+def holds_results(folder: Path) -> bool:
+    return (folder / SUMMARY).exists()
+
+
+def own_summary(folder: Path) -> dict[str, Any] | None:
     with suppress(OSError, ValueError, RecursionError):
         summary = json.loads((folder / SUMMARY).read_bytes())
         if isinstance(summary, dict) and "format_version" in summary:
@@ -84,7 +92,7 @@ def _own_summary(folder: Path) -> dict[str, Any] | None:
 
 
 def _clear(folder: Path, force: bool) -> None:
-    summary = _own_summary(folder)
+    summary = own_summary(folder)
     results = [name for name in RESULT_FILES if (folder / name).exists()]
     if summary is None and results == [CONFIG]:
         raise InputError(
@@ -97,17 +105,23 @@ def _clear(folder: Path, force: bool) -> None:
             "Add --force to replace them, or choose another --out."
         )
     listed = (summary or {}).get("files")
-    names = (
-        {*results, *(name for name in listed if isinstance(name, str))}
-        if isinstance(listed, list)
-        else set(results)
-    )
+    files = [*results, *(listed if isinstance(listed, list) else ())]
+    if results:  # first of all, since the old summary vouches for the old files
+        notice = {"format_version": FORMAT_VERSION, "status": UNFINISHED, "files": files}
+        write_text(folder / SUMMARY, json.dumps(notice))
     try:
-        for (
-            path
-        ) in folder.iterdir():  # by listing, so that a name in the summary cannot lead outside
-            partial = path.name.startswith(".") and path.suffix == ".partial"
-            if (path.name in names or (partial and summary)) and path.name != SUMMARY:
+        # By listing, so that a name in the summary cannot lead outside. The config goes first:
+        # without it, nothing is resumed.
+        for path in sorted(folder.iterdir(), key=lambda path: path.name != CONFIG):
+            if path.name in files and path.name != SUMMARY:
                 path.unlink()
     except OSError as error:
         raise write_failure(folder, error) from None
+
+
+def _remove_partial_files(folder: Path) -> None:
+    """Those that a killed elmctl was writing."""
+    for name in (*RESULT_FILES, JOURNAL, DIAGNOSTICS):
+        for path in folder.glob(f".{name}.*.partial"):
+            with suppress(OSError):
+                path.unlink()

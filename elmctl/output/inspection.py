@@ -12,12 +12,14 @@ from elmctl.experiment.run import Experiment
 from elmctl.output.machine import Row
 from elmctl.output.page import Block, Facts, Grid
 from elmctl.output.result import Result
-from elmctl.output.summary import describe_data, row_counts
+from elmctl.output.summary import data_summary
+from elmctl.output.wording import describe_data
 from elmctl.text import byte_size, counted, listed
 
 
 def inspection_result(survey: Survey) -> Result:
-    table, dialect = survey.table, survey.table.dialect
+    source, dialect, rows = survey.source, survey.dialect, len(survey.has_target)
+    assert dialect is not None
     columns = [_column_row(column) for column in survey.columns]
     targets = [_target(column) for column in survey.targets]
     delimiter = {sign: name for name, sign in DELIMITERS.items()}.get(
@@ -28,13 +30,13 @@ def inspection_result(survey: Survey) -> Result:
         int((~survey.has_target).sum()),
     )
     document = {
-        "file": table.source.name,
-        "rows": len(table),
+        "file": source.name,
+        "rows": rows,
         "rows_without_target": without,
-        "skipped_rows": table.bad_rows,
+        "skipped_rows": survey.bad_rows,
         "missing_cells": missing,
         "dialect": {
-            "encoding": table.source.encoding,
+            "encoding": source.encoding,
             "delimiter": dialect.delimiter,
             "decimal": survey.decimal,
             "header_line": dialect.header.line if dialect.header else None,
@@ -43,19 +45,18 @@ def inspection_result(survey: Survey) -> Result:
         "target": targets[0],
         "targets": targets,
         "columns": columns,
-        "notes": table.source.notes,
+        "notes": source.notes,
     }
     header = f"header on line {dialect.header.line}" if dialect.header else "no header"
     decimal = f", decimal {survey.decimal}" if survey.decimal else ""
     facts = [
         (
             "File",
-            f"{table.source.name}: {table.source.encoding}, {delimiter}-separated{decimal}, "
-            f"{header}",
+            f"{source.name}: {source.encoding}, {delimiter}-separated{decimal}, {header}",
         ),
         (
             "Rows",
-            f"{len(table):,}{f', {without:,} without a target' * bool(without)}; "
+            f"{rows:,}{f', {without:,} without a target' * bool(without)}; "
             f"{counted(missing, 'missing cell')}",
         ),
         ("Task", survey.task),
@@ -133,7 +134,7 @@ def validation_result(experiment: Experiment) -> Result:
         for index, stage in enumerate(plan.stages)
     ]
     facts = [
-        ("Data", describe_data(experiment)),
+        ("Data", describe_data(data_summary(experiment))),
         ("Task", f"{dataset.task} of {listed(dataset.encoding.targets)}, by {dataset.metric}"),
         (
             "Schedule",
@@ -143,9 +144,7 @@ def validation_result(experiment: Experiment) -> Result:
     ]
     document = {
         "valid": True,
-        "task": dataset.task,
-        "metric": dataset.metric,
-        "rows": row_counts(experiment),
+        **data_summary(experiment),
         "steps": plan.steps,
         "peak_nodes": plan.peak_nodes,
         "memory_bytes": memory.total,

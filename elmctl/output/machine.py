@@ -19,10 +19,9 @@ def spreadsheet_text(text: str) -> str:
     return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def csv_lines(rows: Iterable[Sequence[Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(spreadsheet_text, header))
     writer.writerows(
         [spreadsheet_text(c) if isinstance(c, str) else c for c in row] for row in rows
     )
@@ -32,11 +31,11 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 def rows_csv(rows: Sequence[Row], header: Sequence[str] = ()) -> str:
     """`header` serves when there may be no rows."""
     names = list(dict.fromkeys([*header, *(name for row in rows for name in row)]))
-    return csv_text(names, ([_finite(row.get(name)) for name in names] for row in rows))
+    return csv_lines([names, *([_finite(row.get(name)) for name in names] for row in rows)])
 
 
-def json_text(document: Any) -> str:
-    return json.dumps(_finite(document), indent=2, allow_nan=False) + "\n"
+def json_text(document: Any, indent: int | None = 2) -> str:
+    return json.dumps(_finite(document), indent=indent, allow_nan=False) + "\n"
 
 
 def _finite(value: Any) -> Any:

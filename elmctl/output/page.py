@@ -24,7 +24,14 @@ class Facts:
     pairs: Sequence[tuple[str, str]]
 
 
-Block = Grid | Facts | str
+@dataclass(frozen=True)
+class Drawing:
+    """Lines that stand as they are, on a terminal only."""
+
+    text: str
+
+
+Block = Grid | Facts | Drawing | str
 
 
 def figure(value: float | None, digits: int = 5) -> str:
@@ -48,6 +55,8 @@ def as_terminal(blocks: Sequence[Block], plain: bool = False) -> str:
                 for label, text in block.pairs
             )
             parts.append("\n".join(lines))
+        elif isinstance(block, Drawing):
+            parts.append(block.text.replace("*", styled("*", "1;32", sys.stdout)))
         else:
             parts.append("\n".join(wrapped(printable(line), "  ") for line in block.split("\n")))
     return "\n\n".join(parts) + "\n"
@@ -94,7 +103,7 @@ def as_markdown(blocks: Sequence[Block]) -> str:
             parts.append(
                 "\n".join(f"- **{label}:** {_escaped(text)}" for label, text in block.pairs)
             )
-        else:
+        elif isinstance(block, str):
             parts.append("  \n".join(map(_escaped, block.split("\n"))))
     return "\n\n".join(parts) + "\n"
 

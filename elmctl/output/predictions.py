@@ -5,14 +5,14 @@ from typing import Any
 from elmctl.arrays import Floats
 from elmctl.data.encoding import Encoding
 from elmctl.data.names import unique_names
-from elmctl.output.machine import csv_text, json_text
+from elmctl.output.machine import csv_lines, json_text
 from elmctl.output.page import Grid, as_markdown, as_terminal, figure
 
 
 def predictions_text(encoding: Encoding, outputs: Floats, scores: bool, form: str) -> str:
     header, rows = prediction_table(encoding, outputs, scores)
     if form == "csv":
-        return csv_text(header, rows)
+        return csv_lines([header, *rows])
     if form == "json":
         return json_text([dict(zip(header, row, strict=True)) for row in rows])
     cells = [[cell if isinstance(cell, str) else figure(cell) for cell in row] for row in rows]

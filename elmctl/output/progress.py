@@ -9,7 +9,7 @@ from elmctl.text import printable
 
 
 @contextmanager
-def progress_bar(total: int) -> Iterator[Callable[[str], None]]:
+def progress_bar(total: int, done: int = 0) -> Iterator[Callable[[str], None]]:
     """Yields a function that counts one unit of work and says where the work stands."""
     if not is_live(sys.stderr):
         yield lambda status: None
@@ -31,5 +31,5 @@ def progress_bar(total: int) -> Iterator[Callable[[str], None]]:
         redirect_stderr=False,
         refresh_per_second=5,
     ) as bar:
-        task = bar.add_task("", total=total)
+        task = bar.add_task("", total=total, completed=done)
         yield lambda status: bar.update(task, advance=1, description=printable(status))

@@ -4,6 +4,7 @@ from itertools import groupby
 from math import inf
 from pathlib import Path
 from statistics import fmean, median, stdev
+from typing import Any
 
 from elmctl.config.load import config_yaml
 from elmctl.experiment.sweep import Sweep, Trial
@@ -12,7 +13,8 @@ from elmctl.output.folder import CONFIG, SUMMARY
 from elmctl.output.machine import Row, json_text, rows_csv
 from elmctl.output.page import Block, Facts, Grid, figure
 from elmctl.output.result import Result
-from elmctl.output.summary import common_summary, describe_data
+from elmctl.output.summary import common_summary
+from elmctl.output.wording import describe_data
 from elmctl.text import counted
 
 TABLE, RANKING = "sweep.csv", "ranking.csv"
@@ -38,7 +40,7 @@ def write_sweep(folder: Path, sweep: Sweep, trials: list[Trial], threads: int) -
     for name, text in (files | {SUMMARY: json_text(summary)}).items():
         write_text(folder / name, text)
     return Result(
-        _page(folder, sweep, ranking), ranking, summary | {"folder": str(folder), "runs": runs}
+        sweep_page(folder, summary), ranking, summary | {"folder": str(folder), "runs": runs}
     )
 
 
@@ -85,10 +87,11 @@ def _ranking(runs: list[Row], keys: list[str]) -> list[Row]:
     return [{"rank": rank} | row for rank, row in enumerate(rows, start=1)]
 
 
-def _page(folder: Path, sweep: Sweep, ranking: list[Row]) -> list[Block]:
+def sweep_page(folder: Path, summary: dict[str, Any]) -> list[Block]:
+    ranking, keys, seeds = summary["ranking"], list(summary["over"]), len(summary["seeds"])
     header = [
         "rank",
-        *(key.removeprefix("model.") for key in sweep.axes),
+        *(key.removeprefix("model.") for key in keys),
         "mean",
         "std",
         "nodes",
@@ -97,21 +100,18 @@ def _page(folder: Path, sweep: Sweep, ranking: list[Row]) -> list[Block]:
     cells = [
         [
             str(row["rank"]),
-            *(row[key] for key in sweep.axes),
+            *(row[key] for key in keys),
             figure(row["mean_val_error"], 4),
             figure(row["std_val_error"], 2),
             f"{row['median_nodes']:g}" if row["runs"] else "-",
-            f"{row['runs']}/{len(sweep.seeds)}",
+            f"{row['runs']}/{seeds}",
         ]
         for row in ranking[:MOST_ROWS]
     ]
-    error = (
-        f"validation {sweep.first.dataset.metric} of the selected model, over "
-        f"{counted(len(sweep.seeds), 'seed')}"
-    )
+    error = f"validation {summary['metric']} of the selected model, over {counted(seeds, 'seed')}"
     if any(row["optimistic"] for row in ranking):
         error += "; optimistic, as leave-one-out follows a choice of nodes"
-    facts = [("Data", describe_data(sweep.first)), ("Error", error), ("Results", shown(folder))]
+    facts = [("Data", describe_data(summary)), ("Error", error), ("Results", shown(folder))]
     more = [f"{MOST_ROWS} of {len(ranking)} settings are shown; {RANKING} has them all."]
-    grid = Grid(header, cells, ">" + "<" * len(sweep.axes) + ">>>>")
+    grid = Grid(header, cells, ">" + "<" * len(keys) + ">>>>")
     return [grid, *more * (len(ranking) > MOST_ROWS), Facts(facts)]

@@ -8,12 +8,13 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from typing import TypeVar
+from contextlib import ExitStack
+from functools import cache
+from typing import Self, TypeVar
 
 import numpy as np
 import scipy.linalg  # noqa: F401  (threadpoolctl limits only the libraries that are loaded)
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -26,9 +27,24 @@ def available_cores() -> int:
 
 
 class Workers:
-    def __init__(self, threads: int, pool: ThreadPoolExecutor) -> None:
-        self.threads = threads
-        self._pool = pool
+    """Works inside `with`, which may be entered again.
+
+    Overflow is silent there: results are checked, which gives a better message than numpy's.
+    """
+
+    def __init__(self, threads: int | None = None) -> None:
+        self.threads = threads or available_cores()
+
+    def __enter__(self) -> Self:
+        self._pool = ThreadPoolExecutor(self.threads, initializer=lambda: np.seterr(all="ignore"))
+        self._settings = ExitStack()
+        self._settings.enter_context(_libraries().limit(limits=1, user_api="blas"))
+        self._settings.enter_context(np.errstate(all="ignore"))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._settings:
+            self._pool.shutdown(cancel_futures=True)
 
     def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         """Results in the order of `items`, so that sums do not depend on the thread count."""
@@ -47,13 +63,14 @@ class Workers:
         deque(self.map(work, items), maxlen=0)
 
 
-@contextmanager
-def start_workers(threads: int | None = None) -> Iterator[Workers]:
-    """Overflow is silent inside: results are checked, which gives a better message than numpy's."""
-    threads = threads or available_cores()
-    pool = ThreadPoolExecutor(threads, initializer=lambda: np.seterr(all="ignore"))
-    try:
-        with threadpool_limits(limits=1, user_api="blas"), np.errstate(all="ignore"):
-            yield Workers(threads, pool)
-    finally:
-        pool.shutdown(cancel_futures=True)
+@cache
+def _libraries() -> ThreadpoolController:
+    """Finding them takes longer than a small step does."""
+    return ThreadpoolController()
+
+
+def blas_libraries() -> list[str]:
+    found = _libraries().select(user_api="blas").info()
+    return sorted(
+        f"{x['internal_api']} {x['version']} {x.get('architecture', '')}".strip() for x in found
+    )

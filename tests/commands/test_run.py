@@ -36,6 +36,7 @@ def test_the_folder_holds_the_run_and_its_config_reproduces_it(elmctl):
     elmctl("run", config, "--set", "model.ridge=1e-3", "--set", "seed=7", "--threads", 2)
     assert sorted(path.name for path in Path("runs/001").iterdir()) == [
         "config.yaml",
+        "diagnostics.json",
         "model.npz",
         "steps.csv",
         "summary.json",
@@ -176,8 +177,10 @@ def test_progress_and_colour_are_for_terminals():
     config = write_config()
     screen = on_terminal("run", config)
     assert "3/3" in screen
+    assert "selected" in screen  # the curve
     assert "\x1b[1m*" in screen
     assert not re.search(r"\x1b\[[0-9;]*[1-9]m", on_terminal("run", config, NO_COLOR="1"))
     piped = process("run", config, env={**os.environ, "FORCE_COLOR": "1", "GITHUB_ACTIONS": "true"})
     assert b"\x1b" not in piped.stdout + piped.stderr
     assert b"3/3" not in piped.stderr
+    assert b"selected" not in piped.stdout

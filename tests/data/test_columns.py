@@ -33,7 +33,7 @@ from elmctl.errors import InputError
 def test_numbers_as_people_write_them(written, delimiter, expected):
     found = survey(with_column(written, delimiter=delimiter))
     assert cells(found.columns[0])[: len(expected)] == pytest.approx(expected)
-    assert len(found.table) == 40
+    assert len(found.has_target) == 40
 
 
 def long_file(last_row, delimiter=";"):

@@ -92,7 +92,7 @@ def test_a_saved_form_reads_like_the_clean_file(form, target):
 )
 def test_a_regular_file_never_takes_the_slow_pass(form, monkeypatch):
     monkeypatch.setattr("elmctl.data.table.tidy_rows", None)
-    assert len(survey(FORMS[form]).table) == 40
+    assert len(survey(FORMS[form]).has_target) == 40
 
 
 @pytest.mark.parametrize("first", [0, 2], ids=["number first", "text first"])
@@ -109,18 +109,18 @@ def test_no_header(first):
 )
 def test_names_that_are_numbers(header):
     found = survey(text_of(header=header), target="city" if "city" in header else 4)
-    assert (found.table.names, len(found.table)) == (header, 40)
+    assert (found.names, len(found.has_target)) == (header, 40)
 
 
 def test_a_table_of_text_alone():
     body = "red,big,yes\nblue,small,no\nred,small,no\nblue,big,yes\n"
-    assert survey("colour,size,ok\n" + body, 3).table.names == ["colour", "size", "ok"]
-    assert len(survey(body, 3).table) == 4
+    assert survey("colour,size,ok\n" + body, 3).names == ["colour", "size", "ok"]
+    assert len(survey(body, 3).has_target) == 4
 
 
 def test_repeated_names_are_told_apart():
     found = survey(text_of(header=["x", "x", "x_2", "load"]))
-    assert found.table.names == ["x", "x_3", "x_2", "load"]
+    assert found.names == ["x", "x_3", "x_2", "load"]
     assert "'x_3'" in notes(found)
 
 
@@ -134,7 +134,7 @@ def test_the_code_page_is_the_one_that_spells_the_target():
     found = survey(
         CLEAN.replace("größe", "a").replace("ö", "o").replace("load", "вес").encode("cp1251"), "вес"
     )
-    assert found.table.source.encoding == "cp1251"
+    assert found.source.encoding == "cp1251"
 
 
 def test_every_guess_can_be_overridden():
@@ -142,8 +142,8 @@ def test_every_guess_can_be_overridden():
     found = survey(
         text.encode("cp1250"), delimiter="~", header=3, skip_lines=[7], encoding="cp1250"
     )
-    assert (len(found.table), found.table.names[0]) == (40, "grőße")
-    assert len(survey(BODY, 4, header=True).table) == 39
+    assert (len(found.has_target), found.names[0]) == (40, "grőße")
+    assert len(survey(BODY, 4, header=True).has_target) == 39
 
 
 REFUSALS = {
@@ -191,5 +191,5 @@ def test_ambiguous_first_lines_and_positions_are_refused():
 def test_ragged_rows_can_be_skipped_and_are_counted():
     found = survey(with_line(30, "1,2", with_line(5, "1,2,3,4,5")), bad_rows="skip")
     assert used(found) == used(survey(CLEAN))
-    assert found.table.bad_rows == 2
+    assert found.bad_rows == 2
     assert "2 rows with the wrong number of cells on lines 5, 30" in notes(found)

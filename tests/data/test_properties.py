@@ -46,7 +46,9 @@ readings = st.fixed_dictionaries(
 def assert_read_or_refused(content, reading):
     with suppress(InputError):
         found = survey(content, **reading)
-        assert all(len(cells(c)) == len(found.table) for c in found.columns if c.values is not None)
+        assert all(
+            len(cells(c)) == len(found.has_target) for c in found.columns if c.values is not None
+        )
         assert np.isfinite(build_dataset(CONFIG, found).training.inputs).all()
 
 

@@ -1,0 +1,53 @@
+"""The table reader against pandas.read_csv, on a million rows."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from harness import print_table, with_range
+
+from elmctl.config.schema import Data
+from elmctl.data.survey import survey_file
+
+ROWS, ROUNDS = 1_000_000, 5
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = perf_counter()
+    work()
+    return perf_counter() - start
+
+
+def cases() -> dict[str, tuple[pd.DataFrame, dict[str, Any]]]:
+    random = np.random.default_rng(0)
+    numbers = pd.DataFrame(random.standard_normal((ROWS, 10)).round(5), columns=[*"abcdefghi", "y"])
+    labels = random.choice(["north", "south", "east", "west"], (2, ROWS))
+    return {
+        "ten columns of numbers": (numbers, {}),
+        "with missing cells": (numbers.mask(random.uniform(size=numbers.shape) < 0.02), {}),
+        "with an id, a category and classes": (
+            numbers.assign(a=labels[0], y=labels[1], id=range(ROWS)),
+            {},
+        ),
+        "with classes 0 and 1": (numbers.assign(y=random.integers(0, 2, ROWS)), {}),
+        "semicolons and decimal commas": (numbers, {"sep": ";", "decimal": ","}),
+    }
+
+
+if __name__ == "__main__":
+    rows = []
+    with TemporaryDirectory() as scratch:
+        path = Path(scratch) / "table.csv"
+        for name, (table, dialect) in cases().items():
+            table.to_csv(path, index=False, **dialect)
+            ours = partial(survey_file, Data.model_validate({"path": str(path), "target": "y"}))
+            theirs = partial(pd.read_csv, path, **dialect)
+            rows.append(
+                [name, with_range([seconds(ours) / seconds(theirs) for _ in range(ROUNDS)])]
+            )
+    print_table(["File", "Time / `pandas.read_csv`"], rows)

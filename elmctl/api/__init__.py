@@ -1,0 +1,1 @@
+"""The Python API, over the same code as the commands. Import its names from `elmctl`."""

@@ -1,0 +1,115 @@
+"""A fitted model, for Python."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from elmctl.api.settings import matrix
+from elmctl.arrays import Floats, Ints
+from elmctl.config.schema import Reading
+from elmctl.errors import InputError
+from elmctl.model import file
+from elmctl.model.fitted import FittedModel
+from elmctl.model.predict import predict_file
+from elmctl.rows.workers import Workers
+
+# What `to_csv` writes, so that nothing is left to guess.
+_OWN_CSV = Reading.model_construct(encoding="utf-8", delimiter="comma", header=1, decimal="point")
+
+
+class Model:
+    """Comes from `load_model`, `run`, `ELM.model` or a fitted estimator's `model_`."""
+
+    def __init__(self, fitted: FittedModel) -> None:
+        self._fitted = fitted
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model of {', '.join(self.targets)}: {len(self.inputs)} columns, "
+            f"{len(self.node_ids)} nodes>"
+        )
+
+    @property
+    def inputs(self) -> list[str]:
+        """The columns that it reads."""
+        return [column.name for column in self._fitted.encoding.inputs]
+
+    @property
+    def targets(self) -> list[str]:
+        return list(self._fitted.encoding.targets)
+
+    @property
+    def labels(self) -> list[str] | None:
+        """The classes; None for a regression."""
+        return list(self._fitted.encoding.labels or ()) or None
+
+    @property
+    def node_ids(self) -> Ints:
+        return self._fitted.network.layer.ids.copy()
+
+    def predict(self, data: Any) -> pd.DataFrame:
+        """A row for each row of a DataFrame, a file or an array, and a column for each target."""
+        outputs = self._outputs(data)
+        values = (
+            np.array(self.labels, dtype=object)[outputs.argmax(axis=1)] if self.labels else outputs
+        )
+        return pd.DataFrame(values, _index(data), self.targets)
+
+    def scores(self, data: Any) -> pd.DataFrame:
+        """A column for each class. The largest is the prediction; they are not probabilities."""
+        if self.labels is None:
+            raise InputError("scores are for classes, and this model is a regression. Use predict.")
+        return pd.DataFrame(self._outputs(data), _index(data), self.labels)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """As a model.npz, which `load_model` and `elmctl predict` read."""
+        file.save_model(self._fitted, Path(path))
+
+    def _outputs(self, data: Any) -> Floats:
+        encoding = self._fitted.encoding
+        source: str | bytes
+        if isinstance(data, str | os.PathLike):
+            source, reading = os.fspath(data), Reading.model_construct()
+        elif isinstance(data, pd.DataFrame) and not isinstance(data.columns, pd.RangeIndex):
+            if data.empty:
+                return np.zeros((0, encoding.outputs))
+            # The numbered first column keeps a row of missing cells from looking like a blank line.
+            text = data.reset_index(drop=True).to_csv(index_label="(row of the DataFrame)")
+            source, reading = text.encode(), _OWN_CSV
+        else:
+            return self._array_outputs(data)
+        with Workers() as workers:
+            outputs, notes = predict_file(self._fitted, source, reading, workers)
+        log_notes(notes)
+        return outputs
+
+    def _array_outputs(self, data: Any) -> Floats:
+        """The columns are those of the training table, in order, without the targets."""
+        encoding = self._fitted.encoding
+        if any(column.kind == "categorical" for column in encoding.inputs):
+            raise InputError("this model reads text columns. Give it a DataFrame with their names.")
+        names = [name for name in encoding.columns if name not in encoding.targets]
+        columns = dict(zip(names, matrix(data, "X", len(names)).T, strict=True))
+        values = [
+            np.where(np.isin(columns[name], encoding.missing_numbers), np.nan, columns[name])
+            for name in self.inputs
+        ]
+        return self._fitted.network.outputs(encoding.encode(values, np.arange(len(values[0]))))
+
+
+def _index(data: Any) -> Any:
+    return data.index if isinstance(data, pd.DataFrame) else None
+
+
+def log_notes(notes: list[str]) -> None:
+    for note in notes:
+        logging.getLogger("elmctl").info("%s", note)
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """From a run folder or a model.npz."""
+    return Model(file.load_model(Path(path)))

@@ -1,0 +1,65 @@
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from elmctl.errors import InputError
+from elmctl.extras import require_extra
+from elmctl.files import read_bytes, shown, write_bytes, write_text
+from elmctl.output.console import write_result
+from elmctl.text import counted
+
+
+class FigureFormat(StrEnum):
+    png = "png"
+    svg = "svg"
+
+
+def report(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="RUN...", help="Folders of runs, comparisons or sweeps.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Where the page goes.")] = Path(
+        "report.html"
+    ),
+    figures: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also save each figure in this folder.")
+    ] = None,
+    figure_format: Annotated[
+        FigureFormat, typer.Option(help="Of the saved figures.")
+    ] = FigureFormat.png,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace a file that is no elmctl report.")
+    ] = False,
+) -> None:
+    """Write one self-contained HTML page about results."""
+    require_extra("matplotlib", "matplotlib", "elmctl report")
+    from elmctl.output.stored import StoredResult
+    from elmctl.report.page import SIGNATURE, report_html
+    from elmctl.report.sections import report_sections
+
+    results = [StoredResult.open(folder) for folder in dict.fromkeys(folders)]
+    if (
+        out.is_file()
+        and not force
+        and (head := read_bytes(out, 200))
+        and SIGNATURE.encode() not in head
+    ):
+        raise InputError(
+            f"{shown(out)} exists and is no elmctl report. "
+            "Add --force to replace it, or choose another --out."
+        )
+    sections = report_sections(results)
+    write_text(out, report_html(sections), make_folder=True)
+    written = f"Wrote {shown(out)}"
+    if figures:
+        pictures = {
+            f"{number}-{picture.name}.{figure_format}": picture
+            for number, section in enumerate(sections, start=1)
+            for picture in section.pictures
+        }
+        for name, picture in pictures.items():
+            write_bytes(figures / name, picture.rendered(figure_format), make_folder=True)
+        written += f", and {counted(len(pictures), 'figure')} in {shown(figures)}"
+    write_result(written + ".\n")
