@@ -1,4 +1,4 @@
-"""Test error of `init`, `run` and `predict`, untouched, beside tuned hpelm and gradient boosting."""
+"""Test error of the untouched `init` recipe, beside tuned hpelm and gradient boosting."""
 
 import argparse
 from collections.abc import Callable

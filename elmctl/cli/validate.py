@@ -32,9 +32,9 @@ def validate(
     loaded = load_config(config, overrides or ())
 
     from elmctl.experiment.run import prepare
-    from elmctl.output.inspection import validation_result
+    from elmctl.output.plan_result import plan_result
 
     experiment = prepare(loaded)
     for note in experiment.dataset.notes:
         tell("note", note)
-    validation_result(experiment).print(form)
+    plan_result(experiment).print(form)

@@ -63,7 +63,7 @@ def build_dataset(config: Config, survey: Survey, test_seed: int | None = None) 
         test=sets.get("test"),
         rows_without_target=int((~survey.has_target).sum()),
         bad_rows=survey.bad_rows,
-        hashes={part: source.sha256 for part, source in sources.items()},
+        hashes={part: source.digest() for part, source in sources.items()},
         notes=list(dict.fromkeys(n for source in sources.values() for n in source.located_notes())),
     )
     if config.model.class_weight == "none":

@@ -39,7 +39,8 @@ def written_kind(table: Table, column: int) -> str:
         return "numeric"
     cells = table.cells(column)
     missing = MISSING_AMONG_NUMBERS | set(table.reading.missing)
-    codes = cells.codes[~cells.among(missing)[cells.codes]]
+    absent = cells.among(missing)
+    codes = cells.codes[~absent[cells.codes]] if absent.any() else cells.codes
     sample = Counter(cells.texts[code] for code in codes[:: 1 + len(codes) // SAMPLE_ROWS].tolist())
     if not sample:
         return "text"
@@ -63,11 +64,14 @@ def number_kind(name: str, unnamed: bool, values: Floats) -> str:
 
     A counter runs 1, 2, 3 under a name that does not give it away.
     """
+    head = values[:100]
+    whole = len(values) >= 5 and np.array_equal(head, np.round(head), equal_nan=True)
+    if not whole and np.fmin.reduce(head) < np.fmax.reduce(head):
+        return "numeric"
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     if np.isnan(low) or low == high:
         return "empty" if np.isnan(low) else "constant"
-    head = values[:100]
-    if len(values) < 5 or not np.array_equal(head, np.round(head), equal_nan=True):
+    if not whole:
         return "numeric"
     words = _words(name)
     ascending = bool((np.diff(head) > 0).all() and (np.diff(values) > 0).all())
@@ -75,7 +79,7 @@ def number_kind(name: str, unnamed: bool, values: Floats) -> str:
         return "date"
     consecutive = high - low == len(values) - 1
     if unnamed or words <= _COUNTER_WORDS or words & _ID_WORDS:
-        distinct = len(np.unique(values))
+        distinct = len(values) if ascending else len(np.unique(values))
         keys = words & {"id", "uuid", "guid", "unnamed"} and distinct > min(100, len(values) / 2)
         if (
             keys

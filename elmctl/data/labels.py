@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from elmctl.arrays import Ints
+from elmctl.data.cells import Cells
 from elmctl.data.notation import ALWAYS_MISSING, NOT_AVAILABLE, NOTHING, label_key
-from elmctl.data.table import Cells, Table
+from elmctl.data.table import Table
 from elmctl.text import counted, quoted
 
 MISSING = -2

@@ -57,8 +57,8 @@ def marker_values(words: Sequence[str]) -> list[float]:
 def _checked(table: Table, column: int, values: Floats) -> Floats:
     if table.reading.missing:
         values = np.where(np.isin(values, marker_values(table.reading.missing)), np.nan, values)
-    if (too_large := np.abs(values) > LARGEST).any():
-        row, cells = int(too_large.argmax()), table.cells(column)
+    if np.fmax.reduce(values) > LARGEST or np.fmin.reduce(values) < -LARGEST:
+        row, cells = int((np.abs(values) > LARGEST).argmax()), table.cells(column)
         text = quoted(cells.texts[cells.codes[row]])
         message = f"{text} is too large to compute with. Correct it, or list it under data.missing."
         raise table.error(message, row, column)

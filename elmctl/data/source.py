@@ -8,6 +8,7 @@ import lzma
 import sys
 import zlib
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -52,7 +53,7 @@ class Source:
     name: str  # for messages
     data: bytes
     encoding: str  # of the file
-    sha256: str  # of the file
+    digest: Callable[[], str]  # the SHA-256 of the file
     notes: list[str] = field(default_factory=list)
 
     def note(self, message: str) -> None:
@@ -78,7 +79,11 @@ def read_source(
         name, raw = "standard input", sys.stdin.buffer.read()
     else:
         name, raw = shown(path), read_bytes(Path(path))
-    source = Source(name, raw, "utf-8", hashlib.sha256(raw).hexdigest())
+    hasher = ThreadPoolExecutor(1)  # hashing needs no GIL, so it runs beside the parsing
+    source = Source(
+        name, raw, "utf-8", hasher.submit(lambda: hashlib.sha256(raw).hexdigest()).result
+    )
+    hasher.shutdown(wait=False)
     _unpack(source)
     _decode(source, encoding, expected, usual_encoding)
     data = source.data

@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from elmctl.arrays import Bools, Floats
 from elmctl.config.document import KeyPath
@@ -67,7 +68,7 @@ def survey_file(data: Data, group: int | str | None = None, typed_targets: bool 
     """With `typed_targets`, as on a command line, a number is first taken for a name."""
     references = (*data.target, *data.drop, *data.numeric, *data.categorical)
     names = [reference for reference in references if isinstance(reference, str)]
-    table = Table(data.path, data, Expectation(names))
+    table = Table(data.path, data, Expectation(names, targets=data.target))
     if typed_targets:
         targets = tuple(str(t) if str(t) in table.names else t for t in data.target)
         data = data.model_copy(update={"target": targets})
@@ -183,10 +184,12 @@ class _Surveyor:
         if any(column.kind != "numeric" for column in targets):
             return "classification"
         assert isinstance(values, np.ndarray)
-        whole = np.array_equal(values, np.round(values), equal_nan=True)
-        if len(targets) > 1 or not whole or len(np.unique(values[:1000])) > 101:
+        if len(targets) > 1 or len(np.unique(values[:1000])) > 101:
             return "regression"
-        count = len(np.unique(values[~np.isnan(values)]))
+        distinct = pd.unique(values)
+        count = len(distinct := distinct[~np.isnan(distinct)])
+        if not np.array_equal(distinct, np.round(distinct)):
+            return "regression"
         classes = count == 2 or (2 < count <= 100 and kinds.named_like_classes(target.name))
         task = "classification" if classes else "regression"
         if classes or count <= FEW_VALUES:

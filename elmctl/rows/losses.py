@@ -56,5 +56,7 @@ def tally(predictions: Floats, rows: RowSet, metric: str) -> Losses:
         if metric == "balanced_error_rate":
             strata = (rows.labels[:, None] == np.arange(-1, outputs)).astype(np.float64)
     total = loss.T @ strata
+    if rows.weights is not None and strata.shape[1] == 1:  # as in the loss that was fitted
+        squared = squared * rows.weights[:, None]
     squared_total = total if squared is loss else squared.T @ strata
     return Losses(strata.sum(axis=0), total, (loss * loss).T @ strata, squared_total)

@@ -188,6 +188,20 @@ def test_ambiguous_first_lines_and_positions_are_refused():
         survey(text_of(header=["0", "1", "2", "3"]), target=3)
 
 
+@pytest.mark.parametrize(
+    "form", ["clean", "quotes", "decimal commas", "blank rows", "repeated header"]
+)
+def test_a_file_read_in_pieces(form, monkeypatch):
+    monkeypatch.setattr("elmctl.data.parsing.PIECE_BYTES", 70)
+    monkeypatch.setattr("elmctl.data.parsing.PIECE_BYTES_PER_COLUMN", 0)
+    assert used(survey(FORMS[form])) == EXPECTED
+    assert cells(survey(with_column(['"a\nb"', "c"])).columns[0]) == ["a\nb", "c"] * 20
+    for line in range(2, 12):
+        for bad in ("1,2,Oslo", "1,2,Oslo,4,5", "x,2,Oslo,4"):
+            with pytest.raises(InputError, match=f"line {line}"):
+                survey(with_line(line, bad))
+
+
 def test_ragged_rows_can_be_skipped_and_are_counted():
     found = survey(with_line(30, "1,2", with_line(5, "1,2,3,4,5")), bad_rows="skip")
     assert used(found) == used(survey(CLEAN))

@@ -1,0 +1,59 @@
+"""A pool of threads that gives results in order."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from contextvars import ContextVar
+from typing import Self, TypeVar
+
+import numpy as np
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_ENCLOSING = ContextVar("threads", default=0)  # so that --threads holds for inner pools too
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Threads:
+    """Works inside `with`, which may be entered again.
+
+    Overflow is silent there: results are checked, which gives a better message than numpy's.
+    """
+
+    def __init__(self, threads: int | None = None) -> None:
+        self.threads = threads or _ENCLOSING.get() or available_cores()
+
+    def __enter__(self) -> Self:
+        self._pool = ThreadPoolExecutor(self.threads, initializer=lambda: np.seterr(all="ignore"))
+        self._settings = ExitStack()
+        self._settings.callback(_ENCLOSING.reset, _ENCLOSING.set(self.threads))
+        self._settings.enter_context(np.errstate(all="ignore"))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._settings:
+            self._pool.shutdown(cancel_futures=True)
+
+    def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        """Results in the order of `items`, so that sums do not depend on the thread count."""
+        if self.threads == 1 or len(items) == 1:
+            yield from map(work, items)
+            return
+        running: deque[Future[Result]] = deque()
+        for item in items:
+            running.append(self._pool.submit(work, item))
+            if len(running) > 2 * self.threads:  # bounds the memory in unread results
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+    def each(self, work: Callable[[Item], object], items: Sequence[Item]) -> None:
+        deque(self.map(work, items), maxlen=0)
