@@ -7,7 +7,9 @@ model:
   activation: relu
   ridge: 1.0
 schedule:
-  - grow: 100         # add 100 nodes a step ...
+  - grow: 5           # add 5 nodes a step ...
     to: 800
-  - prune: 175        # ... then remove those that matter least
-    to: 100
+  - prune: 10%        # ... then remove those that matter least
+    to: 20
+select:
+  max_nodes: 200      # the best of the small models

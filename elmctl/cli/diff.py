@@ -26,7 +26,7 @@ def diff(
     ] = None,
     form: options.FormatOption = options.Format.table,
 ) -> None:
-    """Show what changed between two runs, and fail if the error worsened."""
+    """Show what changed between two runs; fail if the error grew."""
     from elmctl.output.diff import diff_result
     from elmctl.output.stored import StoredResult
 

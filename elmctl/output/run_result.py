@@ -86,7 +86,9 @@ def run_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     facts = [("Data", describe_data(summary))]
     if selected := summary["selected"]:
         metric = summary["metric"].replace("_", " ")
-        naive = "the commonest class" if summary["task"] == "classification" else "the mean"
+        naive = (
+            "the commonest class" if summary["task"] == "classification" else "predicting the mean"
+        )
         chosen = (
             f"step {selected['step']} (*), {counted(selected['nodes'], 'node')}, ridge "
             f"{selected['ridge']:g}"
@@ -94,10 +96,10 @@ def run_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         error = f"{figure(selected['val_error'], 4)} ± {figure(selected['val_se'], 2)}"
         error += " (optimistic)" * selected["optimistic"]
         facts += [
-            ("Selected", chosen + ", refitted on all rows" * selected["refitted"]),
+            ("Selected", chosen + ", refitted with the held-out rows" * selected["refitted"]),
             (
                 "Validation",
-                f"{metric} {error}; {naive} scores {figure(summary['baseline_error'], 4)}",
+                f"{metric} {error}; {naive} gives {figure(summary['baseline_error'], 4)}",
             ),
         ]
         if summary["test_error"] is not None:
@@ -105,7 +107,7 @@ def run_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
                 figure(summary["test_error"], 4),
                 figure(summary["baseline_test_error"], 4),
             )
-            facts.append(("Test", f"{metric} {error}; {naive} scores {baseline}"))
+            facts.append(("Test", f"{metric} {error}; {naive} gives {baseline}"))
     if summary["total_s"]:
         steps = counted(summary["steps_done"], "step")
         facts.append(

@@ -66,6 +66,11 @@ def _label(text: object, longest: int = 28) -> str:
     return plain if len(plain) <= longest else plain[: longest - 3] + "..."
 
 
+def path_label(path: str) -> str:
+    """The end of a path tells most. The space keeps a legend from hiding a name such as _old."""
+    return " " + (path if len(path) <= 24 else "..." + path[-21:])
+
+
 def _axes(x: str, y: str, height: float = 3.4) -> tuple[Figure, Axes]:
     figure = Figure((5.4, height), layout="constrained")
     axes = figure.add_subplot(xlabel=x, ylabel=y)
@@ -112,13 +117,13 @@ def error_by_nodes(steps: list[Row], selected: int | None, metric: str) -> Pictu
         if action in _column(steps, "action"):
             _path(axes, steps, "val_error", action, color=colour, label=name)
             _path(axes, steps, "train_error", action, color=colour, alpha=0.3, linewidth=1)
-    axes.plot([], [], color="grey", alpha=0.5, linewidth=1, label="on training rows")
+    axes.plot([], [], color="grey", alpha=0.5, linewidth=1, label="training error")
     for step in steps[selected - 1 : selected] if selected else ():
         axes.plot(step["nodes"], step["val_error"], "k*", markersize=11, label="selected")
     _scale(axes, "x", _column(steps, "nodes"))
     _scale(axes, "y", _column(steps, "val_error") + _column(steps, "train_error"))
     axes.autoscale_view()
-    axes.legend()
+    figure.legend(loc="outside upper center", ncols=5, columnspacing=1, handlelength=1.4)
     return Picture("error", "Validation error against nodes", figure)
 
 
@@ -132,7 +137,7 @@ def errors_of_runs(runs: dict[str, list[Row]], metric: str) -> Picture:
     _scale(axes, "y", _column(everything, "val_error"))
     axes.autoscale_view()
     lines = [axes.plot([], [], color=f"C{number}")[0] for number in range(len(runs))]
-    axes.legend(lines, [" " + _label(name[::-1])[::-1] for name in runs])  # the end of a path tells
+    axes.legend(lines, list(map(path_label, runs)))
     return Picture("error", "Validation error against nodes: growth solid, pruning dashed", figure)
 
 
@@ -155,7 +160,7 @@ def by_step(name: str, caption: str, unit: str, series: dict[str, list[float]]) 
         values.append(DRIFT_LIMIT)
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     _scale(axes, "y", values, always_log=True)
-    figure.legend(loc="outside upper center", ncols=min(4, len(series) + 1))
+    figure.legend(loc="outside upper center", ncols=4 if max(map(len, series)) < 16 else 2)
     return Picture(name, caption, figure)
 
 
@@ -172,7 +177,7 @@ def residuals(
 
 def confusion(labels: list[str], counts: list[list[int]], rows: str) -> Picture:
     matrix = np.array(counts)
-    caption = f"Confusion matrix on {matrix.sum():,} {rows} rows, shaded by share of each row"
+    caption = f"Confusion matrix on {matrix.sum():,} {rows} rows"
     keep = np.sort(np.argsort(-matrix.sum(axis=1), kind="stable")[:MOST_CLASSES])
     caption += f"; the {MOST_CLASSES} commonest classes" * (len(labels) > MOST_CLASSES)
     shares = (matrix / np.maximum(matrix.sum(axis=1, keepdims=True), 1))[np.ix_(keep, keep)]
@@ -204,6 +209,4 @@ def sweep_errors(errors: dict[str, list[float]], metric: str) -> Picture:
         axes.plot(np.mean(own), place, "k|", markersize=13)
     axes.set_yticks(range(len(shown)), [_label(name, 34) for name, _ in shown])
     axes.set_ylim(len(shown) - 0.5, -0.5)
-    return Picture(
-        "sweep", "Validation error by setting: a dot for each seed, a bar at the mean", figure
-    )
+    return Picture("sweep", "Error by setting: a dot a seed, a bar at the mean", figure)

@@ -158,10 +158,8 @@ def _overview(runs: list[StoredResult]) -> Section:
     if len({(s["metric"], *s["targets"]) for s in summaries}) == 1:  # else no one axis serves
         tables = {shown(run.folder): run.rows(STEPS) for run in runs}
         times = {
-            f"{number}: {s['engine']}": _milliseconds(steps, "update_s")
-            for number, (s, steps) in enumerate(
-                zip(summaries, tables.values(), strict=True), start=1
-            )
+            figures.path_label(f"{name} ({s['engine']})"): _milliseconds(steps, "update_s")
+            for s, (name, steps) in zip(summaries, tables.items(), strict=True)
         }
         section.pictures += [
             figures.errors_of_runs(tables, summaries[0]["metric"]),
