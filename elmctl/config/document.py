@@ -198,6 +198,12 @@ class Parser:
         place = self._place(mark.line, mark.column) if mark else Place(self.source)
         if "\\t" in problem or place.text.lstrip(" ").startswith("\t"):
             hint = "YAML allows no tabs here. Replace them with spaces."
+        elif "\u00a0" in self.text:
+            hint = "Replace the no-break spaces, which come with copied text, by ordinary ones."
+        elif "```" in self.text:
+            hint = "Remove the lines of ```."
+        elif re.search(r"[\[,] *#\S", self.text):
+            hint = "A # starts a comment: put words such as '#N/A' in quotes."
         elif "escape" in problem or "hexadecimal" in problem:
             hint = "Write Windows paths in single quotes, or with forward slashes."
         elif unclosed:

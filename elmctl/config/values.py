@@ -73,6 +73,12 @@ def _scalar_text(value: Any) -> str:
     return str(value)
 
 
+def _words(value: Any) -> Any:
+    if type(value) is str and re.search(", |,.*,|,[-A-Za-z]", value):
+        raise ValueError(f"is one word as it stands. Put a list in brackets: [{value[:60]}]")
+    return _as_list(value)
+
+
 def _column(value: Any) -> int | str:
     if isinstance(value, Quoted) or (position := _digits(value)) is None or _padded(value):
         return _scalar_text(value)
@@ -174,7 +180,11 @@ AtLeastOne = Annotated[tuple[Item, ...], Field(min_length=1), BeforeValidator(_a
 Column = Annotated[int | str, *_parsed_by(_column, _SCALAR)]
 Columns = Annotated[Several[Column], one_or_more(_SCALAR)]
 Targets = Annotated[AtLeastOne[Column], one_or_more(_SCALAR)]
-Words = Annotated[Several[Annotated[str, PlainValidator(_scalar_text)]], one_or_more(_SCALAR)]
+Words = Annotated[
+    tuple[Annotated[str, PlainValidator(_scalar_text)], ...],
+    BeforeValidator(_words),
+    one_or_more(_SCALAR),
+]
 Activations = Annotated[AtLeastOne[Activation], one_or_more({"enum": list(get_args(Activation))})]
 Tunables = Annotated[AtLeastOne[Tunable], one_or_more({"enum": list(get_args(Tunable))})]
 FilePath = Annotated[str, *_parsed_by(_path, _TEXT)]

@@ -198,6 +198,8 @@ def _learn_encoding(config: Config, survey: Survey, rows: Ints) -> tuple[Encodin
         missing=data.missing,
         decimal=survey.decimal,  # type: ignore[arg-type]
         text_encoding=source.encoding,
+        delimiter=survey.dialect.delimiter if survey.dialect else ",",
+        units={column.name: column.unit for column in survey.columns if column.unit},
     )
     return encoding, used
 
@@ -225,13 +227,11 @@ def _encoded(
 
 
 def _further_file(path: str, config: Config, encoding: Encoding) -> tuple[RowSet, Source]:
-    # Line numbers belong to the training file alone.
-    settings = {
-        key: getattr(config.data, key) for key in Reading.model_fields if key != "skip_lines"
-    }
-    if type(settings["header"]) is int:
-        settings["header"] = "auto"
-    file = read_matching(path, Reading.model_construct(**settings), encoding, with_targets=True)
+    # The training file's dialect is only the first guess: this file may come from elsewhere.
+    data = config.data
+    reading = Reading.model_construct(bad_rows=data.bad_rows, labels=data.labels)
+    stated = None if data.decimal == "auto" else data.decimal
+    file = read_matching(path, reading, encoding, with_targets=True, stated_decimal=stated)
     has_target = np.logical_and.reduce([present(values) for values in file.targets])
     if not has_target.any():
         raise file.table.source.error(

@@ -58,6 +58,8 @@ class Encoding(Stored):
     missing: tuple[str, ...]  # the user's own words for a missing cell
     decimal: Literal["point", "comma"] | None
     text_encoding: str
+    delimiter: str = Field(min_length=1, max_length=1)
+    units: dict[str, str]  # by column, the sign that its numbers bore
 
     @property
     def width(self) -> int:

@@ -6,24 +6,17 @@ from collections import Counter
 import numpy as np
 
 from elmctl.arrays import Floats
+from elmctl.data.names import positional_name
 from elmctl.data.notation import MISSING_AMONG_NUMBERS, as_number, is_date
 from elmctl.data.table import Table
 
 SAMPLE_ROWS = 2000
 
-_ID_WORDS = {"id", "uuid", "guid", "index", "idx", "unnamed", "rownames", "rowid", "serial"}
-_COUNTER_WORDS = _ID_WORDS | {"row", "no", "nr", "n", "num", "number", "obs", "observation", "seq"}
-_COUNTER_WORDS |= {
-    "sequence",
-    "counter",
-    "record",
-    "line",
-    "sample",
-    "case",
-    "instant",
-    "order",
-    "key",
-}
+_KEY_WORDS = {"id", "uuid", "guid", "unnamed", "rownames", "rowid"}
+_ID_WORDS = _KEY_WORDS | {"index", "idx", "serial"}
+_NUMBERING_WORDS = {"no", "nr", "num", "number", "code", "key"}
+_COUNTER_WORDS = {"row", "n", "obs", "observation", "seq", "sequence", "counter", "record", "line"}
+_COUNTER_WORDS |= {"sample", "case", "instant", "order", *_ID_WORDS, *_NUMBERING_WORDS}
 _DATE_WORDS = {"date", "datum", "fecha", "timestamp", "datetime", "time", "epoch"}
 _CLASS_WORDS = {"class", "classes", "label", "digit", "category", "species", "type", "cluster"}
 
@@ -38,6 +31,8 @@ def written_kind(table: Table, column: int) -> str:
     if table.plain_numbers(column) is not None:
         return "numeric"
     cells = table.cells(column)
+    if not set(table.reading.labels).isdisjoint(cells.texts):
+        return "text"
     missing = MISSING_AMONG_NUMBERS | set(table.reading.missing)
     absent = cells.among(missing)
     codes = cells.codes[~absent[cells.codes]] if absent.any() else cells.codes
@@ -56,13 +51,15 @@ def written_kind(table: Table, column: int) -> str:
     share = sum(words) / sample.total()
     grades = len(sample) <= 12 and share >= 0.1 and max(words) >= 5  # such as 2, 3, 4, 5more
     codes_with_letters = len(words) >= 10 and share >= 0.2  # such as ticket numbers
+    if len(numbers) > 12 and len(words) <= 2:  # the words stand for missing cells, however many
+        return "numeric"
     return "text" if share > 0.5 or grades or codes_with_letters else "numeric"
 
 
 def number_kind(name: str, unnamed: bool, values: Floats) -> str:
     """numeric, or why the numbers are no measurement: empty, constant, id, date or counter.
 
-    A counter runs 1, 2, 3 under a name that does not give it away.
+    A counter numbers the rows or rises with them, under a name that does not give it away.
     """
     head = values[:100]
     whole = len(values) >= 5 and np.array_equal(head, np.round(head), equal_nan=True)
@@ -77,18 +74,32 @@ def number_kind(name: str, unnamed: bool, values: Floats) -> str:
     ascending = bool((np.diff(head) > 0).all() and (np.diff(values) > 0).all())
     if words & _DATE_WORDS and _are_dates(values, low, high, surely=not words & {"time", "epoch"}):
         return "date"
-    consecutive = high - low == len(values) - 1
-    if unnamed or words <= _COUNTER_WORDS or words & _ID_WORDS:
-        distinct = len(values) if ascending else len(np.unique(values))
-        keys = words & {"id", "uuid", "guid", "unnamed"} and distinct > min(100, len(values) / 2)
-        if (
-            keys
-            or (consecutive and distinct == len(values))
-            or (ascending and high - low < 2 * len(values))
-        ):
-            return "id"
-    if ascending and consecutive and len(values) >= 20:
-        return "id" if words & _COUNTER_WORDS else "counter"
+    rows = len(values)
+    dense = high - low < 2 * rows
+    last_word = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name.strip(" ."))[-1].lower()
+    suspect = (
+        unnamed or words & _ID_WORDS or last_word in _NUMBERING_WORDS or words <= _COUNTER_WORDS
+    )
+    distinct = (
+        rows if ascending else len(np.unique(values)) if suspect or high - low == rows - 1 else 0
+    )
+    if words & _KEY_WORDS and distinct > min(100, rows / 2):
+        return "id"
+    if suspect and (
+        (distinct == rows and dense)
+        or (
+            words
+            and distinct > 0.9 * rows >= 18
+            and last_word in _NUMBERING_WORDS | _ID_WORDS - {"index"}
+        )
+    ):
+        return "id"
+    if distinct == rows >= 10 and (ascending or dense):
+        return (
+            "id"
+            if last_word.endswith("id") or (unnamed and name == positional_name(0))
+            else "counter"
+        )
     return "numeric"
 
 

@@ -1,5 +1,6 @@
 """Columns of labels, where `NA` and `None` may be missing cells or classes."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -23,7 +24,13 @@ class Labels:
     def coded_as(self, known: Sequence[str]) -> Ints:
         """Per row, an index into `known`, or MISSING, or UNSEEN."""
         index = {label_key(name): code for code, name in enumerate(known)}
-        lookup = [index.get(label_key(name), UNSEEN) for name in self.names]
+        resaved = Counter(map(_as_resaved, known))
+        near = {
+            key: code for code, name in enumerate(known) if resaved[key := _as_resaved(name)] == 1
+        }
+        lookup = [
+            index.get(label_key(name), near.get(_as_resaved(name), UNSEEN)) for name in self.names
+        ]
         return np.array([*lookup, MISSING, UNSEEN])[self.codes]  # negative codes index from the end
 
     def __getitem__(self, rows: Ints) -> "Labels":
@@ -31,6 +38,13 @@ class Labels:
 
     def counts(self) -> Ints:
         return np.bincount(self.codes[self.codes >= 0], minlength=len(self.names))
+
+
+def _as_resaved(label: str) -> str:
+    """A spreadsheet saves `true` as `TRUE` and `007` as `7`."""
+    if label.lower() in ("true", "false"):
+        return label.lower()
+    return label_key(label).lstrip("0") or "0" if label_key(label).isdigit() else label
 
 
 def read_labels(table: Table, column: int, missing: frozenset[str]) -> Labels:

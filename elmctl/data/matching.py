@@ -7,11 +7,12 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.config.schema import Reading
 from elmctl.data.encoding import CategoricalInput, Encoding
+from elmctl.data.expectation import Expectation
 from elmctl.data.labels import UNSEEN, Labels, certainly_missing, read_labels
 from elmctl.data.names import matching
 from elmctl.data.notation import MISSING_AMONG_NUMBERS
 from elmctl.data.numbers import read_numbers
-from elmctl.data.table import Expectation, Table
+from elmctl.data.table import Table
 from elmctl.text import counted, listed, quoted, suggestion
 
 
@@ -23,7 +24,11 @@ class MatchedFile:
 
 
 def read_matching(
-    path: str | bytes, reading: Reading, encoding: Encoding, with_targets: bool
+    path: str | bytes,
+    reading: Reading,
+    encoding: Encoding,
+    with_targets: bool,
+    stated_decimal: str | None = None,
 ) -> MatchedFile:
     levels = {c.name: c.levels for c in encoding.inputs if isinstance(c, CategoricalInput)}
     if with_targets and encoding.labels:
@@ -31,8 +36,11 @@ def read_matching(
     expectation = Expectation(
         names=encoding.columns,
         labels=[label for labels in levels.values() for label in labels],
-        usual_encoding=encoding.text_encoding,
-        usual_decimal=encoding.decimal,
+        headerless=not encoding.has_header,
+        encoding=encoding.text_encoding,
+        delimiter=encoding.delimiter,
+        decimal=stated_decimal or encoding.decimal,
+        decimal_is_stated=stated_decimal is not None,
         keep_empty_rows=not with_targets,
     )
     reading = reading.model_copy(update={"missing": (*reading.missing, *encoding.missing)})
@@ -53,12 +61,29 @@ def read_matching(
             _note_unseen(table, name, labels, levels[name], name in encoding.targets)
         else:
             values.append(numbers[columns[name]])
+            _check_unit(table, columns[name], numbers[columns[name]], encoding.units.get(name, ""))
     count = len(encoding.inputs)
     gaps = {n: int(np.isnan(numbers[columns[n]]).sum()) for n in names[:count] if n not in levels}
     if cells := sum(gaps.values()):
         where = listed((quoted(name) for name in gaps if gaps[name]), 4)
         table.note(f"filled {counted(cells, 'missing cell')} in {where} with the training median.")
     return MatchedFile(table, values[:count], values[count:])
+
+
+def _check_unit(table: Table, column: int, values: Floats, trained: str) -> None:
+    unit, name = table.units.get(column, ""), quoted(table.names[column])
+    if unit and trained and unit != trained:
+        raise table.source.error(
+            f"{name} is in {quoted(unit)}, and the model learnt it in {quoted(trained)}. "
+            "Convert it."
+        )
+    if trained == "%" and not unit and 0 < np.fmax.reduce(np.abs(values)) < 1:
+        raise table.source.error(
+            f"{name} may hold shares, and the model learnt percentages. "
+            "Write 0.5 as 50%, or as 0.5% if that is meant."
+        )
+    if unit == "%" and not trained:
+        table.note(f"{name} had no % sign in training; check that 50% stood as 50 there.")
 
 
 def _locate(table: Table, encoding: Encoding, names: list[str]) -> dict[str, int]:

@@ -63,5 +63,10 @@ def find_column(reference: int | str, names: Sequence[str]) -> int:
         )
     hint = suggestion(reference, names, "Its columns")
     if len(names) == 1 and re.search(r"\W", names[0]):
-        hint = f"Its one column is {quoted(names[0])}: set data.delimiter."
+        hint = (
+            f"Its one column is {quoted(names[0])}: set data.delimiter, or remove the quotes "
+            "around whole lines."
+        )
+    elif names[0] == positional_name(0) and names[-1] == positional_name(len(names) - 1):
+        hint = "No header was found: give a position from 1, or set data.header to its line."
     raise NoSuchColumn(f"has no column {quoted(reference)}. {hint}")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 _SPREADSHEET_ERRORS = (
     "#N/A #NA #DIV/0! #VALUE! #REF! #NAME? #NUM! #NULL! #SPILL! #CALC! #ERROR! "
-    "#NV #WERT! #BEZUG! #ZAHL! #VALEUR! #N/D #¡VALOR! #¡DIV/0!"
+    "#NV #WERT! #BEZUG! #ZAHL! #VALEUR! #N/D #¡VALOR! #¡DIV/0! #NOM? #N/B #DEEL/0! #WAARDE! Err:502"
 )
 # Missing wherever they stand.
 ALWAYS_MISSING = frozenset(
@@ -34,6 +34,7 @@ _WITH_POINT = re.compile(
 )
 _WITH_COMMA = re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:\.\d{{3}})+|{_SPACED})(?:,(\d+))?")
 _NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # East Asian full-width forms
+_ACCOUNTING_ZERO = re.compile(rf"({_CURRENCY}) *-|- *({_CURRENCY})")
 _GROUPING = re.compile(r"\D")
 _INFINITY = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
 
@@ -66,6 +67,8 @@ def as_number(cell: str) -> Number | None:
     cell = cell if cell.isascii() else cell.translate(_NARROW)
     found = _DRESSED.fullmatch(cell) if len(cell) < 400 else None
     if not found:
+        if dash := _ACCOUNTING_ZERO.fullmatch(cell):
+            return Number("0.", "0.", dash[1] or dash[2], "")
         return Number("inf", "inf", "", "") if _INFINITY.fullmatch(cell) else None
     bracketed = found["open"] or found["inner_open"]
     signs = [found[name] for name in ("sign", "inner_sign", "last_sign", "close") if found[name]]
@@ -86,6 +89,11 @@ def as_number(cell: str) -> Number | None:
 
 def is_date(cell: str) -> bool:
     return len(cell) < 60 and _DATE.fullmatch(cell) is not None
+
+
+def is_value(cell: str) -> bool:
+    """Anything but a word."""
+    return as_number(cell) is not None or cell in MISSING_AMONG_NUMBERS or is_date(cell)
 
 
 def label_key(label: str) -> str:

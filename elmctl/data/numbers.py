@@ -1,5 +1,6 @@
 """Columns of numbers. A cell that could be misread is an error with its line and column."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -14,6 +15,19 @@ from elmctl.text import counted, listed, quoted
 
 LARGEST = 1e150  # squares, and sums of them, must stay finite
 
+_EITHER_WAY = {
+    r"\d[\s'’]\d": "read spaces or apostrophes as thousands separators",
+    r"[-)]$": "read (5) and 5- as negative",
+}
+_TREATMENTS = {
+    "point": {",": "read commas as thousands separators", **_EITHER_WAY},
+    "comma": {
+        ",": "read a decimal comma",
+        r"\.": "read points as thousands separators",
+        **_EITHER_WAY,
+    },
+}
+
 
 def read_numbers(table: Table, columns: Sequence[int]) -> tuple[dict[int, Floats], str | None]:
     """Each column with NaN for missing cells, and the file's decimal mark if it shows one."""
@@ -24,23 +38,30 @@ def read_numbers(table: Table, columns: Sequence[int]) -> tuple[dict[int, Floats
     # pandas has read 1.234 under one mark. Where the other is possible, look at the text.
     fractional = [column for column in plain if plain[column].dtype.kind == "f"]
     proven = {column for column in fractional if _sample_proves_mark(table, column)}
-    marks = {mark for column in written.values() for mark in column.marks}
-    marks |= {table.parsed_decimal} if proven else set()
-    stated, usual = table.reading.decimal, table.expectation.usual_decimal
+    marks = sum((column.marks for column in written.values()), Counter())  # cells that prove each
+    marks += Counter({table.parsed_decimal: len(table) * len(proven)})
+    stated, usual = table.reading.decimal, _usual_mark(table)
     if table.dialect.delimiter == ";" or "comma" in (*marks, table.parsed_decimal, stated, usual):
         doubtful = [
             c for c in fractional if c not in proven or stated not in ("auto", table.parsed_decimal)
         ]
         table.load_cells(doubtful)
         written |= {column: _WrittenColumn(table, column) for column in doubtful}
-        marks |= {mark for column in doubtful for mark in written[column].marks}
+        marks = sum((written[column].marks for column in doubtful), marks)
 
     numbers = {}
     for column in columns:
         values = written[column].values(marks) if column in written else plain[column]
         numbers[column] = _checked(table, column, values.astype(np.float64, copy=False))
     _describe(table, list(written.values()), [c for c in fractional if c not in written])
-    return numbers, stated if stated != "auto" else marks.pop() if len(marks) == 1 else None
+    return numbers, stated if stated != "auto" else next(iter(marks)) if len(marks) == 1 else None
+
+
+def _usual_mark(table: Table) -> str | None:
+    """The training file's, if this file seems to come from the same program."""
+    expectation = table.expectation
+    alike = expectation.delimiter == table.dialect.delimiter or table.dialect.width == 1
+    return expectation.decimal if alike or expectation.decimal_is_stated else None
 
 
 def _sample_proves_mark(table: Table, column: int) -> bool:
@@ -81,7 +102,7 @@ def _describe(table: Table, written: list["_WrittenColumn"], plain: list[int]) -
         for treatment in column.treatments:
             treated.setdefault(treatment, []).append(column.index)
     for treatment, columns in treated.items():
-        key = "" if treatment.startswith("dropped") else " (data.decimal overrides)"
+        key = " (data.decimal overrides)" * ("comma" in treatment or "point" in treatment)
         table.note(
             f"{treatment} in {listed((quoted(table.names[c]) for c in sorted(columns)), 4)}{key}."
         )
@@ -99,7 +120,7 @@ class _WrittenColumn:
         self.marks = self._tally([number.mark if number else None for number in self.numbers])
         self.marks.pop("", None)
 
-    def values(self, file_marks: set[str]) -> Floats:
+    def values(self, file_marks: Counter[str]) -> Floats:
         self._refuse_words()
         mark = self._decimal_mark(file_marks)
         texts = [(getattr(number, mark) if number else "nan") for number in self.numbers]
@@ -110,15 +131,12 @@ class _WrittenColumn:
             raise self._error(np.array([text is None for text in texts]), fault)
         values = _floats(texts)
         self._check_units(values)
-        if any("," in text for text in self.cells.texts):
-            grouping = mark == "point"
-            self.treatments.append(
-                "read commas as thousands separators" if grouping else "read a decimal comma"
-            )
-        if mark == "comma" and any(
-            "." in text for text in np.array(self.cells.texts)[self.present]
-        ):
-            self.treatments.append("read points as thousands separators")
+        texts = [
+            text for text, number in zip(self.cells.texts, self.numbers, strict=True) if number
+        ]
+        for pattern, treatment in _TREATMENTS[mark].items():
+            if any(map(re.compile(pattern).search, texts)):
+                self.treatments.append(treatment)
         return values[self.cells.codes]
 
     def _tally(self, keys: Sequence[str | None]) -> Counter[str]:
@@ -150,37 +168,36 @@ class _WrittenColumn:
                 "ignores a line, and data.categorical takes a column as labels.",
             )
 
-    def _decimal_mark(self, file_marks: set[str]) -> str:
+    def _decimal_mark(self, file_marks: Counter[str]) -> str:
         table = self.table
         if table.reading.decimal != "auto":
             return table.reading.decimal
         ambiguous = self._flags(lambda n: n.point and n.comma and n.point != n.comma)
         if not ambiguous.any() or len(self.marks) == 2:
             return max(self.marks, key=lambda mark: self.marks[mark], default="point")
-        if len(file_marks) == 1:
-            (mark,) = file_marks
-            # One stray 2,5 must not turn a file full of 1.234 into thousands.
-            if (
-                mark == "point"
-                or table.dialect.delimiter != ","
-                or self._proof_outweighs(ambiguous)
+        # One stray 2,5 must not turn a column of 1.234 into thousands.
+        proof = self.marks or file_marks
+        if len(proof) == 1:
+            ((mark, cells),) = proof.items()
+            if 3 * cells >= self.cells.counts[ambiguous].sum() or (
+                mark == "point" and self._no_commas()
             ):
                 return mark
-        elif self.marks and self._proof_outweighs(ambiguous):
-            return next(iter(self.marks))
-        elif not file_marks:
-            if table.expectation.usual_decimal:
-                return table.expectation.usual_decimal
-            if table.dialect.delimiter == ",":  # a decimal comma would have made it a semicolon
-                return "point"
+        if not file_marks and (usual := _usual_mark(table)):
+            return usual
+        # With a decimal comma, the file would have had semicolons.
+        if table.dialect.delimiter == "," and not (
+            self.marks["comma"] or set(file_marks) == {"comma"}
+        ):
+            return "point"
         raise self._error(
             ambiguous,
             "can be read with a decimal point or a decimal comma, a thousand times apart. "
             "Set data.decimal to point or comma.",
         )
 
-    def _proof_outweighs(self, ambiguous: Bools) -> bool:
-        return not self.marks or 10 * self.marks.total() >= self.cells.counts[ambiguous].sum()
+    def _no_commas(self) -> bool:
+        return not any("," in text for text in self.cells.texts)
 
     def _check_units(self, values: Floats) -> None:
         units = self._tally(
@@ -200,8 +217,12 @@ class _WrittenColumn:
                 "Write all alike."
             )
             raise self._error(bare, fault)
+        if 10 * units[usual] < self.cells.counts[bare].sum() and usual == "%":
+            raise self._error(
+                self._flags(lambda n: n.unit),
+                "is a percentage among plain numbers. Write all alike.",
+            )
+        self.table.units[self.index] = usual
         self.treatments.append(
-            f"dropped the sign {quoted(usual)} (12{usual} is read as 12)"
-            if usual == "%"
-            else f"dropped the unit {quoted(usual)}"
+            f"dropped the unit {quoted(usual)}" + " (12% is read as 12)" * (usual == "%")
         )

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -56,3 +57,11 @@ def split_records(lines: Sequence[str], delimiter: str, first: int = 1) -> Itera
             else:  # an unmatched quote would swallow the rows below it
                 cells, stray = text.split(delimiter), True
         yield Record(start + 1, [cell.strip() for cell in cells], text, stray)
+
+
+def usual_width(records: list[Record]) -> int:
+    """Later lines count for more, since a long preamble may outnumber the rows in view."""
+    votes: Counter[int] = Counter()
+    for rank, record in enumerate(records):
+        votes[len(record.cells)] += len(records) + 2 * rank
+    return votes.most_common(1)[0][0]

@@ -12,12 +12,13 @@ from elmctl.config.load import SettingError
 from elmctl.config.schema import Data
 from elmctl.data import kinds
 from elmctl.data.dialect import Dialect
+from elmctl.data.expectation import Expectation
 from elmctl.data.labels import MISSING, Labels, certainly_missing, missing_words, read_labels
 from elmctl.data.names import NoSuchColumn, find_column, folded
-from elmctl.data.notation import MISSING_AMONG_NUMBERS
+from elmctl.data.notation import MISSING_AMONG_NUMBERS, NOT_AVAILABLE, NOTHING, as_number
 from elmctl.data.numbers import read_numbers
 from elmctl.data.source import Source
-from elmctl.data.table import Expectation, Table
+from elmctl.data.table import Table
 from elmctl.text import counted, listed, quoted
 
 MOST_CLASSES = 1000
@@ -27,7 +28,7 @@ _WHY_LEFT_OUT = {
     "empty": "no values",
     "constant": "one value throughout",
     "id": "ids or row numbers",
-    "counter": "counts the rows",
+    "counter": "numbers the rows or rises with them",
     "date": "dates or times",
     "text": "free text",
 }
@@ -41,6 +42,7 @@ class Column:
     role: str = "input"  # or target, group, dropped (by the user), ignored (by us)
     values: Floats | Labels | None = None
     missing: int = 0
+    unit: str = ""
 
 
 @dataclass
@@ -79,6 +81,7 @@ class _Surveyor:
     def __init__(self, table: Table, data: Data, group: int | str | None) -> None:
         self.table, self.data = table, data
         self.claimed: dict[int, str] = {}
+        self.numbered = False  # whether the classes look like numbers
         self.targets = self._claim(("data", "target"), data.target)
         self.dropped = self._claim(("data", "drop"), data.drop)
         self.numeric = self._claim(("data", "numeric"), data.numeric)
@@ -127,7 +130,7 @@ class _Surveyor:
         used = [c for c in columns if c.role in ("input", "target") and c.kind == "numeric"]
         numbers, decimal = read_numbers(table, [column.index for column in used])
         for column in used:
-            column.values = numbers[column.index]
+            column.values, column.unit = numbers[column.index], table.units.get(column.index, "")
 
         task = self._task(targets) if data.task == "auto" else data.task
         if task == "classification":
@@ -147,7 +150,19 @@ class _Surveyor:
                 f"no row of {table.source.name} has a value there. Choose another column.",
             )
         if not has_target.all():
-            table.note(f"left out {counted(int((~has_target).sum()), 'row')} without a target.")
+            words = sorted(
+                (NOT_AVAILABLE | NOTHING).intersection(table.cells(targets[0].index).texts)
+                - set(data.missing)
+            )
+            taken = (
+                f"; {quoted(words[0])} counts as missing (data.labels overrides)"
+                if words and targets[0].missing
+                else ""
+            )
+            table.note(
+                f"left out {counted(int((~has_target).sum()), 'row')} without a "
+                f"target{taken * (task == 'regression' or self.numbered)}."
+            )
         return Survey(
             table.source,
             table.names,
@@ -207,7 +222,7 @@ class _Surveyor:
                 "several targets must all be numbers, since classification takes one. "
                 "Run each on its own.",
             )
-        numbered = kinds.written_kind(table, target.index) == "numeric"
+        self.numbered = numbered = kinds.written_kind(table, target.index) == "numeric"
         if numbered and not table.reading.labels and self.data.task == "auto":
             missing = MISSING_AMONG_NUMBERS | certainly_missing(table)
         else:
@@ -239,10 +254,13 @@ class _Surveyor:
         if isinstance(column.values, np.ndarray):
             header = table.dialect.header
             unnamed = header is None or not header.cells[column.index]
-            kind = kinds.number_kind(column.name, unnamed, column.values)
+            # A first column without a name is the index that pandas and R write.
+            name = "rownames" if header and unnamed and not column.index else column.name
+            kind = kinds.number_kind(name, unnamed, column.values)
             if kind == "counter" and task == "regression" and not forced:  # may be a dose or a day
                 table.note(
-                    f"kept {quoted(column.name)}, which counts up with the rows; put it under "
+                    f"kept {quoted(column.name)}, which numbers the rows or rises with them; put "
+                    "it under "
                     "data.drop if it is only a row number."
                 )
                 kind = "numeric"
@@ -262,6 +280,8 @@ class _Surveyor:
             if kind == "categorical" or forced:
                 column.values = read_labels(table, column.index, missing)
                 self._warn_of_spellings(column)
+                if not forced:
+                    self._warn_of_numbers(column, texts)
         else:
             kind = column.kind
         if kind not in ("numeric", "categorical") and (not forced or kind in ("empty", "constant")):
@@ -288,6 +308,15 @@ class _Surveyor:
             self.table.note(
                 f"kept {' and '.join(map(quoted, twins))} in {quoted(column.name)} as different "
                 "labels; spell them alike if they are one."
+            )
+
+    def _warn_of_numbers(self, column: Column, texts: list[str]) -> None:
+        words = [text for text in texts if not as_number(text)]
+        if len(texts) - len(words) > max(1, len(words)) and words:
+            self.table.note(
+                f"took {quoted(column.name)} as labels, since it holds "
+                f"{listed(map(quoted, words), 3)} among its numbers (data.missing or data.numeric "
+                "overrides)."
             )
 
     def _describe(self, columns: list[Column]) -> None:

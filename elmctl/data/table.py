@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,34 +12,24 @@ from elmctl.arrays import Bools, Floats, Ints
 from elmctl.config.schema import Reading
 from elmctl.data.cells import Cells
 from elmctl.data.dialect import find_dialect
+from elmctl.data.expectation import Expectation
 from elmctl.data.names import NoSuchColumn, find_column, positional_name, unique_names
 from elmctl.data.parsing import Body, Irregular
 from elmctl.data.records import SPACES, split_records
 from elmctl.data.source import read_source
-from elmctl.data.tidy import is_total, tidy_rows
+from elmctl.data.tidy import may_be_total, tidy_rows
 from elmctl.errors import InputError
 from elmctl.text import listed, quoted
-
-
-@dataclass(frozen=True)
-class Expectation:
-    """What the caller knows of a file before it is read."""
-
-    names: Sequence[str] = ()  # of columns
-    labels: Sequence[str] = ()
-    targets: Sequence[int | str] = ()
-    usual_encoding: str | None = None
-    usual_decimal: str | None = None  # for numbers that the file leaves ambiguous
-    keep_empty_rows: bool = False
 
 
 class Table:
     def __init__(self, path: str | bytes, reading: Reading, expectation: Expectation) -> None:
         self.reading, self.expectation = reading, expectation
         words = [*expectation.names, *expectation.labels]
-        self.source = read_source(path, reading.encoding, words, expectation.usual_encoding)
-        self.dialect = dialect = find_dialect(self.source, reading, expectation.names)
+        self.source = read_source(path, reading.encoding, words, expectation.encoding)
+        self.dialect = dialect = find_dialect(self.source, reading, expectation)
         self.bad_rows = 0
+        self.units: dict[int, str] = {}  # by column, once its numbers are read
         self.lines: Sequence[int] = ()  # the line of each row
         self._body = Body(
             self.source.data,
@@ -110,7 +100,7 @@ class Table:
         while data[end - 1] in b"\n ":
             end -= 1
         last_line = data[data.rfind(b"\n", 0, end) + 1 : end].decode()
-        if is_total(next(split_records([last_line], dialect.delimiter)).cells):
+        if may_be_total(next(split_records([last_line], dialect.delimiter)).cells):
             raise Irregular
         self._body = replace(self._body, start=start)
         self._parsed = self._body.parse()
@@ -180,11 +170,25 @@ class Table:
             self._body = replace(self._body, labels=range(self.dialect.width))
             self._parsed = self._body.parse()
 
+    def _refuse_spill(self, header: list[str]) -> None:
+        """A few numbers beyond the last name belong to rows that have a cell too many."""
+        last = len(header) - 1
+        if not last or header[last] or self.dialect.header is None:
+            return
+        if (numbers := self.plain_numbers(last)) is not None and np.isnan(numbers).mean() > 0.5:
+            line = self.lines[int(np.isnan(numbers).argmin())]
+            raise self.source.error(
+                "a number stands beyond the last named column. "
+                "Mend the row, name the column, or list the line under data.skip_lines.",
+                line,
+            )
+
     def _column_names(self) -> list[str]:
         dialect = self.dialect
         header = list(dialect.header.cells) if dialect.header else [""] * dialect.width
         while len(header) > 1 and not header[-1] and self._blank(len(header) - 1).all():
             header.pop()  # a spreadsheet's empty columns, or a delimiter at each line's end
+        self._refuse_spill(header)
         if dialect.header is None:
             return [positional_name(index) for index in range(len(header))]
         names, times = unique_names(header), Counter(filter(None, header))

@@ -4,21 +4,45 @@ import csv
 import io
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 
 from elmctl.config.schema import Reading
 from elmctl.data.dialect import Dialect
-from elmctl.data.notation import MISSING_AMONG_NUMBERS, as_number
+from elmctl.data.notation import MISSING_AMONG_NUMBERS, as_number, is_value
 from elmctl.data.records import Record, split_records
 from elmctl.data.source import Source
 from elmctl.errors import InputError
 from elmctl.text import counted, listed, quoted
 
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
+_STATISTIC = re.compile(r"(average|avg|mean|median|min|max|std|count):?", re.IGNORECASE)
 _RULE = re.compile(r"[-=+|:\s]*[-=]{3}[-=+|:\s]*|```\w*")
 
 
-def is_total(cells: list[str]) -> bool:
-    return bool(_TOTAL.fullmatch(next(filter(None, cells), "")))
+def _first_word(cells: list[str]) -> str:
+    return next(filter(None, cells), "")
+
+
+def may_be_total(cells: list[str]) -> bool:
+    return bool(_TOTAL.fullmatch(word := _first_word(cells)) or _STATISTIC.fullmatch(word))
+
+
+def _footer_rows(rows: list[Record], labels: Sequence[str]) -> int:
+    """How many last rows sum up the others. `average` alone may be a label, like `good`."""
+    count = next((n for n, row in enumerate(reversed(rows)) if not may_be_total(row.cells)), 0)
+    body, words = (
+        rows[: len(rows) - count],
+        [_first_word(row.cells) for row in rows[len(rows) - count :]],
+    )
+    if (
+        not count
+        or len(body) < 2
+        or set(words) & {*labels, *(_first_word(row.cells) for row in body)}
+    ):
+        return 0
+    unique_names = len({row.cells[0] for row in body}) == len(body) > 10
+    sure = any(map(_TOTAL.fullmatch, words)) or unique_names or is_value(body[-1].cells[0])
+    return count if sure else 0
 
 
 def tidy_rows(
@@ -37,6 +61,7 @@ def tidy_rows(
     needed = max((index + 1 for index, name in enumerate(names) if name), default=width)
     skipped: dict[str, list[int]] = defaultdict(list)
     previous = None
+    starts_with_values = all(is_value(row.cells[0]) for row in dialect.sample[:5])
     for record in split_records(lines, dialect.delimiter, dialect.first_line):
         cells = record.cells
         if not record.filled:
@@ -48,9 +73,9 @@ def tidy_rows(
             for pile in (rows, bad):
                 if pile and pile[-1] is previous and _is_title(pile[-1], width):
                     skipped["a title"].append(pile.pop().line)
-        elif _is_comment(record, width) or _RULE.fullmatch(record.text):
+        elif _is_comment(record, width, starts_with_values) or _RULE.fullmatch(record.text):
             skipped["comments"].append(record.line)
-        elif record.stray_quote or len(cells) < needed or any(cells[width:]):
+        elif _has_stray_quote(record, dialect) or len(cells) < needed or any(cells[width:]):
             bad.append(record)
         else:
             rows.append(
@@ -62,10 +87,10 @@ def tidy_rows(
 
     while rows and not rows[-1].filled:
         skipped["empty cells at the end"].insert(0, rows.pop().line)
-    if len(rows) > 2 and is_total(rows[-1].cells) and not any(is_total(r.cells) for r in rows[:-1]):
-        skipped["a row of totals"].append(rows.pop().line)
+    for _ in range(_footer_rows(rows, reading.labels)):
+        skipped["totals"].insert(0, rows.pop().line)
     if bad and reading.bad_rows == "error":
-        raise _ragged(source, bad, width)
+        raise _ragged(source, bad, dialect)
     if bad:
         skipped[f"{counted(len(bad), 'row')} with the wrong number of cells"] = [
             r.line for r in bad
@@ -85,16 +110,24 @@ def _is_title(record: Record, width: int) -> bool:
     return short and not any(map(as_number, record.cells))
 
 
-def _is_comment(record: Record, width: int) -> bool:
+def _is_comment(record: Record, width: int, starts_with_values: bool) -> bool:
     if not record.comment or record.cells[0] in MISSING_AMONG_NUMBERS:
         return False
-    return len(record.cells) != width or record.filled == 1 < width or record.text.startswith("# ")
+    disabled_row = starts_with_values and record.text.startswith("# ")  # else `# 1` is a label
+    return len(record.cells) != width or record.filled == 1 < width or disabled_row
 
 
-def _ragged(source: Source, bad: list[Record], width: int) -> InputError:
-    first = bad[0]
-    if first.stray_quote:
-        fault = "a quote opens here and is not closed"
+def _has_stray_quote(record: Record, dialect: Dialect) -> bool:
+    """Two of them, as ditto marks or inches, make one well-formed cell out of several rows."""
+    lines = record.text.split("\n")
+    whole_rows = all(line.count(dialect.delimiter) == dialect.width - 1 for line in lines)
+    return record.stray_quote or (len(lines) > 1 and dialect.width > 1 and whole_rows)
+
+
+def _ragged(source: Source, bad: list[Record], dialect: Dialect) -> InputError:
+    first, width = bad[0], dialect.width
+    if _has_stray_quote(first, dialect):
+        fault = "a quote opens here and is not closed on this line"
     else:
         fault = (
             f"{counted(len(first.cells), 'cell')} where the table has {counted(width, 'column')}"

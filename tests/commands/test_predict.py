@@ -73,6 +73,33 @@ def test_no_row_is_dropped(elmctl, table):
     assert "5 missing cells" in done.err
 
 
+def test_a_model_without_a_header_expects_none(elmctl):
+    Path("t.csv").write_text("red,s,p\nblue,l,q\nred,l,p\nblue,s,q\n" * 5)
+    Path("new.csv").write_text("green,s\nblue,l\nred,l\n")
+    Path("c.yaml").write_text("data: {path: t.csv, target: 3}\nschedule: [{grow: 9}]")
+    elmctl("run", "c.yaml")
+    assert elmctl("predict", "runs/001", "new.csv").out.splitlines()[2:] == ["q", "p"]
+
+
+def test_units_and_resaved_labels(elmctl):
+    Path("t.csv").write_text(
+        "rate,price,ok,zip,y\n"
+        + "".join(f"{n * 7 % 50}%,${n % 9},{n % 2 == 0},0{n % 3},{n % 5}.5\n" for n in range(40))
+    )
+    Path("c.yaml").write_text(
+        "data: {path: t.csv, target: y, categorical: zip}\nschedule: [{grow: 9}]"
+    )
+    elmctl("run", "c.yaml")
+
+    def predicted(row, code=0):
+        Path("new.csv").write_text(f"rate,price,ok,zip\n{row}\n")
+        return elmctl("predict", "runs/001", "new.csv", code=code)
+
+    assert predicted("20,5,TRUE,1").out == predicted("20%,$5,True,01").out
+    assert "percentages" in predicted("0.2,$5,True,01", code=2).err
+    assert "'€'" in predicted("20%,€5,True,01", code=2).err
+
+
 def test_a_single_row(elmctl, table):
     table.head(1).to_csv("one.csv", index=False)
     whole = read(elmctl("predict", "runs/001", "data.csv").out)
@@ -86,6 +113,7 @@ def test_a_single_row(elmctl, table):
     [
         ("a,bb,c,kind\n1,2,3,low\n", [], "no column 'b'"),
         ("a,b,c,kind\n1,2,3,low\n1,2o,3,low\n", [], "line 3, column 'b'"),
+        ("a;b;c;kind\n1,500;2,500;3;low\n", [], "data.decimal"),
         ("1,2\n3,4\n", [], "Add a header"),
         ("a,b,c,kind,a\n1,2,3,low,4\n", [], "more than one column"),
         ("a,b,c,kind\n1,2,3,low\n", ["--scores"], "is a regression"),

@@ -126,6 +126,7 @@ REFUSALS = [
     (BASE + BOMB, "expands past the limit"),
     (BASE + "#" * 2_000_000, "larger than the limit"),
     (BASE + "---\nseed: 1", "second document"),
+    (BASE.replace("{path: data.csv, target: load}", "\n  missing: -200, -999"), "in brackets"),
     (BASE + "version: 2", "Upgrade elmctl"),
     (BASE + "validation: {fraction: 20}", "between 0 and 1"),
     (BASE + "validation: {method: loo, group: site}", "Use kfold"),

@@ -86,6 +86,25 @@ def test_mixed_notations_are_refused(written):
         survey(with_column(written))
 
 
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+def test_one_stray_comma_multiplies_nothing_by_a_thousand(delimiter):
+    rows = [["a", "load"], *[["1.234", "2.345"]] * 20, ['"2,5"', "3.456"]]
+    with pytest.raises(InputError, match=r"data\.decimal"):
+        survey("\n".join(map(delimiter.join, rows)))
+
+
+def test_a_word_for_missing_does_not_retype_numbers_however_often_it_stands():
+    text = with_column([word for n in range(14) for word in (f"{n}.5", "n.d.", "n.d.")])
+    with pytest.raises(InputError, match=r"'n\.d\.'.*data\.missing"):
+        survey(text)
+
+
+def test_none_among_numbered_classes():
+    text = with_column(["None", "1", "2"])
+    assert "'None' counts as missing (data.labels" in notes(survey(text, "extra"))
+    assert cells(survey(text, "extra", labels="None").targets[0])[:3] == ["None", "1", "2"]
+
+
 def test_the_users_own_missing_cells():
     found = survey(with_column(["1", "-200", "-200.0", "n.d.", "2"]), missing=[-200, "n.d."])
     assert cells(found.columns[0])[:5] == [1, None, None, None, 2]
@@ -133,6 +152,9 @@ def test_a_whole_number_is_one_label_with_or_without_decimals():
         ("customerID", [n * 7919 % 10007 for n in range(40)], "id"),
         ("Unnamed: 0", [n * 3 for n in range(40)], "id"),
         ("No.", range(1, 41), "id"),
+        ("S.No", [*range(1, 20), *range(21, 42)], "id"),
+        ("customerid", range(0, 120, 3), "id"),
+        ("Sample code number", [n * 7919 % 10007 for n in range(40)], "id"),
         ("#", range(1, 41), "id"),
         ("code", [f"AB-{n}" for n in range(40)], "id"),
         ("remark", [f"it was said on day {n}" for n in range(40)], "text"),
@@ -156,6 +178,7 @@ def test_columns_that_are_left_out_and_said_so(name, values, kind):
     [
         ("year", range(1950, 1990), "numeric"),
         ("store_id", [1, 2, 3], "numeric"),
+        ("number of visits", [n * 7919 % 10007 for n in range(40)], "numeric"),
         ("price index", [100 + n * n for n in range(40)], "numeric"),
         ("doors", [2, 3, 4, "5more"], "categorical"),
         ("ok", ["True", "False"], "categorical"),
@@ -169,7 +192,7 @@ def test_columns_that_stay(name, values, kind):
 def test_a_counter_never_predicts_classes_and_is_pointed_out_otherwise():
     text = with_column([str(n) for n in range(1, 41)], "patient")
     assert survey(text, "city").columns[0].role == "ignored"
-    assert "counts up with the rows" in notes(survey(text))
+    assert "numbers the rows" in notes(survey(text))
 
 
 def test_the_user_has_the_last_word_on_a_column():

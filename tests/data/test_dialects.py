@@ -56,6 +56,8 @@ FORMS = {
     "delimiter after each row": ",".join(HEADER) + "\n" + BODY.replace("\n", ",\n"),
     "delimiter after the header": ",".join(HEADER) + ",\n" + BODY,
     "repeated header": with_line(20, "Second site\n" + ",".join(HEADER)),
+    "title with a number": "Station,12,2024,7\n" + CLEAN,
+    "totals and averages": CLEAN + "Total,,,12345\nAverage,3,,7\n",
     "row of totals": CLEAN + "Total,,,12345\n",
     "unnamed index": with_column([str(n) for n in range(40)], name=""),
     "row names as R writes them": ",".join(HEADER)
@@ -71,6 +73,8 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("target", ["load", -1], ids=["by name", "by position"])
 def test_a_saved_form_reads_like_the_clean_file(form, target):
+    if target == -1 and form == "title with a number":
+        pytest.skip("only a name tells this title from a row")
     if target == -1:
         target = len(survey(FORMS[form]).columns)
     found = survey(FORMS[form], target)
@@ -118,6 +122,20 @@ def test_a_table_of_text_alone():
     assert len(survey(body, 3).has_target) == 4
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        with_column(["# 1", "# 2", "x"]),
+        with_column(["good", "poor"] * 19 + ["good", "average"]),
+        CLEAN.replace("größe", "# of rooms"),
+    ],
+    ids=["labels with #", "a last label average", "a name with #"],
+)
+def test_rows_and_names_that_only_look_like_decoration(text):
+    found = survey(text)
+    assert (len(found.has_target), found.names[0]) == (40, text.split(",")[0])
+
+
 def test_repeated_names_are_told_apart():
     found = survey(text_of(header=["x", "x", "x_2", "load"]))
     assert found.names == ["x", "x_3", "x_2", "load"]
@@ -158,6 +176,19 @@ REFUSALS = {
     "after a cell of two lines": (with_line(5, '1,2,"a\nb",4\n\n1,2'), ["line 8"]),
     "unclosed quote": (with_line(7, '1,2,"Oslo,4'), ["line 7", "quote"]),
     "two unclosed quotes": (with_line(7, '1,2,"Oslo,4\n1,2,"Bonn,5'), ["line 7", "quote"]),
+    "ditto marks": (with_line(7, '1,2,",4\n1,2,",5'), ["line 7", "quote"]),
+    "spill into empty columns": (
+        with_line(9, "1,2,Oslo,4,5,", CLEAN.replace("\n", ",,\n")),
+        ["line 9", "beyond"],
+    ),
+    "a doubled tab": (
+        with_line(9, "1\t\t2\tOslo\t4", text_of(delimiter="\t").replace("New ", "")),
+        ["line 9"],
+    ),
+    "halves of numbers like row names": (
+        "a,load\n1,2,5\n2,3,75\n3,4,25\n",
+        ["line 1", "decimal commas"],
+    ),
     "bare decimal commas": ("a,b,load\n" + "1,5,2,5,3,5\n" * 9, ["line 1", "3 names", "6 cells"]),
     "one bare decimal comma": ("a,b,load\n" + "1,2,3,5\n2,7,1,5\n" * 9, ["line 1", "3 names"]),
     "workbook": (b"PK\x03\x04....", ["Excel", "CSV"]),
