@@ -12,6 +12,7 @@ from elmctl.api.settings import IN_MEMORY, config_of, matrix
 from elmctl.arrays import Floats, Ints
 from elmctl.config import limits
 from elmctl.config.load import checked_entry
+from elmctl.config.plan import step_sizes, would_leave_none
 from elmctl.config.schema import Grow, Prune
 from elmctl.data.dataset import build_dataset
 from elmctl.data.in_memory import survey_arrays
@@ -87,16 +88,16 @@ class ELM:
 
         return self._step("grow", change)
 
-    def prune(self, nodes: int | Sequence[int], by: str | None = None) -> Self:
-        """Remove these ids, or this many nodes by saliency, magnitude, random or newest."""
+    def prune(self, nodes: int | str | Sequence[int], by: str | None = None) -> Self:
+        """Remove these ids, or a count or share by saliency, magnitude, random or newest."""
         entry = checked_entry(Prune, {"prune": np.asarray(nodes).tolist(), "by": by})
         amount = entry.prune
         if isinstance(amount, tuple) and (absent := set(amount) - set(self.node_ids.tolist())):
             raise InputError(f"the model holds no node {min(absent)}. See node_ids.")
-        count = len(amount) if isinstance(amount, tuple) else amount
-        if isinstance(count, str) or count >= self._bench.nodes:
+        sizes = list(step_sizes(entry, self._bench.nodes))
+        if would_leave_none(entry, self._bench.nodes, sizes):
             raise InputError(f"give a number of nodes below the model's {self._bench.nodes}.")
-        return self._step("prune", lambda move: self._bench.prune(move, entry, count))
+        return self._step("prune", lambda move: self._bench.prune(move, entry, sizes[0]))
 
     @property
     def node_ids(self) -> Ints:

@@ -12,7 +12,7 @@ from elmctl.api.model import Model, log_notes
 from elmctl.api.settings import assignments, config_of
 from elmctl.config.load import load_config
 from elmctl.experiment.run import Experiment, Outcome, prepare, run_experiment
-from elmctl.output.folder import claim_folder
+from elmctl.output.folder import RUN_FILES, claim_folder
 from elmctl.output.run_folder import run_into, run_summary
 from elmctl.output.summary import step_row
 from elmctl.rows.workers import Workers
@@ -49,7 +49,7 @@ def run(
         log_notes(experiment.dataset.notes)
         if out is None:
             return finished(experiment, run_experiment(experiment, workers))
-        with claim_folder(Path(out), force) as folder:
+        with claim_folder(Path(out), RUN_FILES, force) as folder:
             return finished(
                 experiment, run_into(folder, experiment, workers, [], lambda step: None)
             )

@@ -59,7 +59,7 @@ def compare(
     from elmctl.engines import ENGINES
     from elmctl.experiment.compare import REFERENCE, compare_engines, prepare_comparison
     from elmctl.files import write_text
-    from elmctl.output.compare_result import write_comparison
+    from elmctl.output.compare_result import comparison_files, write_comparison
     from elmctl.output.folder import claim_folder
     from elmctl.output.progress import progress_bar
     from elmctl.rows.workers import Workers
@@ -80,16 +80,20 @@ def compare(
             built_in = parse_config(
                 BUILT_IN_CONFIG + pruning, "the built-in config", Path(), overrides or ()
             )
-            folder = stack.enter_context(claim_folder(out, force))
+            folder = stack.enter_context(
+                claim_folder(out, [*comparison_files(names), BUILT_IN_DATA], force)
+            )
             write_text(folder / BUILT_IN_DATA, friedman_csv(BUILT_IN_ROWS))
             experiment = prepare_comparison(
                 overridden_config(replace(built_in, folder=folder), (), "--set"), names
             )
         else:
             experiment = prepare_comparison(load_config(config, overrides or ()), names)
-            folder = stack.enter_context(claim_folder(out, force))
+            folder = stack.enter_context(claim_folder(out, comparison_files(names), force))
         for note in experiment.dataset.notes:
             tell("note", note)
+        if experiment.config.checks.model_dump(exclude_none=True):
+            tell("note", "checks: are for `elmctl run`; compare goes by --tolerance.")
         with progress_bar(len({REFERENCE, *names}) + repeats * len(names)) as advance:
             comparison = compare_engines(experiment, names, repeats, tolerance, workers, advance)
         result = write_comparison(

@@ -38,6 +38,9 @@ def diff(
         time_share,
     )
     result.print(form)
+    for row in result.document["scores"]:
+        if row["change"] is None:
+            tell("warning", f"only one of the runs has a {row['name']}, so it was not compared.")
     for miss in misses:
         tell("failed", miss)
     if misses:

@@ -33,7 +33,7 @@ def run(
     loaded = load_config(_config_path(config, out, resume, force), overrides or ())
 
     from elmctl.experiment.run import prepare
-    from elmctl.output.folder import claim_folder, holds_results
+    from elmctl.output.folder import RUN_FILES, claim_folder, holds_results
     from elmctl.output.progress import progress_bar
     from elmctl.output.run_folder import run_into, steps_to_resume
     from elmctl.rows.workers import Workers
@@ -43,7 +43,7 @@ def run(
         for note in experiment.dataset.notes:
             tell("note", note)
         resuming = resume and out is not None and holds_results(out)
-        with claim_folder(out, force, keep=resuming) as folder:
+        with claim_folder(out, RUN_FILES, force, keep=resuming) as folder:
             earlier = steps_to_resume(folder, experiment) if resuming else []
             if earlier is None:
                 tell("note", f"the run in {shown(folder)} is complete already.")

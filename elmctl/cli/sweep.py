@@ -1,3 +1,4 @@
+from time import monotonic
 from typing import Annotated
 
 import typer
@@ -5,6 +6,8 @@ import typer
 from elmctl.cli import options
 from elmctl.errors import INTERRUPTED
 from elmctl.output.console import tell
+
+SAVE_EVERY = 1.0  # seconds of finished runs that a kill may cost
 
 
 def sweep(
@@ -24,11 +27,11 @@ def sweep(
 ) -> None:
     """Repeat a run over settings and seeds, and rank the settings."""
     from elmctl.config.load import load_config
-    from elmctl.experiment.sweep import Sweep, parse_axes
+    from elmctl.experiment.sweep import Sweep, Trial, parse_axes
     from elmctl.files import shown
     from elmctl.output.folder import claim_folder
     from elmctl.output.progress import progress_bar
-    from elmctl.output.sweep_result import TABLE, write_sweep
+    from elmctl.output.sweep_result import SWEEP_FILES, TABLE, write_sweep
     from elmctl.rows.workers import Workers
     from elmctl.text import counted
 
@@ -36,11 +39,20 @@ def sweep(
         planned = Sweep(load_config(config, overrides or ()), parse_axes(over or ()), seeds)
         for note in planned.first.dataset.notes:
             tell("note", note)
-        with claim_folder(out, force) as folder:
+        if planned.base.config.checks.model_dump(exclude_none=True):
+            tell("note", "checks: are for `elmctl run`; a sweep does not apply them.")
+        with claim_folder(out, SWEEP_FILES, force) as folder:
             with progress_bar(planned.runs) as advance:
-                trials = planned.run(
-                    workers, lambda t: advance(", ".join([*t.setting.values(), f"seed {t.seed}"]))
-                )
+                saved = monotonic()
+
+                def on_trial(trials: list[Trial]) -> None:
+                    nonlocal saved
+                    advance(", ".join([*trials[-1].setting.values(), f"seed {trials[-1].seed}"]))
+                    if monotonic() - saved >= SAVE_EVERY:
+                        write_sweep(folder, planned, trials, workers.threads, ended=False)
+                        saved = monotonic()
+
+                trials = planned.run(workers, on_trial)
             result = write_sweep(folder, planned, trials, workers.threads)
 
     if len(trials) < planned.runs:

@@ -15,7 +15,7 @@ from elmctl.config import limits
 from elmctl.config.document import KeyPath, Node, Parser, Place, Problem, refusal
 from elmctl.config.messages import dotted, located
 from elmctl.config.overrides import overridden
-from elmctl.config.plan import Plan, ScheduleError, plan_schedule
+from elmctl.config.plan import Plan, ScheduleError, plan_schedule, sees_targets
 from elmctl.config.schema import ENTRIES, FORMAT_VERSION, Config, Section, Select, Validation
 from elmctl.errors import InputError
 from elmctl.files import read_bytes
@@ -220,6 +220,15 @@ def _conflicts(root: Node) -> Iterator[Problem]:
     except ScheduleError as error:
         yield problem(error.path, error.message)
         return
+    if getattr(sections["validation",], "method", None) == "kfold":
+        chosen = next((n for n, entry in enumerate(schedule) if sees_targets(entry)), len(schedule))
+        for index, entry in enumerate(schedule):
+            if index > chosen and isinstance(getattr(entry, "prune", None), tuple):
+                yield problem(
+                    ("schedule", index, "prune"),
+                    "names ids, but by then each fold has chosen its own nodes. "
+                    "Move it up, or use holdout.",
+                )
     select = _valid(Select, values.get("select"))
     if select and select.max_nodes and select.max_nodes < smallest:
         message = (

@@ -31,6 +31,20 @@ def _wanted(entry: Prune, nodes: int) -> int:
     return entry.prune if isinstance(entry.prune, int) else len(entry.prune)
 
 
+def would_leave_none(entry: Prune, nodes: int, sizes: list[int]) -> bool:
+    """Whether the `sizes` from `nodes` fall short of what the entry asks for."""
+    if entry.to:
+        return False
+    return len(sizes) < (entry.repeat or 1) or sizes[-1] < _wanted(entry, nodes - sum(sizes[:-1]))
+
+
+def sees_targets(entry: Entry) -> bool:
+    """Whether it chooses nodes by their fit to the training targets."""
+    if isinstance(entry, Prune):
+        return entry.by in (None, "saliency", "magnitude") and not isinstance(entry.prune, tuple)
+    return isinstance(entry, Grow) and (entry.candidates or 0) > entry.grow
+
+
 def stops_early(entry: Grow | Prune) -> bool:
     return entry.patience is not None or (isinstance(entry, Grow) and entry.until is not None)
 
@@ -138,11 +152,9 @@ class _Planner:
             self._remove_ids(entry.prune)
         if entry.to and entry.to >= high:
             raise ScheduleError(("to",), f"is {entry.to}, but {there}. Lower it.")
-        if not entry.to:
-            steps = entry.repeat or 1
-            if len(sizes) < steps or sizes[-1] < _wanted(entry, high - sum(sizes[:-1])):
-                message = f"would leave no node: {there}. Prune fewer, or use to: NODES."
-                raise ScheduleError(("prune",), message)
+        if would_leave_none(entry, high, sizes):
+            message = f"would leave no node: {there}. Prune fewer, or use to: NODES."
+            raise ScheduleError(("prune",), message)
         if self._live is not None and not isinstance(entry.prune, tuple):
             if entry.by == "newest" and not stops_early(entry):
                 self._gone.update([self._live.popitem()[0] for _ in range(sum(sizes))])

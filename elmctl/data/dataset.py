@@ -20,6 +20,7 @@ from elmctl.text import counted, listed, quoted
 
 DEFAULT_FRACTION = 0.2
 FEWEST_ROWS = 3
+TARGET_RANGE = 1e60  # a standard error takes the fourth power of a target
 METRICS = {
     "regression": ("rmse", "mse", "mae"),
     "classification": ("error_rate", "balanced_error_rate"),
@@ -53,6 +54,7 @@ def build_dataset(config: Config, survey: Survey, test_seed: int | None = None) 
     for part, path in (("validation", config.validation.path), ("test", config.data.test)):
         if isinstance(path, str):
             sets[part], sources[part] = _further_file(path, config, encoding)
+    _check_targets(sets, encoding, survey.source)
     dataset = Dataset(
         task=survey.task,
         metric=metric,
@@ -72,6 +74,27 @@ def build_dataset(config: Config, survey: Survey, test_seed: int | None = None) 
         axis=0
     )  # each class weighs the same, and a row 1 on average
     return class_weighted(dataset, counts.sum() / (len(counts) * counts))
+
+
+def _check_targets(sets: dict[str, RowSet], encoding: Encoding, source: Source) -> None:
+    for part, rows in sets.items():
+        size = float(np.abs(rows.targets).max())
+        if size > TARGET_RANGE or 0 < size < 1 / TARGET_RANGE:
+            raise SettingError(
+                ("data", "target"),
+                f"its values reach {size:.0e}, too far from 1 to compute their errors. "
+                "Write them in other units.",
+            )
+        seen = rows.targets.sum(axis=0).tolist()
+        if lacking := [
+            quoted(label)
+            for label, there in zip(encoding.labels or (), seen, strict=False)
+            if not there
+        ]:
+            source.note(
+                f"no {part} row is of class {listed(lacking, 4)}, so that error says nothing "
+                "about it."
+            )
 
 
 def class_weighted(dataset: Dataset, per_class: Floats) -> Dataset:

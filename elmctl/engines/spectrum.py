@@ -5,7 +5,7 @@ half of an eigendecomposition, and the second half is needed only for leverages.
 """
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal, solveh_banded
+from scipy.linalg import eigh_tridiagonal, eigvalsh_tridiagonal, solveh_banded
 
 from elmctl.arrays import Floats
 from elmctl.engines import blas
@@ -19,6 +19,10 @@ class Spectrum:
         self._diagonal, self._beside, self._scalars = blas.tridiagonalise(self._reflectors)
         self._B = np.array(equations.B, order="F")
         blas.apply_reflectors(self._reflectors, self._scalars, self._B, transpose=True)
+
+    def least_eigenvalue(self) -> float:
+        values = eigvalsh_tridiagonal(self._diagonal, self._beside, "i", (0, 0))
+        return max(float(values[0]), 0.0)
 
     def weights(self, ridges: Floats) -> list[Floats]:
         above = np.append(0.0, self._beside)

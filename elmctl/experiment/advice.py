@@ -1,6 +1,9 @@
 """What a user should know before believing a result."""
 
+import numpy as np
+
 from elmctl.experiment.run import Experiment, Outcome
+from elmctl.nodes.activations import RADIAL
 from elmctl.text import counted
 
 
@@ -14,6 +17,12 @@ def advice(experiment: Experiment, outcome: Outcome) -> list[str]:
         lines.append(
             f"leave-one-out is optimistic from step {first} on, where nodes were chosen by their "
             "fit to the targets. validation.method: kfold stays fair."
+        )
+    activations = outcome.model.network.layer.activations if outcome.model else ()
+    if experiment.config.validation.method == "loo" and np.isin(activations, RADIAL).any():
+        lines.append(
+            "leave-one-out overstates the error of radial nodes, since one may be centred on the "
+            "row that is left out. validation.method: kfold does not."
         )
     classes = experiment.dataset.task == "classification"
     # The least of many error rates lies further below their mean than the least of many RMSEs.

@@ -90,8 +90,12 @@ class PastModel:
         source = NodeSource(self.config.seed, self.dataset.training.inputs, model.intercept)
         kind = DIRECT if ENGINES[model.engine].optimal else ENGINES[model.engine]
         networks = []
-        for view, ids in zip(layout.views, map(np.sort, standing.ids), strict=True):
+        for index, (view, ids) in enumerate(
+            zip(layout.views, map(np.sort, standing.ids), strict=True)
+        ):
             layer = source.draw_mixed(ids, [standing.styles[node] for node in ids.tolist()])
+            usable = np.flatnonzero(~layout.barred(layer, index))
+            layer = layer[usable] if len(usable) else layer
             networks.append(
                 fitted_network(
                     layer, standing.last_step.ridge, layout.only(view), self.workers, kind

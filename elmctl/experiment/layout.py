@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from elmctl.arrays import Floats
+from elmctl.arrays import Bools, Floats, Ints
 from elmctl.data.dataset import Dataset
+from elmctl.nodes.layer import HiddenLayer
 from elmctl.rows.rowset import RowSet
 
 
@@ -27,6 +28,7 @@ class Layout:
     groups: list[RowSet]  # with `target_shift` taken off their targets
     target_shift: Floats
     views: list[View]  # the model on all training rows, then one for each fold
+    folds: Ints | None = None  # of each training row
 
     @classmethod
     def of(cls, dataset: Dataset, intercept: bool) -> "Layout":
@@ -45,7 +47,17 @@ class Layout:
             views.append(
                 _view(groups, everything[:fold] + everything[fold + 1 :], [fold], intercept)
             )
-        return cls(groups, shift, views)
+        return cls(groups, shift, views, folds)
+
+    def barred(self, layer: HiddenLayer, view: int) -> Bools:
+        """The nodes that a fold must do without: the radial ones around its held-out rows.
+
+        Such a node peaks where the fold has no data, which no node does for a new row. Keeping
+        them can double a fold's error.
+        """
+        if self.folds is None or not view:
+            return np.zeros(len(layer), dtype=bool)
+        return (layer.anchors >= 0) & (self.folds[layer.anchors] == view - 1)
 
     def only(self, view: View) -> "Layout":
         """That view's training rows, and nothing else."""

@@ -92,8 +92,9 @@ class NodePool:
         self.rows.prepare(self.layer)
         total = reduce(add, by_group)
         if len(by_group) > 1:  # a fold trains on the total less its own rows
-            for own in by_group:
+            for view, own in enumerate(by_group, start=1):
                 own.subtract_from(total)
+                own.silence(self._layout.barred(self.layer, view))
         self.products = [total, *by_group][: len(views)]
         if not (
             np.isfinite(total.cross[start:].diagonal()).all() and np.isfinite(total.targets).all()

@@ -15,13 +15,15 @@ class Tuned:
     ridge: float
     changes: dict[str, float | str | tuple[str, ...]]  # to the style of every node
     edges: tuple[str, ...]  # the settings whose best value is the first or last one tried
+    skipped: tuple[float, ...]  # the user's ridges that were too small to try
 
     def __str__(self) -> str:
         def spelt(value: Any) -> str:
             return f"{value:g}" if isinstance(value, float) else "+".join(np.atleast_1d(value))
 
         settings = self.changes | {"ridge": self.ridge}
-        return ", ".join(f"{name} {spelt(value)}" for name, value in settings.items())
+        parts = [f"{name} {spelt(value)}" for name, value in settings.items()]
+        return ", ".join([*parts, *(f"{ridge:g} too small to try" for ridge in self.skipped)])
 
 
 @dataclass(frozen=True)

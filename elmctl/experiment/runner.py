@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate, islice, pairwise, takewhile
 
-from elmctl.config.plan import step_sizes, stops_early
+from elmctl.config.plan import step_sizes, stops_early, would_leave_none
 from elmctl.config.schema import Entry, Grow, Prune, Tune
 from elmctl.errors import ElmctlError
 from elmctl.experiment.history import entry_style
@@ -84,6 +84,8 @@ class Runner:
             else:
                 self._check_waiting()
                 bench.prune(move := self._new_move("prune", index), entry, sizes[position])
+                if position == len(sizes) - 1 and would_leave_none(entry, nodes, sizes):
+                    move.solutions[0].notes.append("cut short, so that a node stays")
                 self._queue(move)
             if self._stop and len(self._waiting) >= self._stop.certain_steps:
                 self._report()

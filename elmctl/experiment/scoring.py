@@ -1,6 +1,7 @@
 """Training and validation error of several steps at once."""
 
 from dataclasses import dataclass
+from statistics import fmean
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from elmctl.experiment.pool import NodePool
 from elmctl.rows.losses import Score, tally
 from elmctl.rows.rowset import RowSet
 
-LEAST_SLACK = 1e-9  # of 1 - leverage, below which a left-out residual is rounding over rounding
+# A left-out residual is divided by the slack, 1 - leverage, and loses up to eps / slack^2.
+SOUND_SLACK, LEAST_SLACK = 1e-5, 1e-7
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,13 @@ def across_folds(folds: list[Score]) -> Validated:
     errors = np.array([fold.error for fold in folds])
     spread = float(errors.std(ddof=1) / np.sqrt(len(folds)))
     squared = float(np.mean([fold.squared_error for fold in folds]))
-    return Validated(Score(float(errors.mean()), spread, squared), tuple(errors.tolist()))
+    # A rare class that some folds lack must still count as much as any other.
+    by_class = {
+        label: fmean(fold.by_class[label] for fold in folds if label in fold.by_class)
+        for label in sorted({label for fold in folds for label in fold.by_class})
+    }
+    mean = fmean(by_class.values() or errors)
+    return Validated(Score(mean, spread, squared, by_class), tuple(errors.tolist()))
 
 
 class Scorer:
@@ -54,6 +62,9 @@ class Scorer:
             pool.layer, fit.stacked(solutions), self._metric, leverage_through(changes, fit), 0
         )
         usable = int(np.argmin(np.append(slack > LEAST_SLACK, False)))
+        for solution, least in zip(solutions, slack.tolist(), strict=True):
+            if least < SOUND_SLACK:
+                solution.notes.append(f"ill-conditioned (a leverage is within {least:.0e} of 1)")
         errors = [score.error for score in training.scores(self._metric)]
         return errors[:usable], [Validated(s) for s in left_out.scores(self._metric)[:usable]]
 
@@ -73,7 +84,8 @@ class Scorer:
 
 def interpolation_error() -> NumericalError:
     return NumericalError(
-        "the model passes exactly through a training row, so leaving that row out is undefined. "
+        "the model passes all but exactly through a training row, so leaving that row out cannot "
+        "be computed. "
         "Raise model.ridge, use fewer nodes, or use validation.method: kfold."
     )
 
@@ -99,18 +111,16 @@ def baseline_error(dataset: Dataset, scored: RowSet | None) -> float:
     """
     training, folds, metric = dataset.training, dataset.folds, dataset.metric
 
-    def error(known: RowSet, rows: RowSet) -> float:
+    def score(known: RowSet, rows: RowSet) -> Score:
         mean = np.broadcast_to(known.targets.mean(axis=0), rows.targets.shape)
-        return score_of(mean, rows, metric).error
+        return score_of(mean, rows, metric)
 
     if scored is not None:
-        return error(training, scored)
+        return score(training, scored).error
     if folds is not None:
-        each = [
-            error(training[folds != fold], training[folds == fold]) for fold in np.unique(folds)
-        ]
-        return float(np.mean(each))
+        each = [score(training[folds != f], training[folds == f]) for f in np.unique(folds)]
+        return across_folds(each).score.error
     if training.labels is not None:  # leaving a row out would tip a tie against it, every time
-        return error(training, training)
+        return score(training, training).error
     others = (training.targets.sum(axis=0) - training.targets) / (len(training) - 1)
     return score_of(others, training, metric).error

@@ -76,7 +76,7 @@ class Sweep:
                     "Run a sweep for each."
                 )
 
-    def run(self, workers: Workers, on_trial: Callable[[Trial], None]) -> list[Trial]:
+    def run(self, workers: Workers, on_trial: Callable[[list[Trial]], None]) -> list[Trial]:
         """A failed run is recorded and the rest go on; Ctrl-C ends the list."""
         trials = []
         for setting, seed in product(self._settings, self.seeds):
@@ -87,7 +87,7 @@ class Sweep:
             if outcome.status == "interrupted":
                 break
             trials.append(Trial(setting, seed, replace(outcome, model=None, diagnostics=None)))
-            on_trial(trials[-1])
+            on_trial(trials)
         return trials
 
     def _experiment(self, setting: dict[str, str], seed: int) -> Experiment:

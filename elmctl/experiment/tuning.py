@@ -14,8 +14,8 @@ from elmctl.experiment.fit import Fit, Solution
 from elmctl.experiment.pool import NodePool
 from elmctl.experiment.records import Tuned
 from elmctl.experiment.safeguards import Safeguards
-from elmctl.experiment.scoring import LEAST_SLACK, Scorer, across_folds
-from elmctl.nodes.draw import NodeSource, NodeStyle
+from elmctl.experiment.scoring import SOUND_SLACK, Scorer, across_folds
+from elmctl.nodes.draw import UNDRAWN, NodeSource, NodeStyle
 from elmctl.rows.losses import Score
 from elmctl.rows.partition import Leverage
 from elmctl.rows.workers import Workers
@@ -41,12 +41,14 @@ class Tuner:
 
     def choose(self, entry: Tune, style: NodeStyle) -> Tuned:
         """Trying a style redraws the pool's nodes, so the caller must then draw the chosen one."""
+        styles, costs = list(self.pool.styles), {}
+        present = [own for own in dict.fromkeys([style, *styles]) if own.init != UNDRAWN]
         grids = {
-            name: getattr(entry, name + "s") or tuple(dict.fromkeys([*grid, getattr(style, name)]))
+            name: getattr(entry, name + "s")
+            or tuple(dict.fromkeys([*grid, *(getattr(own, name) for own in present)]))
             for name, grid in STYLES.items()
             if name in entry.tune
         }
-        styles, costs = list(self.pool.styles), {}
         for values in product(*grids.values()):
             if grids:
                 self.pool.redraw(self.source, styles, dict(zip(grids, values, strict=True)))
@@ -64,24 +66,26 @@ class Tuner:
             for axis, name in enumerate(["ridge", *grids])
             if name in ("ridge", "weight_scale") and _falls_off_the_edge(costs, best, axis)
         ]
-        return Tuned(best[0], dict(zip(grids, best[1:], strict=True)), tuple(edges))
+        skipped = [ridge for ridge in entry.ridges or () if (ridge, *best[1:]) not in costs]
+        return Tuned(best[0], dict(zip(grids, best[1:], strict=True)), tuple(edges), tuple(skipped))
 
     def _cost(self, score: Score) -> float:
         return score.squared_error if self.metric.endswith("rate") else score.error
 
     def _scores_by_ridge(self, entry: Tune) -> dict[float, Score]:
-        wanted = (
-            (entry.ridges or RIDGES) if "ridge" in entry.tune else (self.fits[0].equations.ridge,)
-        )
-        least = self.guard.safe_ridge(self.pool.layer)
-        ridges = np.array(sorted({ridge for ridge in wanted if ridge > least}))
+        wanted = {self.fits[0].equations.ridge}
+        if "ridge" in entry.tune:
+            wanted = set(entry.ridges or (*RIDGES, *wanted))
+        judges = [fit for fit in self.fits if fit.view.validation]
+        spectra = list(self.workers.map(lambda fit: Spectrum(fit.equations), judges or self.fits))
+        least = self.guard.safe_ridge(self.pool.layer) - min(s.least_eigenvalue() for s in spectra)
+        ridges = np.array(sorted(ridge for ridge in wanted if ridge > least))
         if not len(ridges):
             return {}
-        judges = [fit for fit in self.fits if fit.view.validation]
         if not judges:
-            return self._left_out_scores(ridges)
+            return self._left_out_scores(spectra[0], ridges)
         paths = self.workers.map(
-            lambda fit: _solutions(fit, Spectrum(fit.equations), ridges), judges
+            lambda pair: _solutions(*pair, ridges), list(zip(judges, spectra, strict=True))
         )
         by_fit = [
             self.scorer.on_rows(fit, path, fit.view.validation)
@@ -90,9 +94,8 @@ class Tuner:
         scores = [across_folds(list(folds)).score for folds in zip(*by_fit, strict=True)]
         return dict(zip(ridges.tolist(), scores, strict=True))
 
-    def _left_out_scores(self, ridges: Floats) -> dict[float, Score]:
+    def _left_out_scores(self, spectrum: Spectrum, ridges: Floats) -> dict[float, Score]:
         fit, layer = self.fits[0], self.pool.layer
-        spectrum = Spectrum(fit.equations)
         values, vectors = spectrum.eigenpairs()
         directions = np.zeros((len(layer), len(values)))
         directions[fit.slots] = vectors
@@ -104,7 +107,7 @@ class Tuner:
         models = fit.stacked(_solutions(fit, spectrum, ridges))
         _, losses, slacks = self.pool.rows.left_out_losses(layer, models, self.metric, leverage, 0)
         trials = zip(ridges.tolist(), losses.scores(self.metric), slacks, strict=True)
-        return {ridge: score for ridge, score, slack in trials if slack > LEAST_SLACK}
+        return {ridge: score for ridge, score, slack in trials if slack > SOUND_SLACK}
 
 
 def _falls_off_the_edge(

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from elmctl.arrays import Ints
-from elmctl.config.plan import Plan
+from elmctl.config.plan import Plan, sees_targets
 from elmctl.config.schema import Config, Prune, Tune
 from elmctl.data.dataset import Dataset
 from elmctl.engines import ENGINES
@@ -160,8 +160,7 @@ class Workbench:
 
     def prune(self, move: Move, entry: Prune, count: int) -> None:
         ids = self.pool.layer.ids
-        if entry.by in (None, "saliency", "magnitude") and not isinstance(entry.prune, tuple):
-            self._has_seen_targets = True
+        self._has_seen_targets |= sees_targets(entry)
 
         def pick(fit: Fit) -> Ints:
             return nodes_to_prune(entry, count, ids[fit.slots], fit.engine, self._seed, move.number)

@@ -132,6 +132,7 @@ def _model(archive: zipfile.ZipFile, path: Path) -> FittedModel:
         else np.zeros_like(weights),
         biases=numbers("biases", nodes),
         shifts=np.zeros(nodes),
+        anchors=np.full(nodes, -1),
         warp=Warp(*(numbers(f"warp_{part}", inputs, KNOTS) for part in ("values", "ranks")))
         if WARPED in names
         else None,

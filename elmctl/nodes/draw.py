@@ -66,7 +66,8 @@ class NodeSource:
     def _batch(self, number: int, style: NodeStyle) -> HiddenLayer:
         random = generator(self._seed, Stream.NODES, number)
         ids = number * BATCH + np.arange(BATCH)
-        anchors = self._inputs[self._anchors[ids % len(self._anchors)]]
+        rows = self._anchors[ids % len(self._anchors)]
+        anchors = self._inputs[rows]
         activations = np.array(style.activation)[ids % len(style.activation)]
         radial = np.isin(activations, RADIAL)
         shape, inputs = anchors.shape, anchors.shape[1]
@@ -88,6 +89,7 @@ class NodeSource:
             centres=np.where(radial[:, None], anchors, 0.0),
             biases=np.where(radial, 0.0, biases * style.weight_scale),
             shifts=np.zeros(BATCH),
+            anchors=np.where(radial, rows, -1),
             warp=self._warp if WARPED in style.activation else None,
         )
 

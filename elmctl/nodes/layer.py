@@ -11,7 +11,7 @@ from elmctl.nodes.activations import ACTIVATIONS, RADIAL, WARPED
 from elmctl.nodes.warp import Warp
 
 TILE_CELLS = 65_536  # the passes over one tile of outputs stay in the processor's cache
-_PER_NODE = ("ids", "activations", "weights", "centres", "biases", "shifts")
+_PER_NODE = ("ids", "activations", "weights", "centres", "biases", "shifts", "anchors")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +28,14 @@ class HiddenLayer:
     centres: Floats  # (nodes, inputs)
     biases: Floats  # (nodes,)
     shifts: Floats  # (nodes,)
+    anchors: Ints  # (nodes,) the training row that a radial node is centred on, or -1
     warp: Warp | None = None  # of x and the centres, for laplace nodes
 
     @classmethod
     def empty(cls, inputs: int) -> "HiddenLayer":
         matrix, vector = np.zeros((0, inputs)), np.zeros(0)
-        return cls(np.arange(0), np.array([], dtype=np.str_), matrix, matrix, vector, vector)
+        ids = np.arange(0)
+        return cls(ids, np.array([], dtype=np.str_), matrix, matrix, vector, vector, ids)
 
     @classmethod
     def joined(cls, layers: Sequence["HiddenLayer"]) -> "HiddenLayer":

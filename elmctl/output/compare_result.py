@@ -20,6 +20,10 @@ from elmctl.text import counted
 TABLE = "compare.csv"
 
 
+def comparison_files(names: list[str]) -> list[str]:
+    return [TABLE, CONFIG, *(f"steps_{name}.csv" for name in names)]
+
+
 def write_comparison(
     folder: Path,
     experiment: Experiment,

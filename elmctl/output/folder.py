@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,17 @@ DEFAULT_PARENT = Path("runs")
 SUMMARY, CONFIG, STEPS = "summary.json", "config.yaml", "steps.csv"
 JOURNAL, DIAGNOSTICS = "journal.jsonl", "diagnostics.json"
 UNFINISHED = "unfinished"
-RESULT_FILES = (SUMMARY, CONFIG, STEPS, "model.npz")
+RUN_FILES = (CONFIG, STEPS, "model.npz", DIAGNOSTICS, JOURNAL)
 
 
 @contextmanager
-def claim_folder(out: Path | None, force: bool, keep: bool = False) -> Iterator[Path]:
-    """A folder that no other elmctl writes into meanwhile, cleared unless we `keep` it."""
+def claim_folder(
+    out: Path | None, files: Sequence[str], force: bool, keep: bool = False
+) -> Iterator[Path]:
+    """A folder for `files` that no other elmctl writes into meanwhile.
+
+    Unless we `keep` its results, it holds none, and a summary that calls it unfinished.
+    """
     try:
         folder = _numbered_folder() if out is None else out
         folder.mkdir(parents=True, exist_ok=True)
@@ -33,8 +38,8 @@ def claim_folder(out: Path | None, force: bool, keep: bool = False) -> Iterator[
         raise write_failure(out or DEFAULT_PARENT, error) from None
     with _locked(folder):
         if not keep:
-            _clear(folder, force)
-        _remove_partial_files(folder)
+            _clear(folder, files, force)
+        _remove_partial_files(folder, files)
         yield folder
 
 
@@ -91,37 +96,37 @@ def own_summary(folder: Path) -> dict[str, Any] | None:
     return None
 
 
-def _clear(folder: Path, force: bool) -> None:
+def _clear(folder: Path, files: Sequence[str], force: bool) -> None:
     summary = own_summary(folder)
-    results = [name for name in RESULT_FILES if (folder / name).exists()]
-    if summary is None and results == [CONFIG]:
+    if summary is None and (folder / CONFIG).exists():
         raise InputError(
             f"{shown(folder)}: holds a {CONFIG} that elmctl did not write, and would replace. "
             "Choose another --out."
         )
-    if results and not force:
+    if not force and (there := [name for name in (SUMMARY, *files) if (folder / name).exists()]):
+        what = "results" if summary else there[0]
         raise InputError(
-            f"{shown(folder)}: already holds results. "
-            "Add --force to replace them, or choose another --out."
+            f"{shown(folder)}: already holds {what}. "
+            "Add --force to overwrite, or choose another --out."
         )
-    listed = (summary or {}).get("files")
-    files = [*results, *(listed if isinstance(listed, list) else ())]
-    if results:  # first of all, since the old summary vouches for the old files
-        notice = {"format_version": FORMAT_VERSION, "status": UNFINISHED, "files": files}
-        write_text(folder / SUMMARY, json.dumps(notice))
+    earlier = (summary or {}).get("files")
+    doomed = [*files, *(earlier if isinstance(earlier, list) else ())]
+    # First of all, since the old summary vouches for the old files.
+    notice = {"format_version": FORMAT_VERSION, "status": UNFINISHED, "files": doomed}
+    write_text(folder / SUMMARY, json.dumps(notice))
     try:
         # By listing, so that a name in the summary cannot lead outside. The config goes first:
         # without it, nothing is resumed.
         for path in sorted(folder.iterdir(), key=lambda path: path.name != CONFIG):
-            if path.name in files and path.name != SUMMARY:
+            if path.name in doomed and path.name != SUMMARY:
                 path.unlink()
     except OSError as error:
         raise write_failure(folder, error) from None
 
 
-def _remove_partial_files(folder: Path) -> None:
+def _remove_partial_files(folder: Path, files: Sequence[str]) -> None:
     """Those that a killed elmctl was writing."""
-    for name in (*RESULT_FILES, JOURNAL, DIAGNOSTICS):
+    for name in (SUMMARY, *files):
         for path in folder.glob(f".{name}.*.partial"):
             with suppress(OSError):
                 path.unlink()

@@ -18,7 +18,7 @@ from elmctl.output.folder import (
     DIAGNOSTICS,
     FORMAT_VERSION,
     JOURNAL,
-    STEPS,
+    RUN_FILES,
     SUMMARY,
     UNFINISHED,
     own_summary,
@@ -30,7 +30,6 @@ from elmctl.output.summary import STEP_COLUMNS, common_summary
 from elmctl.rows.workers import Workers
 from elmctl.text import listed
 
-FILES = [CONFIG, STEPS, FILE_NAME, DIAGNOSTICS, JOURNAL]
 # Files may move, since their hashes are compared; and the machine has no say in the result.
 _FREE_TO_CHANGE = ("data.path", "validation.path", "compute.")
 
@@ -52,7 +51,7 @@ def run_summary(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
         "checks": [vars(check) for check in evaluate_checks(experiment.config.checks, outcome)],
         "advice": advice(experiment, outcome),
         "error": str(outcome.failure or "") or None,
-        "files": FILES,
+        "files": list(RUN_FILES),
     }
 
 

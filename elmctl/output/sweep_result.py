@@ -9,7 +9,7 @@ from typing import Any
 from elmctl.config.load import config_yaml
 from elmctl.experiment.sweep import Sweep, Trial
 from elmctl.files import shown, write_text
-from elmctl.output.folder import CONFIG, SUMMARY
+from elmctl.output.folder import CONFIG, SUMMARY, UNFINISHED
 from elmctl.output.machine import Row, json_text, rows_csv
 from elmctl.output.page import Block, Facts, Grid, figure
 from elmctl.output.result import Result
@@ -18,14 +18,18 @@ from elmctl.output.wording import describe_data
 from elmctl.text import counted
 
 TABLE, RANKING = "sweep.csv", "ranking.csv"
+SWEEP_FILES = (TABLE, RANKING, CONFIG)
 MOST_ROWS = 30
 
 
-def write_sweep(folder: Path, sweep: Sweep, trials: list[Trial], threads: int) -> Result:
+def write_sweep(
+    folder: Path, sweep: Sweep, trials: list[Trial], threads: int, ended: bool = True
+) -> Result:
     runs = [_run_row(trial) for trial in trials]
     ranking = _ranking(runs, list(sweep.axes))
     failed = any(trial.outcome.failure for trial in trials)
     status = "interrupted" if len(trials) < sweep.runs else "failed" if failed else "complete"
+    status = status if ended else UNFINISHED
     files = {
         TABLE: rows_csv(runs),
         RANKING: rows_csv(ranking),

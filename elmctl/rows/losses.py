@@ -13,6 +13,7 @@ class Score:
     error: float
     standard_error: float
     squared_error: float  # mean over rows and outputs: a smooth stand-in for an error rate
+    by_class: dict[int, float]  # where classes count equally: the error of those that are present
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,9 @@ class Losses:
             errors = np.sqrt(errors)
             spreads = np.divide(spreads, 2 * errors, out=np.zeros_like(errors), where=errors > 0)
         squared = (self.squared_error[:, present] / rows).mean(axis=1)
-        return list(map(Score, errors.tolist(), spreads.tolist(), squared.tolist()))
+        classes = np.flatnonzero(present).tolist() if len(present) > 1 else []
+        by_class = [dict(zip(classes, own, strict=False)) for own in means.tolist()]
+        return list(map(Score, errors.tolist(), spreads.tolist(), squared.tolist(), by_class))
 
 
 def tally(predictions: Floats, rows: RowSet, metric: str) -> Losses:

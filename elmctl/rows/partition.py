@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from elmctl.arrays import Floats, Ints
+from elmctl.arrays import Bools, Floats, Ints
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.rows.losses import Losses, tally
 from elmctl.rows.rowset import RowSet
@@ -22,6 +22,13 @@ class Products:
         return Products(
             self.cross + other.cross, self.targets + other.targets, self.sums + other.sums
         )
+
+    def silence(self, nodes: Bools) -> None:
+        """Make these nodes orthogonal to all else, so that their weights come out zero."""
+        start = len(nodes) - len(self.sums)
+        new = np.flatnonzero(nodes[start:])
+        self.cross[nodes] = self.cross[:, new] = self.targets[new] = self.sums[new] = 0.0
+        self.cross[start + new, new] = 1.0
 
     def subtract_from(self, total: "Products") -> None:
         """Become, in place, the products of all other rows."""

@@ -102,8 +102,21 @@ def test_the_users_config_is_never_overwritten(elmctl):
     assert Path("config.yaml").read_text() == before
 
 
+def test_a_strangers_file_of_one_of_our_names_needs_force(elmctl):
+    Path("out").mkdir()
+    Path("out/journal.jsonl").write_text("mine")
+    assert "journal.jsonl" in elmctl("run", write_config(), "--out", "out", code=2).err
+    assert Path("out/journal.jsonl").read_text() == "mine"
+
+
+@posix_only
+def test_notes_never_reach_stdout_when_stderr_is_closed():
+    done = process("run", write_config(), "--format", "json", preexec_fn=lambda: os.close(2))
+    assert json.loads(done.stdout)["advice"]
+
+
 def test_two_runs_never_share_a_folder(elmctl):
-    with claim_folder(None, force=False) as busy:
+    with claim_folder(None, (), force=False) as busy:
         assert (
             "another elmctl" in elmctl("run", write_config(), "--out", busy, "--force", code=2).err
         )

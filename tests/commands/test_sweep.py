@@ -48,6 +48,20 @@ def test_no_seed_trains_on_or_scores_the_test_rows():
     assert [dataset.test for dataset in datasets] == [None, None]
 
 
+def test_finished_runs_are_on_disk_before_the_sweep_ends(elmctl, monkeypatch):
+    seen, make = [], Sweep._experiment
+
+    def watching(sweep, setting, seed):
+        if seed == 2:
+            seen.append((summary()["status"], len(pd.read_csv("runs/001/sweep.csv"))))
+        return make(sweep, setting, seed)
+
+    monkeypatch.setattr("elmctl.cli.sweep.SAVE_EVERY", 0)
+    monkeypatch.setattr(Sweep, "_experiment", watching)
+    elmctl("sweep", write_config(), "--seeds", 3)
+    assert seen == [("unfinished", 2)]
+
+
 def test_a_failed_setting_does_not_lose_the_others(elmctl):
     config = write_config(model={"activation": "linear"})
     done = elmctl("sweep", config, "--over", "model.ridge=0,1", "--seeds", 2, code=3)

@@ -127,6 +127,7 @@ REFUSALS = [
     (BASE + "#" * 2_000_000, "larger than the limit"),
     (BASE + "---\nseed: 1", "second document"),
     (BASE.replace("{path: data.csv, target: load}", "\n  missing: -200, -999"), "in brackets"),
+    (BASE + "  - prune: 1\n  - prune: [2]\nvalidation: {method: kfold}", "each fold has chosen"),
     (BASE + "version: 2", "Upgrade elmctl"),
     (BASE + "validation: {fraction: 20}", "between 0 and 1"),
     (BASE + "validation: {method: loo, group: site}", "Use kfold"),

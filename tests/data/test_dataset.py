@@ -121,6 +121,8 @@ def test_validation_and_test_files_go_through_the_same_reader():
     ("settings", "words"),
     [
         ({"table": numbered(2)}, "only 2 rows"),
+        ({"table": numbered() * 1e80}, "in other units"),
+        ({"table": numbered() * 1e-80}, "too far from 1"),
         ({"table": numbered(4), "validation": {"method": "kfold"}}, "too few rows for 5 folds"),
         ({"table": numbered().assign(site=1), "validation": {"group": "site"}}, "too few groups"),
         ({"table": numbered()[["y"]].assign(k=1)}, "no column is left.*'k'"),

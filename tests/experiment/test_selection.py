@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from oracle import Ridge, distance, layer_outputs, rmse
-from support import every_step, experiment, outcome
+from support import every_step, experiment, outcome, smooth_table
 
 from elmctl.experiment.advice import advice
 
@@ -59,6 +59,23 @@ def test_tuning_a_pruned_mixed_model_changes_only_what_is_tuned(method):
     assert np.array_equal(after.layer.activations, before.layer.activations)
     assert not np.allclose(after.layer.weights, before.layer.weights)
     assert step.ridge == 0.01
+
+
+@pytest.mark.parametrize("tune", ["ridge", "activation"])
+def test_the_model_as_it_stands_competes(tune):
+    table = smooth_table()[list("abc")].assign(y=lambda t: t.a - 2 * t.b)
+    schedule = [{"grow": 3, "activation": "linear"}, {"tune": tune}]
+    assert (
+        outcome(experiment(schedule, table, model={"init": "normal", "ridge": 0}))
+        .steps[1]
+        .val_error
+        < 1e-12
+    )
+
+
+def test_a_ridge_that_cannot_be_tried_is_named():
+    schedule = [{"grow": 9, "activation": "linear"}, {"tune": "ridge", "ridges": [0, 1]}]
+    assert outcome(experiment(schedule)).steps[1].note == "ridge 1, 0 too small to try"
 
 
 @pytest.mark.parametrize("max_nodes", [None, 20])

@@ -95,6 +95,11 @@ def test_patience_stops_where_the_full_curve_says():
     assert steps[-1][1].layer.activations.tolist() == ["tanh"] * 4 * expected + ["relu"]
 
 
+def test_a_prune_that_an_early_stop_left_too_large_says_so():
+    last = outcome(experiment([{"grow": 5, "to": 300, "until": 100}, {"prune": 100}])).steps[-1]
+    assert (last.nodes, last.note) == (1, "cut short, so that a node stays")
+
+
 def test_growth_until_a_target_error():
     steps = outcome(experiment([{"grow": 2, "to": 200, "until": 0.6}])).steps
     assert steps[-1].val_error <= 0.6 < min(step.val_error for step in steps[:-1])

@@ -91,6 +91,30 @@ def test_k_fold_equals_refitting(target, metric, model):
         assert step.val_se == pytest.approx(np.std(errors, ddof=1) / 2)
 
 
+@pytest.mark.parametrize("ridge", [0, 0.01])
+def test_a_fold_does_without_radial_nodes_around_its_own_rows(ridge):
+    model = {"activation": ["rbf", "tanh"], "init": "normal", "weight_scale": 2, "ridge": ridge}
+    trial = small_trial([{"grow": 5, "repeat": 3}], "y", model, method="kfold", folds=3)
+    rows, folds = trial.dataset.training, trial.dataset.folds
+    step, network = every_step(trial)[-1]
+    H = layer_outputs(network.layer, rows.inputs)
+    for fold, error in enumerate(step.fold_errors):
+        held = folds == fold
+        usable = [not (rows.inputs[held] == c).all(axis=1).any() for c in network.layer.centres]
+        assert not all(usable)
+        assert error == pytest.approx(
+            rmse(predicted_without(trial, H[:, usable], held, ridge), rows.targets[held])
+        )
+
+
+def test_a_class_that_most_folds_lack_still_counts():
+    table = smooth_table()[list("abc")].assign(y=["usual"] * 197 + ["rare"] * 3)
+    validation = {"method": "kfold", "folds": 10, "metric": "balanced_error_rate"}
+    result = outcome(experiment([{"grow": 2}], table, validation=validation))
+    assert (result.steps[0].val_error, result.baseline_error) == (0.5, 0.5)
+    assert "no validation row is of class 'rare'" in experiment(table=table[:-1]).dataset.notes[0]
+
+
 GREEDY = [
     {"grow": 10, "candidates": 60, "repeat": 2},
     {"prune": 6, "repeat": 2},
@@ -167,7 +191,7 @@ def test_leave_one_out_of_an_interpolating_model_is_refused():
     result = outcome(
         experiment([{"grow": 1, "to": 11}], table, model=model, validation={"method": "loo"})
     )
-    assert "step 11: the model passes exactly through" in str(result.failure)
+    assert "step 11: the model passes all but exactly" in str(result.failure)
 
 
 @pytest.mark.parametrize("method", ["holdout", "kfold", "loo"])
