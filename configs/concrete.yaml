@@ -7,8 +7,8 @@ model:
   activation: relu
   ridge: 1.0
 schedule:
-  - grow: 5           # add 5 nodes a step ...
-    to: 800
+  - grow: 10          # add 10 nodes a step ...
+    to: 700
   - prune: 10%        # ... then remove those that matter least
     to: 20
 select:

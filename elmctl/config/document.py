@@ -213,6 +213,6 @@ class Parser:
         else:
             hint = (
                 "Check the indentation and the space after each colon, and quote text that holds "
-                ": # or %."
+                "a colon, a comma, # or %."
             )
         return self._stop(place, f"not valid YAML ({printable(problem)}). {hint}")

@@ -12,14 +12,15 @@ import yaml
 from pydantic import ValidationError
 
 from elmctl.config import limits
+from elmctl.config.conflicts import conflicts
 from elmctl.config.document import KeyPath, Node, Parser, Place, Problem, refusal
 from elmctl.config.messages import dotted, located
 from elmctl.config.overrides import overridden
-from elmctl.config.plan import Plan, ScheduleError, plan_schedule, sees_targets
-from elmctl.config.schema import ENTRIES, FORMAT_VERSION, Config, Section, Select, Validation
+from elmctl.config.plan import Plan, plan_schedule
+from elmctl.config.schema import FORMAT_VERSION, Config, Section
 from elmctl.errors import InputError
 from elmctl.files import read_bytes
-from elmctl.text import byte_size, counted, printable
+from elmctl.text import byte_size, printable
 
 SectionType = TypeVar("SectionType", bound=Section)
 _PATH_KEYS = (("data", "path"), ("data", "test"), ("validation", "path"))
@@ -76,8 +77,8 @@ def _checked(root: Node, folder: Path, problems: list[Problem]) -> LoadedConfig:
     try:
         config = Config.model_validate(root.plain())
     except ValidationError as error:
-        raise refusal([*problems, *located(error, root), *_conflicts(root)]) from None
-    if problems := [*problems, *_conflicts(root)]:
+        raise refusal([*problems, *located(error, root), *conflicts(root)]) from None
+    if problems := [*problems, *conflicts(root)]:
         raise refusal(problems)
     return LoadedConfig(
         _resolved(config, root, folder), plan_schedule(config.schedule), root, folder
@@ -148,9 +149,8 @@ def _config_text(path: Path) -> str:
     if len(raw) > limits.CONFIG_BYTES:
         raise InputError(
             f"{printable(str(path))}: larger than the limit of {byte_size(limits.CONFIG_BYTES)} "
-            "for a "
-            "config. If this is the data, `elmctl init DATA --target COLUMN` writes a config for "
-            "it."
+            "for a config. If this is the data, `elmctl init DATA --target COLUMN` writes a "
+            "config for it."
         )
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encodings = ["utf-32"]
@@ -177,65 +177,6 @@ def _check_version(root: Node) -> None:
             "Upgrade elmctl."
         )
         raise refusal([Problem(node.place, message)])
-
-
-def _valid(kind: type[SectionType], values: Any) -> SectionType | None:
-    try:
-        return kind.model_validate(values)
-    except ValidationError:
-        return None
-
-
-def _conflicts(root: Node) -> Iterator[Problem]:
-    """Faults between keys, in whichever sections are valid, so that all are reported at once."""
-
-    def problem(path: KeyPath, message: str) -> Problem:
-        return Problem(root.nearest(path).place, f"{dotted(path)} {message}")
-
-    values = root.plain()
-    sections: dict[KeyPath, Any] = {}
-    entries = values.get("schedule")
-    for index, entry in enumerate(entries if isinstance(entries, list) else []):
-        kinds = [
-            kind for action, kind in ENTRIES.items() if isinstance(entry, dict) and action in entry
-        ]
-        sections["schedule", index] = _valid(kinds[0], entry) if kinds else None
-    schedule = list(sections.values())
-    plannable = bool(schedule) and all(e is not None and not any(e.conflicts()) for e in schedule)
-    sections["validation",] = _valid(Validation, values.get("validation"))
-    for path, section in sections.items():
-        for key, message in section.conflicts() if section else ():
-            yield problem((*path, key), message)
-    test, limit = root.nearest(("data", "test")), root.nearest(("checks", "max_test_error"))
-    if (
-        isinstance(limit.value, str)
-        and limit is not root.nearest(("checks",))
-        and not isinstance(test.value, str)
-    ):
-        yield problem(("checks", "max_test_error"), "needs test rows. Add test: 0.2 under data.")
-    if not plannable:
-        return
-    try:
-        smallest = plan_schedule(schedule).smallest_model
-    except ScheduleError as error:
-        yield problem(error.path, error.message)
-        return
-    if getattr(sections["validation",], "method", None) == "kfold":
-        chosen = next((n for n, entry in enumerate(schedule) if sees_targets(entry)), len(schedule))
-        for index, entry in enumerate(schedule):
-            if index > chosen and isinstance(getattr(entry, "prune", None), tuple):
-                yield problem(
-                    ("schedule", index, "prune"),
-                    "names ids, but by then each fold has chosen its own nodes. "
-                    "Move it up, or use holdout.",
-                )
-    select = _valid(Select, values.get("select"))
-    if select and select.max_nodes and select.max_nodes < smallest:
-        message = (
-            f"is {select.max_nodes}, but the smallest model has {counted(smallest, 'node')}. "
-            "Raise it, or prune further."
-        )
-        yield problem(("select", "max_nodes"), message)
 
 
 def _resolved(config: Config, root: Node, folder: Path) -> Config:

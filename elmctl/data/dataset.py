@@ -8,12 +8,13 @@ import numpy as np
 from elmctl.arrays import Floats, Ints
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Config, Reading
+from elmctl.data.columns import Column, present
 from elmctl.data.encoding import CategoricalInput, Encoding, learn_categorical, learn_numeric
 from elmctl.data.labels import Labels
 from elmctl.data.matching import read_matching
 from elmctl.data.source import Source
 from elmctl.data.splits import Splitter
-from elmctl.data.survey import Column, Survey, present
+from elmctl.data.survey import Survey
 from elmctl.randomness import Stream, generator
 from elmctl.rows.rowset import RowSet
 from elmctl.text import counted, listed, quoted

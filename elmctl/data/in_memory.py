@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from elmctl.arrays import Floats
+from elmctl.data.columns import Column
 from elmctl.data.labels import Labels
 from elmctl.data.names import unique_names
 from elmctl.data.source import Source
-from elmctl.data.survey import Column, Survey
+from elmctl.data.survey import Survey
 from elmctl.errors import InputError
 
 

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 
 from elmctl.arrays import Floats
-from elmctl.data.names import positional_name
 from elmctl.data.notation import MISSING_AMONG_NUMBERS, as_number, is_date
 from elmctl.data.table import Table
 
@@ -14,7 +14,7 @@ SAMPLE_ROWS = 2000
 
 _KEY_WORDS = {"id", "uuid", "guid", "unnamed", "rownames", "rowid"}
 _ID_WORDS = _KEY_WORDS | {"index", "idx", "serial"}
-_NUMBERING_WORDS = {"no", "nr", "num", "number", "code", "key"}
+_NUMBERING_WORDS = {"no", "nr", "num", "number", "code", "key", "serial"}
 _COUNTER_WORDS = {"row", "n", "obs", "observation", "seq", "sequence", "counter", "record", "line"}
 _COUNTER_WORDS |= {"sample", "case", "instant", "order", *_ID_WORDS, *_NUMBERING_WORDS}
 _DATE_WORDS = {"date", "datum", "fecha", "timestamp", "datetime", "time", "epoch"}
@@ -56,7 +56,7 @@ def written_kind(table: Table, column: int) -> str:
     return "text" if share > 0.5 or grades or codes_with_letters else "numeric"
 
 
-def number_kind(name: str, unnamed: bool, values: Floats) -> str:
+def number_kind(name: str, values: Floats) -> str:
     """numeric, or why the numbers are no measurement: empty, constant, id, date or counter.
 
     A counter numbers the rows or rises with them, under a name that does not give it away.
@@ -71,35 +71,25 @@ def number_kind(name: str, unnamed: bool, values: Floats) -> str:
     if not whole:
         return "numeric"
     words = _words(name)
-    ascending = bool((np.diff(head) > 0).all() and (np.diff(values) > 0).all())
     if words & _DATE_WORDS and _are_dates(values, low, high, surely=not words & {"time", "epoch"}):
         return "date"
-    rows = len(values)
-    dense = high - low < 2 * rows
-    last_word = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name.strip(" ."))[-1].lower()
-    suspect = (
-        unnamed or words & _ID_WORDS or last_word in _NUMBERING_WORDS or words <= _COUNTER_WORDS
+
+    rows, last_word = (
+        len(values),
+        re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name.strip(" ."))[-1].lower(),
     )
-    distinct = (
-        rows if ascending else len(np.unique(values)) if suspect or high - low == rows - 1 else 0
-    )
+    ascending = bool((np.diff(head) > 0).all() and (np.diff(values) > 0).all())
+    distinct = rows if ascending else len(pd.unique(values))
+    numbers_the_rows = distinct == rows and high - low < 2 * rows
     if words & _KEY_WORDS and distinct > min(100, rows / 2):
         return "id"
-    if suspect and (
-        (distinct == rows and dense)
-        or (
-            words
-            and distinct > 0.9 * rows >= 18
-            and last_word in _NUMBERING_WORDS | _ID_WORDS - {"index"}
-        )
-    ):
+    if last_word in _NUMBERING_WORDS and distinct > 0.9 * rows >= 18:  # not `number of visits`
         return "id"
-    if distinct == rows >= 10 and (ascending or dense):
-        return (
-            "id"
-            if last_word.endswith("id") or (unnamed and name == positional_name(0))
-            else "counter"
-        )
+    if numbers_the_rows and (words <= _COUNTER_WORDS or words & _ID_WORDS):
+        return "id"
+    if rows >= 10 and (numbers_the_rows or ascending):
+        named = last_word.endswith("id") or last_word in _COUNTER_WORDS - {"index"}  # price index
+        return "id" if named or words == {"index"} else "counter"
     return "numeric"
 
 

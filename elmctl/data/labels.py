@@ -1,6 +1,6 @@
 """Columns of labels, where `NA` and `None` may be missing cells or classes."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from elmctl.arrays import Ints
 from elmctl.data.cells import Cells
+from elmctl.data.names import folded
 from elmctl.data.notation import ALWAYS_MISSING, NOT_AVAILABLE, NOTHING, label_key
 from elmctl.data.table import Table
 from elmctl.text import counted, quoted
@@ -87,8 +88,7 @@ def missing_words(
             taken, key = ("missing", "labels") if is_missing else ("a class", "missing")
             table.note(
                 f"took {quoted(word)} in {quoted(table.names[column])} ({counted(count, 'row')}) "
-                "as "
-                f"{taken} (data.{key}: [{word}] overrides)."
+                f"as {taken} (data.{key}: [{word}] overrides)."
             )
     return frozenset(missing)
 
@@ -97,3 +97,14 @@ def _columns_with_gaps(table: Table, columns: Sequence[int]) -> list[Cells]:
     gapped = [c for c in columns if (v := table.plain_numbers(c)) is None or np.isnan(v).any()]
     table.load_cells(gapped)
     return [table.cells(column) for column in gapped]
+
+
+def note_spellings(table: Table, column: int, labels: Labels) -> None:
+    spellings = defaultdict(list)
+    for name in labels.names:
+        spellings[folded(name)].append(name)
+    if twins := next((names for names in spellings.values() if len(names) > 1), None):
+        table.note(
+            f"kept {' and '.join(map(quoted, twins))} in {quoted(table.names[column])} as "
+            "different labels; spell them alike if they are one."
+        )

@@ -119,8 +119,7 @@ def _by_position(table: Table, encoding: Encoding, names: list[str]) -> dict[str
             return {name: order.index(name) for name in names}
     raise table.source.error(
         f"has {counted(len(table.names), 'column')} and no header with the model's names, while "
-        "the "
-        f"training file had {len(encoding.columns)}. "
+        f"the training file had {len(encoding.columns)}. "
         f"Add a header line with {listed(map(quoted, names))}."
     )
 

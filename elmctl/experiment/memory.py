@@ -58,8 +58,7 @@ def require_memory(config: Config, plan: Plan, dataset: Dataset) -> MemoryEstima
             f"{plan.peak_nodes:,} nodes need about {byte_size(estimate.total)} of memory "
             f"({byte_size(estimate.hidden_outputs)} of hidden outputs, "
             f"{byte_size(estimate.matrices)} of matrices), and the limit is "
-            f"{byte_size(estimate.limit)}. "
-            "Use fewer nodes or rows, or raise compute.memory_limit.",
+            f"{byte_size(estimate.limit)}. Use fewer nodes or rows, or raise compute.memory_limit.",
         )
     return estimate
 

@@ -85,8 +85,7 @@ class Scorer:
 def interpolation_error() -> NumericalError:
     return NumericalError(
         "the model passes all but exactly through a training row, so leaving that row out cannot "
-        "be computed. "
-        "Raise model.ridge, use fewer nodes, or use validation.method: kfold."
+        "be computed. Raise model.ridge, use fewer nodes, or use validation.method: kfold."
     )
 
 

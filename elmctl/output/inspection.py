@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from elmctl.config.values import DELIMITERS
+from elmctl.data.columns import Column
 from elmctl.data.dataset import in_label_order
 from elmctl.data.labels import Labels
-from elmctl.data.survey import Column, Survey
+from elmctl.data.survey import Survey
 from elmctl.output.machine import Row
 from elmctl.output.page import Block, Facts, Grid
 from elmctl.output.result import Result

@@ -1,0 +1,78 @@
+"""Faults between keys, found in whichever sections are valid, so that all are reported at once."""
+
+from collections.abc import Iterator
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from elmctl.config.document import KeyPath, Node, Problem
+from elmctl.config.messages import dotted
+from elmctl.config.plan import ScheduleError, plan_schedule, sees_targets
+from elmctl.config.schema import ENTRIES, Checks, Entry, Prune, Section, Select, Validation
+from elmctl.text import counted
+
+SectionType = TypeVar("SectionType", bound=Section)
+Fault = tuple[KeyPath, str]
+
+
+def conflicts(root: Node) -> list[Problem]:
+    return [
+        Problem(root.nearest(path).place, f"{dotted(path)} {message}")
+        for path, message in _faults(root.plain())
+    ]
+
+
+def _valid(kind: type[SectionType], values: Any) -> SectionType | None:
+    try:
+        return kind.model_validate(values)
+    except ValidationError:
+        return None
+
+
+def _faults(values: dict[str, Any]) -> Iterator[Fault]:
+    validation = _valid(Validation, values.get("validation"))
+    for key, message in validation.conflicts() if validation else ():
+        yield ("validation", key), message
+    checks, data = _valid(Checks, values.get("checks")), values.get("data")
+    if (
+        checks
+        and checks.max_test_error is not None
+        and isinstance(data, dict)
+        and not data.get("test")
+    ):
+        yield ("checks", "max_test_error"), "needs test rows. Add test: 0.2 under data."
+
+    written, schedule = values.get("schedule"), list[Any]()
+    for index, keys in enumerate(written if isinstance(written, list) else []):
+        kind = next((k for a, k in ENTRIES.items() if isinstance(keys, dict) and a in keys), None)
+        entry = _valid(kind, keys) if kind else None
+        own = list(entry.conflicts()) if entry else []
+        yield from ((("schedule", index, key), message) for key, message in own)
+        schedule.append(None if own else entry)
+    if schedule and None not in schedule:
+        yield from _schedule_faults(schedule, validation, _valid(Select, values.get("select")))
+
+
+def _schedule_faults(
+    schedule: list[Entry], validation: Validation | None, select: Select | None
+) -> Iterator[Fault]:
+    try:
+        smallest = plan_schedule(schedule).smallest_model
+    except ScheduleError as error:
+        yield error.path, error.message
+        return
+    if select and select.max_nodes and select.max_nodes < smallest:
+        message = (
+            f"is {select.max_nodes}, but the smallest model has {counted(smallest, 'node')}. "
+            "Raise it, or prune further."
+        )
+        yield ("select", "max_nodes"), message
+    folds_differ = False
+    for index, entry in enumerate(schedule if validation and validation.method == "kfold" else ()):
+        if folds_differ and isinstance(entry, Prune) and isinstance(entry.prune, tuple):
+            message = (
+                "names ids, but by then each fold has chosen its own nodes. "
+                "Move it up, or use holdout."
+            )
+            yield ("schedule", index, "prune"), message
+        folds_differ |= sees_targets(entry)

@@ -1,0 +1,86 @@
+"""The target columns: the task, the classes, and the rows that have a target."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from elmctl.arrays import Bools
+from elmctl.config.load import SettingError
+from elmctl.data import kinds
+from elmctl.data.columns import Column, present
+from elmctl.data.labels import certainly_missing, missing_words, note_spellings, read_labels
+from elmctl.data.notation import MISSING_AMONG_NUMBERS, NOT_AVAILABLE, NOTHING
+from elmctl.data.table import Table
+from elmctl.text import counted, quoted
+
+MOST_CLASSES = 1000
+MOST_NUMBERED_CLASSES = 100
+FEW_VALUES = 20
+
+
+def _refusal(message: str) -> SettingError:
+    return SettingError(("data", "target"), message)
+
+
+def guess_task(table: Table, targets: list[Column]) -> str:
+    if any(column.kind != "numeric" for column in targets):
+        return "classification"
+    name, values = targets[0].name, targets[0].values
+    assert isinstance(values, np.ndarray)
+    if len(targets) > 1 or len(np.unique(values[:1000])) > MOST_NUMBERED_CLASSES + 1:
+        return "regression"
+    distinct = pd.unique(values)
+    count = len(distinct := distinct[~np.isnan(distinct)])
+    if not np.array_equal(distinct, np.round(distinct)):
+        return "regression"
+    classes = count == 2 or (2 < count <= MOST_NUMBERED_CLASSES and kinds.named_like_classes(name))
+    task = "classification" if classes else "regression"
+    if classes or count <= FEW_VALUES:
+        table.note(
+            f"assumed {task}: {quoted(name)} holds {counted(count, 'whole number')} (data.task "
+            "overrides)."
+        )
+    return task
+
+
+def read_classes(table: Table, targets: list[Column], number_columns: Sequence[int]) -> None:
+    if len(targets) > 1:
+        raise _refusal(
+            "several targets must all be numbers, since classification takes one. "
+            "Run each on its own."
+        )
+    target = targets[0]
+    if target.kind == "numeric":
+        missing = MISSING_AMONG_NUMBERS | certainly_missing(table)
+    else:
+        numbered = [target.index] * (kinds.written_kind(table, target.index) == "numeric")
+        missing = missing_words(table, target.index, [*number_columns, *numbered], is_target=True)
+    labels = read_labels(table, target.index, missing)
+    target.kind, target.values = "categorical", labels
+    classes, rows = len(labels.names), int(labels.counts().sum())
+    described = f"{quoted(target.name)} in {table.source.name}"
+    if classes == 1:
+        raise _refusal(
+            f"{described} is always {quoted(labels.names[0])}, so there is nothing to learn. "
+            "Choose another column."
+        )
+    if classes > MOST_CLASSES or (classes > FEW_VALUES and 2 * classes > rows):
+        raise _refusal(
+            f"{described} has {classes:,} different values in {rows:,} rows, too many for "
+            "classes. Choose another column, or set data.task: regression if these are numbers."
+        )
+    note_spellings(table, target.index, labels)
+
+
+def rows_with_target(table: Table, targets: list[Column]) -> Bools:
+    has_target = np.logical_and.reduce([present(target.values) for target in targets])
+    if not has_target.any():
+        raise _refusal(f"no row of {table.source.name} has a value there. Choose another column.")
+    if not has_target.all():
+        cells = table.cells(targets[0].index)
+        absent = {cells.texts[code] for code in np.unique(cells.codes[~present(targets[0].values)])}
+        words = sorted(absent & (NOT_AVAILABLE | NOTHING) - set(table.reading.missing))
+        why = f"; {quoted(words[0])} counts as missing (data.labels overrides)" if words else ""
+        table.note(f"left out {counted(int((~has_target).sum()), 'row')} without a target{why}.")
+    return has_target

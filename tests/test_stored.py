@@ -1,0 +1,41 @@
+"""What users stored with a release opens in every later one.
+
+tests/stored/ has a folder for each format version. Add one with a new version; never rewrite one.
+"""
+
+import io
+import shutil
+
+import pandas as pd
+import pytest
+from support import ROOT, steps
+
+
+@pytest.fixture(
+    autouse=True, params=sorted((ROOT / "tests/stored").iterdir()), ids=lambda p: p.name
+)
+def stored(request, scratch_folder):
+    shutil.copytree(request.param, ".", dirs_exist_ok=True)
+
+
+def assert_predicts_as_it_did(elmctl, folder):
+    predicted = pd.read_csv(io.StringIO(elmctl("predict", folder, "data.csv").out))
+    assert predicted.to_numpy() == pytest.approx(pd.read_csv("predicted.csv").to_numpy(), rel=1e-10)
+
+
+def test_the_model_and_the_folder_open(elmctl):
+    assert_predicts_as_it_did(elmctl, "run")
+    elmctl("report", "run", "interrupted")
+    elmctl("export", "run")
+
+
+def test_the_config_and_its_seed_give_the_same_run(elmctl):
+    elmctl("run", "run/config.yaml", "--out", "again")
+    assert steps("again").changed_ids.equals(steps("run").changed_ids)
+    assert_predicts_as_it_did(elmctl, "again")
+    elmctl("diff", "run", "again", "--tolerance", 0)
+
+
+def test_the_interrupted_run_resumes(elmctl):
+    assert "after step 6" in elmctl("run", "--out", "interrupted", "--resume").err
+    assert_predicts_as_it_did(elmctl, "interrupted")
