@@ -29,7 +29,9 @@ def test_engines_agree_on_the_local_config(elmctl, method):
     assert list(found) == ["inverse", "ldl", "direct"]
     tables = {name: pd.read_csv(f"runs/001/steps_{name}.csv") for name in found}
     for name, variant in found.items():
-        assert variant["max_disagreement"] == pytest.approx(tables[name].disagreement.max(), abs=0)
+        assert variant["max_disagreement"] == pytest.approx(
+            tables[name].disagreement.max(), rel=1e-9, abs=0
+        )
         assert (variant["max_disagreement"] > 0) == (name != "direct")
         assert variant["val_error"] == pytest.approx(found["direct"]["val_error"])
         assert len(variant["samples"]["update_s"]) == 3

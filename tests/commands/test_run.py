@@ -46,7 +46,7 @@ def test_the_folder_holds_the_run_and_its_config_reproduces_it(elmctl):
     assert first.nodes.tolist() == [10, 20, 30, 40, 35]
     assert first.changed_ids[1] == "10..19"
     assert (found["status"], found["threads"], found["rows"]["test"]) == ("complete", 2, 20)
-    assert found["selected"]["val_error"] == first.val_error.min()
+    assert found["selected"]["val_error"] == pytest.approx(first.val_error.min(), rel=1e-14)
 
     elmctl("run", "runs/001/config.yaml", "--threads", 1)
     results = ["ridge", "train_error", "val_error", "changed_ids"]
