@@ -17,7 +17,6 @@ class Section(BaseModel):
         extra="forbid",
         frozen=True,
         allow_inf_nan=False,
-        defer_build=True,  # sections are built once, as part of Config
     )
 
     @model_validator(mode="before")
