@@ -78,8 +78,12 @@ def rows_with_target(table: Table, targets: list[Column]) -> Bools:
     if not has_target.any():
         raise _refusal(f"no row of {table.source.name} has a value there. Choose another column.")
     if not has_target.all():
-        cells = table.cells(targets[0].index)
-        absent = {cells.texts[code] for code in np.unique(cells.codes[~present(targets[0].values)])}
+        target = targets[0]
+        if table.plain_numbers(target.index) is None:
+            cells = table.cells(target.index)
+            absent = {cells.texts[code] for code in np.unique(cells.codes[~present(target.values)])}
+        else:  # a hint is not worth a second pass over the file
+            absent = {row.cells[target.index] for row in table.dialect.sample}
         words = sorted(absent & (NOT_AVAILABLE | NOTHING) - set(table.reading.missing))
         why = f"; {quoted(words[0])} counts as missing (data.labels overrides)" if words else ""
         table.note(f"left out {counted(int((~has_target).sum()), 'row')} without a target{why}.")
