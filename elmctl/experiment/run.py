@@ -87,6 +87,10 @@ class Outcome:
         )
 
     @property
+    def total_s(self) -> float:
+        return sum(step.total_s for step in self.steps)
+
+    @property
     def status(self) -> str:
         if isinstance(self.failure, KeyboardInterrupt):
             return "interrupted"

@@ -26,7 +26,7 @@ from elmctl.output.folder import (
 from elmctl.output.journal import open_journal, read_journal
 from elmctl.output.machine import json_text
 from elmctl.output.stored import StoredResult
-from elmctl.output.summary import STEP_COLUMNS, common_summary
+from elmctl.output.summary import SELECTED_FIELDS, STEP_COLUMNS, common_summary
 from elmctl.rows.workers import Workers
 from elmctl.text import listed
 
@@ -37,8 +37,9 @@ _FREE_TO_CHANGE = ("data.path", "validation.path", "compute.")
 def run_summary(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
     selected = None
     if step := outcome.selected:
-        names = ("step", "nodes", "ridge", "train_error", "val_error", "val_se", "optimistic")
-        selected = {name: getattr(step, name) for name in names} | {"refitted": outcome.refitted}
+        selected = {name: getattr(step, name) for name in SELECTED_FIELDS} | {
+            "refitted": outcome.refitted
+        }
     return common_summary("run", outcome.status, experiment, outcome.threads) | {
         "engine": experiment.config.model.engine,
         "selected": selected,
@@ -46,7 +47,7 @@ def run_summary(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
         "baseline_error": outcome.baseline_error,
         "baseline_test_error": outcome.baseline_test_error,
         "steps_done": len(outcome.steps),
-        "total_s": sum(step.total_s for step in outcome.steps),
+        "total_s": outcome.total_s,
         "max_drift": max((step.drift for step in outcome.steps), default=None),
         "checks": [vars(check) for check in evaluate_checks(experiment.config.checks, outcome)],
         "advice": advice(experiment, outcome),

@@ -17,6 +17,7 @@ from elmctl.rows.workers import blas_libraries
 
 _FIELDS = [field.name for field in fields(Step)]
 STEP_COLUMNS = _FIELDS[: _FIELDS.index("entry") + 1]
+SELECTED_FIELDS = ("step", "nodes", "ridge", "train_error", "val_error", "val_se", "optimistic")
 
 
 def step_row(step: Step) -> Row:

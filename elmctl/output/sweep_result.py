@@ -13,7 +13,7 @@ from elmctl.output.folder import CONFIG, SUMMARY, UNFINISHED
 from elmctl.output.machine import Row, json_text, rows_csv
 from elmctl.output.page import Block, Facts, Grid, figure
 from elmctl.output.result import Result
-from elmctl.output.summary import common_summary
+from elmctl.output.summary import SELECTED_FIELDS, common_summary
 from elmctl.output.wording import describe_data
 from elmctl.text import counted
 
@@ -51,14 +51,13 @@ def write_sweep(
 def _run_row(trial: Trial) -> Row:
     outcome = trial.outcome
     selected = None if outcome.failure else outcome.selected
-    names = ("step", "nodes", "ridge", "train_error", "val_error", "val_se", "optimistic")
     return {
         **trial.setting,
         "seed": trial.seed,
         "status": outcome.status,
-        **{name: getattr(selected, name, None) for name in names},
+        **{name: getattr(selected, name, None) for name in SELECTED_FIELDS},
         "baseline_error": outcome.baseline_error,
-        "total_s": sum(step.total_s for step in outcome.steps),
+        "total_s": outcome.total_s,
         "error": str(outcome.failure or "") or None,
     }
 
