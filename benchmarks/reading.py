@@ -13,6 +13,7 @@ from harness import print_table, with_range
 
 from elmctl.config.schema import Data
 from elmctl.data.survey import survey_file
+from elmctl.storage.budget import Budget
 
 ROWS, ROUNDS = 1_000_000, 5
 
@@ -45,7 +46,9 @@ if __name__ == "__main__":
         path = Path(scratch) / "table.csv"
         for name, (table, dialect) in cases().items():
             table.to_csv(path, index=False, **dialect)
-            ours = partial(survey_file, Data.model_validate({"path": str(path), "target": "y"}))
+            ours = partial(
+                survey_file, Data.model_validate({"path": str(path), "target": "y"}), Budget.of()
+            )
             theirs = partial(pd.read_csv, path, **dialect)
             rows.append(
                 [name, with_range([seconds(ours) / seconds(theirs) for _ in range(ROUNDS)])]

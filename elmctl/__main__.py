@@ -1,3 +1,4 @@
 from elmctl.cli.app import main
 
-main()
+if __name__ == "__main__":  # the processes of a local cluster import this module too
+    main()

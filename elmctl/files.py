@@ -1,7 +1,7 @@
-"""Reading and writing whole files, with failures in the user's terms."""
+"""Reading and writing files, with failures in the user's terms."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -18,9 +18,14 @@ def shown(path: Path | str) -> str:
 
 
 def read_bytes(path: Path, most: int = -1) -> bytes:
+    with reading_failures(path), path.open("rb") as file:
+        return file.read(most)
+
+
+@contextmanager
+def reading_failures(path: Path) -> Iterator[None]:
     try:
-        with path.open("rb") as file:
-            return file.read(most)
+        yield
     except FileNotFoundError:
         hint = ""
         with suppress(OSError):
@@ -84,12 +89,20 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_text(path: Path, text: str, make_folder: bool = False) -> None:
-    write_bytes(path, text.encode("utf-8", "backslashreplace"), make_folder)
+    write_texts(path, [text], make_folder)
+
+
+def write_texts(path: Path, texts: Iterable[str], make_folder: bool = False) -> None:
+    _write(path, (text.encode("utf-8", "backslashreplace") for text in texts), make_folder)
 
 
 def write_bytes(path: Path, data: bytes, make_folder: bool = False) -> None:
+    _write(path, [data], make_folder)
+
+
+def _write(path: Path, parts: Iterable[bytes], make_folder: bool) -> None:
     if make_folder:
         with suppress(OSError):  # writing then fails, and says why
             path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as file:
-        file.write(data)
+        file.writelines(parts)

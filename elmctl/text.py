@@ -18,10 +18,11 @@ def quoted(value: object, longest: int = 60) -> str:
     return f"'{printable(text if len(text) <= longest else text[: longest - 3] + '...')}'"
 
 
-def listed(items: Iterable[object], most: int = 8) -> str:
+def listed(items: Iterable[object], most: int = 8, total: int = 0) -> str:
+    """`total` is for items that are only the first of many."""
     texts = [str(item) for item in items]
-    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest
+    more = max(total, len(texts)) - len(texts[:most])
+    return ", ".join(texts[:most]) + f" and {more} more" * bool(more)
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:

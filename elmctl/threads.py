@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from contextvars import ContextVar
@@ -42,9 +42,9 @@ class Threads:
         with self._settings:
             self._pool.shutdown(cancel_futures=True)
 
-    def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Results in the order of `items`, so that sums do not depend on the thread count."""
-        if self.threads == 1 or len(items) == 1:
+        if self.threads == 1 or (isinstance(items, Sized) and len(items) == 1):
             yield from map(work, items)
             return
         running: deque[Future[Result]] = deque()
@@ -55,5 +55,5 @@ class Threads:
         while running:
             yield running.popleft().result()
 
-    def each(self, work: Callable[[Item], object], items: Sequence[Item]) -> None:
+    def each(self, work: Callable[[Item], object], items: Iterable[Item]) -> None:
         deque(self.map(work, items), maxlen=0)

@@ -7,6 +7,7 @@ import numpy as np
 from elmctl.config.schema import Data
 from elmctl.data.labels import MISSING, Labels
 from elmctl.data.survey import survey_file
+from elmctl.storage.budget import Budget
 
 HEADER = ["größe", "depth", "city", "load"]
 ROWS = [
@@ -29,14 +30,16 @@ CLEAN = text_of()
 
 def survey(content, target="load", **settings):
     Path("table.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-    return survey_file(Data.model_validate({"path": "table.csv", "target": target, **settings}))
+    return survey_file(
+        Data.model_validate({"path": "table.csv", "target": target, **settings}), Budget.of()
+    )
 
 
 def cells(column):
     """A column's values, with None for a missing cell."""
     if isinstance(values := column.values, Labels):
-        return [None if code == MISSING else values.names[code] for code in values.codes]
-    return [None if np.isnan(value) else value for value in values]
+        return [None if code == MISSING else values.names[code] for code in values.codes[:]]
+    return [None if np.isnan(value) else value for value in values[:]]
 
 
 def used(found):

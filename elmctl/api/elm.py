@@ -22,6 +22,7 @@ from elmctl.experiment.history import entry_style
 from elmctl.experiment.workbench import Move, Workbench
 from elmctl.model.fitted import FittedModel
 from elmctl.rows.workers import Workers
+from elmctl.storage.budget import Budget
 
 
 class ELM:
@@ -58,7 +59,7 @@ class ELM:
             raise InputError(
                 f"the engine {config.model.engine} is for comparisons. Use ldl, inverse or direct."
             )
-        self._dataset = build_dataset(config, survey_arrays(matrix(X, "X"), targets))
+        self._dataset = build_dataset(config, survey_arrays(matrix(X, "X"), targets), Budget.of())
         unscored = config.model_copy(
             update={"validation": config.validation.model_copy(update={"method": "holdout"})}
         )
@@ -79,7 +80,7 @@ class ELM:
             )
 
         def change(move: Move) -> None:
-            bench.draw_panel(drawn, entry_style(entry, bench.style))
+            bench.draw_panel([entry_style(entry, bench.style)] * drawn)
             if drawn > count:
                 bench.stage_best(move, count, drawn)
             else:

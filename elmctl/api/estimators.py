@@ -13,10 +13,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from elmctl.api.runs import finished
 from elmctl.api.settings import IN_MEMORY, config_of, matrix
 from elmctl.arrays import Floats
-from elmctl.data.dataset import FEWEST_ROWS, Dataset, class_weighted
+from elmctl.data.dataset import Dataset, class_weighted
 from elmctl.data.in_memory import survey_arrays
 from elmctl.data.labels import Labels
 from elmctl.data.notation import label_key
+from elmctl.data.parts import FEWEST_ROWS
 from elmctl.errors import InputError
 from elmctl.experiment.run import prepare, run_experiment
 from elmctl.rows.workers import Workers

@@ -16,6 +16,7 @@ from elmctl.model import file
 from elmctl.model.fitted import FittedModel
 from elmctl.model.predict import predict_file
 from elmctl.rows.workers import Workers
+from elmctl.storage.budget import Budget
 
 # What `to_csv` writes, so that nothing is left to guess.
 _OWN_CSV = Reading.model_construct(encoding="utf-8", delimiter="comma", header=1, decimal="point")
@@ -83,9 +84,9 @@ class Model:
         else:
             return self._array_outputs(data)
         with Workers() as workers:
-            outputs, notes = predict_file(self._fitted, source, reading, workers)
-        log_notes(notes)
-        return outputs
+            outputs, notes = predict_file(self._fitted, source, reading, Budget.of(), workers)
+        log_notes(*notes)
+        return outputs[:]
 
     def _array_outputs(self, data: Any) -> Floats:
         """The columns are those of the training table, in order, without the targets."""
@@ -98,14 +99,14 @@ class Model:
             np.where(np.isin(columns[name], encoding.missing_numbers), np.nan, columns[name])
             for name in self.inputs
         ]
-        return self._fitted.network.outputs(encoding.encode(values, np.arange(len(values[0]))))
+        return self._fitted.network.outputs(encoding.encoded(values))
 
 
 def _index(data: Any) -> Any:
     return data.index if isinstance(data, pd.DataFrame) else None
 
 
-def log_notes(notes: list[str]) -> None:
+def log_notes(*notes: str) -> None:
     for note in notes:
         logging.getLogger("elmctl").info("%s", note)
 

@@ -11,11 +11,11 @@ import pandas as pd
 from elmctl.api.model import Model, log_notes
 from elmctl.api.settings import assignments, config_of
 from elmctl.config.load import load_config
+from elmctl.experiment.machine import workers_for
 from elmctl.experiment.run import Experiment, Outcome, prepare, run_experiment
 from elmctl.output.folder import RUN_FILES, claim_folder
 from elmctl.output.run_folder import run_into, run_summary
 from elmctl.output.summary import step_row
-from elmctl.rows.workers import Workers
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +44,9 @@ def run(
         if isinstance(config, Mapping)
         else load_config(Path(config), typed)
     )
-    with Workers(threads) as workers:
+    with workers_for(loaded.config.compute, threads, log_notes) as workers:
         experiment = prepare(loaded)
-        log_notes(experiment.dataset.notes)
+        log_notes(*experiment.notes)
         if out is None:
             return finished(experiment, run_experiment(experiment, workers))
         with claim_folder(Path(out), RUN_FILES, force) as folder:

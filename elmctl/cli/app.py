@@ -13,6 +13,7 @@ from elmctl import __version__
 from elmctl.cli import compare, diff, export, init, inspect, predict, report, run, sweep, validate
 from elmctl.errors import CLOSED_PIPE, INTERRUPTED, ClosedPipe, ElmctlError
 from elmctl.output.console import tell, write_result
+from elmctl.output.progress import showing_row_work
 
 app = typer.Typer(
     add_completion=False,
@@ -64,7 +65,8 @@ def main() -> NoReturn:
         if getattr(sys, name) is None:
             setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
     try:
-        app(prog_name="elmctl")
+        with showing_row_work():
+            app(prog_name="elmctl")
     except ClosedPipe:
         sys.exit(CLOSED_PIPE)
     except KeyboardInterrupt:
@@ -73,7 +75,7 @@ def main() -> NoReturn:
         tell("error", str(error))
         sys.exit(error.exit_code)
     except MemoryError:
-        tell("error", "out of memory. Use fewer nodes or rows; `elmctl validate` shows the need.")
+        tell("error", "out of memory. Set a lower compute.memory_limit, or use fewer nodes.")
     except Exception as error:
         if os.environ.get("ELMCTL_DEBUG"):
             raise

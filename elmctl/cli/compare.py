@@ -7,7 +7,7 @@ import typer
 
 from elmctl.cli import options
 from elmctl.errors import CHECK_FAILED, InputError, NumericalError
-from elmctl.output.console import tell
+from elmctl.output.console import note, tell
 from elmctl.text import quoted, suggestion
 
 DEFAULT_CONFIG = Path("config.yaml")
@@ -58,42 +58,40 @@ def compare(
     from elmctl.data.generated import friedman_csv
     from elmctl.engines import ENGINES
     from elmctl.experiment.compare import REFERENCE, compare_engines, prepare_comparison
+    from elmctl.experiment.machine import workers_for
     from elmctl.files import write_text
     from elmctl.output.compare_result import comparison_files, write_comparison
     from elmctl.output.folder import claim_folder
     from elmctl.output.progress import progress_bar
-    from elmctl.rows.workers import Workers
 
     names = _engine_names(variants)
     if config is None and DEFAULT_CONFIG.exists():
         config = DEFAULT_CONFIG
-        tell("note", f"no config given, so using ./{DEFAULT_CONFIG}.")
+        note(f"no config given, so using ./{DEFAULT_CONFIG}.")
+    if config is None:
+        note(f"no config given and no ./{DEFAULT_CONFIG}, so using a built-in generated problem.")
+        pruning = BUILT_IN_PRUNING * (not any(ENGINES[name].grows_only for name in names))
+        loaded = parse_config(
+            BUILT_IN_CONFIG + pruning, "the built-in config", Path(), overrides or ()
+        )
+    else:
+        loaded = load_config(config, overrides or ())
     with ExitStack() as stack:
-        workers = stack.enter_context(Workers(threads))
+        workers = stack.enter_context(workers_for(loaded.config.compute, threads, note))
         if config is None:
-            tell(
-                "note",
-                f"no config given and no ./{DEFAULT_CONFIG}, so using a built-in generated "
-                "problem.",
-            )
-            pruning = BUILT_IN_PRUNING * (not any(ENGINES[name].grows_only for name in names))
-            built_in = parse_config(
-                BUILT_IN_CONFIG + pruning, "the built-in config", Path(), overrides or ()
-            )
             folder = stack.enter_context(
                 claim_folder(out, [*comparison_files(names), BUILT_IN_DATA], force)
             )
             write_text(folder / BUILT_IN_DATA, friedman_csv(BUILT_IN_ROWS))
             experiment = prepare_comparison(
-                overridden_config(replace(built_in, folder=folder), (), "--set"), names
+                overridden_config(replace(loaded, folder=folder), (), "--set"), names
             )
         else:
-            experiment = prepare_comparison(load_config(config, overrides or ()), names)
+            experiment = prepare_comparison(loaded, names)
             folder = stack.enter_context(claim_folder(out, comparison_files(names), force))
-        for note in experiment.dataset.notes:
-            tell("note", note)
+        note(*experiment.notes)
         if experiment.config.checks.model_dump(exclude_none=True):
-            tell("note", "checks: are for `elmctl run`; compare goes by --tolerance.")
+            note("checks: are for `elmctl run`; compare goes by --tolerance.")
         with progress_bar(len({REFERENCE, *names}) + repeats * len(names)) as advance:
             comparison = compare_engines(experiment, names, repeats, tolerance, workers, advance)
         result = write_comparison(

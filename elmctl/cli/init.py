@@ -7,7 +7,7 @@ import typer
 
 from elmctl.cli import options
 from elmctl.errors import InputError
-from elmctl.output.console import tell, write_result
+from elmctl.output.console import note, write_result
 
 
 def init(
@@ -26,20 +26,20 @@ def init(
     from elmctl.data.source import STANDARD_INPUT
     from elmctl.experiment.recipe import recipe_for
     from elmctl.files import same_file, shown, write_text
+    from elmctl.globs import matching_files
 
-    section = data_section(
+    section, memory_limit = data_section(
         Data, {"path": data, "target": target, "task": task.value}, overrides or ()
     )
     if section.path == STANDARD_INPUT:
         raise InputError("a config needs a file to point at. Save the table first.")
-    if same_file(out, Path(section.path)):
+    if any(same_file(out, Path(file)) for file in matching_files(section.path)):
         raise InputError(f"--out {shown(out)} would replace the data. Choose another file.")
     if os.path.lexists(out) and not force:
         raise InputError(
             f"{shown(out)} exists. Add --force to replace it, or choose another --out."
         )
-    text, notes = recipe_for(section, out.parent)
-    for note in notes:
-        tell("note", note)
+    text, notes = recipe_for(section, out.parent, memory_limit)
+    note(*notes)
     write_text(out, text, make_folder=True)
     write_result(f"Wrote {shown(out)}. Next: elmctl run {shlex.quote(shown(out))}\n")

@@ -1,5 +1,5 @@
 from elmctl.cli import options
-from elmctl.output.console import tell
+from elmctl.output.console import note
 
 
 def inspect(
@@ -14,11 +14,11 @@ def inspect(
     from elmctl.config.schema import Data
     from elmctl.data.survey import survey_file
     from elmctl.output.inspection import inspection_result
+    from elmctl.storage.budget import Budget
 
-    section = data_section(
+    section, memory_limit = data_section(
         Data, {"path": data, "target": target, "task": task.value}, overrides or ()
     )
-    survey = survey_file(section, typed_targets=True)
+    survey = survey_file(section, Budget.for_one_pass(memory_limit), typed_targets=True)
     inspection_result(survey).print(form)
-    for note in survey.source.notes:
-        tell("note", note)
+    note(*survey.source.notes)

@@ -5,7 +5,7 @@ import typer
 
 from elmctl.cli import options
 from elmctl.errors import InputError
-from elmctl.output.console import tell
+from elmctl.output.console import note, tell
 from elmctl.output.folder import own_summary
 
 if TYPE_CHECKING:
@@ -39,14 +39,17 @@ def predict(
     """Predict a row for every row of a table."""
     from elmctl.config.load import data_section
     from elmctl.config.schema import Reading
-    from elmctl.files import same_file, shown, write_text
+    from elmctl.files import same_file, shown, write_texts
+    from elmctl.globs import matching_files
     from elmctl.model.file import FILE_NAME
     from elmctl.model.predict import predict_file
-    from elmctl.output.predictions import predictions_text
+    from elmctl.output.predictions import prediction_texts
     from elmctl.output.result import print_text
     from elmctl.rows.workers import Workers
+    from elmctl.storage.budget import Budget
 
-    reading, fitted = data_section(Reading, {}, overrides or ()), open_model(model)
+    reading, memory_limit = data_section(Reading, {}, overrides or ())
+    fitted = open_model(model)
     if reading.bad_rows == "skip":
         tell(
             "warning", "with data.bad_rows: skip, predictions may not line up with the file's rows."
@@ -55,14 +58,19 @@ def predict(
         raise InputError(
             f"--scores is for classes, and {shown(model)} is a regression. Leave it out."
         )
-    if out and any(same_file(out, source) for source in (Path(data), model, model / FILE_NAME)):
+    if out and any(
+        same_file(out, source)
+        for source in (*map(Path, matching_files(data)), model, model / FILE_NAME)
+    ):
         raise InputError(f"--out {shown(out)} would replace an input. Choose another file.")
     with Workers(threads) as workers:
-        outputs, notes = predict_file(fitted, data, reading, workers)
-    for note in notes:
-        tell("note", note)
-    text = predictions_text(fitted.encoding, outputs, scores, form)
+        outputs, notes = predict_file(
+            fitted, data, reading, Budget.for_one_pass(memory_limit), workers
+        )
+    note(*notes)
+    texts = prediction_texts(fitted.encoding, outputs, scores, form)
     if out is None or str(out) == "-":
-        print_text(text)
+        for text in texts:
+            print_text(text)
     else:
-        write_text(out, text, make_folder=True)
+        write_texts(out, texts, make_folder=True)

@@ -6,7 +6,7 @@ import typer
 from elmctl.cli import options
 from elmctl.errors import CHECK_FAILED, INTERRUPTED, InputError
 from elmctl.files import shown
-from elmctl.output.console import tell
+from elmctl.output.console import note, tell
 from elmctl.output.folder import CONFIG
 from elmctl.text import counted
 
@@ -32,25 +32,23 @@ def run(
 
     loaded = load_config(_config_path(config, out, resume, force), overrides or ())
 
+    from elmctl.experiment.machine import workers_for
     from elmctl.experiment.run import prepare
     from elmctl.output.folder import RUN_FILES, claim_folder, holds_results
     from elmctl.output.progress import progress_bar
     from elmctl.output.run_folder import run_into, steps_to_resume
-    from elmctl.rows.workers import Workers
 
-    with Workers(threads) as workers:
+    with workers_for(loaded.config.compute, threads, note) as workers:
         experiment = prepare(loaded)
-        for note in experiment.dataset.notes:
-            tell("note", note)
+        note(*experiment.notes)
         resuming = resume and out is not None and holds_results(out)
         with claim_folder(out, RUN_FILES, force, keep=resuming) as folder:
             earlier = steps_to_resume(folder, experiment) if resuming else []
             if earlier is None:
-                tell("note", f"the run in {shown(folder)} is complete already.")
+                note(f"the run in {shown(folder)} is complete already.")
             else:
                 if resume:
-                    tell(
-                        "note",
+                    note(
                         f"resuming after step {len(earlier)}."
                         if earlier
                         else "no step to resume from, so starting anew.",
@@ -98,7 +96,7 @@ def _print_run(folder: Path, form: str) -> None:
     with stored.reading():
         run_result(stored).print(form)
         for line in stored.summary["advice"]:
-            tell("note", line)
+            note(line)
         missed = [check for check in stored.summary["checks"] if not check["passed"]]
     for check in missed:
         tell("failed", describe_check(check) + ".")

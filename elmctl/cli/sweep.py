@@ -5,7 +5,7 @@ import typer
 
 from elmctl.cli import options
 from elmctl.errors import INTERRUPTED
-from elmctl.output.console import tell
+from elmctl.output.console import note, tell
 
 SAVE_EVERY = 1.0  # seconds of finished runs that a kill may cost
 
@@ -27,20 +27,20 @@ def sweep(
 ) -> None:
     """Repeat a run over settings and seeds, and rank the settings."""
     from elmctl.config.load import load_config
+    from elmctl.experiment.machine import workers_for
     from elmctl.experiment.sweep import Sweep, Trial, parse_axes
     from elmctl.files import shown
     from elmctl.output.folder import claim_folder
     from elmctl.output.progress import progress_bar
     from elmctl.output.sweep_result import SWEEP_FILES, TABLE, write_sweep
-    from elmctl.rows.workers import Workers
     from elmctl.text import counted
 
-    with Workers(threads) as workers:
-        planned = Sweep(load_config(config, overrides or ()), parse_axes(over or ()), seeds)
-        for note in planned.first.dataset.notes:
-            tell("note", note)
+    loaded, axes = load_config(config, overrides or ()), parse_axes(over or ())
+    with workers_for(loaded.config.compute, threads, note) as workers:
+        planned = Sweep(loaded, axes, seeds)
+        note(*planned.first.notes)
         if planned.base.config.checks.model_dump(exclude_none=True):
-            tell("note", "checks: are for `elmctl run`; a sweep does not apply them.")
+            note("checks: are for `elmctl run`; a sweep does not apply them.")
         with claim_folder(out, SWEEP_FILES, force) as folder:
             with progress_bar(planned.runs) as advance:
                 saved = monotonic()

@@ -5,7 +5,7 @@ import typer
 
 from elmctl.cli import options
 from elmctl.errors import InputError
-from elmctl.output.console import tell, write_result
+from elmctl.output.console import note, write_result
 
 
 def validate(
@@ -35,6 +35,5 @@ def validate(
     from elmctl.output.plan_result import plan_result
 
     experiment = prepare(loaded)
-    for note in experiment.dataset.notes:
-        tell("note", note)
+    note(*experiment.notes)
     plan_result(experiment).print(form)

@@ -17,9 +17,10 @@ from elmctl.config.document import KeyPath, Node, Parser, Place, Problem, refusa
 from elmctl.config.messages import dotted, located
 from elmctl.config.overrides import overridden
 from elmctl.config.plan import Plan, plan_schedule
-from elmctl.config.schema import FORMAT_VERSION, Config, Section
+from elmctl.config.schema import FORMAT_VERSION, Compute, Config, Section
 from elmctl.errors import InputError
 from elmctl.files import read_bytes
+from elmctl.globs import is_there
 from elmctl.text import byte_size, printable
 
 SectionType = TypeVar("SectionType", bound=Section)
@@ -87,17 +88,24 @@ def _checked(root: Node, folder: Path, problems: list[Problem]) -> LoadedConfig:
 
 def data_section(
     kind: type[SectionType], given: dict[str, Any], overrides: Sequence[str]
-) -> SectionType:
-    """The `data` keys for a command that takes no config file."""
+) -> tuple[SectionType, int | None]:
+    """The `data` keys and the memory limit, for a command that takes no config file."""
     root = Node({}, Place("the command line"))
     for assignment in overrides:
         root = overridden(root, assignment)
-        if not assignment.startswith("data."):
-            raise InputError(f"--set {printable(assignment)}: this command takes data.* keys only.")
-    try:
-        return kind.model_validate(given | root.plain().get("data", {}))
-    except ValidationError as error:
-        raise refusal(located(error, root, ("data",))) from None
+        if not assignment.startswith(("data.", "compute.memory_limit")):
+            raise InputError(
+                f"--set {printable(assignment)}: this command takes data.* keys only, and "
+                "compute.memory_limit."
+            )
+
+    def section(name: str, kind: type[Any], given: dict[str, Any]) -> Any:
+        try:
+            return kind.model_validate(given | root.plain().get(name, {}))
+        except ValidationError as error:
+            raise refusal(located(error, root, (name,))) from None
+
+    return section("data", kind, given), section("compute", Compute, {}).memory_limit
 
 
 def checked_entry(kind: type[SectionType], given: dict[str, Any]) -> SectionType:
@@ -192,7 +200,7 @@ def _resolved(config: Config, root: Node, folder: Path) -> Config:
                 *[Path(written)] * typed,
                 folder / written.replace("\\", "/"),
             ]
-            found = next(filter(os.path.exists, choices), choices[0])
+            found = next((choice for choice in choices if is_there(str(choice))), choices[0])
             section = section.model_copy(update={key: os.path.realpath(found)})
             config = config.model_copy(update={name: section})
     return config

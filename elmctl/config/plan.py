@@ -1,6 +1,6 @@
 """What a schedule will do, worked out and checked before any work starts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import count
@@ -47,6 +47,23 @@ def sees_targets(entry: Entry) -> bool:
 
 def stops_early(entry: Grow | Prune) -> bool:
     return entry.patience is not None or (isinstance(entry, Grow) and entry.until is not None)
+
+
+def upcoming_growth(
+    entries: Iterable[Entry], sizes: list[int], nodes: int
+) -> Iterator[tuple[Grow, int]]:
+    """The grow steps whose nodes are known already. The first entry has `sizes` left."""
+    for number, entry in enumerate(entries):
+        if isinstance(entry, Tune):
+            if entry.restyles:
+                return
+            continue
+        sizes = list(step_sizes(entry, nodes)) if number else sizes
+        if isinstance(entry, Grow):
+            yield from ((entry, size) for size in sizes)
+        if stops_early(entry):
+            return
+        nodes += sum(sizes) if isinstance(entry, Grow) else -sum(sizes)
 
 
 class ScheduleError(Exception):

@@ -52,7 +52,9 @@ class Reading(Section):
 
 
 class Data(Reading):
-    path: v.FilePath = Field(description="The table, relative to this file.")
+    path: v.FilePath = Field(
+        description="The table or a pattern such as parts/*.csv, relative to this file."
+    )
     target: v.Targets = Field(description="A column name, a position from 1, or a list of them.")
     task: Literal["auto", "regression", "classification"] = "auto"
     drop: v.Columns = Field((), description="Columns to leave out.")
@@ -164,6 +166,11 @@ class Tune(Section):
     inits: v.AtLeastOne[v.Init] | None = Field(None, description="The draws to try.")
     weight_scales: v.AtLeastOne[v.Scale] | None = Field(None, description="The scales to try.")
 
+    @property
+    def restyles(self) -> bool:
+        """Whether it draws the nodes anew."""
+        return any(name != "ridge" for name in self.tune)
+
     def conflicts(self) -> Iterator[Conflict]:
         for name in ("ridge", "activation", "init", "weight_scale"):
             if getattr(self, name + "s") is not None and name not in self.tune:
@@ -203,6 +210,16 @@ class Checks(Section):
 
 class Compute(Section):
     memory_limit: v.ByteCount | None = Field(None, description="Such as 4GB.")
+    backend: Literal["local", "dask"] | None = Field(
+        None, description="local, unless there is a scheduler."
+    )
+    scheduler: v.Address | None = Field(
+        None, description="A running Dask cluster, such as tcp://HOST:8786."
+    )
+
+    @property
+    def uses_dask(self) -> bool:
+        return self.backend == "dask" or (self.backend is None and self.scheduler is not None)
 
 
 class Config(Section):

@@ -166,6 +166,17 @@ def _byte_count(value: Any) -> int:
     return count
 
 
+def _address(value: Any) -> str:
+    found = re.fullmatch(
+        r"(?:(?:tcp|tls|wss?)://)?(?:[\w.-]+|\[[0-9a-fA-F:]+\]):([0-9]{1,5})/?",
+        str(value).strip(),
+        re.ASCII,
+    )
+    if not found or not 0 < int(found[1]) < 2**16:
+        raise ValueError("must be an address with a port, such as tcp://127.0.0.1:8786.")
+    return found[0].rstrip("/")
+
+
 _TEXT, _INTEGER, _NUMBER = {"type": "string"}, {"type": "integer"}, {"type": "number"}
 _SCALAR = {"type": ["string", "number", "boolean"]}
 
@@ -199,4 +210,5 @@ Header = Annotated[
 ]
 Delimiter = Annotated[str, *_parsed_by(_delimiter, _TEXT)]
 TextEncoding = Annotated[str, AfterValidator(_encoding)]
+Address = Annotated[str, *_parsed_by(_address, _TEXT)]
 ByteCount = Annotated[int, *_parsed_by(_byte_count, _INTEGER, _TEXT)]

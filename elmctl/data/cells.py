@@ -1,8 +1,9 @@
 """A column as text. Work on text is done once per distinct value."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -13,32 +14,58 @@ from elmctl.arrays import Bools, Ints
 
 @dataclass(frozen=True)
 class Cells:
-    """The cell of a row is `texts[codes[row]]`, trimmed."""
+    """The cell of a row is `texts[codes[row]]`, trimmed. Texts stand in order of appearance."""
 
     texts: list[str]
     codes: Ints
 
     @classmethod
-    def of(cls, pieces: Sequence["pd.Series[Any]"]) -> "Cells":
-        """From consecutive pieces of a column."""
-        texts: list[Any] = []
-        codes = []
-        for piece in pieces:
-            own, distinct = pd.factorize(piece.to_numpy())
-            if own.min() < 0:  # pandas has padded a short row
-                own, distinct = own % np.int64(len(distinct) + 1), np.append(distinct, "")
-            codes.append(own + np.int64(len(texts)))
-            texts += distinct.tolist()
-        merged, trimmed = pd.factorize(np.array([text.strip() for text in texts], dtype=object))
-        return cls(trimmed.tolist(), merged[np.concatenate(codes)])
+    def of(cls, column: "pd.Series[Any]") -> "Cells":
+        codes, distinct = pd.factorize(column.to_numpy())
+        texts = [text.strip() for text in distinct.tolist()]
+        texts += [""] * bool(codes.min() < 0)  # pandas has padded a short row
+        merged, trimmed = pd.factorize(np.array(texts, dtype=object))
+        return cls(trimmed.tolist(), merged.astype(np.int32)[codes])
 
     @cached_property
     def counts(self) -> Ints:
         return np.bincount(self.codes, minlength=len(self.texts))
 
+    @property
+    def bytes(self) -> int:
+        """Roughly."""
+        return self.codes.nbytes + sum(map(len, self.texts)) + 70 * len(self.texts)
+
     def among(self, words: frozenset[str]) -> Bools:
         """For each distinct text, whether it is one of `words`."""
         return np.fromiter(map(words.__contains__, self.texts), bool, len(self.texts))
 
-    def first_row(self, flagged_texts: Bools) -> int:
-        return int(np.argmax(flagged_texts[self.codes]))
+    def looked_up(self, index: dict[str, int], default: int) -> Ints:
+        """For each distinct text, its entry in `index`."""
+        return np.fromiter(map(index.get, self.texts, repeat(default)), np.int32, len(self.texts))
+
+
+@dataclass(frozen=True)
+class Tally:
+    """How often each text occurs in a whole column, in order of appearance."""
+
+    counts: dict[str, int]
+    others: int  # cells whose texts came too late to be counted singly
+
+    @classmethod
+    def of(cls, pieces: Iterable[Cells], most: float, always: frozenset[str]) -> "Tally":
+        """Of the first `most` texts and those in `always`, so that ids cannot fill the memory."""
+        counts: dict[str, int] = {}
+        others = 0
+        for cells in pieces:
+            if len(counts) < most:
+                wanted = np.arange(len(cells.texts))
+            else:
+                wanted = np.flatnonzero((cells.looked_up(counts, 0) > 0) | cells.among(always))
+            others += len(cells.codes)
+            for index, count in zip(wanted.tolist(), cells.counts[wanted].tolist(), strict=True):
+                text = cells.texts[index]
+                if len(counts) < most or text in counts or text in always:
+                    counts[text] = counts.get(text, 0) + count
+                    others -= count
+        return cls(counts, others)

@@ -1,10 +1,10 @@
 """A table's columns, and which of them the config names."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from elmctl.arrays import Bools, Floats
 from elmctl.config.document import KeyPath
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Data
@@ -12,7 +12,11 @@ from elmctl.data.kinds import written_kind
 from elmctl.data.labels import MISSING, Labels
 from elmctl.data.names import NoSuchColumn, find_column
 from elmctl.data.table import Table
+from elmctl.storage.paged import PAGE_ROWS, Paged, Series, derived, spans
+from elmctl.storage.shelf import Shelf
 from elmctl.text import listed, quoted
+
+Values = Paged | Labels  # numbers have NaN for a missing cell
 
 
 @dataclass
@@ -21,15 +25,24 @@ class Column:
     name: str
     kind: str  # numeric, categorical, or what it holds that makes it no input
     role: str = "input"  # or target, group, dropped (by the user), ignored (by us)
-    values: Floats | Labels | None = None
+    values: Values | None = None
     missing: int = 0
     unit: str = ""
     forced: bool = False  # the user gave its kind
 
 
-def present(values: Floats | Labels | None) -> Bools:
+def present(values: Values | None) -> Paged:
     assert values is not None
-    return values.codes != MISSING if isinstance(values, Labels) else ~np.isnan(values)
+    if isinstance(values, Labels):
+        return derived(values.codes, lambda codes: codes != MISSING)
+    return derived(values, lambda numbers: ~np.isnan(numbers))
+
+
+def all_present(columns: Sequence[Values | None], shelf: Shelf) -> Series:
+    """By row, whether it has a value in each of the columns."""
+    masks = [present(values) for values in columns]
+    blocks = spans(len(masks[0]), PAGE_ROWS)
+    return Series(shelf, (np.logical_and.reduce([mask[span] for mask in masks]) for span in blocks))
 
 
 def named_columns(

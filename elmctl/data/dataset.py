@@ -5,22 +5,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from elmctl.arrays import Floats, Ints
+from elmctl.arrays import Floats
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Config, Reading
-from elmctl.data.columns import Column, present
+from elmctl.data.columns import Column, Values, all_present
 from elmctl.data.encoding import CategoricalInput, Encoding, learn_categorical, learn_numeric
-from elmctl.data.labels import Labels
+from elmctl.data.labels import Labels, in_label_order
 from elmctl.data.matching import read_matching
+from elmctl.data.parts import divide
 from elmctl.data.source import Source
-from elmctl.data.splits import Splitter
 from elmctl.data.survey import Survey
-from elmctl.randomness import Stream, generator
-from elmctl.rows.rowset import RowSet
+from elmctl.progress import row_work
+from elmctl.rows.rowset import RowCollector, Rows, RowSet, block_spans
+from elmctl.storage.budget import Budget
+from elmctl.storage.paged import Paged, code_counts, count_where, derived, pages, selected
+from elmctl.storage.shelf import Shelf
 from elmctl.text import counted, listed, quoted
 
-DEFAULT_FRACTION = 0.2
-FEWEST_ROWS = 3
 TARGET_RANGE = 1e60  # a standard error takes the fourth power of a target
 METRICS = {
     "regression": ("rmse", "mse", "mae"),
@@ -33,28 +34,41 @@ class Dataset:
     task: str
     metric: str
     encoding: Encoding
-    training: RowSet
-    folds: Ints | None  # of each training row, for k-fold
-    validation: RowSet | None  # for hold-out
-    test: RowSet | None
+    training: Rows
+    folds: Paged | None  # of each training row, for k-fold
+    validation: Rows | None  # for hold-out
+    test: Rows | None
     rows_without_target: int
     bad_rows: int
     hashes: dict[str, str]  # SHA-256 of the data, validation and test files
     notes: list[str]  # a line for each guess made in reading
+    budget: Budget
+
+    @property
+    def parts(self) -> list[Rows]:
+        return [rows for rows in (self.training, self.validation, self.test) if rows is not None]
+
+    @property
+    def in_memory(self) -> bool:
+        return all(rows.in_memory for rows in self.parts)
 
 
-def build_dataset(config: Config, survey: Survey, test_seed: int | None = None) -> Dataset:
+def build_dataset(
+    config: Config, survey: Survey, budget: Budget, test_seed: int | None = None
+) -> Dataset:
     metric = _metric(config, survey.task)
-    rows, folds = _split(config, survey, config.seed if test_seed is None else test_seed)
-    encoding, used = _learn_encoding(config, survey, rows["training"])
+    seed, table_rows = config.seed if test_seed is None else test_seed, len(survey.has_target)
+    chosen, folds = divide(config, survey, seed, Shelf(budget.share / 8, 2 * table_rows))
+    encoding, used = _learn_encoding(config, survey, chosen["training"], budget)
     inputs = [column.values for column in used if column.values is not None]
     targets = [column.values for column in survey.targets if column.values is not None]
-    sets = {part: _encoded(encoding, inputs, targets, chosen) for part, chosen in rows.items()}
+    shelf = Shelf(budget.share, 8 * table_rows * (encoding.width + encoding.outputs))
+    sets = _encoded(encoding, inputs, targets, chosen, shelf)
 
     sources = {"data": survey.source}
     for part, path in (("validation", config.validation.path), ("test", config.data.test)):
         if isinstance(path, str):
-            sets[part], sources[part] = _further_file(path, config, encoding)
+            sets[part], sources[part] = _further_file(path, config, encoding, budget, shelf)
     _check_targets(sets, encoding, survey.source)
     dataset = Dataset(
         task=survey.task,
@@ -64,29 +78,28 @@ def build_dataset(config: Config, survey: Survey, test_seed: int | None = None) 
         folds=folds,
         validation=sets.get("validation"),
         test=sets.get("test"),
-        rows_without_target=int((~survey.has_target).sum()),
+        rows_without_target=survey.rows_without_target,
         bad_rows=survey.bad_rows,
-        hashes={part: source.digest() for part, source in sources.items()},
+        hashes={part: source.digest for part, source in sources.items()},
         notes=list(dict.fromkeys(n for source in sources.values() for n in source.located_notes())),
+        budget=budget,
     )
     if config.model.class_weight == "none":
         return dataset
-    counts = dataset.training.targets.sum(
-        axis=0
-    )  # each class weighs the same, and a row 1 on average
+    counts = dataset.training.target_sums()  # each class weighs the same, and a row 1 on average
     return class_weighted(dataset, counts.sum() / (len(counts) * counts))
 
 
-def _check_targets(sets: dict[str, RowSet], encoding: Encoding, source: Source) -> None:
+def _check_targets(sets: dict[str, Rows], encoding: Encoding, source: Source) -> None:
     for part, rows in sets.items():
-        size = float(np.abs(rows.targets).max())
+        size = max(float(np.abs(page).max()) for page in pages(rows.targets))
         if size > TARGET_RANGE or 0 < size < 1 / TARGET_RANGE:
             raise SettingError(
                 ("data", "target"),
                 f"its values reach {size:.0e}, too far from 1 to compute their errors. "
                 "Write them in other units.",
             )
-        seen = rows.targets.sum(axis=0).tolist()
+        seen = rows.target_sums().tolist()
         if lacking := [
             quoted(label)
             for label, there in zip(encoding.labels or (), seen, strict=False)
@@ -101,8 +114,8 @@ def _check_targets(sets: dict[str, RowSet], encoding: Encoding, source: Source) 
 def class_weighted(dataset: Dataset, per_class: Floats) -> Dataset:
     """The validation rows get weights too, for a refit."""
 
-    def weighted(rows: RowSet) -> RowSet:
-        return replace(rows, weights=rows.targets @ per_class)
+    def weighted(rows: Rows) -> Rows:
+        return replace(rows, weights=derived(rows.targets, lambda targets: targets @ per_class))
 
     validation = weighted(dataset.validation) if dataset.validation else None
     return replace(dataset, training=weighted(dataset.training), validation=validation)
@@ -124,66 +137,22 @@ def _metric(config: Config, task: str) -> str:
     return metric
 
 
-def _split(config: Config, survey: Survey, test_seed: int) -> tuple[dict[str, Ints], Ints | None]:
-    """The table's rows by part, and the folds of the training rows."""
-    validation, name = config.validation, survey.source.name
-    target = survey.targets[0].values
-    group = next((column.values for column in survey.with_role("group")), None)
-
-    def splitter(rows: Ints, stream: Stream) -> Splitter:
-        classes = (
-            target[rows].coded_as(in_label_order(target.names))
-            if isinstance(target, Labels)
-            else None
-        )
-        groups = group.codes[rows] if isinstance(group, Labels) else None
-        ordered = validation.split == "ordered"
-        seed = test_seed if stream == Stream.TEST_SPLIT else config.seed
-        return Splitter(len(rows), classes, groups, ordered, generator(seed, stream))
-
-    too_few = f"{name} has too few {'groups' if group else 'rows'}"
-    rows, parts, folds = np.flatnonzero(survey.has_target), {}, None
-    if len(rows) < FEWEST_ROWS:
-        raise survey.source.error(
-            f"only {counted(len(rows), 'row')} with a target. At least {FEWEST_ROWS} are needed."
-        )
-    fractions = []
-    if isinstance(config.data.test, float):
-        fractions.append(("test", ("data", "test"), config.data.test, Stream.TEST_SPLIT))
-    if validation.method == "holdout" and validation.path is None:
-        fraction = validation.fraction or DEFAULT_FRACTION
-        fractions.append(
-            ("validation", ("validation", "fraction"), fraction, Stream.VALIDATION_SPLIT)
-        )
-    for part, key, fraction, stream in fractions:
-        held = splitter(rows, stream).held_out(fraction)
-        parts[part], rows = rows[held], rows[~held]
-        if not held.any() or len(rows) < 2:
-            raise SettingError(
-                key,
-                f"{too_few} to hold out {fraction:g} and train on the rest. Lower it, or add data.",
-            )
-    if validation.method == "kfold":
-        folds = splitter(rows, Stream.VALIDATION_SPLIT).folds(validation.folds)
-        if len(np.unique(folds)) < validation.folds:
-            raise SettingError(
-                ("validation", "folds"),
-                f"{too_few} for {validation.folds} folds. Lower it, or add data.",
-            )
-    return {"training": rows, **parts}, folds
-
-
-def _learn_encoding(config: Config, survey: Survey, rows: Ints) -> tuple[Encoding, list[Column]]:
+def _learn_encoding(
+    config: Config, survey: Survey, training: Paged, budget: Budget
+) -> tuple[Encoding, list[Column]]:
     """The encoding, and the columns that it uses."""
     data, source = config.data, survey.source
     inputs, used, idle = [], [], []
     for column in survey.with_role("input"):
         values = column.values
         assert values is not None
+        shelf = Shelf(budget.share, 8 * len(training))
         if isinstance(values, Labels):
-            learnt = learn_categorical(column.name, values[rows], data.max_categories)
+            learnt = learn_categorical(
+                column.name, values.where(training, shelf), data.max_categories
+            )
         else:
-            learnt = learn_numeric(column.name, values[rows], data.scale)  # type: ignore[assignment]
+            learnt = learn_numeric(column.name, selected(values, training), data.scale, shelf)  # type: ignore[assignment]
         if learnt is None:
             idle.append(quoted(column.name))
             continue
@@ -207,7 +176,8 @@ def _learn_encoding(config: Config, survey: Survey, rows: Ints) -> tuple[Encodin
 
     target, labels = survey.targets[0].values, None
     if isinstance(target, Labels):
-        labels = in_label_order([target.names[code] for code in np.unique(target.codes[rows])])
+        counts = code_counts(selected(target.codes, training), len(target.names))
+        labels = in_label_order([target.names[code] for code in np.flatnonzero(counts)])
         if len(labels) < 2:
             raise SettingError(
                 ("validation", "split"),
@@ -228,41 +198,49 @@ def _learn_encoding(config: Config, survey: Survey, rows: Ints) -> tuple[Encodin
     return encoding, used
 
 
-def in_label_order(labels: Sequence[str]) -> tuple[str, ...]:
-    """Alphabetical, but with 2 before 10."""
-    return tuple(
-        sorted(labels, key=lambda label: (len(label) if label.isdigit() else 10**6, label))
-    )
-
-
 def _encoded(
     encoding: Encoding,
-    inputs: Sequence[Floats | Labels],
-    targets: Sequence[Floats | Labels],
-    rows: Ints,
-) -> RowSet:
-    encoded = encoding.encode(inputs, rows)
-    if isinstance(targets[0], Labels):
-        labels = targets[0].coded_as(encoding.labels or ())[rows]
-        return RowSet(
-            encoded, (labels[:, None] == np.arange(encoding.outputs)).astype(float), labels
-        )
-    return RowSet(encoded, np.column_stack([np.asarray(values)[rows] for values in targets]))
+    inputs: Sequence[Values],
+    targets: Sequence[Values],
+    chosen: dict[str, Paged],
+    shelf: Shelf,
+) -> dict[str, Rows]:
+    """The chosen rows of each part."""
+    encoded, parts = encoding.encoded(inputs), {part: RowCollector(shelf) for part in chosen}
+    labels = targets[0].coded_as(encoding.labels or ()) if isinstance(targets[0], Labels) else None
+    numbers = [values for values in targets if not isinstance(values, Labels)]
+    with row_work("encoding", len(encoded)) as work:
+        for span in block_spans(len(encoded), encoding.width + encoding.outputs):
+            if labels is None:
+                block = RowSet(encoded[span], np.column_stack([values[span] for values in numbers]))
+            else:
+                codes = labels[span]
+                block = RowSet(
+                    encoded[span],
+                    (codes[:, None] == np.arange(encoding.outputs)).astype(float),
+                    codes,
+                )
+            for part, collector in parts.items():
+                collector.add(block[chosen[part][span]])
+            work.advance(len(block))
+    return {part: collector.rows() for part, collector in parts.items()}
 
 
-def _further_file(path: str, config: Config, encoding: Encoding) -> tuple[RowSet, Source]:
+def _further_file(
+    path: str, config: Config, encoding: Encoding, budget: Budget, shelf: Shelf
+) -> tuple[Rows, Source]:
     # The training file's dialect is only the first guess: this file may come from elsewhere.
     data = config.data
     reading = Reading.model_construct(bad_rows=data.bad_rows, labels=data.labels)
     stated = None if data.decimal == "auto" else data.decimal
-    file = read_matching(path, reading, encoding, with_targets=True, stated_decimal=stated)
-    has_target = np.logical_and.reduce([present(values) for values in file.targets])
-    if not has_target.any():
-        raise file.table.source.error(
+    file = read_matching(path, reading, encoding, budget, with_targets=True, stated_decimal=stated)
+    table = file.table
+    has_target = all_present(file.targets, table.shelf)
+    without = count_where(has_target, np.logical_not)
+    if without == len(table):
+        raise table.source.error(
             "no row has a target, so nothing can be scored. Fill it in, or use another file."
         )
-    if not has_target.all():
-        file.table.note(f"left out {counted(int((~has_target).sum()), 'row')} without a target.")
-    return _encoded(
-        encoding, file.inputs, file.targets, np.flatnonzero(has_target)
-    ), file.table.source
+    if without:
+        table.note(f"left out {counted(without, 'row')} without a target.")
+    return _encoded(encoding, file.inputs, file.targets, {"": has_target}, shelf)[""], table.source

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 from elmctl.config.schema import Reading
 from elmctl.config.values import DELIMITERS
+from elmctl.data.cutting import Text
 from elmctl.data.expectation import Expectation
 from elmctl.data.header import fitted_header, guess_header, holds_units
 from elmctl.data.names import folded
 from elmctl.data.notation import MISSING_AMONG_NUMBERS, as_number, is_value
 from elmctl.data.records import SPACES, Record, split_records, usual_width
 from elmctl.data.source import Source
+from elmctl.errors import InputError
 from elmctl.text import counted
 
 SAMPLE_LINES = 300
@@ -24,11 +26,16 @@ class Dialect:
     header: Record | None  # with exactly `width` cells
     first_line: int  # where the rows may start
     sample: list[Record]  # some of the first rows
+    has_rows: bool  # or anything else under the header
 
 
-def find_dialect(source: Source, reading: Reading, expectation: Expectation) -> Dialect:
+class NoRows(InputError):
+    pass
+
+
+def find_dialect(source: Source, text: Text, reading: Reading, expectation: Expectation) -> Dialect:
     stated_line = reading.header if type(reading.header) is int else 0
-    lines = _first_lines(source.data, stated_line + SAMPLE_LINES)
+    lines = text.first_lines(stated_line + SAMPLE_LINES, stated_line + 50)
     for number in (*range(1, min(stated_line, len(lines) + 1)), *reading.skip_lines):
         if number <= len(lines):
             lines[number - 1] = ""
@@ -38,9 +45,10 @@ def find_dialect(source: Source, reading: Reading, expectation: Expectation) -> 
     if delimiter == "auto":
         delimiter = _likeliest_delimiter(lines, expectation)
     records = [record for record in split_records(lines, delimiter) if record.filled]
+    goes_on = len(lines) > stated_line + 50
     if not records:
-        raise source.error(
-            "there are no rows"
+        raise (InputError if goes_on else NoRows)(
+            f"{source.name}: there are no rows"
             + f" from line {stated_line} on" * bool(stated_line)
             + ". Check that this is the right file."
         )
@@ -73,17 +81,10 @@ def find_dialect(source: Source, reading: Reading, expectation: Expectation) -> 
             "them under data.missing)."
         )
         first = sample[0].line + sample.pop(0).text.count("\n") + 1
-    return Dialect(delimiter, width, header, first, sample[: max(20, SAMPLE_CELLS // width)])
-
-
-def _first_lines(data: bytes, count: int) -> list[str]:
-    """Fewer lines than `count` where they are very long."""
-    end = 0
-    for number in range(count):
-        end = data.find(b"\n", end) + 1
-        if not end or (end > 200_000 and number > count - SAMPLE_LINES + 50):
-            break
-    return data[: end or None].decode().split("\n")
+    has_rows = records[-1].line >= first or goes_on
+    return Dialect(
+        delimiter, width, header, first, sample[: max(20, SAMPLE_CELLS // width)], has_rows
+    )
 
 
 def _without_comments(records: list[Record]) -> list[Record]:

@@ -1,14 +1,20 @@
 """From columns to the model's inputs. Everything here is learnt from training rows alone."""
 
-from collections.abc import Sequence
-from typing import Annotated, Literal
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from math import sqrt
+from typing import Annotated, Any, Literal, cast
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from elmctl.arrays import Floats, Ints
+from elmctl.data.columns import Values
 from elmctl.data.labels import MISSING, Labels
 from elmctl.data.numbers import marker_values
+from elmctl.storage.paged import Paged, Series, count_where
+from elmctl.storage.shelf import Shelf
+from elmctl.storage.statistics import extremes, median, total
 
 
 class Stored(BaseModel):
@@ -73,40 +79,65 @@ class Encoding(Stored):
     def missing_numbers(self) -> list[float]:
         return marker_values(self.missing)
 
-    def encode(self, values: Sequence[Floats | Labels], rows: Ints) -> Floats:
-        """The (rows, width) inputs, from the values of each of `self.inputs`."""
-        encoded, start = np.zeros((len(rows), self.width)), 0
-        for column, cells in zip(self.inputs, values, strict=True):
+    def encoded(self, values: Sequence[Values]) -> Paged:
+        """The (rows, width) inputs, made as they are read from the values of `self.inputs`."""
+        columns = [
+            cells.coded_as(column.levels)
+            if isinstance(column, CategoricalInput) and isinstance(cells, Labels)
+            else cells
+            for column, cells in zip(self.inputs, values, strict=True)
+        ]
+        return _Encoded(self, cast(list[Paged], columns))
+
+
+@dataclass(frozen=True, eq=False)
+class _Encoded:
+    encoding: Encoding
+    columns: list[Paged]  # numbers, or codes of levels
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def __getitem__(self, rows: slice | Ints, /) -> Floats:
+        encoded, start = np.zeros((len(self.columns[0][rows]), self.encoding.width)), 0
+        for column, values in zip(self.encoding.inputs, self.columns, strict=True):
+            cells = values[rows]
             if isinstance(column, NumericInput):
-                assert isinstance(cells, np.ndarray)
-                numbers = cells[rows]
-                numbers[np.isnan(numbers)] = column.fill
-                encoded[:, start] = (numbers - column.centre) / column.scale
+                encoded[:, start] = (
+                    np.where(np.isnan(cells), column.fill, cells) - column.centre
+                ) / column.scale
             else:
-                assert isinstance(cells, Labels)
-                codes = cells[rows].coded_as(column.levels)
-                if column.missing_level:
-                    codes[codes == MISSING] = len(column.levels)
+                codes = (
+                    np.where(cells == MISSING, len(column.levels), cells)
+                    if column.missing_level
+                    else cells
+                )
                 known = np.flatnonzero(codes >= 0)
                 encoded[known, start + codes[known]] = 1.0
             start += column.width
         return encoded
 
 
-def learn_numeric(name: str, values: Floats, scaling: str) -> NumericInput | None:
-    """None if the training rows show no two different values."""
-    gaps = np.isnan(values)
-    known = values[~gaps]
-    if not len(known) or (low := float(known.min())) == (high := float(known.max())):
+def learn_numeric(
+    name: str, parts: Iterable[Floats], scaling: str, shelf: Shelf
+) -> NumericInput | None:
+    """From the training rows' values. None if they show no two different ones."""
+    known, rows = Series(shelf), 0
+    for part in parts:
+        known.append(part[~np.isnan(part)])
+        rows += len(part)
+    low, high = extremes(known)
+    if not low < high:
         return None
-    fill = float(np.median(known))
+    fill, gaps = median(known), rows - len(known)
     centre, scale = 0.0, 1.0
     if scaling == "standard":
-        filled = np.where(gaps, fill, values)
-        centre = float(filled.mean())
-        scale = float(((filled - centre) / (high - low)).std()) * (
-            high - low
-        )  # tiny units underflow
+        centre = (total(known) + gaps * fill) / rows
+
+        def squares(values: Any) -> Any:
+            return ((values - centre) / (high - low)) ** 2  # tiny units would underflow
+
+        scale = sqrt((total(known, squares) + gaps * squares(fill)) / rows) * (high - low)
     elif scaling == "minmax":
         centre, scale = low, high - low
     return NumericInput(name=name, fill=fill, centre=centre, scale=scale) if scale else None
@@ -118,7 +149,7 @@ def learn_categorical(name: str, labels: Labels, most: int) -> CategoricalInput 
         (-count, label) for label, count in zip(labels.names, counts.tolist(), strict=True) if count
     )
     levels = tuple(sorted(label for _, label in seen[:most]))
-    missing = bool((labels.codes == MISSING).any())
+    missing = bool(count_where(labels.codes, lambda codes: codes == MISSING))
     return (
         CategoricalInput(name=name, levels=levels, missing_level=missing)
         if len(seen) + missing > 1

@@ -46,7 +46,7 @@ def survey_arrays(
             Column(-1, "groups", "categorical", "group", Labels(list(map(str, distinct)), codes))
         )
     return Survey(
-        source=Source("the arrays", b"", "utf-8", lambda: ""),
+        source=Source("the arrays"),
         names=every_name,
         columns=columns,
         targets=[column for column in columns if column.role == "target"],

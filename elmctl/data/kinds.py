@@ -6,11 +6,14 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from elmctl.arrays import Floats
-from elmctl.data.notation import MISSING_AMONG_NUMBERS, as_number, is_date
+from elmctl.data.cells import Tally
+from elmctl.data.notation import as_number, is_date
 from elmctl.data.table import Table
+from elmctl.storage.paged import Paged, pages
+from elmctl.storage.statistics import extremes
 
 SAMPLE_ROWS = 2000
+DISTINCT_AMONG = 2**20  # first rows, in which different numbers are counted
 
 _KEY_WORDS = {"id", "uuid", "guid", "unnamed", "rownames", "rowid"}
 _ID_WORDS = _KEY_WORDS | {"index", "idx", "serial"}
@@ -30,13 +33,9 @@ def written_kind(table: Table, column: int) -> str:
     """numeric, date or text, by most of the cells: one typo must not change a column's kind."""
     if table.plain_numbers(column) is not None:
         return "numeric"
-    cells = table.cells(column)
-    if not set(table.reading.labels).isdisjoint(cells.texts):
+    if not set(table.reading.labels).isdisjoint(table.markers(column)):
         return "text"
-    missing = MISSING_AMONG_NUMBERS | set(table.reading.missing)
-    absent = cells.among(missing)
-    codes = cells.codes[~absent[cells.codes]] if absent.any() else cells.codes
-    sample = Counter(cells.texts[code] for code in codes[:: 1 + len(codes) // SAMPLE_ROWS].tolist())
+    sample = _sample(table, column)
     if not sample:
         return "text"
     if 5 * sum(count for text, count in sample.items() if is_date(text)) >= 4 * sample.total():
@@ -56,7 +55,21 @@ def written_kind(table: Table, column: int) -> str:
     return "text" if share > 0.5 or grades or codes_with_letters else "numeric"
 
 
-def number_kind(name: str, values: Floats) -> str:
+def _sample(table: Table, column: int) -> Counter[str]:
+    """Evenly spaced among the cells that are not missing."""
+    markers = table.markers(column)
+    stride = 1 + (len(table) - markers.total()) // SAMPLE_ROWS
+    sample, seen = Counter[str](), 0
+    for cells in table.cells(column):
+        codes = (
+            cells.codes[~cells.among(frozenset(markers))[cells.codes]] if markers else cells.codes
+        )
+        sample.update(cells.texts[code] for code in codes[-seen % stride :: stride].tolist())
+        seen += len(codes)
+    return sample
+
+
+def number_kind(name: str, values: Paged) -> str:
     """numeric, or why the numbers are no measurement: empty, constant, id, date or counter.
 
     A counter numbers the rows or rises with them, under a name that does not give it away.
@@ -65,25 +78,26 @@ def number_kind(name: str, values: Floats) -> str:
     whole = len(values) >= 5 and np.array_equal(head, np.round(head), equal_nan=True)
     if not whole and np.fmin.reduce(head) < np.fmax.reduce(head):
         return "numeric"
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    low, high = extremes(values)
     if np.isnan(low) or low == high:
         return "empty" if np.isnan(low) else "constant"
     if not whole:
         return "numeric"
     words = _words(name)
-    if words & _DATE_WORDS and _are_dates(values, low, high, surely=not words & {"time", "epoch"}):
+    if words & _DATE_WORDS and _are_dates(low, high, surely=not words & {"time", "epoch"}):
         return "date"
 
     rows, last_word = (
         len(values),
         re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name.strip(" ."))[-1].lower(),
     )
-    ascending = bool((np.diff(head) > 0).all() and (np.diff(values) > 0).all())
-    distinct = rows if ascending else len(pd.unique(values))
-    numbers_the_rows = distinct == rows and high - low < 2 * rows
+    ascending = _ascend(values)
+    judged = min(rows, DISTINCT_AMONG)
+    distinct = judged if ascending else len(pd.unique(values[:judged]))
+    numbers_the_rows = distinct == judged and high - low < 2 * rows
     if words & _KEY_WORDS and distinct > min(100, rows / 2):
         return "id"
-    if last_word in _NUMBERING_WORDS and distinct > 0.9 * rows >= 18:  # not `number of visits`
+    if last_word in _NUMBERING_WORDS and distinct > 0.9 * judged >= 18:  # not `number of visits`
         return "id"
     if numbers_the_rows and (words <= _COUNTER_WORDS or words & _ID_WORDS):
         return "id"
@@ -93,24 +107,34 @@ def number_kind(name: str, values: Floats) -> str:
     return "numeric"
 
 
-def _are_dates(values: Floats, low: float, high: float, surely: bool) -> bool:
+def _ascend(values: Paged) -> bool:
+    last = -np.inf
+    for page in pages(values):
+        if not (np.diff(page, prepend=last) > 0).all():
+            return False
+        last = page[-1]
+    return True
+
+
+def _are_dates(low: float, high: float, surely: bool) -> bool:
     """20240131; seconds or milliseconds since 1970; or a spreadsheet's day numbers."""
     epoch = any(5e8 * unit <= low <= high <= 4e9 * unit for unit in (1, 1000))
     days = surely and 20_000 <= low <= high <= 80_000
     return 19_000_101 <= low <= high <= 21_001_231 or epoch or days
 
 
-def text_kind(name: str, texts: list[str], counts: np.ndarray, most_categories: int) -> str:
-    """categorical, or why not: empty, constant, id or text. Missing cells are not among `texts`."""
+def text_kind(name: str, tally: Tally, most_categories: int) -> str:
+    """categorical, or why not: empty, constant, id or text. The tally omits missing cells."""
+    texts, counts = list(tally.counts), sorted(tally.counts.values())
     if not texts:
         return "empty"
-    cells = int(counts.sum())
-    mostly_single = 2 * len(texts) > cells and (len(texts) > 10 or len(texts) == cells > 4)
-    scattered = 2 * np.sort(counts)[-most_categories:].sum() < cells and len(texts) > 100
+    cells, distinct = sum(counts) + tally.others, len(texts) + tally.others
+    mostly_single = 2 * distinct > cells and (distinct > 10 or distinct == cells > 4)
+    scattered = 2 * sum(counts[-most_categories:]) < cells and distinct > 100
     sentences = np.mean([text.count(" ") for text in texts[:200]]) >= 3
     if mostly_single or scattered or (len(texts) > 30 and _words(name) & _ID_WORDS):
         return "text" if sentences else "id"
-    return "text" if sentences and 10 * len(texts) > cells and len(texts) >= 10 else "categorical"
+    return "text" if sentences and 10 * distinct > cells and distinct >= 10 else "categorical"
 
 
 def named_like_classes(name: str) -> bool:

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from elmctl.arrays import Ints
-from elmctl.data.cells import Cells
+from elmctl.data.cells import Tally
 from elmctl.data.names import folded
 from elmctl.data.notation import ALWAYS_MISSING, NOT_AVAILABLE, NOTHING, label_key
 from elmctl.data.table import Table
+from elmctl.storage.paged import Paged, Series, code_counts, derived, first_where, pages, selected
+from elmctl.storage.shelf import Shelf
 from elmctl.text import counted, quoted
 
 MISSING = -2
@@ -20,9 +22,9 @@ UNSEEN = -1
 @dataclass(frozen=True)
 class Labels:
     names: list[str]  # as typed
-    codes: Ints  # per row, an index into `names`, or MISSING
+    codes: Paged  # per row, an index into `names`, or MISSING, or UNSEEN past the names kept
 
-    def coded_as(self, known: Sequence[str]) -> Ints:
+    def coded_as(self, known: Sequence[str]) -> Paged:
         """Per row, an index into `known`, or MISSING, or UNSEEN."""
         index = {label_key(name): code for code, name in enumerate(known)}
         resaved = Counter(map(_as_resaved, known))
@@ -32,13 +34,21 @@ class Labels:
         lookup = [
             index.get(label_key(name), near.get(_as_resaved(name), UNSEEN)) for name in self.names
         ]
-        return np.array([*lookup, MISSING, UNSEEN])[self.codes]  # negative codes index from the end
+        # Negative codes index from the end.
+        return derived(self.codes, np.array([*lookup, MISSING, UNSEEN]).__getitem__)
 
-    def __getitem__(self, rows: Ints) -> "Labels":
-        return Labels(self.names, self.codes[rows])
+    def where(self, chosen: Paged, shelf: Shelf) -> "Labels":
+        return Labels(self.names, Series(shelf, selected(self.codes, chosen)))
 
     def counts(self) -> Ints:
-        return np.bincount(self.codes[self.codes >= 0], minlength=len(self.names))
+        return code_counts(pages(self.codes), len(self.names))
+
+
+def in_label_order(labels: Sequence[str]) -> tuple[str, ...]:
+    """Alphabetical, but with 2 before 10."""
+    return tuple(
+        sorted(labels, key=lambda label: (len(label) if label.isdigit() else 10**6, label))
+    )
 
 
 def _as_resaved(label: str) -> str:
@@ -48,15 +58,15 @@ def _as_resaved(label: str) -> str:
     return label_key(label).lstrip("0") or "0" if label_key(label).isdigit() else label
 
 
-def read_labels(table: Table, column: int, missing: frozenset[str]) -> Labels:
-    cells = table.cells(column)
+def read_labels(table: Table, column: int, missing: frozenset[str], tally: Tally) -> Labels:
     absent = {label_key(word) for word in missing}
     names: dict[str, tuple[int, str]] = {}
-    lookup = np.full(len(cells.texts), MISSING)
-    for index in np.argsort(-cells.counts, kind="stable").tolist():  # the usual spelling first
-        if (key := label_key(cells.texts[index])) not in absent:
-            lookup[index] = names.setdefault(key, (len(names), cells.texts[index]))[0]
-    return Labels([name for _, name in names.values()], lookup[cells.codes])
+    index = {}
+    for text in sorted(tally.counts, key=lambda t: -tally.counts[t]):  # the usual spelling first
+        key = label_key(text)
+        index[text] = MISSING if key in absent else names.setdefault(key, (len(names), text))[0]
+    codes = (cells.looked_up(index, UNSEEN)[cells.codes] for cells in table.cells(column))
+    return Labels([name for _, name in names.values()], Series(table.shelf, codes))
 
 
 def certainly_missing(table: Table) -> frozenset[str]:
@@ -71,14 +81,17 @@ def missing_words(
     A word such as NA is a label unless it is rare among the labels, or the file's number columns
     show it to be the file's word for a missing cell. A target needs both, or a very rare word.
     """
-    cells, missing = table.cells(column), set(certainly_missing(table))
+    counts, missing = table.tally(column).counts, set(certainly_missing(table))
     doubtful = (NOT_AVAILABLE | NOTHING) - missing - set(table.reading.labels)
-    flagged = cells.among(doubtful)
-    others = cells.counts[~flagged & ~cells.among(frozenset(missing))]
-    for index in np.flatnonzero(flagged).tolist():
-        word, count = cells.texts[index], int(cells.counts[index])
-        share = count / others.min() if len(others) else 0.0
-        if any(word in gaps.texts for gaps in _columns_with_gaps(table, number_columns)):
+    rarest = min(
+        (n for text, n in counts.items() if text not in doubtful and text not in missing), default=0
+    )
+    for word in filter(doubtful.__contains__, counts):
+        count = counts[word]
+        share = count / rarest if rarest else 0.0
+        if any(
+            word in table.markers(gapped) for gapped in _columns_with_gaps(table, number_columns)
+        ):
             is_missing = share < 0.5 or not is_target
         else:
             is_missing = word in NOT_AVAILABLE and share < 0.2
@@ -93,10 +106,14 @@ def missing_words(
     return frozenset(missing)
 
 
-def _columns_with_gaps(table: Table, columns: Sequence[int]) -> list[Cells]:
-    gapped = [c for c in columns if (v := table.plain_numbers(c)) is None or np.isnan(v).any()]
+def _columns_with_gaps(table: Table, columns: Sequence[int]) -> list[int]:
+    gapped = [
+        c
+        for c in columns
+        if (v := table.plain_numbers(c)) is None or first_where(v, np.isnan) is not None
+    ]
     table.load_cells(gapped)
-    return [table.cells(column) for column in gapped]
+    return gapped
 
 
 def note_spellings(table: Table, column: int, labels: Labels) -> None:

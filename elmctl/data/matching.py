@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from elmctl.arrays import Floats
 from elmctl.config.schema import Reading
+from elmctl.data.columns import Values
 from elmctl.data.encoding import CategoricalInput, Encoding
 from elmctl.data.expectation import Expectation
 from elmctl.data.labels import UNSEEN, Labels, certainly_missing, read_labels
@@ -13,20 +13,24 @@ from elmctl.data.names import matching
 from elmctl.data.notation import MISSING_AMONG_NUMBERS
 from elmctl.data.numbers import read_numbers
 from elmctl.data.table import Table
+from elmctl.storage.budget import Budget
+from elmctl.storage.paged import Paged, count_where
+from elmctl.storage.statistics import extremes
 from elmctl.text import counted, listed, quoted, suggestion
 
 
 @dataclass(frozen=True)
 class MatchedFile:
     table: Table
-    inputs: list[Floats | Labels]  # in the order of the encoding
-    targets: list[Floats | Labels]
+    inputs: list[Values]  # in the order of the encoding
+    targets: list[Values]
 
 
 def read_matching(
     path: str | bytes,
     reading: Reading,
     encoding: Encoding,
+    budget: Budget,
     with_targets: bool,
     stated_decimal: str | None = None,
 ) -> MatchedFile:
@@ -44,40 +48,41 @@ def read_matching(
         keep_empty_rows=not with_targets,
     )
     reading = reading.model_copy(update={"missing": (*reading.missing, *encoding.missing)})
-    table = Table(path, reading, expectation)
+    table = Table(path, reading, expectation, budget)
     names = [column.name for column in encoding.inputs] + list(encoding.targets) * with_targets
     columns = _locate(table, encoding, names)
 
     numbers, _ = read_numbers(table, [columns[name] for name in names if name not in levels])
     table.load_cells(columns[name] for name in levels)
-    values: list[Floats | Labels] = []
+    values: list[Values] = []
     for name in names:
         if name in levels:
             missing = (certainly_missing(table) | MISSING_AMONG_NUMBERS) - {
                 *levels[name],
                 *reading.labels,
             }
-            values.append(labels := read_labels(table, columns[name], missing))
+            tally = table.tally(columns[name], known=levels[name])
+            values.append(labels := read_labels(table, columns[name], missing, tally))
             _note_unseen(table, name, labels, levels[name], name in encoding.targets)
         else:
             values.append(numbers[columns[name]])
             _check_unit(table, columns[name], numbers[columns[name]], encoding.units.get(name, ""))
     count = len(encoding.inputs)
-    gaps = {n: int(np.isnan(numbers[columns[n]]).sum()) for n in names[:count] if n not in levels}
+    gaps = {n: count_where(numbers[columns[n]], np.isnan) for n in names[:count] if n not in levels}
     if cells := sum(gaps.values()):
         where = listed((quoted(name) for name in gaps if gaps[name]), 4)
         table.note(f"filled {counted(cells, 'missing cell')} in {where} with the training median.")
     return MatchedFile(table, values[:count], values[count:])
 
 
-def _check_unit(table: Table, column: int, values: Floats, trained: str) -> None:
+def _check_unit(table: Table, column: int, values: Paged, trained: str) -> None:
     unit, name = table.units.get(column, ""), quoted(table.names[column])
     if unit and trained and unit != trained:
         raise table.source.error(
             f"{name} is in {quoted(unit)}, and the model learnt it in {quoted(trained)}. "
             "Convert it."
         )
-    if trained == "%" and not unit and 0 < np.fmax.reduce(np.abs(values)) < 1:
+    if trained == "%" and not unit and 0 < max(map(abs, extremes(values))) < 1:
         raise table.source.error(
             f"{name} may hold shares, and the model learnt percentages. "
             "Write 0.5 as 50%, or as 0.5% if that is meant."
@@ -127,11 +132,13 @@ def _by_position(table: Table, encoding: Encoding, names: list[str]) -> dict[str
 def _note_unseen(
     table: Table, name: str, labels: Labels, known: tuple[str, ...], is_target: bool
 ) -> None:
-    unseen = labels.codes[labels.coded_as(known) == UNSEEN]
-    if len(unseen):
-        names = listed((quoted(labels.names[code]) for code in np.unique(unseen)), 3)
+    if unseen := count_where(labels.coded_as(known), lambda codes: codes == UNSEEN):
+        each_once = Labels(labels.names, np.arange(len(labels.names))).coded_as(known)[:]
+        names = listed(
+            (quoted(labels.names[code]) for code in np.flatnonzero(each_once == UNSEEN)), 3
+        )
         outcome = "they count as errors" if is_target else "they match no category"
         table.note(
             f"{quoted(name)} has labels that the model does not know ({names}) in "
-            f"{counted(len(unseen), 'row')}; {outcome}."
+            f"{counted(unseen, 'row')}; {outcome}."
         )

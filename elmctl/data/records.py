@@ -31,12 +31,12 @@ class Record(NamedTuple):
 
 
 def split_records(lines: Sequence[str], delimiter: str, first: int = 1) -> Iterator[Record]:
-    """The records from line `first` on."""
+    """`first` is the number of the first line."""
     quoted_cell = '[ ]*"(?:[^"]|"")*+"[ ]*'
     separator = re.escape(delimiter)
     cell = f'(?:{quoted_cell}|(?![ ]*")[^{separator}\n]*)'
     well_formed = re.compile(f"{cell}(?:{separator}{cell})*+")
-    index = first - 1
+    index = 0
     while index < len(lines):
         start, text, stray = index, lines[index], False
         index += 1
@@ -56,7 +56,7 @@ def split_records(lines: Sequence[str], delimiter: str, first: int = 1) -> Itera
                 text, index = whole, start + reader.line_num
             else:  # an unmatched quote would swallow the rows below it
                 cells, stray = text.split(delimiter), True
-        yield Record(start + 1, [cell.strip() for cell in cells], text, stray)
+        yield Record(first + start, [cell.strip() for cell in cells], text, stray)
 
 
 def usual_width(records: list[Record]) -> int:

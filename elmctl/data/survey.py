@@ -2,21 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from elmctl.arrays import Bools
 from elmctl.config.schema import Data
 from elmctl.data import kinds
+from elmctl.data.cells import Tally
 from elmctl.data.columns import Column, named_columns, present
 from elmctl.data.dialect import Dialect
 from elmctl.data.expectation import Expectation
-from elmctl.data.labels import certainly_missing, missing_words, note_spellings, read_labels
+from elmctl.data.labels import Labels, certainly_missing, missing_words, note_spellings, read_labels
 from elmctl.data.notation import MISSING_AMONG_NUMBERS, as_number
 from elmctl.data.numbers import read_numbers
 from elmctl.data.source import Source
 from elmctl.data.table import Table
 from elmctl.data.targets import guess_task, read_classes, rows_with_target
+from elmctl.storage.budget import Budget
+from elmctl.storage.paged import Paged, count_where
 from elmctl.text import listed, quoted
 
 _WHY_LEFT_OUT = {
@@ -37,20 +40,26 @@ class Survey:
     columns: list[Column]
     targets: list[Column]
     task: str
-    has_target: Bools  # by row
+    has_target: Paged  # by row
     dialect: Dialect | None = None  # None for arrays
     decimal: str | None = None
     bad_rows: int = 0
+
+    @cached_property
+    def rows_without_target(self) -> int:
+        return count_where(self.has_target, np.logical_not)
 
     def with_role(self, role: str) -> list[Column]:
         return [column for column in self.columns if column.role == role]
 
 
-def survey_file(data: Data, group: int | str | None = None, typed_targets: bool = False) -> Survey:
+def survey_file(
+    data: Data, budget: Budget, group: int | str | None = None, typed_targets: bool = False
+) -> Survey:
     """With `typed_targets`, as on a command line, a number is first taken for a name."""
     references = (*data.target, *data.drop, *data.numeric, *data.categorical)
     names = [reference for reference in references if isinstance(reference, str)]
-    table = Table(data.path, data, Expectation(names, targets=data.target))
+    table = Table(data.path, data, Expectation(names, targets=data.target), budget)
     if typed_targets:
         typed = tuple(str(t) if str(t) in table.names else t for t in data.target)
         data = data.model_copy(update={"target": typed})
@@ -74,7 +83,8 @@ def survey_file(data: Data, group: int | str | None = None, typed_targets: bool 
             if kind in _USELESS or (kind in _WHY_LEFT_OUT and not column.forced):
                 column.kind, column.role = kind, "ignored"
         elif column.role == "group":
-            column.values = read_labels(table, column.index, certainly_missing(table))
+            tally = table.tally(column.index, whole=True)
+            column.values = read_labels(table, column.index, certainly_missing(table), tally)
         column.missing = _missing_cells(table, column)
     _note_left_out(table, columns)
     has_target = rows_with_target(table, targets)
@@ -92,7 +102,7 @@ def survey_file(data: Data, group: int | str | None = None, typed_targets: bool 
 
 
 def _judge_numbers(table: Table, column: Column, task: str) -> str:
-    assert isinstance(column.values, np.ndarray)
+    assert column.values is not None and not isinstance(column.values, Labels)
     header, name = table.dialect.header, column.name
     if header is None or not header.cells[column.index]:
         # A first column without a name under a header is the index that pandas and R write.
@@ -109,15 +119,14 @@ def _judge_numbers(table: Table, column: Column, task: str) -> str:
 
 def _judge_labels(table: Table, column: Column, number_columns: Sequence[int], most: int) -> str:
     missing = missing_words(table, column.index, number_columns, is_target=False)
-    cells = table.cells(column.index)
-    there = ~cells.among(missing)
-    texts = [text for text, is_there in zip(cells.texts, there.tolist(), strict=True) if is_there]
-    column.missing = int(cells.counts[~there].sum())
+    tally = table.tally(column.index)
+    texts = {text: count for text, count in tally.counts.items() if text not in missing}
+    column.missing = sum(tally.counts.get(word, 0) for word in missing)
     if len(texts) == 1 and not column.missing:
         return "constant"
-    kind = kinds.text_kind(column.name, texts, cells.counts[there], most)
+    kind = kinds.text_kind(column.name, Tally(texts, tally.others), most)
     if kind == "categorical" or column.forced:
-        column.values = read_labels(table, column.index, missing)
+        column.values = read_labels(table, column.index, missing, tally)
         note_spellings(table, column.index, column.values)
         words = [quoted(text) for text in texts if not as_number(text)]
         if 0 < 2 * len(words) < len(texts) and not column.forced:
@@ -129,16 +138,13 @@ def _judge_labels(table: Table, column: Column, number_columns: Sequence[int], m
 
 
 def _missing_cells(table: Table, column: Column) -> int:
-    values = column.values
-    if values is None and (numbers := table.plain_numbers(column.index)) is not None:
-        values = numbers.astype(np.float64)
+    values = table.plain_numbers(column.index) if column.values is None else column.values
     if values is not None:
-        return int((~present(values)).sum())
+        return count_where(present(values), np.logical_not)
     if column.role == "ignored" and column.kind != "date":  # counted as it was judged
         return column.missing
-    cells = table.cells(column.index)
     words = certainly_missing(table) | (MISSING_AMONG_NUMBERS - {"None", "none"})
-    return int(cells.counts[cells.among(words)].sum())
+    return sum(table.markers(column.index)[word] for word in words)
 
 
 def _note_left_out(table: Table, columns: list[Column]) -> None:

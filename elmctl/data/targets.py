@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from elmctl.arrays import Bools
 from elmctl.config.load import SettingError
 from elmctl.data import kinds
-from elmctl.data.columns import Column, present
-from elmctl.data.labels import certainly_missing, missing_words, note_spellings, read_labels
+from elmctl.data.columns import Column, all_present
+from elmctl.data.labels import Labels, certainly_missing, missing_words, note_spellings, read_labels
 from elmctl.data.notation import MISSING_AMONG_NUMBERS, NOT_AVAILABLE, NOTHING
 from elmctl.data.table import Table
+from elmctl.storage.paged import Paged, count_where, pages
 from elmctl.text import counted, quoted
 
 MOST_CLASSES = 1000
@@ -27,14 +27,16 @@ def guess_task(table: Table, targets: list[Column]) -> str:
     if any(column.kind != "numeric" for column in targets):
         return "classification"
     name, values = targets[0].name, targets[0].values
-    assert isinstance(values, np.ndarray)
+    assert values is not None and not isinstance(values, Labels)
     if len(targets) > 1 or len(np.unique(values[:1000])) > MOST_NUMBERED_CLASSES + 1:
         return "regression"
-    distinct = pd.unique(values)
-    count = len(distinct := distinct[~np.isnan(distinct)])
-    if not np.array_equal(distinct, np.round(distinct)):
-        return "regression"
-    classes = count == 2 or (2 < count <= MOST_NUMBERED_CLASSES and kinds.named_like_classes(name))
+    distinct = np.zeros(0)
+    for page in pages(values):
+        distinct = np.union1d(distinct, pd.unique(page[~np.isnan(page)]))
+        if len(distinct) > MOST_NUMBERED_CLASSES or (distinct != np.round(distinct)).any():
+            return "regression"
+    count = len(distinct)
+    classes = count == 2 or (count > 2 and kinds.named_like_classes(name))
     task = "classification" if classes else "regression"
     if classes or count <= FEW_VALUES:
         table.note(
@@ -56,9 +58,10 @@ def read_classes(table: Table, targets: list[Column], number_columns: Sequence[i
     else:
         numbered = [target.index] * (kinds.written_kind(table, target.index) == "numeric")
         missing = missing_words(table, target.index, [*number_columns, *numbered], is_target=True)
-    labels = read_labels(table, target.index, missing)
+    tally = table.tally(target.index)
+    labels = read_labels(table, target.index, missing, tally)
     target.kind, target.values = "categorical", labels
-    classes, rows = len(labels.names), int(labels.counts().sum())
+    classes, rows = len(labels.names), int(labels.counts().sum()) + tally.others
     described = f"{quoted(target.name)} in {table.source.name}"
     if classes == 1:
         raise _refusal(
@@ -67,24 +70,26 @@ def read_classes(table: Table, targets: list[Column], number_columns: Sequence[i
         )
     if classes > MOST_CLASSES or (classes > FEW_VALUES and 2 * classes > rows):
         raise _refusal(
-            f"{described} has {classes:,} different values in {rows:,} rows, too many for "
+            f"{described} has {'over ' * bool(tally.others)}{classes:,} different values in "
+            f"{rows:,} rows, too many for "
             "classes. Choose another column, or set data.task: regression if these are numbers."
         )
     note_spellings(table, target.index, labels)
 
 
-def rows_with_target(table: Table, targets: list[Column]) -> Bools:
-    has_target = np.logical_and.reduce([present(target.values) for target in targets])
-    if not has_target.any():
+def rows_with_target(table: Table, targets: list[Column]) -> Paged:
+    has_target = all_present([target.values for target in targets], table.shelf)
+    without = count_where(has_target, np.logical_not)
+    if without == len(table):
         raise _refusal(f"no row of {table.source.name} has a value there. Choose another column.")
-    if not has_target.all():
+    if without:
         target = targets[0]
         if table.plain_numbers(target.index) is None:
-            cells = table.cells(target.index)
-            absent = {cells.texts[code] for code in np.unique(cells.codes[~present(target.values)])}
+            classes = target.values.names if isinstance(target.values, Labels) else ()
+            absent = set(table.markers(target.index)).difference(classes)
         else:  # a hint is not worth a second pass over the file
             absent = {row.cells[target.index] for row in table.dialect.sample}
         words = sorted(absent & (NOT_AVAILABLE | NOTHING) - set(table.reading.missing))
         why = f"; {quoted(words[0])} counts as missing (data.labels overrides)" if words else ""
-        table.note(f"left out {counted(int((~has_target).sum()), 'row')} without a target{why}.")
+        table.note(f"left out {counted(without, 'row')} without a target{why}.")
     return has_target

@@ -1,4 +1,4 @@
-"""The careful pass over an irregular file: it sorts rows from everything else, line by line."""
+"""The careful pass over an irregular stretch: it sorts rows from everything else, line by line."""
 
 import csv
 import io
@@ -7,12 +7,15 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from elmctl.config.schema import Reading
+from elmctl.data.cutting import Stretch
 from elmctl.data.dialect import Dialect
 from elmctl.data.notation import MISSING_AMONG_NUMBERS, as_number, is_value
 from elmctl.data.records import Record, split_records
 from elmctl.data.source import Source
 from elmctl.errors import InputError
 from elmctl.text import counted, listed, quoted
+
+BAD_ROWS = "with the wrong number of cells"
 
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 _STATISTIC = re.compile(r"(average|avg|mean|median|min|max|std|count):?", re.IGNORECASE)
@@ -46,23 +49,27 @@ def _footer_rows(rows: list[Record], labels: Sequence[str]) -> int:
 
 
 def tidy_rows(
-    source: Source, dialect: Dialect, reading: Reading, keep_empty: bool
-) -> tuple[bytes, list[int], int]:
-    """The rows as regular comma-separated text, the line of each, and the count of bad rows.
+    stretch: Stretch,
+    source: Source,
+    dialect: Dialect,
+    reading: Reading,
+    keep_empty: bool,
+    delimiter: str,
+) -> tuple[bytes, list[int], dict[str, list[int]]]:
+    """The rows as regular text with this delimiter, the line of each, and the lines skipped.
 
     With `keep_empty`, a row of empty cells between others stays a row.
     """
-    lines = source.data.decode().split("\n")
-    for number in reading.skip_lines:
-        if number <= len(lines):
-            lines[number - 1] = ""
+    lines = stretch.data.decode().split("\n")
+    for number in filter(stretch.lines.__contains__, reading.skip_lines):
+        lines[number - stretch.lines.start] = ""
     width, rows, bad = dialect.width, list[Record](), list[Record]()
     names = dialect.header.cells if dialect.header else []
     needed = max((index + 1 for index, name in enumerate(names) if name), default=width)
     skipped: dict[str, list[int]] = defaultdict(list)
     previous = None
     starts_with_values = all(is_value(row.cells[0]) for row in dialect.sample[:5])
-    for record in split_records(lines, dialect.delimiter, dialect.first_line):
+    for record in split_records(lines, dialect.delimiter, stretch.lines.start):
         cells = record.cells
         if not record.filled:
             if keep_empty and len(cells) == width:
@@ -85,24 +92,18 @@ def tidy_rows(
             )
         previous = record
 
-    while rows and not rows[-1].filled:
+    while stretch.last and rows and not rows[-1].filled:
         skipped["empty cells at the end"].insert(0, rows.pop().line)
-    for _ in range(_footer_rows(rows, reading.labels)):
+    for _ in range(_footer_rows(rows, reading.labels) if stretch.last else 0):
         skipped["totals"].insert(0, rows.pop().line)
     if bad and reading.bad_rows == "error":
         raise _ragged(source, bad, dialect)
     if bad:
-        skipped[f"{counted(len(bad), 'row')} with the wrong number of cells"] = [
-            r.line for r in bad
-        ]
-    for what, numbers in skipped.items():
-        source.notes.append(
-            f"skipped {what} on line{'s' * (len(numbers) > 1)} {listed(numbers, 5)}."
-        )
+        skipped[BAD_ROWS] = [record.line for record in bad]
 
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(row.cells for row in rows)
-    return text.getvalue().encode(), [row.line for row in rows], len(bad)
+    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(row.cells for row in rows)
+    return text.getvalue().encode(), [row.line for row in rows], skipped
 
 
 def _is_title(record: Record, width: int) -> bool:

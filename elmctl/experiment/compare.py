@@ -13,6 +13,7 @@ from elmctl.config.load import LoadedConfig, SettingError
 from elmctl.config.schema import Config
 from elmctl.engines import ENGINES
 from elmctl.errors import NumericalError
+from elmctl.experiment.diagnostics import spaced
 from elmctl.experiment.memory import require_memory
 from elmctl.experiment.records import Snapshot, Step
 from elmctl.experiment.run import Experiment, prepare, require_engine
@@ -22,7 +23,7 @@ from elmctl.experiment.workbench import Choices, Workbench
 from elmctl.rows.workers import Workers
 
 REFERENCE = "direct"
-MOST_PROBE_ROWS = 10_000
+FEWEST_PROBE_ROWS, MOST_PROBE_ROWS = 100, 10_000
 TIMES = ("features_s", "update_s", "score_s", "total_s")
 
 
@@ -154,8 +155,9 @@ def _disagreements(
     if snapshots is reference:
         return [0.0] * len(snapshots)
     dataset = experiment.dataset
-    inputs = (dataset.validation or dataset.training).inputs
-    inputs = inputs[:: -(-len(inputs) // MOST_PROBE_ROWS)]
+    rows = dataset.validation or dataset.training
+    affordable = dataset.budget.share // (16 * max((len(s.layer) for s in reference), default=1))
+    inputs = rows.inputs[spaced(rows, min(MOST_PROBE_ROWS, max(FEWEST_PROBE_ROWS, affordable)))]
     pairs = zip(_predictions(snapshots, inputs), _predictions(reference, inputs), strict=False)
     return [
         float(np.linalg.norm(own - exact) / (np.linalg.norm(exact) or 1.0)) for own, exact in pairs

@@ -7,7 +7,7 @@ import numpy as np
 from elmctl.arrays import Floats, Ints
 from elmctl.data.dataset import Dataset
 from elmctl.model.fitted import Network
-from elmctl.rows.rowset import RowSet
+from elmctl.rows.rowset import Rows, RowSet
 
 MOST_POINTS = 1000  # of a regression: more would not show in a plot
 MOST_LABELLED_ROWS = 20_000
@@ -15,9 +15,8 @@ MOST_LABELLED_ROWS = 20_000
 
 def validation_diagnostics(dataset: Dataset, networks: list[Network]) -> dict[str, Any]:
     """`networks` are the model on all training rows, and then each fold's."""
-    rows = dataset.validation or dataset.training
-    sample = _sample(rows)
-    rows = rows[sample]
+    scored = dataset.validation or dataset.training
+    rows = scored[sample := spaced(scored, _most_rows(dataset))]
     if dataset.folds is None:
         name = "validation" if dataset.validation else "training"
         return _described(dataset, name, rows, networks[0].outputs(rows.inputs))
@@ -27,12 +26,17 @@ def validation_diagnostics(dataset: Dataset, networks: list[Network]) -> dict[st
     return _described(dataset, "out-of-fold", rows, outputs)
 
 
-def diagnostics_on_test(dataset: Dataset, test: RowSet, outputs: Floats) -> dict[str, Any]:
-    return _described(dataset, "test", test[_sample(test)], outputs[_sample(test)])
+def diagnostics_on_test(dataset: Dataset, test: Rows, network: Network) -> dict[str, Any]:
+    rows = test[spaced(test, _most_rows(dataset))]
+    return _described(dataset, "test", rows, network.outputs(rows.inputs))
 
 
-def _sample(rows: RowSet) -> Ints:
-    most = MOST_POINTS if rows.labels is None else MOST_LABELLED_ROWS
+def _most_rows(dataset: Dataset) -> int:
+    most = MOST_POINTS if dataset.training.labels is None else MOST_LABELLED_ROWS
+    return max(MOST_POINTS, min(most, dataset.budget.share // (16 * dataset.encoding.width)))
+
+
+def spaced(rows: Rows, most: int) -> Ints:
     return np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int)
 
 

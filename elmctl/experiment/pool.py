@@ -24,7 +24,7 @@ from elmctl.rows.partition import Products
 class NodePool:
     def __init__(self, rows: RowGroups, layout: Layout) -> None:
         self.rows, self._layout = rows, layout
-        self.layer = HiddenLayer.empty(layout.groups[0].inputs.shape[1])
+        self.layer = HiddenLayer.empty(layout.groups[0].width)
         self.styles: list[NodeStyle] = []  # by slot
         self.products: list[Products] = []  # by view, for the slots from `panel_start` on
         self.panel_start = 0
@@ -36,7 +36,9 @@ class NodePool:
         return len(self.layer) - self._next_slot
 
     def is_ready(self, count: int, style: NodeStyle) -> bool:
-        return count <= self.waiting and self.styles[-1] == style
+        return count <= self.waiting and all(
+            self.styles[slot] == style for slot in self.peek(count).tolist()
+        )
 
     def peek(self, count: int) -> Ints:
         """The slots of the next `count` nodes."""
@@ -59,12 +61,12 @@ class NodePool:
         new_slots[kept] = np.arange(len(kept))
         return new_slots
 
-    def draw_panel(self, source: NodeSource, count: int, style: NodeStyle) -> None:
-        """Follows `keep_only`."""
+    def draw_panel(self, source: NodeSource, styles: list[NodeStyle]) -> None:
+        """A new node in each style. Follows `keep_only`."""
         start = len(self.layer)
-        nodes = source.draw(np.arange(self._next_id, self._next_id + count), style)
+        nodes = source.draw_mixed(self._next_id + np.arange(len(styles)), styles)
         self.layer = HiddenLayer.joined([self.layer, nodes])
-        self.styles += [style] * count
+        self.styles += styles
         self._compute_products(start)
 
     def redraw(
@@ -89,9 +91,8 @@ class NodePool:
         views = self._layout.views
         self.panel_start, self.products = start, []
         by_group = self.rows.products(self.layer, start, views[0].training)
-        self.rows.prepare(self.layer)
         total = reduce(add, by_group)
-        if len(by_group) > 1:  # a fold trains on the total less its own rows
+        if len(views) > 1:  # a fold trains on the total less its own rows
             for view, own in enumerate(by_group, start=1):
                 own.subtract_from(total)
                 own.silence(self._layout.barred(self.layer, view))

@@ -9,7 +9,7 @@ import yaml
 from elmctl.config.schema import FORMAT_VERSION, Config, Data
 from elmctl.data.dataset import build_dataset
 from elmctl.data.survey import survey_file
-from elmctl.experiment.memory import SAFE_SHARE, usable_memory
+from elmctl.storage.budget import Budget
 from elmctl.text import counted, printable
 
 FOLDS = 5
@@ -20,11 +20,12 @@ WORK = 4.5e11  # rows x nodes^2, the flops of one fit: some ten seconds on two c
 MOST_LINEAR_NODES = 1000
 
 
-def recipe_for(data: Data, folder: Path) -> tuple[str, list[str]]:
+def recipe_for(data: Data, folder: Path, memory_limit: int | None) -> tuple[str, list[str]]:
     """The text of a config to be saved in `folder`, and the notes on how the table was read."""
-    survey = survey_file(data, typed_targets=True)
+    budget = Budget.for_one_pass(memory_limit)
+    survey = survey_file(data, budget, typed_targets=True)
     trial = {"data": data, "validation": {"method": "loo"}, "schedule": [{"grow": 1}]}
-    dataset = build_dataset(Config.model_validate(trial), survey)
+    dataset = build_dataset(Config.model_validate(trial), survey, budget)
     encoding, rows = dataset.encoding, len(dataset.training)
 
     section = data.model_dump(mode="json", exclude_defaults=True)
@@ -45,6 +46,7 @@ def recipe_for(data: Data, folder: Path) -> tuple[str, list[str]]:
         *(f"  {key}: {_flow(value)}" for key, value in (chosen | section | chosen).items()),
         *(f"  # {printable(note)}" for note in survey.source.notes),
         *["  # test: 0.2   # set rows aside for one final, unbiased score"] * (data.test is None),
+        *[f"compute: {{memory_limit: {(memory_limit or 0) // 10**6}MB}}"] * bool(memory_limit),
     ]
     return "\n".join([*lines, schedule_text(rows, encoding.width, survey.task)]), dataset.notes
 
@@ -103,8 +105,7 @@ def _largest_model(rows: int) -> int:
         nodes = 2000 if rows >= 1500 else min(1500, max(500, 2 * rows))
     else:
         affordable = max(1000, int((WORK / rows) ** 0.5))
-        fitting = int(0.7 * SAFE_SHARE * usable_memory() / (8 * rows))  # of hidden outputs
-        nodes = max(100, min(MOST_NODES, int(0.6 * rows), affordable, fitting))
+        nodes = min(MOST_NODES, int(0.6 * rows), affordable)
     return nodes // 100 * 100
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from elmctl.config.load import LoadedConfig, SettingError
@@ -11,17 +12,20 @@ from elmctl.data.dataset import Dataset, build_dataset
 from elmctl.data.survey import Survey, survey_file
 from elmctl.engines import ENGINES
 from elmctl.errors import ElmctlError, InputError
+from elmctl.experiment.baseline import baseline_error
 from elmctl.experiment.diagnostics import diagnostics_on_test, validation_diagnostics
 from elmctl.experiment.history import PastModel, Standing
-from elmctl.experiment.memory import MemoryEstimate, require_memory
+from elmctl.experiment.machine import require_backend
+from elmctl.experiment.memory import MemoryPlan, memory_note, require_memory
 from elmctl.experiment.records import Snapshot, Step
 from elmctl.experiment.runner import Listener, Runner
-from elmctl.experiment.scoring import baseline_error, score_of
+from elmctl.experiment.scoring import network_error
 from elmctl.experiment.scratch import refitted
 from elmctl.experiment.selection import Selector
 from elmctl.experiment.workbench import Workbench
 from elmctl.model.fitted import FittedModel
 from elmctl.rows.workers import Workers
+from elmctl.storage.budget import Budget
 from elmctl.text import listed
 
 
@@ -32,7 +36,19 @@ class Experiment:
     config: Config
     plan: Plan
     dataset: Dataset
-    memory: MemoryEstimate
+    memory: MemoryPlan
+
+    @property
+    def notes(self) -> list[str]:
+        """A line for each guess made in reading, and for what the memory limit brings about."""
+        return [
+            *self.dataset.notes,
+            *filter(None, [memory_note(self.config, self.memory, self.dataset)]),
+        ]
+
+    @cached_property
+    def baseline_error(self) -> float:
+        return baseline_error(self.dataset, self.dataset.validation)
 
 
 def prepare(
@@ -40,8 +56,10 @@ def prepare(
 ) -> Experiment:
     try:
         require_engine(loaded.config)
-        survey = read(loaded.config.data, loaded.config.validation.group)
-        dataset = build_dataset(loaded.config, survey, test_seed)
+        require_backend(loaded.config.compute)
+        budget = Budget.of(loaded.config.compute.memory_limit)
+        survey = read(loaded.config.data, budget, loaded.config.validation.group)
+        dataset = build_dataset(loaded.config, survey, budget, test_seed)
         memory = require_memory(loaded.config, loaded.plan, dataset)
     except SettingError as error:
         raise loaded.locate(error) from None
@@ -75,6 +93,7 @@ class Outcome:
     selected: Step | None = None
     model: FittedModel | None = None
     refitted: bool = False
+    passes: int = 0  # over rows whose hidden outputs are not kept
     test_error: float | None = None
     baseline_test_error: float | None = None
     diagnostics: dict[str, Any] | None = None
@@ -82,9 +101,7 @@ class Outcome:
 
     @classmethod
     def before(cls, experiment: Experiment, workers: Workers) -> "Outcome":
-        return cls(
-            baseline_error(experiment.dataset, experiment.dataset.validation), workers.threads
-        )
+        return cls(experiment.baseline_error, workers.threads)
 
     @property
     def total_s(self) -> float:
@@ -107,6 +124,7 @@ def run_experiment(
     config, dataset = experiment.config, experiment.dataset
     outcome, selector = Outcome.before(experiment, workers), Selector(config.select)
     outcome.steps += earlier
+    passes_before = workers.passes
     for step in earlier:
         selector.offer(step, PastModel(earlier, step.step, config, dataset, workers))
 
@@ -132,6 +150,7 @@ def run_experiment(
             _finish(outcome, experiment, workers)
     except (ElmctlError, KeyboardInterrupt) as failure:
         outcome.failure = failure
+    outcome.passes = workers.passes - passes_before
     return outcome
 
 
@@ -159,7 +178,7 @@ def _finish(outcome: Outcome, experiment: Experiment, workers: Workers) -> None:
         network = refitted(layer, ridge, config.model.intercept, dataset, workers)
         outcome.model, outcome.refitted = FittedModel(network, dataset.encoding), True
     if dataset.test is not None:
-        outputs = outcome.model.network.outputs(dataset.test.inputs)
-        outcome.test_error = score_of(outputs, dataset.test, dataset.metric).error
-        outcome.diagnostics = diagnostics_on_test(dataset, dataset.test, outputs)
+        network = outcome.model.network
+        outcome.test_error = network_error(network, dataset.test, dataset, workers)
+        outcome.diagnostics = diagnostics_on_test(dataset, dataset.test, network)
         outcome.baseline_test_error = baseline_error(dataset, dataset.test)

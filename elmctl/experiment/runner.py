@@ -1,11 +1,11 @@
 """Walking through a schedule. Steps are made one by one and scored in batches."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from itertools import accumulate, islice, pairwise, takewhile
+from collections.abc import Callable, Sequence
+from itertools import islice
 
-from elmctl.config.plan import step_sizes, stops_early, would_leave_none
-from elmctl.config.schema import Entry, Grow, Prune, Tune
+from elmctl.config.plan import step_sizes, stops_early, upcoming_growth, would_leave_none
+from elmctl.config.schema import Entry, Grow, Tune
 from elmctl.errors import ElmctlError
 from elmctl.experiment.history import entry_style
 from elmctl.experiment.records import Snapshot, Step, id_ranges
@@ -13,9 +13,9 @@ from elmctl.experiment.scoring import Validated, interpolation_error, require_fi
 from elmctl.experiment.stopping import EarlyStop
 from elmctl.experiment.timing import Seconds, SharedWork
 from elmctl.experiment.workbench import Move, Workbench
+from elmctl.nodes.draw import NodeStyle
 from elmctl.rows.groups import PANEL
 
-BATCH_COLUMNS = 256  # in one scoring product
 # Nodes^2 x nodes changed: about half a second, for which finished steps may wait to be reported.
 # A clock would do too, but would make the rounding differ from run to run.
 BATCH_WORK = 2e9
@@ -106,61 +106,65 @@ class Runner:
         bench, size = self._bench, sizes[position]
         drawn = entry.candidates or size
         if not self._staged.nodes and not bench.pool.is_ready(
-            drawn, style := entry_style(entry, bench.style)
+            drawn, entry_style(entry, bench.style)
         ):
             self._report()
-            count, upcoming = drawn, self._upcoming(index, sizes, position)
-            while not entry.candidates and count < PANEL and (more := next(upcoming, 0)):
-                count += more
-            bench.draw_panel(count, style)
-            self._panel.add(Seconds(features=bench.clock.lap()), count)
+            styles = self._next_panel(index, sizes[position:])
+            bench.draw_panel(styles)
+            self._panel.add(Seconds(features=bench.clock.lap()), len(styles))
+        if not self._staged.nodes:
+            self._check_waiting()
         move = self._new_move("grow", index)
         if drawn > size:
             bench.stage_best(move, size, drawn)
         else:
             if not self._staged.nodes:
-                totals = accumulate(islice(sizes, position, None))
-                count = (
-                    size
-                    if entry.candidates
-                    else max(takewhile(lambda n: n <= bench.pool.waiting, totals))
-                )
+                count = size
+                for more in () if entry.candidates else islice(sizes, position + 1, None):
+                    if count >= min(PANEL, bench.memory.panel) or count + more > bench.pool.waiting:
+                        break
+                    count += more
                 self._staged.add(bench.stage(count, several_steps=count > size), count)
             self._staged.charge(move.seconds, size)
         self._panel.charge(move.seconds, drawn)
         bench.grow(move, size, drawn)
         self._queue(move)
 
-    def _upcoming(self, index: int, sizes: list[int], position: int) -> Iterator[int]:
-        """The sizes of the later grow steps that can share a panel with this one."""
-        yield from islice(sizes, position + 1, None)
-        current, usual = self._schedule[index], self._bench.style
-        assert isinstance(current, Grow)
-        nodes = self._bench.nodes + sum(sizes[position:])
-        for previous, entry in pairwise(islice(self._schedule, index, None)):
-            if isinstance(entry, Tune) or isinstance(previous, Tune) or stops_early(previous):
-                return
-            later = list(step_sizes(entry, nodes))
-            if isinstance(entry, Prune):
-                nodes -= sum(later)
-            elif entry.candidates or entry_style(entry, usual) != entry_style(current, usual):
-                return
-            else:
-                nodes += sum(later)
-                yield from later
+    def _next_panel(self, index: int, sizes: list[int]) -> list[NodeStyle]:
+        """The style of each node that the next pass takes on. The entry has `sizes` left."""
+        bench, styles = self._bench, list[NodeStyle]()
+        for entry, size in upcoming_growth(islice(self._schedule, index, None), sizes, bench.nodes):
+            if styles and entry.candidates and bench.memory.kept == "all":
+                break  # the products among candidates that lose are wasted
+            styles += [entry_style(entry, bench.style)] * (entry.candidates or size)
+            if len(styles) >= self._worth_a_pass(entry):
+                break
+        return styles
+
+    def _worth_a_pass(self, entry: Grow) -> int:
+        """Nodes. Where they may go unused, no more than it takes to make the pass itself cheap."""
+        bench = self._bench
+        if entry.candidates:
+            return min(PANEL, bench.memory.panel)
+        return (
+            min(max(PANEL, bench.nodes // 2), bench.memory.panel)
+            if stops_early(entry)
+            else bench.memory.panel
+        )
 
     def _queue(self, move: Move) -> None:
         bench = self._bench
         if move.action != "grow" or not bench.can_wait():
             bench.check([*(m for m in self._waiting if not m.checked), move])
-        bench.check_condition(move)
+        bench.check_condition(move, starts_batch=not self._waiting)
         if move.inverse_change and move.inverse_change.afresh:
             self._report()
         self._waiting.append(move)
         nodes, outputs = move.solutions[0].weights.shape
         columns = outputs + (move.inverse_change.N.shape[1] if move.inverse_change else 0)
         work = nodes**2 * (len(move.changed_ids[0]) + (move.action == "prune") * 10)
-        self._fullness += max(columns / BATCH_COLUMNS, work / BATCH_WORK)
+        work *= bench.memory.kept == "all"  # else a further pass costs more than any wait
+        self._fullness += max(columns / bench.memory.batch_columns, work / BATCH_WORK)
         if self._fullness >= 1:
             self._report()
 

@@ -1,18 +1,22 @@
 """Training and validation error of several steps at once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
 import numpy as np
 
-from elmctl.arrays import Floats
 from elmctl.data.dataset import Dataset
 from elmctl.errors import NumericalError
 from elmctl.experiment.fit import Fit, Solution
 from elmctl.experiment.leverage import InverseChange, leverage_through
 from elmctl.experiment.pool import NodePool
-from elmctl.rows.losses import Score, tally
-from elmctl.rows.rowset import RowSet
+from elmctl.model.fitted import Network
+from elmctl.rows.groups import RowGroups
+from elmctl.rows.losses import Score
+from elmctl.rows.partition import Models
+from elmctl.rows.rowset import Rows
+from elmctl.rows.workers import Workers
 
 # A left-out residual is divided by the slack, 1 - leverage, and loses up to eps / slack^2.
 SOUND_SLACK, LEAST_SLACK = 1e-5, 1e-7
@@ -46,21 +50,31 @@ class Scorer:
 
     def held_out(self, solutions: list[list[Solution]]) -> tuple[list[float], list[Validated]]:
         """Training and validation errors by step, from each fit's solutions."""
-        by_fit = [
-            self.on_rows(fit, own, fit.view.validation)
+        main, squared = self._fits[0], [solution.squared_error for solution in solutions[0]]
+        asked = [
+            (fit, own, fit.view.validation)
             for fit, own in zip(self._fits, solutions, strict=True)
             if fit.view.validation
         ]
-        validated = [across_folds(list(folds)) for folds in zip(*by_fit, strict=True)]
-        return self._training_errors(solutions[0]), validated
+        if self._metric not in ("rmse", "mse") or None in squared:
+            on_training, *by_fit = self.on_rows([(main, solutions[0], main.view.training), *asked])
+            training = [score.error for score in on_training]
+        else:
+            mean = np.array(squared) / (main.view.rows * len(main.view.target_mean))
+            training, by_fit = (
+                (np.sqrt(mean) if self._metric == "rmse" else mean).tolist(),
+                self.on_rows(asked),
+            )
+        return training, [across_folds(list(folds)) for folds in zip(*by_fit, strict=True)]
 
     def left_out(
         self, solutions: list[Solution], changes: list[InverseChange]
     ) -> tuple[list[float], list[Validated]]:
         fit, pool = self._fits[0], self._pool
-        training, left_out, slack = pool.rows.left_out_losses(
+        losses = pool.rows.left_out_losses(
             pool.layer, fit.stacked(solutions), self._metric, leverage_through(changes, fit), 0
         )
+        training, left_out, slack = losses.training, losses.left_out, losses.slack
         usable = int(np.argmin(np.append(slack > LEAST_SLACK, False)))
         for solution, least in zip(solutions, slack.tolist(), strict=True):
             if least < SOUND_SLACK:
@@ -68,18 +82,13 @@ class Scorer:
         errors = [score.error for score in training.scores(self._metric)]
         return errors[:usable], [Validated(s) for s in left_out.scores(self._metric)[:usable]]
 
-    def on_rows(self, fit: Fit, solutions: list[Solution], groups: list[int]) -> list[Score]:
-        losses = self._pool.rows.losses(
-            self._pool.layer, fit.stacked(solutions), self._metric, groups
-        )
-        return losses.scores(self._metric)
-
-    def _training_errors(self, solutions: list[Solution]) -> list[float]:
-        fit, squared = self._fits[0], [solution.squared_error for solution in solutions]
-        if self._metric not in ("rmse", "mse") or None in squared:
-            return [score.error for score in self.on_rows(fit, solutions, fit.view.training)]
-        mean = np.array(squared) / (fit.view.rows * len(fit.view.target_mean))
-        return (np.sqrt(mean) if self._metric == "rmse" else mean).tolist()
+    def on_rows(self, asked: Sequence[tuple[Fit, list[Solution], list[int]]]) -> list[list[Score]]:
+        """The scores of each fit's solutions on its groups, from one pass."""
+        models = [(fit.stacked(solutions), groups) for fit, solutions, groups in asked]
+        return [
+            own.scores(self._metric)
+            for own in self._pool.rows.losses(self._pool.layer, self._metric, models)
+        ]
 
 
 def interpolation_error() -> NumericalError:
@@ -89,10 +98,14 @@ def interpolation_error() -> NumericalError:
     )
 
 
-def score_of(outputs: Floats, rows: RowSet, metric: str) -> Score:
-    score = tally(outputs[:, None, :], rows, metric).scores(metric)[0]
+def network_error(network: Network, rows: Rows, dataset: Dataset, workers: Workers) -> float:
+    model = Models(network.output_weights[:, None, :], network.intercept[None, :])
+    groups = RowGroups([rows], workers, dataset.budget.share)
+    score = groups.losses(network.layer, dataset.metric, [(model, [0])])[0].scores(dataset.metric)[
+        0
+    ]
     require_finite(score)
-    return score
+    return score.error
 
 
 def require_finite(score: Score) -> None:
@@ -101,25 +114,3 @@ def require_finite(score: Score) -> None:
             "the predictions for held-out rows overflow. Look for a stray huge value in the data "
             "with `elmctl inspect`."
         )
-
-
-def baseline_error(dataset: Dataset, scored: RowSet | None) -> float:
-    """The error of always predicting the training mean or the commonest class.
-
-    On the `scored` rows, or if there are none, by the run's cross-validation.
-    """
-    training, folds, metric = dataset.training, dataset.folds, dataset.metric
-
-    def score(known: RowSet, rows: RowSet) -> Score:
-        mean = np.broadcast_to(known.targets.mean(axis=0), rows.targets.shape)
-        return score_of(mean, rows, metric)
-
-    if scored is not None:
-        return score(training, scored).error
-    if folds is not None:
-        each = [score(training[folds != f], training[folds == f]) for f in np.unique(folds)]
-        return across_folds(each).score.error
-    if training.labels is not None:  # leaving a row out would tip a tie against it, every time
-        return score(training, training).error
-    others = (training.targets.sum(axis=0) - training.targets) / (len(training) - 1)
-    return score_of(others, training, metric).error

@@ -1,6 +1,5 @@
 """Work from scratch on given nodes: for `select.refit`, and for the baselines that read rows."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +23,7 @@ def _fresh_fit(
     layer: HiddenLayer, ridge: float, layout: Layout, workers: Workers, kind: EngineKind = DIRECT
 ) -> Fit:
     """The equations of `layer` on the layout's one view, not yet solved."""
-    pool = NodePool(RowGroups(layout.groups, len(layer), workers), layout)
+    pool = NodePool(RowGroups(layout.groups, workers, layout.budget.share), layout)
     pool.replace_layer(layer)
     equations = NormalEquations(len(layer), len(layout.target_shift), ridge)
     fit = Fit(
@@ -51,10 +50,7 @@ def refitted(
     layer: HiddenLayer, ridge: float, intercept: bool, dataset: Dataset, workers: Workers
 ) -> Network:
     """The nodes and ridge, fitted to the training and held-out rows together."""
-    assert dataset.validation is not None
-    rows = RowSet.joined([dataset.training, dataset.validation])
-    layout = Layout.of(replace(dataset, training=rows, validation=None), intercept)
-    return fitted_network(layer, ridge, layout, workers)
+    return fitted_network(layer, ridge, Layout.of(dataset, intercept, refit=True), workers)
 
 
 class FitRows:
@@ -65,7 +61,7 @@ class FitRows:
 
     @cached_property
     def _rows(self) -> RowSet:
-        return RowSet.joined([self._layout.groups[group] for group in self._fit.view.training])
+        return RowSet.joined([self._layout.groups[group][:] for group in self._fit.view.training])
 
     def targets(self) -> Floats:
         return self._weighted(self._rows.targets - self._fit.view.target_mean)

@@ -37,6 +37,11 @@ def parse_axes(overs: Sequence[str]) -> dict[str, list[str]]:
         if key in axes or key == "seed":
             remedy = "Use --seeds N" if key == "seed" else "List all its values once"
             raise InputError(f"--over {printable(over)}: this key is varied already. {remedy}.")
+        if key in ("compute.backend", "compute.scheduler"):
+            raise InputError(
+                f"--over {printable(over)}: all runs of a sweep share one cluster. "
+                "Use --set, in a sweep for each."
+            )
         axes[key] = values
     return axes
 

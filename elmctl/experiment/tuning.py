@@ -87,17 +87,16 @@ class Tuner:
         paths = self.workers.map(
             lambda pair: _solutions(*pair, ridges), list(zip(judges, spectra, strict=True))
         )
-        by_fit = [
-            self.scorer.on_rows(fit, path, fit.view.validation)
-            for fit, path in zip(judges, list(paths), strict=True)
-        ]
+        by_fit = self.scorer.on_rows(
+            [(fit, path, fit.view.validation) for fit, path in zip(judges, paths, strict=True)]
+        )
         scores = [across_folds(list(folds)).score for folds in zip(*by_fit, strict=True)]
         return dict(zip(ridges.tolist(), scores, strict=True))
 
     def _left_out_scores(self, spectrum: Spectrum, ridges: Floats) -> dict[float, Score]:
         fit, layer = self.fits[0], self.pool.layer
         values, vectors = spectrum.eigenpairs()
-        directions = np.zeros((len(layer), len(values)))
+        directions = np.zeros((1 + int(fit.slots.max()), len(values)))
         directions[fit.slots] = vectors
         share = fit.view.centred / fit.view.weight
         mix = 1 / (values[:, None] + ridges)
@@ -105,8 +104,10 @@ class Tuner:
             directions, fit.means @ vectors, mix, share, cumulative=False, keep=False
         )
         models = fit.stacked(_solutions(fit, spectrum, ridges))
-        _, losses, slacks = self.pool.rows.left_out_losses(layer, models, self.metric, leverage, 0)
-        trials = zip(ridges.tolist(), losses.scores(self.metric), slacks, strict=True)
+        losses = self.pool.rows.left_out_losses(layer, models, self.metric, leverage, 0)
+        trials = zip(
+            ridges.tolist(), losses.left_out.scores(self.metric), losses.slack, strict=True
+        )
         return {ridge: score for ridge, score, slack in trials if slack > SOUND_SLACK}
 
 

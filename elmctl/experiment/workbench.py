@@ -21,7 +21,7 @@ from elmctl.experiment.fit import Fit, Solution
 from elmctl.experiment.history import Standing, model_style
 from elmctl.experiment.layout import Layout
 from elmctl.experiment.leverage import InverseChange, share_of_inverse, whole_inverse
-from elmctl.experiment.memory import slot_capacity
+from elmctl.experiment.memory import plan_memory
 from elmctl.experiment.pool import NodePool
 from elmctl.experiment.pruning import nodes_to_prune
 from elmctl.experiment.records import Snapshot, Tuned
@@ -74,8 +74,11 @@ class Workbench:
         self.layout = Layout.of(dataset, model.intercept)
         views, self._kind = self.layout.views, ENGINES[model.engine]
         self._source = NodeSource(config.seed, dataset.training.inputs, model.intercept)
+        self.memory = memory = plan_memory(config, plan, dataset)
+        groups = self.layout.groups
+        kept = {"all": range(len(groups)), "held-out": views[0].validation, "none": ()}[memory.kept]
         self.pool = NodePool(
-            RowGroups(self.layout.groups, slot_capacity(plan, len(views)), workers), self.layout
+            RowGroups(groups, workers, memory.chunks, kept, memory.slots), self.layout
         )
 
         def engine_for(fit: Fit) -> GrowingEngine:
@@ -124,10 +127,10 @@ class Workbench:
             fit.load(self.pool, np.searchsorted(ids, own))
             guard.update(partial(fit.engine.grow, len(own)), self.pool.layer)
 
-    def draw_panel(self, count: int, style: NodeStyle) -> None:
+    def draw_panel(self, styles: list[NodeStyle]) -> None:
         """Slots move, so no move may be waiting."""
         self._free_slots()
-        self.pool.draw_panel(self._source, count, style)
+        self.pool.draw_panel(self._source, styles)
 
     def stage(self, count: int, several_steps: bool) -> Seconds:
         """Ready the next `count` nodes of the pool for one or several grow steps."""
@@ -175,7 +178,8 @@ class Workbench:
 
     def tune(self, move: Move, entry: Tune) -> None:
         """Slots move, so no move may be waiting."""
-        self._free_slots()
+        if entry.restyles or not self.pool.waiting:  # else later steps still have use for the panel
+            self._free_slots()
         styles = list(self.pool.styles)
         move.changed_ids = [np.arange(0)] * len(self.fits)
         move.tuned = tuned = self._chosen(
@@ -220,14 +224,14 @@ class Workbench:
             move.seconds.update += self.clock.lap()
             move.checked = True
 
-    def check_condition(self, move: Move) -> None:
+    def check_condition(self, move: Move, starts_batch: bool = True) -> None:
         """For the latest move."""
         layer = self.pool.layer
         self._on_fits(
             lambda f: self._guards[f.index].check_condition(move.solutions[f.index], layer)
         )
         if self._leave_one_out:
-            self._refresh_leverage(move)
+            self._refresh_leverage(move, forgotten=starts_batch and self.memory.kept != "all")
         move.seconds.score += self.clock.lap()
 
     def _on_fits(self, work: Callable[[Fit], Choice]) -> list[Choice]:
@@ -259,11 +263,15 @@ class Workbench:
                 move.inverse_change = share_of_inverse(self.fits[0], positions, sign)
         move.seconds.score += self.clock.lap()
 
-    def _refresh_leverage(self, move: Move) -> None:
-        """Start afresh where a larger or a broken model would leave its rounding in this one."""
+    def _refresh_leverage(self, move: Move, forgotten: bool) -> None:
+        """Start afresh where a larger or a broken model would leave its rounding in this one.
+
+        Rows that keep no hidden outputs have `forgotten` their leverage after each batch.
+        """
         most, refactorings = self._leverage_basis
         if (
             move.inverse_change is None
+            or forgotten
             or 2 * self.nodes <= most
             or refactorings != self._guards[0].refactorings
         ):

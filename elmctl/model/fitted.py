@@ -7,6 +7,7 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.data.encoding import Encoding
 from elmctl.nodes.layer import HiddenLayer
+from elmctl.storage.paged import Paged
 
 CHUNK_CELLS = 4_000_000  # hidden outputs held at a time
 
@@ -17,9 +18,9 @@ class Network:
     output_weights: Floats  # (nodes, outputs)
     intercept: Floats  # (outputs,)
 
-    def outputs(self, inputs: Floats) -> Floats:
+    def outputs(self, inputs: Paged) -> Floats:
         """In the targets' units, or a score for each class."""
-        step = min(4096, max(1, CHUNK_CELLS // len(self.layer)))
+        step = min(4096, max(1, CHUNK_CELLS // max(self.layer.weights.shape)))
         chunks = (inputs[start : start + step] for start in range(0, len(inputs), step))
         with np.errstate(all="ignore"):
             return (

@@ -2,30 +2,35 @@
 
 import numpy as np
 
-from elmctl.arrays import Floats
 from elmctl.config.schema import Reading
 from elmctl.data.matching import read_matching
 from elmctl.model.fitted import FittedModel
+from elmctl.progress import row_work
+from elmctl.rows.rowset import block_spans
 from elmctl.rows.workers import Workers
-
-CHUNK_ROWS = 8192
+from elmctl.storage.budget import Budget
+from elmctl.storage.paged import Paged, Series
+from elmctl.storage.shelf import Shelf
 
 
 def predict_file(
-    model: FittedModel, path: str | bytes, reading: Reading, workers: Workers
-) -> tuple[Floats, list[str]]:
-    """The outputs for every row of the file, in order, and the notes on how it was read."""
-    file = read_matching(path, reading, model.encoding, with_targets=False)
-    table = file.table
+    model: FittedModel, path: str | bytes, reading: Reading, budget: Budget, workers: Workers
+) -> tuple[Paged, list[str]]:
+    """The outputs for every row of the file, in order, and the notes on how it was read.
 
-    def outputs_from(start: int) -> Floats:
-        rows = np.arange(start, min(start + CHUNK_ROWS, len(table)))
-        return model.network.outputs(model.encoding.encode(file.inputs, rows))
-
-    outputs = np.vstack(list(workers.map(outputs_from, range(0, len(table), CHUNK_ROWS))))
-    if not (finite := np.isfinite(outputs).all(axis=1)).all():
-        line = table.lines[int(finite.argmin())]
-        raise table.source.error(
-            "the prediction overflows. Look for a huge value in this row.", line
-        )
+    All are made before any is given out, so that a fault in the last row leaves no half result.
+    """
+    file = read_matching(path, reading, model.encoding, budget, with_targets=False)
+    table, inputs = file.table, model.encoding.encoded(file.inputs)
+    outputs = Series(Shelf(budget.share, 8 * len(table) * model.encoding.outputs))
+    chunks = block_spans(len(table), max(model.encoding.width + model.encoding.outputs, 64))
+    with row_work("predicting", len(table)) as work:
+        for chunk in workers.map(lambda span: model.network.outputs(inputs[span]), chunks):
+            if not (finite := np.isfinite(chunk).all(axis=1)).all():
+                row = len(outputs) + int(finite.argmin())
+                raise table.error(
+                    "the prediction overflows. Look for a huge value in this row.", row
+                )
+            outputs.append(chunk)
+            work.advance(len(chunk))
     return outputs, table.source.located_notes()

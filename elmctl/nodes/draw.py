@@ -12,6 +12,7 @@ from elmctl.nodes.activations import RADIAL, WARPED
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.nodes.warp import Warp
 from elmctl.randomness import Stream, generator
+from elmctl.storage.paged import Paged
 
 BATCH = 64  # consecutive ids that share a generator; part of what a seed means
 MOST_ANCHORS = 16_384
@@ -31,7 +32,7 @@ class NodeStyle:
 
 
 class NodeSource:
-    def __init__(self, seed: int, training_inputs: Floats, centred: bool) -> None:
+    def __init__(self, seed: int, training_inputs: Paged, centred: bool) -> None:
         self._seed = seed
         self._inputs = training_inputs
         self._centred = centred
@@ -47,8 +48,7 @@ class NodeSource:
         )
         if not self._centred:
             return layer
-        sample = self._inputs[self._anchors[:SHIFT_ROWS]]
-        return replace(layer, shifts=layer.outputs(sample).mean(axis=0))
+        return replace(layer, shifts=layer.outputs(self._shift_rows).mean(axis=0))
 
     def draw_mixed(self, ids: Ints, styles: Sequence[NodeStyle]) -> HiddenLayer:
         """The nodes with these ids, in any order, each in its own style."""
@@ -58,6 +58,10 @@ class NodeSource:
             places.append(alike[np.argsort(ids[alike])])
             layers.append(self.draw(ids[places[-1]], style))
         return HiddenLayer.joined(layers)[np.argsort(np.concatenate(places))]
+
+    @cached_property
+    def _shift_rows(self) -> Floats:
+        return self._inputs[self._anchors[:SHIFT_ROWS]]
 
     @cached_property
     def _warp(self) -> Warp:

@@ -65,6 +65,11 @@ def tell(kind: str, message: str) -> None:
         _discard(sys.stderr)
 
 
+def note(*messages: str) -> None:
+    for message in messages:
+        tell("note", message)
+
+
 def _discard(stream: TextIO) -> None:
     """Else Python reports the failure again as it flushes on exit."""
     with suppress(OSError):

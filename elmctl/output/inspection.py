@@ -6,12 +6,12 @@ import numpy as np
 
 from elmctl.config.values import DELIMITERS
 from elmctl.data.columns import Column
-from elmctl.data.dataset import in_label_order
-from elmctl.data.labels import Labels
+from elmctl.data.labels import Labels, in_label_order
 from elmctl.data.survey import Survey
 from elmctl.output.machine import Row
 from elmctl.output.page import Block, Facts, Grid
 from elmctl.output.result import Result
+from elmctl.storage.statistics import extremes, total
 from elmctl.text import counted, listed
 
 
@@ -25,7 +25,7 @@ def inspection_result(survey: Survey) -> Result:
     )
     missing, without = (
         sum(column.missing for column in survey.columns),
-        int((~survey.has_target).sum()),
+        survey.rows_without_target,
     )
     document = {
         "file": source.name,
@@ -89,8 +89,9 @@ def _column_row(column: Column) -> Row:
     row |= dict.fromkeys(("distinct", "min", "mean", "max"))
     if isinstance(values := column.values, Labels):
         row["distinct"] = len(values.names)
-    elif values is not None and len(known := values[~np.isnan(values)]):
-        row |= {"min": float(known.min()), "mean": float(known.mean()), "max": float(known.max())}
+    elif values is not None and (known := len(values) - column.missing):
+        low, high = extremes(values)
+        row |= {"min": low, "mean": total(values, np.nan_to_num) / known, "max": high}
     return row
 
 

@@ -5,7 +5,7 @@ import io
 import json
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 Row = dict[str, Any]
@@ -36,6 +36,13 @@ def rows_csv(rows: Sequence[Row], header: Sequence[str] = ()) -> str:
 
 def json_text(document: Any, indent: int | None = 2) -> str:
     return json.dumps(_finite(document), indent=indent, allow_nan=False) + "\n"
+
+
+def json_list(parts: Iterable[list[Any]]) -> Iterator[str]:
+    """The text of `json_text` for one list, from its parts. None may be empty."""
+    for number, items in enumerate(parts):
+        yield ("," if number else "[") + json_text(items).removeprefix("[").removesuffix("\n]\n")
+    yield "\n]\n"
 
 
 def _finite(value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from rich.cells import cell_len, set_cell_size
@@ -43,11 +43,11 @@ def figure(value: float | None, digits: int = 5) -> str:
     return f"{value:#.{digits}g}".rstrip(".") if value else "0"
 
 
-def as_terminal(blocks: Sequence[Block], plain: bool = False) -> str:
+def as_terminal(blocks: Sequence[Block]) -> str:
     parts = []
     for block in blocks:
         if isinstance(block, Grid):
-            parts.append(_terminal_grid(block, plain))
+            parts.append(_terminal_grid(block, _widths(block), plain=False))
         elif isinstance(block, Facts):
             width = max(len(label) for label, _ in block.pairs) + 2
             lines = (
@@ -62,9 +62,25 @@ def as_terminal(blocks: Sequence[Block], plain: bool = False) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def _terminal_grid(grid: Grid, plain: bool) -> str:
+def long_terminal(parts: Callable[[], Iterable[Grid]]) -> Iterator[str]:
+    """One plain grid from its parts, which are made twice: first for the widths."""
+    widths = [max(column) for column in zip(*map(_widths, parts()), strict=True)]
+    for number, grid in enumerate(parts()):
+        yield _terminal_grid(grid, list(widths), plain=True).split("\n", bool(number))[-1] + "\n"
+
+
+def long_markdown(parts: Iterable[Grid]) -> Iterator[str]:
+    for number, grid in enumerate(parts):
+        yield as_markdown([grid]).split("\n", 2 if number else 0)[-1]
+
+
+def _widths(grid: Grid) -> list[int]:
+    columns = zip(grid.header, *grid.rows, strict=True)
+    return [max(cell_len(printable(cell)) for cell in column) for column in columns]
+
+
+def _terminal_grid(grid: Grid, widths: list[int], plain: bool) -> str:
     table = [[printable(cell) for cell in row] for row in (grid.header, *grid.rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
     margin = 0 if grid.marked is None else 2
     texts = [column for column, side in enumerate(grid.align) if side == "<"]
     while texts and margin + sum(widths) + 2 * (len(widths) - 1) > WIDTH:

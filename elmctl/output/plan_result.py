@@ -3,7 +3,7 @@
 from elmctl.experiment.run import Experiment
 from elmctl.output.page import Facts, Grid
 from elmctl.output.result import Result
-from elmctl.output.summary import data_summary
+from elmctl.output.summary import compute_summary, data_summary
 from elmctl.output.wording import describe_data
 from elmctl.text import byte_size, counted, listed
 
@@ -27,7 +27,11 @@ def plan_result(experiment: Experiment) -> Result:
             "Schedule",
             f"at most {counted(plan.steps, 'step')} and {counted(plan.peak_nodes, 'node')}",
         ),
-        ("Memory", f"about {byte_size(memory.total)}, of a limit of {byte_size(memory.limit)}"),
+        (
+            "Memory",
+            f"about {byte_size(memory.total)}, of a limit of {byte_size(memory.limit)}"
+            + ", with the rows in chunks" * (memory.kept != "all"),
+        ),
     ]
     document = {
         "valid": True,
@@ -36,6 +40,7 @@ def plan_result(experiment: Experiment) -> Result:
         "peak_nodes": plan.peak_nodes,
         "memory_bytes": memory.total,
         "memory_limit_bytes": memory.limit,
+        "compute": compute_summary(experiment),
         "schedule": rows,
     }
     grid = Grid(["entry", "action", "steps", "nodes after"], cells, "><>>")

@@ -1,23 +1,44 @@
 """Predictions as text."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from elmctl.arrays import Floats
 from elmctl.data.encoding import Encoding
 from elmctl.data.names import unique_names
-from elmctl.output.machine import csv_lines, json_text
-from elmctl.output.page import Grid, as_markdown, as_terminal, figure
+from elmctl.output.machine import csv_lines, json_list
+from elmctl.output.page import Grid, figure, long_markdown, long_terminal
+from elmctl.storage.paged import Paged, spans
+
+BLOCK_CELLS = 100_000
 
 
-def predictions_text(encoding: Encoding, outputs: Floats, scores: bool, form: str) -> str:
-    header, rows = prediction_table(encoding, outputs, scores)
+def prediction_texts(encoding: Encoding, outputs: Paged, scores: bool, form: str) -> Iterator[str]:
+    """The text in parts, so that no length of it fills the memory."""
+    header = prediction_table(encoding, outputs[:0], scores)[0]
+    align = ("<" if encoding.labels else ">").ljust(len(header), ">")
+
+    def blocks() -> Iterator[list[list[Any]]]:
+        for span in spans(len(outputs), max(1, BLOCK_CELLS // encoding.outputs)):
+            yield prediction_table(encoding, outputs[span], scores)[1]
+
+    def grids() -> Iterator[Grid]:
+        for rows in blocks():
+            yield Grid(
+                header,
+                [[c if isinstance(c, str) else figure(c) for c in row] for row in rows],
+                align,
+            )
+
     if form == "csv":
-        return csv_lines([header, *rows])
-    if form == "json":
-        return json_text([dict(zip(header, row, strict=True)) for row in rows])
-    cells = [[cell if isinstance(cell, str) else figure(cell) for cell in row] for row in rows]
-    grid = Grid(header, cells, ("<" if encoding.labels else ">").ljust(len(header), ">"))
-    return as_markdown([grid]) if form == "markdown" else as_terminal([grid], plain=True)
+        yield csv_lines([header])
+        yield from map(csv_lines, blocks())
+    elif form == "json":
+        yield from json_list(
+            [dict(zip(header, row, strict=True)) for row in rows] for rows in blocks()
+        )
+    else:
+        yield from long_markdown(grids()) if form == "markdown" else long_terminal(grids)
 
 
 def prediction_table(

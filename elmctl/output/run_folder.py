@@ -47,6 +47,7 @@ def run_summary(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
         "baseline_error": outcome.baseline_error,
         "baseline_test_error": outcome.baseline_test_error,
         "steps_done": len(outcome.steps),
+        "passes": outcome.passes,
         "total_s": outcome.total_s,
         "max_drift": max((step.drift for step in outcome.steps), default=None),
         "checks": [vars(check) for check in evaluate_checks(experiment.config.checks, outcome)],

@@ -46,6 +46,15 @@ def data_summary(experiment: Experiment) -> dict[str, Any]:
     }
 
 
+def compute_summary(experiment: Experiment) -> dict[str, Any]:
+    return {
+        "backend": "dask" if experiment.config.compute.uses_dask else "local",
+        "chunked": experiment.memory.kept != "all",
+        "rows_on_disk": not experiment.dataset.in_memory,
+        "memory_limit_bytes": experiment.memory.limit,
+    }
+
+
 def common_summary(kind: str, status: str, experiment: Experiment, threads: int) -> dict[str, Any]:
     versions = {module.__name__: module.__version__ for module in (numpy, scipy, pandas)}
     return {
@@ -56,4 +65,5 @@ def common_summary(kind: str, status: str, experiment: Experiment, threads: int)
         "versions": {"elmctl": __version__, "python": platform.python_version(), **versions},
         "blas": blas_libraries(),
         "threads": threads,
+        "compute": compute_summary(experiment),
     }

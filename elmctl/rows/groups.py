@@ -1,94 +1,100 @@
-"""Groups of rows (training folds and held-out rows), split into partitions for the workers."""
+"""Groups of rows (training folds and held-out rows), and the sums that a run needs of them."""
 
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Collection, Sequence
+from functools import partial, reduce
 from itertools import pairwise
 from operator import add
 
 import numpy as np
 
-from elmctl.arrays import Floats, Ints
+from elmctl.arrays import Ints
 from elmctl.nodes.layer import HiddenLayer
+from elmctl.progress import row_work
 from elmctl.rows.losses import Losses
-from elmctl.rows.partition import Leverage, Models, Partition, Products
-from elmctl.rows.rowset import RowSet
+from elmctl.rows.partition import LeftOut, Leverage, Models, Partition, Products
+from elmctl.rows.passes import LocalRows, Pass, Request, Sums
+from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
 
 PANEL = 256  # nodes per product: wide enough to run at the processor's full speed
-PARTITION_ROWS = 2048
-
-
-def _partitioned(rows: RowSet, capacity: int) -> list[Partition]:
-    """An even number of equal parts. It follows from the rows alone, never from the threads."""
-    parts = 1 if len(rows) < 512 else 2 * -(-len(rows) // (2 * PARTITION_ROWS))
-    edges = [len(rows) * part // parts for part in range(parts + 1)]
-    return [Partition(rows[start:stop], capacity) for start, stop in pairwise(edges)]
 
 
 class RowGroups:
-    """Groups are known by their index in `sets`."""
+    """Groups are known by their index in `sets`. `LocalRows` explains the last arguments."""
 
-    def __init__(self, sets: Sequence[RowSet], capacity: int, workers: Workers) -> None:
-        self._workers = workers
-        self._outputs = sets[0].targets.shape[1]
-        self._groups = [_partitioned(rows, capacity) for rows in sets]
-
-    def _partitions(self, groups: Sequence[int]) -> list[Partition]:
-        return [partition for group in groups for partition in self._groups[group]]
+    def __init__(
+        self,
+        sets: Sequence[Rows],
+        workers: Workers,
+        chunk_bytes: int,
+        kept: Collection[int] = (),
+        capacity: int = 0,
+    ) -> None:
+        self._sets, self._workers, self._kept = sets, workers, kept
+        self._local = LocalRows(sets, workers, chunk_bytes, kept, capacity)
+        self._place = workers.cluster.holding(sets) if workers.cluster else self._local
 
     def products(self, layer: HiddenLayer, start: int, groups: Sequence[int]) -> list[Products]:
-        """For each group, the cross-products of the nodes from `start` on."""
+        """For each group, the cross-products of the nodes from `start` on.
+
+        It also brings all kept hidden outputs up to date, which `rearrange` counts on.
+        """
         new = len(layer) - start
-        totals = [
-            Products(
-                np.zeros((len(layer), new), order="F"),
-                np.zeros((new, self._outputs)),
-                np.zeros(new),
-            )
-            for _ in groups
-        ]
-        tasks = [
-            (total, partition)
-            for total, group in zip(totals, groups, strict=True)
-            for partition in self._groups[group]
-        ]
-        panels = max(1, round(new / PANEL))
-        for low, high in pairwise(start + new * panel // panels for panel in range(panels + 1)):
-            self._add_panel(layer[:high], low, slice(low - start, high - start), tasks)
-            for total in totals:  # mirror it, so that the block among new nodes is whole
-                above = total.cross[start:low, low - start : high - start]
-                total.cross[low:high, : low - start] = above.T
-        return totals
-
-    def _add_panel(
-        self, layer: HiddenLayer, low: int, columns: slice, tasks: list[tuple[Products, Partition]]
-    ) -> None:
-        parts = self._workers.map(lambda task: task[1].products(layer, low), tasks)
-        for (total, _), part in zip(tasks, parts, strict=True):
-            total.cross[: len(layer), columns] += part.cross
-            total.targets[columns] += part.targets
-            total.sums[columns] += part.sums
-
-    def prepare(self, layer: HiddenLayer) -> None:
-        """Bring every group's hidden outputs up to date, ahead of scoring."""
-        everything = self._partitions(range(len(self._groups)))
-        self._workers.each(lambda partition: partition.hidden(layer), everything)
+        count = max(1, round(new / PANEL))
+        # The longest first, so that the threads end together.
+        panels = list(pairwise(start + new * panel // count for panel in range(count + 1)))[::-1]
+        wanted = [partial(Partition.products, start=low, stop=high) for low, high in panels]
+        requests = dict.fromkeys(self._kept, ()) | dict.fromkeys(groups, wanted)
+        sums = self._sums("cross-products", Pass(layer, requests))
+        return [_joined([sums.pop((group, n)) for n in range(count)][::-1]) for group in groups]
 
     def rearrange(self, holes: Ints, movers: Ints, size: int) -> None:
-        for partition in self._partitions(range(len(self._groups))):
-            partition.rearrange(holes, movers, size)
+        self._local.rearrange(holes, movers, size)
 
     def losses(
-        self, layer: HiddenLayer, models: Models, metric: str, groups: Sequence[int]
-    ) -> Losses:
-        partitions = self._partitions(groups)
-        return reduce(add, self._workers.map(lambda p: p.losses(layer, models, metric), partitions))
+        self, layer: HiddenLayer, metric: str, asked: Sequence[tuple[Models, Sequence[int]]]
+    ) -> list[Losses]:
+        """Of each set of models on its groups, all in one pass."""
+        requests: dict[int, list[Request]] = {}
+        keys: list[list[tuple[int, int]]] = []
+        for models, groups in asked:
+            for group in groups:
+                requests.setdefault(group, []).append(
+                    partial(Partition.losses, models=models, metric=metric)
+                )
+            keys.append([(group, len(requests[group]) - 1) for group in groups])
+        nodes = max(len(models.weights) for models, _ in asked)
+        columns = max(models.offsets.size for models, _ in asked)
+        sums = self._sums("scoring", Pass(layer[:nodes], requests, columns))
+        return [reduce(add, (sums[key] for key in own)) for own in keys]
 
     def left_out_losses(
         self, layer: HiddenLayer, models: Models, metric: str, leverage: Leverage, group: int
-    ) -> tuple[Losses, Losses, Floats]:
-        results = self._workers.map(
-            lambda p: p.left_out_losses(layer, models, metric, leverage), self._groups[group]
+    ) -> LeftOut:
+        request = partial(
+            Partition.left_out_losses, models=models, metric=metric, leverage=leverage
         )
-        training, left_out, slack = zip(*results, strict=True)
-        return reduce(add, training), reduce(add, left_out), np.min(slack, axis=0)
+        nodes = max(len(models.weights), len(leverage.directions))
+        columns = 2 * models.offsets.size + len(leverage.mix) // 4
+        return self._sums("scoring", Pass(layer[:nodes], {group: [request]}, columns))[group, 0]
+
+    def _sums(self, activity: str, work: Pass) -> Sums:
+        rows = sum(len(self._sets[group]) for group in work.requests if group not in self._kept)
+        self._workers.passes += bool(rows)
+        with row_work(activity, rows) as progress:
+            return self._place.sums(work, progress.advance)
+
+
+def _joined(panels: list[Products]) -> Products:
+    """Each panel reaches down to its own last node. Mirroring fills in the rest."""
+    if len(panels) == 1:
+        return panels[0]
+    nodes, new = len(panels[-1].cross), sum(len(panel.sums) for panel in panels)
+    start, cross = nodes - new, np.empty((nodes, new), order="F")
+    for panel in panels:
+        high, low = len(panel.cross), len(panel.cross) - len(panel.sums)
+        cross[:high, low - start : high - start] = panel.cross
+        cross[low:high, : low - start] = panel.cross[start:low].T
+    return Products(
+        cross, np.vstack([p.targets for p in panels]), np.concatenate([p.sums for p in panels])
+    )

@@ -23,6 +23,11 @@ class Products:
             self.cross + other.cross, self.targets + other.targets, self.sums + other.sums
         )
 
+    def __iadd__(self, other: "Products") -> "Products":
+        for own, more in zip(vars(self).values(), vars(other).values(), strict=True):
+            own += more
+        return self
+
     def silence(self, nodes: Bools) -> None:
         """Make these nodes orthogonal to all else, so that their weights come out zero."""
         start = len(nodes) - len(self.sums)
@@ -59,6 +64,17 @@ class Leverage:
     keep: bool  # whether the last model's leverage is kept for later calls
 
 
+@dataclass(frozen=True)
+class LeftOut:
+    training: Losses
+    left_out: Losses
+    slack: Floats  # (models,) the least 1 - leverage
+
+    def __add__(self, other: "LeftOut") -> "LeftOut":
+        slack = np.minimum(self.slack, other.slack)
+        return LeftOut(self.training + other.training, self.left_out + other.left_out, slack)
+
+
 class Partition:
     def __init__(self, rows: RowSet, capacity: int) -> None:
         self.rows = rows
@@ -80,12 +96,12 @@ class Partition:
             self._hidden[:, hole] = self._hidden[:, mover]
         self._filled = min(self._filled, size)
 
-    def products(self, layer: HiddenLayer, start: int) -> Products:
-        """The cross-products of the nodes from `start` on."""
-        hidden = self.hidden(layer)
+    def products(self, layer: HiddenLayer, start: int, stop: int) -> Products:
+        """The cross-products of the nodes from `start` to `stop` with all nodes up to `stop`."""
+        hidden = self.hidden(layer)[:, :stop]
         new = hidden[:, start:]
         weighted = new if self.rows.weights is None else new * self.rows.weights[:, None]
-        cross = np.empty((len(layer), new.shape[1]), order="F")
+        cross = np.empty((stop, new.shape[1]), order="F")
         np.matmul(weighted.T, hidden[:, :start], out=cross[:start].T)
         cross[start:] = weighted.T @ new  # numpy halves the work when both sides are one array
         against = weighted.T @ np.column_stack([self.rows.targets, np.ones(len(new))])
@@ -96,8 +112,7 @@ class Partition:
 
     def left_out_losses(
         self, layer: HiddenLayer, models: Models, metric: str, leverage: Leverage
-    ) -> tuple[Losses, Losses, Floats]:
-        """Training losses, leave-one-out losses, and each model's least 1 - leverage."""
+    ) -> LeftOut:
         projected = self.hidden(layer)[:, : len(leverage.directions)] @ leverage.directions
         projected -= leverage.offsets
         leverages = np.square(projected, out=projected) @ leverage.mix
@@ -113,7 +128,9 @@ class Partition:
         fitted, targets = self._predictions(layer, models), self.rows.targets[:, None, :]
         usable = np.where(slack > 0, slack, 1.0)[:, :, None]  # the caller refuses the others
         left_out = targets + (fitted - targets) / usable
-        return tally(fitted, self.rows, metric), tally(left_out, self.rows, metric), slack.min(0)
+        return LeftOut(
+            tally(fitted, self.rows, metric), tally(left_out, self.rows, metric), slack.min(0)
+        )
 
     def _predictions(self, layer: HiddenLayer, models: Models) -> Floats:
         nodes, count, outputs = models.weights.shape

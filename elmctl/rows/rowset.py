@@ -1,19 +1,27 @@
 """Encoded rows."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from elmctl.arrays import Bools, Floats, Ints
+from elmctl.storage.paged import Paged, Series, spans
+from elmctl.storage.shelf import Shelf
+
+BLOCK_CELLS = 2**19  # inputs and targets read at a time
+FEWEST_BLOCK_ROWS = 512
 
 
 @dataclass(frozen=True, eq=False)
-class RowSet:
-    inputs: Floats  # (rows, inputs)
-    targets: Floats  # (rows, outputs); one-hot for classes
-    labels: Ints | None = None  # (rows,) class numbers; -1 for a class that training never saw
-    weights: Floats | None = None  # (rows,) weights in the training loss
+class Rows:
+    """They may be on disk. Indexing reads some."""
+
+    inputs: Paged  # (rows, inputs)
+    targets: Paged  # (rows, outputs); one-hot for classes
+    labels: Paged | None = None  # (rows,) class numbers; -1 for a class that training never saw
+    weights: Paged | None = None  # (rows,) weights in the training loss
 
     def __len__(self) -> int:
         return len(self.inputs)
@@ -21,7 +29,63 @@ class RowSet:
     def __getitem__(self, which: slice | Ints | Bools) -> "RowSet":
         return RowSet(*(None if part is None else part[which] for part in vars(self).values()))  # type: ignore[arg-type]
 
+    @property
+    def width(self) -> int:
+        return self.inputs[:0].shape[1]
+
+    @property
+    def outputs(self) -> int:
+        return self.targets[:0].shape[1]
+
+    @property
+    def bytes(self) -> int:
+        return 8 * len(self) * (self.width + self.outputs)
+
+    @property
+    def in_memory(self) -> bool:
+        return isinstance(self.inputs, np.ndarray)
+
+    def spans(self) -> Iterator[slice]:
+        return block_spans(len(self), self.width + self.outputs)
+
+    def by_fold(self, folds: Paged) -> Iterator[tuple[int, "RowSet"]]:
+        """All rows, in blocks of one fold each."""
+        for span in self.spans():
+            block, own = self[span], folds[span]
+            yield from ((fold, block[own == fold]) for fold in np.unique(own).tolist())
+
+    def target_sums(self) -> Floats:
+        return np.sum([self.targets[span].sum(axis=0) for span in self.spans()], axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class RowSet(Rows):
+    """Rows in memory."""
+
+    inputs: Floats
+    targets: Floats
+    labels: Ints | None = None
+    weights: Floats | None = None
+
     @classmethod
     def joined(cls, sets: Sequence["RowSet"]) -> "RowSet":
         columns = zip(*(vars(rows).values() for rows in sets), strict=True)
         return cls(*(None if parts[0] is None else np.concatenate(parts) for parts in columns))  # type: ignore[arg-type]
+
+
+class RowCollector:
+    def __init__(self, shelf: Shelf) -> None:
+        self._fields: dict[str, Series] = defaultdict(lambda: Series(shelf))
+
+    def add(self, block: RowSet) -> None:
+        for name, part in vars(block).items():
+            if part is not None:
+                self._fields[name].append(part)
+
+    def rows(self) -> Rows:
+        """With plain arrays, if the shelf holds them in memory."""
+        return Rows(**{name: series.settled() for name, series in self._fields.items()})
+
+
+def block_spans(rows: int, cells_in_a_row: int) -> Iterator[slice]:
+    return spans(rows, max(FEWEST_BLOCK_ROWS, BLOCK_CELLS // cells_in_a_row))

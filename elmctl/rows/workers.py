@@ -5,15 +5,21 @@ and both collapse when another process takes a core. A plain pool over many smal
 """
 
 from functools import cache
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import scipy.linalg  # noqa: F401  (threadpoolctl limits only the libraries that are loaded)
 from threadpoolctl import ThreadpoolController
 
 from elmctl.threads import Threads
 
+if TYPE_CHECKING:
+    from elmctl.rows.cluster import Cluster
+
 
 class Workers(Threads):
+    cluster: "Cluster | None" = None  # it takes over the work on rows
+    passes = 0  # so far, over rows whose hidden outputs are not kept
+
     def __enter__(self) -> Self:
         super().__enter__()
         self._settings.enter_context(_libraries().limit(limits=1, user_api="blas"))

@@ -117,7 +117,7 @@ def test_a_class_may_be_named_like_a_missing_cell(label, gap):
     text = with_column([label, "EU", "AS"]) + (f"EU,{label},2,Oslo,6\n" if gap else "")
     found = survey(text, "extra")
     assert cells(found.targets[0])[:3] == [label, "EU", "AS"]
-    assert found.has_target.all()
+    assert found.rows_without_target == 0
     assert f"data.missing: [{label}]" in notes(found)
 
 

@@ -95,7 +95,7 @@ def test_a_saved_form_reads_like_the_clean_file(form, target):
     ],
 )
 def test_a_regular_file_never_takes_the_slow_pass(form, monkeypatch):
-    monkeypatch.setattr("elmctl.data.table.tidy_rows", None)
+    monkeypatch.setattr("elmctl.data.text_file.tidy_rows", None)
     assert len(survey(FORMS[form]).has_target) == 40
 
 
@@ -223,8 +223,8 @@ def test_ambiguous_first_lines_and_positions_are_refused():
     "form", ["clean", "quotes", "decimal commas", "blank rows", "repeated header"]
 )
 def test_a_file_read_in_pieces(form, monkeypatch):
-    monkeypatch.setattr("elmctl.data.parsing.PIECE_BYTES", 70)
-    monkeypatch.setattr("elmctl.data.parsing.PIECE_BYTES_PER_COLUMN", 0)
+    monkeypatch.setattr("elmctl.data.pieces.PIECE_BYTES", 70)
+    monkeypatch.setattr("elmctl.data.pieces.PIECE_BYTES_PER_COLUMN", 0)
     assert used(survey(FORMS[form])) == EXPECTED
     assert cells(survey(with_column(['"a\nb"', "c"])).columns[0]) == ["a\nb", "c"] * 20
     for line in range(2, 12):

@@ -12,6 +12,7 @@ from tables import CLEAN, cells, survey
 from elmctl.config.schema import Config
 from elmctl.data.dataset import build_dataset
 from elmctl.errors import InputError
+from elmctl.storage.budget import Budget
 
 PIECES = [
     *',;\t| "\n\r#.-%$()e019aé\0\ufeff\x0b\x85٣',
@@ -49,7 +50,7 @@ def assert_read_or_refused(content, reading):
         assert all(
             len(cells(c)) == len(found.has_target) for c in found.columns if c.values is not None
         )
-        assert np.isfinite(build_dataset(CONFIG, found).training.inputs).all()
+        assert np.isfinite(build_dataset(CONFIG, found, Budget.of()).training.inputs).all()
 
 
 @settings(max_examples=400)

@@ -1,0 +1,136 @@
+"""One file of a table: its dialect, and its rows piece by piece."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+from elmctl.config.schema import Reading
+from elmctl.data.cutting import Stretch, Text
+from elmctl.data.decoding import as_utf8, plain_lines
+from elmctl.data.dialect import find_dialect
+from elmctl.data.expectation import Expectation
+from elmctl.data.names import NoSuchColumn, find_column, folded, unique_names
+from elmctl.data.parsing import Body, Irregular, Parsed, likely_decimal, wordy_columns
+from elmctl.data.regular import parse_regular
+from elmctl.data.tidy import BAD_ROWS, tidy_rows
+from elmctl.data.unpacking import Unpacked
+from elmctl.text import counted, listed, quoted
+
+LINES_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Piece:
+    file: "TextFile"
+    parsed: Parsed | None  # if it has rows
+    lines: Sequence[int]  # of each row
+    skipped: dict[str, list[int]] = field(default_factory=dict)  # lines, by what they hold
+
+
+class TextFile:
+    """A file after the `first` is read like that one, though its columns may stand in any order."""
+
+    def __init__(
+        self,
+        unpacked: Unpacked,
+        reading: Reading,
+        expectation: Expectation,
+        first: "TextFile | None",
+    ) -> None:
+        self.source = source = unpacked.source
+        if first:
+            reading, expectation = first._for_later_files()
+        self._reading, self._expectation = reading, expectation
+        words = [*expectation.names, *expectation.labels]
+        blocks = as_utf8(unpacked.blocks(), source, reading.encoding, words, expectation.encoding)
+        self._text = Text(plain_lines(blocks), source)
+        self.dialect = find_dialect(source, self._text, reading, expectation)
+        self.decimal: str = (
+            first.decimal if first else likely_decimal(self.dialect, reading.decimal)
+        )
+        self.columns = self._places_of(first) if first else range(self.dialect.width)
+        self._as_text = sorted({*wordy_columns(self.dialect), *self._likely_classes()})
+        self._skipped: Counter[str] = Counter()
+        self._skipped_lines: dict[str, list[int]] = defaultdict(list)
+
+    @property
+    def names(self) -> list[str]:
+        header = self.dialect.header
+        return unique_names(header.cells if header else [""] * self.dialect.width)
+
+    def stretches(self, size: int) -> Iterator[Stretch]:
+        dialect = self.dialect
+        return self._text.stretches(dialect.first_line, size, dialect.delimiter, dialect.header)
+
+    def parse(self, stretch: Stretch) -> Piece:
+        """Only an irregular stretch is read line by line. Threads may call this."""
+        dialect, reading = self.dialect, self._reading
+        with suppress(Irregular, OverflowError):
+            parsed = parse_regular(stretch, dialect, reading, self.decimal, self._as_text)
+            return Piece(self, parsed, stretch.lines[: parsed.rows])
+        delimiter = "," if self.decimal == "point" else ";"
+        data, lines, skipped = tidy_rows(
+            stretch, self.source, dialect, reading, self._expectation.keep_empty_rows, delimiter
+        )
+        if not lines:
+            return Piece(self, None, lines, skipped)
+        body = Body(data, delimiter, self.decimal, dialect.width)
+        try:
+            return Piece(self, body.parse(self._as_text), lines, skipped)
+        except OverflowError:  # a whole number of hundreds of digits
+            return Piece(self, body.parse(range(dialect.width)), lines, skipped)
+
+    def count_skipped(self, piece: Piece) -> None:
+        for what, lines in piece.skipped.items():
+            self._skipped[what] += len(lines)
+            self._skipped_lines[what] = (self._skipped_lines[what] + lines)[:LINES_NAMED]
+
+    def note_skipped(self) -> int:
+        """Returns how many bad rows were among the skipped lines."""
+        for what, count in self._skipped.items():
+            lines = listed(self._skipped_lines[what], LINES_NAMED, count)
+            what = f"{counted(count, 'row')} {what}" if what == BAD_ROWS else what
+            self.source.note(f"skipped {what} on line{'s' * (count > 1)} {lines}.")
+        return self._skipped[BAD_ROWS]
+
+    def _likely_classes(self) -> list[int]:
+        """Targets with few values, whose text would otherwise take a second pass."""
+        columns, sample = [], self.dialect.sample
+        for reference in self._expectation.targets:
+            with suppress(NoSuchColumn):
+                columns.append(find_column(reference, self.names))
+        return [c for c in columns if 8 * len({row.cells[c] for row in sample}) < len(sample)]
+
+    def _for_later_files(self) -> tuple[Reading, Expectation]:
+        header = self.dialect.header
+        settled = {"delimiter": self.dialect.delimiter} | ({} if header else {"header": False})
+        expectation = replace(
+            self._expectation,
+            names=list(filter(None, header.cells)) if header else (),
+            encoding=self.source.encoding,
+        )
+        return self._reading.model_copy(update=settled), expectation
+
+    def _places_of(self, first: "TextFile") -> Sequence[int]:
+        """Where each column of the first file stands in this one."""
+        width = first.dialect.width
+        if self.dialect.header is None and self.dialect.width == width:
+            self.source.notes[:] = [n for n in self.source.notes if not n.startswith("no header")]
+            self.source.note("no header line, so the columns are taken in the first file's order.")
+            return range(width)
+        for spelt in (str, folded):
+            places = {spelt(name): place for place, name in enumerate(self.names)}
+            if len(places) == self.dialect.width == width and places.keys() == set(
+                map(spelt, first.names)
+            ):
+                return [places[spelt(name)] for name in first.names]
+        lacks, adds = (
+            listed((quoted(name) for name in one if name not in other), 4)
+            for one, other in ((first.names, self.names), (self.names, first.names))
+        )
+        faults = [f"lacks {lacks}"] * bool(lacks) + [f"has {adds}"] * bool(adds)
+        raise self.source.error(
+            f"{' and '.join(faults)}, unlike {first.source.name}. "
+            "Give all files the same columns and delimiter, or narrow the pattern."
+        )

@@ -1,0 +1,108 @@
+"""A pass over rows on this machine: partitions answer requests, and the answers add up."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice, pairwise
+from typing import Any
+
+from elmctl.arrays import Ints
+from elmctl.nodes.layer import HiddenLayer
+from elmctl.rows.partition import Partition
+from elmctl.rows.rowset import Rows
+from elmctl.threads import Threads
+
+PARTITION_ROWS = 2048
+FEWEST_PARTITION_ROWS = 32
+WINDOW = 4  # partitions in work for each thread, so that few wait for the last
+
+Request = Callable[[Partition, HiddenLayer], Any]
+Sums = dict[tuple[int, int], Any]  # by group, and place among its requests
+
+
+@dataclass(frozen=True)
+class Pass:
+    layer: HiddenLayer
+    requests: Mapping[int, Sequence[Request]]  # by group
+    columns: int = 0  # of predictions, which take memory beside the hidden outputs
+
+
+def add_to(sums: Sums, key: tuple[int, int], part: Any) -> None:
+    if key in sums:
+        sums[key] += part
+    else:
+        sums[key] = part
+
+
+def equal_spans(rows: int, most: int) -> Iterator[slice]:
+    """An even number of them. It follows from the rows alone, never from the threads."""
+    parts = 1 if rows < min(most, 512) else 2 * -(-rows // (2 * most))
+    edges = (rows * part // parts for part in range(parts + 1))
+    return (slice(start, stop) for start, stop in pairwise(edges))
+
+
+def partition_bytes(rows: int, width: int, nodes: int, columns: int) -> int:
+    """With the copies that radial nodes make of the inputs, and scoring of the predictions."""
+    return 8 * rows * (5 * width + nodes + 5 * columns)
+
+
+class LocalRows:
+    """The `kept` groups hold on to their hidden outputs, of up to `capacity` nodes.
+
+    The others compute them anew in each pass, in chunks of at most `chunk_bytes`.
+    """
+
+    def __init__(
+        self,
+        sets: Sequence[Rows],
+        threads: Threads,
+        chunk_bytes: int,
+        kept: Collection[int] = (),
+        capacity: int = 0,
+    ) -> None:
+        self._sets, self._threads, self._chunk_bytes = sets, threads, chunk_bytes
+        self._kept = {
+            group: [
+                Partition(sets[group][span], capacity)
+                for span in equal_spans(len(sets[group]), PARTITION_ROWS)
+            ]
+            for group in kept
+        }
+
+    def rearrange(self, holes: Ints, movers: Ints, size: int) -> None:
+        for partitions in self._kept.values():
+            for partition in partitions:
+                partition.rearrange(holes, movers, size)
+
+    def sums(self, work: Pass, advance: Callable[[int], None]) -> Sums:
+        """In the order of the rows. `advance` hears of the rows whose outputs are not kept."""
+        sums: Sums = {}
+        kept = [(group, p) for group in work.requests for p in self._kept.get(group, ())]
+        self._add(kept, work, sums)
+        row_bytes = partition_bytes(1, work.layer.weights.shape[1], len(work.layer), work.columns)
+        affordable = self._chunk_bytes // row_bytes
+        rows = min(PARTITION_ROWS, max(FEWEST_PARTITION_ROWS, affordable // WINDOW))
+        count = max(1, min(WINDOW * self._threads.threads, affordable // rows))
+        fresh = (
+            (group, Partition(self._sets[group][span], len(work.layer)))
+            for group in work.requests
+            if group not in self._kept
+            for span in equal_spans(len(self._sets[group]), rows)
+        )
+        while done := self._add(list(islice(fresh, count)), work, sums):
+            advance(done)
+        return sums
+
+    def _add(self, window: list[tuple[int, Partition]], work: Pass, sums: Sums) -> int:
+        """Returns the count of rows."""
+        # Several requests share a partition's hidden outputs, which must be there before them.
+        shared = [partition for group, partition in window if len(work.requests[group]) != 1]
+        self._threads.each(lambda partition: partition.hidden(work.layer), shared)
+        tasks = [
+            ((group, place), partition, request)
+            for group, partition in window
+            for place, request in enumerate(work.requests[group])
+        ]
+        parts = self._threads.map(lambda task: task[2](task[1], work.layer), tasks)
+        for (key, _, _), part in zip(tasks, parts, strict=True):
+            add_to(sums, key, part)
+        return sum(len(partition.rows) for _, partition in window)

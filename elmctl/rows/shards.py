@@ -1,0 +1,116 @@
+"""Rows that live on the workers of a Dask cluster, and passes over them.
+
+A worker keeps no state but its rows, and those can be sent again, so losing it loses nothing.
+"""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from elmctl.rows.passes import LocalRows, Pass, Sums, add_to, equal_spans
+from elmctl.rows.rowset import Rows
+from elmctl.rows.workers import Workers
+
+if TYPE_CHECKING:
+    from elmctl.rows.cluster import Cluster
+
+SHARD_ROWS = 16_384  # with fewer, sending the cross-products would rival computing them
+MOST_SMALL_SHARDS = 256
+SHARD_BYTES = 32_000_000
+WORKER_CHUNK_BYTES = 100_000_000  # for each of its threads
+TASKS_PER_THREAD = 3  # under way at a time, which bounds the results that wait on the workers
+ATTEMPTS = 8
+
+
+def shard_spans(rows: Rows) -> list[slice]:
+    """They follow from the rows alone, so that sums do not depend on the cluster."""
+    wanted = max(SHARD_ROWS, -(-len(rows) // MOST_SMALL_SHARDS))
+    return list(equal_spans(len(rows), max(1, min(wanted, SHARD_BYTES * len(rows) // rows.bytes))))
+
+
+def shard_sums(rows: Rows, work: Pass) -> list[Any]:
+    """What a worker does: the pass of one machine, on its own rows."""
+    with Workers(1) as workers:
+        sums = LocalRows([rows], workers, WORKER_CHUNK_BYTES).sums(work, lambda rows: None)
+    return [sums[0, place] for place in range(len(sums))]
+
+
+@dataclass(eq=False)
+class _Sent:
+    """Something on a worker, and how to make it again."""
+
+    make: Callable[[], object]
+    future: Any = None
+    worker: str = ""
+
+
+@dataclass(eq=False)
+class _Task:
+    group: int
+    rows: int
+    shard: _Sent
+    work: _Sent
+    future: Any = None
+
+
+class ClusterRows:
+    def __init__(self, sets: Sequence[Rows], cluster: "Cluster") -> None:
+        self._cluster = cluster
+        self._shards = [
+            [
+                (span.stop - span.start, _Sent(partial(rows.__getitem__, span)))
+                for span in shard_spans(rows)
+            ]
+            for rows in sets
+        ]
+
+    def sums(self, work: Pass, advance: Callable[[int], None]) -> Sums:
+        """In the order of the rows, whichever worker ends first."""
+        waiting: deque[_Task] = deque()
+        for group, requests in work.requests.items():
+            own = _Sent(partial(replace, work, requests={0: requests}))
+            waiting += (_Task(group, rows, shard, own) for rows, shard in self._shards[group])
+        running: deque[_Task] = deque()
+        sums: Sums = {}
+        failures = 0
+        while waiting or running:
+            try:
+                while waiting and len(running) < TASKS_PER_THREAD * len(self._cluster.threads):
+                    self._start(waiting[0])
+                    running.append(waiting.popleft())
+                parts = self._cluster.result(running[0].future)
+            except (CancelledError, OSError, KeyError):  # the ways in which Dask reports a loss
+                failures += 1
+                self._recover(give_up=failures >= ATTEMPTS, tasks=[*running, *waiting])
+                waiting.extendleft(reversed(running))
+                running.clear()
+                continue
+            task, failures = running.popleft(), 0
+            for place, part in enumerate(parts):
+                add_to(sums, (task.group, place), part)
+            advance(task.rows)
+        return sums
+
+    def _start(self, task: _Task) -> None:
+        if task.future is not None:
+            return
+        for sent in (task.shard, task.work):
+            if sent.future is None:
+                sent.future, sent.worker = self._cluster.send(sent.make())
+        task.future = self._cluster.submit(
+            shard_sums, task.shard.future, task.work.future, near=task.shard.worker
+        )
+
+    def _recover(self, give_up: bool, tasks: list[_Task]) -> None:
+        """Forget what went with a worker. Results that stand are kept."""
+        self._cluster.regroup(give_up)
+        sent = [s for task in tasks for s in (task.shard, task.work) if s.future is not None]
+        held = self._cluster.held([each.future for each in sent])
+        for each in sent:
+            each.future = each.future if each.future and each.future.key in held else None
+        for number, task in enumerate(tasks):
+            if not number or (task.future and task.future.status != "finished"):
+                task.future = None

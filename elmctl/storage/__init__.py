@@ -1,0 +1,1 @@
+"""Where per-row data is kept: in memory as far as the limit allows, and else in temporary files."""

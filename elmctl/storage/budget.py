@@ -1,0 +1,69 @@
+"""How much memory there is, and how it is shared out."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+SAFE_SHARE = 0.5  # working in chunks costs so little that crowding the machine never pays
+PROGRAM_BYTES = 200_000_000  # Python and the libraries
+ONE_PASS_BYTES = 1_000_000_000
+
+_CGROUPS = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
+
+
+@dataclass(frozen=True)
+class Budget:
+    """In bytes."""
+
+    limit: int
+
+    @classmethod
+    def of(cls, stated: int | None = None) -> "Budget":
+        return cls(stated or int(SAFE_SHARE * usable_memory()))
+
+    @classmethod
+    def for_one_pass(cls, stated: int | None = None) -> "Budget":
+        """Rows that are used once gain little from staying in memory."""
+        return cls(stated or min(cls.of().limit, ONE_PASS_BYTES))
+
+    @property
+    def room(self) -> int:
+        """For arrays. A limit that Python alone would pass still leaves some."""
+        return self.limit - min(PROGRAM_BYTES, self.limit // 3)
+
+    @property
+    def share(self) -> int:
+        """For one of the things alive at a time: a form of the data, or the chunks in work."""
+        return self.room // 4
+
+
+def usable_memory() -> int:
+    """The least of the machine's memory, a container's limit and what `ulimit -v` leaves."""
+    limits = [psutil.virtual_memory().total]
+    for path in _cgroup_limit_files():
+        with suppress(OSError, ValueError):
+            limits.append(int(path.read_text()))
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        if (addresses := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+            limits.append(max(addresses - process.memory_info().vms, addresses // 10))
+    return min(limit for limit in limits if limit > 0)
+
+
+def _cgroup_limit_files() -> Iterator[Path]:
+    """Of this process's group and all above it: systemd and Slurm limit a group below the root."""
+    versions = {
+        "": (_CGROUPS, "memory.max"),
+        "memory": (_CGROUPS / "memory", "memory.limit_in_bytes"),
+    }
+    with suppress(OSError, ValueError):
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            _, controller, group = line.split(":", 2)
+            if controller in versions:
+                root, name = versions[controller]
+                own = Path(group.lstrip("/"))
+                yield from (root / folder / name for folder in (own, *own.parents))
