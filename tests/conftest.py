@@ -30,6 +30,19 @@ def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture
+def small_pieces(monkeypatch):
+    """A function after which a table of a few rows takes the ways of a huge one."""
+
+    def shrink(size=150):
+        monkeypatch.setattr("elmctl.data.unpacking.BLOCK_BYTES", size)
+        monkeypatch.setattr("elmctl.data.pieces.PIECE_BYTES", size)
+        monkeypatch.setattr("elmctl.data.pieces.PIECE_BYTES_PER_COLUMN", 0)
+        monkeypatch.setattr("elmctl.storage.budget.Budget.shelf", 0)
+
+    return shrink
+
+
 @dataclass
 class Finished:
     code: int

@@ -1,12 +1,15 @@
 """Small generated problems, and shorthand for running them."""
 
 import json
+import os
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import yaml
 
 from elmctl.config.load import load_config
@@ -78,3 +81,37 @@ def process(*arguments, **options):
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, timeout=120, **options
     )
+
+
+def on_terminal(*arguments, **environment):
+    import pty
+
+    ours, theirs = pty.openpty()
+    environment = {**os.environ, "TERM": "xterm", "NO_COLOR": "", **environment}
+    with subprocess.Popen(
+        [*COMMAND, *map(str, arguments)], stdout=theirs, stderr=theirs, env=environment
+    ):
+        os.close(theirs)
+        screen = b""
+        with suppress(OSError):  # Linux ends a terminal's output with an error
+            while piece := os.read(ours, 65536):
+                screen += piece
+    os.close(ours)
+    return screen.decode()
+
+
+def assert_same_run(ours, theirs, tolerance=1e-8):
+    """The same nodes at every step, and the same errors and model to rounding."""
+    assert ours.failure is theirs.failure is None
+    for step, other in zip(ours.steps, theirs.steps, strict=True):
+        for name in ("nodes", "ridge", "changed_ids", "fold_ids", "tuned"):
+            assert getattr(step, name) == getattr(other, name)
+        for name in ("train_error", "val_error", "val_se", "fold_errors"):
+            assert getattr(step, name) == pytest.approx(getattr(other, name), rel=tolerance)
+    assert ours.selected.step == theirs.selected.step
+    for name in ("test_error", "baseline_error", "baseline_test_error"):
+        assert (getattr(ours, name) or 0) == pytest.approx(
+            getattr(theirs, name) or 0, rel=tolerance
+        )
+    weights, others = ours.model.network.output_weights, theirs.model.network.output_weights
+    assert np.linalg.norm(weights - others) <= 100 * tolerance * np.linalg.norm(others)

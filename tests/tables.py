@@ -30,9 +30,12 @@ CLEAN = text_of()
 
 def survey(content, target="load", **settings):
     Path("table.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-    return survey_file(
-        Data.model_validate({"path": "table.csv", "target": target, **settings}), Budget.of()
-    )
+    return survey_of("table.csv", target, **settings)
+
+
+def survey_of(path, target="load", memory_limit=None, **settings):
+    data = Data.model_validate({"path": path, "target": target, **settings})
+    return survey_file(data, Budget.of(memory_limit))
 
 
 def cells(column):

@@ -58,11 +58,11 @@ def build_dataset(
 ) -> Dataset:
     metric = _metric(config, survey.task)
     seed, table_rows = config.seed if test_seed is None else test_seed, len(survey.has_target)
-    chosen, folds = divide(config, survey, seed, Shelf(budget.share / 8, 2 * table_rows))
+    chosen, folds = divide(config, survey, seed, Shelf(budget.shelf / 4, 2 * table_rows))
     encoding, used = _learn_encoding(config, survey, chosen["training"], budget)
     inputs = [column.values for column in used if column.values is not None]
     targets = [column.values for column in survey.targets if column.values is not None]
-    shelf = Shelf(budget.share, 8 * table_rows * (encoding.width + encoding.outputs))
+    shelf = Shelf(budget.shelf, 8 * table_rows * (encoding.width + encoding.outputs))
     sets = _encoded(encoding, inputs, targets, chosen, shelf)
 
     sources = {"data": survey.source}
@@ -146,7 +146,7 @@ def _learn_encoding(
     for column in survey.with_role("input"):
         values = column.values
         assert values is not None
-        shelf = Shelf(budget.share, 8 * len(training))
+        shelf = Shelf(budget.shelf, 8 * len(training))
         if isinstance(values, Labels):
             learnt = learn_categorical(
                 column.name, values.where(training, shelf), data.max_categories

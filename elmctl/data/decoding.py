@@ -98,7 +98,7 @@ def _code_page(raw: bytes, expected: Sequence[str], usual: str | None) -> str:
     pages = [usual, *_CODE_PAGES] if usual and not usual.startswith("utf") else _CODE_PAGES
 
     def words_found(page: str) -> int:
-        text = raw[:1_000_000].decode(page, "ignore")
+        text = raw.decode(page, "ignore")
         return sum(word in text for word in words)
 
     for page in sorted(pages, key=words_found, reverse=True) if words else pages:

@@ -71,7 +71,10 @@ class Body:
             "dtype": dict.fromkeys(as_text, object),
             "skipinitialspace": self._is_padded(),
             "keep_default_na": False,
-            "na_values": dict.fromkeys(set(range(self.width)) - set(as_text), _MARKERS),
+            # pandas takes half a millisecond over each column's own list.
+            "na_values": dict.fromkeys(set(only or range(self.width)) - set(as_text), _MARKERS)
+            if as_text
+            else _MARKERS,
             "low_memory": False,  # the pieces are small already
         }
         try:

@@ -17,7 +17,7 @@ from elmctl.progress import row_work
 from elmctl.storage.budget import Budget
 from elmctl.threads import Threads
 
-PIECE_BYTES = 4_000_000
+PIECE_BYTES = 8_000_000
 PIECE_BYTES_PER_COLUMN = 20_000  # a wide table has overhead for each column of each piece
 SMALLEST_PIECE = 250_000
 SWELLING = 30  # a piece takes up to this many times its size while it is parsed
@@ -34,8 +34,8 @@ class Pieces:
             [path] if isinstance(path, bytes) else matching_files(path)
         )
         self._pattern = shown(path) if isinstance(path, str) and is_pattern(path) else ""
-        self._affordable = max(SMALLEST_PIECE, 2 * budget.share // SWELLING)  # by all threads
-        self.threads = max(1, min(Threads().threads, 2 * self._affordable // PIECE_BYTES))
+        self._affordable = max(SMALLEST_PIECE, 2 * budget.chunks // SWELLING)  # by all threads
+        self.threads = max(1, min(Threads().threads, 4 * self._affordable // PIECE_BYTES))
         self.file_bytes = sum(map(_size, self._paths))
         self.files: list[TextFile] = []
         self.bad_rows = 0

@@ -47,8 +47,8 @@ class Table:
     ) -> None:
         self.reading, self.expectation = reading, expectation
         pieces = Pieces(path, reading, expectation, budget)
-        self.shelf = Shelf(budget.share, pieces.file_bytes)  # for what outlives the table
-        self.text_shelf = Shelf(budget.share, pieces.file_bytes)
+        self.shelf = Shelf(budget.shelf, pieces.file_bytes)  # for what outlives the table
+        self.text_shelf = Shelf(budget.shelf, pieces.file_bytes)
         self.units: dict[int, str] = {}  # by column, once its numbers are read
         self.fractional: set[int] = set()  # columns that pandas did not read as whole numbers
         self._pieces: list[_Shelved] = []

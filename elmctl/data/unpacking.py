@@ -15,7 +15,7 @@ from typing import Any
 from elmctl.data.source import STANDARD_INPUT, Source
 from elmctl.files import reading_failures, shown
 
-BLOCK_BYTES = 2**22
+BLOCK_BYTES = 2**20
 
 _PACKED: dict[tuple[bytes, ...], Callable[[Any], Any]] = {
     (b"\x1f\x8b",): gzip.open,

@@ -156,7 +156,7 @@ def _disagreements(
         return [0.0] * len(snapshots)
     dataset = experiment.dataset
     rows = dataset.validation or dataset.training
-    affordable = dataset.budget.share // (16 * max((len(s.layer) for s in reference), default=1))
+    affordable = dataset.budget.chunks // (16 * max((len(s.layer) for s in reference), default=1))
     inputs = rows.inputs[spaced(rows, min(MOST_PROBE_ROWS, max(FEWEST_PROBE_ROWS, affordable)))]
     pairs = zip(_predictions(snapshots, inputs), _predictions(reference, inputs), strict=False)
     return [

@@ -33,7 +33,7 @@ def diagnostics_on_test(dataset: Dataset, test: Rows, network: Network) -> dict[
 
 def _most_rows(dataset: Dataset) -> int:
     most = MOST_POINTS if dataset.training.labels is None else MOST_LABELLED_ROWS
-    return max(MOST_POINTS, min(most, dataset.budget.share // (16 * dataset.encoding.width)))
+    return max(MOST_POINTS, min(most, dataset.budget.chunks // (16 * dataset.encoding.width)))
 
 
 def spaced(rows: Rows, most: int) -> Ints:

@@ -85,7 +85,7 @@ class Layout:
 
 
 def _by_fold(training: Rows, folds: Paged, budget: Budget) -> list[Rows]:
-    shelf, collectors = Shelf(budget.share, training.bytes), dict[int, RowCollector]()
+    shelf, collectors = Shelf(budget.shelf, training.bytes), dict[int, RowCollector]()
     for fold, block in training.by_fold(folds):
         collectors.setdefault(fold, RowCollector(shelf)).add(block)
     return [collectors[fold].rows() for fold in sorted(collectors)]

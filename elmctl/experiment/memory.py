@@ -17,7 +17,6 @@ Kept = Literal["all", "held-out", "none"]
 
 BATCH_COLUMNS = 256  # in one scoring product, where all hidden outputs are kept
 NARROWEST_PANEL = 16
-LARGEST_CHUNKS = 2_000_000_000  # bytes: enough for a window on 32 threads at 1000 nodes
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ def _ways(config: Config, plan: Plan, dataset: Dataset) -> Iterator[MemoryPlan]:
         yield _way(config, plan, dataset, "all", PANEL, 0)
         if ENGINES[config.model.engine].row_copies:
             return
-    panel, chunks = max(PANEL, plan.peak_nodes), min(dataset.budget.share, LARGEST_CHUNKS)
+    panel, chunks = max(PANEL, plan.peak_nodes), dataset.budget.chunks
     if dataset.validation is not None and not config.compute.uses_dask:
         yield _way(config, plan, dataset, "held-out", panel, chunks)
     while panel >= NARROWEST_PANEL:
@@ -85,7 +84,7 @@ def _way(
     kept_rows = {"all": rows, "held-out": held_out, "none": 0}[kept]
     held = sum(part.bytes for part in dataset.parts if part.in_memory)
     held += 8 * (kept_rows * (slots + width + dataset.encoding.outputs) + copies)
-    if fits > 1 and dataset.training.bytes <= dataset.budget.share:  # the folds' own copy
+    if fits > 1 and dataset.training.bytes <= dataset.budget.shelf:  # the folds' own copy
         held += dataset.training.bytes
     if chunks:
         most = partition_bytes(rows, width, slots, columns)

@@ -100,7 +100,7 @@ def interpolation_error() -> NumericalError:
 
 def network_error(network: Network, rows: Rows, dataset: Dataset, workers: Workers) -> float:
     model = Models(network.output_weights[:, None, :], network.intercept[None, :])
-    groups = RowGroups([rows], workers, dataset.budget.share)
+    groups = RowGroups([rows], workers, dataset.budget.chunks)
     score = groups.losses(network.layer, dataset.metric, [(model, [0])])[0].scores(dataset.metric)[
         0
     ]

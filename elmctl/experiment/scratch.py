@@ -23,7 +23,7 @@ def _fresh_fit(
     layer: HiddenLayer, ridge: float, layout: Layout, workers: Workers, kind: EngineKind = DIRECT
 ) -> Fit:
     """The equations of `layer` on the layout's one view, not yet solved."""
-    pool = NodePool(RowGroups(layout.groups, workers, layout.budget.share), layout)
+    pool = NodePool(RowGroups(layout.groups, workers, layout.budget.chunks), layout)
     pool.replace_layer(layer)
     equations = NormalEquations(len(layer), len(layout.target_shift), ridge)
     fit = Fit(

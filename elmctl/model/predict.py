@@ -22,7 +22,7 @@ def predict_file(
     """
     file = read_matching(path, reading, model.encoding, budget, with_targets=False)
     table, inputs = file.table, model.encoding.encoded(file.inputs)
-    outputs = Series(Shelf(budget.share, 8 * len(table) * model.encoding.outputs))
+    outputs = Series(Shelf(budget.shelf, 8 * len(table) * model.encoding.outputs))
     chunks = block_spans(len(table), max(model.encoding.width + model.encoding.outputs, 64))
     with row_work("predicting", len(table)) as work:
         for chunk in workers.map(lambda span: model.network.outputs(inputs[span]), chunks):

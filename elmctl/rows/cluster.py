@@ -71,11 +71,6 @@ class Cluster:
                     "See their logs, and give them more memory."
                 ) from None
 
-    def held(self, futures: Sequence[Any]) -> set[str]:
-        """The keys of those that some worker has."""
-        with self._scheduler_call():
-            return {key for key, workers in self._client.who_has(futures).items() if workers}
-
     def regroup(self, give_up: bool) -> None:
         """After a loss."""
         if give_up:

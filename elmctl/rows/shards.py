@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from elmctl.rows.passes import LocalRows, Pass, Sums, add_to, equal_spans
@@ -84,7 +85,9 @@ class ClusterRows:
                 parts = self._cluster.result(running[0].future)
             except (CancelledError, OSError, KeyError):  # the ways in which Dask reports a loss
                 failures += 1
-                self._recover(give_up=failures >= ATTEMPTS, tasks=[*running, *waiting])
+                self._cluster.regroup(give_up=failures >= ATTEMPTS)
+                for task in islice(running, 1):  # it may have ended, on the worker that is gone
+                    task.future = None
                 waiting.extendleft(reversed(running))
                 running.clear()
                 continue
@@ -95,22 +98,16 @@ class ClusterRows:
         return sums
 
     def _start(self, task: _Task) -> None:
-        if task.future is not None:
+        """Sends what the cluster lacks, be it for the first time or after a loss."""
+        if _stands(task.future):
             return
         for sent in (task.shard, task.work):
-            if sent.future is None:
+            if not _stands(sent.future):
                 sent.future, sent.worker = self._cluster.send(sent.make())
         task.future = self._cluster.submit(
             shard_sums, task.shard.future, task.work.future, near=task.shard.worker
         )
 
-    def _recover(self, give_up: bool, tasks: list[_Task]) -> None:
-        """Forget what went with a worker. Results that stand are kept."""
-        self._cluster.regroup(give_up)
-        sent = [s for task in tasks for s in (task.shard, task.work) if s.future is not None]
-        held = self._cluster.held([each.future for each in sent])
-        for each in sent:
-            each.future = each.future if each.future and each.future.key in held else None
-        for number, task in enumerate(tasks):
-            if not number or (task.future and task.future.status != "finished"):
-                task.future = None
+
+def _stands(future: Any) -> bool:
+    return future is not None and future.status == "finished"

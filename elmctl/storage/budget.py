@@ -9,6 +9,7 @@ import psutil
 
 SAFE_SHARE = 0.5  # working in chunks costs so little that crowding the machine never pays
 PROGRAM_BYTES = 200_000_000  # Python and the libraries
+LARGEST_CHUNKS = 2_000_000_000  # enough to keep 32 threads busy at 1000 nodes
 ONE_PASS_BYTES = 1_000_000_000
 
 _CGROUPS = Path("/sys/fs/cgroup")
@@ -36,9 +37,14 @@ class Budget:
         return self.limit - min(PROGRAM_BYTES, self.limit // 3)
 
     @property
-    def share(self) -> int:
-        """For one of the things alive at a time: a form of the data, or the chunks in work."""
-        return self.room // 4
+    def shelf(self) -> int:
+        """For each form that the data takes. Up to three are alive at a time."""
+        return self.room // 8
+
+    @property
+    def chunks(self) -> int:
+        """For the rows that are in work."""
+        return min(self.room // 4, LARGEST_CHUNKS)
 
 
 def usable_memory() -> int:

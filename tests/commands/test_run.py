@@ -4,13 +4,12 @@ import os
 import re
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import COMMAND, ROOT, process, smooth_table, steps, summary, write_config
+from support import COMMAND, ROOT, on_terminal, process, smooth_table, steps, summary, write_config
 
 from elmctl.output.folder import claim_folder
 
@@ -166,23 +165,6 @@ def test_a_closed_pipe_is_quiet_and_loses_nothing():
     done = subprocess.run([*COMMAND, "run", write_config()], stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (done.returncode, done.stderr, summary()["status"]) == (141, b"", "complete")
-
-
-def on_terminal(*arguments, **environment):
-    import pty
-
-    ours, theirs = pty.openpty()
-    environment = {**os.environ, "TERM": "xterm", "NO_COLOR": "", **environment}
-    with subprocess.Popen(
-        [*COMMAND, *map(str, arguments)], stdout=theirs, stderr=theirs, env=environment
-    ):
-        os.close(theirs)
-        screen = b""
-        with suppress(OSError):  # Linux ends a terminal's output with an error
-            while piece := os.read(ours, 65536):
-                screen += piece
-    os.close(ours)
-    return screen.decode()
 
 
 @posix_only
