@@ -19,6 +19,7 @@ LAYERS = [
     "rows",
     "nodes",
     "engines",
+    "storage",
 ]
 
 
@@ -34,7 +35,7 @@ def imports_of(layer):
 @pytest.mark.parametrize("layer", LAYERS[1:])
 def test_imports_point_down(layer):
     above = tuple(f"elmctl.{name}" for name in LAYERS[: LAYERS.index(layer)])
-    if layer in ("rows", "nodes", "engines"):
+    if layer in ("rows", "nodes", "engines", "storage"):
         above += ("pandas", "yaml", "rich", "pydantic")
     assert [name for name in imports_of(layer) if name.startswith(above)] == []
 

@@ -1,12 +1,14 @@
 """A Dask cluster: starting or joining one, and its failures in the user's terms."""
 
 import logging
+import signal
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
 from importlib.util import find_spec
 from itertools import count
+from multiprocessing import resource_tracker
 from tempfile import TemporaryDirectory
 from time import monotonic, sleep
 from typing import Any
@@ -176,25 +178,40 @@ def _start(threads: int, memory_limit: int, stack: ExitStack) -> Any:
     )
     stack.enter_context(dask.config.set({"temporary-directory": folder}))
     try:
-        # Each address is spelt out: Dask's defaults listen on every interface.
-        cluster = LocalCluster(
-            n_workers=threads,
-            threads_per_worker=1,
-            processes=True,
-            host=LOOPBACK,
-            scheduler_port=0,
-            dashboard_address=f"{LOOPBACK}:0",
-            worker_dashboard_address=f"{LOOPBACK}:0",
-            memory_limit=max(LEAST_WORKER_BYTES, memory_limit // threads),
-            silence_logs=logging.CRITICAL,
-        )
+        with _deaf_to_ctrl_c():
+            # Each address is spelt out: Dask's defaults listen on every interface.
+            cluster = LocalCluster(
+                n_workers=threads,
+                threads_per_worker=1,
+                processes=True,
+                host=LOOPBACK,
+                scheduler_port=0,
+                dashboard_address=f"{LOOPBACK}:0",
+                worker_dashboard_address=f"{LOOPBACK}:0",
+                memory_limit=max(LEAST_WORKER_BYTES, memory_limit // threads),
+                silence_logs=logging.CRITICAL,
+            )
+            stack.callback(_close, cluster)
     except (OSError, RuntimeError) as error:
         raise ElmctlError(
             f"cannot start a local Dask cluster ({printable(str(error))}). In a script, start the "
             'run under `if __name__ == "__main__":`; or use compute.backend: local.'
         ) from None
-    stack.callback(_close, cluster)
     return cluster
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Workers started here inherit that. Else the terminal's signal gets a traceback from each."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would unblock the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _close(part: Any) -> None:
