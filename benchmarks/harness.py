@@ -11,6 +11,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+from elmctl.data.generated import friedman_csv
+
 ELMCTL = [sys.executable, "-m", "elmctl"]
 
 
@@ -41,6 +43,17 @@ def run_config(command: str, config: dict[str, Any], *options: object, folder: P
     (folder / "config.yaml").write_text(json.dumps(config))
     arguments = [command, "config.yaml", "--out", "out", "--force", "--format", "json", *options]
     return measure(*ELMCTL, *arguments, folder=folder)
+
+
+def write_friedman(rows: int, folder: Path) -> Path:
+    """In blocks, since a child's peak memory starts from this process's."""
+    path = folder / f"{rows}.csv"
+    if not path.exists():
+        with path.open("w") as file:
+            for start in range(0, rows, 50_000):
+                text = friedman_csv(min(50_000, rows - start), seed=start)
+                file.write(text.split("\n", 1)[1] if start else text)
+    return path
 
 
 def with_range(ratios: Sequence[float]) -> str:

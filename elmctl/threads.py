@@ -42,15 +42,21 @@ class Threads:
         with self._settings:
             self._pool.shutdown(cancel_futures=True)
 
-    def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        """Results in the order of `items`, so that sums do not depend on the thread count."""
+    def map(
+        self, work: Callable[[Item], Result], items: Iterable[Item], at_once: int | None = None
+    ) -> Iterator[Result]:
+        """Results in the order of `items`, so that sums do not depend on the thread count.
+
+        At most `at_once` are in work or unread, which bounds the memory.
+        """
         if self.threads == 1 or (isinstance(items, Sized) and len(items) == 1):
             yield from map(work, items)
             return
         running: deque[Future[Result]] = deque()
+        most = 2 * self.threads + 1
         for item in items:
             running.append(self._pool.submit(work, item))
-            if len(running) > 2 * self.threads:  # bounds the memory in unread results
+            if len(running) >= min(most, at_once or most):
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()

@@ -1,19 +1,15 @@
 """One schedule on several engines, with the same rows, nodes and choices."""
 
 import gc
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
 from statistics import median
 
-import numpy as np
-
-from elmctl.arrays import Floats
 from elmctl.config.load import LoadedConfig, SettingError
 from elmctl.config.schema import Config
 from elmctl.engines import ENGINES
 from elmctl.errors import NumericalError
-from elmctl.experiment.diagnostics import spaced
+from elmctl.experiment.disagreement import Recalled, disagreements
 from elmctl.experiment.memory import require_memory
 from elmctl.experiment.records import Snapshot, Step
 from elmctl.experiment.run import Experiment, prepare, require_engine
@@ -21,9 +17,9 @@ from elmctl.experiment.runner import Listener, Runner
 from elmctl.experiment.selection import Selector
 from elmctl.experiment.workbench import Choices, Workbench
 from elmctl.rows.workers import Workers
+from elmctl.storage.shelf import Shelf
 
 REFERENCE = "direct"
-FEWEST_PROBE_ROWS, MOST_PROBE_ROWS = 100, 10_000
 TIMES = ("features_s", "update_s", "score_s", "total_s")
 
 
@@ -83,12 +79,12 @@ def compare_engines(
     """The warm-up pass makes the data's choices and keeps the models; timed passes repeat them."""
     choices: Choices = {}
     variants = {name: Variant(name) for name in (REFERENCE, *names)}
-    reference: list[Snapshot] = []
+    reference: list[Recalled] = []
     for variant in variants.values():
         on_pass(f"{variant.name}, warm-up")
         snapshots = _warm_up(experiment, variant, workers, choices)
         reference = snapshots if variant.name == REFERENCE else reference
-        variant.disagreements = _disagreements(experiment, snapshots, reference)
+        variant.disagreements = disagreements(experiment.dataset, snapshots, reference)
 
     passes: dict[str, list[list[Step]]] = {name: [] for name in names}
     for repeat in range(repeats):  # interleaved, so that a slow spell of the machine hits all alike
@@ -113,12 +109,16 @@ def _one_pass(
 
 def _warm_up(
     experiment: Experiment, variant: Variant, workers: Workers, choices: Choices
-) -> list[Snapshot]:
-    snapshots, selector = [], Selector(experiment.config.select)
+) -> list[Recalled]:
+    snapshots, selector = list[Recalled](), Selector(experiment.config.select)
+    shelf = Shelf(experiment.dataset.budget.shelf / 2)
 
     def listener(step: Step, snapshot: Snapshot) -> None:
         variant.steps.append(step)
-        snapshots.append(snapshot)
+        read_out = snapshot.slots, snapshot.weights, snapshot.intercept
+        snapshots.append(
+            Recalled(snapshot.layer, shelf.keep(read_out, 2 * snapshot.weights.nbytes))
+        )
         selector.offer(step, snapshot)
 
     try:
@@ -146,31 +146,3 @@ def _take_medians(variant: Variant, passes: list[list[Step]]) -> None:
         replace(step, **{t: median(getattr(again, t) for again in timed) for t in TIMES})
         for step, *timed in zip(variant.steps, *passes, strict=True)
     ]
-
-
-def _disagreements(
-    experiment: Experiment, snapshots: list[Snapshot], reference: list[Snapshot]
-) -> list[float]:
-    """By step, the relative distance between the two models' validation predictions."""
-    if snapshots is reference:
-        return [0.0] * len(snapshots)
-    dataset = experiment.dataset
-    rows = dataset.validation or dataset.training
-    affordable = dataset.budget.chunks // (16 * max((len(s.layer) for s in reference), default=1))
-    inputs = rows.inputs[spaced(rows, min(MOST_PROBE_ROWS, max(FEWEST_PROBE_ROWS, affordable)))]
-    pairs = zip(_predictions(snapshots, inputs), _predictions(reference, inputs), strict=False)
-    return [
-        float(np.linalg.norm(own - exact) / (np.linalg.norm(exact) or 1.0)) for own, exact in pairs
-    ]
-
-
-def _predictions(snapshots: list[Snapshot], inputs: Floats) -> Iterator[Floats]:
-    for layer, group in groupby(snapshots, key=lambda snapshot: snapshot.layer):
-        hidden, sharing = layer.outputs(inputs), list(group)
-        for start in range(0, len(sharing), 64):
-            batch = sharing[start : start + 64]
-            weights = np.zeros((len(layer), len(batch), len(batch[0].intercept)))
-            for number, snapshot in enumerate(batch):
-                weights[snapshot.slots, number] = snapshot.weights
-            outputs = np.tensordot(hidden, weights, axes=1)
-            yield from (outputs[:, n] + snapshot.intercept for n, snapshot in enumerate(batch))

@@ -6,11 +6,12 @@ from typing import Literal
 
 from elmctl.config.load import SettingError
 from elmctl.config.plan import Plan
-from elmctl.config.schema import Config, Tune
+from elmctl.config.schema import Config, Prune, Tune
 from elmctl.data.dataset import Dataset
 from elmctl.engines import ENGINES
-from elmctl.rows.groups import PANEL
-from elmctl.rows.passes import FEWEST_PARTITION_ROWS, partition_bytes
+from elmctl.experiment.tuning import RIDGES
+from elmctl.rows.passes import FEWEST_PARTITION_ROWS, PANEL, PARTITION_ROWS, task_bytes
+from elmctl.storage.budget import PYTHON_BYTES
 from elmctl.text import byte_size, listed
 
 Kept = Literal["all", "held-out", "none"]
@@ -38,44 +39,56 @@ class MemoryPlan:
 
 
 def plan_memory(config: Config, plan: Plan, dataset: Dataset) -> MemoryPlan:
-    """The fastest way that fits, or else the leanest."""
-    for way in _ways(config, plan, dataset):
-        if way.total <= dataset.budget.room:
-            break
-    return way
+    """The fastest way that fits. Where none does, the last tenth is not worth a crawl."""
+    ways, budget = _ways(config, plan, dataset), dataset.budget
+    leanest = min(way.total for way in ways)
+    most = budget.room if leanest <= budget.room else max(leanest, min(1.1 * leanest, budget.limit))
+    return next(way for way in ways if way.total <= most)
 
 
-def _ways(config: Config, plan: Plan, dataset: Dataset) -> Iterator[MemoryPlan]:
-    if not config.compute.uses_dask:
-        yield _way(config, plan, dataset, "all", PANEL, 0)
-        if ENGINES[config.model.engine].row_copies:
-            return
+def _ways(config: Config, plan: Plan, dataset: Dataset) -> list[MemoryPlan]:
+    """The fastest first."""
     panel, chunks = max(PANEL, plan.peak_nodes), dataset.budget.chunks
-    if dataset.validation is not None and not config.compute.uses_dask:
-        yield _way(config, plan, dataset, "held-out", panel, chunks)
-    while panel >= NARROWEST_PANEL:
-        yield _way(config, plan, dataset, "none", panel, chunks)
-        panel //= 2
-    yield _way(config, plan, dataset, "none", NARROWEST_PANEL, 1)
+    ways: list[tuple[Kept, int, int]] = [("all", PANEL, chunks)]
+    ways += [("held-out", panel, chunks)] * (dataset.validation is not None)
+    ways += [("none", panel, chunks), ("all", PANEL, 0)]
+    while (panel := panel // 2) >= NARROWEST_PANEL:
+        ways.append(("none", panel, chunks))
+    ways.append(("none", NARROWEST_PANEL, 0))
+    if config.compute.uses_dask:
+        ways = [way for way in ways if way[0] == "none"]
+    elif ENGINES[config.model.engine].row_copies:
+        ways = [way for way in ways if way[0] == "all"]
+    return [_way(config, plan, dataset, *way) for way in ways]
 
 
 def _way(
     config: Config, plan: Plan, dataset: Dataset, kept: Kept, panel: int, chunks: int
 ) -> MemoryPlan:
-    fits = 1 if dataset.folds is None else config.validation.folds + 1
-    peak, width, held_out = plan.peak_nodes, dataset.encoding.width, len(dataset.validation or ())
+    fits, loo = (
+        1 if dataset.folds is None else config.validation.folds + 1,
+        config.validation.method == "loo",
+    )
+    peak, width, outputs = plan.peak_nodes, dataset.encoding.width, dataset.encoding.outputs
+    held_out, tunes = (
+        len(dataset.validation or ()),
+        [e for e in config.schedule if isinstance(e, Tune)],
+    )
     # Folds may each keep other nodes.
     slots = min(plan.nodes_drawn, fits * peak + plan.widest_draw + panel)
-    restyles = any(isinstance(entry, Tune) and entry.restyles for entry in config.schedule)
+    restyles = any(entry.restyles for entry in tunes)
     products = slots if restyles else min(slots, plan.widest_draw + panel)
     staged = min(slots, peak if restyles else plan.widest_draw + min(panel, PANEL))
     batch = BATCH_COLUMNS if kept == "all" else 2 * panel
-    leverages = (plan.nodes_drawn + peak) * (config.validation.method == "loo")
-    columns = min(batch, plan.steps * dataset.encoding.outputs + leverages)
+    columns = min(batch + outputs, plan.steps * outputs + (plan.nodes_drawn + peak) * loo)
+    columns = max([columns, *(len(entry.ridges or RIDGES) * outputs for entry in tunes)])
+    # Whole matrices that a step makes for a moment: a spectrum, an inverse, the nodes that stay.
+    prunes = any(isinstance(entry, Prune) for entry in config.schedule)
+    passing = max((fits + 1) * bool(tunes), 4 * loo, fits * prunes)
 
     matrices = fits * (2 * peak * peak + slots * products)  # R, the engine's state, a panel
     matrices += slots * max(products, 3 * staged)  # the copies that a pass or a step makes
-    matrices += 3 * peak * peak * any(isinstance(entry, Tune) for entry in config.schedule)
+    matrices += passing * peak * peak
     matrices += 2 * fits * slots * columns  # weights that wait to be scored
     matrices += 4 * slots * width  # two layers of weights and centres
 
@@ -83,14 +96,21 @@ def _way(
     rows = len(dataset.training) + held_out
     kept_rows = {"all": rows, "held-out": held_out, "none": 0}[kept]
     held = sum(part.bytes for part in dataset.parts if part.in_memory)
-    held += 8 * (kept_rows * (slots + width + dataset.encoding.outputs) + copies)
+    held += 8 * (kept_rows * (slots + width + outputs) + copies)
     if fits > 1 and dataset.training.bytes <= dataset.budget.shelf:  # the folds' own copy
         held += dataset.training.bytes
-    if chunks:
-        most = partition_bytes(rows, width, slots, columns)
-        chunks = max(
-            min(chunks, most), partition_bytes(FEWEST_PARTITION_ROWS, width, slots, columns)
+
+    def in_work(count: int, rows_each: int) -> int:
+        hidden = 8 * rows_each * (slots + width) * (kept != "all")
+        return (
+            2
+            * count
+            * max(hidden, task_bytes(rows_each, width, slots, max(columns, min(staged, PANEL))))
         )
+
+    most = in_work(fits + rows // PARTITION_ROWS, min(rows, PARTITION_ROWS))
+    least = in_work(1, min(rows, PARTITION_ROWS) if kept == "all" else FEWEST_PARTITION_ROWS)
+    chunks = max(min(chunks, most), least)
     return MemoryPlan(
         kept,
         panel,
@@ -131,7 +151,7 @@ def require_memory(config: Config, plan: Plan, dataset: Dataset) -> MemoryPlan:
     return memory
 
 
-def memory_note(config: Config, memory: MemoryPlan, dataset: Dataset) -> str | None:
+def memory_notes(config: Config, memory: MemoryPlan, dataset: Dataset) -> Iterator[str]:
     """What the limit made the run do."""
     causes, effects = [], []
     if memory.kept != "all" and not config.compute.uses_dask:
@@ -140,9 +160,14 @@ def memory_note(config: Config, memory: MemoryPlan, dataset: Dataset) -> str | N
     if not dataset.in_memory:
         causes.append(f"{byte_size(sum(part.bytes for part in dataset.parts))} of rows")
         effects.append("keeps the rows in a temporary file")
-    if not causes:
-        return None
-    return (
-        f"with {' and '.join(causes)} under a memory limit of {byte_size(memory.limit)}, elmctl "
-        f"{' and '.join(effects)} (compute.memory_limit overrides)."
-    )
+    if causes:
+        yield (
+            f"with {' and '.join(causes)} under a memory limit of {byte_size(memory.limit)}, "
+            "elmctl "
+            f"{' and '.join(effects)} (compute.memory_limit overrides)."
+        )
+    if (need := memory.total + PYTHON_BYTES) > memory.limit:
+        yield (
+            f"with Python itself this run may take {byte_size(need)}, past the limit of "
+            f"{byte_size(memory.limit)}."
+        )

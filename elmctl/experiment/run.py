@@ -16,7 +16,7 @@ from elmctl.experiment.baseline import baseline_error
 from elmctl.experiment.diagnostics import diagnostics_on_test, validation_diagnostics
 from elmctl.experiment.history import PastModel, Standing
 from elmctl.experiment.machine import require_backend
-from elmctl.experiment.memory import MemoryPlan, memory_note, require_memory
+from elmctl.experiment.memory import MemoryPlan, memory_notes, require_memory
 from elmctl.experiment.records import Snapshot, Step
 from elmctl.experiment.runner import Listener, Runner
 from elmctl.experiment.scoring import network_error
@@ -43,7 +43,7 @@ class Experiment:
         """A line for each guess made in reading, and for what the memory limit brings about."""
         return [
             *self.dataset.notes,
-            *filter(None, [memory_note(self.config, self.memory, self.dataset)]),
+            *memory_notes(self.config, self.memory, self.dataset),
         ]
 
     @cached_property

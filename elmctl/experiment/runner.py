@@ -14,7 +14,7 @@ from elmctl.experiment.stopping import EarlyStop
 from elmctl.experiment.timing import Seconds, SharedWork
 from elmctl.experiment.workbench import Move, Workbench
 from elmctl.nodes.draw import NodeStyle
-from elmctl.rows.groups import PANEL
+from elmctl.rows.passes import PANEL
 
 # Nodes^2 x nodes changed: about half a second, for which finished steps may wait to be reported.
 # A clock would do too, but would make the rounding differ from run to run.

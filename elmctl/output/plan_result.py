@@ -29,7 +29,7 @@ def plan_result(experiment: Experiment) -> Result:
         ),
         (
             "Memory",
-            f"about {byte_size(memory.total)}, of a limit of {byte_size(memory.limit)}"
+            f"up to {byte_size(memory.total)} of arrays, of a limit of {byte_size(memory.limit)}"
             + ", with the rows in chunks" * (memory.kept != "all"),
         ),
     ]

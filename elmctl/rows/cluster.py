@@ -1,31 +1,33 @@
 """A Dask cluster: starting or joining one, and its failures in the user's terms."""
 
+import asyncio
 import logging
 import signal
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from importlib.metadata import version
 from importlib.util import find_spec
 from itertools import count
 from multiprocessing import resource_tracker
+from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
 from time import monotonic, sleep
 from typing import Any
 
 import dask.config
-from distributed import Client, KilledWorker, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster, Security, rpc
 
-from elmctl import __version__
 from elmctl.errors import ElmctlError, InputError
 from elmctl.rows.rowset import Rows
-from elmctl.rows.shards import ClusterRows
+from elmctl.rows.shards import FINGERPRINT, ClusterRows
 from elmctl.storage.shelf import cache_folder
 from elmctl.text import counted, printable
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 5
 WORKER_SECONDS = 30  # to wait for the first worker, or for one after all have gone
+SCHEDULER_SECONDS = 60  # for an answer during the run
 LEAST_WORKER_BYTES = 1_000_000_000  # Dask restarts a worker that passes its limit
 
 
@@ -60,12 +62,13 @@ class Cluster:
             function, *futures, pure=False, workers=[near], allow_other_workers=True
         )
 
-    def result(self, future: Any) -> Any:
+    def result(self, future: Any, on_wait: Callable[[], None]) -> Any:
         """Dask itself would wait for ever on a cluster without workers."""
         while True:
             try:
                 return future.result(timeout=1)
             except TimeoutError:
+                on_wait()
                 self._find_workers(ElmctlError)
             except KilledWorker:
                 raise ElmctlError(
@@ -86,25 +89,26 @@ class Cluster:
     def check(self) -> None:
         """That there are workers, and that they and the scheduler can run our code."""
         self._find_workers(InputError)
+        question = resolve_name, "elmctl.rows.shards:FINGERPRINT"  # Python alone can ask that
         with self._scheduler_call():
-            found = self._client.run(version, "elmctl", on_error="return")
+            found = self._client.run(*question, on_error="return")
             try:
-                found["its scheduler"] = self._client.run_on_scheduler(version, "elmctl")
-            except ImportError as error:
+                found["its scheduler"] = self._client.run_on_scheduler(*question)
+            except (ImportError, AttributeError) as error:
                 found["its scheduler"] = error
         for place, theirs in found.items():
-            if isinstance(theirs, str | ImportError) and theirs != __version__:
-                has = f"elmctl {printable(theirs)}" if isinstance(theirs, str) else "no elmctl"
+            if not isinstance(theirs, OSError) and theirs != FINGERPRINT:
                 raise InputError(
-                    f"{self._name} has {has} on {printable(place)}, and this is {__version__}. "
-                    "Install the same version on the scheduler and all workers."
+                    f"{self._name} has no elmctl, or another version of it, on "
+                    f"{printable(place)}. Install the same version on the scheduler and all "
+                    "workers."
                 )
 
     def _find_workers(self, failure: type[ElmctlError]) -> None:
         deadline = monotonic() + WORKER_SECONDS
         while True:
             with self._scheduler_call():
-                threads = self._client.nthreads()
+                threads = self._client.nthreads(callback_timeout=SCHEDULER_SECONDS)
             if threads:
                 self.threads = [
                     w
@@ -148,28 +152,44 @@ def connected(scheduler: str | None, threads: int, memory_limit: int) -> Iterato
             place, name = _start(threads, memory_limit, stack), "a local Dask cluster"
         else:
             place, name = scheduler, f"the Dask cluster at {printable(scheduler)}"
+            if fault := _fault_at(scheduler):
+                raise InputError(
+                    f"compute.scheduler: cannot reach {name} ({fault}). Check the address that "
+                    "`dask scheduler` prints, or leave the key out to use this machine."
+                )
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter(
-                    "ignore"
-                )  # a table of versions; `check` tests the one that counts
+                warnings.simplefilter("ignore")  # of versions; `check` tests the one that counts
                 client = Client(
                     place, timeout=CONNECT_SECONDS if scheduler else 60, set_as_default=False
                 )
-        except Exception as error:  # whatever answers there may say anything
-            fault = (
-                "no answer"
-                if isinstance(error, OSError)
-                else printable(str(error)) or "no valid answer"
-            )
+        except (OSError, RuntimeError, ImportError) as error:
             raise InputError(
-                f"compute.scheduler: cannot reach {name} ({fault}). Check the address that `dask "
-                "scheduler` prints, or leave the key out to use this machine."
+                f"cannot join {name} ({printable(str(error))}). "
+                "Check that it has the same version of Dask."
             ) from None
         stack.callback(_close, client)
         cluster = Cluster(client, name)
         cluster.check()
         yield cluster
+
+
+def _fault_at(address: str) -> str | None:
+    """Dask's client would wait for ever on a port that accepts and then says nothing."""
+
+    async def ask() -> Any:
+        async with rpc(address, connection_args=Security().get_connection_args("client")) as peer:
+            return await peer.identity()
+
+    try:
+        with ThreadPoolExecutor(1) as thread:  # a notebook's own thread has a loop already
+            answer = thread.submit(asyncio.run, asyncio.wait_for(ask(), CONNECT_SECONDS)).result()
+        return None if answer["type"] == "Scheduler" else "this is a worker's address"
+    except OSError:
+        return f"no Dask scheduler answered in {CONNECT_SECONDS} seconds"
+    except Exception:  # whatever is there may say anything
+        tls = ", or Dask's configuration lacks its certificates" * address.startswith("tls")
+        return f"what answers there is no Dask scheduler{tls}"
 
 
 def _start(threads: int, memory_limit: int, stack: ExitStack) -> Any:

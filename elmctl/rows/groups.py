@@ -12,11 +12,9 @@ from elmctl.nodes.layer import HiddenLayer
 from elmctl.progress import row_work
 from elmctl.rows.losses import Losses
 from elmctl.rows.partition import LeftOut, Leverage, Models, Partition, Products
-from elmctl.rows.passes import LocalRows, Pass, Request, Sums
+from elmctl.rows.passes import PANEL, LocalRows, Pass, Request, Sums
 from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
-
-PANEL = 256  # nodes per product: wide enough to run at the processor's full speed
 
 
 class RowGroups:
@@ -45,7 +43,7 @@ class RowGroups:
         panels = list(pairwise(start + new * panel // count for panel in range(count + 1)))[::-1]
         wanted = [partial(Partition.products, start=low, stop=high) for low, high in panels]
         requests = dict.fromkeys(self._kept, ()) | dict.fromkeys(groups, wanted)
-        sums = self._sums("cross-products", Pass(layer, requests))
+        sums = self._sums("cross-products", Pass(layer, requests, new // count))
         return [_joined([sums.pop((group, n)) for n in range(count)][::-1]) for group in groups]
 
     def rearrange(self, holes: Ints, movers: Ints, size: int) -> None:

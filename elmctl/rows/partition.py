@@ -1,6 +1,8 @@
 """One block of rows. Whatever it returns adds up over blocks."""
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -8,6 +10,10 @@ from elmctl.arrays import Bools, Floats, Ints
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.rows.losses import Losses, tally
 from elmctl.rows.rowset import RowSet
+from elmctl.storage.paged import spans
+
+STRIP_CELLS = 2**17
+FEWEST_STRIP_ROWS = 256
 
 
 @dataclass
@@ -47,6 +53,14 @@ class Models:
 
     weights: Floats  # (nodes, models, outputs)
     offsets: Floats  # (models, outputs)
+
+    def applied(self, hidden: Floats) -> Floats:
+        """The (rows, models, outputs) predictions."""
+        nodes, count, outputs = self.weights.shape
+        flat = hidden[:, :nodes] @ self.weights.reshape(nodes, count * outputs)
+        predictions = flat.reshape(len(flat), count, outputs)
+        predictions += self.offsets
+        return predictions
 
 
 @dataclass(frozen=True)
@@ -108,33 +122,39 @@ class Partition:
         return Products(cross, against[:, :-1], against[:, -1])
 
     def losses(self, layer: HiddenLayer, models: Models, metric: str) -> Losses:
-        return tally(self._predictions(layer, models), self.rows, metric)
+        hidden = self.hidden(layer)
+        strips = spans(len(hidden), strip_rows(models.offsets.size))
+        return reduce(add, (tally(models.applied(hidden[s]), self.rows[s], metric) for s in strips))
 
     def left_out_losses(
         self, layer: HiddenLayer, models: Models, metric: str, leverage: Leverage
     ) -> LeftOut:
-        projected = self.hidden(layer)[:, : len(leverage.directions)] @ leverage.directions
+        hidden = self.hidden(layer)
+        strips = spans(len(hidden), strip_rows(max(models.offsets.size, len(leverage.mix) // 4)))
+        return reduce(add, (self._left_out(hidden[s], s, models, metric, leverage) for s in strips))
+
+    def _left_out(
+        self, hidden: Floats, strip: slice, models: Models, metric: str, leverage: Leverage
+    ) -> LeftOut:
+        rows = self.rows[strip]
+        projected = hidden[:, : len(leverage.directions)] @ leverage.directions
         projected -= leverage.offsets
         leverages = np.square(projected, out=projected) @ leverage.mix
         if leverage.cumulative:
-            leverages += self._leverage[:, None]
+            leverages += self._leverage[strip, None]
         if leverage.keep:
-            self._leverage = leverages[:, -1].copy()
+            self._leverage[strip] = leverages[:, -1]
         leverages += leverage.intercept_share
-        if self.rows.weights is not None:
-            leverages *= self.rows.weights[:, None]
+        if rows.weights is not None:
+            leverages *= rows.weights[:, None]
         slack = 1.0 - leverages
 
-        fitted, targets = self._predictions(layer, models), self.rows.targets[:, None, :]
+        fitted, targets = models.applied(hidden), rows.targets[:, None, :]
         usable = np.where(slack > 0, slack, 1.0)[:, :, None]  # the caller refuses the others
         left_out = targets + (fitted - targets) / usable
-        return LeftOut(
-            tally(fitted, self.rows, metric), tally(left_out, self.rows, metric), slack.min(0)
-        )
+        return LeftOut(tally(fitted, rows, metric), tally(left_out, rows, metric), slack.min(0))
 
-    def _predictions(self, layer: HiddenLayer, models: Models) -> Floats:
-        nodes, count, outputs = models.weights.shape
-        flat = self.hidden(layer)[:, :nodes] @ models.weights.reshape(nodes, count * outputs)
-        predictions = flat.reshape(len(flat), count, outputs)
-        predictions += models.offsets
-        return predictions
+
+def strip_rows(columns: int) -> int:
+    """Rows to score at a time. Scoring makes several copies of their predictions."""
+    return max(FEWEST_STRIP_ROWS, STRIP_CELLS // max(1, columns))

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice, pairwise
 from typing import Any
 
 from elmctl.arrays import Ints
 from elmctl.nodes.layer import HiddenLayer
-from elmctl.rows.partition import Partition
+from elmctl.rows.partition import Partition, strip_rows
 from elmctl.rows.rowset import Rows
 from elmctl.threads import Threads
 
+PANEL = 256  # nodes per product: wide enough to run at the processor's full speed
 PARTITION_ROWS = 2048
 FEWEST_PARTITION_ROWS = 32
 WINDOW = 4  # partitions in work for each thread, so that few wait for the last
@@ -23,7 +25,7 @@ Sums = dict[tuple[int, int], Any]  # by group, and place among its requests
 class Pass:
     layer: HiddenLayer
     requests: Mapping[int, Sequence[Request]]  # by group
-    columns: int = 0  # of predictions, which take memory beside the hidden outputs
+    columns: int  # of the widest product that a request makes
 
 
 def add_to(sums: Sums, key: tuple[int, int], part: Any) -> None:
@@ -40,15 +42,20 @@ def equal_spans(rows: int, most: int) -> Iterator[slice]:
     return (slice(start, stop) for start, stop in pairwise(edges))
 
 
-def partition_bytes(rows: int, width: int, nodes: int, columns: int) -> int:
-    """With the copies that radial nodes make of the inputs, and scoring of the predictions."""
-    return 8 * rows * (5 * width + nodes + 5 * columns)
+def task_bytes(rows: int, width: int, nodes: int, columns: int) -> int:
+    """What a request in work takes: copies of inputs and predictions, and its result."""
+    return 8 * (
+        4 * rows * width
+        + 6 * min(rows, strip_rows(columns)) * columns
+        + 2 * nodes * min(columns, PANEL)
+    )
 
 
 class LocalRows:
     """The `kept` groups hold on to their hidden outputs, of up to `capacity` nodes.
 
-    The others compute them anew in each pass, in chunks of at most `chunk_bytes`.
+    The others compute them anew in each pass. Half of `chunk_bytes` is for those outputs, and half
+    for the requests in work.
     """
 
     def __init__(
@@ -76,10 +83,10 @@ class LocalRows:
     def sums(self, work: Pass, advance: Callable[[int], None]) -> Sums:
         """In the order of the rows. `advance` hears of the rows whose outputs are not kept."""
         sums: Sums = {}
+        nodes, width = work.layer.weights.shape
         kept = [(group, p) for group in work.requests for p in self._kept.get(group, ())]
         self._add(kept, work, sums)
-        row_bytes = partition_bytes(1, work.layer.weights.shape[1], len(work.layer), work.columns)
-        affordable = self._chunk_bytes // row_bytes
+        affordable = self._chunk_bytes // 2 // (8 * (nodes + width))
         rows = min(PARTITION_ROWS, max(FEWEST_PARTITION_ROWS, affordable // WINDOW))
         count = max(1, min(WINDOW * self._threads.threads, affordable // rows))
         fresh = (
@@ -94,15 +101,18 @@ class LocalRows:
 
     def _add(self, window: list[tuple[int, Partition]], work: Pass, sums: Sums) -> int:
         """Returns the count of rows."""
+        rows, (nodes, width) = [len(p.rows) for _, p in window], work.layer.weights.shape
+        each = task_bytes(max(rows, default=1), width, nodes, work.columns)
+        run = partial(self._threads.map, at_once=max(2, self._chunk_bytes // 2 // each))
         # Several requests share a partition's hidden outputs, which must be there before them.
         shared = [partition for group, partition in window if len(work.requests[group]) != 1]
-        self._threads.each(lambda partition: partition.hidden(work.layer), shared)
+        list(run(lambda partition: partition.hidden(work.layer), shared))
         tasks = [
             ((group, place), partition, request)
             for group, partition in window
             for place, request in enumerate(work.requests[group])
         ]
-        parts = self._threads.map(lambda task: task[2](task[1], work.layer), tasks)
+        parts = run(lambda task: task[2](task[1], work.layer), tasks)
         for (key, _, _), part in zip(tasks, parts, strict=True):
             add_to(sums, key, part)
-        return sum(len(partition.rows) for _, partition in window)
+        return sum(rows)

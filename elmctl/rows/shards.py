@@ -8,7 +8,9 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 from functools import partial
+from hashlib import sha256
 from itertools import islice
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from elmctl.rows.passes import LocalRows, Pass, Sums, add_to, equal_spans
@@ -24,6 +26,16 @@ SHARD_BYTES = 32_000_000
 WORKER_CHUNK_BYTES = 100_000_000  # for each of its threads
 TASKS_PER_THREAD = 3  # under way at a time, which bounds the results that wait on the workers
 ATTEMPTS = 8
+
+
+def _fingerprint() -> str:
+    """Of the code that workers run. Two checkouts may differ under one version number."""
+    package = Path(__file__).parent.parent
+    files = sorted(file for part in ("rows", "nodes") for file in (package / part).glob("*.py"))
+    return sha256("".join(file.read_text(encoding="utf-8") for file in files).encode()).hexdigest()
+
+
+FINGERPRINT = _fingerprint()
 
 
 def shard_spans(rows: Rows) -> list[slice]:
@@ -82,7 +94,7 @@ class ClusterRows:
                 while waiting and len(running) < TASKS_PER_THREAD * len(self._cluster.threads):
                     self._start(waiting[0])
                     running.append(waiting.popleft())
-                parts = self._cluster.result(running[0].future)
+                parts = self._cluster.result(running[0].future, on_wait=lambda: advance(0))
             except (CancelledError, OSError, KeyError):  # the ways in which Dask reports a loss
                 failures += 1
                 self._cluster.regroup(give_up=failures >= ATTEMPTS)

@@ -8,7 +8,8 @@ from pathlib import Path
 import psutil
 
 SAFE_SHARE = 0.5  # working in chunks costs so little that crowding the machine never pays
-PROGRAM_BYTES = 200_000_000  # Python and the libraries
+PYTHON_BYTES = 130_000_000  # with the libraries
+RESERVE = 250_000_000  # for that, and for freed memory that the allocator holds on to
 LARGEST_CHUNKS = 2_000_000_000  # enough to keep 32 threads busy at 1000 nodes
 ONE_PASS_BYTES = 1_000_000_000
 
@@ -34,7 +35,7 @@ class Budget:
     @property
     def room(self) -> int:
         """For arrays. A limit that Python alone would pass still leaves some."""
-        return self.limit - min(PROGRAM_BYTES, self.limit // 3)
+        return self.limit - min(RESERVE, self.limit // 2)
 
     @property
     def shelf(self) -> int:

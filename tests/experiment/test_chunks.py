@@ -8,7 +8,7 @@ from elmctl.errors import InputError
 from elmctl.experiment.run import run_experiment
 from elmctl.rows.workers import Workers
 
-TIGHT = {"memory_limit": "2MB"}
+TIGHT = {"memory_limit": "2.5MB"}
 
 
 @pytest.mark.parametrize("name", CASES)

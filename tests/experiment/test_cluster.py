@@ -8,6 +8,7 @@ import sys
 import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from threading import Thread
 from urllib.request import ProxyHandler, build_opener
 
 import psutil
@@ -99,7 +100,7 @@ def test_a_cluster_gives_the_local_run_whatever_workers_it_loses(tmp_path, monke
                 assert_same_run(cluster.run(name), runs[name], tolerance=0)
             assert victim.poll() is not None
 
-        monkeypatch.setattr("elmctl.rows.cluster.__version__", "0.0.0")
+        monkeypatch.setattr("elmctl.rows.cluster.FINGERPRINT", "of other code")
         with pytest.raises(InputError, match="Install the same version"):
             cluster.run("hold-out")
 
@@ -118,11 +119,21 @@ def test_a_run_ends_with_the_cause_when_the_cluster_goes(tmp_path, monkeypatch):
             assert "lost the scheduler" in str(cluster.run("hold-out").failure)
 
 
-def test_an_unreachable_scheduler_is_reported_before_the_data_is_read(elmctl, monkeypatch):
+def answer_once(server):
+    with server.accept()[0] as connection:
+        connection.sendall(b"HTTP/1.1 400 Bad Request\r\n\r\n")
+
+
+@pytest.mark.parametrize("port", ["closed", "silent", "of a web server"])
+def test_an_unreachable_scheduler_is_reported_before_the_data_is_read(port, elmctl, monkeypatch):
     monkeypatch.setattr("elmctl.rows.cluster.CONNECT_SECONDS", 0.5)
-    with socket.socket() as silent:
-        silent.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+    with socket.socket() as server:
+        server.bind(("127.0.0.1", 0))
+        if port != "closed":
+            server.listen()
+        if port == "of a web server":
+            Thread(target=answer_once, args=[server], daemon=True).start()
+        address = f"tcp://127.0.0.1:{server.getsockname()[1]}"
         config = write_config(compute={"scheduler": address})
         Path("data.csv").unlink()
         message = elmctl("run", config, code=2).err
