@@ -201,6 +201,9 @@ def _resolved(config: Config, root: Node, folder: Path) -> Config:
                 folder / written.replace("\\", "/"),
             ]
             found = next((choice for choice in choices if is_there(str(choice))), choices[0])
-            section = section.model_copy(update={key: os.path.realpath(found)})
+            path = os.path.realpath(found)
+            if is_there(str(found)) and not is_there(path):  # a pipe, such as /dev/stdin
+                path = str(found.absolute())
+            section = section.model_copy(update={key: path})
             config = config.model_copy(update={name: section})
     return config

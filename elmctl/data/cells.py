@@ -11,6 +11,8 @@ import pandas as pd
 
 from elmctl.arrays import Bools, Ints
 
+TEXT_LENGTH = 100
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -54,18 +56,22 @@ class Tally:
 
     @classmethod
     def of(cls, pieces: Iterable[Cells], most: float, always: frozenset[str]) -> "Tally":
-        """Of the first `most` texts and those in `always`, so that ids cannot fill the memory."""
+        """Of the first `most` texts and those in `always`, so that ids cannot fill the memory.
+
+        Long texts count as several.
+        """
         counts: dict[str, int] = {}
-        others = 0
+        others, room = 0, most
         for cells in pieces:
-            if len(counts) < most:
+            if room > 0:
                 wanted = np.arange(len(cells.texts))
             else:
                 wanted = np.flatnonzero((cells.looked_up(counts, 0) > 0) | cells.among(always))
             others += len(cells.codes)
             for index, count in zip(wanted.tolist(), cells.counts[wanted].tolist(), strict=True):
                 text = cells.texts[index]
-                if len(counts) < most or text in counts or text in always:
+                if room > 0 or text in counts or text in always:
+                    room -= 0 if text in counts else 1 + len(text) // TEXT_LENGTH
                     counts[text] = counts.get(text, 0) + count
                     others -= count
         return cls(counts, others)

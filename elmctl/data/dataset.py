@@ -69,6 +69,10 @@ def build_dataset(
     for part, path in (("validation", config.validation.path), ("test", config.data.test)):
         if isinstance(path, str):
             sets[part], sources[part] = _further_file(path, config, encoding, budget, shelf)
+            if survey.source.shares_a_file_with(sources[part]):
+                sources[part].note(
+                    f"these rows are under data.path too, so the {part} error flatters the model."
+                )
     _check_targets(sets, encoding, survey.source)
     dataset = Dataset(
         task=survey.task,

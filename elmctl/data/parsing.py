@@ -54,7 +54,8 @@ class Body:
         frame = self._frame(as_text, None)
         if frame.shape[1] != self.width:
             raise Irregular
-        arrays = {c: frame[c].to_numpy() for c in sorted(set(range(self.width)) - set(as_text))}
+        text = set(as_text)
+        arrays = {c: column.to_numpy() for c, column in frame.items() if c not in text}
         numbers = {column: array for column, array in arrays.items() if array.dtype.kind in "iuf"}
         return Parsed(self, len(frame), numbers, {c: Cells.of(frame[c]) for c in as_text})
 

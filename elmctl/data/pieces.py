@@ -3,10 +3,11 @@
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
+from statistics import fmean
 
 from elmctl.config.schema import Reading
 from elmctl.data.cutting import Stretch
-from elmctl.data.dialect import NoRows
+from elmctl.data.dialect import Dialect, NoRows
 from elmctl.data.expectation import Expectation
 from elmctl.data.source import Source
 from elmctl.data.text_file import Piece, TextFile
@@ -19,12 +20,13 @@ from elmctl.threads import Threads
 
 PIECE_BYTES = 8_000_000
 PIECE_BYTES_PER_COLUMN = 20_000  # a wide table has overhead for each column of each piece
-SMALLEST_PIECE = 250_000
-SWELLING = 30  # a piece takes up to this many times its size while it is parsed
+PIECE_LINES = 100_000  # so that Ctrl-C need not wait long for a careful pass
+SMALLEST_PIECE = 250_000  # the last one must hold the rows by which a footer is judged
+THREAD_BYTES = 40_000_000  # the least that is worth a thread
 
 
 class Pieces:
-    """`source`, `files` and `bad_rows` are complete once all pieces are taken."""
+    """`source`, `first` and `bad_rows` are complete once all pieces are taken."""
 
     def __init__(
         self, path: str | bytes, reading: Reading, expectation: Expectation, budget: Budget
@@ -34,10 +36,10 @@ class Pieces:
             [path] if isinstance(path, bytes) else matching_files(path)
         )
         self._pattern = shown(path) if isinstance(path, str) and is_pattern(path) else ""
-        self._affordable = max(SMALLEST_PIECE, 2 * budget.chunks // SWELLING)  # by all threads
-        self.threads = max(1, min(Threads().threads, 4 * self._affordable // PIECE_BYTES))
+        self.threads = max(1, min(Threads().threads, 2 * budget.chunks // THREAD_BYTES))
+        self._thread_bytes = 2 * budget.chunks // self.threads
         self.file_bytes = sum(map(_size, self._paths))
-        self.files: list[TextFile] = []
+        self.first: TextFile | None = None  # it gives the table its columns
         self.bad_rows = 0
         self._sources: list[Source] = []
 
@@ -51,13 +53,12 @@ class Pieces:
             closing(self._stretches()) as stretches,
         ):
             for piece, bytes_read in threads.map(parse, stretches):
-                piece.file.count_skipped(piece)
+                self.bad_rows += piece.file.note_skipped(piece)
                 yield piece
                 work.advance(
                     len(piece.lines),
                     min(1, bytes_read / self.file_bytes) if self.file_bytes else None,
                 )
-        self.bad_rows = sum(file.note_skipped() for file in self.files)
         self.source = (
             Source.joined(self._pattern, self._sources) if self._sources[1:] else self._sources[0]
         )
@@ -70,26 +71,27 @@ class Pieces:
                 unpacked = Unpacked(path, open_files)
                 self._sources.append(unpacked.source)
                 if file := self._open(unpacked):
-                    self.files.append(file)
-                    wanted = max(PIECE_BYTES, PIECE_BYTES_PER_COLUMN * file.dialect.width)
-                    for stretch in file.stretches(min(wanted, self._affordable // self.threads)):
+                    for stretch in file.stretches(self._piece_bytes(file.dialect)):
                         yield file, stretch, earlier + unpacked.bytes_read
                 earlier += unpacked.bytes_read
 
+    def _piece_bytes(self, dialect: Dialect) -> int:
+        """So that even the careful pass, with its objects for each line and cell, has room."""
+        line = 1 + fmean([len(row.text) for row in dialect.sample] or [dialect.width])
+        lines = min(PIECE_LINES, self._thread_bytes / (500 + 70 * dialect.width + 10 * line))
+        wanted = max(PIECE_BYTES, PIECE_BYTES_PER_COLUMN * dialect.width)
+        return min(wanted, max(SMALLEST_PIECE, int(lines * line)))
+
     def _open(self, unpacked: Unpacked) -> TextFile | None:
         """One of several files may be empty, as programs that write in parallel leave them."""
-        several = len(self._paths) > 1
-        try:
-            file = TextFile(
-                unpacked, self._reading, self._expectation, next(iter(self.files), None)
-            )
-        except NoRows:
-            if not several:
-                raise
-        else:
-            if not several or file.dialect.has_rows:
-                return file
-        unpacked.source.notes[:] = ["there are no rows."]
+        several, file = len(self._paths) > 1, None
+        with suppress(*[NoRows] * several):
+            file = TextFile(unpacked, self._reading, self._expectation, self.first)
+        if file and not (self.first and self.first.dialect.has_rows):
+            self.first = file
+        if file and (file.dialect.has_rows or not several):
+            return file
+        unpacked.source.notes[:], unpacked.source.has_rows = ["there are no rows."], False
         return None
 
 

@@ -1,5 +1,6 @@
 """Where a table comes from, and what there is to say about it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from hashlib import sha256
@@ -17,6 +18,8 @@ class Source:
     encoding: str = "utf-8"  # of the file
     digest: str = ""  # its SHA-256, once it is read
     notes: list[str] = field(default_factory=list)
+    parts: Sequence["Source"] = ()  # if it is several files
+    has_rows: bool = True
 
     @classmethod
     def joined(cls, name: str, files: Sequence["Source"]) -> "Source":
@@ -26,6 +29,12 @@ class Source:
             for note in dict.fromkeys(file.notes):
                 files_by_note.setdefault(note, []).append(file.name)
         notes = [f"in {listed(names, 2)}, {note}" for note, names in files_by_note.items()]
+        if twins := _twins(files):
+            notes.insert(
+                0,
+                f"{' and '.join(twins)} seem to be copies, whose rows then count twice; narrow "
+                "the pattern if so.",
+            )
         if more := len(notes[MOST_FILE_NOTES:]):
             notes[MOST_FILE_NOTES:] = [
                 f"{more:,} more such notes; `elmctl inspect` shows a file's own."
@@ -35,6 +44,12 @@ class Source:
             next((file.encoding for file in files if file.encoding != "utf-8"), "utf-8"),
             sha256("".join(file.digest for file in files).encode()).hexdigest(),
             [f"read {len(files):,} files, from {files[0].name} to {files[-1].name}.", *notes],
+            files,
+        )
+
+    def shares_a_file_with(self, other: "Source") -> bool:
+        return not {f.digest for f in self.parts or [self]}.isdisjoint(
+            f.digest for f in other.parts or [other] if f.has_rows
         )
 
     def note(self, message: str) -> None:
@@ -45,3 +60,13 @@ class Source:
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{f', line {line}' if line else ''}: {message}")
+
+
+def _twins(files: Sequence[Source]) -> list[str]:
+    """The first two that have the same bytes, or the same name but for a compression's ending."""
+    seen: dict[str, str] = {}
+    for file in files:
+        for key in (file.digest, re.sub(r"\.(gz|bz2|xz)$", "", file.name)) if file.has_rows else ():
+            if seen.setdefault(key, file.name) != file.name:
+                return [seen[key], file.name]
+    return []

@@ -22,7 +22,8 @@ from elmctl.data.text_file import Piece
 from elmctl.errors import InputError
 from elmctl.progress import row_work
 from elmctl.storage.budget import Budget
-from elmctl.storage.paged import Series, count_where, first_where
+from elmctl.storage.columns import ColumnStore
+from elmctl.storage.paged import Pages, count_where, first_where
 from elmctl.storage.shelf import Shelf
 from elmctl.text import listed, quoted
 from elmctl.threads import Threads
@@ -53,24 +54,27 @@ class Table:
         self.fractional: set[int] = set()  # columns that pandas did not read as whole numbers
         self._pieces: list[_Shelved] = []
         self._edges = [0]
-        self._numbers: dict[int, Series] = {}
+        self._plain: list[int] = []  # the columns that are plain numbers so far
+        store = ColumnStore(self.shelf, budget.shelf // 2)
         self._markers: dict[int, Counter[str]] = {}
         self._last_tally: dict[object, Tally] = {}
         for piece in pieces:
-            self._shelve(piece)
+            self._shelve(piece, store)
+        self._numbers = {column: store.column(column) for column in self._plain}
         self.source, self.bad_rows, self._threads = pieces.source, pieces.bad_rows, pieces.threads
         if not len(self):
             raise self.source.error(
                 "there are no rows under the header. Check that this is the right file."
             )
-        self.dialect = pieces.files[0].dialect
-        self.parsed_decimal = pieces.files[0].decimal  # under which `plain_numbers` were read
+        assert pieces.first is not None
+        self.dialect = pieces.first.dialect
+        self.parsed_decimal = pieces.first.decimal  # under which `plain_numbers` were read
         self.names = self._column_names()
 
     def __len__(self) -> int:
         return self._edges[-1]
 
-    def plain_numbers(self, column: int) -> Series | None:
+    def plain_numbers(self, column: int) -> Pages | None:
         """The column, if pandas read all of it as numbers."""
         return self._numbers.get(column)
 
@@ -130,7 +134,7 @@ class Table:
         piece = bisect_right(self._edges, row) - 1
         return piece, row - self._edges[piece]
 
-    def _shelve(self, piece: Piece) -> None:
+    def _shelve(self, piece: Piece, store: ColumnStore) -> None:
         if (parsed := piece.parsed) is None:
             return
         keep, places, lines = self.text_shelf.keep, piece.file.columns, piece.lines
@@ -140,16 +144,16 @@ class Table:
             keep(parsed.body, len(parsed.body.data)),
             keep(lines, 0 if isinstance(lines, range) else 40 * len(lines)),
         )
-        if not self._pieces:
-            self._numbers = {column: Series(self.shelf) for column in range(len(places))}
         for column, place in enumerate(places):
             if cells := parsed.texts.get(place):
                 shelved.cells[column] = keep(cells, cells.bytes)
-            if (numbers := parsed.numbers.get(place)) is None:
-                self._numbers.pop(column, None)
-            elif column in self._numbers:
-                self._numbers[column].append(numbers.astype(np.float64, copy=False))
-                self.fractional.update([column] * (numbers.dtype.kind == "f"))
+        hopeful = self._plain if self._pieces else range(len(places))
+        self._plain = [column for column in hopeful if places[column] in parsed.numbers]
+        numbers = {column: parsed.numbers[places[column]] for column in self._plain}
+        self.fractional.update(column for column in numbers if numbers[column].dtype.kind == "f")
+        store.append(
+            {c: values.astype(np.float64, copy=False) for c, values in numbers.items()}, parsed.rows
+        )
         self._pieces.append(shelved)
         self._edges.append(len(self) + parsed.rows)
 

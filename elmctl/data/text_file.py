@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from elmctl.config.schema import Reading
 from elmctl.data.cutting import Stretch, Text
@@ -11,6 +12,7 @@ from elmctl.data.decoding import as_utf8, plain_lines
 from elmctl.data.dialect import find_dialect
 from elmctl.data.expectation import Expectation
 from elmctl.data.names import NoSuchColumn, find_column, folded, unique_names
+from elmctl.data.notation import as_number
 from elmctl.data.parsing import Body, Irregular, Parsed, likely_decimal, wordy_columns
 from elmctl.data.regular import parse_regular
 from elmctl.data.tidy import BAD_ROWS, tidy_rows
@@ -25,6 +27,7 @@ class Piece:
     file: "TextFile"
     parsed: Parsed | None  # if it has rows
     lines: Sequence[int]  # of each row
+    last: bool  # of its file
     skipped: dict[str, list[int]] = field(default_factory=dict)  # lines, by what they hold
 
 
@@ -46,10 +49,17 @@ class TextFile:
         blocks = as_utf8(unpacked.blocks(), source, reading.encoding, words, expectation.encoding)
         self._text = Text(plain_lines(blocks), source)
         self.dialect = find_dialect(source, self._text, reading, expectation)
+        if first and not first.dialect.has_rows:  # a header in a file of its own
+            if self.dialect.header is None:
+                self._places_of(first)
+                self.dialect = replace(self.dialect, header=first.dialect.header)
+            first = None
         self.decimal: str = (
             first.decimal if first else likely_decimal(self.dialect, reading.decimal)
         )
         self.columns = self._places_of(first) if first else range(self.dialect.width)
+        if first and reading.decimal == "auto":
+            self._refuse_another_mark(first)
         self._as_text = sorted({*wordy_columns(self.dialect), *self._likely_classes()})
         self._skipped: Counter[str] = Counter()
         self._skipped_lines: dict[str, list[int]] = defaultdict(list)
@@ -68,31 +78,29 @@ class TextFile:
         dialect, reading = self.dialect, self._reading
         with suppress(Irregular, OverflowError):
             parsed = parse_regular(stretch, dialect, reading, self.decimal, self._as_text)
-            return Piece(self, parsed, stretch.lines[: parsed.rows])
+            return Piece(self, parsed, stretch.lines[: parsed.rows], stretch.last)
         delimiter = "," if self.decimal == "point" else ";"
         data, lines, skipped = tidy_rows(
             stretch, self.source, dialect, reading, self._expectation.keep_empty_rows, delimiter
         )
         if not lines:
-            return Piece(self, None, lines, skipped)
+            return Piece(self, None, lines, stretch.last, skipped)
         body = Body(data, delimiter, self.decimal, dialect.width)
         try:
-            return Piece(self, body.parse(self._as_text), lines, skipped)
+            return Piece(self, body.parse(self._as_text), lines, stretch.last, skipped)
         except OverflowError:  # a whole number of hundreds of digits
-            return Piece(self, body.parse(range(dialect.width)), lines, skipped)
+            return Piece(self, body.parse(range(dialect.width)), lines, stretch.last, skipped)
 
-    def count_skipped(self, piece: Piece) -> None:
+    def note_skipped(self, piece: Piece) -> int:
+        """Takes each piece in turn, and returns its count of bad rows."""
         for what, lines in piece.skipped.items():
             self._skipped[what] += len(lines)
             self._skipped_lines[what] = (self._skipped_lines[what] + lines)[:LINES_NAMED]
-
-    def note_skipped(self) -> int:
-        """Returns how many bad rows were among the skipped lines."""
-        for what, count in self._skipped.items():
-            lines = listed(self._skipped_lines[what], LINES_NAMED, count)
+        for what, count in self._skipped.items() if piece.last else ():
+            named = listed(self._skipped_lines[what], LINES_NAMED, count)
             what = f"{counted(count, 'row')} {what}" if what == BAD_ROWS else what
-            self.source.note(f"skipped {what} on line{'s' * (count > 1)} {lines}.")
-        return self._skipped[BAD_ROWS]
+            self.source.note(f"skipped {what} on line{'s' * (count > 1)} {named}.")
+        return len(piece.skipped.get(BAD_ROWS, ()))
 
     def _likely_classes(self) -> list[int]:
         """Targets with few values, whose text would otherwise take a second pass."""
@@ -111,6 +119,21 @@ class TextFile:
             encoding=self.source.encoding,
         )
         return self._reading.model_copy(update=settled), expectation
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        """The signs that stand within the numbers of the first rows."""
+        cells = (cell for row in self.dialect.sample[:20] for cell in row.cells if as_number(cell))
+        return {",", "."}.intersection("".join(cells))
+
+    def _refuse_another_mark(self, first: "TextFile") -> None:
+        """Beside a file with 0,25 the 1.234 of this one would pass for a thousand times as much."""
+        if self._marks and first._marks and self._marks.isdisjoint(first._marks):
+            raise self.source.error(
+                f"its numbers hold {quoted(min(self._marks))} where those of {first.source.name} "
+                f"hold {quoted(min(first._marks))}. Save both with one decimal mark; if they have "
+                "one, name it under data.decimal."
+            )
 
     def _places_of(self, first: "TextFile") -> Sequence[int]:
         """Where each column of the first file stands in this one."""

@@ -5,6 +5,7 @@ import io
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import accumulate, takewhile
 
 from elmctl.config.schema import Reading
 from elmctl.data.cutting import Stretch
@@ -16,6 +17,8 @@ from elmctl.errors import InputError
 from elmctl.text import counted, listed, quoted
 
 BAD_ROWS = "with the wrong number of cells"
+LONGEST_FOOTER = 12  # rows
+FOOTER_CONTEXT = 100_000  # characters at the end of a file, however that is cut
 
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 _STATISTIC = re.compile(r"(average|avg|mean|median|min|max|std|count):?", re.IGNORECASE)
@@ -32,13 +35,15 @@ def may_be_total(cells: list[str]) -> bool:
 
 def _footer_rows(rows: list[Record], labels: Sequence[str]) -> int:
     """How many last rows sum up the others. `average` alone may be a label, like `good`."""
+    lengths = accumulate(len(row.text) + 1 for row in reversed(rows))
+    rows = rows[-1 - sum(1 for _ in takewhile(FOOTER_CONTEXT.__ge__, lengths)) :]
     count = next((n for n, row in enumerate(reversed(rows)) if not may_be_total(row.cells)), 0)
     body, words = (
         rows[: len(rows) - count],
         [_first_word(row.cells) for row in rows[len(rows) - count :]],
     )
     if (
-        not count
+        not 0 < count <= LONGEST_FOOTER
         or len(body) < 2
         or set(words) & {*labels, *(_first_word(row.cells) for row in body)}
     ):
@@ -97,7 +102,7 @@ def tidy_rows(
     for _ in range(_footer_rows(rows, reading.labels) if stretch.last else 0):
         skipped["totals"].insert(0, rows.pop().line)
     if bad and reading.bad_rows == "error":
-        raise _ragged(source, bad, dialect)
+        raise _ragged(source, bad, dialect, stretch.last)
     if bad:
         skipped[BAD_ROWS] = [record.line for record in bad]
 
@@ -120,12 +125,22 @@ def _is_comment(record: Record, width: int, starts_with_values: bool) -> bool:
 
 def _has_stray_quote(record: Record, dialect: Dialect) -> bool:
     """Two of them, as ditto marks or inches, make one well-formed cell out of several rows."""
-    lines = record.text.split("\n")
-    whole_rows = all(line.count(dialect.delimiter) == dialect.width - 1 for line in lines)
-    return record.stray_quote or (len(lines) > 1 and dialect.width > 1 and whole_rows)
+    if record.stray_quote or "\n" not in record.text or dialect.width == 1:
+        return record.stray_quote
+    lines = [line.split(dialect.delimiter) for line in record.text.split("\n")]
+    if any(len(cells) != dialect.width for cells in lines):
+        return False
+    # Prose may hold as many commas as a row, but has no numbers where the rows have them.
+    others = [row.cells for row in dialect.sample[:5] if row.line != record.line]
+    numbered = [
+        c for c in range(dialect.width) if others and all(as_number(row[c]) for row in others)
+    ]
+    return not numbered or all(
+        any(is_value(cells[c].strip(' "')) for c in numbered) for cells in lines
+    )
 
 
-def _ragged(source: Source, bad: list[Record], dialect: Dialect) -> InputError:
+def _ragged(source: Source, bad: list[Record], dialect: Dialect, complete: bool) -> InputError:
     first, width = bad[0], dialect.width
     if _has_stray_quote(first, dialect):
         fault = "a quote opens here and is not closed on this line"
@@ -136,6 +151,7 @@ def _ragged(source: Source, bad: list[Record], dialect: Dialect) -> InputError:
     others = (
         f" Also line{'s' * (len(bad) > 2)} {listed(r.line for r in bad[1:])}." if bad[1:] else ""
     )
+    others += " Later lines are not checked yet." * (not complete)
     return source.error(
         f"{fault}: {quoted(first.text)}.{others} Mend the file, or set data.bad_rows: skip to "
         "leave such rows out.",

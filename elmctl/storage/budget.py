@@ -7,10 +7,13 @@ from pathlib import Path
 
 import psutil
 
+from elmctl.threads import available_cores
+
 SAFE_SHARE = 0.5  # working in chunks costs so little that crowding the machine never pays
 PYTHON_BYTES = 130_000_000  # with the libraries
 RESERVE = 250_000_000  # for that, and for freed memory that the allocator holds on to
 LARGEST_CHUNKS = 2_000_000_000  # enough to keep 32 threads busy at 1000 nodes
+THREAD_ADDRESSES = 75_000_000  # a stack, and a buffer in each OpenBLAS
 ONE_PASS_BYTES = 1_000_000_000
 
 _CGROUPS = Path("/sys/fs/cgroup")
@@ -54,11 +57,17 @@ def usable_memory() -> int:
     for path in _cgroup_limit_files():
         with suppress(OSError, ValueError):
             limits.append(int(path.read_text()))
-    if hasattr(psutil, "RLIMIT_AS"):
-        process = psutil.Process()
-        if (addresses := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-            limits.append(max(addresses - process.memory_info().vms, addresses // 10))
+    if addresses := address_limit():
+        taken = psutil.Process().memory_info().vms + THREAD_ADDRESSES * (1 + available_cores())
+        limits.append(max(addresses - taken, addresses // 10))
     return min(limit for limit in limits if limit > 0)
+
+
+def address_limit() -> int:
+    """That of `ulimit -v`, or 0."""
+    return (
+        max(0, psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) if hasattr(psutil, "RLIMIT_AS") else 0
+    )
 
 
 def _cgroup_limit_files() -> Iterator[Path]:

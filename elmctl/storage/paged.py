@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from elmctl.arrays import Array, Bools, Ints
-from elmctl.storage.shelf import FiledArray, Shelf
+from elmctl.storage.shelf import Page, Shelf
 
 PAGE_ROWS = 2**17
 
@@ -21,20 +21,11 @@ class Paged(Protocol):
     def __getitem__(self, rows: slice | Ints, /) -> Array: ...
 
 
-class Series:
-    """Pages on a shelf. What is read may be the page itself, so must not be changed."""
+class Pages:
+    """What is read may be the page itself, so must not be changed."""
 
-    def __init__(self, shelf: Shelf, parts: Iterable[Array] = ()) -> None:
-        self._shelf = shelf
-        self._pages: list[Array | FiledArray] = []
-        self._edges = [0]
-        for part in parts:
-            self.append(part)
-
-    def append(self, part: Array) -> None:
-        if len(part) or not self._pages:  # the first gives an empty series its shape
-            self._pages.append(self._shelf.put(part))
-            self._edges.append(self._edges[-1] + len(part))
+    def __init__(self, page: Callable[[int], Page], edges: list[int]) -> None:
+        self._page, self._edges = page, edges
 
     def __len__(self) -> int:
         return self._edges[-1]
@@ -48,12 +39,27 @@ class Series:
         while start < stop:
             page = bisect_right(self._edges, start) - 1
             first = self._edges[page]
-            parts.append(self._pages[page][start - first : stop - first])
+            parts.append(self._page(page)[start - first : stop - first])
             start = self._edges[page + 1]
-        return parts[0] if len(parts) == 1 else np.concatenate([self._pages[0][:0], *parts])
+        return parts[0] if len(parts) == 1 else np.concatenate([self._page(0)[:0], *parts])
 
     def pages(self) -> Iterator[Array]:
-        return (page[:] for page in self._pages if page.shape[0])
+        return filter(len, (self._page(number)[:] for number in range(len(self._edges) - 1)))
+
+
+class Series(Pages):
+    """Pages that are put on a shelf one after the other."""
+
+    def __init__(self, shelf: Shelf, parts: Iterable[Array] = ()) -> None:
+        self._shelf, self._pages = shelf, list[Page]()
+        super().__init__(self._pages.__getitem__, [0])
+        for part in parts:
+            self.append(part)
+
+    def append(self, part: Array) -> None:
+        if len(part) or not self._pages:  # the first gives an empty series its shape
+            self._pages.append(self._shelf.put(part))
+            self._edges.append(self._edges[-1] + len(part))
 
     def settled(self) -> Paged:
         """A plain array, if all of it is in memory."""
@@ -83,7 +89,7 @@ def spans(rows: int, size: int) -> Iterator[slice]:
 
 def pages(values: Paged) -> Iterator[Array]:
     """All of the values, in whatever stretches are cheapest."""
-    if isinstance(values, Series):
+    if isinstance(values, Pages):
         return values.pages()
     if isinstance(values, _Derived):
         return map(values.change, pages(values.base))

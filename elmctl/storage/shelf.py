@@ -4,13 +4,13 @@ import os
 import pickle
 import tempfile
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from math import prod
 from threading import Lock
-from typing import IO, Any, TypeVar
+from typing import IO, Any, TypeAlias, TypeVar
 
 import numpy as np
 import psutil
@@ -20,6 +20,7 @@ from elmctl.errors import ElmctlError
 from elmctl.text import byte_size, printable
 
 Thing = TypeVar("Thing")
+Page: TypeAlias = "Array | FiledArray"
 
 _ON_DISK = "/var/tmp"
 
@@ -48,20 +49,27 @@ class Shelf:
         self._left = allowance if expected <= allowance else 0
         self._file: IO[bytes] | None = None
         self._lock = Lock()
-        self.filed_bytes = 0
+        self._end = 0
 
-    def put(self, array: Array) -> "Array | FiledArray":
-        if self._admits(array.nbytes):
-            return array
-        offset = self._write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
-        return FiledArray(self, offset, array.shape, array.dtype)
+    def put(self, array: Array) -> Page:
+        return self.put_alike([array])(0)
+
+    def put_alike(self, arrays: Sequence[Array]) -> Callable[[int], Page]:
+        """Arrays of one shape and type. The function gives each by its place."""
+        size, shape, dtype = arrays[0].nbytes, arrays[0].shape, arrays[0].dtype
+        if self._admits(size * len(arrays)):
+            return arrays.__getitem__
+        offset = self._write(
+            np.ascontiguousarray(a).reshape(-1).view(np.uint8).data for a in arrays
+        )
+        return lambda place: FiledArray(self, offset + place * size, shape, dtype)
 
     def keep(self, thing: Thing, size: int) -> Callable[[], Thing]:
         """A function that brings the thing back. `size` is about what it takes in memory."""
         if self._admits(size):
             return lambda: thing
         pickled = pickle.dumps(thing, pickle.HIGHEST_PROTOCOL)
-        offset, length = self._write(memoryview(pickled)), len(pickled)
+        offset, length = self._write([memoryview(pickled)]), len(pickled)
         return lambda: pickle.loads(self.read(offset, length).data)  # no one else can write here
 
     def read(self, offset: int, length: int) -> Array:
@@ -77,22 +85,22 @@ class Shelf:
             self._left -= size
             return self._left >= 0
 
-    def _write(self, data: memoryview) -> int:
+    def _write(self, parts: Iterable[memoryview]) -> int:
         with self._lock:
             try:
                 if self._file is None:
                     self._file = tempfile.TemporaryFile(dir=cache_folder())  # noqa: SIM115
                     weakref.finalize(self, _discard, self._file)
-                offset = self._file.seek(self.filed_bytes)
-                self._file.write(data)
+                offset = self._file.seek(self._end)
+                self._file.writelines(parts)
                 self._file.flush()
             except OSError as error:
                 raise ElmctlError(
                     f"{printable(cache_folder())}: cannot write the temporary cache of the data "
-                    f"past {byte_size(self.filed_bytes)} ({error.strerror}). "
+                    f"past {byte_size(self._end)} ({error.strerror}). "
                     "Point TMPDIR at a folder with more room, or raise compute.memory_limit."
                 ) from None
-            self.filed_bytes += len(data)
+            self._end = self._file.tell()
             return offset
 
 

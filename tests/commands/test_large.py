@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import smooth_table, steps, summary, write_config
+from support import process, smooth_table, steps, summary, write_config
 
 from elmctl.progress import RowWork
 
@@ -91,3 +91,13 @@ def test_a_long_pass_shows_its_rows_and_the_time_left(elmctl, config, monkeypatc
         line
         == f"progress: cross-products: {done:,}/6,400 rows, 0:{left // 60:02}:{left % 60:02} left"
     )
+
+
+@pytest.mark.skipif(not Path("/dev/stdin").exists(), reason="needs /dev/stdin")
+def test_the_data_is_read_once_so_a_pipe_will_do(elmctl, config):
+    elmctl("run", config)
+    piped = process(
+        "run", config, "--set", "data.path=/dev/stdin", *LIMIT, input=Path("data.csv").read_bytes()
+    )
+    assert piped.returncode == 0, piped.stderr
+    assert summary("runs/002")["data_sha256"] == summary()["data_sha256"]

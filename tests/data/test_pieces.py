@@ -1,6 +1,7 @@
 """What is read does not depend on where a file is cut, or on where its pieces are kept."""
 
 import gzip
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from forms import EXPECTED, FORMS
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import experiment
 from tables import (
     CLEAN,
     HEADER,
@@ -32,7 +34,7 @@ def reading_of(content, **keys):
     try:
         found = survey(content, **keys)
     except InputError as error:
-        return str(error).split(" Also line")[0].split(" Mend the file")[0]
+        return re.split(" Also line| Later lines| Mend the file", str(error))[0]
     columns = [
         (c.name, c.kind, c.role, c.missing, c.unit, c.values is not None and cells(c))
         for c in found.columns
@@ -111,6 +113,16 @@ def test_totals_are_known_above_any_number_of_empty_rows(small_pieces):
     assert used(survey(CLEAN + "Total,,,12345\n" + ",,,\n" * 500)) == EXPECTED
 
 
+def test_many_last_rows_of_totals_are_labels():
+    assert len(survey(with_column(["partial"] * 20 + ["total"] * 20)).has_target) == 40
+
+
+def test_prose_over_two_lines_is_no_stray_quote_whatever_its_commas():
+    rows = [[*row[:2], row[3], "fine"] for row in ROWS]
+    rows[9][3] = '"Great\nfast, cheap, good, solid"'
+    assert len(survey(text_of(rows, ["a", "b", "load", "review"])).has_target) == 40
+
+
 def test_quotes_that_leave_doubt_all_along(small_pieces, monkeypatch):
     small_pieces()
     monkeypatch.setattr("elmctl.data.cutting.LONGEST_CELL", 100)
@@ -132,6 +144,8 @@ def test_only_so_many_texts_are_counted_singly(small_pieces, monkeypatch):
     text = with_column([f"k{n}" for n in range(38)] + ["", "k0"])
     column = survey(text).columns[0]
     assert (column.kind, column.missing) == ("id", 1)
+    wordy = survey(with_column([f"k{n} " + "word " * 200 for n in range(40)]), categorical="extra")
+    assert len(wordy.columns[0].values.names) == 2
     labels = survey(text, categorical="extra").columns[0].values
     assert labels.counts().tolist() == [2] + [1] * 11
     assert (labels.codes[12:38] == UNSEEN).all()
@@ -170,13 +184,28 @@ def test_files_read_like_one_in_the_order_of_their_numbers():
         ),
         (with_column(["1"]), r"b\.csv: has 'extra'"),
         (text_of(delimiter=";"), r"b\.csv: .*same columns and delimiter"),
+        (
+            text_of([['"1,234"', "2", "Oslo", "3"]] * 3),
+            r"b\.csv: its numbers hold ',' .*data.decimal",
+        ),
         (with_line(7, "1,x,Oslo,4"), r"b\.csv, line 7, column 'depth': 'x'"),
     ],
-    ids=["renamed", "wider", "delimiter", "cell"],
+    ids=["renamed", "wider", "delimiter", "decimal mark", "cell"],
 )
 def test_a_fault_names_its_own_file(second, words):
     with pytest.raises(InputError, match=words):
         survey_of(write_parts(a=CLEAN, b=second))
+
+
+def test_a_header_may_have_a_file_of_its_own():
+    parts = write_parts(a=",".join(HEADER), b=text_of(ROWS[:9], []), c=text_of(ROWS[9:], []))
+    assert used(survey_of(parts)) == EXPECTED
+
+
+def test_rows_that_come_twice_are_pointed_out():
+    assert "b.csv seem to be copies" in notes(survey_of(write_parts(a=CLEAN, b=CLEAN)))
+    trial = experiment(data={"path": "*.csv", "test": "data.csv"})
+    assert "under data.path too, so the test error flatters" in trial.notes[-1]
 
 
 def test_a_pattern_needs_a_match_and_a_real_name_is_no_pattern():

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from elmctl.errors import ElmctlError
 from elmctl.storage import budget, shelf, statistics
+from elmctl.storage.columns import ColumnStore
 from elmctl.storage.paged import Series, derived, first_where
 from elmctl.storage.shelf import Shelf
 
@@ -33,6 +34,16 @@ def test_a_series_reads_like_its_array(cuts, allowance, start, stop, picks):
         start if start < 50 else None
     )
     assert isinstance(series.settled(), np.ndarray) == (allowance >= whole.nbytes)
+
+
+@pytest.mark.parametrize(("allowance", "waiting"), [(0, 0), (0, 200), (10**6, 200), (300, 10**6)])
+def test_columns_that_are_shelved_together_come_back_singly(allowance, waiting):
+    whole, store = np.arange(150.0).reshape(50, 3), ColumnStore(Shelf(allowance), waiting)
+    for start in range(0, 50, 7):
+        part = whole[start : start + 7]
+        store.append({c: part[:, c] for c in range(3) if c != 1 or start < 20}, len(part))
+    for column in (0, 2):
+        assert np.array_equal(store.column(column)[3:], whole[3:, column])
 
 
 @given(
