@@ -25,6 +25,7 @@ from elmctl.experiment.selection import Selector
 from elmctl.experiment.workbench import Workbench
 from elmctl.model.fitted import FittedModel
 from elmctl.rows.workers import Workers
+from elmctl.storage.allocator import return_freed_memory
 from elmctl.storage.budget import Budget
 from elmctl.text import listed
 
@@ -60,6 +61,8 @@ def prepare(
         budget = Budget.of(loaded.config.compute.memory_limit)
         survey = read(loaded.config.data, budget, loaded.config.validation.group)
         dataset = build_dataset(loaded.config, survey, budget, test_seed)
+        del survey
+        return_freed_memory()
         memory = require_memory(loaded.config, loaded.plan, dataset)
     except SettingError as error:
         raise loaded.locate(error) from None

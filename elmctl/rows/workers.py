@@ -4,21 +4,17 @@ numpy and scipy each ship an OpenBLAS whose idle threads spin, so that the two s
 and both collapse when another process takes a core. A plain pool over many small tasks does not.
 """
 
-import ctypes
-from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING, Self
 
 import scipy.linalg  # noqa: F401  (threadpoolctl limits only the libraries that are loaded)
 from threadpoolctl import ThreadpoolController
 
-from elmctl.storage.budget import address_limit
+from elmctl.storage.allocator import spare_addresses
 from elmctl.threads import Threads
 
 if TYPE_CHECKING:
     from elmctl.rows.cluster import Cluster
-
-M_ARENA_MAX = -8
 
 
 class Workers(Threads):
@@ -26,21 +22,10 @@ class Workers(Threads):
     passes = 0  # so far, over rows whose hidden outputs are not kept
 
     def __enter__(self) -> Self:
-        _spare_addresses()
+        spare_addresses()
         super().__enter__()
         self._settings.enter_context(_libraries().limit(limits=1, user_api="blas"))
         return self
-
-
-@cache
-def _spare_addresses() -> None:
-    """Under `ulimit -v`, keep glibc from reserving 64 MB for each thread.
-
-    OpenBLAS tries for ever, and deaf to Ctrl-C, when no addresses are left for its buffer.
-    """
-    if address_limit():
-        with suppress(OSError, AttributeError):
-            ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
 
 
 @cache
