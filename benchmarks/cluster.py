@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from elmctl.threads import available_cores
 
 INPUTS, OUTPUTS, STEPS, HELD_OUT = 10, 1, 50, 0.2
-ACTIVATION_FLOPS = 150  # a tanh takes as long as this many flops of a matrix product
+ACTIVATION_FLOPS = 500  # a tanh takes as long as this many flops of a matrix product
 DRIVER_BYTES = 200e6  # Python, the libraries and a shard on its way
 
 

@@ -109,7 +109,7 @@ def _way(
         )
 
     most = in_work(fits + rows // PARTITION_ROWS, min(rows, PARTITION_ROWS))
-    least = in_work(1, min(rows, PARTITION_ROWS) if kept == "all" else FEWEST_PARTITION_ROWS)
+    least = in_work(1, min(kept_rows, PARTITION_ROWS) or FEWEST_PARTITION_ROWS)
     chunks = max(min(chunks, most), least)
     return MemoryPlan(
         kept,

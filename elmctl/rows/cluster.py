@@ -12,6 +12,7 @@ from itertools import count
 from multiprocessing import resource_tracker
 from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
+from threading import Event
 from time import monotonic, sleep
 from typing import Any
 
@@ -28,6 +29,7 @@ LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 5
 WORKER_SECONDS = 30  # to wait for the first worker, or for one after all have gone
 SCHEDULER_SECONDS = 60  # for an answer during the run
+TRANSFER_SECONDS = 600
 LEAST_WORKER_BYTES = 1_000_000_000  # Dask restarts a worker that passes its limit
 
 
@@ -64,17 +66,19 @@ class Cluster:
 
     def result(self, future: Any, on_wait: Callable[[], None]) -> Any:
         """Dask itself would wait for ever on a cluster without workers."""
+        done = Event()
+        future.add_done_callback(lambda _: done.set())
         while True:
             try:
-                return future.result(timeout=1)
-            except TimeoutError:
-                on_wait()
-                self._find_workers(ElmctlError)
+                if done.wait(1):  # a short timeout on `result` would cut off a large transfer
+                    return future.result(timeout=TRANSFER_SECONDS)
             except KilledWorker:
                 raise ElmctlError(
                     f"the workers of {self._name} keep dying on one task. "
                     "See their logs, and give them more memory."
                 ) from None
+            on_wait()
+            self._find_workers(ElmctlError)
 
     def regroup(self, give_up: bool) -> None:
         """After a loss."""

@@ -90,9 +90,11 @@ class LeftOut:
 
 
 class Partition:
-    def __init__(self, rows: RowSet, capacity: int) -> None:
-        self.rows = rows
-        self._hidden = np.empty((len(rows), capacity), order="F")
+    def __init__(self, rows: RowSet, capacity: int, space: Floats | None = None) -> None:
+        """Used `space` for the hidden outputs spares the system clearing new memory."""
+        self.rows, cells = rows, len(rows) * capacity
+        space = np.empty(cells) if space is None else space[:cells]
+        self._hidden = space.reshape(capacity, len(rows)).T
         self._filled = 0
         self._leverage = np.zeros(len(rows))
 

@@ -6,7 +6,9 @@ from functools import partial
 from itertools import islice, pairwise
 from typing import Any
 
-from elmctl.arrays import Ints
+import numpy as np
+
+from elmctl.arrays import Floats, Ints
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.rows.partition import Partition, strip_rows
 from elmctl.rows.rowset import Rows
@@ -90,13 +92,20 @@ class LocalRows:
         rows = min(PARTITION_ROWS, max(FEWEST_PARTITION_ROWS, affordable // WINDOW))
         count = max(1, min(WINDOW * self._threads.threads, affordable // rows))
         fresh = (
-            (group, Partition(self._sets[group][span], len(work.layer)))
+            (group, self._sets[group][span])
             for group in work.requests
             if group not in self._kept
             for span in equal_spans(len(self._sets[group]), rows)
         )
-        while done := self._add(list(islice(fresh, count)), work, sums):
-            advance(done)
+        spaces: list[Floats] = []
+        while window := list(islice(fresh, count)):
+            spaces = spaces or [np.empty(rows * nodes) for _ in window]
+            partitions = [
+                (group, Partition(own, nodes, space))
+                for (group, own), space in zip(window, spaces, strict=False)
+            ]
+            advance(self._add(partitions, work, sums))
+            del window, partitions  # before the next rows are read
         return sums
 
     def _add(self, window: list[tuple[int, Partition]], work: Pass, sums: Sums) -> int:
