@@ -90,7 +90,8 @@ class LocalRows:
         self._add(kept, work, sums)
         affordable = self._chunk_bytes // 2 // (8 * (nodes + width))
         rows = min(PARTITION_ROWS, max(FEWEST_PARTITION_ROWS, affordable // WINDOW))
-        count = max(1, min(WINDOW * self._threads.threads, affordable // rows))
+        threads = self._threads.threads
+        count = max(1, min(WINDOW * threads, affordable // rows)) if threads > 1 else 1
         fresh = (
             (group, self._sets[group][span])
             for group in work.requests

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 SHARD_ROWS = 16_384  # with fewer, sending the cross-products would rival computing them
 MOST_SMALL_SHARDS = 256
 SHARD_BYTES = 32_000_000
-WORKER_CHUNK_BYTES = 100_000_000  # for each of its threads
+WORKER_CHUNK_BYTES = 400_000_000  # of which a task, being one thread, takes about a quarter
 TASKS_PER_THREAD = 3  # under way at a time, which bounds the results that wait on the workers
 ATTEMPTS = 8
 

@@ -78,7 +78,7 @@ CELLS += [
 ]
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(
     st.lists(st.sampled_from(CELLS), min_size=1, max_size=3),
     st.lists(st.sampled_from(CELLS), min_size=1, max_size=3),

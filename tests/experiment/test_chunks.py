@@ -62,7 +62,7 @@ def test_held_out_rows_keep_their_hidden_outputs_where_those_fit():
 
 def test_a_tighter_limit_narrows_the_passes_before_it_refuses():
     def planned(limit):
-        table = smooth_table(5000)[list("abcy")]
+        table = smooth_table(4000)[list("abcy")]
         return experiment([{"grow": 20, "to": 800}], table, compute={"memory_limit": limit})
 
     roomy, tight = planned("60MB"), planned("22MB")
