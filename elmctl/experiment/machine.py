@@ -23,7 +23,7 @@ def workers_for(
     with ExitStack() as stack:
         workers = stack.enter_context(Workers(threads))
         if compute.uses_dask:
-            from elmctl.rows.cluster import connected
+            from elmctl.rows.connecting import connected
 
             limit = Budget.of(compute.memory_limit).limit
             workers.cluster = stack.enter_context(

@@ -82,6 +82,7 @@ class ClusterRows:
 
     def sums(self, work: Pass, advance: Callable[[int], None]) -> Sums:
         """In the order of the rows, whichever worker ends first."""
+        self._cluster.recount()
         waiting: deque[_Task] = deque()
         for group, requests in work.requests.items():
             own = _Sent(partial(replace, work, requests={0: requests}))

@@ -126,7 +126,7 @@ def answer_once(server):
 
 @pytest.mark.parametrize("port", ["closed", "silent", "of a web server"])
 def test_an_unreachable_scheduler_is_reported_before_the_data_is_read(port, elmctl, monkeypatch):
-    monkeypatch.setattr("elmctl.rows.cluster.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("elmctl.rows.connecting.CONNECT_SECONDS", 0.5)
     with socket.socket() as server:
         server.bind(("127.0.0.1", 0))
         if port != "closed":
