@@ -202,7 +202,8 @@ def _resolved(config: Config, root: Node, folder: Path) -> Config:
             ]
             found = next((choice for choice in choices if is_there(str(choice))), choices[0])
             path = os.path.realpath(found)
-            if is_there(str(found)) and not is_there(path):  # a pipe, such as /dev/stdin
+            if os.path.exists(found) and not os.path.exists(path):  # noqa: PTH110 (as above)
+                # A pipe, such as /dev/stdin, links to no path.
                 path = str(found.absolute())
             section = section.model_copy(update={key: path})
             config = config.model_copy(update={name: section})

@@ -99,7 +99,8 @@ class _Encoded:
         return len(self.columns[0])
 
     def __getitem__(self, rows: slice | Ints, /) -> Floats:
-        encoded, start = np.zeros((len(self.columns[0][rows]), self.encoding.width)), 0
+        count = len(range(len(self))[rows] if isinstance(rows, slice) else rows)
+        encoded, start = np.zeros((count, self.encoding.width)), 0
         for column, values in zip(self.encoding.inputs, self.columns, strict=True):
             cells = values[rows]
             if isinstance(column, NumericInput):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -51,8 +52,12 @@ class Budget:
         return min(self.room // 4, LARGEST_CHUNKS)
 
 
+@cache
 def usable_memory() -> int:
-    """The least of the machine's memory, a container's limit and what `ulimit -v` leaves."""
+    """The least of the machine's memory, a container's limit and what `ulimit -v` leaves.
+
+    Asked once, since the last shrinks as we work, and the runs of a sweep share one reading.
+    """
     limits = [psutil.virtual_memory().total]
     for path in _cgroup_limit_files():
         with suppress(OSError, ValueError):

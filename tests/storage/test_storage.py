@@ -100,6 +100,7 @@ def test_the_default_limit_is_half_of_a_containers(own, limits, monkeypatch):
     for name, text in {"own": own, **limits}.items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text(text + "\n")
+    monkeypatch.setattr(budget, "usable_memory", budget.usable_memory.__wrapped__)
     monkeypatch.setattr(budget, "_CGROUPS", Path())
     monkeypatch.setattr(budget, "_OWN_CGROUPS", Path("own"))
     assert budget.Budget.of().limit == 200_000_000
