@@ -95,8 +95,7 @@ def _print_run(folder: Path, form: str) -> None:
     stored = StoredResult.open(folder)
     with stored.reading():
         run_result(stored).print(form)
-        for line in stored.summary["advice"]:
-            note(line)
+        note(*stored.summary["advice"])
         missed = [check for check in stored.summary["checks"] if not check["passed"]]
     for check in missed:
         tell("failed", describe_check(check) + ".")

@@ -85,8 +85,11 @@ class Pieces:
     def _open(self, unpacked: Unpacked) -> TextFile | None:
         """One of several files may be empty, as programs that write in parallel leave them."""
         several, file = len(self._paths) > 1, None
-        with suppress(*[NoRows] * several):
+        try:
             file = TextFile(unpacked, self._reading, self._expectation, self.first)
+        except NoRows:
+            if not several:
+                raise
         if file and not (self.first and self.first.dialect.has_rows):
             self.first = file
         if file and (file.dialect.has_rows or not several):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from hashlib import sha256
 
 from elmctl.errors import InputError
-from elmctl.text import listed
+from elmctl.text import listed, quoted
 
 STANDARD_INPUT = "-"
 MOST_FILE_NOTES = 20
@@ -58,8 +58,11 @@ class Source:
     def located_notes(self) -> list[str]:
         return [f"{self.name}: {note}" for note in dict.fromkeys(self.notes)]
 
-    def error(self, message: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.name}{f', line {line}' if line else ''}: {message}")
+    def error(self, message: str, line: int | None = None, column: str | None = None) -> InputError:
+        place = self.name + f", line {line}" * bool(line)
+        if column is not None:
+            place += f", column {quoted(column)}"
+        return InputError(f"{place}: {message}")
 
 
 def _twins(files: Sequence[Source]) -> list[str]:

@@ -117,11 +117,8 @@ class Table:
     def error(self, message: str, row: int, column: int | None = None) -> InputError:
         number, within = self._find(row)
         piece = self._pieces[number]
-        place = f"{piece.source.name}, line {piece.lines()[within]}"
-        return InputError(
-            f"{place}{'' if column is None else f', column {quoted(self.names[column])}'}: "
-            f"{message}"
-        )
+        name = None if column is None else self.names[column]
+        return piece.source.error(message, piece.lines()[within], name)
 
     def note(self, message: str) -> None:
         self.source.note(message)

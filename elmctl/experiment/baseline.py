@@ -1,16 +1,13 @@
 """The error of always predicting the training mean or the commonest class."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
-from functools import reduce
-from operator import add
 from typing import Any
 
 import numpy as np
 
 from elmctl.arrays import Floats
 from elmctl.data.dataset import Dataset
-from elmctl.experiment.scoring import across_folds, require_finite
+from elmctl.experiment.scoring import across_folds, summed_score
 from elmctl.rows.losses import Losses, Score, tally
 from elmctl.rows.rowset import Rows, RowSet
 from elmctl.storage.paged import Paged
@@ -29,7 +26,7 @@ def baseline_error(dataset: Dataset, scored: Rows | None) -> float:
         guess = (sums - block.targets) / (len(training) - 1) if left_out else sums / len(training)
         return _losses(guess, block, metric)
 
-    return _score((losses(rows[span]) for span in rows.spans()), metric).error
+    return summed_score((losses(rows[span]) for span in rows.spans()), metric).error
 
 
 def _fold_scores(training: Rows, folds: Paged, metric: str) -> list[Score]:
@@ -45,14 +42,8 @@ def _fold_scores(training: Rows, folds: Paged, metric: str) -> list[Score]:
     losses = defaultdict(list)
     for fold, block in training.by_fold(folds):
         losses[fold].append(_losses(means[fold], block, metric))
-    return [_score(losses[fold], metric) for fold in sorted(losses)]
+    return [summed_score(losses[fold], metric) for fold in sorted(losses)]
 
 
 def _losses(guess: Floats, rows: RowSet, metric: str) -> Losses:
     return tally(np.broadcast_to(guess, rows.targets.shape)[:, None, :], rows, metric)
-
-
-def _score(parts: Iterable[Losses], metric: str) -> Score:
-    score = reduce(add, parts).scores(metric)[0]
-    require_finite(score)
-    return score

@@ -10,6 +10,7 @@ from elmctl.arrays import Floats, Ints
 from elmctl.data.dataset import Dataset
 from elmctl.experiment.diagnostics import spaced
 from elmctl.nodes.layer import HiddenLayer
+from elmctl.rows.partition import Models
 
 FEWEST_PROBE_ROWS, MOST_PROBE_ROWS = 100, 10_000
 PROBE_COLUMNS = 64
@@ -52,5 +53,5 @@ def _predictions(snapshots: list[Recalled], inputs: Floats, outputs: int) -> Ite
             weights = np.zeros((len(layer), len(batch), outputs))
             for number, (slots, own, _) in enumerate(batch):
                 weights[slots, number] = own
-            predicted = np.tensordot(hidden, weights, axes=1)
-            yield from (predicted[:, n] + intercept for n, (_, _, intercept) in enumerate(batch))
+            models = Models(weights, np.array([intercept for _, _, intercept in batch]))
+            yield from models.applied(hidden).swapaxes(0, 1)

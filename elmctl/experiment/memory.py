@@ -65,15 +65,10 @@ def _ways(config: Config, plan: Plan, dataset: Dataset) -> list[MemoryPlan]:
 def _way(
     config: Config, plan: Plan, dataset: Dataset, kept: Kept, panel: int, chunks: int
 ) -> MemoryPlan:
-    fits, loo = (
-        1 if dataset.folds is None else config.validation.folds + 1,
-        config.validation.method == "loo",
-    )
+    fits = 1 if dataset.folds is None else config.validation.folds + 1
+    loo, held_out = config.validation.method == "loo", len(dataset.validation or ())
     peak, width, outputs = plan.peak_nodes, dataset.encoding.width, dataset.encoding.outputs
-    held_out, tunes = (
-        len(dataset.validation or ()),
-        [e for e in config.schedule if isinstance(e, Tune)],
-    )
+    tunes = [entry for entry in config.schedule if isinstance(entry, Tune)]
     # Folds may each keep other nodes.
     slots = min(plan.nodes_drawn, fits * peak + plan.widest_draw + panel)
     restyles = any(entry.restyles for entry in tunes)
@@ -102,11 +97,8 @@ def _way(
 
     def in_work(count: int, rows_each: int) -> int:
         hidden = 8 * rows_each * (slots + width) * (kept != "all")
-        return (
-            2
-            * count
-            * max(hidden, task_bytes(rows_each, width, slots, max(columns, min(staged, PANEL))))
-        )
+        task = task_bytes(rows_each, width, slots, max(columns, min(staged, PANEL)))
+        return 2 * count * max(hidden, task)
 
     most = in_work(fits + rows // PARTITION_ROWS, min(rows, PARTITION_ROWS))
     least = in_work(1, min(kept_rows, PARTITION_ROWS) or FEWEST_PARTITION_ROWS)

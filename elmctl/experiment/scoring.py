@@ -1,7 +1,9 @@
 """Training and validation error of several steps at once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 from statistics import fmean
 
 import numpy as np
@@ -13,7 +15,7 @@ from elmctl.experiment.leverage import InverseChange, leverage_through
 from elmctl.experiment.pool import NodePool
 from elmctl.model.fitted import Network
 from elmctl.rows.groups import RowGroups
-from elmctl.rows.losses import Score
+from elmctl.rows.losses import Losses, Score
 from elmctl.rows.partition import Models
 from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
@@ -61,10 +63,8 @@ class Scorer:
             training = [score.error for score in on_training]
         else:
             mean = np.array(squared) / (main.view.rows * len(main.view.target_mean))
-            training, by_fit = (
-                (np.sqrt(mean) if self._metric == "rmse" else mean).tolist(),
-                self.on_rows(asked),
-            )
+            training = (np.sqrt(mean) if self._metric == "rmse" else mean).tolist()
+            by_fit = self.on_rows(asked)
         return training, [across_folds(list(folds)) for folds in zip(*by_fit, strict=True)]
 
     def left_out(
@@ -101,11 +101,15 @@ def interpolation_error() -> NumericalError:
 def network_error(network: Network, rows: Rows, dataset: Dataset, workers: Workers) -> float:
     model = Models(network.output_weights[:, None, :], network.intercept[None, :])
     groups = RowGroups([rows], workers, dataset.budget.chunks)
-    score = groups.losses(network.layer, dataset.metric, [(model, [0])])[0].scores(dataset.metric)[
-        0
-    ]
+    losses = groups.losses(network.layer, dataset.metric, [(model, [0])])
+    return summed_score(losses, dataset.metric).error
+
+
+def summed_score(parts: Iterable[Losses], metric: str) -> Score:
+    """Of one model, from its losses on parts of the rows."""
+    score = reduce(add, parts).scores(metric)[0]
     require_finite(score)
-    return score.error
+    return score
 
 
 def require_finite(score: Score) -> None:

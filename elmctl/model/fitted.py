@@ -7,7 +7,7 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.data.encoding import Encoding
 from elmctl.nodes.layer import HiddenLayer
-from elmctl.storage.paged import Paged
+from elmctl.storage.paged import Paged, spans
 
 CHUNK_CELLS = 4_000_000  # hidden outputs held at a time
 
@@ -21,7 +21,7 @@ class Network:
     def outputs(self, inputs: Paged) -> Floats:
         """In the targets' units, or a score for each class."""
         step = min(4096, max(1, CHUNK_CELLS // max(self.layer.weights.shape)))
-        chunks = (inputs[start : start + step] for start in range(0, len(inputs), step))
+        chunks = (inputs[span] for span in spans(len(inputs), step))
         with np.errstate(all="ignore"):
             return (
                 np.vstack([self.layer.outputs(chunk) @ self.output_weights for chunk in chunks])

@@ -9,7 +9,6 @@ from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 from functools import partial
 from hashlib import sha256
-from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -99,8 +98,8 @@ class ClusterRows:
             except (CancelledError, OSError, KeyError):  # the ways in which Dask reports a loss
                 failures += 1
                 self._cluster.regroup(give_up=failures >= ATTEMPTS)
-                for task in islice(running, 1):  # it may have ended, on the worker that is gone
-                    task.future = None
+                if running:  # the first may have ended, on the worker that is gone
+                    running[0].future = None
                 waiting.extendleft(reversed(running))
                 running.clear()
                 continue
