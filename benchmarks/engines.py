@@ -10,7 +10,7 @@ import pandas as pd
 from harness import print_table, run_config
 from matplotlib.figure import Figure
 
-from elmctl.data.generated import friedman_csv
+from elmctl.data.synthetic import friedman_csv
 
 ROWS = 10_000  # an engine's time does not depend on them
 GROWTH, PRUNING = "grow by 20 to 2000", "grow 2000 at once, prune by 10 to 1000"

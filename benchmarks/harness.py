@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from elmctl.data.generated import friedman_csv
+from elmctl.data.synthetic import friedman_csv
 
 ELMCTL = [sys.executable, "-m", "elmctl"]
 

@@ -12,7 +12,7 @@ import pandas as pd
 from harness import print_table, with_range
 
 from elmctl.config.schema import Data
-from elmctl.data.survey import survey_file
+from elmctl.data.training_table import read_training_table
 from elmctl.storage.budget import Budget
 
 ROWS, ROUNDS = 1_000_000, 5
@@ -47,7 +47,9 @@ if __name__ == "__main__":
         for name, (table, dialect) in cases().items():
             table.to_csv(path, index=False, **dialect)
             ours = partial(
-                survey_file, Data.model_validate({"path": str(path), "target": "y"}), Budget.of()
+                read_training_table,
+                Data.model_validate({"path": str(path), "target": "y"}),
+                Budget.of(),
             )
             theirs = partial(pd.read_csv, path, **dialect)
             rows.append(

@@ -15,7 +15,7 @@ from typing import Any
 
 from harness import ELMCTL, Measured, measure, print_table, run_config, with_range
 
-from elmctl.data.generated import friedman_csv
+from elmctl.data.synthetic import friedman_csv
 
 HERE = Path(__file__).resolve().parent
 

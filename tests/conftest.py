@@ -35,10 +35,10 @@ def small_pieces(monkeypatch):
     """A function after which a table of a few rows takes the ways of a huge one."""
 
     def shrink(size=150):
-        monkeypatch.setattr("elmctl.data.unpacking.BLOCK_BYTES", size)
-        monkeypatch.setattr("elmctl.data.pieces.PIECE_BYTES", size)
-        monkeypatch.setattr("elmctl.data.pieces.PIECE_BYTES_PER_COLUMN", 0)
-        monkeypatch.setattr("elmctl.storage.budget.Budget.shelf", 0)
+        monkeypatch.setattr("elmctl.tables.byte_stream.BLOCK_BYTES", size)
+        monkeypatch.setattr("elmctl.tables.reader.PIECE_BYTES", size)
+        monkeypatch.setattr("elmctl.tables.reader.PIECE_BYTES_PER_COLUMN", 0)
+        monkeypatch.setattr("elmctl.storage.budget.Budget.store", 0)
 
     return shrink
 

@@ -41,7 +41,7 @@ FORMS = {
     "decimal commas": SEMICOLONS.replace(".", ","),
     "quoted decimal commas": text_of(cell=lambda c: f'"{c}"').replace(".", ","),
     "decimal commas and tabs": text_of(delimiter="\t").replace(".", ","),
-    "title": "Survey of loads\n\n" + CLEAN,
+    "title": "TrainingTable of loads\n\n" + CLEAN,
     "title with delimiters": "Loads, 2024,,\n,,,\nAuthor:,A. N. Other,,\n" + CLEAN,
     "comments": "# made by a logger, v2, rev 3, today\n# depth in m\n" + with_line(9, "# restart"),
     "long preamble": "a note\n" * 50 + CLEAN,

@@ -13,10 +13,10 @@ import pytest
 import yaml
 
 from elmctl.config.load import load_config
-from elmctl.experiment.run import prepare, run_experiment
-from elmctl.experiment.runner import Runner
-from elmctl.experiment.workbench import Workbench
 from elmctl.rows.workers import Workers
+from elmctl.schedule.loop import Runner
+from elmctl.schedule.stepper import Workbench
+from elmctl.studies.run import prepare, run_experiment
 
 ROOT = Path(__file__).parent.parent
 EXACT_ENGINES = ["ldl", "inverse", "direct"]

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from elmctl.config.schema import Data
-from elmctl.data.labels import MISSING, Labels
-from elmctl.data.survey import survey_file
+from elmctl.data.columns.labels import MISSING, Labels
+from elmctl.data.training_table import read_training_table
 from elmctl.storage.budget import Budget
 
 HEADER = ["größe", "depth", "city", "load"]
@@ -35,7 +35,7 @@ def survey(content, target="load", **settings):
 
 def survey_of(path, target="load", memory_limit=None, **settings):
     data = Data.model_validate({"path": path, "target": target, **settings})
-    return survey_file(data, Budget.of(memory_limit))
+    return read_training_table(data, Budget.of(memory_limit))
 
 
 def cells(column):

@@ -10,11 +10,12 @@ from support import ROOT
 LAYERS = [
     "cli",
     "api",
-    "report",
-    "output",
-    "experiment",
+    "display",
+    "results",
+    "studies",
     "model",
     "data",
+    "tables",
     "config",
     "rows",
     "nodes",
@@ -24,7 +25,7 @@ LAYERS = [
 
 
 def imports_of(layer):
-    for path in (ROOT / "elmctl" / layer).glob("*.py"):
+    for path in (ROOT / "elmctl" / layer).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)

@@ -15,13 +15,13 @@ from elmctl.config.load import checked_entry
 from elmctl.config.plan import step_sizes, would_leave_none
 from elmctl.config.schema import Grow, Prune
 from elmctl.data.dataset import build_dataset
-from elmctl.data.in_memory import survey_arrays
+from elmctl.data.from_arrays import table_of_arrays
 from elmctl.engines import ENGINES
 from elmctl.errors import InputError
-from elmctl.experiment.history import entry_style
-from elmctl.experiment.workbench import Move, Workbench
 from elmctl.model.fitted import FittedModel
 from elmctl.rows.workers import Workers
+from elmctl.schedule.replay import entry_style
+from elmctl.schedule.stepper import Move, Workbench
 from elmctl.storage.budget import Budget
 
 
@@ -59,7 +59,7 @@ class ELM:
             raise InputError(
                 f"the engine {config.model.engine} is for comparisons. Use ldl, inverse or direct."
             )
-        self._dataset = build_dataset(config, survey_arrays(matrix(X, "X"), targets), Budget.of())
+        self._dataset = build_dataset(config, table_of_arrays(matrix(X, "X"), targets), Budget.of())
         unscored = config.model_copy(
             update={"validation": config.validation.model_copy(update={"method": "holdout"})}
         )

@@ -13,14 +13,14 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from elmctl.api.runs import finished
 from elmctl.api.settings import IN_MEMORY, config_of, matrix
 from elmctl.arrays import Floats
+from elmctl.data.columns.labels import Labels
 from elmctl.data.dataset import Dataset, class_weighted
-from elmctl.data.in_memory import survey_arrays
-from elmctl.data.labels import Labels
-from elmctl.data.notation import label_key
-from elmctl.data.parts import FEWEST_ROWS
+from elmctl.data.from_arrays import table_of_arrays
+from elmctl.data.splits import FEWEST_ROWS
 from elmctl.errors import InputError
-from elmctl.experiment.run import prepare, run_experiment
 from elmctl.rows.workers import Workers
+from elmctl.studies.run import prepare, run_experiment
+from elmctl.tables.notation import label_key
 from elmctl.text import listed
 
 DEFAULT_SCHEDULE = ({"grow": 100}, {"tune": "ridge"}, {"grow": 100, "to": 500}, {"tune": "ridge"})
@@ -102,7 +102,7 @@ class _ScheduledELM(BaseEstimator):  # type: ignore[misc]
         )
         if loaded.config.validation.group is not None and groups is None:
             raise InputError("a split by group needs fit(X, y, groups=...).")
-        survey = survey_arrays(
+        survey = table_of_arrays(
             matrix(X, "X"), targets, getattr(self, "feature_names_in_", None), groups
         )
         with Workers(

@@ -11,11 +11,11 @@ import pandas as pd
 from elmctl.api.model import Model, log_notes
 from elmctl.api.settings import assignments, config_of
 from elmctl.config.load import load_config
-from elmctl.experiment.machine import workers_for
-from elmctl.experiment.run import Experiment, Outcome, prepare, run_experiment
-from elmctl.output.folder import RUN_FILES, claim_folder
-from elmctl.output.run_folder import run_into, run_summary
-from elmctl.output.summary import step_row
+from elmctl.results.folder import RUN_FILES, claim_folder
+from elmctl.results.run_folder import run_into, run_summary
+from elmctl.results.summary import step_row
+from elmctl.studies.backend import workers_for
+from elmctl.studies.run import Experiment, Outcome, prepare, run_experiment
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from elmctl.arrays import Floats
 from elmctl.config.load import LoadedConfig, parse_config
-from elmctl.data.numbers import LARGEST
+from elmctl.data.columns.numbers import LARGEST
 from elmctl.errors import InputError
 
 IN_MEMORY = {"path": "the arrays", "target": "y"}  # what a config needs, and arrays do not

@@ -11,9 +11,9 @@ import typer
 
 from elmctl import __version__
 from elmctl.cli import compare, diff, export, init, inspect, predict, report, run, sweep, validate
+from elmctl.display.console import tell, write_result
+from elmctl.display.progress_bars import showing_row_work
 from elmctl.errors import CLOSED_PIPE, INTERRUPTED, ClosedPipe, ElmctlError
-from elmctl.output.console import tell, write_result
-from elmctl.output.progress import showing_row_work
 
 app = typer.Typer(
     add_completion=False,

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from elmctl.cli import options
+from elmctl.display.console import note, tell
 from elmctl.errors import CHECK_FAILED, InputError, NumericalError
-from elmctl.output.console import note, tell
 from elmctl.text import quoted, suggestion
 
 DEFAULT_CONFIG = Path("config.yaml")
@@ -55,14 +55,14 @@ def compare(
 ) -> None:
     """Run one schedule on several engines: time and disagreement."""
     from elmctl.config.load import load_config, overridden_config, parse_config
-    from elmctl.data.generated import friedman_csv
+    from elmctl.data.synthetic import friedman_csv
+    from elmctl.display.pages.compare import comparison_files, write_comparison
+    from elmctl.display.progress_bars import progress_bar
     from elmctl.engines import ENGINES
-    from elmctl.experiment.compare import REFERENCE, compare_engines, prepare_comparison
-    from elmctl.experiment.machine import workers_for
     from elmctl.files import write_text
-    from elmctl.output.compare_result import comparison_files, write_comparison
-    from elmctl.output.folder import claim_folder
-    from elmctl.output.progress import progress_bar
+    from elmctl.results.folder import claim_folder
+    from elmctl.studies.backend import workers_for
+    from elmctl.studies.compare import REFERENCE, compare_engines, prepare_comparison
 
     names = _engine_names(variants)
     if config is None and DEFAULT_CONFIG.exists():

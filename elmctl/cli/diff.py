@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from elmctl.cli import options
+from elmctl.display.console import tell
 from elmctl.errors import CHECK_FAILED, InputError
-from elmctl.output.console import tell
 from elmctl.text import quoted
 
 
@@ -27,8 +27,8 @@ def diff(
     form: options.FormatOption = options.Format.table,
 ) -> None:
     """Show what changed between two runs; fail if the error grew."""
-    from elmctl.output.diff import diff_result
-    from elmctl.output.stored import StoredResult
+    from elmctl.display.pages.diff import diff_result
+    from elmctl.results.stored import StoredResult
 
     time_share = None if time_tolerance is None else _share("--time-tolerance", time_tolerance)
     result, misses = diff_result(

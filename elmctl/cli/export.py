@@ -4,10 +4,10 @@ from typing import Annotated
 import typer
 
 from elmctl.cli import options
+from elmctl.display.console import write_result
 from elmctl.errors import InputError
 from elmctl.extras import require_extra
 from elmctl.files import same_file, shown, write_bytes
-from elmctl.output.console import write_result
 
 
 def export(

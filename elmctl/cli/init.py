@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from elmctl.cli import options
+from elmctl.display.console import note, write_result
 from elmctl.errors import InputError
-from elmctl.output.console import note, write_result
 
 
 def init(
@@ -23,10 +23,10 @@ def init(
     """Write a commented config that suits a table."""
     from elmctl.config.load import data_section
     from elmctl.config.schema import Data
-    from elmctl.data.source import STANDARD_INPUT
-    from elmctl.experiment.recipe import recipe_for
     from elmctl.files import same_file, shown, write_text
     from elmctl.globs import matching_files
+    from elmctl.studies.recipe import recipe_for
+    from elmctl.tables.source import STANDARD_INPUT
 
     section, memory_limit = data_section(
         Data, {"path": data, "target": target, "task": task.value}, overrides or ()

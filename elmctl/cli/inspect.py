@@ -1,5 +1,5 @@
 from elmctl.cli import options
-from elmctl.output.console import note
+from elmctl.display.console import note
 
 
 def inspect(
@@ -12,13 +12,13 @@ def inspect(
     """Show how a table is read: its dialect, columns and target."""
     from elmctl.config.load import data_section
     from elmctl.config.schema import Data
-    from elmctl.data.survey import survey_file
-    from elmctl.output.inspection import inspection_result
+    from elmctl.data.training_table import read_training_table
+    from elmctl.display.pages.inspect import inspection_result
     from elmctl.storage.budget import Budget
 
     section, memory_limit = data_section(
         Data, {"path": data, "target": target, "task": task.value}, overrides or ()
     )
-    survey = survey_file(section, Budget.for_one_pass(memory_limit), typed_targets=True)
+    survey = read_training_table(section, Budget.for_one_pass(memory_limit), typed_targets=True)
     inspection_result(survey).print(form)
     note(*survey.source.notes)

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from elmctl.cli import options
+from elmctl.display.console import note, tell
 from elmctl.errors import InputError
-from elmctl.output.console import note, tell
-from elmctl.output.folder import own_summary
+from elmctl.results.folder import own_summary
 
 if TYPE_CHECKING:
     from elmctl.model.fitted import FittedModel
@@ -39,12 +39,12 @@ def predict(
     """Predict a row for every row of a table."""
     from elmctl.config.load import data_section
     from elmctl.config.schema import Reading
+    from elmctl.display.pages.predict import prediction_texts
+    from elmctl.display.result import print_text
     from elmctl.files import same_file, shown, write_texts
     from elmctl.globs import matching_files
     from elmctl.model.file import FILE_NAME
     from elmctl.model.predict import predict_file
-    from elmctl.output.predictions import prediction_texts
-    from elmctl.output.result import print_text
     from elmctl.rows.workers import Workers
     from elmctl.storage.budget import Budget
 

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
+from elmctl.display.console import write_result
 from elmctl.errors import InputError
 from elmctl.extras import require_extra
 from elmctl.files import read_bytes, shown, write_bytes, write_text
-from elmctl.output.console import write_result
 from elmctl.text import counted
 
 
@@ -35,9 +35,9 @@ def report(
 ) -> None:
     """Write one self-contained HTML page about results."""
     require_extra("matplotlib", "matplotlib", "elmctl report")
-    from elmctl.output.stored import StoredResult
-    from elmctl.report.page import SIGNATURE, report_html
-    from elmctl.report.sections import report_sections
+    from elmctl.display.report.html import SIGNATURE, report_html
+    from elmctl.display.report.sections import report_sections
+    from elmctl.results.stored import StoredResult
 
     results = [StoredResult.open(folder) for folder in dict.fromkeys(folders)]
     if (

@@ -4,10 +4,10 @@ from typing import Annotated
 import typer
 
 from elmctl.cli import options
+from elmctl.display.console import note, tell
 from elmctl.errors import CHECK_FAILED, INTERRUPTED, InputError
 from elmctl.files import shown
-from elmctl.output.console import note, tell
-from elmctl.output.folder import CONFIG
+from elmctl.results.folder import CONFIG
 from elmctl.text import counted
 
 
@@ -32,11 +32,11 @@ def run(
 
     loaded = load_config(_config_path(config, out, resume, force), overrides or ())
 
-    from elmctl.experiment.machine import workers_for
-    from elmctl.experiment.run import prepare
-    from elmctl.output.folder import RUN_FILES, claim_folder, holds_results
-    from elmctl.output.progress import progress_bar
-    from elmctl.output.run_folder import run_into, steps_to_resume
+    from elmctl.display.progress_bars import progress_bar
+    from elmctl.results.folder import RUN_FILES, claim_folder, holds_results
+    from elmctl.results.run_folder import run_into, steps_to_resume
+    from elmctl.studies.backend import workers_for
+    from elmctl.studies.run import prepare
 
     with workers_for(loaded.config.compute, threads, note) as workers:
         experiment = prepare(loaded)
@@ -89,8 +89,8 @@ def _raise_failure(failure: BaseException | None, folder: Path, steps: int) -> N
 
 
 def _print_run(folder: Path, form: str) -> None:
-    from elmctl.output.run_result import describe_check, run_result
-    from elmctl.output.stored import StoredResult
+    from elmctl.display.pages.run import describe_check, run_result
+    from elmctl.results.stored import StoredResult
 
     stored = StoredResult.open(folder)
     with stored.reading():

@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 from elmctl.cli import options
+from elmctl.display.console import note, tell
 from elmctl.errors import INTERRUPTED
-from elmctl.output.console import note, tell
 
 SAVE_EVERY = 1.0  # seconds of finished runs that a kill may cost
 
@@ -27,12 +27,12 @@ def sweep(
 ) -> None:
     """Repeat a run over settings and seeds, and rank the settings."""
     from elmctl.config.load import load_config
-    from elmctl.experiment.machine import workers_for
-    from elmctl.experiment.sweep import Sweep, Trial, parse_axes
+    from elmctl.display.pages.sweep import SWEEP_FILES, TABLE, write_sweep
+    from elmctl.display.progress_bars import progress_bar
     from elmctl.files import shown
-    from elmctl.output.folder import claim_folder
-    from elmctl.output.progress import progress_bar
-    from elmctl.output.sweep_result import SWEEP_FILES, TABLE, write_sweep
+    from elmctl.results.folder import claim_folder
+    from elmctl.studies.backend import workers_for
+    from elmctl.studies.sweep import Sweep, Trial, parse_axes
     from elmctl.text import counted
 
     loaded, axes = load_config(config, overrides or ()), parse_axes(over or ())

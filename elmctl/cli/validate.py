@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 from elmctl.cli import options
+from elmctl.display.console import note, write_result
 from elmctl.errors import InputError
-from elmctl.output.console import note, write_result
 
 
 def validate(
@@ -21,7 +21,7 @@ def validate(
     """Check a config and its data, and show the plan, without fitting."""
     from elmctl.config.load import load_config
     from elmctl.config.schema import Config
-    from elmctl.output.machine import json_text
+    from elmctl.results.serialise import json_text
 
     if schema:
         dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
@@ -31,8 +31,8 @@ def validate(
         raise InputError("name a config, as in `elmctl validate config.yaml`, or give --schema.")
     loaded = load_config(config, overrides or ())
 
-    from elmctl.experiment.run import prepare
-    from elmctl.output.plan_result import plan_result
+    from elmctl.display.pages.validate import plan_result
+    from elmctl.studies.run import prepare
 
     experiment = prepare(loaded)
     note(*experiment.notes)

@@ -1,1 +1,1 @@
-"""From a file to a table to encoded rows and splits. The only place that parses CSV."""
+"""From a table to the model's inputs: column kinds, targets, encoding and splits."""

@@ -8,18 +8,18 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Config, Reading
-from elmctl.data.columns import Column, Values, all_present
+from elmctl.data.columns.column import Column, Values, all_present
+from elmctl.data.columns.labels import Labels, in_label_order
 from elmctl.data.encoding import CategoricalInput, Encoding, learn_categorical, learn_numeric
-from elmctl.data.labels import Labels, in_label_order
 from elmctl.data.matching import read_matching
-from elmctl.data.parts import divide
-from elmctl.data.source import Source
-from elmctl.data.survey import Survey
+from elmctl.data.splits import divide
+from elmctl.data.training_table import TrainingTable
 from elmctl.progress import row_work
 from elmctl.rows.rowset import RowCollector, Rows, RowSet, block_spans
 from elmctl.storage.budget import Budget
 from elmctl.storage.paged import Paged, code_counts, count_where, derived, pages, selected
-from elmctl.storage.shelf import Shelf
+from elmctl.storage.spill import SpillStore
+from elmctl.tables.source import Source
 from elmctl.text import counted, listed, quoted
 
 TARGET_RANGE = 1e60  # a standard error takes the fourth power of a target
@@ -54,21 +54,21 @@ class Dataset:
 
 
 def build_dataset(
-    config: Config, survey: Survey, budget: Budget, test_seed: int | None = None
+    config: Config, survey: TrainingTable, budget: Budget, test_seed: int | None = None
 ) -> Dataset:
     metric = _metric(config, survey.task)
     seed, table_rows = config.seed if test_seed is None else test_seed, len(survey.has_target)
-    chosen, folds = divide(config, survey, seed, Shelf(budget.shelf / 4, 2 * table_rows))
+    chosen, folds = divide(config, survey, seed, SpillStore(budget.store / 4, 2 * table_rows))
     encoding, used = _learn_encoding(config, survey, chosen["training"], budget)
     inputs = [column.values for column in used if column.values is not None]
     targets = [column.values for column in survey.targets if column.values is not None]
-    shelf = Shelf(budget.shelf, 8 * table_rows * (encoding.width + encoding.outputs))
-    sets = _encoded(encoding, inputs, targets, chosen, shelf)
+    store = SpillStore(budget.store, 8 * table_rows * (encoding.width + encoding.outputs))
+    sets = _encoded(encoding, inputs, targets, chosen, store)
 
     sources = {"data": survey.source}
     for part, path in (("validation", config.validation.path), ("test", config.data.test)):
         if isinstance(path, str):
-            sets[part], sources[part] = _further_file(path, config, encoding, budget, shelf)
+            sets[part], sources[part] = _further_file(path, config, encoding, budget, store)
             if survey.source.shares_a_file_with(sources[part]):
                 sources[part].note(
                     f"these rows are under data.path too, so the {part} error flatters the model."
@@ -142,7 +142,7 @@ def _metric(config: Config, task: str) -> str:
 
 
 def _learn_encoding(
-    config: Config, survey: Survey, training: Paged, budget: Budget
+    config: Config, survey: TrainingTable, training: Paged, budget: Budget
 ) -> tuple[Encoding, list[Column]]:
     """The encoding, and the columns that it uses."""
     data, source = config.data, survey.source
@@ -150,13 +150,13 @@ def _learn_encoding(
     for column in survey.with_role("input"):
         values = column.values
         assert values is not None
-        shelf = Shelf(budget.shelf, 8 * len(training))
+        store = SpillStore(budget.store, 8 * len(training))
         if isinstance(values, Labels):
             learnt = learn_categorical(
-                column.name, values.where(training, shelf), data.max_categories
+                column.name, values.where(training, store), data.max_categories
             )
         else:
-            learnt = learn_numeric(column.name, selected(values, training), data.scale, shelf)  # type: ignore[assignment]
+            learnt = learn_numeric(column.name, selected(values, training), data.scale, store)  # type: ignore[assignment]
         if learnt is None:
             idle.append(quoted(column.name))
             continue
@@ -207,10 +207,10 @@ def _encoded(
     inputs: Sequence[Values],
     targets: Sequence[Values],
     chosen: dict[str, Paged],
-    shelf: Shelf,
+    store: SpillStore,
 ) -> dict[str, Rows]:
     """The chosen rows of each part."""
-    encoded, parts = encoding.encoded(inputs), {part: RowCollector(shelf) for part in chosen}
+    encoded, parts = encoding.encoded(inputs), {part: RowCollector(store) for part in chosen}
     labels = targets[0].coded_as(encoding.labels or ()) if isinstance(targets[0], Labels) else None
     numbers = [values for values in targets if not isinstance(values, Labels)]
     with row_work("encoding", len(encoded)) as work:
@@ -231,7 +231,7 @@ def _encoded(
 
 
 def _further_file(
-    path: str, config: Config, encoding: Encoding, budget: Budget, shelf: Shelf
+    path: str, config: Config, encoding: Encoding, budget: Budget, store: SpillStore
 ) -> tuple[Rows, Source]:
     # The training file's dialect is only the first guess: this file may come from elsewhere.
     data = config.data
@@ -239,7 +239,7 @@ def _further_file(
     stated = None if data.decimal == "auto" else data.decimal
     file = read_matching(path, reading, encoding, budget, with_targets=True, stated_decimal=stated)
     table = file.table
-    has_target = all_present(file.targets, table.shelf)
+    has_target = all_present(file.targets, table.store)
     without = count_where(has_target, np.logical_not)
     if without == len(table):
         raise table.source.error(
@@ -247,4 +247,4 @@ def _further_file(
         )
     if without:
         table.note(f"left out {counted(without, 'row')} without a target.")
-    return _encoded(encoding, file.inputs, file.targets, {"": has_target}, shelf)[""], table.source
+    return _encoded(encoding, file.inputs, file.targets, {"": has_target}, store)[""], table.source

@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from elmctl.arrays import Floats, Ints
-from elmctl.data.columns import Values
-from elmctl.data.labels import MISSING, Labels
-from elmctl.data.numbers import marker_values
-from elmctl.storage.paged import Paged, Series, count_where
-from elmctl.storage.shelf import Shelf
+from elmctl.data.columns.column import Values
+from elmctl.data.columns.labels import MISSING, Labels
+from elmctl.data.columns.numbers import marker_values
+from elmctl.storage.paged import Paged, PagedArray, count_where
+from elmctl.storage.spill import SpillStore
 from elmctl.storage.statistics import extremes, median, total
 
 
@@ -120,10 +120,10 @@ class _Encoded:
 
 
 def learn_numeric(
-    name: str, parts: Iterable[Floats], scaling: str, shelf: Shelf
+    name: str, parts: Iterable[Floats], scaling: str, store: SpillStore
 ) -> NumericInput | None:
     """From the training rows' values. None if they show no two different ones."""
-    known, rows = Series(shelf), 0
+    known, rows = PagedArray(store), 0
     for part in parts:
         known.append(part[~np.isnan(part)])
         rows += len(part)

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from elmctl.config.schema import Reading
-from elmctl.data.columns import Values
+from elmctl.data.columns.column import Values
+from elmctl.data.columns.labels import UNSEEN, Labels, certainly_missing, read_labels
+from elmctl.data.columns.numbers import read_numbers
 from elmctl.data.encoding import CategoricalInput, Encoding
-from elmctl.data.expectation import Expectation
-from elmctl.data.labels import UNSEEN, Labels, certainly_missing, read_labels
-from elmctl.data.names import matching
-from elmctl.data.notation import MISSING_AMONG_NUMBERS
-from elmctl.data.numbers import read_numbers
-from elmctl.data.table import Table
 from elmctl.storage.budget import Budget
 from elmctl.storage.paged import Paged, count_where
 from elmctl.storage.statistics import extremes
+from elmctl.tables.hints import Hints
+from elmctl.tables.names import matching
+from elmctl.tables.notation import MISSING_AMONG_NUMBERS
+from elmctl.tables.table import Table
 from elmctl.text import counted, listed, quoted, suggestion
 
 
@@ -37,7 +37,7 @@ def read_matching(
     levels = {c.name: c.levels for c in encoding.inputs if isinstance(c, CategoricalInput)}
     if with_targets and encoding.labels:
         levels[encoding.targets[0]] = encoding.labels
-    expectation = Expectation(
+    hints = Hints(
         names=encoding.columns,
         labels=[label for labels in levels.values() for label in labels],
         headerless=not encoding.has_header,
@@ -48,7 +48,7 @@ def read_matching(
         keep_empty_rows=not with_targets,
     )
     reading = reading.model_copy(update={"missing": (*reading.missing, *encoding.missing)})
-    table = Table(path, reading, expectation, budget)
+    table = Table(path, reading, hints, budget)
     names = [column.name for column in encoding.inputs] + list(encoding.targets) * with_targets
     columns = _locate(table, encoding, names)
 

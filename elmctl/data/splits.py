@@ -1,105 +1,107 @@
-"""Which rows are held out, and which fold each of the others is in.
+"""Dividing a table's rows into training, validation and test rows, as the config asks."""
 
-The rows come block by block, so that no split needs them all in memory. Random splits keep each
-class's share, in the whole table and in each block.
-"""
-
-from typing import Protocol
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from elmctl.arrays import Ints
+from elmctl.config.load import SettingError
+from elmctl.config.schema import Config
+from elmctl.data import splitters
+from elmctl.data.columns.labels import MISSING, Labels, in_label_order
+from elmctl.data.training_table import TrainingTable
+from elmctl.randomness import Stream, generator
+from elmctl.storage.paged import (
+    Paged,
+    PagedArray,
+    code_counts,
+    derived,
+    pages,
+    selected,
+    spans,
+)
+from elmctl.storage.spill import SpillStore
+from elmctl.text import counted
 
-BLOCK_ROWS = 2**20  # of the table; part of what a seed means
-
-
-class Split(Protocol):
-    def __call__(self, strata: Ints) -> Ints:
-        """The part of each of the next rows, given its class or group: 1 if held out, or a fold."""
-
-
-def held_out(fraction: float, kind: str, sizes: Ints, random: np.random.Generator) -> Split:
-    """`kind` is random, ordered or group, and `sizes` are the rows of each class or group."""
-    rows = int(sizes.sum())
-    wanted = min(max(1, round(fraction * rows)), rows - 1)
-    if kind == "ordered":
-        places = _Places()
-        return lambda strata: (places.next(len(strata)) >= rows - wanted).astype(int)
-    if kind == "group":
-        numbers, sizes = _shuffled_groups(sizes, random)
-        taken = 1 + np.abs(np.cumsum(sizes)[:-1] - wanted).argmin() if len(sizes) > 1 else 0
-        return lambda strata: (numbers[strata] < taken).astype(int)
-    quotas, shuffle = _quotas(sizes, wanted), _Shuffle(len(sizes), random)
-
-    def due() -> Ints:
-        return quotas * shuffle.seen // np.maximum(sizes, 1)
-
-    def split(strata: Ints) -> Ints:
-        before, ranks = due(), shuffle.ranks(strata)
-        return (ranks < (due() - before)[strata]).astype(int)
-
-    return split
+DEFAULT_FRACTION = 0.2
+FEWEST_ROWS = 3
 
 
-def folds(count: int, kind: str, sizes: Ints, random: np.random.Generator) -> Split:
-    if kind == "ordered":
-        places = _Places()
-        return lambda strata: places.next(len(strata)) * count // sizes.sum()
-    if kind == "group":
-        numbers, sizes = _shuffled_groups(sizes, random)
-        fold_of, loads = np.zeros(len(sizes), dtype=int), np.zeros(count, dtype=int)
-        for group in np.argsort(-sizes, kind="stable").tolist():
-            fold_of[group] = lightest = loads.argmin()
-            loads[lightest] += sizes[group]
-        return lambda strata: fold_of[numbers[strata]]
-    shuffle = _Shuffle(len(sizes), random)
+def divide(
+    config: Config, survey: TrainingTable, test_seed: int, store: SpillStore
+) -> tuple[dict[str, Paged], Paged | None]:
+    """For each part, whether a row of the table is in it; and the fold of each training row."""
+    validation, (strata, count) = config.validation, _strata(survey)
+    kind = (
+        "ordered"
+        if validation.split == "ordered"
+        else "group"
+        if survey.with_role("group")
+        else "random"
+    )
+    too_few = f"{survey.source.name} has too few {'groups' if kind == 'group' else 'rows'}"
+    rest, parts = survey.has_target, {}
+    if (rows := len(rest) - survey.rows_without_target) < FEWEST_ROWS:
+        raise survey.source.error(
+            f"only {counted(rows, 'row')} with a target. At least {FEWEST_ROWS} are needed."
+        )
+    fractions = []
+    if isinstance(config.data.test, float):
+        fractions.append(("test", ("data", "test"), config.data.test, test_seed, Stream.TEST_SPLIT))
+    if validation.method == "holdout" and validation.path is None:
+        fraction = validation.fraction or DEFAULT_FRACTION
+        fractions.append(
+            (
+                "validation",
+                ("validation", "fraction"),
+                fraction,
+                config.seed,
+                Stream.VALIDATION_SPLIT,
+            )
+        )
+    for part, key, fraction, seed, stream in fractions:
+        sizes = code_counts(selected(strata, rest), count)
+        split = splitters.held_out(fraction, kind, sizes, generator(seed, stream))
+        sides = PagedArray(store, _applied(split, strata, rest))
+        rest, parts[part] = (derived(sides, partial(np.equal, side)) for side in (0, 1))
+        staying, held = code_counts(pages(sides), 2)
+        if not held or staying < 2:
+            raise SettingError(
+                key,
+                f"{too_few} to hold out {fraction:g} and train on the rest. Lower it, or add data.",
+            )
+    if validation.method != "kfold":
+        return {"training": rest, **parts}, None
+    sizes, random = (
+        code_counts(selected(strata, rest), count),
+        generator(config.seed, Stream.VALIDATION_SPLIT),
+    )
+    by_row = _applied(splitters.folds(validation.folds, kind, sizes, random), strata, rest)
+    folds = PagedArray(store, (block[block >= 0] for block in by_row))
+    if not code_counts(pages(folds), validation.folds).all():
+        raise SettingError(
+            ("validation", "folds"),
+            f"{too_few} for {validation.folds} folds. Lower it, or add data.",
+        )
+    return {"training": rest, **parts}, folds.settled()
 
-    def split(strata: Ints) -> Ints:
-        dealt = np.cumsum(sizes) - sizes + shuffle.seen  # like cards, class after class
-        return (dealt[strata] + shuffle.ranks(strata)) % count
 
-    return split
-
-
-class _Places:
-    def __init__(self) -> None:
-        self._seen = 0
-
-    def next(self, rows: int) -> Ints:
-        self._seen += rows
-        return np.arange(self._seen - rows, self._seen)
+def _strata(survey: TrainingTable) -> tuple[Paged, int]:
+    """Each row's group, or else its class, from 0; and how many there are."""
+    for column in survey.with_role("group"):
+        group = column.values
+        assert isinstance(group, Labels)
+        return derived(group.codes, lambda codes: codes - MISSING), len(group.names) - MISSING
+    if isinstance(target := survey.targets[0].values, Labels):
+        return target.coded_as(in_label_order(target.names)), len(target.names)
+    return derived(survey.has_target, lambda rows: np.zeros(len(rows), dtype=np.int8)), 1
 
 
-class _Shuffle:
-    def __init__(self, classes: int, random: np.random.Generator) -> None:
-        self.seen = np.zeros(classes, dtype=np.int64)
-        self._random = random
-
-    def ranks(self, classes: Ints) -> Ints:
-        """Each row's place in a random order of its class in this block."""
-        order = self._random.permutation(len(classes))
-        if len(self.seen) > 1:
-            order = order[np.argsort(classes[order], kind="stable")]
-        sizes = np.bincount(classes, minlength=len(self.seen))
-        self.seen += sizes
-        ranks = np.empty(len(classes), dtype=np.int64)
-        ranks[order] = np.arange(len(classes)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-        return ranks
-
-
-def _quotas(sizes: Ints, wanted: int) -> Ints:
-    """How many rows of each class are held out. Every class keeps a training row."""
-    shares, most = sizes * wanted / sizes.sum(), np.maximum(sizes - 1, 0)
-    taken = np.minimum(shares.astype(int), most)
-    has_spare = np.flatnonzero(taken < most)
-    neediest = has_spare[np.argsort((taken - shares)[has_spare], kind="stable")]
-    taken[neediest[: wanted - taken.sum()]] += 1
-    return taken
-
-
-def _shuffled_groups(sizes: Ints, random: np.random.Generator) -> tuple[Ints, Ints]:
-    """A random number for each group that has rows, and the sizes by those numbers."""
-    there = np.flatnonzero(sizes)
-    numbers = np.zeros(len(sizes), dtype=int)
-    numbers[there] = random.permutation(len(there))
-    return numbers, sizes[there][np.argsort(numbers[there])]
+def _applied(split: splitters.Split, strata: Paged, chosen: Paged) -> Iterator[Ints]:
+    """What the split makes of each chosen row, and -1 for the others."""
+    for span in spans(len(strata), splitters.BLOCK_ROWS):
+        mask = chosen[span]
+        block = np.full(len(mask), -1, dtype=np.int8)
+        block[mask] = split(strata[span][mask])
+        yield block

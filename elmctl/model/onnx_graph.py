@@ -8,12 +8,12 @@ from onnx import TensorProto, helper, numpy_helper
 
 from elmctl import __version__
 from elmctl.data.encoding import CategoricalInput, Encoding, NumericInput
-from elmctl.data.names import unique_names
-from elmctl.data.notation import MISSING_AMONG_NUMBERS, label_key
 from elmctl.model.fitted import FittedModel
 from elmctl.nodes.activations import RADIAL, TIP, WARPED
 from elmctl.nodes.layer import HiddenLayer, expanded_distance
 from elmctl.nodes.warp import Warp
+from elmctl.tables.names import unique_names
+from elmctl.tables.notation import MISSING_AMONG_NUMBERS, label_key
 
 OPSETS = {"": 17, "ai.onnx.ml": 3}
 IR_VERSION = 8  # that of those opsets, so that older runtimes load the file

@@ -9,8 +9,8 @@ from elmctl.progress import row_work
 from elmctl.rows.rowset import block_spans
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
-from elmctl.storage.paged import Paged, Series
-from elmctl.storage.shelf import Shelf
+from elmctl.storage.paged import Paged, PagedArray
+from elmctl.storage.spill import SpillStore
 
 
 def predict_file(
@@ -22,7 +22,7 @@ def predict_file(
     """
     file = read_matching(path, reading, model.encoding, budget, with_targets=False)
     table, inputs = file.table, model.encoding.encoded(file.inputs)
-    outputs = Series(Shelf(budget.shelf, 8 * len(table) * model.encoding.outputs))
+    outputs = PagedArray(SpillStore(budget.store, 8 * len(table) * model.encoding.outputs))
     chunks = block_spans(len(table), max(model.encoding.width + model.encoding.outputs, 64))
     with row_work("predicting", len(table)) as work:
         for chunk in workers.map(lambda span: model.network.outputs(inputs[span]), chunks):

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from elmctl.arrays import Bools, Floats, Ints
-from elmctl.storage.paged import Paged, Series, spans
-from elmctl.storage.shelf import Shelf
+from elmctl.storage.paged import Paged, PagedArray, spans
+from elmctl.storage.spill import SpillStore
 
 BLOCK_CELLS = 2**19  # inputs and targets read at a time
 FEWEST_BLOCK_ROWS = 512
@@ -74,8 +74,8 @@ class RowSet(Rows):
 
 
 class RowCollector:
-    def __init__(self, shelf: Shelf) -> None:
-        self._fields: dict[str, Series] = defaultdict(lambda: Series(shelf))
+    def __init__(self, store: SpillStore) -> None:
+        self._fields: dict[str, PagedArray] = defaultdict(lambda: PagedArray(store))
 
     def add(self, block: RowSet) -> None:
         for name, part in vars(block).items():
@@ -83,7 +83,7 @@ class RowCollector:
                 self._fields[name].append(part)
 
     def rows(self) -> Rows:
-        """With plain arrays, if the shelf holds them in memory."""
+        """With plain arrays, if the store holds them in memory."""
         return Rows(**{name: series.settled() for name, series in self._fields.items()})
 
 

@@ -14,7 +14,7 @@ from elmctl.storage.allocator import spare_addresses
 from elmctl.threads import Threads
 
 if TYPE_CHECKING:
-    from elmctl.rows.cluster import Cluster
+    from elmctl.rows.cluster.client import Cluster
 
 
 class Workers(Threads):

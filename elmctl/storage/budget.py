@@ -42,7 +42,7 @@ class Budget:
         return self.limit - min(RESERVE, self.limit // 2)
 
     @property
-    def shelf(self) -> int:
+    def store(self) -> int:
         """For each form that the data takes. Up to three are alive at a time."""
         return self.room // 8
 

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from elmctl.arrays import Array, Bools, Ints
-from elmctl.storage.shelf import Page, Shelf
+from elmctl.storage.spill import Page, SpillStore
 
 PAGE_ROWS = 2**17
 
@@ -47,18 +47,18 @@ class Pages:
         return filter(len, (self._page(number)[:] for number in range(len(self._edges) - 1)))
 
 
-class Series(Pages):
-    """Pages that are put on a shelf one after the other."""
+class PagedArray(Pages):
+    """Pages that are put into a store one after the other."""
 
-    def __init__(self, shelf: Shelf, parts: Iterable[Array] = ()) -> None:
-        self._shelf, self._pages = shelf, list[Page]()
+    def __init__(self, store: SpillStore, parts: Iterable[Array] = ()) -> None:
+        self._store, self._pages = store, list[Page]()
         super().__init__(self._pages.__getitem__, [0])
         for part in parts:
             self.append(part)
 
     def append(self, part: Array) -> None:
         if len(part) or not self._pages:  # the first gives an empty series its shape
-            self._pages.append(self._shelf.put(part))
+            self._pages.append(self._store.put(part))
             self._edges.append(self._edges[-1] + len(part))
 
     def settled(self) -> Paged:

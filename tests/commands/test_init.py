@@ -6,7 +6,7 @@ import pytest
 from support import smooth_table, steps, summary
 
 from elmctl.config.load import load_config, parse_config
-from elmctl.experiment.recipe import schedule_text
+from elmctl.studies.recipe import schedule_text
 
 
 @pytest.mark.parametrize("target", ["y", "kind"])

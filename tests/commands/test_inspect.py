@@ -10,7 +10,7 @@ from markdown_it import MarkdownIt
 from support import smooth_table, write_config
 from tables import text_of, with_column
 
-from elmctl.output.machine import spreadsheet_text
+from elmctl.results.serialise import spreadsheet_text
 
 AWKWARD = [
     "speed [m/s]",

@@ -67,7 +67,7 @@ def test_predictions_in_parts_are_those_at_once(form, elmctl, small_pieces, monk
     arguments = ("predict", "runs/001", "data.csv", "--scores", "--format", form)
     whole = elmctl(*arguments).out
     small_pieces(1000)
-    monkeypatch.setattr("elmctl.output.predictions.BLOCK_CELLS", 10)
+    monkeypatch.setattr("elmctl.display.pages.predict.BLOCK_CELLS", 10)
     assert elmctl(*arguments, *LIMIT).out == whole
 
 

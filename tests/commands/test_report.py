@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import smooth_table, summary, write_config
 
-from elmctl.output.curve import error_curve
+from elmctl.display.curve import error_curve
 
 NASTY = "<script>alert(1)</script> $x^$ & 重"
 SCHEDULE = [{"grow": 10, "to": 50}, {"tune": "ridge"}, {"prune": 10, "to": 10}]

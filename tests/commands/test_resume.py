@@ -49,7 +49,7 @@ def interrupt(elmctl, monkeypatch):
     """Runs config.yaml into a folder, with Ctrl-C after a given step."""
 
     def run(folder, after):
-        from elmctl.experiment.selection import Selector
+        from elmctl.schedule.selection import Selector
 
         offer = Selector.offer
 

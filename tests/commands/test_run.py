@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from support import COMMAND, ROOT, on_terminal, process, smooth_table, steps, summary, write_config
 
-from elmctl.output.folder import claim_folder
+from elmctl.results.folder import claim_folder
 
 COLUMNS = (
     "step action nodes ridge train_error val_error features_s update_s score_s total_s drift note"
@@ -142,7 +142,7 @@ def test_a_breakdown_exits_3_and_keeps_the_sound_steps(elmctl):
 
 def test_a_bug_exits_3_without_a_traceback(elmctl, monkeypatch):
     monkeypatch.delenv("ELMCTL_DEBUG")
-    monkeypatch.setattr("elmctl.experiment.run.build_dataset", None)
+    monkeypatch.setattr("elmctl.studies.run.build_dataset", None)
     assert "internal failure" in elmctl("run", write_config(), code=3).err
 
 

@@ -6,7 +6,7 @@ import pytest
 from support import summary, write_config
 
 from elmctl.config.load import load_config
-from elmctl.experiment.sweep import Sweep
+from elmctl.studies.sweep import Sweep
 
 
 def test_settings_times_seeds_are_ranked_by_their_mean(elmctl):

@@ -34,7 +34,7 @@ def test_a_saved_form_reads_like_the_clean_file(form, target):
     ],
 )
 def test_a_regular_file_never_takes_the_slow_pass(form, monkeypatch):
-    monkeypatch.setattr("elmctl.data.text_file.tidy_rows", None)
+    monkeypatch.setattr("elmctl.tables.formats.text.file.sort_lines", None)
     assert len(survey(FORMS[form]).has_target) == 40
 
 

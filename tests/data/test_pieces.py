@@ -24,8 +24,8 @@ from tables import (
     with_line,
 )
 
-from elmctl.data import splits
-from elmctl.data.labels import UNSEEN
+from elmctl.data import splitters
+from elmctl.data.columns.labels import UNSEEN
 from elmctl.errors import InputError
 
 
@@ -89,8 +89,8 @@ def test_a_column_that_changes_half_way(early, late, turn, keys):
     text = with_column(((early * 40)[:turn] + late * 40)[:40])
     whole = reading_of(text, **keys)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("elmctl.data.pieces.PIECE_BYTES", 200)
-        patch.setattr("elmctl.data.pieces.PIECE_BYTES_PER_COLUMN", 0)
+        patch.setattr("elmctl.tables.reader.PIECE_BYTES", 200)
+        patch.setattr("elmctl.tables.reader.PIECE_BYTES_PER_COLUMN", 0)
         assert reading_of(text, **keys) == whole
 
 
@@ -125,7 +125,7 @@ def test_prose_over_two_lines_is_no_stray_quote_whatever_its_commas():
 
 def test_quotes_that_leave_doubt_all_along(small_pieces, monkeypatch):
     small_pieces()
-    monkeypatch.setattr("elmctl.data.cutting.LONGEST_CELL", 100)
+    monkeypatch.setattr("elmctl.tables.formats.text.blocks.LONGEST_CELL", 100)
     assert cells(survey(with_column(['"a\n,"', '"b,"'])).columns[0]) == ["a\n,", "b,"] * 20
 
 
@@ -140,7 +140,7 @@ def test_an_encoding_that_shows_late(small_pieces):
 
 def test_only_so_many_texts_are_counted_singly(small_pieces, monkeypatch):
     small_pieces()
-    monkeypatch.setattr("elmctl.data.table.MOST_TEXTS", 12)
+    monkeypatch.setattr("elmctl.tables.table.MOST_TEXTS", 12)
     text = with_column([f"k{n}" for n in range(38)] + ["", "k0"])
     column = survey(text).columns[0]
     assert (column.kind, column.missing) == ("id", 1)
@@ -231,5 +231,5 @@ def test_splits_in_blocks_keep_the_counts_of_a_split_at_once(classes, block):
         parts = np.concatenate([split(classes[s : s + rows]) for s in range(0, len(classes), rows)])
         return np.bincount(4 * parts + classes).tolist()
 
-    for make, argument in ((splits.held_out, 0.3), (splits.folds, 4)):
+    for make, argument in ((splitters.held_out, 0.3), (splitters.folds, 4)):
         assert counts(make, argument, block) == counts(make, argument, len(classes))

@@ -5,15 +5,15 @@ from large import CASES, GROW, KFOLD, PRUNE, TUNE, case
 from support import assert_same_run, experiment, outcome, smooth_table
 
 from elmctl.errors import InputError
-from elmctl.experiment.run import run_experiment
 from elmctl.rows.workers import Workers
+from elmctl.studies.run import run_experiment
 
 TIGHT = {"memory_limit": "2.5MB"}
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_chunks_on_disk_give_the_run_in_memory(name, small_pieces, monkeypatch):
-    monkeypatch.setattr("elmctl.data.splits.BLOCK_ROWS", 700)
+    monkeypatch.setattr("elmctl.data.splitters.BLOCK_ROWS", 700)
     roomy = case(name)
     small_pieces(30_000)
     monkeypatch.setattr("elmctl.rows.rowset.BLOCK_CELLS", 1)

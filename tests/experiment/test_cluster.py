@@ -17,9 +17,9 @@ from large import CASES, GROW, case
 from support import COMMAND, assert_same_run, outcome, steps, summary, write_config
 
 from elmctl.errors import InputError
-from elmctl.experiment.machine import workers_for
-from elmctl.experiment.run import run_experiment
 from elmctl.progress import watched_by
+from elmctl.studies.backend import workers_for
+from elmctl.studies.run import run_experiment
 
 DASK = [sys.executable, "-m", "dask"]
 
@@ -72,7 +72,7 @@ def cluster_of(workers, folder):
 
 @pytest.fixture(autouse=True)
 def small_shards(monkeypatch):
-    monkeypatch.setattr("elmctl.rows.shards.SHARD_ROWS", 600)
+    monkeypatch.setattr("elmctl.rows.cluster.shards.SHARD_ROWS", 600)
 
 
 def at_the(count, action):
@@ -100,13 +100,13 @@ def test_a_cluster_gives_the_local_run_whatever_workers_it_loses(tmp_path, monke
                 assert_same_run(cluster.run(name), runs[name], tolerance=0)
             assert victim.poll() is not None
 
-        monkeypatch.setattr("elmctl.rows.cluster.FINGERPRINT", "of other code")
+        monkeypatch.setattr("elmctl.rows.cluster.client.FINGERPRINT", "of other code")
         with pytest.raises(InputError, match="Install the same version"):
             cluster.run("hold-out")
 
 
 def test_a_run_ends_with_the_cause_when_the_cluster_goes(tmp_path, monkeypatch):
-    monkeypatch.setattr("elmctl.rows.cluster.WORKER_SECONDS", 0.5)
+    monkeypatch.setattr("elmctl.rows.cluster.client.WORKER_SECONDS", 0.5)
     with cluster_of(1, tmp_path) as cluster:
         with at_the(12, cluster.workers.pop().kill):
             run = cluster.run("hold-out")
@@ -126,7 +126,7 @@ def answer_once(server):
 
 @pytest.mark.parametrize("port", ["closed", "silent", "of a web server"])
 def test_an_unreachable_scheduler_is_reported_before_the_data_is_read(port, elmctl, monkeypatch):
-    monkeypatch.setattr("elmctl.rows.connecting.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("elmctl.rows.cluster.connect.CONNECT_SECONDS", 0.5)
     with socket.socket() as server:
         server.bind(("127.0.0.1", 0))
         if port != "closed":

@@ -5,7 +5,7 @@ import pytest
 from oracle import Ridge, distance, layer_outputs, rmse
 from support import every_step, experiment, outcome, smooth_table
 
-from elmctl.experiment.advice import advice
+from elmctl.studies.advice import advice
 
 UP_AND_DOWN = [{"grow": 10, "to": 120}, {"prune": "20%", "to": 3}]
 every_method = pytest.mark.parametrize("method", ["holdout", "kfold", "loo"])

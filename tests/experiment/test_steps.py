@@ -116,7 +116,7 @@ def test_an_id_that_the_data_removed_stops_the_run_and_keeps_its_steps():
 
 def test_every_tick_of_the_clock_is_charged_to_a_step(monkeypatch):
     ticks = iter(range(10**6))
-    monkeypatch.setattr("elmctl.experiment.timing.perf_counter", lambda: next(ticks))
+    monkeypatch.setattr("elmctl.schedule.timing.perf_counter", lambda: next(ticks))
     schedule = [
         {"grow": 5, "to": 500, "patience": 2},
         {"tune": "ridge"},

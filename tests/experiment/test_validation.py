@@ -8,7 +8,7 @@ import pytest
 from oracle import Ridge, layer_outputs, rmse
 from support import EXACT_ENGINES, every_step, experiment, outcome, smooth_table
 
-from elmctl.experiment.advice import advice
+from elmctl.studies.advice import advice
 
 CHURN = [
     {"grow": 6, "repeat": 4},

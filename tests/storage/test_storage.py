@@ -13,10 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from elmctl.errors import ElmctlError
-from elmctl.storage import budget, shelf, statistics
-from elmctl.storage.columns import ColumnStore
-from elmctl.storage.paged import Series, derived, first_where
-from elmctl.storage.shelf import Shelf
+from elmctl.storage import budget, spill, statistics
+from elmctl.storage.column_store import ColumnStore
+from elmctl.storage.paged import PagedArray, derived, first_where
+from elmctl.storage.spill import SpillStore
 
 places = st.integers(0, 60)
 
@@ -26,7 +26,7 @@ places = st.integers(0, 60)
 )
 def test_a_series_reads_like_its_array(cuts, allowance, start, stop, picks):
     whole, picks = np.arange(150.0).reshape(50, 3), np.array(picks, dtype=int)
-    series = Series(Shelf(allowance), np.split(whole, sorted(cuts)))
+    series = PagedArray(SpillStore(allowance), np.split(whole, sorted(cuts)))
     for rows in (slice(start, stop), picks):
         assert np.array_equal(series[rows], whole[rows])
         assert np.array_equal(derived(series, np.negative)[rows], -whole[rows])
@@ -37,8 +37,8 @@ def test_a_series_reads_like_its_array(cuts, allowance, start, stop, picks):
 
 
 @pytest.mark.parametrize(("allowance", "waiting"), [(0, 0), (0, 200), (10**6, 200), (300, 10**6)])
-def test_columns_that_are_shelved_together_come_back_singly(allowance, waiting):
-    whole, store = np.arange(150.0).reshape(50, 3), ColumnStore(Shelf(allowance), waiting)
+def test_columns_that_are_stored_together_come_back_singly(allowance, waiting):
+    whole, store = np.arange(150.0).reshape(50, 3), ColumnStore(SpillStore(allowance), waiting)
     for start in range(0, 50, 7):
         part = whole[start : start + 7]
         store.append({c: part[:, c] for c in range(3) if c != 1 or start < 20}, len(part))
@@ -51,7 +51,7 @@ def test_columns_that_are_shelved_together_come_back_singly(allowance, waiting):
     st.lists(places),
 )
 def test_the_median_is_exact_without_sorting_everything(values, cuts):
-    series = Series(Shelf(0), np.split(np.array(values), sorted(cuts)))
+    series = PagedArray(SpillStore(0), np.split(np.array(values), sorted(cuts)))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(statistics, "SORTED_AT_ONCE", 2)
         assert statistics.median(series) == np.median(values)
@@ -62,7 +62,7 @@ def test_the_file_has_no_name_and_goes_with_its_last_use(monkeypatch, tmp_path):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     gc.collect()
     before = psutil.Process().num_fds()
-    series = Series(Shelf(0), [np.ones(100)])
+    series = PagedArray(SpillStore(0), [np.ones(100)])
     assert psutil.Process().num_fds() == before + 1
     assert list(tmp_path.iterdir()) == []
     del series
@@ -75,16 +75,16 @@ def test_a_full_disk_names_the_folder_and_the_remedy(monkeypatch):
 
     monkeypatch.setattr(tempfile, "TemporaryFile", full)
     with pytest.raises(ElmctlError, match=r"temporary cache.*No space left.*TMPDIR"):
-        Shelf(0).put(np.ones(3))
+        SpillStore(0).put(np.ones(3))
 
 
 def test_a_temporary_folder_in_memory_is_avoided_unless_it_was_asked_for(monkeypatch, tmp_path):
-    monkeypatch.setattr(shelf, "_ON_DISK", str(tmp_path))
-    monkeypatch.setattr(shelf, "_memory_mounts", lambda: {tempfile.gettempdir()})
+    monkeypatch.setattr(spill, "_ON_DISK", str(tmp_path))
+    monkeypatch.setattr(spill, "_memory_mounts", lambda: {tempfile.gettempdir()})
     monkeypatch.setenv("TMPDIR", tempfile.gettempdir())
-    assert shelf.cache_folder() == tempfile.gettempdir()
+    assert spill.cache_folder() == tempfile.gettempdir()
     monkeypatch.delenv("TMPDIR")
-    assert shelf.cache_folder() == str(tmp_path)
+    assert spill.cache_folder() == str(tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""What a table's columns hold: numbers, labels, or nothing to learn from."""

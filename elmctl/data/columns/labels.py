@@ -1,0 +1,135 @@
+"""Columns of labels, where `NA` and `None` may be missing cells or classes."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from elmctl.arrays import Ints
+from elmctl.storage.paged import (
+    Paged,
+    PagedArray,
+    code_counts,
+    derived,
+    first_where,
+    pages,
+    selected,
+)
+from elmctl.storage.spill import SpillStore
+from elmctl.tables.cells import Tally
+from elmctl.tables.names import folded
+from elmctl.tables.notation import ALWAYS_MISSING, NOT_AVAILABLE, NOTHING, label_key
+from elmctl.tables.table import Table
+from elmctl.text import counted, quoted
+
+MISSING = -2
+UNSEEN = -1
+
+
+@dataclass(frozen=True)
+class Labels:
+    names: list[str]  # as typed
+    codes: Paged  # per row, an index into `names`, or MISSING, or UNSEEN past the names kept
+
+    def coded_as(self, known: Sequence[str]) -> Paged:
+        """Per row, an index into `known`, or MISSING, or UNSEEN."""
+        index = {label_key(name): code for code, name in enumerate(known)}
+        resaved = Counter(map(_as_resaved, known))
+        near = {
+            key: code for code, name in enumerate(known) if resaved[key := _as_resaved(name)] == 1
+        }
+        lookup = [
+            index.get(label_key(name), near.get(_as_resaved(name), UNSEEN)) for name in self.names
+        ]
+        # Negative codes index from the end.
+        return derived(self.codes, np.array([*lookup, MISSING, UNSEEN]).__getitem__)
+
+    def where(self, chosen: Paged, store: SpillStore) -> "Labels":
+        return Labels(self.names, PagedArray(store, selected(self.codes, chosen)))
+
+    def counts(self) -> Ints:
+        return code_counts(pages(self.codes), len(self.names))
+
+
+def in_label_order(labels: Sequence[str]) -> tuple[str, ...]:
+    """Alphabetical, but with 2 before 10."""
+    return tuple(
+        sorted(labels, key=lambda label: (len(label) if label.isdigit() else 10**6, label))
+    )
+
+
+def _as_resaved(label: str) -> str:
+    """A spreadsheet saves `true` as `TRUE` and `007` as `7`."""
+    if label.lower() in ("true", "false"):
+        return label.lower()
+    return label_key(label).lstrip("0") or "0" if label_key(label).isdigit() else label
+
+
+def read_labels(table: Table, column: int, missing: frozenset[str], tally: Tally) -> Labels:
+    absent = {label_key(word) for word in missing}
+    names: dict[str, tuple[int, str]] = {}
+    index = {}
+    for text in sorted(tally.counts, key=lambda t: -tally.counts[t]):  # the usual spelling first
+        key = label_key(text)
+        index[text] = MISSING if key in absent else names.setdefault(key, (len(names), text))[0]
+    codes = (cells.looked_up(index, UNSEEN)[cells.codes] for cells in table.cells(column))
+    return Labels([name for _, name in names.values()], PagedArray(table.store, codes))
+
+
+def certainly_missing(table: Table) -> frozenset[str]:
+    return (ALWAYS_MISSING - set(table.reading.labels)) | set(table.reading.missing)
+
+
+def missing_words(
+    table: Table, column: int, number_columns: Sequence[int], is_target: bool
+) -> frozenset[str]:
+    """The texts that stand for a missing cell in this column of labels.
+
+    A word such as NA is a label unless it is rare among the labels, or the file's number columns
+    show it to be the file's word for a missing cell. A target needs both, or a very rare word.
+    """
+    counts, missing = table.tally(column).counts, set(certainly_missing(table))
+    doubtful = (NOT_AVAILABLE | NOTHING) - missing - set(table.reading.labels)
+    rarest = min(
+        (n for text, n in counts.items() if text not in doubtful and text not in missing), default=0
+    )
+    for word in filter(doubtful.__contains__, counts):
+        count = counts[word]
+        share = count / rarest if rarest else 0.0
+        if any(
+            word in table.markers(gapped) for gapped in _columns_with_gaps(table, number_columns)
+        ):
+            is_missing = share < 0.5 or not is_target
+        else:
+            is_missing = word in NOT_AVAILABLE and share < 0.2
+        if is_missing:
+            missing.add(word)
+        if is_target:
+            taken, key = ("missing", "labels") if is_missing else ("a class", "missing")
+            table.note(
+                f"took {quoted(word)} in {quoted(table.names[column])} ({counted(count, 'row')}) "
+                f"as {taken} (data.{key}: [{word}] overrides)."
+            )
+    return frozenset(missing)
+
+
+def _columns_with_gaps(table: Table, columns: Sequence[int]) -> list[int]:
+    gapped = [
+        c
+        for c in columns
+        if (v := table.plain_numbers(c)) is None or first_where(v, np.isnan) is not None
+    ]
+    table.load_cells(gapped)
+    return gapped
+
+
+def note_spellings(table: Table, column: int, labels: Labels) -> None:
+    spellings = defaultdict(list)
+    for name in labels.names:
+        spellings[folded(name)].append(name)
+    if twins := next((names for names in spellings.values() if len(names) > 1), None):
+        table.note(
+            f"kept {' and '.join(map(quoted, twins))} in {quoted(table.names[column])} as "
+            "different labels; spell them alike if they are one."
+        )

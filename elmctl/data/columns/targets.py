@@ -1,0 +1,101 @@
+"""The target columns: the task, the classes, and the rows that have a target."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from elmctl.config.load import SettingError
+from elmctl.data.columns import kinds
+from elmctl.data.columns.column import Column, all_present
+from elmctl.data.columns.labels import (
+    Labels,
+    certainly_missing,
+    missing_words,
+    note_spellings,
+    read_labels,
+)
+from elmctl.storage.paged import Paged, count_where, pages
+from elmctl.tables.notation import MISSING_AMONG_NUMBERS, NOT_AVAILABLE, NOTHING
+from elmctl.tables.table import Table
+from elmctl.text import counted, quoted
+
+MOST_CLASSES = 1000
+MOST_NUMBERED_CLASSES = 100
+FEW_VALUES = 20
+
+
+def _refusal(message: str) -> SettingError:
+    return SettingError(("data", "target"), message)
+
+
+def guess_task(table: Table, targets: list[Column]) -> str:
+    if any(column.kind != "numeric" for column in targets):
+        return "classification"
+    name, values = targets[0].name, targets[0].values
+    assert values is not None and not isinstance(values, Labels)
+    if len(targets) > 1 or len(np.unique(values[:1000])) > MOST_NUMBERED_CLASSES + 1:
+        return "regression"
+    distinct = np.zeros(0)
+    for page in pages(values):
+        distinct = np.union1d(distinct, pd.unique(page[~np.isnan(page)]))
+        if len(distinct) > MOST_NUMBERED_CLASSES or (distinct != np.round(distinct)).any():
+            return "regression"
+    count = len(distinct)
+    classes = count == 2 or (count > 2 and kinds.named_like_classes(name))
+    task = "classification" if classes else "regression"
+    if classes or count <= FEW_VALUES:
+        table.note(
+            f"assumed {task}: {quoted(name)} holds {counted(count, 'whole number')} (data.task "
+            "overrides)."
+        )
+    return task
+
+
+def read_classes(table: Table, targets: list[Column], number_columns: Sequence[int]) -> None:
+    if len(targets) > 1:
+        raise _refusal(
+            "several targets must all be numbers, since classification takes one. "
+            "Run each on its own."
+        )
+    target = targets[0]
+    if target.kind == "numeric":
+        missing = MISSING_AMONG_NUMBERS | certainly_missing(table)
+    else:
+        numbered = [target.index] * (kinds.written_kind(table, target.index) == "numeric")
+        missing = missing_words(table, target.index, [*number_columns, *numbered], is_target=True)
+    tally = table.tally(target.index)
+    labels = read_labels(table, target.index, missing, tally)
+    target.kind, target.values = "categorical", labels
+    classes, rows = len(labels.names), int(labels.counts().sum()) + tally.others
+    described = f"{quoted(target.name)} in {table.source.name}"
+    if classes == 1:
+        raise _refusal(
+            f"{described} is always {quoted(labels.names[0])}, so there is nothing to learn. "
+            "Choose another column."
+        )
+    if classes > MOST_CLASSES or (classes > FEW_VALUES and 2 * classes > rows):
+        raise _refusal(
+            f"{described} has {'over ' * bool(tally.others)}{classes:,} different values in "
+            f"{rows:,} rows, too many for "
+            "classes. Choose another column, or set data.task: regression if these are numbers."
+        )
+    note_spellings(table, target.index, labels)
+
+
+def rows_with_target(table: Table, targets: list[Column]) -> Paged:
+    has_target = all_present([target.values for target in targets], table.store)
+    without = count_where(has_target, np.logical_not)
+    if without == len(table):
+        raise _refusal(f"no row of {table.source.name} has a value there. Choose another column.")
+    if without:
+        target = targets[0]
+        if table.plain_numbers(target.index) is None:
+            classes = target.values.names if isinstance(target.values, Labels) else ()
+            absent = set(table.markers(target.index)).difference(classes)
+        else:  # a hint is not worth a second pass over the file
+            absent = {row.cells[target.index] for row in table.dialect.sample}
+        words = sorted(absent & (NOT_AVAILABLE | NOTHING) - set(table.reading.missing))
+        why = f"; {quoted(words[0])} counts as missing (data.labels overrides)" if words else ""
+        table.note(f"left out {counted(without, 'row')} without a target{why}.")
+    return has_target

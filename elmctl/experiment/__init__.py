@@ -1,1 +1,0 @@
-"""Running a schedule: steps, safeguards, validation, selection and comparison. Nothing prints."""

@@ -1,0 +1,1 @@
+"""Models that stay exact as their nodes change: equations, engine and safeguards."""

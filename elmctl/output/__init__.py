@@ -1,1 +1,0 @@
-"""What users see and keep: terminal tables, machine formats and result folders."""

@@ -1,0 +1,1 @@
+"""What is stored: result folders, the journal and summaries, and how two runs differ."""

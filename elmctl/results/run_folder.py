@@ -1,0 +1,123 @@
+"""A run that writes its folder as it goes, and can be resumed from it."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from elmctl.config.load import changed_settings, config_yaml, load_config
+from elmctl.errors import InputError
+from elmctl.files import shown, write_text
+from elmctl.model.file import FILE_NAME, save_model
+from elmctl.results.folder import (
+    CONFIG,
+    DIAGNOSTICS,
+    FORMAT_VERSION,
+    JOURNAL,
+    RUN_FILES,
+    SUMMARY,
+    UNFINISHED,
+    own_summary,
+)
+from elmctl.results.journal import open_journal, read_journal
+from elmctl.results.serialise import json_text
+from elmctl.results.stored import StoredResult
+from elmctl.results.summary import SELECTED_FIELDS, STEP_COLUMNS, common_summary
+from elmctl.rows.workers import Workers
+from elmctl.schedule.records import Step
+from elmctl.studies.advice import advice
+from elmctl.studies.checks import evaluate_checks
+from elmctl.studies.run import Experiment, Outcome, run_experiment
+from elmctl.text import listed
+
+# Files may move, since their hashes are compared; and the machine has no say in the result.
+_FREE_TO_CHANGE = ("data.path", "validation.path", "compute.")
+
+
+def run_summary(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
+    selected = None
+    if step := outcome.selected:
+        selected = {name: getattr(step, name) for name in SELECTED_FIELDS} | {
+            "refitted": outcome.refitted
+        }
+    return common_summary("run", outcome.status, experiment, outcome.threads) | {
+        "engine": experiment.config.model.engine,
+        "selected": selected,
+        "test_error": outcome.test_error,
+        "baseline_error": outcome.baseline_error,
+        "baseline_test_error": outcome.baseline_test_error,
+        "steps_done": len(outcome.steps),
+        "passes": outcome.passes,
+        "total_s": outcome.total_s,
+        "max_drift": max((step.drift for step in outcome.steps), default=None),
+        "checks": [vars(check) for check in evaluate_checks(experiment.config.checks, outcome)],
+        "advice": advice(experiment, outcome),
+        "error": str(outcome.failure or "") or None,
+        "files": list(RUN_FILES),
+    }
+
+
+def run_into(
+    folder: Path,
+    experiment: Experiment,
+    workers: Workers,
+    earlier: list[Step],
+    on_step: Callable[[Step], None],
+) -> Outcome:
+    """Until the last write, the summary says that the run is unfinished."""
+    unfinished = run_summary(experiment, Outcome.before(experiment, workers))
+    write_text(
+        folder / SUMMARY,
+        json_text(unfinished | {"status": UNFINISHED, "steps_done": None, "total_s": None}),
+    )
+    write_text(folder / CONFIG, config_yaml(experiment.config))
+    folds = experiment.config.validation.folds * (experiment.dataset.folds is not None)
+    columns = [*STEP_COLUMNS, *(f"val_fold_{fold + 1}" for fold in range(folds))]
+    with open_journal(folder, earlier, columns) as record:
+
+        def recorded(step: Step) -> None:
+            record(step)
+            on_step(step)
+
+        outcome = run_experiment(experiment, workers, recorded, earlier)
+    if outcome.model:
+        save_model(outcome.model, folder / FILE_NAME)
+    if outcome.diagnostics:
+        write_text(
+            folder / DIAGNOSTICS,
+            json_text({"format_version": FORMAT_VERSION, **outcome.diagnostics}, indent=None),
+        )
+    write_text(folder / SUMMARY, json_text(run_summary(experiment, outcome)))
+    if not outcome.failure:
+        with suppress(OSError):
+            (folder / JOURNAL).unlink()
+    return outcome
+
+
+def steps_to_resume(folder: Path, experiment: Experiment) -> list[Step] | None:
+    """The steps that stand, or None if the run is complete. Refuses another config or data."""
+    if not (folder / CONFIG).exists() and (own_summary(folder) or {}).get("status") == UNFINISHED:
+        return []  # it ended before it had begun
+    stored = StoredResult.open(folder)
+    afresh = "Leave out --resume, and choose another --out or add --force."
+    with stored.reading():
+        if stored.kind != "run":
+            raise InputError(
+                f"{shown(folder)}: holds a {stored.kind}, and only a run can be resumed. {afresh}"
+            )
+        before, hashes = load_config(folder / CONFIG).config, stored.summary["data_sha256"]
+        free = _FREE_TO_CHANGE + ("data.test",) * ("test" in hashes)
+        if keys := [
+            key for key in changed_settings(before, experiment.config) if not key.startswith(free)
+        ]:
+            raise InputError(
+                f"{shown(folder)}: cannot resume, because the config has changed "
+                f"({listed(keys)}). {afresh}"
+            )
+        now = experiment.dataset.hashes
+        if parts := [part for part in hashes | now if hashes.get(part) != now.get(part)]:
+            raise InputError(
+                f"{shown(folder)}: cannot resume, because the {listed(parts)} file has changed. "
+                f"{afresh}"
+            )
+        return None if stored.summary["status"] == "complete" else read_journal(folder)

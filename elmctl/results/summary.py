@@ -1,0 +1,69 @@
+"""What every summary.json says about the data and the machine."""
+
+import platform
+from dataclasses import fields
+from typing import Any
+
+import numpy
+import pandas
+import scipy
+
+from elmctl import __version__
+from elmctl.results.folder import FORMAT_VERSION
+from elmctl.results.serialise import Row
+from elmctl.rows.workers import blas_libraries
+from elmctl.schedule.records import Step
+from elmctl.studies.run import Experiment
+
+_FIELDS = [field.name for field in fields(Step)]
+STEP_COLUMNS = _FIELDS[: _FIELDS.index("entry") + 1]
+SELECTED_FIELDS = ("step", "nodes", "ridge", "train_error", "val_error", "val_se", "optimistic")
+
+
+def step_row(step: Step) -> Row:
+    folds = {f"val_fold_{fold}": error for fold, error in enumerate(step.fold_errors, start=1)}
+    return {name: getattr(step, name) for name in STEP_COLUMNS} | folds
+
+
+def data_summary(experiment: Experiment) -> dict[str, Any]:
+    dataset, validation = experiment.dataset, experiment.config.validation
+    return {
+        "task": dataset.task,
+        "metric": dataset.metric,
+        "validation_method": validation.method,
+        "folds": None if dataset.folds is None else validation.folds,
+        "targets": list(dataset.encoding.targets),
+        "inputs": dataset.encoding.width,
+        "rows": {
+            "train": len(dataset.training),
+            "validation": len(dataset.validation or ()),
+            "test": len(dataset.test or ()),
+            "without_target": dataset.rows_without_target,
+            "skipped": dataset.bad_rows,
+        },
+        "data_sha256": dataset.hashes,
+        "data_notes": dataset.notes,
+    }
+
+
+def compute_summary(experiment: Experiment) -> dict[str, Any]:
+    return {
+        "backend": "dask" if experiment.config.compute.uses_dask else "local",
+        "chunked": experiment.memory.kept != "all",
+        "rows_on_disk": not experiment.dataset.in_memory,
+        "memory_limit_bytes": experiment.memory.limit,
+    }
+
+
+def common_summary(kind: str, status: str, experiment: Experiment, threads: int) -> dict[str, Any]:
+    versions = {module.__name__: module.__version__ for module in (numpy, scipy, pandas)}
+    return {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "status": status,
+        **data_summary(experiment),
+        "versions": {"elmctl": __version__, "python": platform.python_version(), **versions},
+        "blas": blas_libraries(),
+        "threads": threads,
+        "compute": compute_summary(experiment),
+    }

@@ -1,0 +1,1 @@
+"""Running a schedule of steps. Start at `loop`; what a step can do is in `actions`."""

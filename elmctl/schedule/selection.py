@@ -1,0 +1,47 @@
+"""Which step's model a run ends with."""
+
+from bisect import bisect_left, bisect_right
+from typing import Protocol
+
+from elmctl.config.schema import Select
+from elmctl.model.fitted import Network
+from elmctl.schedule.records import Step
+
+
+class Candidate(Protocol):
+    def networks(self) -> list[Network]:
+        """The model on all training rows, and then each fold's."""
+
+
+class Selector:
+    """Keeps only the models that the rule could still choose."""
+
+    def __init__(self, select: Select) -> None:
+        self._select = select
+        self._front: list[tuple[Step, Candidate]] = []  # nodes ascend and errors descend
+
+    def offer(self, step: Step, candidate: Candidate) -> None:
+        rule, front = self._select.rule, self._front
+        if self._select.max_nodes is not None and step.nodes > self._select.max_nodes:
+            return
+        if rule == "last":
+            front[:] = [(step, candidate)]
+            return
+        no_larger = bisect_right(front, step.nodes, key=lambda kept: kept[0].nodes)
+        if no_larger and front[no_larger - 1][0].val_error <= step.val_error:
+            return
+        start = stop = bisect_left(front, step.nodes, key=lambda kept: kept[0].nodes)
+        while stop < len(front) and front[stop][0].val_error >= step.val_error:
+            stop += 1
+        front[start:stop] = [(step, candidate)]
+        if rule == "best":
+            del front[:-1]
+
+    def choice(self) -> tuple[Step, Candidate] | None:
+        """Of equally good models the smallest, and of those the earliest."""
+        if not self._front:
+            return None
+        best = self._front[-1][0]
+        return next(
+            kept for kept in self._front if kept[0].val_error <= best.val_error + best.val_se
+        )

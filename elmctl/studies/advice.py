@@ -1,0 +1,60 @@
+"""What a user should know before believing a result."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from elmctl.nodes.activations import RADIAL
+from elmctl.schedule.records import Step
+from elmctl.studies.run import Experiment, Outcome
+from elmctl.text import counted
+
+
+def advice(experiment: Experiment, outcome: Outcome) -> list[str]:
+    """Any bias of the validation method, and at most one hint about the model."""
+    if outcome.selected is None or outcome.failure:
+        return []
+    biases = list(_biases(outcome)) if experiment.config.validation.method == "loo" else []
+    hint = next(_hints(experiment, outcome, outcome.selected), None)
+    return [*biases, hint] if hint else biases
+
+
+def _biases(outcome: Outcome) -> Iterator[str]:
+    if first := next((step.step for step in outcome.steps if step.optimistic), None):
+        yield (
+            f"leave-one-out is optimistic from step {first} on, where nodes were chosen by their "
+            "fit to the targets. validation.method: kfold stays fair."
+        )
+    if outcome.model and np.isin(outcome.model.network.layer.activations, RADIAL).any():
+        yield (
+            "leave-one-out overstates the error of radial nodes, since one may be centred on the "
+            "row that is left out. validation.method: kfold does not."
+        )
+
+
+def _hints(experiment: Experiment, outcome: Outcome, selected: Step) -> Iterator[str]:
+    """The most important first."""
+    classes = experiment.dataset.task == "classification"
+    # The least of many error rates lies further below their mean than the least of many RMSEs.
+    if selected.val_error + (1 + classes) * selected.val_se >= outcome.baseline_error:
+        naive = "the commonest class" if classes else "the mean"
+        yield f"the model is no better than predicting {naive}, within the noise of validation."
+
+    sizes, size = {step.nodes for step in outcome.steps}, counted(selected.nodes, "node")
+    if experiment.config.select.rule != "last" and len(sizes) > 1 and selected.val_error > 0:
+        if selected.nodes == max(sizes):
+            yield f"the best model is the largest tried ({size}); more nodes may do better."
+        if selected.nodes == min(sizes) > 1:
+            yield (
+                f"the best model is the smallest tried ({size}); fewer nodes or a larger ridge "
+                "may do better."
+            )
+
+    # The tuning that the selected model owes its settings to, or else the first.
+    tunings = {step.step: step.tuned for step in outcome.steps if step.tuned}
+    if tunings:
+        number = max(
+            (number for number in tunings if number <= selected.step), default=min(tunings)
+        )
+        for name in tunings[number].edges:
+            yield f"the best {name} is at the edge of those tried; widen {name}s in the tune entry."

@@ -1,0 +1,33 @@
+"""The threads of a run, and its cluster if the config asks for one."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+from elmctl.config.schema import Compute
+from elmctl.extras import require_extra
+from elmctl.rows.workers import Workers
+from elmctl.storage.budget import Budget
+
+
+def require_backend(compute: Compute) -> None:
+    if compute.uses_dask:
+        require_extra("dask", "distributed", "a cluster")
+
+
+@contextmanager
+def workers_for(
+    compute: Compute, threads: int | None, note: Callable[[str], None]
+) -> Iterator[Workers]:
+    """Enter it before the data is read, so that a wrong address costs no wait."""
+    require_backend(compute)
+    with ExitStack() as stack:
+        workers = stack.enter_context(Workers(threads))
+        if compute.uses_dask:
+            from elmctl.rows.cluster.connect import connected
+
+            limit = Budget.of(compute.memory_limit).limit
+            workers.cluster = stack.enter_context(
+                connected(compute.scheduler, workers.threads, limit)
+            )
+            note(workers.cluster.description)
+        yield workers

@@ -1,0 +1,1 @@
+"""Delimited text, from bytes to rows. `file` ties the other modules together."""

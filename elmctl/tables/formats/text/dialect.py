@@ -1,0 +1,119 @@
+"""Finding the delimiter, the header and the first row from the top of a file."""
+
+import re
+from dataclasses import dataclass
+
+from elmctl.config.schema import Reading
+from elmctl.config.values import DELIMITERS
+from elmctl.errors import InputError
+from elmctl.tables.formats.text.blocks import Text
+from elmctl.tables.formats.text.header import fitted_header, guess_header, holds_units
+from elmctl.tables.formats.text.records import SPACES, Record, split_records, usual_width
+from elmctl.tables.hints import Hints
+from elmctl.tables.names import folded
+from elmctl.tables.notation import MISSING_AMONG_NUMBERS, as_number, is_value
+from elmctl.tables.source import Source
+from elmctl.text import counted
+
+SAMPLE_LINES = 300
+SAMPLE_CELLS = 20_000
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str
+    width: int  # cells in a row
+    header: Record | None  # with exactly `width` cells
+    first_line: int  # where the rows may start
+    sample: list[Record]  # some of the first rows
+    has_rows: bool  # or anything else under the header
+
+
+class NoRows(InputError):
+    pass
+
+
+def find_dialect(source: Source, text: Text, reading: Reading, hints: Hints) -> Dialect:
+    stated_line = reading.header if type(reading.header) is int else 0
+    lines = text.first_lines(stated_line + SAMPLE_LINES, stated_line + 50)
+    for number in (*range(1, min(stated_line, len(lines) + 1)), *reading.skip_lines):
+        if number <= len(lines):
+            lines[number - 1] = ""
+    delimiter = DELIMITERS.get(reading.delimiter, reading.delimiter)
+    if hint := re.fullmatch(r'"?sep=([^"\w])"?[,;\t ]*', lines[0], re.IGNORECASE):
+        delimiter, lines[0] = hint[1] if delimiter == "auto" else delimiter, ""
+    if delimiter == "auto":
+        delimiter = _likeliest_delimiter(lines, hints)
+    records = [record for record in split_records(lines, delimiter) if record.filled]
+    goes_on = len(lines) > stated_line + 50
+    if not records:
+        raise (InputError if goes_on else NoRows)(
+            f"{source.name}: there are no rows"
+            + f" from line {stated_line} on" * bool(stated_line)
+            + ". Check that this is the right file."
+        )
+
+    body = _without_comments(records)
+    width = usual_width(body)
+    if reading.header == "auto":
+        header, first = guess_header(source, records, body, width, hints)
+    else:
+        header = body[0] if reading.header is True else records[0] if reading.header else None
+        first = header.line if header else body[0].line
+    if first > records[0].line:
+        above = counted(sum(record.line < first for record in records), "line")
+        source.notes.append(
+            f"skipped {above} of titles or comments above line {first} (data.header overrides)."
+        )
+    if header is None:
+        source.notes.append(
+            "no header line, so the columns are column_1, column_2, ... (data.header overrides)."
+        )
+    else:
+        first = header.line + header.text.count("\n") + 1
+        below = [record for record in body if record.line >= first]
+        header = fitted_header(source, header, below, delimiter, hints.names)
+        width = len(header.cells)
+    sample = [record for record in body if record.line >= first and len(record.cells) == width]
+    if header and holds_units(sample, reading):
+        source.note(
+            f"skipped a row of units on line {sample[0].line} (if these are missing cells, list "
+            "them under data.missing)."
+        )
+        first = sample[0].line + sample.pop(0).text.count("\n") + 1
+    has_rows = records[-1].line >= first or goes_on
+    return Dialect(
+        delimiter, width, header, first, sample[: max(20, SAMPLE_CELLS // width)], has_rows
+    )
+
+
+def _without_comments(records: list[Record]) -> list[Record]:
+    rows = [r for r in records if not r.comment or r.cells[0] in MISSING_AMONG_NUMBERS]
+    return rows if len(rows) > 1 else records  # else it is the rows that start with #
+
+
+def _likeliest_delimiter(lines: list[str], hints: Hints) -> str:
+    """The one that shows the expected names, and rows of one width that are mostly numbers."""
+    scores, names = {}, {folded(name) for name in hints.names}
+    # On a tie, the one least common in text.
+    for delimiter in dict.fromkeys(["\t", ";", "|", ",", SPACES, hints.delimiter or ","]):
+        records = _without_comments([r for r in split_records(lines, delimiter) if r.filled])
+        if not records or (width := usual_width(records)) == 1:
+            continue
+        rows = [record for record in records if len(record.cells) == width]
+        cells = [cell for row in rows[-20:] for cell in row.cells[:100] if cell]
+        numbers = sum(map(is_value, cells)) / len(cells)
+        named = len(names.intersection(map(folded, rows[0].cells))) > 1
+        if delimiter == SPACES and numbers < 0.5 and not named:
+            continue
+        one_name = delimiter == "," and width == 2 and len(records[0].cells) == 1
+        if one_name and all(as_number(row.text) for row in rows):
+            return ";"  # one column of decimal commas
+        # Runs of spaces would swallow the empty cells of a tab-separated file, so must earn it.
+        scores[delimiter] = (
+            2 * len(rows) / len(records) + numbers + named - 0.3 * (delimiter == SPACES)
+        )
+    if scores:
+        return max(scores, key=lambda delimiter: scores[delimiter])
+    words = {len(record.cells) for record in split_records(lines, SPACES) if record.filled}
+    return SPACES if len(words) == 1 and len(lines) > 3 else ","

@@ -1,0 +1,194 @@
+"""One or more files as named columns. They are read once, piece by piece, onto shelves.
+
+Every guess about a column is made from all its pieces, so none depends on where they are cut.
+"""
+
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from elmctl.config.schema import Reading
+from elmctl.errors import InputError
+from elmctl.progress import row_work
+from elmctl.storage.budget import Budget
+from elmctl.storage.column_store import ColumnStore
+from elmctl.storage.paged import Pages, count_where, first_where
+from elmctl.storage.spill import SpillStore
+from elmctl.tables.cells import Cells, Tally
+from elmctl.tables.formats.text.file import Piece
+from elmctl.tables.formats.text.pandas_parser import Body
+from elmctl.tables.hints import Hints
+from elmctl.tables.names import positional_name, unique_names
+from elmctl.tables.notation import MISSING_AMONG_NUMBERS
+from elmctl.tables.reader import Pieces
+from elmctl.tables.source import Source
+from elmctl.text import listed, quoted
+from elmctl.threads import Threads
+
+MOST_TEXTS = 100_000  # that are counted singly in one column
+
+
+@dataclass(frozen=True)
+class _Shelved:
+    """A piece. Its text stays at hand, since a later piece may show that a column needs it."""
+
+    source: Source
+    places: Sequence[int]  # of the table's columns in the body
+    body: Callable[[], Body]
+    lines: Callable[[], Sequence[int]]
+    cells: dict[int, Callable[[], Cells]] = field(default_factory=dict)
+
+
+class Table:
+    def __init__(self, path: str | bytes, reading: Reading, hints: Hints, budget: Budget) -> None:
+        self.reading, self.hints = reading, hints
+        pieces = Pieces(path, reading, hints, budget)
+        self.store = SpillStore(budget.store, pieces.file_bytes)  # for what outlives the table
+        self.text_store = SpillStore(budget.store, pieces.file_bytes)
+        self.units: dict[int, str] = {}  # by column, once its numbers are read
+        self.fractional: set[int] = set()  # columns that pandas did not read as whole numbers
+        self._pieces: list[_Shelved] = []
+        self._edges = [0]
+        self._plain: list[int] = []  # the columns that are plain numbers so far
+        store = ColumnStore(self.store, budget.store // 2)
+        self._markers: dict[int, Counter[str]] = {}
+        self._last_tally: dict[object, Tally] = {}
+        for piece in pieces:
+            self._shelve(piece, store)
+        self._numbers = {column: store.column(column) for column in self._plain}
+        self.source, self.bad_rows, self._threads = pieces.source, pieces.bad_rows, pieces.threads
+        if not len(self):
+            raise self.source.error(
+                "there are no rows under the header. Check that this is the right file."
+            )
+        assert pieces.first is not None
+        self.dialect = pieces.first.dialect
+        self.parsed_decimal = pieces.first.decimal  # under which `plain_numbers` were read
+        self.names = self._column_names()
+
+    def __len__(self) -> int:
+        return self._edges[-1]
+
+    def plain_numbers(self, column: int) -> Pages | None:
+        """The column, if pandas read all of it as numbers."""
+        return self._numbers.get(column)
+
+    def cells(self, column: int) -> Iterator[Cells]:
+        """Piece by piece."""
+        self.load_cells([column])
+        return (piece.cells[column]() for piece in self._pieces)
+
+    def load_cells(self, columns: Iterable[int]) -> None:
+        """Read the text of several columns in one pass."""
+        if not (wanted := [c for c in columns if any(c not in p.cells for p in self._pieces)]):
+            return
+        with Threads(self._threads) as threads, row_work("reading text", len(self)) as work:
+            for rows in threads.map(
+                lambda piece: self._load_cells(piece, wanted), range(len(self._pieces))
+            ):
+                work.advance(rows)
+
+    def markers(self, column: int) -> Counter[str]:
+        """How often each word occurs that may stand for a missing cell, or is said not to."""
+        if column not in self._markers:
+            self._markers[column] = Counter(
+                Tally.of(self.cells(column), 0, self._marker_words).counts
+            )
+        return self._markers[column]
+
+    def tally(self, column: int, whole: bool = False, known: Sequence[str] = ()) -> Tally:
+        """Unless `whole`, of the first texts only, and of markers and `known` ones."""
+        if (key := (column, whole, tuple(known))) not in self._last_tally:
+            most, always = np.inf if whole else MOST_TEXTS, self._marker_words.union(known)
+            self._last_tally = {key: Tally.of(self.cells(column), most, always)}
+        return self._last_tally[key]
+
+    def text_at(self, row: int, column: int) -> str:
+        piece, within = self._find(row)
+        self._load_cells(piece, [column])
+        cells = self._pieces[piece].cells[column]()
+        return cells.texts[cells.codes[within]]
+
+    def error(self, message: str, row: int, column: int | None = None) -> InputError:
+        number, within = self._find(row)
+        piece = self._pieces[number]
+        name = None if column is None else self.names[column]
+        return piece.source.error(message, piece.lines()[within], name)
+
+    def note(self, message: str) -> None:
+        self.source.note(message)
+
+    @property
+    def _marker_words(self) -> frozenset[str]:
+        return MISSING_AMONG_NUMBERS.union(self.reading.missing, self.reading.labels)
+
+    def _find(self, row: int) -> tuple[int, int]:
+        piece = bisect_right(self._edges, row) - 1
+        return piece, row - self._edges[piece]
+
+    def _shelve(self, piece: Piece, store: ColumnStore) -> None:
+        if (parsed := piece.parsed) is None:
+            return
+        keep, places, lines = self.text_store.keep, piece.file.columns, piece.lines
+        shelved = _Shelved(
+            piece.file.source,
+            places,
+            keep(parsed.body, len(parsed.body.data)),
+            keep(lines, 0 if isinstance(lines, range) else 40 * len(lines)),
+        )
+        for column, place in enumerate(places):
+            if cells := parsed.texts.get(place):
+                shelved.cells[column] = keep(cells, cells.bytes)
+        hopeful = self._plain if self._pieces else range(len(places))
+        self._plain = [column for column in hopeful if places[column] in parsed.numbers]
+        numbers = {column: parsed.numbers[places[column]] for column in self._plain}
+        self.fractional.update(column for column in numbers if numbers[column].dtype.kind == "f")
+        store.append(
+            {c: values.astype(np.float64, copy=False) for c, values in numbers.items()}, parsed.rows
+        )
+        self._pieces.append(shelved)
+        self._edges.append(len(self) + parsed.rows)
+
+    def _load_cells(self, number: int, columns: list[int]) -> int:
+        """Returns the piece's count of rows."""
+        piece = self._pieces[number]
+        if wanted := {piece.places[c]: c for c in columns if c not in piece.cells}:
+            for place, cells in piece.body().parse_text(list(wanted)).items():
+                piece.cells[wanted[place]] = self.text_store.keep(cells, cells.bytes)
+        return self._edges[number + 1] - self._edges[number]
+
+    def _blank_cells(self, column: int) -> int:
+        numbers = self.plain_numbers(column)
+        return self.markers(column)[""] if numbers is None else count_where(numbers, np.isnan)
+
+    def _refuse_spill(self, header: list[str]) -> None:
+        """A few numbers beyond the last name belong to rows that have a cell too many."""
+        last = len(header) - 1
+        if not last or header[last] or self.dialect.header is None:
+            return
+        if (numbers := self.plain_numbers(last)) and 2 * self._blank_cells(last) > len(self):
+            raise self.error(
+                "a number stands beyond the last named column. "
+                "Mend the row, name the column, or list the line under data.skip_lines.",
+                first_where(numbers, lambda page: ~np.isnan(page)) or 0,
+            )
+
+    def _column_names(self) -> list[str]:
+        dialect = self.dialect
+        header = list(dialect.header.cells) if dialect.header else [""] * dialect.width
+        while (
+            len(header) > 1 and not header[-1] and self._blank_cells(len(header) - 1) == len(self)
+        ):
+            header.pop()  # a spreadsheet's empty columns, or a delimiter at each line's end
+        self._refuse_spill(header)
+        if dialect.header is None:
+            return [positional_name(index) for index in range(len(header))]
+        names, times = unique_names(header), Counter(filter(None, header))
+        if renamed := [
+            new for old, new in zip(header, names, strict=True) if times[old] > 1 and old != new
+        ]:
+            self.note(f"repeated column names became {listed(map(quoted, renamed))}.")
+        return names
