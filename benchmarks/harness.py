@@ -59,7 +59,7 @@ def write_friedman(rows: int, folder: Path) -> Path:
 def with_range(ratios: Sequence[float]) -> str:
     """The median, and the least and greatest of the rounds."""
     digits = 2 if median(ratios) < 10 else 1
-    spread = f" ({min(ratios):.{digits}f} to {max(ratios):.{digits}f})" * (len(ratios) > 1)
+    spread = f" ({min(ratios):.{digits}f} to {max(ratios):.{digits}f})" if ratios[1:] else ""
     return f"{median(ratios):.{digits}f}{spread}"
 
 

@@ -22,11 +22,16 @@ def listed(items: Iterable[object], most: int = 8, total: int = 0) -> str:
     """`total` is for items that are only the first of many."""
     texts = [str(item) for item in items]
     more = max(total, len(texts)) - len(texts[:most])
-    return ", ".join(texts[:most]) + f" and {more} more" * bool(more)
+    named = ", ".join(texts[:most])
+    return f"{named} and {more} more" if more else named
 
 
-def counted(number: int, noun: str, plural: str | None = None) -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+def plural(noun: str, number: int) -> str:
+    return noun if number == 1 else noun + "s"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {plural(noun, number)}"
 
 
 def byte_size(number: float) -> str:

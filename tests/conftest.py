@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pytest
 from hypothesis import HealthCheck, settings
+from support import smooth_table, write_config
 from threadpoolctl import threadpool_limits
 
 from elmctl.cli.app import main
@@ -31,13 +32,13 @@ def scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def small_pieces(monkeypatch):
+def small_chunks(monkeypatch):
     """A function after which a table of a few rows takes the ways of a huge one."""
 
     def shrink(size=150):
         monkeypatch.setattr("elmctl.tables.byte_stream.BLOCK_BYTES", size)
-        monkeypatch.setattr("elmctl.tables.reader.PIECE_BYTES", size)
-        monkeypatch.setattr("elmctl.tables.reader.PIECE_BYTES_PER_COLUMN", 0)
+        monkeypatch.setattr("elmctl.tables.formats.text.file.CHUNK_BYTES", size)
+        monkeypatch.setattr("elmctl.tables.formats.text.file.CHUNK_BYTES_PER_COLUMN", 0)
         monkeypatch.setattr("elmctl.storage.budget.Budget.store", 0)
 
     return shrink
@@ -67,3 +68,11 @@ def elmctl(capsys, monkeypatch):
 
     yield run
     signal.signal(signal.SIGTERM, handler)
+
+
+@pytest.fixture
+def table(elmctl):
+    """A table with a text input, and its run in runs/001."""
+    table = smooth_table().round(6)
+    elmctl("run", write_config(table=table, target=["y", "z"]))
+    return table

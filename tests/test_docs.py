@@ -1,13 +1,16 @@
 """The docs say what the code does."""
 
+import json
 import re
 import shutil
+import subprocess
 from pathlib import Path
 
+import numpy as np
+import onnxruntime
+import pandas as pd
 import pytest
-from support import ROOT
-
-from elmctl.config import schema
+from support import COMMAND, ROOT, config_keys, smooth_table, steps, summary
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -45,12 +48,7 @@ def test_every_config_key_is_documented():
     documented = set(
         re.findall(r"`(\w+)[`:]", text_of("docs/config.md") + text_of("docs/data-files.md"))
     )
-    sections = [
-        kind
-        for kind in vars(schema).values()
-        if isinstance(kind, type) and issubclass(kind, schema.Section)
-    ]
-    keys = {key for section in sections for key in section.model_fields}
+    keys = set(config_keys())
     assert keys - documented - set(re.findall(r"## (\w+)", text_of("docs/config.md"))) == set()
 
 
@@ -62,3 +60,42 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_each_addition_is_one_file_and_one_line():
+    """Makes the four additions of the architecture page in a copy of the source, and uses them."""
+    shutil.copytree(ROOT / "elmctl", "elmctl", ignore=shutil.ignore_patterns("*.pyc"))
+    page = text_of("docs/architecture.md")
+    additions = re.findall(r"```python\n(# (\S+)/(\w+)\.py, with (.*?) in .*?)```", page, re.DOTALL)
+    assert len(additions) == 4
+    for code, folder, module, line in additions:
+        Path(folder, f"{module}.py").write_text(code)
+        table = Path(folder, "__init__.py")
+        *lines, last_entry, brace = table.read_text().splitlines()
+        imported = f"from {folder.replace('/', '.')}.{module} import *"
+        table.write_text("\n".join([imported, *lines, f"    {line},", last_entry, brace]))
+
+    rows = smooth_table()[list("abcy")]
+    rows.to_json("data.jsonl", orient="records", lines=True)
+    config = {
+        "data": {"path": "data.jsonl", "target": "y"},
+        "validation": {"method": "kfold", "metric": "log_cosh"},
+        "model": {"activation": "softplus"},
+        "schedule": [{"grow": 10, "to": 40}, {"swap": 15}, {"swap": 15}],
+    }
+    Path("config.yaml").write_text(json.dumps(config))
+    for command in (
+        "run config.yaml",
+        "export runs/001",
+        "predict runs/001 data.jsonl --out y.csv",
+    ):
+        subprocess.run([*COMMAND, *command.split()], check=True, capture_output=True)
+
+    assert steps().nodes.tolist()[3:] == [40, 25, 40, 25, 40]
+    assert summary()["selected"]["val_error"] < summary()["baseline_error"]
+    predicted = pd.read_csv("y.csv").y.to_numpy()
+    loss = np.log(np.cosh(predicted - rows.y)).mean()
+    assert summary()["selected"]["train_error"] == pytest.approx(loss)
+    session = onnxruntime.InferenceSession("model.onnx", providers=["CPUExecutionProvider"])
+    (exported,) = session.run(None, {name: rows[name].to_numpy() for name in "abc"})
+    assert exported[:, 0] == pytest.approx(predicted)

@@ -1,44 +1,51 @@
 """The architecture of docs/architecture.md."""
 
 import ast
+import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 
 import pytest
 from support import ROOT
 
-LAYERS = [
-    "cli",
-    "api",
-    "display",
-    "results",
-    "studies",
-    "model",
-    "data",
-    "tables",
-    "config",
-    "rows",
-    "nodes",
-    "engines",
-    "storage",
-]
+PAGE = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+LAYERS = re.findall(r"^\| `(\w+)/` \|", PAGE, re.MULTILINE)
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "elmctl").rglob("*.py")
+}
 
 
-def imports_of(layer):
-    for path in (ROOT / "elmctl" / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield node.module
+def imports_of(module):
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            inside = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if name in MODULES else node.module for name in inside)
+
+
+def test_the_page_lists_every_package():
+    assert set(LAYERS) == {path.parent.name for path in ROOT.glob("elmctl/*/__init__.py")}
 
 
 @pytest.mark.parametrize("layer", LAYERS[1:])
 def test_imports_point_down(layer):
-    above = tuple(f"elmctl.{name}" for name in LAYERS[: LAYERS.index(layer)])
-    if layer in ("rows", "nodes", "engines", "storage"):
-        above += ("pandas", "yaml", "rich", "pydantic")
-    assert [name for name in imports_of(layer) if name.startswith(above)] == []
+    place = LAYERS.index(layer)
+    above = tuple(f"elmctl.{name}" for name in LAYERS[:place])
+    if place >= LAYERS.index("schedule"):
+        above += ("pandas", "yaml", "rich")
+    if place > LAYERS.index("schedule"):
+        above += ("pydantic",)
+    modules = [module for module in MODULES if module.startswith(f"elmctl.{layer}")]
+    assert [name for m in modules for name in imports_of(m) if name.startswith(above)] == []
+
+
+def test_no_modules_import_each_other():
+    # The package itself names the API for type checkers, and imports it on first use.
+    graph = {module: set(imports_of(module)) for module in MODULES if module != "elmctl"}
+    assert set(TopologicalSorter(graph).static_order()) >= set(graph)  # it raises for a circle
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["--version"], ["run", "--help"]], ids=" ".join)

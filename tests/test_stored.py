@@ -4,7 +4,9 @@ tests/stored/ has a folder for each format version. Add one with a new version; 
 """
 
 import io
+import pickle
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -39,3 +41,15 @@ def test_the_config_and_its_seed_give_the_same_run(elmctl):
 def test_the_interrupted_run_resumes(elmctl):
     assert "after step 6" in elmctl("run", "--out", "interrupted", "--resume").err
     assert_predicts_as_it_did(elmctl, "interrupted")
+
+
+def test_the_pickled_estimators_load_and_pickle_again():
+    table, expected = pd.read_csv("data.csv"), pd.read_csv("estimators_predicted.csv")
+    stored = pickle.loads(Path("estimators.pickle").read_bytes())
+    for loaded in (stored, pickle.loads(pickle.dumps(stored))):
+        inputs = table[list("abc")]
+        assert loaded["regressor"].predict(inputs) == pytest.approx(expected.regressor, rel=1e-10)
+        assert loaded["classifier"].predict(inputs).tolist() == expected.classifier.tolist()
+        assert loaded["regressor"].steps_.nodes.tolist() == [6, 5]
+        predicted = loaded["model"].predict(table).to_numpy()
+        assert predicted == pytest.approx(pd.read_csv("predicted.csv").to_numpy(), rel=1e-10)

@@ -1,28 +1,34 @@
 """Growing and pruning one model by hand."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from elmctl import limits
 from elmctl.api.model import Model
 from elmctl.api.settings import IN_MEMORY, config_of, matrix
 from elmctl.arrays import Floats, Ints
-from elmctl.config import limits
 from elmctl.config.load import checked_entry
-from elmctl.config.plan import step_sizes, would_leave_none
-from elmctl.config.schema import Grow, Prune
 from elmctl.data.dataset import build_dataset
 from elmctl.data.from_arrays import table_of_arrays
 from elmctl.engines import ENGINES
 from elmctl.errors import InputError
 from elmctl.model.fitted import FittedModel
 from elmctl.rows.workers import Workers
-from elmctl.schedule.replay import entry_style
-from elmctl.schedule.stepper import Move, Workbench
+from elmctl.schedule.actions.grow import Grow
+from elmctl.schedule.actions.protocol import Action
+from elmctl.schedule.actions.prune import Prune
+from elmctl.schedule.entry import Entry
+from elmctl.schedule.records import Snapshot, Step
+from elmctl.schedule.replay import Checkpoint
+from elmctl.schedule.stepper import Stepper
 from elmctl.storage.budget import Budget
+from elmctl.studies.experiment import Experiment
+from elmctl.studies.memory import plan_memory
+from elmctl.validation.protocol import NoValidation
 
 
 class ELM:
@@ -59,46 +65,35 @@ class ELM:
             raise InputError(
                 f"the engine {config.model.engine} is for comparisons. Use ldl, inverse or direct."
             )
-        self._dataset = build_dataset(config, table_of_arrays(matrix(X, "X"), targets), Budget.of())
-        unscored = config.model_copy(
-            update={"validation": config.validation.model_copy(update={"method": "holdout"})}
-        )
+        dataset = build_dataset(config, table_of_arrays(matrix(X, "X"), targets), Budget.of())
         plan = replace(loaded.plan, nodes_drawn=limits.NODES_DRAWN)
-        self._bench = Workbench(unscored, plan, self._dataset, self._workers, {})
-        self._steps, self._broken = 0, False
+        holding_out = config.validation.model_copy(update={"method": "holdout"})
+        memory = plan_memory(config.model_copy(update={"validation": holding_out}), plan, dataset)
+        setup = Experiment(config, plan, dataset, memory).setup(self._workers)
+        setup = replace(setup, validator=NoValidation)
+        self._stepper = Stepper(setup, Checkpoint.at_start(setup), self._adopt)
+        self._encoding, self._broken = dataset.encoding, False
         self._model: Model | None = None
         self.drift = 0.0  # the backward error after the last step
 
     def grow(self, count: int, **settings: Any) -> Self:
         """Add nodes. `settings` are `candidates`, `activation`, `init` and `weight_scale`."""
-        entry = checked_entry(Grow, {"grow": count, **settings})
-        bench, count = self._bench, entry.grow
-        drawn = entry.candidates or count
-        if max(bench.nodes + count, drawn) > self._max_nodes:
+        action = checked_entry(Grow, {"grow": count, **settings})
+        if max(self._stepper.nodes + action.grow, action.candidates or 0) > self._max_nodes:
             raise InputError(
                 f"that is more than max_nodes={self._max_nodes}. Build the ELM with a larger one."
             )
-
-        def change(move: Move) -> None:
-            bench.draw_panel([entry_style(entry, bench.style)] * drawn)
-            if drawn > count:
-                bench.stage_best(move, count, drawn)
-            else:
-                bench.stage(count, several_steps=False)
-            bench.grow(move, count, drawn)
-
-        return self._step("grow", change)
+        return self._step(action)
 
     def prune(self, nodes: int | str | Sequence[int], by: str | None = None) -> Self:
         """Remove these ids, or a count or share by saliency, magnitude, random or newest."""
-        entry = checked_entry(Prune, {"prune": np.asarray(nodes).tolist(), "by": by})
-        amount = entry.prune
+        action = checked_entry(Prune, {"prune": np.asarray(nodes).tolist(), "by": by})
+        amount = action.prune
         if isinstance(amount, tuple) and (absent := set(amount) - set(self.node_ids.tolist())):
             raise InputError(f"the model holds no node {min(absent)}. See node_ids.")
-        sizes = list(step_sizes(entry, self._bench.nodes))
-        if would_leave_none(entry, self._bench.nodes, sizes):
-            raise InputError(f"give a number of nodes below the model's {self._bench.nodes}.")
-        return self._step("prune", lambda move: self._bench.prune(move, entry, sizes[0]))
+        if action.would_leave_none(self._stepper.nodes):
+            raise InputError(f"give a number of nodes below the model's {self._stepper.nodes}.")
+        return self._step(action)
 
     @property
     def node_ids(self) -> Ints:
@@ -117,16 +112,20 @@ class ELM:
         predicted = self.model.predict(matrix(X, "X")).to_numpy(copy=True)
         return predicted[:, 0] if self._flat else predicted
 
-    def _step(self, action: str, change: Callable[[Move], None]) -> Self:
+    def _step(self, action: Action) -> Self:
         if self._broken:
             raise InputError(
                 "an earlier step failed. `model` is the last sound one; build a new ELM to go on."
             )
-        bench, self._broken = self._bench, True
+        self._broken = True
+        entry = Entry([action], 0, action.changes(self._stepper.nodes))
         with self._workers:
-            change(move := Move(self._steps + 1, action))
-            bench.check([move])
-            bench.check_condition(move)
-        self._model = Model(FittedModel(bench.snapshot(move).network(), self._dataset.encoding))
-        self._steps, self._broken, self.drift = move.number, False, move.solutions[0].drift
+            for change in entry:
+                self._stepper.step(change, entry)
+            self._stepper.flush()
+        self._broken = False
         return self
+
+    def _adopt(self, step: Step, snapshot: Snapshot) -> None:
+        self._model = Model(FittedModel(snapshot.networks()[0], self._encoding))
+        self.drift = step.drift

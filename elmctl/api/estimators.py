@@ -19,7 +19,8 @@ from elmctl.data.from_arrays import table_of_arrays
 from elmctl.data.splits import FEWEST_ROWS
 from elmctl.errors import InputError
 from elmctl.rows.workers import Workers
-from elmctl.studies.run import prepare, run_experiment
+from elmctl.studies.experiment import prepare
+from elmctl.studies.run import run_experiment
 from elmctl.tables.notation import label_key
 from elmctl.text import listed
 
@@ -102,13 +103,13 @@ class _ScheduledELM(BaseEstimator):  # type: ignore[misc]
         )
         if loaded.config.validation.group is not None and groups is None:
             raise InputError("a split by group needs fit(X, y, groups=...).")
-        survey = table_of_arrays(
+        table = table_of_arrays(
             matrix(X, "X"), targets, getattr(self, "feature_names_in_", None), groups
         )
         with Workers(
             None if self.n_jobs is not None and self.n_jobs < 0 else self.n_jobs or 1
         ) as workers:
-            experiment = prepare(loaded, lambda *_: survey)
+            experiment = prepare(loaded, lambda *_: table)
             if by_class:
                 experiment = replace(
                     experiment, dataset=_weighted(experiment.dataset, class_weight)

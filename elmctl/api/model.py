@@ -1,5 +1,6 @@
 """A fitted model, for Python."""
 
+import io
 import logging
 import os
 from pathlib import Path
@@ -26,7 +27,20 @@ class Model:
     """Comes from `load_model`, `run`, `ELM.model` or a fitted estimator's `model_`."""
 
     def __init__(self, fitted: FittedModel) -> None:
-        self._fitted = fitted
+        # As a model file holds it, so that saving or pickling changes no digit of a prediction.
+        self._fitted = FittedModel(fitted.network.unshifted(), fitted.encoding)
+
+    def __getstate__(self) -> dict[str, bytes]:
+        """A pickle holds the versioned model file, and so names no private class."""
+        content = io.BytesIO()
+        file.write_model(self._fitted, content)
+        return {"model_file": content.getvalue()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "model_file" in state:
+            self._fitted = file.parse_model(state["model_file"], "the pickle")
+        else:  # the first release pickled the objects themselves
+            self._fitted = state["_fitted"]
 
     def __repr__(self) -> str:
         return (

@@ -15,7 +15,8 @@ from elmctl.results.folder import RUN_FILES, claim_folder
 from elmctl.results.run_folder import run_into, run_summary
 from elmctl.results.summary import step_row
 from elmctl.studies.backend import workers_for
-from elmctl.studies.run import Experiment, Outcome, prepare, run_experiment
+from elmctl.studies.experiment import Experiment, prepare
+from elmctl.studies.run import Outcome, run_experiment
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,10 +56,11 @@ def compare(
     """Run one schedule on several engines: time and disagreement."""
     from elmctl.config.load import load_config, overridden_config, parse_config
     from elmctl.data.synthetic import friedman_csv
-    from elmctl.display.pages.compare import comparison_files, write_comparison
+    from elmctl.display.pages.compare import comparison_result
     from elmctl.display.progress_bars import progress_bar
     from elmctl.engines import ENGINES
     from elmctl.files import write_text
+    from elmctl.results.compare_folder import comparison_files, write_comparison
     from elmctl.results.folder import claim_folder
     from elmctl.studies.backend import workers_for
     from elmctl.studies.compare import REFERENCE, compare_engines, prepare_comparison
@@ -70,7 +71,7 @@ def compare(
         note(f"no config given, so using ./{DEFAULT_CONFIG}.")
     if config is None:
         note(f"no config given and no ./{DEFAULT_CONFIG}, so using a built-in generated problem.")
-        pruning = BUILT_IN_PRUNING * (not any(ENGINES[name].grows_only for name in names))
+        pruning = "" if any(ENGINES[name].grows_only for name in names) else BUILT_IN_PRUNING
         loaded = parse_config(
             BUILT_IN_CONFIG + pruning, "the built-in config", Path(), overrides or ()
         )
@@ -94,11 +95,11 @@ def compare(
             note("checks: are for `elmctl run`; compare goes by --tolerance.")
         with progress_bar(len({REFERENCE, *names}) + repeats * len(names)) as advance:
             comparison = compare_engines(experiment, names, repeats, tolerance, workers, advance)
-        result = write_comparison(
+        summary, steps = write_comparison(
             folder, experiment, comparison, workers.threads, [] if config else [BUILT_IN_DATA]
         )
 
-    result.print(form)
+    comparison_result(folder, summary, steps).print(form)
     for variant in (beyond := comparison.beyond_tolerance()):
         worst = max(variant.disagreements)
         step = variant.disagreements.index(worst) + 1

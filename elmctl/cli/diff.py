@@ -27,23 +27,24 @@ def diff(
     form: options.FormatOption = options.Format.table,
 ) -> None:
     """Show what changed between two runs; fail if the error grew."""
-    from elmctl.display.pages.diff import diff_result
+    from elmctl.display.pages.diff import describe_regression, diff_result
+    from elmctl.results.diff import diff_runs
     from elmctl.results.stored import StoredResult
 
     time_share = None if time_tolerance is None else _share("--time-tolerance", time_tolerance)
-    result, misses = diff_result(
+    found = diff_runs(
         StoredResult.open(base),
         StoredResult.open(new),
         _share("--tolerance", tolerance),
         time_share,
     )
-    result.print(form)
-    for row in result.document["scores"]:
+    diff_result(found).print(form)
+    for row in found.scores:
         if row["change"] is None:
             tell("warning", f"only one of the runs has a {row['name']}, so it was not compared.")
-    for miss in misses:
-        tell("failed", miss)
-    if misses:
+    for row in found.regressions:
+        tell("failed", describe_regression(row))
+    if found.regressions:
         raise typer.Exit(CHECK_FAILED)
 
 

@@ -19,6 +19,6 @@ def inspect(
     section, memory_limit = data_section(
         Data, {"path": data, "target": target, "task": task.value}, overrides or ()
     )
-    survey = read_training_table(section, Budget.for_one_pass(memory_limit), typed_targets=True)
-    inspection_result(survey).print(form)
-    note(*survey.source.notes)
+    table = read_training_table(section, Budget.for_one_pass(memory_limit), typed_targets=True)
+    inspection_result(table).print(form)
+    note(*table.source.notes)

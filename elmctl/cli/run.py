@@ -36,7 +36,7 @@ def run(
     from elmctl.results.folder import RUN_FILES, claim_folder, holds_results
     from elmctl.results.run_folder import run_into, steps_to_resume
     from elmctl.studies.backend import workers_for
-    from elmctl.studies.run import prepare
+    from elmctl.studies.experiment import prepare
 
     with workers_for(loaded.config.compute, threads, note) as workers:
         experiment = prepare(loaded)

@@ -27,10 +27,11 @@ def sweep(
 ) -> None:
     """Repeat a run over settings and seeds, and rank the settings."""
     from elmctl.config.load import load_config
-    from elmctl.display.pages.sweep import SWEEP_FILES, TABLE, write_sweep
+    from elmctl.display.pages.sweep import sweep_result
     from elmctl.display.progress_bars import progress_bar
     from elmctl.files import shown
     from elmctl.results.folder import claim_folder
+    from elmctl.results.sweep_folder import SWEEP_FILES, TABLE, write_sweep
     from elmctl.studies.backend import workers_for
     from elmctl.studies.sweep import Sweep, Trial, parse_axes
     from elmctl.text import counted
@@ -53,13 +54,13 @@ def sweep(
                         saved = monotonic()
 
                 trials = planned.run(workers, on_trial)
-            result = write_sweep(folder, planned, trials, workers.threads)
+            summary, runs = write_sweep(folder, planned, trials, workers.threads)
 
     if len(trials) < planned.runs:
         tell("interrupted", f"{shown(folder)} holds {counted(len(trials), 'finished run')}.")
         raise typer.Exit(INTERRUPTED)
-    result.print(form)
-    if failures := [trial.outcome.failure for trial in trials if trial.outcome.failure]:
+    sweep_result(folder, summary, runs).print(form)
+    if failures := [trial.failure for trial in trials if trial.failure]:
         raise type(failures[0])(
             f"{counted(len(failures), 'run')} failed; {TABLE} has each reason. The first: "
             f"{failures[0]}"

@@ -32,7 +32,7 @@ def validate(
     loaded = load_config(config, overrides or ())
 
     from elmctl.display.pages.validate import plan_result
-    from elmctl.studies.run import prepare
+    from elmctl.studies.experiment import prepare
 
     experiment = prepare(loaded)
     note(*experiment.notes)

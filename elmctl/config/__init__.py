@@ -1,1 +1,1 @@
-"""From YAML text to a frozen, typed config, with located errors. Nothing here imports numpy."""
+"""From YAML text to a frozen, typed config, with located errors."""

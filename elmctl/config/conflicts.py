@@ -5,10 +5,14 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from elmctl.config.document import KeyPath, Node, Problem
+from elmctl.config.document import Node, Problem
 from elmctl.config.messages import dotted
-from elmctl.config.plan import ScheduleError, plan_schedule, sees_targets
-from elmctl.config.schema import ENTRIES, Checks, Entry, Prune, Section, Select, Validation
+from elmctl.config.schema import Checks, Select, Validation
+from elmctl.keys import KeyPath, Section
+from elmctl.schedule.actions import ACTIONS
+from elmctl.schedule.actions.forecast import ScheduleError
+from elmctl.schedule.actions.protocol import Action
+from elmctl.schedule.plan import plan_schedule
 from elmctl.text import counted
 
 SectionType = TypeVar("SectionType", bound=Section)
@@ -44,7 +48,7 @@ def _faults(values: dict[str, Any]) -> Iterator[Fault]:
 
     written, schedule = values.get("schedule"), list[Any]()
     for index, keys in enumerate(written if isinstance(written, list) else []):
-        kind = next((k for a, k in ENTRIES.items() if isinstance(keys, dict) and a in keys), None)
+        kind = next((k for a, k in ACTIONS.items() if isinstance(keys, dict) and a in keys), None)
         entry = _valid(kind, keys) if kind else None
         own = list(entry.conflicts()) if entry else []
         yield from ((("schedule", index, key), message) for key, message in own)
@@ -54,25 +58,19 @@ def _faults(values: dict[str, Any]) -> Iterator[Fault]:
 
 
 def _schedule_faults(
-    schedule: list[Entry], validation: Validation | None, select: Select | None
+    schedule: list[Action], validation: Validation | None, select: Select | None
 ) -> Iterator[Fault]:
     try:
-        smallest = plan_schedule(schedule).smallest_model
+        plan = plan_schedule(schedule)
     except ScheduleError as error:
         yield error.path, error.message
         return
-    if select and select.max_nodes and select.max_nodes < smallest:
+    if select and select.max_nodes and select.max_nodes < plan.smallest_model:
+        smallest = counted(plan.smallest_model, "node")
         message = (
-            f"is {select.max_nodes}, but the smallest model has {counted(smallest, 'node')}. "
+            f"is {select.max_nodes}, but the smallest model has {smallest}. "
             "Raise it, or prune further."
         )
         yield ("select", "max_nodes"), message
-    folds_differ = False
-    for index, entry in enumerate(schedule if validation and validation.method == "kfold" else ()):
-        if folds_differ and isinstance(entry, Prune) and isinstance(entry.prune, tuple):
-            message = (
-                "names ids, but by then each fold has chosen its own nodes. "
-                "Move it up, or use holdout."
-            )
-            yield ("schedule", index, "prune"), message
-        folds_differ |= sees_targets(entry)
+    if validation and validation.method == "kfold":
+        yield from ((error.path, error.message) for error in plan.faults_with_folds)

@@ -11,11 +11,11 @@ from typing import Any
 
 import yaml
 
-from elmctl.config import limits
+from elmctl import limits
 from elmctl.errors import InputError
+from elmctl.keys import KeyPath
 from elmctl.text import counted, printable, quoted
 
-KeyPath = tuple[str | int, ...]
 MOST_PROBLEMS = 30
 
 

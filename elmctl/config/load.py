@@ -11,19 +11,22 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import ValidationError
 
-from elmctl.config import limits
+from elmctl import limits
 from elmctl.config.conflicts import conflicts
-from elmctl.config.document import KeyPath, Node, Parser, Place, Problem, refusal
+from elmctl.config.document import Node, Parser, Place, Problem, refusal
 from elmctl.config.messages import dotted, located
 from elmctl.config.overrides import overridden
-from elmctl.config.plan import Plan, plan_schedule
-from elmctl.config.schema import FORMAT_VERSION, Compute, Config, Section
+from elmctl.config.schema import FORMAT_VERSION, Compute, Config
 from elmctl.errors import InputError
 from elmctl.files import read_bytes
 from elmctl.globs import is_there
+from elmctl.keys import KeyPath, Section
+from elmctl.schedule.actions.protocol import Action
+from elmctl.schedule.plan import Plan, plan_schedule
 from elmctl.text import byte_size, printable
 
 SectionType = TypeVar("SectionType", bound=Section)
+ActionType = TypeVar("ActionType", bound=Action)
 _PATH_KEYS = (("data", "path"), ("data", "test"), ("validation", "path"))
 
 
@@ -108,13 +111,13 @@ def data_section(
     return section("data", kind, given), section("compute", Compute, {}).memory_limit
 
 
-def checked_entry(kind: type[SectionType], given: dict[str, Any]) -> SectionType:
+def checked_entry(kind: type[ActionType], given: dict[str, Any]) -> ActionType:
     """One step, given from Python."""
-    root, action = Node({}, Place("the step")), kind.__name__.lower()
+    root = Node({}, Place("the step"))
     try:
         entry = kind.model_validate(given)
     except ValidationError as error:
-        problems = located(error, root, ("schedule", 0, action))
+        problems = located(error, root, ("schedule", 0, kind.name))
         raise InputError(" ".join(p.message.replace("schedule.0.", "") for p in problems)) from None
     loops = [key for key in ("repeat", "to", "patience", "until") if key in given]
     for key, message in [
@@ -195,11 +198,8 @@ def _resolved(config: Config, root: Node, folder: Path) -> Config:
             typed = not root.nearest((name, key)).place.line
             # Paths are relative to the config, but one typed after --set may come from the shell's
             # completion; and a config written on Windows has backslashes.
-            choices = [
-                folder / written,
-                *[Path(written)] * typed,
-                folder / written.replace("\\", "/"),
-            ]
+            from_here = [Path(written)] if typed else []
+            choices = [folder / written, *from_here, folder / written.replace("\\", "/")]
             found = next((choice for choice in choices if is_there(str(choice))), choices[0])
             path = os.path.realpath(found)
             if os.path.exists(found) and not os.path.exists(path):  # noqa: PTH110 (as above)

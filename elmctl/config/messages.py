@@ -5,8 +5,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from elmctl.config.document import KeyPath, Node, Problem
-from elmctl.config.schema import ENTRIES, Config, Section
+from elmctl.config.document import Node, Problem
+from elmctl.config.schema import Config
+from elmctl.keys import KeyPath, Section
+from elmctl.schedule.actions import ACTIONS
 from elmctl.text import printable, quoted, suggestion
 
 _SECTIONS: dict[str, type[Section]] = {
@@ -18,11 +20,8 @@ _EXAMPLES = {
     "data": "data: {path: table.csv, target: NAME}",
     "path": "path: table.csv",
     "target": "target: NAME",
-    "grow": "grow: 20",
-    "prune": "prune: 10",
-    "tune": "tune: ridge",
     "schedule": "schedule: [{grow: 20, to: 200}]",
-}
+} | {name: action.example for name, action in ACTIONS.items()}
 _EXPECTED = {
     "int": "a whole number",
     "float": "a number, such as 0.01 or 1e-2",
@@ -54,7 +53,7 @@ def _problem(finding: dict[str, Any], root: Node, prefix: KeyPath) -> Problem:
     path: KeyPath = (*prefix, *finding["loc"])
     section = _SECTIONS.get(str(path[0]), Config) if len(path) > 1 else Config
     if path[:1] == ("schedule",) and len(path) > 2:
-        section, path = ENTRIES[str(path[2])], (*path[:2], *path[3:])
+        section, path = ACTIONS[str(path[2])], (*path[:2], *path[3:])
     node, kind, given = root.nearest(path), finding["type"], finding["input"]
     while path and isinstance(path[-1], int) and root.nearest(path[:-1]) is node:
         path = path[:-1]  # a single value that stands for a list of one
@@ -72,7 +71,7 @@ def _problem(finding: dict[str, Any], root: Node, prefix: KeyPath) -> Problem:
 def _unknown_key(path: KeyPath, section: type[Section]) -> str:
     key = str(path[-1])
     homes: dict[str, type[Section]] = {"the top level": Config, **_SECTIONS}
-    homes |= {f"a {action} entry": entry for action, entry in ENTRIES.items()}
+    homes |= {f"a {action} entry": entry for action, entry in ACTIONS.items()}
     hint = suggestion(key, section.model_fields, "Known keys")
     elsewhere = [name for name, home in homes.items() if key in home.model_fields]
     if elsewhere:
@@ -85,11 +84,12 @@ def _unknown_key(path: KeyPath, section: type[Section]) -> str:
 
 def _no_action(path: KeyPath, entry: Any) -> str:
     keys = list(entry) if isinstance(entry, dict) else []
-    if len(set(keys) & set(ENTRIES)) > 1:
+    if len(set(keys) & set(ACTIONS)) > 1:
         return f"{dotted(path)} has more than one action. Start each with its own '- '."
-    hints = [suggestion(str(key), ENTRIES) for key in keys]
+    hints = [suggestion(str(key), ACTIONS) for key in keys]
     hint = next((h for h in hints if h.startswith("Did")), "Write, for instance,  - grow: 20")
-    return f"{dotted(path)} needs one of grow, prune or tune, with a value. {hint}"
+    *others, last = ACTIONS
+    return f"{dotted(path)} needs one of {', '.join(others)} or {last}, with a value. {hint}"
 
 
 def _complaint(kind: str, given: Any, finding: dict[str, Any]) -> str:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from elmctl.config import limits
+from elmctl import limits
 from elmctl.config.document import Node, Parser, Place, Problem, refusal
 
 # Setting one key of such a pair on the command line means giving up the other.

@@ -1,37 +1,21 @@
-"""The keys of a config. docs/config.md explains them; the descriptions go into the JSON Schema."""
+"""The sections of a config. The keys of a schedule's entries are with their actions.
+
+docs/config.md explains them all; the descriptions go into the JSON Schema.
+"""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from functools import reduce
+from operator import or_
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag
 
 from elmctl.config import values as v
+from elmctl.keys import Activations, Bound, Conflict, Count, Init, Ridge, Scale, Section, Whole
+from elmctl.schedule.actions import ACTIONS
+from elmctl.schedule.actions.protocol import Action
 
 FORMAT_VERSION = 1
-
-Conflict = tuple[str, str]  # a key, and what is wrong with it given its neighbours
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid",
-        frozen=True,
-        allow_inf_nan=False,
-    )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _without_blanks(cls, given: Any) -> Any:
-        """A known key without a value takes its default."""
-        if not isinstance(given, dict):
-            return given
-        return {
-            k: value for k, value in given.items() if value is not None or k not in cls.model_fields
-        }
-
-    def conflicts(self) -> Iterator[Conflict]:
-        """Keys that are valid alone and wrong together."""
-        return iter(())
 
 
 class Reading(Section):
@@ -43,7 +27,7 @@ class Reading(Section):
     )
     decimal: Literal["auto", "point", "comma"] = Field("auto", description="The decimal mark.")
     header: v.Header = Field("auto", description="true, false, or the line that holds the names.")
-    skip_lines: tuple[v.Count, ...] = Field((), description="Lines of the file to ignore, from 1.")
+    skip_lines: tuple[Count, ...] = Field((), description="Lines of the file to ignore, from 1.")
     bad_rows: Literal["error", "skip"] = Field(
         "error", description="For rows with too few or too many cells."
     )
@@ -64,7 +48,7 @@ class Data(Reading):
     categorical: v.Columns = Field(
         (), description="Columns to one-hot code, whatever they look like."
     )
-    max_categories: v.Count = Field(100, description="Rarer values of a column get no input.")
+    max_categories: Count = Field(100, description="Rarer values of a column get no input.")
     scale: Literal["standard", "minmax", "none"] = Field(
         "standard", description="Learnt from training rows."
     )
@@ -75,12 +59,12 @@ class Validation(Section):
     method: Literal["holdout", "kfold", "loo"] = "holdout"
     fraction: v.Fraction | None = Field(None, description="Share of rows held out; 0.2 by default.")
     path: v.FilePath | None = Field(None, description="A file of held-out rows.")
-    folds: Annotated[v.Whole, Field(ge=2, le=100)] = Field(5, description="For kfold.")
+    folds: Annotated[Whole, Field(ge=2, le=100)] = Field(5, description="For kfold.")
     split: Literal["random", "ordered", "group"] | None = Field(
         None, description="random by default."
     )
     group: v.Column | None = Field(None, description="Rows with one value here stay together.")
-    metric: v.Metric | None = Field(None, description="rmse or error_rate by default.")
+    metric: v.MetricName | None = Field(None, description="rmse or error_rate by default.")
 
     def conflicts(self) -> Iterator[Conflict]:
         if self.path is not None and self.fraction is not None:
@@ -100,112 +84,43 @@ class Validation(Section):
 
 class Model(Section):
     engine: v.EngineName = "ldl"
-    activation: v.Activations = Field(("tanh",), description="Nodes take those of a list in turn.")
-    ridge: v.Ridge = Field(1e-2, description="k0^2 of the paper, not scaled by the row count.")
+    activation: Activations = Field(("tanh",), description="Nodes take those of a list in turn.")
+    ridge: Ridge = Field(1e-2, description="k0^2 of the paper, not scaled by the row count.")
     intercept: bool = Field(True, description="Unpenalised; false gives the paper's formula.")
-    init: v.Init = Field("sparse", description="How input weights are drawn.")
-    weight_scale: v.Scale = 1.0
+    init: Init = Field("sparse", description="How input weights are drawn.")
+    weight_scale: Scale = 1.0
     class_weight: Literal["none", "balanced"] = "none"
     look_ahead: bool = Field(True, description="Let grow steps share the engine's matrix products.")
     safeguards: bool = Field(True, description="false runs the algorithms as printed, unrepaired.")
 
 
-class Repeated(Section):
-    repeat: v.Count | None = Field(None, description="How many steps.")
-    to: v.Count | None = Field(None, description="The node count to end at.")
-    patience: v.Count | None = Field(None, description="Stop after this many steps with no gain.")
-
-    def conflicts(self) -> Iterator[Conflict]:
-        if self.repeat is not None and self.to is not None:
-            yield "to", "cannot go with repeat. Keep one of the two."
-        yield from self._needs_an_end("patience")
-
-    def _needs_an_end(self, key: str) -> Iterator[Conflict]:
-        if getattr(self, key) is not None and self.repeat is None and self.to is None:
-            yield key, "needs a limit in case it never stops. Add to: NODES or repeat: STEPS."
+def _action_name(entry: Any) -> str | None:
+    if isinstance(entry, Action):
+        return entry.name
+    names = [name for name in ACTIONS if isinstance(entry, dict) and name in entry]
+    return names[0] if len(names) == 1 else None
 
 
-class Grow(Repeated):
-    grow: v.Count = Field(description="Nodes per step.")
-    until: v.Bound | None = Field(None, description="Stop at this validation error.")
-    candidates: v.Count | None = Field(None, description="Draw this many and keep the best.")
-    activation: v.Activations | None = None
-    init: v.Init | None = None
-    weight_scale: v.Scale | None = None
-
-    def conflicts(self) -> Iterator[Conflict]:
-        yield from super().conflicts()
-        yield from self._needs_an_end("until")
-        if self.candidates is not None and self.candidates < self.grow:
-            yield "candidates", f"must be at least the {self.grow} nodes that a step keeps."
-
-
-class Prune(Repeated):
-    prune: v.PruneAmount = Field(description="Nodes per step, a share such as 5%, or node ids.")
-    by: Literal["saliency", "magnitude", "random", "newest"] | None = Field(
-        None, description="saliency by default."
-    )
-
-    def conflicts(self) -> Iterator[Conflict]:
-        if not isinstance(self.prune, tuple):
-            yield from super().conflicts()
-            return
-        for key in ("repeat", "to", "patience", "by"):
-            if getattr(self, key) is not None:
-                yield key, "cannot go with a list of ids, which is one step. Remove it."
-        if len(set(self.prune)) < len(self.prune):
-            yield "prune", "names a node twice. List each id once."
-
-
-class Tune(Section):
-    tune: v.Tunables = Field(description="The settings to choose by validation error.")
-    ridges: v.AtLeastOne[v.Ridge] | None = Field(None, description="The ridges to try.")
-    activations: v.AtLeastOne[v.Activations] | None = Field(
-        None, description="The activations to try."
-    )
-    inits: v.AtLeastOne[v.Init] | None = Field(None, description="The draws to try.")
-    weight_scales: v.AtLeastOne[v.Scale] | None = Field(None, description="The scales to try.")
-
-    @property
-    def restyles(self) -> bool:
-        """Whether it draws the nodes anew."""
-        return any(name != "ridge" for name in self.tune)
-
-    def conflicts(self) -> Iterator[Conflict]:
-        for name in ("ridge", "activation", "init", "weight_scale"):
-            if getattr(self, name + "s") is not None and name not in self.tune:
-                yield name + "s", f"has no effect. Add {name} to the list after tune."
-
-
-ENTRIES: dict[str, type[Section]] = {"grow": Grow, "prune": Prune, "tune": Tune}
-
-
-def _action(entry: Any) -> str | None:
-    keys = vars(entry) if isinstance(entry, Section) else entry
-    actions = [action for action in ENTRIES if isinstance(keys, dict) and action in keys]
-    return actions[0] if len(actions) == 1 else None
-
-
-Entry = Grow | Prune | Tune
-TaggedEntry = Annotated[
-    Annotated[Grow, Tag("grow")] | Annotated[Prune, Tag("prune")] | Annotated[Tune, Tag("tune")],
-    Discriminator(_action),
-]
+if TYPE_CHECKING:
+    AnyAction = Action
+else:
+    _TAGGED = [Annotated[action, Tag(name)] for name, action in ACTIONS.items()]
+    AnyAction = Annotated[reduce(or_, _TAGGED), Discriminator(_action_name)]
 
 
 class Select(Section):
     rule: Literal["best", "one-se", "last"] = "best"
-    max_nodes: v.Count | None = Field(None, description="Larger models are not selected.")
+    max_nodes: Count | None = Field(None, description="Larger models are not selected.")
     refit: bool = Field(False, description="Refit the selected nodes with the held-out rows added.")
 
 
 class Checks(Section):
     """A miss exits 1, with the results still written."""
 
-    max_val_error: v.Bound | None = Field(None, description="Of the selected model.")
-    max_test_error: v.Bound | None = Field(None, description="Needs data.test.")
-    max_nodes: v.Count | None = Field(None, description="Of the selected model.")
-    max_drift: v.Bound | None = Field(None, description="At any step.")
+    max_val_error: Bound | None = Field(None, description="Of the selected model.")
+    max_test_error: Bound | None = Field(None, description="Needs data.test.")
+    max_nodes: Count | None = Field(None, description="Of the selected model.")
+    max_drift: Bound | None = Field(None, description="At any step.")
 
 
 class Compute(Section):
@@ -225,12 +140,12 @@ class Compute(Section):
 class Config(Section):
     """An elmctl experiment."""
 
-    version: Annotated[v.Whole, Field(ge=1)] = Field(FORMAT_VERSION, description="Of this format.")
+    version: Annotated[Whole, Field(ge=1)] = Field(FORMAT_VERSION, description="Of this format.")
     data: Data
     validation: Validation = Validation.model_construct()
     model: Model = Model.model_construct()
-    seed: Annotated[v.Whole, Field(ge=0, lt=2**63)] = 0
-    schedule: Annotated[tuple[TaggedEntry, ...], Field(min_length=1)]
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    schedule: Annotated[tuple[AnyAction, ...], Field(min_length=1)]
     select: Select = Select.model_construct()
     checks: Checks = Checks.model_construct()
     compute: Compute = Compute.model_construct()

@@ -8,41 +8,36 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Config, Reading
-from elmctl.data.columns.column import Column, Values, all_present
-from elmctl.data.columns.labels import Labels, in_label_order
-from elmctl.data.encoding import CategoricalInput, Encoding, learn_categorical, learn_numeric
+from elmctl.data.columns.column import Values
+from elmctl.data.columns.labels import Labels
+from elmctl.data.columns.targets import note_rows_without_target, rows_with_target
+from elmctl.data.encoding import Encoding
+from elmctl.data.learn_encoding import learn_encoding
 from elmctl.data.matching import read_matching
 from elmctl.data.splits import divide
 from elmctl.data.training_table import TrainingTable
+from elmctl.metrics import METRICS
 from elmctl.progress import row_work
-from elmctl.rows.rowset import RowCollector, Rows, RowSet, block_spans
+from elmctl.rows.rowset import RowCollector, Rows, RowSet, SplitRows, block_spans
 from elmctl.storage.budget import Budget
-from elmctl.storage.paged import Paged, code_counts, count_where, derived, pages, selected
+from elmctl.storage.paged import Paged, derived, pages
 from elmctl.storage.spill import SpillStore
 from elmctl.tables.source import Source
-from elmctl.text import counted, listed, quoted
+from elmctl.text import listed, quoted
 
 TARGET_RANGE = 1e60  # a standard error takes the fourth power of a target
-METRICS = {
-    "regression": ("rmse", "mse", "mae"),
-    "classification": ("error_rate", "balanced_error_rate"),
-}
 
 
 @dataclass(frozen=True, eq=False)
-class Dataset:
+class Dataset(SplitRows):
     task: str
     metric: str
     encoding: Encoding
-    training: Rows
-    folds: Paged | None  # of each training row, for k-fold
-    validation: Rows | None  # for hold-out
     test: Rows | None
     rows_without_target: int
     bad_rows: int
     hashes: dict[str, str]  # SHA-256 of the data, validation and test files
     notes: list[str]  # a line for each guess made in reading
-    budget: Budget
 
     @property
     def parts(self) -> list[Rows]:
@@ -54,36 +49,38 @@ class Dataset:
 
 
 def build_dataset(
-    config: Config, survey: TrainingTable, budget: Budget, test_seed: int | None = None
+    config: Config, table: TrainingTable, budget: Budget, test_seed: int | None = None
 ) -> Dataset:
-    metric = _metric(config, survey.task)
-    seed, table_rows = config.seed if test_seed is None else test_seed, len(survey.has_target)
-    chosen, folds = divide(config, survey, seed, SpillStore(budget.store / 4, 2 * table_rows))
-    encoding, used = _learn_encoding(config, survey, chosen["training"], budget)
+    metric = _metric(config, table.task)
+    seed, table_rows = config.seed if test_seed is None else test_seed, len(table.has_target)
+    division = divide(config, table, seed, SpillStore(budget.store / 4, 2 * table_rows))
+    encoding, used = learn_encoding(config, table, division.training, budget)
     inputs = [column.values for column in used if column.values is not None]
-    targets = [column.values for column in survey.targets if column.values is not None]
+    targets = [column.values for column in table.targets if column.values is not None]
     store = SpillStore(budget.store, 8 * table_rows * (encoding.width + encoding.outputs))
-    sets = _encoded(encoding, inputs, targets, chosen, store)
+    masks = division.masks()
+    encoded = _encoded(encoding, inputs, targets, list(masks.values()), store)
+    sets = dict(zip(masks, encoded, strict=True))
 
-    sources = {"data": survey.source}
+    sources = {"data": table.source}
     for part, path in (("validation", config.validation.path), ("test", config.data.test)):
         if isinstance(path, str):
             sets[part], sources[part] = _further_file(path, config, encoding, budget, store)
-            if survey.source.shares_a_file_with(sources[part]):
+            if table.source.shares_a_file_with(sources[part]):
                 sources[part].note(
                     f"these rows are under data.path too, so the {part} error flatters the model."
                 )
-    _check_targets(sets, encoding, survey.source)
+    _check_targets(sets, encoding, table.source)
     dataset = Dataset(
-        task=survey.task,
+        task=table.task,
         metric=metric,
         encoding=encoding,
         training=sets["training"],
-        folds=folds,
+        folds=division.folds,
         validation=sets.get("validation"),
         test=sets.get("test"),
-        rows_without_target=survey.rows_without_target,
-        bad_rows=survey.bad_rows,
+        rows_without_target=table.rows_without_target,
+        bad_rows=table.bad_rows,
         hashes={part: source.digest for part, source in sources.items()},
         notes=list(dict.fromkeys(n for source in sources.values() for n in source.located_notes())),
         budget=budget,
@@ -126,12 +123,12 @@ def class_weighted(dataset: Dataset, per_class: Floats) -> Dataset:
 
 
 def _metric(config: Config, task: str) -> str:
-    metric = config.validation.metric or METRICS[task][0]
-    if metric not in METRICS[task]:
+    suitable = [name for name, metric in METRICS.items() if metric.task == task]
+    metric = config.validation.metric or suitable[0]
+    if metric not in suitable:
         raise SettingError(
             ("validation", "metric"),
-            f"{metric} does not suit {task}. Choose from {listed(METRICS[task])}, or set "
-            "data.task.",
+            f"{metric} does not suit {task}. Choose from {listed(suitable)}, or set data.task.",
         )
     if config.model.class_weight != "none" and task == "regression":
         raise SettingError(
@@ -141,76 +138,15 @@ def _metric(config: Config, task: str) -> str:
     return metric
 
 
-def _learn_encoding(
-    config: Config, survey: TrainingTable, training: Paged, budget: Budget
-) -> tuple[Encoding, list[Column]]:
-    """The encoding, and the columns that it uses."""
-    data, source = config.data, survey.source
-    inputs, used, idle = [], [], []
-    for column in survey.with_role("input"):
-        values = column.values
-        assert values is not None
-        store = SpillStore(budget.store, 8 * len(training))
-        if isinstance(values, Labels):
-            learnt = learn_categorical(
-                column.name, values.where(training, store), data.max_categories
-            )
-        else:
-            learnt = learn_numeric(column.name, selected(values, training), data.scale, store)  # type: ignore[assignment]
-        if learnt is None:
-            idle.append(quoted(column.name))
-            continue
-        inputs.append(learnt)
-        used.append(column)
-        if isinstance(learnt, CategoricalInput) and len(values.names) > data.max_categories:  # type: ignore[union-attr]
-            source.note(
-                f"coded only the {data.max_categories} commonest values of {quoted(column.name)} "
-                "(data.max_categories overrides)."
-            )
-    if idle:
-        source.note(f"left out {listed(idle)}: one value in all training rows.")
-    if gaps := [c for c in used if c.missing and c.kind == "numeric"]:
-        cells = counted(sum(column.missing for column in gaps), "missing cell")
-        source.note(
-            f"filled {cells} in {listed((quoted(c.name) for c in gaps), 4)} with the training "
-            "median."
-        )
-    if not inputs:
-        raise source.error(" ".join(["no column is left to learn from.", *source.notes]))
-
-    target, labels = survey.targets[0].values, None
-    if isinstance(target, Labels):
-        counts = code_counts(selected(target.codes, training), len(target.names))
-        labels = in_label_order([target.names[code] for code in np.flatnonzero(counts)])
-        if len(labels) < 2:
-            raise SettingError(
-                ("validation", "split"),
-                f"the training rows are all of class {quoted(labels[0])}. Use split: random.",
-            )
-    encoding = Encoding(
-        inputs=tuple(inputs),
-        targets=tuple(column.name for column in survey.targets),
-        labels=labels,
-        columns=tuple(survey.names),
-        has_header=survey.dialect is None or survey.dialect.header is not None,
-        missing=data.missing,
-        decimal=survey.decimal,  # type: ignore[arg-type]
-        text_encoding=source.encoding,
-        delimiter=survey.dialect.delimiter if survey.dialect else ",",
-        units={column.name: column.unit for column in survey.columns if column.unit},
-    )
-    return encoding, used
-
-
 def _encoded(
     encoding: Encoding,
     inputs: Sequence[Values],
     targets: Sequence[Values],
-    chosen: dict[str, Paged],
+    masks: Sequence[Paged],
     store: SpillStore,
-) -> dict[str, Rows]:
-    """The chosen rows of each part."""
-    encoded, parts = encoding.encoded(inputs), {part: RowCollector(store) for part in chosen}
+) -> list[Rows]:
+    """The rows that each mask chooses."""
+    encoded, collectors = encoding.encoded(inputs), [RowCollector(store) for _ in masks]
     labels = targets[0].coded_as(encoding.labels or ()) if isinstance(targets[0], Labels) else None
     numbers = [values for values in targets if not isinstance(values, Labels)]
     with row_work("encoding", len(encoded)) as work:
@@ -224,10 +160,10 @@ def _encoded(
                     (codes[:, None] == np.arange(encoding.outputs)).astype(float),
                     codes,
                 )
-            for part, collector in parts.items():
-                collector.add(block[chosen[part][span]])
+            for mask, collector in zip(masks, collectors, strict=True):
+                collector.add(block[mask[span]])
             work.advance(len(block))
-    return {part: collector.rows() for part, collector in parts.items()}
+    return [collector.rows() for collector in collectors]
 
 
 def _further_file(
@@ -239,12 +175,12 @@ def _further_file(
     stated = None if data.decimal == "auto" else data.decimal
     file = read_matching(path, reading, encoding, budget, with_targets=True, stated_decimal=stated)
     table = file.table
-    has_target = all_present(file.targets, table.store)
-    without = count_where(has_target, np.logical_not)
+    has_target, without = rows_with_target(table, file.targets)
     if without == len(table):
         raise table.source.error(
             "no row has a target, so nothing can be scored. Fill it in, or use another file."
         )
     if without:
-        table.note(f"left out {counted(without, 'row')} without a target.")
-    return _encoded(encoding, file.inputs, file.targets, {"": has_target}, store)[""], table.source
+        note_rows_without_target(table, without)
+    (rows,) = _encoded(encoding, file.inputs, file.targets, [has_target], store)
+    return rows, table.source

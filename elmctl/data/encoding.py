@@ -1,9 +1,8 @@
-"""From columns to the model's inputs. Everything here is learnt from training rows alone."""
+"""From columns to the model's inputs. Pickles of format version 1 look for these classes here."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from math import sqrt
-from typing import Annotated, Any, Literal, cast
+from typing import Annotated, Literal, cast
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -12,9 +11,7 @@ from elmctl.arrays import Floats, Ints
 from elmctl.data.columns.column import Values
 from elmctl.data.columns.labels import MISSING, Labels
 from elmctl.data.columns.numbers import marker_values
-from elmctl.storage.paged import Paged, PagedArray, count_where
-from elmctl.storage.spill import SpillStore
-from elmctl.storage.statistics import extremes, median, total
+from elmctl.storage.paged import Paged
 
 
 class Stored(BaseModel):
@@ -47,7 +44,7 @@ class CategoricalInput(Stored):
 
     @property
     def width(self) -> int:
-        return len(self.levels) + self.missing_level
+        return len(self.levels) + 1 if self.missing_level else len(self.levels)
 
 
 Input = Annotated[NumericInput | CategoricalInput, Field(discriminator="kind")]
@@ -117,42 +114,3 @@ class _Encoded:
                 encoded[known, start + codes[known]] = 1.0
             start += column.width
         return encoded
-
-
-def learn_numeric(
-    name: str, parts: Iterable[Floats], scaling: str, store: SpillStore
-) -> NumericInput | None:
-    """From the training rows' values. None if they show no two different ones."""
-    known, rows = PagedArray(store), 0
-    for part in parts:
-        known.append(part[~np.isnan(part)])
-        rows += len(part)
-    low, high = extremes(known)
-    if not low < high:
-        return None
-    fill, gaps = median(known), rows - len(known)
-    centre, scale = 0.0, 1.0
-    if scaling == "standard":
-        centre = (total(known) + gaps * fill) / rows
-
-        def squares(values: Any) -> Any:
-            return ((values - centre) / (high - low)) ** 2  # tiny units would underflow
-
-        scale = sqrt((total(known, squares) + gaps * squares(fill)) / rows) * (high - low)
-    elif scaling == "minmax":
-        centre, scale = low, high - low
-    return NumericInput(name=name, fill=fill, centre=centre, scale=scale) if scale else None
-
-
-def learn_categorical(name: str, labels: Labels, most: int) -> CategoricalInput | None:
-    counts = labels.counts()
-    seen = sorted(
-        (-count, label) for label, count in zip(labels.names, counts.tolist(), strict=True) if count
-    )
-    levels = tuple(sorted(label for _, label in seen[:most]))
-    missing = bool(count_where(labels.codes, lambda codes: codes == MISSING))
-    return (
-        CategoricalInput(name=name, levels=levels, missing_level=missing)
-        if len(seen) + missing > 1
-        else None
-    )

@@ -49,7 +49,9 @@ def read_matching(
     )
     reading = reading.model_copy(update={"missing": (*reading.missing, *encoding.missing)})
     table = Table(path, reading, hints, budget)
-    names = [column.name for column in encoding.inputs] + list(encoding.targets) * with_targets
+    names = [column.name for column in encoding.inputs]
+    if with_targets:
+        names += encoding.targets
     columns = _locate(table, encoding, names)
 
     numbers, _ = read_numbers(table, [columns[name] for name in names if name not in levels])
@@ -92,7 +94,7 @@ def _check_unit(table: Table, column: int, values: Paged, trained: str) -> None:
 
 
 def _locate(table: Table, encoding: Encoding, names: list[str]) -> dict[str, int]:
-    if table.dialect.header is None or not (encoding.has_header or set(names) <= set(table.names)):
+    if table.layout.header is None or not (encoding.has_header or set(names) <= set(table.names)):
         return _by_position(table, encoding, names)
     # A column that the model knows by its exact name is no stand-in for another.
     known = set(encoding.columns)
@@ -108,7 +110,7 @@ def _locate(table: Table, encoding: Encoding, names: list[str]) -> dict[str, int
             f"no column {listed(map(quoted, lacking))}, which the model needs. "
             f"Add or rename {'it' if len(lacking) == 1 else 'them'}. {hint}".strip()
         )
-    header = table.dialect.header.cells
+    header = table.layout.header
     for name in names:
         if header.count(name) > 1 and f"{name}_2" not in known:
             raise table.source.error(f"more than one column is named {quoted(name)}. Keep one.")
@@ -119,7 +121,7 @@ def _by_position(table: Table, encoding: Encoding, names: list[str]) -> dict[str
     without_targets = [name for name in encoding.columns if name not in encoding.targets]
     for order in (encoding.columns, without_targets):
         if len(order) == len(table.names) and set(names) <= set(order):
-            if encoding.has_header or table.dialect.header:
+            if encoding.has_header or table.layout.header:
                 table.note("matched the columns by position, as in the training file.")
             return {name: order.index(name) for name in names}
     raise table.source.error(

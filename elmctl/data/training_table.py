@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from elmctl.config.load import SettingError
 from elmctl.config.schema import Data
 from elmctl.data.columns import kinds
-from elmctl.data.columns.column import Column, named_columns, present
+from elmctl.data.columns.column import Column, Role, named_columns, present
 from elmctl.data.columns.labels import (
     Labels,
     certainly_missing,
@@ -17,11 +17,16 @@ from elmctl.data.columns.labels import (
     read_labels,
 )
 from elmctl.data.columns.numbers import read_numbers
-from elmctl.data.columns.targets import guess_task, read_classes, rows_with_target
+from elmctl.data.columns.targets import (
+    guess_task,
+    note_rows_without_target,
+    read_classes,
+    rows_with_target,
+)
 from elmctl.storage.budget import Budget
 from elmctl.storage.paged import Paged, count_where
 from elmctl.tables.cells import Tally
-from elmctl.tables.formats.text.dialect import Dialect
+from elmctl.tables.formats.protocol import Layout
 from elmctl.tables.hints import Hints
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS, as_number
 from elmctl.tables.source import Source
@@ -47,15 +52,12 @@ class TrainingTable:
     targets: list[Column]
     task: str
     has_target: Paged  # by row
-    dialect: Dialect | None = None  # None for arrays
+    rows_without_target: int = 0
+    layout: Layout | None = None  # None for arrays
     decimal: str | None = None
     bad_rows: int = 0
 
-    @cached_property
-    def rows_without_target(self) -> int:
-        return count_where(self.has_target, np.logical_not)
-
-    def with_role(self, role: str) -> list[Column]:
+    def with_role(self, role: Role) -> list[Column]:
         return [column for column in self.columns if column.role == role]
 
 
@@ -93,24 +95,30 @@ def read_training_table(
             column.values = read_labels(table, column.index, certainly_missing(table), tally)
         column.missing = _missing_cells(table, column)
     _note_left_out(table, columns)
-    has_target = rows_with_target(table, targets)
+    has_target, without = rows_with_target(table, [target.values for target in targets])
+    if without == len(table):
+        message = f"no row of {table.source.name} has a value there. Choose another column."
+        raise SettingError(("data", "target"), message)
+    if without:
+        note_rows_without_target(table, without, targets[0])
     return TrainingTable(
-        table.source,
-        table.names,
-        columns,
-        targets,
-        task,
-        has_target,
-        table.dialect,
-        decimal,
-        table.bad_rows,
+        source=table.source,
+        names=table.names,
+        columns=columns,
+        targets=targets,
+        task=task,
+        has_target=has_target,
+        rows_without_target=without,
+        layout=table.layout,
+        decimal=decimal,
+        bad_rows=table.bad_rows,
     )
 
 
 def _judge_numbers(table: Table, column: Column, task: str) -> str:
     assert column.values is not None and not isinstance(column.values, Labels)
-    header, name = table.dialect.header, column.name
-    if header is None or not header.cells[column.index]:
+    header, name = table.layout.header, column.name
+    if header is None or not header[column.index]:
         # A first column without a name under a header is the index that pandas and R write.
         name = "rownames" if header and not column.index else ""
     kind = kinds.number_kind(name, column.values)
@@ -156,5 +164,5 @@ def _missing_cells(table: Table, column: Column) -> int:
 def _note_left_out(table: Table, columns: list[Column]) -> None:
     for kind, reason in _WHY_LEFT_OUT.items():
         if names := [quoted(c.name) for c in columns if c.role == "ignored" and c.kind == kind]:
-            remedy = " (data.numeric or data.categorical overrides)" * (kind not in _USELESS)
+            remedy = "" if kind in _USELESS else " (data.numeric or data.categorical overrides)"
             table.note(f"left out {listed(names)}: {reason}{remedy}.")

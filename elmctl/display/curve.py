@@ -30,9 +30,12 @@ def error_curve(steps: Sequence[Row], selected: int, metric: str) -> str:
     column_of = _axis(min(nodes), max(nodes), WIDTH, math.log if logarithmic else float)
     level_of = _axis(min(errors), ceiling, HEIGHT, float)
 
+    actions = dict.fromkeys(step["action"] for step in steps)
+    marks = {action: mark for action, mark in MARKS.items() if action in actions}
+    marks |= {action: action[0] for action in actions if action not in MARKS}
     canvas = [[" "] * WIDTH for _ in range(HEIGHT)]
     for step in sorted(steps, key=lambda step: step["step"] == selected):
-        mark = "^" if step["val_error"] > ceiling else MARKS[step["action"]]
+        mark = "^" if step["val_error"] > ceiling else marks[step["action"]]
         level = level_of(min(step["val_error"], ceiling))
         canvas[HEIGHT - 1 - level][column_of(step["nodes"])] = (
             "*" if step["step"] == selected else mark
@@ -40,12 +43,9 @@ def error_curve(steps: Sequence[Row], selected: int, metric: str) -> str:
 
     labels = {0: figure(ceiling, 4), HEIGHT - 1: figure(min(errors), 4)}
     margin = max(map(len, labels.values()))
-    legend = [
-        f"{mark} {action}"
-        for action, mark in MARKS.items()
-        if any(s["action"] == action for s in steps)
-    ]
-    legend += ["* selected", *["^ higher"] * (ceiling < max(errors))]
+    legend = [*(f"{mark} {action}" for action, mark in marks.items()), "* selected"]
+    if ceiling < max(errors):
+        legend.append("^ higher")
     low, high = str(min(nodes)), str(max(nodes))
     middle = ("nodes, log scale" if logarithmic else "nodes").center(WIDTH - len(low) - len(high))
     lines = [

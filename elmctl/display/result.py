@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from elmctl.display.blocks import Block, as_markdown, as_terminal
+from elmctl.display.blocks import Block
 from elmctl.display.console import write_result
+from elmctl.display.markdown import as_markdown
+from elmctl.display.terminal import as_terminal
 from elmctl.results.serialise import Row, json_text, rows_csv
 from elmctl.text import printable
 

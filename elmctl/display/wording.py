@@ -12,7 +12,7 @@ def describe_data(summary: dict[str, Any]) -> str:
         "kfold": f"{summary['folds']}-fold validation",
         "loo": "leave-one-out",
     }[summary["validation_method"]]
-    test = f", {rows['test']:,} for the test" * bool(rows["test"])
+    test = f", {rows['test']:,} for the test" if rows["test"] else ""
     return (
         f"{rows['train']:,} training rows of {counted(summary['inputs'], 'input')}, {method}{test}"
     )

@@ -26,7 +26,9 @@ class Spectrum:
 
     def weights(self, ridges: Floats) -> list[Floats]:
         above = np.append(0.0, self._beside)
-        bands = [np.array([above, self._diagonal + ridge][len(above) == 1 :]) for ridge in ridges]
+        bands = [np.array([above, self._diagonal + ridge]) for ridge in ridges]
+        if len(above) == 1:  # LAPACK takes no band above a single number
+            bands = [band[1:] for band in bands]
         W = np.asfortranarray(np.hstack([solveh_banded(band, self._B) for band in bands]))
         blas.apply_reflectors(self._reflectors, self._scalars, W)
         return np.hsplit(W, len(ridges))

@@ -1,21 +1,22 @@
-"""Greedy growth: choosing the best of the nodes drawn. Only training rows have a say."""
+"""Forward selection: choosing the best of the nodes drawn. Only training rows have a say."""
 
 import numpy as np
 
-from elmctl.arrays import Floats, Ints
+from elmctl.arrays import Ints
 from elmctl.engines import blas
 from elmctl.fitting.fit import Fit
 
 DEPENDENT = 1e-12  # below this share of its energy, what is new in a node is rounding
 
 
-def best_candidates(fit: Fit, cross: Floats, targets: Floats, count: int) -> Ints:
-    """Ascending positions among the candidates, given [H Hn]'Hn and Hn'Y.
+def best_candidates(fit: Fit, candidates: Ints, count: int) -> Ints:
+    """The ids, in order, of the candidates that lower the penalised loss most.
 
     Adding candidate j lowers the penalised loss by exactly |E[j]|^2 / C[j, j]. Pivoting on the
     Schur complement C keeps that true after each pick.
     """
-    equations, engine = fit.equations, fit.engine
+    equations, engine = fit.system.equations, fit.engine
+    cross, targets, _ = fit.system.products_with(candidates)
     P, F = cross[: equations.size], cross[equations.size :]
     Z = engine.solve(P)
     # In this form an error in Z enters C only squared.
@@ -35,4 +36,4 @@ def best_candidates(fit: Fit, cross: Floats, targets: Floats, count: int) -> Int
             factor[:, number] = (C[:, best] - factor[:, :number] @ factor[best, :number]) / pivot
             E = E - np.outer(factor[:, number], E[best] / pivot)
             diagonal -= factor[:, number] ** 2
-    return np.sort(picked)
+    return candidates[np.sort(picked)]

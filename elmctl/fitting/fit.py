@@ -1,101 +1,72 @@
-"""One model that follows the schedule: its nodes, its normal equations and its engine."""
+"""One model that follows the schedule: its equations, the engine that solves them, and a guard."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, cast
+from contextlib import suppress
+from functools import partial
+from typing import cast
 
-import numpy as np
-
-from elmctl.arrays import Floats, Ints
-from elmctl.engines.equations import NormalEquations, Removal
-from elmctl.engines.protocol import Engine, GrowingEngine
-from elmctl.fitting.folds import View
-from elmctl.fitting.pool import NodePool
-from elmctl.rows.partition import Models
-
-STRIP = 16
-
-
-@dataclass(eq=False)
-class Solution:
-    """A model as it stood after one step. Arrays have a row per node, in the equations' order."""
-
-    slots: Ints
-    means: Floats  # of the hidden outputs over the training rows
-    weights: Floats
-    drift: float = 0.0
-    squared_error: float | None = None  # on the training rows, where cross-products can tell
-    notes: list[str] = field(default_factory=list)
+from elmctl.arrays import Ints
+from elmctl.engines import EngineKind
+from elmctl.engines.blas import NotPositiveDefinite
+from elmctl.engines.protocol import Engine
+from elmctl.fitting.safeguards import Safeguards
+from elmctl.fitting.solution import ReadOut, Solution
+from elmctl.fitting.system import RidgeSystem
+from elmctl.fitting.training_rows import SystemRows
+from elmctl.rows.workers import Workers
 
 
 class Fit:
     def __init__(
-        self,
-        index: int,
-        view: View,
-        equations: NormalEquations,
-        build_engine: Callable[["Fit"], GrowingEngine],
+        self, system: RidgeSystem, kind: EngineKind, safeguards: bool, workers: Workers
     ) -> None:
-        self.index, self.view, self.equations = index, view, equations
-        self.slots: Ints = np.arange(0)
-        self.means = np.zeros(0)
-        self.notes: list[str] = []  # for the step under way
-        self._staged: tuple[Any, Any] = self.slots, self.means  # with the staged nodes added
+        self.system, self.kind = system, kind
+        engine = kind.build(system.equations, SystemRows(system, workers), safeguards)
         # One that only grows gets no other step: `require_engine` sees to that before the run.
-        self.engine = cast(Engine, build_engine(self))
+        self.engine = cast(Engine, engine)
+        self.guard = Safeguards(system, self.engine, kind, safeguards)
 
-    def centred_products(
-        self, pool: NodePool, old: Ints, new: Ints
-    ) -> tuple[Floats, Floats, Floats]:
-        """[H Hn]'Hn, Hn'Y and the means of Hn, for `old` = all of this model's slots, or none."""
-        products, view = pool.products[self.index], self.view
-        columns = new - pool.panel_start
-        sums = products.sums[columns]
-        means = sums / view.weight * view.centred
-        rows, row_means = (
-            np.concatenate([old, new]),
-            np.concatenate([self.means[: len(old)], means]),
-        )
-        cross = np.empty((len(rows), len(new)), order="F")
-        for start in range(0, len(new), STRIP):  # in strips, which stay in the cache
-            strip = slice(start, start + STRIP)
-            uncentred = products.cross.T[columns[strip]].take(rows, axis=1)
-            np.subtract(uncentred, sums[strip, None] * row_means, out=cross.T[strip])
-        return cross, products.targets[columns] - np.outer(sums, view.target_mean), means
+    @property
+    def index(self) -> int:
+        """0 for the main fit, and then the folds."""
+        fold = self.system.split.fold
+        return 0 if fold is None else 1 + fold
 
-    def stage(self, pool: NodePool, slots: Ints) -> None:
-        cross, targets, means = self.centred_products(pool, self.slots, slots)
-        self.equations.stage(cross, targets)
-        self._staged = np.concatenate([self.slots, slots]), np.concatenate([self.means, means])
+    def look_ahead(self) -> None:
+        """Let the engine do the work of all staged nodes at once."""
+        with suppress(NotPositiveDefinite):  # then each step works alone, and the faulty one fails
+            self.engine.look_ahead()
 
-    def admit(self, count: int) -> None:
-        """Add staged nodes to the equations. The engine is still to be told."""
-        self.equations.admit(count)
-        self.slots, self.means = (per_node[: self.equations.size] for per_node in self._staged)
+    def grow(self, count: int) -> Solution:
+        """Take in the next staged nodes."""
+        self.system.admit(count)
+        return self._solved(partial(self.engine.grow, count))
 
-    def remove(self, positions: Ints) -> Removal:
-        """Take nodes out of the equations. The engine is still to be told."""
-        removal = Removal.of(positions, len(self.slots))
-        self.equations.remove(removal)
-        self.slots, self.means = self.slots[removal.kept], self.means[removal.kept]
-        return removal
+    def remove(self, ids: Ints) -> Callable[[], Solution]:
+        """Take nodes out of the equations. Returns the engine's update, to be timed apart."""
+        return partial(self._solved, partial(self.engine.prune, self.system.remove(ids)))
 
-    def load(self, pool: NodePool, slots: Ints) -> None:
-        """Build the equations anew, from a pool whose panel holds all of these nodes."""
-        self.slots, self.means, self.equations.size = slots[:0], self.means[:0], 0
-        self.stage(pool, slots)
-        self.admit(len(slots))
+    def retune(self, ridge: float, redrawn: bool) -> Solution:
+        """Solve for this ridge, afresh if it is another or the nodes were `redrawn`."""
+        equations = self.system.equations
+        unchanged = ridge == equations.ridge and not redrawn
+        equations.set_ridge(ridge)
+        if unchanged:
+            return Solution.of(self.system, self.engine.W)
+        return self._solved(self.engine.refactor)
 
-    def solution(self) -> Solution:
-        notes, self.notes = self.notes, []
-        return Solution(self.slots, self.means, self.engine.W, notes=notes)
+    def read_out(self, solution: Solution) -> ReadOut:
+        pool = self.system.pool
+        intercept = solution.offset + pool.folds.target_shift
+        return ReadOut(pool.layer, solution.slots, solution.weights, intercept)
 
-    def offset(self, solution: Solution) -> Floats:
-        return self.view.target_mean - solution.means @ solution.weights
-
-    def stacked(self, solutions: list[Solution]) -> Models:
-        width = 1 + max(int(solution.slots.max()) for solution in solutions)
-        weights = np.zeros((width, len(solutions), len(self.view.target_mean)))
-        for number, solution in enumerate(solutions):
-            weights[solution.slots, number] = solution.weights
-        return Models(weights, np.array([self.offset(solution) for solution in solutions]))
+    def _solved(self, update: Callable[[], None]) -> Solution:
+        notes = []
+        try:
+            update()
+        except NotPositiveDefinite:
+            self.guard.recover()
+            notes.append("refactored after a breakdown")
+        solution = Solution.of(self.system, self.engine.W)
+        solution.notes += notes
+        return solution

@@ -1,87 +1,95 @@
-"""Which rows train and which rows score each of the models that a run keeps up to date."""
+"""Which rows train and which rows score each of the fits that a run keeps up to date."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from elmctl.arrays import Bools, Floats
-from elmctl.data.dataset import Dataset
+from elmctl.arrays import Floats, Ints
 from elmctl.nodes.layer import HiddenLayer
-from elmctl.rows.rowset import RowCollector, Rows
+from elmctl.rows.rowset import RowCollector, Rows, SplitRows
 from elmctl.storage.budget import Budget
 from elmctl.storage.paged import Paged, derived
 from elmctl.storage.spill import SpillStore
 
 
 @dataclass(frozen=True, eq=False)
-class View:
-    """The rows of one model. Without an intercept nothing is centred, and the mean is zero."""
+class Split:
+    """The rows of one fit. Without an intercept nothing is centred, and the mean is zero."""
 
     training: list[int]  # row groups
-    validation: list[int]
-    rows: int
-    weight: float  # of all training rows
+    held_out: list[int]
+    fold: int | None  # None for the main fit
+    rows: int  # that train
+    weight: float  # of those rows
     centred: bool
     target_mean: Floats  # (outputs,)
     target_energy: Floats  # (outputs,) the sum of squares about that mean
 
+    @property
+    def intercept_leverage(self) -> float:
+        """Per unit of row weight."""
+        return 1 / self.weight if self.centred else 0.0
+
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Folds:
+    """The rows in groups: a group for each fold or one for all, then any hold-out."""
+
     groups: list[Rows]  # with `target_shift` taken off their targets
     target_shift: Floats
-    views: list[View]  # the model on all training rows, then one for each fold
+    splits: list[Split]  # the main fit's, which trains on all training rows, then each fold's
     budget: Budget
-    folds: Paged | None = None  # of each training row
+    fold_of_row: Paged | None = None
 
     @classmethod
-    def of(cls, dataset: Dataset, intercept: bool, refit: bool = False) -> "Layout":
+    def of(cls, rows: SplitRows, intercept: bool, refit: bool = False) -> "Folds":
         """For a `refit`, the held-out rows train too."""
-        training, folds = dataset.training, dataset.folds
+        training = rows.training
         # As with the hidden outputs, a shift keeps centring from cancelling digits.
-        shift = training.target_sums() / len(training) * (intercept and training.labels is None)
-        sets = [training] if folds is None else _by_fold(training, folds, dataset.budget)
-        count = len(sets) + refit
-        if dataset.validation is not None:
-            sets.append(dataset.validation)
+        shift = np.zeros(training.outputs)
+        if intercept and training.labels is None:
+            shift = training.target_sums() / len(training)
+        sets = [training] if rows.folds is None else _by_fold(training, rows.folds, rows.budget)
+        held_out: list[int] = []
+        if rows.validation is not None:
+            held_out = [] if refit else [len(sets)]
+            sets.append(rows.validation)
         groups = [
-            replace(rows, targets=derived(rows.targets, lambda targets: targets - shift))
-            for rows in sets
+            replace(own, targets=derived(own.targets, lambda targets: targets - shift))
+            for own in sets
         ]
-        moments = [_Moments.of(rows) for rows in groups[:count]]
+        moments = {n: _Moments.of(group) for n, group in enumerate(groups) if n not in held_out}
 
-        def view(own: list[int], validation: list[int]) -> View:
+        def split(held_out: list[int], fold: int | None) -> Split:
+            own = [group for group in moments if group not in held_out]
             both = _Moments.joined([moments[group] for group in own])
-            mean = both.mean * intercept
-            rows = sum(len(groups[group]) for group in own)
-            return View(
-                own, validation, rows, both.weight, intercept, mean, both.energy_about(mean)
-            )
+            mean = both.mean if intercept else np.zeros_like(both.mean)
+            count, energy = sum(len(groups[group]) for group in own), both.energy_about(mean)
+            return Split(own, held_out, fold, count, both.weight, intercept, mean, energy)
 
-        everything = list(range(count))
-        views = [view(everything, list(range(count, len(groups))))]
-        for fold in everything if folds is not None else ():
-            views.append(view(everything[:fold] + everything[fold + 1 :], [fold]))
-        return cls(groups, shift, views, dataset.budget, folds)
+        splits = [split(held_out, None)]
+        if rows.folds is not None:
+            splits += [split([fold], fold) for fold in moments]
+        return cls(groups, shift, splits, rows.budget, rows.folds)
 
-    def barred(self, layer: HiddenLayer, view: int) -> Bools:
-        """The nodes that a fold must do without: the radial ones around its held-out rows.
+    def anchor_folds(self, layer: HiddenLayer) -> Ints:
+        """By node, the fold that holds out the row that it is centred on, or -1.
 
-        Such a node peaks where the fold has no data, which no node does for a new row. Keeping
-        them can double a fold's error.
+        That fold must do without the node. It peaks where the fold has no data, which no node
+        does for a new row, and that can double the fold's error.
         """
-        barred = np.zeros(len(layer), dtype=bool)
-        if self.folds is not None and view:
+        folds = np.full(len(layer), -1)
+        if self.fold_of_row is not None:
             radial = layer.anchors >= 0
-            barred[radial] = self.folds[layer.anchors[radial]] == view - 1
-        return barred
+            folds[radial] = self.fold_of_row[layer.anchors[radial]]
+        return folds
 
-    def only(self, view: View) -> "Layout":
-        """That view's training rows, and nothing else."""
-        groups = [self.groups[group] for group in view.training]
-        own = replace(view, training=list(range(len(groups))), validation=[])
-        return Layout(groups, self.target_shift, [own], self.budget)
+    def only(self, split: Split) -> "Folds":
+        """That split's training rows, and nothing else."""
+        groups = [self.groups[group] for group in split.training]
+        own = replace(split, training=list(range(len(groups))), held_out=[], fold=None)
+        return Folds(groups, self.target_shift, [own], self.budget)
 
 
 def _by_fold(training: Rows, folds: Paged, budget: Budget) -> list[Rows]:

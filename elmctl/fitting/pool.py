@@ -1,105 +1,76 @@
 """The nodes whose hidden outputs are at hand, and the cross-products of the newest of them.
 
-A node's slot is its column in the hidden outputs. Cross-products are computed for a panel of nodes
-ahead of the steps that take them, since a narrow product runs at a fraction of the speed.
+A node's slot is its column in the hidden outputs. The newest nodes are the panel.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from operator import add
-from typing import Any
 
 import numpy as np
 
 from elmctl.arrays import Ints
 from elmctl.engines.equations import Removal
 from elmctl.errors import NumericalError
-from elmctl.fitting.folds import Layout
-from elmctl.nodes.draw import NodeSource, NodeStyle
+from elmctl.fitting.folds import Folds, Split
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.rows.groups import RowGroups
 from elmctl.rows.partition import Products
 
 
 class NodePool:
-    def __init__(self, rows: RowGroups, layout: Layout) -> None:
-        self.rows, self._layout = rows, layout
-        self.layer = HiddenLayer.empty(layout.groups[0].width)
-        self.styles: list[NodeStyle] = []  # by slot
-        self.products: list[Products] = []  # by view, for the slots from `panel_start` on
-        self.panel_start = 0
-        self._next_slot = self._next_id = 0
+    """It serves the fits of `splits`, which share its passes over the rows."""
 
-    @property
-    def waiting(self) -> int:
-        """Nodes of the panel that no step has taken yet."""
-        return len(self.layer) - self._next_slot
+    def __init__(self, folds: Folds, splits: Sequence[Split], rows: RowGroups) -> None:
+        self.folds, self.splits, self.rows = folds, splits, rows
+        self.layer = HiddenLayer.empty(folds.groups[0].width)
+        self.panel_start = 0  # its first slot
+        self.panel: dict[Split, Products] = {}
 
-    def is_ready(self, count: int, style: NodeStyle) -> bool:
-        return count <= self.waiting and all(
-            self.styles[slot] == style for slot in self.peek(count).tolist()
-        )
+    def slots_of(self, ids: Ints) -> Ints:
+        order = np.argsort(self.layer.ids)
+        return order[np.searchsorted(self.layer.ids, ids, sorter=order)]
 
-    def peek(self, count: int) -> Ints:
-        """The slots of the next `count` nodes."""
-        return np.arange(self._next_slot, self._next_slot + count)
+    def extend(self, nodes: HiddenLayer) -> None:
+        """Add nodes, which become the panel."""
+        start = len(self.layer)
+        self.layer = HiddenLayer.joined([self.layer, nodes])
+        self._compute_panel(start)
 
-    def use_up(self, count: int) -> None:
-        self._next_slot += count
-        self._next_id += count
+    def replace(self, layer: HiddenLayer) -> None:
+        """Put other nodes into the slots. All of them become the panel."""
+        self.layer = layer
+        self.rows.rearrange(np.arange(0), np.arange(0), 0)
+        self._compute_panel(0)
 
-    def keep_only(self, live: Iterable[Ints]) -> Ints:
-        """Free all other slots. Returns the new slot of each old one."""
+    def keep_only(self, slots: Ints) -> Ints:
+        """Free all other slots, and the panel's products. Returns the new slot of each old one."""
         size = len(self.layer)
-        removal = Removal.of(np.setdiff1d(np.arange(size), np.concatenate(list(live))), size)
-        kept = removal.kept
+        removal = Removal.of(np.setdiff1d(np.arange(size), slots), size)
+        kept, self.panel = removal.kept, {}
         if len(kept) < size:
             self.rows.rearrange(removal.holes, kept[removal.holes], len(kept))
-            self.layer, self.styles = self.layer[kept], [self.styles[slot] for slot in kept]
-        self._next_slot, self.products = len(kept), []
+            self.layer = self.layer[kept]
         new_slots = np.full(size, -1)
         new_slots[kept] = np.arange(len(kept))
         return new_slots
 
-    def draw_panel(self, source: NodeSource, styles: list[NodeStyle]) -> None:
-        """A new node in each style. Follows `keep_only`."""
-        start = len(self.layer)
-        nodes = source.draw_mixed(self._next_id + np.arange(len(styles)), styles)
-        self.layer = HiddenLayer.joined([self.layer, nodes])
-        self.styles += styles
-        self._compute_products(start)
-
-    def redraw(
-        self, source: NodeSource, styles: Sequence[NodeStyle], changes: dict[str, Any]
-    ) -> None:
-        """Follows `keep_only`: the same ids in `styles` with `changes`, all in one panel."""
-        changed = {style: style.tuned(changes) for style in set(styles)}
-        self.styles = [changed[style] for style in styles]
-        self.replace_layer(source.draw_mixed(self.layer.ids, self.styles))
-
-    def restore(self, source: NodeSource, ids: Ints, styles: list[NodeStyle], next_id: int) -> None:
-        """Start from nodes that an earlier process drew."""
-        self.styles, self._next_slot, self._next_id = styles, len(ids), next_id
-        self.replace_layer(source.draw_mixed(ids, styles))
-
-    def replace_layer(self, layer: HiddenLayer) -> None:
-        self.layer = layer
-        self.rows.rearrange(np.arange(0), np.arange(0), 0)
-        self._compute_products(0)
-
-    def _compute_products(self, start: int) -> None:
-        views = self._layout.views
-        self.panel_start, self.products = start, []
-        by_group = self.rows.products(self.layer, start, views[0].training)
-        total = reduce(add, by_group)
-        if len(views) > 1:  # a fold trains on the total less its own rows
-            for view, own in enumerate(by_group, start=1):
-                own.subtract_from(total)
-                own.silence(self._layout.barred(self.layer, view))
-        self.products = [total, *by_group][: len(views)]
-        if not (
-            np.isfinite(total.cross[start:].diagonal()).all() and np.isfinite(total.targets).all()
-        ):
+    def _compute_panel(self, start: int) -> None:
+        self.panel_start, self.panel = start, {}  # freed before the next is made
+        groups = sorted({group for split in self.splits for group in split.training})
+        by_group = dict(zip(groups, self.rows.products(self.layer, start, groups), strict=True))
+        total = reduce(add, by_group.values())
+        energies = total.cross[start:].diagonal()
+        if not (np.isfinite(energies).all() and np.isfinite(total.targets).all()):
             raise NumericalError(
                 "the hidden outputs overflow. Use data.scale: standard, or a smaller weight_scale."
             )
+        anchor_folds = self.folds.anchor_folds(self.layer)
+        for split in self.splits:
+            products = total
+            if split.fold in by_group:  # a fold trains on the total less its own rows
+                products = by_group[split.fold]
+                products.subtract_from(total)
+            if split.fold is not None:
+                products.silence(anchor_folds == split.fold)
+            self.panel[split] = products

@@ -1,33 +1,9 @@
-"""Choosing the nodes that a prune step removes. Only training rows have a say."""
+"""Backward elimination: choosing the nodes that matter least. Only training rows have a say."""
 
 import numpy as np
 
 from elmctl.arrays import Floats, Ints
-from elmctl.config.schema import Prune
 from elmctl.engines.protocol import Engine
-from elmctl.errors import InputError
-from elmctl.randomness import Stream, generator
-from elmctl.text import listed
-
-
-def nodes_to_prune(
-    entry: Prune, count: int, ids: Ints, engine: Engine, seed: int, step: int
-) -> Ints:
-    """The ids to remove, out of the model's `ids`."""
-    if isinstance(entry.prune, tuple):
-        if absent := sorted(set(entry.prune) - set(ids.tolist())):
-            raise InputError(
-                f"prune names node {listed(absent)}, which the model no longer holds. The column "
-                "changed_ids of steps.csv shows what each step added and removed."
-            )
-        return np.array(entry.prune)
-    if entry.by == "newest":
-        return np.sort(ids)[-count:]
-    if entry.by == "random":
-        return generator(seed, Stream.PRUNING, step).choice(np.sort(ids), count, replace=False)
-    if entry.by == "magnitude":
-        return ids[np.lexsort((ids, (engine.W**2).sum(axis=1)))[:count]]
-    return ids[least_salient(engine, count)]
 
 
 def least_salient(engine: Engine, count: int) -> Ints:
@@ -47,9 +23,8 @@ def least_salient(engine: Engine, count: int) -> Ints:
         picked.append(position := int(saliency.argmin()))
         if number == count - 1:
             break
-        if (
-            position not in columns
-        ):  # fetch the likely next picks with it: one pass over the factors
+        if position not in columns:
+            # Fetch the likely next picks with it, in one pass over the factors.
             likely = [
                 p
                 for p in np.argsort(saliency, kind="stable")[: 2 * (count - number)].tolist()

@@ -7,20 +7,20 @@ import zipfile
 import zlib
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
 from pydantic import ValidationError
 
-from elmctl import __version__
-from elmctl.config import limits
+from elmctl import __version__, limits
 from elmctl.data.encoding import Encoding
 from elmctl.errors import InputError
 from elmctl.files import read_bytes, replacing, shown
-from elmctl.model.fitted import FittedModel, Network
-from elmctl.nodes.activations import ACTIVATIONS, RADIAL, WARPED
+from elmctl.model.fitted import FittedModel
+from elmctl.nodes.kinds import NODE_KINDS
 from elmctl.nodes.layer import HiddenLayer
+from elmctl.nodes.network import Network
 from elmctl.nodes.warp import KNOTS, Warp
 from elmctl.text import printable
 
@@ -35,7 +35,12 @@ class _Damaged(Exception):
 
 
 def save_model(model: FittedModel, path: Path) -> None:
-    network, encoding = model.network, model.encoding
+    with replacing(path) as file:
+        write_model(model, file)
+
+
+def write_model(model: FittedModel, file: BinaryIO) -> None:
+    network, encoding = model.network.unshifted(), model.encoding
     layer = network.layer
     meta = {
         "format": "elmctl-model",
@@ -49,16 +54,15 @@ def save_model(model: FittedModel, path: Path) -> None:
         "input_weights": layer.weights,
         "biases": layer.biases,
         "output_weights": network.output_weights,
-        "intercept": network.intercept - layer.shifts @ network.output_weights,
+        "intercept": network.intercept,
         "node_ids": layer.ids.astype(np.int64),
         "meta": np.array(json.dumps(meta, allow_nan=False)),
     }
-    if np.isin(layer.activations, RADIAL).any():
+    if layer.has_radial_nodes:
         arrays["centres"] = layer.centres
-    if layer.warp and WARPED in layer.activations:
+    if layer.warp and layer.has_warped_nodes:
         arrays |= {"warp_values": layer.warp.values, "warp_ranks": layer.warp.ranks}
-    with replacing(path) as file:
-        np.savez(file, **arrays)  # numbers and text only, so nothing is pickled
+    np.savez(file, **arrays)  # numbers and text only, so nothing is pickled
 
 
 def load_model(path: Path) -> FittedModel:
@@ -70,9 +74,14 @@ def load_model(path: Path) -> FittedModel:
                 "Name the folder of a finished `elmctl run`, such as runs/001."
             )
         path /= FILE_NAME
+    return parse_model(read_bytes(path), shown(path))
+
+
+def parse_model(content: bytes, place: str) -> FittedModel:
+    """`place` is where the content comes from, for messages."""
     try:
-        with zipfile.ZipFile(io.BytesIO(read_bytes(path))) as archive:
-            return _model(archive, path)
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return _model(archive, place)
     except InputError:
         raise
     except _Damaged as error:
@@ -91,12 +100,12 @@ def load_model(path: Path) -> FittedModel:
     ):
         fault = "it is cut off, damaged or another kind of file"
     raise InputError(
-        f"{shown(path)}: not an elmctl model: {printable(fault)}. "
+        f"{place}: not an elmctl model: {printable(fault)}. "
         f"Use the {FILE_NAME} of a run folder, or run its config again."
     )
 
 
-def _model(archive: zipfile.ZipFile, path: Path) -> FittedModel:
+def _model(archive: zipfile.ZipFile, place: str) -> FittedModel:
     meta = json.loads(_array(archive, "meta", (), "U", MOST_META_BYTES).item())
     if (
         not isinstance(meta, dict)
@@ -106,13 +115,13 @@ def _model(archive: zipfile.ZipFile, path: Path) -> FittedModel:
         raise _Damaged("its meta has no format_version")
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{shown(path)}: the model has format version {version}, newer than the "
+            f"{place}: the model has format version {version}, newer than the "
             f"{FORMAT_VERSION} that this elmctl reads. Upgrade elmctl."
         )
     encoding, names = Encoding.model_validate(meta), meta.get("activations")
     if not isinstance(names, list) or not 0 < len(names) <= limits.NODES:
         raise _Damaged("its meta lists no activations")
-    if not all(isinstance(name, str) and name in ACTIVATIONS for name in names):
+    if not all(isinstance(name, str) and name in NODE_KINDS for name in names):
         raise _Damaged("its meta names an unknown activation")
 
     def numbers(name: str, *shape: int) -> Any:
@@ -122,20 +131,22 @@ def _model(archive: zipfile.ZipFile, path: Path) -> FittedModel:
         return values
 
     nodes, inputs, outputs = len(names), encoding.width, encoding.outputs
+    kinds = [NODE_KINDS[name] for name in set(names)]
     weights = numbers("input_weights", nodes, inputs)
+    centres, warp = np.zeros_like(weights), None
+    if any(kind.radial for kind in kinds):
+        centres = numbers("centres", nodes, inputs)
+    if any(kind.warped for kind in kinds):
+        warp = Warp(numbers("warp_values", inputs, KNOTS), numbers("warp_ranks", inputs, KNOTS))
     layer = HiddenLayer(
         ids=_array(archive, "node_ids", (nodes,), "i", MOST_ARRAY_BYTES),
         activations=np.array(names),
         weights=weights,
-        centres=numbers("centres", nodes, inputs)
-        if set(names) & set(RADIAL)
-        else np.zeros_like(weights),
+        centres=centres,
         biases=numbers("biases", nodes),
         shifts=np.zeros(nodes),
         anchors=np.full(nodes, -1),
-        warp=Warp(*(numbers(f"warp_{part}", inputs, KNOTS) for part in ("values", "ranks")))
-        if WARPED in names
-        else None,
+        warp=warp,
     )
     network = Network(
         layer, numbers("output_weights", nodes, outputs), numbers("intercept", outputs)

@@ -9,21 +9,11 @@ from onnx import TensorProto, helper, numpy_helper
 from elmctl import __version__
 from elmctl.data.encoding import CategoricalInput, Encoding, NumericInput
 from elmctl.model.fitted import FittedModel
-from elmctl.nodes.activations import RADIAL, TIP, WARPED
-from elmctl.nodes.layer import HiddenLayer, expanded_distance
-from elmctl.nodes.warp import Warp
 from elmctl.tables.names import unique_names
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS, label_key
 
 OPSETS = {"": 17, "ai.onnx.ml": 3}
 IR_VERSION = 8  # that of those opsets, so that older runtimes load the file
-_OPERATORS = {
-    "linear": "Identity",
-    "sigmoid": "Sigmoid",
-    "tanh": "Tanh",
-    "relu": "Relu",
-    "sine": "Sin",
-}
 
 
 class _Graph:
@@ -54,20 +44,16 @@ class _Graph:
 
 
 def onnx_model(model: FittedModel) -> onnx.ModelProto:
-    encoding, network = model.encoding, model.network
+    encoding, network = model.encoding, model.network.unshifted()
     names = [column.name for column in encoding.inputs]
     graph = _Graph(names)
     encoded = graph(
         "Concat", *(_encoded(graph, column, encoding) for column in encoding.inputs), axis=1
     )
 
-    layer, total = (
-        network.layer,
-        graph("Identity", network.intercept - network.layer.shifts @ network.output_weights),
-    )
-    for activation in np.unique(layer.activations).tolist():
-        nodes = np.flatnonzero(layer.activations == activation)
-        hidden = _hidden(graph, encoded, layer[nodes], activation)
+    total = graph("Identity", network.intercept)
+    for kind, nodes in network.layer.by_kind():
+        hidden = kind.onnx(graph, network.layer.parameters(nodes), encoded)
         total = graph("Add", total, graph("MatMul", hidden, network.output_weights[nodes]))
 
     wanted = ["scores", "label"] if encoding.labels else ["predictions"]
@@ -108,7 +94,9 @@ def _encoded(graph: _Graph, column: NumericInput | CategoricalInput, encoding: E
     codes = dict.fromkeys(sorted({*MISSING_AMONG_NUMBERS, *encoding.missing}), len(column.levels))
     for code, level in enumerate(column.levels):
         whole = label_key(level)
-        spellings = [level, whole, *[whole + ".0"] * (label_key(whole + ".0") == whole)]
+        spellings = [level, whole]
+        if label_key(whole + ".0") == whole:
+            spellings.append(whole + ".0")
         codes |= dict.fromkeys(spellings, code)
     coded = graph(
         "LabelEncoder",
@@ -119,36 +107,3 @@ def _encoded(graph: _Graph, column: NumericInput | CategoricalInput, encoding: E
         default_int64=-1,
     )
     return graph("Cast", graph("Equal", coded, np.arange(column.width)), to=TensorProto.DOUBLE)
-
-
-def _hidden(graph: _Graph, encoded: str, nodes: HiddenLayer, activation: str) -> str:
-    if activation in RADIAL:
-        centres = nodes.centres
-        if nodes.warp and activation == WARPED:
-            encoded, centres = _warped(graph, encoded, nodes.warp), nodes.warp(centres)
-        origin, coefficients = expanded_distance(nodes.weights, centres)
-        x = graph("Sub", encoded, origin)
-        terms = graph("Concat", graph("Mul", x, x), x, axis=1)
-        decay = graph(
-            "Relu",
-            graph("Add", graph("MatMul", terms, coefficients[:, :-1].T), coefficients[:, -1]),
-        )
-        if activation == WARPED:
-            decay = graph("Sqrt", graph("Add", decay, TIP))
-        return graph("Exp", graph("Neg", decay))
-    z = graph("Add", graph("MatMul", encoded, nodes.weights.T), nodes.biases)
-    if activation == "gaussian":
-        return graph("Exp", graph("Neg", graph("Mul", z, z)))
-    return graph(_OPERATORS[activation], z)
-
-
-def _warped(graph: _Graph, encoded: str, warp: Warp) -> str:
-    """Interpolation is a sum of clipped ramps; Asinh exists in single precision only."""
-    gaps = np.diff(warp.values, axis=1)
-    along = graph("Sub", graph("Unsqueeze", encoded, [2]), warp.values[:, :-1])
-    ramps = graph("Clip", graph("Div", along, np.where(gaps > 0, gaps, 1.0)), 0.0, 1.0)
-    rises = graph("ReduceSum", graph("Mul", ramps, np.diff(warp.ranks, axis=1)), [2], keepdims=0)
-    size = graph("Abs", encoded)
-    root = graph("Sqrt", graph("Add", graph("Mul", size, size), 1.0))
-    arcsinh = graph("Mul", graph("Sign", encoded), graph("Log", graph("Add", size, root)))
-    return graph("Mul", graph("Add", graph("Add", rises, warp.ranks[:, 0]), arcsinh), 0.5)

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from elmctl.arrays import Bools, Floats, Ints
-from elmctl.nodes.activations import RADIAL, WARPED
+from elmctl.nodes.kinds import NODE_KINDS
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.nodes.warp import Warp
 from elmctl.randomness import Stream, generator
@@ -19,16 +18,23 @@ MOST_ANCHORS = 16_384
 SHIFT_ROWS = 128
 UNDRAWN = "identity"  # the init whose node i passes on input i
 
+StyleChanges = dict[str, float | str | tuple[str, ...]]  # new values for fields of a `NodeStyle`
+
 
 @dataclass(frozen=True)
 class NodeStyle:
+    """How a node is drawn."""
+
     activation: tuple[str, ...]  # node i takes the i-th, cyclically
     init: str
     weight_scale: float
 
-    def tuned(self, changes: dict[str, Any]) -> "NodeStyle":
+    def changed(self, changes: StyleChanges) -> "NodeStyle":
+        return replace(self, **changes)  # type: ignore[arg-type]
+
+    def tuned(self, changes: StyleChanges) -> "NodeStyle":
         """Nodes that pass on an input are not random, so there is nothing to redraw."""
-        return self if self.init == UNDRAWN else replace(self, **changes)
+        return self if self.init == UNDRAWN else self.changed(changes)
 
 
 class NodeSource:
@@ -72,8 +78,8 @@ class NodeSource:
         ids = number * BATCH + np.arange(BATCH)
         rows = self._anchors[ids % len(self._anchors)]
         anchors = self._inputs[rows]
-        activations = np.array(style.activation)[ids % len(style.activation)]
-        radial = np.isin(activations, RADIAL)
+        kinds, turns = [NODE_KINDS[name] for name in style.activation], ids % len(style.activation)
+        radial = np.array([kind.radial for kind in kinds])[turns]
         shape, inputs = anchors.shape, anchors.shape[1]
         if style.init == "uniform":
             weights, biases = random.uniform(-1, 1, shape), random.uniform(-1, 1, BATCH)
@@ -88,13 +94,13 @@ class NodeSource:
             biases = -(weights * anchors).sum(axis=1)  # the transition lies on a training row
         return HiddenLayer(
             ids=ids,
-            activations=activations,
+            activations=np.array(style.activation)[turns],
             weights=weights * style.weight_scale,
             centres=np.where(radial[:, None], anchors, 0.0),
             biases=np.where(radial, 0.0, biases * style.weight_scale),
             shifts=np.zeros(BATCH),
             anchors=np.where(radial, rows, -1),
-            warp=self._warp if WARPED in style.activation else None,
+            warp=self._warp if any(kind.warped for kind in kinds) else None,
         )
 
 

@@ -1,13 +1,14 @@
 """A set of hidden nodes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from elmctl.arrays import Floats, Ints
-from elmctl.nodes.activations import ACTIVATIONS, RADIAL, WARPED
+from elmctl.nodes.kinds import NODE_KINDS
+from elmctl.nodes.kinds.protocol import NodeKind, Parameters
 from elmctl.nodes.warp import Warp
 
 TILE_CELLS = 65_536  # the passes over one tile of outputs stay in the processor's cache
@@ -16,10 +17,10 @@ _PER_NODE = ("ids", "activations", "weights", "centres", "biases", "shifts", "an
 
 @dataclass(frozen=True, eq=False)
 class HiddenLayer:
-    """Node i puts out f(weights[i] . x + biases[i]) - shifts[i].
+    """Node i puts out what its kind makes of its parameters, less shifts[i].
 
-    A radial node puts out f(|weights[i] * (x - centres[i])|^2) - shifts[i]. The shifts bring
-    outputs near a zero mean, so that centring their cross-products cancels no digits.
+    The shifts bring outputs near a zero mean, so that centring their cross-products cancels no
+    digits.
     """
 
     ids: Ints  # (nodes,)
@@ -50,12 +51,27 @@ class HiddenLayer:
             **{name: getattr(self, name)[which] for name in _PER_NODE}, warp=self.warp
         )
 
+    def by_kind(self) -> Iterator[tuple[NodeKind, Ints]]:
+        """Each kind of node that it has, and their positions."""
+        for name in sorted(set(self.activations.tolist())):
+            yield NODE_KINDS[name], np.flatnonzero(self.activations == name)
+
+    def parameters(self, nodes: Ints) -> Parameters:
+        return Parameters(self.weights[nodes], self.biases[nodes], self.centres[nodes], self.warp)
+
+    @property
+    def has_radial_nodes(self) -> bool:
+        return any(kind.radial for kind, _ in self.by_kind())
+
+    @property
+    def has_warped_nodes(self) -> bool:
+        return any(kind.warped for kind, _ in self.by_kind())
+
     def outputs(self, inputs: Floats, out: Floats | None = None) -> Floats:
         """The (rows, nodes) outputs, with contiguous columns."""
         hidden = np.empty((len(inputs), len(self)), order="F") if out is None else out
-        for name in set(self.activations.tolist()):
-            nodes = np.flatnonzero(self.activations == name)
-            features, coefficients = self._factors(name, inputs, nodes)
+        for kind, nodes in self.by_kind():
+            features, coefficients = kind.factors(self.parameters(nodes), inputs)
             # With many inputs the product dominates, and wants to be done in wide pieces.
             width = max(8, TILE_CELLS // len(inputs)) if features.shape[1] < 64 else 256
             for start in range(0, len(nodes), width):
@@ -64,30 +80,8 @@ class HiddenLayer:
                 place = hidden[:, own[0] : own[-1] + 1].T if adjacent else None
                 tile = np.matmul(coefficients[start : start + width], features.T, out=place)
                 with np.errstate(over="ignore"):
-                    ACTIVATIONS[name](tile)
+                    kind.activate(tile)
                 tile -= self.shifts[own, None]
                 if not adjacent:
                     hidden[:, own] = tile.T
         return hidden
-
-    def _factors(self, name: str, inputs: Floats, nodes: Ints) -> tuple[Floats, Floats]:
-        """Two matrices whose product is what the activation takes."""
-        weights, centres, ones = self.weights[nodes], self.centres[nodes], np.ones(len(inputs))
-        if name not in RADIAL:
-            return np.column_stack([inputs, ones]), np.column_stack([weights, self.biases[nodes]])
-        if name == WARPED:
-            assert self.warp is not None
-            inputs, centres = self.warp(inputs), self.warp(centres)
-        origin, coefficients = expanded_distance(weights, centres)
-        x = inputs - origin
-        return np.column_stack([x * x, x, ones]), coefficients
-
-
-def expanded_distance(weights: Floats, centres: Floats) -> tuple[Floats, Floats]:
-    """An origin, and coefficients by which [x^2, x, 1] about it gives |a * (x - c)|^2.
-
-    The origin lies among the centres, so that the terms cancel few digits.
-    """
-    origin = centres.mean(axis=0)
-    c, a2 = centres - origin, weights**2
-    return origin, np.column_stack([a2, -2 * a2 * c, (a2 * c * c).sum(axis=1)])

@@ -27,7 +27,9 @@ from elmctl.rows.workers import Workers
 from elmctl.schedule.records import Step
 from elmctl.studies.advice import advice
 from elmctl.studies.checks import evaluate_checks
-from elmctl.studies.run import Experiment, Outcome, run_experiment
+from elmctl.studies.diagnostics import diagnostics
+from elmctl.studies.experiment import Experiment
+from elmctl.studies.run import Outcome, run_experiment
 from elmctl.text import listed
 
 # Files may move, since their hashes are compared; and the machine has no say in the result.
@@ -71,7 +73,7 @@ def run_into(
         json_text(unfinished | {"status": UNFINISHED, "steps_done": None, "total_s": None}),
     )
     write_text(folder / CONFIG, config_yaml(experiment.config))
-    folds = experiment.config.validation.folds * (experiment.dataset.folds is not None)
+    folds = 0 if experiment.dataset.folds is None else experiment.config.validation.folds
     columns = [*STEP_COLUMNS, *(f"val_fold_{fold + 1}" for fold in range(folds))]
     with open_journal(folder, earlier, columns) as record:
 
@@ -82,11 +84,10 @@ def run_into(
         outcome = run_experiment(experiment, workers, recorded, earlier)
     if outcome.model:
         save_model(outcome.model, folder / FILE_NAME)
-    if outcome.diagnostics:
-        write_text(
-            folder / DIAGNOSTICS,
-            json_text({"format_version": FORMAT_VERSION, **outcome.diagnostics}, indent=None),
-        )
+    if outcome.model and outcome.held_out and not outcome.failure:
+        seen = diagnostics(experiment.dataset, outcome.model.network, outcome.held_out)
+        document = {"format_version": FORMAT_VERSION, **seen}
+        write_text(folder / DIAGNOSTICS, json_text(document, indent=None))
     write_text(folder / SUMMARY, json_text(run_summary(experiment, outcome)))
     if not outcome.failure:
         with suppress(OSError):
@@ -106,7 +107,7 @@ def steps_to_resume(folder: Path, experiment: Experiment) -> list[Step] | None:
                 f"{shown(folder)}: holds a {stored.kind}, and only a run can be resumed. {afresh}"
             )
         before, hashes = load_config(folder / CONFIG).config, stored.summary["data_sha256"]
-        free = _FREE_TO_CHANGE + ("data.test",) * ("test" in hashes)
+        free = (*_FREE_TO_CHANGE, "data.test") if "test" in hashes else _FREE_TO_CHANGE
         if keys := [
             key for key in changed_settings(before, experiment.config) if not key.startswith(free)
         ]:

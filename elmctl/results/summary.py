@@ -13,7 +13,7 @@ from elmctl.results.folder import FORMAT_VERSION
 from elmctl.results.serialise import Row
 from elmctl.rows.workers import blas_libraries
 from elmctl.schedule.records import Step
-from elmctl.studies.run import Experiment
+from elmctl.studies.experiment import Experiment
 
 _FIELDS = [field.name for field in fields(Step)]
 STEP_COLUMNS = _FIELDS[: _FIELDS.index("entry") + 1]
@@ -49,7 +49,7 @@ def data_summary(experiment: Experiment) -> dict[str, Any]:
 def compute_summary(experiment: Experiment) -> dict[str, Any]:
     return {
         "backend": "dask" if experiment.config.compute.uses_dask else "local",
-        "chunked": experiment.memory.kept != "all",
+        "chunked": experiment.memory.chunked,
         "rows_on_disk": not experiment.dataset.in_memory,
         "memory_limit_bytes": experiment.memory.limit,
     }

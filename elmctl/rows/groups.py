@@ -1,6 +1,6 @@
 """Groups of rows (training folds and held-out rows), and the sums that a run needs of them."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from functools import partial, reduce
 from itertools import pairwise
 from operator import add
@@ -8,49 +8,44 @@ from operator import add
 import numpy as np
 
 from elmctl.arrays import Ints
+from elmctl.metrics.protocol import Metric
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.progress import row_work
+from elmctl.rows.local import LocalRows
 from elmctl.rows.losses import Losses
 from elmctl.rows.partition import LeftOut, Leverage, Models, Partition, Products
-from elmctl.rows.passes import PANEL, LocalRows, Pass, Request, Sums
-from elmctl.rows.rowset import Rows
-from elmctl.rows.workers import Workers
+from elmctl.rows.passes import PANEL, Pass, Request, Sums
 
 
 class RowGroups:
-    """Groups are known by their index in `sets`. `LocalRows` explains the last arguments."""
+    """Groups are known by their index. Where the workers have a cluster, the passes run there."""
 
-    def __init__(
-        self,
-        sets: Sequence[Rows],
-        workers: Workers,
-        chunk_bytes: int,
-        kept: Collection[int] = (),
-        capacity: int = 0,
-    ) -> None:
-        self._sets, self._workers, self._kept = sets, workers, kept
-        self._local = LocalRows(sets, workers, chunk_bytes, kept, capacity)
-        self._place = workers.cluster.holding(sets) if workers.cluster else self._local
+    def __init__(self, local: LocalRows) -> None:
+        self._local, remote = local, local.workers.cluster
+        self._place = remote(local.groups) if remote else local
+
+    def keeps(self, group: int) -> bool:
+        """Whether its hidden outputs and leverages last from one pass to the next."""
+        return group in self._local.kept
 
     def products(self, layer: HiddenLayer, start: int, groups: Sequence[int]) -> list[Products]:
-        """For each group, the cross-products of the nodes from `start` on.
-
-        It also brings all kept hidden outputs up to date, which `rearrange` counts on.
-        """
+        """For each group, the cross-products of the nodes from `start` on."""
         new = len(layer) - start
         count = max(1, round(new / PANEL))
         # The longest first, so that the threads end together.
         panels = list(pairwise(start + new * panel // count for panel in range(count + 1)))[::-1]
         wanted = [partial(Partition.products, start=low, stop=high) for low, high in panels]
-        requests = dict.fromkeys(self._kept, ()) | dict.fromkeys(groups, wanted)
+        # The other kept groups get their hidden outputs too, so that all hold the same nodes.
+        requests = dict.fromkeys(self._local.kept, ()) | dict.fromkeys(groups, wanted)
         sums = self._sums("cross-products", Pass(layer, requests, new // count))
         return [_joined([sums.pop((group, n)) for n in range(count)][::-1]) for group in groups]
 
     def rearrange(self, holes: Ints, movers: Ints, size: int) -> None:
+        """Have the kept hidden outputs follow a layer that moved nodes and kept `size`."""
         self._local.rearrange(holes, movers, size)
 
     def losses(
-        self, layer: HiddenLayer, metric: str, asked: Sequence[tuple[Models, Sequence[int]]]
+        self, layer: HiddenLayer, metric: Metric, asked: Sequence[tuple[Models, Sequence[int]]]
     ) -> list[Losses]:
         """Of each set of models on its groups, all in one pass."""
         requests: dict[int, list[Request]] = {}
@@ -67,7 +62,7 @@ class RowGroups:
         return [reduce(add, (sums[key] for key in own)) for own in keys]
 
     def left_out_losses(
-        self, layer: HiddenLayer, models: Models, metric: str, leverage: Leverage, group: int
+        self, layer: HiddenLayer, models: Models, metric: Metric, leverage: Leverage, group: int
     ) -> LeftOut:
         request = partial(
             Partition.left_out_losses, models=models, metric=metric, leverage=leverage
@@ -77,8 +72,10 @@ class RowGroups:
         return self._sums("scoring", Pass(layer[:nodes], {group: [request]}, columns))[group, 0]
 
     def _sums(self, activity: str, work: Pass) -> Sums:
-        rows = sum(len(self._sets[group]) for group in work.requests if group not in self._kept)
-        self._workers.passes += bool(rows)
+        local = self._local
+        rows = sum(len(local.groups[group]) for group in work.requests if not self.keeps(group))
+        if rows:
+            local.workers.passes += 1
         with row_work(activity, rows) as progress:
             return self._place.sums(work, progress.advance)
 

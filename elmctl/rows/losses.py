@@ -1,10 +1,11 @@
-"""Metrics, as sums that add up over row partitions."""
+"""A metric's losses, as sums that add up over row partitions."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from elmctl.arrays import Floats
+from elmctl.metrics.protocol import Metric, Predicted
 from elmctl.rows.rowset import RowSet
 
 
@@ -30,14 +31,14 @@ class Losses:
             *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
         )
 
-    def scores(self, metric: str) -> list[Score]:
+    def scores(self, metric: Metric) -> list[Score]:
         present = self.rows > 0
         rows = self.rows[present]
         means = self.total[:, present] / rows
         variances = np.maximum(self.squares[:, present] / rows - means**2, 0.0)
         errors = means.mean(axis=1)
         spreads = np.sqrt((variances / np.maximum(rows - 1, 1)).sum(axis=1)) / len(rows)
-        if metric == "rmse":
+        if metric.root:
             errors = np.sqrt(errors)
             spreads = np.divide(spreads, 2 * errors, out=np.zeros_like(errors), where=errors > 0)
         squared = (self.squared_error[:, present] / rows).mean(axis=1)
@@ -46,18 +47,15 @@ class Losses:
         return list(map(Score, errors.tolist(), spreads.tolist(), squared.tolist(), by_class))
 
 
-def tally(predictions: Floats, rows: RowSet, metric: str) -> Losses:
+def tally(predictions: Floats, rows: RowSet, metric: Metric) -> Losses:
     """The losses of `predictions`, of shape (rows, models, outputs)."""
     outputs = predictions.shape[2]
     residuals = predictions - rows.targets[:, None, :]
-    loss = squared = np.einsum("rmo,rmo->rm", residuals, residuals) / outputs
+    squared = np.einsum("rmo,rmo->rm", residuals, residuals) / outputs
+    loss = metric.loss(Predicted(predictions, residuals, squared, rows.labels))
     strata = np.ones((len(rows), 1))
-    if metric == "mae":
-        loss = np.abs(residuals).mean(axis=2)
-    elif rows.labels is not None:
-        loss = (predictions.argmax(axis=2) != rows.labels[:, None]).astype(np.float64)
-        if metric == "balanced_error_rate":
-            strata = (rows.labels[:, None] == np.arange(-1, outputs)).astype(np.float64)
+    if metric.by_class and rows.labels is not None:
+        strata = (rows.labels[:, None] == np.arange(-1, outputs)).astype(np.float64)
     total = loss.T @ strata
     if rows.weights is not None and strata.shape[1] == 1:  # as in the loss that was fitted
         squared = squared * rows.weights[:, None]

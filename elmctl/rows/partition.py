@@ -7,6 +7,7 @@ from operator import add
 import numpy as np
 
 from elmctl.arrays import Bools, Floats, Ints
+from elmctl.metrics.protocol import Metric
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.rows.losses import Losses, tally
 from elmctl.rows.rowset import RowSet
@@ -123,20 +124,20 @@ class Partition:
         against = weighted.T @ np.column_stack([self.rows.targets, np.ones(len(new))])
         return Products(cross, against[:, :-1], against[:, -1])
 
-    def losses(self, layer: HiddenLayer, models: Models, metric: str) -> Losses:
+    def losses(self, layer: HiddenLayer, models: Models, metric: Metric) -> Losses:
         hidden = self.hidden(layer)
         strips = spans(len(hidden), strip_rows(models.offsets.size))
         return reduce(add, (tally(models.applied(hidden[s]), self.rows[s], metric) for s in strips))
 
     def left_out_losses(
-        self, layer: HiddenLayer, models: Models, metric: str, leverage: Leverage
+        self, layer: HiddenLayer, models: Models, metric: Metric, leverage: Leverage
     ) -> LeftOut:
         hidden = self.hidden(layer)
         strips = spans(len(hidden), strip_rows(max(models.offsets.size, len(leverage.mix) // 4)))
         return reduce(add, (self._left_out(hidden[s], s, models, metric, leverage) for s in strips))
 
     def _left_out(
-        self, hidden: Floats, strip: slice, models: Models, metric: str, leverage: Leverage
+        self, hidden: Floats, strip: slice, models: Models, metric: Metric, leverage: Leverage
     ) -> LeftOut:
         rows = self.rows[strip]
         projected = hidden[:, : len(leverage.directions)] @ leverage.directions

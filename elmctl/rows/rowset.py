@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from elmctl.arrays import Bools, Floats, Ints
+from elmctl.storage.budget import Budget
 from elmctl.storage.paged import Paged, PagedArray, spans
 from elmctl.storage.spill import SpillStore
 
@@ -48,6 +49,10 @@ class Rows:
     def spans(self) -> Iterator[slice]:
         return block_spans(len(self), self.width + self.outputs)
 
+    def evenly_spaced(self, most: int) -> Ints:
+        """The numbers of a sample of the rows."""
+        return np.linspace(0, len(self) - 1, min(most, len(self))).round().astype(int)
+
     def by_fold(self, folds: Paged) -> Iterator[tuple[int, "RowSet"]]:
         """All rows, in blocks of one fold each."""
         for span in self.spans():
@@ -71,6 +76,16 @@ class RowSet(Rows):
     def joined(cls, sets: Sequence["RowSet"]) -> "RowSet":
         columns = zip(*(vars(rows).values() for rows in sets), strict=True)
         return cls(*(None if parts[0] is None else np.concatenate(parts) for parts in columns))  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False)
+class SplitRows:
+    """The rows that a model is chosen on."""
+
+    training: Rows
+    folds: Paged | None  # of each training row, for k-fold
+    validation: Rows | None  # for hold-out
+    budget: Budget
 
 
 class RowCollector:

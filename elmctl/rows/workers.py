@@ -4,21 +4,21 @@ numpy and scipy each ship an OpenBLAS whose idle threads spin, so that the two s
 and both collapse when another process takes a core. A plain pool over many small tasks does not.
 """
 
+from collections.abc import Callable, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import scipy.linalg  # noqa: F401  (threadpoolctl limits only the libraries that are loaded)
 from threadpoolctl import ThreadpoolController
 
+from elmctl.rows.passes import RowPlace
+from elmctl.rows.rowset import Rows
 from elmctl.storage.allocator import spare_addresses
 from elmctl.threads import Threads
 
-if TYPE_CHECKING:
-    from elmctl.rows.cluster.client import Cluster
-
 
 class Workers(Threads):
-    cluster: "Cluster | None" = None  # it takes over the work on rows
+    cluster: Callable[[Sequence[Rows]], RowPlace] | None = None  # gives rows to a cluster
     passes = 0  # so far, over rows whose hidden outputs are not kept
 
     def __enter__(self) -> Self:

@@ -1,21 +1,22 @@
 """What a run reports about each step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from elmctl.arrays import Floats, Ints
-from elmctl.model.fitted import Network
-from elmctl.nodes.layer import HiddenLayer
+from elmctl.arrays import Ints
+from elmctl.fitting.solution import ReadOut
+from elmctl.nodes.draw import StyleChanges
+from elmctl.nodes.network import Network
 
 
 @dataclass(frozen=True)
 class Tuned:
     ridge: float
-    changes: dict[str, float | str | tuple[str, ...]]  # to the style of every node
-    edges: tuple[str, ...]  # the settings whose best value is the first or last one tried
-    skipped: tuple[float, ...]  # the user's ridges that were too small to try
+    changes: StyleChanges = field(default_factory=dict)  # to the style of every node
+    edges: tuple[str, ...] = ()  # the settings whose best value is the first or last one tried
+    skipped: tuple[float, ...] = ()  # the user's ridges that were too small to try
 
     def __str__(self) -> str:
         def spelt(value: Any) -> str:
@@ -50,24 +51,19 @@ class Step:
     optimistic: bool
     tuned: Tuned | None
 
+    def ids_by_fit(self) -> list[Ints]:
+        """The nodes that it added or removed."""
+        return [_parse_id_ranges(text) for text in (self.changed_ids, *self.fold_ids)]
+
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The model after a step. Steps share their `layer`, so keeping many is cheap."""
+    """The models after a step: the main fit's, and then each fold's."""
 
-    layer: HiddenLayer
-    slots: Ints
-    weights: Floats
-    intercept: Floats
-    folds: tuple["Snapshot", ...] = ()
+    read_outs: list[ReadOut]
 
     def networks(self) -> list[Network]:
-        """This model, and then each fold's."""
-        return [snapshot.network() for snapshot in (self, *self.folds)]
-
-    def network(self) -> Network:
-        order = np.argsort(self.layer.ids[self.slots])
-        return Network(self.layer[self.slots[order]], self.weights[order], self.intercept)
+        return [read_out.network() for read_out in self.read_outs]
 
 
 def id_ranges(ids: Ints) -> str:
@@ -81,6 +77,6 @@ def id_ranges(ids: Ints) -> str:
     return " ".join(str(low) if low == high else f"{low}..{high}" for low, high in ranges)
 
 
-def parse_id_ranges(text: str) -> Ints:
+def _parse_id_ranges(text: str) -> Ints:
     ends = (piece.split("..") for piece in text.split())
     return np.array([node for end in ends for node in range(int(end[0]), int(end[-1]) + 1)], int)

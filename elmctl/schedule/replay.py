@@ -1,76 +1,116 @@
-"""Where a run stood after its recorded steps, worked out without any arithmetic on the data."""
+"""Going over steps that are on record. They hold every choice that the data made.
 
+A `Checkpoint` is where they left the run, which is how it resumes. A `Script` makes another
+engine take the same steps, which is how `compare` keeps rounding from deciding a close choice.
+"""
+
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from itertools import groupby
 
 import numpy as np
 
 from elmctl.arrays import Ints
-from elmctl.config.schema import Config, Grow
-from elmctl.data.dataset import Dataset
-from elmctl.engines import DIRECT, ENGINES
+from elmctl.engines import DIRECT
 from elmctl.engines.equations import Removal
-from elmctl.fitting.folds import Layout
+from elmctl.fitting.folds import Folds
 from elmctl.fitting.fresh import fitted_network
-from elmctl.model.fitted import Network
-from elmctl.nodes.draw import NodeSource, NodeStyle
-from elmctl.rows.workers import Workers
-from elmctl.schedule.records import Step, parse_id_ranges
-
-
-def model_style(config: Config) -> NodeStyle:
-    return NodeStyle(config.model.activation, config.model.init, config.model.weight_scale)
-
-
-def entry_style(entry: Grow, usual: NodeStyle) -> NodeStyle:
-    return NodeStyle(
-        entry.activation or usual.activation,
-        entry.init or usual.init,
-        entry.weight_scale or usual.weight_scale,
-    )
+from elmctl.nodes.draw import NodeStyle
+from elmctl.nodes.network import Network
+from elmctl.schedule.actions.changes import Change, Growth, Pruning, Retuning
+from elmctl.schedule.actions.protocol import Action
+from elmctl.schedule.entry import Entry
+from elmctl.schedule.records import Step
+from elmctl.schedule.setup import Setup
+from elmctl.schedule.stopping import EarlyStop
 
 
 @dataclass
-class Standing:
+class Checkpoint:
+    """The state of a run between two steps, worked out without any arithmetic on the data."""
+
     ids: list[Ints]  # by fit, in the order of its equations
-    styles: dict[int, NodeStyle]  # by id
-    usual_style: NodeStyle
-    next_id: int
-    last_step: Step
+    style: NodeStyle  # of new nodes
+    ridge: float
+    styles: dict[int, NodeStyle] = field(default_factory=dict)  # by id
+    next_id: int = 0
+    steps: int = 0
+    error: float = math.inf  # of the last step
+    has_seen_targets: bool = False
 
     @classmethod
-    def after(cls, steps: Sequence[Step], config: Config) -> "Standing":
-        fits = 1 + len(steps[0].fold_errors)
-        standing = cls([np.arange(0)] * fits, {}, model_style(config), 0, steps[-1])
-        for step in steps:
-            entry = config.schedule[step.entry]
-            changed = [parse_id_ranges(ids) for ids in (step.changed_ids, *step.fold_ids)]
-            if isinstance(entry, Grow):
-                standing._grow(entry, changed)
-            elif step.tuned:
-                standing._tune(step.tuned.changes)
-            else:
-                standing._prune(changed)
-        return standing
+    def at_start(cls, setup: Setup) -> "Checkpoint":
+        return cls([np.arange(0) for _ in setup.sources], setup.style, setup.ridge)
 
-    def _grow(self, entry: Grow, added: list[Ints]) -> None:
-        self.ids = [np.append(own, new) for own, new in zip(self.ids, added, strict=True)]
-        self.styles |= dict.fromkeys(
-            np.concatenate(added).tolist(), entry_style(entry, self.usual_style)
-        )
-        self.next_id += entry.candidates or len(added[0])
+    @classmethod
+    def after(cls, steps: Sequence[Step], schedule: Sequence[Action], setup: Setup) -> "Checkpoint":
+        state = cls.at_start(setup)
+        for entry, own in groupby(steps, key=lambda step: step.entry):
+            changes = schedule[entry].changes(len(state.ids[0]))
+            for step, change in zip(own, changes, strict=False):
+                state._follow(step, change)
+        return state
 
-    def _prune(self, removed: list[Ints]) -> None:
-        self.ids = [
-            own[Removal.of(np.flatnonzero(np.isin(own, gone)), len(own)).kept]
-            for own, gone in zip(self.ids, removed, strict=True)
-        ]
+    def _follow(self, step: Step, change: Change) -> None:
+        pairs = list(zip(self.ids, step.ids_by_fit(), strict=True))
+        if isinstance(change, Growth):
+            self.ids = [np.append(own, new) for own, new in pairs]
+            style = self.style.changed(change.style)
+            self.styles |= {node: style for _, new in pairs for node in new.tolist()}
+            self.next_id += change.drawn
+        elif isinstance(change, Pruning):
+            self.ids = [
+                own[Removal.of(np.flatnonzero(np.isin(own, gone)), len(own)).kept]
+                for own, gone in pairs
+            ]
+        elif step.tuned:
+            self.style = self.style.tuned(step.tuned.changes)
+            held = np.unique(np.concatenate(self.ids)).tolist()
+            self.styles = {node: self.styles[node].tuned(step.tuned.changes) for node in held}
+        self.steps, self.ridge, self.error = step.step, step.ridge, step.val_error
+        self.has_seen_targets = step.optimistic
 
-    def _tune(self, changes: dict[str, Any]) -> None:
-        self.usual_style = self.usual_style.tuned(changes)
-        live = np.unique(np.concatenate(self.ids)).tolist()
-        self.styles = {node: self.styles[node].tuned(changes) for node in live}
+
+def resumed_entry(schedule: Sequence[Action], steps: Sequence[Step]) -> Entry:
+    """What is left of the entry that the last of the steps belongs to."""
+    index = steps[-1].entry
+    action, stop = schedule[index], None
+    before = [step for step in steps if step.entry < index]
+    begun = steps[len(before) :]
+    if action.stop_rule:
+        stop = EarlyStop(action.stop_rule, before[-1].val_error if before else math.inf)
+        for step in begun:
+            stop.record(step.val_error)
+    changes = action.changes(before[-1].nodes if before else 0)
+    return Entry(schedule, index, changes[len(begun) :], stop)
+
+
+class Script:
+    """The steps of another run of the schedule, which was `complete` or failed after them."""
+
+    def __init__(self, steps: Sequence[Step] = (), complete: bool = False) -> None:
+        self.steps, self.complete = steps, complete
+        self._by_entry = {entry: list(own) for entry, own in groupby(steps, lambda s: s.entry)}
+
+    def has_finished(self, entry: int) -> bool:
+        return self.complete or any(step.entry > entry for step in self.steps[-1:])
+
+    def applied(self, entry: int, changes: Sequence[Change]) -> list[Change]:
+        """An entry's changes with the choices on record, and ending where the record does."""
+        recorded = list(map(_as_recorded, changes, self._by_entry.get(entry, ())))
+        return recorded if self.has_finished(entry) else [*recorded, *changes[len(recorded) :]]
+
+
+def _as_recorded(change: Change, step: Step) -> Change:
+    if isinstance(change, Retuning):
+        tuned = step.tuned
+        assert tuned is not None
+        return replace(change, choose=lambda trials: tuned)
+    if change.choose is None:
+        return change
+    ids = step.ids_by_fit()
+    return replace(change, choose=lambda fit, _: ids[fit.index])
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,26 +119,20 @@ class PastModel:
 
     steps: Sequence[Step]
     number: int
-    config: Config
-    dataset: Dataset
-    workers: Workers
+    schedule: Sequence[Action]
+    setup: Setup
 
     def networks(self) -> list[Network]:
-        model = self.config.model
-        standing = Standing.after(self.steps[: self.number], self.config)
-        layout = Layout.of(self.dataset, model.intercept)
-        source = NodeSource(self.config.seed, self.dataset.training.inputs, model.intercept)
-        kind = DIRECT if ENGINES[model.engine].optimal else ENGINES[model.engine]
+        setup = self.setup
+        state = Checkpoint.after(self.steps[: self.number], self.schedule, setup)
+        folds = Folds.of(setup.rows, setup.intercept)
+        kind = DIRECT if setup.engine.optimal else setup.engine
         networks = []
-        for index, (view, ids) in enumerate(
-            zip(layout.views, map(np.sort, standing.ids), strict=True)
-        ):
-            layer = source.draw_mixed(ids, [standing.styles[node] for node in ids.tolist()])
-            usable = np.flatnonzero(~layout.barred(layer, index))
+        by_fit = zip(folds.splits, setup.sources, map(np.sort, state.ids), strict=True)
+        for split, source, ids in by_fit:
+            layer = source.draw_mixed(ids, [state.styles[node] for node in ids.tolist()])
+            usable = np.flatnonzero(folds.anchor_folds(layer) != split.fold)
             layer = layer[usable] if len(usable) else layer
-            networks.append(
-                fitted_network(
-                    layer, standing.last_step.ridge, layout.only(view), self.workers, kind
-                )
-            )
+            own = folds.only(split)
+            networks.append(fitted_network(layer, state.ridge, own, setup.workers, kind))
         return networks

@@ -3,8 +3,7 @@
 from bisect import bisect_left, bisect_right
 from typing import Protocol
 
-from elmctl.config.schema import Select
-from elmctl.model.fitted import Network
+from elmctl.nodes.network import Network
 from elmctl.schedule.records import Step
 
 
@@ -16,13 +15,13 @@ class Candidate(Protocol):
 class Selector:
     """Keeps only the models that the rule could still choose."""
 
-    def __init__(self, select: Select) -> None:
-        self._select = select
+    def __init__(self, rule: str, max_nodes: int | None) -> None:
+        self._rule, self._max_nodes = rule, max_nodes
         self._front: list[tuple[Step, Candidate]] = []  # nodes ascend and errors descend
 
     def offer(self, step: Step, candidate: Candidate) -> None:
-        rule, front = self._select.rule, self._front
-        if self._select.max_nodes is not None and step.nodes > self._select.max_nodes:
+        rule, front = self._rule, self._front
+        if self._max_nodes is not None and step.nodes > self._max_nodes:
             return
         if rule == "last":
             front[:] = [(step, candidate)]

@@ -1,14 +1,20 @@
 """`patience` and `until`."""
 
 import math
+from dataclasses import dataclass
 
-from elmctl.config.schema import Grow, Prune
+
+@dataclass(frozen=True)
+class StopRule:
+    patience: int | None = None  # steps without a gain
+    until: float | None = None  # a validation error
 
 
 class EarlyStop:
-    def __init__(self, entry: Grow | Prune, error_before: float) -> None:
-        self._patience = entry.patience or math.inf
-        self._target = entry.until if isinstance(entry, Grow) else None
+    """Follows the errors of one entry's steps."""
+
+    def __init__(self, rule: StopRule, error_before: float) -> None:
+        self._patience, self._target = rule.patience or math.inf, rule.until
         self._best = error_before
         self._idle_steps = 0
         self.reason: str | None = None

@@ -1,45 +1,74 @@
-"""Where the time went."""
+"""Where the time went. Laps leave no gaps, so the steps' times add up to the schedule's."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import IntEnum
 from time import perf_counter
+from typing import NamedTuple
 
 
-@dataclass
-class Seconds:
+class Work(IntEnum):
+    """The time columns of steps.csv, in the order of `Seconds`."""
+
+    FEATURES = 0  # hidden outputs and cross-products
+    UPDATE = 1  # the engine, repairs included
+    SCORE = 2  # errors and drift, and choosing nodes and settings
+
+
+class Seconds(NamedTuple):
     features: float = 0.0
     update: float = 0.0
     score: float = 0.0
+    bookkeeping: float = 0.0
+
+    def plus(self, other: "Seconds") -> "Seconds":
+        return Seconds(*(own + more for own, more in zip(self, other, strict=True)))
+
+    def times(self, share: float) -> "Seconds":
+        return Seconds(*(own * share for own in self))
 
 
-@dataclass
-class SharedWork:
-    """Time spent on behalf of several nodes, charged to the steps that use them."""
-
-    seconds: Seconds = field(default_factory=Seconds)
-    nodes: int = 0
-
-    def add(self, seconds: Seconds, nodes: int) -> None:
-        """What is left of earlier work falls to the new nodes."""
-        self.seconds.features += seconds.features
-        self.seconds.update += seconds.update
-        self.nodes = nodes
-
-    def charge(self, step: Seconds, nodes: int) -> None:
-        share = nodes / self.nodes if nodes < self.nodes else 1.0
-        step.features += share * self.seconds.features
-        step.update += share * self.seconds.update
-        self.seconds = Seconds(
-            self.seconds.features * (1 - share), self.seconds.update * (1 - share)
-        )
-        self.nodes = max(0, self.nodes - nodes)
-
-
-class Stopwatch:
-    """Laps leave no gaps, so the steps' times add up to the time that the schedule took."""
+class Advance:
+    """Time spent ahead for several nodes. The steps that use them each pay their share."""
 
     def __init__(self) -> None:
-        self._last = perf_counter()
+        self._owed, self._nodes = Seconds(), 0
 
-    def lap(self) -> float:
-        previous, self._last = self._last, perf_counter()
-        return self._last - previous
+    def lend(self, seconds: Seconds, nodes: int) -> None:
+        """What is still owed for earlier nodes falls to these."""
+        self._owed, self._nodes = self._owed.plus(seconds), nodes
+
+    def repay(self, nodes: int | None = None) -> Seconds:
+        """The share of so many nodes, or all that is left."""
+        nodes = self._nodes if nodes is None else nodes
+        share = nodes / self._nodes if nodes < self._nodes else 1.0
+        paid, self._owed = self._owed.times(share), self._owed.times(1 - share)
+        self._nodes = max(0, self._nodes - nodes)
+        return paid
+
+
+class Clock:
+    def __init__(self) -> None:
+        self.panel, self.staging = Advance(), Advance()
+        self._lap_start = perf_counter()
+        self._spent = [0.0] * len(Work)
+
+    @contextmanager
+    def timing(self, work: Work) -> Iterator[None]:
+        start = perf_counter()
+        yield
+        self._spent[work] += perf_counter() - start
+
+    def lap(self) -> Seconds:
+        """All the time since the last lap."""
+        start, self._lap_start = self._lap_start, perf_counter()
+        (features, update, score), self._spent = self._spent, [0.0] * len(Work)
+        return Seconds(features, update, score, self._lap_start - start - features - update - score)
+
+    def share_of_advances(self, drawn: int, staged: int) -> Seconds:
+        """What a grow step owes for the nodes that it uses up."""
+        return self.panel.repay(drawn).plus(self.staging.repay(staged))
+
+    def rest_of_advances(self) -> Seconds:
+        """Work done ahead in vain."""
+        return self.panel.repay().plus(self.staging.repay())

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from elmctl.nodes.activations import RADIAL
 from elmctl.schedule.records import Step
-from elmctl.studies.run import Experiment, Outcome
+from elmctl.studies.experiment import Experiment
+from elmctl.studies.run import Outcome
 from elmctl.text import counted
 
 
@@ -25,7 +23,7 @@ def _biases(outcome: Outcome) -> Iterator[str]:
             f"leave-one-out is optimistic from step {first} on, where nodes were chosen by their "
             "fit to the targets. validation.method: kfold stays fair."
         )
-    if outcome.model and np.isin(outcome.model.network.layer.activations, RADIAL).any():
+    if outcome.model and outcome.model.network.layer.has_radial_nodes:
         yield (
             "leave-one-out overstates the error of radial nodes, since one may be centred on the "
             "row that is left out. validation.method: kfold does not."
@@ -36,7 +34,8 @@ def _hints(experiment: Experiment, outcome: Outcome, selected: Step) -> Iterator
     """The most important first."""
     classes = experiment.dataset.task == "classification"
     # The least of many error rates lies further below their mean than the least of many RMSEs.
-    if selected.val_error + (1 + classes) * selected.val_se >= outcome.baseline_error:
+    standard_errors = 2 if classes else 1
+    if selected.val_error + standard_errors * selected.val_se >= outcome.baseline_error:
         naive = "the commonest class" if classes else "the mean"
         yield f"the model is no better than predicting {naive}, within the noise of validation."
 

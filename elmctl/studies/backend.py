@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 from elmctl.config.schema import Compute
 from elmctl.extras import require_extra
@@ -18,16 +19,16 @@ def require_backend(compute: Compute) -> None:
 def workers_for(
     compute: Compute, threads: int | None, note: Callable[[str], None]
 ) -> Iterator[Workers]:
-    """Enter it before the data is read, so that a wrong address costs no wait."""
+    """The workers that a config asks for. A wrong address fails here, before data is read."""
     require_backend(compute)
     with ExitStack() as stack:
         workers = stack.enter_context(Workers(threads))
         if compute.uses_dask:
             from elmctl.rows.cluster.connect import connected
+            from elmctl.rows.cluster.shards import ClusterRows
 
             limit = Budget.of(compute.memory_limit).limit
-            workers.cluster = stack.enter_context(
-                connected(compute.scheduler, workers.threads, limit)
-            )
-            note(workers.cluster.description)
+            cluster = stack.enter_context(connected(compute.scheduler, workers.threads, limit))
+            workers.cluster = partial(ClusterRows, cluster=cluster)
+            note(cluster.description)
         yield workers

@@ -10,14 +10,15 @@ from elmctl.config.schema import Config
 from elmctl.engines import ENGINES
 from elmctl.errors import NumericalError
 from elmctl.rows.workers import Workers
-from elmctl.schedule.loop import Listener, Runner
+from elmctl.schedule.loop import run_schedule
 from elmctl.schedule.records import Snapshot, Step
+from elmctl.schedule.replay import Script
 from elmctl.schedule.selection import Selector
-from elmctl.schedule.stepper import Choices, Workbench
+from elmctl.schedule.setup import Setup
 from elmctl.storage.spill import SpillStore
-from elmctl.studies.disagreement import Recalled, disagreements
-from elmctl.studies.memory import require_memory
-from elmctl.studies.run import Experiment, prepare, require_engine
+from elmctl.studies.disagreement import StoredModel, disagreements
+from elmctl.studies.experiment import Experiment, prepare, require_engine
+from elmctl.studies.memory import plan_memory, require_memory
 
 REFERENCE = "direct"
 TIMES = ("features_s", "update_s", "score_s", "total_s")
@@ -61,7 +62,7 @@ def prepare_comparison(loaded: LoadedConfig, names: Sequence[str]) -> Experiment
     experiment = prepare(replace(loaded, config=_with_engine(loaded.config, REFERENCE)))
     try:
         for name in names:
-            require_engine(config := _with_engine(loaded.config, name))
+            require_engine(config := _with_engine(loaded.config, name), experiment.plan)
             require_memory(config, experiment.plan, experiment.dataset)
     except SettingError as error:
         raise loaded.locate(error) from None
@@ -76,65 +77,62 @@ def compare_engines(
     workers: Workers,
     on_pass: Callable[[str], None],
 ) -> Comparison:
-    """The warm-up pass makes the data's choices and keeps the models; timed passes repeat them."""
-    choices: Choices = {}
+    """The first warm-up makes the data's choices, and all later passes repeat them."""
     variants = {name: Variant(name) for name in (REFERENCE, *names)}
-    reference: list[Recalled] = []
-    for variant in variants.values():
-        on_pass(f"{variant.name}, warm-up")
-        snapshots = _warm_up(experiment, variant, workers, choices)
-        reference = snapshots if variant.name == REFERENCE else reference
-        variant.disagreements = disagreements(experiment.dataset, snapshots, reference)
+    setups = {name: _setup_for(experiment, name, workers) for name in variants}
+    script, reference = Script(), list[StoredModel]()
+    for name, variant in variants.items():
+        on_pass(f"{name}, warm-up")
+        models = _warm_up(experiment.config, variant, setups[name], script)
+        reference = models if name == REFERENCE else reference
+        variant.disagreements = disagreements(experiment.dataset, models, reference)
+        own = Script(variant.steps, complete=not variant.failure)
+        script = max(script, own, key=lambda script: (script.complete, len(script.steps)))
 
     passes: dict[str, list[list[Step]]] = {name: [] for name in names}
     for repeat in range(repeats):  # interleaved, so that a slow spell of the machine hits all alike
         for name in names:
             on_pass(f"{name}, repeat {repeat + 1}")
             if not variants[name].failure:
-                passes[name].append(_timed_pass(experiment, name, workers, choices))
+                passes[name].append(_timed_pass(experiment.config, setups[name], script))
     for name in names:
         if passes[name]:
             _take_medians(variants[name], passes[name])
     return Comparison([variants[name] for name in names], variants[REFERENCE], repeats, tolerance)
 
 
-def _one_pass(
-    experiment: Experiment, name: str, workers: Workers, choices: Choices, listener: Listener
-) -> None:
+def _setup_for(experiment: Experiment, name: str, workers: Workers) -> Setup:
     config = _with_engine(experiment.config, name)
-    gc.collect()
-    bench = Workbench(config, experiment.plan, experiment.dataset, workers, choices)
-    Runner(config.schedule, bench, listener).run()
+    memory = plan_memory(config, experiment.plan, experiment.dataset)
+    return replace(experiment, config=config, memory=memory).setup(workers)
 
 
-def _warm_up(
-    experiment: Experiment, variant: Variant, workers: Workers, choices: Choices
-) -> list[Recalled]:
-    snapshots, selector = list[Recalled](), Selector(experiment.config.select)
-    store = SpillStore(experiment.dataset.budget.store / 2)
+def _warm_up(config: Config, variant: Variant, setup: Setup, script: Script) -> list[StoredModel]:
+    """Fills in the variant's steps, and returns the model after each."""
+    models, store = list[StoredModel](), SpillStore(setup.rows.budget.store / 2)
+    selector = Selector(config.select.rule, config.select.max_nodes)
 
     def listener(step: Step, snapshot: Snapshot) -> None:
         variant.steps.append(step)
-        read_out = snapshot.slots, snapshot.weights, snapshot.intercept
-        snapshots.append(
-            Recalled(snapshot.layer, store.keep(read_out, 2 * snapshot.weights.nbytes))
-        )
+        main = snapshot.read_outs[0]
+        arrays = store.keep((main.slots, main.weights, main.intercept), 2 * main.weights.nbytes)
+        models.append(StoredModel(main.layer, arrays))
         selector.offer(step, snapshot)
 
+    gc.collect()
     try:
-        _one_pass(experiment, variant.name, workers, choices, listener)
+        run_schedule(setup, config.schedule, listener, script=script)
     except NumericalError as error:
         variant.failure = str(error)
     if choice := selector.choice():
         variant.selected = choice[0]
-    return snapshots
+    return models
 
 
-def _timed_pass(
-    experiment: Experiment, name: str, workers: Workers, choices: Choices
-) -> list[Step]:
+def _timed_pass(config: Config, setup: Setup, script: Script) -> list[Step]:
     steps: list[Step] = []
-    _one_pass(experiment, name, workers, choices, lambda step, _: steps.append(step))
+    gc.collect()
+    run_schedule(setup, config.schedule, lambda step, _: steps.append(step), script=script)
     return steps
 
 

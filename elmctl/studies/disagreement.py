@@ -10,14 +10,13 @@ from elmctl.arrays import Floats, Ints
 from elmctl.data.dataset import Dataset
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.rows.partition import Models
-from elmctl.studies.diagnostics import spaced
 
 FEWEST_PROBE_ROWS, MOST_PROBE_ROWS = 100, 10_000
 PROBE_COLUMNS = 64
 
 
 @dataclass(frozen=True)
-class Recalled:
+class StoredModel:
     """The model after a step. Those of all steps together may not fit in memory."""
 
     layer: HiddenLayer
@@ -25,7 +24,7 @@ class Recalled:
 
 
 def disagreements(
-    dataset: Dataset, snapshots: list[Recalled], reference: list[Recalled]
+    dataset: Dataset, snapshots: list[StoredModel], reference: list[StoredModel]
 ) -> list[float]:
     """By step, the relative distance between the two models' validation predictions."""
     if snapshots is reference:
@@ -35,7 +34,9 @@ def disagreements(
     affordable = dataset.budget.chunks // (
         32 * (nodes + dataset.encoding.width + dataset.encoding.outputs)
     )
-    inputs = rows.inputs[spaced(rows, min(MOST_PROBE_ROWS, max(FEWEST_PROBE_ROWS, affordable)))]
+    inputs = rows.inputs[
+        rows.evenly_spaced(min(MOST_PROBE_ROWS, max(FEWEST_PROBE_ROWS, affordable)))
+    ]
     pairs = zip(
         *(_predictions(own, inputs, rows.outputs) for own in (snapshots, reference)), strict=False
     )
@@ -44,7 +45,7 @@ def disagreements(
     ]
 
 
-def _predictions(snapshots: list[Recalled], inputs: Floats, outputs: int) -> Iterator[Floats]:
+def _predictions(snapshots: list[StoredModel], inputs: Floats, outputs: int) -> Iterator[Floats]:
     size = max(1, PROBE_COLUMNS // outputs)
     for layer, group in groupby(snapshots, key=lambda snapshot: snapshot.layer):
         hidden, sharing = layer.outputs(inputs), list(group)

@@ -1,41 +1,20 @@
 """Fitting a run into its memory: whose hidden outputs are kept, and how much one pass takes on."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal
 
 from elmctl.config.load import SettingError
-from elmctl.config.plan import Plan
-from elmctl.config.schema import Config, Prune, Tune
+from elmctl.config.schema import Config
 from elmctl.data.dataset import Dataset
 from elmctl.engines import ENGINES
-from elmctl.rows.passes import FEWEST_PARTITION_ROWS, PANEL, PARTITION_ROWS, task_bytes
-from elmctl.schedule.actions.tune import RIDGES
+from elmctl.rows.local import FEWEST_PARTITION_ROWS, PARTITION_ROWS, task_bytes
+from elmctl.rows.passes import PANEL
+from elmctl.schedule.plan import Plan
 from elmctl.storage.budget import PYTHON_BYTES
+from elmctl.storage.memory_plan import Kept, MemoryPlan
 from elmctl.text import byte_size, listed
-
-Kept = Literal["all", "held-out", "none"]
 
 BATCH_COLUMNS = 256  # in one scoring product, where all hidden outputs are kept
 NARROWEST_PANEL = 16
-
-
-@dataclass(frozen=True)
-class MemoryPlan:
-    kept: Kept  # the rows whose hidden outputs are
-    panel: int  # nodes that a pass looks ahead
-    batch_columns: int  # of predictions, that a pass scores
-    slots: int  # the most nodes with hidden outputs at one time
-    # In bytes:
-    all_hidden: int  # what keeping all hidden outputs takes, or would
-    matrices: int
-    held: int  # rows, and the hidden outputs that are kept
-    chunks: int
-    limit: int
-
-    @property
-    def total(self) -> int:
-        return self.matrices + self.held + self.chunks
 
 
 def plan_memory(config: Config, plan: Plan, dataset: Dataset) -> MemoryPlan:
@@ -49,16 +28,17 @@ def plan_memory(config: Config, plan: Plan, dataset: Dataset) -> MemoryPlan:
 def _ways(config: Config, plan: Plan, dataset: Dataset) -> list[MemoryPlan]:
     """The fastest first."""
     panel, chunks = max(PANEL, plan.peak_nodes), dataset.budget.chunks
-    ways: list[tuple[Kept, int, int]] = [("all", PANEL, chunks)]
-    ways += [("held-out", panel, chunks)] * (dataset.validation is not None)
-    ways += [("none", panel, chunks), ("all", PANEL, 0)]
+    ways = [(Kept.ALL, PANEL, chunks)]
+    if dataset.validation is not None:
+        ways.append((Kept.HELD_OUT, panel, chunks))
+    ways += [(Kept.NONE, panel, chunks), (Kept.ALL, PANEL, 0)]
     while (panel := panel // 2) >= NARROWEST_PANEL:
-        ways.append(("none", panel, chunks))
-    ways.append(("none", NARROWEST_PANEL, 0))
+        ways.append((Kept.NONE, panel, chunks))
+    ways.append((Kept.NONE, NARROWEST_PANEL, 0))
     if config.compute.uses_dask:
-        ways = [way for way in ways if way[0] == "none"]
+        ways = [way for way in ways if way[0] is Kept.NONE]
     elif ENGINES[config.model.engine].row_copies:
-        ways = [way for way in ways if way[0] == "all"]
+        ways = [way for way in ways if way[0] is Kept.ALL]
     return [_way(config, plan, dataset, *way) for way in ways]
 
 
@@ -68,18 +48,15 @@ def _way(
     fits = 1 if dataset.folds is None else config.validation.folds + 1
     loo, held_out = config.validation.method == "loo", len(dataset.validation or ())
     peak, width, outputs = plan.peak_nodes, dataset.encoding.width, dataset.encoding.outputs
-    tunes = [entry for entry in config.schedule if isinstance(entry, Tune)]
     # Folds may each keep other nodes.
     slots = min(plan.nodes_drawn, fits * peak + plan.widest_draw + panel)
-    restyles = any(entry.restyles for entry in tunes)
-    products = slots if restyles else min(slots, plan.widest_draw + panel)
-    staged = min(slots, peak if restyles else plan.widest_draw + min(panel, PANEL))
-    batch = BATCH_COLUMNS if kept == "all" else 2 * panel
-    columns = min(batch + outputs, plan.steps * outputs + (plan.nodes_drawn + peak) * loo)
-    columns = max([columns, *(len(entry.ridges or RIDGES) * outputs for entry in tunes)])
+    products = slots if plan.redraws else min(slots, plan.widest_draw + panel)
+    staged = min(slots, peak if plan.redraws else plan.widest_draw + min(panel, PANEL))
+    batch = BATCH_COLUMNS if kept is Kept.ALL else 2 * panel
+    all_columns = plan.steps * outputs + (plan.nodes_drawn + peak if loo else 0)
+    columns = max(min(batch + outputs, all_columns), plan.most_ridges * outputs)
     # Whole matrices that a step makes for a moment: a spectrum, an inverse, the nodes that stay.
-    prunes = any(isinstance(entry, Prune) for entry in config.schedule)
-    passing = max((fits + 1) * bool(tunes), 4 * loo, fits * prunes)
+    passing = max(fits + 1 if plan.most_ridges else 0, 4 if loo else 0, fits if plan.prunes else 0)
 
     matrices = fits * (2 * peak * peak + slots * products)  # R, the engine's state, a panel
     matrices += slots * max(products, 3 * staged)  # the copies that a pass or a step makes
@@ -89,37 +66,36 @@ def _way(
 
     copies = ENGINES[config.model.engine].row_copies * fits * len(dataset.training) * peak
     rows = len(dataset.training) + held_out
-    kept_rows = {"all": rows, "held-out": held_out, "none": 0}[kept]
+    kept_rows = {Kept.ALL: rows, Kept.HELD_OUT: held_out, Kept.NONE: 0}[kept]
     held = sum(part.bytes for part in dataset.parts if part.in_memory)
     held += 8 * (kept_rows * (slots + width + outputs) + copies)
     if fits > 1 and dataset.training.bytes <= dataset.budget.store:  # the folds' own copy
         held += dataset.training.bytes
 
     def in_work(count: int, rows_each: int) -> int:
-        hidden = 8 * rows_each * (slots + width) * (kept != "all")
+        hidden = 0 if kept is Kept.ALL else 8 * rows_each * (slots + width)
         task = task_bytes(rows_each, width, slots, max(columns, min(staged, PANEL)))
         return 2 * count * max(hidden, task)
 
     most = in_work(fits + rows // PARTITION_ROWS, min(rows, PARTITION_ROWS))
     least = in_work(1, min(kept_rows, PARTITION_ROWS) or FEWEST_PARTITION_ROWS)
-    chunks = max(min(chunks, most), least)
     return MemoryPlan(
-        kept,
-        panel,
-        batch,
-        slots,
-        8 * (rows * slots + copies),
-        8 * matrices,
-        held,
-        chunks,
-        dataset.budget.limit,
+        kept=kept,
+        panel=panel,
+        batch_columns=batch,
+        slots=slots,
+        all_hidden=8 * (rows * slots + copies),
+        matrices=8 * matrices,
+        held=held,
+        chunks=max(min(chunks, most), least),
+        limit=dataset.budget.limit,
     )
 
 
 def require_memory(config: Config, plan: Plan, dataset: Dataset) -> MemoryPlan:
     memory, engine = plan_memory(config, plan, dataset), config.model.engine
     limit = byte_size(memory.limit)
-    if ENGINES[engine].row_copies and (memory.kept != "all" or memory.total > memory.limit):
+    if ENGINES[engine].row_copies and (memory.chunked or memory.total > memory.limit):
         able = listed(name for name, kind in ENGINES.items() if not kind.row_copies)
         fault, remedy = (
             f"{byte_size(memory.total)} in memory, and the limit is {limit}",
@@ -146,7 +122,7 @@ def require_memory(config: Config, plan: Plan, dataset: Dataset) -> MemoryPlan:
 def memory_notes(config: Config, memory: MemoryPlan, dataset: Dataset) -> Iterator[str]:
     """What the limit made the run do."""
     causes, effects = [], []
-    if memory.kept != "all" and not config.compute.uses_dask:
+    if memory.chunked and not config.compute.uses_dask:
         causes.append(f"{byte_size(memory.all_hidden)} of hidden outputs")
         effects.append("works through the rows in chunks")
     if not dataset.in_memory:

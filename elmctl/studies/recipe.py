@@ -23,20 +23,20 @@ MOST_LINEAR_NODES = 1000
 def recipe_for(data: Data, folder: Path, memory_limit: int | None) -> tuple[str, list[str]]:
     """The text of a config to be saved in `folder`, and the notes on how the table was read."""
     budget = Budget.for_one_pass(memory_limit)
-    survey = read_training_table(data, budget, typed_targets=True)
+    table = read_training_table(data, budget, typed_targets=True)
     trial = {"data": data, "validation": {"method": "loo"}, "schedule": [{"grow": 1}]}
-    dataset = build_dataset(Config.model_validate(trial), survey, budget)
+    dataset = build_dataset(Config.model_validate(trial), table, budget)
     encoding, rows = dataset.encoding, len(dataset.training)
 
     section = data.model_dump(mode="json", exclude_defaults=True)
     for key in ("path", "test"):
         if isinstance(section.get(key), str):
             section[key] = _relative(section[key], folder)
-    targets = [column.name for column in survey.targets]
+    targets = [column.name for column in table.targets]
     chosen = {
         "path": section["path"],
         "target": targets if targets[1:] else targets[0],
-        "task": survey.task,
+        "task": table.task,
     }
     lines = [
         f"# Sized for {counted(rows, 'row')} of {counted(encoding.width, 'input')}. "
@@ -44,11 +44,13 @@ def recipe_for(data: Data, folder: Path, memory_limit: int | None) -> tuple[str,
         f"version: {FORMAT_VERSION}",
         "data:",
         *(f"  {key}: {_flow(value)}" for key, value in (chosen | section | chosen).items()),
-        *(f"  # {printable(note)}" for note in survey.source.notes),
-        *["  # test: 0.2   # set rows aside for one final, unbiased score"] * (data.test is None),
-        *[f"compute: {{memory_limit: {(memory_limit or 0) // 10**6}MB}}"] * bool(memory_limit),
+        *(f"  # {printable(note)}" for note in table.source.notes),
     ]
-    return "\n".join([*lines, schedule_text(rows, encoding.width, survey.task)]), dataset.notes
+    if data.test is None:
+        lines.append("  # test: 0.2   # set rows aside for one final, unbiased score")
+    if memory_limit:
+        lines.append(f"compute: {{memory_limit: {memory_limit // 10**6}MB}}")
+    return "\n".join([*lines, schedule_text(rows, encoding.width, table.task)]), dataset.notes
 
 
 def schedule_text(rows: int, inputs: int, task: str) -> str:
@@ -56,7 +58,7 @@ def schedule_text(rows: int, inputs: int, task: str) -> str:
     hold_out, regression = rows >= HOLD_OUT_FROM, task == "regression"
     most = _largest_model(rows)
     trial, half = min(800 if hold_out else 400, most // 2), most // 200 * 100
-    linear = min(inputs, MOST_LINEAR_NODES) * regression
+    linear = min(inputs, MOST_LINEAR_NODES) if regression else 0
     stride = 400 if most > 2000 else 200
     if hold_out:
         fraction = max(0.01, round(min(0.2, HELD_OUT_ROWS / rows), 2))
@@ -91,12 +93,10 @@ def schedule_text(rows: int, inputs: int, task: str) -> str:
     for size, share in ((400, 25), (100, 15), (10, 15)):
         if size < most + linear:
             lines += [f"  - {{prune: {share}%, to: {size}}}", "  - tune: ridge"]
-    lines += [
-        "select:",
-        "  rule: best   # one-se picks a smaller model that is about as good",
-        *["  refit: true  # the final model learns from the held-out rows too"] * hold_out,
-        "  # max_nodes: 100",
-    ]
+    lines += ["select:", "  rule: best   # one-se picks a smaller model that is about as good"]
+    if hold_out:
+        lines.append("  refit: true  # the final model learns from the held-out rows too")
+    lines.append("  # max_nodes: 100")
     return "\n".join(lines) + "\n"
 
 

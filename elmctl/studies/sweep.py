@@ -9,9 +9,11 @@ from math import prod
 
 from elmctl.config.load import LoadedConfig, overridden_config
 from elmctl.data.training_table import read_training_table
-from elmctl.errors import InputError
+from elmctl.errors import ElmctlError, InputError
 from elmctl.rows.workers import Workers
-from elmctl.studies.run import Experiment, Outcome, prepare, run_experiment
+from elmctl.schedule.records import Step
+from elmctl.studies.experiment import Experiment, prepare
+from elmctl.studies.run import run_experiment
 from elmctl.text import printable
 
 MOST_RUNS = 100_000
@@ -19,9 +21,14 @@ MOST_RUNS = 100_000
 
 @dataclass(frozen=True)
 class Trial:
+    """What is kept of one run."""
+
     setting: dict[str, str]  # key to value, as typed
     seed: int
-    outcome: Outcome
+    selected: Step | None
+    baseline_error: float
+    total_s: float
+    failure: ElmctlError | None
 
 
 def parse_axes(overs: Sequence[str]) -> dict[str, list[str]]:
@@ -49,8 +56,11 @@ def parse_axes(overs: Sequence[str]) -> dict[str, list[str]]:
 def _split_values(text: str) -> Iterator[str]:
     depth = start = 0
     for mark in re.finditer(r""""[^"]*"|'[^']*'|[][{},]""", text):
-        depth += (mark[0] in "[{") - (mark[0] in "]}")
-        if mark[0] == "," and not depth:
+        if mark[0] in "[{":
+            depth += 1
+        elif mark[0] in "]}":
+            depth -= 1
+        elif mark[0] == "," and not depth:
             yield text[start : mark.start()].strip()
             start = mark.end()
     yield text[start:].strip()
@@ -68,7 +78,7 @@ class Sweep:
                 f"{self.runs:,} runs are past the limit of {MOST_RUNS:,}. "
                 "Try fewer values or seeds."
             )
-        self._survey = lru_cache(maxsize=1)(read_training_table)
+        self._read = lru_cache(maxsize=1)(read_training_table)
         self._settings = [
             dict(zip(axes, values, strict=True)) for values in product(*axes.values())
         ]
@@ -89,9 +99,10 @@ class Sweep:
                 outcome = run_experiment(self._experiment(setting, seed), workers)
             except KeyboardInterrupt:
                 break
-            if outcome.status == "interrupted":
+            if isinstance(failure := outcome.failure, KeyboardInterrupt):
                 break
-            trials.append(Trial(setting, seed, replace(outcome, model=None, diagnostics=None)))
+            selected, seconds = None if failure else outcome.selected, outcome.total_s
+            trials.append(Trial(setting, seed, selected, outcome.baseline_error, seconds, failure))
             on_trial(trials)
         return trials
 
@@ -101,5 +112,5 @@ class Sweep:
         loaded = overridden_config(
             self.base, [*assignments, f"seed={seed}", "select.refit=false"], "--over"
         )
-        experiment = prepare(loaded, self._survey, test_seed=self.seeds[0])
+        experiment = prepare(loaded, self._read, test_seed=self.seeds[0])
         return replace(experiment, dataset=replace(experiment.dataset, test=None))

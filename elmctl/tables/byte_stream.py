@@ -22,20 +22,6 @@ _PACKED: dict[tuple[bytes, ...], Callable[[Any], Any]] = {
     tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)): bz2.open,
     (b"\xfd7zXZ\x00",): lzma.open,
 }
-_NOT_TABLES = {
-    b"PK\x03\x04": "an Excel workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1\x15": "a Parquet file",
-    b"SQLite format 3": "a database",
-    b"%PDF-": "a PDF",
-    b"version https://git-lfs": "a Git LFS pointer (run `git lfs pull`)",
-    b"<!DOCTYPE": "a web page",
-    b"<!doctype": "a web page",
-    b"<html": "a web page",
-    b"<?xml": "XML",
-    b'{"': "JSON",
-    b'[{"': "JSON",
-}
 
 
 class _Hashed(io.RawIOBase):
@@ -68,33 +54,29 @@ class ByteStream:
                 name, file = shown(path), closing.enter_context(Path(path).open("rb"))  # noqa: SIM115
         self.source = Source(name)
         self._raw = _Hashed(file, Path(path if isinstance(path, str) else name))
+        self._file = self._buffered = io.BufferedReader(self._raw)
+        for magic, decompressed in _PACKED.items():
+            if self._buffered.peek().startswith(magic):
+                self._file = decompressed(self._buffered)
+                break
+        self.head = self._block()
 
     @property
     def bytes_read(self) -> int:
         return self._raw.bytes_read
 
     def blocks(self) -> Iterator[bytes]:
-        """Each ends with a line where it can, so that no character is cut in two."""
-        file = raw = io.BufferedReader(self._raw)
-        start = raw.peek()
-        for magic, decompressed in _PACKED.items():
-            if start.startswith(magic):
-                file = decompressed(raw)
-        block = self._block(file)
-        for start, kind in _NOT_TABLES.items():
-            if block.startswith(start):
-                raise self.source.error(
-                    f"this is {kind}, not a text table. Save or export it as CSV."
-                )
+        """From `head` on. Each ends with a line where it can, so no character is cut in two."""
+        block = self.head
         while block:
             yield block
-            block = self._block(file)
-        raw.read()  # padding after compressed data
+            block = self._block()
+        self._buffered.read()  # padding after compressed data
         self.source.digest = self._raw.hash.hexdigest()
 
-    def _block(self, file: Any) -> bytes:
+    def _block(self) -> bytes:
         try:
-            return file.read(BLOCK_BYTES) + file.readline(BLOCK_BYTES)
+            return self._file.read(BLOCK_BYTES) + self._file.readline(BLOCK_BYTES)
         except (OSError, EOFError, zlib.error, lzma.LZMAError):
             raise self.source.error(
                 "the compressed file is cut off or damaged. Fetch it again."

@@ -1,15 +1,14 @@
 """A column as text. Work on text is done once per distinct value."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from elmctl.arrays import Bools, Ints
+from elmctl.arrays import Array, Bools, Ints
 
 TEXT_LENGTH = 100
 
@@ -22,10 +21,11 @@ class Cells:
     codes: Ints
 
     @classmethod
-    def of(cls, column: "pd.Series[Any]") -> "Cells":
-        codes, distinct = pd.factorize(column.to_numpy())
+    def of(cls, cells: Sequence[str] | Array) -> "Cells":
+        codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
         texts = [text.strip() for text in distinct.tolist()]
-        texts += [""] * bool(codes.min() < 0)  # pandas has padded a short row
+        if codes.min() < 0:  # pandas has padded a short row
+            texts.append("")
         merged, trimmed = pd.factorize(np.array(texts, dtype=object))
         return cls(trimmed.tolist(), merged.astype(np.int32)[codes])
 
@@ -55,14 +55,14 @@ class Tally:
     others: int  # cells whose texts came too late to be counted singly
 
     @classmethod
-    def of(cls, pieces: Iterable[Cells], most: float, always: frozenset[str]) -> "Tally":
+    def of(cls, chunks: Iterable[Cells], most: float, always: frozenset[str]) -> "Tally":
         """Of the first `most` texts and those in `always`, so that ids cannot fill the memory.
 
         Long texts count as several.
         """
         counts: dict[str, int] = {}
         others, room = 0, most
-        for cells in pieces:
+        for cells in chunks:
             if room > 0:
                 wanted = np.arange(len(cells.texts))
             else:

@@ -1,32 +1,59 @@
-"""All files of a table as one run of parsed pieces, a few of them in work at a time."""
+"""All files of a table as one run of chunks, a few of them in work at a time."""
 
-from collections.abc import Generator, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from statistics import fmean
 
 from elmctl.config.schema import Reading
 from elmctl.files import shown
 from elmctl.globs import is_pattern, matching_files
 from elmctl.progress import row_work
 from elmctl.storage.budget import Budget
+from elmctl.tables.alignment import column_places, refuse_another_decimal_mark
 from elmctl.tables.byte_stream import ByteStream
-from elmctl.tables.formats.text.blocks import TextBlock
-from elmctl.tables.formats.text.dialect import Dialect, NoRows
-from elmctl.tables.formats.text.file import Piece, TextFile
+from elmctl.tables.formats import FORMATS
+from elmctl.tables.formats.protocol import BAD_ROWS, Chunk, NoRows, TableFile
 from elmctl.tables.hints import Hints
 from elmctl.tables.source import Source
+from elmctl.text import counted, listed, plural
 from elmctl.threads import Threads
 
-PIECE_BYTES = 8_000_000
-PIECE_BYTES_PER_COLUMN = 20_000  # a wide table has overhead for each column of each piece
-PIECE_LINES = 100_000  # so that Ctrl-C need not wait long for a careful pass
-SMALLEST_PIECE = 250_000  # the last one must hold the rows by which a footer is judged
 THREAD_BYTES = 40_000_000  # the least that is worth a thread
+LINES_NAMED = 5
 
 
-class Pieces:
-    """`source`, `first` and `bad_rows` are complete once all pieces are taken."""
+class FilePart:
+    """One file's part in the table."""
+
+    def __init__(self, source: Source, places: Sequence[int]) -> None:
+        self.source = source
+        self.places = places  # of the table's columns in the file
+        self.skipped: Counter[str] = Counter()  # lines, by what they hold
+        self._first_skipped: dict[str, list[int]] = defaultdict(list)
+
+    def count_skipped(self, chunk: Chunk) -> None:
+        for what, lines in chunk.skipped.items():
+            self.skipped[what] += len(lines)
+            self._first_skipped[what] = (self._first_skipped[what] + lines)[:LINES_NAMED]
+
+    def note_skipped(self) -> None:
+        for what, count in self.skipped.items():
+            named = listed(self._first_skipped[what], LINES_NAMED, count)
+            what = f"{counted(count, 'row')} {what}" if what == BAD_ROWS else what
+            self.source.note(f"skipped {what} on {plural('line', count)} {named}.")
+
+
+@dataclass(frozen=True)
+class _Task:
+    part: FilePart
+    parse: Callable[[], Chunk]
+    bytes_read: int  # of all files, by then
+
+
+class Reader:
+    """`source`, `first` and `bad_rows` are complete once all chunks are taken."""
 
     def __init__(self, path: str | bytes, reading: Reading, hints: Hints, budget: Budget) -> None:
         self._reading, self._hints = reading, hints
@@ -37,63 +64,62 @@ class Pieces:
         self.threads = max(1, min(Threads().threads, 2 * budget.chunks // THREAD_BYTES))
         self._thread_bytes = 2 * budget.chunks // self.threads
         self.file_bytes = sum(map(_size, self._paths))
-        self.first: TextFile | None = None  # it gives the table its columns
+        self.first: TableFile | None = None  # it gives the table its columns
         self.bad_rows = 0
-        self._sources: list[Source] = []
+        self._parts: list[FilePart] = []
 
-    def __iter__(self) -> Iterator[Piece]:
-        def parse(task: tuple[TextFile, TextBlock, int]) -> tuple[Piece, int]:
-            return task[0].parse(task[1]), task[2]
-
+    def __iter__(self) -> Iterator[tuple[FilePart, Chunk]]:
         with (
             Threads(self.threads) as threads,
             row_work("reading") as work,
-            closing(self._stretches()) as stretches,
+            closing(self._tasks()) as tasks,
         ):
-            for piece, bytes_read in threads.map(parse, stretches):
-                self.bad_rows += piece.file.note_skipped(piece)
-                yield piece
-                work.advance(
-                    len(piece.lines),
-                    min(1, bytes_read / self.file_bytes) if self.file_bytes else None,
-                )
-        self.source = (
-            Source.joined(self._pattern, self._sources) if self._sources[1:] else self._sources[0]
-        )
+            for task, chunk in threads.map(lambda task: (task, task.parse()), tasks):
+                task.part.count_skipped(chunk)
+                if chunk.lines:
+                    yield task.part, chunk
+                share = min(1, task.bytes_read / self.file_bytes) if self.file_bytes else None
+                work.advance(len(chunk.lines), share)
+        for part in self._parts:
+            part.note_skipped()
+            self.bad_rows += part.skipped[BAD_ROWS]
+        sources = [part.source for part in self._parts]
+        self.source = Source.joined(self._pattern, sources) if sources[1:] else sources[0]
 
-    def _stretches(self) -> Generator[tuple[TextFile, TextBlock, int], None, None]:
-        """With the count of bytes that are read by then."""
+    def _tasks(self) -> Generator[_Task, None, None]:
         earlier = 0
         for path in self._paths:
             with ExitStack() as open_files:
                 stream = ByteStream(path, open_files)
-                self._sources.append(stream.source)
-                if file := self._open(stream):
-                    for stretch in file.stretches(self._piece_bytes(file.dialect)):
-                        yield file, stretch, earlier + stream.bytes_read
+                file, places = self._open(stream)
+                self._parts.append(part := FilePart(stream.source, places))
+                for parse in file.chunks(self._thread_bytes) if file else ():
+                    yield _Task(part, parse, earlier + stream.bytes_read)
                 earlier += stream.bytes_read
 
-    def _piece_bytes(self, dialect: Dialect) -> int:
-        """So that even the careful pass, with its objects for each line and cell, has room."""
-        line = 1 + fmean([len(row.text) for row in dialect.sample] or [dialect.width])
-        lines = min(PIECE_LINES, self._thread_bytes / (500 + 70 * dialect.width + 10 * line))
-        wanted = max(PIECE_BYTES, PIECE_BYTES_PER_COLUMN * dialect.width)
-        return min(wanted, max(SMALLEST_PIECE, int(lines * line)))
-
-    def _open(self, stream: ByteStream) -> TextFile | None:
+    def _open(self, stream: ByteStream) -> tuple[TableFile | None, Sequence[int]]:
         """One of several files may be empty, as programs that write in parallel leave them."""
-        several, file = len(self._paths) > 1, None
+        several = len(self._paths) > 1
+        kind = next(kind for kind in FORMATS.values() if kind.recognises(stream.head))
         try:
-            file = TextFile(stream, self._reading, self._hints, self.first)
+            file = kind(stream, self._reading, self._hints, self.first)
+            places = self._align(file)
+            if file.layout.has_rows or not several:
+                return file, places
         except NoRows:
             if not several:
                 raise
-        if file and not (self.first and self.first.dialect.has_rows):
-            self.first = file
-        if file and (file.dialect.has_rows or not several):
-            return file
         stream.source.notes[:], stream.source.has_rows = ["there are no rows."], False
-        return None
+        return None, ()
+
+    def _align(self, file: TableFile) -> Sequence[int]:
+        if self.first is None or not self.first.layout.has_rows:
+            self.first = file
+            return range(file.layout.width)
+        places = column_places(file.source, file.layout, self.first)
+        if self._reading.decimal == "auto":
+            refuse_another_decimal_mark(file, self.first)
+        return places
 
 
 def _size(path: str | bytes) -> int:

@@ -59,7 +59,7 @@ class Source:
         return [f"{self.name}: {note}" for note in dict.fromkeys(self.notes)]
 
     def error(self, message: str, line: int | None = None, column: str | None = None) -> InputError:
-        place = self.name + f", line {line}" * bool(line)
+        place = f"{self.name}, line {line}" if line else self.name
         if column is not None:
             place += f", column {quoted(column)}"
         return InputError(f"{place}: {message}")

@@ -1,6 +1,6 @@
-"""One or more files as named columns. They are read once, piece by piece, onto shelves.
+"""One or more files as named columns. They are read once, chunk by chunk.
 
-Every guess about a column is made from all its pieces, so none depends on where they are cut.
+Every guess about a column is made from all its chunks, so none depends on where they are cut.
 """
 
 from bisect import bisect_right
@@ -18,13 +18,11 @@ from elmctl.storage.column_store import ColumnStore
 from elmctl.storage.paged import Pages, count_where, first_where
 from elmctl.storage.spill import SpillStore
 from elmctl.tables.cells import Cells, Tally
-from elmctl.tables.formats.text.file import Piece
-from elmctl.tables.formats.text.pandas_parser import Body
+from elmctl.tables.formats.protocol import Chunk, RawRows
 from elmctl.tables.hints import Hints
 from elmctl.tables.names import positional_name, unique_names
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS
-from elmctl.tables.reader import Pieces
-from elmctl.tables.source import Source
+from elmctl.tables.reader import FilePart, Reader
 from elmctl.text import listed, quoted
 from elmctl.threads import Threads
 
@@ -32,12 +30,11 @@ MOST_TEXTS = 100_000  # that are counted singly in one column
 
 
 @dataclass(frozen=True)
-class _Shelved:
-    """A piece. Its text stays at hand, since a later piece may show that a column needs it."""
+class _StoredChunk:
+    """Its raw rows stay at hand, since a later chunk may show that a column's text is needed."""
 
-    source: Source
-    places: Sequence[int]  # of the table's columns in the body
-    body: Callable[[], Body]
+    part: FilePart
+    raw: Callable[[], RawRows | None]
     lines: Callable[[], Sequence[int]]
     cells: dict[int, Callable[[], Cells]] = field(default_factory=dict)
 
@@ -45,49 +42,48 @@ class _Shelved:
 class Table:
     def __init__(self, path: str | bytes, reading: Reading, hints: Hints, budget: Budget) -> None:
         self.reading, self.hints = reading, hints
-        pieces = Pieces(path, reading, hints, budget)
-        self.store = SpillStore(budget.store, pieces.file_bytes)  # for what outlives the table
-        self.text_store = SpillStore(budget.store, pieces.file_bytes)
+        reader = Reader(path, reading, hints, budget)
+        self.store = SpillStore(budget.store, reader.file_bytes)  # for what outlives the table
+        self.text_store = SpillStore(budget.store, reader.file_bytes)
         self.units: dict[int, str] = {}  # by column, once its numbers are read
-        self.fractional: set[int] = set()  # columns that pandas did not read as whole numbers
-        self._pieces: list[_Shelved] = []
+        self.fractional: set[int] = set()  # columns that the format did not give as whole numbers
+        self._chunks: list[_StoredChunk] = []
         self._edges = [0]
         self._plain: list[int] = []  # the columns that are plain numbers so far
-        store = ColumnStore(self.store, budget.store // 2)
         self._markers: dict[int, Counter[str]] = {}
         self._last_tally: dict[object, Tally] = {}
-        for piece in pieces:
-            self._shelve(piece, store)
-        self._numbers = {column: store.column(column) for column in self._plain}
-        self.source, self.bad_rows, self._threads = pieces.source, pieces.bad_rows, pieces.threads
+        numbers = ColumnStore(self.store, budget.store // 2)
+        for part, chunk in reader:
+            self._keep(part, chunk, numbers)
+        self._numbers = {column: numbers.column(column) for column in self._plain}
+        self.source, self.bad_rows, self._threads = reader.source, reader.bad_rows, reader.threads
         if not len(self):
             raise self.source.error(
                 "there are no rows under the header. Check that this is the right file."
             )
-        assert pieces.first is not None
-        self.dialect = pieces.first.dialect
-        self.parsed_decimal = pieces.first.decimal  # under which `plain_numbers` were read
+        assert reader.first is not None
+        self.layout = reader.first.layout
         self.names = self._column_names()
 
     def __len__(self) -> int:
         return self._edges[-1]
 
     def plain_numbers(self, column: int) -> Pages | None:
-        """The column, if pandas read all of it as numbers."""
+        """The column, if the format gave all of it as numbers."""
         return self._numbers.get(column)
 
     def cells(self, column: int) -> Iterator[Cells]:
-        """Piece by piece."""
+        """Chunk by chunk."""
         self.load_cells([column])
-        return (piece.cells[column]() for piece in self._pieces)
+        return (chunk.cells[column]() for chunk in self._chunks)
 
     def load_cells(self, columns: Iterable[int]) -> None:
         """Read the text of several columns in one pass."""
-        if not (wanted := [c for c in columns if any(c not in p.cells for p in self._pieces)]):
+        if not (wanted := [c for c in columns if any(c not in p.cells for p in self._chunks)]):
             return
         with Threads(self._threads) as threads, row_work("reading text", len(self)) as work:
             for rows in threads.map(
-                lambda piece: self._load_cells(piece, wanted), range(len(self._pieces))
+                lambda chunk: self._load_cells(chunk, wanted), range(len(self._chunks))
             ):
                 work.advance(rows)
 
@@ -107,16 +103,16 @@ class Table:
         return self._last_tally[key]
 
     def text_at(self, row: int, column: int) -> str:
-        piece, within = self._find(row)
-        self._load_cells(piece, [column])
-        cells = self._pieces[piece].cells[column]()
+        chunk, within = self._find(row)
+        self._load_cells(chunk, [column])
+        cells = self._chunks[chunk].cells[column]()
         return cells.texts[cells.codes[within]]
 
     def error(self, message: str, row: int, column: int | None = None) -> InputError:
         number, within = self._find(row)
-        piece = self._pieces[number]
+        chunk = self._chunks[number]
         name = None if column is None else self.names[column]
-        return piece.source.error(message, piece.lines()[within], name)
+        return chunk.part.source.error(message, chunk.lines()[within], name)
 
     def note(self, message: str) -> None:
         self.source.note(message)
@@ -126,38 +122,37 @@ class Table:
         return MISSING_AMONG_NUMBERS.union(self.reading.missing, self.reading.labels)
 
     def _find(self, row: int) -> tuple[int, int]:
-        piece = bisect_right(self._edges, row) - 1
-        return piece, row - self._edges[piece]
+        chunk = bisect_right(self._edges, row) - 1
+        return chunk, row - self._edges[chunk]
 
-    def _shelve(self, piece: Piece, store: ColumnStore) -> None:
-        if (parsed := piece.parsed) is None:
-            return
-        keep, places, lines = self.text_store.keep, piece.file.columns, piece.lines
-        shelved = _Shelved(
-            piece.file.source,
-            places,
-            keep(parsed.body, len(parsed.body.data)),
+    def _keep(self, part: FilePart, chunk: Chunk, store: ColumnStore) -> None:
+        keep, places, lines = self.text_store.keep, part.places, chunk.lines
+        stored = _StoredChunk(
+            part,
+            keep(chunk.raw, chunk.raw.size if chunk.raw else 0),
             keep(lines, 0 if isinstance(lines, range) else 40 * len(lines)),
         )
         for column, place in enumerate(places):
-            if cells := parsed.texts.get(place):
-                shelved.cells[column] = keep(cells, cells.bytes)
-        hopeful = self._plain if self._pieces else range(len(places))
-        self._plain = [column for column in hopeful if places[column] in parsed.numbers]
-        numbers = {column: parsed.numbers[places[column]] for column in self._plain}
+            if cells := chunk.texts.get(place):
+                stored.cells[column] = keep(cells, cells.bytes)
+        hopeful = self._plain if self._chunks else range(len(places))
+        self._plain = [column for column in hopeful if places[column] in chunk.numbers]
+        numbers = {column: chunk.numbers[places[column]] for column in self._plain}
         self.fractional.update(column for column in numbers if numbers[column].dtype.kind == "f")
         store.append(
-            {c: values.astype(np.float64, copy=False) for c, values in numbers.items()}, parsed.rows
+            {c: values.astype(np.float64, copy=False) for c, values in numbers.items()}, len(lines)
         )
-        self._pieces.append(shelved)
-        self._edges.append(len(self) + parsed.rows)
+        self._chunks.append(stored)
+        self._edges.append(len(self) + len(lines))
 
     def _load_cells(self, number: int, columns: list[int]) -> int:
-        """Returns the piece's count of rows."""
-        piece = self._pieces[number]
-        if wanted := {piece.places[c]: c for c in columns if c not in piece.cells}:
-            for place, cells in piece.body().parse_text(list(wanted)).items():
-                piece.cells[wanted[place]] = self.text_store.keep(cells, cells.bytes)
+        """Returns the chunk's count of rows."""
+        chunk = self._chunks[number]
+        if wanted := {chunk.part.places[c]: c for c in columns if c not in chunk.cells}:
+            raw = chunk.raw()
+            assert raw is not None
+            for place, cells in raw.parse_text(list(wanted)).items():
+                chunk.cells[wanted[place]] = self.text_store.keep(cells, cells.bytes)
         return self._edges[number + 1] - self._edges[number]
 
     def _blank_cells(self, column: int) -> int:
@@ -167,7 +162,7 @@ class Table:
     def _refuse_spill(self, header: list[str]) -> None:
         """A few numbers beyond the last name belong to rows that have a cell too many."""
         last = len(header) - 1
-        if not last or header[last] or self.dialect.header is None:
+        if not last or header[last] or self.layout.header is None:
             return
         if (numbers := self.plain_numbers(last)) and 2 * self._blank_cells(last) > len(self):
             raise self.error(
@@ -177,14 +172,13 @@ class Table:
             )
 
     def _column_names(self) -> list[str]:
-        dialect = self.dialect
-        header = list(dialect.header.cells) if dialect.header else [""] * dialect.width
+        header = list(self.layout.header or [""] * self.layout.width)
         while (
             len(header) > 1 and not header[-1] and self._blank_cells(len(header) - 1) == len(self)
         ):
             header.pop()  # a spreadsheet's empty columns, or a delimiter at each line's end
         self._refuse_spill(header)
-        if dialect.header is None:
+        if self.layout.header is None:
             return [positional_name(index) for index in range(len(header))]
         names, times = unique_names(header), Counter(filter(None, header))
         if renamed := [

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from elmctl.arrays import Floats
-from elmctl.data.dataset import Dataset
+from elmctl.metrics.protocol import Metric
 from elmctl.rows.losses import Losses, Score, tally
-from elmctl.rows.rowset import Rows, RowSet
+from elmctl.rows.rowset import Rows, RowSet, SplitRows
 from elmctl.storage.paged import Paged
-from elmctl.validation.held_out import across_folds, summed_score
+from elmctl.validation.scores import across_folds, summed_score
 
 
-def baseline_error(dataset: Dataset, scored: Rows | None) -> float:
+def baseline_error(split: SplitRows, scored: Rows | None, metric: Metric) -> float:
     """On the `scored` rows, or if there are none, by the run's cross-validation."""
-    training, metric = dataset.training, dataset.metric
-    if scored is None and dataset.folds is not None:
-        return across_folds(_fold_scores(training, dataset.folds, metric)).score.error
+    training = split.training
+    if scored is None and split.folds is not None:
+        return across_folds(_fold_scores(training, split.folds, metric)).error
     # Among classes, leaving a row out would tip a tie against it, every time.
     left_out = scored is None and training.labels is None
     sums, rows = training.target_sums(), scored or training
@@ -29,7 +29,7 @@ def baseline_error(dataset: Dataset, scored: Rows | None) -> float:
     return summed_score((losses(rows[span]) for span in rows.spans()), metric).error
 
 
-def _fold_scores(training: Rows, folds: Paged, metric: str) -> list[Score]:
+def _fold_scores(training: Rows, folds: Paged, metric: Metric) -> list[Score]:
     sums: dict[int, Any] = defaultdict(float)
     sizes: Counter[int] = Counter()
     for fold, block in training.by_fold(folds):
@@ -45,5 +45,5 @@ def _fold_scores(training: Rows, folds: Paged, metric: str) -> list[Score]:
     return [summed_score(losses[fold], metric) for fold in sorted(losses)]
 
 
-def _losses(guess: Floats, rows: RowSet, metric: str) -> Losses:
+def _losses(guess: Floats, rows: RowSet, metric: Metric) -> Losses:
     return tally(np.broadcast_to(guess, rows.targets.shape)[:, None, :], rows, metric)

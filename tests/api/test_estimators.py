@@ -1,3 +1,6 @@
+import pickle
+import re
+
 import numpy as np
 import pytest
 from sklearn.model_selection import GridSearchCV
@@ -56,3 +59,13 @@ def test_groups_and_class_weights():
     assert balanced.predict(X)[rare].mean() > plain.predict(X)[rare].mean()
     grouped = ELMRegressor([{"grow": 10}]).fit(X, table.y, groups=np.arange(200) // 67)
     assert grouped.summary_["rows"]["validation"] in (66, 67)
+
+
+def test_a_pickle_holds_the_model_file_and_no_private_class():
+    table = smooth_table()
+    fitted = ELMRegressor(SCHEDULE, activation=["laplace", "tanh"]).fit(table[list("abc")], table.y)
+    pickled = pickle.dumps(fitted)
+    named = set(re.findall(rb"elmctl\.[a-z_.]+", pickled))
+    assert named == {b"elmctl.api.estimators", b"elmctl.api.model"}
+    predicted = pickle.loads(pickled).predict(table[list("abc")])
+    assert np.array_equal(predicted, fitted.predict(table[list("abc")]))

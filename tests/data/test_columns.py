@@ -1,7 +1,7 @@
 """Numbers, labels, missing cells, and the columns that must not become inputs."""
 
 import pytest
-from tables import CLEAN, cells, notes, survey, with_column, with_line
+from support.tables import CLEAN, cells, notes, read_table, with_column, with_line
 
 from elmctl.errors import InputError
 
@@ -31,7 +31,7 @@ from elmctl.errors import InputError
     ids=str,
 )
 def test_numbers_as_people_write_them(written, delimiter, expected):
-    found = survey(with_column(written, delimiter=delimiter))
+    found = read_table(with_column(written, delimiter=delimiter))
     assert cells(found.columns[0])[: len(expected)] == pytest.approx(expected)
     assert len(found.has_target) == 40
 
@@ -53,16 +53,16 @@ def long_file(last_row, delimiter=";"):
 )
 def test_separators_that_first_appear_deep_in_the_file(last_row, delimiter, expected):
     assert [
-        cells(column)[-1] for column in survey(long_file(last_row, delimiter)).columns
+        cells(column)[-1] for column in read_table(long_file(last_row, delimiter)).columns
     ] == expected
 
 
 @pytest.mark.parametrize("cell", ["1.234", "1,234"])
 def test_a_number_that_the_file_leaves_ambiguous_needs_a_setting(cell):
     with pytest.raises(InputError, match=r"line 3002, column 'a'.*data\.decimal"):
-        survey(long_file(f"{cell};1;3"))
+        read_table(long_file(f"{cell};1;3"))
     read = [
-        cells(survey(long_file(f"{cell};1;3"), decimal=mark).columns[0])[-1]
+        cells(read_table(long_file(f"{cell};1;3"), decimal=mark).columns[0])[-1]
         for mark in ("point", "comma")
     ]
     assert read == ([1.234, 1234] if "." in cell else [1234, 1.234])
@@ -73,7 +73,7 @@ def test_a_number_that_the_file_leaves_ambiguous_needs_a_setting(cell):
 )
 def test_one_bad_cell_is_an_error_with_line_and_column(cell):
     with pytest.raises(InputError, match=r"table\.csv, line 32, column 'größe'"):
-        survey(with_line(31, f"\n{cell},2,Oslo,4"))
+        read_table(with_line(31, f"\n{cell},2,Oslo,4"))
 
 
 @pytest.mark.parametrize(
@@ -83,30 +83,30 @@ def test_one_bad_cell_is_an_error_with_line_and_column(cell):
 )
 def test_mixed_notations_are_refused(written):
     with pytest.raises(InputError, match="column 'extra'"):
-        survey(with_column(written))
+        read_table(with_column(written))
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t"])
 def test_one_stray_comma_multiplies_nothing_by_a_thousand(delimiter):
     rows = [["a", "load"], *[["1.234", "2.345"]] * 20, ['"2,5"', "3.456"]]
     with pytest.raises(InputError, match=r"data\.decimal"):
-        survey("\n".join(map(delimiter.join, rows)))
+        read_table("\n".join(map(delimiter.join, rows)))
 
 
 def test_a_word_for_missing_does_not_retype_numbers_however_often_it_stands():
     text = with_column([word for n in range(14) for word in (f"{n}.5", "n.d.", "n.d.")])
     with pytest.raises(InputError, match=r"'n\.d\.'.*data\.missing"):
-        survey(text)
+        read_table(text)
 
 
 def test_none_among_numbered_classes():
     text = with_column(["None", "1", "2"])
-    assert "'None' counts as missing (data.labels" in notes(survey(text, "extra"))
-    assert cells(survey(text, "extra", labels="None").targets[0])[:3] == ["None", "1", "2"]
+    assert "'None' counts as missing (data.labels" in notes(read_table(text, "extra"))
+    assert cells(read_table(text, "extra", labels="None").targets[0])[:3] == ["None", "1", "2"]
 
 
 def test_the_users_own_missing_cells():
-    found = survey(with_column(["1", "-200", "-200.0", "n.d.", "2"]), missing=[-200, "n.d."])
+    found = read_table(with_column(["1", "-200", "-200.0", "n.d.", "2"]), missing=[-200, "n.d."])
     assert cells(found.columns[0])[:5] == [1, None, None, None, 2]
     assert found.columns[0].missing == 24
 
@@ -115,7 +115,7 @@ def test_the_users_own_missing_cells():
 @pytest.mark.parametrize("gap", ["", "{},2,4,5,6"], ids=["alone", "beside missing numbers"])
 def test_a_class_may_be_named_like_a_missing_cell(label, gap):
     text = with_column([label, "EU", "AS"]) + (f"EU,{label},2,Oslo,6\n" if gap else "")
-    found = survey(text, "extra")
+    found = read_table(text, "extra")
     assert cells(found.targets[0])[:3] == [label, "EU", "AS"]
     assert found.rows_without_target == 0
     assert f"data.missing: [{label}]" in notes(found)
@@ -123,21 +123,24 @@ def test_a_class_may_be_named_like_a_missing_cell(label, gap):
 
 def test_a_rare_na_among_labels_is_missing_unless_the_user_says_otherwise():
     text = with_column(["male", "female"] * 19 + ["NA", ""])
-    assert "left out 2 rows without a target" in notes(survey(text, "extra"))
-    assert cells(survey(text, "extra", labels=["NA"]).targets[0])[-2:] == ["NA", None]
-    assert cells(survey(with_column(["NA", "a", "b"]), "extra", missing="NA").targets[0])[0] is None
+    assert "left out 2 rows without a target" in notes(read_table(text, "extra"))
+    assert cells(read_table(text, "extra", labels=["NA"]).targets[0])[-2:] == ["NA", None]
+    assert (
+        cells(read_table(with_column(["NA", "a", "b"]), "extra", missing="NA").targets[0])[0]
+        is None
+    )
 
 
 @pytest.mark.parametrize(
     "labels", [["007", "010"], ["TRUE", "FALSE"], ["1.10", "1.1", "2"], ["-1", "+1"]], ids=str
 )
 def test_labels_stay_as_typed(labels):
-    found = survey(with_column(labels), "extra", task="classification")
+    found = read_table(with_column(labels), "extra", task="classification")
     assert cells(found.targets[0])[: len(labels)] == labels
 
 
 def test_a_whole_number_is_one_label_with_or_without_decimals():
-    assert cells(survey(with_column(["1", "0", "1", "1.0"]), "extra").targets[0])[:4] == [
+    assert cells(read_table(with_column(["1", "0", "1", "1.0"]), "extra").targets[0])[:4] == [
         "1",
         "0",
         "1",
@@ -168,7 +171,7 @@ def test_a_whole_number_is_one_label_with_or_without_decimals():
     ],
 )
 def test_columns_that_are_left_out_and_said_so(name, values, kind):
-    found = survey(with_column([str(value) for value in values], name))
+    found = read_table(with_column([str(value) for value in values], name))
     assert (found.columns[0].kind, found.columns[0].role) == (kind, "ignored")
     assert f"left out '{name}'" in notes(found)
 
@@ -185,19 +188,19 @@ def test_columns_that_are_left_out_and_said_so(name, values, kind):
     ],
 )
 def test_columns_that_stay(name, values, kind):
-    column = survey(with_column([str(value) for value in values], name)).columns[0]
+    column = read_table(with_column([str(value) for value in values], name)).columns[0]
     assert (column.kind, column.role) == (kind, "input")
 
 
 def test_a_counter_never_predicts_classes_and_is_pointed_out_otherwise():
     text = with_column([str(n) for n in range(1, 41)], "patient")
-    assert survey(text, "city").columns[0].role == "ignored"
-    assert "numbers the rows" in notes(survey(text))
+    assert read_table(text, "city").columns[0].role == "ignored"
+    assert "numbers the rows" in notes(read_table(text))
 
 
 def test_the_user_has_the_last_word_on_a_column():
     text = with_column([str(n) for n in range(40)], "id") + "40,oops,1,Oslo,2\n"
-    found = survey(text, numeric="id", categorical="depth", drop=[2])
+    found = read_table(text, numeric="id", categorical="depth", drop=[2])
     assert [(c.kind, c.role) for c in found.columns[:3]] == [
         ("numeric", "input"),
         ("numeric", "dropped"),
@@ -214,7 +217,7 @@ def test_the_user_has_the_last_word_on_a_column():
     ],
 )
 def test_the_task_assumed_for_whole_numbers_is_said(name, values, task):
-    found = survey(with_column(list(values), name), name)
+    found = read_table(with_column(list(values), name), name)
     assert found.task == task
     assert f"assumed {task}" in notes(found)
 
@@ -234,4 +237,4 @@ def test_the_task_assumed_for_whole_numbers_is_said(name, values, task):
 )
 def test_targets_that_cannot_work(content, settings, words):
     with pytest.raises(InputError, match=words):
-        survey(content, **settings)
+        read_table(content, **settings)

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from oracle import Ridge, distance
 from support import EXACT_ENGINES
+from support.oracle import Ridge, distance
 
 from elmctl.engines import ENGINES, blas
 from elmctl.engines.equations import NormalEquations, Removal

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from oracle import EPS, distance
+from support.oracle import EPS, distance
 
 from elmctl.engines.rotations import rotate_out
 

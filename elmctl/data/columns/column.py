@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from elmctl.config.document import KeyPath
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Data
 from elmctl.data.columns.kinds import written_kind
 from elmctl.data.columns.labels import MISSING, Labels
+from elmctl.keys import KeyPath
 from elmctl.storage.paged import PAGE_ROWS, Paged, PagedArray, derived, spans
 from elmctl.storage.spill import SpillStore
 from elmctl.tables.names import NoSuchColumn, find_column
@@ -17,6 +18,9 @@ from elmctl.tables.table import Table
 from elmctl.text import listed, quoted
 
 Values = Paged | Labels  # numbers have NaN for a missing cell
+Role = Literal["input", "target", "group", "dropped", "ignored"]  # by the user, and by us
+
+_ROLES: dict[str, Role] = {"target": "target", "drop": "dropped"}  # by config key
 
 
 @dataclass
@@ -24,7 +28,7 @@ class Column:
     index: int
     name: str
     kind: str  # numeric, categorical, or what it holds that makes it no input
-    role: str = "input"  # or target, group, dropped (by the user), ignored (by us)
+    role: Role = "input"
     values: Values | None = None
     missing: int = 0
     unit: str = ""
@@ -53,7 +57,7 @@ def named_columns(
     """All columns, with the roles and kinds that the config gives them; and the targets."""
     keys = _keys_by_column(table, data)
     group_index = None if group is None else _find(table, ("validation", "group"), group)
-    if keys.get(-1 if group_index is None else group_index) == "target":
+    if group_index is not None and keys.get(group_index) == "target":
         raise SettingError(
             ("validation", "group"), "this is the target. Name the column that marks related rows."
         )
@@ -62,11 +66,7 @@ def named_columns(
     columns = []
     for index, name in enumerate(table.names):
         key = keys.get(index, "")
-        role = (
-            "group"
-            if index == group_index
-            else {"target": key, "drop": "dropped"}.get(key, "input")
-        )
+        role = "group" if index == group_index else _ROLES.get(key, "input")
         stated = {"target": target_kind, "numeric": key, "categorical": key}.get(key)
         kind = stated or written_kind(table, index).replace("text", "categorical")
         columns.append(Column(index, name, kind, role, forced=stated is not None))
@@ -82,7 +82,7 @@ def _find(table: Table, path: KeyPath, reference: int | str) -> int:
 
 def _keys_by_column(table: Table, data: Data) -> dict[int, str]:
     keys: dict[int, str] = {}
-    header = table.dialect.header.cells if table.dialect.header else []
+    header = table.layout.header or []
     for key in ("target", "drop", "numeric", "categorical"):
         references = getattr(data, key)
         for number, reference in enumerate(references):

@@ -52,7 +52,7 @@ class _Form(NamedTuple):
 def usual_mark(table: Table) -> str | None:
     """The training file's, if this file seems to come from the same program."""
     hints = table.hints
-    alike = hints.delimiter == table.dialect.delimiter or table.dialect.width == 1
+    alike = hints.delimiter == table.layout.delimiter or table.layout.width == 1
     return hints.decimal if alike or hints.decimal_is_stated else None
 
 
@@ -163,7 +163,7 @@ class FormattedNumbers:
         if not file_marks and (usual := usual_mark(table)):
             return usual
         # With a decimal comma, the file would have had semicolons.
-        if table.dialect.delimiter == "," and not (
+        if table.layout.delimiter in (",", None) and not (
             self.marks["comma"] or set(file_marks) == {"comma"}
         ):
             return "point"
@@ -185,9 +185,8 @@ class FormattedNumbers:
         if usual == "%":
             self._check_percentages(values, units[usual])
         self.table.units[self.index] = usual
-        self.treatments.append(
-            f"dropped the unit {quoted(usual)}" + " (12% is read as 12)" * (usual == "%")
-        )
+        example = " (12% is read as 12)" if usual == "%" else ""
+        self.treatments.append(f"dropped the unit {quoted(usual)}{example}")
 
     def _check_percentages(self, values: PagedArray, signed: int) -> None:
         without_sign = self._flags(lambda form: form.number and not form.unit)

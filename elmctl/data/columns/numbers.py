@@ -19,32 +19,32 @@ def read_numbers(table: Table, columns: Sequence[int]) -> tuple[dict[int, Paged]
     """Each column with NaN for missing cells, and the file's decimal mark if it shows one."""
     plain = {c: values for c in columns if (values := table.plain_numbers(c)) is not None}
     table.load_cells(column for column in columns if column not in plain)
-    written = {c: FormattedNumbers(table, c) for c in columns if c not in plain}
+    formatted = {c: FormattedNumbers(table, c) for c in columns if c not in plain}
 
     # pandas has read 1.234 under one mark. Where the other is possible, look at the text.
     fractional = [column for column in plain if column in table.fractional]
     proven = {column for column in fractional if _sample_proves_mark(table, column)}
-    marks = sum((column.marks for column in written.values()), Counter())  # cells that prove each
-    marks += Counter({table.parsed_decimal: len(table) * len(proven)})
+    marks = sum((column.marks for column in formatted.values()), Counter())  # cells that prove each
+    marks += Counter({table.layout.decimal: len(table) * len(proven)})
     stated, usual = table.reading.decimal, usual_mark(table)
-    if table.dialect.delimiter == ";" or "comma" in (*marks, table.parsed_decimal, stated, usual):
+    if table.layout.delimiter == ";" or "comma" in (*marks, table.layout.decimal, stated, usual):
         doubtful = [
-            c for c in fractional if c not in proven or stated not in ("auto", table.parsed_decimal)
+            c for c in fractional if c not in proven or stated not in ("auto", table.layout.decimal)
         ]
         table.load_cells(doubtful)
-        written |= {column: FormattedNumbers(table, column) for column in doubtful}
-        marks = sum((written[column].marks for column in doubtful), marks)
+        formatted |= {column: FormattedNumbers(table, column) for column in doubtful}
+        marks = sum((formatted[column].marks for column in doubtful), marks)
 
     numbers = {}
     for column in columns:
-        values = written[column].values(marks) if column in written else plain[column]
+        values = formatted[column].values(marks) if column in formatted else plain[column]
         numbers[column] = _checked(table, column, values)
-    _describe(table, list(written.values()), [c for c in fractional if c not in written])
+    _describe(table, list(formatted.values()), [c for c in fractional if c not in formatted])
     return numbers, stated if stated != "auto" else next(iter(marks)) if len(marks) == 1 else None
 
 
 def _sample_proves_mark(table: Table, column: int) -> bool:
-    numbers = (as_number(row.cells[column]) for row in table.dialect.sample)
+    numbers = (as_number(row[column]) for row in table.layout.sample)
     return any(number and number.mark for number in numbers)
 
 
@@ -67,15 +67,15 @@ def _checked(table: Table, column: int, values: Paged) -> Paged:
     return values
 
 
-def _describe(table: Table, written: list[FormattedNumbers], plain: list[int]) -> None:
+def _describe(table: Table, formatted: list[FormattedNumbers], plain: list[int]) -> None:
     treated: dict[str, list[int]] = {}
-    if plain and table.parsed_decimal == "comma":
+    if plain and table.layout.decimal == "comma":
         treated["read a decimal comma"] = plain
-    for column in written:
+    for column in formatted:
         for treatment in column.treatments:
             treated.setdefault(treatment, []).append(column.index)
     for treatment, columns in treated.items():
-        key = " (data.decimal overrides)" * ("comma" in treatment or "point" in treatment)
+        key = " (data.decimal overrides)" if "comma" in treatment or "point" in treatment else ""
         table.note(
             f"{treatment} in {listed((quoted(table.names[c]) for c in sorted(columns)), 4)}{key}."
         )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from elmctl.config.load import SettingError
 from elmctl.data.columns import kinds
-from elmctl.data.columns.column import Column, all_present
+from elmctl.data.columns.column import Column, Values, all_present
 from elmctl.data.columns.labels import (
     Labels,
     certainly_missing,
@@ -62,7 +62,7 @@ def read_classes(table: Table, targets: list[Column], number_columns: Sequence[i
     if target.kind == "numeric":
         missing = MISSING_AMONG_NUMBERS | certainly_missing(table)
     else:
-        numbered = [target.index] * (kinds.written_kind(table, target.index) == "numeric")
+        numbered = [target.index] if kinds.written_kind(table, target.index) == "numeric" else []
         missing = missing_words(table, target.index, [*number_columns, *numbered], is_target=True)
     tally = table.tally(target.index)
     labels = read_labels(table, target.index, missing, tally)
@@ -75,27 +75,31 @@ def read_classes(table: Table, targets: list[Column], number_columns: Sequence[i
             "Choose another column."
         )
     if classes > MOST_CLASSES or (classes > FEW_VALUES and 2 * classes > rows):
+        count = f"over {classes:,}" if tally.others else f"{classes:,}"
         raise _refusal(
-            f"{described} has {'over ' * bool(tally.others)}{classes:,} different values in "
-            f"{rows:,} rows, too many for "
+            f"{described} has {count} different values in {rows:,} rows, too many for "
             "classes. Choose another column, or set data.task: regression if these are numbers."
         )
     note_spellings(table, target.index, labels)
 
 
-def rows_with_target(table: Table, targets: list[Column]) -> Paged:
-    has_target = all_present([target.values for target in targets], table.store)
-    without = count_where(has_target, np.logical_not)
-    if without == len(table):
-        raise _refusal(f"no row of {table.source.name} has a value there. Choose another column.")
-    if without:
-        target = targets[0]
-        if table.plain_numbers(target.index) is None:
-            classes = target.values.names if isinstance(target.values, Labels) else ()
-            absent = set(table.markers(target.index)).difference(classes)
-        else:  # a hint is not worth a second pass over the file
-            absent = {row.cells[target.index] for row in table.dialect.sample}
-        words = sorted(absent & (NOT_AVAILABLE | NOTHING) - set(table.reading.missing))
-        why = f"; {quoted(words[0])} counts as missing (data.labels overrides)" if words else ""
-        table.note(f"left out {counted(without, 'row')} without a target{why}.")
-    return has_target
+def rows_with_target(table: Table, targets: Sequence[Values | None]) -> tuple[Paged, int]:
+    """By row, whether it has all its targets; and how many do not."""
+    has_target = all_present(targets, table.store)
+    return has_target, count_where(has_target, np.logical_not)
+
+
+def note_rows_without_target(table: Table, count: int, target: Column | None = None) -> None:
+    """With the word of `target` that was taken for a missing cell, if it could be a label."""
+    words = _doubtful_words(table, target) if target else []
+    why = f"; {quoted(words[0])} counts as missing (data.labels overrides)" if words else ""
+    table.note(f"left out {counted(count, 'row')} without a target{why}.")
+
+
+def _doubtful_words(table: Table, target: Column) -> list[str]:
+    if table.plain_numbers(target.index) is None:
+        classes = target.values.names if isinstance(target.values, Labels) else ()
+        absent = set(table.markers(target.index)).difference(classes)
+    else:  # a hint is not worth a second pass over the file
+        absent = {row[target.index] for row in table.layout.sample}
+    return sorted(absent & (NOT_AVAILABLE | NOTHING) - set(table.reading.missing))

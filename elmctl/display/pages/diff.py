@@ -1,116 +1,32 @@
-"""What changed between two runs, and whether that is a regression."""
+"""What `diff` prints."""
 
-import json
 import math
-from typing import Any
 
-from elmctl.config.load import changed_settings, load_config
 from elmctl.display.blocks import Block, Grid, figure
 from elmctl.display.result import Result
-from elmctl.errors import InputError
-from elmctl.files import shown
-from elmctl.results.folder import CONFIG
+from elmctl.results.diff import Diff, value_text
 from elmctl.results.serialise import Row
-from elmctl.results.stored import StoredResult
-from elmctl.text import listed
-
-ROUNDING = 1e-9  # two runs of one config differ by less, on any engine or machine
 
 
-def diff_result(
-    base: StoredResult, new: StoredResult, tolerance: float, time_tolerance: float | None
-) -> tuple[Result, list[str]]:
-    """The result, and a sentence for each figure that worsened past its relative tolerance."""
-    (old_scores, old_facts), (new_scores, new_facts) = _figures(base), _figures(new)
-    for name in ("task", "metric", "targets"):
-        if (was := base.summary[name]) != (now := new.summary[name]):
-            raise InputError(
-                f"{shown(base.folder)} and {shown(new.folder)} differ in {name} ({_text(was)}, "
-                f"{_text(now)}), so their errors cannot be compared. Choose runs of one problem."
-            )
-    limits = {"val_error": tolerance, "test_error": tolerance, "total_s": time_tolerance}
-    scores = [
-        _score_row(name, old_scores[name], new_scores[name], limits.get(name))
-        for name in old_scores
-        if (old_scores[name], new_scores[name]) != (None, None)
+def diff_result(diff: Diff) -> Result:
+    document = {
+        "base": str(diff.base.folder),
+        "new": str(diff.new.folder),
+        "passed": not diff.regressions,
+        "scores": diff.scores,
+        "changes": diff.changes,
+    }
+    flat = [
+        row | {"base": value_text(row["base"]), "new": value_text(row["new"])}
+        for row in diff.changes
     ]
-    settings = changed_settings(*(load_config(run.folder / CONFIG).config for run in (base, new)))
-    changes = [
-        {"kind": "config", "name": key, "base": was, "new": now}
-        for key, (was, now) in settings.items()
-    ]
-    for kind, name in old_facts | new_facts:
-        if (was := old_facts.get((kind, name))) != (now := new_facts.get((kind, name))):
-            changes.append({"kind": kind, "name": name, "base": was, "new": now})
+    return Result(_page(diff.scores, flat), [*diff.scores, *flat], document)
 
-    misses = [
+
+def describe_regression(row: Row) -> str:
+    return (
         f"{row['name']} went from {figure(row['base'])} to {figure(row['new'])} "
         f"({_percent(row['change'])}), past the tolerance of {100 * row['tolerance']:g}%."
-        for row in scores
-        if row["verdict"] == "WORSE"
-    ]
-    document = {
-        "base": str(base.folder),
-        "new": str(new.folder),
-        "passed": not misses,
-        "scores": scores,
-        "changes": changes,
-    }
-    flat = [row | {"base": _text(row["base"]), "new": _text(row["new"])} for row in changes]
-    return Result(_page(scores, flat), [*scores, *flat], document), misses
-
-
-def _figures(run: StoredResult) -> tuple[dict[str, Any], dict[tuple[str, str], Any]]:
-    with run.reading():
-        summary = run.summary
-        if summary["status"] != "complete" or run.kind != "run":
-            what = f"a {run.kind}" if summary["status"] == "complete" else summary["status"]
-            raise InputError(
-                f"{shown(run.folder)}: this is {what}, and diff takes complete runs. "
-                "`elmctl run --resume` finishes one."
-            )
-        selected, test = summary["selected"], summary["test_error"]
-        scores = {
-            "val_error": float(selected["val_error"]),
-            "test_error": None if test is None else float(test),
-            "nodes": int(selected["nodes"]),
-            "total_s": float(summary["total_s"]),
-        }
-        facts = {
-            ("data", f"{part} file"): digest[:12] for part, digest in summary["data_sha256"].items()
-        }
-        facts |= {("data", f"{part} rows"): count for part, count in summary["rows"].items()}
-        facts |= {("data", name): summary[name] for name in ("task", "metric", "targets", "inputs")}
-        facts |= {("software", name): version for name, version in summary["versions"].items()}
-        return scores, facts | {("software", name): summary[name] for name in ("blas", "threads")}
-
-
-def _score_row(name: str, was: float | None, now: float | None, limit: float | None) -> Row:
-    change = verdict = None
-    if was is not None and now is not None:
-        change = (now - was) / was if was else math.inf if now else 0.0
-        if limit is not None:
-            verdict = "WORSE" if change > limit + ROUNDING else "ok"
-    return {
-        "kind": "score",
-        "name": name,
-        "base": was,
-        "new": now,
-        "change": change,
-        "tolerance": limit,
-        "verdict": verdict,
-    }
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, list) and all(isinstance(item, str) for item in value):
-        return listed(value, 50) or "-"
-    return (
-        "-"
-        if value is None
-        else value
-        if isinstance(value, str)
-        else json.dumps(value, ensure_ascii=False)
     )
 
 

@@ -12,52 +12,42 @@ from elmctl.display.blocks import Block, Facts, Grid
 from elmctl.display.result import Result
 from elmctl.results.serialise import Row
 from elmctl.storage.statistics import extremes, total
+from elmctl.tables.formats.protocol import Layout
 from elmctl.text import counted, listed
 
 
-def inspection_result(survey: TrainingTable) -> Result:
-    source, dialect, rows = survey.source, survey.dialect, len(survey.has_target)
-    assert dialect is not None
-    columns = [_column_row(column) for column in survey.columns]
-    targets = [_target(column) for column in survey.targets]
-    delimiter = {sign: name for name, sign in DELIMITERS.items()}.get(
-        dialect.delimiter, dialect.delimiter
-    )
+def inspection_result(table: TrainingTable) -> Result:
+    source, layout, rows = table.source, table.layout, len(table.has_target)
+    assert layout is not None
+    columns = [_column_row(column) for column in table.columns]
+    targets = [_target(column) for column in table.targets]
     missing, without = (
-        sum(column.missing for column in survey.columns),
-        survey.rows_without_target,
+        sum(column.missing for column in table.columns),
+        table.rows_without_target,
     )
     document = {
         "file": source.name,
         "rows": rows,
         "rows_without_target": without,
-        "skipped_rows": survey.bad_rows,
+        "skipped_rows": table.bad_rows,
         "missing_cells": missing,
         "dialect": {
             "encoding": source.encoding,
-            "delimiter": dialect.delimiter,
-            "decimal": survey.decimal,
-            "header_line": dialect.header.line if dialect.header else None,
+            "delimiter": layout.delimiter,
+            "decimal": table.decimal,
+            "header_line": layout.header_line,
         },
-        "task": survey.task,
+        "task": table.task,
         "target": targets[0],
         "targets": targets,
         "columns": columns,
         "notes": source.notes,
     }
-    header = f"header on line {dialect.header.line}" if dialect.header else "no header"
-    decimal = f", decimal {survey.decimal}" if survey.decimal else ""
+    row_count = f"{rows:,}, {without:,} without a target" if without else f"{rows:,}"
     facts = [
-        (
-            "File",
-            f"{source.name}: {source.encoding}, {delimiter}-separated{decimal}, {header}",
-        ),
-        (
-            "Rows",
-            f"{rows:,}{f', {without:,} without a target' * bool(without)}; "
-            f"{counted(missing, 'missing cell')}",
-        ),
-        ("Task", survey.task),
+        ("File", f"{source.name}: {_describe_file(source.encoding, layout, table.decimal)}"),
+        ("Rows", f"{row_count}; {counted(missing, 'missing cell')}"),
+        ("Task", table.task),
         *(("Target", _describe_target(target)) for target in targets),
     ]
     cells = [
@@ -69,13 +59,27 @@ def inspection_result(survey: TrainingTable) -> Result:
             str(row["missing"]),
             _values(column, row),
         ]
-        for column, row in zip(survey.columns, columns, strict=True)
+        for column, row in zip(table.columns, columns, strict=True)
     ]
     page: list[Block] = [
         Facts(facts),
         Grid(["#", "column", "kind", "role", "missing", "values"], cells, "><<<><"),
     ]
     return Result(page, columns, document)
+
+
+def _describe_file(encoding: str, layout: Layout, decimal: str | None) -> str:
+    traits = [encoding]
+    if layout.delimiter:
+        names = {sign: name for name, sign in DELIMITERS.items()}
+        traits.append(f"{names.get(layout.delimiter, layout.delimiter)}-separated")
+    if decimal:
+        traits.append(f"decimal {decimal}")
+    if layout.header is None:
+        traits.append("no header")
+    elif layout.header_line:
+        traits.append(f"header on line {layout.header_line}")
+    return ", ".join(traits)
 
 
 def _column_row(column: Column) -> Row:

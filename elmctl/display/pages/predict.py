@@ -5,7 +5,9 @@ from typing import Any
 
 from elmctl.arrays import Floats
 from elmctl.data.encoding import Encoding
-from elmctl.display.blocks import Grid, figure, long_markdown, long_terminal
+from elmctl.display.blocks import Grid, figure
+from elmctl.display.markdown import long_markdown
+from elmctl.display.terminal import long_terminal
 from elmctl.results.serialise import csv_lines, json_list
 from elmctl.storage.paged import Paged, spans
 from elmctl.tables.names import unique_names

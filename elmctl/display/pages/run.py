@@ -14,7 +14,7 @@ from elmctl.files import shown
 from elmctl.results.folder import STEPS
 from elmctl.results.serialise import Row
 from elmctl.results.stored import StoredResult
-from elmctl.text import counted, listed
+from elmctl.text import counted, listed, plural
 
 MOST_ROWS = 30
 
@@ -58,7 +58,8 @@ def step_table(steps: list[Row], selected: int | None, metric: str) -> list[Bloc
     remarks = _remarks(steps)
     if len(visible) < len(steps):
         remarks.append(f"{len(visible)} of {len(steps):,} steps are shown; {STEPS} has them all.")
-    return [Grid(header, rows, "><>>>>>>", marked), *["\n".join(remarks)] * bool(remarks)]
+    grid = Grid(header, rows, "><>>>>>>", marked)
+    return [grid, "\n".join(remarks)] if remarks else [grid]
 
 
 def _thinned(steps: list[Row], selected: int | None) -> list[Row]:
@@ -78,7 +79,7 @@ def _remarks(steps: list[Row]) -> list[str]:
         gists = (re.sub(r"^fold \d+: | \(.*", "", note) for note in step["note"].split("; "))
         for gist in dict.fromkeys(filter(None, gists)):
             noted[gist].append(step["step"])
-    lines = [f"Step{'s' * (len(at) > 1)} {listed(at, 4)}: {note}." for note, at in noted.items()]
+    lines = [f"{plural('Step', len(at))} {listed(at, 4)}: {note}." for note, at in noted.items()]
     return lines if len(lines) <= 10 else [*lines[:9], f"{STEPS} has more notes."]
 
 
@@ -94,9 +95,12 @@ def run_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
             f"{selected['ridge']:g}"
         )
         error = f"{figure(selected['val_error'], 4)} ± {figure(selected['val_se'], 2)}"
-        error += " (optimistic)" * selected["optimistic"]
+        if selected["optimistic"]:
+            error += " (optimistic)"
+        if selected["refitted"]:
+            chosen += ", refitted with the held-out rows"
         facts += [
-            ("Selected", chosen + ", refitted with the held-out rows" * selected["refitted"]),
+            ("Selected", chosen),
             (
                 "Validation",
                 f"{metric} {error}; {naive} gives {figure(summary['baseline_error'], 4)}",
@@ -124,10 +128,9 @@ def run_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
 
 def describe_check(check: dict[str, Any]) -> str:
     value, limit = check["value"], check["limit"]
-    digits = next(
-        (n for n in range(4, 18) if f"{value:.{n}g}" != f"{limit:.{n}g}"), 4
-    )  # so that a near miss shows
-    return (
-        f"checks.{check['name']}: {value:.{max(digits, 6 * (value % 1 == 0))}g} is "
-        f"{'within' if check['passed'] else 'over'} the limit of {limit:.15g}"
-    )
+    # Enough digits that a near miss shows, and that a count stands whole.
+    digits = next((n for n in range(4, 18) if f"{value:.{n}g}" != f"{limit:.{n}g}"), 4)
+    if value % 1 == 0:
+        digits = max(digits, 6)
+    verdict = "within" if check["passed"] else "over"
+    return f"checks.{check['name']}: {value:.{digits}g} is {verdict} the limit of {limit:.15g}"

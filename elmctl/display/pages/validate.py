@@ -4,7 +4,7 @@ from elmctl.display.blocks import Facts, Grid
 from elmctl.display.result import Result
 from elmctl.display.wording import describe_data
 from elmctl.results.summary import compute_summary, data_summary
-from elmctl.studies.run import Experiment
+from elmctl.studies.experiment import Experiment
 from elmctl.text import byte_size, counted, listed
 
 
@@ -20,6 +20,7 @@ def plan_result(experiment: Experiment) -> Result:
         ]
         for index, stage in enumerate(plan.stages)
     ]
+    arrays = f"up to {byte_size(memory.total)} of arrays, of a limit of {byte_size(memory.limit)}"
     facts = [
         ("Data", describe_data(data_summary(experiment))),
         ("Task", f"{dataset.task} of {listed(dataset.encoding.targets)}, by {dataset.metric}"),
@@ -27,11 +28,7 @@ def plan_result(experiment: Experiment) -> Result:
             "Schedule",
             f"at most {counted(plan.steps, 'step')} and {counted(plan.peak_nodes, 'node')}",
         ),
-        (
-            "Memory",
-            f"up to {byte_size(memory.total)} of arrays, of a limit of {byte_size(memory.limit)}"
-            + ", with the rows in chunks" * (memory.kept != "all"),
-        ),
+        ("Memory", f"{arrays}, with the rows in chunks" if memory.chunked else arrays),
     ]
     document = {
         "valid": True,

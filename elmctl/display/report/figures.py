@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import cycle, pairwise
 from typing import Any
 
 import matplotlib
@@ -95,6 +95,11 @@ def _column(steps: Sequence[Row], name: str) -> list[Any]:
     return [step[name] for step in steps]
 
 
+def _actions(steps: Sequence[Row]) -> list[str]:
+    """The usual ones first, there or not, so that each keeps its colour."""
+    return list(dict.fromkeys([*ACTIONS, *_column(steps, "action")]))
+
+
 def _path(axes: Axes, steps: list[Row], name: str, action: str, **style: Any) -> None:
     """Each step of this action, joined to the step before it."""
     own = [step for step in steps if step["action"] == action]
@@ -113,9 +118,9 @@ def _path(axes: Axes, steps: list[Row], name: str, action: str, **style: Any) ->
 
 def error_by_nodes(steps: list[Row], selected: int | None, metric: str) -> Picture:
     figure, axes = _axes("nodes", metric.replace("_", " "))
-    for colour, (action, name) in zip(COLOURS, ACTIONS.items(), strict=False):
+    for colour, action in zip(cycle(COLOURS), _actions(steps), strict=False):
         if action in _column(steps, "action"):
-            _path(axes, steps, "val_error", action, color=colour, label=name)
+            _path(axes, steps, "val_error", action, color=colour, label=ACTIONS.get(action, action))
             _path(axes, steps, "train_error", action, color=colour, alpha=0.3, linewidth=1)
     axes.plot([], [], color="grey", alpha=0.5, linewidth=1, label="training error")
     for step in steps[selected - 1 : selected] if selected else ():
@@ -130,7 +135,8 @@ def error_by_nodes(steps: list[Row], selected: int | None, metric: str) -> Pictu
 def errors_of_runs(runs: dict[str, list[Row]], metric: str) -> Picture:
     figure, axes = _axes("nodes", "validation " + metric.replace("_", " "))
     for number, steps in enumerate(runs.values()):
-        for action, dashes in (("grow", "-"), ("prune", "--"), ("tune", ":")):
+        for action in _actions(steps):
+            dashes = {"grow": "-", "prune": "--"}.get(action, ":")
             _path(axes, steps, "val_error", action, color=f"C{number}", linestyle=dashes)
     everything = [step for steps in runs.values() for step in steps]
     _scale(axes, "x", _column(everything, "nodes"))
@@ -179,7 +185,8 @@ def confusion(labels: list[str], counts: list[list[int]], rows: str) -> Picture:
     matrix = np.array(counts)
     caption = f"Confusion matrix on {matrix.sum():,} {rows} rows"
     keep = np.sort(np.argsort(-matrix.sum(axis=1), kind="stable")[:MOST_CLASSES])
-    caption += f"; the {MOST_CLASSES} commonest classes" * (len(labels) > MOST_CLASSES)
+    if len(labels) > MOST_CLASSES:
+        caption += f"; the {MOST_CLASSES} commonest classes"
     shares = (matrix / np.maximum(matrix.sum(axis=1, keepdims=True), 1))[np.ix_(keep, keep)]
     matrix, names = matrix[np.ix_(keep, keep)], [_label(labels[index], 18) for index in keep]
     figure, axes = _axes("predicted", "actual", height=3.4 if len(keep) <= 8 else 5)

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from elmctl.display.blocks import Block, Facts, Grid, figure
 from elmctl.display.pages.compare import comparison_page
 from elmctl.display.pages.run import run_facts, step_table
-from elmctl.display.pages.sweep import TABLE, sweep_page
+from elmctl.display.pages.sweep import sweep_page
 from elmctl.display.report import figures
 from elmctl.display.report.figures import Picture
 from elmctl.files import shown
 from elmctl.results.folder import DIAGNOSTICS, STEPS
 from elmctl.results.serialise import Row
 from elmctl.results.stored import StoredResult
+from elmctl.results.sweep_folder import TABLE
 from elmctl.text import listed
 
 MOST_RESIDUAL_PLOTS = 8

@@ -1,6 +1,6 @@
 """A running Dask cluster: giving it work, and its failures in the user's terms."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from itertools import count
@@ -12,8 +12,7 @@ from typing import Any
 from distributed import KilledWorker
 
 from elmctl.errors import ElmctlError, InputError
-from elmctl.rows.cluster.shards import FINGERPRINT, ClusterRows
-from elmctl.rows.rowset import Rows
+from elmctl.rows.cluster.task import FINGERPRINT
 from elmctl.text import counted, printable
 
 WORKER_SECONDS = 30  # to wait for the first worker, or for one after all have gone
@@ -34,11 +33,8 @@ class Cluster:
             f"{counted(len(self.threads), 'thread')} in all"
         )
         shown = self._client.cluster is None or find_spec("bokeh")
-        dashboard = f"; dashboard at {self._client.dashboard_link}" * bool(shown)
+        dashboard = f"; dashboard at {self._client.dashboard_link}" if shown else ""
         return f"using {self._name}: {workers}{dashboard}"
-
-    def holding(self, sets: Sequence[Rows]) -> ClusterRows:
-        return ClusterRows(sets, self)
 
     def send(self, thing: object) -> tuple[Any, str]:
         """Its future, and the worker that has it. Workers take turns by their threads."""
@@ -87,7 +83,7 @@ class Cluster:
         self._find_workers(InputError)
         question = (
             resolve_name,
-            "elmctl.rows.cluster.shards:FINGERPRINT",
+            "elmctl.rows.cluster.task:FINGERPRINT",
         )  # Python alone can ask that
         with self._scheduler_call():
             found = self._client.run(*question, on_error="return")

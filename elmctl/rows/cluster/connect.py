@@ -69,8 +69,10 @@ def _fault_at(address: str) -> str | None:
     except OSError:
         return f"no Dask scheduler answered in {CONNECT_SECONDS} seconds"
     except Exception:  # whatever is there may say anything
-        tls = ", or Dask's configuration lacks its certificates" * address.startswith("tls")
-        return f"what answers there is no Dask scheduler{tls}"
+        fault = "what answers there is no Dask scheduler"
+        if address.startswith("tls"):
+            fault += ", or Dask's configuration lacks its certificates"
+        return fault
 
 
 def _start(threads: int, memory_limit: int, stack: ExitStack) -> Any:

@@ -8,46 +8,24 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 from functools import partial
-from hashlib import sha256
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from elmctl.rows.passes import LocalRows, Pass, Sums, add_to, equal_spans
+from elmctl.rows.cluster.client import Cluster
+from elmctl.rows.cluster.task import shard_sums
+from elmctl.rows.passes import Pass, Sums, add_to, equal_spans
 from elmctl.rows.rowset import Rows
-from elmctl.rows.workers import Workers
-
-if TYPE_CHECKING:
-    from elmctl.rows.cluster.client import Cluster
 
 SHARD_ROWS = 16_384  # with fewer, sending the cross-products would rival computing them
 MOST_SMALL_SHARDS = 256
 SHARD_BYTES = 32_000_000
-WORKER_CHUNK_BYTES = 400_000_000  # of which a task, being one thread, takes about a quarter
 TASKS_PER_THREAD = 3  # under way at a time, which bounds the results that wait on the workers
 ATTEMPTS = 8
-
-
-def _fingerprint() -> str:
-    """Of the code that workers run. Two checkouts may differ under one version number."""
-    package = Path(__file__).parent.parent
-    files = sorted(file for part in ("rows", "nodes") for file in (package / part).glob("*.py"))
-    return sha256("".join(file.read_text(encoding="utf-8") for file in files).encode()).hexdigest()
-
-
-FINGERPRINT = _fingerprint()
 
 
 def shard_spans(rows: Rows) -> list[slice]:
     """They follow from the rows alone, so that sums do not depend on the cluster."""
     wanted = max(SHARD_ROWS, -(-len(rows) // MOST_SMALL_SHARDS))
     return list(equal_spans(len(rows), max(1, min(wanted, SHARD_BYTES * len(rows) // rows.bytes))))
-
-
-def shard_sums(rows: Rows, work: Pass) -> list[Any]:
-    """What a worker does: the pass of one machine, on its own rows."""
-    with Workers(1) as workers:
-        sums = LocalRows([rows], workers, WORKER_CHUNK_BYTES).sums(work, lambda rows: None)
-    return [sums[0, place] for place in range(len(sums))]
 
 
 @dataclass(eq=False)
@@ -69,7 +47,7 @@ class _Task:
 
 
 class ClusterRows:
-    def __init__(self, sets: Sequence[Rows], cluster: "Cluster") -> None:
+    def __init__(self, sets: Sequence[Rows], cluster: Cluster) -> None:
         self._cluster = cluster
         self._shards = [
             [

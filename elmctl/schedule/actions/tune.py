@@ -1,24 +1,17 @@
-"""The `tune` step: the ridge and node style with the least validation error."""
+"""`tune`: choose the ridge and the style of the nodes by validation error, in one step."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from itertools import product
-from typing import Any
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
-import numpy as np
+from pydantic import Field
 
-from elmctl.arrays import Floats
-from elmctl.config.schema import Tune
-from elmctl.engines.spectrum import Spectrum
 from elmctl.errors import NumericalError
-from elmctl.fitting.fit import Fit, Solution
-from elmctl.fitting.pool import NodePool
-from elmctl.fitting.safeguards import Safeguards
-from elmctl.nodes.draw import UNDRAWN, NodeSource, NodeStyle
-from elmctl.rows.losses import Score
-from elmctl.rows.partition import Leverage
-from elmctl.rows.workers import Workers
+from elmctl.keys import Activations, AtLeastOne, Conflict, Init, Ridge, Scale, one_or_more
+from elmctl.schedule.actions.changes import Retuning
+from elmctl.schedule.actions.protocol import Action
 from elmctl.schedule.records import Tuned
-from elmctl.validation.held_out import SOUND_SLACK, Scorer, across_folds
+from elmctl.validation.trials import Trials
 
 RIDGES = tuple(float(f"{digit}e{power}") for power in range(-6, 7) for digit in (1, 3))[:-1]
 STYLES: dict[str, tuple[Any, ...]] = {
@@ -28,33 +21,34 @@ STYLES: dict[str, tuple[Any, ...]] = {
 }
 WORTH_MENTIONING = 0.005  # a relative gain
 
+Tunable = Literal["ridge", "activation", "init", "weight_scale"]
+Tunables = Annotated[AtLeastOne[Tunable], one_or_more({"enum": list(get_args(Tunable))})]
 
-@dataclass(frozen=True, eq=False)
-class Tuner:
-    pool: NodePool
-    source: NodeSource
-    fits: list[Fit]
-    guard: Safeguards  # of the first fit
-    scorer: Scorer
-    workers: Workers
-    metric: str
 
-    def choose(self, entry: Tune, style: NodeStyle) -> Tuned:
-        """Trying a style redraws the pool's nodes, so the caller must then draw the chosen one."""
-        styles, costs = list(self.pool.styles), {}
-        present = [own for own in dict.fromkeys([style, *styles]) if own.init != UNDRAWN]
-        grids = {
-            name: getattr(entry, name + "s")
-            or tuple(dict.fromkeys([*grid, *(getattr(own, name) for own in present)]))
-            for name, grid in STYLES.items()
-            if name in entry.tune
-        }
+class Tune(Action):
+    name: ClassVar[str] = "tune"
+    example: ClassVar[str] = "tune: ridge"
+
+    tune: Tunables = Field(description="The settings to choose by validation error.")
+    ridges: AtLeastOne[Ridge] | None = Field(None, description="The ridges to try.")
+    activations: AtLeastOne[Activations] | None = Field(None, description="The activations to try.")
+    inits: AtLeastOne[Init] | None = Field(None, description="The draws to try.")
+    weight_scales: AtLeastOne[Scale] | None = Field(None, description="The scales to try.")
+
+    def changes(self, nodes: int) -> list[Retuning]:
+        redraws = any(setting in STYLES for setting in self.tune)
+        return [Retuning(self._choose, redraws, len(self.ridges or RIDGES))]
+
+    def _choose(self, trials: Trials) -> Tuned:
+        """A grid search. Where the entry lists no values, the present ones compete too."""
+        ridges = {trials.ridge}
+        if "ridge" in self.tune:
+            ridges = set(self.ridges or (*RIDGES, trials.ridge))
+        grids = {name: self._grid(name, trials) for name in STYLES if name in self.tune}
+        costs = {}  # by ridge and the values of the grids
         for values in product(*grids.values()):
-            if grids:
-                self.pool.redraw(self.source, styles, dict(zip(grids, values, strict=True)))
-                self.workers.each(lambda fit: fit.load(self.pool, fit.slots), self.fits)
-            for ridge, score in self._scores_by_ridge(entry).items():
-                costs[ridge, *values] = self._cost(score)
+            for ridge, cost in trials.costs(dict(zip(grids, values, strict=True)), ridges).items():
+                costs[ridge, *values] = cost
         if not costs:
             raise NumericalError(
                 "every ridge to be tried leaves these nodes ill-conditioned. Tune the ridge too, "
@@ -66,49 +60,20 @@ class Tuner:
             for axis, name in enumerate(["ridge", *grids])
             if name in ("ridge", "weight_scale") and _falls_off_the_edge(costs, best, axis)
         ]
-        skipped = [ridge for ridge in entry.ridges or () if (ridge, *best[1:]) not in costs]
+        skipped = [ridge for ridge in self.ridges or () if (ridge, *best[1:]) not in costs]
         return Tuned(best[0], dict(zip(grids, best[1:], strict=True)), tuple(edges), tuple(skipped))
 
-    def _cost(self, score: Score) -> float:
-        return score.squared_error if self.metric.endswith("rate") else score.error
+    def _grid(self, setting: str, trials: Trials) -> tuple[Any, ...]:
+        present = [getattr(style, setting) for style in trials.styles]
+        return self._listed(setting) or tuple(dict.fromkeys([*STYLES[setting], *present]))
 
-    def _scores_by_ridge(self, entry: Tune) -> dict[float, Score]:
-        wanted = {self.fits[0].equations.ridge}
-        if "ridge" in entry.tune:
-            wanted = set(entry.ridges or (*RIDGES, *wanted))
-        judges = [fit for fit in self.fits if fit.view.validation]
-        spectra = list(self.workers.map(lambda fit: Spectrum(fit.equations), judges or self.fits))
-        least = self.guard.safe_ridge(self.pool.layer) - min(s.least_eigenvalue() for s in spectra)
-        ridges = np.array(sorted(ridge for ridge in wanted if ridge > least))
-        if not len(ridges):
-            return {}
-        if not judges:
-            return self._left_out_scores(spectra[0], ridges)
-        paths = self.workers.map(
-            lambda pair: _solutions(*pair, ridges), list(zip(judges, spectra, strict=True))
-        )
-        by_fit = self.scorer.on_rows(
-            [(fit, path, fit.view.validation) for fit, path in zip(judges, paths, strict=True)]
-        )
-        scores = [across_folds(list(folds)).score for folds in zip(*by_fit, strict=True)]
-        return dict(zip(ridges.tolist(), scores, strict=True))
+    def _listed(self, setting: str) -> tuple[Any, ...] | None:
+        return getattr(self, setting + "s")
 
-    def _left_out_scores(self, spectrum: Spectrum, ridges: Floats) -> dict[float, Score]:
-        fit, layer = self.fits[0], self.pool.layer
-        values, vectors = spectrum.eigenpairs()
-        directions = np.zeros((1 + int(fit.slots.max()), len(values)))
-        directions[fit.slots] = vectors
-        share = fit.view.centred / fit.view.weight
-        mix = 1 / (values[:, None] + ridges)
-        leverage = Leverage(
-            directions, fit.means @ vectors, mix, share, cumulative=False, keep=False
-        )
-        models = fit.stacked(_solutions(fit, spectrum, ridges))
-        losses = self.pool.rows.left_out_losses(layer, models, self.metric, leverage, 0)
-        trials = zip(
-            ridges.tolist(), losses.left_out.scores(self.metric), losses.slack, strict=True
-        )
-        return {ridge: score for ridge, score, slack in trials if slack > SOUND_SLACK}
+    def conflicts(self) -> Iterator[Conflict]:
+        for setting in get_args(Tunable):
+            if self._listed(setting) is not None and setting not in self.tune:
+                yield setting + "s", f"has no effect. Add {setting} to the list after tune."
 
 
 def _falls_off_the_edge(
@@ -121,7 +86,3 @@ def _falls_off_the_edge(
     neighbour = values[1] if best[axis] == values[0] else values[-2]
     runner_up = min(cost for settings, cost in costs.items() if settings[axis] == neighbour)
     return runner_up > (1 + WORTH_MENTIONING) * costs[best]
-
-
-def _solutions(fit: Fit, spectrum: Spectrum, ridges: Floats) -> list[Solution]:
-    return [Solution(fit.slots, fit.means, weights) for weights in spectrum.weights(ridges)]

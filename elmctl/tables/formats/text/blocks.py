@@ -1,4 +1,4 @@
-"""The text of a file, cut into stretches of whole rows."""
+"""The text of a file, cut into blocks of whole rows."""
 
 import re
 from collections.abc import Iterator
@@ -29,8 +29,8 @@ class TextBlock:
 class Text:
     """Holds only what is read and not yet handed on."""
 
-    def __init__(self, blocks: Iterator[bytes], source: Source) -> None:
-        self._blocks, self._source = blocks, source
+    def __init__(self, content: Iterator[bytes], source: Source) -> None:
+        self._content, self._source = content, source
         self._buffer = bytearray()
         self._line = 1  # on which the buffer starts
 
@@ -43,7 +43,7 @@ class Text:
                 break
         return self._buffer[: end or None].decode().split("\n")
 
-    def stretches(
+    def blocks(
         self, first_line: int, size: int, delimiter: str, header: Record | None
     ) -> Iterator[TextBlock]:
         """Of about `size` bytes. The last is not short, so a footer has rows to be judged by."""
@@ -64,7 +64,7 @@ class Text:
 
     def _read_more(self) -> bool:
         try:
-            block = next(self._blocks, None)
+            block = next(self._content, None)
         except Unreadable as fault:
             raise self._error(str(fault)) from None
         self._buffer += block or b""
@@ -93,7 +93,7 @@ class Text:
         return bool(self._line_end(found.start()))
 
     def _edge(self, size: int, delimiter: str, names: bytes) -> int:
-        """Where the next stretch ends, or 0 if it is the last."""
+        """Where the next block ends, or 0 if it is the last."""
         for reach in count(size, size):
             end = self._line_end(reach)
             if not end or not self._goes_on(end + size // 2):

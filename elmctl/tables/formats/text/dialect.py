@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from elmctl.config.schema import Reading
 from elmctl.config.values import DELIMITERS
 from elmctl.errors import InputError
+from elmctl.tables.formats.protocol import Layout, NoRows
 from elmctl.tables.formats.text.blocks import Text
 from elmctl.tables.formats.text.header import fitted_header, guess_header, holds_units
 from elmctl.tables.formats.text.records import SPACES, Record, split_records, usual_width
@@ -28,9 +29,16 @@ class Dialect:
     sample: list[Record]  # some of the first rows
     has_rows: bool  # or anything else under the header
 
-
-class NoRows(InputError):
-    pass
+    def layout(self, decimal: str) -> Layout:
+        return Layout(
+            width=self.width,
+            header=self.header.cells if self.header else None,
+            has_rows=self.has_rows,
+            header_line=self.header.line if self.header else None,
+            delimiter=self.delimiter,
+            decimal=decimal,
+            sample=[record.cells for record in self.sample],
+        )
 
 
 def find_dialect(source: Source, text: Text, reading: Reading, hints: Hints) -> Dialect:
@@ -47,11 +55,9 @@ def find_dialect(source: Source, text: Text, reading: Reading, hints: Hints) -> 
     records = [record for record in split_records(lines, delimiter) if record.filled]
     goes_on = len(lines) > stated_line + 50
     if not records:
-        raise (InputError if goes_on else NoRows)(
-            f"{source.name}: there are no rows"
-            + f" from line {stated_line} on" * bool(stated_line)
-            + ". Check that this is the right file."
-        )
+        where = f" from line {stated_line} on" if stated_line else ""
+        message = f"{source.name}: there are no rows{where}. Check that this is the right file."
+        raise InputError(message) if goes_on else NoRows(message)
 
     body = _without_comments(records)
     width = usual_width(body)
@@ -62,14 +68,10 @@ def find_dialect(source: Source, text: Text, reading: Reading, hints: Hints) -> 
         first = header.line if header else body[0].line
     if first > records[0].line:
         above = counted(sum(record.line < first for record in records), "line")
-        source.notes.append(
+        source.note(
             f"skipped {above} of titles or comments above line {first} (data.header overrides)."
         )
-    if header is None:
-        source.notes.append(
-            "no header line, so the columns are column_1, column_2, ... (data.header overrides)."
-        )
-    else:
+    if header is not None:
         first = header.line + header.text.count("\n") + 1
         below = [record for record in body if record.line >= first]
         header = fitted_header(source, header, below, delimiter, hints.names)
@@ -109,10 +111,11 @@ def _likeliest_delimiter(lines: list[str], hints: Hints) -> str:
         one_name = delimiter == "," and width == 2 and len(records[0].cells) == 1
         if one_name and all(as_number(row.text) for row in rows):
             return ";"  # one column of decimal commas
-        # Runs of spaces would swallow the empty cells of a tab-separated file, so must earn it.
-        scores[delimiter] = (
-            2 * len(rows) / len(records) + numbers + named - 0.3 * (delimiter == SPACES)
-        )
+        scores[delimiter] = 2 * len(rows) / len(records) + numbers
+        if named:
+            scores[delimiter] += 1
+        if delimiter == SPACES:  # they would swallow the empty cells of a tab-separated file
+            scores[delimiter] -= 0.3
     if scores:
         return max(scores, key=lambda delimiter: scores[delimiter])
     words = {len(record.cells) for record in split_records(lines, SPACES) if record.filled}

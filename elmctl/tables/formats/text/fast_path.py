@@ -1,33 +1,33 @@
-"""The fast pass over a stretch in which every line is exactly one whole row."""
+"""The fast path, for a block in which every line is exactly one whole row."""
 
 from collections.abc import Sequence
 
 from elmctl.config.schema import Reading
 from elmctl.tables.formats.text.blocks import TextBlock, occurrences
 from elmctl.tables.formats.text.dialect import Dialect
-from elmctl.tables.formats.text.pandas_parser import Body, Irregular, Parsed
+from elmctl.tables.formats.text.pandas_parser import CsvRows, Irregular, Parsed
 from elmctl.tables.formats.text.records import SPACES, split_records
 from elmctl.tables.formats.text.slow_path import may_be_total
 
 
 def parse_regular(
-    stretch: TextBlock, dialect: Dialect, reading: Reading, decimal: str, as_text: Sequence[int]
+    block: TextBlock, dialect: Dialect, reading: Reading, decimal: str, as_text: Sequence[int]
 ) -> Parsed:
     """Raises Irregular otherwise.
 
     pandas pads short rows and skips blank lines in silence, so both are ruled out by counting.
     """
-    data, end = stretch.data, len(stretch.data)
+    data, end = block.data, len(block.data)
     while end and data[end - 1] in b"\n ":
         end -= 1
-    if not end or not dialect.sample or any(line in stretch.lines for line in reading.skip_lines):
+    if not end or not dialect.sample or any(line in block.lines for line in reading.skip_lines):
         raise Irregular
     last_line = data[data.rfind(b"\n", 0, end) + 1 : end].decode()
-    if stretch.last and may_be_total(next(split_records([last_line], dialect.delimiter)).cells):
+    if block.last and may_be_total(next(split_records([last_line], dialect.delimiter)).cells):
         raise Irregular
-    parsed = Body(data, dialect.delimiter, decimal, dialect.width).parse(as_text)
+    parsed = CsvRows(data, dialect.delimiter, decimal, dialect.width).parse(as_text)
     if (
-        parsed.rows != len(stretch.lines) - data.count(b"\n", end) + 1
+        parsed.rows != len(block.lines) - data.count(b"\n", end) + 1
         or _has_other_lines(parsed, dialect)
         or _has_short_rows(parsed)
     ):
@@ -48,7 +48,7 @@ def _has_other_lines(parsed: Parsed, dialect: Dialect) -> bool:
 
 def _has_short_rows(parsed: Parsed) -> bool:
     """Or rows without any value."""
-    delimiter, last = parsed.body.delimiter, parsed.body.width - 1
+    delimiter, last = parsed.raw.delimiter, parsed.raw.width - 1
     blank = parsed.blank(last)
     if not blank.any():
         return False
@@ -62,4 +62,4 @@ def _has_short_rows(parsed: Parsed) -> bool:
         int(cells.counts @ [text.count(delimiter) for text in cells.texts])
         for cells in map(parsed.cells, wordy)
     )
-    return occurrences(parsed.body.data, delimiter) != parsed.rows * last + inside_cells
+    return occurrences(parsed.raw.data, delimiter) != parsed.rows * last + inside_cells

@@ -1,165 +1,112 @@
-"""One file of a table: its dialect, and its rows piece by piece."""
+"""One text file: its dialect from the top, and then its rows block by block."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
+from functools import partial
+from statistics import fmean
 
 from elmctl.config.schema import Reading
-from elmctl.tables.byte_stream import ByteStream
+from elmctl.tables.alignment import column_places
+from elmctl.tables.formats.protocol import Chunk, Layout, TableFile
 from elmctl.tables.formats.text.blocks import Text, TextBlock
 from elmctl.tables.formats.text.charset import as_utf8, plain_lines
-from elmctl.tables.formats.text.dialect import find_dialect
+from elmctl.tables.formats.text.dialect import Dialect, find_dialect
 from elmctl.tables.formats.text.fast_path import parse_regular
+from elmctl.tables.formats.text.foreign import refuse_foreign
 from elmctl.tables.formats.text.pandas_parser import (
-    Body,
+    CsvRows,
     Irregular,
-    Parsed,
     likely_decimal,
     wordy_columns,
 )
-from elmctl.tables.formats.text.slow_path import BAD_ROWS, sort_lines
+from elmctl.tables.formats.text.slow_path import sort_lines
 from elmctl.tables.hints import Hints
-from elmctl.tables.names import NoSuchColumn, find_column, folded, unique_names
-from elmctl.tables.notation import as_number
-from elmctl.text import counted, listed, quoted
+from elmctl.tables.names import NoSuchColumn, find_column
 
-LINES_NAMED = 5
-
-
-@dataclass(frozen=True)
-class Piece:
-    file: "TextFile"
-    parsed: Parsed | None  # if it has rows
-    lines: Sequence[int]  # of each row
-    last: bool  # of its file
-    skipped: dict[str, list[int]] = field(default_factory=dict)  # lines, by what they hold
+CHUNK_BYTES = 8_000_000
+CHUNK_BYTES_PER_COLUMN = 20_000  # a wide table has overhead for each column of each chunk
+CHUNK_LINES = 100_000  # so that Ctrl-C need not wait long for the slow path
+SMALLEST_CHUNK = 250_000  # the last one must hold the rows by which a footer is judged
 
 
-class TextFile:
-    """A file after the `first` is read like that one, though its columns may stand in any order."""
+class TextFile(TableFile):
+    _text: Text
+    _dialect: Dialect
 
-    def __init__(
-        self,
-        stream: ByteStream,
-        reading: Reading,
-        hints: Hints,
-        first: "TextFile | None",
-    ) -> None:
-        self.source = source = stream.source
-        if first:
-            reading, hints = first._for_later_files()
-        self._reading, self._hints = reading, hints
+    @staticmethod
+    def recognises(head: bytes) -> bool:
+        return True
+
+    def read_layout(self, first: TableFile | None) -> Layout:
+        """A later file is read like the first, though its columns may stand in any order."""
+        refuse_foreign(self.stream)
+        if isinstance(first, TextFile):
+            self.reading, self.hints = first._for_later_files()
+        reading, hints, source = self.reading, self.hints, self.source
         words = [*hints.names, *hints.labels]
-        blocks = as_utf8(stream.blocks(), source, reading.encoding, words, hints.encoding)
+        blocks = as_utf8(self.stream.blocks(), source, reading.encoding, words, hints.encoding)
         self._text = Text(plain_lines(blocks), source)
-        self.dialect = find_dialect(source, self._text, reading, hints)
-        if first and not first.dialect.has_rows:  # a header in a file of its own
-            if self.dialect.header is None:
-                self._places_of(first)
-                self.dialect = replace(self.dialect, header=first.dialect.header)
-            first = None
-        self.decimal: str = (
-            first.decimal if first else likely_decimal(self.dialect, reading.decimal)
-        )
-        self.columns = self._places_of(first) if first else range(self.dialect.width)
-        if first and reading.decimal == "auto":
-            self._refuse_another_mark(first)
-        self._as_text = sorted({*wordy_columns(self.dialect), *self._likely_classes()})
-        self._skipped: Counter[str] = Counter()
-        self._skipped_lines: dict[str, list[int]] = defaultdict(list)
+        self._dialect = find_dialect(source, self._text, reading, hints)
+        decimal = likely_decimal(self._dialect, reading.decimal)
+        if self._dialect.header is None and first is None:
+            source.note(
+                "no header line, so the columns are column_1, column_2, ... "
+                "(data.header overrides)."
+            )
+        if isinstance(first, TextFile):
+            if first.layout.has_rows:
+                decimal = first.layout.decimal
+            elif self._dialect.header is None:  # the header had a file of its own
+                column_places(source, self._dialect.layout(decimal), first)
+                self._dialect = replace(self._dialect, header=first._dialect.header)
+        return self._dialect.layout(decimal)
 
-    @property
-    def names(self) -> list[str]:
-        header = self.dialect.header
-        return unique_names(header.cells if header else [""] * self.dialect.width)
+    def chunks(self, room: int) -> Iterator[Callable[[], Chunk]]:
+        dialect, size = self._dialect, self._chunk_bytes(room)
+        as_text = sorted({*wordy_columns(dialect), *self._likely_classes()})
+        for block in self._text.blocks(dialect.first_line, size, dialect.delimiter, dialect.header):
+            yield partial(self._parse, block, as_text)
 
-    def stretches(self, size: int) -> Iterator[TextBlock]:
-        dialect = self.dialect
-        return self._text.stretches(dialect.first_line, size, dialect.delimiter, dialect.header)
-
-    def parse(self, stretch: TextBlock) -> Piece:
-        """Only an irregular stretch is read line by line. Threads may call this."""
-        dialect, reading = self.dialect, self._reading
+    def _parse(self, block: TextBlock, as_text: list[int]) -> Chunk:
+        """Only an irregular block is read line by line."""
+        dialect, reading, decimal = self._dialect, self.reading, self.layout.decimal
         with suppress(Irregular, OverflowError):
-            parsed = parse_regular(stretch, dialect, reading, self.decimal, self._as_text)
-            return Piece(self, parsed, stretch.lines[: parsed.rows], stretch.last)
-        delimiter = "," if self.decimal == "point" else ";"
+            parsed = parse_regular(block, dialect, reading, decimal, as_text)
+            return Chunk(block.lines[: parsed.rows], parsed.texts, parsed.numbers, parsed.raw)
+        delimiter = "," if decimal == "point" else ";"
         data, lines, skipped = sort_lines(
-            stretch, self.source, dialect, reading, self._hints.keep_empty_rows, delimiter
+            block, self.source, dialect, reading, self.hints.keep_empty_rows, delimiter
         )
         if not lines:
-            return Piece(self, None, lines, stretch.last, skipped)
-        body = Body(data, delimiter, self.decimal, dialect.width)
+            return Chunk(lines, skipped=skipped)
+        raw = CsvRows(data, delimiter, decimal, dialect.width)
         try:
-            return Piece(self, body.parse(self._as_text), lines, stretch.last, skipped)
+            parsed = raw.parse(as_text)
         except OverflowError:  # a whole number of hundreds of digits
-            return Piece(self, body.parse(range(dialect.width)), lines, stretch.last, skipped)
+            parsed = raw.parse(range(dialect.width))
+        return Chunk(lines, parsed.texts, parsed.numbers, raw, skipped)
 
-    def note_skipped(self, piece: Piece) -> int:
-        """Takes each piece in turn, and returns its count of bad rows."""
-        for what, lines in piece.skipped.items():
-            self._skipped[what] += len(lines)
-            self._skipped_lines[what] = (self._skipped_lines[what] + lines)[:LINES_NAMED]
-        for what, count in self._skipped.items() if piece.last else ():
-            named = listed(self._skipped_lines[what], LINES_NAMED, count)
-            what = f"{counted(count, 'row')} {what}" if what == BAD_ROWS else what
-            self.source.note(f"skipped {what} on line{'s' * (count > 1)} {named}.")
-        return len(piece.skipped.get(BAD_ROWS, ()))
+    def _chunk_bytes(self, room: int) -> int:
+        """So that even the slow path, with its objects for each line and cell, has room."""
+        sample, width = self._dialect.sample, self._dialect.width
+        line = 1 + fmean([len(row.text) for row in sample] or [width])
+        lines = min(CHUNK_LINES, room / (500 + 70 * width + 10 * line))
+        wanted = max(CHUNK_BYTES, CHUNK_BYTES_PER_COLUMN * width)
+        return min(wanted, max(SMALLEST_CHUNK, int(lines * line)))
 
     def _likely_classes(self) -> list[int]:
         """Targets with few values, whose text would otherwise take a second pass."""
-        columns, sample = [], self.dialect.sample
-        for reference in self._hints.targets:
+        columns, sample = [], self.layout.sample
+        for reference in self.hints.targets:
             with suppress(NoSuchColumn):
-                columns.append(find_column(reference, self.names))
-        return [c for c in columns if 8 * len({row.cells[c] for row in sample}) < len(sample)]
+                columns.append(find_column(reference, self.layout.names))
+        return [c for c in columns if 8 * len({row[c] for row in sample}) < len(sample)]
 
     def _for_later_files(self) -> tuple[Reading, Hints]:
-        header = self.dialect.header
-        settled = {"delimiter": self.dialect.delimiter} | ({} if header else {"header": False})
+        header = self.layout.header
+        settled = {"delimiter": self.layout.delimiter} | ({} if header else {"header": False})
         hints = replace(
-            self._hints,
-            names=list(filter(None, header.cells)) if header else (),
-            encoding=self.source.encoding,
+            self.hints, names=list(filter(None, header or ())), encoding=self.source.encoding
         )
-        return self._reading.model_copy(update=settled), hints
-
-    @cached_property
-    def _marks(self) -> set[str]:
-        """The signs that stand within the numbers of the first rows."""
-        cells = (cell for row in self.dialect.sample[:20] for cell in row.cells if as_number(cell))
-        return {",", "."}.intersection("".join(cells))
-
-    def _refuse_another_mark(self, first: "TextFile") -> None:
-        """Beside a file with 0,25 the 1.234 of this one would pass for a thousand times as much."""
-        if self._marks and first._marks and self._marks.isdisjoint(first._marks):
-            raise self.source.error(
-                f"its numbers hold {quoted(min(self._marks))} where those of {first.source.name} "
-                f"hold {quoted(min(first._marks))}. Save both with one decimal mark; if they have "
-                "one, name it under data.decimal."
-            )
-
-    def _places_of(self, first: "TextFile") -> Sequence[int]:
-        """Where each column of the first file stands in this one."""
-        width = first.dialect.width
-        if self.dialect.header is None and self.dialect.width == width:
-            self.source.notes[:] = [n for n in self.source.notes if not n.startswith("no header")]
-            self.source.note("no header line, so the columns are taken in the first file's order.")
-            return range(width)
-        for spelt in (str, folded):
-            places = {spelt(name): place for place, name in enumerate(self.names)}
-            if len(places) == self.dialect.width == width and places.keys() == set(
-                map(spelt, first.names)
-            ):
-                return [places[spelt(name)] for name in first.names]
-        lacks, adds = (
-            listed((quoted(name) for name in one if name not in other), 4)
-            for one, other in ((first.names, self.names), (self.names, first.names))
-        )
-        faults = [f"lacks {lacks}"] * bool(lacks) + [f"has {adds}"] * bool(adds)
-        raise self.source.error(
-            f"{' and '.join(faults)}, unlike {first.source.name}. "
-            "Give all files the same columns and delimiter, or narrow the pattern."
-        )
+        return self.reading.model_copy(update=settled), hints

@@ -69,7 +69,7 @@ def guess_header(
             folded(text) for cell in record.cells for text in (cell, cell.lstrip("# "))
         } & names
         plausible = abs(len(record.cells) - width) <= 1 or not record.comment
-        return len(found) * plausible, len(record.cells) == width, not record.comment
+        return len(found) if plausible else 0, len(record.cells) == width, not record.comment
 
     # A title such as `Rows,40` looks like a row, so the names are also sought a little further.
     further = [r for r in rows[:NAMED_HEADER_WITHIN] if columns and words(r) == len(columns)]

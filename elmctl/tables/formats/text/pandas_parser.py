@@ -42,13 +42,17 @@ def wordy_columns(dialect: Dialect) -> list[int]:
 
 
 @dataclass(frozen=True)
-class Body:
+class CsvRows:
     """Rows, and how pandas is to read them."""
 
     data: bytes
     delimiter: str
     decimal: str
     width: int
+
+    @property
+    def size(self) -> int:
+        return len(self.data)
 
     def parse(self, as_text: Sequence[int]) -> "Parsed":
         frame = self._frame(as_text, None)
@@ -57,11 +61,13 @@ class Body:
         text = set(as_text)
         arrays = {c: column.to_numpy() for c, column in frame.items() if c not in text}
         numbers = {column: array for column, array in arrays.items() if array.dtype.kind in "iuf"}
-        return Parsed(self, len(frame), numbers, {c: Cells.of(frame[c]) for c in as_text})
+        return Parsed(
+            self, len(frame), numbers, {c: Cells.of(frame[c].to_numpy()) for c in as_text}
+        )
 
     def parse_text(self, columns: Sequence[int]) -> dict[int, Cells]:
         frame = self._frame(columns, columns)
-        return {column: Cells.of(frame[column]) for column in columns}
+        return {column: Cells.of(frame[column].to_numpy()) for column in columns}
 
     def _frame(self, as_text: Sequence[int], only: Sequence[int] | None) -> Any:
         options: dict[str, Any] = {
@@ -76,7 +82,7 @@ class Body:
             "na_values": dict.fromkeys(set(only or range(self.width)) - set(as_text), _MARKERS)
             if as_text
             else _MARKERS,
-            "low_memory": False,  # the pieces are small already
+            "low_memory": False,  # the chunks are small already
         }
         try:
             return pd.read_csv(io.BytesIO(self.data), **options)
@@ -94,7 +100,7 @@ class Body:
 class Parsed:
     """A column in neither dict started like numbers and went on otherwise."""
 
-    body: Body
+    raw: CsvRows
     rows: int
     numbers: dict[int, Floats | Ints]
     texts: dict[int, Cells]
@@ -105,7 +111,7 @@ class Parsed:
 
     def load_cells(self, columns: Sequence[int]) -> None:
         if wanted := [column for column in columns if column not in self.texts]:
-            self.texts.update(self.body.parse_text(wanted))
+            self.texts.update(self.raw.parse_text(wanted))
 
     def blank(self, column: int) -> Bools:
         if column in self.numbers:

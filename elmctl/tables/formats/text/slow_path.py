@@ -1,4 +1,4 @@
-"""The careful pass over an irregular stretch: it sorts rows from everything else, line by line."""
+"""The slow path, for an irregular block: it sorts rows from everything else, line by line."""
 
 import csv
 import io
@@ -9,14 +9,14 @@ from itertools import accumulate, takewhile
 
 from elmctl.config.schema import Reading
 from elmctl.errors import InputError
+from elmctl.tables.formats.protocol import BAD_ROWS
 from elmctl.tables.formats.text.blocks import TextBlock
 from elmctl.tables.formats.text.dialect import Dialect
 from elmctl.tables.formats.text.records import Record, split_records
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS, as_number, is_value
 from elmctl.tables.source import Source
-from elmctl.text import counted, listed, quoted
+from elmctl.text import counted, listed, plural, quoted
 
-BAD_ROWS = "with the wrong number of cells"
 LONGEST_FOOTER = 12  # rows
 FOOTER_CONTEXT = 100_000  # characters at the end of a file, however that is cut
 
@@ -54,7 +54,7 @@ def _footer_rows(rows: list[Record], labels: Sequence[str]) -> int:
 
 
 def sort_lines(
-    stretch: TextBlock,
+    block: TextBlock,
     source: Source,
     dialect: Dialect,
     reading: Reading,
@@ -65,16 +65,16 @@ def sort_lines(
 
     With `keep_empty`, a row of empty cells between others stays a row.
     """
-    lines = stretch.data.decode().split("\n")
-    for number in filter(stretch.lines.__contains__, reading.skip_lines):
-        lines[number - stretch.lines.start] = ""
+    lines = block.data.decode().split("\n")
+    for number in filter(block.lines.__contains__, reading.skip_lines):
+        lines[number - block.lines.start] = ""
     width, rows, bad = dialect.width, list[Record](), list[Record]()
     names = dialect.header.cells if dialect.header else []
     needed = max((index + 1 for index, name in enumerate(names) if name), default=width)
     skipped: dict[str, list[int]] = defaultdict(list)
     previous = None
     starts_with_values = all(is_value(row.cells[0]) for row in dialect.sample[:5])
-    for record in split_records(lines, dialect.delimiter, stretch.lines.start):
+    for record in split_records(lines, dialect.delimiter, block.lines.start):
         cells = record.cells
         if not record.filled:
             if keep_empty and len(cells) == width:
@@ -97,12 +97,12 @@ def sort_lines(
             )
         previous = record
 
-    while stretch.last and rows and not rows[-1].filled:
+    while block.last and rows and not rows[-1].filled:
         skipped["empty cells at the end"].insert(0, rows.pop().line)
-    for _ in range(_footer_rows(rows, reading.labels) if stretch.last else 0):
+    for _ in range(_footer_rows(rows, reading.labels) if block.last else 0):
         skipped["totals"].insert(0, rows.pop().line)
     if bad and reading.bad_rows == "error":
-        raise _ragged(source, bad, dialect, stretch.last)
+        raise _ragged(source, bad, dialect, block.last)
     if bad:
         skipped[BAD_ROWS] = [record.line for record in bad]
 
@@ -148,10 +148,11 @@ def _ragged(source: Source, bad: list[Record], dialect: Dialect, complete: bool)
         fault = (
             f"{counted(len(first.cells), 'cell')} where the table has {counted(width, 'column')}"
         )
-    others = (
-        f" Also line{'s' * (len(bad) > 2)} {listed(r.line for r in bad[1:])}." if bad[1:] else ""
-    )
-    others += " Later lines are not checked yet." * (not complete)
+    others = ""
+    if lines := [record.line for record in bad[1:]]:
+        others += f" Also {plural('line', len(lines))} {listed(lines)}."
+    if not complete:
+        others += " Later lines are not checked yet."
     return source.error(
         f"{fault}: {quoted(first.text)}.{others} Mend the file, or set data.bad_rows: skip to "
         "leave such rows out.",

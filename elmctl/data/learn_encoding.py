@@ -1,0 +1,118 @@
+"""Learning the encoding, from the training rows alone."""
+
+from collections.abc import Iterable
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from elmctl.arrays import Floats
+from elmctl.config.load import SettingError
+from elmctl.config.schema import Config
+from elmctl.data.columns.column import Column
+from elmctl.data.columns.labels import MISSING, Labels, in_label_order
+from elmctl.data.encoding import CategoricalInput, Encoding, NumericInput
+from elmctl.data.training_table import TrainingTable
+from elmctl.storage.budget import Budget
+from elmctl.storage.paged import Paged, PagedArray, code_counts, count_where, selected
+from elmctl.storage.spill import SpillStore
+from elmctl.storage.statistics import extremes, median, total
+from elmctl.text import counted, listed, quoted
+
+
+def learn_encoding(
+    config: Config, table: TrainingTable, training: Paged, budget: Budget
+) -> tuple[Encoding, list[Column]]:
+    """The encoding, and the columns that it uses."""
+    data, source = config.data, table.source
+    inputs, used, idle = [], [], []
+    for column in table.with_role("input"):
+        values = column.values
+        assert values is not None
+        store = SpillStore(budget.store, 8 * len(training))
+        learnt: NumericInput | CategoricalInput | None
+        if isinstance(values, Labels):
+            learnt = _learn_categorical(
+                column.name, values.where(training, store), data.max_categories
+            )
+        else:
+            learnt = _learn_numeric(column.name, selected(values, training), data.scale, store)
+        if learnt is None:
+            idle.append(quoted(column.name))
+            continue
+        inputs.append(learnt)
+        used.append(column)
+        if isinstance(values, Labels) and len(values.names) > data.max_categories:
+            source.note(
+                f"coded only the {data.max_categories} commonest values of {quoted(column.name)} "
+                "(data.max_categories overrides)."
+            )
+    if idle:
+        source.note(f"left out {listed(idle)}: one value in all training rows.")
+    if gaps := [c for c in used if c.missing and c.kind == "numeric"]:
+        cells = counted(sum(column.missing for column in gaps), "missing cell")
+        source.note(
+            f"filled {cells} in {listed((quoted(c.name) for c in gaps), 4)} with the training "
+            "median."
+        )
+    if not inputs:
+        raise source.error(" ".join(["no column is left to learn from.", *source.notes]))
+
+    target, labels = table.targets[0].values, None
+    if isinstance(target, Labels):
+        counts = code_counts(selected(target.codes, training), len(target.names))
+        labels = in_label_order([target.names[code] for code in np.flatnonzero(counts)])
+        if len(labels) < 2:
+            raise SettingError(
+                ("validation", "split"),
+                f"the training rows are all of class {quoted(labels[0])}. Use split: random.",
+            )
+    encoding = Encoding(
+        inputs=tuple(inputs),
+        targets=tuple(column.name for column in table.targets),
+        labels=labels,
+        columns=tuple(table.names),
+        has_header=table.layout is None or table.layout.header is not None,
+        missing=data.missing,
+        decimal=table.decimal,  # type: ignore[arg-type]
+        text_encoding=source.encoding,
+        delimiter=(table.layout.delimiter if table.layout else None) or ",",
+        units={column.name: column.unit for column in table.columns if column.unit},
+    )
+    return encoding, used
+
+
+def _learn_numeric(
+    name: str, parts: Iterable[Floats], scaling: str, store: SpillStore
+) -> NumericInput | None:
+    """From the training rows' values. None if they show no two different ones."""
+    known, rows = PagedArray(store), 0
+    for part in parts:
+        known.append(part[~np.isnan(part)])
+        rows += len(part)
+    low, high = extremes(known)
+    if not low < high:
+        return None
+    fill, gaps = median(known), rows - len(known)
+    centre, scale = 0.0, 1.0
+    if scaling == "standard":
+        centre = (total(known) + gaps * fill) / rows
+
+        def squares(values: Any) -> Any:
+            return ((values - centre) / (high - low)) ** 2  # tiny units would underflow
+
+        scale = sqrt((total(known, squares) + gaps * squares(fill)) / rows) * (high - low)
+    elif scaling == "minmax":
+        centre, scale = low, high - low
+    return NumericInput(name=name, fill=fill, centre=centre, scale=scale) if scale else None
+
+
+def _learn_categorical(name: str, labels: Labels, most: int) -> CategoricalInput | None:
+    counts = labels.counts()
+    seen = sorted(
+        (-count, label) for label, count in zip(labels.names, counts.tolist(), strict=True) if count
+    )
+    levels = tuple(sorted(label for _, label in seen[:most]))
+    missing = bool(count_where(labels.codes, lambda codes: codes == MISSING))
+    varies = len(seen) > 1 or (missing and len(seen) == 1)
+    return CategoricalInput(name=name, levels=levels, missing_level=missing) if varies else None

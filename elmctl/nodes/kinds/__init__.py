@@ -1,0 +1,16 @@
+"""The kinds of hidden node, by the name that `activation:` gives them."""
+
+from elmctl.nodes.kinds.additive import GAUSSIAN, LINEAR, RELU, SIGMOID, SINE, TANH
+from elmctl.nodes.kinds.protocol import NodeKind
+from elmctl.nodes.kinds.radial import LAPLACE, RBF
+
+NODE_KINDS: dict[str, NodeKind] = {
+    "linear": LINEAR,
+    "sigmoid": SIGMOID,
+    "gaussian": GAUSSIAN,
+    "tanh": TANH,
+    "relu": RELU,
+    "sine": SINE,
+    "rbf": RBF,
+    "laplace": LAPLACE,
+}

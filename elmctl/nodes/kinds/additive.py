@@ -1,0 +1,71 @@
+"""Additive nodes: f(weights . x + bias)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from elmctl.arrays import Floats
+from elmctl.nodes.kinds.protocol import Graph, Parameters
+
+# exp(-z) is cut off here, at 1e-130. Smaller outputs change no result, and their products are
+# subnormal numbers, which slow a matrix product down many times over.
+LARGEST_DECAY = 300.0
+
+
+@dataclass(frozen=True)
+class Additive:
+    in_place: Callable[[Floats], object]  # f, which overwrites its argument
+    in_onnx: Callable[[Graph, str], str]
+    radial: ClassVar[bool] = False
+    warped: ClassVar[bool] = False
+
+    def factors(self, nodes: Parameters, inputs: Floats) -> tuple[Floats, Floats]:
+        ones = np.ones(len(inputs))
+        return np.column_stack([inputs, ones]), np.column_stack([nodes.weights, nodes.biases])
+
+    def activate(self, z: Floats) -> None:
+        self.in_place(z)
+
+    def onnx(self, graph: Graph, nodes: Parameters, inputs: str) -> str:
+        z = graph("Add", graph("MatMul", inputs, nodes.weights.T), nodes.biases)
+        return self.in_onnx(graph, z)
+
+
+def decay(z: Floats) -> None:
+    """exp(-z) for z >= 0."""
+    np.clip(z, 0.0, LARGEST_DECAY, out=z)
+    np.negative(z, out=z)
+    np.exp(z, out=z)
+
+
+def _logistic(z: Floats, slope: float = 1.0) -> None:
+    """slope / (1 + exp(-slope z)). An overflow to infinity gives the right limit."""
+    z *= -slope
+    np.exp(z, out=z)
+    z += 1.0
+    np.divide(slope, z, out=z)
+
+
+def _tanh(z: Floats) -> None:
+    # Without AVX-512, np.tanh takes twice as long as the way through exp. That way is exact in
+    # absolute terms only, which is not enough for a node that stays near zero.
+    if np.abs(z[:, :32]).max(axis=1).min() < 0.01:
+        np.tanh(z, out=z)
+    else:
+        _logistic(z, 2.0)
+        z -= 1.0
+
+
+def _gaussian(z: Floats) -> None:
+    np.square(z, out=z)
+    decay(z)
+
+
+LINEAR = Additive(lambda z: None, lambda graph, z: graph("Identity", z))
+SIGMOID = Additive(_logistic, lambda graph, z: graph("Sigmoid", z))
+GAUSSIAN = Additive(_gaussian, lambda graph, z: graph("Exp", graph("Neg", graph("Mul", z, z))))
+TANH = Additive(_tanh, lambda graph, z: graph("Tanh", z))
+RELU = Additive(lambda z: np.maximum(z, 0.0, out=z), lambda graph, z: graph("Relu", z))
+SINE = Additive(lambda z: np.sin(z, out=z), lambda graph, z: graph("Sin", z))

@@ -1,0 +1,98 @@
+"""A config together with its data, checked and ready to run."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from elmctl.config.load import LoadedConfig, SettingError
+from elmctl.config.schema import Config
+from elmctl.data.dataset import Dataset, build_dataset
+from elmctl.data.training_table import TrainingTable, read_training_table
+from elmctl.engines import ENGINES
+from elmctl.metrics import METRICS
+from elmctl.nodes.draw import NodeSource, NodeStyle
+from elmctl.rows.workers import Workers
+from elmctl.schedule.plan import Plan
+from elmctl.schedule.setup import Setup
+from elmctl.storage.allocator import return_freed_memory
+from elmctl.storage.budget import Budget
+from elmctl.storage.memory_plan import MemoryPlan
+from elmctl.studies.backend import require_backend
+from elmctl.studies.memory import memory_notes, require_memory
+from elmctl.text import listed
+from elmctl.validation.baseline import baseline_error
+from elmctl.validation.held_out import HeldOut
+from elmctl.validation.leave_one_out import LeaveOneOut
+
+
+@dataclass(frozen=True)
+class Experiment:
+    config: Config
+    plan: Plan
+    dataset: Dataset
+    memory: MemoryPlan
+
+    @property
+    def notes(self) -> list[str]:
+        """A line for each guess made in reading, and for what the memory limit brings about."""
+        return [*self.dataset.notes, *memory_notes(self.config, self.memory, self.dataset)]
+
+    @cached_property
+    def baseline_error(self) -> float:
+        return baseline_error(self.dataset, self.dataset.validation, METRICS[self.dataset.metric])
+
+    def setup(self, workers: Workers) -> Setup:
+        config, model, dataset = self.config, self.config.model, self.dataset
+        # Drawing looks at no target, so the folds can share their nodes.
+        source = NodeSource(config.seed, dataset.training.inputs, model.intercept)
+        fits = 1 if dataset.folds is None else 1 + config.validation.folds
+        return Setup(
+            rows=dataset,
+            sources=[source] * fits,
+            validator=LeaveOneOut if config.validation.method == "loo" else HeldOut,
+            metric=METRICS[dataset.metric],
+            seed=config.seed,
+            style=NodeStyle(model.activation, model.init, model.weight_scale),
+            ridge=model.ridge,
+            intercept=model.intercept,
+            engine=ENGINES[model.engine],
+            look_ahead=model.look_ahead,
+            safeguards=model.safeguards,
+            peak_nodes=self.plan.peak_nodes,
+            memory=self.memory,
+            workers=workers,
+        )
+
+
+def prepare(
+    loaded: LoadedConfig,
+    read: Callable[..., TrainingTable] = read_training_table,
+    test_seed: int | None = None,
+) -> Experiment:
+    """Read the data, and refuse whatever could not run on it."""
+    config = loaded.config
+    try:
+        require_engine(config, loaded.plan)
+        require_backend(config.compute)
+        budget = Budget.of(config.compute.memory_limit)
+        table = read(config.data, budget, config.validation.group)
+        dataset = build_dataset(config, table, budget, test_seed)
+        del table
+        return_freed_memory()
+        memory = require_memory(config, loaded.plan, dataset)
+    except SettingError as error:
+        raise loaded.locate(error) from None
+    return Experiment(config, loaded.plan, dataset, memory)
+
+
+def require_engine(config: Config, plan: Plan) -> None:
+    """Refuse what the config's engine cannot do."""
+    name = config.model.engine
+    if not ENGINES[name].grows_only:
+        return
+    able = listed(other for other, kind in ENGINES.items() if not kind.grows_only)
+    remedy = f"Leave that out, or keep to the engines {able}."
+    for index, deed in plan.beyond_growth.items():
+        raise SettingError(("schedule", index), f"{name} cannot {deed}. {remedy}")
+    if config.validation.method == "loo":
+        raise SettingError(("validation", "method"), f"{name} cannot do leave-one-out. {remedy}")

@@ -1,0 +1,43 @@
+"""Trying other ridges and node styles on the current ids, without an engine update."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from elmctl.engines.spectrum import Spectrum
+from elmctl.fitting.fits import Fits
+from elmctl.fitting.supply import NodeSupply
+from elmctl.nodes.draw import UNDRAWN, NodeStyle, StyleChanges
+from elmctl.validation.protocol import Validator
+
+
+class Trials:
+    def __init__(
+        self, fits: Fits, supply: NodeSupply, validator: Validator, usual: NodeStyle
+    ) -> None:
+        self._fits, self._supply, self._validator = fits, supply, validator
+        self._untuned = supply.styles
+        self.ridge = fits.ridge
+        present = dict.fromkeys([usual, *self._untuned.values()])
+        self.styles = [style for style in present if style.init != UNDRAWN]
+        self.redrawn = False
+
+    def costs(self, changes: StyleChanges, ridges: Collection[float]) -> dict[float, float]:
+        """The validation error at each ridge that is safe. One decomposition serves them all."""
+        self.restyle(changes)
+        scored, workers = self._validator.scored_fits, self._fits.workers
+        decomposed = workers.map(lambda fit: Spectrum(fit.system.equations), scored)
+        spectra = dict(zip(scored, decomposed, strict=True))
+        least_eigenvalue = min(spectrum.least_eigenvalue() for spectrum in spectra.values())
+        least = self._fits.main.guard.safe_ridge() - least_eigenvalue
+        safe = np.array(sorted(ridge for ridge in ridges if ridge > least))
+        scores = self._validator.ridge_scores(spectra, safe) if len(safe) else {}
+        smooth = self._validator.metric.smooth
+        return {ridge: s.error if smooth else s.squared_error for ridge, s in scores.items()}
+
+    def restyle(self, changes: StyleChanges) -> None:
+        """Give every node the style that it had before the trials, with these changes."""
+        if changes or self.redrawn:
+            tuned = {style: style.tuned(changes) for style in set(self._untuned.values())}
+            self._supply.redraw({node: tuned[style] for node, style in self._untuned.items()})
+            self.redrawn = True

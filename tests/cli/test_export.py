@@ -1,0 +1,11 @@
+"""`elmctl export`."""
+
+from pathlib import Path
+
+from support import write_config
+
+
+def test_the_model_is_not_overwritten(elmctl):
+    elmctl("run", write_config())
+    elmctl("export", "runs/001", "--out", "runs/001/model.npz", code=2)
+    assert Path("runs/001/model.npz").read_bytes().startswith(b"PK")

@@ -1,0 +1,53 @@
+"""Folds with nodes of their own."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.oracle import layer_outputs, rmse
+from support.validation import predicted_without, small_trial
+
+from elmctl.nodes.draw import NodeSource
+from elmctl.rows.workers import Workers
+from elmctl.schedule.loop import run_schedule
+
+SCHEDULE = [
+    {"grow": 5, "repeat": 3},
+    {"grow": 2, "candidates": 9},
+    {"tune": ["ridge", "weight_scale"], "weight_scales": [0.5, 2]},
+    {"prune": 4, "repeat": 2},
+    {"grow": 3},
+]
+
+
+def run(trial, seeds, earlier=()):
+    """(step, each fit's network), where fits of one seed share a source."""
+    sources = {seed: NodeSource(seed, trial.dataset.training.inputs, True) for seed in seeds}
+    found = []
+    with Workers(1) as workers:
+        setup = replace(trial.setup(workers), sources=[sources[seed] for seed in seeds])
+        run_schedule(
+            setup,
+            trial.config.schedule,
+            lambda step, snapshot: found.append((step, snapshot.networks())),
+            earlier,
+        )
+    return found
+
+
+@pytest.mark.parametrize("seeds", [(0, 1, 2, 3), (0, 1, 0, 1)], ids=["all apart", "in pairs"])
+def test_each_fold_is_exact_on_its_own_nodes_and_resumes(seeds):
+    trial = small_trial(SCHEDULE, "y", {}, method="kfold", folds=3)
+    rows, folds, steps = trial.dataset.training, trial.dataset.folds, run(trial, seeds)
+    main, first_fold, *_ = steps[0][1]
+    assert not np.allclose(main.layer.weights, first_fold.layer.weights)
+    for step, (_, *networks) in steps:
+        for fold, network in enumerate(networks):
+            H, held = layer_outputs(network.layer, rows.inputs), folds == fold
+            expected = rmse(predicted_without(trial, H, held, step.ridge), rows.targets[held])
+            assert step.fold_errors[fold] == pytest.approx(expected, rel=1e-7)
+
+    resumed = run(trial, seeds, earlier=[step for step, _ in steps[:5]])
+    for (step, _), (again, _) in zip(steps[5:], resumed, strict=True):
+        assert again.fold_ids == step.fold_ids
+        assert again.fold_errors == pytest.approx(step.fold_errors, rel=1e-7)

@@ -1,0 +1,18 @@
+"""The time columns of a step."""
+
+import pytest
+from support import experiment, outcome, smooth_table
+
+
+def test_every_tick_of_the_clock_is_charged_to_a_step(monkeypatch):
+    ticks = iter(range(10**6))
+    monkeypatch.setattr("elmctl.schedule.timing.perf_counter", lambda: next(ticks))
+    schedule = [
+        {"grow": 5, "to": 500, "patience": 2},
+        {"tune": "ridge"},
+        {"prune": 2, "repeat": 2},
+        {"grow": 3, "repeat": 2},
+    ]
+    steps = outcome(experiment(schedule, smooth_table()[list("abcy")])).steps
+    assert sum(step.total_s for step in steps) == pytest.approx(next(ticks) - 1)
+    assert all(0 < s.features_s + s.update_s + s.score_s <= s.total_s for s in steps)

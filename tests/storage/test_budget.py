@@ -1,0 +1,26 @@
+"""How much memory there is."""
+
+from pathlib import Path
+
+import pytest
+
+from elmctl.storage import budget
+
+
+@pytest.mark.parametrize(
+    ("own", "limits"),
+    [
+        ("0::/", {"memory.max": "400000000"}),
+        ("0::/jobs/7", {"jobs/memory.max": "400000000", "jobs/7/memory.max": "max"}),
+        ("5:cpu:/a\n4:memory:/docker/abc", {"memory/memory.limit_in_bytes": "400000000"}),
+        ("4:memory:/jobs/7", {"memory/jobs/7/memory.limit_in_bytes": "400000000"}),
+    ],
+)
+def test_the_default_limit_is_half_of_a_containers(own, limits, monkeypatch):
+    for name, text in {"own": own, **limits}.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text + "\n")
+    monkeypatch.setattr(budget, "usable_memory", budget.usable_memory.__wrapped__)
+    monkeypatch.setattr(budget, "_CGROUPS", Path())
+    monkeypatch.setattr(budget, "_OWN_CGROUPS", Path("own"))
+    assert budget.Budget.of().limit == 200_000_000

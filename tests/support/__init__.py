@@ -1,0 +1,143 @@
+"""Small generated problems, and shorthand for running them."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+from elmctl.config import schema
+from elmctl.config.load import load_config
+from elmctl.keys import Section
+from elmctl.rows.workers import Workers
+from elmctl.schedule.actions import ACTIONS
+from elmctl.schedule.loop import run_schedule
+from elmctl.studies.experiment import prepare
+from elmctl.studies.run import run_experiment
+
+ROOT = Path(__file__).parents[2]
+EXACT_ENGINES = ["ldl", "inverse", "direct"]
+COMMAND = [sys.executable, "-m", "elmctl"]
+
+
+def smooth_table(rows=200, seed=0):
+    """Inputs a, b, c; the targets y and z, and a class."""
+    random = np.random.default_rng(seed)
+    table = pd.DataFrame(random.standard_normal((rows, 3)), columns=list("abc"))
+    table["y"] = 50 + np.sin(2 * table.a) + table.b * table.c + 0.1 * random.standard_normal(rows)
+    table["z"] = table.a**2 - table.b + 0.1 * random.standard_normal(rows)
+    table["kind"] = np.where(table.y > 50.8, "high", np.where(table.y < 49.5, "low", "mid"))
+    return table
+
+
+def write_config(
+    schedule=({"grow": 10, "repeat": 3},), table=None, target="y", data=None, **sections
+):
+    """config.yaml and data.csv in the working directory. Spare targets are left out."""
+    if table is None:
+        table = smooth_table()
+        table = table[["a", "b", "c", *np.atleast_1d(target)]]
+    table.to_csv("data.csv", index=False)
+    data = {"path": "data.csv", "target": target, **(data or {})}
+    Path("config.yaml").write_text(
+        yaml.safe_dump({"data": data, "schedule": list(schedule), **sections})
+    )
+    return Path("config.yaml")
+
+
+def experiment(*arguments, **settings):
+    return prepare(load_config(write_config(*arguments, **settings)))
+
+
+def every_step(experiment, threads=1, **options):
+    """(step, network) for the whole schedule."""
+    found = []
+    with Workers(threads) as workers:
+        run_schedule(
+            experiment.setup(workers),
+            experiment.config.schedule,
+            lambda step, snapshot: found.append((step, snapshot.networks()[0])),
+            **options,
+        )
+    return found
+
+
+def outcome(experiment):
+    with Workers(1) as workers:
+        return run_experiment(experiment, workers)
+
+
+def summary(folder="runs/001"):
+    return json.loads(Path(folder, "summary.json").read_text())
+
+
+def steps(folder="runs/001"):
+    return pd.read_csv(Path(folder, "steps.csv"))
+
+
+def process(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, timeout=120, **options
+    )
+
+
+def on_terminal(*arguments, **environment):
+    import pty
+
+    ours, theirs = pty.openpty()
+    environment = {**os.environ, "TERM": "xterm", "NO_COLOR": "", **environment}
+    with subprocess.Popen(
+        [*COMMAND, *map(str, arguments)], stdout=theirs, stderr=theirs, env=environment
+    ):
+        os.close(theirs)
+        screen = b""
+        with suppress(OSError):  # Linux ends a terminal's output with an error
+            while piece := os.read(ours, 65536):
+                screen += piece
+    os.close(ours)
+    return screen.decode()
+
+
+def assert_same_run(ours, theirs, tolerance=1e-8):
+    """The same nodes at every step, and the same errors and model to rounding."""
+    assert ours.failure is theirs.failure is None
+    for step, other in zip(ours.steps, theirs.steps, strict=True):
+        for name in ("nodes", "ridge", "changed_ids", "fold_ids", "tuned"):
+            assert getattr(step, name) == getattr(other, name)
+        for name in ("train_error", "val_error", "val_se", "fold_errors"):
+            assert getattr(step, name) == pytest.approx(getattr(other, name), rel=tolerance)
+    assert ours.selected.step == theirs.selected.step
+    for name in ("test_error", "baseline_error", "baseline_test_error"):
+        assert (getattr(ours, name) or 0) == pytest.approx(
+            getattr(theirs, name) or 0, rel=tolerance
+        )
+    weights, others = ours.model.network.output_weights, theirs.model.network.output_weights
+    assert np.linalg.norm(weights - others) <= 100 * tolerance * np.linalg.norm(others)
+
+
+def numbered(rows=100):
+    """The target is the row's number, so a split can be read off it."""
+    return smooth_table(rows)[list("abc")].assign(
+        y=np.arange(rows) + 0.5, site=np.arange(rows) * 7 % 13
+    )
+
+
+def read(text, **options):
+    return pd.read_csv(io.StringIO(text), **options)
+
+
+def config_keys():
+    """Those of every section and every action."""
+    sections = [
+        kind
+        for kind in vars(schema).values()
+        if isinstance(kind, type) and issubclass(kind, Section)
+    ]
+    return sorted({key for kind in (*sections, *ACTIONS.values()) for key in kind.model_fields})

@@ -1,0 +1,52 @@
+"""Runs that cover every kind of pass, for comparing one way of working with another."""
+
+import numpy as np
+
+from support import experiment, smooth_table
+
+GROW, TUNE, PRUNE = {"grow": 10, "to": 60}, {"tune": "ridge"}, {"prune": 10, "to": 30}
+MIXED = [
+    {"grow": 3, "activation": "linear", "init": "identity"},
+    {"grow": 20, "activation": ["laplace", "tanh"]},
+    {"tune": ["ridge", "weight_scale"], "weight_scales": [0.5, 1]},
+    {"grow": 2, "candidates": 8, "repeat": 3},
+    {"grow": 5, "to": 60, "patience": 2},
+    {"prune": 5, "repeat": 2},
+    TUNE,
+    {"grow": 5, "to": 70, "until": 0.3},
+]
+KFOLD = {"method": "kfold", "folds": 3}
+CASES = {
+    "hold-out": {"schedule": [GROW, TUNE, PRUNE, TUNE, GROW]},
+    "k-fold": {"schedule": [GROW, TUNE, PRUNE, TUNE, GROW], "validation": KFOLD},
+    "leave-one-out": {"schedule": [GROW, TUNE, PRUNE, TUNE, GROW], "validation": {"method": "loo"}},
+    "every step": {"schedule": MIXED, "data": {"test": 0.1}, "select": {"refit": True}},
+    "every step in folds": {"schedule": MIXED, "validation": KFOLD},
+    "weighted classes": {
+        "schedule": [GROW, PRUNE],
+        "target": "kind",
+        "model": {"class_weight": "balanced", "ridge": 1},
+        "validation": KFOLD | {"metric": "balanced_error_rate"},
+        "data": {"test": 0.2},
+    },
+    "groups, two targets": {
+        "schedule": [GROW],
+        "target": ["y", "z"],
+        "validation": {"group": "site", "metric": "mae"},
+    },
+    "in order, no intercept": {
+        "schedule": [GROW],
+        "validation": {"split": "ordered"},
+        "model": {"intercept": False, "engine": "inverse", "ridge": 1},
+    },
+}
+
+
+def case(name, rows=3000, **sections):
+    """Its table has gaps and a category, and is sorted so that a class starts late."""
+    settings = CASES[name] | sections
+    table = smooth_table(rows).sort_values("kind")
+    table = table[["a", "b", "c", *np.atleast_1d(settings.get("target", "y"))]]
+    table["a"] = table.a.mask(table.index % 50 == 0)
+    table["site"] = [f"s{n * 7 % 9}" for n in table.index]
+    return experiment(table=table, **{"model": {"ridge": 0.1}} | settings)

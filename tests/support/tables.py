@@ -1,0 +1,64 @@
+"""One small table, and ways to write and read it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from elmctl.config.schema import Data
+from elmctl.data.columns.labels import MISSING, Labels
+from elmctl.data.training_table import read_training_table
+from elmctl.storage.budget import Budget
+
+HEADER = ["größe", "depth", "city", "load"]
+ROWS = [
+    [
+        f"{(n * 37 % 101) / 8:.3f}".rstrip("0") + "1",
+        str(n * n % 17 - 5),
+        ["Köln", "New York", "Oslo"][n % 3],
+        f"{n * 131 % 97 * 41.25 - 900:.2f}",
+    ]
+    for n in range(1, 41)
+]
+
+
+def text_of(rows=ROWS, header=HEADER, delimiter=",", cell=lambda text: text):
+    return "".join(delimiter.join(map(cell, row)) + "\n" for row in [header, *rows] if row)
+
+
+CLEAN = text_of()
+
+
+def read_table(content, target="load", **settings):
+    Path("table.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_file("table.csv", target, **settings)
+
+
+def read_file(path, target="load", memory_limit=None, **settings):
+    data = Data.model_validate({"path": path, "target": target, **settings})
+    return read_training_table(data, Budget.of(memory_limit))
+
+
+def cells(column):
+    """A column's values, with None for a missing cell."""
+    if isinstance(values := column.values, Labels):
+        return [None if code == MISSING else values.names[code] for code in values.codes[:]]
+    return [None if np.isnan(value) else value for value in values[:]]
+
+
+def used(found):
+    return [cells(column) for column in found.columns if column.role in ("input", "target")]
+
+
+def notes(found):
+    return "\n".join(found.source.notes)
+
+
+def with_column(values, name="extra", delimiter=","):
+    """The table with one more column in front. `values` repeat to fill it."""
+    rows = [[values[number % len(values)], *row] for number, row in enumerate(ROWS)]
+    return text_of(rows, [name, *HEADER], delimiter)
+
+
+def with_line(number, line, text=CLEAN):
+    lines = text.split("\n")
+    return "\n".join([*lines[: number - 1], line, *lines[number - 1 :]])

@@ -1,0 +1,64 @@
+"""Small problems in every metric, and their errors by brute force."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from support import experiment, smooth_table
+from support.oracle import Ridge
+
+CHURN = [
+    {"grow": 6, "repeat": 4},
+    {"prune": 5, "repeat": 4, "by": "random"},
+    {"tune": "ridge"},
+    {"grow": 1, "repeat": 3},
+]
+
+
+def error_of(metric, predicted, rows):
+    if metric.endswith("rate"):
+        wrong = predicted.argmax(axis=1) != rows.labels
+        by_class = [wrong[rows.labels == label].mean() for label in np.unique(rows.labels)]
+        return wrong.mean() if metric == "error_rate" else np.mean(by_class)
+    mse = np.mean((predicted - rows.targets) ** 2)
+    return {"mse": mse, "rmse": mse**0.5, "mae": np.abs(predicted - rows.targets).mean()}[metric]
+
+
+def predicted_without(trial, H, held, ridge):
+    known = trial.dataset.training[~held]
+    return Ridge(
+        H[~held], known.targets, ridge, trial.config.model.intercept, known.weights
+    ).predict(H[held])
+
+
+PROBLEMS = [
+    ("y", "rmse", {}),
+    (["y", "z"], "mae", {"intercept": False}),
+    (["y", "z"], "mse", {}),
+    ("kind", "error_rate", {}),
+    ("kind", "balanced_error_rate", {"class_weight": "balanced"}),
+]
+
+
+every_problem = pytest.mark.parametrize(
+    ("target", "metric", "model"), PROBLEMS, ids=[p[1] for p in PROBLEMS]
+)
+
+
+def small_trial(schedule, target, model, **validation):
+    table = smooth_table(60)[["a", "b", "c", *np.atleast_1d(target)]]
+    return experiment(schedule, table, target, model=model, validation=validation)
+
+
+def noise_table(seed, classes):
+    random = np.random.default_rng(seed)
+    table = pd.DataFrame(random.standard_normal((200, 5)), columns=list("abcde"))
+    return table.assign(
+        y=random.choice(["no", "yes"], 200) if classes else random.standard_normal(200)
+    )
+
+
+def loss_of(trial, H, columns):
+    return Ridge(
+        H[:, sorted(columns)], trial.dataset.training.targets, trial.config.model.ridge
+    ).loss

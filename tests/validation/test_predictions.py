@@ -1,0 +1,19 @@
+"""The held-out predictions that a run leaves."""
+
+import pytest
+from support import outcome
+from support.validation import CHURN, error_of, every_problem, small_trial
+
+
+@every_problem
+@pytest.mark.parametrize("method", ["holdout", "kfold", "loo"])
+def test_they_give_the_selected_steps_validation_error(method, target, metric, model):
+    trial = small_trial(CHURN, target, model, method=method, metric=metric)
+    result, folds = outcome(trial), trial.dataset.folds
+    predicted, rows = result.held_out[:], result.held_out.rows[:]
+    if folds is None:
+        assert error_of(metric, predicted, rows) == pytest.approx(result.selected.val_error)
+    else:
+        errors = [error_of(metric, predicted[folds == f], rows[folds == f]) for f in range(5)]
+        assert errors == pytest.approx(result.selected.fold_errors)
+    assert result.held_out[3:7] == pytest.approx(predicted[3:7])
