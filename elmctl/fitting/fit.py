@@ -42,9 +42,9 @@ class Fit:
         self.system.admit(count)
         return self._solved(partial(self.engine.grow, count))
 
-    def remove(self, ids: Ints) -> Callable[[], Solution]:
+    def remove(self, positions: Ints) -> Callable[[], Solution]:
         """Take nodes out of the equations. Returns the engine's update, to be timed apart."""
-        return partial(self._solved, partial(self.engine.prune, self.system.remove(ids)))
+        return partial(self._solved, partial(self.engine.prune, self.system.remove(positions)))
 
     def retune(self, ridge: float, redrawn: bool) -> Solution:
         """Solve for this ridge, afresh if it is another or the nodes were `redrawn`."""

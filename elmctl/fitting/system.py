@@ -80,8 +80,8 @@ class RidgeSystem:
     def positions_of(self, ids: Ints) -> Ints:
         return np.flatnonzero(np.isin(self.ids, ids))
 
-    def remove(self, ids: Ints) -> Removal:
-        removal = Removal.of(self.positions_of(ids), len(self.slots))
+    def remove(self, positions: Ints) -> Removal:
+        removal = Removal.of(positions, len(self.slots))
         self.equations.remove(removal)
         self.slots, self.means = self.slots[removal.kept], self.means[removal.kept]
         return removal

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import partial
 
 import numpy as np
 
@@ -81,15 +82,13 @@ class Stepper:
         )
 
     def _prune(self, pruning: Pruning, entry: Entry) -> MadeStep:
-        fits, seed, number = self._fits, self._seed, self._steps
+        fits, chance = self._fits, partial(generator, self._seed, Stream.PRUNING, self._steps)
         with self._clock.timing(Work.SCORE):
-            ids = fits.each(
-                lambda fit: pruning.choose(fit, generator(seed, Stream.PRUNING, number))
-            )
-            leaving = fits.main.system.positions_of(ids[0])
-            inverse_change = self._validator.share_of_inverse(leaving, -1.0)
+            ids = fits.each(lambda fit: pruning.choose(fit, chance))
+            positions = [fit.system.positions_of(ids[fit.index]) for fit in fits]
+            inverse_change = self._validator.share_of_inverse(positions[0], -1.0)
         with self._clock.timing(Work.FEATURES):
-            updates = [fit.remove(ids[fit.index]) for fit in fits]
+            updates = [fit.remove(positions[fit.index]) for fit in fits]
         solutions = self._update(lambda fit: updates[fit.index]())
         if pruning.note:
             solutions[0].notes.append(pruning.note)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
+from operator import add
 from time import perf_counter
 from typing import NamedTuple
 
@@ -22,10 +23,10 @@ class Seconds(NamedTuple):
     bookkeeping: float = 0.0
 
     def plus(self, other: "Seconds") -> "Seconds":
-        return Seconds(*(own + more for own, more in zip(self, other, strict=True)))
+        return Seconds._make(map(add, self, other))
 
     def times(self, share: float) -> "Seconds":
-        return Seconds(*(own * share for own in self))
+        return Seconds._make([own * share for own in self])
 
 
 class Advance:

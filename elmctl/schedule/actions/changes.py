@@ -14,6 +14,8 @@ from elmctl.nodes.draw import StyleChanges
 from elmctl.schedule.records import Tuned
 from elmctl.validation.trials import Trials
 
+Chance = Callable[[], np.random.Generator]  # the step's own, and alike for every fit
+
 
 @dataclass(frozen=True)
 class Growth:
@@ -35,7 +37,7 @@ class Pruning:
     """Remove `count` nodes."""
 
     count: int
-    choose: Callable[[Fit, np.random.Generator], Ints]  # the ids that one fit loses
+    choose: Callable[[Fit, Chance], Ints]  # the ids that one fit loses
     note: str = ""
 
 

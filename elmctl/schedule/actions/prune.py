@@ -14,7 +14,7 @@ from elmctl.errors import InputError
 from elmctl.fitting.fit import Fit
 from elmctl.fitting.saliency import least_salient
 from elmctl.keys import Conflict, as_digits, as_percent, parsed_by
-from elmctl.schedule.actions.changes import Pruning
+from elmctl.schedule.actions.changes import Chance, Pruning
 from elmctl.schedule.actions.forecast import Forecast, ScheduleError
 from elmctl.schedule.actions.protocol import Repeated
 from elmctl.text import counted, listed
@@ -55,7 +55,7 @@ class Prune(Repeated):
             steps[-1] = replace(steps[-1], note="cut short, so that a node stays")
         return steps
 
-    def _choose(self, count: int, fit: Fit, random: np.random.Generator) -> Ints:
+    def _choose(self, count: int, fit: Fit, chance: Chance) -> Ints:
         ids = fit.system.ids
         if isinstance(self.prune, tuple):
             if absent := sorted(set(self.prune) - set(ids.tolist())):
@@ -67,7 +67,7 @@ class Prune(Repeated):
         if self.by == "newest":
             return np.sort(ids)[-count:]
         if self.by == "random":
-            return random.choice(np.sort(ids), count, replace=False)
+            return chance().choice(np.sort(ids), count, replace=False)
         if self.by == "magnitude":
             return ids[np.lexsort((ids, (fit.engine.W**2).sum(axis=1)))[:count]]
         return ids[least_salient(fit.engine, count)]
