@@ -71,7 +71,9 @@ class ELM:
         memory = plan_memory(config.model_copy(update={"validation": holding_out}), plan, dataset)
         setup = Experiment(config, plan, dataset, memory).setup(self._workers)
         setup = replace(setup, validator=NoValidation)
-        self._stepper = Stepper(setup, Checkpoint.at_start(setup), self._adopt)
+        # Not a method of ours, whose cycle of references would keep the large arrays alive.
+        self._reported = reported = list[tuple[Step, Snapshot]]()
+        self._stepper = Stepper(setup, Checkpoint.at_start(setup), lambda *s: reported.append(s))
         self._encoding, self._broken = dataset.encoding, False
         self._model: Model | None = None
         self.drift = 0.0  # the backward error after the last step
@@ -123,9 +125,7 @@ class ELM:
             for change in entry:
                 self._stepper.step(change, entry)
             self._stepper.flush()
-        self._broken = False
-        return self
-
-    def _adopt(self, step: Step, snapshot: Snapshot) -> None:
+        step, snapshot = self._reported.pop()
         self._model = Model(FittedModel(snapshot.networks()[0], self._encoding))
-        self.drift = step.drift
+        self._broken, self.drift = False, step.drift
+        return self
