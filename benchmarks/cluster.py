@@ -17,7 +17,7 @@ from distributed import LocalCluster
 from harness import print_table, run_config, write_friedman
 from threadpoolctl import threadpool_limits
 
-from elmctl.threads import available_cores
+from elmctl.machine import available_cores
 
 INPUTS, OUTPUTS, STEPS, HELD_OUT = 10, 1, 50, 0.2
 ACTIVATION_FLOPS = 500  # a tanh takes as long as this many flops of a matrix product

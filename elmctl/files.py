@@ -41,10 +41,12 @@ def reading_failures(path: Path) -> Iterator[None]:
         raise InputError(message) from None
 
 
-def same_file(one: Path, other: Path) -> bool:
-    with suppress(OSError):
-        return one.is_file() and one.samefile(other)
-    return False
+def refuse_replacing(out: Path, inputs: Iterable[Path | str], what: str) -> None:
+    """Refuse an output that is one of these files, under whatever name or link."""
+    for path in inputs if os.path.isfile(out) else ():  # noqa: PTH113 (pathlib raises for some)
+        with suppress(OSError):
+            if out.samefile(path):
+                raise InputError(f"--out {shown(out)} would replace {what}. Choose another.")
 
 
 def write_failure(path: Path, error: OSError) -> ElmctlError:

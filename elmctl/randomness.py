@@ -13,6 +13,7 @@ class Stream(IntEnum):
     ANCHORS = 3
     NODES = 4
     PRUNING = 5
+    RESAMPLING = 6
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

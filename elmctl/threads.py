@@ -1,6 +1,5 @@
 """A pool of threads that gives results in order."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -10,16 +9,12 @@ from typing import Self, TypeVar
 
 import numpy as np
 
+from elmctl.machine import affordable_threads, available_cores
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _ENCLOSING = ContextVar("threads", default=0)  # so that --threads holds for inner pools too
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class Threads:
@@ -29,7 +24,7 @@ class Threads:
     """
 
     def __init__(self, threads: int | None = None) -> None:
-        self.threads = threads or _ENCLOSING.get() or available_cores()
+        self.threads = affordable_threads(threads or _ENCLOSING.get() or available_cores())
 
     def __enter__(self) -> Self:
         self._pool = ThreadPoolExecutor(self.threads, initializer=lambda: np.seterr(all="ignore"))

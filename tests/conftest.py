@@ -1,12 +1,14 @@
 import signal
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 from support import smooth_table, write_config
 from threadpoolctl import threadpool_limits
 
+from elmctl import machine
 from elmctl.cli.app import main
 
 settings.register_profile(
@@ -76,3 +78,17 @@ def table(elmctl):
     table = smooth_table().round(6)
     elmctl("run", write_config(table=table, target=["y", "z"]))
     return table
+
+
+@pytest.fixture
+def container(monkeypatch):
+    """A function that puts the process into mock control groups."""
+
+    def enter(own, limits):
+        for name, text in {"own": own, **limits}.items():
+            Path(name).parent.mkdir(parents=True, exist_ok=True)
+            Path(name).write_text(text + "\n")
+        monkeypatch.setattr(machine, "_CGROUPS", Path())
+        monkeypatch.setattr(machine, "_OWN_CGROUPS", Path("own"))
+
+    return enter

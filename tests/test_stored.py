@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import ROOT, steps
+from support import ROOT, steps, summary
 
 
 @pytest.fixture(
@@ -53,3 +53,23 @@ def test_the_pickled_estimators_load_and_pickle_again():
         assert loaded["regressor"].steps_.nodes.tolist() == [6, 5]
         predicted = loaded["model"].predict(table).to_numpy()
         assert predicted == pytest.approx(pd.read_csv("predicted.csv").to_numpy(), rel=1e-10)
+
+
+def test_interrupted_folds_resume_with_their_errors_pooled(elmctl):
+    before = steps("interrupted_folds")
+    elmctl("run", "interrupted_folds/config.yaml", "--out", "again")
+    assert "after step 7" in elmctl("run", "--out", "interrupted_folds", "--resume").err
+    resumed, again = steps("interrupted_folds"), steps("again")
+    assert resumed.total_s[:7].equals(before.total_s)
+    assert (resumed.val_error[:7] > before.val_error).all()
+    assert resumed.val_error.tolist() == pytest.approx(again.val_error.tolist(), rel=1e-9)
+    ours, theirs = summary("interrupted_folds"), summary("again")
+    assert ours["selected"] == pytest.approx(theirs["selected"])
+    assert ours["selected"]["step"] <= 7
+    assert ours["expected_error"]["low"] == pytest.approx(theirs["expected_error"]["low"], rel=0.1)
+    assert ours["expected_error"]["value"] > ours["selected"]["val_error"]
+
+
+def test_the_data_of_a_stored_run_is_not_overwritten(elmctl):
+    Path("data.csv").write_text(Path("data.csv").read_text() + "0,0,0,50,mid\n")
+    assert "an input of run" in elmctl("export", "run", "--out", "data.csv", code=2).err

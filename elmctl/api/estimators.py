@@ -1,5 +1,6 @@
 """scikit-learn estimators that run a schedule."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -13,10 +14,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from elmctl.api.runs import finished
 from elmctl.api.settings import IN_MEMORY, config_of, matrix
 from elmctl.arrays import Floats
+from elmctl.config.schema import Config, Model
 from elmctl.data.columns.labels import Labels
 from elmctl.data.dataset import Dataset, class_weighted
 from elmctl.data.from_arrays import table_of_arrays
-from elmctl.data.splits import FEWEST_ROWS
+from elmctl.data.splits.division import FEWEST_ROWS
 from elmctl.errors import InputError
 from elmctl.rows.workers import Workers
 from elmctl.studies.experiment import prepare
@@ -101,6 +103,7 @@ class _ScheduledELM(BaseEstimator):  # type: ignore[misc]
                 "select": {"rule": self.rule, "max_nodes": self.max_nodes, "refit": self.refit},
             }
         )
+        self._warn_of_tuned_parameters(loaded.config)
         if loaded.config.validation.group is not None and groups is None:
             raise InputError("a split by group needs fit(X, y, groups=...).")
         table = table_of_arrays(
@@ -118,6 +121,18 @@ class _ScheduledELM(BaseEstimator):  # type: ignore[misc]
         self.steps_, self.summary_, self.model_ = run.steps, run.summary, run.model
         self.n_nodes_ = len(run.model.node_ids)
         return self
+
+    def _warn_of_tuned_parameters(self, config: Config) -> None:
+        """A search over such a parameter would rank runs that are all but identical."""
+        usual = Model.model_construct()
+        given = [key for key in _MODEL_KEYS if getattr(config.model, key) != getattr(usual, key)]
+        for key in config.tuned(f"model.{key}" for key in given):
+            name = key.removeprefix("model.")
+            warnings.warn(
+                f"the schedule tunes {name}, so the {name} parameter is only where it starts. "
+                f"To fix {name}, or to search over it, give a schedule that does not tune it.",
+                stacklevel=4,
+            )
 
     def _checked(self, X: Any) -> Floats:
         check_is_fitted(self)

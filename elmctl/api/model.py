@@ -12,10 +12,13 @@ import pandas as pd
 from elmctl.api.settings import matrix
 from elmctl.arrays import Floats, Ints
 from elmctl.config.schema import Reading
+from elmctl.data.columns.outliers import outlier_notes
+from elmctl.data.encoding import Encoding
 from elmctl.errors import InputError
 from elmctl.model import file
 from elmctl.model.fitted import FittedModel
 from elmctl.model.predict import predict_file
+from elmctl.results.folder import model_folder
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
 
@@ -28,7 +31,7 @@ class Model:
 
     def __init__(self, fitted: FittedModel) -> None:
         # As a model file holds it, so that saving or pickling changes no digit of a prediction.
-        self._fitted = FittedModel(fitted.network.unshifted(), fitted.encoding)
+        self._fitted = FittedModel(fitted.network.as_stored(), fitted.encoding)
 
     def __getstate__(self) -> dict[str, bytes]:
         """A pickle holds the versioned model file, and so names no private class."""
@@ -39,8 +42,10 @@ class Model:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "model_file" in state:
             self._fitted = file.parse_model(state["model_file"], "the pickle")
-        else:  # the first release pickled the objects themselves
-            self._fitted = state["_fitted"]
+        else:  # the first release pickled the objects themselves, without the later fields
+            network, encoding = state["_fitted"].network, state["_fitted"].encoding
+            fields = vars(encoding) | {"inputs": [vars(column) for column in encoding.inputs]}
+            self._fitted = FittedModel(network, Encoding.model_validate(fields))
 
     def __repr__(self) -> str:
         return (
@@ -113,6 +118,8 @@ class Model:
             np.where(np.isin(columns[name], encoding.missing_numbers), np.nan, columns[name])
             for name in self.inputs
         ]
+        named = dict(zip(self.inputs, values, strict=True))
+        log_notes(*outlier_notes(named, lambda row: f"row {row}", encoding.ranges))
         return self._fitted.network.outputs(encoding.encoded(values))
 
 
@@ -127,4 +134,4 @@ def log_notes(*notes: str) -> None:
 
 def load_model(path: str | os.PathLike[str]) -> Model:
     """From a run folder or a model.npz."""
-    return Model(file.load_model(Path(path)))
+    return Model(file.load_model(model_folder(Path(path))))

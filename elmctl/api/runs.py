@@ -50,7 +50,7 @@ def run(
         log_notes(*experiment.notes)
         if out is None:
             return finished(experiment, run_experiment(experiment, workers))
-        with claim_folder(Path(out), RUN_FILES, force) as folder:
+        with claim_folder(Path(out), RUN_FILES, force, experiment.data_files) as folder:
             return finished(
                 experiment, run_into(folder, experiment, workers, [], lambda step: None)
             )

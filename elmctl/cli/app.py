@@ -15,6 +15,7 @@ from elmctl.cli import compare, diff, export, init, inspect, predict, report, ru
 from elmctl.display.console import tell, write_result
 from elmctl.display.progress_bars import showing_row_work
 from elmctl.errors import CLOSED_PIPE, INTERRUPTED, ClosedPipe, ElmctlError
+from elmctl.machine import require_addresses
 
 app = typer.Typer(
     add_completion=False,
@@ -55,6 +56,7 @@ def _root(
     ] = False,
 ) -> None:
     """Grow and prune Extreme Learning Machines exactly, and score every model size."""
+    require_addresses()
 
 
 def main() -> NoReturn:

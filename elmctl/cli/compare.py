@@ -89,7 +89,9 @@ def compare(
             )
         else:
             experiment = prepare_comparison(loaded, names)
-            folder = stack.enter_context(claim_folder(out, comparison_files(names), force))
+            folder = stack.enter_context(
+                claim_folder(out, comparison_files(names), force, experiment.data_files)
+            )
         note(*experiment.notes)
         if experiment.config.checks.model_dump(exclude_none=True):
             note("checks: are for `elmctl run`; compare goes by --tolerance.")

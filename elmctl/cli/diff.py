@@ -9,6 +9,8 @@ from elmctl.display.console import tell
 from elmctl.errors import CHECK_FAILED, InputError
 from elmctl.text import quoted
 
+_NUMBER = r"[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?"
+
 
 def diff(
     base: Annotated[Path, typer.Argument(metavar="BASE", help="The run to measure against.")],
@@ -17,7 +19,8 @@ def diff(
         str,
         typer.Option(
             metavar="SHARE",
-            help="Exit 1 if an error grows by more than this share, as in 0.05 or 5%.",
+            help="Exit 1 if an error grows by more than this share, as in 0.05 or 5%, "
+            "or by so many standard errors, as in 2se.",
         ),
     ] = "0.01",
     time_tolerance: Annotated[
@@ -28,27 +31,30 @@ def diff(
 ) -> None:
     """Show what changed between two runs; fail if the error grew."""
     from elmctl.display.pages.diff import describe_regression, diff_result
-    from elmctl.results.diff import diff_runs
+    from elmctl.results.diff import Tolerance, diff_runs
     from elmctl.results.stored import StoredResult
 
     time_share = None if time_tolerance is None else _share("--time-tolerance", time_tolerance)
+    if errors := re.fullmatch(rf"({_NUMBER}) ?se", tolerance.strip(), re.IGNORECASE):
+        allowed = Tolerance(float(errors[1]), in_standard_errors=True)
+    else:
+        allowed = Tolerance(_share("--tolerance", tolerance, "0.05, 5% or 2se"))
     found = diff_runs(
         StoredResult.open(base),
         StoredResult.open(new),
-        _share("--tolerance", tolerance),
+        allowed,
         time_share,
     )
     diff_result(found).print(form)
-    for row in found.scores:
-        if row["change"] is None:
-            tell("warning", f"only one of the runs has a {row['name']}, so it was not compared.")
+    for caveat in found.caveats:
+        tell("warning", caveat)
     for row in found.regressions:
-        tell("failed", describe_regression(row))
+        tell("failed", describe_regression(row, allowed))
     if found.regressions:
         raise typer.Exit(CHECK_FAILED)
 
 
-def _share(option: str, text: str) -> float:
-    if not (found := re.fullmatch(r"([0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?)(%?)", text.strip())):
-        raise InputError(f"{option}: {quoted(text)} is no share. Write it as 0.05 or 5%.")
+def _share(option: str, text: str, forms: str = "0.05 or 5%") -> float:
+    if not (found := re.fullmatch(f"({_NUMBER})(%?)", text.strip())):
+        raise InputError(f"{option}: {quoted(text)} is no share. Write it as {forms}.")
     return float(found[1]) / (100 if found[2] else 1)

@@ -4,10 +4,9 @@ from typing import Annotated
 import typer
 
 from elmctl.cli import options
-from elmctl.display.console import write_result
-from elmctl.errors import InputError
+from elmctl.display.console import note, write_result
 from elmctl.extras import require_extra
-from elmctl.files import same_file, shown, write_bytes
+from elmctl.files import shown, write_bytes
 
 
 def export(
@@ -16,14 +15,15 @@ def export(
         "model.onnx"
     ),
 ) -> None:
-    """Save a model as ONNX, with its column encoding."""
+    """Save a model as ONNX, with its column encoding. Radial nodes hold training rows."""
     require_extra("onnx", "onnx", "elmctl export")
     from elmctl.cli.predict import open_model
-    from elmctl.model.file import FILE_NAME
+    from elmctl.model.disclosure import disclosure
     from elmctl.model.onnx_graph import onnx_model
+    from elmctl.results.inputs import protect_result
 
     fitted = open_model(model)
-    if same_file(out, model) or same_file(out, model / FILE_NAME):
-        raise InputError(f"--out {shown(out)} would replace the model. Choose another file.")
+    protect_result(model, out)
     write_bytes(out, onnx_model(fitted).SerializeToString(), make_folder=True)
+    note(disclosure(fitted))
     write_result(f"Wrote {shown(out)}.\n")

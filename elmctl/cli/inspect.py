@@ -10,15 +10,16 @@ def inspect(
     form: options.FormatOption = options.Format.table,
 ) -> None:
     """Show how a table is read: its dialect, columns and target."""
-    from elmctl.config.load import data_section
+    from elmctl.config.load import Options
     from elmctl.config.schema import Data
     from elmctl.data.training_table import read_training_table
     from elmctl.display.pages.inspect import inspection_result
     from elmctl.storage.budget import Budget
 
-    section, memory_limit = data_section(
-        Data, {"path": data, "target": target, "task": task.value}, overrides or ()
+    given = Options(overrides or ())
+    section = given.section("data", Data, path=data, target=target, task=task.value)
+    table = read_training_table(
+        section, Budget.for_one_pass(given.memory_limit), typed_targets=True
     )
-    table = read_training_table(section, Budget.for_one_pass(memory_limit), typed_targets=True)
     inspection_result(table).print(form)
     note(*table.source.notes)

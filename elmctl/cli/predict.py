@@ -6,7 +6,8 @@ import typer
 from elmctl.cli import options
 from elmctl.display.console import note, tell
 from elmctl.errors import InputError
-from elmctl.results.folder import own_summary
+from elmctl.files import refuse_replacing, shown
+from elmctl.results.folder import REPLACED, model_folder, own_summary
 
 if TYPE_CHECKING:
     from elmctl.model.fitted import FittedModel
@@ -15,11 +16,14 @@ if TYPE_CHECKING:
 def open_model(path: Path) -> "FittedModel":
     from elmctl.model.file import load_model
 
-    model = load_model(path)
-    if (status := (own_summary(path) or {}).get("status", "complete")) != "complete":
-        tell(
-            "warning", f"this run is {status}, so its model is only the best of the steps it made."
-        )
+    if (usable := model_folder(path)) != path:
+        tell("warning", f"{shown(path)} has no new model yet, so this is that of {shown(usable)}.")
+    model = load_model(usable)
+    if (status := (own_summary(usable) or {}).get("status", "complete")) != "complete":
+        message = f"this run is {status}, so its model is only the best of the steps it made."
+        if (usable / REPLACED).is_dir():
+            message += f" The run that it was to replace is in {shown(usable / REPLACED)}."
+        tell("warning", message)
     return model
 
 
@@ -37,18 +41,20 @@ def predict(
     threads: options.Threads = None,
 ) -> None:
     """Predict a row for every row of a table."""
-    from elmctl.config.load import data_section
+    from elmctl.config.load import Options
     from elmctl.config.schema import Reading
     from elmctl.display.pages.predict import prediction_texts
     from elmctl.display.result import print_text
-    from elmctl.files import same_file, shown, write_texts
+    from elmctl.files import write_texts
     from elmctl.globs import matching_files
-    from elmctl.model.file import FILE_NAME
     from elmctl.model.predict import predict_file
+    from elmctl.results.inputs import protect_result
     from elmctl.rows.workers import Workers
     from elmctl.storage.budget import Budget
+    from elmctl.tables.source import STANDARD_INPUT
 
-    reading, memory_limit = data_section(Reading, {}, overrides or ())
+    given = Options(overrides or ())
+    reading = given.section("data", Reading)
     fitted = open_model(model)
     if reading.bad_rows == "skip":
         tell(
@@ -58,14 +64,13 @@ def predict(
         raise InputError(
             f"--scores is for classes, and {shown(model)} is a regression. Leave it out."
         )
-    if out and any(
-        same_file(out, source)
-        for source in (*map(Path, matching_files(data)), model, model / FILE_NAME)
-    ):
-        raise InputError(f"--out {shown(out)} would replace an input. Choose another file.")
+    if out:
+        tables = ["/dev/stdin"] if data == STANDARD_INPUT else matching_files(data)
+        refuse_replacing(out, tables, "an input")
+        protect_result(model, out)
     with Workers(threads) as workers:
         outputs, notes = predict_file(
-            fitted, data, reading, Budget.for_one_pass(memory_limit), workers
+            fitted, data, reading, Budget.for_one_pass(given.memory_limit), workers
         )
     note(*notes)
     texts = prediction_texts(fitted.encoding, outputs, scores, form)

@@ -37,9 +37,12 @@ def report(
     require_extra("matplotlib", "matplotlib", "elmctl report")
     from elmctl.display.report.html import SIGNATURE, report_html
     from elmctl.display.report.sections import report_sections
+    from elmctl.results.inputs import protect_result
     from elmctl.results.stored import StoredResult
 
     results = [StoredResult.open(folder) for folder in dict.fromkeys(folders)]
+    for result in results:
+        protect_result(result.folder, out)
     if (
         out.is_file()
         and not force

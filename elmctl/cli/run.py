@@ -7,7 +7,7 @@ from elmctl.cli import options
 from elmctl.display.console import note, tell
 from elmctl.errors import CHECK_FAILED, INTERRUPTED, InputError
 from elmctl.files import shown
-from elmctl.results.folder import CONFIG
+from elmctl.results.folder import CONFIG, REPLACED
 from elmctl.text import counted
 
 
@@ -41,8 +41,10 @@ def run(
     with workers_for(loaded.config.compute, threads, note) as workers:
         experiment = prepare(loaded)
         note(*experiment.notes)
+        for key in loaded.config.tuned(own.partition("=")[0].strip() for own in overrides or ()):
+            note(f"the schedule tunes {key}, so --set gives only the value that it starts from.")
         resuming = resume and out is not None and holds_results(out)
-        with claim_folder(out, RUN_FILES, force, keep=resuming) as folder:
+        with claim_folder(out, RUN_FILES, force, experiment.data_files, keep=resuming) as folder:
             earlier = steps_to_resume(folder, experiment) if resuming else []
             if earlier is None:
                 note(f"the run in {shown(folder)} is complete already.")
@@ -81,6 +83,8 @@ def _config_path(config: Path | None, out: Path | None, resume: bool, force: boo
 
 def _raise_failure(failure: BaseException | None, folder: Path, steps: int) -> None:
     kept = f"{shown(folder)} holds {counted(steps, 'finished step')}."
+    if (folder / REPLACED).is_dir():
+        kept += f" The run that it was to replace is kept in {shown(folder / REPLACED)}."
     if isinstance(failure, KeyboardInterrupt):
         tell("interrupted", f"{kept} To go on: elmctl run --resume --out {shown(folder)}")
         raise typer.Exit(INTERRUPTED)

@@ -33,16 +33,16 @@ def sweep(
     from elmctl.results.folder import claim_folder
     from elmctl.results.sweep_folder import SWEEP_FILES, TABLE, write_sweep
     from elmctl.studies.backend import workers_for
-    from elmctl.studies.sweep import Sweep, Trial, parse_axes
+    from elmctl.studies.sweep import Sweep, Trial, parse_axes, settings_are_moot
     from elmctl.text import counted
 
     loaded, axes = load_config(config, overrides or ()), parse_axes(over or ())
     with workers_for(loaded.config.compute, threads, note) as workers:
         planned = Sweep(loaded, axes, seeds)
-        note(*planned.first.notes)
+        note(*planned.notes)
         if planned.base.config.checks.model_dump(exclude_none=True):
             note("checks: are for `elmctl run`; a sweep does not apply them.")
-        with claim_folder(out, SWEEP_FILES, force) as folder:
+        with claim_folder(out, SWEEP_FILES, force, planned.first.data_files) as folder:
             with progress_bar(planned.runs) as advance:
                 saved = monotonic()
 
@@ -60,6 +60,8 @@ def sweep(
         tell("interrupted", f"{shown(folder)} holds {counted(len(trials), 'finished run')}.")
         raise typer.Exit(INTERRUPTED)
     sweep_result(folder, summary, runs).print(form)
+    if settings_are_moot(trials):
+        note("every setting gave the same errors, so the ranking means nothing.")
     if failures := [trial.failure for trial in trials if trial.failure]:
         raise type(failures[0])(
             f"{counted(len(failures), 'run')} failed; {TABLE} has each reason. The first: "

@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,7 +23,7 @@ from elmctl.globs import is_there
 from elmctl.keys import KeyPath, Section
 from elmctl.schedule.actions.protocol import Action
 from elmctl.schedule.plan import Plan, plan_schedule
-from elmctl.text import byte_size, printable
+from elmctl.text import byte_size, listed, printable
 
 SectionType = TypeVar("SectionType", bound=Section)
 ActionType = TypeVar("ActionType", bound=Action)
@@ -44,13 +44,15 @@ class LoadedConfig:
     plan: Plan
     root: Node
     folder: Path  # that its paths are relative to
+    file: Path | None = None
 
     def locate(self, error: SettingError) -> InputError:
         return refusal([Problem(self.root.nearest(error.path).place, str(error))])
 
 
 def load_config(path: Path, overrides: Sequence[str] = ()) -> LoadedConfig:
-    return parse_config(_config_text(path), str(path), path.parent, overrides)
+    loaded = parse_config(_config_text(path), str(path), path.parent, overrides)
+    return replace(loaded, file=path.absolute())
 
 
 def parse_config(text: str, name: str, folder: Path, overrides: Sequence[str] = ()) -> LoadedConfig:
@@ -89,26 +91,31 @@ def _checked(root: Node, folder: Path, problems: list[Problem]) -> LoadedConfig:
     )
 
 
-def data_section(
-    kind: type[SectionType], given: dict[str, Any], overrides: Sequence[str]
-) -> tuple[SectionType, int | None]:
-    """The `data` keys and the memory limit, for a command that takes no config file."""
-    root = Node({}, Place("the command line"))
-    for assignment in overrides:
-        root = overridden(root, assignment)
-        if not assignment.startswith(("data.", "compute.memory_limit")):
-            raise InputError(
-                f"--set {printable(assignment)}: this command takes data.* keys only, and "
-                "compute.memory_limit."
-            )
+class Options:
+    """The settings after --set, for a command that takes no config file."""
 
-    def section(name: str, kind: type[Any], given: dict[str, Any]) -> Any:
+    def __init__(self, overrides: Sequence[str], sections: Sequence[str] = ("data",)) -> None:
+        self._root, allowed = Node({}, Place("the command line")), [f"{s}." for s in sections]
+        for assignment in overrides:
+            self._root = overridden(self._root, assignment)
+            if not assignment.startswith((*allowed, "compute.memory_limit")):
+                raise InputError(
+                    f"--set {printable(assignment)}: this command takes "
+                    f"{listed(f'{start}*' for start in allowed)} keys only, and "
+                    "compute.memory_limit."
+                )
+        self.memory_limit = self.section("compute", Compute).memory_limit
+
+    def section(self, name: str, kind: type[SectionType], **given: Any) -> SectionType:
         try:
-            return kind.model_validate(given | root.plain().get(name, {}))
+            return kind.model_validate(given | self._root.plain().get(name, {}))
         except ValidationError as error:
-            raise refusal(located(error, root, (name,))) from None
+            raise refusal(located(error, self._root, (name,))) from None
 
-    return section("data", kind, given), section("compute", Compute, {}).memory_limit
+    def stated(self, name: str, kind: type[Section]) -> dict[str, Any]:
+        """The keys of a section that were given, with their checked values."""
+        values = self.section(name, kind).model_dump(mode="json", exclude_none=True)
+        return {key: values[key] for key in self._root.plain().get(name, {}) if key in values}
 
 
 def checked_entry(kind: type[ActionType], given: dict[str, Any]) -> ActionType:

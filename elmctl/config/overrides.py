@@ -8,6 +8,7 @@ from elmctl.config.document import Node, Parser, Place, Problem, refusal
 
 # Setting one key of such a pair on the command line means giving up the other.
 _ALTERNATIVES = {"to": "repeat", "repeat": "to", "path": "fraction", "fraction": "path"}
+_ORDER_KEYS = ("order", "newest_first")
 
 
 def overridden(root: Node, assignment: str, option: str = "--set") -> Node:
@@ -42,5 +43,7 @@ def _with_value(node: Node, parts: list[str], value: Node, place: Place) -> Node
     other = keys.get(_ALTERNATIVES.get(head, ""))
     if not rest and value.value is not None and other is not None and other.place.line:
         del keys[_ALTERNATIVES[head]]
+    if parts == ["split"] and value.value in ("random", "group"):  # which have no use for an order
+        keys = {k: v for k, v in keys.items() if k not in _ORDER_KEYS or not v.place.line}
     keys[head] = _with_value(keys.get(head, Node(None, place, place)), rest, value, place)
     return replace(node, value=keys)

@@ -3,12 +3,12 @@
 docs/config.md explains them all; the descriptions go into the JSON Schema.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import reduce
 from operator import or_
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from elmctl.config import values as v
 from elmctl.keys import Activations, Bound, Conflict, Count, Init, Ridge, Scale, Section, Whole
@@ -52,6 +52,9 @@ class Data(Reading):
     scale: Literal["standard", "minmax", "none"] = Field(
         "standard", description="Learnt from training rows."
     )
+    target_scale: Literal["none", "standard"] = Field(
+        "none", description="standard lets several targets count alike, whatever their units."
+    )
     test: v.FractionOrPath | None = Field(None, description="A fraction or a file, scored once.")
 
 
@@ -60,11 +63,37 @@ class Validation(Section):
     fraction: v.Fraction | None = Field(None, description="Share of rows held out; 0.2 by default.")
     path: v.FilePath | None = Field(None, description="A file of held-out rows.")
     folds: Annotated[Whole, Field(ge=2, le=100)] = Field(5, description="For kfold.")
-    split: Literal["random", "ordered", "group"] | None = Field(
+    split: Literal["random", "ordered", "forward", "group"] | None = Field(
         None, description="random by default."
     )
     group: v.Column | None = Field(None, description="Rows with one value here stay together.")
+    order: v.Column | None = Field(None, description="Its dates or numbers order the rows.")
+    newest_first: bool = Field(False, description="The file, or `order`, runs back in time.")
+    duplicates: Literal["separate", "together"] = Field(
+        "separate", description="together keeps copies of a row on one side of every split."
+    )
     metric: v.MetricName | None = Field(None, description="rmse or error_rate by default.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _forward_means_folds(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or any(map(given.get, ("method", "fraction", "path"))):
+            return given
+        forward = given.get("split") == "forward" or (given.get("order") and not given.get("split"))
+        return given | {"method": "kfold"} if forward else given
+
+    @property
+    def kind(self) -> str:
+        """`split`, or the one that the other keys imply."""
+        if self.split is not None:
+            return self.split
+        if self.group is not None:
+            return "group"
+        return "random" if self.order is None else "forward"
+
+    @property
+    def in_time_order(self) -> bool:
+        return self.kind in ("ordered", "forward")
 
     def conflicts(self) -> Iterator[Conflict]:
         if self.path is not None and self.fraction is not None:
@@ -78,7 +107,13 @@ class Validation(Section):
             yield "split", "needs the column that marks the groups. Add group: NAME."
         if self.group is not None and self.split not in (None, "group"):
             yield "group", f"cannot go with split: {self.split}. Keep one of the two."
-        if self.method == "loo" and (self.group is not None or self.split == "ordered"):
+        for key, given in (("order", self.order is not None), ("newest_first", self.newest_first)):
+            if given and not self.in_time_order:
+                yield (
+                    key,
+                    f"has no effect on a {self.kind} split. Remove it, or use split: forward.",
+                )
+        if self.method == "loo" and self.kind != "random":
             yield "method", "loo trains on a row's neighbours and its group. Use kfold or holdout."
 
 
@@ -149,3 +184,21 @@ class Config(Section):
     select: Select = Select.model_construct()
     checks: Checks = Checks.model_construct()
     compute: Compute = Compute.model_construct()
+
+    @property
+    def paths(self) -> list[str]:
+        """Of the tables that it reads. They may be patterns."""
+        named = self.data.path, self.validation.path, self.data.test
+        return [path for path in named if isinstance(path, str)]
+
+    def tuned(self, keys: Iterable[str]) -> list[str]:
+        """Of these dotted keys, those whose values the schedule chooses anew."""
+        chosen = {f"model.{name}" for action in self.schedule for name in action.tuned_settings}
+        return [key for key in keys if key in chosen]
+
+    def untuned(self, keys: Iterable[str]) -> "Config":
+        """With a schedule that keeps these keys' values."""
+        schedule = self.schedule
+        for name in (key.removeprefix("model.") for key in self.tuned(keys)):
+            schedule = tuple(action.keeping(name, getattr(self.model, name)) for action in schedule)
+        return self.model_copy(update={"schedule": schedule})

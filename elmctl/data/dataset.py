@@ -1,6 +1,5 @@
 """The encoded training, validation and test rows that a config asks for."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,22 +7,25 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Config, Reading
-from elmctl.data.columns.column import Values
-from elmctl.data.columns.labels import Labels
 from elmctl.data.columns.targets import note_rows_without_target, rows_with_target
+from elmctl.data.encode_rows import encoded_rows
 from elmctl.data.encoding import Encoding
+from elmctl.data.last_value import last_value_errors
 from elmctl.data.learn_encoding import learn_encoding
 from elmctl.data.matching import read_matching
-from elmctl.data.splits import divide
+from elmctl.data.splits.dealers import units_of_file
+from elmctl.data.splits.division import divide
+from elmctl.data.splits.duplicates import Copies, count_repeats
+from elmctl.data.splits.leaks import copies_for, split_notes
 from elmctl.data.training_table import TrainingTable
 from elmctl.metrics import METRICS
-from elmctl.progress import row_work
-from elmctl.rows.rowset import RowCollector, Rows, RowSet, SplitRows, block_spans
+from elmctl.metrics.protocol import Metric
+from elmctl.rows.rowset import Rows, SplitRows
 from elmctl.storage.budget import Budget
-from elmctl.storage.paged import Paged, derived, pages
+from elmctl.storage.paged import Paged, PagedArray, code_counts, derived, pages, selected
 from elmctl.storage.spill import SpillStore
 from elmctl.tables.source import Source
-from elmctl.text import listed, quoted
+from elmctl.text import counted, listed, quoted
 
 TARGET_RANGE = 1e60  # a standard error takes the fourth power of a target
 
@@ -32,11 +34,16 @@ TARGET_RANGE = 1e60  # a standard error takes the fourth power of a target
 class Dataset(SplitRows):
     task: str
     metric: str
+    scoring: Metric  # that metric, for these rows
+    target_scales: Floats  # by output, what the rows' targets are divided by
     encoding: Encoding
     test: Rows | None
     rows_without_target: int
     bad_rows: int
     hashes: dict[str, str]  # SHA-256 of the data, validation and test files
+    # For rows in time order, the error of repeating the previous row's target, by part.
+    last_value_errors: dict[str, float]
+    order_unexplained: bool  # the split is random, and no column has shown the rows' order
     notes: list[str]  # a line for each guess made in reading
 
     @property
@@ -53,27 +60,55 @@ def build_dataset(
 ) -> Dataset:
     metric = _metric(config, table.task)
     seed, table_rows = config.seed if test_seed is None else test_seed, len(table.has_target)
-    division = divide(config, table, seed, SpillStore(budget.store / 4, 2 * table_rows))
+    validation, copies = config.validation, copies_for(config.validation, table, budget)
+    together = copies.first if validation.duplicates == "together" and copies.count else None
+    division = divide(config, table, together, seed, SpillStore(budget.store / 4, 2 * table_rows))
     encoding, used = learn_encoding(config, table, division.training, budget)
     inputs = [column.values for column in used if column.values is not None]
     targets = [column.values for column in table.targets if column.values is not None]
     store = SpillStore(budget.store, 8 * table_rows * (encoding.width + encoding.outputs))
     masks = division.masks()
-    encoded = _encoded(encoding, inputs, targets, list(masks.values()), store)
+    encoded = encoded_rows(encoding, inputs, targets, list(masks.values()), store)
     sets = dict(zip(masks, encoded, strict=True))
 
     sources = {"data": table.source}
-    for part, path in (("validation", config.validation.path), ("test", config.data.test)):
+    for part, path in (("validation", validation.path), ("test", config.data.test)):
+        source = table.source
         if isinstance(path, str):
-            sets[part], sources[part] = _further_file(path, config, encoding, budget, store)
-            if table.source.shares_a_file_with(sources[part]):
-                sources[part].note(
-                    f"these rows are under data.path too, so the {part} error flatters the model."
-                )
+            sets[part], source = _further_file(path, config, encoding, budget, store)
+            sources[part] = source
+        if source is not table.source and table.source.shares_a_file_with(source):
+            source.note(
+                f"these rows are under data.path too, so the {part} error flatters the model."
+            )
+        elif source is not table.source or (part == "test" and path and copies.count):
+            _note_repeats(part, sets, encoding, copies, source)
     _check_targets(sets, encoding, table.source)
+
+    validated = "validation" if "validation" in sets else "training"
+    if validation.path is None:
+        units = PagedArray(store, selected(division.units, masks[validated])).settled()
+    else:
+        units = units_of_file(len(sets[validated]), validation.in_time_order)
+    sets[validated] = replace(sets[validated], units=units)
+    scales = _target_scales(config, sets["training"])
+    if (scales != 1).any():
+        for part, rows in sets.items():
+            sets[part] = replace(rows, targets=derived(rows.targets, lambda own: own / scales))
+    scoring = _scoring(METRICS[metric], sets[validated], division.folds)
+    notes = [note for source in sources.values() for note in source.located_notes()]
+    notes += (f"{table.source.name}: {note}" for note in split_notes(validation, table, copies))
+    last_value = {}
+    if division.times is not None and validation.path is None:
+        last_value = last_value_errors(table, division, encoding, scales, scoring)
     dataset = Dataset(
         task=table.task,
         metric=metric,
+        scoring=scoring,
+        target_scales=scales,
+        last_value_errors=last_value,
+        order_unexplained=validation.kind == "random" and not (table.chronology or validation.path),
+        forward=validation.kind == "forward",
         encoding=encoding,
         training=sets["training"],
         folds=division.folds,
@@ -82,13 +117,45 @@ def build_dataset(
         rows_without_target=table.rows_without_target,
         bad_rows=table.bad_rows,
         hashes={part: source.digest for part, source in sources.items()},
-        notes=list(dict.fromkeys(n for source in sources.values() for n in source.located_notes())),
+        notes=list(dict.fromkeys(notes)),
         budget=budget,
     )
     if config.model.class_weight == "none":
         return dataset
     counts = dataset.training.target_sums()  # each class weighs the same, and a row 1 on average
     return class_weighted(dataset, counts.sum() / (len(counts) * counts))
+
+
+def _note_repeats(
+    part: str, sets: dict[str, Rows], encoding: Encoding, copies: Copies, source: Source
+) -> None:
+    if not copies.by_chance and (
+        count := count_repeats(sets[part], sets["training"], encoding, copies.ids)
+    ):
+        source.note(
+            f"{count:,} of {counted(len(sets[part]), part + ' row')} repeat a training row, so the "
+            f"{part} error flatters the model."
+        )
+
+
+def _target_scales(config: Config, training: Rows) -> Floats:
+    """A single target needs none: its unit changes no choice."""
+    if config.data.target_scale == "none" or training.labels is not None or training.outputs == 1:
+        return np.ones(training.outputs)
+    means = training.target_sums() / len(training)
+    squares = sum(np.square(page - means).sum(axis=0) for page in pages(training.targets))
+    spreads = np.sqrt(squares / len(training))
+    # A constant target has only its rounding to show, which must not be blown up.
+    return np.where(spreads > 1e-12 * np.abs(means), spreads, np.maximum(np.abs(means), 1.0))
+
+
+def _scoring(metric: Metric, validated: Rows, folds: Paged | None) -> Metric:
+    if not metric.by_class or validated.labels is None:
+        return metric
+    labels = derived(validated.labels, lambda labels: labels + 1)
+    scored = pages(labels) if folds is None else selected(labels, derived(folds, lambda f: f >= 0))
+    counts = code_counts(scored, 1 + validated.outputs)
+    return replace(metric, class_shares=1 / (np.maximum(counts, 1) * np.count_nonzero(counts)))
 
 
 def _check_targets(sets: dict[str, Rows], encoding: Encoding, source: Source) -> None:
@@ -138,34 +205,6 @@ def _metric(config: Config, task: str) -> str:
     return metric
 
 
-def _encoded(
-    encoding: Encoding,
-    inputs: Sequence[Values],
-    targets: Sequence[Values],
-    masks: Sequence[Paged],
-    store: SpillStore,
-) -> list[Rows]:
-    """The rows that each mask chooses."""
-    encoded, collectors = encoding.encoded(inputs), [RowCollector(store) for _ in masks]
-    labels = targets[0].coded_as(encoding.labels or ()) if isinstance(targets[0], Labels) else None
-    numbers = [values for values in targets if not isinstance(values, Labels)]
-    with row_work("encoding", len(encoded)) as work:
-        for span in block_spans(len(encoded), encoding.width + encoding.outputs):
-            if labels is None:
-                block = RowSet(encoded[span], np.column_stack([values[span] for values in numbers]))
-            else:
-                codes = labels[span]
-                block = RowSet(
-                    encoded[span],
-                    (codes[:, None] == np.arange(encoding.outputs)).astype(float),
-                    codes,
-                )
-            for mask, collector in zip(masks, collectors, strict=True):
-                collector.add(block[mask[span]])
-            work.advance(len(block))
-    return [collector.rows() for collector in collectors]
-
-
 def _further_file(
     path: str, config: Config, encoding: Encoding, budget: Budget, store: SpillStore
 ) -> tuple[Rows, Source]:
@@ -182,5 +221,5 @@ def _further_file(
         )
     if without:
         note_rows_without_target(table, without)
-    (rows,) = _encoded(encoding, file.inputs, file.targets, [has_target], store)
+    (rows,) = encoded_rows(encoding, file.inputs, file.targets, [has_target], store)
     return rows, table.source

@@ -28,6 +28,7 @@ class NumericInput(Stored):
     fill: float
     centre: float
     scale: float = Field(gt=0)
+    extremes: tuple[float, float] | None = None  # in training; the first release stored none
 
     @property
     def width(self) -> int:
@@ -75,6 +76,18 @@ class Encoding(Stored):
     @property
     def missing_numbers(self) -> list[float]:
         return marker_values(self.missing)
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """By number column, where its training values lay, if that is known or can be guessed."""
+        found = {}
+        for column in self.inputs:
+            if isinstance(column, NumericInput) and column.extremes:
+                found[column.name] = column.extremes
+            elif isinstance(column, NumericInput) and (column.centre, column.scale) != (0, 1):
+                reach = 3 * column.scale
+                found[column.name] = column.centre - reach, column.centre + reach
+        return found
 
     def encoded(self, values: Sequence[Values]) -> Paged:
         """The (rows, width) inputs, made as they are read from the values of `self.inputs`."""

@@ -8,6 +8,7 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.data.columns.column import Column
 from elmctl.data.columns.labels import Labels
+from elmctl.data.columns.outliers import outlier_notes
 from elmctl.data.training_table import TrainingTable
 from elmctl.errors import InputError
 from elmctl.tables.names import unique_names
@@ -45,8 +46,9 @@ def table_of_arrays(
         columns.append(
             Column(-1, "groups", "categorical", "group", Labels(list(map(str, distinct)), codes))
         )
+    numbers = {c.name: c.values for c in columns if isinstance(c.values, np.ndarray)}
     return TrainingTable(
-        source=Source("the arrays"),
+        source=Source("the arrays", notes=outlier_notes(numbers, lambda row: f"row {row}")),
         names=every_name,
         columns=columns,
         targets=[column for column in columns if column.role == "target"],

@@ -104,7 +104,9 @@ def _learn_numeric(
         scale = sqrt((total(known, squares) + gaps * squares(fill)) / rows) * (high - low)
     elif scaling == "minmax":
         centre, scale = low, high - low
-    return NumericInput(name=name, fill=fill, centre=centre, scale=scale) if scale else None
+    if not scale:
+        return None
+    return NumericInput(name=name, fill=fill, centre=centre, scale=scale, extremes=(low, high))
 
 
 def _learn_categorical(name: str, labels: Labels, most: int) -> CategoricalInput | None:

@@ -8,6 +8,7 @@ from elmctl.config.schema import Reading
 from elmctl.data.columns.column import Values
 from elmctl.data.columns.labels import UNSEEN, Labels, certainly_missing, read_labels
 from elmctl.data.columns.numbers import read_numbers
+from elmctl.data.columns.outliers import outlier_notes
 from elmctl.data.encoding import CategoricalInput, Encoding
 from elmctl.storage.budget import Budget
 from elmctl.storage.paged import Paged, count_where
@@ -74,6 +75,8 @@ def read_matching(
     if cells := sum(gaps.values()):
         where = listed((quoted(name) for name in gaps if gaps[name]), 4)
         table.note(f"filled {counted(cells, 'missing cell')} in {where} with the training median.")
+    named = {name: numbers[columns[name]] for name in gaps}
+    table.source.notes += outlier_notes(named, table.place, encoding.ranges)
     return MatchedFile(table, values[:count], values[count:])
 
 

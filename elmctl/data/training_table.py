@@ -8,7 +8,7 @@ import numpy as np
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Data
 from elmctl.data.columns import kinds
-from elmctl.data.columns.column import Column, Role, named_columns, present
+from elmctl.data.columns.column import Column, Role, column_for, named_columns, present
 from elmctl.data.columns.labels import (
     Labels,
     certainly_missing,
@@ -17,12 +17,14 @@ from elmctl.data.columns.labels import (
     read_labels,
 )
 from elmctl.data.columns.numbers import read_numbers
+from elmctl.data.columns.outliers import outlier_notes
 from elmctl.data.columns.targets import (
     guess_task,
     note_rows_without_target,
     read_classes,
     rows_with_target,
 )
+from elmctl.data.time_order import Chronology, find_chronology, read_times
 from elmctl.storage.budget import Budget
 from elmctl.storage.paged import Paged, count_where
 from elmctl.tables.cells import Tally
@@ -56,15 +58,24 @@ class TrainingTable:
     layout: Layout | None = None  # None for arrays
     decimal: str | None = None
     bad_rows: int = 0
+    times: Paged | None = None  # by row, from the column that was named to order them
+    chronology: Chronology | None = None  # or else, how they seem to follow one
 
     def with_role(self, role: Role) -> list[Column]:
         return [column for column in self.columns if column.role == role]
 
 
 def read_training_table(
-    data: Data, budget: Budget, group: int | str | None = None, typed_targets: bool = False
+    data: Data,
+    budget: Budget,
+    group: int | str | None = None,
+    order: int | str | None = None,
+    typed_targets: bool = False,
 ) -> TrainingTable:
-    """With `typed_targets`, as on a command line, a number is first taken for a name."""
+    """`group` and `order` are the columns under those keys of `validation`.
+
+    With `typed_targets`, as on a command line, a number is first taken for a name.
+    """
     references = (*data.target, *data.drop, *data.numeric, *data.categorical)
     names = [reference for reference in references if isinstance(reference, str)]
     table = Table(data.path, data, Hints(names, targets=data.target), budget)
@@ -101,6 +112,16 @@ def read_training_table(
         raise SettingError(("data", "target"), message)
     if without:
         note_rows_without_target(table, without, targets[0])
+    used = [c for c in columns if c.kind == "numeric" and c.role in ("input", "target")]
+    table.source.notes += outlier_notes({c.name: numbers[c.index] for c in used}, table.place)
+    times = chronology = None
+    if order is not None:
+        times = read_times(
+            table, columns[column_for(table, "order", order, [t.index for t in targets])]
+        )
+    else:
+        assert targets[0].values is not None
+        chronology = find_chronology(table, columns, targets[0].values)
     return TrainingTable(
         source=table.source,
         names=table.names,
@@ -112,6 +133,8 @@ def read_training_table(
         layout=table.layout,
         decimal=decimal,
         bad_rows=table.bad_rows,
+        times=times,
+        chronology=chronology,
     )
 
 

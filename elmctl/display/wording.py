@@ -12,6 +12,8 @@ def describe_data(summary: dict[str, Any]) -> str:
         "kfold": f"{summary['folds']}-fold validation",
         "loo": "leave-one-out",
     }[summary["validation_method"]]
+    if summary.get("split") == "forward" and summary["folds"]:
+        method = f"{summary['folds']} forward folds"
     test = f", {rows['test']:,} for the test" if rows["test"] else ""
     return (
         f"{rows['train']:,} training rows of {counted(summary['inputs'], 'input')}, {method}{test}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from elmctl.arrays import Floats, Ints
+from elmctl.arrays import Bools, Floats
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.rows.rowset import RowCollector, Rows, SplitRows
 from elmctl.storage.budget import Budget
@@ -20,6 +20,7 @@ class Split:
     training: list[int]  # row groups
     held_out: list[int]
     fold: int | None  # None for the main fit
+    unseen_folds: list[int]  # whose rows it does not train on
     rows: int  # that train
     weight: float  # of those rows
     centred: bool
@@ -50,7 +51,8 @@ class Folds:
         shift = np.zeros(training.outputs)
         if intercept and training.labels is None:
             shift = training.target_sums() / len(training)
-        sets = [training] if rows.folds is None else _by_fold(training, rows.folds, rows.budget)
+        by_fold = {} if rows.folds is None else _by_fold(training, rows.folds, rows.budget)
+        sets = list(by_fold.values()) or [training]
         held_out: list[int] = []
         if rows.validation is not None:
             held_out = [] if refit else [len(sets)]
@@ -61,42 +63,51 @@ class Folds:
         ]
         moments = {n: _Moments.of(group) for n, group in enumerate(groups) if n not in held_out}
 
-        def split(held_out: list[int], fold: int | None) -> Split:
-            own = [group for group in moments if group not in held_out]
+        def split(own: list[int], held_out: list[int], fold: int | None = None) -> Split:
             both = _Moments.joined([moments[group] for group in own])
             mean = both.mean if intercept else np.zeros_like(both.mean)
-            count, energy = sum(len(groups[group]) for group in own), both.energy_about(mean)
-            return Split(own, held_out, fold, count, both.weight, intercept, mean, energy)
+            return Split(
+                training=own,
+                held_out=held_out,
+                fold=fold,
+                unseen_folds=[other for group, other in enumerate(by_fold) if group not in own],
+                rows=sum(len(groups[group]) for group in own),
+                weight=both.weight,
+                centred=intercept,
+                target_mean=mean,
+                target_energy=both.energy_about(mean),
+            )
 
-        splits = [split(held_out, None)]
-        if rows.folds is not None:
-            splits += [split([fold], fold) for fold in moments]
+        splits = [split(list(moments), held_out)]
+        for group, fold in enumerate(by_fold):
+            if fold >= 0:
+                own = [n for n, other in enumerate(by_fold) if rows.trains_on(fold, other)]
+                splits.append(split(own, [group], fold))
         return cls(groups, shift, splits, rows.budget, rows.folds)
 
-    def anchor_folds(self, layer: HiddenLayer) -> Ints:
-        """By node, the fold that holds out the row that it is centred on, or -1.
+    def barred(self, layer: HiddenLayer, splits: Sequence[Split]) -> list[Bools]:
+        """For each split, the nodes that it must do without: those centred on rows unseen by it.
 
-        That fold must do without the node. It peaks where the fold has no data, which no node
-        does for a new row, and that can double the fold's error.
+        Such a node peaks where the fold has no data, which no node does for a new row, and that
+        can double the fold's error.
         """
-        folds = np.full(len(layer), -1)
+        radial, folds = layer.anchors >= 0, np.zeros(len(layer), dtype=int)
         if self.fold_of_row is not None:
-            radial = layer.anchors >= 0
             folds[radial] = self.fold_of_row[layer.anchors[radial]]
-        return folds
+        return [radial & np.isin(folds, split.unseen_folds) for split in splits]
 
     def only(self, split: Split) -> "Folds":
         """That split's training rows, and nothing else."""
         groups = [self.groups[group] for group in split.training]
-        own = replace(split, training=list(range(len(groups))), held_out=[], fold=None)
-        return Folds(groups, self.target_shift, [own], self.budget)
+        own = replace(split, training=list(range(len(groups))), held_out=[])
+        return replace(self, groups=groups, splits=[own])
 
 
-def _by_fold(training: Rows, folds: Paged, budget: Budget) -> list[Rows]:
+def _by_fold(training: Rows, folds: Paged, budget: Budget) -> dict[int, Rows]:
     store, collectors = SpillStore(budget.store, training.bytes), dict[int, RowCollector]()
     for fold, block in training.by_fold(folds):
         collectors.setdefault(fold, RowCollector(store)).add(block)
-    return [collectors[fold].rows() for fold in sorted(collectors)]
+    return {fold: collectors[fold].rows() for fold in sorted(collectors)}
 
 
 @dataclass(frozen=True)

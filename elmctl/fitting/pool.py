@@ -4,8 +4,10 @@ A node's slot is its column in the hidden outputs. The newest nodes are the pane
 """
 
 from collections.abc import Sequence
+from copy import deepcopy
 from functools import reduce
-from operator import add
+from itertools import pairwise
+from operator import add, iadd
 
 import numpy as np
 
@@ -59,18 +61,43 @@ class NodePool:
         self.panel_start, self.panel = start, {}  # freed before the next is made
         groups = sorted({group for split in self.splits for group in split.training})
         by_group = dict(zip(groups, self.rows.products(self.layer, start, groups), strict=True))
-        total = reduce(add, by_group.values())
-        energies = total.cross[start:].diagonal()
-        if not (np.isfinite(energies).all() and np.isfinite(total.targets).all()):
-            raise NumericalError(
-                "the hidden outputs overflow. Use data.scale: standard, or a smaller weight_scale."
-            )
-        anchor_folds = self.folds.anchor_folds(self.layer)
-        for split in self.splits:
-            products = total
-            if split.fold in by_group:  # a fold trains on the total less its own rows
-                products = by_group[split.fold]
-                products.subtract_from(total)
-            if split.fold is not None:
-                products.silence(anchor_folds == split.fold)
-            self.panel[split] = products
+        panel = _products_by_split(by_group, self.splits)
+        for split, barred in zip(
+            self.splits, self.folds.barred(self.layer, self.splits), strict=True
+        ):
+            if not (
+                np.isfinite(panel[split].energies).all() and np.isfinite(panel[split].targets).all()
+            ):
+                raise NumericalError(
+                    "the hidden outputs overflow. Use data.scale: standard, or a smaller "
+                    "weight_scale."
+                )
+            if barred.any():
+                panel[split].silence(barred)
+        self.panel = panel
+
+
+def _products_by_split(
+    by_group: dict[int, Products], splits: Sequence[Split]
+) -> dict[Split, Products]:
+    """The sums over each split's training groups, mostly in the memory of the groups' own."""
+    groups = list(by_group)
+    if all(split.training == groups[: len(split.training)] for split in splits):
+        for before, group in pairwise(groups):  # forward folds are prefix sums
+            by_group[group] += by_group[before]
+        return {split: by_group[split.training[-1]] for split in splits}
+
+    # Any other fold trains on the total less its own rows, unless those dwarf the rest.
+    total, found = reduce(add, by_group.values()), {}
+    left_out = {split: set(groups).difference(split.training) for split in splits}
+    for split in splits:
+        if any(by_group[group].dominates(total) for group in left_out[split]):
+            first, *others = (by_group[group] for group in split.training)
+            found[split] = reduce(iadd, others, deepcopy(first))
+    for split in splits:
+        if not left_out[split]:
+            found[split] = total
+        elif split not in found:
+            found[split] = by_group[left_out[split].pop()]
+            found[split].subtract_from(total)
+    return found

@@ -28,7 +28,10 @@ class SystemRows:
     def hidden(self, positions: slice) -> Floats:
         system = self._system
         nodes = system.pool.layer[system.slots[positions]]
-        return self._weighted(nodes.outputs(self._rows.inputs) - system.means[positions])
+        hidden = nodes.outputs(self._rows.inputs) - system.means[positions]
+        (barred,) = system.pool.folds.barred(nodes, [system.split])
+        hidden[:, barred] = 0.0
+        return self._weighted(hidden)
 
     def fresh_equations(self) -> NormalEquations:
         system, pool = self._system, self._system.pool

@@ -11,5 +11,5 @@ def misclassified(predicted: Predicted) -> Floats:
     return (predicted.outputs.argmax(axis=2) != predicted.labels[:, None]).astype(np.float64)
 
 
-ERROR_RATE = Metric("classification", misclassified, smooth=False)
-BALANCED_ERROR_RATE = Metric("classification", misclassified, by_class=True, smooth=False)
+ERROR_RATE = Metric("classification", misclassified, rate=True)
+BALANCED_ERROR_RATE = Metric("classification", misclassified, by_class=True, rate=True)

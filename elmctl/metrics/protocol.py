@@ -23,7 +23,15 @@ class Metric:
     loss: Callable[[Predicted], Floats]  # (rows, models); lower is better
     root: bool = False  # the error is the square root of the mean loss
     by_class: bool = False  # every class counts alike, however few rows it has
-    smooth: bool = True  # else it moves in jumps, and `tune` goes by the squared error
+    rate: bool = False  # the loss is 0 or 1, so `tune` goes by the smoother squared error
+    # Set by a run for `by_class`: a validated row's share in the error, by its label from -1 on.
+    class_shares: Floats | None = None
+
+    def error(self, mean_loss: float) -> float:
+        return mean_loss**0.5 if self.root else mean_loss
+
+    def mean_loss(self, error: float) -> float:
+        return error**2 if self.root else error
 
 
 def squared_error(predicted: Predicted) -> Floats:

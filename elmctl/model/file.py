@@ -40,7 +40,7 @@ def save_model(model: FittedModel, path: Path) -> None:
 
 
 def write_model(model: FittedModel, file: BinaryIO) -> None:
-    network, encoding = model.network.unshifted(), model.encoding
+    network, encoding = model.network.as_stored(), model.encoding
     layer = network.layer
     meta = {
         "format": "elmctl-model",
@@ -60,7 +60,7 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
     }
     if layer.has_radial_nodes:
         arrays["centres"] = layer.centres
-    if layer.warp and layer.has_warped_nodes:
+    if layer.warp:
         arrays |= {"warp_values": layer.warp.values, "warp_ranks": layer.warp.ranks}
     np.savez(file, **arrays)  # numbers and text only, so nothing is pickled
 

@@ -44,7 +44,7 @@ class _Graph:
 
 
 def onnx_model(model: FittedModel) -> onnx.ModelProto:
-    encoding, network = model.encoding, model.network.unshifted()
+    encoding, network = model.encoding, model.network.as_stored()
     names = [column.name for column in encoding.inputs]
     graph = _Graph(names)
     encoded = graph(

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from elmctl.arrays import Bools, Floats, Ints
+from elmctl.nodes.centring import centre_of
 from elmctl.nodes.kinds import NODE_KINDS
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.nodes.warp import Warp
@@ -54,7 +55,7 @@ class NodeSource:
         )
         if not self._centred:
             return layer
-        return replace(layer, shifts=layer.outputs(self._shift_rows).mean(axis=0))
+        return replace(layer, shifts=centre_of(layer.outputs(self._shift_rows)))
 
     def draw_mixed(self, ids: Ints, styles: Sequence[NodeStyle]) -> HiddenLayer:
         """The nodes with these ids, in any order, each in its own style."""

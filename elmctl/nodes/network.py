@@ -6,6 +6,7 @@ import numpy as np
 
 from elmctl.arrays import Floats
 from elmctl.nodes.layer import HiddenLayer
+from elmctl.nodes.warp import Warp
 from elmctl.storage.paged import Paged, spans
 
 CHUNK_CELLS = 4_000_000  # hidden outputs held at a time
@@ -27,8 +28,21 @@ class Network:
                 + self.intercept
             )
 
-    def unshifted(self) -> "Network":
-        """The same function, with the layer's shifts taken into the intercept."""
-        layer = replace(self.layer, shifts=np.zeros(len(self.layer)))
-        intercept = self.intercept - self.layer.shifts @ self.output_weights
-        return Network(layer, self.output_weights, intercept)
+    def as_stored(self) -> "Network":
+        """The same function, with no shifts and with no training value that it does not use."""
+        layer, used = self.layer, self.layer.weights != 0
+        warp = None
+        if layer.warp and layer.has_warped_nodes:
+            warped = [used[nodes] for kind, nodes in layer.by_kind() if kind.warped]
+            read = np.vstack(warped).any(axis=0, keepdims=True).T
+            warp = Warp(
+                np.where(read, layer.warp.values, 0.0), np.where(read, layer.warp.ranks, 0.0)
+            )
+        centres = np.where(used, layer.centres, 0.0)
+        bare = replace(layer, centres=centres, shifts=np.zeros(len(layer)), warp=warp)
+        intercept = self.intercept - layer.shifts @ self.output_weights
+        return Network(bare, self.output_weights, intercept)
+
+    def scaled(self, factors: Floats) -> "Network":
+        """With each output multiplied by its factor."""
+        return Network(self.layer, self.output_weights * factors, self.intercept * factors)

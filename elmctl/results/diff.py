@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,12 @@ ROUNDING = 1e-9  # two runs of one config differ by less, on any engine or machi
 
 
 @dataclass(frozen=True)
+class Tolerance:
+    amount: float  # a share of the base run's figure
+    in_standard_errors: bool = False  # or so many of the difference between the two
+
+
+@dataclass(frozen=True)
 class Diff:
     base: StoredResult
     new: StoredResult
@@ -24,25 +31,41 @@ class Diff:
     changes: list[Row]  # of the config, the data and the software
 
     @property
+    def caveats(self) -> Iterator[str]:
+        for row in self.scores:
+            if row["change"] is None:
+                yield f"only one of the runs has a {row['name']}, so it was not compared."
+        for run, other in ((self.base, self.new), (self.new, self.base)):
+            summary = run.summary
+            older = "expected_error" not in summary and "expected_error" in other.summary
+            if older and summary.get("folds") and summary["metric"] == "rmse":
+                yield (
+                    f"{shown(run.folder)} is from a release that averaged the folds' RMSE, which "
+                    "gives less than pooling them. Run its config again."
+                )
+
+    @property
     def regressions(self) -> list[Row]:
         return [row for row in self.scores if row["verdict"] == "WORSE"]
 
 
 def diff_runs(
-    base: StoredResult, new: StoredResult, tolerance: float, time_tolerance: float | None
+    base: StoredResult, new: StoredResult, tolerance: Tolerance, time_tolerance: float | None
 ) -> Diff:
-    """The tolerances are shares of the base run's figures."""
+    """`time_tolerance` is a share of the base run's time."""
     (old_scores, old_facts), (new_scores, new_facts) = _figures(base), _figures(new)
-    for name in ("task", "metric", "targets"):
-        if (was := base.summary[name]) != (now := new.summary[name]):
+    for name in ("task", "metric", "targets", "targets_scaled"):
+        if (was := base.summary.get(name, False)) != (now := new.summary.get(name, False)):
             raise InputError(
                 f"{shown(base.folder)} and {shown(new.folder)} differ in {name} "
                 f"({value_text(was)}, {value_text(now)}), so their errors cannot be compared. "
                 "Choose runs of one problem."
             )
-    limits = {"val_error": tolerance, "test_error": tolerance, "total_s": time_tolerance}
+    limits = {"val_error": tolerance, "test_error": tolerance}
+    if time_tolerance is not None:
+        limits["total_s"] = Tolerance(time_tolerance)
     scores = [
-        _score_row(name, old_scores[name], new_scores[name], limits.get(name))
+        _score_row(name, old_scores[name], new_scores[name], limits.get(name), (base, new))
         for name in old_scores
         if (old_scores[name], new_scores[name]) != (None, None)
     ]
@@ -55,6 +78,16 @@ def diff_runs(
         if (was := old_facts.get((kind, name))) != (now := new_facts.get((kind, name))):
             changes.append({"kind": kind, "name": name, "base": was, "new": now})
     return Diff(base, new, scores, changes)
+
+
+def _standard_error(run: StoredResult, name: str) -> float:
+    with run.reading():
+        summary, rows = run.summary, run.summary["rows"]
+        if name == "val_error" or not rows["test"]:
+            return float(summary["selected"]["val_se"])
+        # The first release stored none for the test, so that of validation is scaled to its rows.
+        scale = math.sqrt((rows["validation"] or rows["train"]) / rows["test"])
+        return float(summary.get("test_se", summary["selected"]["val_se"] * scale))
 
 
 def _figures(run: StoredResult) -> tuple[dict[str, Any], dict[tuple[str, str], Any]]:
@@ -82,19 +115,30 @@ def _figures(run: StoredResult) -> tuple[dict[str, Any], dict[tuple[str, str], A
         return scores, facts | {("software", name): summary[name] for name in ("blas", "threads")}
 
 
-def _score_row(name: str, was: float | None, now: float | None, limit: float | None) -> Row:
+def _score_row(
+    name: str,
+    was: float | None,
+    now: float | None,
+    tolerance: Tolerance | None,
+    runs: Sequence[StoredResult],
+) -> Row:
     change = verdict = None
+    share = tolerance.amount if tolerance and not tolerance.in_standard_errors else None
     if was is not None and now is not None:
         change = (now - was) / was if was else math.inf if now else 0.0
-        if limit is not None:
-            verdict = "WORSE" if change > limit + ROUNDING else "ok"
+        if tolerance:
+            margin = tolerance.amount * was
+            if tolerance.in_standard_errors:
+                margin = tolerance.amount * math.hypot(*(_standard_error(r, name) for r in runs))
+                share = margin / was if was else math.inf
+            verdict = "WORSE" if now - was > margin + ROUNDING * was else "ok"
     return {
         "kind": "score",
         "name": name,
         "base": was,
         "new": now,
         "change": change,
-        "tolerance": limit,
+        "tolerance": share,
         "verdict": verdict,
     }
 

@@ -9,23 +9,30 @@ from pathlib import Path
 from typing import Any
 
 from elmctl.errors import InputError
-from elmctl.files import shown, write_failure, write_text
+from elmctl.files import read_bytes, refuse_replacing, shown, write_bytes, write_failure, write_text
 
 FORMAT_VERSION = 1
 DEFAULT_PARENT = Path("runs")
 SUMMARY, CONFIG, STEPS = "summary.json", "config.yaml", "steps.csv"
 JOURNAL, DIAGNOSTICS = "journal.jsonl", "diagnostics.json"
 UNFINISHED = "unfinished"
-RUN_FILES = (CONFIG, STEPS, "model.npz", DIAGNOSTICS, JOURNAL)
+MODEL = "model.npz"
+REPLACED = "replaced"  # the run that --force displaced, until the new one is complete
+RUN_FILES = (CONFIG, STEPS, MODEL, DIAGNOSTICS, JOURNAL)
 
 
 @contextmanager
 def claim_folder(
-    out: Path | None, files: Sequence[str], force: bool, keep: bool = False
+    out: Path | None,
+    files: Sequence[str],
+    force: bool,
+    inputs: Sequence[Path] = (),
+    keep: bool = False,
 ) -> Iterator[Path]:
     """A folder for `files` that no other elmctl writes into meanwhile.
 
     Unless we `keep` its results, it holds none, and a summary that calls it unfinished.
+    None of the `inputs` is ever removed.
     """
     try:
         folder = _numbered_folder() if out is None else out
@@ -38,9 +45,13 @@ def claim_folder(
         raise write_failure(out or DEFAULT_PARENT, error) from None
     with _locked(folder):
         if not keep:
-            _clear(folder, files, force)
+            _clear(folder, files, force, inputs)
         _remove_partial_files(folder, files)
-        yield folder
+        try:
+            yield folder
+        finally:
+            if (own_summary(folder) or {}).get("status") == "complete":
+                _remove_replaced(folder / REPLACED)
 
 
 def _numbered_folder() -> Path:
@@ -96,21 +107,25 @@ def own_summary(folder: Path) -> dict[str, Any] | None:
     return None
 
 
-def _clear(folder: Path, files: Sequence[str], force: bool) -> None:
+def _clear(folder: Path, files: Sequence[str], force: bool, inputs: Sequence[Path]) -> None:
     summary = own_summary(folder)
     if summary is None and (folder / CONFIG).exists():
         raise InputError(
             f"{shown(folder)}: holds a {CONFIG} that elmctl did not write, and would replace. "
             "Choose another --out."
         )
+    earlier = (summary or {}).get("files")
+    doomed = [*files, *(earlier if isinstance(earlier, list) else ())]
+    for name in (SUMMARY, *doomed):
+        refuse_replacing(folder / str(name), inputs, "the data")
     if not force and (there := [name for name in (SUMMARY, *files) if (folder / name).exists()]):
         what = "results" if summary else there[0]
         raise InputError(
             f"{shown(folder)}: already holds {what}. "
             "Add --force to overwrite, or choose another --out."
         )
-    earlier = (summary or {}).get("files")
-    doomed = [*files, *(earlier if isinstance(earlier, list) else ())]
+    if summary and (folder / MODEL).is_file():
+        _set_aside(folder, summary)
     # First of all, since the old summary vouches for the old files.
     notice = {"format_version": FORMAT_VERSION, "status": UNFINISHED, "files": doomed}
     write_text(folder / SUMMARY, json.dumps(notice))
@@ -122,6 +137,37 @@ def _clear(folder: Path, files: Sequence[str], force: bool) -> None:
                 path.unlink()
     except OSError as error:
         raise write_failure(folder, error) from None
+
+
+def _set_aside(folder: Path, summary: dict[str, Any]) -> None:
+    """Copy the run, unless it is itself a broken-off attempt to replace the one that is there."""
+    aside = folder / REPLACED
+    if summary.get("status") != "complete" and (aside / MODEL).exists():
+        return
+    if aside.exists() and own_summary(aside) is None and any(aside.glob("[!.]*")):
+        raise InputError(
+            f"{shown(aside)}: elmctl did not write this, and needs the name to keep the old "
+            "model. Move it, or choose another --out."
+        )
+    # The model comes last, and so vouches for the others.
+    for name in sorted((SUMMARY, *RUN_FILES), key=lambda name: name == MODEL):
+        if (folder / name).is_file():
+            write_bytes(aside / name, read_bytes(folder / name), make_folder=True)
+
+
+def _remove_replaced(aside: Path) -> None:
+    if own_summary(aside) is not None:
+        with suppress(OSError):
+            for name in (*RUN_FILES, SUMMARY):
+                (aside / name).unlink(missing_ok=True)
+            _remove_partial_files(aside, RUN_FILES)
+            aside.rmdir()
+
+
+def model_folder(folder: Path) -> Path:
+    """The folder itself, or the run that it is replacing while it has no model of its own."""
+    unready = not (folder / MODEL).exists() and (folder / REPLACED / MODEL).exists()
+    return folder / REPLACED if unready else folder
 
 
 def _remove_partial_files(folder: Path, files: Sequence[str]) -> None:

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from elmctl.config.load import changed_settings, config_yaml, load_config
@@ -27,7 +29,7 @@ from elmctl.rows.workers import Workers
 from elmctl.schedule.records import Step
 from elmctl.studies.advice import advice
 from elmctl.studies.checks import evaluate_checks
-from elmctl.studies.diagnostics import diagnostics
+from elmctl.studies.diagnostics import diagnostics, errors_by_target
 from elmctl.studies.experiment import Experiment
 from elmctl.studies.run import Outcome, run_experiment
 from elmctl.text import listed
@@ -37,7 +39,9 @@ _FREE_TO_CHANGE = ("data.path", "validation.path", "compute.")
 
 
 def run_summary(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
-    selected = None
+    dataset, selected, by_target = experiment.dataset, None, []
+    if outcome.model and outcome.held_out and not outcome.failure:
+        by_target = errors_by_target(dataset, outcome.model.network, outcome.held_out)
     if step := outcome.selected:
         selected = {name: getattr(step, name) for name in SELECTED_FIELDS} | {
             "refitted": outcome.refitted
@@ -45,9 +49,14 @@ def run_summary(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
     return common_summary("run", outcome.status, experiment, outcome.threads) | {
         "engine": experiment.config.model.engine,
         "selected": selected,
+        "expected_error": vars(outcome.assessment.expected) if outcome.assessment else None,
         "test_error": outcome.test_error,
+        "test_se": outcome.test_se,
+        "errors_by_target": by_target,
         "baseline_error": outcome.baseline_error,
         "baseline_test_error": outcome.baseline_test_error,
+        "last_value_error": dataset.last_value_errors.get("validation"),
+        "last_value_test_error": dataset.last_value_errors.get("test"),
         "steps_done": len(outcome.steps),
         "passes": outcome.passes,
         "total_s": outcome.total_s,
@@ -121,4 +130,19 @@ def steps_to_resume(folder: Path, experiment: Experiment) -> list[Step] | None:
                 f"{shown(folder)}: cannot resume, because the {listed(parts)} file has changed. "
                 f"{afresh}"
             )
-        return None if stored.summary["status"] == "complete" else read_journal(folder)
+        if stored.summary["status"] == "complete":
+            return None
+    return [_as_scored_today(step, experiment) for step in read_journal(folder)]
+
+
+def _as_scored_today(step: Step, experiment: Experiment) -> Step:
+    """The first release took the mean of the folds' RMSE, and let tying folds claim certainty."""
+    metric = experiment.dataset.scoring
+    if step.packed_losses or not step.fold_errors or metric.by_class:
+        return step
+    rows = [float(fold.rows.sum()) for fold in experiment.baseline_losses]
+    loss = fmean(map(metric.mean_loss, step.fold_errors), rows)
+    if metric.rate:
+        over_rows = (loss * (1 - loss) / (sum(rows) - 1)) ** 0.5
+        return replace(step, val_se=max(step.val_se, over_rows))
+    return replace(step, val_error=metric.error(loss)) if metric.root else step

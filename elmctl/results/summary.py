@@ -32,6 +32,8 @@ def data_summary(experiment: Experiment) -> dict[str, Any]:
         "metric": dataset.metric,
         "validation_method": validation.method,
         "folds": None if dataset.folds is None else validation.folds,
+        "split": validation.kind,
+        "targets_scaled": bool((dataset.target_scales != 1).any()),
         "targets": list(dataset.encoding.targets),
         "inputs": dataset.encoding.width,
         "rows": {
@@ -66,4 +68,5 @@ def common_summary(kind: str, status: str, experiment: Experiment, threads: int)
         "blas": blas_libraries(),
         "threads": threads,
         "compute": compute_summary(experiment),
+        "input_files": [str(f) for f in (experiment.config_file, *experiment.data_files) if f],
     }

@@ -35,6 +35,15 @@ class Products:
             own += more
         return self
 
+    @property
+    def energies(self) -> Floats:
+        """diag(Hn'Hn)."""
+        return self.cross[len(self.cross) - len(self.sums) :].diagonal()
+
+    def dominates(self, total: "Products") -> bool:
+        """Whether the total less these would lose more than two digits for some node."""
+        return bool((self.energies > 0.99 * total.energies).any())
+
     def silence(self, nodes: Bools) -> None:
         """Make these nodes orthogonal to all else, so that their weights come out zero."""
         start = len(nodes) - len(self.sums)

@@ -13,6 +13,7 @@ from elmctl.storage.spill import SpillStore
 
 BLOCK_CELLS = 2**19  # inputs and targets read at a time
 FEWEST_BLOCK_ROWS = 512
+UNITS = 64  # into which the validated rows are sorted, to be resampled
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Rows:
     targets: Paged  # (rows, outputs); one-hot for classes
     labels: Paged | None = None  # (rows,) class numbers; -1 for a class that training never saw
     weights: Paged | None = None  # (rows,) weights in the training loss
+    units: Paged | None = None  # (rows,) of validated rows: below UNITS, alike for related rows
 
     def __len__(self) -> int:
         return len(self.inputs)
@@ -71,6 +73,7 @@ class RowSet(Rows):
     targets: Floats
     labels: Ints | None = None
     weights: Floats | None = None
+    units: Ints | None = None
 
     @classmethod
     def joined(cls, sets: Sequence["RowSet"]) -> "RowSet":
@@ -83,9 +86,14 @@ class SplitRows:
     """The rows that a model is chosen on."""
 
     training: Rows
-    folds: Paged | None  # of each training row, for k-fold
+    folds: Paged | None  # for k-fold, the one that holds out each training row, or -1 for none
+    forward: bool  # whether a fold trains on the rows of earlier folds only
     validation: Rows | None  # for hold-out
     budget: Budget
+
+    def trains_on(self, fold: int, other: int) -> bool:
+        """Whether a fold's fit learns from the rows of another fold."""
+        return other < fold if self.forward else other != fold
 
 
 class RowCollector:

@@ -10,9 +10,10 @@ from elmctl.fitting.fit import Fit
 from elmctl.fitting.fits import Fits
 from elmctl.fitting.solution import Solution
 from elmctl.fitting.supply import NodeSupply
+from elmctl.rows.losses import Score
 from elmctl.schedule.actions.changes import Change, Growth, Pruning, Retuning
 from elmctl.schedule.entry import Entry
-from elmctl.schedule.records import Snapshot, Step, Tuned, id_ranges
+from elmctl.schedule.records import Snapshot, Step, Tuned, id_ranges, packed
 from elmctl.schedule.replay import Checkpoint
 from elmctl.schedule.timing import Clock, Seconds, Work
 from elmctl.storage.memory_plan import MemoryPlan
@@ -35,12 +36,16 @@ class MadeStep:
     changed_ids: list[Ints]  # by fit
     inverse_change: InverseChange | None = None
     tuned: Tuned | None = None
+    trials: list[Score] = field(default_factory=list)
     more_staged: bool = False  # so the next step can only add to the equations
+    ridge: float = 0.0
     optimistic: bool = False
     seconds: Seconds = field(default_factory=Seconds)
 
 
 class Batch:
+    """Decides when steps are checked and scored, and reports them to the listener."""
+
     def __init__(
         self,
         fits: Fits,
@@ -87,11 +92,11 @@ class Batch:
 
     def flush(self) -> None:
         """Score the waiting steps and report them."""
+        if self._unchecked:
+            self._check(self._unchecked)
         waiting, self._waiting, self._fullness = self._waiting, {}, 0.0
         if not waiting:
             return
-        if self._unchecked:
-            self._check(self._unchecked)
         with self._clock.timing(Work.SCORE):
             errors = self._validator.errors(list(waiting.values()))
         scoring = self._clock.lap().times(1 / len(waiting))
@@ -99,8 +104,8 @@ class Batch:
             step.seconds = step.seconds.plus(scoring)
             self._report(step, own)
 
-    def release_supply(self) -> NodeSupply:
-        """The only way to the supply, which moves the slots that waiting steps refer to."""
+    def flushed_supply(self) -> NodeSupply:
+        """Report the waiting steps, and then hand out the supply, which may move their slots."""
         self.flush()
         return self._supply
 
@@ -109,10 +114,10 @@ class Batch:
         try:
             try:
                 yield
-            except ElmctlError:
                 self.flush()
+            except ElmctlError:
+                self.flush()  # the steps before the failure stand
                 raise
-            self.flush()
         except ElmctlError as error:
             raise type(error)(f"step {self._reported + 1}: {error}") from None
 
@@ -136,12 +141,17 @@ class Batch:
         with self._clock.timing(Work.SCORE):
             self._fits.each(measure)
         measuring = self._clock.lap().times(1 / len(steps))
-        for step in steps:
-            with self._clock.timing(Work.UPDATE):
-                for fit in self._fits:
-                    fit.guard.repair(step.solutions[fit.index])
-            step.seconds = step.seconds.plus(measuring).plus(self._clock.lap())
         self._unchecked = []
+        for number, step in enumerate(steps):
+            try:
+                with self._clock.timing(Work.UPDATE):
+                    for fit in self._fits:
+                        fit.guard.repair(step.solutions[fit.index])
+            except ElmctlError:
+                for unsound in steps[number:]:
+                    self._waiting.pop(unsound, None)
+                raise
+            step.seconds = step.seconds.plus(measuring).plus(self._clock.lap())
 
     def _report(self, made: MadeStep, errors: Errors) -> None:
         if errors.failure:
@@ -163,7 +173,7 @@ class Batch:
             step=self._reported + 1,
             action=made.entry.action.name,
             nodes=len(main.slots),
-            ridge=self._fits.ridge,
+            ridge=made.ridge,
             train_error=errors.training,
             val_error=errors.validation.error,
             features_s=seconds.features,
@@ -179,6 +189,7 @@ class Batch:
             fold_ids=tuple(map(id_ranges, made.changed_ids[1:])),
             optimistic=made.optimistic,
             tuned=made.tuned,
+            packed_losses=packed([errors.validation, *made.trials]),
         )
         read_outs = [fit.read_out(made.solutions[fit.index]) for fit in self._fits]
         self._listener(step, Snapshot(read_outs))

@@ -24,6 +24,8 @@ from elmctl.schedule.timing import Clock, Work
 
 
 class LookAhead:
+    """`model.look_ahead: false` turns off only the engine's part."""
+
     def __init__(self, fits: Fits, batch: Batch, clock: Clock, setup: Setup, next_id: int) -> None:
         self._fits, self._batch, self._clock, self._memory = fits, batch, clock, setup.memory
         self._in_engine = setup.look_ahead and setup.safeguards
@@ -32,7 +34,7 @@ class LookAhead:
         self.staged = 0  # of those
         self._staged_for: Entry | None = None
 
-    def take_nodes(self, growth: Growth, entry: Entry, usual: NodeStyle) -> None:
+    def stage_nodes(self, growth: Growth, entry: Entry, usual: NodeStyle) -> None:
         """Use up the next nodes for this step, and see that they are staged in every fit."""
         if not self.staged or self._staged_for is not entry:  # an early stop leaves some behind
             wanted = [usual.changed(growth.style)] * growth.drawn
@@ -45,8 +47,8 @@ class LookAhead:
             self._panel.popleft()
 
     def supply_for(self, retuning: Retuning) -> NodeSupply:
-        """Without the panel, unless later steps still have use for it."""
-        supply = self._batch.release_supply()
+        """The supply, rid of the panel unless later steps still have use for it."""
+        supply = self._batch.flushed_supply()
         if retuning.redraws or not self._panel:
             self._panel.clear()
             with self._clock.timing(Work.FEATURES):
@@ -54,10 +56,10 @@ class LookAhead:
         return supply
 
     def _draw_panel(self, styles: list[NodeStyle]) -> None:
-        supply = self._batch.release_supply()
+        supply = self._batch.flushed_supply()
         with self._clock.timing(Work.FEATURES):
             supply.draw_panel(dict(enumerate(styles, start=self._next_id)))
-        self._clock.panel.lend(self._clock.lap(), len(styles))
+        self._clock.panel.defer(self._clock.lap(), len(styles))
         self._panel = deque(styles)
 
     def _next_panel(self, growth: Growth, entry: Entry, usual: NodeStyle) -> list[NodeStyle]:
@@ -99,7 +101,7 @@ class LookAhead:
         if count > growth.count and self._in_engine:
             with clock.timing(Work.UPDATE):
                 fits.each(Fit.look_ahead)
-        clock.staging.lend(clock.lap(), count)
+        clock.staging.defer(clock.lap(), count)
         return count
 
     def _stageable(self, growth: Growth, entry: Entry) -> int:

@@ -33,12 +33,12 @@ def run_schedule(
                 entry = resumed_entry(schedule, earlier)
             else:
                 entry = _new_entry(schedule, index, stepper, script)
-            for change in entry:
+            for change in entry:  # until they run out, or the errors meet its stop rule
                 stepper.step(change, entry)
 
 
 def _new_entry(schedule: Sequence[Action], index: int, stepper: Stepper, script: Script) -> Entry:
     action, stop = schedule[index], None
     if action.stop_rule and not script.has_finished(index):
-        stop = EarlyStop(action.stop_rule, error_before=stepper.flush())
+        stop = EarlyStop(action.stop_rule, stepper.latest_val_error())
     return Entry(schedule, index, script.applied(index, action.changes(stepper.nodes)), stop)

@@ -1,14 +1,18 @@
 """What a run reports about each step."""
 
+from base64 import b64decode, b64encode
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from elmctl.arrays import Ints
+from elmctl.arrays import Floats, Ints
 from elmctl.fitting.solution import ReadOut
 from elmctl.nodes.draw import StyleChanges
 from elmctl.nodes.network import Network
+from elmctl.rows.losses import Score
+from elmctl.rows.rowset import UNITS
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,11 @@ class Step:
     fold_ids: tuple[str, ...]  # each fold's changed_ids
     optimistic: bool
     tuned: Tuned | None
+    packed_losses: str = ""  # see `unit_losses`; the first release recorded none
+
+    def unit_losses(self) -> Floats:
+        """(models, units): the step's validation loss by unit, then that of each of its trials."""
+        return np.frombuffer(b64decode(self.packed_losses), "<f8").reshape(-1, UNITS)
 
     def ids_by_fit(self) -> list[Ints]:
         """The nodes that it added or removed."""
@@ -64,6 +73,12 @@ class Snapshot:
 
     def networks(self) -> list[Network]:
         return [read_out.network() for read_out in self.read_outs]
+
+
+def packed(scores: Sequence[Score]) -> str:
+    """As text for the journal, which is far quicker to write than decimals."""
+    losses = np.array([score.unit_losses for score in scores], "<f8")
+    return b64encode(losses.tobytes()).decode()
 
 
 def id_ranges(ids: Ints) -> str:

@@ -131,8 +131,6 @@ class PastModel:
         by_fit = zip(folds.splits, setup.sources, map(np.sort, state.ids), strict=True)
         for split, source, ids in by_fit:
             layer = source.draw_mixed(ids, [state.styles[node] for node in ids.tolist()])
-            usable = np.flatnonzero(folds.anchor_folds(layer) != split.fold)
-            layer = layer[usable] if len(usable) else layer
             own = folds.only(split)
             networks.append(fitted_network(layer, state.ridge, own, setup.workers, kind))
         return networks

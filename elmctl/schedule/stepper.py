@@ -43,7 +43,7 @@ class Stepper:
         return self._fits.nodes
 
     def step(self, change: Change, entry: Entry) -> None:
-        """The listener hears of it once its batch is scored."""
+        """Make the change on every fit. The listener hears of it once its batch is scored."""
         self._steps += 1
         match change:
             case Growth():
@@ -52,12 +52,18 @@ class Stepper:
                 made = self._prune(change, entry)
             case Retuning():
                 made = self._retune(change, entry)
+        if entry.action.sees_targets or (isinstance(change, Growth) and change.choose):
+            self._has_seen_targets = True
+        made.ridge = self._fits.ridge
         made.optimistic = self._has_seen_targets and self._validator.optimistic_after_choices
         self._batch.add(made)
 
-    def flush(self) -> float:
-        """Report all steps so far, and return the validation error of the last."""
+    def flush(self) -> None:
+        """Report all steps so far."""
         self._batch.flush()
+
+    def latest_val_error(self) -> float:
+        self.flush()
         return self._batch.latest_error
 
     def reporting(self) -> AbstractContextManager[None]:
@@ -65,13 +71,11 @@ class Stepper:
         return self._batch.reporting()
 
     def _grow(self, growth: Growth, entry: Entry) -> MadeStep:
-        self._look_ahead.take_nodes(growth, entry, self._style)
+        self._look_ahead.stage_nodes(growth, entry, self._style)
         solutions = self._update(lambda fit: fit.grow(growth.count))
         added = np.arange(self.nodes - growth.count, self.nodes)
         with self._clock.timing(Work.SCORE):
             inverse_change = self._validator.share_of_inverse(added, +1.0)
-        if growth.choose:
-            self._has_seen_targets = True
         return MadeStep(
             entry,
             growth,
@@ -92,8 +96,6 @@ class Stepper:
         solutions = self._update(lambda fit: updates[fit.index]())
         if pruning.note:
             solutions[0].notes.append(pruning.note)
-        if entry.action.sees_targets:
-            self._has_seen_targets = True
         return MadeStep(entry, pruning, solutions, ids, inverse_change)
 
     def _retune(self, retuning: Retuning, entry: Entry) -> MadeStep:
@@ -108,7 +110,7 @@ class Stepper:
         solutions = self._update(lambda fit: fit.retune(tuned.ridge, trials.redrawn))
         solutions[0].notes.append(str(tuned))
         no_ids: list[Ints] = [np.arange(0) for _ in self._fits]
-        return MadeStep(entry, retuning, solutions, no_ids, tuned=tuned)
+        return MadeStep(entry, retuning, solutions, no_ids, tuned=tuned, trials=trials.tried)
 
     def _update(self, update: Callable[[Fit], Solution]) -> list[Solution]:
         with self._clock.timing(Work.UPDATE):
@@ -116,7 +118,7 @@ class Stepper:
 
 
 def _fits_at(start: Checkpoint, setup: Setup) -> tuple[Fits, NodeSupply]:
-    """Past the first step, that costs one fit."""
+    """The fits as the checkpoint has them. Past the first step, that costs one fit."""
     folds, workers = Folds.of(setup.rows, setup.intercept), setup.workers
     supply = NodeSupply(folds, setup.sources, setup.peak_nodes, start.ridge, setup.memory, workers)
     fits = [Fit(system, setup.engine, setup.safeguards, workers) for system in supply.systems]

@@ -35,11 +35,11 @@ class Advance:
     def __init__(self) -> None:
         self._owed, self._nodes = Seconds(), 0
 
-    def lend(self, seconds: Seconds, nodes: int) -> None:
+    def defer(self, seconds: Seconds, nodes: int) -> None:
         """What is still owed for earlier nodes falls to these."""
         self._owed, self._nodes = self._owed.plus(seconds), nodes
 
-    def repay(self, nodes: int | None = None) -> Seconds:
+    def charge(self, nodes: int | None = None) -> Seconds:
         """The share of so many nodes, or all that is left."""
         nodes = self._nodes if nodes is None else nodes
         share = nodes / self._nodes if nodes < self._nodes else 1.0
@@ -49,6 +49,8 @@ class Advance:
 
 
 class Clock:
+    """Sorts the time of a lap by the kind of work."""
+
     def __init__(self) -> None:
         self.panel, self.staging = Advance(), Advance()
         self._lap_start = perf_counter()
@@ -68,8 +70,8 @@ class Clock:
 
     def share_of_advances(self, drawn: int, staged: int) -> Seconds:
         """What a grow step owes for the nodes that it uses up."""
-        return self.panel.repay(drawn).plus(self.staging.repay(staged))
+        return self.panel.charge(drawn).plus(self.staging.charge(staged))
 
     def rest_of_advances(self) -> Seconds:
         """Work done ahead in vain."""
-        return self.panel.repay().plus(self.staging.repay())
+        return self.panel.charge().plus(self.staging.charge())

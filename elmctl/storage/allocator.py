@@ -4,7 +4,7 @@ import ctypes
 from contextlib import suppress
 from functools import cache
 
-from elmctl.storage.budget import address_limit
+from elmctl.machine import address_limit
 
 M_ARENA_MAX = -8
 

@@ -83,6 +83,19 @@ def derived(base: Paged, change: Callable[[Array], Array]) -> Paged:
     return change(base) if isinstance(base, np.ndarray) else _Derived(base, change)
 
 
+@dataclass(frozen=True)
+class RowNumbers:
+    """0, 1, 2 and so on."""
+
+    rows: int
+
+    def __len__(self) -> int:
+        return self.rows
+
+    def __getitem__(self, rows: slice | Ints, /) -> Array:
+        return np.arange(*rows.indices(self.rows)) if isinstance(rows, slice) else rows
+
+
 def spans(rows: int, size: int) -> Iterator[slice]:
     return (slice(start, min(start + size, rows)) for start in range(0, rows, size))
 

@@ -1,6 +1,6 @@
 """Exact statistics of paged numbers, in memory that does not grow with them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import fsum
 
 import numpy as np
@@ -33,6 +33,25 @@ def median(values: Paged) -> float:
     if count_where(values, lambda page: page <= lower) > count // 2:
         return lower
     return (lower + min(float(p.min(where=p > lower, initial=np.inf)) for p in pages(values))) / 2
+
+
+def order_statistics(values: Paged, ranks: Sequence[int]) -> Floats:
+    """The numbers that stand at these places, from 0, when all are sorted."""
+    if len(values) <= SORTED_AT_ONCE:
+        return np.sort(values[:])[list(ranks)]
+    if ascend(values, strictly=False):
+        return values[np.array(ranks)]
+    return np.array([_ranked(values, rank) for rank in ranks])
+
+
+def ascend(values: Paged, strictly: bool = True) -> bool:
+    last = -np.inf
+    for page in pages(values):
+        rises = np.diff(page, prepend=last)
+        if not (rises > 0 if strictly else rises >= 0).all():
+            return False
+        last = page[-1]
+    return True
 
 
 def _ranked(values: Paged, rank: int) -> float:

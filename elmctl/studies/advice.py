@@ -6,6 +6,9 @@ from elmctl.schedule.records import Step
 from elmctl.studies.experiment import Experiment
 from elmctl.studies.run import Outcome
 from elmctl.text import counted
+from elmctl.validation.autocorrelation import neighbour_correlation
+
+ALIKE = 0.15  # the correlation of neighbouring rows' errors
 
 
 def advice(experiment: Experiment, outcome: Outcome) -> list[str]:
@@ -13,6 +16,7 @@ def advice(experiment: Experiment, outcome: Outcome) -> list[str]:
     if outcome.selected is None or outcome.failure:
         return []
     biases = list(_biases(outcome)) if experiment.config.validation.method == "loo" else []
+    biases += _about_time(experiment, outcome)
     hint = next(_hints(experiment, outcome, outcome.selected), None)
     return [*biases, hint] if hint else biases
 
@@ -30,12 +34,28 @@ def _biases(outcome: Outcome) -> Iterator[str]:
         )
 
 
+def _about_time(experiment: Experiment, outcome: Outcome) -> Iterator[str]:
+    dataset, assessment = experiment.dataset, outcome.assessment
+    last_value = dataset.last_value_errors.get("validation")
+    if assessment and last_value is not None and last_value < assessment.expected.low:
+        yield (
+            "repeating the previous row's target does better than the model; if that value is "
+            "known when you predict, add it to the file as an input."
+        )
+    if dataset.order_unexplained and outcome.held_out:
+        correlation = neighbour_correlation(outcome.held_out)
+        if correlation > ALIKE:
+            yield (
+                f"neighbouring rows have alike errors (correlation {correlation:.2f}), so a random "
+                "split may flatter the model. If the rows are in time order, set "
+                "validation.split: forward; if they come in batches, validation.group."
+            )
+
+
 def _hints(experiment: Experiment, outcome: Outcome, selected: Step) -> Iterator[str]:
     """The most important first."""
     classes = experiment.dataset.task == "classification"
-    # The least of many error rates lies further below their mean than the least of many RMSEs.
-    standard_errors = 2 if classes else 1
-    if selected.val_error + standard_errors * selected.val_se >= outcome.baseline_error:
+    if outcome.assessment and not outcome.assessment.beats_baseline:
         naive = "the commonest class" if classes else "the mean"
         yield f"the model is no better than predicting {naive}, within the noise of validation."
 

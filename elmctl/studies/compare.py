@@ -16,7 +16,7 @@ from elmctl.schedule.replay import Script
 from elmctl.schedule.selection import Selector
 from elmctl.schedule.setup import Setup
 from elmctl.storage.spill import SpillStore
-from elmctl.studies.disagreement import StoredModel, disagreements
+from elmctl.studies.disagreement import ModelsByFit, StoredModel, disagreements
 from elmctl.studies.experiment import Experiment, prepare, require_engine
 from elmctl.studies.memory import plan_memory, require_memory
 
@@ -80,7 +80,7 @@ def compare_engines(
     """The first warm-up makes the data's choices, and all later passes repeat them."""
     variants = {name: Variant(name) for name in (REFERENCE, *names)}
     setups = {name: _setup_for(experiment, name, workers) for name in variants}
-    script, reference = Script(), list[StoredModel]()
+    script, reference = Script(), ModelsByFit()
     for name, variant in variants.items():
         on_pass(f"{name}, warm-up")
         models = _warm_up(experiment.config, variant, setups[name], script)
@@ -107,16 +107,17 @@ def _setup_for(experiment: Experiment, name: str, workers: Workers) -> Setup:
     return replace(experiment, config=config, memory=memory).setup(workers)
 
 
-def _warm_up(config: Config, variant: Variant, setup: Setup, script: Script) -> list[StoredModel]:
-    """Fills in the variant's steps, and returns the model after each."""
-    models, store = list[StoredModel](), SpillStore(setup.rows.budget.store / 2)
+def _warm_up(config: Config, variant: Variant, setup: Setup, script: Script) -> ModelsByFit:
+    """Fills in the variant's steps, and returns the models after each."""
+    models: ModelsByFit = [[] for _ in setup.sources]
+    store = SpillStore(setup.rows.budget.store / 2)
     selector = Selector(config.select.rule, config.select.max_nodes)
 
     def listener(step: Step, snapshot: Snapshot) -> None:
         variant.steps.append(step)
-        main = snapshot.read_outs[0]
-        arrays = store.keep((main.slots, main.weights, main.intercept), 2 * main.weights.nbytes)
-        models.append(StoredModel(main.layer, arrays))
+        for own, fit in zip(models, snapshot.read_outs, strict=True):
+            arrays = store.keep((fit.slots, fit.weights, fit.intercept), 2 * fit.weights.nbytes)
+            own.append(StoredModel(fit.layer, arrays))
         selector.offer(step, snapshot)
 
     gc.collect()

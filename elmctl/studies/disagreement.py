@@ -23,12 +23,20 @@ class StoredModel:
     read_out: Callable[[], tuple[Ints, Floats, Floats]]  # slots, weights and intercept
 
 
-def disagreements(
+ModelsByFit = list[list[StoredModel]]  # and then by step
+
+
+def disagreements(dataset: Dataset, models: ModelsByFit, reference: ModelsByFit) -> list[float]:
+    """By step, the relative distance between two runs' predictions, in the worst of the fits."""
+    if models is reference:
+        return [0.0] * len(models[0])
+    by_fit = [_distances(dataset, *pair) for pair in zip(models, reference, strict=True)]
+    return np.max(by_fit, axis=0).tolist()
+
+
+def _distances(
     dataset: Dataset, snapshots: list[StoredModel], reference: list[StoredModel]
 ) -> list[float]:
-    """By step, the relative distance between the two models' validation predictions."""
-    if snapshots is reference:
-        return [0.0] * len(snapshots)
     rows = dataset.validation or dataset.training
     nodes = max((len(snapshot.layer) for snapshot in reference), default=1)
     affordable = dataset.budget.chunks // (

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 from elmctl.config.load import LoadedConfig, SettingError
 from elmctl.config.schema import Config
 from elmctl.data.dataset import Dataset, build_dataset
 from elmctl.data.training_table import TrainingTable, read_training_table
 from elmctl.engines import ENGINES
-from elmctl.metrics import METRICS
+from elmctl.globs import matching_files
 from elmctl.nodes.draw import NodeSource, NodeStyle
+from elmctl.rows.losses import Losses
 from elmctl.rows.workers import Workers
 from elmctl.schedule.plan import Plan
 from elmctl.schedule.setup import Setup
@@ -20,9 +22,10 @@ from elmctl.storage.memory_plan import MemoryPlan
 from elmctl.studies.backend import require_backend
 from elmctl.studies.memory import memory_notes, require_memory
 from elmctl.text import listed
-from elmctl.validation.baseline import baseline_error
+from elmctl.validation.baseline import baseline_losses
 from elmctl.validation.held_out import HeldOut
 from elmctl.validation.leave_one_out import LeaveOneOut
+from elmctl.validation.scores import single_score
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,11 @@ class Experiment:
     plan: Plan
     dataset: Dataset
     memory: MemoryPlan
+    config_file: Path | None = None
+
+    @cached_property
+    def data_files(self) -> list[Path]:
+        return [Path(file) for path in self.config.paths for file in matching_files(path)]
 
     @property
     def notes(self) -> list[str]:
@@ -38,8 +46,13 @@ class Experiment:
         return [*self.dataset.notes, *memory_notes(self.config, self.memory, self.dataset)]
 
     @cached_property
+    def baseline_losses(self) -> list[Losses]:
+        """Of predicting the training mean or the commonest class, by fold."""
+        return baseline_losses(self.dataset, self.dataset.validation, self.dataset.scoring)
+
+    @cached_property
     def baseline_error(self) -> float:
-        return baseline_error(self.dataset, self.dataset.validation, METRICS[self.dataset.metric])
+        return single_score(self.baseline_losses, self.dataset.scoring).error
 
     def setup(self, workers: Workers) -> Setup:
         config, model, dataset = self.config, self.config.model, self.dataset
@@ -50,7 +63,7 @@ class Experiment:
             rows=dataset,
             sources=[source] * fits,
             validator=LeaveOneOut if config.validation.method == "loo" else HeldOut,
-            metric=METRICS[dataset.metric],
+            metric=dataset.scoring,
             seed=config.seed,
             style=NodeStyle(model.activation, model.init, model.weight_scale),
             ridge=model.ridge,
@@ -75,14 +88,14 @@ def prepare(
         require_engine(config, loaded.plan)
         require_backend(config.compute)
         budget = Budget.of(config.compute.memory_limit)
-        table = read(config.data, budget, config.validation.group)
+        table = read(config.data, budget, config.validation.group, config.validation.order)
         dataset = build_dataset(config, table, budget, test_seed)
         del table
         return_freed_memory()
         memory = require_memory(config, loaded.plan, dataset)
     except SettingError as error:
         raise loaded.locate(error) from None
-    return Experiment(config, loaded.plan, dataset, memory)
+    return Experiment(config, loaded.plan, dataset, memory, loaded.file)
 
 
 def require_engine(config: Config, plan: Plan) -> None:

@@ -3,20 +3,22 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from elmctl.data.dataset import Dataset
 from elmctl.errors import ElmctlError, InputError
 from elmctl.fitting.folds import Folds
 from elmctl.fitting.fresh import fitted_network
-from elmctl.metrics import METRICS
 from elmctl.model.fitted import FittedModel
+from elmctl.nodes.network import Network
 from elmctl.rows.workers import Workers
 from elmctl.schedule.loop import run_schedule
 from elmctl.schedule.records import Snapshot, Step
 from elmctl.schedule.replay import PastModel
 from elmctl.schedule.selection import Selector
+from elmctl.studies.assessment import Assessment, assess
 from elmctl.studies.experiment import Experiment
-from elmctl.validation.baseline import baseline_error
+from elmctl.validation.baseline import baseline_losses
 from elmctl.validation.predictions import HeldOutPredictions
-from elmctl.validation.scores import network_error
+from elmctl.validation.scores import network_score, single_score
 
 
 @dataclass
@@ -27,9 +29,11 @@ class Outcome:
     selected: Step | None = None
     model: FittedModel | None = None
     held_out: HeldOutPredictions | None = None  # of the selected step
+    assessment: Assessment | None = None
     refitted: bool = False
     passes: int = 0  # over rows whose hidden outputs are not kept
     test_error: float | None = None
+    test_se: float | None = None
     baseline_test_error: float | None = None
     failure: ElmctlError | KeyboardInterrupt | None = None  # what cut the run short
 
@@ -78,7 +82,7 @@ def run_experiment(
     try:
         if choice:
             step, networks = choice[0], choice[1].networks()
-            outcome.selected, outcome.model = step, FittedModel(networks[0], dataset.encoding)
+            outcome.selected, outcome.model = step, _in_own_units(networks[0], dataset)
             outcome.held_out = HeldOutPredictions(dataset, networks, step.ridge, setup.intercept)
         if not outcome.failure:
             _finish(outcome, experiment, workers)
@@ -89,19 +93,26 @@ def run_experiment(
 
 
 def _finish(outcome: Outcome, experiment: Experiment, workers: Workers) -> None:
-    """Refit the selected model if that is asked for, and score the test rows."""
+    """Assess the selected model, refit it if that is asked for, and score the test rows."""
     config, dataset = experiment.config, experiment.dataset
-    if outcome.model is None or outcome.selected is None:
+    if outcome.held_out is None or outcome.selected is None:
         smallest = min(step.nodes for step in outcome.steps)
         raise InputError(
             f"select.max_nodes is {config.select.max_nodes}, but the smallest model had {smallest} "
             "nodes. Raise it, or prune further."
         )
-    network, metric = outcome.model.network, METRICS[dataset.metric]
+    network, metric = outcome.held_out.networks[0], dataset.scoring
+    outcome.assessment = assess(experiment, outcome.steps, outcome.selected, outcome.held_out)
     if config.select.refit and dataset.validation is not None:
         all_rows = Folds.of(dataset, config.model.intercept, refit=True)
         network = fitted_network(network.layer, outcome.selected.ridge, all_rows, workers)
-        outcome.model, outcome.refitted = FittedModel(network, dataset.encoding), True
+        outcome.model, outcome.refitted = _in_own_units(network, dataset), True
     if dataset.test is not None:
-        outcome.test_error = network_error(network, dataset.test, metric, dataset.budget, workers)
-        outcome.baseline_test_error = baseline_error(dataset, dataset.test, metric)
+        score = network_score(network, dataset.test, metric, dataset.budget, workers)
+        outcome.test_error, outcome.test_se = score.error, score.standard_error
+        naive = baseline_losses(dataset, dataset.test, metric)
+        outcome.baseline_test_error = single_score(naive, metric).error
+
+
+def _in_own_units(network: Network, dataset: Dataset) -> FittedModel:
+    return FittedModel(network.scaled(dataset.target_scales), dataset.encoding)

@@ -14,7 +14,7 @@ from elmctl.rows.workers import Workers
 from elmctl.schedule.records import Step
 from elmctl.studies.experiment import Experiment, prepare
 from elmctl.studies.run import run_experiment
-from elmctl.text import printable
+from elmctl.text import listed, printable
 
 MOST_RUNS = 100_000
 
@@ -91,6 +91,16 @@ class Sweep:
                     "Run a sweep for each."
                 )
 
+    @property
+    def notes(self) -> list[str]:
+        notes = self.first.notes
+        if kept := self.base.config.tuned(self.axes):
+            notes.append(
+                f"the schedule tunes {listed(kept)}; in this sweep it keeps the values after "
+                "--over instead."
+            )
+        return notes
+
     def run(self, workers: Workers, on_trial: Callable[[list[Trial]], None]) -> list[Trial]:
         """A failed run is recorded and the rest go on; Ctrl-C ends the list."""
         trials = []
@@ -112,5 +122,13 @@ class Sweep:
         loaded = overridden_config(
             self.base, [*assignments, f"seed={seed}", "select.refit=false"], "--over"
         )
+        loaded = replace(loaded, config=loaded.config.untuned(setting))
         experiment = prepare(loaded, self._read, test_seed=self.seeds[0])
         return replace(experiment, dataset=replace(experiment.dataset, test=None))
+
+
+def settings_are_moot(trials: Sequence[Trial]) -> bool:
+    """Whether there are several, and each seed gave one error under all of them."""
+    seeds = {trial.seed for trial in trials}
+    results = {(trial.seed, trial.selected and trial.selected.val_error) for trial in trials}
+    return len(results) == len(seeds) < len(trials) and all(trial.selected for trial in trials)

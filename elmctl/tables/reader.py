@@ -53,7 +53,7 @@ class _Task:
 
 
 class Reader:
-    """`source`, `first` and `bad_rows` are complete once all chunks are taken."""
+    """Yields the chunks in order. `source`, `first` and `bad_rows` are complete after the last."""
 
     def __init__(self, path: str | bytes, reading: Reading, hints: Hints, budget: Budget) -> None:
         self._reading, self._hints = reading, hints
@@ -98,7 +98,7 @@ class Reader:
                 earlier += stream.bytes_read
 
     def _open(self, stream: ByteStream) -> tuple[TableFile | None, Sequence[int]]:
-        """One of several files may be empty, as programs that write in parallel leave them."""
+        """The file and its columns' places. Of several files an empty one is passed over."""
         several = len(self._paths) > 1
         kind = next(kind for kind in FORMATS.values() if kind.recognises(stream.head))
         try:

@@ -114,6 +114,13 @@ class Table:
         name = None if column is None else self.names[column]
         return chunk.part.source.error(message, chunk.lines()[within], name)
 
+    def place(self, row: int) -> str:
+        """Its line, and its file if there are several."""
+        number, within = self._find(row)
+        chunk = self._chunks[number]
+        line = f"line {chunk.lines()[within]}"
+        return f"{line} of {chunk.part.source.name}" if self.source.parts else line
+
     def note(self, message: str) -> None:
         self.source.note(message)
 

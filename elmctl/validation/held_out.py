@@ -11,7 +11,7 @@ from elmctl.engines.spectrum import Spectrum
 from elmctl.fitting.fit import Fit
 from elmctl.fitting.solution import Solution, stacked
 from elmctl.metrics.protocol import squared_error
-from elmctl.rows.losses import Score
+from elmctl.rows.losses import Losses, Score
 from elmctl.validation.protocol import Errors, Unscored, Validator
 from elmctl.validation.scores import across_folds, overflow
 
@@ -30,25 +30,24 @@ class HeldOut(Validator):
             for fit in self.scored_fits
         ]
         if (training := self._training_errors(solutions)) is not None:
-            by_fit = self._scores(requests)
+            by_fit = self._losses(requests)
         else:
             on_training = _Request(main, solutions, main.system.split.training)
-            scores, *by_fit = self._scores([on_training, *requests])
-            training = [score.error for score in scores]
-        errors = []
-        for error, folds in zip(training, zip(*by_fit, strict=True), strict=True):
-            score = across_folds(folds)
-            by_fold = tuple(fold.error for fold in folds) if len(folds) > 1 else ()
-            errors.append(Errors(error, score, by_fold, overflow(score)))
-        return errors
+            losses, *by_fit = self._losses([on_training, *requests])
+            training = [score.error for score in losses.scores(self.metric)]
+        validated = across_folds(by_fit, self.metric)
+        return [
+            Errors(error, score, by_fold, overflow(score))
+            for error, (score, by_fold) in zip(training, validated, strict=True)
+        ]
 
     def ridge_scores(self, spectra: dict[Fit, Spectrum], ridges: Floats) -> dict[float, Score]:
         def request(fit: Fit) -> _Request:
             path = [Solution.of(fit.system, weights) for weights in spectra[fit].weights(ridges)]
             return _Request(fit, path, fit.system.split.held_out)
 
-        by_fit = self._scores(list(self._fits.workers.map(request, spectra)))
-        scores = map(across_folds, zip(*by_fit, strict=True))
+        by_fit = self._losses(list(self._fits.workers.map(request, spectra)))
+        scores = [score for score, _ in across_folds(by_fit, self.metric)]
         return dict(zip(ridges.tolist(), scores, strict=True))
 
     def _training_errors(self, solutions: list[Solution]) -> list[float] | None:
@@ -59,11 +58,10 @@ class HeldOut(Validator):
         means = np.array(sums) / (split.rows * len(split.target_mean))
         return (np.sqrt(means) if self.metric.root else means).tolist()
 
-    def _scores(self, requests: list[_Request]) -> list[list[Score]]:
-        """By request and solution. Fits that share a pool share a pass."""
-        scores = []
+    def _losses(self, requests: list[_Request]) -> list[Losses]:
+        """By request. Fits that share a pool share a pass."""
+        losses = []
         for pool, own in groupby(requests, key=lambda request: request.fit.system.pool):
             models = [(stacked(request.solutions), request.groups) for request in own]
-            for losses in pool.rows.losses(pool.layer, self.metric, models):
-                scores.append(losses.scores(self.metric))
-        return scores
+            losses += pool.rows.losses(pool.layer, self.metric, models)
+        return losses

@@ -11,7 +11,7 @@ from elmctl.engines import blas
 from elmctl.fitting.folds import Folds
 from elmctl.fitting.system import RidgeSystem
 from elmctl.nodes.network import Network
-from elmctl.rows.rowset import Rows, SplitRows
+from elmctl.rows.rowset import Rows, RowSet, SplitRows
 from elmctl.rows.workers import Workers
 
 
@@ -19,7 +19,8 @@ from elmctl.rows.workers import Workers
 class HeldOutPredictions:
     """A (rows, outputs) array, `Paged` like the `rows` that it belongs to and made as it is read.
 
-    They are the predictions that the selected step's validation error was computed from.
+    They are the predictions that the selected step's validation error was computed from. The
+    first rows under forward folds, which only ever train, get NaN.
     """
 
     split: SplitRows
@@ -39,8 +40,8 @@ class HeldOutPredictions:
         if self.split.validation is not None:
             return main.outputs(rows.inputs)
         if self.split.folds is not None:
-            outputs, folds = np.zeros(rows.targets.shape), self.split.folds[which]
-            for fold in np.unique(folds).tolist():
+            outputs, folds = np.full(rows.targets.shape, np.nan), self.split.folds[which]
+            for fold in np.unique(folds[folds >= 0]).tolist():
                 outputs[folds == fold] = self.networks[1 + fold].outputs(rows.inputs[folds == fold])
             return outputs
         root, means, intercept_leverage = self._inverse_root
@@ -59,3 +60,9 @@ class HeldOutPredictions:
             system.admit(len(layer))
             root = blas.inverse_root(system.equations.R)
         return root, system.means, system.split.intercept_leverage
+
+    def scored(self, which: slice | Ints) -> tuple[RowSet, Floats]:
+        """Those of these rows that were validated, and their predictions."""
+        rows, outputs = self.rows[which], self[which]
+        known = ~np.isnan(outputs[:, 0])
+        return rows[known], outputs[known]

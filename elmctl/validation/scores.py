@@ -1,12 +1,12 @@
 """Scores of single models, and of folds together."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from operator import add
-from statistics import fmean
 
 import numpy as np
 
+from elmctl.arrays import Floats
 from elmctl.errors import NumericalError
 from elmctl.metrics.protocol import Metric
 from elmctl.nodes.network import Network
@@ -18,33 +18,57 @@ from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
 
+TIE = 1e-6
 
-def across_folds(folds: Sequence[Score]) -> Score:
-    """The mean of the folds' scores and its standard error. A single score stands as it is."""
+
+def across_folds(folds: Sequence[Losses], metric: Metric) -> list[tuple[Score, tuple[float, ...]]]:
+    """For each model, its score over all folds and its error in each. One fold stands as it is.
+
+    An error under a root pools the folds' rows. Any other is the mean of the folds' errors.
+    """
+    pooled = reduce(add, folds).scores(metric)
     if len(folds) == 1:
-        return folds[0]
-    errors = np.array([fold.error for fold in folds])
-    spread = float(errors.std(ddof=1) / np.sqrt(len(folds)))
-    squared = float(np.mean([fold.squared_error for fold in folds]))
+        return [(score, ()) for score in pooled]
+    rows = np.array([fold.rows for fold in folds])[:, None, :]  # (folds, 1, strata)
+    present = rows > 0
+
+    def by_stratum(sums: list[Floats]) -> Floats:
+        return np.array(sums) / np.maximum(rows, 1)
+
+    losses = by_stratum([fold.total for fold in folds])  # (folds, models, strata)
+    by_fold = losses.mean(axis=2, where=present)
+    by_fold = np.sqrt(by_fold) if metric.root else by_fold
     # A rare class that some folds lack must still count as much as any other.
-    by_class = {
-        label: fmean(fold.by_class[label] for fold in folds if label in fold.by_class)
-        for label in sorted({label for fold in folds for label in fold.by_class})
-    }
-    return Score(fmean(by_class.values() or errors), spread, squared, by_class)
+    seen = present.any(axis=(0, 1))
+    means = losses[:, :, seen].mean(axis=0, where=present[:, :, seen]).mean(axis=1)
+    squared = by_stratum([fold.squared_error for fold in folds]).mean(axis=2, where=present)
+    found = []
+    for model, score in enumerate(pooled):
+        errors = by_fold[:, model]
+        error = score.error if metric.root else float(means[model])
+        spread = fold_standard_error(errors, score.standard_error, metric)
+        own = Score(error, spread, float(squared[:, model].mean()), score.unit_losses)
+        found.append((own, tuple(errors.tolist())))
+    return found
 
 
-def network_error(
+def fold_standard_error(errors: Floats, over_rows: float, metric: Metric) -> float:
+    """From the folds' spread. Folds that tie, as rates often do, leave that of the rows."""
+    spread = float(errors.std(ddof=1) / np.sqrt(len(errors)))
+    return max(spread, over_rows) if metric.rate or spread < TIE * over_rows else spread
+
+
+def network_score(
     network: Network, rows: Rows, metric: Metric, budget: Budget, workers: Workers
-) -> float:
+) -> Score:
     model = Models(network.output_weights[:, None, :], network.intercept[None, :])
     groups = RowGroups(LocalRows([rows], workers, budget.chunks))
-    return summed_score(groups.losses(network.layer, metric, [(model, [0])]), metric).error
+    return single_score(groups.losses(network.layer, metric, [(model, [0])]), metric)
 
 
-def summed_score(parts: Iterable[Losses], metric: Metric) -> Score:
-    """Of one model, from its losses on parts of the rows."""
-    score = reduce(add, parts).scores(metric)[0]
+def single_score(folds: Sequence[Losses], metric: Metric) -> Score:
+    """Of one model, from its losses by fold."""
+    ((score, _),) = across_folds(folds, metric)
     if failure := overflow(score):
         raise failure
     return score

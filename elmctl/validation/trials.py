@@ -8,6 +8,7 @@ from elmctl.engines.spectrum import Spectrum
 from elmctl.fitting.fits import Fits
 from elmctl.fitting.supply import NodeSupply
 from elmctl.nodes.draw import UNDRAWN, NodeStyle, StyleChanges
+from elmctl.rows.losses import Score
 from elmctl.validation.protocol import Validator
 
 
@@ -21,6 +22,7 @@ class Trials:
         present = dict.fromkeys([usual, *self._untuned.values()])
         self.styles = [style for style in present if style.init != UNDRAWN]
         self.redrawn = False
+        self.tried: list[Score] = []
 
     def costs(self, changes: StyleChanges, ridges: Collection[float]) -> dict[float, float]:
         """The validation error at each ridge that is safe. One decomposition serves them all."""
@@ -32,8 +34,9 @@ class Trials:
         least = self._fits.main.guard.safe_ridge() - least_eigenvalue
         safe = np.array(sorted(ridge for ridge in ridges if ridge > least))
         scores = self._validator.ridge_scores(spectra, safe) if len(safe) else {}
-        smooth = self._validator.metric.smooth
-        return {ridge: s.error if smooth else s.squared_error for ridge, s in scores.items()}
+        self.tried += scores.values()
+        rate = self._validator.metric.rate
+        return {ridge: s.squared_error if rate else s.error for ridge, s in scores.items()}
 
     def restyle(self, changes: StyleChanges) -> None:
         """Give every node the style that it had before the trials, with these changes."""

@@ -69,3 +69,10 @@ def test_a_pickle_holds_the_model_file_and_no_private_class():
     assert named == {b"elmctl.api.estimators", b"elmctl.api.model"}
     predicted = pickle.loads(pickled).predict(table[list("abc")])
     assert np.array_equal(predicted, fitted.predict(table[list("abc")]))
+
+
+def test_a_parameter_that_the_schedule_tunes_gets_a_warning():
+    table = smooth_table()
+    with pytest.warns(UserWarning, match="the schedule tunes ridge") as caught:
+        ELMRegressor(SCHEDULE, ridge=5, activation="relu").fit(table[list("abc")], table.y)
+    assert [warning.filename for warning in caught] == [__file__]

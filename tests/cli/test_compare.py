@@ -7,6 +7,7 @@ import pytest
 from support import smooth_table, summary, write_config
 
 from elmctl.engines.ldl import LdlEngine
+from elmctl.fitting.fit import Fit
 
 SCHEDULE = [
     {"grow": 10, "to": 60, "patience": 3},
@@ -113,3 +114,17 @@ def test_a_variant_that_cannot_prune_says_so_before_the_run(elmctl):
 
 def test_an_unknown_variant(elmctl):
     assert "Did you mean 'inverse'" in elmctl("compare", "--variants", "invers", code=2).err
+
+
+def test_a_fault_in_one_fold_alone_is_found(elmctl, monkeypatch):
+    grow = Fit.grow
+
+    def faulty(fit, count):
+        solution = grow(fit, count)
+        if fit.index == 2 and isinstance(fit.engine, LdlEngine):
+            solution.target_mean = solution.target_mean + 0.01
+        return solution
+
+    monkeypatch.setattr(Fit, "grow", faulty)
+    config = write_config(validation={"method": "kfold"})
+    assert "ldl disagrees with direct" in elmctl("compare", config, "--repeats", 1, code=1).err

@@ -1,6 +1,7 @@
 """`diff`, and the shell script of the docs."""
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -71,13 +72,29 @@ def test_diff_refuses_what_it_cannot_compare(elmctl, runs):
 def test_the_documented_script(runs):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
-    def gate(config, baseline):
+    def gate(*arguments):
         environment = {**os.environ, "PATH": path, "GITHUB_STEP_SUMMARY": "job.md"}
         return subprocess.run(
-            ["sh", ROOT / "docs/gate.sh", config, baseline], env=environment, capture_output=True
+            ["sh", ROOT / "docs/gate.sh", *arguments], env=environment, capture_output=True
         ).returncode
 
     assert gate("config.yaml", "bad") == 0
     assert "| val_error |" in Path("job.md").read_text()
     assert gate("bad/config.yaml", "good") == 1
     assert gate("missing.yaml", "good") == 2
+    assert gate("config.yaml", "godo") == 2
+    assert gate("config.yaml", "godo", "--allow-missing") == 2
+    assert gate("config.yaml", "godo", "--allow-missing-baseline") == 0
+
+
+def test_a_tolerance_in_standard_errors_lets_another_seed_pass(elmctl, runs):
+    elmctl("run", "config.yaml", "--out", "other", "--set", "seed=1")
+    elmctl("diff", "other", "good", "--tolerance", "2se")
+    found = json.loads(
+        elmctl("diff", "good", "other", "--tolerance", "2se", "--format", "json").out
+    )
+    good, other = summary("good"), summary("other")
+    allowed = 2 * math.hypot(good["test_se"], other["test_se"])
+    assert found["scores"][1]["tolerance"] == pytest.approx(allowed / good["test_error"])
+    assert "0.5 standard errors" in elmctl("diff", "good", "bad", "--tolerance", ".5se", code=1).err
+    assert "2se" in elmctl("diff", "good", "bad", "--tolerance", "2sd", code=2).err

@@ -103,7 +103,8 @@ def test_a_failed_run_is_reported_as_such(elmctl, nodes):
 
 def test_refusals(elmctl, monkeypatch):
     elmctl("run", write_config([{"grow": 1}]))
-    assert "no elmctl report" in elmctl("report", "runs/001", "--out", "data.csv", code=2).err
+    Path("notes.txt").write_text("mine")
+    assert "no elmctl report" in elmctl("report", "runs/001", "--out", "notes.txt", code=2).err
     assert "summary.json" in elmctl("report", "runs", code=2).err
     elmctl("report", "runs/001")
     elmctl("report", "runs/001")

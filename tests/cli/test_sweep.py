@@ -83,3 +83,20 @@ def test_a_failed_setting_does_not_lose_the_others(elmctl):
 def test_every_setting_is_checked_before_any_run(elmctl, over, words):
     assert words in elmctl("sweep", write_config(), "--over", over, code=2).err
     assert not Path("runs").exists()
+
+
+def test_a_setting_that_the_schedule_tunes_is_honoured(elmctl):
+    config = write_config(
+        [{"grow": 20}, {"tune": ["ridge", "activation"]}], select={"rule": "last"}
+    )
+    over = "--over", "model.ridge=0.02,50", "--over", "model.activation=relu,[tanh, rbf]"
+    assert "keeps the values after --over" in elmctl("sweep", config, *over, "--seeds", 1).err
+    runs = pd.read_csv("runs/001/sweep.csv")
+    assert (runs.ridge.tolist(), runs.val_error.nunique()) == ([0.02, 0.02, 50, 50], 4)
+    assert "schedule tunes model.ridge" in elmctl("run", config, "--set", "model.ridge=5").err
+
+
+def test_settings_without_any_effect_are_said_to_have_none(elmctl):
+    config = write_config([{"grow": 20, "activation": "relu"}])
+    done = elmctl("sweep", config, "--over", "model.activation=tanh,sine", "--seeds", 2)
+    assert "the ranking means nothing" in done.err

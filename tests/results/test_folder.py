@@ -52,3 +52,21 @@ def test_a_failed_write_leaves_the_old_file(elmctl, monkeypatch):
     monkeypatch.setattr(os, "fsync", full)
     assert "No space" in elmctl("predict", "runs/001", "data.csv", "--out", "out.csv", code=3).err
     assert [path.read_text() for path in Path().glob("*out.csv*")] == ["old"]
+
+
+def test_force_keeps_the_good_run_until_the_new_one_is_complete(elmctl):
+    elmctl("run", write_config(), "--out", "out")
+    good, files = elmctl("predict", "out", "data.csv").out, sorted(Path("out").iterdir())
+    again = "run", "config.yaml", "--out", "out", "--force"
+    singular = "--set", "model.ridge=0", "--set", "model.activation=linear"
+    for _ in range(2):
+        assert "kept in out/replaced" in elmctl(*again, *singular, code=3).err
+        fallen_back = elmctl("predict", "out", "data.csv")
+        assert (fallen_back.out, "no new model yet" in fallen_back.err) == (good, True)
+    elmctl(*again, *singular, "--set", "schedule.0.grow=1", "--set", "schedule.0.repeat=9", code=3)
+    assert "out/replaced" in elmctl("predict", "out", "data.csv").err
+    elmctl(*again, *singular, code=3)
+    assert elmctl("predict", "out/replaced", "data.csv").out == good
+    elmctl(*again, "--set", "seed=1")
+    assert sorted(Path("out").iterdir()) == files
+    assert elmctl("predict", "out", "data.csv").out != good

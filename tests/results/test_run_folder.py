@@ -35,6 +35,8 @@ def assert_same_run(folder, reference="whole"):
     errors = ours.filter(regex="error|val_").columns
     assert ours[errors].to_numpy() == pytest.approx(theirs[errors].to_numpy(), rel=1e-7)
     assert summary(folder)["selected"] == pytest.approx(summary(reference)["selected"], rel=1e-7)
+    expected = summary(reference)["expected_error"]
+    assert summary(folder)["expected_error"] == pytest.approx(expected, rel=1e-6)
     assert summary(folder)["status"] == "complete"
     one, other = (load_model(Path(name)) for name in (folder, reference))
     inputs = np.random.default_rng(0).standard_normal((20, 3))

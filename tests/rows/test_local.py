@@ -13,7 +13,7 @@ TIGHT = {"memory_limit": "2.5MB"}
 
 @pytest.mark.parametrize("name", CASES)
 def test_chunks_on_disk_give_the_run_in_memory(name, small_chunks, monkeypatch):
-    monkeypatch.setattr("elmctl.data.splitters.BLOCK_ROWS", 700)
+    monkeypatch.setattr("elmctl.data.splits.splitters.BLOCK_ROWS", 700)
     roomy = case(name)
     small_chunks(30_000)
     monkeypatch.setattr("elmctl.rows.rowset.BLOCK_CELLS", 1)

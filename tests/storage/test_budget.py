@@ -1,7 +1,5 @@
 """How much memory there is."""
 
-from pathlib import Path
-
 import pytest
 
 from elmctl.storage import budget
@@ -16,11 +14,7 @@ from elmctl.storage import budget
         ("4:memory:/jobs/7", {"memory/jobs/7/memory.limit_in_bytes": "400000000"}),
     ],
 )
-def test_the_default_limit_is_half_of_a_containers(own, limits, monkeypatch):
-    for name, text in {"own": own, **limits}.items():
-        Path(name).parent.mkdir(parents=True, exist_ok=True)
-        Path(name).write_text(text + "\n")
+def test_the_default_limit_is_half_of_a_containers(own, limits, container, monkeypatch):
+    container(own, limits)
     monkeypatch.setattr(budget, "usable_memory", budget.usable_memory.__wrapped__)
-    monkeypatch.setattr(budget, "_CGROUPS", Path())
-    monkeypatch.setattr(budget, "_OWN_CGROUPS", Path("own"))
     assert budget.Budget.of().limit == 200_000_000

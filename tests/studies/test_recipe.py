@@ -7,8 +7,11 @@ import pandas as pd
 import pytest
 from support import smooth_table, steps, summary
 
-from elmctl.config.load import parse_config
-from elmctl.studies.recipe import schedule_text
+import elmctl as api
+from elmctl.config.load import load_config, parse_config
+from elmctl.nodes.draw import NodeSource, NodeStyle
+from elmctl.studies.recipe.config import schedule_text
+from elmctl.studies.recipe.validation import method_for
 
 
 @pytest.mark.parametrize("target", ["y", "kind"])
@@ -37,9 +40,95 @@ def test_a_wide_linear_table_does_as_well_as_a_linear_model(elmctl):
 @pytest.mark.parametrize("inputs", [1, 30, 20_000])
 @pytest.mark.parametrize("task", ["regression", "classification"])
 def test_the_recipe_is_valid_for_any_size(rows, inputs, task):
-    loaded = parse_config(
-        "data: {path: d.csv, target: y}\n" + schedule_text(rows, inputs, task), "recipe", Path()
-    )
+    text = schedule_text(rows, inputs, task, method_for({}, rows), {})
+    loaded = parse_config("data: {path: d.csv, target: y}\n" + text, "recipe", Path())
     assert loaded.plan.smallest_model <= 10
     assert loaded.plan.peak_nodes <= 5000
     assert loaded.config.validation.method != "loo"
+
+
+@pytest.mark.parametrize("inputs", [1300, 5000])
+def test_every_input_of_a_wide_table_is_in_the_linear_model(inputs):
+    text = schedule_text(100, inputs, "regression", method_for({}, 100), {})
+    schedule = parse_config("data: {path: d.csv, target: y}\n" + text, "", Path()).config.schedule
+    (place,) = [n for n, a in enumerate(schedule) if getattr(a, "activation", 0) == ("linear",)]
+    assert all(set(later.tuned_settings) <= {"ridge"} for later in schedule[place:])
+    linear, first_id = schedule[place], schedule[0].grow
+    source = NodeSource(0, np.random.default_rng(0).standard_normal((20, inputs)), False)
+    style = NodeStyle(linear.activation, linear.init, linear.weight_scale or 1.0)
+    weights = source.draw(first_id + np.arange(linear.grow), style).weights
+    assert np.square(weights).sum(axis=0) == pytest.approx(1, abs=0.2)
+
+
+def test_the_units_of_one_target_do_not_decide_the_model(elmctl):
+    table, found = smooth_table(80)[list("abcyz")], []
+    for unit in (1, 1e5):
+        table.assign(z=unit * table.z).to_csv("data.csv", index=False)
+        elmctl("init", "data.csv", "--target", "y", "--target", "z", "--force")
+        found.append(api.run("config.yaml"))
+    plain, scaled = (run.model.predict(table).to_numpy() for run in found)
+    assert scaled == pytest.approx(plain * [1, 1e5], rel=1e-6)
+    plain, scaled = ([t["val_error"] for t in run.summary["errors_by_target"]] for run in found)
+    assert scaled == pytest.approx([plain[0], 1e5 * plain[1]], rel=1e-6)
+
+
+def validation_for(elmctl, table, *options):
+    table.to_csv("data.csv", index=False)
+    notes = elmctl("init", "data.csv", "--target", "y", "--force", *options).err
+    return load_config(Path("config.yaml")).config.validation, notes
+
+
+DAYS = pd.date_range("2023-12-01", periods=200)
+
+
+@pytest.mark.parametrize(
+    ("when", "rows", "order", "newest_first"),
+    [
+        (DAYS, slice(None), "when", False),
+        (DAYS.strftime("%d/%m/%Y"), slice(None, None, -1), "when", False),
+        (DAYS, np.random.default_rng(0).permutation(200), "when", False),
+        (np.tile(DAYS[:50], 4), slice(None), "when", False),
+        (pd.date_range("2024", periods=200, freq="h").strftime("%H:%M"), slice(None), None, False),
+        (pd.date_range("2024", periods=200, freq="h").time, slice(None, None, -1), None, True),
+    ],
+    ids=["dates", "newest first", "shuffled", "four series", "clock", "clock, newest first"],
+)
+def test_rows_that_follow_a_date_get_forward_folds(elmctl, when, rows, order, newest_first):
+    table = smooth_table()[list("abcy")].assign(when=when, y=lambda t: (t.y - 50).cumsum())
+    validation, notes = validation_for(elmctl, table.iloc[rows])
+    assert (validation.method, validation.split) == ("kfold", "forward")
+    assert (validation.order, validation.newest_first) == (order, newest_first)
+    assert "the rows follow 'when'" in notes
+
+
+def test_a_date_that_orders_nothing_leaves_the_folds_random(elmctl):
+    born = np.random.default_rng(0).permutation(DAYS)
+    validation, notes = validation_for(elmctl, smooth_table()[list("abcy")].assign(born=born))
+    assert (validation.kind, validation.duplicates) == ("random", "together")
+    assert "follow" not in notes
+
+
+def test_the_users_validation_stands(elmctl):
+    table = smooth_table()[list("abcy")].assign(year=np.arange(200) // 10 + 1990)
+    assert validation_for(elmctl, table)[0].order == "year"
+    elmctl("validate", "config.yaml", "--set", "validation.split=random")
+    for setting, expected in [
+        ("folds=3", ("kfold", 3, "forward")),
+        ("fraction=0.3", ("holdout", 5, "forward")),
+        ("group=year", ("kfold", 5, "group")),
+        ("split=random", ("kfold", 5, "random")),
+        ("method=loo", ("loo", 5, "random")),
+    ]:
+        validation, _ = validation_for(elmctl, table, "--set", f"validation.{setting}")
+        assert (validation.method, validation.folds, validation.kind) == expected
+    wrong = ("init", "data.csv", "--target", "y", "--force", "--set", "validation.order=yaer")
+    assert "Did you mean 'year'" in elmctl(*wrong, code=2).err
+
+
+@pytest.mark.parametrize("noise", [0, 1])
+def test_rows_that_are_alike_by_chance_are_split_like_any(elmctl, noise):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.integers(0, 3, (300, 3)), columns=list("abc"))
+    table["y"] = np.where(table.a + table.b + noise * random.standard_normal(300) > 2, "x", "o")
+    validation, notes = validation_for(elmctl, table)
+    assert (validation.duplicates, notes) == ("separate", "")

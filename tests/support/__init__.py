@@ -118,6 +118,8 @@ def assert_same_run(ours, theirs, tolerance=1e-8):
         assert (getattr(ours, name) or 0) == pytest.approx(
             getattr(theirs, name) or 0, rel=tolerance
         )
+    expected = vars(theirs.assessment.expected)
+    assert vars(ours.assessment.expected) == pytest.approx(expected, rel=100 * tolerance)
     weights, others = ours.model.network.output_weights, theirs.model.network.output_weights
     assert np.linalg.norm(weights - others) <= 100 * tolerance * np.linalg.norm(others)
 

@@ -34,6 +34,18 @@ CASES = {
         "target": ["y", "z"],
         "validation": {"group": "site", "metric": "mae"},
     },
+    "forward folds by a column": {
+        "schedule": [GROW, TUNE, PRUNE],
+        "validation": {"order": "c", "folds": 3, "duplicates": "together"},
+        "model": {"activation": ["laplace", "tanh"], "ridge": 0.1},
+        "data": {"test": 0.1},
+    },
+    "copies together, scaled targets": {
+        "schedule": [GROW, PRUNE],
+        "target": ["y", "z"],
+        "data": {"target_scale": "standard"},
+        "validation": KFOLD | {"duplicates": "together"},
+    },
     "in order, no intercept": {
         "schedule": [GROW],
         "validation": {"split": "ordered"},
@@ -49,4 +61,6 @@ def case(name, rows=3000, **sections):
     table = table[["a", "b", "c", *np.atleast_1d(settings.get("target", "y"))]]
     table["a"] = table.a.mask(table.index % 50 == 0)
     table["site"] = [f"s{n * 7 % 9}" for n in table.index]
+    if "duplicates" in settings.get("validation", ()):
+        table = table.iloc[np.arange(rows) % (rows - 400)]
     return experiment(table=table, **{"model": {"ridge": 0.1}} | settings)

@@ -13,9 +13,7 @@ def test_the_baseline_predicts_the_training_mean(method):
     if method == "holdout":
         expected = rmse(y.mean(), dataset.validation.targets)
     elif method == "kfold":
-        expected = np.mean(
-            [rmse(y[dataset.folds != f].mean(), y[dataset.folds == f]) for f in range(5)]
-        )
+        expected = rmse(np.array([[y[dataset.folds != f].mean()] for f in dataset.folds]), y)
     else:
         expected = rmse(np.array([[np.delete(y, row).mean()] for row in range(len(y))]), y)
     assert outcome(trial).baseline_error == pytest.approx(expected)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import every_step, experiment, outcome, smooth_table
 from support.oracle import layer_outputs, rmse
@@ -30,18 +31,85 @@ def test_hold_out_metrics(target, metric, model):
 
 
 @every_problem
-def test_k_fold_equals_refitting(target, metric, model):
-    trial = small_trial(CHURN, target, model, method="kfold", folds=4, metric=metric)
+@pytest.mark.parametrize("split", ["random", "forward"])
+def test_k_fold_equals_refitting(target, metric, model, split):
+    trial = small_trial(CHURN, target, model, method="kfold", folds=4, metric=metric, split=split)
     rows, folds = trial.dataset.training, trial.dataset.folds
     for step, network in every_step(trial):
-        H = layer_outputs(network.layer, rows.inputs)
-        errors = [
-            error_of(metric, predicted_without(trial, H, folds == f, step.ridge), rows[folds == f])
-            for f in range(4)
-        ]
+        H, predicted = layer_outputs(network.layer, rows.inputs), np.zeros(rows.targets.shape)
+        for fold in range(4):
+            unseen = folds >= fold if split == "forward" else folds == fold
+            predicted[unseen] = predicted_without(trial, H, unseen, step.ridge)
+        errors = [error_of(metric, predicted[folds == f], rows[folds == f]) for f in range(4)]
         assert step.fold_errors == pytest.approx(errors, rel=1e-8)
-        assert step.val_error == pytest.approx(np.mean(errors))
-        assert step.val_se == pytest.approx(np.std(errors, ddof=1) / 2)
+        pooled = error_of(metric, predicted[folds >= 0], rows[folds >= 0])
+        if metric != "balanced_error_rate" or split == "random":  # else folds lack classes
+            assert step.val_error == pytest.approx(pooled if metric == "rmse" else np.mean(errors))
+        assert step.unit_losses()[0].sum() == pytest.approx(
+            pooled**2 if metric == "rmse" else pooled
+        )
+        spread = np.std(errors, ddof=1) / 2
+        if metric == "error_rate":
+            spread = max(spread, np.sqrt(pooled * (1 - pooled) / (np.sum(folds >= 0) - 1)))
+        if metric == "balanced_error_rate":
+            labels, wrong = (
+                rows.labels[folds >= 0],
+                (predicted.argmax(1) != rows.labels)[folds >= 0],
+            )
+            classes = [wrong[labels == label] for label in np.unique(labels)]
+            variances = [
+                (c.var() or (len(c) + 1) / (len(c) + 2) ** 2) / (len(c) - 1) for c in classes
+            ]
+            spread = max(spread, np.sqrt(sum(variances)) / len(classes))
+        assert step.val_se == pytest.approx(spread)
+
+
+def test_folds_of_one_row_give_leave_one_out():
+    by_folds, left_out = (
+        outcome(small_trial([{"grow": 8}], "y", {}, **validation))
+        for validation in ({"method": "kfold", "folds": 60}, {"method": "loo"})
+    )
+    assert by_folds.selected.val_error == pytest.approx(left_out.selected.val_error)
+    assert by_folds.baseline_error == pytest.approx(left_out.baseline_error)
+
+
+@pytest.mark.parametrize("wrong", [0, 10])
+@pytest.mark.parametrize("method", ["holdout", "kfold"])
+def test_folds_that_tie_are_no_certainty(method, wrong):
+    table = pd.DataFrame({"a": [-1.0, 1.0] * 50, "y": ["no", "yes"] * 50})
+    table.loc[: wrong - 1, "y"] = "other"
+    result = outcome(experiment([{"grow": 5}], table, validation={"method": method}))
+    assert len(set(result.selected.fold_errors)) <= 1
+    assert result.selected.val_se > 0.009
+
+
+@pytest.mark.parametrize("engine", ["pinv", "refit"])
+@pytest.mark.parametrize("split", ["random", "forward"])
+def test_the_baselines_do_without_the_same_radial_nodes(engine, split):
+    def fold_errors(engine):
+        model = {"activation": ["rbf", "tanh"], "engine": engine}
+        trial = small_trial([{"grow": 10, "repeat": 2}], "y", model, method="kfold", split=split)
+        return every_step(trial)[-1][0].fold_errors
+
+    assert fold_errors(engine) == pytest.approx(fold_errors("ldl"), rel=1e-7)
+
+
+@pytest.mark.parametrize("activation", ["relu", "linear", "rbf"])
+def test_a_huge_held_out_cell_costs_its_fold_no_digits(activation):
+    table = smooth_table(60)[list("abcy")]
+    table.loc[17, "b"] = 1e9
+    model = {"activation": activation, "init": "normal", "ridge": 1, "safeguards": False}
+    schedule = [{"grow": 60 if activation == "rbf" else 1}]
+    trial = experiment(
+        schedule, table, data={"scale": "none"}, model=model, validation={"method": "kfold"}
+    )
+    rows, folds = trial.dataset.training, trial.dataset.folds
+    held = folds == folds[17]
+    network = outcome(trial).held_out.networks[1 + folds[17]]
+    usable = ~np.isin(network.layer.anchors, np.flatnonzero(held))
+    H = layer_outputs(network.layer, rows.inputs)[:, usable]
+    expected = predicted_without(trial, H, held, 1)
+    assert network.outputs(rows.inputs[held]) == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize("ridge", [0, 0.01])

@@ -56,11 +56,8 @@ def named_columns(
 ) -> tuple[list[Column], list[Column]]:
     """All columns, with the roles and kinds that the config gives them; and the targets."""
     keys = _keys_by_column(table, data)
-    group_index = None if group is None else _find(table, ("validation", "group"), group)
-    if group_index is not None and keys.get(group_index) == "target":
-        raise SettingError(
-            ("validation", "group"), "this is the target. Name the column that marks related rows."
-        )
+    targets = [index for index, key in keys.items() if key == "target"]
+    group_index = None if group is None else column_for(table, "group", group, targets)
     table.load_cells(c for c in range(len(table.names)) if table.plain_numbers(c) is None)
     target_kind = {"regression": "numeric", "classification": "categorical"}.get(data.task)
     columns = []
@@ -70,7 +67,15 @@ def named_columns(
         stated = {"target": target_kind, "numeric": key, "categorical": key}.get(key)
         kind = stated or written_kind(table, index).replace("text", "categorical")
         columns.append(Column(index, name, kind, role, forced=stated is not None))
-    return columns, [columns[index] for index, key in keys.items() if key == "target"]
+    return columns, [columns[index] for index in targets]
+
+
+def column_for(table: Table, key: str, reference: int | str, targets: Sequence[int]) -> int:
+    """The column under the key `group` or `order` of `validation`."""
+    if (index := _find(table, ("validation", key), reference)) in targets:
+        job = "marks related rows" if key == "group" else "gives each row's time"
+        raise SettingError(("validation", key), f"this is the target. Name the column that {job}.")
+    return index
 
 
 def _find(table: Table, path: KeyPath, reference: int | str) -> int:

@@ -6,8 +6,8 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from elmctl.storage.paged import Paged, pages
-from elmctl.storage.statistics import extremes
+from elmctl.storage.paged import Paged
+from elmctl.storage.statistics import ascend, extremes
 from elmctl.tables.cells import Tally
 from elmctl.tables.notation import as_number, is_date
 from elmctl.tables.table import Table
@@ -21,6 +21,7 @@ _NUMBERING_WORDS = {"no", "nr", "num", "number", "code", "key", "serial"}
 _COUNTER_WORDS = {"row", "n", "obs", "observation", "seq", "sequence", "counter", "record", "line"}
 _COUNTER_WORDS |= {"sample", "case", "instant", "order", *_ID_WORDS, *_NUMBERING_WORDS}
 _DATE_WORDS = {"date", "datum", "fecha", "timestamp", "datetime", "time", "epoch"}
+_TIME_WORDS = _DATE_WORDS | {"year", "yr", "quarter", "month", "week", "day", "hour", "period"}
 _CLASS_WORDS = {"class", "classes", "label", "digit", "category", "species", "type", "cluster"}
 
 
@@ -91,7 +92,7 @@ def number_kind(name: str, values: Paged) -> str:
         len(values),
         re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name.strip(" ."))[-1].lower(),
     )
-    ascending = _ascend(values)
+    ascending = ascend(values)
     judged = min(rows, DISTINCT_AMONG)
     distinct = judged if ascending else len(pd.unique(values[:judged]))
     numbers_the_rows = distinct == judged and high - low < 2 * rows
@@ -105,15 +106,6 @@ def number_kind(name: str, values: Paged) -> str:
         named = last_word.endswith("id") or last_word in _COUNTER_WORDS - {"index"}  # price index
         return "id" if named or words == {"index"} else "counter"
     return "numeric"
-
-
-def _ascend(values: Paged) -> bool:
-    last = -np.inf
-    for page in pages(values):
-        if not (np.diff(page, prepend=last) > 0).all():
-            return False
-        last = page[-1]
-    return True
 
 
 def _are_dates(low: float, high: float, surely: bool) -> bool:
@@ -139,3 +131,7 @@ def text_kind(name: str, tally: Tally, most_categories: int) -> str:
 
 def named_like_classes(name: str) -> bool:
     return bool(_words(name) & _CLASS_WORDS)
+
+
+def named_like_time(name: str) -> bool:
+    return bool(_words(name) & _TIME_WORDS)

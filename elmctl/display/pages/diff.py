@@ -4,7 +4,7 @@ import math
 
 from elmctl.display.blocks import Block, Grid, figure
 from elmctl.display.result import Result
-from elmctl.results.diff import Diff, value_text
+from elmctl.results.diff import Diff, Tolerance, value_text
 from elmctl.results.serialise import Row
 
 
@@ -23,10 +23,13 @@ def diff_result(diff: Diff) -> Result:
     return Result(_page(diff.scores, flat), [*diff.scores, *flat], document)
 
 
-def describe_regression(row: Row) -> str:
+def describe_regression(row: Row, tolerance: Tolerance) -> str:
+    limit = f"{100 * row['tolerance']:g}%"
+    if tolerance.in_standard_errors and row["name"] != "total_s":
+        limit = f"{tolerance.amount:g} standard errors ({_percent(row['tolerance'])})"
     return (
         f"{row['name']} went from {figure(row['base'])} to {figure(row['new'])} "
-        f"({_percent(row['change'])}), past the tolerance of {100 * row['tolerance']:g}%."
+        f"({_percent(row['change'])}), past the tolerance of {limit}."
     )
 
 

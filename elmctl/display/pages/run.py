@@ -3,6 +3,7 @@
 import re
 import sys
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 from elmctl.display.blocks import Block, Drawing, Facts, Grid, figure
@@ -11,12 +12,12 @@ from elmctl.display.curve import error_curve
 from elmctl.display.result import Result
 from elmctl.display.wording import describe_data, error_name, order_of_magnitude
 from elmctl.files import shown
-from elmctl.results.folder import STEPS
+from elmctl.results.folder import STEPS, SUMMARY
 from elmctl.results.serialise import Row
 from elmctl.results.stored import StoredResult
 from elmctl.text import counted, listed, plural
 
-MOST_ROWS = 30
+MOST_ROWS, MOST_TARGETS = 30, 12
 
 
 def run_result(run: StoredResult) -> Result:
@@ -84,34 +85,10 @@ def _remarks(steps: list[Row]) -> list[str]:
 
 
 def run_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """Folders of the first release lack the expected error, and what came with it."""
     facts = [("Data", describe_data(summary))]
     if selected := summary["selected"]:
-        metric = summary["metric"].replace("_", " ")
-        naive = (
-            "the commonest class" if summary["task"] == "classification" else "predicting the mean"
-        )
-        chosen = (
-            f"step {selected['step']} (*), {counted(selected['nodes'], 'node')}, ridge "
-            f"{selected['ridge']:g}"
-        )
-        error = f"{figure(selected['val_error'], 4)} ± {figure(selected['val_se'], 2)}"
-        if selected["optimistic"]:
-            error += " (optimistic)"
-        if selected["refitted"]:
-            chosen += ", refitted with the held-out rows"
-        facts += [
-            ("Selected", chosen),
-            (
-                "Validation",
-                f"{metric} {error}; {naive} gives {figure(summary['baseline_error'], 4)}",
-            ),
-        ]
-        if summary["test_error"] is not None:
-            error, baseline = (
-                figure(summary["test_error"], 4),
-                figure(summary["baseline_test_error"], 4),
-            )
-            facts.append(("Test", f"{metric} {error}; {naive} gives {baseline}"))
+        facts = [*_expected(summary), *facts, ("Selected", _choice(selected)), *_errors(summary)]
     if summary["total_s"]:
         steps = counted(summary["steps_done"], "step")
         facts.append(
@@ -124,6 +101,54 @@ def run_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Passed" if check["passed"] else "FAILED", describe_check(check))
         for check in summary["checks"]
     ]
+
+
+def _expected(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if expected := summary.get("expected_error"):
+        value, low, high = (figure(expected[key], 3) for key in ("value", "low", "high"))
+        text = f"{_metric(summary)} {value} on new rows (95% range {low} to {high})"
+        yield "Expected", f"{text}, or worse" if summary["selected"]["optimistic"] else text
+        yield "Baseline", _baselines(summary, "baseline_error", "last_value_error")
+
+
+def _choice(selected: dict[str, Any]) -> str:
+    nodes = counted(selected["nodes"], "node")
+    text = f"step {selected['step']} (*), {nodes}, ridge {selected['ridge']:g}"
+    return f"{text}, refitted with the held-out rows" if selected["refitted"] else text
+
+
+def _errors(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    selected, metric = summary["selected"], _metric(summary)
+    text = f"{metric} {figure(selected['val_error'], 4)} ± {figure(selected['val_se'], 2)}"
+    if selected["optimistic"]:
+        text += " (optimistic)"
+    if not summary.get("expected_error"):
+        text += f"; {_baselines(summary, 'baseline_error')}"
+    yield "Validation", text
+    if summary["test_error"] is not None:
+        baselines = _baselines(summary, "baseline_test_error", "last_value_test_error")
+        yield "Test", f"{metric} {figure(summary['test_error'], 4)}; {baselines}"
+    targets = summary.get("errors_by_target", [])
+    for own in targets[:MOST_TARGETS]:
+        text = f"{own['target']}: {summary['metric']} {figure(own['val_error'], 4)} in validation"
+        if own["test_error"] is not None:
+            text += f", {figure(own['test_error'], 4)} in the test"
+        yield "Target", text
+    if len(targets) > MOST_TARGETS:
+        yield "Target", f"{len(targets) - MOST_TARGETS:,} more are in {SUMMARY}"
+
+
+def _metric(summary: dict[str, Any]) -> str:
+    metric = summary["metric"].replace("_", " ")
+    return f"standardised {metric}" if summary.get("targets_scaled") else metric
+
+
+def _baselines(summary: dict[str, Any], mean_key: str, last_value_key: str = "") -> str:
+    naive = "the commonest class" if summary["task"] == "classification" else "predicting the mean"
+    text = f"{naive} gives {figure(summary[mean_key], 4)}"
+    if (last_value := summary.get(last_value_key)) is not None:
+        text += f", repeating the last value {figure(last_value, 4)}"
+    return text
 
 
 def describe_check(check: dict[str, Any]) -> str:

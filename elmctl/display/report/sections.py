@@ -61,7 +61,7 @@ def _add_run(section: Section, run: StoredResult) -> None:
     summary = run.summary
     section.warnings += [line[0].upper() + line[1:] for line in summary["advice"]]
     section.above.append(
-        Facts([("Task", f"{summary['task']} of {listed(summary['targets'])}"), *run_facts(summary)])
+        Facts([*run_facts(summary), ("Task", f"{summary['task']} of {listed(summary['targets'])}")])
     )
     if not (run.folder / STEPS).exists() or not (steps := run.rows(STEPS)):
         return

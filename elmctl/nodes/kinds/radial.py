@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from elmctl.arrays import Floats
+from elmctl.nodes.centring import centre_of
 from elmctl.nodes.kinds.additive import LARGEST_DECAY, decay
 from elmctl.nodes.kinds.protocol import Graph, Parameters
 from elmctl.nodes.warp import Warp
@@ -62,7 +63,7 @@ def _expanded_distance(weights: Floats, centres: Floats) -> tuple[Floats, Floats
 
     The origin lies among the centres, so that the terms cancel few digits.
     """
-    origin = centres.mean(axis=0)
+    origin = centre_of(centres, used=weights != 0)
     c, a2 = centres - origin, weights**2
     return origin, np.column_stack([a2, -2 * a2 * c, (a2 * c * c).sum(axis=1)])
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 from pydantic import Field
 
@@ -35,6 +35,15 @@ class Action(Section):
     def sees_targets(self) -> bool:
         """Whether it chooses nodes by their fit to the training targets."""
         return False
+
+    @property
+    def tuned_settings(self) -> tuple[str, ...]:
+        """The keys of `model` that it chooses anew."""
+        return ()
+
+    def keeping(self, setting: str, value: Any) -> Self:
+        """The same, but leaving one of its `tuned_settings` at this value."""
+        return self
 
     @property
     def names_ids(self) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import product
-from typing import Annotated, Any, ClassVar, Literal, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import Field
 
@@ -69,6 +69,13 @@ class Tune(Action):
 
     def _listed(self, setting: str) -> tuple[Any, ...] | None:
         return getattr(self, setting + "s")
+
+    @property
+    def tuned_settings(self) -> tuple[str, ...]:
+        return self.tune
+
+    def keeping(self, setting: str, value: Any) -> Self:
+        return self.model_copy(update={setting + "s": (value,)}) if setting in self.tune else self
 
     def conflicts(self) -> Iterator[Conflict]:
         for setting in get_args(Tunable):

@@ -174,3 +174,24 @@ def test_ragged_rows_can_be_skipped_and_are_counted():
     assert used(found) == used(read_table(CLEAN))
     assert found.bad_rows == 2
     assert "2 rows with the wrong number of cells on lines 5, 30" in notes(found)
+
+
+@pytest.mark.parametrize("filler", ["\n", "\r\n", " \n", ",,,\n"], ids=repr)
+def test_a_small_archive_of_endless_blank_lines_is_refused(filler):
+    member = gzip.compress(filler.encode() * 2**20)
+    with pytest.raises(InputError, match="mostly blank, past the limit of 2,000,000"):
+        read_table(gzip.compress(CLEAN.encode()) + 1000 * member + gzip.compress(b"1,2,x,3\n"))
+
+
+@pytest.mark.parametrize(
+    ("start", "members", "words"),
+    [
+        ("", 1, "limit of 200,000 cells"),
+        ("", 500, "longer than 20"),
+        (CLEAN * 20, 500, "longer than 20"),
+    ],
+    ids=["many cells", "first line", "later line"],
+)
+def test_one_huge_row_is_refused(start, members, words):
+    with pytest.raises(InputError, match=words):
+        read_table(gzip.compress(start.encode()) + members * gzip.compress(b"1," * 2**20))

@@ -13,7 +13,7 @@ from elmctl.tables.source import Source
 from elmctl.text import byte_size
 
 LONGEST_CELL = 8_000_000  # bytes, for one that spans lines; a quote open for longer is a stray
-LONGEST_LINE = 200_000_000
+LONGEST_LINE = 20_000_000
 STEPS_BACK = 1000  # in the search for a place to cut
 
 _CONTENT = re.compile(rb'[^\s,;|"]')

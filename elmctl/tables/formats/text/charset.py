@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 from elmctl.tables.source import Source
+from elmctl.text import byte_size
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
@@ -17,6 +18,8 @@ _CODE_PAGES = [
     f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950)
 ]
 _ENDINGS = b"\r\n\x1a\0"  # with the end-of-file mark of DOS, and padding
+_BLANK = _ENDINGS + b" \t"
+MOST_BLANK_LINES, MOST_BLANK_BYTES = 2_000_000, 200_000_000  # a spreadsheet has a million rows
 
 
 class Unreadable(Exception):
@@ -25,7 +28,7 @@ class Unreadable(Exception):
 
 def plain_lines(blocks: Iterable[bytes]) -> Iterator[bytes]:
     held = b""  # what these bytes mean depends on what follows them
-    for block in blocks:
+    for block in _mostly_filled(blocks):
         body = block.rstrip(_ENDINGS)
         if not body:
             held += block
@@ -36,6 +39,28 @@ def plain_lines(blocks: Iterable[bytes]) -> Iterator[bytes]:
             raise Unreadable("holds binary data. Export the table as CSV, or set data.encoding.")
         yield data
     yield b"\n"
+
+
+def _mostly_filled(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """A small compressed file may unpack to blank lines without end."""
+    lines = size = filled = 0
+    for block in blocks:
+        if _is_blank(block[::97]) and _is_blank(block):  # a sample clears a table at no cost
+            lines, size = lines + max(block.count(b"\n"), block.count(b"\r")), size + len(block)
+        else:
+            filled += len(block)
+        if size > filled and (lines > MOST_BLANK_LINES or size > MOST_BLANK_BYTES):
+            raise Unreadable(
+                f"the file is mostly blank, past the limit of {MOST_BLANK_LINES:,} such lines or "
+                f"{byte_size(MOST_BLANK_BYTES)}. Remove the blank lines, or check that it is a "
+                "table."
+            )
+        yield block
+
+
+def _is_blank(text: bytes) -> bool:
+    content = text.translate(None, _BLANK)
+    return 20 * len(content) < len(text) or not content.translate(None, b',;|"')
 
 
 def _with_plain_ends(data: bytes) -> bytes:

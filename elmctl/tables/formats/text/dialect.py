@@ -18,6 +18,11 @@ from elmctl.text import counted
 
 SAMPLE_LINES = 300
 SAMPLE_CELLS = 20_000
+MOST_COLUMNS = 200_000
+_TOO_WIDE = (
+    f"this line has more than the limit of {MOST_COLUMNS:,} cells. "
+    "Check that the file has a line for each row."
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,7 @@ class Dialect:
 def find_dialect(source: Source, text: Text, reading: Reading, hints: Hints) -> Dialect:
     stated_line = reading.header if type(reading.header) is int else 0
     lines = text.first_lines(stated_line + SAMPLE_LINES, stated_line + 50)
+    _refuse_too_wide(source, lines)
     for number in (*range(1, min(stated_line, len(lines) + 1)), *reading.skip_lines):
         if number <= len(lines):
             lines[number - 1] = ""
@@ -60,7 +66,8 @@ def find_dialect(source: Source, text: Text, reading: Reading, hints: Hints) -> 
         raise InputError(message) if goes_on else NoRows(message)
 
     body = _without_comments(records)
-    width = usual_width(body)
+    if (width := usual_width(body)) > MOST_COLUMNS:
+        raise source.error(_TOO_WIDE, body[0].line)
     if reading.header == "auto":
         header, first = guess_header(source, records, body, width, hints)
     else:
@@ -87,6 +94,12 @@ def find_dialect(source: Source, text: Text, reading: Reading, hints: Hints) -> 
     return Dialect(
         delimiter, width, header, first, sample[: max(20, SAMPLE_CELLS // width)], has_rows
     )
+
+
+def _refuse_too_wide(source: Source, lines: list[str]) -> None:
+    for number, line in enumerate(lines, start=1):
+        if len(line) > MOST_COLUMNS and max(map(line.count, ",;\t|")) >= MOST_COLUMNS:
+            raise source.error(_TOO_WIDE, number)
 
 
 def _without_comments(records: list[Record]) -> list[Record]:

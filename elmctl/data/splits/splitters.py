@@ -4,11 +4,14 @@ The rows come block by block, so that no split needs them all in memory. Random 
 class's share, in the whole table and in each block.
 """
 
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
-from elmctl.arrays import Ints
+from elmctl.arrays import Floats, Ints
+from elmctl.storage.paged import Paged
+from elmctl.storage.statistics import SORTED_AT_ONCE, order_statistics
 
 BLOCK_ROWS = 2**20  # of the table; part of what a seed means
 
@@ -19,12 +22,8 @@ class Split(Protocol):
 
 
 def held_out(fraction: float, kind: str, sizes: Ints, random: np.random.Generator) -> Split:
-    """`kind` is random, ordered or group, and `sizes` are the rows of each class or group."""
-    rows = int(sizes.sum())
-    wanted = min(max(1, round(fraction * rows)), rows - 1)
-    if kind == "ordered":
-        places = _Places()
-        return lambda strata: (places.next(len(strata)) >= rows - wanted).astype(int)
+    """`kind` is random or group, and `sizes` are the rows of each class or group."""
+    wanted = held_out_rows(fraction, int(sizes.sum()))
     if kind == "group":
         numbers, sizes = _shuffled_groups(sizes, random)
         taken = 1 + np.abs(np.cumsum(sizes)[:-1] - wanted).argmin() if len(sizes) > 1 else 0
@@ -42,9 +41,6 @@ def held_out(fraction: float, kind: str, sizes: Ints, random: np.random.Generato
 
 
 def folds(count: int, kind: str, sizes: Ints, random: np.random.Generator) -> Split:
-    if kind == "ordered":
-        places = _Places()
-        return lambda strata: places.next(len(strata)) * count // sizes.sum()
     if kind == "group":
         numbers, sizes = _shuffled_groups(sizes, random)
         fold_of, loads = np.zeros(len(sizes), dtype=int), np.zeros(count, dtype=int)
@@ -61,13 +57,26 @@ def folds(count: int, kind: str, sizes: Ints, random: np.random.Generator) -> Sp
     return split
 
 
-class _Places:
-    def __init__(self) -> None:
-        self._seen = 0
+def time_cuts(times: Paged, ranks: Sequence[int]) -> Floats:
+    """The times at which later parts start, with about so many rows before each.
 
-    def next(self, rows: int) -> Ints:
-        self._seen += rows
-        return np.arange(self._seen - rows, self._seen)
+    Rows of one time stay together, so a cut may move. Too few times leave a part empty.
+    """
+    cuts = order_statistics(times, [0, *(min(rank, len(times) - 1) for rank in ranks)])
+    if (np.diff(cuts) > 0).all() or len(times) > SORTED_AT_ONCE:
+        return cuts[1:]
+    distinct, turns = np.unique(times[:]), np.arange(len(cuts))
+    spare = np.maximum.accumulate(np.searchsorted(distinct, cuts) - turns)
+    return distinct[np.maximum(np.minimum(spare, len(distinct) - len(cuts)) + turns, 0)][1:]
+
+
+def equal_ranks(rows: int, parts: int) -> list[int]:
+    """Where the second and later of so many equal parts start."""
+    return [-(-part * rows // parts) for part in range(1, parts)]
+
+
+def held_out_rows(fraction: float, rows: int) -> int:
+    return min(max(1, round(fraction * rows)), rows - 1)
 
 
 class _Shuffle:

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from elmctl.data import splitters
+from elmctl.data.splits import splitters
 
 
 @given(st.lists(st.integers(0, 3), min_size=10, max_size=200), st.integers(1, 60))

@@ -1,0 +1,45 @@
+"""A table's columns as rows of numbers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from elmctl.arrays import Array, Floats, Ints
+from elmctl.data.columns.column import Values
+from elmctl.data.columns.labels import Labels
+from elmctl.data.encoding import Encoding
+from elmctl.progress import row_work
+from elmctl.rows.rowset import RowCollector, Rows, RowSet, block_spans
+from elmctl.storage.paged import Paged
+from elmctl.storage.spill import SpillStore
+
+
+def encoded_rows(
+    encoding: Encoding,
+    inputs: Sequence[Values],
+    targets: Sequence[Values],
+    masks: Sequence[Paged],
+    store: SpillStore,
+) -> list[Rows]:
+    """The rows that each mask chooses."""
+    encoded, collectors = encoding.encoded(inputs), [RowCollector(store) for _ in masks]
+    columns = target_columns(encoding, targets)
+    with row_work("encoding", len(encoded)) as work:
+        for span in block_spans(len(encoded), encoding.width + encoding.outputs):
+            block = RowSet(encoded[span], *encoded_targets(encoding, [c[span] for c in columns]))
+            for mask, collector in zip(masks, collectors, strict=True):
+                collector.add(block[mask[span]])
+            work.advance(len(block))
+    return [collector.rows() for collector in collectors]
+
+
+def target_columns(encoding: Encoding, targets: Sequence[Values]) -> list[Paged]:
+    """Numbers, or the one column of class numbers."""
+    return [t.coded_as(encoding.labels or ()) if isinstance(t, Labels) else t for t in targets]
+
+
+def encoded_targets(encoding: Encoding, columns: Sequence[Array]) -> tuple[Floats, Ints | None]:
+    """The targets and labels of a `RowSet`."""
+    if encoding.labels is None:
+        return np.column_stack(columns), None
+    return (columns[0][:, None] == np.arange(encoding.outputs)).astype(float), columns[0]

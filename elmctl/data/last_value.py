@@ -1,0 +1,41 @@
+"""The error of repeating the previous row's target: what a forecast has to beat."""
+
+import numpy as np
+
+from elmctl.arrays import Floats
+from elmctl.data.encode_rows import encoded_targets, target_columns
+from elmctl.data.encoding import Encoding
+from elmctl.data.splits.division import Division
+from elmctl.data.training_table import TrainingTable
+from elmctl.metrics.protocol import Metric
+from elmctl.rows.losses import Losses, tally
+from elmctl.rows.rowset import RowSet, block_spans
+from elmctl.storage.paged import spans
+
+SORTED_ROWS = 2**20  # at a time, which is exact for any file that is in order or no longer
+
+
+def last_value_errors(
+    table: TrainingTable, division: Division, encoding: Encoding, scales: Floats, metric: Metric
+) -> dict[str, float]:
+    """On the validated rows and on the test rows."""
+    assert division.times is not None
+    columns = target_columns(encoding, [c.values for c in table.targets if c.values is not None])
+    masks = {"validation": division.validated, "test": division.test}
+    losses: dict[str, Losses] = {}
+    for span in spans(len(table.has_target), SORTED_ROWS):
+        rows, times = np.flatnonzero(table.has_target[span]), division.times[span]
+        # Rows of one time stand in the file's order, which may run backwards.
+        rows = rows[::-1] if times[0] > times[-1] else rows
+        rows = rows[np.argsort(times[rows], kind="stable")]
+        values = [column[span][rows] for column in columns]
+        for part, mask in masks.items():
+            scored = np.arange(0) if mask is None else 1 + np.flatnonzero(mask[span][rows[1:]])
+            for block in block_spans(len(scored), encoding.outputs):
+                now = scored[block]
+                targets, labels = encoded_targets(encoding, [own[now] for own in values])
+                guess, _ = encoded_targets(encoding, [own[now - 1] for own in values])
+                actual = RowSet(np.zeros((len(now), 0)), targets / scales, labels)
+                own = tally((guess / scales)[:, None], actual, metric)
+                losses[part] = losses[part] + own if part in losses else own
+    return {part: own.scores(metric)[0].error for part, own in losses.items()}

@@ -1,0 +1,168 @@
+"""The order of a table's rows in time: finding a column that gives it, and reading that column."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from elmctl.arrays import Floats
+from elmctl.config.load import SettingError
+from elmctl.data.columns import kinds
+from elmctl.data.columns.column import Column, Values
+from elmctl.data.columns.dates import is_time_of_day, possible_styles
+from elmctl.data.columns.labels import Labels
+from elmctl.data.columns.numbers import read_numbers
+from elmctl.storage.paged import Paged, PagedArray, count_where, first_where, pages
+from elmctl.tables.table import Table
+from elmctl.text import counted, quoted
+
+SAMPLE = 3000  # changes from one row's time to the next
+FEWEST_TIMES = 6  # different ones, as five forward folds take
+MOSTLY = 0.8  # of the changes; a table of several series jumps back at the start of each
+ALIKE = 0.5  # the correlation of targets that are neighbours in time
+MOST_GAPS = 0.1  # the share of rows that may lack a time
+
+
+@dataclass(frozen=True)
+class Chronology:
+    """How a table's rows follow a date or time."""
+
+    column: str
+    sorts_rows: bool  # or it starts over, as an hour does, and only the file has the order
+    newest_first: bool
+
+    @property
+    def keys(self) -> dict[str, str | bool]:
+        """For the `validation` of a config."""
+        if self.sorts_rows:
+            return {"split": "forward", "order": self.column}
+        return (
+            {"split": "forward", "newest_first": True}
+            if self.newest_first
+            else {"split": "forward"}
+        )
+
+
+def find_chronology(table: Table, columns: Sequence[Column], target: Values) -> Chronology | None:
+    """A column that can sort the rows comes before one that cannot."""
+    found = [_chronology(table, column, target) for column in columns if column.role != "target"]
+    return max(filter(None, found), key=lambda own: own.sorts_rows, default=None)
+
+
+def _chronology(table: Table, column: Column, target: Values) -> Chronology | None:
+    numbers = table.plain_numbers(column.index)
+    if numbers is not None and (column.kind == "date" or kinds.named_like_time(column.name)):
+        rows, values = _first_changes(pages(numbers))
+        readings, is_date = [np.array(values, dtype=float)], column.kind == "date"
+    elif column.kind == "date":
+        chunks = (np.array(c.texts, dtype=object)[c.codes] for c in table.cells(column.index))
+        rows, texts = _first_changes(chunks)
+        readings = [style.seconds(texts) for style in possible_styles(texts)]
+        is_date = not any(map(is_time_of_day, texts))
+    else:
+        return None
+    for times in sorted(readings, key=lambda times: -abs(_direction(times))):
+        known = ~np.isnan(times)
+        if len(np.unique(times[known])) < FEWEST_TIMES or known.mean() < 0.5:
+            continue
+        direction = _direction(times)
+        if abs(direction) == 1 or (abs(direction) >= 2 * MOSTLY - 1 and known.sum() > 20):
+            in_years = times[known].min() > 1000 and numbers is not None
+            return Chronology(column.name, is_date or in_years, newest_first=direction < 0)
+        in_order = np.array(rows)[known][np.argsort(times[known], kind="stable")]
+        if is_date and len(readings) == 1 and _neighbours_are_alike(target, in_order):
+            return Chronology(column.name, sorts_rows=True, newest_first=False)
+    return None
+
+
+def _first_changes(chunks: Iterator[np.ndarray]) -> tuple[list[int], list[str]]:
+    """The first rows whose cell is not that of the row above, and those cells."""
+
+    def changes() -> Iterator[tuple[int, str]]:
+        start, last = 0, None
+        for cells in chunks:
+            changed = np.append(cells[0] != last, cells[1:] != cells[:-1])
+            yield from (
+                (start + row, cells[row]) for row in np.flatnonzero(changed)[:SAMPLE].tolist()
+            )
+            start, last = start + len(cells), cells[-1]
+
+    rows, cells = zip(*islice(changes(), SAMPLE), strict=True)
+    return list(rows), list(cells)
+
+
+def _direction(times: Floats) -> float:
+    """From -1 where they always fall to 1 where they always rise."""
+    steps = np.sign(np.diff(times[~np.isnan(times)]))
+    return float(steps.sum() / max(1, np.count_nonzero(steps)))
+
+
+def _neighbours_are_alike(target: Values, rows: np.ndarray) -> bool:
+    if isinstance(target, Labels):
+        codes = target.codes[rows]
+        chance = float(np.square(np.unique(codes, return_counts=True)[1] / len(codes)).sum())
+        excess, scale = float(np.mean(codes[1:] == codes[:-1])) - chance, 1 - chance
+    else:
+        values = target[rows]
+        centred = np.nan_to_num(values - np.mean(values[~np.isnan(values)].tolist() or [0]))
+        excess, scale = float(centred[1:] @ centred[:-1]), float(centred @ centred)
+    return excess > max(ALIKE, 3 / np.sqrt(len(rows))) * scale
+
+
+def read_times(table: Table, column: Column) -> Paged:
+    """By row, a number that grows with time. A row without one takes that of the row above."""
+    name = quoted(column.name)
+    if kinds.written_kind(table, column.index) == "numeric":
+        times = read_numbers(table, [column.index])[0][column.index]
+    else:
+        times = _read_dates(table, column)
+    if not (gaps := count_where(times, np.isnan)):
+        return times
+    row = first_where(times, np.isnan) or 0
+    if gaps > MOST_GAPS * len(table):
+        raise table.error(
+            f"{quoted(table.text_at(row, column.index))} is no date or number, and "
+            f"{counted(gaps, 'row')} in all have none. Write dates as 2024-01-31, or sort the "
+            "file and leave validation.order out.",
+            row,
+            column.index,
+        )
+    table.note(
+        f"{name} gives no time for {counted(gaps, 'row')}, the first on {table.place(row)}; "
+        "each takes that of the row above."
+    )
+    return PagedArray(table.store, _filled(times))
+
+
+def _read_dates(table: Table, column: Column) -> Paged:
+    styles = possible_styles(text for cells in table.cells(column.index) for text in cells.texts)
+    readings = [
+        PagedArray(
+            table.store, (style.seconds(c.texts)[c.codes] for c in table.cells(column.index))
+        )
+        for style in styles
+    ]
+    # Where the day cannot be told from the month, the file's own order has the last word.
+    samples = [times[: 2**17] for times in readings]
+    sortedness = [abs(_direction(sample)) for sample in samples]
+    if len(readings) == 2 and max(sortedness) < 2 * MOSTLY - 1:
+        one, other = (np.argsort(sample, kind="stable") for sample in samples)
+        readings = readings if np.array_equal(one, other) else []
+    if not readings:
+        raise SettingError(
+            ("validation", "order"),
+            f"in {quoted(column.name)} of {table.source.name}, the day cannot be told from the "
+            "month. Write the dates as 2024-01-31, or sort the file and leave this key out.",
+        )
+    return readings[int(np.argmax(sortedness))]
+
+
+def _filled(times: Paged) -> Iterator[Floats]:
+    start = first_where(times, lambda page: ~np.isnan(page)) or 0
+    last = times[start : start + 1]
+    for page in pages(times):
+        page = np.concatenate([last, page])
+        page = page[np.maximum.accumulate(np.where(np.isnan(page), 0, np.arange(len(page))))]
+        last = page[-1:]
+        yield page[1:]

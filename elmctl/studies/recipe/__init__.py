@@ -1,0 +1,1 @@
+"""What `init` writes: a validation that suits the table, and an ordinary schedule."""

@@ -1,0 +1,32 @@
+"""What a model holds of its training rows."""
+
+import numpy as np
+from support import smooth_table, write_config
+
+
+def test_a_model_stores_no_coordinate_that_it_does_not_use(elmctl):
+    elmctl("run", write_config([{"grow": 60}], model={"activation": ["rbf", "laplace", "tanh"]}))
+    model = np.load("runs/001/model.npz")
+    used = (model["input_weights"] != 0) & (model["node_ids"] % 3 < 2)[:, None]
+    assert np.array_equal(model["centres"] != 0, used)
+    whole = used.all(axis=1).sum()
+    assert 0 < whole < 40
+    said = elmctl("export", "runs/001").err
+    assert f"40 radial nodes has inputs of one training row, {whole} of them all" in said
+
+
+def test_the_advised_setting_gives_a_model_that_is_drawn_without_the_rows(elmctl):
+    weights = []
+    for seed in (0, 1):
+        smooth_table(40, seed)[list("abcy")].to_csv("data.csv", index=False)
+        fixed = "--set", "model.activation=relu", "--set", "model.init=normal"
+        elmctl("init", "data.csv", "--target", "y", "--force", *fixed)
+        elmctl("run", "config.yaml", "--out", seed, "--set", "select.max_nodes=400")
+        model = np.load(f"{seed}/model.npz")
+        assert not {"centres", "warp_values"} & set(model)
+        nodes = np.column_stack([model["input_weights"], model["biases"]])
+        weights.append(dict(zip(model["node_ids"].tolist(), nodes.tolist(), strict=True)))
+        assert "holds no training row" in elmctl("export", seed).err
+    shared = weights[0].keys() & weights[1].keys()
+    assert max(shared) > 2  # past the linear ones
+    assert all(weights[0][node] == weights[1][node] for node in shared)

@@ -1,0 +1,36 @@
+version: 1
+data:
+  encoding: auto
+  delimiter: auto
+  decimal: auto
+  header: auto
+  skip_lines: []
+  bad_rows: error
+  missing: []
+  labels: []
+  path: ../data.csv
+  target: [y]
+  task: auto
+  drop: []
+  numeric: []
+  categorical: []
+  max_categories: 100
+  scale: standard
+validation: {method: kfold, folds: 7}
+model:
+  engine: ldl
+  activation: [tanh]
+  ridge: 0.1
+  intercept: true
+  init: sparse
+  weight_scale: 1.0
+  class_weight: none
+  look_ahead: true
+  safeguards: true
+seed: 0
+schedule:
+- {to: 32, grow: 8}
+- {to: 4, prune: 6}
+select: {rule: best, refit: false}
+checks: {}
+compute: {}
