@@ -34,14 +34,16 @@ def test_the_python_examples_run(checkout, capsys):
 
 
 def test_the_readme_shows_the_real_result(checkout, elmctl):
-    out = elmctl("run", "configs/concrete.yaml").out
-    facts = [
-        line
-        for line in out.splitlines()
-        if line.startswith(("Data", "Selected", "Validation", "Test"))
-    ]
-    assert len(facts) == 4
-    assert [line for line in facts if line not in text_of("README.md")] == []
+    shown = text_of("README.md").split("\n\nExpected")[1].split("```")[0]
+    assert f"Expected{shown}" in elmctl("run", "configs/concrete.yaml").out
+
+
+def test_the_time_series_shows_the_real_result(checkout, elmctl):
+    page = text_of("docs/validation.md")
+    commands, shown = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
+    *_, finished = [elmctl(*line.split()[1:]) for line in commands.splitlines()]
+    assert shown in finished.out
+    assert f"the RMSE is {summary()['test_error']:.1f}" in page
 
 
 def test_every_config_key_is_documented():

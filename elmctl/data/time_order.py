@@ -37,11 +37,9 @@ class Chronology:
         """For the `validation` of a config."""
         if self.sorts_rows:
             return {"split": "forward", "order": self.column}
-        return (
-            {"split": "forward", "newest_first": True}
-            if self.newest_first
-            else {"split": "forward"}
-        )
+        if self.newest_first:
+            return {"split": "forward", "newest_first": True}
+        return {"split": "forward"}
 
 
 def find_chronology(table: Table, columns: Sequence[Column], target: Values) -> Chronology | None:

@@ -62,18 +62,16 @@ class NodePool:
         groups = sorted({group for split in self.splits for group in split.training})
         by_group = dict(zip(groups, self.rows.products(self.layer, start, groups), strict=True))
         panel = _products_by_split(by_group, self.splits)
-        for split, barred in zip(
-            self.splits, self.folds.barred(self.layer, self.splits), strict=True
-        ):
-            if not (
-                np.isfinite(panel[split].energies).all() and np.isfinite(panel[split].targets).all()
-            ):
+        barred_nodes = self.folds.barred(self.layer, self.splits)
+        for split, barred in zip(self.splits, barred_nodes, strict=True):
+            products = panel[split]
+            if not (np.isfinite(products.energies).all() and np.isfinite(products.targets).all()):
                 raise NumericalError(
                     "the hidden outputs overflow. Use data.scale: standard, or a smaller "
                     "weight_scale."
                 )
             if barred.any():
-                panel[split].silence(barred)
+                products.silence(barred)
         self.panel = panel
 
 

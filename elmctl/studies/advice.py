@@ -35,9 +35,9 @@ def _biases(outcome: Outcome) -> Iterator[str]:
 
 
 def _about_time(experiment: Experiment, outcome: Outcome) -> Iterator[str]:
-    dataset, assessment = experiment.dataset, outcome.assessment
+    dataset, selected = experiment.dataset, outcome.selected
     last_value = dataset.last_value_errors.get("validation")
-    if assessment and last_value is not None and last_value < assessment.expected.low:
+    if selected and last_value is not None and last_value < selected.val_error:
         yield (
             "repeating the previous row's target does better than the model; if that value is "
             "known when you predict, add it to the file as an input."

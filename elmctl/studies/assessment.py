@@ -42,8 +42,10 @@ def assess(
         optimism = max(optimism, standard_error)
     loss, naive = seen + optimism, baseline.scores(metric)[0].unit_losses
     if selected.optimistic:  # leave-one-out has been fair only up to the first choice of nodes
-        fair = [step.val_error for step in steps if not step.optimistic]
-        loss = max(loss, metric.mean_loss(fair[-1]) if fair else float(naive.sum()))
+        fair = [s.unit_losses()[0] for s in steps if s.packed_losses and not s.optimistic]
+        last_fair = fair[-1] if fair else naive
+        loss = max(loss, float(last_fair.sum()))
+        standard_error = max(standard_error, units.standard_error(last_fair))
     least_loss = seen - _gain_from_more_rows(experiment, selected, seen)
     margin = units.standard_error(own - naive) if units.count > 1 else standard_error
     return Assessment(
@@ -74,10 +76,8 @@ def _optimisms(
         if select.rule == "one-se":
             nodes = np.concatenate([[step.nodes] * len(losses[step.step]) for step in allowed])
             best = min(allowed, key=lambda step: step.val_error)
-            margin = metric.mean_loss(best.val_error + best.val_se) - metric.mean_loss(
-                best.val_error
-            )
-            rule = _smallest_within(margin, nodes)
+            bound = metric.mean_loss(best.val_error + best.val_se)
+            rule = _smallest_within(bound - metric.mean_loss(best.val_error), nodes)
         yield units.optimism(np.vstack([losses[step.step] for step in allowed]), own, rule)
 
 

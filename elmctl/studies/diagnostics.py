@@ -24,10 +24,8 @@ def diagnostics(dataset: Dataset, model: Network, held_out: HeldOutPredictions) 
     scored = dataset.test or held_out.rows
     sample = scored.evenly_spaced(_most_rows(dataset))
     if dataset.test is None and (dataset.validation is not None or dataset.folds is not None):
-        name, (rows, outputs) = (
-            "validation" if dataset.validation else "out-of-fold",
-            held_out.scored(sample),
-        )
+        name = "validation" if dataset.validation else "out-of-fold"
+        rows, outputs = held_out.scored(sample)
         return _described(dataset, name, rows, outputs * dataset.target_scales)
     rows, name = scored[sample], "test" if dataset.test else "training"
     return _described(dataset, name, rows, model.outputs(rows.inputs))

@@ -18,6 +18,9 @@ CELLS_AT_ONCE = 1_000_000
 # Folds share training rows, so their losses vary together, and the saved model is not the one that
 # they scored. With this factor on the standard error the range holds: see benchmarks/ranges.py.
 WIDENING = 1.2
+# Rows that miss the rare large losses give too low a mean and too low a standard error at once.
+# So the upper side widens by this times the relative standard error, to twice its length at most.
+SKEW = 4.0
 _STUDENT = {0.0: 1.96, 0.1: 2.228, 0.25: 2.776, 0.5: 4.303, 1.0: 12.706}  # 97.5%, by 1 / freedom
 
 Rule = Callable[[Floats], Ints]  # from (resamples, candidates) mean losses, one for each resample
@@ -93,6 +96,7 @@ def with_range(
         low, high = _wilson(least_loss, rows, -above), _wilson(loss, rows, above)
     else:  # on a log scale: a mean of losses is skewed, and more often too low than too high
         relative = min(standard_error / loss, 1.0) if loss else 0.0
+        above *= min(2.0, 1 + SKEW * relative)
         low, high = least_loss * np.exp(-below * relative), loss * np.exp(above * relative)
     return ExpectedError(*(metric.error(float(own)) for own in (loss, low, high)))
 

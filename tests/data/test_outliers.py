@@ -10,7 +10,7 @@ RANDOM = np.random.default_rng(0)
 
 
 def notes_on(values, *extra):
-    return outlier_notes({"x": np.append(values, extra)}, lambda row: f"row {row}")
+    return outlier_notes({"x": np.append(values, extra).astype(float)}, lambda row: f"row {row}")
 
 
 @pytest.mark.parametrize(
@@ -49,7 +49,7 @@ def test_ordinary_columns_get_no_note():
             random.poisson(0.05, 300) * 500,
             np.where(random.random(300) < 0.8, 0, random.uniform(100, 5000, 300)),
         ):
-            assert notes_on(values.astype(float)) == []
+            assert notes_on(values) == []
 
 
 @pytest.mark.parametrize("scale", ["standard", "none"])

@@ -90,7 +90,7 @@ def _beyond_training(
 
 def _outliers(values: Paged, ends: Range) -> Iterator[Outlier]:
     """At most one at each end."""
-    head = np.sort(values[:2000])
+    head = np.unique(values[:2000])
     head = head[~np.isnan(head)]
     if len(head) >= 20 and not any(map(_looks_like_a_code, ends)):  # spare most columns the sorting
         usual = head[-1 - len(head) // 20] - head[len(head) // 20]
@@ -117,11 +117,8 @@ def _tails(values: Paged) -> tuple[Floats, Ints]:
 def _highest(distinct: Floats, counts: Ints, rows: int) -> Outlier | None:
     """Among the last of the values, which ascend or descend."""
     for far in range(1, min(MOST_WILD_VALUES, len(distinct) - 2) + 1):
-        value, nearest, cells = (
-            float(distinct[-1]),
-            float(distinct[-far - 1]),
-            int(counts[-far:].sum()),
-        )
+        value, nearest = float(distinct[-1]), float(distinct[-far - 1])
+        cells = int(counts[-far:].sum())
         # Not from the very end, which may be wild too.
         spread = abs(nearest - distinct[min(MOST_WILD_VALUES, (len(distinct) - far - 1) // 2)])
         gap, is_code = abs(distinct[-far] - nearest), far == 1 and cells > 1
