@@ -35,14 +35,14 @@ def run(
     from elmctl.display.progress_bars import progress_bar
     from elmctl.results.folder import RUN_FILES, claim_folder, holds_results
     from elmctl.results.run_folder import run_into, steps_to_resume
+    from elmctl.studies.advice import retuned_notes
     from elmctl.studies.backend import workers_for
     from elmctl.studies.experiment import prepare
 
     with workers_for(loaded.config.compute, threads, note) as workers:
         experiment = prepare(loaded)
         note(*experiment.notes)
-        for key in loaded.config.tuned(own.partition("=")[0].strip() for own in overrides or ()):
-            note(f"the schedule tunes {key}, so --set gives only the value that it starts from.")
+        note(*retuned_notes(loaded.config, overrides or ()))
         resuming = resume and out is not None and holds_results(out)
         with claim_folder(out, RUN_FILES, force, experiment.data_files, keep=resuming) as folder:
             earlier = steps_to_resume(folder, experiment) if resuming else []

@@ -32,6 +32,7 @@ def sweep(
     from elmctl.files import shown
     from elmctl.results.folder import claim_folder
     from elmctl.results.sweep_folder import SWEEP_FILES, TABLE, write_sweep
+    from elmctl.studies.advice import retuned_notes
     from elmctl.studies.backend import workers_for
     from elmctl.studies.sweep import Sweep, Trial, parse_axes, settings_are_moot
     from elmctl.text import counted
@@ -39,7 +40,7 @@ def sweep(
     loaded, axes = load_config(config, overrides or ()), parse_axes(over or ())
     with workers_for(loaded.config.compute, threads, note) as workers:
         planned = Sweep(loaded, axes, seeds)
-        note(*planned.notes)
+        note(*planned.notes, *retuned_notes(loaded.config, overrides or ()))
         if planned.base.config.checks.model_dump(exclude_none=True):
             note("checks: are for `elmctl run`; a sweep does not apply them.")
         with claim_folder(out, SWEEP_FILES, force, planned.first.data_files) as folder:

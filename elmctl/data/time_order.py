@@ -21,6 +21,8 @@ SAMPLE = 3000  # changes from one row's time to the next
 FEWEST_TIMES = 6  # different ones, as five forward folds take
 MOSTLY = 0.8  # of the changes; a table of several series jumps back at the start of each
 ALIKE = 0.5  # the correlation of targets that are neighbours in time
+FEWEST_YEARS = 3  # in a file that is sorted by them
+_CYCLE_ENDS = {4, 6, 7, 11, 12, 23, 24, 28, 29, 30, 31, 52, 53, 59, 60, 365, 366}
 MOST_GAPS = 0.1  # the share of rows that may lack a time
 
 
@@ -31,6 +33,7 @@ class Chronology:
     column: str
     sorts_rows: bool  # or it starts over, as an hour does, and only the file has the order
     newest_first: bool
+    file_is_sorted: bool = True
 
     @property
     def keys(self) -> dict[str, str | bool]:
@@ -43,9 +46,11 @@ class Chronology:
 
 
 def find_chronology(table: Table, columns: Sequence[Column], target: Values) -> Chronology | None:
-    """A column that can sort the rows comes before one that cannot."""
+    """A column that can sort the rows comes first, and then one that never starts over."""
     found = [_chronology(table, column, target) for column in columns if column.role != "target"]
-    return max(filter(None, found), key=lambda own: own.sorts_rows, default=None)
+    return max(
+        filter(None, found), key=lambda own: (own.sorts_rows, own.file_is_sorted), default=None
+    )
 
 
 def _chronology(table: Table, column: Column, target: Values) -> Chronology | None:
@@ -60,18 +65,38 @@ def _chronology(table: Table, column: Column, target: Values) -> Chronology | No
         is_date = not any(map(is_time_of_day, texts))
     else:
         return None
+    can_sort = column.missing <= MOST_GAPS * len(table)
     for times in sorted(readings, key=lambda times: -abs(_direction(times))):
         known = ~np.isnan(times)
-        if len(np.unique(times[known])) < FEWEST_TIMES or known.mean() < 0.5:
+        distinct, direction = np.unique(times[known]), _direction(times)
+        if len(distinct) < FEWEST_YEARS or known.mean() < 0.5:
             continue
-        direction = _direction(times)
-        if abs(direction) == 1 or (abs(direction) >= 2 * MOSTLY - 1 and known.sum() > 20):
-            in_years = times[known].min() > 1000 and numbers is not None
-            return Chronology(column.name, is_date or in_years, newest_first=direction < 0)
         in_order = np.array(rows)[known][np.argsort(times[known], kind="stable")]
-        if is_date and len(readings) == 1 and _neighbours_are_alike(target, in_order):
-            return Chronology(column.name, sorts_rows=True, newest_first=False)
+        absolute = is_date or (numbers is not None and 1000 < distinct[0] < distinct[-1] < 2200)
+        is_sorted, backwards = abs(direction) == 1, direction < 0
+        if len(distinct) < FEWEST_TIMES:  # too few to cut folds by, but finer ones may lie between
+            first_rows = np.arange(min(len(table), SAMPLE))
+            if absolute and is_sorted and _neighbours_are_alike(target, first_rows):
+                return Chronology(column.name, False, backwards)
+        elif is_sorted or (abs(direction) >= 2 * MOSTLY - 1 and known.sum() > 20):
+            # Rows may be sorted by a duration, which is not taken at even steps.
+            if (
+                column.kind == "date"
+                or _is_even(distinct)
+                or _neighbours_are_alike(target, in_order)
+            ):
+                stacked = numbers is not None and not is_sorted and distinct[-1] not in _CYCLE_ENDS
+                sorts_rows = (absolute or stacked) and can_sort
+                return Chronology(column.name, sorts_rows, backwards, is_sorted)
+        elif absolute and can_sort and _neighbours_are_alike(target, in_order):
+            return Chronology(column.name, True, newest_first=False, file_is_sorted=False)
     return None
+
+
+def _is_even(times: Floats) -> bool:
+    """Whether most steps between the sorted times are of one length."""
+    steps = np.diff(times)
+    return bool(np.isclose(steps, np.median(steps), rtol=0.1).mean() > 0.5)
 
 
 def _first_changes(chunks: Iterator[np.ndarray]) -> tuple[list[int], list[str]]:

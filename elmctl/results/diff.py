@@ -129,7 +129,9 @@ def _score_row(
         if tolerance:
             margin = tolerance.amount * was
             if tolerance.in_standard_errors:
-                margin = tolerance.amount * math.hypot(*(_standard_error(r, name) for r in runs))
+                # A few huge errors inflate a run's standard error, which must not excuse them.
+                before, after = (_standard_error(run, name) for run in runs)
+                margin = tolerance.amount * math.hypot(before, min(after, 2 * before))
                 share = margin / was if was else math.inf
             verdict = "WORSE" if now - was > margin + ROUNDING * was else "ok"
     return {

@@ -16,7 +16,9 @@ from elmctl.results.folder import CONFIG, MODEL, REPLACED, SUMMARY, own_summary
 def protect_result(result: Path, out: Path) -> None:
     """`result` is a result folder, or a model file that may lie in one."""
     folder = result if result.is_dir() else result.parent
-    refuse_replacing(out, [result, folder / MODEL, folder / REPLACED / MODEL], "the model")
+    refuse_replacing(out, [result, folder / MODEL], "the model")
+    if (folder / REPLACED).is_dir():
+        protect_result(folder / REPLACED, out)
     if not out.is_file() or (summary := own_summary(folder)) is None:
         return
     own = [folder / name for name in (SUMMARY, *_texts(summary.get("files")))]

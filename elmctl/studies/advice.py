@@ -1,7 +1,8 @@
 """What a user should know before believing a result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from elmctl.config.schema import Config
 from elmctl.schedule.records import Step
 from elmctl.studies.experiment import Experiment
 from elmctl.studies.run import Outcome
@@ -19,6 +20,14 @@ def advice(experiment: Experiment, outcome: Outcome) -> list[str]:
     biases += _about_time(experiment, outcome)
     hint = next(_hints(experiment, outcome, outcome.selected), None)
     return [*biases, hint] if hint else biases
+
+
+def retuned_notes(config: Config, overrides: Sequence[str]) -> list[str]:
+    keys = config.tuned(assignment.partition("=")[0].strip() for assignment in overrides)
+    return [
+        f"the schedule tunes {key}, so --set gives only the value that it starts from."
+        for key in keys
+    ]
 
 
 def _biases(outcome: Outcome) -> Iterator[str]:

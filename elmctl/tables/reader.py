@@ -22,6 +22,7 @@ from elmctl.threads import Threads
 
 THREAD_BYTES = 40_000_000  # the least that is worth a thread
 LINES_NAMED = 5
+MOST_SKIPPED = 500_000  # lines, where they outnumber the rows: an archive may hold no end of them
 
 
 class FilePart:
@@ -30,6 +31,7 @@ class FilePart:
     def __init__(self, source: Source, places: Sequence[int]) -> None:
         self.source = source
         self.places = places  # of the table's columns in the file
+        self._rows = 0
         self.skipped: Counter[str] = Counter()  # lines, by what they hold
         self._first_skipped: dict[str, list[int]] = defaultdict(list)
 
@@ -37,6 +39,13 @@ class FilePart:
         for what, lines in chunk.skipped.items():
             self.skipped[what] += len(lines)
             self._first_skipped[what] = (self._first_skipped[what] + lines)[:LINES_NAMED]
+        self._rows += len(chunk.lines)
+        if self.skipped.total() > max(MOST_SKIPPED, self._rows):
+            what = self.skipped.most_common(1)[0][0]
+            raise self.source.error(
+                f"more than the limit of {MOST_SKIPPED:,} lines are no rows ({what}), and fewer "
+                "are. Remove them, or check that the file is a table."
+            )
 
     def note_skipped(self) -> None:
         for what, count in self.skipped.items():

@@ -98,3 +98,13 @@ def test_a_tolerance_in_standard_errors_lets_another_seed_pass(elmctl, runs):
     assert found["scores"][1]["tolerance"] == pytest.approx(allowed / good["test_error"])
     assert "0.5 standard errors" in elmctl("diff", "good", "bad", "--tolerance", ".5se", code=1).err
     assert "2se" in elmctl("diff", "good", "bad", "--tolerance", "2sd", code=2).err
+
+
+def test_one_huge_error_does_not_set_its_own_tolerance(elmctl):
+    held_out = smooth_table(50, seed=1)
+    for name in ("base", "wild"):
+        held_out.to_csv("val.csv", index=False)
+        settings = {"validation": {"path": "val.csv"}, "model": {"activation": "relu"}}
+        elmctl("run", write_config(**settings), "--out", name)
+        held_out.loc[3, "a"] = -9999
+    elmctl("diff", "base", "wild", "--tolerance", "3se", code=1)

@@ -62,3 +62,10 @@ def test_the_commands_name_the_line_and_the_key_ends_it(elmctl, scale):
     assert "'b' is -9999 on line 2, far outside" in elmctl("predict", "runs/001", "new.csv").err
     assert "'b' is -9999 on line 9" in elmctl("run", write_config(table=table)).err
     assert "9999" not in elmctl("run", "config.yaml", "--set", "data.missing=[-9999]").err
+
+
+def test_codes_do_not_hide_each_other():
+    assert len(notes_on(RANDOM.normal(size=300), *[-9999, -8888] * 20)) == 2
+    assert len(notes_on(RANDOM.uniform(600, 2000, 300), *[9999, 9998] * 20)) == 2
+    assert "[-9]" in notes_on(RANDOM.integers(1, 6, 300), *[-9] * 20)[0]
+    assert "8 more cells" in notes_on(RANDOM.normal(size=300), *RANDOM.uniform(5e3, 2e4, 9))[0]

@@ -101,6 +101,32 @@ def test_rows_that_follow_a_date_get_forward_folds(elmctl, when, rows, order, ne
     assert "the rows follow 'when'" in notes
 
 
+@pytest.mark.parametrize(
+    ("columns", "rows", "kind", "order"),
+    [
+        ({"day": np.arange(200) % 50}, slice(None), "forward", "day"),
+        ({"hour": np.arange(200) % 24}, slice(None), "forward", None),
+        ({"year": 2020 + np.arange(200) // 50}, slice(None), "forward", None),
+        ({"year": 2000 + np.arange(200) // 10}, np.arange(200) * 77 % 200, "forward", "year"),
+        ({"date": DAYS.where(np.arange(200) % 7 > 0)}, slice(None), "forward", None),
+    ],
+    ids=["stacked series", "a cycle", "few years", "shuffled years", "many gaps"],
+)
+def test_other_signs_of_time(elmctl, columns, rows, kind, order):
+    table = smooth_table()[list("abc")].assign(y=lambda t: (t.a + 0.5).cumsum(), **columns)
+    validation, _ = validation_for(elmctl, table.iloc[rows])
+    assert (validation.kind, validation.order) == (kind, order)
+    if order and len(set(table[order])) > 20:
+        unordered = ("--set", "validation.order=null")
+        assert "is not sorted by" in elmctl("validate", "config.yaml", *unordered).err
+
+
+def test_rows_sorted_by_a_duration_are_no_time_series(elmctl):
+    durations = np.sort(np.random.default_rng(0).exponential(900, 200)).round()
+    table = smooth_table()[list("abcy")].assign(time=durations)
+    assert validation_for(elmctl, table)[0].kind == "random"
+
+
 def test_a_date_that_orders_nothing_leaves_the_folds_random(elmctl):
     born = np.random.default_rng(0).permutation(DAYS)
     validation, notes = validation_for(elmctl, smooth_table()[list("abcy")].assign(born=born))

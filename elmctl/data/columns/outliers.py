@@ -14,7 +14,7 @@ from elmctl.text import counted, listed, quoted
 
 WILD = 10  # times the range of the other values
 BEYOND_TRAINING = 2  # times the range of the training values
-MOST_WILD_VALUES, MOST_WILD_SHARE = 5, 0.05
+MOST_WILD_VALUES, MOST_WILD_SHARE, MOST_CODES = 20, 0.05, 3
 TAIL = 50  # different values that are looked at, at each end
 MOST_NOTES = 5
 
@@ -89,7 +89,7 @@ def _beyond_training(
 
 
 def _outliers(values: Paged, ends: Range) -> Iterator[Outlier]:
-    """At most one at each end."""
+    """At each end, the farthest of its wild values, or its codes."""
     head = np.unique(values[:2000])
     head = head[~np.isnan(head)]
     if len(head) >= 20 and not any(map(_looks_like_a_code, ends)):  # spare most columns the sorting
@@ -98,8 +98,7 @@ def _outliers(values: Paged, ends: Range) -> Iterator[Outlier]:
             return
     distinct, counts = _tails(values)
     for sign in (-1, 1):
-        if outlier := _highest(distinct[::sign], counts[::sign], len(values)):
-            yield outlier
+        yield from _highest(distinct[::sign], counts[::sign], len(values))
 
 
 def _tails(values: Paged) -> tuple[Floats, Ints]:
@@ -114,21 +113,26 @@ def _tails(values: Paged) -> tuple[Floats, Ints]:
     return np.array(kept), np.array([tally[value] for value in kept])
 
 
-def _highest(distinct: Floats, counts: Ints, rows: int) -> Outlier | None:
+def _highest(distinct: Floats, counts: Ints, rows: int) -> list[Outlier]:
     """Among the last of the values, which ascend or descend."""
     for far in range(1, min(MOST_WILD_VALUES, len(distinct) - 2) + 1):
         value, nearest = float(distinct[-1]), float(distinct[-far - 1])
-        cells = int(counts[-far:].sum())
+        cells, others = int(counts[-far:].sum()), len(distinct) - far
         # Not from the very end, which may be wild too.
-        spread = abs(nearest - distinct[min(MOST_WILD_VALUES, (len(distinct) - far - 1) // 2)])
-        gap, is_code = abs(distinct[-far] - nearest), far == 1 and cells > 1
-        if gap > WILD * spread and (is_code or cells <= max(1, MOST_WILD_SHARE * rows)):
-            return Outlier(value, cells, nearest, is_code)
-        if is_code and _looks_like_a_code(value) and len(distinct) >= 10:
-            only_negative = value < 0 <= nearest and (gap > 5 or cells > 3 * counts[-5:-1].max())
-            if only_negative or (abs(value) >= 99 and gap > spread / 4):
-                return Outlier(value, cells, nearest, is_code)
-    return None
+        spread = abs(nearest - distinct[min(5, (others - 1) // 2)])
+        gap = abs(distinct[-far] - nearest)
+        if far <= MOST_CODES and far < others and counts[-far:].min() > 1:
+            likely = _looks_like_a_code(value)
+            only_negative = value < 0 <= nearest and (
+                (gap > 5 and others >= 4) or (others >= 9 and cells > 3 * counts[-5:-1].max())
+            )
+            large = abs(value) >= 99 and others >= 9 and gap > spread / 4
+            if gap > WILD * spread or (likely and (large or (only_negative and far == 1))):
+                codes = zip(distinct[-far:].tolist(), counts[-far:].tolist(), strict=True)
+                return [Outlier(code, count, nearest, is_code=True) for code, count in codes]
+        if gap > WILD * spread and cells <= max(1, MOST_WILD_SHARE * rows):
+            return [Outlier(value, cells, nearest, is_code=False)]
+    return []
 
 
 def _looks_like_a_code(value: float) -> bool:

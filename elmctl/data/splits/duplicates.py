@@ -91,11 +91,13 @@ def _cells(column: Column, rows: int) -> Array:
 
 
 def _is_id(cells: Array) -> bool:
-    """Whole numbers or labels that all differ."""
+    """Whole numbers or labels that all differ, but for gaps and the odd repeat."""
     head = cells[:100]
-    if not np.array_equal(head, np.round(head)) or len(np.unique(head)) < len(head):
+    if not np.array_equal(head, np.round(head), equal_nan=True):
         return False
-    return len(pd.unique(cells)) == len(cells)
+    known = cells[~np.isnan(cells)]
+    repeats = len(known) - len(pd.unique(known))
+    return 2 * len(known) > len(cells) and repeats <= len(known) // 100
 
 
 def _mixed(bits: Array) -> Array:

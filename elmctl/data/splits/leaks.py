@@ -50,18 +50,32 @@ def split_notes(validation: Validation, table: TrainingTable, copies: Copies) ->
             f"{copies.count:,} of {counted(len(copies.first), 'row')} repeat an earlier one, "
             f"which flatters the error if a split parts them; set {remedy}."
         )
-    if (found := table.chronology) and validation.kind == "random":
-        keys = " and ".join(
-            f"validation.{key}: {printable(str(value)) if value is not True else 'true'}"
-            for key, value in found.keys.items()
-        )
+    yield from _time_notes(validation, table)
+
+
+def _time_notes(validation: Validation, table: TrainingTable) -> Iterator[str]:
+    if validation.order is not None and validation.newest_first:
         yield (
-            f"the rows follow {quoted(found.column)}, and a random split flatters the error of "
-            f"predicting later ones; set {keys}."
+            f"the greatest {quoted(validation.order)} counts as the oldest; if it is the newest, "
+            "leave validation.newest_first out, however the file is sorted."
         )
-    elif found and validation.in_time_order and found.newest_first != validation.newest_first:
+    if (found := table.chronology) is None or validation.kind == "group":
+        return
+    name = quoted(found.column)
+    keys = " and ".join(
+        f"validation.{key}: {printable(str(value)) if value is not True else 'true'}"
+        for key, value in found.keys.items()
+    )
+    if validation.kind == "random":
+        yield (
+            f"the rows follow {name}, and a random split flatters the error of predicting later "
+            f"ones; set {keys}."
+        )
+    elif found.sorts_rows and not found.file_is_sorted:
+        yield f"the file is not sorted by {name}, so this split trains on later rows; set {keys}."
+    elif found.newest_first != validation.newest_first:
         first, value = ("newest", "true") if found.newest_first else ("oldest", "false")
         yield (
-            f"by {quoted(found.column)} the {first} rows come first, so this split validates on "
-            f"the past; set validation.newest_first: {value}."
+            f"by {name} the {first} rows come first, so this split validates on the past; set "
+            f"validation.newest_first: {value}."
         )

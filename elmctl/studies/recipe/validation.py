@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from elmctl.config.schema import Config, Data, Validation
+from elmctl.data.columns.labels import Labels
 from elmctl.data.dataset import Dataset, build_dataset
 from elmctl.data.splits.duplicates import JUDGED_ROWS, find_copies
 from elmctl.data.splits.leaks import ALWAYS_AFFORDABLE, affordable_rows
@@ -53,6 +54,9 @@ def _tried(
     data: Data, stated: Keys, table: TrainingTable, budget: Budget
 ) -> tuple[Keys, TrainingTable, Dataset]:
     keys = method_for(stated, rows_to_split(table, data)) | stated
+    for group in table.with_role("group"):
+        if "folds" in keys and "folds" not in stated and isinstance(group.values, Labels):
+            keys["folds"] = max(2, min(keys["folds"], len(group.values.names)))
     if "duplicates" not in keys and keys["method"] != "loo" and _keeps_copies(table, budget):
         keys["duplicates"] = "together"
     trial = {"data": data, "validation": keys, "schedule": [{"grow": 1}]}

@@ -133,3 +133,19 @@ def test_what_cannot_keep_copies_together_is_refused(monkeypatch):
     monkeypatch.setattr("elmctl.data.splits.leaks.affordable_rows", lambda budget: 100)
     with pytest.raises(InputError, match="remove the copies from the file"):
         dataset_of(tripled("ref"), duplicates="together")
+
+
+@pytest.mark.parametrize("stacked", [False, True])
+def test_each_series_repeats_its_own_last_value(stacked):
+    day, shop = np.divmod(np.arange(120), 3)
+    table = in_time().assign(day=day, y=100 * shop + day / 2)
+    dataset = dataset_of(
+        table.iloc[np.argsort(shop, kind="stable")] if stacked else table, order="day"
+    )
+    assert dataset.last_value_errors["validation"] == pytest.approx(0.5)
+
+
+def test_a_gap_and_a_repeat_among_the_ids_hide_no_copies():
+    table = tripled("ref").astype({"ref": "Int64"}).reset_index(drop=True)
+    table.loc[0, "ref"], table.loc[1, "ref"] = None, table.ref[2]
+    assert "80 of 120 rows repeat" in "".join(dataset_of(table).notes)

@@ -195,3 +195,9 @@ def test_a_small_archive_of_endless_blank_lines_is_refused(filler):
 def test_one_huge_row_is_refused(start, members, words):
     with pytest.raises(InputError, match=words):
         read_table(gzip.compress(start.encode()) + members * gzip.compress(b"1," * 2**20))
+
+
+def test_endless_comments_are_refused(monkeypatch):
+    monkeypatch.setattr("elmctl.tables.reader.MOST_SKIPPED", 100)
+    with pytest.raises(InputError, match=r"no rows \(comments\)"):
+        read_table(CLEAN + "# note\n" * 1000)
