@@ -6,7 +6,8 @@ from support import smooth_table, write_config
 
 def test_a_model_stores_no_coordinate_that_it_does_not_use(elmctl):
     elmctl("run", write_config([{"grow": 60}], model={"activation": ["rbf", "laplace", "tanh"]}))
-    model = np.load("runs/001/model.npz")
+    with np.load("runs/001/model.npz") as file:
+        model = dict(file)
     used = (model["input_weights"] != 0) & (model["node_ids"] % 3 < 2)[:, None]
     assert np.array_equal(model["centres"] != 0, used)
     whole = used.all(axis=1).sum()
@@ -22,7 +23,8 @@ def test_the_advised_setting_gives_a_model_that_is_drawn_without_the_rows(elmctl
         fixed = "--set", "model.activation=relu", "--set", "model.init=normal"
         elmctl("init", "data.csv", "--target", "y", "--force", *fixed)
         elmctl("run", "config.yaml", "--out", seed, "--set", "select.max_nodes=400")
-        model = np.load(f"{seed}/model.npz")
+        with np.load(f"{seed}/model.npz") as file:
+            model = dict(file)
         assert not {"centres", "warp_values"} & set(model)
         nodes = np.column_stack([model["input_weights"], model["biases"]])
         weights.append(dict(zip(model["node_ids"].tolist(), nodes.tolist(), strict=True)))
