@@ -65,8 +65,11 @@ def write_failure(path: Path, error: OSError) -> ElmctlError:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+def replacing(path: Path, make_folder: bool = False) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` when it is complete, or not at all."""
+    if make_folder:
+        with suppress(OSError):  # writing then fails, and says why
+            path.parent.mkdir(parents=True, exist_ok=True)
     partial = None
     try:
         if path.exists() and not path.is_file():  # a pipe or a device must not be renamed over
@@ -103,8 +106,5 @@ def write_bytes(path: Path, data: bytes, make_folder: bool = False) -> None:
 
 
 def _write(path: Path, parts: Iterable[bytes], make_folder: bool) -> None:
-    if make_folder:
-        with suppress(OSError):  # writing then fails, and says why
-            path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as file:
+    with replacing(path, make_folder) as file:
         file.writelines(parts)

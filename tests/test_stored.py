@@ -10,14 +10,13 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import ROOT, steps, summary
+from support import ROOT, read, steps, summary
 
 
-@pytest.fixture(
-    autouse=True, params=sorted((ROOT / "tests/stored").iterdir()), ids=lambda p: p.name
-)
-def stored(request, scratch_folder):
-    shutil.copytree(request.param, ".", dirs_exist_ok=True)
+@pytest.fixture(autouse=True)
+def stored(scratch_folder):
+    """Version 1 in the working directory. Later ones hold only what they added."""
+    shutil.copytree(ROOT / "tests/stored/v1", ".", dirs_exist_ok=True)
 
 
 def assert_predicts_as_it_did(elmctl, folder):
@@ -73,3 +72,9 @@ def test_interrupted_folds_resume_with_their_errors_pooled(elmctl):
 def test_the_data_of_a_stored_run_is_not_overwritten(elmctl):
     Path("data.csv").write_text(Path("data.csv").read_text() + "0,0,0,50,mid\n")
     assert "an input of run" in elmctl("export", "run", "--out", "data.csv", code=2).err
+
+
+def test_a_model_with_dates_and_one_hot_targets(elmctl):
+    folder = ROOT / "tests/stored/v2"
+    out = elmctl("predict", folder / "model.npz", folder / "data.csv", "--scores").out
+    pd.testing.assert_frame_equal(read(out), pd.read_csv(folder / "predicted.csv"), rtol=1e-9)

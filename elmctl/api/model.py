@@ -23,7 +23,9 @@ from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
 
 # What `to_csv` writes, so that nothing is left to guess.
-_OWN_CSV = Reading.model_construct(encoding="utf-8", delimiter="comma", header=1, decimal="point")
+_OWN_CSV = Reading.model_construct(
+    format="text", encoding="utf-8", delimiter="comma", header=1, decimal="point"
+)
 
 
 class Model:
@@ -110,9 +112,11 @@ class Model:
     def _array_outputs(self, data: Any) -> Floats:
         """The columns are those of the training table, in order, without the targets."""
         encoding = self._fitted.encoding
-        if any(column.kind == "categorical" for column in encoding.inputs):
-            raise InputError("this model reads text columns. Give it a DataFrame with their names.")
-        names = [name for name in encoding.columns if name not in encoding.targets]
+        if any(column.kind != "numeric" for column in encoding.inputs):
+            raise InputError(
+                "this model reads text or dates. Give it a DataFrame with their names."
+            )
+        names = [name for name in encoding.columns if name not in encoding.target_columns]
         columns = dict(zip(names, matrix(data, "X", len(names)).T, strict=True))
         values = [
             np.where(np.isin(columns[name], encoding.missing_numbers), np.nan, columns[name])

@@ -33,19 +33,26 @@ def predict(
         str, typer.Argument(metavar="DATA", help="A table of inputs, or - for standard input.")
     ],
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Default: standard output.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Default: standard output. A .parquet or .json ending sets the format.",
+        ),
     ] = None,
     scores: Annotated[bool, typer.Option("--scores", help="Add each class's score.")] = False,
     overrides: options.DataOverrides = None,
-    form: options.FormatOption = options.Format.csv,
+    form: Annotated[
+        options.Format | None,
+        typer.Option("--format", help="Default: csv, or by the ending of --out."),
+    ] = None,
     threads: options.Threads = None,
 ) -> None:
     """Predict a row for every row of a table."""
     from elmctl.config.load import Options
     from elmctl.config.schema import Reading
     from elmctl.display.pages.predict import prediction_texts
+    from elmctl.display.prediction_file import require_writable, write_predictions
     from elmctl.display.result import print_text
-    from elmctl.files import write_texts
     from elmctl.globs import matching_files
     from elmctl.model.predict import predict_file
     from elmctl.results.inputs import protect_result
@@ -65,6 +72,7 @@ def predict(
             f"--scores is for classes, and {shown(model)} is a regression. Leave it out."
         )
     if out:
+        require_writable(out, form)
         tables = ["/dev/stdin"] if data == STANDARD_INPUT else matching_files(data)
         refuse_replacing(out, tables, "an input")
         protect_result(model, out)
@@ -73,9 +81,8 @@ def predict(
             fitted, data, reading, Budget.for_one_pass(given.memory_limit), workers
         )
     note(*notes)
-    texts = prediction_texts(fitted.encoding, outputs, scores, form)
     if out is None or str(out) == "-":
-        for text in texts:
+        for text in prediction_texts(fitted.encoding, outputs, scores, form or "csv"):
             print_text(text)
     else:
-        write_texts(out, texts, make_folder=True)
+        write_predictions(out, fitted.encoding, outputs, scores, form)

@@ -21,12 +21,21 @@ FORMAT_VERSION = 1
 class Reading(Section):
     """How a table is read. Each key overrides a guess."""
 
+    format: Literal["auto", "text", "excel", "parquet", "arff", "libsvm"] = Field(
+        "auto", description="By default, the file's content tells."
+    )
+    sheet: v.Column | None = Field(None, description="Of a workbook: a name, or a position from 1.")
     encoding: v.TextEncoding = Field("auto", description="Such as utf-8, utf-16 or cp1250.")
     delimiter: v.Delimiter = Field(
         "auto", description="comma, semicolon, tab, pipe, space or one character."
     )
     decimal: Literal["auto", "point", "comma"] = Field("auto", description="The decimal mark.")
-    header: v.Header = Field("auto", description="true, false, or the line that holds the names.")
+    day_first: bool | None = Field(None, description="Whether 01/02/2024 is the 1st of February.")
+    header: v.Header = Field(
+        "auto",
+        description="true, false, or the line that holds the names. "
+        "For one that is a name short, unnamed-first or unnamed-last.",
+    )
     skip_lines: tuple[Count, ...] = Field((), description="Lines of the file to ignore, from 1.")
     bad_rows: Literal["error", "skip"] = Field(
         "error", description="For rows with too few or too many cells."
@@ -47,6 +56,10 @@ class Data(Reading):
     )
     categorical: v.Columns = Field(
         (), description="Columns to one-hot code, whatever they look like."
+    )
+    dates: v.Columns = Field((), description="Columns to turn into calendar inputs.")
+    trend: Literal["auto", "always", "never"] = Field(
+        "auto", description="Whether dates also give a trend. auto: if it holds on later rows."
     )
     max_categories: Count = Field(100, description="Rarer values of a column get no input.")
     scale: Literal["standard", "minmax", "none"] = Field(

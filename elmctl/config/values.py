@@ -24,6 +24,7 @@ else:
     MetricName = Literal[*METRICS]
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
+_HEADER_WORDS = ["auto", "unnamed-first", "unnamed-last"]
 _BYTE_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _BYTE_UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 
@@ -78,12 +79,15 @@ def _fraction_or_path(value: Any) -> float | str:
 
 
 def _header(value: Any) -> bool | int | str:
-    words = {"auto": "auto", "true": True, "yes": True, "false": False, "no": False}
-    if (word := str(value).lower()) in words:
-        return words[word]  # type: ignore[return-value]
+    flags = {"true": True, "yes": True, "false": False, "no": False}
+    if (word := str(value).lower()) in (*flags, *_HEADER_WORDS):
+        return flags.get(word, word)
     if line := as_digits(value):
         return line
-    raise ValueError("must be auto, true, false, or the number of the line that holds the names.")
+    raise ValueError(
+        "must be auto, true, false, unnamed-first, unnamed-last, or the number of the line that "
+        "holds the names."
+    )
 
 
 def _delimiter(value: Any) -> str:
@@ -137,7 +141,7 @@ FilePath = Annotated[str, *parsed_by(_path, _TEXT)]
 Fraction = Annotated[float, *parsed_by(_fraction, _NUMBER, _TEXT)]
 FractionOrPath = Annotated[float | str, *parsed_by(_fraction_or_path, _NUMBER, _TEXT)]
 Header = Annotated[
-    bool | int | str, *parsed_by(_header, {"type": "boolean"}, _INTEGER, {"const": "auto"})
+    bool | int | str, *parsed_by(_header, {"type": "boolean"}, _INTEGER, {"enum": _HEADER_WORDS})
 ]
 Delimiter = Annotated[str, *parsed_by(_delimiter, _TEXT)]
 TextEncoding = Annotated[str, AfterValidator(_encoding)]

@@ -10,12 +10,12 @@ from elmctl.config.schema import Config, Reading
 from elmctl.data.columns.targets import note_rows_without_target, rows_with_target
 from elmctl.data.encode_rows import encoded_rows
 from elmctl.data.encoding import Encoding
-from elmctl.data.last_value import last_value_errors
 from elmctl.data.learn_encoding import learn_encoding
 from elmctl.data.matching import read_matching
 from elmctl.data.splits.dealers import units_of_file
 from elmctl.data.splits.division import divide
 from elmctl.data.splits.duplicates import Copies, count_repeats
+from elmctl.data.splits.last_value import last_value_errors
 from elmctl.data.splits.leaks import copies_for, split_notes
 from elmctl.data.training_table import TrainingTable
 from elmctl.metrics import METRICS
@@ -210,7 +210,9 @@ def _further_file(
 ) -> tuple[Rows, Source]:
     # The training file's dialect is only the first guess: this file may come from elsewhere.
     data = config.data
-    reading = Reading.model_construct(bad_rows=data.bad_rows, labels=data.labels)
+    reading = Reading.model_construct(
+        bad_rows=data.bad_rows, labels=data.labels, day_first=data.day_first
+    )
     stated = None if data.decimal == "auto" else data.decimal
     file = read_matching(path, reading, encoding, budget, with_targets=True, stated_decimal=stated)
     table = file.table

@@ -7,10 +7,11 @@ from typing import Annotated, Literal, cast
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from elmctl.arrays import Floats, Ints
+from elmctl.arrays import Array, Floats, Ints
 from elmctl.data.columns.column import Values
 from elmctl.data.columns.labels import MISSING, Labels
 from elmctl.data.columns.numbers import marker_values
+from elmctl.data.dates import calendar
 from elmctl.storage.paged import Paged
 
 
@@ -34,6 +35,9 @@ class NumericInput(Stored):
     def width(self) -> int:
         return 1
 
+    def write(self, cells: Array, into: Floats) -> None:
+        into[:, 0] = (np.where(np.isnan(cells), self.fill, cells) - self.centre) / self.scale
+
 
 class CategoricalInput(Stored):
     """A 0/1 input per level, then one for a missing cell. Any other label sets none of them."""
@@ -47,8 +51,38 @@ class CategoricalInput(Stored):
     def width(self) -> int:
         return len(self.levels) + 1 if self.missing_level else len(self.levels)
 
+    def write(self, cells: Array, into: Floats) -> None:
+        codes = np.where(cells == MISSING, len(self.levels), cells) if self.missing_level else cells
+        known = np.flatnonzero(codes >= 0)
+        into[known, codes[known]] = 1.0
 
-Input = Annotated[NumericInput | CategoricalInput, Field(discriminator="kind")]
+
+class DateInput(Stored):
+    """The inputs of each part, from seconds since 1970. A missing cell sets none of them."""
+
+    kind: Literal["date"] = "date"
+    name: str
+    parts: tuple[calendar.Part, ...]
+    centre: float  # the trend is (seconds - centre) / scale
+    scale: float = Field(gt=0)
+    day_first: bool | None  # if the training file told
+    offsets: tuple[int, ...]  # of its zones from UTC, in seconds, the commonest first
+
+    @property
+    def width(self) -> int:
+        return sum(calendar.WIDTHS[part] for part in self.parts)
+
+    def write(self, cells: Array, into: Floats) -> None:
+        known, start = np.flatnonzero(~np.isnan(cells)), 0
+        for part in self.parts:
+            own = slice(start, start := start + calendar.WIDTHS[part])
+            if part == "trend":
+                into[known, own] = (cells[known, None] - self.centre) / self.scale
+            else:
+                into[known, own] = calendar.cycle_inputs(part, cells[known])
+
+
+Input = Annotated[NumericInput | CategoricalInput | DateInput, Field(discriminator="kind")]
 
 
 class Encoding(Stored):
@@ -64,6 +98,11 @@ class Encoding(Stored):
     text_encoding: str
     delimiter: str = Field(min_length=1, max_length=1)
     units: dict[str, str]  # by column, the sign that its numbers bore
+    one_hot: bool = False  # the file has a 0/1 column for each class, named as in `labels`
+
+    @property
+    def target_columns(self) -> tuple[str, ...]:
+        return self.labels if self.one_hot and self.labels else self.targets
 
     @property
     def width(self) -> int:
@@ -112,18 +151,6 @@ class _Encoded:
         count = len(range(len(self))[rows] if isinstance(rows, slice) else rows)
         encoded, start = np.zeros((count, self.encoding.width)), 0
         for column, values in zip(self.encoding.inputs, self.columns, strict=True):
-            cells = values[rows]
-            if isinstance(column, NumericInput):
-                encoded[:, start] = (
-                    np.where(np.isnan(cells), column.fill, cells) - column.centre
-                ) / column.scale
-            else:
-                codes = (
-                    np.where(cells == MISSING, len(column.levels), cells)
-                    if column.missing_level
-                    else cells
-                )
-                known = np.flatnonzero(codes >= 0)
-                encoded[known, start + codes[known]] = 1.0
+            column.write(values[rows], encoded[:, start : start + column.width])
             start += column.width
         return encoded

@@ -11,7 +11,10 @@ from elmctl.config.load import SettingError
 from elmctl.config.schema import Config
 from elmctl.data.columns.column import Column
 from elmctl.data.columns.labels import MISSING, Labels, in_label_order
-from elmctl.data.encoding import CategoricalInput, Encoding, NumericInput
+from elmctl.data.dates.calendar import supported_cycles
+from elmctl.data.dates.column import Dates
+from elmctl.data.dates.trend import with_settled_trends
+from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, Input, NumericInput
 from elmctl.data.training_table import TrainingTable
 from elmctl.storage.budget import Budget
 from elmctl.storage.paged import Paged, PagedArray, code_counts, count_where, selected
@@ -30,8 +33,10 @@ def learn_encoding(
         values = column.values
         assert values is not None
         store = SpillStore(budget.store, 8 * len(training))
-        learnt: NumericInput | CategoricalInput | None
-        if isinstance(values, Labels):
+        learnt: Input | None
+        if column.dates is not None:
+            learnt = _learn_date(column.name, column.dates, training, store)
+        elif isinstance(values, Labels):
             learnt = _learn_categorical(
                 column.name, values.where(training, store), data.max_categories
             )
@@ -72,14 +77,30 @@ def learn_encoding(
         targets=tuple(column.name for column in table.targets),
         labels=labels,
         columns=tuple(table.names),
-        has_header=table.layout is None or table.layout.header is not None,
+        has_header=table.layout is None or table.layout.names_its_columns,
         missing=data.missing,
         decimal=table.decimal,  # type: ignore[arg-type]
         text_encoding=source.encoding,
         delimiter=(table.layout.delimiter if table.layout else None) or ",",
         units={column.name: column.unit for column in table.columns if column.unit},
+        one_hot=bool(table.one_hot),
     )
-    return encoding, used
+    return with_settled_trends(encoding, used, table, training, data.trend)
+
+
+def _learn_date(name: str, dates: Dates, training: Paged, store: SpillStore) -> DateInput | None:
+    """With a trend, which has yet to show that it holds."""
+    known = PagedArray(store, (part[~np.isnan(part)] for part in selected(dates.seconds, training)))
+    if (trend := _learn_numeric(name, known.pages(), "standard", store)) is None:
+        return None
+    return DateInput(
+        name=name,
+        parts=(*supported_cycles(known), "trend"),
+        centre=trend.centre,
+        scale=trend.scale,
+        day_first=dates.day_first,
+        offsets=dates.offsets,
+    )
 
 
 def _learn_numeric(

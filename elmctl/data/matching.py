@@ -6,18 +6,21 @@ import numpy as np
 
 from elmctl.config.schema import Reading
 from elmctl.data.columns.column import Values
-from elmctl.data.columns.labels import UNSEEN, Labels, certainly_missing, read_labels
+from elmctl.data.columns.labels import UNSEEN, Labels, certainly_missing, read_flags, read_labels
 from elmctl.data.columns.numbers import read_numbers
+from elmctl.data.columns.one_hot import read_one_hot
 from elmctl.data.columns.outliers import outlier_notes
-from elmctl.data.encoding import CategoricalInput, Encoding
+from elmctl.data.dates.column import read_dates
+from elmctl.data.dates.styles import in_utc
+from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, NumericInput
+from elmctl.data.locate import column_numbers, locate
 from elmctl.storage.budget import Budget
-from elmctl.storage.paged import Paged, count_where
+from elmctl.storage.paged import Paged, count_where, derived
 from elmctl.storage.statistics import extremes
 from elmctl.tables.hints import Hints
-from elmctl.tables.names import matching
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS
 from elmctl.tables.table import Table
-from elmctl.text import counted, listed, quoted, suggestion
+from elmctl.text import counted, listed, quoted
 
 
 @dataclass(frozen=True)
@@ -36,12 +39,13 @@ def read_matching(
     stated_decimal: str | None = None,
 ) -> MatchedFile:
     levels = {c.name: c.levels for c in encoding.inputs if isinstance(c, CategoricalInput)}
-    if with_targets and encoding.labels:
+    if with_targets and encoding.labels and not encoding.one_hot:
         levels[encoding.targets[0]] = encoding.labels
     hints = Hints(
         names=encoding.columns,
         labels=[label for labels in levels.values() for label in labels],
         headerless=not encoding.has_header,
+        column_numbers=column_numbers(encoding),
         encoding=encoding.text_encoding,
         delimiter=encoding.delimiter,
         decimal=stated_decimal or encoding.decimal,
@@ -51,33 +55,89 @@ def read_matching(
     reading = reading.model_copy(update={"missing": (*reading.missing, *encoding.missing)})
     table = Table(path, reading, hints, budget)
     names = [column.name for column in encoding.inputs]
-    if with_targets:
-        names += encoding.targets
-    columns = _locate(table, encoding, names)
+    targets = list(encoding.target_columns) if with_targets else []
+    places = locate(table, encoding, names + targets)
 
-    numbers, _ = read_numbers(table, [columns[name] for name in names if name not in levels])
-    table.load_cells(columns[name] for name in levels)
-    values: list[Values] = []
-    for name in names:
-        if name in levels:
-            missing = (certainly_missing(table) | MISSING_AMONG_NUMBERS) - {
-                *levels[name],
-                *reading.labels,
-            }
-            tally = table.tally(columns[name], known=levels[name])
-            values.append(labels := read_labels(table, columns[name], missing, tally))
-            _note_unseen(table, name, labels, levels[name], name in encoding.targets)
-        else:
-            values.append(numbers[columns[name]])
-            _check_unit(table, columns[name], numbers[columns[name]], encoding.units.get(name, ""))
-    count = len(encoding.inputs)
-    gaps = {n: count_where(numbers[columns[n]], np.isnan) for n in names[:count] if n not in levels}
+    inputs = [column.name for column in encoding.inputs if isinstance(column, NumericInput)]
+    numbers = _numbers(table, encoding, places, inputs + ([] if encoding.labels else targets))
+    values: dict[str, Values] = dict(numbers)
+    table.load_cells(places[name] for name in levels)
+    for name, known in levels.items():
+        values[name] = _labels(table, places[name], name, known, is_target=name in targets)
+    for column in encoding.inputs:
+        if isinstance(column, DateInput):
+            values[column.name] = _seconds(table, places[column.name], column)
+    gaps = {name: count_where(numbers[name], np.isnan) for name in inputs}
     if cells := sum(gaps.values()):
         where = listed((quoted(name) for name in gaps if gaps[name]), 4)
         table.note(f"filled {counted(cells, 'missing cell')} in {where} with the training median.")
-    named = {name: numbers[columns[name]] for name in gaps}
+    named = {name: numbers[name] for name in inputs}
     table.source.notes += outlier_notes(named, table.place, encoding.ranges)
-    return MatchedFile(table, values[:count], values[count:])
+    if targets and encoding.one_hot:
+        found: list[Values] = [read_one_hot(table, [places[name] for name in targets], targets)]
+    else:
+        found = [values[name] for name in targets]
+    return MatchedFile(table, [values[name] for name in names], found)
+
+
+def _numbers(
+    table: Table, encoding: Encoding, places: dict[str, int], names: list[str]
+) -> dict[str, Paged]:
+    """True and False will do for a column that held 1 and 0, as far as the model knows."""
+    exact = {c.name: c.extremes for c in encoding.inputs if isinstance(c, NumericInput)}
+    table.load_cells(places[name] for name in names if table.plain_numbers(places[name]) is None)
+    found = {
+        name: flags
+        for name in names
+        if exact.get(name) in (None, (0, 1)) and (flags := read_flags(table, places[name]))
+    }
+    others = [name for name in names if name not in found]
+    numbers, _ = read_numbers(table, [places[name] for name in others])
+    for name in others:
+        found[name] = numbers[places[name]]
+        _check_unit(table, places[name], found[name], encoding.units.get(name, ""))
+    return found
+
+
+def _labels(
+    table: Table, column: int, name: str, known: tuple[str, ...], is_target: bool
+) -> Labels:
+    missing = (certainly_missing(table) | MISSING_AMONG_NUMBERS) - {*known, *table.reading.labels}
+    labels = read_labels(table, column, missing, table.tally(column, known=known))
+    codes = labels.coded_as(known)
+    if unseen := count_where(codes, lambda page: page == UNSEEN):
+        each_once = Labels(labels.names, np.arange(len(labels.names))).coded_as(known)[:]
+        strangers = (quoted(labels.names[code]) for code in np.flatnonzero(each_once == UNSEEN))
+        fault = (
+            f"{quoted(name)} has labels that the model does not know ({listed(strangers, 3)}) in "
+            f"{counted(unseen, 'row')}"
+        )
+        if is_target and not count_where(codes, lambda page: page >= 0):
+            raise table.source.error(
+                f"{fault}, and none that it does ({listed(map(quoted, known), 3)}). Spell them as "
+                "in the training file."
+            )
+        table.note(f"{fault}; {'they count as errors' if is_target else 'they match no category'}.")
+    return labels
+
+
+def _seconds(table: Table, column: int, trained: DateInput) -> Paged:
+    """A time from a zone that training never saw is put on the training file's clock."""
+    dates, name = read_dates(table, column, trained.day_first), quoted(trained.name)
+    if gaps := count_where(dates.seconds, np.isnan):
+        table.note(f"{name} has no date in {counted(gaps, 'row')}, whose predictions do without.")
+    if not (strange := [offset for offset in dates.offsets if offset not in trained.offsets]):
+        return dates.seconds
+    if not trained.offsets:
+        table.note(f"{name} had no time zone in training, so its times are taken as written.")
+        return dates.seconds
+    home = trained.offsets[0]
+    hours, minutes = divmod(abs(home) // 60, 60)
+    zone = f"UTC{'-' if home < 0 else '+'}{hours:02}:{minutes:02}"
+    table.note(f"converted times in {name} to {zone}, as in training.")
+    return derived(
+        dates.times, lambda t: np.where(np.isin(t[:, 1], strange), in_utc(t) + home, t[:, 0])
+    )
 
 
 def _check_unit(table: Table, column: int, values: Paged, trained: str) -> None:
@@ -94,56 +154,3 @@ def _check_unit(table: Table, column: int, values: Paged, trained: str) -> None:
         )
     if unit == "%" and not trained:
         table.note(f"{name} had no % sign in training; check that 50% stood as 50 there.")
-
-
-def _locate(table: Table, encoding: Encoding, names: list[str]) -> dict[str, int]:
-    if table.layout.header is None or not (encoding.has_header or set(names) <= set(table.names)):
-        return _by_position(table, encoding, names)
-    # A column that the model knows by its exact name is no stand-in for another.
-    known = set(encoding.columns)
-    found = {
-        name: [i for i in matching(name, table.names) if table.names[i] not in known - {name}]
-        for name in names
-    }
-    if lacking := [name for name in names if len(found[name]) != 1]:
-        strangers = [name for name in table.names if name not in known]
-        hint = suggestion(lacking[0], strangers, "It has") if strangers else ""
-        hint = hint.replace("Did you mean", "Is it")
-        raise table.source.error(
-            f"no column {listed(map(quoted, lacking))}, which the model needs. "
-            f"Add or rename {'it' if len(lacking) == 1 else 'them'}. {hint}".strip()
-        )
-    header = table.layout.header
-    for name in names:
-        if header.count(name) > 1 and f"{name}_2" not in known:
-            raise table.source.error(f"more than one column is named {quoted(name)}. Keep one.")
-    return {name: indices[0] for name, indices in found.items()}
-
-
-def _by_position(table: Table, encoding: Encoding, names: list[str]) -> dict[str, int]:
-    without_targets = [name for name in encoding.columns if name not in encoding.targets]
-    for order in (encoding.columns, without_targets):
-        if len(order) == len(table.names) and set(names) <= set(order):
-            if encoding.has_header or table.layout.header:
-                table.note("matched the columns by position, as in the training file.")
-            return {name: order.index(name) for name in names}
-    raise table.source.error(
-        f"has {counted(len(table.names), 'column')} and no header with the model's names, while "
-        f"the training file had {len(encoding.columns)}. "
-        f"Add a header line with {listed(map(quoted, names))}."
-    )
-
-
-def _note_unseen(
-    table: Table, name: str, labels: Labels, known: tuple[str, ...], is_target: bool
-) -> None:
-    if unseen := count_where(labels.coded_as(known), lambda codes: codes == UNSEEN):
-        each_once = Labels(labels.names, np.arange(len(labels.names))).coded_as(known)[:]
-        names = listed(
-            (quoted(labels.names[code]) for code in np.flatnonzero(each_once == UNSEEN)), 3
-        )
-        outcome = "they count as errors" if is_target else "they match no category"
-        table.note(
-            f"{quoted(name)} has labels that the model does not know ({names}) in "
-            f"{counted(unseen, 'row')}; {outcome}."
-        )

@@ -24,7 +24,7 @@ from elmctl.nodes.network import Network
 from elmctl.nodes.warp import KNOTS, Warp
 from elmctl.text import printable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it adds date inputs and one-hot targets
 FILE_NAME = "model.npz"
 MOST_META_BYTES = 200_000_000
 MOST_ARRAY_BYTES = 4_000_000_000
@@ -44,7 +44,7 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
     layer = network.layer
     meta = {
         "format": "elmctl-model",
-        "format_version": FORMAT_VERSION,
+        "format_version": _least_version(model),
         "elmctl_version": __version__,
         "task": "classification" if encoding.labels else "regression",
         "activations": layer.activations.tolist(),
@@ -63,6 +63,12 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
     if layer.warp:
         arrays |= {"warp_values": layer.warp.values, "warp_ranks": layer.warp.ranks}
     np.savez(file, **arrays)  # numbers and text only, so nothing is pickled
+
+
+def _least_version(model: FittedModel) -> int:
+    """So that earlier releases read what they can."""
+    dates = any(column.kind == "date" for column in model.encoding.inputs)
+    return 2 if dates or model.encoding.one_hot else 1
 
 
 def load_model(path: Path) -> FittedModel:

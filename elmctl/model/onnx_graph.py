@@ -7,13 +7,17 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 
 from elmctl import __version__
-from elmctl.data.encoding import CategoricalInput, Encoding, NumericInput
+from elmctl.data.dates import calendar
+from elmctl.data.dates.styles import DAY
+from elmctl.data.encoding import DateInput, Encoding, Input, NumericInput
 from elmctl.model.fitted import FittedModel
 from elmctl.tables.names import unique_names
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS, label_key
 
 OPSETS = {"": 17, "ai.onnx.ml": 3}
 IR_VERSION = 8  # that of those opsets, so that older runtimes load the file
+
+_SINCE_A_MONDAY = float(calendar.FIRST_WEEKDAY * DAY + 200_000 * calendar.WEEK)  # to 1970
 
 
 class _Graph:
@@ -66,7 +70,11 @@ def onnx_model(model: FittedModel) -> onnx.ModelProto:
         best = graph("ArgMax", total, axis=1, keepdims=0)
         graph("Gather", np.array(encoding.labels, dtype=object), best, name=label[0])
         outputs.insert(0, helper.make_tensor_value_info(label[0], TensorProto.STRING, ["rows"]))
-    kinds = {"numeric": TensorProto.DOUBLE, "categorical": TensorProto.STRING}
+    kinds = {
+        "numeric": TensorProto.DOUBLE,
+        "date": TensorProto.DOUBLE,
+        "categorical": TensorProto.STRING,
+    }
     inputs = [
         helper.make_tensor_value_info(c.name, kinds[c.kind], ["rows"]) for c in encoding.inputs
     ]
@@ -82,9 +90,11 @@ def onnx_model(model: FittedModel) -> onnx.ModelProto:
     return exported
 
 
-def _encoded(graph: _Graph, column: NumericInput | CategoricalInput, encoding: Encoding) -> str:
-    """(rows, width), as `Encoding.encode` gives it."""
+def _encoded(graph: _Graph, column: Input, encoding: Encoding) -> str:
+    """(rows, width), as the column's `write` gives it."""
     cells = graph("Unsqueeze", column.name, [1])
+    if isinstance(column, DateInput):
+        return _calendar_inputs(graph, column, cells)
     if isinstance(column, NumericInput):
         missing = graph("IsNaN", cells)
         for number in encoding.missing_numbers:
@@ -107,3 +117,22 @@ def _encoded(graph: _Graph, column: NumericInput | CategoricalInput, encoding: E
         default_int64=-1,
     )
     return graph("Cast", graph("Equal", coded, np.arange(column.width)), to=TensorProto.DOUBLE)
+
+
+def _calendar_inputs(graph: _Graph, column: DateInput, cells: str) -> str:
+    missing, parts = graph("IsNaN", cells), []
+    seconds = graph("Where", missing, 0.0, cells)
+    for part in column.parts:
+        if part == "trend":
+            parts.append(graph("Div", graph("Sub", seconds, column.centre), column.scale))
+        elif part == "weekday":
+            # A cast rounds towards zero, so the days are counted from a Monday long ago.
+            days = graph("Div", graph("Add", seconds, _SINCE_A_MONDAY), float(DAY))
+            weekday = graph("Mod", graph("Cast", days, to=TensorProto.INT64), 7)
+            parts.append(
+                graph("Cast", graph("Equal", weekday, np.arange(7)), to=TensorProto.DOUBLE)
+            )
+        else:
+            frequencies, phases = calendar.waves(part)
+            parts.append(graph("Sin", graph("Add", graph("Mul", seconds, frequencies), phases)))
+    return graph("Where", missing, 0.0, graph("Concat", *parts, axis=1))

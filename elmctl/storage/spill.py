@@ -37,6 +37,14 @@ def cache_folder() -> str:
     return _ON_DISK if in_memory and os.access(_ON_DISK, os.W_OK) else folder
 
 
+def cache_failure(error: OSError, size: int) -> ElmctlError:
+    return ElmctlError(
+        f"{printable(cache_folder())}: cannot write the temporary cache of the data "
+        f"past {byte_size(size)} ({error.strerror}). "
+        "Point TMPDIR at a folder with more room, or raise compute.memory_limit."
+    )
+
+
 class SpillStore:
     """Holds `allowance` bytes in memory, and the rest in a file.
 
@@ -95,11 +103,7 @@ class SpillStore:
                 self._file.writelines(parts)
                 self._file.flush()
             except OSError as error:
-                raise ElmctlError(
-                    f"{printable(cache_folder())}: cannot write the temporary cache of the data "
-                    f"past {byte_size(self._end)} ({error.strerror}). "
-                    "Point TMPDIR at a folder with more room, or raise compute.memory_limit."
-                ) from None
+                raise cache_failure(error, self._end) from None
             self._end = self._file.tell()
             return offset
 

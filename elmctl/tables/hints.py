@@ -1,7 +1,7 @@
 """What the caller knows of a file before it is read. It settles what the file leaves open."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -12,6 +12,8 @@ class Hints:
     keep_empty_rows: bool = False
     # As in the training file:
     headerless: bool = False
+    # The headers that pandas would write for such a file, and whether each could be a row too.
+    column_numbers: Mapping[tuple[str, ...], bool] = field(default_factory=dict)
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None

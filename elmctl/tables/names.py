@@ -16,6 +16,11 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+def name_words(name: str) -> set[str]:
+    """`customerID` and `customer_id` both hold the word id."""
+    return set(re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+
+
 def positional_name(index: int) -> str:
     return f"column_{index + 1}"
 

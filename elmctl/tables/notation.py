@@ -1,6 +1,7 @@
 """What one cell can mean: a number in either notation, a missing value, or a date."""
 
 import re
+import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ ALWAYS_MISSING = frozenset(
 NOT_AVAILABLE = frozenset(["NA", "na", "N/A", "n/a", "N/a", "n.a.", "N.A.", "NULL", "null", "Null"])
 NOTHING = frozenset(["None", "none", "NONE", "nil", "-", "--", "–", "—", ".", "..", "missing"])
 MISSING_AMONG_NUMBERS = ALWAYS_MISSING | NOT_AVAILABLE | NOTHING
+MULTIPLIERS = {"k", "K", "M", "B", "bn", "mn", "Mio", "Mrd", "million", "Lakh", "Cr"}
 
 _CURRENCY = (
     r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪฿¢]|(?:USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|Rs\.?|kr\.?|zł|Kč))"
@@ -23,7 +25,8 @@ _CURRENCY = (
 _DRESSED = re.compile(
     rf"""(?P<open>\()? (?P<sign>[-+−–])? \s? (?:(?P<before>{_CURRENCY}|%) \s*)?
     (?P<inner_open>\()? (?P<inner_sign>[-−–])?
-    (?P<digits>[.,]?[0-9](?:[0-9.,'’\s]*[0-9.])?) (?P<exponent>[eE][-+]?[0-9]+)?
+    (?P<digits>[.,]?[0-9](?:[0-9.,'’\s]*[0-9.])?)
+    (?P<exponent>[eE][-+]?[0-9]+ | [dD][-+][0-9]+ | (?<=\.[0-9])[dD][0-9]+)?
     (?:\s? (?P<after>{_CURRENCY}|[%‰]|°[CF]?) | \s (?P<word>[A-Za-zµ][A-Za-z/²³]{{0,5}}))?
     (?P<close>\))? (?P<last_sign>-)?""",
     re.VERBOSE,
@@ -35,6 +38,8 @@ _WITH_POINT = re.compile(
 _WITH_COMMA = re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:\.\d{{3}})+|{_SPACED})(?:,(\d+))?")
 _NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # East Asian full-width forms
 _ACCOUNTING_ZERO = re.compile(rf"({_CURRENCY}) *-|- *({_CURRENCY})")
+_SUFFIXED = re.compile(r"(.*[0-9]) ?(\+|[A-Za-zµ][A-Za-z/²³]{0,7})")
+_FILLER = re.compile(r"\*+|#{3,}")
 _GROUPING = re.compile(r"\D")
 _INFINITY = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
 
@@ -76,15 +81,37 @@ def as_number(cell: str) -> Number | None:
         return None
     sign = "" if signs in ([], ["+"]) else "-"
 
+    exponent = f"e{found['exponent'][1:]}" if found["exponent"] else ""  # Fortran writes a D
+
     def plain(pattern: re.Pattern[str]) -> str | None:
         if not (parts := pattern.fullmatch(found["digits"])):
             return None
-        return f"{sign}{_GROUPING.sub('', parts[1])}.{parts[2] or ''}{found['exponent'] or ''}"
+        return f"{sign}{_GROUPING.sub('', parts[1])}.{parts[2] or ''}{exponent}"
 
     point, comma = plain(_WITH_POINT), plain(_WITH_COMMA)
     if point is None and comma is None:
         return None
     return Number(point, comma, found["before"] or found["after"] or "", found["word"] or "")
+
+
+def number_in(cell: str) -> float:
+    """Under whichever decimal mark fits, or NaN. Good enough to judge a line by."""
+    number = as_number(cell)
+    return float(number.point or number.comma or "nan") if number else float("nan")
+
+
+def as_quantity(cell: str) -> Number | None:
+    """In a column of numbers, `5kg`, `300K` and `3+` are numbers too, with that as their word."""
+    if number := as_number(cell):
+        return number
+    found = _SUFFIXED.fullmatch(cell) if len(cell) < 60 else None
+    number = as_number(found[1]) if found else None
+    return number._replace(word=found[2]) if found and number and not number.word else None
+
+
+def is_filler(cell: str) -> bool:
+    """What programs print for a number that they lack or have no room for."""
+    return _FILLER.fullmatch(cell) is not None
 
 
 def is_date(cell: str) -> bool:
@@ -93,9 +120,16 @@ def is_date(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Anything but a word."""
-    return as_number(cell) is not None or cell in MISSING_AMONG_NUMBERS or is_date(cell)
+    return bool(
+        as_number(cell) or cell in MISSING_AMONG_NUMBERS or is_date(cell) or is_filler(cell)
+    )
 
 
 def label_key(label: str) -> str:
-    """Equal for `3` and `3.0`, which is how a missing cell makes pandas save the same label."""
+    """Equal for the Unicode spellings of one text, and for `3` and `3.0`.
+
+    That is how a missing cell makes pandas save the same label.
+    """
+    if not label.isascii():
+        return unicodedata.normalize("NFC", label)
     return found[1] if (found := re.fullmatch(r"(-?[0-9]+)[.,]0+", label)) else label

@@ -35,6 +35,11 @@ class FilePart:
         self.skipped: Counter[str] = Counter()  # lines, by what they hold
         self._first_skipped: dict[str, list[int]] = defaultdict(list)
 
+    @property
+    def has_decimal_mark(self) -> bool:
+        """Any other format has one way to hold a number."""
+        return self.source.format == "text"
+
     def count_skipped(self, chunk: Chunk) -> None:
         for what, lines in chunk.skipped.items():
             self.skipped[what] += len(lines)
@@ -51,7 +56,7 @@ class FilePart:
         for what, count in self.skipped.items():
             named = listed(self._first_skipped[what], LINES_NAMED, count)
             what = f"{counted(count, 'row')} {what}" if what == BAD_ROWS else what
-            self.source.note(f"skipped {what} on {plural('line', count)} {named}.")
+            self.source.note(f"skipped {what} on {plural(self.source.line_word, count)} {named}.")
 
 
 @dataclass(frozen=True)
@@ -109,9 +114,12 @@ class Reader:
     def _open(self, stream: ByteStream) -> tuple[TableFile | None, Sequence[int]]:
         """The file and its columns' places. Of several files an empty one is passed over."""
         several = len(self._paths) > 1
-        kind = next(kind for kind in FORMATS.values() if kind.recognises(stream.head))
+        name: str = self._reading.format
+        if name == "auto":
+            name = next(name for name, kind in FORMATS.items() if kind.recognises(stream.head))
+        stream.source.format = name
         try:
-            file = kind(stream, self._reading, self._hints, self.first)
+            file = FORMATS[name](stream, self._reading, self._hints, self.first)
             places = self._align(file)
             if file.layout.has_rows or not several:
                 return file, places

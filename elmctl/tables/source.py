@@ -20,6 +20,12 @@ class Source:
     notes: list[str] = field(default_factory=list)
     parts: Sequence["Source"] = ()  # if it is several files
     has_rows: bool = True
+    format: str = "text"
+    sheet: str | None = None
+
+    @property
+    def line_word(self) -> str:
+        return "row" if self.format in ("excel", "parquet") else "line"
 
     @classmethod
     def joined(cls, name: str, files: Sequence["Source"]) -> "Source":
@@ -45,6 +51,7 @@ class Source:
             sha256("".join(file.digest for file in files).encode()).hexdigest(),
             [f"read {len(files):,} files, from {files[0].name} to {files[-1].name}.", *notes],
             files,
+            format=files[0].format,
         )
 
     def shares_a_file_with(self, other: "Source") -> bool:
@@ -59,7 +66,7 @@ class Source:
         return [f"{self.name}: {note}" for note in dict.fromkeys(self.notes)]
 
     def error(self, message: str, line: int | None = None, column: str | None = None) -> InputError:
-        place = f"{self.name}, line {line}" if line else self.name
+        place = f"{self.name}, {self.line_word} {line}" if line else self.name
         if column is not None:
             place += f", column {quoted(column)}"
         return InputError(f"{place}: {message}")

@@ -46,7 +46,7 @@ class Table:
         self.store = SpillStore(budget.store, reader.file_bytes)  # for what outlives the table
         self.text_store = SpillStore(budget.store, reader.file_bytes)
         self.units: dict[int, str] = {}  # by column, once its numbers are read
-        self.fractional: set[int] = set()  # columns that the format did not give as whole numbers
+        self.fractional: set[int] = set()  # plain columns that were read under a decimal mark
         self._chunks: list[_StoredChunk] = []
         self._edges = [0]
         self._plain: list[int] = []  # the columns that are plain numbers so far
@@ -118,7 +118,7 @@ class Table:
         """Its line, and its file if there are several."""
         number, within = self._find(row)
         chunk = self._chunks[number]
-        line = f"line {chunk.lines()[within]}"
+        line = f"{chunk.part.source.line_word} {chunk.lines()[within]}"
         return f"{line} of {chunk.part.source.name}" if self.source.parts else line
 
     def note(self, message: str) -> None:
@@ -145,7 +145,8 @@ class Table:
         hopeful = self._plain if self._chunks else range(len(places))
         self._plain = [column for column in hopeful if places[column] in chunk.numbers]
         numbers = {column: chunk.numbers[places[column]] for column in self._plain}
-        self.fractional.update(column for column in numbers if numbers[column].dtype.kind == "f")
+        if part.has_decimal_mark:
+            self.fractional.update(c for c in numbers if numbers[c].dtype.kind == "f")
         store.append(
             {c: values.astype(np.float64, copy=False) for c, values in numbers.items()}, len(lines)
         )

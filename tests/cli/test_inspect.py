@@ -15,6 +15,8 @@ def test_inspect_says_how_the_file_is_read(elmctl):
     found = json.loads(elmctl("inspect", "t.csv", "--target", "CITY", "--format", "json").out)
     assert (found["rows"], found["missing_cells"]) == (40, 10)
     assert found["dialect"] == {
+        "format": "text",
+        "sheet": None,
         "encoding": "cp1252",
         "delimiter": ";",
         "decimal": "comma",

@@ -226,7 +226,7 @@ def test_the_task_assumed_for_whole_numbers_is_said(name, values, task):
     ("content", "settings", "words"),
     [
         (CLEAN, {"target": "city", "task": "regression"}, "line 2, column 'city'"),
-        (CLEAN, {"target": ["city", "load"]}, "classification takes one"),
+        (CLEAN, {"target": ["city", "load"]}, "must all be numbers"),
         (CLEAN, {"task": "classification"}, "too many for classes"),
         (CLEAN, {"drop": "load"}, "already under data.target"),
         (CLEAN, {"target": 9}, "4 columns"),

@@ -58,7 +58,7 @@ DAMAGE = {
     "cut off": lambda: Path("bad.npz").write_bytes(Path("runs/001/model.npz").read_bytes()[:900]),
     "another kind of file": lambda: Path("bad.npz").write_text("a,b\n1,2\n"),
     "it has no meta": lambda: np.savez("bad.npz", x=np.ones(3)),
-    "Upgrade elmctl": lambda: rewritten(meta={"format_version": 2}),
+    "Upgrade elmctl": lambda: rewritten(meta={"format_version": 99}),
     "bad inputs": lambda: rewritten(meta={"inputs": []}),
     "unknown activation": lambda: rewritten(meta={"activations": ["swish"]}),
     "has shape": lambda: rewritten(biases=np.ones(2)),

@@ -10,6 +10,7 @@ from elmctl.config.load import SettingError
 from elmctl.config.schema import Data
 from elmctl.data.columns.kinds import written_kind
 from elmctl.data.columns.labels import MISSING, Labels
+from elmctl.data.dates.column import Dates
 from elmctl.keys import KeyPath
 from elmctl.storage.paged import PAGE_ROWS, Paged, PagedArray, derived, spans
 from elmctl.storage.spill import SpillStore
@@ -32,6 +33,7 @@ class Column:
     values: Values | None = None
     missing: int = 0
     unit: str = ""
+    dates: Dates | None = None  # of one that gives calendar inputs; `values` are its seconds
     forced: bool = False  # the user gave its kind
 
 
@@ -64,9 +66,16 @@ def named_columns(
     for index, name in enumerate(table.names):
         key = keys.get(index, "")
         role = "group" if index == group_index else _ROLES.get(key, "input")
-        stated = {"target": target_kind, "numeric": key, "categorical": key}.get(key)
+        stated = {"target": target_kind, "numeric": key, "categorical": key, "dates": "date"}.get(
+            key
+        )
         kind = stated or written_kind(table, index).replace("text", "categorical")
+        if role == "input" and not stated and table.layout.types.get(index) == "index":
+            kind = "date" if kind == "date" else "id"
         columns.append(Column(index, name, kind, role, forced=stated is not None))
+    for index in targets:  # whatever else it looks like, it is to be predicted
+        if columns[index].kind == "id":
+            columns[index].kind = "numeric"
     return columns, [columns[index] for index in targets]
 
 
@@ -88,7 +97,7 @@ def _find(table: Table, path: KeyPath, reference: int | str) -> int:
 def _keys_by_column(table: Table, data: Data) -> dict[int, str]:
     keys: dict[int, str] = {}
     header = table.layout.header or []
-    for key in ("target", "drop", "numeric", "categorical"):
+    for key in ("target", "drop", "numeric", "categorical", "dates"):
         references = getattr(data, key)
         for number, reference in enumerate(references):
             path: KeyPath = ("data", key, number) if len(references) > 1 else ("data", key)

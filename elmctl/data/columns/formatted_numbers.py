@@ -13,7 +13,14 @@ from elmctl.errors import InputError
 from elmctl.storage.paged import PagedArray, count_where, first_where
 from elmctl.storage.statistics import extremes
 from elmctl.tables.cells import Cells
-from elmctl.tables.notation import MISSING_AMONG_NUMBERS, Number, as_number
+from elmctl.tables.formats.text.pandas_parser import DROPS_DIGITS, MANY_ZEROS
+from elmctl.tables.notation import (
+    MISSING_AMONG_NUMBERS,
+    MULTIPLIERS,
+    Number,
+    as_quantity,
+    is_filler,
+)
 from elmctl.tables.table import Table
 from elmctl.text import counted, quoted
 
@@ -60,7 +67,10 @@ def floats(texts: list[str | None]) -> Floats:
     """By the routine that reads a plain file, which differs from float() in the last digit."""
     cells = np.array(texts, dtype=object)
     values = pd.to_numeric(cells, errors="coerce").astype(np.float64)
-    for index in np.flatnonzero(np.isnan(values) & pd.notna(cells)).tolist():  # beyond its range
+    doubtful = np.isnan(values) & pd.notna(cells)  # beyond its range
+    if DROPS_DIGITS:
+        doubtful |= np.array([MANY_ZEROS in (text or "") for text in texts], dtype=bool)
+    for index in np.flatnonzero(doubtful).tolist():
         values[index] = float(cells[index])
     return values
 
@@ -76,6 +86,7 @@ class FormattedNumbers:
         self._form_of_row = PagedArray(table.text_store)
         self._values = {mark: PagedArray(table.text_store) for mark in _TREATMENTS}
         self._patterns: set[str] = set()  # of the treatments, those that some number shows
+        self._filler = ""
         for cells in table.cells(index):
             self._add(cells)
         self.marks = self._tally(lambda form: form.mark)
@@ -90,12 +101,18 @@ class FormattedNumbers:
             )
             raise self._error(misfits, fault)
         self._check_units(self._values[mark])
+        if self._filler:
+            self.treatments.append(f"took {quoted(self._filler)} for a missing cell")
         self.treatments += [what for p, what in _TREATMENTS[mark].items() if p in self._patterns]
         return PagedArray(self.table.store, self._values[mark].pages())
 
     def _add(self, cells: Cells) -> None:
         missing = MISSING_AMONG_NUMBERS | set(self.table.reading.missing)
-        numbers = [None if text in missing else as_number(text) for text in cells.texts]
+        numbers = [None if text in missing else as_quantity(text) for text in cells.texts]
+        words = (text for text, number in zip(cells.texts, numbers, strict=True) if not number)
+        if fillers := sorted(filter(is_filler, set(words) - missing)):
+            missing |= set(fillers)
+            self._filler = self._filler or fillers[0]
         forms = map(_Form.of, numbers, (~cells.among(missing)).tolist())
         codes = np.array(
             [self._forms.setdefault(form, len(self._forms)) for form in forms], np.int32
@@ -137,12 +154,21 @@ class FormattedNumbers:
         """A word after the digits is a unit only where it is the column's usual one."""
         words = self._tally(lambda form: form.word)
         usual = max(words, key=lambda word: (words[word], not word), default="")
-        wrong = self._flags(lambda f: f.present and not (f.number and f.word in ("", usual)))
-        if wrong.any():
+        if (wrong := self._flags(lambda form: form.present and not form.number)).any():
             raise self._error(
                 wrong,
                 "is not a number. Correct it, or list it under data.missing. data.skip_lines "
                 "ignores a line, and data.categorical takes a column as labels.",
+            )
+        # 950 among 300K is not 950K, as 5 among 4 kg is 5 kg.
+        alike = {usual, "+"} if usual in MULTIPLIERS else {usual, "+", ""}
+        if (wrong := self._flags(lambda form: form.present and form.word not in alike)).any():
+            others = f"in {quoted(usual)}" if usual.strip("+") else "a plain number"
+            raise self._error(
+                wrong,
+                f"is not {others} like the others. Write all in one unit, or list it under "
+                "data.missing. data.drop leaves a column out, and data.categorical takes it as "
+                "labels.",
             )
 
     def _decimal_mark(self, file_marks: Counter[str]) -> str:
@@ -176,11 +202,13 @@ class FormattedNumbers:
     def _check_units(self, values: PagedArray) -> None:
         units = self._tally(lambda form: form.unit or form.word)
         units.pop("", None)
+        if units.pop("+", None):
+            self.treatments.append("read a bound such as 3+ as 3")
         if not units:
             return
         usual = units.most_common(1)[0][0]
         if len(units) > 1:
-            other = self._flags(lambda form: (form.unit or form.word) not in ("", usual))
+            other = self._flags(lambda form: (form.unit or form.word) not in ("", "+", usual))
             raise self._error(other, f"is not in {quoted(usual)} like the others. Convert it.")
         if usual == "%":
             self._check_percentages(values, units[usual])

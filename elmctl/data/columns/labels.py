@@ -1,7 +1,7 @@
 """Columns of labels, where `NA` and `None` may be missing cells or classes."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,12 +19,22 @@ from elmctl.storage.paged import (
 from elmctl.storage.spill import SpillStore
 from elmctl.tables.cells import Tally
 from elmctl.tables.names import folded
-from elmctl.tables.notation import ALWAYS_MISSING, NOT_AVAILABLE, NOTHING, label_key
+from elmctl.tables.notation import (
+    ALWAYS_MISSING,
+    MISSING_AMONG_NUMBERS,
+    MULTIPLIERS,
+    NOT_AVAILABLE,
+    NOTHING,
+    as_quantity,
+    label_key,
+)
 from elmctl.tables.table import Table
-from elmctl.text import counted, quoted
+from elmctl.text import counted, listed, quoted
 
 MISSING = -2
 UNSEEN = -1
+MOST_JUDGED = 10_000  # different labels
+FLAGS = {"true": "1", "false": "0"}
 
 
 @dataclass(frozen=True)
@@ -60,10 +70,24 @@ def in_label_order(labels: Sequence[str]) -> tuple[str, ...]:
 
 
 def _as_resaved(label: str) -> str:
-    """A spreadsheet saves `true` as `TRUE` and `007` as `7`."""
-    if label.lower() in ("true", "false"):
-        return label.lower()
-    return label_key(label).lstrip("0") or "0" if label_key(label).isdigit() else label
+    """A spreadsheet saves `007` as `7`, a database `true` as `1`; some files add a full stop."""
+    key = label_key(label.removesuffix(".") or label)
+    if key.isdigit():
+        return key.lstrip("0") or "0"
+    return FLAGS.get(key.lower(), key)
+
+
+def read_flags(table: Table, column: int) -> Paged | None:
+    """A column of True and False as 1 and 0, with NaN where a cell is missing."""
+    if table.plain_numbers(column) is not None:
+        return None
+    missing = certainly_missing(table) | MISSING_AMONG_NUMBERS
+    texts = [text for text in table.tally(column).counts if text not in missing]
+    if not texts or not all(text.lower() in FLAGS for text in texts):
+        return None
+    index = {text: int(FLAGS[text.lower()]) for text in texts}
+    codes = (cells.looked_up(index, MISSING)[cells.codes] for cells in table.cells(column))
+    return PagedArray(table.store, (np.where(own == MISSING, np.nan, own) for own in codes))
 
 
 def read_labels(table: Table, column: int, missing: frozenset[str], tally: Tally) -> Labels:
@@ -90,6 +114,8 @@ def missing_words(
     show it to be the file's word for a missing cell. A target needs both, or a very rare word.
     """
     counts, missing = table.tally(column).counts, set(certainly_missing(table))
+    if table.layout.types.get(column) in ("labels", "text") and table.source.format != "excel":
+        return frozenset(missing)  # the format has a mark of its own
     doubtful = (NOT_AVAILABLE | NOTHING) - missing - set(table.reading.labels)
     rarest = min(
         (n for text, n in counts.items() if text not in doubtful and text not in missing), default=0
@@ -133,3 +159,20 @@ def note_spellings(table: Table, column: int, labels: Labels) -> None:
             f"kept {' and '.join(map(quoted, twins))} in {quoted(table.names[column])} as "
             "different labels; spell them alike if they are one."
         )
+
+
+def note_stray_words(table: Table, column: int, texts: Collection[str], remedy: str) -> None:
+    """Of a column of labels that is mostly numbers, or numbers in one unit."""
+    declared, name = table.layout.types.get(column), quoted(table.names[column])
+    if declared == "labels" or not 0 < len(texts) <= MOST_JUDGED:
+        return
+    forms = {text: number.word if (number := as_quantity(text)) else None for text in texts}
+    usual, count = Counter(forms.values()).most_common(1)[0]
+    odd = [quoted(text) for text, form in forms.items() if form != usual]
+    amounts = set(forms.values()) <= {"", *MULTIPLIERS}
+    if usual is not None and odd and (2 * count > len(texts) or amounts):
+        table.note(
+            f"took {name} as labels, since it holds {listed(odd, 3)} among its numbers ({remedy})."
+        )
+    elif usual == "" and declared == "text":
+        table.note(f"took {name} as labels, since the file stores it as text ({remedy}).")

@@ -1,6 +1,7 @@
 """The target columns: the task, the classes, and the rows that have a target."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,13 @@ from elmctl.data.columns.labels import (
     certainly_missing,
     missing_words,
     note_spellings,
+    note_stray_words,
     read_labels,
 )
+from elmctl.data.columns.one_hot import read_one_hot
+from elmctl.errors import InputError
 from elmctl.storage.paged import Paged, count_where, pages
+from elmctl.tables.names import unique_names
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS, NOT_AVAILABLE, NOTHING
 from elmctl.tables.table import Table
 from elmctl.text import counted, quoted
@@ -42,7 +47,8 @@ def guess_task(table: Table, targets: list[Column]) -> str:
         if len(distinct) > MOST_NUMBERED_CLASSES or (distinct != np.round(distinct)).any():
             return "regression"
     count = len(distinct)
-    classes = count == 2 or (count > 2 and kinds.named_like_classes(name))
+    outcome = table.layout.types.get(targets[0].index) == "outcome"
+    classes = count == 2 or (count > 2 and (outcome or kinds.named_like_classes(name)))
     task = "classification" if classes else "regression"
     if classes or count <= FEW_VALUES:
         table.note(
@@ -52,13 +58,20 @@ def guess_task(table: Table, targets: list[Column]) -> str:
     return task
 
 
-def read_classes(table: Table, targets: list[Column], number_columns: Sequence[int]) -> None:
-    if len(targets) > 1:
-        raise _refusal(
-            "several targets must all be numbers, since classification takes one. "
-            "Run each on its own."
-        )
-    target = targets[0]
+def are_one_hot(table: Table, targets: list[Column]) -> bool:
+    with suppress(InputError):
+        return len(targets) > 1 and bool(one_hot_target(table, targets))
+    return False
+
+
+def one_hot_target(table: Table, targets: list[Column]) -> Column:
+    """The one column of classes that they stand for."""
+    labels = read_one_hot(table, [c.index for c in targets], [c.name for c in targets])
+    name = unique_names([*table.names, "class"])[-1]
+    return Column(targets[0].index, name, "categorical", "target", labels)
+
+
+def read_classes(table: Table, target: Column, number_columns: Sequence[int]) -> None:
     if target.kind == "numeric":
         missing = MISSING_AMONG_NUMBERS | certainly_missing(table)
     else:
@@ -81,6 +94,8 @@ def read_classes(table: Table, targets: list[Column], number_columns: Sequence[i
             "classes. Choose another column, or set data.task: regression if these are numbers."
         )
     note_spellings(table, target.index, labels)
+    if not target.forced:
+        note_stray_words(table, target.index, labels.names, "data.missing overrides")
 
 
 def rows_with_target(table: Table, targets: Sequence[Values | None]) -> tuple[Paged, int]:

@@ -13,7 +13,10 @@ from elmctl.display.result import Result
 from elmctl.results.serialise import Row
 from elmctl.storage.statistics import extremes, total
 from elmctl.tables.formats.protocol import Layout
-from elmctl.text import counted, listed
+from elmctl.tables.source import Source
+from elmctl.text import counted, listed, quoted
+
+_FORMAT_NAMES = {"excel": "workbook", "parquet": "Parquet", "arff": "ARFF", "libsvm": "LIBSVM"}
 
 
 def inspection_result(table: TrainingTable) -> Result:
@@ -32,6 +35,8 @@ def inspection_result(table: TrainingTable) -> Result:
         "skipped_rows": table.bad_rows,
         "missing_cells": missing,
         "dialect": {
+            "format": source.format,
+            "sheet": source.sheet,
             "encoding": source.encoding,
             "delimiter": layout.delimiter,
             "decimal": table.decimal,
@@ -45,7 +50,7 @@ def inspection_result(table: TrainingTable) -> Result:
     }
     row_count = f"{rows:,}, {without:,} without a target" if without else f"{rows:,}"
     facts = [
-        ("File", f"{source.name}: {_describe_file(source.encoding, layout, table.decimal)}"),
+        ("File", f"{source.name}: {_describe_file(source, layout, table.decimal)}"),
         ("Rows", f"{row_count}; {counted(missing, 'missing cell')}"),
         ("Task", table.task),
         *(("Target", _describe_target(target)) for target in targets),
@@ -68,17 +73,19 @@ def inspection_result(table: TrainingTable) -> Result:
     return Result(page, columns, document)
 
 
-def _describe_file(encoding: str, layout: Layout, decimal: str | None) -> str:
-    traits = [encoding]
+def _describe_file(source: Source, layout: Layout, decimal: str | None) -> str:
+    traits = [_FORMAT_NAMES.get(source.format, source.encoding)]
+    if source.sheet is not None:
+        traits.append(f"sheet {quoted(source.sheet)}")
     if layout.delimiter:
         names = {sign: name for name, sign in DELIMITERS.items()}
         traits.append(f"{names.get(layout.delimiter, layout.delimiter)}-separated")
-    if decimal:
+    if decimal and layout.delimiter:
         traits.append(f"decimal {decimal}")
     if layout.header is None:
         traits.append("no header")
     elif layout.header_line:
-        traits.append(f"header on line {layout.header_line}")
+        traits.append(f"header on {source.line_word} {layout.header_line}")
     return ", ".join(traits)
 
 
@@ -102,6 +109,8 @@ def _column_row(column: Column) -> Row:
 def _values(column: Column, row: Row) -> str:
     if isinstance(column.values, Labels):
         return f"{row['distinct']}: {listed(column.values.names)}"
+    if column.dates and row["min"] is not None:
+        return " to ".join(str(np.datetime64(int(row[end]), "s")) for end in ("min", "max"))
     return "" if row["min"] is None else f"{row['min']:g} to {row['max']:g}"
 
 

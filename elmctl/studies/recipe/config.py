@@ -24,7 +24,7 @@ def recipe_for(data: Data, given: Options, folder: Path) -> tuple[str, list[str]
         data, given.stated("validation", Validation), budget
     )
     rows, inputs = rows_to_split(table, data), dataset.encoding.width
-    targets = [column.name for column in table.targets]
+    targets = list(table.one_hot) or [column.name for column in table.targets]
     section = data.model_dump(mode="json", exclude_defaults=True)
     chosen = {
         "path": data.path,
@@ -32,7 +32,9 @@ def recipe_for(data: Data, given: Options, folder: Path) -> tuple[str, list[str]
         "task": table.task,
     }
     section = chosen | section | chosen
-    if targets[1:]:
+    if dates := [column.name for column in dataset.encoding.inputs if column.kind == "date"]:
+        section["dates"] = dates
+    if table.targets[1:]:
         stated = "target_scale" in data.model_fields_set
         section["target_scale"] = data.target_scale if stated else "standard"
     for keys, key in ((section, "path"), (section, "test"), (validation, "path")):

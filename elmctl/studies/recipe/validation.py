@@ -1,6 +1,7 @@
 """The validation that suits a table: forward folds for rows in time order, and copies together."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from elmctl.config.schema import Config, Data, Validation
@@ -28,13 +29,14 @@ def choose_validation(
     given = Validation.model_validate(stated)
     for key, message in given.conflicts():
         raise InputError(f"--set validation.{key} {message}")
-    table = read_training_table(data, budget, given.group, given.order, typed_targets=True)
+    read = partial(read_training_table, data, budget, typed_targets=True, adopt=True)
+    table = read(given.group, given.order)
     free = not {"split", "group", "path", "newest_first"} & set(stated) and given.method != "loo"
     if (found := table.chronology) and (free or (given.in_time_order and not given.newest_first)):
         with suppress(InputError):  # the run's note on a random split then says the rest
             ordered = table
             if found.sorts_rows:
-                ordered = read_training_table(data, budget, None, found.column, typed_targets=True)
+                ordered = read(None, found.column)
             if free:
                 ordered.source.note(
                     f"the rows follow {quoted(found.column)}, so each is predicted from earlier "

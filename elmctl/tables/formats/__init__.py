@@ -1,8 +1,16 @@
 """The file formats. The first that recognises a file's content reads it, and text takes any."""
 
+from elmctl.tables.formats.arff import ArffFile
+from elmctl.tables.formats.excel.file import Workbook
+from elmctl.tables.formats.libsvm import LibsvmFile
+from elmctl.tables.formats.parquet import ParquetFile
 from elmctl.tables.formats.protocol import TableFile
 from elmctl.tables.formats.text.file import TextFile
 
 FORMATS: dict[str, type[TableFile]] = {
+    "excel": Workbook,
+    "parquet": ParquetFile,
+    "arff": ArffFile,
+    "libsvm": LibsvmFile,
     "text": TextFile,
 }

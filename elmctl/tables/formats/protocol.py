@@ -1,9 +1,9 @@
 """What every format does: it gives a file's columns, chunk by chunk."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Literal, Protocol
 
 from elmctl.arrays import Floats, Ints
 from elmctl.config.schema import Reading
@@ -14,6 +14,14 @@ from elmctl.tables.hints import Hints
 from elmctl.tables.names import unique_names
 
 BAD_ROWS = "with the wrong number of cells"  # what `data.bad_rows` is about
+
+
+ColumnType = Literal[
+    "labels",  # whatever they look like
+    "text",  # in a file that has numbers as such
+    "index",  # of a DataFrame
+    "outcome",  # a number that is more often a class than not
+]
 
 
 class NoRows(InputError):
@@ -27,11 +35,17 @@ class Layout:
     width: int
     header: list[str] | None  # the names as written
     has_rows: bool = True
+    types: Mapping[int, ColumnType] = field(default_factory=dict)  # where the format declares one
+    own_names: bool = True  # or the header is made up, and other files match by position
     # Delimited text also has:
     header_line: int | None = None
     delimiter: str | None = None
     decimal: str = "point"  # the mark under which a chunk's `numbers` were read
     sample: Sequence[Sequence[str]] = ()  # the cells of some first rows
+
+    @property
+    def names_its_columns(self) -> bool:
+        return self.header is not None and self.own_names
 
     @property
     def names(self) -> list[str]:

@@ -46,10 +46,6 @@ def test_a_column_orders_the_folds_and_the_test(when, arrangement):
         "reversed": table[::-1],
         "shuffled": table.sample(frac=1, random_state=0),
     }[arrangement]
-    if arrangement == "shuffled" and table.when[0] == "Jan-10":  # a year, or a day?
-        with pytest.raises(InputError, match="Write the dates as"):
-            dataset_of(table, order="when")
-        return
     dataset = dataset_of(table, {"test": 0.25, "drop": ["when"]}, order="when")
     places = dataset.training.inputs[:, 1].astype(int)
     assert np.array_equal(dataset.folds, places // 15 - 1)

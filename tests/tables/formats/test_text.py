@@ -131,8 +131,8 @@ REFUSALS = {
         with_line(9, "1,2,Oslo,4,5,", CLEAN.replace("\n", ",,\n")),
         ["line 9", "beyond"],
     ),
-    "a doubled tab": (
-        with_line(9, "1\t\t2\tOslo\t4", text_of(delimiter="\t").replace("New ", "")),
+    "a cell too many among tabs": (
+        with_line(9, "1\t\t2\tOslo\t4\t5", text_of(delimiter="\t").replace("New ", "")),
         ["line 9"],
     ),
     "halves of numbers like row names": (
@@ -141,7 +141,7 @@ REFUSALS = {
     ),
     "bare decimal commas": ("a,b,load\n" + "1,5,2,5,3,5\n" * 9, ["line 1", "3 names", "6 cells"]),
     "one bare decimal comma": ("a,b,load\n" + "1,2,3,5\n2,7,1,5\n" * 9, ["line 1", "3 names"]),
-    "workbook": (b"PK\x03\x04....", ["Excel", "CSV"]),
+    "cut-off archive": (b"PK\x03\x04....", ["cut off"]),
     "binary": (bytes(range(256)) * 4, ["binary"]),
     "cut-off gzip": (gzip.compress(CLEAN.encode())[:-20], ["cut off"]),
     "two encodings": (

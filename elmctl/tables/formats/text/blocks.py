@@ -7,8 +7,10 @@ from itertools import count
 
 import numpy as np
 
-from elmctl.tables.formats.text.charset import Unreadable
+from elmctl.config.schema import Reading
+from elmctl.tables.formats.text.charset import Unreadable, as_utf8, plain_lines
 from elmctl.tables.formats.text.records import Record, split_records
+from elmctl.tables.hints import Hints
 from elmctl.tables.source import Source
 from elmctl.text import byte_size
 
@@ -34,6 +36,14 @@ class Text:
         self._buffer = bytearray()
         self._line = 1  # on which the buffer starts
 
+    @classmethod
+    def of(cls, blocks: Iterator[bytes], source: Source, reading: Reading, hints: Hints) -> "Text":
+        """From bytes in any encoding."""
+        words = [*hints.names, *hints.labels]
+        return cls(
+            plain_lines(as_utf8(blocks, source, reading.encoding, words, hints.encoding)), source
+        )
+
     def first_lines(self, most: int, least: int) -> list[str]:
         """Fewer than `most` where they are very long."""
         end = 0
@@ -55,6 +65,11 @@ class Text:
         while edge := self._edge(size, delimiter, names):
             yield self._take(edge, last=False)
         yield self._take(len(self._buffer), last=True)
+
+    def lines(self, size: int) -> tuple[int, list[str]]:
+        """The next lines of about `size` bytes and the number of the first, or none at the end."""
+        block = self._take(self._line_end(size) or len(self._buffer), last=False)
+        return block.lines.start, block.data.decode().split("\n")[:-1]
 
     def _take(self, end: int, last: bool) -> TextBlock:
         data = bytes(memoryview(self._buffer)[:end])

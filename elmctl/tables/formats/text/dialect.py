@@ -1,6 +1,7 @@
 """Finding the delimiter, the header and the first row from the top of a file."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 from elmctl.config.schema import Reading
@@ -8,13 +9,14 @@ from elmctl.config.values import DELIMITERS
 from elmctl.errors import InputError
 from elmctl.tables.formats.protocol import Layout, NoRows
 from elmctl.tables.formats.text.blocks import Text
-from elmctl.tables.formats.text.header import fitted_header, guess_header, holds_units
-from elmctl.tables.formats.text.records import SPACES, Record, split_records, usual_width
+from elmctl.tables.formats.text.header import guess_header, unit_rows
+from elmctl.tables.formats.text.header_width import fitted_header
+from elmctl.tables.formats.text.records import SPACES, Record, fitted, split_records, usual_width
 from elmctl.tables.hints import Hints
 from elmctl.tables.names import folded
-from elmctl.tables.notation import MISSING_AMONG_NUMBERS, as_number, is_value
+from elmctl.tables.notation import MISSING_AMONG_NUMBERS, as_number, is_date, is_value
 from elmctl.tables.source import Source
-from elmctl.text import counted
+from elmctl.text import counted, listed, plural
 
 SAMPLE_LINES = 300
 SAMPLE_CELLS = 20_000
@@ -58,7 +60,9 @@ def find_dialect(source: Source, text: Text, reading: Reading, hints: Hints) -> 
         delimiter, lines[0] = hint[1] if delimiter == "auto" else delimiter, ""
     if delimiter == "auto":
         delimiter = _likeliest_delimiter(lines, hints)
-    records = [record for record in split_records(lines, delimiter) if record.filled]
+        if delimiter == "\t" and _tabs_only_align(lines, hints):
+            delimiter = SPACES
+    records = _records(lines, delimiter)
     goes_on = len(lines) > stated_line + 50
     if not records:
         where = f" from line {stated_line} on" if stated_line else ""
@@ -68,7 +72,7 @@ def find_dialect(source: Source, text: Text, reading: Reading, hints: Hints) -> 
     body = _without_comments(records)
     if (width := usual_width(body)) > MOST_COLUMNS:
         raise source.error(_TOO_WIDE, body[0].line)
-    if reading.header == "auto":
+    if isinstance(reading.header, str):
         header, first = guess_header(source, records, body, width, hints)
     else:
         header = body[0] if reading.header is True else records[0] if reading.header else None
@@ -81,18 +85,47 @@ def find_dialect(source: Source, text: Text, reading: Reading, hints: Hints) -> 
     if header is not None:
         first = header.line + header.text.count("\n") + 1
         below = [record for record in body if record.line >= first]
-        header = fitted_header(source, header, below, delimiter, hints.names)
+        header = fitted_header(source, header, below, delimiter, reading, hints)
         width = len(header.cells)
     sample = [record for record in body if record.line >= first and len(record.cells) == width]
-    if header and holds_units(sample, reading):
+    if header and (count := unit_rows(sample, reading)):
+        units, sample = sample[:count], sample[count:]
         source.note(
-            f"skipped a row of units on line {sample[0].line} (if these are missing cells, list "
-            "them under data.missing)."
+            f"skipped {'a row' if count == 1 else f'{count} rows'} of units on "
+            f"{plural('line', count)} {listed(row.line for row in units)} (if these are missing "
+            "cells, list them under data.missing)."
         )
-        first = sample[0].line + sample.pop(0).text.count("\n") + 1
+        first = units[-1].line + units[-1].text.count("\n") + 1
     has_rows = records[-1].line >= first or goes_on
     return Dialect(
         delimiter, width, header, first, sample[: max(20, SAMPLE_CELLS // width)], has_rows
+    )
+
+
+def _records(lines: list[str], delimiter: str) -> list[Record]:
+    """Those that hold anything; without doubled tabs, if that gives more of them one width."""
+    records = [record for record in split_records(lines, delimiter) if record.filled]
+    if delimiter != "\t" or not records:
+        return records
+    ((width, alike),) = Counter(record.filled for record in records).most_common(1)
+    if alike <= max(Counter(len(record.cells) for record in records).values()):
+        return records
+    return [fitted(record, width, delimiter) for record in records]
+
+
+def _tabs_only_align(lines: list[str], hints: Hints) -> bool:
+    """Whether rows of numbers without a header all have the same doubled tab."""
+    rows = _without_comments(_records(lines, "\t"))
+    if len({tuple(map(bool, row.cells)) for row in rows}) != 1 or hints.delimiter == "\t":
+        return False
+    # A column that the config names must stay where it is.
+    named = hints.names or any(isinstance(t, int) and t > rows[0].filled for t in hints.targets)
+    cells = [cell for row in rows for cell in row.cells]
+    return (
+        "\t\t" in rows[0].text.strip()
+        and any(map(as_number, rows[0].cells))
+        and not any(" " in cell for cell in cells)
+        and (hints.headerless or not named)
     )
 
 
@@ -112,14 +145,15 @@ def _likeliest_delimiter(lines: list[str], hints: Hints) -> str:
     scores, names = {}, {folded(name) for name in hints.names}
     # On a tie, the one least common in text.
     for delimiter in dict.fromkeys(["\t", ";", "|", ",", SPACES, hints.delimiter or ","]):
-        records = _without_comments([r for r in split_records(lines, delimiter) if r.filled])
+        records = _without_comments(_records(lines, delimiter))
         if not records or (width := usual_width(records)) == 1:
             continue
         rows = [record for record in records if len(record.cells) == width]
         cells = [cell for row in rows[-20:] for cell in row.cells[:100] if cell]
         numbers = sum(map(is_value, cells)) / len(cells)
         named = len(names.intersection(map(folded, rows[0].cells))) > 1
-        if delimiter == SPACES and numbers < 0.5 and not named:
+        dates = all(is_date(row.text.strip()) for row in rows[-20:])  # one column, with the time
+        if delimiter == SPACES and (numbers < 0.5 or dates) and not named:
             continue
         one_name = delimiter == "," and width == 2 and len(records[0].cells) == 1
         if one_name and all(as_number(row.text) for row in rows):
@@ -131,5 +165,6 @@ def _likeliest_delimiter(lines: list[str], hints: Hints) -> str:
             scores[delimiter] -= 0.3
     if scores:
         return max(scores, key=lambda delimiter: scores[delimiter])
-    words = {len(record.cells) for record in split_records(lines, SPACES) if record.filled}
-    return SPACES if len(words) == 1 and len(lines) > 3 else ","
+    records = _records(lines, SPACES)
+    one_width = len({len(record.cells) for record in records}) == 1
+    return SPACES if one_width and len(lines) > 3 and not is_date(records[-1].text) else ","

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from elmctl.config.schema import Reading
 from elmctl.tables.formats.text.blocks import TextBlock, occurrences
 from elmctl.tables.formats.text.dialect import Dialect
+from elmctl.tables.formats.text.footer import may_be_total
 from elmctl.tables.formats.text.pandas_parser import CsvRows, Irregular, Parsed
 from elmctl.tables.formats.text.records import SPACES, split_records
-from elmctl.tables.formats.text.slow_path import may_be_total
 
 
 def parse_regular(
@@ -21,6 +21,8 @@ def parse_regular(
     while end and data[end - 1] in b"\n ":
         end -= 1
     if not end or not dialect.sample or any(line in block.lines for line in reading.skip_lines):
+        raise Irregular
+    if b"\\" in data and b'\\"' in data:  # perhaps an escape, which pandas would keep in the cell
         raise Irregular
     last_line = data[data.rfind(b"\n", 0, end) + 1 : end].decode()
     if block.last and may_be_total(next(split_records([last_line], dialect.delimiter)).cells):

@@ -10,7 +10,6 @@ from elmctl.config.schema import Reading
 from elmctl.tables.alignment import column_places
 from elmctl.tables.formats.protocol import Chunk, Layout, TableFile
 from elmctl.tables.formats.text.blocks import Text, TextBlock
-from elmctl.tables.formats.text.charset import as_utf8, plain_lines
 from elmctl.tables.formats.text.dialect import Dialect, find_dialect
 from elmctl.tables.formats.text.fast_path import parse_regular
 from elmctl.tables.formats.text.foreign import refuse_foreign
@@ -39,14 +38,16 @@ class TextFile(TableFile):
         return True
 
     def read_layout(self, first: TableFile | None) -> Layout:
-        """A later file is read like the first, though its columns may stand in any order."""
         refuse_foreign(self.stream)
-        if isinstance(first, TextFile):
-            self.reading, self.hints = first._for_later_files()
+        return self.read_text(self.stream.blocks(), first)
+
+    def read_text(self, blocks: Iterator[bytes], first: TableFile | None) -> Layout:
+        """A later file is read like the first, though its columns may stand in any order."""
+        alike = first if isinstance(first, TextFile) and type(first) is type(self) else None
+        if alike:
+            self.reading, self.hints = alike._for_later_files()
         reading, hints, source = self.reading, self.hints, self.source
-        words = [*hints.names, *hints.labels]
-        blocks = as_utf8(self.stream.blocks(), source, reading.encoding, words, hints.encoding)
-        self._text = Text(plain_lines(blocks), source)
+        self._text = Text.of(blocks, source, reading, hints)
         self._dialect = find_dialect(source, self._text, reading, hints)
         decimal = likely_decimal(self._dialect, reading.decimal)
         if self._dialect.header is None and first is None:
@@ -54,12 +55,11 @@ class TextFile(TableFile):
                 "no header line, so the columns are column_1, column_2, ... "
                 "(data.header overrides)."
             )
-        if isinstance(first, TextFile):
-            if first.layout.has_rows:
-                decimal = first.layout.decimal
-            elif self._dialect.header is None:  # the header had a file of its own
-                column_places(source, self._dialect.layout(decimal), first)
-                self._dialect = replace(self._dialect, header=first._dialect.header)
+        if alike and alike.layout.has_rows:
+            decimal = alike.layout.decimal
+        elif alike and self._dialect.header is None:  # the header had a file of its own
+            column_places(source, self._dialect.layout(decimal), alike)
+            self._dialect = replace(self._dialect, header=alike._dialect.header)
         return self._dialect.layout(decimal)
 
     def chunks(self, room: int) -> Iterator[Callable[[], Chunk]]:
@@ -74,18 +74,12 @@ class TextFile(TableFile):
         with suppress(Irregular, OverflowError):
             parsed = parse_regular(block, dialect, reading, decimal, as_text)
             return Chunk(block.lines[: parsed.rows], parsed.texts, parsed.numbers, parsed.raw)
-        delimiter = "," if decimal == "point" else ";"
-        data, lines, skipped = sort_lines(
-            block, self.source, dialect, reading, self.hints.keep_empty_rows, delimiter
-        )
-        if not lines:
-            return Chunk(lines, skipped=skipped)
-        raw = CsvRows(data, delimiter, decimal, dialect.width)
-        try:
-            parsed = raw.parse(as_text)
-        except OverflowError:  # a whole number of hundreds of digits
-            parsed = raw.parse(range(dialect.width))
-        return Chunk(lines, parsed.texts, parsed.numbers, raw, skipped)
+        rows, skipped = sort_lines(block, self.source, dialect, reading, self.hints.keep_empty_rows)
+        if not rows:
+            return Chunk([], skipped=skipped)
+        raw = CsvRows.of((row.cells for row in rows), decimal, dialect.width)
+        parsed = raw.parse_any(as_text)
+        return Chunk([row.line for row in rows], parsed.texts, parsed.numbers, raw, skipped)
 
     def _chunk_bytes(self, room: int) -> int:
         """So that even the slow path, with its objects for each line and cell, has room."""
@@ -105,7 +99,7 @@ class TextFile(TableFile):
 
     def _for_later_files(self) -> tuple[Reading, Hints]:
         header = self.layout.header
-        settled = {"delimiter": self.layout.delimiter} | ({} if header else {"header": False})
+        settled = {"delimiter": self._dialect.delimiter} | ({} if header else {"header": False})
         hints = replace(
             self.hints, names=list(filter(None, header or ())), encoding=self.source.encoding
         )

@@ -3,9 +3,9 @@
 from elmctl.tables.byte_stream import ByteStream
 
 _NOT_TABLES = {
-    b"PK\x03\x04": "an Excel workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1\x15": "a Parquet file",
+    b"ARROW1": "an Arrow or Feather file",
+    b"7z\xbc\xaf": "a 7z archive",
+    b"Rar!": "a RAR archive",
     b"SQLite format 3": "a database",
     b"%PDF-": "a PDF",
     b"version https://git-lfs": "a Git LFS pointer (run `git lfs pull`)",

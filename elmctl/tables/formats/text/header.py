@@ -1,18 +1,22 @@
 """Which line of a table holds the names, and which name belongs to which column."""
 
 import re
-from collections.abc import Sequence
-from itertools import pairwise
+from collections import Counter
+from collections.abc import Callable
+from itertools import takewhile
 
 from elmctl.config.schema import Reading
-from elmctl.tables.formats.text.records import Record, usual_width
+from elmctl.tables.formats.text import header_width
+from elmctl.tables.formats.text.numbered_header import numbers_are_names
+from elmctl.tables.formats.text.records import Record
 from elmctl.tables.hints import Hints
 from elmctl.tables.names import folded
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS, as_number, is_date, is_value
 from elmctl.tables.source import Source
-from elmctl.text import counted, quoted
+from elmctl.text import quoted
 
 NAMED_HEADER_WITHIN = 30  # records
+MOST_UNIT_ROWS = 5
 
 
 def _value_columns(rows: list[Record]) -> list[int]:
@@ -22,13 +26,26 @@ def _value_columns(rows: list[Record]) -> list[int]:
     return [i for i, cells in enumerate(present) if 2 * sum(map(is_value, cells)) > len(cells)]
 
 
-def holds_units(rows: list[Record], reading: Reading) -> bool:
-    """Whether the first row has no number and no label, and words over columns of numbers."""
-    if len(rows) < 3 or any(as_number(cell) or is_date(cell) for cell in rows[0].cells):
-        return False
-    first, columns = rows[0].cells, _value_columns(rows[1:])
-    words = sum(not is_value(first[c]) and first[c] not in reading.missing for c in columns)
-    return words >= max(2, len(columns) / 3) and not _recurs(rows[0], rows[1:])
+def unit_rows(rows: list[Record], reading: Reading) -> int:
+    """How many first rows have no number and no label, and words over columns of numbers."""
+
+    def has_values(row: Record) -> bool:
+        return any((as_number(cell) and cell != "1") or is_date(cell) for cell in row.cells)
+
+    top = list(takewhile(lambda row: not has_values(row), rows[:MOST_UNIT_ROWS]))
+    below, count = rows[len(top) :], 0
+    columns = _value_columns(below) if len(below) > 1 else []
+    for number, row in enumerate(top, start=1):
+        words = sum(
+            not is_value(row.cells[c]) and row.cells[c] not in reading.missing for c in columns
+        )
+        if _recurs(row, below):
+            break
+        if words >= max(2, len(columns) / 3) or (
+            words and (count or words == row.filled < len(row.cells))
+        ):
+            count = number
+    return count
 
 
 def _recurs(record: Record, below: list[Record]) -> bool:
@@ -57,8 +74,9 @@ def guess_header(
         if len(record.cells) != width:
             return False
         if not (count := words(record)):
-            return True
-        return 2 * record.filled > width and 2 * count < len(columns)
+            return any(record.cells[column] for column in columns)  # or it is a padded title
+        padded_setting = record.filled == 2 < width and not is_value(record.cells[0])
+        return 2 * record.filled > width and 2 * count < len(columns) and not padded_setting
 
     first_row = next((r for r in body if is_row(r)), None) if columns else None
     top = [r for r in records if first_row is None or r.line <= first_row.line]
@@ -77,11 +95,17 @@ def guess_header(
     if names_found(named)[0] and len(named.cells) >= min(2, width - 1):
         return named, named.line
     if hints.headerless:
+        if numbers_are_names(source, rows[0], rows[1:], columns, hints):
+            return rows[0], rows[0].line
         labels = set(hints.labels)
-        if any(cell in labels or cell[:1].isdigit() for cell in rows[0].cells):
+        if any(cell in labels or cell[:1].isdigit() for cell in rows[0].cells) and (
+            first_row is None or rows[0] is first_row
+        ):
             return None, rows[0].line
 
-    fullest = max(record.filled for record in top)
+    if first_row is not None:
+        top = _past_preamble(top, width, words)
+    fullest = max(record.filled for record in (*top, *rows[:NAMED_HEADER_WITHIN]))
     wide = [r for r in top if len(r.cells) >= width - 1 and 2 * r.filled > min(fullest, width)]
     if first_row is None:  # all text
         start = next((r for r in wide if not r.comment), body[0])
@@ -94,13 +118,14 @@ def guess_header(
         whole = [r for r in uncommented if len(r.cells) == width] or uncommented
         header = max(whole, key=lambda record: record.filled)
         return header, header.line
-    if above and len(_uncommented(above[-1]).cells) == width:
+    if above and len(header_width.uncommented(above[-1]).cells) == width:
         return above[-1], above[-1].line
-    if _counts_up(first_row, rows[1:], columns):
-        source.note(f"took the numbers on line {first_row.line} as names (data.header overrides).")
+    later = [row for row in rows if row.line > first_row.line]
+    if numbers_are_names(source, first_row, later, columns, hints):
         return first_row, first_row.line
-    if words(first_row):
-        word = next(first_row.cells[c] for c in columns if not is_value(first_row.cells[c]))
+    odd = [(c, first_row.cells[c]) for c in columns if not is_value(first_row.cells[c])]
+    if odd and not all(any(row.cells[c] == word for row in later) for c, word in odd):
+        word = odd[0][1]
         numbers = [first_row.cells[c] for c in columns if as_number(first_row.cells[c])]
         if len(numbers) > 1 or not all(map(str.isdigit, numbers)) or word[0].isdigit():
             message = (
@@ -118,63 +143,28 @@ def guess_header(
     )
 
 
-def _counts_up(record: Record, others: list[Record], columns: list[int]) -> bool:
-    """Whether the numbers are names: 0, 1, 2 as pandas writes them, years or wavelengths."""
+def _past_preamble(top: list[Record], width: int, words: Callable[[Record], int]) -> list[Record]:
+    """The lines down to the first row, without an instrument's settings and all above those."""
 
-    def stride(row: Record) -> int:
-        numbers = [int(cell) for cell in row.cells if re.fullmatch("[0-9]{1,9}", cell)]
-        strides = {after - before for before, after in pairwise(numbers)}
-        enough = len(numbers) >= max(3, len(columns) - 2) or row.cells == ["0", "1"]
-        return strides.pop() if enough and len(strides) == 1 else 0
+    def is_setting(record: Record) -> bool:
+        """`Rate,100`, `Operator:,Ann`, or the signature of a Campbell logger."""
+        key, *values = record.cells
+        valued = any((as_number(cell) and cell != "1") or is_date(cell) for cell in values)
+        return valued or key.endswith(":") or "=" in values or key == "TOA5"
 
-    def whole(row: Record) -> bool:
-        return all(row.cells[column].isdigit() for column in columns)
-
-    if stride(record) <= 0 or any(stride(row) > 0 for row in others):
-        return False
-    return len(columns) > 4 or not all(map(whole, others))  # a short row of counts may just do so
-
-
-def _uncommented(record: Record) -> Record:
-    """`# a,b,c`, as numpy writes a header."""
-    first = re.sub(r"^(#|//|%) *", "", record.cells[0])
-    return record._replace(cells=([first] if first else []) + record.cells[1:])
-
-
-def fitted_header(
-    source: Source, header: Record, rows: list[Record], delimiter: str, expected: Sequence[str]
-) -> Record:
-    """The header with a cell for each column, where the rows all agree on another width."""
-    width = usual_width(rows) if rows else len(header.cells)
-    number_of = header.text.startswith("# of ") or header.cells[0] in expected
-    if header.text.startswith("# ") and not number_of and len(_uncommented(header).cells) == width:
-        header = _uncommented(header)
-    cells, usual = header.cells, [row for row in rows if len(row.cells) == width]
-    if len(cells) == width or any(len(row.cells) == len(cells) for row in rows):
-        return header
-    if not any(cells[width:]) and not any(any(row.cells[len(cells) :]) for row in usual):
-        return header._replace(cells=(cells + [""] * width)[:width])
-    if len(cells) == width - 1 and len(usual) > 1 and _names_rows(usual, delimiter):
-        source.note("the header is one name short, so the first column is the unnamed one.")
-        return header._replace(cells=["", *cells])
-    advice = "Put names and cells that hold the delimiter in quotes"
-    if delimiter == ",":
-        advice += " (decimal commas too)"
-    message = (
-        f"the header has {counted(len(cells), 'name')}, but line {usual[0].line} and those like it "
-        f"have {counted(width, 'cell')}. {advice}, or set data.delimiter or data.header."
-    )
-    raise source.error(message, header.line)
-
-
-def _names_rows(rows: list[Record], delimiter: str) -> bool:
-    """Whether a first column can be the one without a name: row names, as R writes, or labels."""
-    firsts = [row.cells[0] for row in rows]
-    if delimiter == "," and not rows[0].text.startswith('"'):
-        columns = zip(*(row.cells for row in rows), strict=True)
-        whole = [all(re.fullmatch("-?[0-9]+", cell) for cell in cells) for cells in columns]
-        if any(map(all, pairwise(whole))):  # they may be the two halves of 2,5
-            return False
-    if all(re.fullmatch("[0-9]{1,18}", cell) for cell in firsts):
-        return len(set(firsts)) == len(firsts)
-    return not any(map(as_number, firsts))
+    lines = [
+        record
+        for record in top[:-1]
+        if not record.comment and words(record) and re.search(r"[^\W\d]", record.cells[0])
+    ]
+    settings = list(filter(is_setting, lines))
+    if settings and settings == lines[-1:] and len(settings[0].cells) >= width - 1:
+        settings = []  # a header such as name,2020,2021, or a row with a typo
+    markers = [record for record in lines if record.filled == 1 < width and len(record.cells) == 1]
+    # A line that cannot be the header, and is shaped like others, is one of them.
+    shapes = Counter(record.filled for record in lines)
+    alike = [r for r in lines if r.filled != width and (shapes[r.filled] > 1 or settings)]
+    if any(record.filled == width and record not in settings for record in lines):
+        alike = []
+    end = max((record.line for record in (*settings, *markers, *alike)), default=0)
+    return [record for record in top if record.line > end]

@@ -1,7 +1,8 @@
 """Regular rows through pandas' C parser."""
 
+import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,9 @@ from elmctl.tables.formats.text.records import SPACES
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS, as_number
 
 _MARKERS = list(MISSING_AMONG_NUMBERS)
+# Before 3.1, pandas' quick routine keeps 17 digits of a number, and counts leading zeros as such.
+DROPS_DIGITS = pd.to_numeric("0.0000000000000001234") < 1.2e-16
+MANY_ZEROS = "000000"
 
 
 class Irregular(Exception):
@@ -50,6 +54,12 @@ class CsvRows:
     decimal: str
     width: int
 
+    @classmethod
+    def of(cls, rows: Iterable[Sequence[str]], decimal: str, width: int) -> "CsvRows":
+        text, delimiter = io.StringIO(), "," if decimal == "point" else ";"
+        csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
+        return cls(text.getvalue().encode(), delimiter, decimal, width)
+
     @property
     def size(self) -> int:
         return len(self.data)
@@ -64,6 +74,13 @@ class CsvRows:
         return Parsed(
             self, len(frame), numbers, {c: Cells.of(frame[c].to_numpy()) for c in as_text}
         )
+
+    def parse_any(self, as_text: Sequence[int]) -> "Parsed":
+        """For rows that are known to be regular."""
+        try:
+            return self.parse(as_text)
+        except OverflowError:  # a whole number of hundreds of digits
+            return self.parse(range(self.width))
 
     def parse_text(self, columns: Sequence[int]) -> dict[int, Cells]:
         frame = self._frame(columns, columns)
@@ -84,6 +101,8 @@ class CsvRows:
             else _MARKERS,
             "low_memory": False,  # the chunks are small already
         }
+        if DROPS_DIGITS and MANY_ZEROS.encode() in self.data:
+            options["float_precision"] = "round_trip"
         try:
             return pd.read_csv(io.BytesIO(self.data), **options)
         except (pd.errors.ParserError, pd.errors.EmptyDataError, IndexError):

@@ -36,6 +36,8 @@ def split_records(lines: Sequence[str], delimiter: str, first: int = 1) -> Itera
     separator = re.escape(delimiter)
     cell = f'(?:{quoted_cell}|(?![ ]*")[^{separator}\n]*)'
     well_formed = re.compile(f"{cell}(?:{separator}{cell})*+")
+    escaped_cell = rf'(?:[ ]*"(?:[^"\\]|\\.)*+"[ ]*|(?![ ]*")[^{separator}\n]*)'
+    well_escaped = re.compile(f"{escaped_cell}(?:{separator}{escaped_cell})*+")
     index = 0
     while index < len(lines):
         start, text, stray = index, lines[index], False
@@ -46,6 +48,8 @@ def split_records(lines: Sequence[str], delimiter: str, first: int = 1) -> Itera
             cells = [inside.replace('""', '"') or bare for inside, bare in _WORD.findall(text)]
         elif '"' not in text:
             cells = text.split(delimiter)
+        elif '\\"' in text and not well_formed.fullmatch(text) and well_escaped.fullmatch(text):
+            cells = _with_escapes(text, delimiter)
         else:
             # The line break at the end tells a quote that is still open from one that closed.
             rest = (lines[number] + "\n" for number in range(start, len(lines)))
@@ -57,6 +61,20 @@ def split_records(lines: Sequence[str], delimiter: str, first: int = 1) -> Itera
             else:  # an unmatched quote would swallow the rows below it
                 cells, stray = text.split(delimiter), True
         yield Record(first + start, [cell.strip() for cell in cells], text, stray)
+
+
+def fitted(record: Record, width: int, delimiter: str) -> Record:
+    """A record with cells too many, if doubled tabs or escaped delimiters explain just those."""
+    if len(record.cells) > width and delimiter == "\t" and record.filled == width:
+        return record._replace(cells=list(filter(None, record.cells)))
+    if len(record.cells) > width and f"\\{delimiter}" in record.text and "\n" not in record.text:
+        cells = [cell.strip() for cell in _with_escapes(record.text, delimiter)]
+        return record._replace(cells=cells) if len(cells) == width else record
+    return record
+
+
+def _with_escapes(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, escapechar="\\"))
 
 
 def usual_width(records: list[Record]) -> int:

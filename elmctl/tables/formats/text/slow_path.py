@@ -1,56 +1,20 @@
 """The slow path, for an irregular block: it sorts rows from everything else, line by line."""
 
-import csv
-import io
 import re
 from collections import defaultdict
-from collections.abc import Sequence
-from itertools import accumulate, takewhile
 
 from elmctl.config.schema import Reading
 from elmctl.errors import InputError
 from elmctl.tables.formats.protocol import BAD_ROWS
 from elmctl.tables.formats.text.blocks import TextBlock
 from elmctl.tables.formats.text.dialect import Dialect
-from elmctl.tables.formats.text.records import Record, split_records
+from elmctl.tables.formats.text.footer import footer_rows
+from elmctl.tables.formats.text.records import Record, fitted, split_records
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS, as_number, is_value
 from elmctl.tables.source import Source
 from elmctl.text import counted, listed, plural, quoted
 
-LONGEST_FOOTER = 12  # rows
-FOOTER_CONTEXT = 100_000  # characters at the end of a file, however that is cut
-
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
-_STATISTIC = re.compile(r"(average|avg|mean|median|min|max|std|count):?", re.IGNORECASE)
 _RULE = re.compile(r"[-=+|:\s]*[-=]{3}[-=+|:\s]*|```\w*")
-
-
-def _first_word(cells: list[str]) -> str:
-    return next(filter(None, cells), "")
-
-
-def may_be_total(cells: list[str]) -> bool:
-    return bool(_TOTAL.fullmatch(word := _first_word(cells)) or _STATISTIC.fullmatch(word))
-
-
-def _footer_rows(rows: list[Record], labels: Sequence[str]) -> int:
-    """How many last rows sum up the others. `average` alone may be a label, like `good`."""
-    lengths = accumulate(len(row.text) + 1 for row in reversed(rows))
-    rows = rows[-1 - sum(1 for _ in takewhile(FOOTER_CONTEXT.__ge__, lengths)) :]
-    count = next((n for n, row in enumerate(reversed(rows)) if not may_be_total(row.cells)), 0)
-    body, words = (
-        rows[: len(rows) - count],
-        [_first_word(row.cells) for row in rows[len(rows) - count :]],
-    )
-    if (
-        not 0 < count <= LONGEST_FOOTER
-        or len(body) < 2
-        or set(words) & {*labels, *(_first_word(row.cells) for row in body)}
-    ):
-        return 0
-    unique_names = len({row.cells[0] for row in body}) == len(body) > 10
-    sure = any(map(_TOTAL.fullmatch, words)) or unique_names or is_value(body[-1].cells[0])
-    return count if sure else 0
 
 
 def sort_lines(
@@ -59,11 +23,10 @@ def sort_lines(
     dialect: Dialect,
     reading: Reading,
     keep_empty: bool,
-    delimiter: str,
-) -> tuple[bytes, list[int], dict[str, list[int]]]:
-    """The rows as regular text with this delimiter, the line of each, and the lines skipped.
+) -> tuple[list[Record], dict[str, list[int]]]:
+    """The rows, each of the table's width, and the lines skipped.
 
-    With `keep_empty`, a row of empty cells between others stays a row.
+    With `keep_empty`, every row needs an answer: one of empty cells between others stays a row.
     """
     lines = block.data.decode().split("\n")
     for number in filter(block.lines.__contains__, reading.skip_lines):
@@ -75,6 +38,8 @@ def sort_lines(
     previous = None
     starts_with_values = all(is_value(row.cells[0]) for row in dialect.sample[:5])
     for record in split_records(lines, dialect.delimiter, block.lines.start):
+        if any(record.cells[width:]):
+            record = fitted(record, width, dialect.delimiter)
         cells = record.cells
         if not record.filled:
             if keep_empty and len(cells) == width:
@@ -99,16 +64,14 @@ def sort_lines(
 
     while block.last and rows and not rows[-1].filled:
         skipped["empty cells at the end"].insert(0, rows.pop().line)
-    for _ in range(_footer_rows(rows, reading.labels) if block.last else 0):
+    whole = block.lines.start <= dialect.first_line
+    for _ in range(footer_rows(rows, reading.labels, whole, keep_empty) if block.last else 0):
         skipped["totals"].insert(0, rows.pop().line)
     if bad and reading.bad_rows == "error":
-        raise _ragged(source, bad, dialect, block.last)
+        raise _ragged(source, bad, len(rows), dialect, block.last)
     if bad:
         skipped[BAD_ROWS] = [record.line for record in bad]
-
-    text = io.StringIO()
-    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(row.cells for row in rows)
-    return text.getvalue().encode(), [row.line for row in rows], skipped
+    return rows, skipped
 
 
 def _is_title(record: Record, width: int) -> bool:
@@ -140,7 +103,9 @@ def _has_stray_quote(record: Record, dialect: Dialect) -> bool:
     )
 
 
-def _ragged(source: Source, bad: list[Record], dialect: Dialect, complete: bool) -> InputError:
+def _ragged(
+    source: Source, bad: list[Record], good: int, dialect: Dialect, complete: bool
+) -> InputError:
     first, width = bad[0], dialect.width
     if _has_stray_quote(first, dialect):
         fault = "a quote opens here and is not closed on this line"
@@ -153,8 +118,10 @@ def _ragged(source: Source, bad: list[Record], dialect: Dialect, complete: bool)
         others += f" Also {plural('line', len(lines))} {listed(lines)}."
     if not complete:
         others += " Later lines are not checked yet."
-    return source.error(
-        f"{fault}: {quoted(first.text)}.{others} Mend the file, or set data.bad_rows: skip to "
-        "leave such rows out.",
-        first.line,
-    )
+    remedy = "Mend the file, or set data.bad_rows: skip to leave such rows out."
+    if len(bad) > max(3, good / 10):  # too many to be accidents, or to do without
+        remedy = (
+            "Check data.delimiter and data.header, put cells that hold the delimiter in quotes, "
+            "and give every row all its cells."
+        )
+    return source.error(f"{fault}: {quoted(first.text)}.{others} {remedy}", first.line)

@@ -7,19 +7,18 @@ from itertools import islice
 import numpy as np
 
 from elmctl.arrays import Floats
-from elmctl.config.load import SettingError
 from elmctl.data.columns import kinds
 from elmctl.data.columns.column import Column, Values
-from elmctl.data.columns.dates import is_time_of_day, possible_styles
 from elmctl.data.columns.labels import Labels
 from elmctl.data.columns.numbers import read_numbers
-from elmctl.storage.paged import Paged, PagedArray, count_where, first_where, pages
+from elmctl.data.dates.column import JUDGED_ROWS, MOSTLY, ambiguous, date_readings, direction
+from elmctl.data.dates.styles import in_utc, is_time_of_day, possible_styles
+from elmctl.storage.paged import Paged, PagedArray, count_where, derived, first_where, pages
 from elmctl.tables.table import Table
 from elmctl.text import counted, quoted
 
 SAMPLE = 3000  # changes from one row's time to the next
 FEWEST_TIMES = 6  # different ones, as five forward folds take
-MOSTLY = 0.8  # of the changes; a table of several series jumps back at the start of each
 ALIKE = 0.5  # the correlation of targets that are neighbours in time
 FEWEST_YEARS = 3  # in a file that is sorted by them
 _CYCLE_ENDS = {4, 6, 7, 11, 12, 23, 24, 28, 29, 30, 31, 52, 53, 59, 60, 365, 366}
@@ -61,24 +60,24 @@ def _chronology(table: Table, column: Column, target: Values) -> Chronology | No
     elif column.kind == "date":
         chunks = (np.array(c.texts, dtype=object)[c.codes] for c in table.cells(column.index))
         rows, texts = _first_changes(chunks)
-        readings = [style.seconds(texts) for style in possible_styles(texts)]
+        readings = [style.instants(texts) for style in possible_styles(texts)]
         is_date = not any(map(is_time_of_day, texts))
     else:
         return None
     can_sort = column.missing <= MOST_GAPS * len(table)
-    for times in sorted(readings, key=lambda times: -abs(_direction(times))):
+    for times in sorted(readings, key=lambda times: -abs(direction(times))):
         known = ~np.isnan(times)
-        distinct, direction = np.unique(times[known]), _direction(times)
+        distinct, rising = np.unique(times[known]), direction(times)
         if len(distinct) < FEWEST_YEARS or known.mean() < 0.5:
             continue
         in_order = np.array(rows)[known][np.argsort(times[known], kind="stable")]
         absolute = is_date or (numbers is not None and 1000 < distinct[0] < distinct[-1] < 2200)
-        is_sorted, backwards = abs(direction) == 1, direction < 0
+        is_sorted, backwards = abs(rising) == 1, rising < 0
         if len(distinct) < FEWEST_TIMES:  # too few to cut folds by, but finer ones may lie between
             first_rows = np.arange(min(len(table), SAMPLE))
             if absolute and is_sorted and _neighbours_are_alike(target, first_rows):
                 return Chronology(column.name, False, backwards)
-        elif is_sorted or (abs(direction) >= 2 * MOSTLY - 1 and known.sum() > 20):
+        elif is_sorted or (abs(rising) >= 2 * MOSTLY - 1 and known.sum() > 20):
             # Rows may be sorted by a duration, which is not taken at even steps.
             if (
                 column.kind == "date"
@@ -115,12 +114,6 @@ def _first_changes(chunks: Iterator[np.ndarray]) -> tuple[list[int], list[str]]:
     return list(rows), list(cells)
 
 
-def _direction(times: Floats) -> float:
-    """From -1 where they always fall to 1 where they always rise."""
-    steps = np.sign(np.diff(times[~np.isnan(times)]))
-    return float(steps.sum() / max(1, np.count_nonzero(steps)))
-
-
 def _neighbours_are_alike(target: Values, rows: np.ndarray) -> bool:
     if isinstance(target, Labels):
         codes = target.codes[rows]
@@ -136,10 +129,12 @@ def _neighbours_are_alike(target: Values, rows: np.ndarray) -> bool:
 def read_times(table: Table, column: Column) -> Paged:
     """By row, a number that grows with time. A row without one takes that of the row above."""
     name = quoted(column.name)
-    if kinds.written_kind(table, column.index) == "numeric":
+    if column.dates is not None:
+        times = derived(column.dates.times, in_utc)
+    elif kinds.written_kind(table, column.index) == "numeric":
         times = read_numbers(table, [column.index])[0][column.index]
     else:
-        times = _read_dates(table, column)
+        times = _instants(table, column.index)
     if not (gaps := count_where(times, np.isnan)):
         return times
     row = first_where(times, np.isnan) or 0
@@ -158,27 +153,14 @@ def read_times(table: Table, column: Column) -> Paged:
     return PagedArray(table.store, _filled(times))
 
 
-def _read_dates(table: Table, column: Column) -> Paged:
-    styles = possible_styles(text for cells in table.cells(column.index) for text in cells.texts)
-    readings = [
-        PagedArray(
-            table.store, (style.seconds(c.texts)[c.codes] for c in table.cells(column.index))
-        )
-        for style in styles
-    ]
-    # Where the day cannot be told from the month, the file's own order has the last word.
-    samples = [times[: 2**17] for times in readings]
-    sortedness = [abs(_direction(sample)) for sample in samples]
-    if len(readings) == 2 and max(sortedness) < 2 * MOSTLY - 1:
-        one, other = (np.argsort(sample, kind="stable") for sample in samples)
-        readings = readings if np.array_equal(one, other) else []
-    if not readings:
-        raise SettingError(
-            ("validation", "order"),
-            f"in {quoted(column.name)} of {table.source.name}, the day cannot be told from the "
-            "month. Write the dates as 2024-01-31, or sort the file and leave this key out.",
-        )
-    return readings[int(np.argmax(sortedness))]
+def _instants(table: Table, column: int) -> Paged:
+    """It may stay open whether the day comes first, if the order is the same either way."""
+    readings = date_readings(table, column)
+    instants = [derived(times, in_utc) for times in readings.values()]
+    one, *other = (np.argsort(own[:JUDGED_ROWS], kind="stable") for own in instants)
+    if other and not np.array_equal(one, other[0]):
+        raise ambiguous(table, column, readings)
+    return instants[0]
 
 
 def _filled(times: Paged) -> Iterator[Floats]:
