@@ -42,6 +42,7 @@ def test_the_interrupted_run_resumes(elmctl):
     assert_predicts_as_it_did(elmctl, "interrupted")
 
 
+@pytest.mark.skipif(pd.__version__ < "3", reason="the pickle holds a DataFrame of pandas 3")
 def test_the_pickled_estimators_load_and_pickle_again():
     table, expected = pd.read_csv("data.csv"), pd.read_csv("estimators_predicted.csv")
     stored = pickle.loads(Path("estimators.pickle").read_bytes())

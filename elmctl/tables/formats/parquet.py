@@ -150,8 +150,9 @@ def _cells(values: Any) -> Cells:
     coded = values if pa.types.is_dictionary(values.type) else values.dictionary_encode()
     distinct = coded.dictionary
     if pa.types.is_timestamp(distinct.type):
-        seconds = pa.timestamp("s", distinct.type.tz)
-        distinct = distinct.cast(seconds, safe=False).cast(pa.string())
+        distinct = distinct.cast(pa.timestamp("s", distinct.type.tz), safe=False)
+        if distinct.type.tz is None:  # quicker, but older releases know no zone such as +01:00
+            distinct = distinct.cast(pa.string())
     texts = ["" if value is None else str(value) for value in distinct.to_pylist()]
     codes = coded.indices.cast(pa.int64()).fill_null(len(texts)).to_numpy()
     return Cells.of(np.array([*texts, ""], dtype=object)[codes])
