@@ -24,7 +24,9 @@ ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML confi
 ModelPath = Annotated[
     Path, typer.Argument(metavar="RUN_OR_MODEL", help="A run folder, or its model.npz.")
 ]
-DataFile = Annotated[str, typer.Argument(metavar="DATA", help="A CSV or other text table.")]
+DataFile = Annotated[
+    str, typer.Argument(metavar="DATA", help="A table: CSV, Excel, Parquet, ARFF, KEEL or LIBSVM.")
+]
 Targets = Annotated[
     list[str],
     typer.Option(

@@ -69,12 +69,14 @@ class Data(Reading):
         "none", description="standard lets several targets count alike, whatever their units."
     )
     test: v.FractionOrPath | None = Field(None, description="A fraction or a file, scored once.")
+    test_sheet: v.Column | None = Field(None, description="If that file is a workbook.")
 
 
 class Validation(Section):
     method: Literal["holdout", "kfold", "loo"] = "holdout"
     fraction: v.Fraction | None = Field(None, description="Share of rows held out; 0.2 by default.")
     path: v.FilePath | None = Field(None, description="A file of held-out rows.")
+    sheet: v.Column | None = Field(None, description="If that file is a workbook.")
     folds: Annotated[Whole, Field(ge=2, le=100)] = Field(5, description="For kfold.")
     split: Literal["random", "ordered", "forward", "group"] | None = Field(
         None, description="random by default."

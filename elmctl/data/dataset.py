@@ -75,7 +75,7 @@ def build_dataset(
     for part, path in (("validation", validation.path), ("test", config.data.test)):
         source = table.source
         if isinstance(path, str):
-            sets[part], source = _further_file(path, config, encoding, budget, store)
+            sets[part], source = _further_file(part, path, config, encoding, budget, store)
             sources[part] = source
         if source is not table.source and table.source.shares_a_file_with(source):
             source.note(
@@ -206,15 +206,22 @@ def _metric(config: Config, task: str) -> str:
 
 
 def _further_file(
-    path: str, config: Config, encoding: Encoding, budget: Budget, store: SpillStore
+    part: str, path: str, config: Config, encoding: Encoding, budget: Budget, store: SpillStore
 ) -> tuple[Rows, Source]:
     # The training file's dialect is only the first guess: this file may come from elsewhere.
     data = config.data
+    sheets = {
+        "test": ("data.test_sheet", data.test_sheet),
+        "validation": ("validation.sheet", config.validation.sheet),
+    }
+    key, sheet = sheets[part]
     reading = Reading.model_construct(
-        bad_rows=data.bad_rows, labels=data.labels, day_first=data.day_first
+        sheet=sheet, bad_rows=data.bad_rows, labels=data.labels, day_first=data.day_first
     )
     stated = None if data.decimal == "auto" else data.decimal
-    file = read_matching(path, reading, encoding, budget, with_targets=True, stated_decimal=stated)
+    file = read_matching(
+        path, reading, encoding, budget, with_targets=True, stated_decimal=stated, sheet_key=key
+    )
     table = file.table
     has_target, without = rows_with_target(table, file.targets)
     if without == len(table):

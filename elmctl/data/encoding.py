@@ -66,6 +66,7 @@ class DateInput(Stored):
     centre: float  # the trend is (seconds - centre) / scale
     scale: float = Field(gt=0)
     day_first: bool | None  # if the training file told
+    year_first: bool = False  # with two digits
     offsets: tuple[int, ...]  # of its zones from UTC, in seconds, the commonest first
 
     @property

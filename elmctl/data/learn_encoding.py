@@ -98,7 +98,8 @@ def _learn_date(name: str, dates: Dates, training: Paged, store: SpillStore) -> 
         parts=(*supported_cycles(known), "trend"),
         centre=trend.centre,
         scale=trend.scale,
-        day_first=dates.day_first,
+        day_first=dates.style.day_first,
+        year_first=dates.style.year_first,
         offsets=dates.offsets,
     )
 

@@ -11,14 +11,14 @@ from elmctl.data.columns.numbers import read_numbers
 from elmctl.data.columns.one_hot import read_one_hot
 from elmctl.data.columns.outliers import outlier_notes
 from elmctl.data.dates.column import read_dates
-from elmctl.data.dates.styles import in_utc
+from elmctl.data.dates.styles import DAY, DateStyle, in_utc
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, NumericInput
 from elmctl.data.locate import column_numbers, locate
 from elmctl.storage.budget import Budget
 from elmctl.storage.paged import Paged, count_where, derived
 from elmctl.storage.statistics import extremes
 from elmctl.tables.hints import Hints
-from elmctl.tables.notation import MISSING_AMONG_NUMBERS
+from elmctl.tables.notation import MISSING_AMONG_NUMBERS, singular
 from elmctl.tables.table import Table
 from elmctl.text import counted, listed, quoted
 
@@ -37,6 +37,7 @@ def read_matching(
     budget: Budget,
     with_targets: bool,
     stated_decimal: str | None = None,
+    sheet_key: str = "data.sheet",
 ) -> MatchedFile:
     levels = {c.name: c.levels for c in encoding.inputs if isinstance(c, CategoricalInput)}
     if with_targets and encoding.labels and not encoding.one_hot:
@@ -50,6 +51,7 @@ def read_matching(
         delimiter=encoding.delimiter,
         decimal=stated_decimal or encoding.decimal,
         decimal_is_stated=stated_decimal is not None,
+        sheet_key=sheet_key,
         keep_empty_rows=not with_targets,
     )
     reading = reading.model_copy(update={"missing": (*reading.missing, *encoding.missing)})
@@ -123,7 +125,13 @@ def _labels(
 
 def _seconds(table: Table, column: int, trained: DateInput) -> Paged:
     """A time from a zone that training never saw is put on the training file's clock."""
-    dates, name = read_dates(table, column, trained.day_first), quoted(trained.name)
+    usual, name = DateStyle(trained.day_first, year_first=trained.year_first), quoted(trained.name)
+    dates = read_dates(table, column, usual)
+    low, high = extremes(dates.seconds)
+    if 0 <= low <= high <= DAY < abs(trained.centre) and trained.parts != ("hour",):
+        raise table.source.error(
+            f"{name} holds times alone, and the model needs their dates. Add them."
+        )
     if gaps := count_where(dates.seconds, np.isnan):
         table.note(f"{name} has no date in {counted(gaps, 'row')}, whose predictions do without.")
     if not (strange := [offset for offset in dates.offsets if offset not in trained.offsets]):
@@ -142,7 +150,7 @@ def _seconds(table: Table, column: int, trained: DateInput) -> Paged:
 
 def _check_unit(table: Table, column: int, values: Paged, trained: str) -> None:
     unit, name = table.units.get(column, ""), quoted(table.names[column])
-    if unit and trained and unit != trained:
+    if unit and trained and unit != singular(trained):
         raise table.source.error(
             f"{name} is in {quoted(unit)}, and the model learnt it in {quoted(trained)}. "
             "Convert it."

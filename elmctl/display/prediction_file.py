@@ -1,17 +1,23 @@
 """Predictions as a file, in the format that its name promises."""
 
+import bz2
+import gzip
+import lzma
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
+from typing import Any, BinaryIO
 
 from elmctl.data.encoding import Encoding
 from elmctl.display.pages.predict import prediction_table, prediction_texts
 from elmctl.errors import InputError
 from elmctl.extras import require_extra
-from elmctl.files import replacing, shown, write_texts
+from elmctl.files import replacing, shown
 from elmctl.storage.paged import Paged, spans
 
 GROUP_CELLS = 500_000  # in a row group
 
 _PARQUET = (".parquet", ".pq")
+_PACKED: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _NOT_WRITTEN = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".zip", ".feather", ".arff")
 
 
@@ -37,7 +43,16 @@ def write_predictions(
         _write_parquet(out, encoding, outputs, scores)
     else:
         form = form or ("json" if ending == ".json" else "csv")
-        write_texts(out, prediction_texts(encoding, outputs, scores, form), make_folder=True)
+        texts = prediction_texts(encoding, outputs, scores, form)
+        with (
+            replacing(out, make_folder=True) as file,
+            _PACKED.get(ending, _plain)(file, "wb") as packed,
+        ):
+            packed.writelines(text.encode("utf-8", "backslashreplace") for text in texts)
+
+
+def _plain(file: BinaryIO, mode: str) -> AbstractContextManager[BinaryIO]:
+    return nullcontext(file)
 
 
 def _write_parquet(out: Path, encoding: Encoding, outputs: Paged, scores: bool) -> None:

@@ -10,6 +10,7 @@ class Hints:
     labels: Sequence[str] = ()
     targets: Sequence[int | str] = ()
     keep_empty_rows: bool = False
+    sheet_key: str = "data.sheet"  # the config key that chooses this file's sheet
     # As in the training file:
     headerless: bool = False
     # The headers that pandas would write for such a file, and whether each could be a row too.

@@ -45,12 +45,19 @@ _INFINITY = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
 _ZONE = r"z|[a-z]{3,4}|[-+]\d\d:?(?:\d\d)?"
-_TIME = rf"\d{{1,2}}:\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?(?: ?(?:{_ZONE}))?"
+_TIME = rf"\d{{1,2}}:\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?:\s?[ap]\.?m\.?)?(?: ?(?:{_ZONE}))?"
 _DAY = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d\d){1,2}|\d{4}[-/](?:\d\d|w\d\d?|q\d)|\d\d?/\d{4}"
     rf"|\d\d?\.?[- ]?{_MONTH}(?:[-, ]*\d{{2,4}})?|{_MONTH}[- ]\d{{1,4}}(?:,? \d{{4}})?"
 )
-_DATE = re.compile(rf"(?:[a-z]{{3,9}},? )?(?:{_DAY})(?:[t, ]+{_TIME})?|{_TIME}", re.IGNORECASE)
+# Of ISO's basic form; of C's ctime; of SAS and web servers.
+_STAMP = (
+    rf"\d{{8}}t\d{{4}}(?:\d\d)?(?:{_ZONE})?|[a-z]{{3}} {_MONTH} +\d\d? {_TIME} \d{{4}}"
+    rf"|\d\d?/?{_MONTH}/?\d{{4}}:{_TIME}"
+)
+_DATE = re.compile(
+    rf"(?:[a-z]{{3,9}},? )?(?:{_DAY})(?:[t, ]+{_TIME})?|{_TIME}|{_STAMP}", re.IGNORECASE
+)
 
 
 class Number(NamedTuple):
@@ -109,6 +116,10 @@ def as_quantity(cell: str) -> Number | None:
     return number._replace(word=found[2]) if found and number and not number.word else None
 
 
+def singular(unit: str) -> str:
+    return unit.removesuffix("s") if len(unit) > 2 else unit
+
+
 def is_filler(cell: str) -> bool:
     """What programs print for a number that they lack or have no room for."""
     return _FILLER.fullmatch(cell) is not None
@@ -126,10 +137,10 @@ def is_value(cell: str) -> bool:
 
 
 def label_key(label: str) -> str:
-    """Equal for the Unicode spellings of one text, and for `3` and `3.0`.
+    """Equal for the Unicode spellings of one text, and for `3`, `+3` and `3.0`.
 
-    That is how a missing cell makes pandas save the same label.
+    The last is how a missing cell makes pandas save the same label.
     """
     if not label.isascii():
         return unicodedata.normalize("NFC", label)
-    return found[1] if (found := re.fullmatch(r"(-?[0-9]+)[.,]0+", label)) else label
+    return found[1] if (found := re.fullmatch(r"\+?(-?[0-9]+)([.,]0+)?", label)) else label

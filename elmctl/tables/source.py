@@ -55,8 +55,8 @@ class Source:
         )
 
     def shares_a_file_with(self, other: "Source") -> bool:
-        return not {f.digest for f in self.parts or [self]}.isdisjoint(
-            f.digest for f in other.parts or [other] if f.has_rows
+        return not {(f.digest, f.sheet) for f in self.parts or [self]}.isdisjoint(
+            (f.digest, f.sheet) for f in other.parts or [other] if f.has_rows
         )
 
     def note(self, message: str) -> None:

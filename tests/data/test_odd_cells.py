@@ -44,6 +44,7 @@ def test_a_few_such_values_are_labels_with_a_note(values):
     ("values", "numbers"),
     [
         ([f"{n}cc" for n in SPREAD], SPREAD),
+        (["1 year", *(f"{n} years" for n in SPREAD[1:])], [1, *SPREAD[1:]]),
         ([*SPREAD[1:], "90+"], [*SPREAD[1:], 90]),
         (["***", *SPREAD[1:]], [None, *SPREAD[1:]]),
         (["*******", 1, 2, "****"], [None, 1, 2, None] * 10),
@@ -51,7 +52,7 @@ def test_a_few_such_values_are_labels_with_a_note(values):
         (["0.0000000000000001234", "0.0000000000000000005"], [1.234e-16, 5e-19] * 20),
         (["0.0000000000000001234 m", "2 m"], [1.234e-16, 2] * 20),
     ],
-    ids=["unit", "bound", "stars", "many stars", "Fortran", "tiny", "tiny with a unit"],
+    ids=["unit", "plural", "bound", "stars", "many stars", "Fortran", "tiny", "tiny with a unit"],
 )
 def test_numbers(values, numbers):
     np.testing.assert_allclose(first(values)[0].values[:], np.array(numbers, float), rtol=1e-12)
@@ -88,3 +89,7 @@ def test_a_note_names_only_keys_that_work():
 
 def test_two_unicode_spellings_are_one_label():
     assert cells(first(["caf\u00e9", "caf\u00e9", "cafe\u0301", "tea"])[0])[1:3] == ["café"] * 2
+
+
+def test_a_plus_sign_makes_no_other_class():
+    assert len(first(["+1", "1", "-1"], target="extra")[0].values.names) == 2

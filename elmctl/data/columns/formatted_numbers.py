@@ -20,6 +20,7 @@ from elmctl.tables.notation import (
     Number,
     as_quantity,
     is_filler,
+    singular,
 )
 from elmctl.tables.table import Table
 from elmctl.text import counted, quoted
@@ -53,7 +54,7 @@ class _Form(NamedTuple):
         if n is None:
             return cls(present)
         mark = n.mark or ""
-        return cls(True, True, mark, not mark and n.point != n.comma, n.unit, n.word)
+        return cls(True, True, mark, not mark and n.point != n.comma, n.unit, singular(n.word))
 
 
 def usual_mark(table: Table) -> str | None:

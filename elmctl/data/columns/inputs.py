@@ -109,7 +109,7 @@ def _judge_labels(table: Table, column: Column, number_columns: Sequence[int], m
         column.values = read_labels(table, column.index, missing, tally)
         note_spellings(table, column.index, column.values)
         if not column.forced:
-            note_stray_words(table, column.index, texts, "data.missing or data.numeric overrides")
+            note_stray_words(table, column.index, texts, is_target=False)
     elif kind == "mixed":
         words = listed((quoted(text) for text in texts if not as_number(text)), 3)
         table.note(

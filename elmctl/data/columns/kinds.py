@@ -130,8 +130,11 @@ def number_kind(name: str, values: Paged) -> str:
     if not whole:
         return "numeric"
     words = name_words(name)
-    counting = date_count(low, high)
-    if words & _DATE_WORDS and counting and not (counting == "days" and words & {"time", "epoch"}):
+    # Longer rows of digits have always been numbers, unless data.dates lists them.
+    counts = {"digits", "digits with the hour", "seconds", "milliseconds"}
+    if not words & {"time", "epoch"}:
+        counts.add("days")
+    if words & _DATE_WORDS and date_count(low, high) in counts:
         return "date"
 
     rows = len(values)

@@ -161,7 +161,7 @@ def note_spellings(table: Table, column: int, labels: Labels) -> None:
         )
 
 
-def note_stray_words(table: Table, column: int, texts: Collection[str], remedy: str) -> None:
+def note_stray_words(table: Table, column: int, texts: Collection[str], is_target: bool) -> None:
     """Of a column of labels that is mostly numbers, or numbers in one unit."""
     declared, name = table.layout.types.get(column), quoted(table.names[column])
     if declared == "labels" or not 0 < len(texts) <= MOST_JUDGED:
@@ -172,7 +172,10 @@ def note_stray_words(table: Table, column: int, texts: Collection[str], remedy: 
     amounts = set(forms.values()) <= {"", *MULTIPLIERS}
     if usual is not None and odd and (2 * count > len(texts) or amounts):
         table.note(
-            f"took {name} as labels, since it holds {listed(odd, 3)} among its numbers ({remedy})."
+            f"took {name} as labels, since it holds {listed(odd, 3)} among its numbers; "
+            "if that is a fault, correct it or list it under data.missing."
         )
-    elif usual == "" and declared == "text":
-        table.note(f"took {name} as labels, since the file stores it as text ({remedy}).")
+    elif usual == "" and declared == "text" and not is_target:
+        table.note(
+            f"took {name} as labels, since the file stores it as text (data.numeric overrides)."
+        )

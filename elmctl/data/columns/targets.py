@@ -95,7 +95,7 @@ def read_classes(table: Table, target: Column, number_columns: Sequence[int]) ->
         )
     note_spellings(table, target.index, labels)
     if not target.forced:
-        note_stray_words(table, target.index, labels.names, "data.missing overrides")
+        note_stray_words(table, target.index, labels.names, is_target=True)
 
 
 def rows_with_target(table: Table, targets: Sequence[Values | None]) -> tuple[Paged, int]:

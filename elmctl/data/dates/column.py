@@ -1,7 +1,7 @@
 """Reading a whole column of dates: day or month first, and the zones."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from elmctl.data.dates.styles import (
     DateStyle,
     date_count,
     in_utc,
+    may_be_year_first,
     possible_styles,
     times_of_numbers,
 )
@@ -39,7 +40,7 @@ MOSTLY = 0.8  # of the changes; a table of several series jumps back at the star
 @dataclass(frozen=True)
 class Dates:
     times: Paged  # (rows, 2), as `DateStyle.parse` gives them
-    day_first: bool | None
+    style: DateStyle
 
     @property
     def seconds(self) -> Paged:
@@ -56,49 +57,62 @@ class Dates:
         return tuple(sorted(tally, key=lambda offset: (-tally[offset], offset)))
 
 
-def read_dates(table: Table, column: int, usual_day_first: bool | None = None) -> Dates:
-    """Each cell must be a date or missing. `usual_day_first` is that of the training file."""
+def read_dates(table: Table, column: int, usual: DateStyle | None = None) -> Dates:
+    """Each cell must be a date or missing. `usual` is the style of the training file."""
     if (numbers := table.plain_numbers(column)) is not None:
         return _from_numbers(table, column, numbers)
-    readings = date_readings(table, column, usual_day_first)
+    readings = date_readings(table, column, usual)
     if len(readings) > 1:
         raise ambiguous(table, column, readings)
     ((style, times),) = readings.items()
     missing = certainly_missing(table) | MISSING_AMONG_NUMBERS
     filled = PagedArray(table.text_store, (~c.among(missing)[c.codes] for c in table.cells(column)))
     _refuse_others(table, column, filled, times)
-    return Dates(times, style.day_first)
+    return Dates(times, style)
 
 
 def date_readings(
-    table: Table, column: int, usual_day_first: bool | None = None
+    table: Table, column: int, usual: DateStyle | None = None
 ) -> dict[DateStyle, Paged]:
     """The column under each style that it may be in: two, if nothing settles it."""
-    styles = possible_styles(text for cells in table.cells(column) for text in cells.texts)
-    stated, name = table.reading.day_first, quoted(table.names[column])
+
+    def texts() -> Iterator[str]:
+        return (text for cells in table.cells(column) for text in cells.texts)
+
+    def read(style: DateStyle) -> Paged:
+        return PagedArray(table.store, (style.parse(c.texts)[c.codes] for c in table.cells(column)))
+
+    styles, name = possible_styles(texts()), quoted(table.names[column])
+    stated, year_first = table.reading.day_first, DateStyle(year_first=True)
+    short = stated is None and styles != [DateStyle()] and may_be_year_first(texts())
+    if short and usual == year_first:
+        return {year_first: read(year_first)}
     if not styles:
         raise table.source.error(
             f"{name} has the day first in some cells and the month in others. Write the dates as "
             "2024-01-31."
         )
-    known = usual_day_first if stated is None else stated
+    known = usual.day_first if stated is None and usual else stated
     if len(styles) > 1 and known is not None and styles[0].pattern is None:
         styles = [DateStyle(known)]
-    elif known is not None and styles[0].day_first is (not known):
-        first = "day" if styles[0].day_first else "month"
-        table.note(f"read {name} with the {first} first, as its cells leave no other way.")
-    readings: dict[DateStyle, Paged] = {
-        style: PagedArray(table.store, (style.parse(c.texts)[c.codes] for c in table.cells(column)))
-        for style in styles
-    }
-    if len(styles) > 1 and (style := _orderly(readings)):
-        if style.day_first is not None:
+    readings = {style: read(style) for style in styles}
+    rivals = readings | {year_first: read(year_first)} if short else readings
+    if len(rivals) > 1 and (style := _orderly(rivals)) and [style] != styles:
+        if style.pattern is None:
             table.note(
-                f"read {name} with the {'day' if style.day_first else 'month'} first, as only then "
-                "do its dates run evenly (data.day_first overrides)."
+                f"read {name} with the {_first(style)} first, as only then do its dates run evenly "
+                "(data.day_first overrides)."
             )
-        return {style: readings[style]}
+        return {style: rivals[style]}
+    if known is not None and styles[0].day_first is (not known):
+        table.note(
+            f"read {name} with the {_first(styles[0])} first, as its cells leave no other way."
+        )
     return readings
+
+
+def _first(style: DateStyle) -> str:
+    return "year" if style.year_first else "day" if style.day_first else "month"
 
 
 def ambiguous(table: Table, column: int, readings: Iterable[DateStyle]) -> InputError:
@@ -118,7 +132,7 @@ def _orderly(readings: dict[DateStyle, Paged]) -> DateStyle | None:
     """The one under which the rows are better in order or, failing that, come at even steps."""
     samples = {style: in_utc(times[:JUDGED_ROWS]) for style, times in readings.items()}
     order = {style: abs(direction(sample)) for style, sample in samples.items()}
-    worse, better = sorted(order, key=lambda style: order[style])
+    *_, worse, better = sorted(order, key=lambda style: order[style])
     if (
         order[better] >= 2 * MOSTLY - 1
         and order[better] > order[worse]
@@ -144,7 +158,7 @@ def _from_numbers(table: Table, column: int, numbers: Paged) -> Dates:
         )
     times = PagedArray(table.store, (times_of_numbers(page, count) for page in pages(numbers)))
     _refuse_others(table, column, derived(numbers, lambda page: ~np.isnan(page)), times)
-    return Dates(times, None)
+    return Dates(times, DateStyle())
 
 
 def _refuse_others(table: Table, column: int, filled: Paged, times: Paged) -> None:

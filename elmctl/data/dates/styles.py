@@ -17,9 +17,20 @@ from elmctl.tables.notation import is_date
 
 DAY = 86_400  # seconds
 SPREADSHEET_DAYS_TO_1970 = 25_569
+FIRST_SHORT_YEAR = 40  # 39 is 2039, and 40 is 1940
 
 _DAY_AND_MONTH = re.compile(r"(?:[a-z]+,? )?(\d\d?)[-/.](\d\d?)[-/.]\d\d", re.IGNORECASE)
 _MONTH_AND_NUMBER = re.compile(r"[a-z]{3}-(\d\d)", re.IGNORECASE)
+_SHORT_DATE = re.compile(r"(\d\d)[-/.](\d\d)[-/.](\d\d)(?![\d:])")
+_SHORT_YEAR = re.compile(
+    r"((?:[a-z]+,? )?\d\d?(?:[-/.]\d\d?[-/.]|[- ]?[a-z]{3}[- ]?))(\d\d)(?![\d:])", re.IGNORECASE
+)
+_MIDNIGHT = re.compile(r"(?<![\d:])24:00(?=$|:00$)")
+_OTHER_FORMS = {
+    re.compile(r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)", re.IGNORECASE): r"\1-\2-\3 \4:\5:\6",
+    re.compile(r"^(\d\d?)/?([a-z]{3})/?(\d{4}):", re.IGNORECASE): r"\1 \2 \3 ",
+    re.compile("[\u00a0\u202f]"): " ",
+}
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 _YEAR_FIRST = re.compile(r"\d{4}[-/.]")
 _WEEK = re.compile(r"(\d{4})[-/]w(\d\d?)", re.IGNORECASE)
@@ -35,13 +46,18 @@ class DateStyle:
 
     day_first: bool | None = None  # None where the month cannot be mistaken for the day
     pattern: str | None = None  # for strptime
+    year_first: bool = False  # in 24-01-31
 
     def parse(self, texts: Sequence[str]) -> Floats:
         """(texts, 2): the seconds, and the zone's offset from UTC; NaN for what a text lacks."""
         found = np.full((len(texts), 2), np.nan)
         if not (dates := [number for number, text in enumerate(texts) if is_date(text)]):
             return found
-        clocks, found[dates, 1] = zip(*(_clock_and_offset(texts[n]) for n in dates), strict=True)
+        plain = (_clock_and_offset(self._spelt_out(texts[number])) for number in dates)
+        clocks, found[dates, 1] = zip(*plain, strict=True)
+        next_day = np.array([_MIDNIGHT.search(clock) is not None for clock in clocks])
+        if next_day.any():
+            clocks = tuple(_MIDNIGHT.sub("00:00", clock) for clock in clocks)
         cells, seconds = np.array(clocks, dtype=object), np.full(len(dates), np.nan)
         year_first = np.array([_YEAR_FIRST.match(clock) is not None for clock in clocks])
         with warnings.catch_warnings():
@@ -51,8 +67,20 @@ class DateStyle:
                 day_first = bool(self.day_first)
                 pattern = self.pattern or guess_datetime_format(others[0], dayfirst=day_first)
                 seconds[~year_first] = _parsed(others, pattern or "mixed", day_first)
-        found[dates, 0] = seconds
+        found[dates, 0] = seconds + DAY * next_day
         return found
+
+    def _spelt_out(self, text: str) -> str:
+        """With a year of four digits, and in a form that has a time apart from its date."""
+        if _YEAR_FIRST.match(text):
+            return text
+        for form, usual in _OTHER_FORMS.items():
+            text = form.sub(usual, text)
+        if self.year_first and _SHORT_DATE.match(text):
+            return _century(text[:2]) + text
+        if short := _SHORT_YEAR.match(text):
+            return short[1] + _century(short[2]) + text[short.end(1) :]
+        return text
 
     def instants(self, texts: Sequence[str]) -> Floats:
         return in_utc(self.parse(texts))
@@ -61,6 +89,10 @@ class DateStyle:
 def in_utc(times: Floats) -> Floats:
     """From seconds and offsets. A time without a zone stands as it is."""
     return times[:, 0] - np.nan_to_num(times[:, 1])
+
+
+def _century(year: str) -> str:
+    return "20" if int(year) < FIRST_SHORT_YEAR else "19"
 
 
 def _clock_and_offset(text: str) -> tuple[str, float]:
@@ -107,6 +139,12 @@ def possible_styles(texts: Iterable[str]) -> list[DateStyle]:
     return [style for style, out in ruled_out.items() if not out]
 
 
+def may_be_year_first(texts: Iterable[str]) -> bool:
+    """Whether all dates are like 24-01-31."""
+    found = (_SHORT_DATE.match(text) for text in texts if is_date(text))
+    return all(own and int(own[2]) <= 12 and 1 <= int(own[3]) <= 31 for own in found)
+
+
 def is_time_of_day(text: str) -> bool:
     """Without a date."""
     return _TIME_OF_DAY.match(text) is not None
@@ -116,6 +154,9 @@ def date_count(low: float, high: float) -> str | None:
     """What numbers in this range count if they are dates, or `digits` for 20240131."""
     ranges = {
         "digits": (19_000_101, 21_001_231),
+        "digits with the hour": (19e8, 21.01e8),  # ahead of the seconds of 2030 to 2036
+        "digits with the minute": (19e10, 21.01e10),
+        "digits with the second": (19e12, 21.01e12),
         "seconds": (5e8, 4e9),
         "milliseconds": (5e11, 4e12),
         "days": (20_000, 80_000),  # as in a spreadsheet
@@ -126,10 +167,10 @@ def date_count(low: float, high: float) -> str | None:
 def times_of_numbers(numbers: Floats, count: str) -> Floats:
     """As `DateStyle.parse` gives them. Seconds since 1970 are counted in UTC."""
     offsets = np.full(len(numbers), np.nan)
-    if count == "digits":
+    if count.startswith("digits"):
         distinct, codes = np.unique(np.nan_to_num(numbers).astype(np.int64), return_inverse=True)
-        texts = [f"{n // 10_000}-{n // 100 % 100:02}-{n % 100:02}" for n in distinct.tolist()]
-        return DateStyle().parse(texts)[codes]
+        digits = (str(number).ljust(14, "0") for number in distinct.tolist())
+        return DateStyle().parse([f"{text[:8]}T{text[8:]}" for text in digits])[codes]
     if count == "days":
         return np.column_stack([np.round((numbers - SPREADSHEET_DAYS_TO_1970) * DAY), offsets])
     seconds = numbers / 1000 if count == "milliseconds" else numbers

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from elmctl.tables.formats.lines import BadRow, LineFile
-from elmctl.tables.formats.protocol import ColumnType, Layout, TableFile
+from elmctl.tables.formats.protocol import Chunk, ColumnType, Layout, TableFile
 from elmctl.tables.formats.text.blocks import Text
 from elmctl.tables.formats.text.dialect import MOST_COLUMNS
 from elmctl.text import counted, listed, quoted
@@ -32,17 +32,24 @@ class ArffFile(LineFile):
     def read_layout(self, first: TableFile | None) -> Layout:
         self._text = Text.of(self.stream.blocks(), self.source, self.reading, self.hints)
         self._zeros: list[str] = []  # what a sparse row leaves out
+        self._declared: dict[int, set[str]] = {}
         self._weighted = False
         names: list[str] = []
         types: dict[int, ColumnType] = {}
         roles: dict[str, list[str]] = {}  # KEEL's inputs and outputs
         for line, keyword, rest in self._declarations():
             if keyword == "attribute":
-                name, kind, zero = self._attribute(rest, line)
+                name, kind, labels = self._attribute(rest, line)
+                if kind == "labels":
+                    self._declared[len(names)] = {
+                        "",
+                        "?",
+                        *(_unquoted(own).strip() for own in labels),
+                    }
                 if kind:
                     types[len(names)] = kind
                 names.append(name)
-                self._zeros.append(zero)
+                self._zeros.append(labels[0])
             elif keyword.startswith(("input", "output")):
                 roles[keyword.removesuffix("s")] = list(map(_unquoted, _split(rest)))
         if not 0 < len(names) <= MOST_COLUMNS:
@@ -73,6 +80,14 @@ class ArffFile(LineFile):
         plain = not any(sign in line for sign in "'\"<{")
         return cells if plain else list(map(_unquoted, cells))
 
+    def parse(self, lines: list[str], first: int) -> Chunk:
+        chunk = super().parse(lines, first)
+        for column, declared in self._declared.items() if chunk.lines else ():
+            for label in [text for text in chunk.texts[column].texts if text not in declared][:3]:
+                name = quoted(self.layout.names[column])
+                self.source.note(f"{name} holds {quoted(label)}, which it does not declare.")
+        return chunk
+
     def _declarations(self) -> Iterator[tuple[int, str, str]]:
         """The line, keyword and text of each, up to @data. A list of labels may run on."""
         start, text = 0, ""
@@ -89,16 +104,16 @@ class ArffFile(LineFile):
             start, text = number, line
         raise self.source.error("there is no @data line. Check that the file is whole.")
 
-    def _attribute(self, text: str, line: int) -> tuple[str, ColumnType | None, str]:
-        """Its name, its type unless that is a number or a date, and its value for a sparse zero."""
+    def _attribute(self, text: str, line: int) -> tuple[str, ColumnType | None, list[str]]:
+        """Its name, its type unless it holds numbers or dates, and its labels or its zero."""
         found = _ATTRIBUTE.fullmatch(text)
         name, kind = (_unquoted(found[1]), found[2]) if found else ("", "")
         if kind.startswith("{"):
-            return name, "labels", _split(kind[1:].removesuffix("}"))[0]
+            return name, "labels", _split(kind[1:].removesuffix("}"))
         if _NUMBER_TYPE.match(kind):
-            return name, None, "0"
+            return name, None, ["0"]
         if kind.lower().startswith(("string", "date")):
-            return name, "text" if kind[0] in "sS" else None, ""
+            return name, "text" if kind[0] in "sS" else None, [""]
         raise self.source.error(
             f"the type {quoted(kind)} of {quoted(name)} cannot be read. Use numeric, a list of "
             "labels, string or date, and put a name with spaces in quotes.",

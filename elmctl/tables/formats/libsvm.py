@@ -6,12 +6,13 @@ from elmctl.tables.formats.lines import BLOCK_BYTES, BadRow, LineFile
 from elmctl.tables.formats.protocol import Layout, NoRows, TableFile
 from elmctl.tables.formats.text.blocks import Text
 from elmctl.tables.formats.text.dialect import MOST_COLUMNS
-from elmctl.text import quoted
+from elmctl.text import listed, quoted
 
-_ROW = re.compile(rb"(?:[^\s:]++\s*+)?(?:(?:qid|\d++):[-+.\w?]++\s*+)*+")
-_CLOCK_TIMES = re.compile(rb"[^\s:]*+(?:\s++[012]?\d:[0-5]\d)*+")
+_ROW = re.compile(rb"(?:[-+.,\deE]++(?!:)\s*+)?(?:(?:qid|\d++):[-+.\w?]++\s*+)*+")
+_CLOCK_TIMES = re.compile(rb"(?:[^\s:]++\s++)?(?:[012]?\d:[0-5]\d\s*+)++")
 _INDEX = re.compile(r"(?<!\S)([0-9]{1,18}):")
-_FEATURE = re.compile(r"feature_([0-9]{1,6})")
+_FEATURE = re.compile(r"feature_([0-9]{1,18})")
+FEW_FEATURES = 1000
 
 
 class LibsvmFile(LineFile):
@@ -30,32 +31,50 @@ class LibsvmFile(LineFile):
         for _, lines in self._blocks(BLOCK_BYTES):
             text = "\n".join(line.partition("#")[0] for line in lines)
             indices.update(map(int, set(_INDEX.findall(text))))
-            if max(indices, default=0) >= MOST_COLUMNS:
+            if len(indices) >= MOST_COLUMNS:
                 raise self.source.error(
-                    f"feature {max(indices):,} is past the limit of {MOST_COLUMNS:,} columns. "
-                    "Keep the commonest features, and number them anew."
+                    f"its features are past the limit of {MOST_COLUMNS:,} columns. Keep the "
+                    "commonest."
                 )
-        known = first.layout.names if first else self.hints.names
-        indices.update(int(found[1]) for found in map(_FEATURE.fullmatch, known) if found)
-        if not indices:
+        names = first.layout.names if first else self.hints.names
+        known = {int(found[1]) for found in map(_FEATURE.fullmatch, names) if found}
+        if "label" in names and known and not first:
+            self._compare(indices, known)
+        if not (indices := indices | known):
             raise NoRows(f"{self.source.name}: there is no index:value. Check data.format.")
-        self._least = min(1, *indices)  # scikit-learn counts from 0
-        names = ["label", *(f"feature_{n}" for n in range(self._least, max(indices) + 1))]
+        if max(indices) < max(FEW_FEATURES, 2 * len(indices)):  # so that positions hold
+            indices.update(range(1, max(indices)))
+        self._places = {index: place for place, index in enumerate(sorted(indices), start=1)}
+        names = ["label", *(f"feature_{index}" for index in self._places)]
         self._start()
         return Layout(len(names), names, types={0: "outcome"}, own_names=False)
 
     def cells(self, line: str) -> list[str] | None:
         if not (words := line.partition("#")[0].split()):
             return None
-        cells, offset = ["0"] * self.layout.width, 1 - self._least
+        cells = ["0"] * self.layout.width
         cells[0] = "" if ":" in words[0] else words.pop(0).removeprefix("+")
+        if "," in cells[0]:
+            raise BadRow("a row can have only one label")
         for word in words:
             index, _, value = word.partition(":")
             if value and index.isascii() and index.isdigit() and len(index) <= 18:
-                cells[int(index) + offset] = value
+                cells[self._places[int(index)]] = value
             elif index != "qid":
                 raise BadRow(f"{quoted(word)} is not index:value")
         return cells
+
+    def _compare(self, indices: set[int], known: set[int]) -> None:
+        """With the features of the training file. scikit-learn counts from 0, and LIBSVM from 1."""
+        if 0 in indices - known:
+            raise self.source.error(
+                "its features count from 0, and those of the training file from 1. Write both "
+                "alike (zero_based in scikit-learn)."
+            )
+        if 0 in known - indices and max(indices, default=0) == max(known) + 1:
+            self.source.note("its features may count from 1, and the training file's do from 0.")
+        if new := sorted(indices - known):
+            self.source.note(f"ignored features that training did not have: {listed(new, 4)}.")
 
     def _start(self) -> None:
         self.stream.rewind()

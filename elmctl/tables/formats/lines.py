@@ -39,13 +39,13 @@ class LineFile(TableFile):
                     "nearly all zero. elmctl needs dense rows: keep the commonest features."
                 )
             for start in range(0, len(lines), rows):
-                yield partial(self._parse, lines[start : start + rows], first + start)
+                yield partial(self.parse, lines[start : start + rows], first + start)
 
     def _blocks(self, size: int) -> Iterator[tuple[int, list[str]]]:
         while (block := self._text.lines(size))[1]:
             yield block
 
-    def _parse(self, lines: list[str], first: int) -> Chunk:
+    def parse(self, lines: list[str], first: int) -> Chunk:
         rows: dict[int, list[str]] = {}
         skipped: dict[str, list[int]] = {}
         for number, line in enumerate(map(str.strip, lines), start=first):

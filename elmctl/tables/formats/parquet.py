@@ -36,7 +36,7 @@ class ParquetFile(TableFile):
             indices, categories = _from_pandas(schema.pandas_metadata)
         self._places = [place for place, field in enumerate(schema) if _is_flat(field.type)]
         if others := [quoted(field.name) for field in schema if not _is_flat(field.type)]:
-            self.source.note(f"left out {listed(others)}: lists, records or bytes.")
+            self.source.note(f"left out {listed(others)}: neither numbers, text nor dates.")
         fields = [schema.field(place) for place in self._places]
         if not fields:
             raise self.source.error("there is no column of numbers or text. Check the file.")

@@ -37,14 +37,19 @@ def since_1970(times):
     return ((times - EPOCH) / pd.Timedelta("1s")).tolist()
 
 
-@settings(max_examples=40)
+@settings(max_examples=80)
 @given(
     st.sampled_from(
         [
             "%Y-%m-%d %H:%M",
             "%Y/%m/%dT%H:%M:%S+02:00",
             "%d.%m.%Y %H:%M",
-            "%m/%d/%y %I:%M %p",
+            "%m/%d/%y %I:%M\u202f%p",
+            "%y-%m-%d %H:%M",
+            "%Y%m%dT%H%M%SZ",
+            "%Y%m%d%H%M",
+            "%d/%b/%Y:%H:%M:%S +0000",
+            "%a %b %d %H:%M:%S %Y",
             "%a, %d %b %Y %H:%M:%S GMT",
         ]
     ),
@@ -59,13 +64,15 @@ def test_written_times_come_back(pattern, minutes):
     "written",
     [
         DAYS.strftime("%Y%m%d"),
+        DAYS.strftime("%Y%m%d%H"),
+        (DAYS - pd.Timedelta("1D")).strftime("%Y-%m-%d 24:00"),
         np.array(since_1970(DAYS), dtype=int),
         np.array(since_1970(DAYS), dtype=int) * 1000,
         (DAYS - pd.Timestamp("1899-12-30")).days,
     ],
-    ids=["digits", "seconds", "milliseconds", "spreadsheet"],
+    ids=["digits", "with the hour", "midnight", "seconds", "milliseconds", "spreadsheet"],
 )
-def test_dates_as_numbers(written):
+def test_other_ways_to_write_a_day(written):
     assert seconds_of(written)[0] == since_1970(DAYS)
 
 
@@ -81,6 +88,17 @@ def test_day_or_month_first_is_settled_or_asked_for(elmctl):
     assert "data.day_first" in elmctl("init", "table.csv", "--target", "y").err
     with pytest.raises(InputError, match="day first in some cells"):
         seconds_of(["13/01/2024", "01/13/2024"] * 5)
+
+
+@pytest.mark.parametrize("pattern", ["%d/%m/%y", "%d-%b-%y"])
+def test_short_years(pattern):
+    times = pd.date_range("1945", periods=40, freq="790D")
+    assert seconds_of(times.strftime(pattern))[0] == since_1970(times)
+
+
+def test_times_alone_will_not_do_for_dates(elmctl, later):
+    Path("new.csv").write_text("when\n05:00\n06:00\n")
+    assert "needs their dates" in elmctl("predict", "runs/001", "new.csv", code=2).err
 
 
 def test_a_cell_that_is_no_date_is_named():

@@ -74,3 +74,7 @@ def test_any_label_comes_back(texts, sparse):
     found = read_table(arff(table, sparse), "y")
     assert found.names == list(table)
     assert [cells(column) for column in found.columns] == table.T.to_numpy().tolist()
+
+
+def test_a_label_that_is_not_declared_is_named():
+    assert "'kind' holds '3', which" in notes(read_table(HEAD + "1,2,3\n2,3,4.5\n", "y"))

@@ -1,8 +1,10 @@
 import datetime
 import io
 import zipfile
+from pathlib import Path
 
 import pytest
+from support import experiment
 from support.formats import workbook, zipped
 from support.tables import cells, notes, read_table
 
@@ -95,3 +97,12 @@ def test_limits_and_damage(monkeypatch):
     monkeypatch.setattr("elmctl.tables.formats.excel.file.MOST_UNPACKED", 10**5)
     with pytest.raises(InputError, match="past the limit of 100 kB for a workbook"):
         read_table(with_sheet_changed(lambda xml: xml + b" " * 10**5), "y")
+
+
+def test_the_test_rows_may_be_another_sheet():
+    Path("book").write_bytes(workbook(Train=TABLE, Test=[["a", "y"], [9, 1], [8, 2]]))
+    dataset = experiment(
+        data={"path": "book", "sheet": "Train", "test": "book", "test_sheet": "Test"}
+    ).dataset
+    assert dataset.test.targets.tolist() == [[1], [2]]
+    assert "flatters" not in "".join(dataset.notes)

@@ -65,8 +65,12 @@ def test_a_title_above_a_sparse_first_row():
         ("a b y\n" + with_first(range(1, 31), " "), ["column_1", *"aby"]),
         ('"a","b","y"\n' + with_first(f'"r{n}"' for n in range(30)), ["column_1", *"aby"]),
         ("id,a,y\n" + with_first(range(1, 31)), ["id", "a", "y", "column_4"]),
+        (
+            "s1\ts2\ty\n" + with_first((f"g{n}" for n in range(30)), "\t"),
+            ["column_1", "s1", "s2", "y"],
+        ),
     ],
-    ids=["R", "R with quotes", "an id"],
+    ids=["R", "R with quotes", "an id", "genes"],
 )
 def test_a_header_one_name_short(text, names):
     assert read_table(text, "y").names == names
@@ -74,7 +78,7 @@ def test_a_header_one_name_short(text, names):
 
 @pytest.mark.parametrize("first", [range(1, 31), ["Oslo", "Bonn"] * 15], ids=["numbers", "labels"])
 def test_a_short_header_that_could_be_either_is_asked_about(first):
-    text = "p,q,y\n" + with_first(first)
+    text = "plot,q,y\n" + with_first(first)
     with pytest.raises(InputError, match=r"Set data\.header to unnamed-first or unnamed-last"):
         read_table(text, "y")
     assert_whole(read_table(text, "y", header="unnamed-first"))
@@ -128,3 +132,7 @@ def test_a_total_must_look_like_one(last, is_row):
     found = read_table("firm,a,b,y\n" + with_first(f"f{n}" for n in range(30)) + last, "y")
     assert len(found.has_target) == 30 + is_row
     assert ("skipped totals" in notes(found)) != is_row
+
+
+def test_a_preamble_as_wide_as_rows_without_a_header():
+    assert_whole(read_table("Rate,100,Hz\nRun,by,Ann\n" + ROWS, 3, header=False))

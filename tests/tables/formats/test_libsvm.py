@@ -44,6 +44,14 @@ def test_new_rows_may_lack_the_last_features_and_the_label(elmctl):
         )
 
 
+def test_files_must_count_their_features_alike(elmctl):
+    Path("train").write_text("".join(f"{n / 2} 1:{n} 7000:{n % 3}\n" for n in range(20)))
+    Path("config.yaml").write_text("{data: {path: train, target: 1}, schedule: [{grow: 5}]}")
+    assert "left out" not in elmctl("run", "config.yaml").err
+    Path("new").write_text("0 0:1 6999:2\n")
+    assert "count from 0" in elmctl("predict", "runs/001", "new", code=2).err
+
+
 def test_times_of_day_are_no_features():
     assert read_table("1.5 12:30\n2.5 13:45\n0.5 9:05\n", 1).source.format == "text"
 
@@ -52,10 +60,10 @@ def test_times_of_day_are_no_features():
     ("text", "words"),
     [
         ("1 1:0.5\n" * 60 + "2 1:0.5 oops\n", "line 61: 'oops' is not index:value"),
-        ("1 1:0.5 999999999999:1\n", "past the limit of 200,000 columns"),
-        ("1 1:0.5 99999:1\n" * 1000, "limit of 50,000,000 cells"),
+        ("0,4 1:0.5\n", "only one label"),
+        ("".join(f"1 {n}:1\n" for n in range(9000)), "limit of 50,000,000 cells"),
     ],
-    ids=["word", "index", "cells"],
+    ids=["word", "labels", "cells"],
 )
 def test_refusals(text, words):
     with pytest.raises(InputError, match=words):

@@ -50,7 +50,11 @@ def test_an_index_is_no_input(index, name):
 
 def test_predictions_follow_the_ending(elmctl, table):
     expected = read(elmctl("predict", "runs/001", "data.csv").out)
-    for name, load in {"new/p.parquet": pd.read_parquet, "p.JSON": pd.read_json}.items():
+    for name, load in {
+        "new/p.parquet": pd.read_parquet,
+        "p.JSON": pd.read_json,
+        "p.csv.gz": pd.read_csv,
+    }.items():
         elmctl("predict", "runs/001", "data.csv", "--out", name)
         pd.testing.assert_frame_equal(load(name), expected)
     elmctl("predict", "runs/001", "data.csv", "--out", "p.json", "--format", "csv")

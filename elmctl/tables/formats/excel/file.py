@@ -57,14 +57,14 @@ class Workbook(TextFile):
         if self.source.sheet is None:
             wanted = str(self.reading.sheet)
             raise self.source.error(
-                f"has no sheet {quoted(wanted)} (data.sheet). "
+                f"has no sheet {quoted(wanted)} ({self.hints.sheet_key}). "
                 + suggestion(wanted, sheets, "Its sheets")
             )
         if self.reading.sheet is None and len(sheets) > 1:
             others = listed((quoted(name) for name in sheets if name != self.source.sheet), 4)
             self.source.note(
-                f"read the sheet {quoted(self.source.sheet)}, and not {others} (data.sheet "
-                "overrides)."
+                f"read the sheet {quoted(self.source.sheet)}, and not {others} "
+                f"({self.hints.sheet_key} overrides)."
             )
 
     def _converted(self, workbook: IO[bytes], names: Sequence[str]) -> Generator[bytes, None, None]:

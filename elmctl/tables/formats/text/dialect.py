@@ -9,7 +9,7 @@ from elmctl.config.values import DELIMITERS
 from elmctl.errors import InputError
 from elmctl.tables.formats.protocol import Layout, NoRows
 from elmctl.tables.formats.text.blocks import Text
-from elmctl.tables.formats.text.header import guess_header, unit_rows
+from elmctl.tables.formats.text.header import first_row_line, guess_header, unit_rows
 from elmctl.tables.formats.text.header_width import fitted_header
 from elmctl.tables.formats.text.records import SPACES, Record, fitted, split_records, usual_width
 from elmctl.tables.hints import Hints
@@ -76,7 +76,7 @@ def find_dialect(source: Source, text: Text, reading: Reading, hints: Hints) -> 
         header, first = guess_header(source, records, body, width, hints)
     else:
         header = body[0] if reading.header is True else records[0] if reading.header else None
-        first = header.line if header else body[0].line
+        first = header.line if header else first_row_line(body, width)
     if first > records[0].line:
         above = counted(sum(record.line < first for record in records), "line")
         source.note(

@@ -41,9 +41,8 @@ def unit_rows(rows: list[Record], reading: Reading) -> int:
         )
         if _recurs(row, below):
             break
-        if words >= max(2, len(columns) / 3) or (
-            words and (count or words == row.filled < len(row.cells))
-        ):
+        lone = words == sum(cell not in ("", "-") for cell in row.cells) < len(row.cells)
+        if words >= max(2, len(columns) / 3) or (words and (count or lone)):
             count = number
     return count
 
@@ -143,6 +142,18 @@ def guess_header(
     )
 
 
+def first_row_line(body: list[Record], width: int) -> int:
+    """For a file that is said to have no header: past a preamble, though not past one odd line."""
+    columns = _value_columns([record for record in body if len(record.cells) == width])
+
+    def is_wordy(record: Record) -> bool:
+        cells = [record.cells[c] for c in columns] if len(record.cells) == width else record.cells
+        return not all(map(is_value, cells))
+
+    preamble = list(takewhile(is_wordy, body[:-1] if columns else []))
+    return body[len(preamble) if len(preamble) > 1 else 0].line
+
+
 def _past_preamble(top: list[Record], width: int, words: Callable[[Record], int]) -> list[Record]:
     """The lines down to the first row, without an instrument's settings and all above those."""
 
@@ -158,7 +169,7 @@ def _past_preamble(top: list[Record], width: int, words: Callable[[Record], int]
         if not record.comment and words(record) and re.search(r"[^\W\d]", record.cells[0])
     ]
     settings = list(filter(is_setting, lines))
-    if settings and settings == lines[-1:] and len(settings[0].cells) >= width - 1:
+    if settings == lines[-1:] and 0 < len(lines) <= 2 and len(settings[0].cells) >= width - 1:
         settings = []  # a header such as name,2020,2021, or a row with a typo
     markers = [record for record in lines if record.filled == 1 < width and len(record.cells) == 1]
     # A line that cannot be the header, and is shaped like others, is one of them.

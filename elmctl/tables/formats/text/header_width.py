@@ -80,8 +80,11 @@ def _unnamed_end(names: list[str], rows: list[Record], delimiter: str, hints: Hi
     if words & _KEY_WORDS and distinct and not _are_keys(seconds):
         return "last"
     in_quotes = rows[0].text.startswith('"') and distinct
-    counts = firsts[0] == "0" or (firsts[0] == "1" and delimiter != ",")  # pandas, or R
-    if in_quotes or not hints.names or (counts and not words & _COUNTING_WORDS):
+    counts = firsts[0] in ("0", "1") and not words & _COUNTING_WORDS  # as pandas and R do
+    # s1 is no name for a column of labels where s2 is that of numbers.
+    stems = {re.sub(r"[0-9]+|^.$", "", name) for name in names[:2]}
+    in_series = distinct and delimiter != "," and len(stems) == 1 < len(names)
+    if in_quotes or counts or in_series or not hints.names:
         return "first"  # and if no column is sought by its name, the names do no harm
     return None
 
