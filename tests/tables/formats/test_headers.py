@@ -136,3 +136,10 @@ def test_a_total_must_look_like_one(last, is_row):
 
 def test_a_preamble_as_wide_as_rows_without_a_header():
     assert_whole(read_table("Rate,100,Hz\nRun,by,Ann\n" + ROWS, 3, header=False))
+
+
+@pytest.mark.parametrize("header", ["", "a,b,y\n"])
+def test_first_rows_with_missing_cells_are_no_preamble(header):
+    rows = "lost,lost,1\ngone,gone,2\n" + ROWS
+    settings = {"missing": ["lost", "gone"], "header": "auto" if header else False}
+    assert len(read_table(header + rows, 3, **settings).has_target) == 32

@@ -73,10 +73,10 @@ def find_dialect(source: Source, text: Text, reading: Reading, hints: Hints) -> 
     if (width := usual_width(body)) > MOST_COLUMNS:
         raise source.error(_TOO_WIDE, body[0].line)
     if isinstance(reading.header, str):
-        header, first = guess_header(source, records, body, width, hints)
+        header, first = guess_header(source, records, body, width, reading, hints)
     else:
         header = body[0] if reading.header is True else records[0] if reading.header else None
-        first = header.line if header else first_row_line(body, width)
+        first = header.line if header else first_row_line(body, width, reading)
     if first > records[0].line:
         above = counted(sum(record.line < first for record in records), "line")
         source.note(

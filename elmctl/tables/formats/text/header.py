@@ -57,7 +57,12 @@ def _recurs(record: Record, below: list[Record]) -> bool:
 
 
 def guess_header(
-    source: Source, records: list[Record], body: list[Record], width: int, hints: Hints
+    source: Source,
+    records: list[Record],
+    body: list[Record],
+    width: int,
+    reading: Reading,
+    hints: Hints,
 ) -> tuple[Record | None, int]:
     """The header, and the line on which the table starts."""
     rows = [record for record in body if len(record.cells) == width]
@@ -103,7 +108,7 @@ def guess_header(
             return None, rows[0].line
 
     if first_row is not None:
-        top = _past_preamble(top, width, words)
+        top = _past_preamble(top, width, lambda r: words(r) > 0 and _has_own_key(r, body, reading))
     fullest = max(record.filled for record in (*top, *rows[:NAMED_HEADER_WITHIN]))
     wide = [r for r in top if len(r.cells) >= width - 1 and 2 * r.filled > min(fullest, width)]
     if first_row is None:  # all text
@@ -142,19 +147,28 @@ def guess_header(
     )
 
 
-def first_row_line(body: list[Record], width: int) -> int:
+def first_row_line(body: list[Record], width: int, reading: Reading) -> int:
     """For a file that is said to have no header: past a preamble, though not past one odd line."""
     columns = _value_columns([record for record in body if len(record.cells) == width])
 
     def is_wordy(record: Record) -> bool:
         cells = [record.cells[c] for c in columns] if len(record.cells) == width else record.cells
-        return not all(map(is_value, cells))
+        return not all(map(is_value, cells)) and _has_own_key(record, body, reading)
 
     preamble = list(takewhile(is_wordy, body[:-1] if columns else []))
     return body[len(preamble) if len(preamble) > 1 else 0].line
 
 
-def _past_preamble(top: list[Record], width: int, words: Callable[[Record], int]) -> list[Record]:
+def _has_own_key(record: Record, body: list[Record], reading: Reading) -> bool:
+    """Whether it starts with a word that is neither a label nor a missing cell."""
+    key = record.cells[0]
+    unique = sum(other.cells[0] == key for other in body) == 1
+    return unique and key not in reading.missing and re.match(r"\W*[^\W\d]", key) is not None
+
+
+def _past_preamble(
+    top: list[Record], width: int, is_wordy: Callable[[Record], bool]
+) -> list[Record]:
     """The lines down to the first row, without an instrument's settings and all above those."""
 
     def is_setting(record: Record) -> bool:
@@ -163,11 +177,7 @@ def _past_preamble(top: list[Record], width: int, words: Callable[[Record], int]
         valued = any((as_number(cell) and cell != "1") or is_date(cell) for cell in values)
         return valued or key.endswith(":") or "=" in values or key == "TOA5"
 
-    lines = [
-        record
-        for record in top[:-1]
-        if not record.comment and words(record) and re.search(r"[^\W\d]", record.cells[0])
-    ]
+    lines = [record for record in top[:-1] if not record.comment and is_wordy(record)]
     settings = list(filter(is_setting, lines))
     if settings == lines[-1:] and 0 < len(lines) <= 2 and len(settings[0].cells) >= width - 1:
         settings = []  # a header such as name,2020,2021, or a row with a typo
