@@ -44,6 +44,16 @@ def rentals() -> pd.DataFrame:
     )
 
 
+def faults() -> pd.DataFrame:
+    """Machines, of which about one in thirty fails: mostly those that are hot and shake."""
+    random, rows = np.random.default_rng(0), 1200
+    heat, shake, age = random.standard_normal((3, rows))
+    fails = 1.2 * heat + shake + 0.5 * heat * shake + 0.8 * random.logistic(size=rows) > 4
+    columns = {"heat": 70 + 8 * heat, "shake": 3 + shake / 2, "age": 6 + 2 * np.tanh(age)}
+    table = pd.DataFrame({"machine": [f"M{n:04}" for n in range(rows)], **columns}).round(2)
+    return table.assign(failed=np.where(fails, "yes", "no"))
+
+
 if __name__ == "__main__":
     tables = {
         "concrete": concrete(),
@@ -51,6 +61,7 @@ if __name__ == "__main__":
         "digits": digits(),
         "sinc": sinc(),
         "rentals": rentals(),
+        "faults": faults(),
     }
     for name, table in tables.items():
         table.to_csv(Path(__file__).with_name(f"{name}.csv"), index=False, float_format="%.6g")

@@ -10,6 +10,10 @@ from elmctl.errors import ClosedPipe, ElmctlError, InputError
 from elmctl.text import printable, suggestion
 
 
+class NoSuchFile(InputError):
+    pass
+
+
 def shown(path: Path | str) -> str:
     """The path for a message: relative, if it lies under the working directory."""
     with suppress(ValueError, OSError):
@@ -31,7 +35,7 @@ def reading_failures(path: Path) -> Iterator[None]:
         with suppress(OSError):
             hint = suggestion(path.name, (other.name for other in path.parent.iterdir()))
         hint = hint if hint.startswith("Did") else "Check the path."
-        raise InputError(f"{shown(path)}: no such file. {hint}") from None
+        raise NoSuchFile(f"{shown(path)}: no such file. {hint}") from None
     except IsADirectoryError:
         raise InputError(f"{shown(path)}: this is a folder. Name a file in it.") from None
     except OSError as error:

@@ -14,6 +14,7 @@ class Stream(IntEnum):
     NODES = 4
     PRUNING = 5
     RESAMPLING = 6
+    SHUFFLING = 7
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -38,12 +38,13 @@ def test_the_readme_shows_the_real_result(checkout, elmctl):
     assert f"Expected{shown}" in elmctl("run", "configs/concrete.yaml").out
 
 
-def test_the_time_series_shows_the_real_result(checkout, elmctl):
-    page = text_of("docs/validation.md")
-    commands, shown = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
-    *_, finished = [elmctl(*line.split()[1:]) for line in commands.splitlines()]
-    assert shown in finished.out
-    assert f"the RMSE is {summary()['test_error']:.1f}" in page
+@pytest.mark.parametrize("page", ["validation", "predictions"])
+def test_a_worked_example_shows_the_real_result(checkout, elmctl, page):
+    text = text_of(f"docs/{page}.md")
+    *_, commands, shown = re.findall(r"```\w+\n(.*?)```", text, re.DOTALL)
+    assert shown in "".join(elmctl(*line.split()[1:]).out for line in commands.splitlines())
+    if page == "validation":
+        assert f"the RMSE is {summary()['test_error']:.1f}" in text
 
 
 def test_every_config_key_is_documented():

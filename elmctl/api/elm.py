@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from elmctl import limits
+from elmctl.api.frames import has_names
 from elmctl.api.model import Model
 from elmctl.api.settings import IN_MEMORY, config_of, matrix
 from elmctl.arrays import Floats, Ints
@@ -28,6 +30,7 @@ from elmctl.schedule.stepper import Stepper
 from elmctl.storage.budget import Budget
 from elmctl.studies.experiment import Experiment
 from elmctl.studies.memory import plan_memory
+from elmctl.text import listed, quoted
 from elmctl.validation.protocol import NoValidation
 
 
@@ -65,7 +68,9 @@ class ELM:
             raise InputError(
                 f"the engine {config.model.engine} is for comparisons. Use ldl, inverse or direct."
             )
-        dataset = build_dataset(config, table_of_arrays(matrix(X, "X"), targets), Budget.of())
+        self._names = list(cast(pd.DataFrame, X).columns) if has_names(X) else None
+        table = table_of_arrays(matrix(X, "X"), targets, self._names)
+        dataset = build_dataset(config, table, Budget.of())
         plan = replace(loaded.plan, nodes_drawn=limits.NODES_DRAWN)
         holding_out = config.validation.model_copy(update={"method": "holdout"})
         memory = plan_memory(config.model_copy(update={"validation": holding_out}), plan, dataset)
@@ -110,7 +115,11 @@ class ELM:
         return self._model
 
     def predict(self, X: ArrayLike) -> Floats:
-        """In the shape of y."""
+        """In the shape of y. If both are DataFrames, its columns are found by their names."""
+        if self._names and isinstance(X, pd.DataFrame) and has_names(X):
+            if lacking := [quoted(name) for name in self._names if name not in X.columns]:
+                raise InputError(f"X has no column {listed(lacking)}. Add or rename it.")
+            X = X[list(dict.fromkeys(self._names))]
         predicted = self.model.predict(matrix(X, "X")).to_numpy(copy=True)
         return predicted[:, 0] if self._flat else predicted
 

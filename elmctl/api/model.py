@@ -3,12 +3,14 @@
 import io
 import logging
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from elmctl.api.frames import OWN_CSV, as_csv
 from elmctl.api.settings import matrix
 from elmctl.arrays import Floats, Ints
 from elmctl.config.schema import Reading
@@ -16,16 +18,12 @@ from elmctl.data.columns.outliers import outlier_notes
 from elmctl.data.encoding import Encoding
 from elmctl.errors import InputError
 from elmctl.model import file
+from elmctl.model.answers import Answers
 from elmctl.model.fitted import FittedModel
 from elmctl.model.predict import predict_file
 from elmctl.results.folder import model_folder
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
-
-# What `to_csv` writes, so that nothing is left to guess.
-_OWN_CSV = Reading.model_construct(
-    format="text", encoding="utf-8", delimiter="comma", header=1, decimal="point"
-)
 
 
 class Model:
@@ -33,7 +31,7 @@ class Model:
 
     def __init__(self, fitted: FittedModel) -> None:
         # As a model file holds it, so that saving or pickling changes no digit of a prediction.
-        self._fitted = FittedModel(fitted.network.as_stored(), fitted.encoding)
+        self._fitted = replace(fitted, network=fitted.network.as_stored())
 
     def __getstate__(self) -> dict[str, bytes]:
         """A pickle holds the versioned model file, and so names no private class."""
@@ -87,6 +85,19 @@ class Model:
             raise InputError("scores are for classes, and this model is a regression. Use predict.")
         return pd.DataFrame(self._outputs(data), _index(data), self.labels)
 
+    def predict_proba(self, data: Any) -> pd.DataFrame:
+        """A column of calibrated probabilities for each class."""
+        shares = self._answered(data, Answers(self._fitted, proba=True)).iloc[:, 1:]
+        return shares.set_axis(self.labels or [], axis=1)
+
+    def predict_interval(self, data: Any, coverage: float = 0.9) -> pd.DataFrame:
+        """The predictions, and then TARGET_low and TARGET_high, which hold that share of rows."""
+        return self._answered(data, Answers(self._fitted, interval=coverage))
+
+    def _answered(self, data: Any, answers: Answers) -> pd.DataFrame:
+        log_notes(*answers.notes)
+        return pd.DataFrame(answers.columns(self._outputs(data)), _index(data))
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """As a model.npz, which `load_model` and `elmctl predict` read."""
         file.save_model(self._fitted, Path(path))
@@ -99,14 +110,12 @@ class Model:
         elif isinstance(data, pd.DataFrame) and not isinstance(data.columns, pd.RangeIndex):
             if data.empty:
                 return np.zeros((0, encoding.outputs))
-            # The numbered first column keeps a row of missing cells from looking like a blank line.
-            text = data.reset_index(drop=True).to_csv(index_label="(row of the DataFrame)")
-            source, reading = text.encode(), _OWN_CSV
+            source, reading = as_csv(data, numbered=True), Reading.model_validate(OWN_CSV)
         else:
             return self._array_outputs(data)
         with Workers() as workers:
-            outputs, notes = predict_file(self._fitted, source, reading, Budget.of(), workers)
-        log_notes(*notes)
+            outputs, table = predict_file(self._fitted, source, reading, Budget.of(), workers)
+        log_notes(*table.source.located_notes())
         return outputs[:]
 
     def _array_outputs(self, data: Any) -> Floats:

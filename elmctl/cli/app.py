@@ -11,14 +11,25 @@ from typing import Annotated, NoReturn
 import typer
 
 from elmctl import __version__
-from elmctl.cli import compare, diff, export, init, inspect, predict, report, run, sweep, validate
+from elmctl.cli import (
+    compare,
+    diff,
+    evaluate,
+    export,
+    init,
+    inspect,
+    predict,
+    report,
+    run,
+    sweep,
+    validate,
+)
 from elmctl.display.console import tell, write_result
 from elmctl.display.progress_bars import showing_row_work
 from elmctl.errors import CLOSED_PIPE, INTERRUPTED, ClosedPipe, ElmctlError
 from elmctl.machine import require_addresses
 
 app = typer.Typer(
-    add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # plain help needs no slow import, and reads the same in a log
@@ -29,6 +40,7 @@ for command in (
     run.run,
     compare.compare,
     predict.predict,
+    evaluate.evaluate,
     init.init,
     inspect.inspect,
     validate.validate,

@@ -64,3 +64,13 @@ Threads = Annotated[
     int | None,
     typer.Option("--threads", metavar="N", min=1, max=1024, help="Cores to use. Default: all."),
 ]
+Threshold = Annotated[
+    float | None,
+    typer.Option(
+        metavar="P", help="Of two classes, predict the positive one from this probability on."
+    ),
+]
+Positive = Annotated[
+    str | None,
+    typer.Option(metavar="LABEL", help="The positive class. Default: the second in order."),
+]

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,6 +10,7 @@ from elmctl.files import refuse_replacing, shown
 from elmctl.results.folder import REPLACED, model_folder, own_summary
 
 if TYPE_CHECKING:
+    from elmctl.model.answers import Answers
     from elmctl.model.fitted import FittedModel
 
 
@@ -27,6 +28,15 @@ def open_model(path: Path) -> "FittedModel":
     return model
 
 
+def answers_of(path: Path, model: "FittedModel", **asked: Any) -> "Answers":
+    from elmctl.model.answers import Answers
+
+    try:
+        return Answers(model, **asked)
+    except InputError as error:
+        raise InputError(f"{shown(path)}: {error}") from None
+
+
 def predict(
     model: options.ModelPath,
     data: Annotated[
@@ -39,7 +49,20 @@ def predict(
             help="Default: standard output. A .parquet or .json ending sets the format.",
         ),
     ] = None,
-    scores: Annotated[bool, typer.Option("--scores", help="Add each class's score.")] = False,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Copy this column of DATA in front. Repeatable."),
+    ] = None,
+    proba: Annotated[bool, typer.Option("--proba", help="Add each class's probability.")] = False,
+    threshold: options.Threshold = None,
+    positive: options.Positive = None,
+    interval: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE", help="Add bounds that hold for this share of rows, as in 0.9."
+        ),
+    ] = None,
+    scores: Annotated[bool, typer.Option("--scores", help="Add each class's raw score.")] = False,
     overrides: options.DataOverrides = None,
     form: Annotated[
         options.Format | None,
@@ -50,7 +73,7 @@ def predict(
     """Predict a row for every row of a table."""
     from elmctl.config.load import Options
     from elmctl.config.schema import Reading
-    from elmctl.display.pages.predict import prediction_texts
+    from elmctl.display.pages.predict import Predictions, kept_column, prediction_texts
     from elmctl.display.prediction_file import require_writable, write_predictions
     from elmctl.display.result import print_text
     from elmctl.globs import matching_files
@@ -67,22 +90,29 @@ def predict(
         tell(
             "warning", "with data.bad_rows: skip, predictions may not line up with the file's rows."
         )
-    if scores and fitted.encoding.labels is None:
-        raise InputError(
-            f"--scores is for classes, and {shown(model)} is a regression. Leave it out."
-        )
+    answers = answers_of(
+        model,
+        fitted,
+        scores=scores,
+        proba=proba,
+        threshold=threshold,
+        positive=positive,
+        interval=interval,
+    )
     if out:
         require_writable(out, form)
         tables = ["/dev/stdin"] if data == STANDARD_INPUT else matching_files(data)
         refuse_replacing(out, tables, "an input")
         protect_result(model, out)
     with Workers(threads) as workers:
-        outputs, notes = predict_file(
+        outputs, table = predict_file(
             fitted, data, reading, Budget.for_one_pass(given.memory_limit), workers
         )
-    note(*notes)
+    kept = dict.fromkeys(kept_column(table, name) for name in keep or ())
+    predictions = Predictions(answers, outputs, table, list(kept))
+    note(*table.source.located_notes(), *answers.notes)
     if out is None or str(out) == "-":
-        for text in prediction_texts(fitted.encoding, outputs, scores, form or "csv"):
+        for text in prediction_texts(predictions, form or "csv"):
             print_text(text)
     else:
-        write_predictions(out, fitted.encoding, outputs, scores, form)
+        write_predictions(out, predictions, form)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from elmctl.display.console import write_result
+from elmctl.display.console import note, write_result
 from elmctl.errors import InputError
 from elmctl.extras import require_extra
 from elmctl.files import read_bytes, shown, write_bytes, write_text
@@ -60,9 +60,14 @@ def report(
         pictures = {
             f"{number}-{picture.name}.{figure_format}": picture
             for number, section in enumerate(sections, start=1)
-            for picture in section.pictures
+            for picture in section.all_pictures
         }
         for name, picture in pictures.items():
             write_bytes(figures / name, picture.rendered(figure_format), make_folder=True)
+        if figure_format == "png" and any(picture.lacks_glyphs for picture in pictures.values()):
+            note(
+                "no font here has all signs of the labels, so the PNG files show boxes; install "
+                "one, such as Noto Sans CJK, or use --figure-format svg."
+            )
         written += f", and {counted(len(pictures), 'figure')} in {shown(figures)}"
     write_result(written + ".\n")

@@ -107,4 +107,4 @@ def _complaint(kind: str, given: Any, finding: dict[str, Any]) -> str:
             return f"must be {words} {context[bound]:g}, not {shown}."
     if expected := _EXPECTED.get(kind.split("_")[0]):
         return f"must be {expected}, not {shown}."
-    return f"is not valid: {printable(finding['msg'])}."
+    return f"is not valid: {printable(finding['msg'].removeprefix('Value error, '))}."

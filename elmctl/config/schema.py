@@ -16,6 +16,7 @@ from elmctl.schedule.actions import ACTIONS
 from elmctl.schedule.actions.protocol import Action
 
 FORMAT_VERSION = 1
+COLUMN_KEYS = ("target", "drop", "numeric", "categorical", "dates", "weight")  # of `data`
 
 
 class Reading(Section):
@@ -57,6 +58,7 @@ class Data(Reading):
     categorical: v.Columns = Field(
         (), description="Columns to one-hot code, whatever they look like."
     )
+    weight: v.Column | None = Field(None, description="Its numbers say how much each row counts.")
     dates: v.Columns = Field((), description="Columns to turn into calendar inputs.")
     trend: Literal["auto", "always", "never"] = Field(
         "auto", description="Whether dates also give a trend. auto: if it holds on later rows."
@@ -70,6 +72,11 @@ class Data(Reading):
     )
     test: v.FractionOrPath | None = Field(None, description="A fraction or a file, scored once.")
     test_sheet: v.Column | None = Field(None, description="If that file is a workbook.")
+
+    def references(self, key: str) -> tuple[int | str, ...]:
+        """The columns under one of `COLUMN_KEYS`."""
+        named = getattr(self, key)
+        return named if isinstance(named, tuple) else () if named is None else (named,)
 
 
 class Validation(Section):

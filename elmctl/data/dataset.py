@@ -7,11 +7,10 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Config, Reading
-from elmctl.data.columns.targets import note_rows_without_target, rows_with_target
 from elmctl.data.encode_rows import encoded_rows
 from elmctl.data.encoding import Encoding
 from elmctl.data.learn_encoding import learn_encoding
-from elmctl.data.matching import read_matching
+from elmctl.data.matching import read_labelled
 from elmctl.data.splits.dealers import units_of_file
 from elmctl.data.splits.division import divide
 from elmctl.data.splits.duplicates import Copies, count_repeats
@@ -22,7 +21,7 @@ from elmctl.metrics import METRICS
 from elmctl.metrics.protocol import Metric
 from elmctl.rows.rowset import Rows, SplitRows
 from elmctl.storage.budget import Budget
-from elmctl.storage.paged import Paged, PagedArray, code_counts, derived, pages, selected
+from elmctl.storage.paged import Paged, PagedArray, derived, pages, selected
 from elmctl.storage.spill import SpillStore
 from elmctl.tables.source import Source
 from elmctl.text import counted, listed, quoted
@@ -68,7 +67,7 @@ def build_dataset(
     targets = [column.values for column in table.targets if column.values is not None]
     store = SpillStore(budget.store, 8 * table_rows * (encoding.width + encoding.outputs))
     masks = division.masks()
-    encoded = encoded_rows(encoding, inputs, targets, list(masks.values()), store)
+    encoded = encoded_rows(encoding, inputs, targets, list(masks.values()), store, table.weights)
     sets = dict(zip(masks, encoded, strict=True))
 
     sources = {"data": table.source}
@@ -122,7 +121,7 @@ def build_dataset(
     )
     if config.model.class_weight == "none":
         return dataset
-    counts = dataset.training.target_sums()  # each class weighs the same, and a row 1 on average
+    counts, _ = dataset.training.counted_sums()  # each class weighs the same, and all as before
     return class_weighted(dataset, counts.sum() / (len(counts) * counts))
 
 
@@ -152,10 +151,13 @@ def _target_scales(config: Config, training: Rows) -> Floats:
 def _scoring(metric: Metric, validated: Rows, folds: Paged | None) -> Metric:
     if not metric.by_class or validated.labels is None:
         return metric
-    labels = derived(validated.labels, lambda labels: labels + 1)
-    scored = pages(labels) if folds is None else selected(labels, derived(folds, lambda f: f >= 0))
-    counts = code_counts(scored, 1 + validated.outputs)
-    return replace(metric, class_shares=1 / (np.maximum(counts, 1) * np.count_nonzero(counts)))
+    counts = np.zeros(1 + validated.outputs)
+    for span in validated.spans():
+        rows = validated[span] if folds is None else validated[span][folds[span] >= 0]
+        counts += np.bincount(rows.labels + 1, rows.counts, len(counts))  # type: ignore[operator]
+    return replace(
+        metric, class_shares=1 / (np.where(counts > 0, counts, 1) * np.count_nonzero(counts))
+    )
 
 
 def _check_targets(sets: dict[str, Rows], encoding: Encoding, source: Source) -> None:
@@ -183,7 +185,11 @@ def class_weighted(dataset: Dataset, per_class: Floats) -> Dataset:
     """The validation rows get weights too, for a refit."""
 
     def weighted(rows: Rows) -> Rows:
-        return replace(rows, weights=derived(rows.targets, lambda targets: targets @ per_class))
+        by_class = derived(rows.targets, lambda targets: targets @ per_class)
+        if (own := rows.weights) is not None:
+            store = SpillStore(dataset.budget.store / 4, 8 * len(rows))
+            by_class = PagedArray(store, (own[s] * by_class[s] for s in rows.spans())).settled()
+        return replace(rows, weights=by_class)
 
     validation = weighted(dataset.validation) if dataset.validation else None
     return replace(dataset, training=weighted(dataset.training), validation=validation)
@@ -219,16 +225,4 @@ def _further_file(
         sheet=sheet, bad_rows=data.bad_rows, labels=data.labels, day_first=data.day_first
     )
     stated = None if data.decimal == "auto" else data.decimal
-    file = read_matching(
-        path, reading, encoding, budget, with_targets=True, stated_decimal=stated, sheet_key=key
-    )
-    table = file.table
-    has_target, without = rows_with_target(table, file.targets)
-    if without == len(table):
-        raise table.source.error(
-            "no row has a target, so nothing can be scored. Fill it in, or use another file."
-        )
-    if without:
-        note_rows_without_target(table, without)
-    (rows,) = encoded_rows(encoding, file.inputs, file.targets, [has_target], store)
-    return rows, table.source
+    return read_labelled(path, reading, encoding, budget, store, stated, key)

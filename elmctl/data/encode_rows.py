@@ -1,6 +1,7 @@
 """A table's columns as rows of numbers."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from elmctl.data.columns.labels import Labels
 from elmctl.data.encoding import Encoding
 from elmctl.progress import row_work
 from elmctl.rows.rowset import RowCollector, Rows, RowSet, block_spans
-from elmctl.storage.paged import Paged
+from elmctl.storage.paged import Paged, derived
 from elmctl.storage.spill import SpillStore
+from elmctl.storage.statistics import total
 
 
 def encoded_rows(
@@ -20,6 +22,7 @@ def encoded_rows(
     targets: Sequence[Values],
     masks: Sequence[Paged],
     store: SpillStore,
+    weights: Paged | None = None,
 ) -> list[Rows]:
     """The rows that each mask chooses."""
     encoded, collectors = encoding.encoded(inputs), [RowCollector(store) for _ in masks]
@@ -27,10 +30,20 @@ def encoded_rows(
     with row_work("encoding", len(encoded)) as work:
         for span in block_spans(len(encoded), encoding.width + encoding.outputs):
             block = RowSet(encoded[span], *encoded_targets(encoding, [c[span] for c in columns]))
+            if weights is not None:
+                block = replace(block, weights=weights[span])
             for mask, collector in zip(masks, collectors, strict=True):
                 collector.add(block[mask[span]])
             work.advance(len(block))
-    return [collector.rows() for collector in collectors]
+    return [_with_error_weights(collector.rows()) for collector in collectors]
+
+
+def _with_error_weights(rows: Rows) -> Rows:
+    """Scaled to add up to Kish's effective number of rows, which standard errors go by."""
+    if rows.weights is None:
+        return rows
+    factor = total(rows.weights) / total(rows.weights, np.square)
+    return replace(rows, error_weights=derived(rows.weights, lambda weights: factor * weights))
 
 
 def target_columns(encoding: Encoding, targets: Sequence[Values]) -> list[Paged]:

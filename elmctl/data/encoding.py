@@ -99,6 +99,7 @@ class Encoding(Stored):
     text_encoding: str
     delimiter: str = Field(min_length=1, max_length=1)
     units: dict[str, str]  # by column, the sign that its numbers bore
+    weight: str | None = None  # the column of row weights
     one_hot: bool = False  # the file has a 0/1 column for each class, named as in `labels`
 
     @property

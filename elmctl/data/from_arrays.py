@@ -1,6 +1,7 @@
 """Arrays as a surveyed table. The caller has chosen the columns, so nothing is guessed."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,24 +17,14 @@ from elmctl.tables.source import Source
 
 
 def table_of_arrays(
-    inputs: Floats, targets: Floats | Labels, names: Sequence[str] | None = None, groups: Any = None
+    inputs: Floats, targets: Floats | Labels, names: Sequence[str] | None = None
 ) -> TrainingTable:
     target_values: list[Floats | Labels] = (
         [targets] if isinstance(targets, Labels) else list(targets.T)
     )
-    for name, rows in (
-        ("y", len(targets.codes if isinstance(targets, Labels) else targets)),
-        ("groups", len(inputs if groups is None else groups)),
-    ):
-        if rows != len(inputs):
-            raise InputError(
-                f"X has {len(inputs):,} rows and {name} has {rows:,}. They must match."
-            )
+    require_rows("y", targets.codes if isinstance(targets, Labels) else targets, len(inputs))
     input_names = [f"x{n}" for n in range(inputs.shape[1])] if names is None else list(names)
-    target_names = (
-        ["y"] if len(target_values) == 1 else [f"y{n}" for n in range(len(target_values))]
-    )
-    every_name = unique_names([*input_names, *target_names])
+    every_name = unique_names([*input_names, *target_names(len(target_values))])
     columns = [
         Column(index, every_name[index], "numeric", "input", values, int(np.isnan(values).sum()))
         for index, values in enumerate(inputs.T)
@@ -41,11 +32,6 @@ def table_of_arrays(
     for index, values in enumerate(target_values, start=len(columns)):
         kind = "categorical" if isinstance(values, Labels) else "numeric"
         columns.append(Column(index, every_name[index], kind, "target", values))
-    if groups is not None:
-        distinct, codes = np.unique(groups, return_inverse=True)
-        columns.append(
-            Column(-1, "groups", "categorical", "group", Labels(list(map(str, distinct)), codes))
-        )
     numbers = {c.name: c.values for c in columns if isinstance(c.values, np.ndarray)}
     return TrainingTable(
         source=Source("the arrays", notes=outlier_notes(numbers, lambda row: f"row {row}")),
@@ -55,3 +41,29 @@ def table_of_arrays(
         task="classification" if isinstance(targets, Labels) else "regression",
         has_target=np.ones(len(inputs), dtype=bool),
     )
+
+
+def target_names(count: int) -> list[str]:
+    return ["y"] if count == 1 else [f"y{n}" for n in range(count)]
+
+
+def with_groups_and_weights(
+    table: TrainingTable, groups: Any, weights: Floats | None
+) -> TrainingTable:
+    """A row of weight 0 is left out."""
+    columns, has_target = list(table.columns), table.has_target
+    if groups is not None:
+        require_rows("groups", groups, len(has_target))
+        distinct, codes = np.unique(groups, return_inverse=True)
+        labels = Labels(list(map(str, distinct)), codes)
+        columns.append(Column(-1, "groups", "categorical", "group", labels))
+    if weights is not None:
+        columns.append(Column(-1, "sample_weight", "numeric", "weight", weights))
+        has_target = has_target[:] & (weights > 0)
+    without = len(has_target) - int(np.count_nonzero(has_target[:]))
+    return replace(table, columns=columns, has_target=has_target, rows_without_target=without)
+
+
+def require_rows(name: str, values: Sized, rows: int) -> None:
+    if len(values) != rows:
+        raise InputError(f"X has {rows:,} rows and {name} has {len(values):,}. They must match.")

@@ -83,6 +83,7 @@ def learn_encoding(
         text_encoding=source.encoding,
         delimiter=(table.layout.delimiter if table.layout else None) or ",",
         units={column.name: column.unit for column in table.columns if column.unit},
+        weight=next((column.name for column in table.with_role("weight")), None),
         one_hot=bool(table.one_hot),
     )
     return with_settled_trends(encoding, used, table, training, data.trend)

@@ -10,15 +10,22 @@ from elmctl.data.columns.labels import UNSEEN, Labels, certainly_missing, read_f
 from elmctl.data.columns.numbers import read_numbers
 from elmctl.data.columns.one_hot import read_one_hot
 from elmctl.data.columns.outliers import outlier_notes
+from elmctl.data.columns.targets import note_rows_without_target, rows_with_target
+from elmctl.data.columns.weights import read_weights
 from elmctl.data.dates.column import read_dates
 from elmctl.data.dates.styles import DAY, DateStyle, in_utc
+from elmctl.data.encode_rows import encoded_rows
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, NumericInput
 from elmctl.data.locate import column_numbers, locate
+from elmctl.rows.rowset import Rows
 from elmctl.storage.budget import Budget
 from elmctl.storage.paged import Paged, count_where, derived
+from elmctl.storage.spill import SpillStore
 from elmctl.storage.statistics import extremes
 from elmctl.tables.hints import Hints
+from elmctl.tables.names import matching
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS, singular
+from elmctl.tables.source import Source
 from elmctl.tables.table import Table
 from elmctl.text import counted, listed, quoted
 
@@ -80,6 +87,35 @@ def read_matching(
     else:
         found = [values[name] for name in targets]
     return MatchedFile(table, [values[name] for name in names], found)
+
+
+def read_labelled(
+    path: str | bytes,
+    reading: Reading,
+    encoding: Encoding,
+    budget: Budget,
+    store: SpillStore,
+    stated_decimal: str | None = None,
+    sheet_key: str = "data.sheet",
+) -> tuple[Rows, Source]:
+    """The rows that have a target, encoded, and weighted if the file has the model's weights."""
+    file = read_matching(path, reading, encoding, budget, True, stated_decimal, sheet_key)
+    table, weights = file.table, []
+    if encoding.weight is not None:
+        weights = [
+            read_weights(table, column) for column in matching(encoding.weight, table.names)[:1]
+        ]
+        if not weights:
+            table.note(f"there is no column {quoted(encoding.weight)}, so all rows count alike.")
+    has_target, without = rows_with_target(table, [*file.targets, *weights])
+    if without == len(table):
+        raise table.source.error(
+            "no row has a target, so nothing can be scored. Fill it in, or use another file."
+        )
+    if without:
+        note_rows_without_target(table, without, weighted=bool(weights))
+    (rows,) = encoded_rows(encoding, file.inputs, file.targets, [has_target], store, *weights)
+    return rows, table.source
 
 
 def _numbers(

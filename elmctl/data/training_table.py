@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 from elmctl.config.load import SettingError
-from elmctl.config.schema import Data
+from elmctl.config.schema import COLUMN_KEYS, Data
 from elmctl.data.columns.column import Column, Role, column_for, named_columns
 from elmctl.data.columns.inputs import judge_inputs, missing_cells
 from elmctl.data.columns.labels import (
@@ -21,6 +22,7 @@ from elmctl.data.columns.targets import (
     read_classes,
     rows_with_target,
 )
+from elmctl.data.columns.weights import read_weights
 from elmctl.data.dates.order import Chronology, find_chronology, read_times
 from elmctl.storage.budget import Budget
 from elmctl.storage.paged import Paged
@@ -46,6 +48,10 @@ class TrainingTable:
     times: Paged | None = None  # by row, from the column that was named to order them
     chronology: Chronology | None = None  # or else, how they seem to follow one
 
+    @property
+    def weights(self) -> Paged | None:
+        return next((cast(Paged, column.values) for column in self.with_role("weight")), None)
+
     def with_role(self, role: Role) -> list[Column]:
         return [column for column in self.columns if column.role == role]
 
@@ -57,15 +63,17 @@ def read_training_table(
     order: int | str | None = None,
     typed_targets: bool = False,
     adopt: bool = False,
+    content: bytes | None = None,
 ) -> TrainingTable:
     """`group` and `order` are the columns under those keys of `validation`.
 
     With `typed_targets`, as on a command line, a number is first taken for a name. With
     `adopt`, dates become inputs and one-hot targets classes, as a config has to ask for.
+    `content` stands in for the file.
     """
-    references = (*data.target, *data.drop, *data.numeric, *data.categorical, *data.dates)
+    references = (reference for key in COLUMN_KEYS for reference in data.references(key))
     names = [reference for reference in references if isinstance(reference, str)]
-    table = Table(data.path, data, Hints(names, targets=data.target), budget)
+    table = Table(content or data.path, data, Hints(names, targets=data.target), budget)
     if typed_targets:
         typed = tuple(str(t) if str(t) in table.names else t for t in data.target)
         data = data.model_copy(update={"target": typed})
@@ -91,13 +99,16 @@ def read_training_table(
         if column.role == "group":
             tally = table.tally(column.index, whole=True)
             column.values = read_labels(table, column.index, certainly_missing(table), tally)
+        elif column.role == "weight":
+            column.values = read_weights(table, column.index)
         column.missing = missing_cells(table, column)
-    has_target, without = rows_with_target(table, [target.values for target in targets])
+    weights = [column.values for column in columns if column.role == "weight"]
+    has_target, without = rows_with_target(table, [*(c.values for c in targets), *weights])
     if without == len(table):
         message = f"no row of {table.source.name} has a value there. Choose another column."
         raise SettingError(("data", "target"), message)
     if without:
-        note_rows_without_target(table, without, targets[0])
+        note_rows_without_target(table, without, targets[0], weighted=bool(weights))
     used = [c for c in columns if c.kind == "numeric" and c.role in ("input", "target")]
     table.source.notes += outlier_notes({c.name: numbers[c.index] for c in used}, table.place)
     times = chronology = None

@@ -7,12 +7,10 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from elmctl.data.encoding import Encoding
-from elmctl.display.pages.predict import prediction_table, prediction_texts
+from elmctl.display.pages.predict import Predictions, prediction_texts
 from elmctl.errors import InputError
 from elmctl.extras import require_extra
 from elmctl.files import replacing, shown
-from elmctl.storage.paged import Paged, spans
 
 GROUP_CELLS = 500_000  # in a row group
 
@@ -35,15 +33,13 @@ def require_writable(out: Path, form: str | None) -> None:
         require_extra("parquet", "pyarrow", "writing Parquet")
 
 
-def write_predictions(
-    out: Path, encoding: Encoding, outputs: Paged, scores: bool, form: str | None
-) -> None:
+def write_predictions(out: Path, predictions: Predictions, form: str | None) -> None:
     ending = out.suffix.lower()
     if ending in _PARQUET:
-        _write_parquet(out, encoding, outputs, scores)
+        _write_parquet(out, predictions)
     else:
         form = form or ("json" if ending == ".json" else "csv")
-        texts = prediction_texts(encoding, outputs, scores, form)
+        texts = prediction_texts(predictions, form)
         with (
             replacing(out, make_folder=True) as file,
             _PACKED.get(ending, _plain)(file, "wb") as packed,
@@ -55,17 +51,12 @@ def _plain(file: BinaryIO, mode: str) -> AbstractContextManager[BinaryIO]:
     return nullcontext(file)
 
 
-def _write_parquet(out: Path, encoding: Encoding, outputs: Paged, scores: bool) -> None:
+def _write_parquet(out: Path, predictions: Predictions) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    def table(span: slice) -> pa.Table:
-        header, rows = prediction_table(encoding, outputs[span], scores)
-        return pa.table(list(map(list, zip(*rows, strict=True))), names=header)
-
-    with (
-        replacing(out, make_folder=True) as file,
-        pq.ParquetWriter(file, table(slice(0, 1)).schema) as writer,
-    ):
-        for span in spans(len(outputs), max(1, GROUP_CELLS // encoding.outputs)):
-            writer.write_table(table(span))
+    header = predictions.header
+    schema = pa.table(predictions.columns(slice(0, 1)), names=header).schema
+    with replacing(out, make_folder=True) as file, pq.ParquetWriter(file, schema) as writer:
+        for columns in predictions.blocks(GROUP_CELLS):
+            writer.write_table(pa.table(columns, names=header))

@@ -14,10 +14,12 @@ from numpy.lib import format as npy
 from pydantic import ValidationError
 
 from elmctl import __version__, limits
-from elmctl.data.encoding import Encoding
+from elmctl.data.encoding import Encoding, Stored
 from elmctl.errors import InputError
 from elmctl.files import read_bytes, replacing, shown
+from elmctl.model.calibration import Calibration
 from elmctl.model.fitted import FittedModel
+from elmctl.model.intervals import Intervals
 from elmctl.nodes.kinds import NODE_KINDS
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.nodes.network import Network
@@ -32,6 +34,12 @@ MOST_ARRAY_BYTES = 4_000_000_000
 
 class _Damaged(Exception):
     pass
+
+
+class _Uncertainty(Stored):
+    calibration: Calibration | None = None
+    intervals: tuple[Intervals, ...] = ()
+    optimistic: bool = False
 
 
 def save_model(model: FittedModel, path: Path) -> None:
@@ -49,6 +57,9 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
         "task": "classification" if encoding.labels else "regression",
         "activations": layer.activations.tolist(),
         **encoding.model_dump(mode="json"),
+        "calibration": model.calibration and model.calibration.model_dump(),
+        "intervals": [own.model_dump() for own in model.intervals],
+        "optimistic": model.optimistic,
     }
     arrays: dict[str, Any] = {
         "input_weights": layer.weights,
@@ -157,7 +168,11 @@ def _model(archive: zipfile.ZipFile, place: str) -> FittedModel:
     network = Network(
         layer, numbers("output_weights", nodes, outputs), numbers("intercept", outputs)
     )
-    return FittedModel(network, encoding)
+    doubt = _Uncertainty.model_validate(meta)
+    offsets = len(doubt.calibration.offsets) if doubt.calibration else outputs
+    if offsets != outputs or len(doubt.intervals) not in (0, outputs):
+        raise _Damaged("its calibration or intervals do not fit its outputs")
+    return FittedModel(network, encoding, doubt.calibration, doubt.intervals, doubt.optimistic)
 
 
 def _array(

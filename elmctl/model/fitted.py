@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from elmctl.data.encoding import Encoding
+from elmctl.model.calibration import Calibration
+from elmctl.model.intervals import Intervals
 from elmctl.nodes.network import Network
 
 
@@ -10,3 +12,7 @@ from elmctl.nodes.network import Network
 class FittedModel:
     network: Network
     encoding: Encoding
+    # Learnt from held-out rows, which a model by hand or of the first release has not had:
+    calibration: Calibration | None = None
+    intervals: tuple[Intervals, ...] = ()  # by target
+    optimistic: bool = False  # those rows had a part in choosing the nodes

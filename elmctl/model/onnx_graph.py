@@ -7,12 +7,14 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 
 from elmctl import __version__
+from elmctl.data.columns.labels import Labels, spellings
 from elmctl.data.dates import calendar
 from elmctl.data.dates.styles import DAY
 from elmctl.data.encoding import DateInput, Encoding, Input, NumericInput
+from elmctl.model.calibration import FLOOR, Calibration
 from elmctl.model.fitted import FittedModel
 from elmctl.tables.names import unique_names
-from elmctl.tables.notation import MISSING_AMONG_NUMBERS, label_key
+from elmctl.tables.notation import MISSING_AMONG_NUMBERS
 
 OPSETS = {"": 17, "ai.onnx.ml": 3}
 IR_VERSION = 8  # that of those opsets, so that older runtimes load the file
@@ -30,10 +32,18 @@ class _Graph:
         while any(name.startswith(self._prefix) for name in taken):  # the columns' own names
             self._prefix += "_"
 
-    def __call__(self, operator: str, *arguments: Any, name: str = "", **attributes: Any) -> str:
+    def __call__(
+        self,
+        operator: str,
+        *arguments: Any,
+        name: str = "",
+        spare_outputs: int = 0,
+        **attributes: Any,
+    ) -> str:
         inputs = [value if isinstance(value, str) else self._constant(value) for value in arguments]
         name = name or f"{self._prefix}{operator}{len(self.nodes)}"
-        self.nodes.append(helper.make_node(operator, inputs, [name], **attributes))
+        outputs = [name, *(f"{name}_{number}" for number in range(spare_outputs))]
+        self.nodes.append(helper.make_node(operator, inputs, outputs, **attributes))
         return name
 
     def _constant(self, value: Any) -> str:
@@ -60,16 +70,19 @@ def onnx_model(model: FittedModel) -> onnx.ModelProto:
         hidden = kind.onnx(graph, network.layer.parameters(nodes), encoded)
         total = graph("Add", total, graph("MatMul", hidden, network.output_weights[nodes]))
 
-    wanted = ["scores", "label"] if encoding.labels else ["predictions"]
-    numbers, *label = unique_names([*names, *wanted])[len(names) :]
+    wanted = ["scores", "label", "probabilities"] if encoding.labels else ["predictions"]
+    numbers, *others = unique_names([*names, *wanted])[len(names) :]
     graph("Identity", total, name=numbers)
-    outputs = [
-        helper.make_tensor_value_info(numbers, TensorProto.DOUBLE, ["rows", encoding.outputs])
-    ]
+    shape: list[str | int] = ["rows", encoding.outputs]
+    outputs = [helper.make_tensor_value_info(numbers, TensorProto.DOUBLE, shape)]
     if encoding.labels:
         best = graph("ArgMax", total, axis=1, keepdims=0)
-        graph("Gather", np.array(encoding.labels, dtype=object), best, name=label[0])
-        outputs.insert(0, helper.make_tensor_value_info(label[0], TensorProto.STRING, ["rows"]))
+        graph("Gather", np.array(encoding.labels, dtype=object), best, name=others[0])
+        outputs.insert(0, helper.make_tensor_value_info(others[0], TensorProto.STRING, ["rows"]))
+    if model.calibration:
+        graph("Softmax", _logits(graph, model.calibration, total), axis=1, name=others[1])
+        outputs.append(helper.make_tensor_value_info(others[1], TensorProto.DOUBLE, shape))
+
     kinds = {
         "numeric": TensorProto.DOUBLE,
         "date": TensorProto.DOUBLE,
@@ -102,12 +115,10 @@ def _encoded(graph: _Graph, column: Input, encoding: Encoding) -> str:
         filled = graph("Where", missing, column.fill, cells)
         return graph("Div", graph("Sub", filled, column.centre), column.scale)
     codes = dict.fromkeys(sorted({*MISSING_AMONG_NUMBERS, *encoding.missing}), len(column.levels))
-    for code, level in enumerate(column.levels):
-        whole = label_key(level)
-        spellings = [level, whole]
-        if label_key(whole + ".0") == whole:
-            spellings.append(whole + ".0")
-        codes |= dict.fromkeys(spellings, code)
+    texts = sorted({text for level in column.levels for text in spellings(level)} - codes.keys())
+    texts += column.levels
+    matched = Labels(texts, np.arange(len(texts))).coded_as(column.levels)[:]
+    codes |= dict(zip(texts, matched.tolist(), strict=True))
     coded = graph(
         "LabelEncoder",
         cells,
@@ -136,3 +147,15 @@ def _calendar_inputs(graph: _Graph, column: DateInput, cells: str) -> str:
             frequencies, phases = calendar.waves(part)
             parts.append(graph("Sin", graph("Add", graph("Mul", seconds, frequencies), phases)))
     return graph("Where", missing, 0.0, graph("Concat", *parts, axis=1))
+
+
+def _logits(graph: _Graph, calibration: Calibration, scores: str) -> str:
+    """As in `Calibration.probabilities` and `on_simplex`."""
+    classes = len(calibration.offsets)
+    descending = graph("TopK", scores, [classes], axis=1, spare_outputs=1)
+    excess = graph("Sub", graph("CumSum", descending, 1), 1.0)
+    level = graph("ReduceMax", graph("Div", excess, np.arange(1.0, classes + 1)), axes=[1])
+    shares = graph("Max", graph("Sub", scores, level), 0.0)
+    logarithmic = graph("Mul", graph("Log", graph("Add", shares, FLOOR)), calibration.logarithmic)
+    linear = graph("Add", graph("Mul", scores, calibration.linear), calibration.offsets)
+    return graph("Add", linear, logarithmic)

@@ -11,12 +11,13 @@ from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
 from elmctl.storage.paged import Paged, PagedArray
 from elmctl.storage.spill import SpillStore
+from elmctl.tables.table import Table
 
 
 def predict_file(
     model: FittedModel, path: str | bytes, reading: Reading, budget: Budget, workers: Workers
-) -> tuple[Paged, list[str]]:
-    """The outputs for every row of the file, in order, and the notes on how it was read.
+) -> tuple[Paged, Table]:
+    """The outputs for every row of the file, in order, and the table that was read.
 
     All are made before any is given out, so that a fault in the last row leaves no half result.
     """
@@ -33,4 +34,4 @@ def predict_file(
                 )
             outputs.append(chunk)
             work.advance(len(chunk))
-    return outputs, table.source.located_notes()
+    return outputs, table

@@ -1,5 +1,6 @@
 """A run that writes its folder as it goes, and can be resumed from it."""
 
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -28,8 +29,8 @@ from elmctl.results.summary import SELECTED_FIELDS, STEP_COLUMNS, common_summary
 from elmctl.rows.workers import Workers
 from elmctl.schedule.records import Step
 from elmctl.studies.advice import advice
+from elmctl.studies.by_target import errors_by_target
 from elmctl.studies.checks import evaluate_checks
-from elmctl.studies.diagnostics import diagnostics, errors_by_target
 from elmctl.studies.experiment import Experiment
 from elmctl.studies.run import Outcome, run_experiment
 from elmctl.text import listed
@@ -46,9 +47,12 @@ def run_summary(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
         selected = {name: getattr(step, name) for name in SELECTED_FIELDS} | {
             "refitted": outcome.refitted
         }
+    activations = outcome.model.network.layer.activations.tolist() if outcome.model else []
     return common_summary("run", outcome.status, experiment, outcome.threads) | {
         "engine": experiment.config.model.engine,
         "selected": selected,
+        "activations": dict(Counter(activations).most_common()),
+        "measures": outcome.diagnosis.measures if outcome.diagnosis else None,
         "expected_error": vars(outcome.assessment.expected) if outcome.assessment else None,
         "test_error": outcome.test_error,
         "test_se": outcome.test_se,
@@ -93,9 +97,8 @@ def run_into(
         outcome = run_experiment(experiment, workers, recorded, earlier)
     if outcome.model:
         save_model(outcome.model, folder / FILE_NAME)
-    if outcome.model and outcome.held_out and not outcome.failure:
-        seen = diagnostics(experiment.dataset, outcome.model.network, outcome.held_out)
-        document = {"format_version": FORMAT_VERSION, **seen}
+    if outcome.diagnosis:
+        document = {"format_version": FORMAT_VERSION, **outcome.diagnosis.document}
         write_text(folder / DIAGNOSTICS, json_text(document, indent=None))
     write_text(folder / SUMMARY, json_text(run_summary(experiment, outcome)))
     if not outcome.failure:

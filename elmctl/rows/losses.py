@@ -67,14 +67,15 @@ def tally(predictions: Floats, rows: RowSet, metric: Metric) -> Losses:
     strata, units = np.ones((len(rows), 1)), np.zeros((len(rows), 0))
     if rows.units is not None:
         units = (rows.units[:, None] == np.arange(UNITS)).astype(np.float64)
-    weighted_units = units
+    weighted_units = units if rows.error_weights is None else units * rows.error_weights[:, None]
     if metric.by_class and rows.labels is not None:
         strata = (rows.labels[:, None] == np.arange(-1, outputs)).astype(np.float64)
         if metric.class_shares is not None:
-            weighted_units = units * metric.class_shares[1 + rows.labels, None]
+            weighted_units = weighted_units * metric.class_shares[1 + rows.labels, None]
+    elif rows.weights is not None and rows.labels is not None:  # as in the loss that was fitted
+        squared = squared * (rows.weights / rows.counts)[:, None]
+    strata *= rows.counts[:, None]
     total = loss.T @ strata
-    if rows.weights is not None and strata.shape[1] == 1:  # as in the loss that was fitted
-        squared = squared * rows.weights[:, None]
     return Losses(
         rows=strata.sum(axis=0),
         total=total,

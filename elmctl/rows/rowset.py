@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from elmctl.arrays import Bools, Floats, Ints
+from elmctl.randomness import Stream, generator
 from elmctl.storage.budget import Budget
 from elmctl.storage.paged import Paged, PagedArray, spans
 from elmctl.storage.spill import SpillStore
@@ -25,6 +26,7 @@ class Rows:
     labels: Paged | None = None  # (rows,) class numbers; -1 for a class that training never saw
     weights: Paged | None = None  # (rows,) weights in the training loss
     units: Paged | None = None  # (rows,) of validated rows: below UNITS, alike for related rows
+    error_weights: Paged | None = None  # (rows,) in errors; they add up to the effective rows
 
     def __len__(self) -> int:
         return len(self.inputs)
@@ -55,11 +57,24 @@ class Rows:
         """The numbers of a sample of the rows."""
         return np.linspace(0, len(self) - 1, min(most, len(self))).round().astype(int)
 
+    def scattered(self, most: int) -> Ints:
+        """The numbers of a sample that follows no period of the rows, ascending."""
+        if len(self) <= most:
+            return np.arange(len(self))
+        return np.sort(generator(0, Stream.SHUFFLING).choice(len(self), most, replace=False))
+
     def by_fold(self, folds: Paged) -> Iterator[tuple[int, "RowSet"]]:
         """All rows, in blocks of one fold each."""
         for span in self.spans():
             block, own = self[span], folds[span]
             yield from ((fold, block[own == fold]) for fold in np.unique(own).tolist())
+
+    def counted_sums(self) -> tuple[Floats, float]:
+        """Of the targets and of the rows, as they count in an error."""
+        if (weights := self.error_weights) is None:
+            return self.target_sums(), len(self)
+        sums = np.sum([weights[span] @ self.targets[span] for span in self.spans()], axis=0)
+        return sums, sum(float(weights[span].sum()) for span in self.spans())
 
     def target_sums(self) -> Floats:
         return np.sum([self.targets[span].sum(axis=0) for span in self.spans()], axis=0)
@@ -74,6 +89,12 @@ class RowSet(Rows):
     labels: Ints | None = None
     weights: Floats | None = None
     units: Ints | None = None
+    error_weights: Floats | None = None
+
+    @property
+    def counts(self) -> Floats:
+        """How much each row counts in an error."""
+        return np.ones(len(self)) if self.error_weights is None else self.error_weights
 
     @classmethod
     def joined(cls, sets: Sequence["RowSet"]) -> "RowSet":

@@ -1,74 +1,133 @@
-"""The selected model's predictions beside the truth, for the summary and the report."""
+"""What a run learns from the selected model's held-out predictions.
 
-from collections.abc import Iterable, Sequence
-from functools import reduce
-from itertools import starmap
-from operator import add
+That is its probabilities or intervals, its measures, and what the report shows. All come from
+samples of bounded size.
+"""
+
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from elmctl.arrays import Floats
 from elmctl.data.dataset import Dataset
+from elmctl.metrics.measures import Measures, OfClasses
+from elmctl.model.answers import Answers
+from elmctl.model.calibration import calibrate
+from elmctl.model.evaluation import importance, importance_metric, measured
+from elmctl.model.fitted import FittedModel
+from elmctl.model.intervals import fit_intervals
 from elmctl.nodes.network import Network
-from elmctl.rows.losses import Losses, tally
 from elmctl.rows.rowset import RowSet
+from elmctl.rows.workers import Workers
 from elmctl.validation.predictions import HeldOutPredictions
 
-MOST_POINTS = 1000  # of a regression: more would not show in a plot
-MOST_LABELLED_ROWS = 20_000
+MOST_ROWS = {"regression": 3000, "classification": 20_000}  # a rare class needs more
+MOST_CELLS = 2_000_000  # rows x outputs
+MOST_POINTS, CURVE_POINTS, MOST_CURVES = 1000, 200, 4  # more would not show in a plot
+# For importance, in multiplications: it takes as many rows as the first allows, within bounds.
+USUAL_WORK, MOST_WORK, NODE_WORK = {"regression": 2e8, "classification": 2e9}, 1e10, 30
+FEWEST_SHUFFLED, MOST_SHUFFLED = 200, 2000
+PROBABILITY_EDGES = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98])
+
+Sample = tuple[RowSet, Floats]  # rows and their outputs, in the targets' own units
 
 
-def diagnostics(dataset: Dataset, model: Network, held_out: HeldOutPredictions) -> dict[str, Any]:
-    """On a sample of the test rows, or else of those that validation scored."""
-    scored = dataset.test or held_out.rows
-    sample = scored.evenly_spaced(_most_rows(dataset))
-    if dataset.test is None and (dataset.validation is not None or dataset.folds is not None):
-        name = "validation" if dataset.validation else "out-of-fold"
-        rows, outputs = held_out.scored(sample)
-        return _described(dataset, name, rows, outputs * dataset.target_scales)
-    rows, name = scored[sample], "test" if dataset.test else "training"
-    return _described(dataset, name, rows, model.outputs(rows.inputs))
+@dataclass(frozen=True)
+class Diagnosis:
+    model: FittedModel  # with its probabilities or intervals
+    measures: dict[str, Measures | None]  # of `validation` and `test`
+    document: dict[str, Any]  # for the report: on the test rows, or else the validated ones
 
 
-def errors_by_target(
-    dataset: Dataset, model: Network, held_out: HeldOutPredictions
-) -> list[dict[str, Any]]:
-    """Of each of several targets, in its own units."""
-    if len(dataset.encoding.targets) == 1:
-        return []
-    scales, test = dataset.target_scales, dataset.test
-    validated = map(held_out.scored, held_out.rows.spans())
-    on_validation = _each_error(dataset, ((r, outputs * scales) for r, outputs in validated))
-    on_test: Sequence[float | None] = [None] * len(scales)
-    if test is not None:
-        blocks = map(test.__getitem__, test.spans())
-        on_test = _each_error(dataset, ((rows, model.outputs(rows.inputs)) for rows in blocks))
-    errors = zip(dataset.encoding.targets, on_validation, on_test, strict=True)
-    return [{"target": name, "val_error": val, "test_error": own} for name, val, own in errors]
+def diagnose(
+    dataset: Dataset, model: FittedModel, held_out: HeldOutPredictions, workers: Workers
+) -> Diagnosis:
+    most = min(MOST_ROWS[dataset.task], MOST_CELLS // dataset.encoding.outputs)
+    most = max(MOST_POINTS, min(most, dataset.budget.chunks // (16 * dataset.encoding.width)))
+    rows, outputs = held_out.scored(held_out.rows.scattered(most))
+    samples = {"validation": (_in_own_units(rows, dataset), outputs * dataset.target_scales)}
+    model = _with_uncertainty(model, *samples["validation"])
+    if dataset.test is not None:
+        rows = _in_own_units(dataset.test[dataset.test.scattered(most)], dataset)
+        samples["test"] = rows, model.network.outputs(rows.inputs)
+    found = {part: measured(Answers(model), [sample]) for part, sample in samples.items()}
+    measures: dict[str, Measures | None] = {"test": None}
+    measures |= {part: own.result() for part, own in found.items()}
+
+    part, name = "validation", "validation" if dataset.validation else "out-of-fold"
+    if dataset.test is not None:
+        part = name = "test"
+    document: dict[str, Any] = {"rows": name}
+    if isinstance(own := found[part], OfClasses):
+        document |= _of_classes(own, *samples[part])
+    else:
+        document |= _of_numbers(*samples[part])
+    return Diagnosis(model, measures, document | _importance(dataset, model, held_out, workers))
 
 
-def _each_error(dataset: Dataset, blocks: Iterable[tuple[RowSet, Floats]]) -> list[float]:
-    def losses(rows: RowSet, outputs: Floats) -> Losses:
-        # Each target's residuals count as one model's predictions of zero.
-        residuals = outputs - rows.targets * dataset.target_scales
-        return tally(residuals[:, :, None], RowSet(rows.inputs, np.zeros((len(rows), 1))), metric)
-
-    metric = dataset.scoring
-    return [score.error for score in reduce(add, starmap(losses, blocks)).scores(metric)]
+def _in_own_units(rows: RowSet, dataset: Dataset) -> RowSet:
+    return replace(rows, targets=rows.targets * dataset.target_scales)
 
 
-def _most_rows(dataset: Dataset) -> int:
-    most = MOST_POINTS if dataset.training.labels is None else MOST_LABELLED_ROWS
-    return max(MOST_POINTS, min(most, dataset.budget.chunks // (16 * dataset.encoding.width)))
-
-
-def _described(dataset: Dataset, name: str, rows: RowSet, outputs: Floats) -> dict[str, Any]:
-    described: dict[str, Any] = {"rows": name, "count": len(rows)}
+def _with_uncertainty(model: FittedModel, rows: RowSet, outputs: Floats) -> FittedModel:
     if rows.labels is None:
-        actual = rows.targets * dataset.target_scales
-        return described | {"actual": actual.T.tolist(), "predicted": outputs.T.tolist()}
-    known = rows.labels >= 0
-    confusion = np.zeros((outputs.shape[1],) * 2, dtype=int)
+        return replace(model, intervals=tuple(map(fit_intervals, outputs.T, rows.targets.T)))
+    if not (known := rows.labels >= 0).any():
+        return model
+    rows, outputs = rows[known], outputs[known]
+    class_weighted = rows.weights is not None and np.ptp(np.log(rows.weights / rows.counts)) > 1e-9
+    return replace(
+        model, calibration=calibrate(outputs, rows.targets, rows.counts, bool(class_weighted))
+    )
+
+
+def _of_numbers(rows: RowSet, outputs: Floats) -> dict[str, Any]:
+    shown = rows.evenly_spaced(MOST_POINTS)
+    actual, predicted = rows.targets[shown].T.tolist(), outputs[shown].T.tolist()
+    return {"count": len(shown), "actual": actual, "predicted": predicted}
+
+
+def _of_classes(classes: OfClasses, rows: RowSet, outputs: Floats) -> dict[str, Any]:
+    """With curves for the positive class, or for the commonest ones."""
+    assert rows.labels is not None
+    result, known = classes.result(), rows.labels >= 0
+    confusion = np.zeros((rows.outputs,) * 2, dtype=int)
     np.add.at(confusion, (rows.labels[known], outputs.argmax(axis=1)[known]), 1)
-    return described | {"labels": dataset.encoding.labels, "confusion": confusion.tolist()}
+    commonest = np.argsort(-confusion.sum(axis=1), kind="stable")[:MOST_CURVES]
+    curves = []
+    for code in [1] if rows.outputs == 2 else sorted(commonest.tolist()):
+        ranking, own = classes.rankings[code], result["by_class"][code]
+        if own["auc"] is not None:
+            roc, bins = ranking.roc(CURVE_POINTS), ranking.reliability(PROBABILITY_EDGES)
+            lists = {"roc": np.array(roc).tolist(), "reliability": np.array(bins).tolist()}
+            curves.append({"class": own["class"], "auc": own["auc"], **lists})
+    return {
+        "count": len(rows),
+        "labels": result["labels"],
+        "confusion": confusion.tolist(),
+        "curves": curves,
+    }
+
+
+def _importance(
+    dataset: Dataset, model: FittedModel, held_out: HeldOutPredictions, workers: Workers
+) -> dict[str, Any]:
+    """Nothing for a very wide table, where it would take longer than the run."""
+    encoding = model.encoding
+    work = len(encoding.inputs) * len(model.network.layer) * (encoding.width + NODE_WORK)
+    if work * FEWEST_SHUFFLED > MOST_WORK:
+        return {}
+    most = int(np.clip(USUAL_WORK[dataset.task] / work, FEWEST_SHUFFLED, MOST_SHUFFLED))
+    parts: list[tuple[Network, RowSet]]
+    if dataset.test is not None:
+        parts = [(model.network, dataset.test[dataset.test.scattered(most)])]
+    else:
+        parts = held_out.by_network(held_out.rows.scattered(most))
+        parts = [(network.scaled(dataset.target_scales), rows) for network, rows in parts]
+    parts = [(network, _in_own_units(rows, dataset)) for network, rows in parts]
+    return {
+        "importance": importance(model, parts, 1, workers),
+        "importance_metric": importance_metric(model),
+        "importance_rows": sum(len(rows) for _, rows in parts),
+    }

@@ -10,7 +10,9 @@ from elmctl.config.schema import Config
 from elmctl.data.dataset import Dataset, build_dataset
 from elmctl.data.training_table import TrainingTable, read_training_table
 from elmctl.engines import ENGINES
-from elmctl.globs import matching_files
+from elmctl.errors import InputError
+from elmctl.files import NoSuchFile
+from elmctl.globs import is_there, matching_files
 from elmctl.nodes.draw import NodeSource, NodeStyle
 from elmctl.rows.losses import Losses
 from elmctl.rows.workers import Workers
@@ -95,7 +97,20 @@ def prepare(
         memory = require_memory(config, loaded.plan, dataset)
     except SettingError as error:
         raise loaded.locate(error) from None
+    except NoSuchFile as error:
+        raise InputError(f"{error} {_if_moved(config)}".strip()) from None
     return Experiment(config, loaded.plan, dataset, memory, loaded.file)
+
+
+def _if_moved(config: Config) -> str:
+    """A run folder's config holds absolute paths, which a move leaves behind."""
+    paths = {
+        "data.path": config.data.path,
+        "validation.path": config.validation.path,
+        "data.test": config.data.test,
+    }
+    lost = [key for key, path in paths.items() if isinstance(path, str) and not is_there(path)]
+    return f"If it has moved, add --set {lost[0]}=PATH." if lost else ""
 
 
 def require_engine(config: Config, plan: Plan) -> None:

@@ -1,9 +1,11 @@
 """A whole run: the schedule, the selected model and its test error."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 from elmctl.data.dataset import Dataset
+from elmctl.engines.blas import NotPositiveDefinite
 from elmctl.errors import ElmctlError, InputError
 from elmctl.fitting.folds import Folds
 from elmctl.fitting.fresh import fitted_network
@@ -15,6 +17,7 @@ from elmctl.schedule.records import Snapshot, Step
 from elmctl.schedule.replay import PastModel
 from elmctl.schedule.selection import Selector
 from elmctl.studies.assessment import Assessment, assess
+from elmctl.studies.diagnostics import Diagnosis, diagnose
 from elmctl.studies.experiment import Experiment
 from elmctl.validation.baseline import baseline_losses
 from elmctl.validation.predictions import HeldOutPredictions
@@ -30,6 +33,7 @@ class Outcome:
     model: FittedModel | None = None
     held_out: HeldOutPredictions | None = None  # of the selected step
     assessment: Assessment | None = None
+    diagnosis: Diagnosis | None = None
     refitted: bool = False
     passes: int = 0  # over rows whose hidden outputs are not kept
     test_error: float | None = None
@@ -57,8 +61,12 @@ def run_experiment(
     workers: Workers,
     on_step: Callable[[Step], None] = lambda step: None,
     earlier: Sequence[Step] = (),
+    keeps_model: bool = True,
 ) -> Outcome:
-    """Goes on after any `earlier` steps. A failure or Ctrl-C is returned, with what stands."""
+    """Goes on after any `earlier` steps. A failure or Ctrl-C is returned, with what stands.
+
+    A caller that `keeps_model` gets it with its probabilities or intervals.
+    """
     config, dataset, setup = experiment.config, experiment.dataset, experiment.setup(workers)
     outcome = Outcome.before(experiment, workers)
     selector = Selector(config.select.rule, config.select.max_nodes)
@@ -86,6 +94,8 @@ def run_experiment(
             outcome.held_out = HeldOutPredictions(dataset, networks, step.ridge, setup.intercept)
         if not outcome.failure:
             _finish(outcome, experiment, workers)
+            if keeps_model:
+                _diagnose(outcome, dataset, workers)
     except (ElmctlError, KeyboardInterrupt) as failure:
         outcome.failure = failure
     outcome.passes = workers.passes - passes_before
@@ -112,6 +122,15 @@ def _finish(outcome: Outcome, experiment: Experiment, workers: Workers) -> None:
         outcome.test_error, outcome.test_se = score.error, score.standard_error
         naive = baseline_losses(dataset, dataset.test, metric)
         outcome.baseline_test_error = single_score(naive, metric).error
+
+
+def _diagnose(outcome: Outcome, dataset: Dataset, workers: Workers) -> None:
+    assert outcome.model and outcome.held_out and outcome.selected
+    model = replace(outcome.model, optimistic=outcome.selected.optimistic)
+    # Leave-one-out takes a fresh factorisation, which a model at the edge of singular may not have.
+    with suppress(NotPositiveDefinite):
+        outcome.diagnosis = diagnose(dataset, model, outcome.held_out, workers)
+        outcome.model = outcome.diagnosis.model
 
 
 def _in_own_units(network: Network, dataset: Dataset) -> FittedModel:

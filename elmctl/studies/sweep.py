@@ -106,7 +106,9 @@ class Sweep:
         trials = []
         for setting, seed in product(self._settings, self.seeds):
             try:
-                outcome = run_experiment(self._experiment(setting, seed), workers)
+                outcome = run_experiment(
+                    self._experiment(setting, seed), workers, keeps_model=False
+                )
             except KeyboardInterrupt:
                 break
             if isinstance(failure := outcome.failure, KeyboardInterrupt):

@@ -103,10 +103,18 @@ class Table:
         return self._last_tally[key]
 
     def text_at(self, row: int, column: int) -> str:
-        chunk, within = self._find(row)
-        self._load_cells(chunk, [column])
-        cells = self._chunks[chunk].cells[column]()
-        return cells.texts[cells.codes[within]]
+        return self.texts(slice(row, row + 1), column)[0]
+
+    def texts(self, rows: slice, column: int) -> list[str]:
+        """The cells as they were typed, but trimmed."""
+        found: list[str] = []
+        while (row := rows.start + len(found)) < rows.stop:
+            chunk, within = self._find(row)
+            self._load_cells(chunk, [column])
+            cells = self._chunks[chunk].cells[column]()
+            codes = cells.codes[within : within + rows.stop - row]
+            found += map(cells.texts.__getitem__, codes.tolist())
+        return found
 
     def error(self, message: str, row: int, column: int | None = None) -> InputError:
         number, within = self._find(row)

@@ -1,6 +1,6 @@
 """The error of always predicting the training mean or the commonest class."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from functools import reduce
 from operator import add
 from typing import Any
@@ -21,21 +21,24 @@ def baseline_losses(split: SplitRows, scored: Rows | None, metric: Metric) -> li
         return _by_fold(split, split.folds, metric)
     # Among classes, leaving a row out would tip a tie against it, every time.
     left_out = scored is None and training.labels is None
-    sums, rows = training.target_sums(), scored or training
+    (sums, count), rows = training.counted_sums(), scored or training
 
     def losses(block: RowSet) -> Losses:
-        guess = (sums - block.targets) / (len(training) - 1) if left_out else sums / len(training)
-        return _losses(guess, block, metric)
+        if not left_out:
+            return _losses(sums / count, block, metric)
+        own = block.counts[:, None]
+        return _losses((sums - own * block.targets) / (count - own), block, metric)
 
     return [reduce(add, (losses(rows[span]) for span in rows.spans()))]
 
 
 def _by_fold(split: SplitRows, folds: Paged, metric: Metric) -> list[Losses]:
     sums: dict[int, Any] = defaultdict(float)
-    sizes: Counter[int] = Counter()
+    sizes: dict[int, float] = defaultdict(float)
     for fold, block in split.training.by_fold(folds):
-        sums[fold] += block.targets.sum(axis=0)
-        sizes[fold] += len(block)
+        own_sums, count = block.counted_sums()
+        sums[fold] += own_sums
+        sizes[fold] += count
     means: dict[int, Any] = {}
     for fold in (fold for fold in sums if fold >= 0):
         seen = [other for other in sums if split.trains_on(fold, other)]

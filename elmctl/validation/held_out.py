@@ -55,7 +55,7 @@ class HeldOut(Validator):
         sums, split = [s.squared_error for s in solutions], self._fits.main.system.split
         if self.metric.loss is not squared_error or self.metric.by_class or None in sums:
             return None
-        means = np.array(sums) / (split.rows * len(split.target_mean))
+        means = np.array(sums) / (split.weight * len(split.target_mean))
         return (np.sqrt(means) if self.metric.root else means).tolist()
 
     def _losses(self, requests: list[_Request]) -> list[Losses]:

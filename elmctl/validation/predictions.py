@@ -61,6 +61,16 @@ class HeldOutPredictions:
             root = blas.inverse_root(system.equations.R)
         return root, system.means, system.split.intercept_leverage
 
+    def by_network(self, which: Ints) -> list[tuple[Network, RowSet]]:
+        """These rows, each with the network that was validated on it, or else the main one."""
+        rows = self.rows[which]
+        if self.split.folds is None:
+            return [(self.networks[0], rows)]
+        folds = self.split.folds[which]
+        return [
+            (self.networks[1 + n], rows[folds == n]) for n in np.unique(folds[folds >= 0]).tolist()
+        ]
+
     def scored(self, which: slice | Ints) -> tuple[RowSet, Floats]:
         """Those of these rows that were validated, and their predictions."""
         rows, outputs = self.rows[which], self[which]

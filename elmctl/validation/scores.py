@@ -33,7 +33,7 @@ def across_folds(folds: Sequence[Losses], metric: Metric) -> list[tuple[Score, t
     present = rows > 0
 
     def by_stratum(sums: list[Floats]) -> Floats:
-        return np.array(sums) / np.maximum(rows, 1)
+        return np.array(sums) / np.where(present, rows, 1)
 
     losses = by_stratum([fold.total for fold in folds])  # (folds, models, strata)
     by_fold = losses.mean(axis=2, where=present)

@@ -41,12 +41,35 @@ def test_one_page_for_runs_a_comparison_and_a_sweep(elmctl):
     elmctl("report", *sorted(Path("runs").iterdir()), "--figures", "figures")
     page = Page()
     assert not page.tags & {"script", "link", "iframe"}
-    assert len(page.figures) == len(list(Path("figures").iterdir())) == 2 + 4 + 4 + 4 + 1
+    assert len(page.figures) == len(list(Path("figures").iterdir())) == 2 + 6 + 6 + 5 + 1
     assert all(word in page.figures[2] for word in ("growth", "pruning", "selected"))
-    assert all(word in page.figures[10] for word in ("inverse", "ldl", "direct"))
+    assert all(word in page.figures[15] for word in ("inverse", "ldl", "direct"))
     assert "sine" in page.figures[-1]
     assert f"{summary()['selected']['val_error']:.4g}" in page.text
     assert Path("figures/2-residuals-1.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_answer_leads_and_other_validation_stands_apart(elmctl):
+    config = write_config(SCHEDULE, target="kind")
+    elmctl("run", config)
+    elmctl("run", config, "--set", "validation.method=kfold")
+    elmctl("report", "runs/001", "runs/002")
+    words = [
+        "compare only within a table",
+        "expected error rate",
+        "ROC",
+        "Calibration",
+        "Importance",
+        "Steps and engine",
+    ]
+    places = [Page().text.index(word) for word in words]
+    assert places == sorted(places)
+
+
+def test_a_png_that_lacks_signs_is_pointed_out(elmctl, monkeypatch):
+    monkeypatch.setattr("elmctl.display.report.figures.style._families", lambda: ["DejaVu Sans"])
+    elmctl("run", write_config(table=smooth_table().rename(columns={"a": "重"})))
+    assert "show boxes" in elmctl("report", "runs/001", "--figures", "figures").err
 
 
 def test_names_stay_text_in_the_page_and_its_figures(elmctl):

@@ -131,3 +131,15 @@ def test_progress_and_colour_are_for_terminals():
     assert b"\x1b" not in piped.stdout + piped.stderr
     assert b"3/3" not in piped.stderr
     assert b"selected" not in piped.stdout
+
+
+def test_a_moved_file_points_to_its_key(elmctl):
+    elmctl("run", write_config())
+    Path("data.csv").rename("moved.csv")
+    assert "--set data.path=" in elmctl("run", "runs/001/config.yaml", code=2).err
+    elmctl("run", "runs/001/config.yaml", "--set", "data.path=moved.csv")
+
+
+def test_the_shell_completes_commands():
+    words = {"_ELMCTL_COMPLETE": "complete_bash", "COMP_WORDS": "elmctl ev", "COMP_CWORD": "1"}
+    assert process(env=os.environ | words).stdout.split() == [b"evaluate"]

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from elmctl.config.load import SettingError
-from elmctl.config.schema import Data
+from elmctl.config.schema import COLUMN_KEYS, Data
 from elmctl.data.columns.kinds import written_kind
 from elmctl.data.columns.labels import MISSING, Labels
 from elmctl.data.dates.column import Dates
@@ -19,9 +19,13 @@ from elmctl.tables.table import Table
 from elmctl.text import listed, quoted
 
 Values = Paged | Labels  # numbers have NaN for a missing cell
-Role = Literal["input", "target", "group", "dropped", "ignored"]  # by the user, and by us
+Role = Literal["input", "target", "group", "weight", "dropped", "ignored"]  # by the user, and by us
 
-_ROLES: dict[str, Role] = {"target": "target", "drop": "dropped"}  # by config key
+_ROLES: dict[str, Role] = {
+    "target": "target",
+    "drop": "dropped",
+    "weight": "weight",
+}  # by config key
 
 
 @dataclass
@@ -66,9 +70,13 @@ def named_columns(
     for index, name in enumerate(table.names):
         key = keys.get(index, "")
         role = "group" if index == group_index else _ROLES.get(key, "input")
-        stated = {"target": target_kind, "numeric": key, "categorical": key, "dates": "date"}.get(
-            key
-        )
+        stated = {
+            "target": target_kind,
+            "numeric": key,
+            "categorical": key,
+            "dates": "date",
+            "weight": "numeric",
+        }.get(key)
         kind = stated or written_kind(table, index).replace("text", "categorical")
         if role == "input" and not stated and table.layout.types.get(index) == "index":
             kind = "date" if kind == "date" else "id"
@@ -97,8 +105,8 @@ def _find(table: Table, path: KeyPath, reference: int | str) -> int:
 def _keys_by_column(table: Table, data: Data) -> dict[int, str]:
     keys: dict[int, str] = {}
     header = table.layout.header or []
-    for key in ("target", "drop", "numeric", "categorical", "dates"):
-        references = getattr(data, key)
+    for key in COLUMN_KEYS:
+        references = data.references(key)
         for number, reference in enumerate(references):
             path: KeyPath = ("data", key, number) if len(references) > 1 else ("data", key)
             column = _find(table, path, reference)
@@ -108,7 +116,7 @@ def _keys_by_column(table: Table, data: Data) -> dict[int, str]:
                     path, f"{name} is already under data.{keys[column]}. List it once."
                 )
             keys[column] = key
-            if key == "target" and header.count(reference) > 1:
+            if key == "target" and isinstance(reference, str) and header.count(reference) > 1:
                 twins = listed(n for n, cell in enumerate(header, start=1) if cell == reference)
                 raise SettingError(
                     path,

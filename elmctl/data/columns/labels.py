@@ -1,5 +1,7 @@
 """Columns of labels, where `NA` and `None` may be missing cells or classes."""
 
+import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -49,8 +51,10 @@ class Labels:
         near = {
             key: code for code, name in enumerate(known) if resaved[key := _as_resaved(name)] == 1
         }
+        exact = {name: code for code, name in enumerate(known)}  # arrays may hold "1" and "1.0"
         lookup = [
-            index.get(label_key(name), near.get(_as_resaved(name), UNSEEN)) for name in self.names
+            exact.get(name, index.get(label_key(name), near.get(_as_resaved(name), UNSEEN)))
+            for name in self.names
         ]
         # Negative codes index from the end.
         return derived(self.codes, np.array([*lookup, MISSING, UNSEEN]).__getitem__)
@@ -75,6 +79,20 @@ def _as_resaved(label: str) -> str:
     if key.isdigit():
         return key.lstrip("0") or "0"
     return FLAGS.get(key.lower(), key)
+
+
+def spellings(label: str) -> set[str]:
+    """The usual ones of those that `coded_as` may match, for a reader that takes only a list."""
+    key, plain = label_key(label), _as_resaved(label)
+    found = {label, key, plain, unicodedata.normalize("NFD", label)}
+    if re.fullmatch("-?[0-9]+", plain):
+        found |= {
+            whole + end for whole in (key, plain, f"+{plain}") for end in ("", ".0", ".00", ",0")
+        }
+        found |= {plain.zfill(width) for width in range(9)}
+    for word in (word for word, digit in FLAGS.items() if digit == plain):
+        found |= {word, word.title(), word.upper()}
+    return found | {f"{text}." for text in found}
 
 
 def read_flags(table: Table, column: int) -> Paged | None:

@@ -104,11 +104,14 @@ def rows_with_target(table: Table, targets: Sequence[Values | None]) -> tuple[Pa
     return has_target, count_where(has_target, np.logical_not)
 
 
-def note_rows_without_target(table: Table, count: int, target: Column | None = None) -> None:
+def note_rows_without_target(
+    table: Table, count: int, target: Column | None = None, weighted: bool = False
+) -> None:
     """With the word of `target` that was taken for a missing cell, if it could be a label."""
     words = _doubtful_words(table, target) if target else []
     why = f"; {quoted(words[0])} counts as missing (data.labels overrides)" if words else ""
-    table.note(f"left out {counted(count, 'row')} without a target{why}.")
+    lacking = "a target or with a weight of 0" if weighted else "a target"
+    table.note(f"left out {counted(count, 'row')} without {lacking}{why}.")
 
 
 def _doubtful_words(table: Table, target: Column) -> list[str]:

@@ -70,7 +70,10 @@ def _errors(
                 now = scored[block]
                 targets, labels = encoded_targets(encoding, [own[now] for own in values])
                 guess, _ = encoded_targets(encoding, [own[before[now]] for own in values])
-                actual = RowSet(np.zeros((len(now), 0)), targets / scales, labels)
+                counts = None if table.weights is None else table.weights[span][rows[now]]
+                actual = RowSet(
+                    np.zeros((len(now), 0)), targets / scales, labels, error_weights=counts
+                )
                 own = tally((guess / scales)[:, None], actual, metric)
                 losses[part] = losses[part] + own if part in losses else own
     return {part: own.scores(metric)[0].error for part, own in losses.items()}

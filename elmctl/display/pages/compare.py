@@ -32,9 +32,9 @@ def comparison_page(folder: Path, summary: dict[str, Any]) -> list[Block]:
     header = [
         "variant",
         "engine s",
-        "speed-up",
+        "engine gain",
         "total s",
-        "speed-up",
+        "total gain",
         f"val {error_name(summary['metric'])}",
         "disagrees",
     ]
@@ -56,6 +56,7 @@ def comparison_page(folder: Path, summary: dict[str, Any]) -> list[Block]:
             "Times",
             f"median ± standard deviation of {counted(summary['repeats'], 'run')} after a warm-up",
         ),
+        ("Gains", f"{summary['reference']}'s time over the variant's"),
         (
             "Disagrees",
             f"relative distance from {summary['reference']}'s predictions, at the worst step",

@@ -1,36 +1,65 @@
-"""Predictions as text."""
+"""Predictions as rows, and as text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from elmctl.arrays import Floats
-from elmctl.data.encoding import Encoding
 from elmctl.display.blocks import Grid, figure
 from elmctl.display.markdown import long_markdown
 from elmctl.display.terminal import long_terminal
+from elmctl.errors import InputError
+from elmctl.keys import as_digits
+from elmctl.model.answers import Answers
 from elmctl.results.serialise import csv_lines, json_list
 from elmctl.storage.paged import Paged, spans
-from elmctl.tables.names import unique_names
+from elmctl.tables.names import NoSuchColumn, find_column, unique_names
+from elmctl.tables.table import Table
 
 BLOCK_CELLS = 100_000
 
 
-def prediction_texts(encoding: Encoding, outputs: Paged, scores: bool, form: str) -> Iterator[str]:
-    """The text in parts, so that no length of it fills the memory."""
-    header = prediction_table(encoding, outputs[:0], scores)[0]
-    align = ("<" if encoding.labels else ">").ljust(len(header), ">")
+@dataclass(frozen=True)
+class Predictions:
+    answers: Answers
+    outputs: Paged
+    table: Table
+    kept: Sequence[int]  # of its columns, which go in front
 
-    def blocks() -> Iterator[list[list[Any]]]:
-        for span in spans(len(outputs), max(1, BLOCK_CELLS // encoding.outputs)):
-            yield prediction_table(encoding, outputs[span], scores)[1]
+    @property
+    def header(self) -> list[str]:
+        kept = [self.table.names[column] for column in self.kept]
+        own = self.answers.columns(self.outputs[:1])
+        return unique_names([*kept, *(f"{n}_predicted" if n in kept else n for n in own)])
+
+    def columns(self, rows: slice) -> list[list[Any]]:
+        own = self.answers.columns(self.outputs[rows]).values()
+        return [*(self.table.texts(rows, c) for c in self.kept), *(c.tolist() for c in own)]
+
+    def blocks(self, cells: int) -> Iterator[list[list[Any]]]:
+        """The columns in parts, so that no number of rows fills the memory."""
+        return map(self.columns, spans(len(self.outputs), max(1, cells // len(self.header))))
+
+
+def kept_column(table: Table, typed: str) -> int:
+    """By its name, or else its position."""
+    position = None if typed in table.names else as_digits(typed)
+    try:
+        return find_column(position or typed, table.names)
+    except NoSuchColumn as error:
+        raise InputError(f"--keep: {table.source.name} {error}") from None
+
+
+def prediction_texts(predictions: Predictions, form: str) -> Iterator[str]:
+    header, first = predictions.header, predictions.columns(slice(0, 1))
+    align = "".join("<" if isinstance(cell, str) else ">" for (cell,) in first)
+
+    def blocks() -> Iterator[Iterator[tuple[Any, ...]]]:
+        return (zip(*columns, strict=True) for columns in predictions.blocks(BLOCK_CELLS))
 
     def grids() -> Iterator[Grid]:
         for rows in blocks():
-            yield Grid(
-                header,
-                [[c if isinstance(c, str) else figure(c) for c in row] for row in rows],
-                align,
-            )
+            cells = [[c if isinstance(c, str) else figure(c) for c in row] for row in rows]
+            yield Grid(header, cells, align)
 
     if form == "csv":
         yield csv_lines([header])
@@ -41,16 +70,3 @@ def prediction_texts(encoding: Encoding, outputs: Paged, scores: bool, form: str
         )
     else:
         yield from long_markdown(grids()) if form == "markdown" else long_terminal(grids)
-
-
-def prediction_table(
-    encoding: Encoding, outputs: Floats, scores: bool
-) -> tuple[list[str], list[list[Any]]]:
-    """The header and the rows. A label is that of the first largest score."""
-    if encoding.labels is None:
-        return list(encoding.targets), outputs.tolist()
-    labels = [encoding.labels[code] for code in outputs.argmax(axis=1).tolist()]
-    if not scores:
-        return list(encoding.targets), [[label] for label in labels]
-    header = unique_names([*encoding.targets, *(f"score_{label}" for label in encoding.labels)])
-    return header, [[label, *row] for label, row in zip(labels, outputs.tolist(), strict=True)]

@@ -10,12 +10,18 @@ from elmctl.display.blocks import Block, Drawing, Facts, Grid, figure
 from elmctl.display.console import is_live
 from elmctl.display.curve import error_curve
 from elmctl.display.result import Result
-from elmctl.display.wording import describe_data, error_name, order_of_magnitude
+from elmctl.display.wording import (
+    describe_data,
+    describe_limit,
+    error_name,
+    measure_name,
+    order_of_magnitude,
+)
 from elmctl.files import shown
 from elmctl.results.folder import STEPS, SUMMARY
 from elmctl.results.serialise import Row
 from elmctl.results.stored import StoredResult
-from elmctl.text import counted, listed, plural
+from elmctl.text import counted, listed, plural, quoted
 
 MOST_ROWS, MOST_TARGETS = 30, 12
 
@@ -56,11 +62,14 @@ def step_table(steps: list[Row], selected: int | None, metric: str) -> list[Bloc
         for step in visible
     ]
     marked = next((row for row, step in enumerate(visible) if step["step"] == selected), None)
-    remarks = _remarks(steps)
+    remarks = [
+        *_remarks(steps),
+        "Drift is rounding error: how far the weights are from solving their equations.",
+    ]
     if len(visible) < len(steps):
         remarks.append(f"{len(visible)} of {len(steps):,} steps are shown; {STEPS} has them all.")
     grid = Grid(header, rows, "><>>>>>>", marked)
-    return [grid, "\n".join(remarks)] if remarks else [grid]
+    return [grid, "\n".join(remarks)]
 
 
 def _thinned(steps: list[Row], selected: int | None) -> list[Row]:
@@ -87,8 +96,8 @@ def _remarks(steps: list[Row]) -> list[str]:
 def run_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     """Folders of the first release lack the expected error, and what came with it."""
     facts = [("Data", describe_data(summary))]
-    if selected := summary["selected"]:
-        facts = [*_expected(summary), *facts, ("Selected", _choice(selected)), *_errors(summary)]
+    if summary["selected"]:
+        facts = [*_expected(summary), *facts, ("Selected", _choice(summary)), *_errors(summary)]
     if summary["total_s"]:
         steps = counted(summary["steps_done"], "step")
         facts.append(
@@ -103,6 +112,18 @@ def run_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     ]
 
 
+def verdict(summary: dict[str, Any]) -> str:
+    """The answer in a sentence, if the run has one."""
+    if not (expected := summary.get("expected_error")):
+        return ""
+    nodes = counted(summary["selected"]["nodes"], "node")
+    return (
+        f"A model of {nodes} predicts {listed(summary['targets'], 3)} with an expected "
+        f"{_metric(summary)} of {figure(expected['value'], 3)} on new rows; "
+        f"{_baselines(summary, 'baseline_error', 'last_value_error')}."
+    )
+
+
 def _expected(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if expected := summary.get("expected_error"):
         value, low, high = (figure(expected[key], 3) for key in ("value", "low", "high"))
@@ -111,8 +132,11 @@ def _expected(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Baseline", _baselines(summary, "baseline_error", "last_value_error")
 
 
-def _choice(selected: dict[str, Any]) -> str:
-    nodes = counted(selected["nodes"], "node")
+def _choice(summary: dict[str, Any]) -> str:
+    selected, kinds = summary["selected"], summary.get("activations", {})
+    nodes = counted(selected["nodes"], f"{next(iter(kinds))} node" if len(kinds) == 1 else "node")
+    if len(kinds) > 1:
+        nodes += f" ({listed(f'{count:,} {kind}' for kind, count in kinds.items())})"
     text = f"step {selected['step']} (*), {nodes}, ridge {selected['ridge']:g}"
     return f"{text}, refitted with the held-out rows" if selected["refitted"] else text
 
@@ -128,6 +152,7 @@ def _errors(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if summary["test_error"] is not None:
         baselines = _baselines(summary, "baseline_test_error", "last_value_test_error")
         yield "Test", f"{metric} {figure(summary['test_error'], 4)}; {baselines}"
+    yield from _measures(summary.get("measures") or {})
     targets = summary.get("errors_by_target", [])
     for own in targets[:MOST_TARGETS]:
         text = f"{own['target']}: {summary['metric']} {figure(own['val_error'], 4)} in validation"
@@ -138,6 +163,20 @@ def _errors(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Target", f"{len(targets) - MOST_TARGETS:,} more are in {SUMMARY}"
 
 
+def _measures(measures: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    places = {"validation": "in validation", "test": "in the test"}
+    parts = {words: measures[part] for part, words in places.items() if measures.get(part)}
+    for name in ("r2", "auc"):
+        values = {words: own["metrics"].get(name) for words, own in parts.items()}
+        if texts := [f"{v:.3f} {words}" for words, v in values.items() if v is not None]:
+            yield measure_name(name), ", ".join(texts)
+    for words, own in list(parts.items())[:1]:
+        if known := [c for c in own.get("by_class", ()) if c["recall"] is not None]:
+            worst_first = sorted(known, key=lambda c: c["recall"])
+            recalls = (f"{quoted(c['class'], 30)} {c['recall']:.2f}" for c in worst_first)
+            yield "Recall", f"{listed(recalls, MOST_TARGETS)} {words}"
+
+
 def _metric(summary: dict[str, Any]) -> str:
     metric = summary["metric"].replace("_", " ")
     return f"standardised {metric}" if summary.get("targets_scaled") else metric
@@ -145,6 +184,8 @@ def _metric(summary: dict[str, Any]) -> str:
 
 def _baselines(summary: dict[str, Any], mean_key: str, last_value_key: str = "") -> str:
     naive = "the commonest class" if summary["task"] == "classification" else "predicting the mean"
+    if summary["metric"] == "brier":
+        naive = "predicting the classes' shares"
     text = f"{naive} gives {figure(summary[mean_key], 4)}"
     if (last_value := summary.get(last_value_key)) is not None:
         text += f", repeating the last value {figure(last_value, 4)}"
@@ -152,10 +193,4 @@ def _baselines(summary: dict[str, Any], mean_key: str, last_value_key: str = "")
 
 
 def describe_check(check: dict[str, Any]) -> str:
-    value, limit = check["value"], check["limit"]
-    # Enough digits that a near miss shows, and that a count stands whole.
-    digits = next((n for n in range(4, 18) if f"{value:.{n}g}" != f"{limit:.{n}g}"), 4)
-    if value % 1 == 0:
-        digits = max(digits, 6)
-    verdict = "within" if check["passed"] else "over"
-    return f"checks.{check['name']}: {value:.{digits}g} is {verdict} the limit of {limit:.15g}"
+    return f"checks.{describe_limit(check)}"

@@ -44,7 +44,8 @@ def sweep_page(folder: Path, summary: dict[str, Any]) -> list[Block]:
     if any(row["optimistic"] for row in ranking):
         error += "; optimistic, as leave-one-out follows a choice of nodes"
     facts = [("Data", describe_data(summary)), ("Error", error), ("Results", shown(folder))]
-    page: list[Block] = [Grid(header, cells, ">" + "<" * len(keys) + ">>>>")]
+    winner = 0 if len(ranking) > 1 and ranking[0]["runs"] else None
+    page: list[Block] = [Grid(header, cells, ">" + "<" * len(keys) + ">>>>", winner)]
     if len(ranking) > MOST_ROWS:
         page.append(f"{MOST_ROWS} of {len(ranking)} settings are shown; {RANKING} has them all.")
     return [*page, Facts(facts)]

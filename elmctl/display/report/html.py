@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from elmctl import __version__
 from elmctl.display.blocks import Block, Facts, Grid
-from elmctl.display.report.figures import Picture
+from elmctl.display.report.figures.style import Picture
 from elmctl.display.report.sections import Section
 from elmctl.text import printable
 
@@ -25,12 +25,13 @@ _STYLE = """<style>
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
        max-width: 70rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #d5dae1; }
+h3 { margin: 2rem 0 .5rem; } .lead { font-size: 1.25rem; max-width: 55rem; }
 dl { display: grid; grid-template-columns: max-content 1fr; gap: .1rem 1.2rem; }
 dt { color: #596575; } dd { margin: 0; }
 .scroll { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap; }
 th, td { padding: .15rem .7rem; text-align: left; border-bottom: 1px solid #e6e9ee; }
-.number { text-align: right; } .selected { background: #e4f1fb; font-weight: 600; }
+.number { text-align: right; } .selected { background: #e9ecf0; font-weight: 600; }
 .selected td:first-child::before { content: "* "; }
 .warning { background: #fff5dd; border-left: 4px solid #e69f00; padding: .4rem .8rem; }
 .remark { color: #596575; margin: .4rem 0; }
@@ -44,19 +45,18 @@ figure { margin: 0; } figcaption { font-weight: 600; } img { width: 100%; }
 
 
 def report_html(sections: Sequence[Section]) -> str:
-    parts = [_HEAD + _STYLE]
-    for section in sections:
-        parts += [
-            f"<section>\n<h2>{_text(section.title)}</h2>",
-            *(f'<p class="warning">{_text(line)}</p>' for line in section.warnings),
-            *map(_block, section.above),
-            '<div class="pictures">',
-            *map(_picture, section.pictures),
-            "</div>",
-            *map(_block, section.below),
-            "</section>",
-        ]
-    return "\n".join([*parts, "</body>\n</html>\n"])
+    return "\n".join([_HEAD + _STYLE, *map(_section, sections), "</body>\n</html>\n"])
+
+
+def _section(section: Section, heading: str = "h2") -> str:
+    parts = [f"<section>\n<{heading}>{_text(section.title)}</{heading}>"]
+    if section.lead:
+        parts.append(f'<p class="lead">{_text(section.lead)}</p>')
+    parts += (f'<p class="warning">{_text(line)}</p>' for line in section.warnings)
+    parts += map(_block, section.blocks)
+    if section.pictures:
+        parts += ['<div class="pictures">', *map(_picture, section.pictures), "</div>"]
+    return "\n".join([*parts, *(_section(own, "h3") for own in section.details), "</section>"])
 
 
 def _text(text: str) -> str:

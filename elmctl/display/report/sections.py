@@ -1,36 +1,55 @@
 """What a report shows of each kind of result folder."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import cycle
+from typing import Any
 
+from elmctl.config.load import load_config
 from elmctl.display.blocks import Block, Facts, Grid, figure
 from elmctl.display.pages.compare import comparison_page
-from elmctl.display.pages.run import run_facts, step_table
+from elmctl.display.pages.run import run_facts, step_table, verdict
 from elmctl.display.pages.sweep import sweep_page
-from elmctl.display.report import figures
-from elmctl.display.report.figures import Picture
+from elmctl.display.report.figures import model, steps
+from elmctl.display.report.figures.steps import Series
+from elmctl.display.report.figures.style import (
+    GUIDE,
+    RUN_COLOURS,
+    Picture,
+    drawing,
+    engine_colour,
+    path_label,
+)
+from elmctl.display.wording import describe_data
+from elmctl.errors import InputError
 from elmctl.files import shown
-from elmctl.results.folder import DIAGNOSTICS, STEPS
+from elmctl.results.folder import CONFIG, DIAGNOSTICS, STEPS
 from elmctl.results.serialise import Row
 from elmctl.results.stored import StoredResult
 from elmctl.results.sweep_folder import TABLE
 from elmctl.text import listed
 
-MOST_RESIDUAL_PLOTS = 8
+MOST_TARGETS = 8
 
 
 @dataclass
 class Section:
     title: str
-    warnings: list[str] = field(default_factory=list)
-    above: list[Block] = field(default_factory=list)
+    blocks: list[Block] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
-    below: list[Block] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    lead: str = ""  # the answer, in a sentence
+    details: list["Section"] = field(default_factory=list)
+
+    @property
+    def all_pictures(self) -> list[Picture]:
+        return [*self.pictures, *(picture for own in self.details for picture in own.pictures)]
 
 
 def report_sections(results: Sequence[StoredResult]) -> list[Section]:
     sections, runs = [], []
-    with figures.drawing():
+    with drawing():
         for result in results:
             with result.reading():
                 sections.append(_section(result))
@@ -48,86 +67,96 @@ def _section(result: StoredResult) -> Section:
             f"Not complete: {summary['status']}. {summary.get('error') or ''}".strip()
         )
     if kind is not None:
+        if summary["data_notes"]:
+            section.details.append(Section("How the data was read", summary["data_notes"]))
         {"run": _add_run, "compare": _add_comparison, "sweep": _add_sweep}[kind](section, result)
-        section.below += summary["data_notes"]
     return section
 
 
-def _milliseconds(steps: list[Row], name: str) -> list[float]:
-    return [1000 * step[name] for step in steps]
-
-
 def _add_run(section: Section, run: StoredResult) -> None:
-    summary = run.summary
+    summary, facts = run.summary, run_facts(run.summary)
     section.warnings += [line[0].upper() + line[1:] for line in summary["advice"]]
-    section.above.append(
-        Facts([*run_facts(summary), ("Task", f"{summary['task']} of {listed(summary['targets'])}")])
-    )
-    if not (run.folder / STEPS).exists() or not (steps := run.rows(STEPS)):
+    section.lead = verdict(summary)
+    task = ("Task", f"{summary['task']} of {listed(summary['targets'])}")
+    data = [fact for fact in facts if fact[0] == "Data"]
+    section.blocks.append(Facts([task, *data, *(f for f in facts if f[0] not in ("Data", "Time"))]))
+    if not (run.folder / STEPS).exists() or not (table := run.rows(STEPS)):
         return
-    selected = summary["selected"]["step"] if summary["selected"] else None
-    section.pictures.append(figures.error_by_nodes(steps, selected, summary["metric"]))
+    selected, engine = (
+        summary["selected"]["step"] if summary["selected"] else None,
+        summary["engine"],
+    )
+    section.pictures.append(steps.error_by_nodes(table, selected, summary["metric"]))
     if (run.folder / DIAGNOSTICS).exists():
-        seen = run.document(DIAGNOSTICS)
-        if "confusion" in seen:
-            section.pictures.append(
-                figures.confusion(seen["labels"], seen["confusion"], seen["rows"])
-            )
-        else:
-            targets = list(zip(summary["targets"], seen["actual"], seen["predicted"], strict=True))
-            for number, target in enumerate(targets[:MOST_RESIDUAL_PLOTS], start=1):
-                section.pictures.append(figures.residuals(number, *target, seen["rows"]))
-    parts = {
-        "features": "features_s",
-        f"{summary['engine']} engine": "update_s",
-        "scoring": "score_s",
-    }
-    times = {label: _milliseconds(steps, name) for label, name in parts.items()}
-    section.pictures += [
-        figures.by_step("time", "Time per step", "ms", times),
-        figures.by_step(
-            "drift",
-            "Drift from a fresh solve",
-            "backward error",
-            {summary["engine"]: [s["drift"] for s in steps]},
-        ),
+        section.pictures += _model_pictures(run.document(DIAGNOSTICS), summary["targets"])
+    times = [
+        Series("whole step", GUIDE, table, "total_s", 1000),
+        Series(f"{engine} engine", engine_colour(engine), table, "update_s", 1000),
     ]
-    section.below += step_table(steps, selected, summary["metric"])
+    pictures = [
+        steps.by_nodes("time", "Time per step", "ms", times),
+        _drift({engine: table}),
+    ]
+    blocks = [
+        Facts([f for f in facts if f[0] == "Time"]),
+        *step_table(table, selected, summary["metric"]),
+    ]
+    section.details.append(Section("Steps and engine", blocks, pictures))
+
+
+def _model_pictures(seen: dict[str, Any], targets: list[str]) -> Iterator[Picture]:
+    """Folders of the first release have no curves and no importance."""
+    if curves := seen.get("curves"):
+        yield from (model.roc(curves, seen["rows"]), model.calibration(curves, seen["rows"]))
+    if "confusion" in seen:
+        yield model.confusion(seen["labels"], seen["confusion"], seen["rows"])
+    else:
+        each = list(zip(targets, seen["actual"], seen["predicted"], strict=True))
+        for number, target in enumerate(each[:MOST_TARGETS], start=1):
+            yield model.predicted_against_actual(number, *target, seen["rows"])
+            yield model.residuals(number, *target, seen["rows"])
+    if "importance" in seen:
+        yield model.importance(
+            seen["importance"], seen["importance_metric"], seen["importance_rows"]
+        )
+
+
+def _by_engine(tables: dict[str, list[Row]], column: str, factor: float = 1.0) -> list[Series]:
+    return [Series(name, engine_colour(name), own, column, factor) for name, own in tables.items()]
+
+
+def _drift(tables: dict[str, list[Row]]) -> Picture:
+    return steps.by_nodes("drift", "Rounding error", "backward error", _by_engine(tables, "drift"))
 
 
 def _add_comparison(section: Section, result: StoredResult) -> None:
     summary = result.summary
-    section.above += comparison_page(result.folder, summary)
+    section.blocks += comparison_page(result.folder, summary)
     section.warnings += [
         f"{row['name']}, {row['error']}" for row in summary["variants"] if row["error"]
     ]
     tables = {row["name"]: result.rows(f"steps_{row['name']}.csv") for row in summary["variants"]}
-    if not (longest := max(tables.values(), key=len)):
+    if not (tables := {name: own for name, own in tables.items() if own}):
         return
-
-    def series(name: str, factor: float = 1.0) -> dict[str, list[float]]:
-        return {
-            variant: [factor * (step[name] or 0.0) for step in steps]
-            for variant, steps in tables.items()
-        }
-
+    if timed := [row for row in summary["variants"] if row["total_s"] is not None]:
+        section.pictures.append(steps.total_times(timed))
     section.pictures += [
-        figures.by_step("time", "Engine time per step", "ms", series("update_s", 1000)),
-        figures.error_by_nodes(
-            tables.get(summary["reference"]) or longest, None, summary["metric"]
+        steps.by_nodes(
+            "error", "Validation error", summary["metric"], _by_engine(tables, "val_error")
         ),
-        figures.by_step("drift", "Drift from a fresh solve", "backward error", series("drift")),
+        steps.by_nodes("time", "Engine time per step", "ms", _by_engine(tables, "update_s", 1000)),
+        _drift(tables),
     ]
-    if any(map(any, (distances := series("disagreement")).values())):
+    if distances := [own for own in _by_engine(tables, "disagreement") if any(own.values)]:
         caption = f"Distance from {summary['reference']}'s predictions"
         section.pictures.append(
-            figures.by_step("disagreement", caption, "relative distance", distances)
+            steps.by_nodes("disagreement", caption, "relative distance", distances)
         )
 
 
 def _add_sweep(section: Section, result: StoredResult) -> None:
     summary, keys = result.summary, list(result.summary["over"])
-    section.above += sweep_page(result.folder, summary)
+    section.blocks += sweep_page(result.folder, summary)
 
     def setting(row: Row) -> str:
         return ", ".join(row[key] for key in keys) or "the config"
@@ -137,33 +166,67 @@ def _add_sweep(section: Section, result: StoredResult) -> None:
         for run in result.rows(TABLE):
             if run["status"] == "complete":
                 errors[setting(run)].append(run["val_error"])
-        section.pictures.append(figures.sweep_errors(errors, summary["metric"]))
+        section.pictures.append(steps.sweep_errors(errors, summary["metric"]))
+    if len(errors) > 1:
+        best = summary["ranking"][0]
+        section.lead = f"The best setting is {', '.join(f'{key} = {best[key]}' for key in keys)}."
 
 
 def _overview(runs: list[StoredResult]) -> Section:
-    summaries = [run.summary for run in runs]
-    rows = [
-        [
-            shown(run.folder),
-            s["engine"],
-            s["metric"],
-            str(s["selected"]["nodes"]),
-            figure(s["selected"]["val_error"], 4),
-            figure(s["test_error"], 4),
-            figure(s["total_s"], 3),
+    """Runs are set side by side only with others that were scored in the same way."""
+    groups: dict[str, list[StoredResult]] = {}
+    for run in runs:
+        groups.setdefault(_scoring(run), []).append(run)
+    section, colours = Section("All runs"), cycle(RUN_COLOURS)
+    if len(groups) > 1:
+        section.warnings.append(
+            "These runs differ in their data or validation. Errors compare only within a table."
+        )
+    for number, own in enumerate(groups.values(), start=1):
+        first, tables = own[0].summary, {shown(run.folder): run.rows(STEPS) for run in own}
+        header = ["run", "engine", "nodes", "expected", "validation", "test", "seconds"]
+        section.blocks += [
+            f"{listed(first['targets'])}, by {first['metric']}: {describe_data(first)}",
+            Grid(header, list(map(_overview_row, own)), "<<>>>>>"),
         ]
-        for run, s in zip(runs, summaries, strict=True)
-    ]
-    header = ["run", "engine", "metric", "nodes", "validation", "test", "seconds"]
-    section = Section("All runs", above=[Grid(header, rows, "<<<>>>>")])
-    if len({(s["metric"], *s["targets"]) for s in summaries}) == 1:  # else no one axis serves
-        tables = {shown(run.folder): run.rows(STEPS) for run in runs}
-        times = {
-            figures.path_label(f"{name} ({s['engine']})"): _milliseconds(steps, "update_s")
-            for s, (name, steps) in zip(summaries, tables.items(), strict=True)
-        }
-        section.pictures += [
-            figures.errors_of_runs(tables, summaries[0]["metric"]),
-            figures.by_step("time", "Engine time per step, by run", "ms", times),
-        ]
+        if len(own) > 1:
+            errors = [
+                Series(path_label(name), next(colours), table) for name, table in tables.items()
+            ]
+            times = [replace(series, column="update_s", factor=1000) for series in errors]
+            end = f"-{number}" if len(groups) > 1 else ""
+            section.pictures += [
+                steps.by_nodes(f"error{end}", "Validation error", first["metric"], errors),
+                steps.by_nodes(f"time{end}", "Engine time per step", "ms", times),
+            ]
     return section
+
+
+def _scoring(run: StoredResult) -> str:
+    summary, validation = run.summary, None
+    with suppress(InputError):
+        config = load_config(run.folder / CONFIG).config
+        own = config.validation
+        validation = (
+            own.kind,
+            own.group,
+            own.order,
+            own.newest_first,
+            own.duplicates,
+            config.data.weight,
+        )
+    keys = ("metric", "targets", "validation_method", "folds", "rows", "data_sha256")
+    return repr([validation, summary.get("targets_scaled", False), *map(summary.get, keys)])
+
+
+def _overview_row(run: StoredResult) -> list[str]:
+    summary, selected = run.summary, run.summary["selected"]
+    expected = (summary.get("expected_error") or {}).get("value")
+    errors = (figure(own, 4) for own in (expected, selected["val_error"], summary["test_error"]))
+    return [
+        shown(run.folder),
+        summary["engine"],
+        str(selected["nodes"]),
+        *errors,
+        figure(summary["total_s"], 3),
+    ]

@@ -1,6 +1,7 @@
 """The config that `init` writes: an ordinary schedule, sized by the table's rows and columns."""
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,21 +9,24 @@ import yaml
 
 from elmctl.config.load import Options
 from elmctl.config.schema import FORMAT_VERSION, Data, Model, Validation
+from elmctl.data.dataset import Dataset
+from elmctl.data.training_table import read_training_table
 from elmctl.storage.budget import Budget
 from elmctl.studies.recipe.validation import HOLD_OUT_FROM, choose_validation, rows_to_split
-from elmctl.text import counted, printable
+from elmctl.text import counted, printable, quoted
 
 MOST_NODES, MOST_NODES_IN_FOLDS = 4000, 2000
 WORK = 4.5e11  # rows x nodes^2, the flops of one fit: some ten seconds on two cores
+DOMINANT = 0.9  # the share of the commonest class, from which the others are rare
 LINEAR_NODES_TO_TUNE, MOST_LINEAR_NODES = 1000, 2000
 
 
 def recipe_for(data: Data, given: Options, folder: Path) -> tuple[str, list[str]]:
     """The text of a config to be saved in `folder`, and the notes on how the table was read."""
     budget = Budget.for_one_pass(given.memory_limit)
-    validation, table, dataset = choose_validation(
-        data, given.stated("validation", Validation), budget
-    )
+    read = partial(read_training_table, data, budget, typed_targets=True, adopt=True)
+    stated = given.stated("validation", Validation)
+    validation, table, dataset = choose_validation(data, stated, budget, read)
     rows, inputs = rows_to_split(table, data), dataset.encoding.width
     targets = list(table.one_hot) or [column.name for column in table.targets]
     section = data.model_dump(mode="json", exclude_defaults=True)
@@ -35,8 +39,8 @@ def recipe_for(data: Data, given: Options, folder: Path) -> tuple[str, list[str]
     if dates := [column.name for column in dataset.encoding.inputs if column.kind == "date"]:
         section["dates"] = dates
     if table.targets[1:]:
-        stated = "target_scale" in data.model_fields_set
-        section["target_scale"] = data.target_scale if stated else "standard"
+        is_given = "target_scale" in data.model_fields_set
+        section["target_scale"] = data.target_scale if is_given else "standard"
     for keys, key in ((section, "path"), (section, "test"), (validation, "path")):
         if isinstance(keys.get(key), str):
             keys[key] = _relative(keys[key], folder)
@@ -53,8 +57,28 @@ def recipe_for(data: Data, given: Options, folder: Path) -> tuple[str, list[str]
         lines.append("  # test: 0.2   # set rows aside for one final, unbiased score")
     if given.memory_limit:
         lines.append(f"compute: {{memory_limit: {given.memory_limit // 10**6}MB}}")
-    schedule = schedule_text(rows, inputs, table.task, validation, given.stated("model", Model))
-    return "\n".join([*lines, schedule]), dataset.notes
+    model, notes = given.stated("model", Model), dataset.notes
+    if (
+        "metric" not in validation
+        and "class_weight" not in model
+        and (rare := _rare_classes(dataset))
+    ):
+        validation["metric"], model["class_weight"] = "balanced_error_rate", "balanced"
+        notes = [*notes, rare]
+        lines.append(f"# {printable(rare)}")
+    return "\n".join([*lines, schedule_text(rows, inputs, table.task, validation, model)]), notes
+
+
+def _rare_classes(dataset: Dataset) -> str | None:
+    """A note, if always naming one class would pass for a good model."""
+    labels, (counts, total) = dataset.encoding.labels, dataset.training.counted_sums()
+    if not labels or counts.max() < DOMINANT * total:
+        return None
+    return (
+        f"{counts.max() / total:.0%} of the rows are {quoted(labels[int(counts.argmax())])}, so "
+        "each class gets the same weight, in training and in the error (--set "
+        "model.class_weight=none overrides)."
+    )
 
 
 def schedule_text(

@@ -1,7 +1,7 @@
 """The validation that suits a table: forward folds for rows in time order, and copies together."""
 
+from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 from elmctl.config.schema import Config, Data, Validation
@@ -10,7 +10,7 @@ from elmctl.data.dataset import Dataset, build_dataset
 from elmctl.data.splits.duplicates import JUDGED_ROWS, find_copies
 from elmctl.data.splits.leaks import ALWAYS_AFFORDABLE, affordable_rows
 from elmctl.data.splits.splitters import held_out_rows
-from elmctl.data.training_table import TrainingTable, read_training_table
+from elmctl.data.training_table import TrainingTable
 from elmctl.errors import InputError
 from elmctl.storage.budget import Budget
 from elmctl.text import counted, quoted
@@ -23,13 +23,15 @@ Keys = dict[str, Any]  # of the config's `validation`
 
 
 def choose_validation(
-    data: Data, stated: Keys, budget: Budget
+    data: Data, stated: Keys, budget: Budget, read: Callable[[Any, Any], TrainingTable]
 ) -> tuple[Keys, TrainingTable, Dataset]:
-    """The `stated` keys stand. The table's notes say what was chosen beside them."""
+    """The `stated` keys stand. The table's notes say what was chosen beside them.
+
+    `read` takes the columns of the groups and of the order.
+    """
     given = Validation.model_validate(stated)
     for key, message in given.conflicts():
         raise InputError(f"--set validation.{key} {message}")
-    read = partial(read_training_table, data, budget, typed_targets=True, adopt=True)
     table = read(given.group, given.order)
     free = not {"split", "group", "path", "newest_first"} & set(stated) and given.method != "loo"
     if (found := table.chronology) and (free or (given.in_time_order and not given.newest_first)):

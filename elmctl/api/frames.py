@@ -1,0 +1,40 @@
+"""DataFrames as tables. They go through the reader, and so mean what a CSV of them does."""
+
+from typing import Any
+
+import pandas as pd
+
+# What `to_csv` writes, so that nothing is left to guess.
+OWN_CSV = {
+    "format": "text",
+    "encoding": "utf-8",
+    "delimiter": "comma",
+    "header": 1,
+    "decimal": "point",
+}
+ROW_NUMBERS = "(row of the DataFrame)"
+
+
+def as_csv(frame: pd.DataFrame, numbered: bool = False) -> bytes:
+    """A `numbered` first column keeps a row of missing cells from looking like a blank line."""
+    text = frame.reset_index(drop=True).to_csv(index=numbered, index_label=ROW_NUMBERS)
+    return text.encode("utf-8", "backslashreplace")
+
+
+def has_names(data: Any) -> bool:
+    return isinstance(data, pd.DataFrame) and all(isinstance(name, str) for name in data.columns)
+
+
+def holds_text_or_dates(data: Any) -> bool:
+    """Whether it is a DataFrame that cannot be taken as numbers."""
+    if not isinstance(data, pd.DataFrame):
+        return False
+    try:
+        data.select_dtypes(exclude=["number", "bool"]).astype(float)
+    except (TypeError, ValueError):
+        return True
+    return any(kind.kind == "M" for kind in data.dtypes)
+
+
+def categories_of(frame: pd.DataFrame) -> list[str]:
+    return [str(name) for name in frame.select_dtypes("category").columns]
