@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from elmctl.api.frames import OWN_CSV, as_csv, categories_of
+from elmctl.api.frames import OWN_CSV, as_csv, categories_of, with_seconds
 from elmctl.arrays import Floats
 from elmctl.config.schema import Data
 from elmctl.data.columns.labels import Labels
@@ -32,14 +32,14 @@ def named(frame: pd.DataFrame) -> pd.DataFrame:
 
 def table_of_frame(frame: pd.DataFrame, targets: Floats | Labels, order: Any) -> TrainingTable:
     """Numbers and categories are taken as such. Text and dates are read as `init` reads them."""
-    frame = named(frame)
+    frame = with_seconds(named(frame))
     numbers = targets.codes[:][:, None] if isinstance(targets, Labels) else targets
     names = unique_names([*frame.columns, *target_names(numbers.shape[1])])[frame.shape[1] :]
     keys: dict[str, Any] = {
         "path": "X",
         "target": tuple(names),
         "task": "regression",
-        "numeric": tuple(frame.select_dtypes("number", exclude="timedelta").columns),
+        "numeric": tuple(frame.select_dtypes("number").columns),
         "categorical": tuple(categories_of(frame)),
     }
     content = as_csv(frame.assign(**dict(zip(names, numbers.T, strict=True))))

@@ -21,7 +21,7 @@ from elmctl.api.estimator_data import (
     table_of_frame,
     weights_by_label,
 )
-from elmctl.api.frames import holds_text_or_dates
+from elmctl.api.frames import categories_of, holds_text_or_dates
 from elmctl.api.model import log_notes
 from elmctl.api.runs import finished
 from elmctl.api.settings import IN_MEMORY, config_of, matrix
@@ -86,7 +86,9 @@ class _ScheduledELM(BaseEstimator):  # type: ignore[misc]
 
     def _validated(self, X: Any, y: Any, **of_y: Any) -> tuple[Any, Any]:
         """A DataFrame with text or dates stays one. Anything else becomes dense numbers."""
-        self._reads_frames = holds_text_or_dates(X)
+        # Under a schedule of the user's own, categories that are numbers have always been numbers.
+        labelled = self.schedule == "auto" and isinstance(X, pd.DataFrame) and categories_of(X)
+        self._reads_frames = bool(labelled) or holds_text_or_dates(X)
         if self._reads_frames:
             validate_data(self, X, y, skip_check_array=True)
             return X, check_X_y(np.zeros((len(X), 1)), y, ensure_min_samples=FEWEST_ROWS, **of_y)[1]
@@ -150,8 +152,9 @@ class _ScheduledELM(BaseEstimator):  # type: ignore[misc]
             raise InputError(f'schedule is {self.schedule!r}. Give "auto", or a list of entries.')
         if self.validation == "holdout":
             del settings["validation"]["method"]
-        config = config_of(settings | {"schedule": DEFAULT_SCHEDULE}).config
-        stated = {key: value for key, value in settings["validation"].items() if value is not None}
+        config = config_of(settings | {"schedule": [{"grow": 1}]}).config
+        checked = config.validation.model_dump(mode="json", exclude_none=True)
+        stated = {key: checked[key] for key in settings["validation"] if key in checked}
         validation, table, dataset = choose_validation(config.data, stated, Budget.of(), read)
         fixed = config.model.model_dump(mode="json", exclude_defaults=True)
         rows, inputs = rows_to_split(table, config.data), dataset.encoding.width

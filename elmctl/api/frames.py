@@ -17,8 +17,19 @@ ROW_NUMBERS = "(row of the DataFrame)"
 
 def as_csv(frame: pd.DataFrame, numbered: bool = False) -> bytes:
     """A `numbered` first column keeps a row of missing cells from looking like a blank line."""
-    text = frame.reset_index(drop=True).to_csv(index=numbered, index_label=ROW_NUMBERS)
+    frame = with_seconds(frame).reset_index(drop=True)
+    # With this line end, a cell that holds either of its signs gets quotes.
+    text = frame.to_csv(index=numbered, index_label=ROW_NUMBERS, lineterminator="\r\n")
     return text.encode("utf-8", "backslashreplace")
+
+
+def with_seconds(frame: pd.DataFrame) -> pd.DataFrame:
+    """In place of durations."""
+    frame = frame.copy(deep=False)
+    for place, kind in enumerate(frame.dtypes):
+        if kind.kind == "m":
+            frame.isetitem(place, frame.iloc[:, place].dt.total_seconds().to_numpy())
+    return frame
 
 
 def has_names(data: Any) -> bool:
@@ -33,7 +44,7 @@ def holds_text_or_dates(data: Any) -> bool:
         data.select_dtypes(exclude=["number", "bool"]).astype(float)
     except (TypeError, ValueError):
         return True
-    return any(kind.kind == "M" for kind in data.dtypes)
+    return any(kind.kind in "Mm" for kind in data.dtypes)
 
 
 def categories_of(frame: pd.DataFrame) -> list[str]:

@@ -80,6 +80,8 @@ def _reader_of(frame: pd.DataFrame) -> Callable[..., TrainingTable]:
         named = {str(column) for key in COLUMN_KEYS for column in data.references(key)}
         labels = [name for name in categories_of(frame) if name not in named]
         own = OWN_CSV | {"skip_lines": (), "categorical": (*data.categorical, *labels)}
+        if data.task == "auto" and len(data.target) == 1 and data.target[0] in categories_of(frame):
+            own["task"] = "classification"
         return read_training_table(
             data.model_copy(update=own), budget, group, order, content=as_csv(frame)
         )

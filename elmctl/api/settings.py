@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import yaml
 from numpy.typing import ArrayLike
 
@@ -48,6 +49,8 @@ def config_of(settings: Mapping[str, Any], overrides: Sequence[str] = ()) -> Loa
 def matrix(values: ArrayLike, name: str, columns: int | None = None, gaps: bool = True) -> Floats:
     """Numbers in rows. With `gaps`, NaN stands for a missing one."""
     try:
+        if isinstance(values, pd.DataFrame):  # whose own mark for a missing cell numpy refuses
+            values = values.to_numpy(np.float64, na_value=np.nan)
         array = np.array(values, dtype=np.float64)
     except (TypeError, ValueError):
         raise InputError(

@@ -72,5 +72,5 @@ Threshold = Annotated[
 ]
 Positive = Annotated[
     str | None,
-    typer.Option(metavar="LABEL", help="The positive class. Default: the second in order."),
+    typer.Option(metavar="LABEL", help="The positive class. Default: the second, or a rare one."),
 ]

@@ -3,9 +3,9 @@
 import bz2
 import gzip
 import lzma
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from elmctl.display.pages.predict import Predictions, prediction_texts
 from elmctl.errors import InputError
@@ -40,15 +40,10 @@ def write_predictions(out: Path, predictions: Predictions, form: str | None) -> 
     else:
         form = form or ("json" if ending == ".json" else "csv")
         texts = prediction_texts(predictions, form)
-        with (
-            replacing(out, make_folder=True) as file,
-            _PACKED.get(ending, _plain)(file, "wb") as packed,
-        ):
-            packed.writelines(text.encode("utf-8", "backslashreplace") for text in texts)
-
-
-def _plain(file: BinaryIO, mode: str) -> AbstractContextManager[BinaryIO]:
-    return nullcontext(file)
+        with replacing(out, make_folder=True) as file:
+            packing = _PACKED[ending](file, "wb") if ending in _PACKED else nullcontext(file)
+            with packing as packed:
+                packed.writelines(text.encode("utf-8", "backslashreplace") for text in texts)
 
 
 def _write_parquet(out: Path, predictions: Predictions) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from elmctl.arrays import Array, Floats, Ints
+from elmctl.data.columns.labels import Labels
 from elmctl.errors import InputError
 from elmctl.model.fitted import FittedModel
 from elmctl.tables.names import unique_names
@@ -21,7 +22,7 @@ class Answers:
     scores: bool = False
     proba: bool = False
     threshold: float | None = None
-    positive: str | None = None  # of two classes; by default the second
+    positive: str | None = None  # of two classes; by default the model's
     interval: float | None = None
 
     def __post_init__(self) -> None:
@@ -37,7 +38,7 @@ class Answers:
                     f"a threshold and a positive class are for two classes, and this model has "
                     f"{len(labels)}. Ask for the probabilities."
                 )
-            if self.positive not in (None, *labels):
+            if self.positive_code < 0:
                 hint = suggestion(str(self.positive), labels, "Its classes")
                 raise InputError(f"the model has no class {quoted(self.positive)}. {hint}")
             if not 0 <= (self.threshold or 0) <= 1:
@@ -51,13 +52,19 @@ class Answers:
 
     @property
     def positive_code(self) -> int:
-        return 0 if self.positive == (self.model.encoding.labels or ("",))[0] else 1
+        if self.positive is None:
+            return self.model.positive
+        return int(
+            Labels([self.positive], np.arange(1)).coded_as(self.model.encoding.labels or ())[:][0]
+        )
 
     @property
     def notes(self) -> list[str]:
         notes, labels = [], self.model.encoding.labels or ()
         if self.threshold is not None and self.positive is None:
-            notes.append(f"the threshold is for {quoted(labels[1])} (--positive overrides).")
+            notes.append(
+                f"the threshold is for {quoted(labels[self.positive_code])} (--positive overrides)."
+            )
         doubting = self.proba or self.threshold is not None or self.interval is not None
         if doubting and self.model.optimistic:
             notes.append(

@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Literal
 
 import numpy as np
 from numpy.lib import format as npy
@@ -39,6 +39,7 @@ class _Damaged(Exception):
 class _Uncertainty(Stored):
     calibration: Calibration | None = None
     intervals: tuple[Intervals, ...] = ()
+    positive: Literal[0, 1] = 1
     optimistic: bool = False
 
 
@@ -59,6 +60,7 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
         **encoding.model_dump(mode="json"),
         "calibration": model.calibration and model.calibration.model_dump(),
         "intervals": [own.model_dump() for own in model.intervals],
+        "positive": model.positive,
         "optimistic": model.optimistic,
     }
     arrays: dict[str, Any] = {
@@ -172,7 +174,7 @@ def _model(archive: zipfile.ZipFile, place: str) -> FittedModel:
     offsets = len(doubt.calibration.offsets) if doubt.calibration else outputs
     if offsets != outputs or len(doubt.intervals) not in (0, outputs):
         raise _Damaged("its calibration or intervals do not fit its outputs")
-    return FittedModel(network, encoding, doubt.calibration, doubt.intervals, doubt.optimistic)
+    return FittedModel(network, encoding, **dict(doubt))
 
 
 def _array(

@@ -15,4 +15,5 @@ class FittedModel:
     # Learnt from held-out rows, which a model by hand or of the first release has not had:
     calibration: Calibration | None = None
     intervals: tuple[Intervals, ...] = ()  # by target
+    positive: int = 1  # of two classes, the one that is sought
     optimistic: bool = False  # those rows had a part in choosing the nodes

@@ -37,6 +37,9 @@ def assess(
         to_loss = 2 * selected.val_error if metric.root else 1.0
         standard_error = max(standard_error, to_loss * selected.val_se)
 
+    if units.count == 1 and not standard_error:  # one row tells no more than its order of size
+        standard_error = seen
+
     optimism = max(_optimisms(experiment, steps, selected, own, units), default=0.0)
     if not all(step.packed_losses for step in steps):  # their choices cannot be made again
         optimism = max(optimism, standard_error)

@@ -20,6 +20,7 @@ from elmctl.model.intervals import fit_intervals
 from elmctl.nodes.network import Network
 from elmctl.rows.rowset import RowSet
 from elmctl.rows.workers import Workers
+from elmctl.tables.notation import label_key
 from elmctl.validation.predictions import HeldOutPredictions
 
 MOST_ROWS = {"regression": 3000, "classification": 20_000}  # a rare class needs more
@@ -30,7 +31,7 @@ USUAL_WORK, MOST_WORK, NODE_WORK = {"regression": 2e8, "classification": 2e9}, 1
 FEWEST_SHUFFLED, MOST_SHUFFLED = 200, 2000
 PROBABILITY_EDGES = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98])
 
-Sample = tuple[RowSet, Floats]  # rows and their outputs, in the targets' own units
+_AFFIRMATIVE = {"1", "true", "t", "yes", "y", "positive", "pos"}
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def diagnose(
     most = max(MOST_POINTS, min(most, dataset.budget.chunks // (16 * dataset.encoding.width)))
     rows, outputs = held_out.scored(held_out.rows.scattered(most))
     samples = {"validation": (_in_own_units(rows, dataset), outputs * dataset.target_scales)}
-    model = _with_uncertainty(model, *samples["validation"])
+    model = _with_uncertainty(replace(model, positive=_positive(dataset)), *samples["validation"])
     if dataset.test is not None:
         rows = _in_own_units(dataset.test[dataset.test.scattered(most)], dataset)
         samples["test"] = rows, model.network.outputs(rows.inputs)
@@ -56,14 +57,26 @@ def diagnose(
     measures |= {part: own.result() for part, own in found.items()}
 
     part, name = "validation", "validation" if dataset.validation else "out-of-fold"
-    if dataset.test is not None:
+    # Test rows of one class alone have no curves to show.
+    if (test := measures["test"]) and test["metrics"].get("auc", 0) is not None:
         part = name = "test"
+    else:
+        dataset = replace(dataset, test=None)
     document: dict[str, Any] = {"rows": name}
     if isinstance(own := found[part], OfClasses):
-        document |= _of_classes(own, *samples[part])
+        document |= _of_classes(own, model.positive, *samples[part])
     else:
         document |= _of_numbers(*samples[part])
     return Diagnosis(model, measures, document | _importance(dataset, model, held_out, workers))
+
+
+def _positive(dataset: Dataset) -> int:
+    """Of two classes the second, as in scikit-learn, unless it is the usual case and no `yes`."""
+    labels = dataset.encoding.labels or ()
+    if len(labels) != 2 or label_key(labels[1]).lower() in _AFFIRMATIVE:
+        return 1
+    first, second = dataset.training.target_sums()
+    return 0 if second > 3 * first else 1
 
 
 def _in_own_units(rows: RowSet, dataset: Dataset) -> RowSet:
@@ -88,7 +101,7 @@ def _of_numbers(rows: RowSet, outputs: Floats) -> dict[str, Any]:
     return {"count": len(shown), "actual": actual, "predicted": predicted}
 
 
-def _of_classes(classes: OfClasses, rows: RowSet, outputs: Floats) -> dict[str, Any]:
+def _of_classes(classes: OfClasses, positive: int, rows: RowSet, outputs: Floats) -> dict[str, Any]:
     """With curves for the positive class, or for the commonest ones."""
     assert rows.labels is not None
     result, known = classes.result(), rows.labels >= 0
@@ -96,7 +109,7 @@ def _of_classes(classes: OfClasses, rows: RowSet, outputs: Floats) -> dict[str, 
     np.add.at(confusion, (rows.labels[known], outputs.argmax(axis=1)[known]), 1)
     commonest = np.argsort(-confusion.sum(axis=1), kind="stable")[:MOST_CURVES]
     curves = []
-    for code in [1] if rows.outputs == 2 else sorted(commonest.tolist()):
+    for code in [positive] if rows.outputs == 2 else sorted(commonest.tolist()):
         ranking, own = classes.rankings[code], result["by_class"][code]
         if own["auc"] is not None:
             roc, bins = ranking.roc(CURVE_POINTS), ranking.reliability(PROBABILITY_EDGES)

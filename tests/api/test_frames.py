@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 from support import smooth_table, write_config
@@ -26,3 +27,17 @@ def test_an_elm_finds_columns_by_name():
     )
     with pytest.raises(api.InputError, match="no column 'b'"):
         elm.predict(table[list("acz")])
+
+
+def test_categories_durations_and_nullable_numbers():
+    table = smooth_table(60)
+    X = table[["a"]].assign(code=pd.Categorical([7, 3, 5] * 20), wait=pd.to_timedelta(table.b, "h"))
+    for frame, inputs in ((X[["a", "code"]], 4), (X.assign(note=["x\ry", "z"] * 30), 7)):
+        estimator = api.ELMRegressor(
+            "auto", max_nodes=50, validation={"folds": np.int64(2)}, ridge=1
+        )
+        assert estimator.fit(frame, table.y).summary_["inputs"] == inputs
+    settings = {"data": {"target": "code"}, "schedule": [{"grow": 5}]}
+    assert api.run(settings, data=X).model.labels == ["3", "5", "7"]
+    gapped = table[list("ab")].astype("Float64").mask(table.c > 1)
+    assert np.isfinite(api.ELM(gapped, table.y).grow(5).predict(gapped)).all()

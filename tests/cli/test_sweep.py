@@ -100,3 +100,11 @@ def test_settings_without_any_effect_are_said_to_have_none(elmctl):
     config = write_config([{"grow": 20, "activation": "relu"}])
     done = elmctl("sweep", config, "--over", "model.activation=tanh,sine", "--seeds", 2)
     assert "the ranking means nothing" in done.err
+
+
+def test_other_validation_has_no_winner(elmctl):
+    out = elmctl(
+        "sweep", write_config(), "--over", "validation.method=holdout,loo", "--seeds", 1
+    ).out
+    assert "no better model" in out
+    assert "*" not in out

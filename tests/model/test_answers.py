@@ -45,6 +45,11 @@ def test_a_few_rows_that_are_all_right_give_no_certainty():
     assert 0.9 < model.predict_proba(table).max(axis=None) < 0.99
 
 
+def test_a_rare_class_is_the_positive_one_wherever_it_sorts(elmctl):
+    elmctl("run", write_config(table=rare(600, 0)[0].replace({"yes": "fail", "no": "ok"})))
+    assert "for 'fail'" in elmctl("evaluate", "runs/001", "data.csv").out
+
+
 def test_a_threshold(elmctl):
     elmctl("run", write_config(TUNED, rare(1000, 0)[0]))
     command = ("predict", "runs/001", "data.csv", "--proba", "--threshold", 0.1)

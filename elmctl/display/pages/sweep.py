@@ -19,6 +19,12 @@ def sweep_result(folder: Path, summary: dict[str, Any], runs: list[Row]) -> Resu
     return Result(sweep_page(folder, summary), summary["ranking"], document)
 
 
+def varies_validation(summary: dict[str, Any]) -> bool:
+    return any(
+        key.startswith(("validation", "data.weight", "data.path")) for key in summary["over"]
+    )
+
+
 def sweep_page(folder: Path, summary: dict[str, Any]) -> list[Block]:
     ranking, keys, seeds = summary["ranking"], list(summary["over"]), len(summary["seeds"])
     header = [
@@ -44,8 +50,12 @@ def sweep_page(folder: Path, summary: dict[str, Any]) -> list[Block]:
     if any(row["optimistic"] for row in ranking):
         error += "; optimistic, as leave-one-out follows a choice of nodes"
     facts = [("Data", describe_data(summary)), ("Error", error), ("Results", shown(folder))]
-    winner = 0 if len(ranking) > 1 and ranking[0]["runs"] else None
+    winner = (
+        0 if len(ranking) > 1 and ranking[0]["runs"] and not varies_validation(summary) else None
+    )
     page: list[Block] = [Grid(header, cells, ">" + "<" * len(keys) + ">>>>", winner)]
+    if varies_validation(summary):
+        page.append("The settings differ in their validation, so a lower error is no better model.")
     if len(ranking) > MOST_ROWS:
         page.append(f"{MOST_ROWS} of {len(ranking)} settings are shown; {RANKING} has them all.")
     return [*page, Facts(facts)]

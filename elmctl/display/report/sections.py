@@ -10,7 +10,7 @@ from elmctl.config.load import load_config
 from elmctl.display.blocks import Block, Facts, Grid, figure
 from elmctl.display.pages.compare import comparison_page
 from elmctl.display.pages.run import run_facts, step_table, verdict
-from elmctl.display.pages.sweep import sweep_page
+from elmctl.display.pages.sweep import sweep_page, varies_validation
 from elmctl.display.report.figures import model, steps
 from elmctl.display.report.figures.steps import Series
 from elmctl.display.report.figures.style import (
@@ -28,7 +28,7 @@ from elmctl.results.folder import CONFIG, DIAGNOSTICS, STEPS
 from elmctl.results.serialise import Row
 from elmctl.results.stored import StoredResult
 from elmctl.results.sweep_folder import TABLE
-from elmctl.text import listed
+from elmctl.text import listed, quoted
 
 MOST_TARGETS = 8
 
@@ -157,6 +157,7 @@ def _add_comparison(section: Section, result: StoredResult) -> None:
 def _add_sweep(section: Section, result: StoredResult) -> None:
     summary, keys = result.summary, list(result.summary["over"])
     section.blocks += sweep_page(result.folder, summary)
+    ranked = not varies_validation(summary)
 
     def setting(row: Row) -> str:
         return ", ".join(row[key] for key in keys) or "the config"
@@ -166,15 +167,15 @@ def _add_sweep(section: Section, result: StoredResult) -> None:
         for run in result.rows(TABLE):
             if run["status"] == "complete":
                 errors[setting(run)].append(run["val_error"])
-        section.pictures.append(steps.sweep_errors(errors, summary["metric"]))
-    if len(errors) > 1:
+        section.pictures.append(steps.sweep_errors(errors, summary["metric"], ranked))
+    if len(errors) > 1 and ranked:
         best = summary["ranking"][0]
         section.lead = f"The best setting is {', '.join(f'{key} = {best[key]}' for key in keys)}."
 
 
 def _overview(runs: list[StoredResult]) -> Section:
     """Runs are set side by side only with others that were scored in the same way."""
-    groups: dict[str, list[StoredResult]] = {}
+    groups: dict[tuple[str, str], list[StoredResult]] = {}
     for run in runs:
         groups.setdefault(_scoring(run), []).append(run)
     section, colours = Section("All runs"), cycle(RUN_COLOURS)
@@ -182,11 +183,11 @@ def _overview(runs: list[StoredResult]) -> Section:
         section.warnings.append(
             "These runs differ in their data or validation. Errors compare only within a table."
         )
-    for number, own in enumerate(groups.values(), start=1):
+    for number, ((scoring, _), own) in enumerate(groups.items(), start=1):
         first, tables = own[0].summary, {shown(run.folder): run.rows(STEPS) for run in own}
         header = ["run", "engine", "nodes", "expected", "validation", "test", "seconds"]
         section.blocks += [
-            f"{listed(first['targets'])}, by {first['metric']}: {describe_data(first)}",
+            scoring,
             Grid(header, list(map(_overview_row, own)), "<<>>>>>"),
         ]
         if len(own) > 1:
@@ -202,21 +203,21 @@ def _overview(runs: list[StoredResult]) -> Section:
     return section
 
 
-def _scoring(run: StoredResult) -> str:
-    summary, validation = run.summary, None
+def _scoring(run: StoredResult) -> tuple[str, str]:
+    """How it was scored, in words, and the hashes of its data."""
+    summary, traits = run.summary, []
     with suppress(InputError):
         config = load_config(run.folder / CONFIG).config
         own = config.validation
-        validation = (
-            own.kind,
-            own.group,
-            own.order,
-            own.newest_first,
-            own.duplicates,
-            config.data.weight,
-        )
-    keys = ("metric", "targets", "validation_method", "folds", "rows", "data_sha256")
-    return repr([validation, summary.get("targets_scaled", False), *map(summary.get, keys)])
+        keys = {"group": own.group, "order": own.order, "weight": config.data.weight}
+        traits = [f"{own.kind} split", *(f"{key} {quoted(c)}" for key, c in keys.items() if c)]
+        flags = {"newest first": own.newest_first, "copies together": own.duplicates == "together"}
+        traits += (words for words, holds in flags.items() if holds)
+    scaled = "standardised " if summary.get("targets_scaled") else ""
+    hashes = "".join(summary["data_sha256"].values())
+    traits.append(f"data {hashes[:7]}")
+    problem = f"{listed(summary['targets'])}, by {scaled}{summary['metric']}"
+    return f"{problem}: {describe_data(summary)}; {', '.join(traits)}", hashes
 
 
 def _overview_row(run: StoredResult) -> list[str]:

@@ -64,17 +64,18 @@ class ParquetFile(TableFile):
                     yield partial(self._parse, batch, range(start, start := start + len(batch)))
 
     def _parse(self, batch: Any, lines: range) -> Chunk:
-        numbers, texts, whole = {}, {}, set()
+        numbers, texts = {}, {}
         with self._damage():
             for column, place in enumerate(self._places if lines else ()):
                 values = batch.column(place)
                 if _is_number(values.type):
                     numbers[column] = _numbers(values)
-                    if str(values.type).startswith(("int", "uint")):
-                        whole.add(column)
+                    # A missing cell makes floats of whole numbers, and long ids would lose digits.
+                    if values.null_count and str(values.type).startswith(("int", "uint")):
+                        texts[column] = _cells(values)
                 else:
                     texts[column] = _cells(values)
-        return Chunk(lines, texts, numbers, _Numbers(numbers, whole))
+        return Chunk(lines, texts, numbers, _Numbers(numbers))
 
     @contextmanager
     def _damage(self) -> Iterator[None]:
@@ -94,7 +95,6 @@ class _Numbers:
     """For a column of numbers whose text is wanted, as that of classes is."""
 
     columns: dict[int, Floats | Ints]
-    whole: set[int]  # which a missing cell has made floats
 
     @property
     def size(self) -> int:
@@ -105,8 +105,7 @@ class _Numbers:
 
     def _cells(self, column: int) -> Cells:
         distinct, codes = np.unique(self.columns[column], return_inverse=True)
-        shown = int if column in self.whole else float
-        texts = ["" if np.isnan(value) else str(shown(value)) for value in distinct.tolist()]
+        texts = ["" if np.isnan(value) else str(value) for value in distinct.tolist()]
         return Cells.of(np.array(texts, dtype=object)[codes])
 
 

@@ -68,3 +68,8 @@ def test_labels_are_written_as_text(elmctl):
     elmctl("run", write_config(table=table))
     elmctl("predict", "runs/001", "data.csv", "--scores", "--out", "p.parquet")
     assert set(pd.read_parquet("p.parquet").y) == {"=1+1", "007"}
+
+
+def test_long_ids_with_a_gap_are_kept_whole(elmctl, table):
+    table[:2].assign(id=pd.array([2**60 + 1, None], dtype="Int64")).to_parquet("new")
+    assert f"\n{2**60 + 1}," in elmctl("predict", "runs/001", "new", "--keep", "id").out

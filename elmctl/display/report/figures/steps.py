@@ -110,17 +110,18 @@ def total_times(variants: Sequence[Row]) -> Picture:
     return Picture("total", "Total time, with the engine's part in colour", figure)
 
 
-def sweep_errors(errors: dict[str, list[float]], metric: str) -> Picture:
-    """`errors` has each setting's runs, the best setting first."""
+def sweep_errors(errors: dict[str, list[float]], metric: str, ranked: bool) -> Picture:
+    """`errors` has each setting's runs, the least first. If they are `ranked`, that is the best."""
     shown = list(errors.items())[:MOST_SETTINGS]
     figure, axes = new_axes(
         "validation " + metric.replace("_", " "), "", height=1.2 + 0.3 * len(shown)
     )
     for place, (_, own) in enumerate(shown):
         axes.plot(own, [place] * len(own), "o", color=DATA, alpha=0.4, markeredgewidth=0)
-        axes.plot(np.mean(own), place, "|" if place else "*", color=CHOSEN, markersize=13)
+        axes.plot(
+            np.mean(own), place, "*" if ranked and not place else "|", color=CHOSEN, markersize=13
+        )
     axes.set_yticks(range(len(shown)), [short_label(name, 34) for name, _ in shown])
     axes.set_ylim(len(shown) - 0.5, -0.5)
-    return Picture(
-        "sweep", "Error by setting: a dot a seed, a bar the mean, a star the best", figure
-    )
+    caption = "Error by setting: a dot a seed, a bar the mean"
+    return Picture("sweep", f"{caption}, a star the best" if ranked else caption, figure)
