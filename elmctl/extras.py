@@ -12,5 +12,6 @@ class MissingExtra(InputError, ImportError):
 def require_extra(extra: str, module: str, purpose: str) -> None:
     if find_spec(module) is None:
         raise MissingExtra(
-            f'{purpose} needs {extra}. In the elmctl folder, run: pip install ".[{extra}]"'
+            f"{purpose} needs the {extra} extra. "
+            f'In the elmctl folder, run: pip install ".[{extra}]"'
         )

@@ -133,6 +133,6 @@ def test_refusals(elmctl, monkeypatch):
     elmctl("report", "runs/001")
     monkeypatch.setattr("elmctl.extras.find_spec", lambda name: None)
     assert elmctl("report", "runs/001", code=2).err.splitlines() == [
-        "error: elmctl report needs matplotlib. In the elmctl folder, run: "
+        "error: elmctl report needs the matplotlib extra. In the elmctl folder, run: "
         'pip install ".[matplotlib]"'
     ]
