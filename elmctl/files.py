@@ -98,17 +98,9 @@ def replacing(path: Path, make_folder: bool = False) -> Iterator[BinaryIO]:
 
 
 def write_text(path: Path, text: str, make_folder: bool = False) -> None:
-    write_texts(path, [text], make_folder)
-
-
-def write_texts(path: Path, texts: Iterable[str], make_folder: bool = False) -> None:
-    _write(path, (text.encode("utf-8", "backslashreplace") for text in texts), make_folder)
+    write_bytes(path, text.encode("utf-8", "backslashreplace"), make_folder)
 
 
 def write_bytes(path: Path, data: bytes, make_folder: bool = False) -> None:
-    _write(path, [data], make_folder)
-
-
-def _write(path: Path, parts: Iterable[bytes], make_folder: bool) -> None:
     with replacing(path, make_folder) as file:
-        file.writelines(parts)
+        file.write(data)

@@ -34,6 +34,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {plural(noun, number)}"
 
 
+def other_cells(cells: int) -> str:
+    """What follows the first of so many cells in a message."""
+    return f" (and {counted(cells - 1, 'more cell')})" if cells > 1 else ""
+
+
 def byte_size(number: float) -> str:
     for unit, size in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
         if number >= size:

@@ -12,7 +12,7 @@ from elmctl.api.frames import OWN_CSV, as_csv, categories_of, with_seconds
 from elmctl.arrays import Floats
 from elmctl.config.schema import Data
 from elmctl.data.columns.labels import Labels
-from elmctl.data.columns.weights import LEAST, MOST
+from elmctl.data.columns.weights import is_weight
 from elmctl.data.from_arrays import target_names
 from elmctl.data.training_table import TrainingTable, read_training_table
 from elmctl.errors import InputError
@@ -75,7 +75,7 @@ def checked_weights(sample_weight: Any, rows: int) -> Floats | None:
     weights = np.full(rows, weights) if not weights.ndim else weights
     if weights.shape != (rows,):
         raise InputError(f"sample_weight has shape {weights.shape}, and must be ({rows},).")
-    if not (((weights >= LEAST) & (weights <= MOST)) | (weights == 0)).all():
+    if not is_weight(weights).all():
         raise InputError("sample_weight must be positive numbers, or 0 to leave a row out.")
     if not weights.any():
         raise InputError("sample_weight is zero for every row. Give some a positive weight.")

@@ -14,6 +14,7 @@ from elmctl.api.frames import OWN_CSV, as_csv
 from elmctl.api.settings import matrix
 from elmctl.arrays import Floats, Ints
 from elmctl.config.schema import Reading
+from elmctl.data.columns.numbers import without_markers
 from elmctl.data.columns.outliers import outlier_notes
 from elmctl.data.encoding import Encoding
 from elmctl.errors import InputError
@@ -127,10 +128,7 @@ class Model:
             )
         names = [name for name in encoding.columns if name not in encoding.target_columns]
         columns = dict(zip(names, matrix(data, "X", len(names)).T, strict=True))
-        values = [
-            np.where(np.isin(columns[name], encoding.missing_numbers), np.nan, columns[name])
-            for name in self.inputs
-        ]
+        values = [without_markers(columns[name], encoding.missing) for name in self.inputs]
         named = dict(zip(self.inputs, values, strict=True))
         log_notes(*outlier_notes(named, lambda row: f"row {row}", encoding.ranges))
         return self._fitted.network.outputs(encoding.encoded(values))

@@ -61,7 +61,7 @@ def learn_encoding(
             "median."
         )
     if not inputs:
-        raise source.error(" ".join(["no column is left to learn from.", *source.notes]))
+        raise table.nothing_to_learn_from()
 
     target, labels = table.targets[0].values, None
     if isinstance(target, Labels):

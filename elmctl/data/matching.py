@@ -6,7 +6,14 @@ import numpy as np
 
 from elmctl.config.schema import Reading
 from elmctl.data.columns.column import Values
-from elmctl.data.columns.labels import UNSEEN, Labels, certainly_missing, read_flags, read_labels
+from elmctl.data.columns.labels import (
+    UNSEEN,
+    Labels,
+    certainly_missing,
+    match_labels,
+    read_flags,
+    read_labels,
+)
 from elmctl.data.columns.numbers import read_numbers
 from elmctl.data.columns.one_hot import read_one_hot
 from elmctl.data.columns.outliers import outlier_notes
@@ -144,8 +151,8 @@ def _labels(
     labels = read_labels(table, column, missing, table.tally(column, known=known))
     codes = labels.coded_as(known)
     if unseen := count_where(codes, lambda page: page == UNSEEN):
-        each_once = Labels(labels.names, np.arange(len(labels.names))).coded_as(known)[:]
-        strangers = (quoted(labels.names[code]) for code in np.flatnonzero(each_once == UNSEEN))
+        matches = zip(labels.names, match_labels(labels.names, known), strict=True)
+        strangers = (quoted(label) for label, code in matches if code == UNSEEN)
         fault = (
             f"{quoted(name)} has labels that the model does not know ({listed(strangers, 3)}) in "
             f"{counted(unseen, 'row')}"

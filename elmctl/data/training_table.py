@@ -24,6 +24,7 @@ from elmctl.data.columns.targets import (
 )
 from elmctl.data.columns.weights import read_weights
 from elmctl.data.dates.order import Chronology, find_chronology, read_times
+from elmctl.errors import InputError
 from elmctl.storage.budget import Budget
 from elmctl.storage.paged import Paged
 from elmctl.tables.formats.protocol import Layout
@@ -51,6 +52,10 @@ class TrainingTable:
     @property
     def weights(self) -> Paged | None:
         return next((cast(Paged, column.values) for column in self.with_role("weight")), None)
+
+    def nothing_to_learn_from(self) -> InputError:
+        """The notes say why each column was left out."""
+        return self.source.error(" ".join(["no column is left to learn from.", *self.source.notes]))
 
     def with_role(self, role: Role) -> list[Column]:
         return [column for column in self.columns if column.role == role]

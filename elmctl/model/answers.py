@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from elmctl.arrays import Array, Floats, Ints
-from elmctl.data.columns.labels import Labels
+from elmctl.data.columns.labels import match_labels
 from elmctl.errors import InputError
 from elmctl.model.fitted import FittedModel
 from elmctl.tables.names import unique_names
@@ -54,9 +54,7 @@ class Answers:
     def positive_code(self) -> int:
         if self.positive is None:
             return self.model.positive
-        return int(
-            Labels([self.positive], np.arange(1)).coded_as(self.model.encoding.labels or ())[:][0]
-        )
+        return match_labels([self.positive], self.model.encoding.labels or ())[0]
 
     @property
     def notes(self) -> list[str]:

@@ -7,7 +7,7 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 
 from elmctl import __version__
-from elmctl.data.columns.labels import Labels, spellings
+from elmctl.data.columns.labels import match_labels, spellings
 from elmctl.data.dates import calendar
 from elmctl.data.dates.styles import DAY
 from elmctl.data.encoding import DateInput, Encoding, Input, NumericInput
@@ -117,8 +117,7 @@ def _encoded(graph: _Graph, column: Input, encoding: Encoding) -> str:
     codes = dict.fromkeys(sorted({*MISSING_AMONG_NUMBERS, *encoding.missing}), len(column.levels))
     texts = sorted({text for level in column.levels for text in spellings(level)} - codes.keys())
     texts += column.levels
-    matched = Labels(texts, np.arange(len(texts))).coded_as(column.levels)[:]
-    codes |= dict(zip(texts, matched.tolist(), strict=True))
+    codes |= dict(zip(texts, match_labels(texts, column.levels), strict=True))
     coded = graph(
         "LabelEncoder",
         cells,

@@ -23,7 +23,7 @@ from elmctl.tables.notation import (
     singular,
 )
 from elmctl.tables.table import Table
-from elmctl.text import counted, quoted
+from elmctl.text import other_cells, quoted
 
 _EITHER_WAY = {
     r"\d[\s'’]\d": "read spaces or apostrophes as thousands separators",
@@ -147,7 +147,7 @@ class FormattedNumbers:
         )
 
     def _error_at(self, row: int, cells: int, fault: str) -> InputError:
-        more = f" (and {counted(cells - 1, 'more cell')})" if cells > 1 else ""
+        more = other_cells(cells)
         text = quoted(self.table.text_at(row, self.index))
         return self.table.error(f"{text}{more} {fault}", row, self.index)
 

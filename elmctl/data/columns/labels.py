@@ -46,16 +46,7 @@ class Labels:
 
     def coded_as(self, known: Sequence[str]) -> Paged:
         """Per row, an index into `known`, or MISSING, or UNSEEN."""
-        index = {label_key(name): code for code, name in enumerate(known)}
-        resaved = Counter(map(_as_resaved, known))
-        near = {
-            key: code for code, name in enumerate(known) if resaved[key := _as_resaved(name)] == 1
-        }
-        exact = {name: code for code, name in enumerate(known)}  # arrays may hold "1" and "1.0"
-        lookup = [
-            exact.get(name, index.get(label_key(name), near.get(_as_resaved(name), UNSEEN)))
-            for name in self.names
-        ]
+        lookup = match_labels(self.names, known)
         # Negative codes index from the end.
         return derived(self.codes, np.array([*lookup, MISSING, UNSEEN]).__getitem__)
 
@@ -64,6 +55,18 @@ class Labels:
 
     def counts(self) -> Ints:
         return code_counts(pages(self.codes), len(self.names))
+
+
+def match_labels(names: Sequence[str], known: Sequence[str]) -> list[int]:
+    """For each name, an index into `known`, or UNSEEN."""
+    index = {label_key(name): code for code, name in enumerate(known)}
+    resaved = Counter(map(_as_resaved, known))
+    near = {key: code for code, name in enumerate(known) if resaved[key := _as_resaved(name)] == 1}
+    exact = {name: code for code, name in enumerate(known)}  # arrays may hold "1" and "1.0"
+    return [
+        exact.get(name, index.get(label_key(name), near.get(_as_resaved(name), UNSEEN)))
+        for name in names
+    ]
 
 
 def in_label_order(labels: Sequence[str]) -> tuple[str, ...]:
@@ -82,7 +85,7 @@ def _as_resaved(label: str) -> str:
 
 
 def spellings(label: str) -> set[str]:
-    """The usual ones of those that `coded_as` may match, for a reader that takes only a list."""
+    """The usual ones that `match_labels` may match, for a reader that takes only a list."""
     key, plain = label_key(label), _as_resaved(label)
     found = {label, key, plain, unicodedata.normalize("NFD", label)}
     if re.fullmatch("-?[0-9]+", plain):

@@ -54,10 +54,16 @@ def marker_values(words: Sequence[str]) -> list[float]:
     return floats([number.point or number.comma for number in numbers]).tolist()
 
 
+def without_markers(values: Paged, words: Sequence[str]) -> Paged:
+    """With NaN for the user's own numbers for a missing cell."""
+    if not words:
+        return values
+    markers = marker_values(words)
+    return derived(values, lambda page: np.where(np.isin(page, markers), np.nan, page))
+
+
 def _checked(table: Table, column: int, values: Paged) -> Paged:
-    if table.reading.missing:
-        markers = marker_values(table.reading.missing)
-        values = derived(values, lambda page: np.where(np.isin(page, markers), np.nan, page))
+    values = without_markers(values, table.reading.missing)
     low, high = extremes(values)
     if high > LARGEST or low < -LARGEST:
         row = first_where(values, lambda page: np.abs(page) > LARGEST) or 0

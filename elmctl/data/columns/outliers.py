@@ -10,7 +10,7 @@ import numpy as np
 from elmctl.arrays import Floats, Ints
 from elmctl.storage.paged import Paged, count_where, first_where, pages
 from elmctl.storage.statistics import extremes
-from elmctl.text import counted, listed, quoted
+from elmctl.text import counted, listed, other_cells, quoted
 
 WILD = 10  # times the range of the other values
 BEYOND_TRAINING = 2  # times the range of the training values
@@ -62,7 +62,7 @@ def outlier_notes(
 
 def _wild_note(name: str, values: Paged, outlier: Outlier, place: Place) -> str:
     row = first_where(values, lambda page: page == outlier.value) or 0
-    more = f" (and {counted(outlier.rows - 1, 'more cell')})" if outlier.rows > 1 else ""
+    more = other_cells(outlier.rows)
     return (
         f"{quoted(name)} is {outlier.value:.12g} on {place(row)}{more}, far from its other values, "
         f"which end at {outlier.nearest:.4g}; correct it, or list it under data.missing."
@@ -80,7 +80,7 @@ def _beyond_training(
     if not far(np.array(ends)).any():
         return []
     row, rows = first_where(values, far) or 0, count_where(values, far)
-    more = f" (and {counted(rows - 1, 'more cell')})" if rows > 1 else ""
+    more = other_cells(rows)
     return [
         f"{quoted(name)} is {values[row : row + 1][0]:.12g} on {place(row)}{more}, far outside "
         f"the {known[0]:.4g} to {known[1]:.4g} that the model learnt from, so its prediction "

@@ -8,7 +8,7 @@ import numpy as np
 
 from elmctl.arrays import Floats
 from elmctl.data.columns.labels import certainly_missing
-from elmctl.data.columns.numbers import marker_values
+from elmctl.data.columns.numbers import without_markers
 from elmctl.data.dates.styles import (
     DateStyle,
     date_count,
@@ -31,7 +31,7 @@ from elmctl.storage.paged import (
 from elmctl.storage.statistics import extremes
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS
 from elmctl.tables.table import Table
-from elmctl.text import counted, quoted
+from elmctl.text import other_cells, quoted
 
 JUDGED_ROWS = 2**17
 MOSTLY = 0.8  # of the changes; a table of several series jumps back at the start of each
@@ -148,8 +148,7 @@ def _orderly(readings: dict[DateStyle, Paged]) -> DateStyle | None:
 
 
 def _from_numbers(table: Table, column: int, numbers: Paged) -> Dates:
-    markers = marker_values(table.reading.missing)
-    numbers = derived(numbers, lambda page: np.where(np.isin(page, markers), np.nan, page))
+    numbers = without_markers(numbers, table.reading.missing)
     low, high = extremes(numbers)
     if not (count := "days" if np.isnan(low) else date_count(low, high)):
         raise table.source.error(
@@ -166,8 +165,7 @@ def _refuse_others(table: Table, column: int, filled: Paged, times: Paged) -> No
     flags = (filled[span] & unread[span] for span in spans(len(filled), PAGE_ROWS))
     wrong = PagedArray(table.text_store, flags)
     if (row := first_where(wrong, np.asarray)) is not None:
-        cells = count_where(wrong, np.asarray)
-        more = f" (and {counted(cells - 1, 'more cell')})" if cells > 1 else ""
+        more = other_cells(count_where(wrong, np.asarray))
         raise table.error(
             f"{quoted(table.text_at(row, column))}{more} is no date. Write it as 2024-01-31 14:30, "
             "or list it under data.missing.",

@@ -42,9 +42,7 @@ def with_settled_trends(
         if own.width:
             kept.append((own, column))
     if not kept:
-        raise table.source.error(
-            " ".join(["no column is left to learn from.", *table.source.notes])
-        )
+        raise table.nothing_to_learn_from()
     inputs, columns = zip(*kept, strict=True)
     return encoding.model_copy(update={"inputs": inputs}), list(columns)
 
