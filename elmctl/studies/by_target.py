@@ -37,7 +37,8 @@ def _each_error(dataset: Dataset, blocks: Iterable[tuple[RowSet, Floats]]) -> li
     def losses(rows: RowSet, outputs: Floats) -> Losses:
         # Each target's residuals count as one model's predictions of zero.
         residuals = outputs - rows.targets * dataset.target_scales
-        return tally(residuals[:, :, None], RowSet(rows.inputs, np.zeros((len(rows), 1))), metric)
+        zeros = RowSet(rows.inputs, np.zeros((len(rows), 1)), error_weights=rows.error_weights)
+        return tally(residuals[:, :, None], zeros, metric)
 
     metric = dataset.scoring
     return [score.error for score in reduce(add, starmap(losses, blocks)).scores(metric)]

@@ -5,6 +5,7 @@ import pytest
 from sklearn.linear_model import Ridge
 from support import experiment, outcome, smooth_table, write_config
 
+import elmctl
 from elmctl.metrics.classification import on_simplex
 
 WEIGHTS = np.random.default_rng(3).integers(0, 5, 200) * 2.5
@@ -80,3 +81,14 @@ def test_a_cell_that_is_no_weight_is_named(elmctl, cell):
         "line 9, column 'w'"
         in elmctl("run", write_config(table=table, data={"weight": "w"}), code=2).err
     )
+
+
+def test_the_error_of_each_target_is_weighted_too(tmp_path):
+    table = smooth_table()[list("abcy")].assign(z=lambda rows: rows.a * rows.b, w=WEIGHTS)
+    table.to_csv(tmp_path / "rows.csv", index=False)
+    (tmp_path / "two.yaml").write_text(
+        "data: {path: rows.csv, target: [y, z], weight: w}\nschedule: [{grow: 12}]\n"
+    )
+    summary = elmctl.run(tmp_path / "two.yaml").summary
+    each = [target["val_error"] for target in summary["errors_by_target"]]
+    assert np.mean(np.square(each)) == pytest.approx(summary["selected"]["val_error"] ** 2)
