@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -80,6 +81,12 @@ def as_percent(value: Any) -> float | None:
     return float(found[1]) if found else None
 
 
+def _boxes_alone(names: tuple[str, ...]) -> tuple[str, ...]:
+    if "box" in names and len(names) > 1:
+        raise ValueError("cannot list box among others. Give boxes a grow entry of their own.")
+    return names
+
+
 if TYPE_CHECKING:
     Activation = str
 else:
@@ -92,4 +99,6 @@ Bound = Annotated[float, Field(ge=0)]
 Ridge = Annotated[float, Field(ge=0, le=1e100)]
 Scale = Annotated[float, Field(gt=0, le=1e100)]
 AtLeastOne = Annotated[tuple[Item, ...], Field(min_length=1), BeforeValidator(as_list)]
-Activations = Annotated[AtLeastOne[Activation], one_or_more({"enum": list(NODE_KINDS)})]
+Activations = Annotated[
+    AtLeastOne[Activation], AfterValidator(_boxes_alone), one_or_more({"enum": list(NODE_KINDS)})
+]

@@ -15,6 +15,8 @@ class Stream(IntEnum):
     PRUNING = 5
     RESAMPLING = 6
     SHUFFLING = 7
+    TREES = 8
+    RELEVANCE = 9
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

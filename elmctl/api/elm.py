@@ -84,7 +84,7 @@ class ELM:
         self.drift = 0.0  # the backward error after the last step
 
     def grow(self, count: int, **settings: Any) -> Self:
-        """Add nodes. `settings` are `candidates`, `activation`, `init` and `weight_scale`."""
+        """Add nodes. `settings` are the keys of a grow entry, such as `activation`."""
         action = checked_entry(Grow, {"grow": count, **settings})
         if max(self._stepper.nodes + action.grow, action.candidates or 0) > self._max_nodes:
             raise InputError(

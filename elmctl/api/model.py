@@ -14,6 +14,7 @@ from elmctl.api.frames import OWN_CSV, as_csv
 from elmctl.api.settings import matrix
 from elmctl.arrays import Floats, Ints
 from elmctl.config.schema import Reading
+from elmctl.data.columns.bounds import clipping_notes
 from elmctl.data.columns.numbers import without_markers
 from elmctl.data.columns.outliers import outlier_notes
 from elmctl.data.encoding import Encoding
@@ -22,6 +23,8 @@ from elmctl.model import file
 from elmctl.model.answers import Answers
 from elmctl.model.fitted import FittedModel
 from elmctl.model.predict import predict_file
+from elmctl.nodes.conditions import no_conditions
+from elmctl.nodes.layer import HiddenLayer
 from elmctl.results.folder import model_folder
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
@@ -46,6 +49,8 @@ class Model:
         else:  # the first release pickled the objects themselves, without the later fields
             network, encoding = state["_fitted"].network, state["_fitted"].encoding
             fields = vars(encoding) | {"inputs": [vars(column) for column in encoding.inputs]}
+            layer = HiddenLayer(**vars(network.layer), conditions=no_conditions(len(network.layer)))
+            network = replace(network, layer=layer)
             self._fitted = FittedModel(network, Encoding.model_validate(fields))
 
     def __repr__(self) -> str:
@@ -131,6 +136,7 @@ class Model:
         values = [without_markers(columns[name], encoding.missing) for name in self.inputs]
         named = dict(zip(self.inputs, values, strict=True))
         log_notes(*outlier_notes(named, lambda row: f"row {row}", encoding.ranges))
+        log_notes(*clipping_notes(named, encoding.bounds))
         return self._fitted.network.outputs(encoding.encoded(values))
 
 

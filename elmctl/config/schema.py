@@ -12,6 +12,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from elmctl.config import values as v
 from elmctl.keys import Activations, Bound, Conflict, Count, Init, Ridge, Scale, Section, Whole
+from elmctl.nodes.style import BOXES
 from elmctl.schedule.actions import ACTIONS
 from elmctl.schedule.actions.protocol import Action
 
@@ -66,6 +67,9 @@ class Data(Reading):
     max_categories: Count = Field(100, description="Rarer values of a column get no input.")
     scale: Literal["standard", "minmax", "none"] = Field(
         "standard", description="Learnt from training rows."
+    )
+    far_values: Literal["keep", "clip"] = Field(
+        "keep", description="clip moves a number far from its column's others to their edge."
     )
     target_scale: Literal["none", "standard"] = Field(
         "none", description="standard lets several targets count alike, whatever their units."
@@ -146,6 +150,7 @@ class Model(Section):
     intercept: bool = Field(True, description="Unpenalised; false gives the paper's formula.")
     init: Init = Field("sparse", description="How input weights are drawn.")
     weight_scale: Scale = 1.0
+    box_height: Scale = Field(0.2, description="What a box node puts out inside its box.")
     class_weight: Literal["none", "balanced"] = "none"
     look_ahead: bool = Field(True, description="Let grow steps share the engine's matrix products.")
     safeguards: bool = Field(True, description="false runs the algorithms as printed, unrepaired.")
@@ -212,6 +217,11 @@ class Config(Section):
         """Of the tables that it reads. They may be patterns."""
         named = self.data.path, self.validation.path, self.data.test
         return [path for path in named if isinstance(path, str)]
+
+    @property
+    def draws_by_targets(self) -> bool:
+        """Whether the targets have a say in how nodes are drawn, so that folds cannot share any."""
+        return self.model.activation == BOXES or any(own.draws_by_targets for own in self.schedule)
 
     def tuned(self, keys: Iterable[str]) -> list[str]:
         """Of these dotted keys, those whose values the schedule chooses anew."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import Annotated, Literal, cast
 
 import numpy as np
@@ -30,12 +31,15 @@ class NumericInput(Stored):
     centre: float
     scale: float = Field(gt=0)
     extremes: tuple[float, float] | None = None  # in training; the first release stored none
+    bounds: tuple[float, float] | None = None  # to which cells are clipped first
 
     @property
     def width(self) -> int:
         return 1
 
     def write(self, cells: Array, into: Floats) -> None:
+        if self.bounds:
+            cells = np.clip(cells, *self.bounds)
         into[:, 0] = (np.where(np.isnan(cells), self.fill, cells) - self.centre) / self.scale
 
 
@@ -111,6 +115,12 @@ class Encoding(Stored):
         return sum(column.width for column in self.inputs)
 
     @property
+    def places(self) -> list[slice]:
+        """Of each column's inputs among all."""
+        edges = accumulate((column.width for column in self.inputs), initial=0)
+        return [slice(start, stop) for start, stop in pairwise(edges)]
+
+    @property
     def outputs(self) -> int:
         return len(self.labels or self.targets)
 
@@ -129,6 +139,11 @@ class Encoding(Stored):
                 reach = 3 * column.scale
                 found[column.name] = column.centre - reach, column.centre + reach
         return found
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        """Of the columns that are clipped."""
+        return {c.name: c.bounds for c in self.inputs if isinstance(c, NumericInput) and c.bounds}
 
     def encoded(self, values: Sequence[Values]) -> Paged:
         """The (rows, width) inputs, made as they are read from the values of `self.inputs`."""
@@ -151,8 +166,9 @@ class _Encoded:
 
     def __getitem__(self, rows: slice | Ints, /) -> Floats:
         count = len(range(len(self))[rows] if isinstance(rows, slice) else rows)
-        encoded, start = np.zeros((count, self.encoding.width)), 0
-        for column, values in zip(self.encoding.inputs, self.columns, strict=True):
-            column.write(values[rows], encoded[:, start : start + column.width])
-            start += column.width
+        encoded, encoding = np.zeros((count, self.encoding.width)), self.encoding
+        for column, values, place in zip(
+            encoding.inputs, self.columns, encoding.places, strict=True
+        ):
+            column.write(values[rows], encoded[:, place])
         return encoded

@@ -9,6 +9,7 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Config
+from elmctl.data.columns.bounds import clipping_bounds, clipping_notes
 from elmctl.data.columns.column import Column
 from elmctl.data.columns.labels import MISSING, Labels, in_label_order
 from elmctl.data.dates.calendar import supported_cycles
@@ -17,7 +18,7 @@ from elmctl.data.dates.trend import with_settled_trends
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, Input, NumericInput
 from elmctl.data.training_table import TrainingTable
 from elmctl.storage.budget import Budget
-from elmctl.storage.paged import Paged, PagedArray, code_counts, count_where, selected
+from elmctl.storage.paged import Paged, PagedArray, code_counts, count_where, derived, selected
 from elmctl.storage.spill import SpillStore
 from elmctl.storage.statistics import extremes, median, total
 from elmctl.text import counted, listed, quoted
@@ -41,7 +42,8 @@ def learn_encoding(
                 column.name, values.where(training, store), data.max_categories
             )
         else:
-            learnt = _learn_numeric(column.name, selected(values, training), data.scale, store)
+            parts, clip = selected(values, training), data.far_values == "clip"
+            learnt = _learn_numeric(column.name, parts, data.scale, store, clip)
         if learnt is None:
             idle.append(quoted(column.name))
             continue
@@ -86,6 +88,10 @@ def learn_encoding(
         weight=next((column.name for column in table.with_role("weight")), None),
         one_hot=bool(table.one_hot),
     )
+    numbers = {
+        c.name: c.values for c in used if c.values is not None and not isinstance(c.values, Labels)
+    }
+    source.notes += clipping_notes(numbers, encoding.bounds)
     return with_settled_trends(encoding, used, table, training, data.trend)
 
 
@@ -106,7 +112,7 @@ def _learn_date(name: str, dates: Dates, training: Paged, store: SpillStore) -> 
 
 
 def _learn_numeric(
-    name: str, parts: Iterable[Floats], scaling: str, store: SpillStore
+    name: str, parts: Iterable[Floats], scaling: str, store: SpillStore, clip: bool = False
 ) -> NumericInput | None:
     """From the training rows' values. None if they show no two different ones."""
     known, rows = PagedArray(store), 0
@@ -116,20 +122,27 @@ def _learn_numeric(
     low, high = extremes(known)
     if not low < high:
         return None
-    fill, gaps = median(known), rows - len(known)
+    fill, gaps, ends = median(known), rows - len(known), (low, high)
+    bounds = clipping_bounds(known) if clip else None
+    usual: Paged = known
+    if bounds:
+        usual = derived(known, lambda page: np.clip(page, *bounds))
+        low, high = max(low, bounds[0]), min(high, bounds[1])
     centre, scale = 0.0, 1.0
     if scaling == "standard":
-        centre = (total(known) + gaps * fill) / rows
+        centre = (total(usual) + gaps * fill) / rows
 
         def squares(values: Any) -> Any:
             return ((values - centre) / (high - low)) ** 2  # tiny units would underflow
 
-        scale = sqrt((total(known, squares) + gaps * squares(fill)) / rows) * (high - low)
+        scale = sqrt((total(usual, squares) + gaps * squares(fill)) / rows) * (high - low)
     elif scaling == "minmax":
         centre, scale = low, high - low
     if not scale:
         return None
-    return NumericInput(name=name, fill=fill, centre=centre, scale=scale, extremes=(low, high))
+    return NumericInput(
+        name=name, fill=fill, centre=centre, scale=scale, extremes=ends, bounds=bounds
+    )
 
 
 def _learn_categorical(name: str, labels: Labels, most: int) -> CategoricalInput | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from elmctl.config.schema import Reading
+from elmctl.data.columns.bounds import clipping_notes
 from elmctl.data.columns.column import Values
 from elmctl.data.columns.labels import (
     UNSEEN,
@@ -89,6 +90,7 @@ def read_matching(
         table.note(f"filled {counted(cells, 'missing cell')} in {where} with the training median.")
     named = {name: numbers[name] for name in inputs}
     table.source.notes += outlier_notes(named, table.place, encoding.ranges)
+    table.source.notes += clipping_notes(named, encoding.bounds)
     if targets and encoding.one_hot:
         found: list[Values] = [read_one_hot(table, [places[name] for name in targets], targets)]
     else:

@@ -12,7 +12,8 @@ from elmctl.arrays import Ints
 from elmctl.fitting.folds import Folds, Split
 from elmctl.fitting.pool import NodePool
 from elmctl.fitting.system import RidgeSystem
-from elmctl.nodes.draw import NodeSource, NodeStyle
+from elmctl.nodes.draw import NodeSource
+from elmctl.nodes.style import NodeStyle
 from elmctl.rows.groups import RowGroups
 from elmctl.rows.local import LocalRows
 from elmctl.rows.workers import Workers
@@ -31,7 +32,7 @@ class NodeSupply:
         memory: MemoryPlan,
         workers: Workers,
     ) -> None:
-        self._workers = workers
+        self._workers, self.sources = workers, sources
         self._pools: dict[NodeSource, NodePool] = {}
         self.systems: list[RidgeSystem] = []
         self.styles: dict[int, NodeStyle] = {}  # by id, of the nodes in the pools

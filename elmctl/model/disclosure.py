@@ -8,6 +8,8 @@ from elmctl.text import counted
 
 def disclosure(model: FittedModel) -> str:
     layer, summaries = model.network.layer, "column names, categories, medians and extremes"
+    if len(layer.boxes):
+        summaries += ", and the thresholds of its box nodes, each halfway between two values"
     radial = [nodes for kind, nodes in layer.by_kind() if kind.radial]
     if not radial:
         return f"the model holds no training row as such, but it does hold their {summaries}."

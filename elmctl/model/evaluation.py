@@ -47,14 +47,11 @@ def importance(
     """
     encoding, rows = model.encoding, RowSet.joined([own for _, own in parts])
     edges = np.cumsum([0, *(len(own) for _, own in parts)])
-    starts = np.cumsum([0, *(column.width for column in encoding.inputs)])
     spreads = rows.targets.std(axis=0) if encoding.targets[1:] else np.ones(1)
     random = generator(0, Stream.SHUFFLING)
     orders = [random.permutation(len(rows)) for _ in range(repeats)]
 
-    def error(inputs: Floats) -> float:
-        by_part = zip(parts, np.split(inputs, edges[1:-1]), strict=True)
-        outputs = np.vstack([network.outputs(own) for (network, _), own in by_part])
+    def error(outputs: Floats) -> float:
         if encoding.labels is None:
             losses = np.square((outputs - rows.targets) / np.where(spreads > 0, spreads, 1))
             return float(np.average(losses.mean(axis=1), weights=rows.counts) ** 0.5)
@@ -63,14 +60,31 @@ def importance(
         )
         return float(np.average(brier_loss(shares - rows.targets), weights=rows.counts))
 
-    def shuffled_error(column: int) -> float:
-        own, inputs, errors = slice(*starts[column : column + 2]), rows.inputs.copy(), []
+    def shuffled_error(own: slice) -> float:
+        inputs, errors = rows.inputs.copy(), []
         for order in orders:
             inputs[:, own] = rows.inputs[order, own]
-            errors.append(error(inputs))
+            by_part = zip(models, np.split(inputs, edges[1:-1]), strict=True)
+            errors.append(error(np.vstack([part.changed(cells, own) for part, cells in by_part])))
         return float(np.mean(errors))
 
-    usual = error(rows.inputs)
-    errors = workers.map(shuffled_error, range(len(encoding.inputs)))
+    models = [_Evaluated(network, own.inputs) for network, own in parts]
+    usual = error(np.vstack([part.outputs for part in models]))
+    errors = workers.map(shuffled_error, encoding.places)
     found = sorted(zip(errors, encoding.inputs, strict=True), key=lambda pair: -pair[0])
     return [{"column": column.name, "increase": own - usual} for own, column in found]
+
+
+class _Evaluated:
+    """A network on some rows. A shuffled column changes only the few nodes that read it."""
+
+    def __init__(self, network: Network, inputs: Floats) -> None:
+        self._layer, self._weights = network.layer, network.output_weights
+        self._hidden = network.layer.outputs(inputs)
+        self.outputs = self._hidden @ network.output_weights + network.intercept
+
+    def changed(self, inputs: Floats, differing: slice) -> Floats:
+        """The outputs for these inputs, which are the usual ones but for some."""
+        nodes = self._layer.reading(differing)
+        change = self._layer[nodes].outputs(inputs) - self._hidden[:, nodes]
+        return self.outputs + change @ self._weights[nodes]

@@ -20,13 +20,14 @@ from elmctl.files import read_bytes, replacing, shown
 from elmctl.model.calibration import Calibration
 from elmctl.model.fitted import FittedModel
 from elmctl.model.intervals import Intervals
+from elmctl.nodes.conditions import UNUSED, no_conditions
 from elmctl.nodes.kinds import NODE_KINDS
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.nodes.network import Network
 from elmctl.nodes.warp import KNOTS, Warp
 from elmctl.text import printable
 
-FORMAT_VERSION = 2  # it adds date inputs and one-hot targets
+FORMAT_VERSION = 3  # 2 adds date inputs and one-hot targets; 3, box nodes and clipped inputs
 FILE_NAME = "model.npz"
 MOST_META_BYTES = 200_000_000
 MOST_ARRAY_BYTES = 4_000_000_000
@@ -73,6 +74,10 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
     }
     if layer.has_radial_nodes:
         arrays["centres"] = layer.centres
+    if len(layer.boxes):
+        arrays |= {
+            f"box_{name}": layer.conditions[name] for name in ("input", "threshold", "above")
+        }
     if layer.warp:
         arrays |= {"warp_values": layer.warp.values, "warp_ranks": layer.warp.ranks}
     np.savez(file, **arrays)  # numbers and text only, so nothing is pickled
@@ -80,6 +85,8 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
 
 def _least_version(model: FittedModel) -> int:
     """So that earlier releases read what they can."""
+    if model.encoding.bounds or len(model.network.layer.boxes):
+        return 3
     dates = any(column.kind == "date" for column in model.encoding.inputs)
     return 2 if dates or model.encoding.one_hot else 1
 
@@ -157,6 +164,15 @@ def _model(archive: zipfile.ZipFile, place: str) -> FittedModel:
         centres = numbers("centres", nodes, inputs)
     if any(kind.warped for kind in kinds):
         warp = Warp(numbers("warp_values", inputs, KNOTS), numbers("warp_ranks", inputs, KNOTS))
+    conditions = no_conditions(nodes)
+    if "box" in names:
+        conditions["threshold"] = numbers("box_threshold", *conditions.shape)
+        for name, kind in (("input", "i"), ("above", "b")):
+            conditions[name] = _array(
+                archive, f"box_{name}", conditions.shape, kind, MOST_ARRAY_BYTES
+            )
+        if not UNUSED <= conditions["input"].min() <= conditions["input"].max() < inputs:
+            raise _Damaged("box_input names an input that it does not have")
     layer = HiddenLayer(
         ids=_array(archive, "node_ids", (nodes,), "i", MOST_ARRAY_BYTES),
         activations=np.array(names),
@@ -165,6 +181,7 @@ def _model(archive: zipfile.ZipFile, place: str) -> FittedModel:
         biases=numbers("biases", nodes),
         shifts=np.zeros(nodes),
         anchors=np.full(nodes, -1),
+        conditions=conditions,
         warp=warp,
     )
     network = Network(

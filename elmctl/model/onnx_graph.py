@@ -113,6 +113,8 @@ def _encoded(graph: _Graph, column: Input, encoding: Encoding) -> str:
         for number in encoding.missing_numbers:
             missing = graph("Or", missing, graph("Equal", cells, number))
         filled = graph("Where", missing, column.fill, cells)
+        if column.bounds:
+            filled = graph("Clip", filled, *column.bounds)
         return graph("Div", graph("Sub", filled, column.centre), column.scale)
     codes = dict.fromkeys(sorted({*MISSING_AMONG_NUMBERS, *encoding.missing}), len(column.levels))
     texts = sorted({text for level in column.levels for text in spellings(level)} - codes.keys())

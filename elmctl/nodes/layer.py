@@ -7,12 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elmctl.arrays import Floats, Ints
+from elmctl.nodes.conditions import Conditions, no_conditions
 from elmctl.nodes.kinds import NODE_KINDS
 from elmctl.nodes.kinds.protocol import NodeKind, Parameters
 from elmctl.nodes.warp import Warp
 
-TILE_CELLS = 65_536  # the passes over one tile of outputs stay in the processor's cache
-_PER_NODE = ("ids", "activations", "weights", "centres", "biases", "shifts", "anchors")
+_PER_NODE = (
+    "ids",
+    "activations",
+    "weights",
+    "centres",
+    "biases",
+    "shifts",
+    "anchors",
+    "conditions",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +39,14 @@ class HiddenLayer:
     biases: Floats  # (nodes,)
     shifts: Floats  # (nodes,)
     anchors: Ints  # (nodes,) the training row that a radial node is centred on, or -1
+    conditions: Conditions  # (nodes, MOST_CONDITIONS) of box nodes
     warp: Warp | None = None  # of x and the centres, for laplace nodes
 
     @classmethod
     def empty(cls, inputs: int) -> "HiddenLayer":
         matrix, vector = np.zeros((0, inputs)), np.zeros(0)
-        ids = np.arange(0)
-        return cls(ids, np.array([], dtype=np.str_), matrix, matrix, vector, vector, ids)
+        ids, names = np.arange(0), np.array([], dtype=np.str_)
+        return cls(ids, names, matrix, matrix, vector, vector, ids, no_conditions(0))
 
     @classmethod
     def joined(cls, layers: Sequence["HiddenLayer"]) -> "HiddenLayer":
@@ -57,30 +67,38 @@ class HiddenLayer:
             yield NODE_KINDS[name], np.flatnonzero(self.activations == name)
 
     def parameters(self, nodes: Ints) -> Parameters:
-        return Parameters(self.weights[nodes], self.biases[nodes], self.centres[nodes], self.warp)
+        own = self[nodes]
+        return Parameters(own.weights, own.biases, own.centres, own.conditions, self.warp)
 
     @property
     def has_radial_nodes(self) -> bool:
         return any(kind.radial for kind, _ in self.by_kind())
 
     @property
+    def boxes(self) -> Ints:
+        """The positions of its box nodes."""
+        return np.flatnonzero(self.activations == "box")
+
+    @property
     def has_warped_nodes(self) -> bool:
         return any(kind.warped for kind, _ in self.by_kind())
+
+    def reading(self, inputs: slice) -> Ints:
+        """The positions of the nodes whose outputs depend on any of these inputs."""
+        read = self.conditions["input"]
+        in_box = ((inputs.start <= read) & (read < inputs.stop)).any(axis=1)
+        return np.flatnonzero(in_box | self.weights[:, inputs].any(axis=1))
 
     def outputs(self, inputs: Floats, out: Floats | None = None) -> Floats:
         """The (rows, nodes) outputs, with contiguous columns."""
         hidden = np.empty((len(inputs), len(self)), order="F") if out is None else out
         for kind, nodes in self.by_kind():
-            features, coefficients = kind.factors(self.parameters(nodes), inputs)
-            # With many inputs the product dominates, and wants to be done in wide pieces.
-            width = max(8, TILE_CELLS // len(inputs)) if features.shape[1] < 64 else 256
+            width, make_tile = kind.tiles(self.parameters(nodes), inputs)
             for start in range(0, len(nodes), width):
                 own = nodes[start : start + width]
                 adjacent = own[-1] - own[0] == len(own) - 1
                 place = hidden[:, own[0] : own[-1] + 1].T if adjacent else None
-                tile = np.matmul(coefficients[start : start + width], features.T, out=place)
-                with np.errstate(over="ignore"):
-                    kind.activate(tile)
+                tile = make_tile(slice(start, start + width), place)
                 tile -= self.shifts[own, None]
                 if not adjacent:
                     hidden[:, own] = tile.T

@@ -5,10 +5,11 @@ values of a skewed column that crowd together; the sine keeps far values far.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from elmctl.arrays import Floats
+from elmctl.arrays import Floats, Ints
 
 KNOTS = 65
 
@@ -29,7 +30,21 @@ class Warp:
         return cls(values, (np.array(counts) / (2 * len(inputs)) - 0.5) * np.sqrt(12))
 
     def __call__(self, inputs: Floats) -> Floats:
-        warped = np.arcsinh(inputs)
-        for column, (values, ranks) in enumerate(zip(self.values, self.ranks, strict=True)):
-            warped[:, column] += np.interp(inputs[:, column], values, ranks)
+        # One-hot inputs make most wide tables, and have only two values to look up.
+        is_one = inputs == 1
+        others = np.flatnonzero(~(is_one | (inputs == 0)).all(axis=0))
+        warped = np.where(is_one, self._of_0_and_1[1], self._of_0_and_1[0])
+        warped[:, others] = self._computed(inputs.T[others], others).T
+        return warped
+
+    @cached_property
+    def _of_0_and_1(self) -> Floats:
+        width = len(self.values)
+        return self._computed(np.tile([0.0, 1.0], (width, 1)), np.arange(width)).T.copy()
+
+    def _computed(self, columns: Floats, numbers: Ints) -> Floats:
+        """Of the (inputs, rows) cells of the inputs with these numbers."""
+        warped = np.arcsinh(columns)
+        for own, cells, number in zip(warped, columns, numbers, strict=True):
+            own += np.interp(cells, self.values[number], self.ranks[number])
         return warped / 2

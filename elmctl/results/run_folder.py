@@ -32,6 +32,7 @@ from elmctl.studies.advice import advice
 from elmctl.studies.by_target import errors_by_target
 from elmctl.studies.checks import evaluate_checks
 from elmctl.studies.experiment import Experiment
+from elmctl.studies.favoured import relevance_by_column
 from elmctl.studies.run import Outcome, run_experiment
 from elmctl.text import listed
 
@@ -52,6 +53,9 @@ def run_summary(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
         "engine": experiment.config.model.engine,
         "selected": selected,
         "activations": dict(Counter(activations).most_common()),
+        "relevance": relevance_by_column(
+            dataset.encoding, outcome.steps[: step.step if step else 0]
+        ),
         "measures": outcome.diagnosis.measures if outcome.diagnosis else None,
         "expected_error": vars(outcome.assessment.expected) if outcome.assessment else None,
         "test_error": outcome.test_error,

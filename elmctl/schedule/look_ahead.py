@@ -13,7 +13,7 @@ import numpy as np
 from elmctl.fitting.fit import Fit
 from elmctl.fitting.fits import Fits
 from elmctl.fitting.supply import NodeSupply
-from elmctl.nodes.draw import NodeStyle
+from elmctl.nodes.style import Drawn, NodeStyle
 from elmctl.rows.passes import PANEL
 from elmctl.schedule.actions.changes import Growth, Retuning
 from elmctl.schedule.actions.protocol import Action
@@ -26,23 +26,23 @@ from elmctl.schedule.timing import Clock, Work
 class LookAhead:
     """`model.look_ahead: false` turns off only the engine's part."""
 
-    def __init__(self, fits: Fits, batch: Batch, clock: Clock, setup: Setup, next_id: int) -> None:
+    def __init__(self, fits: Fits, batch: Batch, clock: Clock, setup: Setup, drawn: Drawn) -> None:
         self._fits, self._batch, self._clock, self._memory = fits, batch, clock, setup.memory
         self._in_engine = setup.look_ahead and setup.safeguards
-        self._next_id = next_id
-        self._panel: deque[NodeStyle] = deque()  # its unused nodes, from `_next_id` on
+        self.drawn = drawn
+        self._panel: deque[NodeStyle] = deque()  # its unused nodes, which follow those drawn
         self.staged = 0  # of those
         self._staged_for: Entry | None = None
 
     def stage_nodes(self, growth: Growth, entry: Entry, usual: NodeStyle) -> None:
         """Use up the next nodes for this step, and see that they are staged in every fit."""
+        style = self.drawn.next_style(usual, growth.style)
         if not self.staged or self._staged_for is not entry:  # an early stop leaves some behind
-            wanted = [usual.changed(growth.style)] * growth.drawn
-            if list(islice(self._panel, growth.drawn)) != wanted:
+            if list(islice(self._panel, growth.drawn)) != [style] * growth.drawn:
                 self._draw_panel(self._next_panel(growth, entry, usual))
             self.staged, self._staged_for = self._stage(growth, entry), entry
         self.staged -= growth.count
-        self._next_id += growth.drawn
+        self.drawn = self.drawn.after(style, growth.drawn)
         for _ in range(growth.drawn):
             self._panel.popleft()
 
@@ -58,14 +58,14 @@ class LookAhead:
     def _draw_panel(self, styles: list[NodeStyle]) -> None:
         supply = self._batch.flushed_supply()
         with self._clock.timing(Work.FEATURES):
-            supply.draw_panel(dict(enumerate(styles, start=self._next_id)))
+            supply.draw_panel(dict(enumerate(styles, start=self.drawn.nodes)))
         self._clock.panel.defer(self._clock.lap(), len(styles))
         self._panel = deque(styles)
 
     def _next_panel(self, growth: Growth, entry: Entry, usual: NodeStyle) -> list[NodeStyle]:
         """The style of each node that the next pass takes on."""
         styles: list[NodeStyle] = []
-        later = entry.upcoming(self._fits.nodes + growth.count)
+        drawn, later = self.drawn, entry.upcoming(self._fits.nodes + growth.count)
         for action, change in chain([(entry.action, growth)], later):
             if isinstance(change, Retuning) and change.redraws:
                 break
@@ -73,7 +73,8 @@ class LookAhead:
                 continue
             if styles and change.candidates and not self._memory.chunked:
                 break  # the products among candidates that lose are wasted
-            styles += [usual.changed(change.style)] * change.drawn
+            styles += [drawn.next_style(usual, change.style)] * change.drawn
+            drawn = drawn.after(styles[-1], change.drawn)
             if len(styles) >= self._worth_a_pass(action, change):
                 break
         return styles
@@ -90,12 +91,12 @@ class LookAhead:
         """Returns how many nodes are staged."""
         fits, clock = self._fits, self._clock
         if choose := growth.choose:
-            count, candidates = growth.count, self._next_id + np.arange(growth.drawn)
+            count, candidates = growth.count, self.drawn.nodes + np.arange(growth.drawn)
             with clock.timing(Work.SCORE):
                 ids = fits.each(lambda fit: choose(fit, candidates))
         else:
             count = self._stageable(growth, entry)
-            ids = [self._next_id + np.arange(count) for _ in fits]
+            ids = [self.drawn.nodes + np.arange(count) for _ in fits]
         with clock.timing(Work.FEATURES):
             fits.each(lambda fit: fit.system.stage(ids[fit.index]))
         if count > growth.count and self._in_engine:

@@ -9,8 +9,8 @@ import numpy as np
 
 from elmctl.arrays import Floats, Ints
 from elmctl.fitting.solution import ReadOut
-from elmctl.nodes.draw import StyleChanges
 from elmctl.nodes.network import Network
+from elmctl.nodes.style import StyleChanges
 from elmctl.rows.losses import Score
 from elmctl.rows.rowset import UNITS
 
@@ -23,11 +23,13 @@ class Tuned:
     skipped: tuple[float, ...] = ()  # the user's ridges that were too small to try
 
     def __str__(self) -> str:
-        def spelt(value: Any) -> str:
+        def spelt(name: str, value: Any) -> str:
+            if name == "relevance":
+                return "learnt" if value else "alike for all inputs"
             return f"{value:g}" if isinstance(value, float) else "+".join(np.atleast_1d(value))
 
         settings = self.changes | {"ridge": self.ridge}
-        parts = [f"{name} {spelt(value)}" for name, value in settings.items()]
+        parts = [f"{name} {spelt(name, value)}" for name, value in settings.items()]
         return ", ".join([*parts, *(f"{ridge:g} too small to try" for ridge in self.skipped)])
 
 

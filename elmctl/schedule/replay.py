@@ -16,8 +16,8 @@ from elmctl.engines import DIRECT
 from elmctl.engines.equations import Removal
 from elmctl.fitting.folds import Folds
 from elmctl.fitting.fresh import fitted_network
-from elmctl.nodes.draw import NodeStyle
 from elmctl.nodes.network import Network
+from elmctl.nodes.style import Drawn, NodeStyle
 from elmctl.schedule.actions.changes import Change, Growth, Pruning, Retuning
 from elmctl.schedule.actions.protocol import Action
 from elmctl.schedule.entry import Entry
@@ -34,7 +34,7 @@ class Checkpoint:
     style: NodeStyle  # of new nodes
     ridge: float
     styles: dict[int, NodeStyle] = field(default_factory=dict)  # by id
-    next_id: int = 0
+    drawn: Drawn = field(default_factory=Drawn)
     steps: int = 0
     error: float = math.inf  # of the last step
     has_seen_targets: bool = False
@@ -56,9 +56,9 @@ class Checkpoint:
         pairs = list(zip(self.ids, step.ids_by_fit(), strict=True))
         if isinstance(change, Growth):
             self.ids = [np.append(own, new) for own, new in pairs]
-            style = self.style.changed(change.style)
+            style = self.drawn.next_style(self.style, change.style)
             self.styles |= {node: style for _, new in pairs for node in new.tolist()}
-            self.next_id += change.drawn
+            self.drawn = self.drawn.after(style, change.drawn)
         elif isinstance(change, Pruning):
             self.ids = [
                 own[Removal.of(np.flatnonzero(np.isin(own, gone)), len(own)).kept]

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from elmctl.engines import EngineKind
 from elmctl.metrics.protocol import Metric
-from elmctl.nodes.draw import NodeSource, NodeStyle
+from elmctl.nodes.draw import NodeSource
+from elmctl.nodes.style import NodeStyle
 from elmctl.rows.rowset import SplitRows
 from elmctl.rows.workers import Workers
 from elmctl.storage.memory_plan import MemoryPlan

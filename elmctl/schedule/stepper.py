@@ -34,7 +34,7 @@ class Stepper:
         self._batch = Batch(
             self._fits, supply, self._validator, clock, setup.memory, start, listener
         )
-        self._look_ahead = LookAhead(self._fits, self._batch, clock, setup, start.next_id)
+        self._look_ahead = LookAhead(self._fits, self._batch, clock, setup, start.drawn)
         self._seed, self._steps = setup.seed, start.steps
         self._style, self._has_seen_targets = start.style, start.has_seen_targets
 
@@ -53,6 +53,8 @@ class Stepper:
             case Retuning():
                 made = self._retune(change, entry)
         if entry.action.sees_targets or (isinstance(change, Growth) and change.choose):
+            self._has_seen_targets = True
+        if entry.action.draws_by_targets or self._look_ahead.drawn.boxes:
             self._has_seen_targets = True
         made.ridge = self._fits.ridge
         made.optimistic = self._has_seen_targets and self._validator.optimistic_after_choices

@@ -17,6 +17,7 @@ from elmctl.model.calibration import calibrate
 from elmctl.model.evaluation import importance, importance_metric, measured
 from elmctl.model.fitted import FittedModel
 from elmctl.model.intervals import fit_intervals
+from elmctl.model.rules import strongest_rules
 from elmctl.nodes.network import Network
 from elmctl.rows.rowset import RowSet
 from elmctl.rows.workers import Workers
@@ -29,6 +30,7 @@ MOST_POINTS, CURVE_POINTS, MOST_CURVES = 1000, 200, 4  # more would not show in 
 # For importance, in multiplications: it takes as many rows as the first allows, within bounds.
 USUAL_WORK, MOST_WORK, NODE_WORK = {"regression": 2e8, "classification": 2e9}, 1e10, 30
 FEWEST_SHUFFLED, MOST_SHUFFLED = 200, 2000
+RULE_ROWS = 2000
 PROBABILITY_EDGES = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98])
 
 _AFFIRMATIVE = {"1", "true", "t", "yes", "y", "positive", "pos"}
@@ -67,6 +69,9 @@ def diagnose(
         document |= _of_classes(own, model.positive, *samples[part])
     else:
         document |= _of_numbers(*samples[part])
+    if len(model.network.layer.boxes):
+        sample = dataset.training.scattered(min(most, RULE_ROWS))
+        document["rules"] = strongest_rules(model, dataset.training.inputs[sample])
     return Diagnosis(model, measures, document | _importance(dataset, model, held_out, workers))
 
 

@@ -12,8 +12,9 @@ from elmctl.data.training_table import TrainingTable, read_training_table
 from elmctl.engines import ENGINES
 from elmctl.errors import InputError
 from elmctl.files import NoSuchFile
+from elmctl.fitting.sources import node_sources
 from elmctl.globs import is_there, matching_files
-from elmctl.nodes.draw import NodeSource, NodeStyle
+from elmctl.nodes.style import NodeStyle
 from elmctl.rows.losses import Losses
 from elmctl.rows.workers import Workers
 from elmctl.schedule.plan import Plan
@@ -58,16 +59,17 @@ class Experiment:
 
     def setup(self, workers: Workers) -> Setup:
         config, model, dataset = self.config, self.config.model, self.dataset
-        # Drawing looks at no target, so the folds can share their nodes.
-        source = NodeSource(config.seed, dataset.training.inputs, model.intercept)
-        fits = 1 if dataset.folds is None else 1 + config.validation.folds
+        folds = 0 if dataset.folds is None else config.validation.folds
+        sources = node_sources(
+            dataset, folds, config.seed, model.intercept, config.draws_by_targets
+        )
         return Setup(
             rows=dataset,
-            sources=[source] * fits,
+            sources=sources,
             validator=LeaveOneOut if config.validation.method == "loo" else HeldOut,
             metric=dataset.scoring,
             seed=config.seed,
-            style=NodeStyle(model.activation, model.init, model.weight_scale),
+            style=NodeStyle(model.activation, model.init, model.weight_scale, model.box_height),
             ridge=model.ridge,
             intercept=model.intercept,
             engine=ENGINES[model.engine],

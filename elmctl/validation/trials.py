@@ -5,9 +5,11 @@ from collections.abc import Collection
 import numpy as np
 
 from elmctl.engines.spectrum import Spectrum
+from elmctl.fitting.fit import Fit
 from elmctl.fitting.fits import Fits
 from elmctl.fitting.supply import NodeSupply
-from elmctl.nodes.draw import UNDRAWN, NodeStyle, StyleChanges
+from elmctl.nodes.relevance import Relevance
+from elmctl.nodes.style import NodeStyle, StyleChanges
 from elmctl.rows.losses import Score
 from elmctl.validation.protocol import Validator
 
@@ -19,8 +21,8 @@ class Trials:
         self._fits, self._supply, self._validator = fits, supply, validator
         self._untuned = supply.styles
         self.ridge = fits.ridge
-        present = dict.fromkeys([usual, *self._untuned.values()])
-        self.styles = [style for style in present if style.init != UNDRAWN]
+        self.styles = list(dict.fromkeys([usual, *self._untuned.values()]))
+        self._changes: StyleChanges = {}  # that the nodes have at present
         self.redrawn = False
         self.tried: list[Score] = []
 
@@ -38,9 +40,21 @@ class Trials:
         rate = self._validator.metric.rate
         return {ridge: s.squared_error if rate else s.error for ridge, s in scores.items()}
 
+    def relevance(self, changes: StyleChanges, ridge: float) -> tuple[Relevance, ...]:
+        """Of the inputs to each fit's model with these settings, from its own training rows."""
+        self.restyle(changes)
+
+        def of_fit(fit: Fit) -> Relevance:
+            system = fit.system
+            (weights,) = Spectrum(system.equations).weights(np.array([ridge]))
+            layer = system.pool.layer[system.slots]
+            return self._supply.sources[fit.index].relevance(layer, weights)
+
+        return tuple(self._fits.each(of_fit))
+
     def restyle(self, changes: StyleChanges) -> None:
         """Give every node the style that it had before the trials, with these changes."""
-        if changes or self.redrawn:
+        if changes != self._changes:
             tuned = {style: style.tuned(changes) for style in set(self._untuned.values())}
             self._supply.redraw({node: tuned[style] for node, style in self._untuned.items()})
-            self.redrawn = True
+            self._changes, self.redrawn = changes, True

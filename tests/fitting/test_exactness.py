@@ -10,7 +10,7 @@ from elmctl.engines.ldl import LdlEngine
 from elmctl.errors import NumericalError
 
 every_engine = pytest.mark.parametrize("engine", EXACT_ENGINES)
-ACTIVATIONS = ["linear", "sigmoid", "gaussian", "tanh", "relu", "sine", "rbf", "laplace"]
+ACTIVATIONS = ["linear", "sigmoid", "gaussian", "tanh", "relu", "sine", "rbf", "laplace", "box"]
 
 
 def assert_exact(trial, steps):

@@ -7,7 +7,7 @@ import pytest
 from support.oracle import layer_outputs, rmse
 from support.validation import predicted_without, small_trial
 
-from elmctl.nodes.draw import NodeSource
+from elmctl.nodes.draw import NodeSource, anchor_rows
 from elmctl.rows.workers import Workers
 from elmctl.schedule.loop import run_schedule
 
@@ -22,7 +22,8 @@ SCHEDULE = [
 
 def run(trial, seeds, earlier=()):
     """(step, each fit's network), where fits of one seed share a source."""
-    sources = {seed: NodeSource(seed, trial.dataset.training.inputs, True) for seed in seeds}
+    rows = trial.dataset.training
+    sources = {seed: NodeSource(seed, rows, anchor_rows(seed, len(rows)), True) for seed in seeds}
     found = []
     with Workers(1) as workers:
         setup = replace(trial.setup(workers), sources=[sources[seed] for seed in seeds])

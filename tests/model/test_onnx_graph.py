@@ -22,11 +22,13 @@ def onnx_outputs(table):
     return dict(zip((o.name for o in session.get_outputs()), session.run(None, feeds), strict=True))
 
 
-@pytest.mark.parametrize("activation", [*NODE_KINDS, list(NODE_KINDS)], ids=str)
+@pytest.mark.parametrize("activation", [*NODE_KINDS, sorted(set(NODE_KINDS) - {"box"})], ids=str)
 def test_onnxruntime_agrees_with_predict(elmctl, activation):
     table = smooth_table().assign(grade=[1, 2, 3, 1] * 50)
     table.loc[:20, "kind"] = None
     data = {"missing": [-200], "categorical": ["grade"]}
+    if activation in ("box", "linear"):
+        data["far_values"] = "clip"
     elmctl(
         "run",
         write_config([{"grow": 40}], table, ["y", "z"], data, model={"activation": activation}),

@@ -9,7 +9,8 @@ from support import smooth_table, steps, summary
 
 import elmctl as api
 from elmctl.config.load import load_config, parse_config
-from elmctl.nodes.draw import NodeSource, NodeStyle
+from elmctl.nodes.draw import NodeSource
+from elmctl.nodes.style import NodeStyle
 from elmctl.studies.recipe.config import schedule_text
 from elmctl.studies.recipe.validation import method_for
 

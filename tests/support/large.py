@@ -15,6 +15,15 @@ MIXED = [
     TUNE,
     {"grow": 5, "to": 70, "until": 0.3},
 ]
+BY_TARGETS = [
+    {"grow": 20, "activation": "laplace"},
+    {"tune": ["relevance", "ridge"]},
+    {"grow": 15, "activation": "box"},
+    {"grow": 5},
+    {"grow": 15, "activation": "box"},
+    {"tune": ["box_height", "ridge"], "box_heights": [0.1, 1]},
+    {"prune": 10},
+]
 KFOLD = {"method": "kfold", "folds": 3}
 CASES = {
     "hold-out": {"schedule": [GROW, TUNE, PRUNE, TUNE, GROW]},
@@ -22,6 +31,11 @@ CASES = {
     "leave-one-out": {"schedule": [GROW, TUNE, PRUNE, TUNE, GROW], "validation": {"method": "loo"}},
     "every step": {"schedule": MIXED, "data": {"test": 0.1}, "select": {"refit": True}},
     "every step in folds": {"schedule": MIXED, "validation": KFOLD},
+    "boxes and relevance": {
+        "schedule": BY_TARGETS,
+        "validation": KFOLD,
+        "data": {"far_values": "clip"},
+    },
     "weighted classes": {
         "schedule": [GROW, PRUNE],
         "target": "kind",

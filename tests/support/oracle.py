@@ -14,24 +14,33 @@ ACTIVATIONS = {
 }
 
 
-def hidden(activations, weights, biases, centres, X, warp=None):
+def hidden(activations, weights, biases, centres, X, warp=None, conditions=None):
     def warped(rows):
         ranks = [np.interp(column, *knots) for column, *knots in zip(rows.T, *warp, strict=True)]
         return (np.arcsinh(rows) + np.transpose(ranks)) / 2
 
-    def output(name, a, d, c):
+    def output(name, a, d, c, box):
+        if name == "box":
+            return d * inside(box, X)
         if name == "rbf":
             return np.exp(-(((X - c) * a) ** 2).sum(axis=1))
         if name == "laplace":
             return np.exp(-np.sqrt((((warped(X) - warped(c[None])) * a) ** 2).sum(axis=1) + 1e-6))
         return ACTIVATIONS[name](X @ a + d)
 
-    return np.column_stack(list(map(output, activations, weights, biases, centres)))
+    boxes = [None] * len(biases) if conditions is None else conditions.tolist()
+    return np.column_stack(list(map(output, activations, weights, biases, centres, boxes)))
+
+
+def inside(box, X):
+    holds = [X[:, j] > at if above else X[:, j] <= at for j, at, above in box if j >= 0]
+    return np.all([np.ones(len(X), dtype=bool), *holds], axis=0)
 
 
 def layer_outputs(layer, X):
     warp = layer.warp and (layer.warp.values, layer.warp.ranks)
-    return hidden(layer.activations, layer.weights, layer.biases, layer.centres, X, warp)
+    nodes = layer.activations, layer.weights, layer.biases, layer.centres
+    return hidden(*nodes, X, warp, layer.conditions)
 
 
 class Ridge:

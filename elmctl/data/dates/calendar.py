@@ -1,5 +1,7 @@
 """The inputs that a date gives: waves for the hour and the season, the weekday, and a trend."""
 
+from math import asin
+from time import gmtime, strftime
 from typing import Literal
 
 import numpy as np
@@ -15,6 +17,7 @@ YEAR = 365.2425 * DAY
 WEEK = 7 * DAY
 PERIODS: dict[Part, tuple[float, ...]] = {"hour": (DAY, DAY / 2), "season": (YEAR,)}
 WIDTHS: dict[Part, int] = {"hour": 4, "weekday": 7, "season": 2, "trend": 1}
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 FIRST_WEEKDAY = 3  # of 1970, with 0 for Monday
 CYCLES = 2  # of days or weeks; within one, the place in the cycle is just the time
 LEAST_YEARS = 1.0
@@ -51,3 +54,25 @@ def supported_cycles(seconds: Paged) -> list[Part]:
         "season": high - low + step * DAY >= LEAST_YEARS * YEAR - DAY and step < 200,
     }
     return [part for part, holds in supported.items() if holds]
+
+
+def condition_in_words(part: Part, number: int, threshold: float, above: bool) -> str:
+    """What it says of a date that this input of a part is above a threshold, or that it is not.
+
+    The threshold of the trend is in seconds.
+    """
+    if part == "trend":
+        when = np.datetime64(round(threshold / 60), "m")
+        return f"is {'after' if above else 'before'} {when}".replace("T", " ")
+    if part == "weekday":
+        return f"is {'a' if above else 'not a'} {WEEKDAYS[number]}"
+    frequency, phase = (float(own[number]) for own in waves(part))
+    rise, period = asin(min(1.0, max(-1.0, threshold))), 2 * np.pi / frequency
+    ends = [(angle - phase) / frequency % period for angle in (rise, np.pi - rise)]
+    start, stop = ends if above else ends[::-1]  # a wave is above a level over one arc of its cycle
+    if stop < start:
+        stop += period
+    style = "%H:%M" if part == "hour" else "%d %b"
+    repeats = (0.0, period) if period < DAY else (0.0,)
+    arcs = (" and ".join(strftime(style, gmtime(t + r)) for t in (start, stop)) for r in repeats)
+    return f"is between {', or '.join(arcs)}"

@@ -23,7 +23,8 @@ from elmctl.results.serialise import Row
 from elmctl.results.stored import StoredResult
 from elmctl.text import counted, listed, plural, quoted
 
-MOST_ROWS, MOST_TARGETS = 30, 12
+MOST_ROWS, MOST_TARGETS, MOST_FAVOURED = 30, 12, 5
+FAVOURED = 1.15  # the least relevance that is worth naming
 
 
 def run_result(run: StoredResult) -> Result:
@@ -97,7 +98,8 @@ def run_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     """Folders of the first release lack the expected error, and what came with it."""
     facts = [("Data", describe_data(summary))]
     if summary["selected"]:
-        facts = [*_expected(summary), *facts, ("Selected", _choice(summary)), *_errors(summary)]
+        facts = [*_expected(summary), *facts, ("Selected", _choice(summary))]
+        facts += [*_favoured(summary.get("relevance", [])), *_errors(summary)]
     if summary["total_s"]:
         steps = counted(summary["steps_done"], "step")
         facts.append(
@@ -139,6 +141,13 @@ def _choice(summary: dict[str, Any]) -> str:
         nodes += f" ({listed(f'{count:,} {kind}' for kind, count in kinds.items())})"
     text = f"step {selected['step']} (*), {nodes}, ridge {selected['ridge']:g}"
     return f"{text}, refitted with the held-out rows" if selected["refitted"] else text
+
+
+def _favoured(relevance: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
+    """The average input has a relevance of 1."""
+    if above := [own for own in relevance if own["relevance"] >= FAVOURED]:
+        columns = (f"{quoted(own['column'], 30)} {own['relevance']:.1f}x" for own in above)
+        yield "Favoured", listed(columns, MOST_FAVOURED)
 
 
 def _errors(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:

@@ -9,6 +9,7 @@ from typing import Any
 from elmctl.config.load import load_config
 from elmctl.display.blocks import Block, Facts, Grid, figure
 from elmctl.display.pages.compare import comparison_page
+from elmctl.display.pages.rules import rule_table
 from elmctl.display.pages.run import run_facts, step_table, verdict
 from elmctl.display.pages.sweep import sweep_page, varies_validation
 from elmctl.display.report.figures import model, steps
@@ -88,7 +89,10 @@ def _add_run(section: Section, run: StoredResult) -> None:
     )
     section.pictures.append(steps.error_by_nodes(table, selected, summary["metric"]))
     if (run.folder / DIAGNOSTICS).exists():
-        section.pictures += _model_pictures(run.document(DIAGNOSTICS), summary["targets"])
+        seen = run.document(DIAGNOSTICS)
+        section.pictures += _model_pictures(seen, summary["targets"])
+        if rules := seen.get("rules"):
+            section.details.insert(0, Section("The strongest rules", rule_table(rules, summary)))
     times = [
         Series("whole step", GUIDE, table, "total_s", 1000),
         Series(f"{engine} engine", engine_colour(engine), table, "update_s", 1000),

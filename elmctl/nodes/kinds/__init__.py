@@ -1,6 +1,7 @@
 """The kinds of hidden node, by the name that `activation:` gives them."""
 
 from elmctl.nodes.kinds.additive import GAUSSIAN, LINEAR, RELU, SIGMOID, SINE, TANH
+from elmctl.nodes.kinds.box import BOX
 from elmctl.nodes.kinds.protocol import NodeKind
 from elmctl.nodes.kinds.radial import LAPLACE, RBF
 
@@ -13,4 +14,5 @@ NODE_KINDS: dict[str, NodeKind] = {
     "sine": SINE,
     "rbf": RBF,
     "laplace": LAPLACE,
+    "box": BOX,
 }

@@ -7,11 +7,12 @@ from typing import ClassVar
 import numpy as np
 
 from elmctl.arrays import Floats
-from elmctl.nodes.kinds.protocol import Graph, Parameters
+from elmctl.nodes.kinds.protocol import Graph, Parameters, Tiles
 
 # exp(-z) is cut off here, at 1e-130. Smaller outputs change no result, and their products are
 # subnormal numbers, which slow a matrix product down many times over.
 LARGEST_DECAY = 300.0
+STEP = 1e-4  # of the central difference that gives the slope of f
 
 
 @dataclass(frozen=True)
@@ -21,12 +22,18 @@ class Additive:
     radial: ClassVar[bool] = False
     warped: ClassVar[bool] = False
 
-    def factors(self, nodes: Parameters, inputs: Floats) -> tuple[Floats, Floats]:
-        ones = np.ones(len(inputs))
-        return np.column_stack([inputs, ones]), np.column_stack([nodes.weights, nodes.biases])
+    def tiles(self, nodes: Parameters, inputs: Floats) -> Tiles:
+        features = np.column_stack([inputs, np.ones(len(inputs))])
+        coefficients = np.column_stack([nodes.weights, nodes.biases])
+        return Tiles.of_product(features, coefficients, self.in_place)
 
-    def activate(self, z: Floats) -> None:
-        self.in_place(z)
+    def slopes(self, nodes: Parameters, inputs: Floats, mix: Floats) -> Floats:
+        z = inputs @ nodes.weights.T + nodes.biases
+        higher, lower = z + STEP, z - STEP
+        with np.errstate(over="ignore"):
+            self.in_place(higher)
+            self.in_place(lower)
+        return (mix * (higher - lower) / (2 * STEP)) @ nodes.weights * inputs.std(axis=0)
 
     def onnx(self, graph: Graph, nodes: Parameters, inputs: str) -> str:
         z = graph("Add", graph("MatMul", inputs, nodes.weights.T), nodes.biases)

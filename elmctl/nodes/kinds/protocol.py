@@ -1,9 +1,15 @@
-"""What every kind of node does. Its outputs are an activation of one matrix product."""
+"""What every kind of node does."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Protocol
 
+import numpy as np
+
 from elmctl.arrays import Floats
+from elmctl.nodes.conditions import Conditions
 from elmctl.nodes.warp import Warp
+
+TILE_CELLS = 65_536  # the passes over one tile of outputs stay in the processor's cache
 
 
 class Parameters(NamedTuple):
@@ -12,7 +18,34 @@ class Parameters(NamedTuple):
     weights: Floats  # (nodes, inputs)
     biases: Floats  # (nodes,)
     centres: Floats  # (nodes, inputs)
+    conditions: Conditions  # (nodes, MOST_CONDITIONS)
     warp: Warp | None
+
+
+class Tiles(NamedTuple):
+    """The outputs of nodes on given rows, made for `width` nodes at a time."""
+
+    width: int
+    make: Callable[[slice, Floats | None], Floats]  # (nodes, rows), in the array if one is given
+
+    @classmethod
+    def of_product(
+        cls, features: Floats, coefficients: Floats, activate: Callable[[Floats], object]
+    ) -> "Tiles":
+        """`activate` overwrites the product of (nodes, k) coefficients and (rows, k) features."""
+
+        def make(nodes: slice, out: Floats | None) -> Floats:
+            tile = np.matmul(coefficients[nodes], features.T, out=out)
+            with np.errstate(over="ignore"):
+                activate(tile)
+            return tile
+
+        # With many inputs the product dominates, and wants to be done in wide pieces.
+        return cls(tile_width(len(features)) if features.shape[1] < 64 else 256, make)
+
+
+def tile_width(rows: int) -> int:
+    return max(8, TILE_CELLS // rows)
 
 
 class Graph(Protocol):
@@ -27,11 +60,14 @@ class NodeKind(Protocol):
     def warped(self) -> bool:
         """Whether it needs the `Warp` of the training inputs."""
 
-    def factors(self, nodes: Parameters, inputs: Floats) -> tuple[Floats, Floats]:
-        """(rows, k) features and (nodes, k) coefficients, whose product `activate` takes."""
+    def tiles(self, nodes: Parameters, inputs: Floats) -> Tiles:
+        """Its outputs on these (rows, inputs)."""
 
-    def activate(self, z: Floats) -> None:
-        """Turn the (nodes, rows) product into outputs. In place, since it is large."""
+    def slopes(self, nodes: Parameters, inputs: Floats, mix: Floats) -> Floats:
+        """The (rows, inputs) gradient of the outputs' sum, with (rows, nodes) weights `mix`.
+
+        Each is per standard deviation of the input over these rows, as the nodes measure it.
+        """
 
     def onnx(self, graph: Graph, nodes: Parameters, inputs: str) -> str:
         """The same (rows, nodes) outputs, as operators of an exported model."""

@@ -1,5 +1,6 @@
 """Radial nodes: f(|weights * (x - centre)|^2), with the centre on a training row."""
 
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.nodes.centring import centre_of
 from elmctl.nodes.kinds.additive import LARGEST_DECAY, decay
-from elmctl.nodes.kinds.protocol import Graph, Parameters
+from elmctl.nodes.kinds.protocol import Graph, Parameters, Tiles
 from elmctl.nodes.warp import Warp
 
 # Rounds off the tip of a laplace node, where the root would magnify rounding to 1e-8.
@@ -20,11 +21,11 @@ class Rbf:
     radial: ClassVar[bool] = True
     warped: ClassVar[bool] = False
 
-    def factors(self, nodes: Parameters, inputs: Floats) -> tuple[Floats, Floats]:
-        return _distance_factors(nodes.weights, nodes.centres, inputs)
+    def tiles(self, nodes: Parameters, inputs: Floats) -> Tiles:
+        return Tiles.of_product(*_distance_factors(nodes.weights, nodes.centres, inputs), decay)
 
-    def activate(self, z: Floats) -> None:
-        decay(z)
+    def slopes(self, nodes: Parameters, inputs: Floats, mix: Floats) -> Floats:
+        return _slopes(nodes.weights, nodes.centres, inputs, mix, lambda z: -np.exp(-z))
 
     def onnx(self, graph: Graph, nodes: Parameters, inputs: str) -> str:
         squared = _onnx_distance(graph, nodes.weights, nodes.centres, inputs)
@@ -37,16 +38,15 @@ class Laplace:
     radial: ClassVar[bool] = True
     warped: ClassVar[bool] = True
 
-    def factors(self, nodes: Parameters, inputs: Floats) -> tuple[Floats, Floats]:
+    def tiles(self, nodes: Parameters, inputs: Floats) -> Tiles:
         assert nodes.warp is not None
-        return _distance_factors(nodes.weights, nodes.warp(nodes.centres), nodes.warp(inputs))
+        factors = _distance_factors(nodes.weights, nodes.warp(nodes.centres), nodes.warp(inputs))
+        return Tiles.of_product(*factors, _root_decay)
 
-    def activate(self, z: Floats) -> None:
-        np.clip(z, 0.0, LARGEST_DECAY**2, out=z)
-        z += TIP
-        np.sqrt(z, out=z)
-        np.negative(z, out=z)
-        np.exp(z, out=z)
+    def slopes(self, nodes: Parameters, inputs: Floats, mix: Floats) -> Floats:
+        assert nodes.warp is not None
+        centres, warped = nodes.warp(nodes.centres), nodes.warp(inputs)
+        return _slopes(nodes.weights, centres, warped, mix, _root_decay_slope)
 
     def onnx(self, graph: Graph, nodes: Parameters, inputs: str) -> str:
         assert nodes.warp is not None
@@ -56,6 +56,30 @@ class Laplace:
 
 
 RBF, LAPLACE = Rbf(), Laplace()
+
+
+def _root_decay(z: Floats) -> None:
+    np.clip(z, 0.0, LARGEST_DECAY**2, out=z)
+    z += TIP
+    np.sqrt(z, out=z)
+    np.negative(z, out=z)
+    np.exp(z, out=z)
+
+
+def _root_decay_slope(z: Floats) -> Floats:
+    distance = np.sqrt(z + TIP)
+    return -np.exp(-distance) / (2 * distance)
+
+
+def _slopes(
+    weights: Floats, centres: Floats, inputs: Floats, mix: Floats, slope: Callable[[Floats], Floats]
+) -> Floats:
+    """By the chain rule, from the `slope` of f in the squared distance."""
+    features, coefficients = _distance_factors(weights, centres, inputs)
+    by_distance = mix * slope(np.clip(features @ coefficients.T, 0.0, LARGEST_DECAY))
+    by_square, by_input = np.hsplit(by_distance @ coefficients[:, :-1], 2)
+    x = features[:, inputs.shape[1] : -1]
+    return (2 * x * by_square + by_input) * inputs.std(axis=0)
 
 
 def _expanded_distance(weights: Floats, centres: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from elmctl.arrays import Ints
 from elmctl.fitting.fit import Fit
-from elmctl.nodes.draw import StyleChanges
+from elmctl.nodes.style import StyleChanges
 from elmctl.schedule.records import Tuned
 from elmctl.validation.trials import Trials
 

@@ -9,6 +9,7 @@ from pydantic import Field
 from elmctl import limits
 from elmctl.fitting.candidates import best_candidates
 from elmctl.keys import Activations, Bound, Conflict, Count, Init, Scale
+from elmctl.nodes.style import BOXES
 from elmctl.schedule.actions.changes import Growth
 from elmctl.schedule.actions.forecast import Forecast, ScheduleError
 from elmctl.schedule.actions.protocol import Repeated
@@ -27,6 +28,7 @@ class Grow(Repeated):
     activation: Activations | None = None
     init: Init | None = None
     weight_scale: Scale | None = None
+    box_height: Scale | None = None
 
     def changes(self, nodes: int) -> list[Growth]:
         """Whole blocks, and a smaller last one if that is what it takes to end at `to`."""
@@ -35,7 +37,8 @@ class Grow(Repeated):
         return [*steps, self._growth(rest)] if rest else steps
 
     def _growth(self, count: int) -> Growth:
-        style = self.model_dump(include={"activation", "init", "weight_scale"}, exclude_none=True)
+        keys = {"activation", "init", "weight_scale", "box_height"}
+        style = self.model_dump(include=keys, exclude_none=True)
         if self.candidates and self.candidates > count:
             return Growth(count, style, self.candidates, partial(best_candidates, count=count))
         return Growth(count, style, self.candidates)
@@ -50,6 +53,10 @@ class Grow(Repeated):
     @property
     def sees_targets(self) -> bool:
         return self.candidates is not None and self.candidates > self.grow
+
+    @property
+    def draws_by_targets(self) -> bool:
+        return self.activation == BOXES
 
     def conflicts(self) -> Iterator[Conflict]:
         yield from super().conflicts()

@@ -37,6 +37,11 @@ class Action(Section):
         return False
 
     @property
+    def draws_by_targets(self) -> bool:
+        """Whether it asks for nodes that are made with the help of the training targets."""
+        return False
+
+    @property
     def tuned_settings(self) -> tuple[str, ...]:
         """The keys of `model` that it chooses anew."""
         return ()

@@ -1,13 +1,15 @@
 """`tune`: choose the ridge and the style of the nodes by validation error, in one step."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import Field
 
 from elmctl.errors import NumericalError
-from elmctl.keys import Activations, AtLeastOne, Conflict, Init, Ridge, Scale, one_or_more
+from elmctl.keys import Activations, AtLeastOne, Conflict, Count, Init, Ridge, Scale, one_or_more
+from elmctl.nodes.style import BOXES
 from elmctl.schedule.actions.changes import Retuning
 from elmctl.schedule.actions.protocol import Action
 from elmctl.schedule.records import Tuned
@@ -18,10 +20,12 @@ STYLES: dict[str, tuple[Any, ...]] = {
     "activation": (("relu",), ("tanh",), ("rbf",), ("laplace",)),
     "init": ("sparse", "normal"),
     "weight_scale": (0.25, 0.5, 1.0, 2.0, 4.0),
+    "box_height": (0.03, 0.1, 0.3, 1.0),
 }
+ROUNDS = 2
 WORTH_MENTIONING = 0.005  # a relative gain
 
-Tunable = Literal["ridge", "activation", "init", "weight_scale"]
+Tunable = Literal["ridge", "activation", "init", "weight_scale", "box_height", "relevance"]
 Tunables = Annotated[AtLeastOne[Tunable], one_or_more({"enum": list(get_args(Tunable))})]
 
 
@@ -34,9 +38,11 @@ class Tune(Action):
     activations: AtLeastOne[Activations] | None = Field(None, description="The activations to try.")
     inits: AtLeastOne[Init] | None = Field(None, description="The draws to try.")
     weight_scales: AtLeastOne[Scale] | None = Field(None, description="The scales to try.")
+    box_heights: AtLeastOne[Scale] | None = Field(None, description="The heights to try.")
+    rounds: Count | None = Field(None, description="Of learning the relevance; 2 by default.")
 
     def changes(self, nodes: int) -> list[Retuning]:
-        redraws = any(setting in STYLES for setting in self.tune)
+        redraws = any(setting != "ridge" for setting in self.tune)
         return [Retuning(self._choose, redraws, len(self.ridges or RIDGES))]
 
     def _choose(self, trials: Trials) -> Tuned:
@@ -58,13 +64,34 @@ class Tune(Action):
         edges = [
             name
             for axis, name in enumerate(["ridge", *grids])
-            if name in ("ridge", "weight_scale") and _falls_off_the_edge(costs, best, axis)
+            if name in ("ridge", "weight_scale", "box_height")
+            and _falls_off_the_edge(costs, best, axis)
         ]
         skipped = [ridge for ridge in self.ridges or () if (ridge, *best[1:]) not in costs]
-        return Tuned(best[0], dict(zip(grids, best[1:], strict=True)), tuple(edges), tuple(skipped))
+        changes = dict(zip(grids, best[1:], strict=True))
+        tuned = Tuned(best[0], changes, tuple(edges), tuple(skipped))
+        if "relevance" in self.tune:
+            return self._with_relevance(trials, tuned, costs[best], ridges)
+        return tuned
+
+    def _with_relevance(
+        self, trials: Trials, start: Tuned, least_cost: float, ridges: set[float]
+    ) -> Tuned:
+        """Each round learns from the model of the one before. The best stays, be it none."""
+        best = replace(start, changes=start.changes | {"relevance": trials.styles[0].relevance})
+        changes, ridge = start.changes, start.ridge
+        for _ in range(self.rounds or ROUNDS):
+            changes = changes | {"relevance": trials.relevance(changes, ridge)}
+            if not (costs := trials.costs(changes, ridges)):
+                break
+            ridge = min(costs, key=costs.__getitem__)
+            if costs[ridge] < least_cost:
+                best, least_cost = replace(start, ridge=ridge, changes=changes), costs[ridge]
+        return best
 
     def _grid(self, setting: str, trials: Trials) -> tuple[Any, ...]:
-        present = [getattr(style, setting) for style in trials.styles]
+        styles = [style for style in trials.styles if style.is_random or setting == "box_height"]
+        present = [getattr(style, setting) for style in styles]
         return self._listed(setting) or tuple(dict.fromkeys([*STYLES[setting], *present]))
 
     def _listed(self, setting: str) -> tuple[Any, ...] | None:
@@ -74,11 +101,19 @@ class Tune(Action):
     def tuned_settings(self) -> tuple[str, ...]:
         return self.tune
 
+    @property
+    def draws_by_targets(self) -> bool:
+        return "relevance" in self.tune
+
     def keeping(self, setting: str, value: Any) -> Self:
         return self.model_copy(update={setting + "s": (value,)}) if setting in self.tune else self
 
     def conflicts(self) -> Iterator[Conflict]:
-        for setting in get_args(Tunable):
+        if self.rounds is not None and "relevance" not in self.tune:
+            yield "rounds", "has no effect. Add relevance to the list after tune."
+        if BOXES in (self.activations or ()):
+            yield "activations", "cannot hold box. Give boxes a grow entry of their own."
+        for setting in ("ridge", *STYLES):
             if self._listed(setting) is not None and setting not in self.tune:
                 yield setting + "s", f"has no effect. Add {setting} to the list after tune."
 

@@ -1,0 +1,99 @@
+"""Nodes that see targets tell no fold about the rows that score it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import experiment, outcome, smooth_table
+from support.large import BY_TARGETS, KFOLD
+from support.oracle import layer_outputs, rmse
+from support.validation import predicted_without, small_trial
+
+from elmctl.fitting.sources import node_sources
+from elmctl.nodes import draw
+from elmctl.nodes.style import NodeStyle
+from elmctl.rows.workers import Workers
+from elmctl.schedule.loop import run_schedule
+
+
+def run(trial, **options):
+    """(step, each fit's network)."""
+    found = []
+    with Workers(1) as workers:
+        run_schedule(
+            trial.setup(workers),
+            trial.config.schedule,
+            lambda step, snapshot: found.append((step, snapshot.networks())),
+            **options,
+        )
+    return found
+
+
+@pytest.mark.parametrize("split", ["random", "forward"])
+def test_a_fold_is_blind_to_the_targets_that_it_does_not_train_on(split):
+    schedule = [{"grow": 30}, {"grow": 20, "activation": "box"}, {"tune": "relevance", "rounds": 1}]
+    table = smooth_table()[list("abcy")].assign(y=lambda t: np.sin(2 * t.a))
+    model = {"activation": "laplace", "ridge": 0.1}
+    trial = experiment(schedule, table, model=model, validation=KFOLD | {"split": split})
+    rows, folds = trial.dataset.training, trial.dataset.folds
+    unseen = folds >= 1 if split == "forward" else folds == 1
+    targets = rows.targets + 0.2 * (unseen * rows.inputs[:, 1])[:, None]
+    other = replace(trial, dataset=replace(trial.dataset, training=replace(rows, targets=targets)))
+    (step, ours), (_, theirs) = run(trial)[-1], run(other)[-1]
+    assert step.note.startswith("relevance learnt")
+    for name in ("conditions", "weights"):
+        same = [
+            np.array_equal(getattr(a.layer, name), getattr(b.layer, name))
+            for a, b in zip(ours, theirs, strict=True)
+        ]
+        assert (same[0], same[2], same[3]) == (False, True, False)
+
+
+def test_each_fold_is_exact_and_a_run_resumes_after_any_step():
+    trial = small_trial(BY_TARGETS, "y", {}, **KFOLD)
+    rows, folds, whole = trial.dataset.training, trial.dataset.folds, run(trial)
+    steps = [step for step, _ in whole]
+    for step, (_, *networks) in whole:
+        for fold, network in enumerate(networks):
+            H, held = layer_outputs(network.layer, rows.inputs), folds == fold
+            expected = rmse(predicted_without(trial, H, held, step.ridge), rows.targets[held])
+            assert step.fold_errors[fold] == pytest.approx(expected, rel=1e-7)
+    for done in range(1, len(steps)):
+        for step, (again, _) in zip(steps[done:], run(trial, earlier=steps[:done]), strict=True):
+            assert (again.fold_ids, again.tuned) == (step.fold_ids, step.tuned)
+            assert again.fold_errors == pytest.approx(step.fold_errors, rel=1e-7)
+
+
+@pytest.mark.parametrize("inputs", [5, 300])
+@pytest.mark.parametrize("method", ["kfold", "loo"])
+def test_noise_shows_skill_only_to_leave_one_out_which_says_so(inputs, method):
+    random = np.random.default_rng(inputs)
+    table = pd.DataFrame(random.standard_normal((150, inputs))).add_prefix("x")
+    schedule = [{"grow": 40}, {"tune": ["relevance", "ridge"]}, {"grow": 100, "activation": "box"}]
+    trial = experiment(
+        [*schedule, {"tune": "ridge"}],
+        table.assign(y=random.standard_normal(150)),
+        validation={"method": method},
+    )
+    found = outcome(trial)
+    seen = found.selected.val_error / found.baseline_error
+    assert [step.optimistic for step in found.steps] == [False, *[method == "loo"] * 3]
+    assert seen < 0.95 if method == "loo" else seen > 0.97
+    assert not found.assessment.beats_baseline
+
+
+def test_boxes_by_the_models_own_activation_count_too():
+    def trial(method):
+        return experiment(model={"activation": "box"}, validation={"method": method})
+
+    assert len(set(trial("kfold").setup(Workers(1)).sources)) == 6
+    assert all(step.optimistic for step in outcome(trial("loo")).steps)
+
+
+def test_a_fold_whose_rows_the_sample_missed(monkeypatch):
+    monkeypatch.setattr(draw, "MOST_ANCHORS", 1)
+    rows = experiment(validation=KFOLD).dataset
+    for fold, source in enumerate(node_sources(rows, 3, 0, True, True)[1:]):
+        layer = source.draw(np.arange(4), NodeStyle(("rbf",), "sparse", 1.0, 1.0))
+        assert (rows.folds[layer.anchors] != fold).all()

@@ -1,0 +1,64 @@
+"""Which inputs matter, and nodes that are drawn accordingly."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import every_step, experiment, summary, write_config
+from support.oracle import layer_outputs
+
+from elmctl.nodes.kinds import NODE_KINDS
+
+RELEVANCE = {"tune": ["relevance", "ridge"]}
+
+
+def two_of_many():
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.standard_normal((400, 30))).add_prefix("x")
+    signal = np.tanh(2 * table.x7) + 2 * np.abs(table.x21 + 1)
+    return table.assign(y=signal + 0.1 * random.standard_normal(400))
+
+
+@pytest.mark.parametrize("name", NODE_KINDS)
+def test_slopes_are_those_of_finite_differences(name):
+    trial = experiment([{"grow": 12}], model={"activation": name})
+    layer, random = every_step(trial)[-1][1].layer, np.random.default_rng(0)
+    X, mix = random.standard_normal((20, 3)), random.standard_normal((20, 12))
+    measured = layer.warp if NODE_KINDS[name].warped else lambda rows: rows
+    expected = np.zeros_like(X)
+    for column, step in enumerate(1e-6 * np.eye(3)):
+        rise = layer_outputs(layer, X + step) - layer_outputs(layer, X - step)
+        run = (measured(X + step) - measured(X - step))[:, column]
+        expected[:, column] = (rise * mix).sum(axis=1) / run * measured(X)[:, column].std()
+    found = NODE_KINDS[name].slopes(layer.parameters(np.arange(12)), X, mix)
+    assert found == pytest.approx(expected, abs=1e-6)  # both are central differences
+
+
+@pytest.mark.parametrize(
+    "model", [{"activation": "laplace"}, {"activation": "relu", "init": "normal"}], ids=str
+)
+def test_later_nodes_read_the_inputs_that_matter(model):
+    schedule = [{"grow": 150}, {"tune": "ridge"}, RELEVANCE, {"grow": 100}]
+    _, (blind, _), (tuned, _), (_, network) = every_step(
+        experiment(schedule, two_of_many(), model=model)
+    )
+    assert tuned.val_error < 0.8 * blind.val_error
+    attention = np.square(network.layer.weights[150:]).sum(axis=0)
+    assert set(np.argsort(attention)[-2:]) == {7, 21}
+
+
+def test_the_blind_nodes_stay_where_they_are_best():
+    table = two_of_many().assign(y=np.random.default_rng(5).standard_normal(400))
+    schedule = [{"grow": 200}, {"tune": "relevance"}]
+    (before, network), (after, again) = every_step(
+        experiment(schedule, table, model={"ridge": 300})
+    )
+    assert after.note.startswith("relevance alike for all inputs")
+    assert np.array_equal(network.layer.weights, again.layer.weights)
+    assert after.val_error == pytest.approx(before.val_error)
+
+
+def test_the_run_names_the_columns(elmctl):
+    table = two_of_many().rename(columns={"x21": "[b]speed"})
+    config = write_config([{"grow": 150}, RELEVANCE], table, model={"activation": "laplace"})
+    assert "Favoured    '[b]speed'" in elmctl("run", config).out
+    assert [own["column"] for own in summary()["relevance"][:2]] == ["[b]speed", "x7"]

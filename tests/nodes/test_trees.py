@@ -1,0 +1,80 @@
+"""The boxes that trees propose."""
+
+from itertools import islice
+
+import numpy as np
+import pytest
+from support import every_step, experiment, smooth_table
+from support.oracle import inside
+
+from elmctl.nodes.trees import FEWEST_LEAF_ROWS, Sample, proposed_boxes
+
+
+def boxes(X, y, count, weights=None):
+    weights = np.ones(len(X)) if weights is None else weights
+    sample = Sample(X, y.reshape(len(X), -1), weights)
+    return list(islice(proposed_boxes(sample, np.random.default_rng(0)), count))
+
+
+@pytest.fixture
+def inputs():
+    return np.random.default_rng(1).integers(0, 10, (1000, 8)).astype(float)
+
+
+@pytest.mark.parametrize("far", [0, 1e6], ids=["plain", "one wild target"])
+def test_a_planted_box_is_found_exactly(inputs, far):
+    planted = (inputs[:, 2] > 6) & (inputs[:, 5] <= 3)
+    y = planted + 0.1 * np.random.default_rng(2).standard_normal(1000)
+    y[0] += far
+    found = boxes(inputs, y, 100)
+    if not far:
+        assert ((2, 6.5, True), (5, 3.5, False)) in found
+    H = np.column_stack([np.ones(1000), *(inside(box, inputs) for box in found)])
+    assert np.std(H @ np.linalg.lstsq(H, planted)[0] - planted) < 0.5 * planted.std()
+
+
+def test_boxes_differ_and_hold_enough_rows_but_at_most_about_half(inputs):
+    found = boxes(inputs, np.random.default_rng(2).standard_normal((1000, 5)), 400)
+    sizes = [inside(box, inputs).sum() for box in found]
+    assert len(set(found)) == 400
+    assert FEWEST_LEAF_ROWS <= min(sizes) <= max(sizes) < 550
+
+
+def test_the_heavy_rows_decide(inputs):
+    heavy = np.arange(1000) % 5 == 0
+    y = np.where(heavy, inputs[:, 0] > 4, inputs[:, 1] > 4).astype(float)
+    assert boxes(inputs, y, 1)[0][0][0] == 1
+    assert boxes(inputs, y, 1, np.where(heavy, 100.0, 1.0))[0][0][0] == 0
+
+
+@pytest.mark.parametrize(("rows", "varies", "count"), [(100, 1, 1), (100, 0, 0), (6, 1, 0)])
+def test_the_stream_ends_where_there_are_no_more(rows, varies, count):
+    x = np.arange(rows)[:, None] % 3 // 2 * 1.0
+    assert len(boxes(x, varies * x, 50)) == count
+
+
+def test_a_run_goes_on_past_the_last_box():
+    table = smooth_table()[["y"]].assign(high=lambda t: (t.y > 50.5) * 1)
+    ((step, network),) = every_step(experiment([{"grow": 9, "activation": "box"}], table))
+    assert np.count_nonzero(network.output_weights) <= 2
+    assert step.val_error < 0.8 * table.y.std()
+
+
+def test_the_boxes_do_not_depend_on_the_model():
+    def layer(*schedule, **model):
+        found = every_step(experiment(schedule, model=model))[-1][1].layer
+        return found[found.boxes]
+
+    box = {"activation": "box"}
+    plain = layer({"grow": 30}, **box)
+    mixed = layer(
+        {"grow": 7},
+        {"grow": 1, "repeat": 10, **box},
+        {"tune": ["activation", "weight_scale", "relevance"], "activations": ["relu"]},
+        {"prune": [0, 1]},
+        {"grow": 5},
+        {"grow": 20, **box},
+        engine="inverse",
+    )
+    assert np.array_equal(plain.conditions, mixed.conditions)
+    assert np.array_equal(plain.biases, mixed.biases)
