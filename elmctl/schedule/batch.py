@@ -190,6 +190,7 @@ class Batch:
             optimistic=made.optimistic,
             tuned=made.tuned,
             packed_losses=packed([errors.validation, *made.trials]),
+            val_mse=errors.validation.squared_error,
         )
         read_outs = [fit.read_out(made.solutions[fit.index]) for fit in self._fits]
         self._listener(step, Snapshot(read_outs))

@@ -57,6 +57,7 @@ class Step:
     optimistic: bool
     tuned: Tuned | None
     packed_losses: str = ""  # see `unit_losses`; the first release recorded none
+    val_mse: float | None = None  # of the outputs, whatever the metric; it recorded none either
 
     def unit_losses(self) -> Floats:
         """(models, units): the step's validation loss by unit, then that of each of its trials."""

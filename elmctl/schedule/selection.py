@@ -27,14 +27,19 @@ class Selector:
             front[:] = [(step, candidate)]
             return
         no_larger = bisect_right(front, step.nodes, key=lambda kept: kept[0].nodes)
-        if no_larger and front[no_larger - 1][0].val_error <= step.val_error:
+        if no_larger and self._error(front[no_larger - 1][0]) <= self._error(step):
             return
         start = stop = bisect_left(front, step.nodes, key=lambda kept: kept[0].nodes)
-        while stop < len(front) and front[stop][0].val_error >= step.val_error:
+        while stop < len(front) and self._error(front[stop][0]) >= self._error(step):
             stop += 1
         front[start:stop] = [(step, candidate)]
-        if rule == "best":
+        if rule != "one-se":
             del front[:-1]
+
+    def _error(self, step: Step) -> float:
+        if self._rule == "best-mse" and step.val_mse is not None:
+            return step.val_mse
+        return step.val_error
 
     def choice(self) -> tuple[Step, Candidate] | None:
         """Of equally good models the smallest, and of those the earliest."""
