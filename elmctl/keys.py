@@ -91,7 +91,7 @@ if TYPE_CHECKING:
     Activation = str
 else:
     Activation = Literal[*NODE_KINDS]
-Init = Literal["sparse", "normal", "uniform", "identity"]
+Init = Literal["sparse", "normal", "uniform", "identity", "fitted"]
 
 Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]

@@ -12,7 +12,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from elmctl.config import values as v
 from elmctl.keys import Activations, Bound, Conflict, Count, Init, Ridge, Scale, Section, Whole
-from elmctl.nodes.style import BOXES
+from elmctl.nodes.style import NodeStyle
 from elmctl.schedule.actions import ACTIONS
 from elmctl.schedule.actions.protocol import Action
 
@@ -155,6 +155,10 @@ class Model(Section):
     look_ahead: bool = Field(True, description="Let grow steps share the engine's matrix products.")
     safeguards: bool = Field(True, description="false runs the algorithms as printed, unrepaired.")
 
+    @property
+    def style(self) -> NodeStyle:
+        return NodeStyle(self.activation, self.init, self.weight_scale, self.box_height)
+
 
 def _action_name(entry: Any) -> str | None:
     if isinstance(entry, Action):
@@ -221,7 +225,7 @@ class Config(Section):
     @property
     def draws_by_targets(self) -> bool:
         """Whether the targets have a say in how nodes are drawn, so that folds cannot share any."""
-        return self.model.activation == BOXES or any(own.draws_by_targets for own in self.schedule)
+        return self.model.style.sees_targets or any(own.draws_by_targets for own in self.schedule)
 
     def tuned(self, keys: Iterable[str]) -> list[str]:
         """Of these dotted keys, those whose values the schedule chooses anew."""

@@ -37,12 +37,14 @@ class NodeSupply:
         self.systems: list[RidgeSystem] = []
         self.styles: dict[int, NodeStyle] = {}  # by id, of the nodes in the pools
         source_of = dict(zip(folds.splits, sources, strict=True))
+        rows = None
         for split, source in source_of.items():
             if source not in self._pools:
                 sharing = [other for other in folds.splits if source_of[other] is source]
                 kept = _kept_groups(sharing, memory.kept)
                 local = LocalRows(folds.groups, workers, memory.chunks, kept, memory.slots)
-                self._pools[source] = NodePool(folds, sharing, RowGroups(local))
+                rows = RowGroups(local, sibling=rows)
+                self._pools[source] = NodePool(folds, sharing, rows)
             self.systems.append(RidgeSystem(self._pools[source], split, capacity, ridge))
 
     def draw_panel(self, styles: Mapping[int, NodeStyle]) -> None:

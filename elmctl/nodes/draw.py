@@ -13,9 +13,11 @@ from elmctl.nodes.centring import centre_of
 from elmctl.nodes.conditions import no_conditions
 from elmctl.nodes.kinds import NODE_KINDS
 from elmctl.nodes.layer import HiddenLayer
+from elmctl.nodes.linear_fit import LinearFit
 from elmctl.nodes.relevance import Relevance, effective_inputs, input_relevance
-from elmctl.nodes.style import BOXES, UNDRAWN, NodeStyle
-from elmctl.nodes.trees import TREE_ROWS, Box, Sample, proposed_boxes
+from elmctl.nodes.sample import SAMPLE_ROWS, Sample
+from elmctl.nodes.style import BOXES, FITTED, UNDRAWN, NodeStyle
+from elmctl.nodes.trees import Box, proposed_boxes
 from elmctl.nodes.warp import Warp
 from elmctl.randomness import Stream, generator
 from elmctl.storage.paged import Paged
@@ -50,6 +52,7 @@ class NodeSource:
         self._seed, self._rows, self._inputs = seed, rows, rows.inputs
         self._anchors, self._centred, self._fit = anchors, centred, fit
         self._boxes: list[Box] = []  # those proposed so far
+        self._linear_fits: dict[tuple[Relevance, ...], LinearFit] = {}  # the latest
 
     def draw(self, ids: Ints, style: NodeStyle) -> HiddenLayer:
         """The nodes with these ids, which ascend."""
@@ -89,10 +92,17 @@ class NodeSource:
 
     @cached_property
     def _proposals(self) -> Iterator[Box]:
-        rows, own = self._rows, self._anchors[:TREE_ROWS]
+        return proposed_boxes(self._sample(), generator(self._seed, Stream.TREES))
+
+    def _sample(self) -> Sample:
+        rows, own = self._rows, self._anchors[:SAMPLE_ROWS]
         weights = np.ones(len(own)) if rows.weights is None else rows.weights[own]
-        sample = Sample(rows.inputs[own], rows.targets[own], weights)
-        return proposed_boxes(sample, generator(self._seed, Stream.TREES))
+        return Sample(rows.inputs[own], rows.targets[own], weights)
+
+    def _linear_fit(self, style: NodeStyle, emphasis: Floats | float) -> LinearFit:
+        if style.relevance not in self._linear_fits:
+            self._linear_fits = {style.relevance: LinearFit.of(self._sample(), emphasis)}
+        return self._linear_fits[style.relevance]
 
     def _box_nodes(self, ids: Ints, style: NodeStyle) -> HiddenLayer:
         """Where the rows have no more boxes to give, the nodes put out 0."""
@@ -132,6 +142,11 @@ class NodeSource:
         elif style.init == UNDRAWN:
             weights = (ids[:, None] % inputs == np.arange(inputs)) * emphasis
             biases = np.zeros(BATCH)
+        elif style.init == FITTED:
+            fit = self._linear_fit(style, emphasis)
+            outputs = ids % len(fit.directions)
+            weights = fit.directions[outputs]
+            biases = -random.uniform(fit.low[outputs], fit.high[outputs])
         else:
             weights = _sparse_weights(random, inputs, radial[:, None], relevance)
             biases = -(weights * anchors).sum(axis=1)  # the transition lies on a training row

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from elmctl.nodes.relevance import Relevance
 
 UNDRAWN = "identity"  # the init whose node i passes on input i
+FITTED = "fitted"  # the init whose nodes point along a linear fit
 BOXES = ("box",)  # the activation of box nodes, which share a list with no other
 
 # New values for fields of a `NodeStyle`.
@@ -22,8 +23,11 @@ class NodeStyle:
 
     @property
     def is_random(self) -> bool:
-        """Boxes are not, and nor are nodes that pass on an input."""
-        return self.init != UNDRAWN and self.activation != BOXES
+        return self.init != UNDRAWN and not self.sees_targets
+
+    @property
+    def sees_targets(self) -> bool:
+        return self.init == FITTED or self.activation == BOXES
 
     def changed(self, changes: StyleChanges) -> "NodeStyle":
         return replace(self, **changes)  # type: ignore[arg-type]

@@ -5,7 +5,6 @@ Every constant here is part of what a seed means.
 
 from collections.abc import Iterator
 from math import ceil
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +12,8 @@ from numpy.typing import NDArray
 from elmctl.arrays import Bools, Floats, Ints
 from elmctl.nodes.conditions import MOST_CONDITIONS
 from elmctl.nodes.cuts import Cuts
+from elmctl.nodes.sample import Sample
 
-TREE_ROWS = 8192
 SHARE = 0.75  # of the rows and of the cuts that one tree looks at, so that trees differ
 MOST_CUTS, MOST_OUTPUTS = 192, 3  # for one tree
 FEWEST_LEAVES, MOST_LEAVES = 6, 20
@@ -22,7 +21,7 @@ FEWEST_LEAF_ROWS = 5
 PRIOR_ROWS = 10  # with a residual of zero in each leaf, which hold small leaves back
 LEARNING_RATE = 0.3
 PATIENCE = 30  # trees in a row without a new box, after which the rows have none left
-# Whole numbers up to this add up exactly in single precision over TREE_ROWS rows. So the splits
+# Whole numbers up to this add up exactly in single precision over a whole sample. So the splits
 # cost half as much, and are the same in whatever order a BLAS sums.
 LEVELS = 2047
 
@@ -31,18 +30,11 @@ Condition = tuple[int, float, bool]  # an input, a threshold, and whether the in
 Box = tuple[Condition, ...]
 
 
-class Sample(NamedTuple):
-    inputs: Floats
-    targets: Floats
-    weights: Floats
-
-
 def proposed_boxes(sample: Sample, random: np.random.Generator) -> Iterator[Box]:
     """The smaller side of each split, unless it has come before."""
     cuts, rows = Cuts(sample.inputs), len(sample.inputs)
     weights = sample.weights / sample.weights.mean()
-    targets = _without_far_values(sample.targets)
-    residuals = (targets - weights @ targets / rows).T
+    residuals = sample.centred_targets().T
     del sample  # the bins are an eighth of its size
     seen: set[Box] = set()
     barren = 0
@@ -122,13 +114,6 @@ class _Tree:
         """(leaves, terms, cuts)."""
         terms = (leaves[:, None] * self._terms).reshape(-1, leaves.shape[1])
         return (self._table @ terms.T).T.reshape(len(leaves), len(self._terms), -1)
-
-
-def _without_far_values(targets: Floats) -> Floats:
-    """One wild target would keep every tree busy, and round the other residuals to zero."""
-    low, high = np.quantile(targets, [0.01, 0.99], axis=0, method="nearest")
-    reach = np.where(high > low, 2 * (high - low), np.inf)
-    return np.clip(targets, low - reach, high + reach)
 
 
 def _in_levels(values: Floats) -> Floats:

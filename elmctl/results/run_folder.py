@@ -46,7 +46,8 @@ def run_summary(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
         by_target = errors_by_target(dataset, outcome.model.network, outcome.held_out)
     if step := outcome.selected:
         selected = {name: getattr(step, name) for name in SELECTED_FIELDS} | {
-            "refitted": outcome.refitted
+            "refitted": outcome.refitted,
+            "rule": experiment.config.select.rule,
         }
     activations = outcome.model.network.layer.activations.tolist() if outcome.model else []
     return common_summary("run", outcome.status, experiment, outcome.threads) | {

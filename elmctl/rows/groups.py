@@ -14,15 +14,18 @@ from elmctl.progress import row_work
 from elmctl.rows.local import LocalRows
 from elmctl.rows.losses import Losses
 from elmctl.rows.partition import LeftOut, Leverage, Models, Partition, Products
-from elmctl.rows.passes import PANEL, Pass, Request, Sums
+from elmctl.rows.passes import PANEL, Pass, Request, RowPlace, Sums
 
 
 class RowGroups:
     """Groups are known by their index. Where the workers have a cluster, the passes run there."""
 
-    def __init__(self, local: LocalRows) -> None:
-        self._local, remote = local, local.workers.cluster
-        self._place = remote(local.groups) if remote else local
+    def __init__(self, local: LocalRows, sibling: "RowGroups | None" = None) -> None:
+        """A `sibling` has the same groups, which the cluster then gets only once."""
+        self._local = local
+        self._place: RowPlace = local
+        if cluster := local.workers.cluster:
+            self._place = sibling._place if sibling else cluster(local.groups)
 
     def keeps(self, group: int) -> bool:
         """Whether its hidden outputs and leverages last from one pass to the next."""

@@ -52,9 +52,7 @@ class Stepper:
                 made = self._prune(change, entry)
             case Retuning():
                 made = self._retune(change, entry)
-        if entry.action.sees_targets or (isinstance(change, Growth) and change.choose):
-            self._has_seen_targets = True
-        if entry.action.draws_by_targets or self._look_ahead.drawn.boxes:
+        if entry.action.sees_targets or entry.action.draws_by_targets:
             self._has_seen_targets = True
         made.ridge = self._fits.ridge
         made.optimistic = self._has_seen_targets and self._validator.optimistic_after_choices
@@ -73,6 +71,8 @@ class Stepper:
         return self._batch.reporting()
 
     def _grow(self, growth: Growth, entry: Entry) -> MadeStep:
+        if growth.choose or self._style.changed(growth.style).sees_targets:
+            self._has_seen_targets = True
         self._look_ahead.stage_nodes(growth, entry, self._style)
         solutions = self._update(lambda fit: fit.grow(growth.count))
         added = np.arange(self.nodes - growth.count, self.nodes)

@@ -37,7 +37,8 @@ def evaluate_file(
     task = "classification" if model.encoding.labels else "regression"
     found = {"file": source.name, "task": task, "weighted": rows.weights is not None, **result}
     if with_importance:
-        affordable = budget.chunks // (8 * (2 + workers.threads) * (rows.width + rows.outputs))
+        per_row = rows.width + len(model.network.layer) + rows.outputs
+        affordable = budget.chunks // (8 * (2 + workers.threads) * per_row)
         sample = rows[rows.scattered(max(100, min(SHUFFLED_ROWS, affordable)))]
         found["importance"] = importance(model, [(model.network, sample)], REPEATS, workers)
         found |= {"importance_metric": importance_metric(model), "importance_rows": len(sample)}

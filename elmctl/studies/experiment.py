@@ -14,7 +14,6 @@ from elmctl.errors import InputError
 from elmctl.files import NoSuchFile
 from elmctl.fitting.sources import node_sources
 from elmctl.globs import is_there, matching_files
-from elmctl.nodes.style import NodeStyle
 from elmctl.rows.losses import Losses
 from elmctl.rows.workers import Workers
 from elmctl.schedule.plan import Plan
@@ -69,7 +68,7 @@ class Experiment:
             validator=LeaveOneOut if config.validation.method == "loo" else HeldOut,
             metric=dataset.scoring,
             seed=config.seed,
-            style=NodeStyle(model.activation, model.init, model.weight_scale, model.box_height),
+            style=model.style,
             ridge=model.ridge,
             intercept=model.intercept,
             engine=ENGINES[model.engine],

@@ -6,6 +6,7 @@ from elmctl.config.load import SettingError
 from elmctl.config.schema import Config
 from elmctl.data.dataset import Dataset
 from elmctl.engines import ENGINES
+from elmctl.nodes.sample import SAMPLE_ROWS
 from elmctl.rows.local import FEWEST_PARTITION_ROWS, PARTITION_ROWS, task_bytes
 from elmctl.rows.passes import PANEL
 from elmctl.schedule.plan import Plan
@@ -15,6 +16,7 @@ from elmctl.text import byte_size, listed
 
 BATCH_COLUMNS = 256  # in one scoring product, where all hidden outputs are kept
 NARROWEST_PANEL = 16
+TREE_COLUMNS = 200  # what growing a tree takes for each row, in doubles
 
 
 def plan_memory(config: Config, plan: Plan, dataset: Dataset) -> MemoryPlan:
@@ -48,8 +50,9 @@ def _way(
     fits = 1 if dataset.folds is None else config.validation.folds + 1
     loo, held_out = config.validation.method == "loo", len(dataset.validation or ())
     peak, width, outputs = plan.peak_nodes, dataset.encoding.width, dataset.encoding.outputs
-    # Folds may each keep other nodes.
-    slots = min(plan.nodes_drawn, fits * peak + plan.widest_draw + panel)
+    pools = fits if config.draws_by_targets else 1
+    # The folds that share a pool may each keep other nodes.
+    slots = min(plan.nodes_drawn, fits // pools * peak + plan.widest_draw + panel)
     products = slots if plan.redraws else min(slots, plan.widest_draw + panel)
     staged = min(slots, peak if plan.redraws else plan.widest_draw + min(panel, PANEL))
     batch = BATCH_COLUMNS if kept is Kept.ALL else 2 * panel
@@ -62,13 +65,15 @@ def _way(
     matrices += slots * max(products, 3 * staged)  # the copies that a pass or a step makes
     matrices += passing * peak * peak
     matrices += 2 * fits * slots * columns  # weights that wait to be scored
-    matrices += 4 * slots * width  # two layers of weights and centres
+    matrices += 2 * (pools + 1) * slots * width  # weights and centres, and a copy in the making
+    if config.draws_by_targets:  # the copies of a sample that fitting nodes to it takes
+        matrices += min(len(dataset.training), SAMPLE_ROWS) * (5 * (width + outputs) + TREE_COLUMNS)
 
     copies = ENGINES[config.model.engine].row_copies * fits * len(dataset.training) * peak
     rows = len(dataset.training) + held_out
     kept_rows = {Kept.ALL: rows, Kept.HELD_OUT: held_out, Kept.NONE: 0}[kept]
     held = sum(part.bytes for part in dataset.parts if part.in_memory)
-    held += 8 * (kept_rows * (slots + width + outputs) + copies)
+    held += 8 * (kept_rows * (pools * slots + width + outputs) + copies)
     if fits > 1 and dataset.training.bytes <= dataset.budget.store:  # the folds' own copy
         held += dataset.training.bytes
 
@@ -84,7 +89,7 @@ def _way(
         panel=panel,
         batch_columns=batch,
         slots=slots,
-        all_hidden=8 * (rows * slots + copies),
+        all_hidden=8 * (rows * pools * slots + copies),
         matrices=8 * matrices,
         held=held,
         chunks=max(min(chunks, most), least),

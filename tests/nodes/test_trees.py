@@ -7,7 +7,8 @@ import pytest
 from support import every_step, experiment, smooth_table
 from support.oracle import inside
 
-from elmctl.nodes.trees import FEWEST_LEAF_ROWS, Sample, proposed_boxes
+from elmctl.nodes.sample import Sample
+from elmctl.nodes.trees import FEWEST_LEAF_ROWS, proposed_boxes
 
 
 def boxes(X, y, count, weights=None):

@@ -19,7 +19,7 @@ BY_TARGETS = [
     {"grow": 20, "activation": "laplace"},
     {"tune": ["relevance", "ridge"]},
     {"grow": 15, "activation": "box"},
-    {"grow": 5},
+    {"grow": 5, "activation": "sigmoid", "init": "fitted"},
     {"grow": 15, "activation": "box"},
     {"tune": ["box_height", "ridge"], "box_heights": [0.1, 1]},
     {"prune": 10},

@@ -9,7 +9,7 @@ from pydantic import Field
 from elmctl import limits
 from elmctl.fitting.candidates import best_candidates
 from elmctl.keys import Activations, Bound, Conflict, Count, Init, Scale
-from elmctl.nodes.style import BOXES
+from elmctl.nodes.style import BOXES, FITTED
 from elmctl.schedule.actions.changes import Growth
 from elmctl.schedule.actions.forecast import Forecast, ScheduleError
 from elmctl.schedule.actions.protocol import Repeated
@@ -56,7 +56,7 @@ class Grow(Repeated):
 
     @property
     def draws_by_targets(self) -> bool:
-        return self.activation == BOXES
+        return self.activation == BOXES or self.init == FITTED
 
     def conflicts(self) -> Iterator[Conflict]:
         yield from super().conflicts()

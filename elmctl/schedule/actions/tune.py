@@ -9,7 +9,7 @@ from pydantic import Field
 
 from elmctl.errors import NumericalError
 from elmctl.keys import Activations, AtLeastOne, Conflict, Count, Init, Ridge, Scale, one_or_more
-from elmctl.nodes.style import BOXES
+from elmctl.nodes.style import BOXES, FITTED
 from elmctl.schedule.actions.changes import Retuning
 from elmctl.schedule.actions.protocol import Action
 from elmctl.schedule.records import Tuned
@@ -113,6 +113,8 @@ class Tune(Action):
             yield "rounds", "has no effect. Add relevance to the list after tune."
         if BOXES in (self.activations or ()):
             yield "activations", "cannot hold box. Give boxes a grow entry of their own."
+        if FITTED in (self.inits or ()):
+            yield "inits", "cannot hold fitted. Give such nodes a grow entry of their own."
         for setting in ("ridge", *STYLES):
             if self._listed(setting) is not None and setting not in self.tune:
                 yield setting + "s", f"has no effect. Add {setting} to the list after tune."
