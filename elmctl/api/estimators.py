@@ -36,8 +36,9 @@ from elmctl.errors import InputError
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
 from elmctl.studies.experiment import prepare
-from elmctl.studies.recipe.config import schedule_text
-from elmctl.studies.recipe.validation import choose_validation, rows_to_split
+from elmctl.studies.recipe.config import shape_of
+from elmctl.studies.recipe.schedule import schedule_text
+from elmctl.studies.recipe.validation import choose_validation
 from elmctl.studies.run import run_experiment
 
 DEFAULT_SCHEDULE = ({"grow": 100}, {"tune": "ridge"}, {"grow": 100, "to": 500}, {"tune": "ridge"})
@@ -157,10 +158,12 @@ class _ScheduledELM(BaseEstimator):  # type: ignore[misc]
         stated = {key: checked[key] for key in settings["validation"] if key in checked}
         validation, table, dataset = choose_validation(config.data, stated, Budget.of(), read)
         fixed = config.model.model_dump(mode="json", exclude_defaults=True)
-        rows, inputs = rows_to_split(table, config.data), dataset.encoding.width
-        recipe = yaml.safe_load(schedule_text(rows, inputs, table.task, validation, fixed))
-        chosen = {key: recipe[key] for key in ("validation", "model", "schedule")}
-        return settings | chosen | {"data": settings["data"] | {"target_scale": "standard"}}, table
+        shape = shape_of(table, config.data, dataset)
+        recipe = yaml.safe_load(schedule_text(shape, validation, fixed))
+        settings["data"] |= {"target_scale": "standard", "far_values": "clip"}
+        if self.rule == "best":
+            settings["select"]["rule"] = recipe["select"]["rule"]
+        return settings | {key: recipe[key] for key in ("validation", "model", "schedule")}, table
 
     def _weighted(self, dataset: Dataset) -> Dataset:
         return dataset

@@ -175,7 +175,7 @@ else:
 
 
 class Select(Section):
-    rule: Literal["best", "best-mse", "one-se", "last"] = "best"
+    rule: Literal["best", "no-worse", "one-se", "last"] = "best"
     max_nodes: Count | None = Field(None, description="Larger models are not selected.")
     refit: bool = Field(False, description="Refit the selected nodes with the held-out rows added.")
 

@@ -50,10 +50,7 @@ def write_comparison(
 
 def _step_rows(variant: Variant) -> list[Row]:
     distances = dict(enumerate(variant.disagreements, start=1))
-    rows = [step_row(step) | {"disagreement": distances.get(step.step)} for step in variant.steps]
-    for row in rows:
-        row["val_mse"] = row.pop("val_mse")  # last, so that no released column moves
-    return rows
+    return [step_row(step) | {"disagreement": distances.get(step.step)} for step in variant.steps]
 
 
 def _variant_row(variant: Variant, comparison: Comparison) -> Row:

@@ -92,7 +92,7 @@ def run_into(
     )
     write_text(folder / CONFIG, config_yaml(experiment.config))
     folds = 0 if experiment.dataset.folds is None else experiment.config.validation.folds
-    columns = [*STEP_COLUMNS, *(f"val_fold_{fold + 1}" for fold in range(folds)), "val_mse"]
+    columns = [*STEP_COLUMNS, *(f"val_fold_{fold + 1}" for fold in range(folds))]
     with open_journal(folder, earlier, columns) as record:
 
         def recorded(step: Step) -> None:

@@ -22,8 +22,7 @@ SELECTED_FIELDS = ("step", "nodes", "ridge", "train_error", "val_error", "val_se
 
 def step_row(step: Step) -> Row:
     folds = {f"val_fold_{fold}": error for fold, error in enumerate(step.fold_errors, start=1)}
-    row = {name: getattr(step, name) for name in STEP_COLUMNS}
-    return row | folds | {"val_mse": step.val_mse}  # last, so that no released column moves
+    return {name: getattr(step, name) for name in STEP_COLUMNS} | folds
 
 
 def data_summary(experiment: Experiment) -> dict[str, Any]:

@@ -15,6 +15,7 @@ class Score:
     standard_error: float
     squared_error: float  # mean over rows and outputs: a smooth stand-in for an error rate
     unit_losses: Floats  # (units,) each one's part of the mean loss; none unless rows have units
+    unit_squares: Floats  # the same of the squared error, where the metric is a rate
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Losses:
     squared_error: Floats  # (models, strata)
     unit_rows: Floats  # (strata, units)
     unit_totals: Floats  # (models, units) with several strata, weighted by the class shares
+    unit_squares: Floats  # the same of the squared error, where the metric is a rate
 
     def __add__(self, other: "Losses") -> "Losses":
         return Losses(
@@ -48,6 +50,7 @@ class Losses:
         errors = means.mean(axis=1)
         spreads = np.sqrt((variances / np.maximum(rows - 1, 1)).sum(axis=1)) / len(rows)
         unit_losses = self.unit_totals / rows.sum()
+        unit_squares = self.unit_squares / (1.0 if metric.by_class else rows.sum())
         if metric.by_class:  # a unit that happens to hold more of a class is no worse for that
             usual = (means / (rows * len(rows))) @ self.unit_rows[present]
             unit_losses = self.unit_totals - usual + np.outer(errors, self.unit_shares)
@@ -55,7 +58,8 @@ class Losses:
             errors = np.sqrt(errors)
             spreads = np.divide(spreads, 2 * errors, out=np.zeros_like(errors), where=errors > 0)
         squared = (self.squared_error[:, present] / rows).mean(axis=1)
-        return list(map(Score, errors.tolist(), spreads.tolist(), squared.tolist(), unit_losses))
+        columns = errors.tolist(), spreads.tolist(), squared.tolist(), unit_losses, unit_squares
+        return list(map(Score, *columns))
 
 
 def tally(predictions: Floats, rows: RowSet, metric: Metric) -> Losses:
@@ -83,4 +87,5 @@ def tally(predictions: Floats, rows: RowSet, metric: Metric) -> Losses:
         squared_error=total if squared is loss else squared.T @ strata,
         unit_rows=strata.T @ units,
         unit_totals=loss.T @ weighted_units,
+        unit_squares=squared.T @ weighted_units if metric.rate else np.zeros((loss.shape[1], 0)),
     )

@@ -189,8 +189,10 @@ class Batch:
             fold_ids=tuple(map(id_ranges, made.changed_ids[1:])),
             optimistic=made.optimistic,
             tuned=made.tuned,
-            packed_losses=packed([errors.validation, *made.trials]),
-            val_mse=errors.validation.squared_error,
+            packed_losses=packed(
+                [score.unit_losses for score in (errors.validation, *made.trials)]
+            ),
+            packed_squares=packed([errors.validation.unit_squares]),
         )
         read_outs = [fit.read_out(made.solutions[fit.index]) for fit in self._fits]
         self._listener(step, Snapshot(read_outs))

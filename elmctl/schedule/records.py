@@ -11,7 +11,6 @@ from elmctl.arrays import Floats, Ints
 from elmctl.fitting.solution import ReadOut
 from elmctl.nodes.network import Network
 from elmctl.nodes.style import StyleChanges
-from elmctl.rows.losses import Score
 from elmctl.rows.rowset import UNITS
 
 
@@ -57,11 +56,16 @@ class Step:
     optimistic: bool
     tuned: Tuned | None
     packed_losses: str = ""  # see `unit_losses`; the first release recorded none
-    val_mse: float | None = None  # of the outputs, whatever the metric; it recorded none either
+    packed_squares: str = ""  # see `unit_costs`
 
     def unit_losses(self) -> Floats:
         """(models, units): the step's validation loss by unit, then that of each of its trials."""
         return np.frombuffer(b64decode(self.packed_losses), "<f8").reshape(-1, UNITS)
+
+    def unit_costs(self) -> Floats:
+        """(units,): its loss, or the squared error where the loss is a rate, which jumps."""
+        squares = np.frombuffer(b64decode(self.packed_squares), "<f8")
+        return squares if len(squares) else self.unit_losses()[0]
 
     def ids_by_fit(self) -> list[Ints]:
         """The nodes that it added or removed."""
@@ -78,10 +82,9 @@ class Snapshot:
         return [read_out.network() for read_out in self.read_outs]
 
 
-def packed(scores: Sequence[Score]) -> str:
+def packed(losses: Sequence[Floats]) -> str:
     """As text for the journal, which is far quicker to write than decimals."""
-    losses = np.array([score.unit_losses for score in scores], "<f8")
-    return b64encode(losses.tobytes()).decode()
+    return b64encode(np.array(losses, "<f8").tobytes()).decode()
 
 
 def id_ranges(ids: Ints) -> str:

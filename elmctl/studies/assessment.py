@@ -8,7 +8,6 @@ from operator import add
 import numpy as np
 
 from elmctl.arrays import Floats, Ints
-from elmctl.randomness import Stream, generator
 from elmctl.rows.losses import tally
 from elmctl.schedule.records import Step
 from elmctl.studies.experiment import Experiment
@@ -28,7 +27,7 @@ def assess(
     experiment: Experiment, steps: Sequence[Step], selected: Step, held_out: HeldOutPredictions
 ) -> Assessment:
     metric, baseline = experiment.dataset.scoring, reduce(add, experiment.baseline_losses)
-    units = Units(baseline.unit_shares, generator(experiment.config.seed, Stream.RESAMPLING))
+    units = experiment.units
     own = (
         selected.unit_losses()[0] if selected.packed_losses else _scored_again(experiment, held_out)
     )
@@ -75,7 +74,7 @@ def _optimisms(
         yield from (units.optimism(np.array(entry), entry[-1]) for entry in stopped.values())
         return
     if allowed := [step for step in steps if step.nodes <= (select.max_nodes or step.nodes)]:
-        rule: Rule = least
+        rule: Rule = least  # which overstates the optimism of no-worse, if anything
         if select.rule == "one-se":
             nodes = np.concatenate([[step.nodes] * len(losses[step.step]) for step in allowed])
             best = min(allowed, key=lambda step: step.val_error)

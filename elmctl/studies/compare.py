@@ -13,7 +13,6 @@ from elmctl.rows.workers import Workers
 from elmctl.schedule.loop import run_schedule
 from elmctl.schedule.records import Snapshot, Step
 from elmctl.schedule.replay import Script
-from elmctl.schedule.selection import Selector
 from elmctl.schedule.setup import Setup
 from elmctl.storage.spill import SpillStore
 from elmctl.studies.disagreement import ModelsByFit, StoredModel, disagreements
@@ -83,7 +82,7 @@ def compare_engines(
     script, reference = Script(), ModelsByFit()
     for name, variant in variants.items():
         on_pass(f"{name}, warm-up")
-        models = _warm_up(experiment.config, variant, setups[name], script)
+        models = _warm_up(experiment, variant, setups[name], script)
         reference = models if name == REFERENCE else reference
         variant.disagreements = disagreements(experiment.dataset, models, reference)
         own = Script(variant.steps, complete=not variant.failure)
@@ -107,11 +106,11 @@ def _setup_for(experiment: Experiment, name: str, workers: Workers) -> Setup:
     return replace(experiment, config=config, memory=memory).setup(workers)
 
 
-def _warm_up(config: Config, variant: Variant, setup: Setup, script: Script) -> ModelsByFit:
+def _warm_up(experiment: Experiment, variant: Variant, setup: Setup, script: Script) -> ModelsByFit:
     """Fills in the variant's steps, and returns the models after each."""
     models: ModelsByFit = [[] for _ in setup.sources]
     store = SpillStore(setup.rows.budget.store / 2)
-    selector = Selector(config.select.rule, config.select.max_nodes)
+    selector = experiment.selector()
 
     def listener(step: Step, snapshot: Snapshot) -> None:
         variant.steps.append(step)
@@ -122,7 +121,7 @@ def _warm_up(config: Config, variant: Variant, setup: Setup, script: Script) -> 
 
     gc.collect()
     try:
-        run_schedule(setup, config.schedule, listener, script=script)
+        run_schedule(setup, experiment.config.schedule, listener, script=script)
     except NumericalError as error:
         variant.failure = str(error)
     if choice := selector.choice():

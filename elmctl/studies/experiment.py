@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from pathlib import Path
 
 from elmctl.config.load import LoadedConfig, SettingError
@@ -14,9 +15,11 @@ from elmctl.errors import InputError
 from elmctl.files import NoSuchFile
 from elmctl.fitting.sources import node_sources
 from elmctl.globs import is_there, matching_files
+from elmctl.randomness import Stream, generator
 from elmctl.rows.losses import Losses
 from elmctl.rows.workers import Workers
 from elmctl.schedule.plan import Plan
+from elmctl.schedule.selection import ByError, NoWorse, Selector
 from elmctl.schedule.setup import Setup
 from elmctl.storage.allocator import return_freed_memory
 from elmctl.storage.budget import Budget
@@ -25,6 +28,7 @@ from elmctl.studies.backend import require_backend
 from elmctl.studies.memory import memory_notes, require_memory
 from elmctl.text import listed
 from elmctl.validation.baseline import baseline_losses
+from elmctl.validation.expected_error import Units
 from elmctl.validation.held_out import HeldOut
 from elmctl.validation.leave_one_out import LeaveOneOut
 from elmctl.validation.scores import single_score
@@ -55,6 +59,18 @@ class Experiment:
     @cached_property
     def baseline_error(self) -> float:
         return single_score(self.baseline_losses, self.dataset.scoring).error
+
+    @cached_property
+    def units(self) -> Units:
+        """Of the validated rows."""
+        shares = reduce(add, self.baseline_losses).unit_shares
+        return Units(shares, generator(self.config.seed, Stream.RESAMPLING))
+
+    def selector(self) -> Selector:
+        select = self.config.select
+        if select.rule == "no-worse":
+            return NoWorse(select.max_nodes, self.units.standard_error)
+        return ByError(select.rule, select.max_nodes)
 
     def setup(self, workers: Workers) -> Setup:
         config, model, dataset = self.config, self.config.model, self.dataset

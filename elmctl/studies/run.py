@@ -15,7 +15,6 @@ from elmctl.rows.workers import Workers
 from elmctl.schedule.loop import run_schedule
 from elmctl.schedule.records import Snapshot, Step
 from elmctl.schedule.replay import PastModel
-from elmctl.schedule.selection import Selector
 from elmctl.studies.assessment import Assessment, assess
 from elmctl.studies.diagnostics import Diagnosis, diagnose
 from elmctl.studies.experiment import Experiment
@@ -69,7 +68,7 @@ def run_experiment(
     """
     config, dataset, setup = experiment.config, experiment.dataset, experiment.setup(workers)
     outcome = Outcome.before(experiment, workers)
-    selector = Selector(config.select.rule, config.select.max_nodes)
+    selector = experiment.selector()
     outcome.steps += earlier
     passes_before = workers.passes
     for step in earlier:

@@ -1,6 +1,7 @@
 """Scores of single models, and of folds together."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import add
 
@@ -47,7 +48,8 @@ def across_folds(folds: Sequence[Losses], metric: Metric) -> list[tuple[Score, t
         errors = by_fold[:, model]
         error = score.error if metric.root else float(means[model])
         spread = fold_standard_error(errors, score.standard_error, metric)
-        own = Score(error, spread, float(squared[:, model].mean()), score.unit_losses)
+        mean_square = float(squared[:, model].mean())
+        own = replace(score, error=error, standard_error=spread, squared_error=mean_square)
         found.append((own, tuple(errors.tolist())))
     return found
 

@@ -16,7 +16,7 @@ from elmctl.storage.budget import Budget
 from elmctl.text import counted, quoted
 
 FOLDS = 5
-HOLD_OUT_FROM = 4000  # rows; below that, one split is too noisy to choose by
+HOLD_OUT_FROM = 2000  # rows; below that, one split is too noisy to choose by
 HELD_OUT_ROWS = 4000  # more would tell the steps apart no better
 
 Keys = dict[str, Any]  # of the config's `validation`
