@@ -38,3 +38,14 @@ class Spectrum:
         vectors = np.asfortranarray(vectors)
         blas.apply_reflectors(self._reflectors, self._scalars, vectors)
         return np.maximum(values, 0.0), vectors
+
+
+def solved_for(equations: NormalEquations, ridge: float) -> Floats:
+    """The weights for a single ridge, at a fraction of the cost of a spectrum."""
+    R = np.array(equations.R, order="F")
+    np.fill_diagonal(R, equations.energy + ridge)
+    try:
+        blas.cholesky(R)
+    except blas.NotPositiveDefinite:  # in another fit than those that found the ridge safe
+        return np.zeros_like(equations.B)
+    return blas.cholesky_solve(R, equations.B)

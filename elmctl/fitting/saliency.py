@@ -5,6 +5,8 @@ import numpy as np
 from elmctl.arrays import Floats, Ints
 from elmctl.engines.protocol import Engine
 
+LOST_TO_ROUNDING = np.finfo(np.float64).max  # the saliency where Q[i, i] is not positive
+
 
 def least_salient(engine: Engine, count: int) -> Ints:
     """Positions chosen one at a time, each raising the penalised loss least: |W[i]|^2 / Q[i, i].
@@ -12,28 +14,26 @@ def least_salient(engine: Engine, count: int) -> Ints:
     W and diag(Q) follow each pick by a rank-one update. Otherwise two near-twins, each cheap
     while the other stays, would both go.
     """
-    W, diagonal = np.array(engine.W), engine.inverse_diagonal()
-    picked: list[int] = []
-    downdates = np.zeros((len(W), count), order="F")  # Q now = Q - downdates @ downdates.T
+    Wt, diagonal = engine.W.T.copy(), engine.inverse_diagonal()  # by output, for long rows
+    picked = np.zeros(count, dtype=int)
+    downdates = np.zeros((len(diagonal), count), order="F")  # Q now = Q - downdates @ downdates.T
     columns: dict[int, Floats] = {}
     for number in range(count):
-        saliency = np.einsum("ij,ij->i", W, W) / diagonal
-        saliency[~(diagonal > 0)] = np.finfo(np.float64).max  # lost to rounding
-        saliency[picked] = np.inf
-        picked.append(position := int(saliency.argmin()))
+        saliency = np.full(len(diagonal), LOST_TO_ROUNDING)
+        np.divide(np.einsum("ij,ij->j", Wt, Wt), diagonal, out=saliency, where=diagonal > 0)
+        saliency[picked[:number]] = np.inf
+        picked[number] = position = int(saliency.argmin())
         if number == count - 1:
             break
         if position not in columns:
             # Fetch the likely next picks with it, in one pass over the factors.
-            likely = [
-                p
-                for p in np.argsort(saliency, kind="stable")[: 2 * (count - number)].tolist()
-                if p not in columns
-            ]
-            columns |= zip(likely, engine.inverse_columns(np.array(likely)).T, strict=True)
-        column = columns[position] - downdates[:, :number] @ downdates[position, :number]
-        if column[position] > 0:
-            W -= np.outer(column / column[position], W[position])
-            downdates[:, number] = column / np.sqrt(column[position])
+            ranked = np.argsort(saliency, kind="stable")[: 2 * (count - number)].tolist()
+            likely = [p for p in ranked if p not in columns]
+            fetched = np.ascontiguousarray(engine.inverse_columns(np.array(likely)).T)
+            columns |= zip(likely, fetched, strict=True)
+        column = columns.pop(position) - downdates[:, :number] @ downdates[position, :number]
+        if (pivot := column[position]) > 0:
+            Wt -= Wt[:, position, None] * (column / pivot)
+            downdates[:, number] = column / np.sqrt(pivot)
             diagonal -= downdates[:, number] ** 2
-    return np.array(picked)
+    return picked

@@ -6,9 +6,10 @@ from pydantic import Field
 from elmctl.arrays import Floats
 from elmctl.data.encoding import Stored
 from elmctl.metrics.classification import on_simplex
+from elmctl.model.newton import minimise
 
 FLOOR = 0.02  # under the logarithm: a score of 0 is no certainty
-LEAST_SLOPE, MOST_SLOPE = 1e-3, 100.0
+LEAST_SLOPE, MOST_SLOPE, MOST_OFFSET = 1e-3, 100.0, 30.0
 
 
 class Calibration(Stored):
@@ -28,24 +29,31 @@ class Calibration(Stored):
 
 def calibrate(scores: Floats, targets: Floats, counts: Floats, with_offsets: bool) -> Calibration:
     """By the log loss on (rows, classes) scores and 0/1 targets. `counts` weigh the rows."""
-    from scipy.optimize import minimize  # slow to import, and no regression needs it
-
     rows, classes = scores.shape
     features, shares = np.stack([scores, _log_shares(scores)]), counts / counts.sum()
     # As Platt does: rows that were all predicted rightly are no proof that all will be.
     targets = (rows * targets + 1 / classes) / (rows + 1)
 
-    def loss(parameters: Floats) -> tuple[float, Floats]:
-        slopes, offsets = parameters[:2], parameters[2:]
-        logs = _normalised(np.tensordot(slopes, features, 1) + offsets)
-        excess = shares[:, None] * (np.exp(logs) - targets)
-        gradient = np.r_[np.tensordot(features, excess, 2), excess.sum(axis=0)]
-        return float(-shares @ (targets * logs).sum(axis=1)), gradient
+    def logs(parameters: Floats) -> Floats:
+        return _normalised(np.tensordot(parameters[:2], features, 1) + parameters[2:])
 
-    reach = 30.0 if with_offsets else 0.0
-    bounds = [(LEAST_SLOPE, MOST_SLOPE), (0.0, MOST_SLOPE), *[(-reach, reach)] * classes]
-    start = np.r_[1.0, 1.0, np.zeros(classes)]
-    best = minimize(loss, start, jac=True, bounds=bounds, method="L-BFGS-B", tol=1e-12).x
+    def loss(parameters: Floats) -> float:
+        return float(-shares @ (targets * logs(parameters)).sum(axis=1))
+
+    def derivatives(parameters: Floats) -> tuple[Floats, Floats]:
+        """The Hessian is the covariance of each row's features under its probabilities."""
+        p = np.exp(logs(parameters))
+        mass, excess = shares[:, None] * p, shares[:, None] * (p - targets)
+        centred = features - (features * p).sum(axis=2, keepdims=True)
+        across = (centred * mass).sum(axis=1)
+        of_slopes = np.tensordot(centred * mass, centred, ((1, 2), (1, 2)))
+        of_offsets = np.diag(mass.sum(axis=0)) - mass.T @ p
+        gradient = np.r_[np.tensordot(features, excess, 2), excess.sum(axis=0)]
+        return gradient, np.block([[of_slopes, across], [across.T, of_offsets]])
+
+    reach = np.full(classes, MOST_OFFSET if with_offsets else 0.0)
+    low, high = np.r_[LEAST_SLOPE, 0.0, -reach], np.r_[MOST_SLOPE, MOST_SLOPE, reach]
+    best = minimise(loss, derivatives, np.r_[1.0, 1.0, np.zeros(classes)], low, high)
     return Calibration(linear=best[0], logarithmic=best[1], offsets=tuple(best[2:]))
 
 

@@ -28,7 +28,7 @@ MOST_ROWS = {"regression": 3000, "classification": 20_000}  # a rare class needs
 MOST_CELLS = 2_000_000  # rows x outputs
 MOST_POINTS, CURVE_POINTS, MOST_CURVES = 1000, 200, 4  # more would not show in a plot
 # For importance, in multiplications: it takes as many rows as the first allows, within bounds.
-USUAL_WORK, MOST_WORK, NODE_WORK = {"regression": 2e8, "classification": 2e9}, 1e10, 30
+USUAL_WORK, MOST_WORK, NODE_WORK = {"regression": 2e8, "classification": 1e9}, 1e10, 30
 FEWEST_SHUFFLED, MOST_SHUFFLED = 200, 2000
 RULE_ROWS = 2000
 PROBABILITY_EDGES = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98])

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from elmctl.engines.spectrum import Spectrum
+from elmctl.engines.spectrum import Spectrum, solved_for
 from elmctl.fitting.fit import Fit
 from elmctl.fitting.fits import Fits
 from elmctl.fitting.supply import NodeSupply
@@ -46,7 +46,7 @@ class Trials:
 
         def of_fit(fit: Fit) -> Relevance:
             system = fit.system
-            (weights,) = Spectrum(system.equations).weights(np.array([ridge]))
+            weights = solved_for(system.equations, ridge)
             layer = system.pool.layer[system.slots]
             return self._supply.sources[fit.index].relevance(layer, weights)
 

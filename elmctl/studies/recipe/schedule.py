@@ -47,7 +47,7 @@ def schedule_text(shape: Shape, validation: dict[str, Any], fixed: dict[str, Any
         f"  - {{grow: {boxes // 2}, repeat: 2, activation: box}}",
         *tune_ridge,
         "  # Prune down through the small sizes, which want their own ridge.",
-        "  - {prune: 40%, to: 100}",
+        "  - {prune: 50%, to: 100}",
         *tune_ridge,
         "  - {prune: 30%, to: 10}",
         *tune_ridge,
@@ -62,7 +62,7 @@ def schedule_text(shape: Shape, validation: dict[str, Any], fixed: dict[str, Any
 def _sizes(rows: int, hold_out: bool) -> tuple[int, int, int]:
     """The smooth nodes that learn the relevance, all smooth nodes, and the boxes."""
     if rows < FEW_ROWS:
-        return 200, _hundreds(rows, 200, 400), _hundreds(0.75 * rows, 100, 500)
+        return 200, _hundreds(rows, 200, 400), _hundreds(0.75 * rows, 100, 400)
     wanted = _hundreds(rows / 3, 1200, 3000) if hold_out else _hundreds(rows / 6, 800, 1600)
     nodes = _hundreds((WORK / rows) ** 0.5, 1000, wanted)
     boxes = min(600, nodes // 2)

@@ -15,7 +15,7 @@ from elmctl.errors import InputError
 from elmctl.storage.budget import Budget
 from elmctl.text import counted, quoted
 
-FOLDS = 5
+FOLDS, FORWARD_FOLDS = 4, 5
 HOLD_OUT_FROM = 2000  # rows; below that, one split is too noisy to choose by
 HELD_OUT_ROWS = 4000  # more would tell the steps apart no better
 
@@ -74,7 +74,8 @@ def method_for(stated: Keys, rows: int) -> Keys:
         return {"method": "holdout"}
     method = stated.get("method", "kfold" if in_folds else "holdout")
     if method == "kfold":
-        return {"method": method, "folds": max(2, min(FOLDS, rows - 1 if forward else rows))}
+        most = min(FORWARD_FOLDS, rows - 1) if forward else min(FOLDS, rows)
+        return {"method": method, "folds": max(2, most)}
     if method == "holdout":
         return {"method": method, "fraction": max(0.01, round(min(0.2, HELD_OUT_ROWS / rows), 2))}
     return {"method": method}
@@ -84,7 +85,7 @@ def _keeps_copies(table: TrainingTable, budget: Budget) -> bool:
     """Even where there are none yet, if that costs nothing: the file may grow."""
     rows = len(table.has_target)
     copies = find_copies(table, JUDGED_ROWS)
-    too_few_left = copies.count > len(copies.first) - 2 * FOLDS
+    too_few_left = copies.count > len(copies.first) - 2 * FORWARD_FOLDS
     if copies.count and (copies.by_chance or too_few_left):
         return False
     if not (rows <= ALWAYS_AFFORDABLE or (copies.count and rows <= affordable_rows(budget))):
