@@ -79,3 +79,11 @@ def test_a_model_with_dates_and_one_hot_targets(elmctl):
     folder = ROOT / "tests/stored/v2"
     out = elmctl("predict", folder / "model.npz", folder / "data.csv", "--scores").out
     pd.testing.assert_frame_equal(read(out), pd.read_csv(folder / "predicted.csv"), rtol=1e-9)
+
+
+def test_a_model_with_boxes_and_bounds_and_the_config_that_made_it(elmctl):
+    shutil.copytree(ROOT / "tests/stored/v3", "v3")
+    elmctl("run", "v3/config.yaml", "--out", "again")
+    for model in ("v3/model.npz", "again"):
+        out = elmctl("predict", model, "v3/data.csv").out
+        pd.testing.assert_frame_equal(read(out), pd.read_csv("v3/predicted.csv"), rtol=1e-9)

@@ -48,3 +48,10 @@ def test_misuse_is_refused_and_harms_nothing(misuse, words):
     with pytest.raises(api.InputError, match=words):
         misuse(elm)
     assert len(elm.grow(1).node_ids) == 11
+
+
+def test_boxes_by_hand_find_a_threshold():
+    X = smooth_table()[list("abc")].to_numpy()
+    y = 5.0 * ((X[:, 0] > 0) & (X[:, 1] < 0.5))
+    elm = api.ELM(X, y, ridge=1e-6).grow(30, activation="box").prune(27)
+    assert np.median(np.abs(elm.predict(X) - y)) < 0.2

@@ -1,11 +1,13 @@
 """Nodes that see targets tell no fold about the rows that score it."""
 
+import json
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import experiment, outcome, smooth_table
+from support import every_fit, experiment, outcome, smooth_table, summary, write_config
 from support.large import BY_TARGETS, KFOLD
 from support.oracle import layer_outputs, rmse
 from support.validation import predicted_without, small_trial
@@ -14,20 +16,7 @@ from elmctl.fitting.sources import node_sources
 from elmctl.nodes import draw
 from elmctl.nodes.style import NodeStyle
 from elmctl.rows.workers import Workers
-from elmctl.schedule.loop import run_schedule
-
-
-def run(trial, **options):
-    """(step, each fit's network)."""
-    found = []
-    with Workers(1) as workers:
-        run_schedule(
-            trial.setup(workers),
-            trial.config.schedule,
-            lambda step, snapshot: found.append((step, snapshot.networks())),
-            **options,
-        )
-    return found
+from elmctl.schedule.stepper import Stepper
 
 
 @pytest.mark.parametrize("split", ["random", "forward"])
@@ -40,7 +29,7 @@ def test_a_fold_is_blind_to_the_targets_that_it_does_not_train_on(split):
     unseen = folds >= 1 if split == "forward" else folds == 1
     targets = rows.targets + 0.2 * (unseen * rows.inputs[:, 1])[:, None]
     other = replace(trial, dataset=replace(trial.dataset, training=replace(rows, targets=targets)))
-    (step, ours), (_, theirs) = run(trial)[-1], run(other)[-1]
+    (step, ours), (_, theirs) = every_fit(trial)[-1], every_fit(other)[-1]
     assert step.note.startswith("relevance learnt")
     for name in ("conditions", "weights"):
         same = [
@@ -52,7 +41,7 @@ def test_a_fold_is_blind_to_the_targets_that_it_does_not_train_on(split):
 
 def test_each_fold_is_exact_and_a_run_resumes_after_any_step():
     trial = small_trial(BY_TARGETS, "y", {}, **KFOLD)
-    rows, folds, whole = trial.dataset.training, trial.dataset.folds, run(trial)
+    rows, folds, whole = trial.dataset.training, trial.dataset.folds, every_fit(trial)
     steps = [step for step, _ in whole]
     for step, (_, *networks) in whole:
         for fold, network in enumerate(networks):
@@ -60,7 +49,9 @@ def test_each_fold_is_exact_and_a_run_resumes_after_any_step():
             expected = rmse(predicted_without(trial, H, held, step.ridge), rows.targets[held])
             assert step.fold_errors[fold] == pytest.approx(expected, rel=1e-7)
     for done in range(1, len(steps)):
-        for step, (again, _) in zip(steps[done:], run(trial, earlier=steps[:done]), strict=True):
+        for step, (again, _) in zip(
+            steps[done:], every_fit(trial, earlier=steps[:done]), strict=True
+        ):
             assert (again.fold_ids, again.tuned) == (step.fold_ids, step.tuned)
             assert again.fold_errors == pytest.approx(step.fold_errors, rel=1e-7)
 
@@ -83,9 +74,12 @@ def test_noise_shows_skill_only_to_leave_one_out_which_says_so(inputs, method):
     assert not found.assessment.beats_baseline
 
 
-def test_boxes_by_the_models_own_activation_count_too():
+@pytest.mark.parametrize("style", [{"activation": "box"}, {"init": "fitted"}])
+@pytest.mark.parametrize("of_model", [False, True])
+def test_each_way_to_ask_for_such_nodes_counts(style, of_model):
     def trial(method):
-        return experiment(model={"activation": "box"}, validation={"method": method})
+        entry, model = ({}, style) if of_model else (style, {})
+        return experiment([{"grow": 5} | entry], model=model, validation={"method": method})
 
     assert len(set(trial("kfold").setup(Workers(1)).sources)) == 6
     assert all(step.optimistic for step in outcome(trial("loo")).steps)
@@ -97,3 +91,30 @@ def test_a_fold_whose_rows_the_sample_missed(monkeypatch):
     for fold, source in enumerate(node_sources(rows, 3, 0, True, True)[1:]):
         layer = source.draw(np.arange(4), NodeStyle(("rbf",), "sparse", 1.0, 1.0))
         assert (rows.folds[layer.anchors] != fold).all()
+
+
+def test_the_commands_take_such_a_schedule(elmctl):
+    write_config(BY_TARGETS, validation=KFOLD, select={"rule": "no-worse"})
+    elmctl("run", "config.yaml", "--out", "whole")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Stepper, "_prune", Mock(side_effect=KeyboardInterrupt))
+        elmctl("run", "config.yaml", "--out", "cut", code=130)
+    assert "after step 6" in elmctl("run", "--out", "cut", "--resume").err
+    for field in ("selected", "relevance"):
+        assert summary("cut")[field] == pytest.approx(summary("whole")[field])
+    out = elmctl("compare", "config.yaml", "--repeats", 1, "--format", "json").out
+    for variant in json.loads(out)["variants"]:
+        assert variant["val_error"] == pytest.approx(summary("whole")["selected"]["val_error"])
+
+
+@pytest.mark.parametrize(
+    ("entry", "words"),
+    [
+        ({"grow": 5, "activation": ["box", "tanh"]}, "box"),
+        ({"tune": "activation", "activations": ["box"]}, "a grow entry of their own"),
+        ({"tune": "init", "inits": ["fitted"]}, "a grow entry of their own"),
+        ({"tune": "ridge", "rounds": 2}, "Add relevance"),
+    ],
+)
+def test_what_cannot_work_is_refused(elmctl, entry, words):
+    assert words in elmctl("validate", write_config([{"grow": 5}, entry]), code=2).err

@@ -1,15 +1,12 @@
 """Folds with nodes of their own."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
+from support import every_fit
 from support.oracle import layer_outputs, rmse
 from support.validation import predicted_without, small_trial
 
 from elmctl.nodes.draw import NodeSource, anchor_rows
-from elmctl.rows.workers import Workers
-from elmctl.schedule.loop import run_schedule
 
 SCHEDULE = [
     {"grow": 5, "repeat": 3},
@@ -24,16 +21,7 @@ def run(trial, seeds, earlier=()):
     """(step, each fit's network), where fits of one seed share a source."""
     rows = trial.dataset.training
     sources = {seed: NodeSource(seed, rows, anchor_rows(seed, len(rows)), True) for seed in seeds}
-    found = []
-    with Workers(1) as workers:
-        setup = replace(trial.setup(workers), sources=[sources[seed] for seed in seeds])
-        run_schedule(
-            setup,
-            trial.config.schedule,
-            lambda step, snapshot: found.append((step, snapshot.networks())),
-            earlier,
-        )
-    return found
+    return every_fit(trial, sources=[sources[seed] for seed in seeds], earlier=earlier)
 
 
 @pytest.mark.parametrize("seeds", [(0, 1, 2, 3), (0, 1, 0, 1)], ids=["all apart", "in pairs"])

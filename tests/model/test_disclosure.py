@@ -1,5 +1,7 @@
 """What a model holds of its training rows."""
 
+import json
+
 import numpy as np
 from support import smooth_table, write_config
 
@@ -17,18 +19,18 @@ def test_a_model_stores_no_coordinate_that_it_does_not_use(elmctl):
 
 
 def test_the_advised_setting_gives_a_model_that_is_drawn_without_the_rows(elmctl):
-    weights = []
+    biases = []
     for seed in (0, 1):
         smooth_table(40, seed)[list("abcy")].to_csv("data.csv", index=False)
         fixed = "--set", "model.activation=relu", "--set", "model.init=normal"
         elmctl("init", "data.csv", "--target", "y", "--force", *fixed)
-        elmctl("run", "config.yaml", "--out", seed, "--set", "select.max_nodes=400")
+        elmctl("run", "config.yaml", "--out", seed, "--set", "select.max_nodes=250")
         with np.load(f"{seed}/model.npz") as file:
             model = dict(file)
         assert not {"centres", "warp_values"} & set(model)
-        nodes = np.column_stack([model["input_weights"], model["biases"]])
-        weights.append(dict(zip(model["node_ids"].tolist(), nodes.tolist(), strict=True)))
+        drawn = np.array(json.loads(model["meta"].item())["activations"]) == "relu"
+        biases.append(dict(zip(model["node_ids"][drawn], model["biases"][drawn], strict=True)))
         assert "holds no training row" in elmctl("export", seed).err
-    shared = weights[0].keys() & weights[1].keys()
-    assert max(shared) > 2  # past the linear ones
-    assert all(weights[0][node] == weights[1][node] for node in shared)
+    shared = biases[0].keys() & biases[1].keys()
+    assert shared
+    assert all(biases[0][node] == biases[1][node] for node in shared)

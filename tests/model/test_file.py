@@ -88,3 +88,9 @@ def test_flipped_bytes_never_reach_a_traceback(table):
         except InputError:
             refused += 1
     assert refused > 50
+
+
+def test_a_box_on_an_input_that_the_model_lacks_is_refused(elmctl):
+    elmctl("run", write_config([{"grow": 4, "activation": "box"}]))
+    rewritten(box_input=np.full((4, 8), 3))
+    assert "box_input names an input" in elmctl("predict", "bad.npz", "data.csv", code=2).err

@@ -1,9 +1,16 @@
 """Which model a run ends with."""
 
+from types import SimpleNamespace
+
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.linalg import hadamard
 from support import every_step, experiment, outcome
 from support.oracle import Ridge, distance, layer_outputs, rmse
+
+from elmctl.rows.rowset import UNITS
+from elmctl.schedule.selection import NoWorse
 
 UP_AND_DOWN = [{"grow": 10, "to": 120}, {"prune": "20%", "to": 3}]
 
@@ -38,3 +45,54 @@ def test_refit_adds_the_validation_rows_and_never_the_test_rows(refit):
     expected = exact.predict(layer_outputs(network.layer, dataset.test.inputs))
     assert distance(network.outputs(dataset.test.inputs), expected) <= exact.tolerance
     assert result.test_error == pytest.approx(rmse(expected, dataset.test.targets))
+
+
+def chosen(*steps, max_nodes=None):
+    """Of (nodes, mean loss, the standard error of its difference from any other) the position."""
+    selector = NoWorse(max_nodes, lambda parts: parts.std(ddof=1) * np.sqrt(len(parts)))
+    waves = hadamard(UNITS)[1:] * np.sqrt(UNITS - 1) / UNITS
+    for number, (nodes, loss, noise) in enumerate(steps):
+        costs = loss / UNITS + noise * waves[number]
+        selector.offer(SimpleNamespace(nodes=nodes, unit_costs=lambda own=costs: own), number)
+    return selector.choice()[1]
+
+
+@pytest.mark.parametrize(
+    ("steps", "expected"),
+    [
+        ([(10, 1.0, 0), (500, 1.03, 0.05)], 1),
+        ([(10, 1.0, 0), (500, 1.03, 0.02)], 0),
+        ([(500, 1.0, 0), (50, 0.97, 0.05)], 0),
+        ([(500, 1.0, 0), (50, 1.01, 0.005)], 1),
+        ([(500, 1.0, 0), (50, 1.015, 0), (20, 1.03, 0)], 1),
+        ([(500, 1.0, 0), (50, 0.8, 0.05), (20, 0.95, 0)], 1),
+        ([(10, 1.0, 0), (500, 1.5, 0.02), (50, 1.0, 0.02)], 0),
+        ([(500, 1.0, 0), (50, 1.015, 0), (50, 1.01, 0), (50, 1.012, 0)], 2),
+    ],
+    ids=[
+        "the larger, in doubt",
+        "not if clearly worse",
+        "a lucky small one",
+        "a small one shown to be as good",
+        "tolerances do not add up",
+        "a better one becomes the reference",
+        "only the largest has the benefit of the doubt",
+        "of one size the best",
+    ],
+)
+def test_no_worse(steps, expected):
+    assert chosen(*steps) == expected
+
+
+def test_no_worse_among_small_models():
+    assert chosen((5, 2.0, 0), (500, 1.0, 0), (100, 1.2, 0.1), (30, 1.1, 0.1), max_nodes=100) == 2
+
+
+@pytest.mark.parametrize("metric", ["error_rate", "balanced_error_rate"])
+def test_a_rate_is_judged_by_the_squared_error_behind_it(metric):
+    trial = experiment([{"grow": 10}], target="kind", validation={"metric": metric})
+    ((step, network),), rows = every_step(trial), trial.dataset.validation
+    squares = pd.Series(np.square(network.outputs(rows.inputs) - rows.targets).mean(axis=1))
+    by_class = squares.groupby(rows.labels).mean().mean()
+    expected = squares.mean() if metric == "error_rate" else by_class
+    assert step.unit_costs().sum() == pytest.approx(expected)

@@ -1,17 +1,20 @@
 """The schedule that `init` writes."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import smooth_table, steps, summary
+from sklearn.linear_model import RidgeCV
+from support import smooth_table, summary
+from support.oracle import rmse
 
 import elmctl as api
 from elmctl.config.load import load_config, parse_config
 from elmctl.nodes.draw import NodeSource
 from elmctl.nodes.style import NodeStyle
-from elmctl.studies.recipe.config import schedule_text
+from elmctl.studies.recipe.schedule import LINEAR_SCALE, Shape, schedule_text
 from elmctl.studies.recipe.validation import method_for
 
 
@@ -26,39 +29,62 @@ def test_the_recipe_learns_and_has_good_small_models(elmctl, target):
     assert not selected["optimistic"]
 
 
-def test_a_wide_linear_table_does_as_well_as_a_linear_model(elmctl):
+def error_on_new_rows(elmctl, train, test):
+    train.to_csv("data.csv", index=False)
+    elmctl("init", "data.csv", "--target", "y", "--force")
+    return rmse(api.run("config.yaml").model.predict(test).y, test.y)
+
+
+def linear_table(rows, inputs):
     random = np.random.default_rng(0)
-    table = pd.DataFrame(random.standard_normal((150, 60))).add_prefix("x")
-    table.assign(y=table @ random.standard_normal(60) + random.standard_normal(150)).to_csv(
-        "data.csv", index=False
-    )
-    elmctl("init", "data.csv", "--target", "y")
-    elmctl("run", "config.yaml")
-    assert summary()["selected"]["val_error"] <= steps().val_error[0] < 2
+    table = pd.DataFrame(random.standard_normal((rows + 2000, inputs))).add_prefix("x")
+    table["y"] = table @ random.standard_normal(inputs) + random.standard_normal(len(table))
+    return table[:rows].copy(), table[rows:]
 
 
-@pytest.mark.parametrize("rows", [3, 200, 1499, 4000, 50_000, 10**7])
+@pytest.mark.parametrize("inputs", [5, 60])
+def test_a_linear_table_does_as_well_as_a_linear_model(elmctl, inputs):
+    train, test = linear_table(150, inputs)
+    linear = RidgeCV(np.logspace(-3, 3, 13)).fit(train.drop(columns="y"), train.y)
+    least = rmse(linear.predict(test.drop(columns="y")), test.y)
+    assert error_on_new_rows(elmctl, train, test) < 1.03 * least
+
+
+def test_a_few_far_rows_do_not_throw_the_model(elmctl):
+    train, test = linear_table(200, 5)
+    usual = error_on_new_rows(elmctl, train, test)
+    train.loc[3, "x0"], train.loc[70, "x1"] = 1e6, -9999
+    assert error_on_new_rows(elmctl, train, test) < 1.25 * usual
+
+
+def recipe(rows, inputs, task, fixed=()):
+    shape = Shape(rows, inputs, 1 if task == "regression" else 40, task)
+    text = schedule_text(shape, method_for({}, rows), dict(fixed))
+    return parse_config("data: {path: d.csv, target: y}\n" + text, "recipe", Path())
+
+
+@pytest.mark.parametrize("rows", [3, 200, 1999, 4000, 50_000, 10**7])
 @pytest.mark.parametrize("inputs", [1, 30, 20_000])
 @pytest.mark.parametrize("task", ["regression", "classification"])
 def test_the_recipe_is_valid_for_any_size(rows, inputs, task):
-    text = schedule_text(rows, inputs, task, method_for({}, rows), {})
-    loaded = parse_config("data: {path: d.csv, target: y}\n" + text, "recipe", Path())
+    loaded = recipe(rows, inputs, task)
     assert loaded.plan.smallest_model <= 10
     assert loaded.plan.peak_nodes <= 5000
     assert loaded.config.validation.method != "loo"
 
 
+def test_a_given_ridge_is_not_tuned():
+    assert recipe(500, 5, "regression").config.tuned(["model.ridge"])
+    assert not recipe(500, 5, "regression", {"ridge": 3}).config.tuned(["model.ridge"])
+
+
 @pytest.mark.parametrize("inputs", [1300, 5000])
 def test_every_input_of_a_wide_table_is_in_the_linear_model(inputs):
-    text = schedule_text(100, inputs, "regression", method_for({}, 100), {})
-    schedule = parse_config("data: {path: d.csv, target: y}\n" + text, "", Path()).config.schedule
-    (place,) = [n for n, a in enumerate(schedule) if getattr(a, "activation", 0) == ("linear",)]
-    assert all(set(later.tuned_settings) <= {"ridge"} for later in schedule[place:])
-    linear, first_id = schedule[place], schedule[0].grow
-    source = NodeSource(0, np.random.default_rng(0).standard_normal((20, inputs)), False)
-    style = NodeStyle(linear.activation, linear.init, linear.weight_scale or 1.0)
-    weights = source.draw(first_id + np.arange(linear.grow), style).weights
-    assert np.square(weights).sum(axis=0) == pytest.approx(1, abs=0.2)
+    linear = recipe(100, inputs, "regression").config.schedule[0]
+    rows = SimpleNamespace(inputs=np.zeros((20, inputs)))
+    style = NodeStyle(linear.activation, linear.init, linear.weight_scale, 1.0)
+    weights = NodeSource(0, rows, np.arange(20), False).draw(np.arange(linear.grow), style).weights
+    assert np.square(weights / LINEAR_SCALE).sum(axis=0) == pytest.approx(1, abs=0.2)
 
 
 def test_the_units_of_one_target_do_not_decide_the_model(elmctl):
@@ -142,8 +168,8 @@ def test_the_users_validation_stands(elmctl):
     for setting, expected in [
         ("folds=3", ("kfold", 3, "forward")),
         ("fraction=0.3", ("holdout", 5, "forward")),
-        ("group=year", ("kfold", 5, "group")),
-        ("split=random", ("kfold", 5, "random")),
+        ("group=year", ("kfold", 4, "group")),
+        ("split=random", ("kfold", 4, "random")),
         ("method=loo", ("loo", 5, "random")),
     ]:
         validation, _ = validation_for(elmctl, table, "--set", f"validation.{setting}")

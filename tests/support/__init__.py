@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -56,17 +57,23 @@ def experiment(*arguments, **settings):
     return prepare(load_config(write_config(*arguments, **settings)))
 
 
-def every_step(experiment, threads=1, **options):
-    """(step, network) for the whole schedule."""
+def every_fit(experiment, threads=1, sources=None, **options):
+    """(step, each fit's network) for the whole schedule."""
     found = []
     with Workers(threads) as workers:
+        setup = experiment.setup(workers)
         run_schedule(
-            experiment.setup(workers),
+            replace(setup, sources=sources or setup.sources),
             experiment.config.schedule,
-            lambda step, snapshot: found.append((step, snapshot.networks()[0])),
+            lambda step, snapshot: found.append((step, snapshot.networks())),
             **options,
         )
     return found
+
+
+def every_step(experiment, threads=1, **options):
+    """(step, the main network) for the whole schedule."""
+    return [(step, networks[0]) for step, networks in every_fit(experiment, threads, **options)]
 
 
 def outcome(experiment):

@@ -25,7 +25,7 @@ def schedule_text(shape: Shape, validation: dict[str, Any], fixed: dict[str, Any
     hold_out, classes = validation["method"] == "holdout", shape.task == "classification"
     trial, smooth, boxes = _sizes(shape.rows, hold_out)
     tune_ridge = [] if "ridge" in fixed else ["  - tune: ridge"]
-    model = {"activation": ["laplace", "rbf"], "box_height": 0.12 if classes else 0.2, "ridge": 1}
+    model = {"activation": ["laplace", "rbf"], "box_height": 0.1 if classes else 0.25, "ridge": 1}
     lines = [
         f"validation: {flow(validation)}",
         f"model: {flow(model | fixed)}",
@@ -33,12 +33,10 @@ def schedule_text(shape: Shape, validation: dict[str, Any], fixed: dict[str, Any
         "schedule:",
         *_linear_model(shape.inputs),
         *tune_ridge,
-        "  # Smooth nodes. A few learn which inputs matter, and all are then drawn accordingly.",
+        "  # Smooth nodes. These learn which inputs matter, and are then drawn accordingly.",
         f"  - grow: {trial}",
-        "  - tune: relevance" if "ridge" in fixed else "  - tune: [relevance, ridge]",
+        f"  - {{tune: {'relevance' if 'ridge' in fixed else '[relevance, ridge]'}, rounds: 1}}",
     ]
-    if shape.inputs > WIDE:
-        lines.append("    rounds: 1")
     if smooth > trial:
         lines.append(f"  - grow: {smooth - trial}")
     lines += [
@@ -62,8 +60,8 @@ def schedule_text(shape: Shape, validation: dict[str, Any], fixed: dict[str, Any
 def _sizes(rows: int, hold_out: bool) -> tuple[int, int, int]:
     """The smooth nodes that learn the relevance, all smooth nodes, and the boxes."""
     if rows < FEW_ROWS:
-        return 200, _hundreds(rows, 200, 400), _hundreds(0.75 * rows, 100, 400)
-    wanted = _hundreds(rows / 3, 1200, 3000) if hold_out else _hundreds(rows / 6, 800, 1600)
+        return 200, _hundreds(rows, 200, 400), _hundreds(rows, 200, 500)
+    wanted = _hundreds(rows / 3, 1300, 3000) if hold_out else _hundreds(rows / 6, 800, 1600)
     nodes = _hundreds((WORK / rows) ** 0.5, 1000, wanted)
     boxes = min(600, nodes // 2)
     return 300, nodes - boxes, boxes
