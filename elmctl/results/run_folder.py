@@ -46,13 +46,13 @@ def run_summary(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
         by_target = errors_by_target(dataset, outcome.model.network, outcome.held_out)
     if step := outcome.selected:
         selected = {name: getattr(step, name) for name in SELECTED_FIELDS} | {
-            "refitted": outcome.refitted,
-            "rule": experiment.config.select.rule,
+            "refitted": outcome.refitted
         }
     activations = outcome.model.network.layer.activations.tolist() if outcome.model else []
     return common_summary("run", outcome.status, experiment, outcome.threads) | {
         "engine": experiment.config.model.engine,
         "selected": selected,
+        "select_rule": experiment.config.select.rule,
         "activations": dict(Counter(activations).most_common()),
         "relevance": relevance_by_column(
             dataset.encoding, outcome.steps[: step.step if step else 0]

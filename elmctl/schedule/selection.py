@@ -4,13 +4,15 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from typing import Protocol
 
+import numpy as np
+
 from elmctl.arrays import Floats
 from elmctl.nodes.network import Network
 from elmctl.schedule.records import Step
 
 # Of the rule `no-worse`, in standard errors of a difference:
-CLEARLY_WORSE, SHOWN = 1.0, 1.5
-TOLERANCE = 0.02  # of the mean loss, so 1% of an RMSE
+CLEAR, SHOWN = 1.0, 1.5
+TOLERANCE = 0.01  # of the mean loss
 
 
 class Candidate(Protocol):
@@ -63,39 +65,49 @@ class ByError:
 
 
 class NoWorse:
-    """The smallest model that is shown to be no worse than the reference.
+    """The smallest model that is shown to be no worse than a reference.
 
-    The least of many noisy errors often belongs to a model that is worse on new rows. So a model
-    of the largest size so far becomes the reference unless it is clearly worse, and any other
-    only if it is shown to be better. Differences are taken on the same rows, where most of the
-    noise cancels.
+    The least of many noisy errors often belongs to a model that is worse on new rows. So the first
+    size is the reference until growth clearly beats it. From then on a model of the largest size
+    so far takes over unless it is clearly worse, and any other only if it is shown to be better.
+    Differences are taken on the same rows, where most of the noise cancels.
     """
 
     def __init__(self, max_nodes: int | None, standard_error: Callable[[Floats], float]) -> None:
         self._max_nodes, self._standard_error = max_nodes, standard_error
-        self._largest = 0
-        self._reference: Floats | None = None  # its costs by unit
+        self._first_size = self._largest_size = 0
+        self._first = self._reference = np.zeros(0)  # costs by unit
         self._choice: Choice | None = None
 
     def offer(self, step: Step, candidate: Candidate) -> None:
         if self._max_nodes is not None and step.nodes > self._max_nodes:
             return
-        costs, is_largest = step.unit_costs(), step.nodes >= self._largest
-        self._largest = max(self._largest, step.nodes)
-        if self._reference is None or self._choice is None:
-            self._reference, self._choice = costs, (step, candidate)
+        costs = step.unit_costs()
+        self._first_size = self._first_size or step.nodes
+        self._largest_size = max(self._largest_size, step.nodes)
+        if self._choice is None or step.nodes == self._first_size == self._largest_size:
+            if self._choice is None or costs.sum() < self._first.sum():
+                self._first, self._reference, self._choice = costs, costs, (step, candidate)
             return
-        difference, (chosen, _) = costs - self._reference, self._choice
-        excess, spread = difference.sum(), self._standard_error(difference)
-        at_most = excess + SHOWN * spread
-        if at_most < 0 or (is_largest and excess < CLEARLY_WORSE * spread):
+        excess_at_most = self._excess(costs, self._reference, SHOWN)
+        has_benefit_of_doubt = (
+            step.nodes == self._largest_size
+            and self._excess(costs, self._first, CLEAR) < 0
+            and self._excess(costs, self._reference, -CLEAR) < 0
+        )
+        if excess_at_most < 0 or has_benefit_of_doubt:
             self._reference, self._choice = costs, (step, candidate)
-        elif at_most <= TOLERANCE * self._reference.sum() and _rank(step) < _rank(chosen):
-            self._choice = step, candidate
+        elif excess_at_most <= TOLERANCE * self._reference.sum():
+            self._choice = min(self._choice, (step, candidate), key=_size_and_cost)
 
     def choice(self) -> Choice | None:
         return self._choice
 
+    def _excess(self, costs: Floats, others: Floats, standard_errors: float) -> float:
+        """Of one mean cost over another, plus so many standard errors of that."""
+        difference = costs - others
+        return float(difference.sum() + standard_errors * self._standard_error(difference))
 
-def _rank(step: Step) -> tuple[int, float]:
-    return step.nodes, float(step.unit_costs().sum())
+
+def _size_and_cost(choice: Choice) -> tuple[int, float]:
+    return choice[0].nodes, float(choice[0].unit_costs().sum())

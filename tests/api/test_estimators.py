@@ -95,7 +95,7 @@ def test_frames_with_text_and_dates_and_the_recipe():
     assert estimator.score(table[100:], y[100:]) > 0.99
     assert (estimator.summary_["split"], estimator.model_.inputs) == ("forward", list(table))
     assert set(estimator.summary_["activations"]) <= {"linear", "relu", "sigmoid", "box"}
-    assert estimator.summary_["selected"]["rule"] == "no-worse"
+    assert estimator.summary_["select_rule"] == "no-worse"
     classifier = ELMClassifier(SCHEDULE).fit(table, y > 2)
     assert (classifier.predict_proba(table)[:, 1] > 0.5).tolist() == classifier.predict(
         table

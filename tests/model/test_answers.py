@@ -152,6 +152,6 @@ def test_init_notices_a_rare_class_and_run_shows_its_recall(elmctl):
     }
     assert min(recalls.values()) > 0.7
     assert f"'yes' {recalls['yes']:.2f}" in out
-    assert "30 laplace nodes" in out
+    assert "30 nodes (15 laplace, 15 rbf)" in out
     elmctl("init", "data.csv", "--target", "y", "--force", "--set", "model.class_weight=none")
     assert "balanced" not in Path("config.yaml").read_text()

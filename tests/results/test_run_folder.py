@@ -51,9 +51,9 @@ def interrupt(elmctl, monkeypatch):
     """Runs config.yaml into a folder, with Ctrl-C after a given step."""
 
     def run(folder, after):
-        from elmctl.schedule.selection import Selector
+        from elmctl.schedule.selection import ByError
 
-        offer = Selector.offer
+        offer = ByError.offer
 
         def interrupting(selector, step, model):
             offer(selector, step, model)
@@ -61,7 +61,7 @@ def interrupt(elmctl, monkeypatch):
                 raise KeyboardInterrupt
 
         with monkeypatch.context() as patch:
-            patch.setattr(Selector, "offer", interrupting)
+            patch.setattr(ByError, "offer", interrupting)
             return elmctl("run", "config.yaml", "--out", folder, code=130)
 
     return run

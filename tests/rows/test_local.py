@@ -14,6 +14,8 @@ TIGHT = {"memory_limit": "2.5MB"}
 @pytest.mark.parametrize("name", CASES)
 def test_chunks_on_disk_give_the_run_in_memory(name, small_chunks, monkeypatch):
     monkeypatch.setattr("elmctl.data.splits.splitters.BLOCK_ROWS", 700)
+    for module in ("nodes.draw", "studies.memory"):
+        monkeypatch.setattr(f"elmctl.{module}.SAMPLE_ROWS", 200)
     roomy = case(name)
     small_chunks(30_000)
     monkeypatch.setattr("elmctl.rows.rowset.BLOCK_CELLS", 1)
@@ -24,6 +26,7 @@ def test_chunks_on_disk_give_the_run_in_memory(name, small_chunks, monkeypatch):
     assert (tight.memory.kept != "all", tight.dataset.in_memory) == (True, False)
     chunked = outcome(tight)
     monkeypatch.undo()
+    monkeypatch.setattr("elmctl.nodes.draw.SAMPLE_ROWS", 200)
     assert_same_run(chunked, outcome(roomy))
 
 

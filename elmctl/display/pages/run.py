@@ -140,7 +140,7 @@ def _choice(summary: dict[str, Any]) -> str:
     if len(kinds) > 1:
         nodes += f" ({listed(f'{count:,} {kind}' for kind, count in kinds.items())})"
     text = f"step {selected['step']} (*), {nodes}, ridge {selected['ridge']:g}"
-    if selected.get("rule") == "no-worse":  # or the mark beside a lower error would puzzle
+    if summary.get("select_rule") == "no-worse":  # or the mark beside a lower error would puzzle
         text += ", by the rule no-worse"
     return f"{text}, refitted with the held-out rows" if selected["refitted"] else text
 
