@@ -19,6 +19,7 @@ ELMCTL = [sys.executable, "-m", "elmctl"]
 @dataclass(frozen=True)
 class Measured:
     seconds: float
+    processor_seconds: float
     peak_bytes: int
     output: str
 
@@ -34,9 +35,8 @@ def measure(*command: object, folder: Path) -> Measured:
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise SystemExit(f"{command} failed:\n{errors.read_text()}")
-    return Measured(
-        seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024), log.read_text()
-    )
+    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Measured(seconds, usage.ru_utime + usage.ru_stime, peak_bytes, log.read_text())
 
 
 def run_config(command: str, config: dict[str, Any], *options: object, folder: Path) -> Measured:

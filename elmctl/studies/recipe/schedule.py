@@ -60,8 +60,8 @@ def schedule_text(shape: Shape, validation: dict[str, Any], fixed: dict[str, Any
 def _sizes(rows: int, hold_out: bool) -> tuple[int, int, int]:
     """The smooth nodes that learn the relevance, all smooth nodes, and the boxes."""
     if rows < FEW_ROWS:
-        return 200, _hundreds(rows, 200, 400), _hundreds(rows, 200, 500)
-    wanted = _hundreds(rows / 3, 1300, 3000) if hold_out else _hundreds(rows / 6, 800, 1600)
+        return 200, _hundreds(rows, 200, 300), _hundreds(0.75 * rows, 200, 500)
+    wanted = _hundreds(0.3 * rows, 1200, 3000) if hold_out else _hundreds(rows / 6, 800, 1600)
     nodes = _hundreds((WORK / rows) ** 0.5, 1000, wanted)
     boxes = min(600, nodes // 2)
     return 300, nodes - boxes, boxes
