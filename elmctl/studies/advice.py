@@ -70,9 +70,11 @@ def _hints(experiment: Experiment, outcome: Outcome, selected: Step) -> Iterator
 
     sizes, size = {step.nodes for step in outcome.steps}, counted(selected.nodes, "node")
     if experiment.config.select.rule != "last" and len(sizes) > 1 and selected.val_error > 0:
-        if selected.nodes == max(sizes):
+        least_error = min(step.val_error for step in outcome.steps)
+        if selected.nodes == max(sizes) and selected.val_error == least_error:
             yield f"the best model is the largest tried ({size}); more nodes may do better."
-        if selected.nodes == min(sizes) > 1:
+        is_linear = outcome.model and set(outcome.model.network.layer.activations) == {"linear"}
+        if selected.nodes == min(sizes) > 1 and not is_linear:
             yield (
                 f"the best model is the smallest tried ({size}); fewer nodes or a larger ridge "
                 "may do better."

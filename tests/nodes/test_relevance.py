@@ -62,3 +62,17 @@ def test_the_run_names_the_columns(elmctl):
     config = write_config([{"grow": 150}, RELEVANCE], table, model={"activation": "laplace"})
     assert "Favoured    '[b]speed'" in elmctl("run", config).out
     assert [own["column"] for own in summary()["relevance"][:2]] == ["[b]speed", "x7"]
+
+
+def test_near_twins_that_tell_nothing_are_not_favoured(elmctl):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.standard_normal((2000, 2)), columns=["a", "minutes"])
+    table["charge"] = (0.045 * table.minutes).round(4)
+    table["y"] = table.a + random.standard_normal(2000)
+    schedule = [{"grow": 3, "activation": "linear", "init": "identity"}, {"tune": "ridge"}]
+    trial = experiment(schedule, table, model={"ridge": 1e-6})
+    slopes = np.abs(every_step(trial)[0][1].output_weights.ravel())
+    assert slopes[1] > slopes[0]
+    schedule[1:] = [{"grow": 20}, {"tune": ["relevance", "ridge"], "ridges": [1e-6, 1]}]
+    elmctl("run", write_config(schedule, table, select={"rule": "last"}))
+    assert summary()["relevance"][0]["column"] == "a"

@@ -31,6 +31,7 @@ dt { color: #596575; } dd { margin: 0; }
 .scroll { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap; }
 th, td { padding: .15rem .7rem; text-align: left; border-bottom: 1px solid #e6e9ee; }
+td:last-child:not(.number) { white-space: normal; overflow-wrap: normal; }
 .number { text-align: right; } .selected { background: #e9ecf0; font-weight: 600; }
 .selected td:first-child::before { content: "* "; }
 .warning { background: #fff5dd; border-left: 4px solid #e69f00; padding: .4rem .8rem; }

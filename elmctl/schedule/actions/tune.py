@@ -71,17 +71,18 @@ class Tune(Action):
         changes = dict(zip(grids, best[1:], strict=True))
         tuned = Tuned(best[0], changes, tuple(edges), tuple(skipped))
         if "relevance" in self.tune:
-            return self._with_relevance(trials, tuned, costs[best], ridges)
+            by_ridge = {key[0]: cost for key, cost in costs.items() if key[1:] == best[1:]}
+            return self._with_relevance(trials, tuned, by_ridge, ridges)
         return tuned
 
     def _with_relevance(
-        self, trials: Trials, start: Tuned, least_cost: float, ridges: set[float]
+        self, trials: Trials, start: Tuned, costs: dict[float, float], ridges: set[float]
     ) -> Tuned:
         """Each round learns from the model of the one before. The best stays, be it none."""
         best = replace(start, changes=start.changes | {"relevance": trials.styles[0].relevance})
-        changes, ridge = start.changes, start.ridge
+        changes, least_cost = start.changes, min(costs.values())
         for _ in range(self.rounds or ROUNDS):
-            changes = changes | {"relevance": trials.relevance(changes, ridge)}
+            changes = changes | {"relevance": trials.relevance(changes, _firmest(costs))}
             if not (costs := trials.costs(changes, ridges)):
                 break
             ridge = min(costs, key=costs.__getitem__)
@@ -118,6 +119,15 @@ class Tune(Action):
         for setting in ("ridge", *STYLES):
             if self._listed(setting) is not None and setting not in self.tune:
                 yield setting + "s", f"has no effect. Add {setting} to the list after tune."
+
+
+def _firmest(costs: dict[float, float]) -> float:
+    """The largest ridge that is about as good as any.
+
+    Under a smaller one, two near-twin inputs take large slopes that cancel, and look relevant.
+    """
+    bound = (1 + WORTH_MENTIONING) * min(costs.values())
+    return max(ridge for ridge, cost in costs.items() if cost <= bound)
 
 
 def _falls_off_the_edge(
