@@ -5,7 +5,8 @@ import numpy as np
 from elmctl.arrays import Floats, Ints
 from elmctl.engines.protocol import Engine
 
-LOST_TO_ROUNDING = np.finfo(np.float64).max  # the saliency where Q[i, i] is not positive
+TIE = 1 + 1e-9  # of twins the first goes, whatever the rounding
+LOST_TO_ROUNDING = 1e300  # the saliency where Q[i, i] is not positive
 
 
 def least_salient(engine: Engine, count: int) -> Ints:
@@ -22,7 +23,7 @@ def least_salient(engine: Engine, count: int) -> Ints:
         saliency = np.full(len(diagonal), LOST_TO_ROUNDING)
         np.divide(np.einsum("ij,ij->j", Wt, Wt), diagonal, out=saliency, where=diagonal > 0)
         saliency[picked[:number]] = np.inf
-        picked[number] = position = int(saliency.argmin())
+        picked[number] = position = int((saliency <= TIE * saliency.min()).argmax())
         if number == count - 1:
             break
         if position not in columns:

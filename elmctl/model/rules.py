@@ -49,7 +49,7 @@ def _in_words(box: Conditions, encoding: Encoding, inputs: Floats) -> Iterator[s
         if isinstance(column, NumericInput):
             yield _of_number(column, own, inputs[:, place.start])
         elif isinstance(column, CategoricalInput):
-            yield _of_labels(column, own)
+            yield _of_labels(column, own, inputs[:, place])
         else:
             yield from (_of_date(column, *condition) for condition in own.tolist())
 
@@ -72,12 +72,13 @@ def _rounded(threshold: float, column: NumericInput, cells: Floats) -> str:
     return f"{value:.15g}"
 
 
-def _of_labels(column: CategoricalInput, conditions: Conditions) -> str:
+def _of_labels(column: CategoricalInput, conditions: Conditions, cells: Floats) -> str:
     labels = [*(quoted(level) for level in column.levels), "missing"][: column.width]
     named = conditions["input"].tolist()
     if conditions["above"].any():
         return f"{column.name} is {labels[named[conditions['above'].argmax()]]}"
-    if len(others := [label for n, label in enumerate(labels) if n not in named]) == 1:
+    others = [label for n, label in enumerate(labels) if n not in named]
+    if len(others) == 1 and cells.any(axis=1).all():  # or some labels have no input of their own
         return f"{column.name} is {others[0]}"
     return f"{column.name} is not {' or '.join(labels[n] for n in named)}"
 

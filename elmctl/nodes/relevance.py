@@ -16,7 +16,7 @@ Relevance = tuple[float, ...]  # by input, with a mean of about 1
 def input_relevance(
     layer: HiddenLayer, output_weights: Floats, inputs: Floats, random: np.random.Generator
 ) -> Relevance:
-    """The root mean square of the model's slope in each input, over these rows."""
+    """The root mean square of the model's slope per standard deviation of each input."""
     # Random signs stand in for a sum over the outputs, at the cost of one.
     mix = random.choice([-1.0, 1.0], (len(inputs), output_weights.shape[1])) @ output_weights.T
     slopes = np.zeros_like(inputs)

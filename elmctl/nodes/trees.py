@@ -31,12 +31,15 @@ Box = tuple[Condition, ...]
 
 
 def proposed_boxes(sample: Sample, random: np.random.Generator) -> Iterator[Box]:
-    """The smaller side of each split, unless it has come before."""
+    """The smaller side of each split, unless an earlier box parts the rows alike.
+
+    Such twins would share their weight, and leave it to rounding which of them is pruned.
+    """
     cuts, rows = Cuts(sample.inputs), len(sample.inputs)
     weights = sample.weights / sample.weights.mean()
     residuals = sample.centred_targets().T
     del sample  # the bins are an eighth of its size
-    seen: set[Box] = set()
+    seen: set[bytes] = set()
     barren = 0
     while barren < PATIENCE and len(cuts):
         offered = random.choice(len(cuts), min(MOST_CUTS, ceil(SHARE * len(cuts))), False)
@@ -44,9 +47,10 @@ def proposed_boxes(sample: Sample, random: np.random.Generator) -> Iterator[Box]
         outputs = random.permutation(len(residuals))[:MOST_OUTPUTS]
         tree = _Tree(cuts, offered, taken, weights, residuals[outputs])
         barren += 1
-        for box in tree.grow(int(random.integers(FEWEST_LEAVES, MOST_LEAVES + 1))):
-            if box not in seen:
-                seen.add(box)
+        for box, inside in tree.grow(int(random.integers(FEWEST_LEAVES, MOST_LEAVES + 1))):
+            parting = np.packbits(inside ^ inside[0]).tobytes()  # alike for a box and its outside
+            if parting not in seen:
+                seen.add(parting)
                 barren = 0
                 yield box
         leaves = tree.leaves.astype(np.float64)
@@ -74,8 +78,11 @@ class _Tree:
         self._boxes: list[Box] = [()]
         self._sums = self._sums_in(self.leaves)
 
-    def grow(self, leaves: int) -> Iterator[Box]:
-        """Half of the leaves split at a time, since one product then serves them all."""
+    def grow(self, leaves: int) -> Iterator[tuple[Box, Bools]]:
+        """Yields the new boxes, with the rows inside them.
+
+        Half of the leaves split at a time, since one product then serves them all.
+        """
         while (count := len(self._boxes)) < leaves:
             gains = self._gains()
             best, cuts = gains.max(axis=1), gains.argmax(axis=1)
@@ -83,7 +90,7 @@ class _Tree:
             if not len(chosen := chosen[best[chosen] > 0]):
                 return
             self._split(chosen, cuts[chosen])
-            yield from self._boxes[count:]
+            yield from zip(self._boxes[count:], self.leaves[count:], strict=True)
 
     def _gains(self) -> Floats:
         """By leaf and cut, how much a split lowers the squared residuals; 0 where it is barred."""

@@ -15,9 +15,9 @@ from elmctl.validation.expected_error import ExpectedError, Rule, Units, least, 
 from elmctl.validation.predictions import HeldOutPredictions
 
 LEAST_GAIN = 0.01  # over the baseline, as a share of its loss
-# In standard errors: about the most that the luckiest of some dozens of models gains. Resamples of
-# a few stretches of time can find far more, when they pick a wild trial that all rows rule out.
-MOST_LUCK = 2.5
+# In standard errors: about the most that the luckiest of some dozens of models gains. A resample
+# finds far more when it lacks the one stretch of time on which a trial blew up.
+MOST_OPTIMISM = 2.5
 
 
 @dataclass(frozen=True)
@@ -43,21 +43,20 @@ def assess(
         standard_error = seen
 
     optimism = max(_optimisms(experiment, steps, selected, own, units), default=0.0)
+    optimism = min(optimism, MOST_OPTIMISM * standard_error)
     if not all(step.packed_losses for step in steps):  # their choices cannot be made again
         optimism = max(optimism, standard_error)
     loss, naive = seen + optimism, baseline.scores(metric)[0].unit_losses
-    without_luck = seen + min(optimism, MOST_LUCK * standard_error)
     if selected.optimistic:  # leave-one-out has been fair only up to the first choice of nodes
         fair = [s.unit_losses()[0] for s in steps if s.packed_losses and not s.optimistic]
         last_fair = fair[-1] if fair else naive
-        fair_loss = float(last_fair.sum())
-        loss, without_luck = max(loss, fair_loss), max(without_luck, fair_loss)
+        loss = max(loss, float(last_fair.sum()))
         standard_error = max(standard_error, units.standard_error(last_fair))
     least_loss = seen - _gain_from_more_rows(experiment, selected, seen)
     margin = units.standard_error(own - naive) if units.count > 1 else standard_error
     return Assessment(
         with_range(least_loss, loss, standard_error, units.freedom(own), metric),
-        beats_baseline=without_luck + margin < (1 - LEAST_GAIN) * float(naive.sum()),
+        beats_baseline=loss + margin < (1 - LEAST_GAIN) * float(naive.sum()),
     )
 
 

@@ -102,5 +102,7 @@ def with_range(
 
 
 def _wilson(rate: float, rows: float, z: float) -> float:
+    if rate <= 0 and z < 0:
+        return 0.0  # which the formula gives only to rounding
     reach = z * np.sqrt(rate * (1 - rate) / rows + z * z / (4 * rows * rows))
     return float(np.clip((rate + z * z / (2 * rows) + reach) / (1 + z * z / rows), 0.0, 1.0))

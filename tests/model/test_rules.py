@@ -77,3 +77,11 @@ def test_the_other_parts_of_a_date():
     assert calendar.condition_in_words("weekday", 5, 0.5, False) == "is not a Saturday"
     assert calendar.condition_in_words("season", 1, 0.0, True) == "is between 01 Oct and 02 Apr"
     assert calendar.condition_in_words("trend", 0, 86400.0, True) == "is after 1970-01-02 00:00"
+
+
+def test_a_label_without_an_input_of_its_own_is_not_taken_for_another(elmctl):
+    table = customers().assign(y=lambda t: (t.plan == "plus") * (t.year > 2000) + t.spend / 1e5)
+    elmctl("run", write_config(BOXES, table, data={"max_categories": 2}))
+    for rule in rules():
+        inside = np.logical_and.reduce([holds(text, table) for text in rule["conditions"]])
+        assert inside.mean() == pytest.approx(rule["share"], abs=0.05)

@@ -79,3 +79,14 @@ def test_the_boxes_do_not_depend_on_the_model():
     )
     assert np.array_equal(plain.conditions, mixed.conditions)
     assert np.array_equal(plain.biases, mixed.biases)
+
+
+def test_no_two_boxes_part_the_rows_alike():
+    random = np.random.default_rng(0)
+    flag, x = random.integers(0, 2, 200), random.standard_normal(200)
+    X, y = np.column_stack([flag, 1 - flag, x, 2 * x]), flag * (x > 0) + random.random(200)
+    partings = set()
+    for box in islice(proposed_boxes(Sample(X, y[:, None], np.ones(200)), random), 100):
+        inside = np.logical_and.reduce([(X[:, n] > at) == above for n, at, above in box])
+        partings.add(tuple(inside ^ inside[0]))
+    assert len(partings) == 100

@@ -71,3 +71,9 @@ def test_each_of_several_targets_has_its_own_error(elmctl):
     for own in summary()["errors_by_target"]:
         error = rmse(predicted[own["target"]], new[own["target"]])
         assert (own["val_error"], own["test_error"]) == pytest.approx((error, error))
+
+
+def test_a_trial_that_blows_up_in_one_stretch_of_time_does_not_swamp_the_estimate(monkeypatch):
+    monkeypatch.setattr("elmctl.validation.expected_error.Units.optimism", lambda *_: 1e6)
+    found = outcome(experiment([{"grow": 60}, {"tune": "ridge"}], validation={"split": "forward"}))
+    assert found.selected.val_error < found.assessment.expected.value < found.baseline_error

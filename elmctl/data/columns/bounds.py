@@ -5,6 +5,7 @@ it straight into a prediction. A long tail is no such fault, so what counts is a
 """
 
 from collections.abc import Mapping
+from math import ceil
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from elmctl.storage.paged import Paged, count_where, derived, pages
 from elmctl.storage.statistics import ascend, order_statistics
 from elmctl.text import counted, listed, quoted
 
-MOST_FAR = 0.02  # of the rows, at each end
 GAP, MARGIN = 2.0, 0.5  # times the range of the usual values
 
 
@@ -23,7 +23,7 @@ def clipping_bounds(values: Paged) -> Range | None:
     None for a column that rises or falls with the rows: it is a clock, and will go on.
     """
     last = len(values) - 1
-    far = int(np.ceil(MOST_FAR * last))
+    far = ceil(min(0.02 * last, 3 + 0.002 * last))  # at each end; more would be no stray few
     least, low, high, greatest = order_statistics(values, [0, far, last - far, last]).tolist()
     if not low < high:
         low, high = least, greatest
@@ -54,7 +54,7 @@ def clipping_notes(columns: Mapping[str, Paged], bounds: Mapping[str, Range]) ->
         return []
     return [
         f"clipped {counted(sum(cells.values()), 'far value')} in {listed(names, 4)} to a margin "
-        "about the usual training values (data.far_values)."
+        "about the usual training values (data.far_values: keep overrides)."
     ]
 
 
