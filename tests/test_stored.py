@@ -70,6 +70,14 @@ def test_interrupted_folds_resume_with_their_errors_pooled(elmctl):
     assert ours["expected_error"]["value"] > ours["selected"]["val_error"]
 
 
+def test_the_sweep_and_the_comparison_open_and_the_sweep_goes_on(elmctl):
+    elmctl("report", "sweep", "comparison")
+    before = pd.read_csv("sweep/sweep.csv")
+    assert "4 of 6 runs" in elmctl("sweep", "--resume", "--out", "sweep", "--seeds", 3).err
+    after = pd.read_csv("sweep/sweep.csv").query("seed < 2").reset_index(drop=True)
+    pd.testing.assert_frame_equal(after[before.columns], before)
+
+
 def test_the_data_of_a_stored_run_is_not_overwritten(elmctl):
     Path("data.csv").write_text(Path("data.csv").read_text() + "0,0,0,50,mid\n")
     assert "an input of run" in elmctl("export", "run", "--out", "data.csv", code=2).err

@@ -66,7 +66,7 @@ class ELM:
         config, self._max_nodes, self._workers = loaded.config, max_nodes, Workers(threads)
         if ENGINES[config.model.engine].grows_only:
             raise InputError(
-                f"the engine {config.model.engine} is for comparisons. Use ldl, inverse or direct."
+                f"the engine {config.model.engine} is for comparisons. Use ldl, the default."
             )
         self._names = list(cast(pd.DataFrame, X).columns) if has_names(X) else None
         table = table_of_arrays(matrix(X, "X"), targets, self._names)

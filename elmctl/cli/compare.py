@@ -32,7 +32,7 @@ def compare(
         str,
         typer.Option(
             metavar="A,B",
-            help="Out of ldl, inverse, direct, and the baselines refit, pinv, frozen.",
+            help="Out of ldl, inverse, cholesky, direct, and the baselines refit, pinv, frozen.",
         ),
     ] = "inverse,ldl,direct",
     repeats: Annotated[
@@ -50,7 +50,7 @@ def compare(
     overrides: options.Overrides = None,
     out: options.OutFolder = None,
     force: options.Force = False,
-    form: options.FormatOption = options.Format.table,
+    form: options.FormatOrLatexOption = options.FormatOrLatex.table,
     threads: options.Threads = None,
 ) -> None:
     """Run one schedule on several engines: time and disagreement."""

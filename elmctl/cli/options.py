@@ -6,12 +6,22 @@ from typing import Annotated
 
 import typer
 
+from elmctl.errors import InputError
+
 
 class Format(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
     markdown = "markdown"
+
+
+class FormatOrLatex(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+    markdown = "markdown"
+    latex = "latex"
 
 
 class Task(StrEnum):
@@ -37,6 +47,9 @@ Targets = Annotated[
 ]
 TaskOption = Annotated[Task, typer.Option("--task", help="What kind of target it is.")]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
+FormatOrLatexOption = Annotated[
+    FormatOrLatex, typer.Option("--format", help="How to print the result.")
+]
 Overrides = Annotated[
     list[str] | None,
     typer.Option(
@@ -74,3 +87,12 @@ Positive = Annotated[
     str | None,
     typer.Option(metavar="LABEL", help="The positive class. Default: the second, or a rare one."),
 ]
+
+
+def check_resume(resume: bool, out: Path | None, force: bool) -> None:
+    if resume and out is None:
+        raise InputError("--resume needs the folder to continue, as in --out runs/001.")
+    if resume and force:
+        raise InputError(
+            "--resume keeps the folder's results and --force replaces them. Choose one."
+        )

@@ -14,6 +14,7 @@ from elmctl.text import counted
 class FigureFormat(StrEnum):
     png = "png"
     svg = "svg"
+    pdf = "pdf"
 
 
 def report(
@@ -64,9 +65,10 @@ def report(
         }
         for name, picture in pictures.items():
             write_bytes(figures / name, picture.rendered(figure_format), make_folder=True)
-        if figure_format == "png" and any(picture.lacks_glyphs for picture in pictures.values()):
+        if figure_format != "svg" and any(picture.lacks_glyphs for picture in pictures.values()):
             note(
-                "no font here has all signs of the labels, so the PNG files show boxes; install "
+                f"no font here has all signs of the labels, so the {figure_format.upper()} files "
+                "show boxes; install "
                 "one, such as Noto Sans CJK, or use --figure-format svg."
             )
         written += f", and {counted(len(pictures), 'figure')} in {shown(figures)}"

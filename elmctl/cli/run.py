@@ -24,7 +24,7 @@ def run(
     resume: Annotated[
         bool, typer.Option("--resume", help="Continue the unfinished run in --out.")
     ] = False,
-    form: options.FormatOption = options.Format.table,
+    form: options.FormatOrLatexOption = options.FormatOrLatex.table,
     threads: options.Threads = None,
 ) -> None:
     """Run a schedule, score every step and save the selected model."""
@@ -68,12 +68,7 @@ def run(
 
 
 def _config_path(config: Path | None, out: Path | None, resume: bool, force: bool) -> Path:
-    if resume and out is None:
-        raise InputError("--resume needs the folder to continue, as in --out runs/001.")
-    if resume and force:
-        raise InputError(
-            "--resume keeps the folder's results and --force replaces them. Choose one."
-        )
+    options.check_resume(resume, out, force)
     if config is not None:
         return config
     if not resume or out is None:

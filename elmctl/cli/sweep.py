@@ -1,70 +1,145 @@
+from contextlib import suppress
+from pathlib import Path
 from time import monotonic
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from elmctl.cli import options
 from elmctl.display.console import note, tell
-from elmctl.errors import INTERRUPTED
+from elmctl.errors import INTERRUPTED, InputError
+from elmctl.files import shown
+from elmctl.text import counted
 
+if TYPE_CHECKING:
+    from elmctl.results.sweep_folder import SweepRecord
+    from elmctl.rows.workers import Workers
+    from elmctl.studies.sweep import Sweep
+
+SEEDS = 5
 SAVE_EVERY = 1.0  # seconds of finished runs that a kill may cost
 
 
 def sweep(
-    config: options.ConfigFile,
+    configs: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="CONFIG...",
+            help="A YAML config for each data set. With --resume, the folder's own by default.",
+        ),
+    ] = None,
     over: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=A,B", help="A config key and the values to try. Repeatable."),
     ] = None,
     seeds: Annotated[
-        int, typer.Option(metavar="N", min=1, help="Seeds for each setting, from the config's on.")
-    ] = 5,
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help=f"Seeds for each setting, from the config's on. Default: {SEEDS}.",
+        ),
+    ] = None,
+    test: Annotated[
+        bool, typer.Option("--test", help="Score each run's test rows too, for reporting only.")
+    ] = False,
     overrides: options.Overrides = None,
     out: options.OutFolder = None,
     force: options.Force = False,
-    form: options.FormatOption = options.Format.table,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Keep the finished runs in --out, and do the rest.")
+    ] = False,
+    form: options.FormatOrLatexOption = options.FormatOrLatex.table,
     threads: options.Threads = None,
 ) -> None:
-    """Repeat a run over settings and seeds, and rank the settings."""
-    from elmctl.config.load import load_config
+    """Repeat runs over data sets, settings and seeds, and rank the settings."""
     from elmctl.display.pages.sweep import sweep_result
-    from elmctl.display.progress_bars import progress_bar
-    from elmctl.files import shown
-    from elmctl.results.folder import claim_folder
-    from elmctl.results.sweep_folder import SWEEP_FILES, TABLE, write_sweep
+    from elmctl.results.folder import claim_folder, holds_results
+    from elmctl.results.ranking import settings_are_moot
+    from elmctl.results.sweep_folder import TABLE, SweepRecord
     from elmctl.studies.advice import retuned_notes
     from elmctl.studies.backend import workers_for
-    from elmctl.studies.sweep import Sweep, Trial, parse_axes, settings_are_moot
-    from elmctl.text import counted
 
-    loaded, axes = load_config(config, overrides or ()), parse_axes(over or ())
-    with workers_for(loaded.config.compute, threads, note) as workers:
-        planned = Sweep(loaded, axes, seeds)
-        note(*planned.notes, *retuned_notes(loaded.config, overrides or ()))
-        if planned.base.config.checks.model_dump(exclude_none=True):
-            note("checks: are for `elmctl run`; a sweep does not apply them.")
-        with claim_folder(out, SWEEP_FILES, force, planned.first.data_files) as folder:
-            with progress_bar(planned.runs) as advance:
-                saved = monotonic()
+    options.check_resume(resume, out, force)
+    planned = _planned(
+        configs or [], over or [], seeds, test, overrides or [], out if resume else None
+    )
+    every_config = [loaded.config for loaded in planned.configs.values()]
+    with workers_for(every_config[0].compute, threads, note) as workers:
+        record = SweepRecord(planned, workers.threads)
+        retuned = (line for own in every_config for line in retuned_notes(own, overrides or ()))
+        note(*dict.fromkeys([*record.notes, *retuned]))
+        resuming = resume and out is not None and holds_results(out)
+        with claim_folder(out, record.files, force, record.data_files, keep=resuming) as folder:
+            if resuming:
+                record.resume(folder)
+                done, runs = len(record.runs), counted(len(planned.trials), "run")
+                note(f"resuming with {done:,} of {runs} done.")
+            failures = _run_waiting(planned, record, folder, workers)
+            summary = record.write(folder, ended=True)
 
-                def on_trial(trials: list[Trial]) -> None:
-                    nonlocal saved
-                    advance(", ".join([*trials[-1].setting.values(), f"seed {trials[-1].seed}"]))
-                    if monotonic() - saved >= SAVE_EVERY:
-                        write_sweep(folder, planned, trials, workers.threads, ended=False)
-                        saved = monotonic()
-
-                trials = planned.run(workers, on_trial)
-            summary, runs = write_sweep(folder, planned, trials, workers.threads)
-
-    if len(trials) < planned.runs:
-        tell("interrupted", f"{shown(folder)} holds {counted(len(trials), 'finished run')}.")
+    if record.waiting:
+        kept = f"{shown(folder)} holds {counted(len(record.runs), 'finished run')}."
+        tell("interrupted", f"{kept} To go on: elmctl sweep --resume --out {shown(folder)}")
         raise typer.Exit(INTERRUPTED)
-    sweep_result(folder, summary, runs).print(form)
-    if settings_are_moot(trials):
+    sweep_result(folder, summary, record.runs, for_paper=form == "latex").print(form)
+    if settings_are_moot(record.runs):
         note("every setting gave the same errors, so the ranking means nothing.")
-    if failures := [trial.failure for trial in trials if trial.failure]:
+    if failures:
         raise type(failures[0])(
             f"{counted(len(failures), 'run')} failed; {TABLE} has each reason. The first: "
             f"{failures[0]}"
         )
+
+
+def _planned(
+    configs: list[Path],
+    over: list[str],
+    seeds: int | None,
+    test: bool,
+    overrides: list[str],
+    resumed: Path | None,
+) -> "Sweep":
+    """Without configs, the `resumed` folder says all that the command line does not."""
+    from elmctl.config.load import load_config
+    from elmctl.results.resuming import stored_to_resume
+    from elmctl.results.sweep_folder import stored_configs
+    from elmctl.studies.sweep import Sweep, data_set_names, parse_axes
+
+    axes = parse_axes(over)
+    if configs:
+        named = zip(data_set_names(configs), configs, strict=True)
+        loaded = {name: load_config(path, overrides) for name, path in named}
+        return Sweep(loaded, axes, seeds or SEEDS, test)
+    if resumed is None or (stored := stored_to_resume(resumed, "sweep")) is None:
+        raise InputError(
+            "name a config, as in `elmctl sweep config.yaml --over model.ridge=0.1,1`."
+        )
+    with stored.reading():
+        summary, loaded = stored.summary, stored_configs(stored, overrides)
+        seeds, test = seeds or len(summary["seeds"]), test or summary.get("test", False)
+        return Sweep(loaded, summary["over"] | axes, seeds, test)
+
+
+def _run_waiting(
+    planned: "Sweep", record: "SweepRecord", folder: Path, workers: "Workers"
+) -> list[BaseException]:
+    """Until the last or Ctrl-C. Returns the failures."""
+    from elmctl.display.progress_bars import progress_bar
+
+    failures: list[BaseException] = []
+    saved = monotonic()
+    record.write(folder, ended=False)
+    with (
+        suppress(KeyboardInterrupt),
+        progress_bar(len(planned.trials), len(record.runs)) as advance,
+    ):
+        for trial in record.waiting:
+            record.add(trial, outcome := planned.run(trial, workers))
+            if outcome.failure:
+                failures.append(outcome.failure)
+            advance(", ".join([trial.data_set, *trial.setting.values(), f"seed {trial.seed}"]))
+            if monotonic() - saved >= SAVE_EVERY:
+                record.write(folder, ended=False)
+                saved = monotonic()
+    return failures

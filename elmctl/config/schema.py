@@ -65,7 +65,7 @@ class Data(Reading):
         "auto", description="Whether dates also give a trend. auto: if it holds on later rows."
     )
     max_categories: Count = Field(100, description="Rarer values of a column get no input.")
-    scale: Literal["standard", "minmax", "none"] = Field(
+    scale: Literal["standard", "minmax", "symmetric", "none"] = Field(
         "standard", description="Learnt from training rows."
     )
     far_values: Literal["keep", "clip"] = Field(

@@ -138,6 +138,8 @@ def _learn_numeric(
         scale = sqrt((total(usual, squares) + gaps * squares(fill)) / rows) * (high - low)
     elif scaling == "minmax":
         centre, scale = low, high - low
+    elif scaling == "symmetric":
+        centre, scale = (low + high) / 2, (high - low) / 2
     if not scale:
         return None
     return NumericInput(

@@ -1,6 +1,6 @@
-"""The blocks of a page for people to read. `terminal`, `markdown` and the report lay them out."""
+"""The blocks of a page for people to read. The modules beside this one lay them out."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 
@@ -9,7 +9,9 @@ class Grid:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     align: str  # < or > for each column; only columns of text, <, are ever shortened
-    marked: int | None = None  # the row that gets a star
+    marked: Collection[int] = ()  # the rows that get a star
+    merit: int | None = None  # the column that they get it for, which alone is bold in LaTeX
+    groups: Collection[int] = ()  # the rows that start one, under a rule in LaTeX
 
 
 @dataclass(frozen=True)

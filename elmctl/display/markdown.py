@@ -18,9 +18,9 @@ def as_markdown(blocks: Sequence[Block]) -> str:
         if isinstance(block, Grid):
             rule = ["---:" if side == ">" else ":---" for side in block.align]
             rows = [[_escaped(cell) for cell in row] for row in (block.header, *block.rows)]
-            if block.marked is not None:
-                marked = [f"**{cell}**" if cell else "" for cell in rows[block.marked + 1]]
-                rows[block.marked + 1] = ["\\* " + marked[0], *marked[1:]]
+            for number in block.marked:
+                marked = [f"**{cell}**" if cell else "" for cell in rows[number + 1]]
+                rows[number + 1] = ["\\* " + marked[0], *marked[1:]]
             parts.append("\n".join(f"| {' | '.join(row)} |" for row in (rows[0], rule, *rows[1:])))
         elif isinstance(block, Facts):
             parts.append(

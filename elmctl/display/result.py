@@ -1,4 +1,4 @@
-"""One result in each of the four formats."""
+"""One result in each of the formats."""
 
 import sys
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from typing import Any
 
 from elmctl.display.blocks import Block
 from elmctl.display.console import write_result
+from elmctl.display.latex import as_latex
 from elmctl.display.markdown import as_markdown
 from elmctl.display.terminal import as_terminal
 from elmctl.results.serialise import Row, json_text, rows_csv
@@ -15,7 +16,7 @@ from elmctl.text import printable
 
 @dataclass(frozen=True)
 class Result:
-    page: Sequence[Block]  # table and markdown
+    page: Sequence[Block]  # table, markdown and latex
     rows: Sequence[Row]  # csv
     document: dict[str, Any]  # json
 
@@ -24,6 +25,8 @@ class Result:
             write_result(as_terminal(self.page))
         elif form == "markdown":
             write_result(as_markdown(self.page))
+        elif form == "latex":
+            write_result(as_latex(self.page))
         else:
             print_text(json_text(self.document) if form == "json" else rows_csv(self.rows))
 

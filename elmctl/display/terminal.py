@@ -44,7 +44,7 @@ def _widths(grid: Grid) -> list[int]:
 
 def _terminal_grid(grid: Grid, widths: list[int], plain: bool) -> str:
     table = [[printable(cell) for cell in row] for row in (grid.header, *grid.rows)]
-    margin = 0 if grid.marked is None else 2
+    margin = 2 if grid.marked else 0
     texts = [column for column, side in enumerate(grid.align) if side == "<"]
     while texts and margin + sum(widths) + 2 * (len(widths) - 1) > WIDTH:
         widest = max(texts, key=lambda column: widths[column])
@@ -60,9 +60,9 @@ def _terminal_grid(grid: Grid, widths: list[int], plain: bool) -> str:
 
     lines = []
     for number, row in enumerate(table, start=-1):
-        star = "* " if number == grid.marked else " " * margin
+        star = "* " if number in grid.marked else " " * margin
         line = (star + "  ".join(map(fitted, row, widths, grid.align))).rstrip()
         lines.append(
-            styled(line, "1", sys.stdout) if number in (-1, grid.marked) and not plain else line
+            styled(line, "1", sys.stdout) if number in (-1, *grid.marked) and not plain else line
         )
     return "\n".join(lines)

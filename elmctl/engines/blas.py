@@ -14,6 +14,8 @@ from scipy.linalg import cython_blas, cython_lapack
 
 from elmctl.arrays import Floats
 
+FEWEST_REFLECTORS, MOST_REFLECTORS = 8, 32  # in a block
+
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
     ("PyCapsule_GetName", ctypes.pythonapi)
 )
@@ -120,6 +122,36 @@ def unit_triangular_multiply(L: Floats, B: Floats, transpose: bool = False) -> N
         _call("dtrmm", b"L", b"U", trans, b"U", n, B.shape[1], 1.0, L, B)
 
 
+def triangular_solve(C: Floats, B: Floats, transpose: bool = False) -> None:
+    """B = inv(C) @ B, or inv(C.T) @ B."""
+    n, trans = _order(C, B), b"T" if transpose else b"N"
+    if B.shape[1] == 1:
+        _call("dtrsv", b"U", trans, b"N", n, C, B[:, 0])
+    else:
+        _call("dtrsm", b"L", b"U", trans, b"N", n, B.shape[1], 1.0, C, B)
+
+
+def fold_rows(C: Floats, rows: Floats) -> Floats:
+    """Replace the triangle C by that of the QR factorisation of [C; rows].
+
+    The reflectors replace `rows`. Returns the factors that apply them by blocks.
+    """
+    n = _order(C, rows.T)
+    block = min(n, max(FEWEST_REFLECTORS, min(len(rows), MOST_REFLECTORS)))
+    factors, work = np.zeros((block, n), order="F"), np.empty(block * n)
+    _lapack("dtpqrt", len(rows), n, 0, block, C, rows, factors, _address(work))
+    return factors
+
+
+def fold_alike(reflectors: Floats, factors: Floats, A: Floats, rows: Floats) -> None:
+    """Do to [A; rows] what `fold_rows` did to the columns beside them."""
+    (m, k), n, block = reflectors.shape, A.shape[1], len(factors)
+    if (len(A), *rows.shape) != (k, m, n):
+        raise ValueError(f"shapes do not match: {reflectors.shape}, {A.shape} and {rows.shape}")
+    work = np.empty(block * n)
+    _lapack("dtpmqrt", b"L", b"T", m, n, k, 0, block, reflectors, factors, A, rows, _address(work))
+
+
 def cholesky(A: Floats) -> None:
     """Replace A by the upper triangular C with C.T @ C = A. The lower triangle stays as it is."""
     _lapack("dpotrf", b"U", _order(A), A)
@@ -135,6 +167,13 @@ def cholesky_solve(C: Floats, B: Floats) -> Floats:
 def cholesky_invert(C: Floats) -> None:
     """Replace C by inv(C.T @ C)."""
     _lapack("dpotri", b"U", _order(C), C)
+
+
+def cholesky_inverse_diagonal(C: Floats) -> Floats:
+    """diag(inv(C.T @ C))."""
+    root = np.tril(C.T).T
+    triangular_invert(root)
+    return np.einsum("ij,ij->i", root, root)
 
 
 def triangular_invert(C: Floats) -> None:

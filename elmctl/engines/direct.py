@@ -1,13 +1,17 @@
-"""A fresh Cholesky solve at every step: O(l^3), the reference and the fair rival.
+"""A fresh Cholesky solve at every step: O(l^3), and the reference of `compare`.
 
 Pick it for models of a few hundred nodes, or for steps that change most of the model.
 """
 
-import numpy as np
-
 from elmctl.arrays import Floats, Ints
 from elmctl.engines import blas
-from elmctl.engines.equations import NormalEquations, Removal, copy_upper, square_buffer
+from elmctl.engines.equations import (
+    NormalEquations,
+    Removal,
+    copy_upper,
+    square_buffer,
+    unit_columns,
+)
 
 
 class DirectEngine:
@@ -39,11 +43,7 @@ class DirectEngine:
         return blas.cholesky_solve(self._factor, right_side)
 
     def inverse_diagonal(self) -> Floats:
-        root = np.tril(self._factor.T).T
-        blas.triangular_invert(root)
-        return np.einsum("ij,ij->i", root, root)
+        return blas.cholesky_inverse_diagonal(self._factor)
 
     def inverse_columns(self, positions: Ints) -> Floats:
-        units = np.zeros((len(self._factor), len(positions)), order="F")
-        units[positions, np.arange(len(positions))] = 1.0
-        return self.solve(units)
+        return self.solve(unit_columns(len(self._factor), positions))

@@ -45,6 +45,13 @@ def symmetric_columns(A: Floats, positions: Ints) -> Floats:
     return columns
 
 
+def unit_columns(size: int, positions: Ints) -> Floats:
+    """Those columns of the identity."""
+    units = np.zeros((size, len(positions)), order="F")
+    units[positions, np.arange(len(positions))] = 1.0
+    return units
+
+
 def copy_upper(source: Floats, target: Floats) -> None:
     """Copy the upper triangle, and whatever little lies just under it, in wide strips."""
     for start in range(0, len(source), 128):

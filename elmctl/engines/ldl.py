@@ -1,16 +1,14 @@
 """Zhu's block updates of the inverse LDL' factors: O(l^2 b) a step, and Q is never formed.
 
-The default: the fastest engine for growth, and as accurate as Cholesky without refinement.
+The default: quick at growing, pruning and ranking nodes alike, and as accurate as Cholesky.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from elmctl.arrays import Floats, Ints
 from elmctl.engines import blas
 from elmctl.engines.equations import NormalEquations, Removal, copy_upper, square_buffer
+from elmctl.engines.factor_order import FactorOrder
 from elmctl.engines.rotations import MOST_ROWS, rotate_out
 
 
@@ -21,8 +19,7 @@ class LdlEngine:
         self._D = np.zeros(0)
         self._S = np.zeros(0)  # of the nodes whose columns stand ready beside L
         self._ahead = -1  # the revision of the equations that those belong to
-        # A triangle fixes the order of its nodes, while the equations reorder theirs on removal.
-        self._positions: Ints = np.arange(0)  # where each row of L stands in the equations
+        self._order = FactorOrder()
         self.W = equations.B.copy()
 
     @property
@@ -44,9 +41,9 @@ class LdlEngine:
         UV = self._buffer[: l + count, l : l + count]
         S, self._S = self._S[:count], self._S[count:]
         self._D = np.concatenate([self._D, S])
-        self._positions = np.concatenate([self._positions, np.arange(l, l + count)])
+        self._order.append(count)
         E = B[l:] - R[:l, l:].T @ self.W
-        W = self._in_equation_order(UV @ (S[:, None] * (UV[l:].T @ E)))
+        W = self._order.to_equations(UV @ (S[:, None] * (UV[l:].T @ E)))
         W[:l] += self.W
         self.W = W
 
@@ -57,7 +54,7 @@ class LdlEngine:
         """
         l = len(self._D)
         P, F = R[:l, l:], R[l:, l:]
-        Z = self._in_factor_order(P)
+        Z = self._order.to_factor(P)
         blas.unit_triangular_multiply(self._L, Z, transpose=True)
         root = np.sqrt(self._D)[:, None]
         Z *= root
@@ -70,19 +67,15 @@ class LdlEngine:
 
     def prune(self, removal: Removal) -> None:
         """W = W[k] - U inv(V) W[r], once rows r are at the bottom and L is a triangle again."""
-        new_position = np.full(len(self._D), -1)
-        new_position[removal.kept] = np.arange(len(removal.kept))
-        moved = new_position[self._positions]
-        rows, W = np.flatnonzero(moved < 0), self.W[self._positions]
-        for stop in range(
-            len(rows), 0, -MOST_ROWS
-        ):  # from the bottom, so the rest keep their place
+        W = self._order.to_factor(self.W)
+        rows = self._order.remove(removal)
+        # From the bottom, so that the rest keep their place.
+        for stop in range(len(rows), 0, -MOST_ROWS):
             block = rows[max(0, stop - MOST_ROWS) : stop]
             self._D, U, V = rotate_out(self._L, self._D, block)
             blas.triangular_invert(V)
             W = np.delete(W, block, axis=0) - U @ (V @ W[block])
-        self._positions = moved[moved >= 0]
-        self.W = self._in_equation_order(W)
+        self.W = self._order.to_equations(W)
 
     def refactor(self) -> None:
         l, self._ahead = self._equations.size, -1
@@ -96,10 +89,10 @@ class LdlEngine:
         blas.triangular_invert(L)
         root = L.diagonal().copy()
         L /= root
-        self._D, self._positions = root**2, np.arange(l)
+        self._D, self._order = root**2, FactorOrder(l)
 
     def solve(self, right_side: Floats) -> Floats:
-        Z = self._in_factor_order(right_side)
+        Z = self._order.to_factor(right_side)
         blas.unit_triangular_multiply(self._L, Z, transpose=True)
         return self._times_LD(Z)
 
@@ -108,22 +101,13 @@ class LdlEngine:
         for start in range(0, len(L), 32):
             stop = start + 32
             diagonal[:stop] += np.square(L[:stop, start:stop]) @ self._D[start:stop]
-        return self._in_equation_order(diagonal)
+        return self._order.to_equations(diagonal)
 
     def inverse_columns(self, positions: Ints) -> Floats:
-        rows = self._in_equation_order(np.arange(len(self._D)))[positions]
+        rows = self._order.rows_of(positions)
         return self._times_LD(np.asfortranarray(self._L[rows].T))
 
     def _times_LD(self, Z: Floats) -> Floats:
         Z *= self._D[:, None]
         blas.unit_triangular_multiply(self._L, Z)
-        return self._in_equation_order(Z)
-
-    def _in_factor_order(self, per_node: Floats) -> Floats:
-        """A copy with contiguous columns."""
-        return np.take(per_node.T, self._positions, axis=1).T
-
-    def _in_equation_order(self, per_row: NDArray[Any]) -> NDArray[Any]:
-        reordered = np.empty_like(per_row)
-        reordered[self._positions] = per_row
-        return reordered
+        return self._order.to_equations(Z)

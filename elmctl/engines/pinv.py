@@ -27,7 +27,7 @@ class PinvEngine:
         """Z = A Hn, An = inv(C) (Hn - H Z)', A = [A - Z An; An] and W = A Y."""
         R, l = self._equations.R, len(self.W)
         H, At = self._H[:, :l], self._At[:, :l]
-        Hn = self._H[:, l : l + count] = self._rows.hidden(slice(l, l + count))
+        Hn = self._H[:, l : l + count] = self._rows.newest_hidden()
         Z = At.T @ Hn
         J = blas.inverse_root(R[l:, l:] - R[:l, l:].T @ Z)
         Ant = self._At[:, l : l + count] = (Hn - H @ Z) @ (J @ J.T)

@@ -10,6 +10,7 @@ Rows are samples, so H and W are the transposes of the paper's.
     C, J      b x b             the Schur complement F - P'Q P, and a triangle with J J' = inv(C)
     T, G      l x b, b x b      the blocks of Q that belong to the b nodes
     L, D      l x l, l          Q = L D L', with L unit upper triangular
+    X         l x l             the upper triangular Cholesky factor: R = X'X
     U, V, S   l x b, b x b, b   the blocks of L and D that belong to the b nodes
 """
 
@@ -64,8 +65,8 @@ class TrainingRows(Protocol):
     def targets(self) -> Floats:
         """Y."""
 
-    def hidden(self, positions: slice) -> Floats:
-        """H[:, positions], computed anew."""
+    def newest_hidden(self) -> Floats:
+        """Hn, of the nodes that the equations just admitted."""
 
     def fresh_equations(self) -> NormalEquations:
         """The equations of the current nodes, computed anew."""

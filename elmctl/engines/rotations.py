@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from elmctl.arrays import Floats, Ints
+from elmctl.engines.factor_order import runs_of_kept_rows
 
 # A panel of p columns takes b rows out for l (p + b)^2 flops, which per column is least at p = b.
 NARROWEST_PANEL = 32  # below this, the calls cost more than the flops
@@ -36,7 +37,7 @@ def rotate_out(L: Floats, D: Floats, rows: Ints) -> tuple[Floats, Floats, Floats
     kept, bottom, root = np.delete(np.arange(l), rows), L[rows], np.sqrt(D)
     bottom *= root
     new_root = root[: l - b].copy()
-    runs = _runs_of_kept_rows(rows, l)
+    runs = runs_of_kept_rows(rows, l)
     scratch = np.empty((l, widest), order="F")
     upper = np.tri(widest).T
     # Columns left of `start` are finished, but for the `carried` ones that hold U and V so far.
@@ -78,9 +79,3 @@ def rotate_out(L: Floats, D: Floats, rows: Ints) -> tuple[Floats, Floats, Floats
         start, carried, V = stop, leaving, triangle[staying:, staying:]
 
     return new_root**2, L[: l - b, l - b :].copy(), np.array(V, order="F")
-
-
-def _runs_of_kept_rows(removed: Ints, size: int) -> list[tuple[int, int, int]]:
-    """(start, stop, how far it moves up) for the stretch before, between and after removed rows."""
-    edges = [-1, *removed.tolist(), size]
-    return [(edges[i] + 1, edges[i + 1], i) for i in range(len(edges) - 1)]

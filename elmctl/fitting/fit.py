@@ -21,7 +21,8 @@ class Fit:
         self, system: RidgeSystem, kind: EngineKind, safeguards: bool, workers: Workers
     ) -> None:
         self.system, self.kind = system, kind
-        engine = kind.build(system.equations, SystemRows(system, workers), safeguards)
+        self._rows = SystemRows(system, workers)
+        engine = kind.build(system.equations, self._rows, safeguards)
         # One that only grows gets no other step: `require_engine` sees to that before the run.
         self.engine = cast(Engine, engine)
         self.guard = Safeguards(system, self.engine, kind, safeguards)
@@ -37,10 +38,12 @@ class Fit:
         with suppress(NotPositiveDefinite):  # then each step works alone, and the faulty one fails
             self.engine.look_ahead()
 
-    def grow(self, count: int) -> Solution:
-        """Take in the next staged nodes."""
+    def admit(self, count: int) -> Callable[[], Solution]:
+        """Take in the next staged nodes. Returns the engine's update, to be timed apart."""
         self.system.admit(count)
-        return self._solved(partial(self.engine.grow, count))
+        if self.kind.reads_hidden:
+            self._rows.compute_newest(count)
+        return partial(self._solved, partial(self.engine.grow, count))
 
     def remove(self, positions: Ints) -> Callable[[], Solution]:
         """Take nodes out of the equations. Returns the engine's update, to be timed apart."""

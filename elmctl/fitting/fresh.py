@@ -14,6 +14,6 @@ def fitted_network(
 ) -> Network:
     """On the training rows of the main fit."""
     fit = Fit(RidgeSystem.fresh(layer, ridge, folds, workers), kind, True, workers)
-    solution = fit.grow(len(layer))
+    solution = fit.admit(len(layer))()
     fit.guard.check_condition(solution)
     return Network(layer, solution.weights, fit.read_out(solution).intercept)

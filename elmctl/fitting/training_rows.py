@@ -16,6 +16,7 @@ class SystemRows:
 
     def __init__(self, system: RidgeSystem, workers: Workers) -> None:
         self._system, self._workers = system, workers
+        self._newest = np.zeros((0, 0))
 
     @cached_property
     def _rows(self) -> RowSet:
@@ -25,13 +26,17 @@ class SystemRows:
     def targets(self) -> Floats:
         return self._weighted(self._rows.targets - self._system.split.target_mean)
 
-    def hidden(self, positions: slice) -> Floats:
+    def newest_hidden(self) -> Floats:
+        return self._newest
+
+    def compute_newest(self, count: int) -> None:
+        """Ahead of the engine's update, so that they do not count as its time."""
         system = self._system
-        nodes = system.pool.layer[system.slots[positions]]
-        hidden = nodes.outputs(self._rows.inputs) - system.means[positions]
+        nodes = system.pool.layer[system.slots[-count:]]
+        hidden = nodes.outputs(self._rows.inputs) - system.means[-count:]
         (barred,) = system.pool.folds.barred(nodes, [system.split])
         hidden[:, barred] = 0.0
-        return self._weighted(hidden)
+        self._newest = self._weighted(hidden)
 
     def fresh_equations(self) -> NormalEquations:
         system, pool = self._system, self._system.pool

@@ -27,7 +27,7 @@ from elmctl.nodes.network import Network
 from elmctl.nodes.warp import KNOTS, Warp
 from elmctl.text import printable
 
-FORMAT_VERSION = 3  # 2 adds date inputs and one-hot targets; 3, box nodes and clipped inputs
+FORMAT_VERSION = 3  # 2 adds date inputs and one-hot targets; 3, box, hardlim and clipping
 FILE_NAME = "model.npz"
 MOST_META_BYTES = 200_000_000
 MOST_ARRAY_BYTES = 4_000_000_000
@@ -85,7 +85,7 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
 
 def _least_version(model: FittedModel) -> int:
     """So that earlier releases read what they can."""
-    if model.encoding.bounds or len(model.network.layer.boxes):
+    if model.encoding.bounds or {"box", "hardlim"} & set(model.network.layer.activations):
         return 3
     dates = any(column.kind == "date" for column in model.encoding.inputs)
     return 2 if dates or model.encoding.one_hot else 1

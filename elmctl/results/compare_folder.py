@@ -70,4 +70,5 @@ def _variant_row(variant: Variant, comparison: Comparison) -> Row:
         "max_drift": max((step.drift for step in variant.steps), default=None),
         "held_to_tolerance": ENGINES[variant.name].optimal,
         "error": variant.failure,
+        "flops": round(variant.flops),
     }

@@ -8,9 +8,8 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from elmctl.config.load import changed_settings, config_yaml, load_config
-from elmctl.errors import InputError
-from elmctl.files import shown, write_text
+from elmctl.config.load import config_yaml, load_config
+from elmctl.files import write_text
 from elmctl.model.file import FILE_NAME, save_model
 from elmctl.results.folder import (
     CONFIG,
@@ -20,11 +19,10 @@ from elmctl.results.folder import (
     RUN_FILES,
     SUMMARY,
     UNFINISHED,
-    own_summary,
 )
 from elmctl.results.journal import open_journal, read_journal
+from elmctl.results.resuming import require_same, stored_to_resume
 from elmctl.results.serialise import json_text
-from elmctl.results.stored import StoredResult
 from elmctl.results.summary import SELECTED_FIELDS, STEP_COLUMNS, common_summary
 from elmctl.rows.workers import Workers
 from elmctl.schedule.records import Step
@@ -34,10 +32,6 @@ from elmctl.studies.checks import evaluate_checks
 from elmctl.studies.experiment import Experiment
 from elmctl.studies.favoured import relevance_by_column
 from elmctl.studies.run import Outcome, run_experiment
-from elmctl.text import listed
-
-# Files may move, since their hashes are compared; and the machine has no say in the result.
-_FREE_TO_CHANGE = ("data.path", "validation.path", "compute.")
 
 
 def run_summary(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
@@ -114,30 +108,11 @@ def run_into(
 
 def steps_to_resume(folder: Path, experiment: Experiment) -> list[Step] | None:
     """The steps that stand, or None if the run is complete. Refuses another config or data."""
-    if not (folder / CONFIG).exists() and (own_summary(folder) or {}).get("status") == UNFINISHED:
-        return []  # it ended before it had begun
-    stored = StoredResult.open(folder)
-    afresh = "Leave out --resume, and choose another --out or add --force."
+    if (stored := stored_to_resume(folder, "run")) is None:
+        return []
     with stored.reading():
-        if stored.kind != "run":
-            raise InputError(
-                f"{shown(folder)}: holds a {stored.kind}, and only a run can be resumed. {afresh}"
-            )
         before, hashes = load_config(folder / CONFIG).config, stored.summary["data_sha256"]
-        free = (*_FREE_TO_CHANGE, "data.test") if "test" in hashes else _FREE_TO_CHANGE
-        if keys := [
-            key for key in changed_settings(before, experiment.config) if not key.startswith(free)
-        ]:
-            raise InputError(
-                f"{shown(folder)}: cannot resume, because the config has changed "
-                f"({listed(keys)}). {afresh}"
-            )
-        now = experiment.dataset.hashes
-        if parts := [part for part in hashes | now if hashes.get(part) != now.get(part)]:
-            raise InputError(
-                f"{shown(folder)}: cannot resume, because the {listed(parts)} file has changed. "
-                f"{afresh}"
-            )
+        require_same(folder, before, experiment.config, hashes, experiment.dataset.hashes)
         if stored.summary["status"] == "complete":
             return None
     return [_as_scored_today(step, experiment) for step in read_journal(folder)]

@@ -14,7 +14,7 @@ from elmctl.files import read_bytes, shown
 from elmctl.results.folder import FORMAT_VERSION, SUMMARY, own_summary
 from elmctl.results.serialise import Row
 
-_TEXT_COLUMNS = {"action", "note", "changed_ids", "status", "error", "optimistic"}
+_TEXT_COLUMNS = {"action", "note", "changed_ids", "status", "error", "optimistic", "data_set"}
 _WHOLE_COLUMNS = {"step", "nodes", "entry", "seed"}
 
 

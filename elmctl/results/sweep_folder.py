@@ -1,85 +1,183 @@
 """A sweep's folder."""
 
-from itertools import groupby
-from math import inf
 from pathlib import Path
-from statistics import fmean, median, stdev
 from typing import Any
 
-from elmctl.config.load import config_yaml
+from elmctl.config.load import LoadedConfig, config_yaml, load_config
 from elmctl.files import write_text
 from elmctl.results.folder import CONFIG, SUMMARY, UNFINISHED
-from elmctl.results.serialise import Row, json_text, rows_csv
-from elmctl.results.summary import SELECTED_FIELDS, common_summary
+from elmctl.results.ranking import DATA_SET, mean_ranks, ranking
+from elmctl.results.resuming import cannot_resume, require_same, stored_to_resume
+from elmctl.results.serialise import Row, json_text, rows_csv, spreadsheet_text
+from elmctl.results.stored import StoredResult
+from elmctl.results.summary import SELECTED_FIELDS, common_summary, data_summary
+from elmctl.studies.run import Outcome
 from elmctl.studies.sweep import Sweep, Trial
 
-TABLE, RANKING = "sweep.csv", "ranking.csv"
-SWEEP_FILES = (TABLE, RANKING, CONFIG)
+TABLE, RANKING, MEAN_RANKS = "sweep.csv", "ranking.csv", "mean_ranks.csv"
 
 
-def write_sweep(
-    folder: Path, sweep: Sweep, trials: list[Trial], threads: int, ended: bool = True
-) -> tuple[dict[str, Any], list[Row]]:
-    """Returns the summary, and a row for each run."""
-    runs = [_run_row(trial) for trial in trials]
-    ranking = _ranking(runs, list(sweep.axes))
-    if not ended:
-        status = UNFINISHED
-    elif len(trials) < sweep.runs:
-        status = "interrupted"
-    else:
-        status = "failed" if any(trial.failure for trial in trials) else "complete"
-    files = {
-        TABLE: rows_csv(runs),
-        RANKING: rows_csv(ranking),
-        CONFIG: config_yaml(sweep.base.config),
-    }
-    summary = common_summary("sweep", status, sweep.first, threads) | {
-        "over": sweep.axes,
-        "seeds": list(sweep.seeds),
-        "ranking": ranking,
-        "files": list(files),
-    }
-    for name, text in (files | {SUMMARY: json_text(summary)}).items():
-        write_text(folder / name, text)
-    return summary, runs
+def config_files(names: list[str]) -> list[str]:
+    return [f"config_{name}.yaml" for name in names] if names[1:] else [CONFIG]
 
 
-def _run_row(trial: Trial) -> Row:
-    return {
-        **trial.setting,
-        "seed": trial.seed,
-        "status": "failed" if trial.failure else "complete",
-        **{name: getattr(trial.selected, name, None) for name in SELECTED_FIELDS},
-        "baseline_error": trial.baseline_error,
-        "total_s": trial.total_s,
-        "error": str(trial.failure) if trial.failure else None,
-    }
+def data_set_summaries(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    """The first release had one data set, without a name."""
+    return summary.get("data_sets") or [summary | {"name": "config"}]
 
 
-def _ranking(runs: list[Row], keys: list[str]) -> list[Row]:
-    """By mean validation error, then by spread. A setting with a failed run comes last."""
-    rows = []
-    for setting, group in groupby(runs, key=lambda run: {key: run[key] for key in keys}):
-        alike = list(group)
-        done = [run for run in alike if run["status"] == "complete"]
-        errors = [run["val_error"] for run in done]
-        rows.append(
-            setting
-            | {
-                "runs": len(done),
-                "failed": len(alike) - len(done),
-                "mean_val_error": fmean(errors) if done else None,
-                "std_val_error": stdev(errors) if len(done) > 1 else None,
-                "median_nodes": median(run["nodes"] for run in done) if done else None,
-                "optimistic": any(run["optimistic"] for run in done),
-            }
+def stored_configs(stored: StoredResult, overrides: list[str]) -> dict[str, LoadedConfig]:
+    names = [own["name"] for own in data_set_summaries(stored.summary)]
+    files = zip(names, config_files(names), strict=True)
+    return {name: load_config(stored.folder / file, overrides) for name, file in files}
+
+
+class SweepRecord:
+    """The runs of a sweep so far. Making one checks every setting against its data."""
+
+    def __init__(self, sweep: Sweep, threads: int) -> None:
+        self._sweep, self._threads = sweep, threads
+        self._runs: dict[tuple[Any, ...], Row] = {}  # by `_key`
+        self._data_sets: list[dict[str, Any]] = []
+        self._of_first: dict[str, Any] = {}
+        self.notes: list[str] = []
+        self.data_files: list[Path] = []
+        for name in sweep.configs:
+            self._check(name)
+        self._configs = dict(
+            zip(config_files(list(sweep.configs)), sweep.configs.values(), strict=True)
         )
-    rows.sort(
-        key=lambda r: (
-            r["failed"],
-            r["mean_val_error"] if r["runs"] else inf,
-            r["std_val_error"] or 0,
-        )
+        self.files = [TABLE, RANKING, *self._configs]
+        if len(sweep.configs) > 1:
+            self.files.append(MEAN_RANKS)
+
+    def _check(self, name: str) -> None:
+        described: dict[str, Any] = {}
+        for setting, experiment in self._sweep.checked(name):
+            if not described:
+                described = {"name": name, **data_summary(experiment)}
+                described["data_sha256"] = dict(experiment.dataset.hashes)
+                self._of_first = self._of_first or common_summary(
+                    "sweep", UNFINISHED, experiment, self._threads
+                )
+                self.notes += [*experiment.notes, *self._sweep.notes(name)]
+            self.data_files += experiment.data_files
+            for part, digest in experiment.dataset.hashes.items():
+                if digest not in described["data_sha256"].values():  # --over names other files
+                    described["data_sha256"][f"{part} ({', '.join(setting.values())})"] = digest
+        self._data_sets.append(described)
+
+    @property
+    def runs(self) -> list[Row]:
+        keys = map(_key, self._sweep.trials)
+        return [self._runs[key] for key in keys if key in self._runs]
+
+    @property
+    def waiting(self) -> list[Trial]:
+        return [trial for trial in self._sweep.trials if _key(trial) not in self._runs]
+
+    def add(self, trial: Trial, outcome: Outcome) -> None:
+        selected = None if outcome.failure else outcome.selected
+        self._runs[_key(trial)] = {
+            **trial.setting,
+            "seed": trial.seed,
+            "status": outcome.status,
+            **{name: getattr(selected, name, None) for name in SELECTED_FIELDS},
+            "baseline_error": outcome.baseline_error,
+            "total_s": outcome.total_s,
+            "error": str(outcome.failure) if outcome.failure else None,
+            "test_error": outcome.test_error,
+            DATA_SET: trial.data_set,
+        }
+
+    def resume(self, folder: Path) -> None:
+        """Take over the folder's complete runs. The sweep may have grown, and nothing else."""
+        if (stored := stored_to_resume(folder, "sweep")) is None:
+            return
+        sweep, trials = self._sweep, {_key(trial): trial for trial in self._sweep.trials}
+        with stored.reading():
+            earlier = data_set_summaries(stored.summary)
+            names = [own["name"] for own in earlier]
+            if len(earlier) == len(sweep.configs) == 1:
+                names = list(sweep.configs)  # a lone config may go by another name
+            if set(stored.summary["over"]) != set(sweep.axes):
+                raise cannot_resume(folder, "--over varies other keys")
+            if stored.summary.get("test", False) != sweep.test:
+                raise cannot_resume(folder, f"it ran {'without' if sweep.test else 'with'} --test")
+            if not set(names) <= set(sweep.configs):
+                raise cannot_resume(folder, "it holds other data sets")
+            now = {own["name"]: own["data_sha256"] for own in self._data_sets}
+            for name, own, before in zip(
+                names, earlier, stored_configs(stored, []).values(), strict=True
+            ):
+                hashes = {part: now[name].get(part) for part in own["data_sha256"]}
+                require_same(
+                    folder, before.config, sweep.configs[name].config, own["data_sha256"], hashes
+                )
+            for row in stored.rows(TABLE):
+                name = row[DATA_SET] if names[1:] else spreadsheet_text(names[0])
+                key = name, *(row[key] for key in sweep.axes), row["seed"]
+                if key not in trials:
+                    raise cannot_resume(folder, "it holds runs with other values or more seeds")
+                if row["status"] == "complete":
+                    self._runs[key] = _restored(row, trials[key])
+        if len(earlier) == 1 < len(sweep.configs):  # its config now goes by its name
+            self.write(folder, ended=False)
+            (folder / CONFIG).unlink(missing_ok=True)
+
+    def write(self, folder: Path, ended: bool) -> dict[str, Any]:
+        """Returns the summary."""
+        sweep, runs = self._sweep, self.runs
+        if not ended:
+            status = UNFINISHED
+        elif len(runs) < len(sweep.trials):
+            status = "interrupted"
+        else:
+            status = "failed" if any(run["error"] for run in runs) else "complete"
+        ranked = ranking(runs, list(sweep.axes))
+        summary = self._about_data() | {
+            "status": status,
+            "over": sweep.axes,
+            "seeds": list(next(iter(sweep.seeds.values()))),
+            "ranking": ranked,
+            "files": self.files,
+            "test": sweep.test,
+            "data_sets": self._data_sets,
+            "mean_ranks": mean_ranks(ranked, list(sweep.axes), sweep.test),
+        }
+        texts = {name: config_yaml(loaded.config) for name, loaded in self._configs.items()}
+        tables: dict[str, Any] = {TABLE: runs, RANKING: ranked, MEAN_RANKS: summary["mean_ranks"]}
+        texts |= {name: rows_csv(rows) for name, rows in tables.items() if name in self.files}
+        for name, text in (texts | {SUMMARY: json_text(summary)}).items():
+            write_text(folder / name, text)
+        return summary
+
+    def _about_data(self) -> dict[str, Any]:
+        """With several data sets, only what holds for all of them."""
+        configs = [loaded.file for loaded in self._sweep.configs.values() if loaded.file]
+        inputs = list(dict.fromkeys(map(str, [*configs, *self.data_files])))
+        first, *others = self._data_sets
+        if not others:
+            return self._of_first | {"input_files": inputs}
+        return {key: value for key, value in self._of_first.items() if key not in first} | {
+            "input_files": inputs,
+            "data_notes": [note for own in self._data_sets for note in own["data_notes"]],
+        }
+
+
+def _key(trial: Trial) -> tuple[Any, ...]:
+    """As the table spells it."""
+    return *map(spreadsheet_text, (trial.data_set, *trial.setting.values())), trial.seed
+
+
+def _restored(row: Row, trial: Trial) -> Row:
+    return (
+        row
+        | trial.setting
+        | {
+            "optimistic": row["optimistic"] == "True",
+            "error": None,
+            "test_error": row.get("test_error"),
+            DATA_SET: trial.data_set,
+        }
     )
-    return [{"rank": rank} | row for rank, row in enumerate(rows, start=1)]

@@ -74,7 +74,9 @@ class Stepper:
         if growth.choose or self._style.changed(growth.style).sees_targets:
             self._has_seen_targets = True
         self._look_ahead.stage_nodes(growth, entry, self._style)
-        solutions = self._update(lambda fit: fit.grow(growth.count))
+        with self._clock.timing(Work.FEATURES):
+            updates = [fit.admit(growth.count) for fit in self._fits]
+        solutions = self._update(lambda fit: updates[fit.index]())
         added = np.arange(self.nodes - growth.count, self.nodes)
         with self._clock.timing(Work.SCORE):
             inverse_change = self._validator.share_of_inverse(added, +1.0)
@@ -127,5 +129,5 @@ def _fits_at(start: Checkpoint, setup: Setup) -> tuple[Fits, NodeSupply]:
     if start.steps:
         supply.restore(start.ids, start.styles)
         for fit, ids in zip(fits, start.ids, strict=True):
-            fit.grow(len(ids))
+            fit.admit(len(ids))()
     return Fits(fits, workers), supply

@@ -1,13 +1,14 @@
 """One schedule on several engines, with the same rows, nodes and choices."""
 
 import gc
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import median
 
 from elmctl.config.load import LoadedConfig, SettingError
 from elmctl.config.schema import Config
 from elmctl.engines import ENGINES
+from elmctl.engines.flops import Update
 from elmctl.errors import NumericalError
 from elmctl.rows.workers import Workers
 from elmctl.schedule.loop import run_schedule
@@ -31,6 +32,7 @@ class Variant:
     selected: Step | None = None
     samples: dict[str, list[float]] = field(default_factory=dict)  # each time's sum, by repeat
     failure: str | None = None
+    flops: float = 0.0  # of the engine in its steps, by formula
 
     def seconds(self, time: str) -> float | None:
         return median(self.samples[time]) if self.samples and not self.failure else None
@@ -85,6 +87,7 @@ def compare_engines(
         models = _warm_up(experiment, variant, setups[name], script)
         reference = models if name == REFERENCE else reference
         variant.disagreements = disagreements(experiment.dataset, models, reference)
+        variant.flops = sum(map(ENGINES[name].flops, _updates(experiment, variant.steps)))
         own = Script(variant.steps, complete=not variant.failure)
         script = max(script, own, key=lambda script: (script.complete, len(script.steps)))
 
@@ -127,6 +130,20 @@ def _warm_up(experiment: Experiment, variant: Variant, setup: Setup, script: Scr
     if choice := selector.choice():
         variant.selected = choice[0]
     return models
+
+
+def _updates(experiment: Experiment, steps: Sequence[Step]) -> Iterator[Update]:
+    """What these steps asked of the engine of each fit."""
+    dataset, nodes, ridge = experiment.dataset, 0, experiment.config.model.ridge
+    shares, folds = [1.0], experiment.config.validation.folds
+    if dataset.folds is not None:
+        shares += [0.5 if dataset.forward else 1 - 1 / folds] * folds
+    for step in steps:
+        if not step.tuned or step.tuned.changes or step.ridge != ridge:
+            for share in shares:
+                before, rows = 0 if step.tuned else nodes, round(share * len(dataset.training))
+                yield Update(before, step.nodes, rows, dataset.encoding.outputs)
+        nodes, ridge = step.nodes, step.ridge
 
 
 def _timed_pass(config: Config, setup: Setup, script: Script) -> list[Step]:

@@ -1,34 +1,51 @@
-"""One config over settings and seeds."""
+"""Configs, one for each data set, over settings and seeds."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
 from math import prod
+from pathlib import Path
 
-from elmctl.config.load import LoadedConfig, overridden_config
+from elmctl.config.load import LoadedConfig, SettingError, overridden_config
 from elmctl.data.training_table import read_training_table
-from elmctl.errors import ElmctlError, InputError
+from elmctl.errors import InputError
+from elmctl.files import shown
 from elmctl.rows.workers import Workers
-from elmctl.schedule.records import Step
 from elmctl.studies.experiment import Experiment, prepare
-from elmctl.studies.run import run_experiment
+from elmctl.studies.run import Outcome, run_experiment
 from elmctl.text import listed, printable
 
 MOST_RUNS = 100_000
 
+Setting = dict[str, str]  # key to value, as typed
+
 
 @dataclass(frozen=True)
 class Trial:
-    """What is kept of one run."""
+    """One run of a sweep."""
 
-    setting: dict[str, str]  # key to value, as typed
+    data_set: str
+    setting: Setting
     seed: int
-    selected: Step | None
-    baseline_error: float
-    total_s: float
-    failure: ElmctlError | None
+
+
+def data_set_names(configs: Sequence[Path]) -> list[str]:
+    """The files' names, with their folders' in front where that takes it to tell them apart."""
+    files = [config.resolve() for config in configs]
+    stems = [config.stem for config in configs]
+    names = [
+        f"{file.parent.name}-{stem}" if stems.count(stem) > 1 else stem
+        for file, stem in zip(files, stems, strict=True)
+    ]
+    for config, name in zip(configs, names, strict=True):
+        if names.count(name) > 1:
+            raise InputError(
+                f"{shown(config)}: two configs would both be called {printable(name)}. "
+                "List each once, or rename one."
+            )
+    return names
 
 
 def parse_axes(overs: Sequence[str]) -> dict[str, list[str]]:
@@ -67,70 +84,85 @@ def _split_values(text: str) -> Iterator[str]:
 
 
 class Sweep:
-    """Every setting is checked against the data before any is run."""
+    """With `test` it scores each run's test rows, which have no say in the ranking."""
 
-    def __init__(self, base: LoadedConfig, axes: dict[str, list[str]], seeds: int) -> None:
-        self.axes, self.base = axes, base
-        self.seeds = range(base.config.seed, base.config.seed + seeds)
-        self.runs = seeds * prod(map(len, axes.values()))
-        if self.runs > MOST_RUNS:
-            raise InputError(
-                f"{self.runs:,} runs are past the limit of {MOST_RUNS:,}. "
-                "Try fewer values or seeds."
+    def __init__(
+        self,
+        configs: Mapping[str, LoadedConfig],
+        axes: dict[str, list[str]],
+        seeds: int,
+        test: bool,
+    ) -> None:
+        self.configs, self.axes, self.test = configs, axes, test
+        if (
+            len(
+                {(c.config.compute.uses_dask, c.config.compute.scheduler) for c in configs.values()}
             )
-        self._read = lru_cache(maxsize=1)(read_training_table)
-        self._settings = [
-            dict(zip(axes, values, strict=True)) for values in product(*axes.values())
+            > 1
+        ):
+            raise InputError(
+                "the configs name different clusters, and all runs of a sweep share one. "
+                "Give them the same compute.backend and compute.scheduler, as with --set."
+            )
+        runs = len(configs) * seeds * prod(map(len, axes.values()))
+        if runs > MOST_RUNS:
+            raise InputError(
+                f"{runs:,} runs are past the limit of {MOST_RUNS:,}. Try fewer values or seeds."
+            )
+        self.seeds = {
+            name: range(own.config.seed, own.config.seed + seeds) for name, own in configs.items()
+        }
+        self.settings = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+        self.trials = [
+            Trial(name, setting, seed)
+            for name in configs
+            for setting, seed in product(self.settings, self.seeds[name])
         ]
-        self.first = self._experiment(self._settings[0], self.seeds[0])
-        for setting in self._settings[1:]:
-            ours, other = self.first.dataset, self._experiment(setting, self.seeds[0]).dataset
-            if (other.metric, other.encoding.targets) != (ours.metric, ours.encoding.targets):
+        self._read = lru_cache(maxsize=1)(read_training_table)
+
+    def checked(self, data_set: str) -> Iterator[tuple[Setting, Experiment]]:
+        """Every setting on this data, so that a fault shows before any run."""
+        problems = set()
+        for setting in self.settings:
+            experiment = self._experiment(Trial(data_set, setting, self.seeds[data_set][0]))
+            problems.add((experiment.dataset.metric, experiment.dataset.encoding.targets))
+            if len(problems) > 1:
                 raise InputError(
                     "--over changes the metric or the target, so the errors cannot be ranked. "
-                    "Run a sweep for each."
+                    "Give a config for each, as in `elmctl sweep a.yaml b.yaml`."
                 )
+            yield setting, experiment
 
-    @property
-    def notes(self) -> list[str]:
-        notes = self.first.notes
-        if kept := self.base.config.tuned(self.axes):
-            notes.append(
+    def notes(self, data_set: str) -> Iterator[str]:
+        config = self.configs[data_set].config
+        if kept := config.tuned(self.axes):
+            yield (
                 f"the schedule tunes {listed(kept)}; in this sweep it keeps the values after "
                 "--over instead."
             )
-        return notes
+        if config.checks.model_dump(exclude_none=True):
+            yield "checks: are for `elmctl run`; a sweep does not apply them."
 
-    def run(self, workers: Workers, on_trial: Callable[[list[Trial]], None]) -> list[Trial]:
-        """A failed run is recorded and the rest go on; Ctrl-C ends the list."""
-        trials = []
-        for setting, seed in product(self._settings, self.seeds):
-            try:
-                outcome = run_experiment(
-                    self._experiment(setting, seed), workers, keeps_model=False
-                )
-            except KeyboardInterrupt:
-                break
-            if isinstance(failure := outcome.failure, KeyboardInterrupt):
-                break
-            selected, seconds = None if failure else outcome.selected, outcome.total_s
-            trials.append(Trial(setting, seed, selected, outcome.baseline_error, seconds, failure))
-            on_trial(trials)
-        return trials
+    def run(self, trial: Trial, workers: Workers) -> Outcome:
+        """A failure is returned, so that the other runs can go on. Ctrl-C is raised."""
+        outcome = run_experiment(self._experiment(trial), workers, keeps_model=False)
+        if isinstance(outcome.failure, KeyboardInterrupt):
+            raise outcome.failure
+        return outcome
 
-    def _experiment(self, setting: dict[str, str], seed: int) -> Experiment:
-        """The test rows are those of the config's own seed, and no run trains on or scores them."""
-        assignments = [f"{key}={value}" for key, value in setting.items()]
-        loaded = overridden_config(
-            self.base, [*assignments, f"seed={seed}", "select.refit=false"], "--over"
-        )
-        loaded = replace(loaded, config=loaded.config.untuned(setting))
-        experiment = prepare(loaded, self._read, test_seed=self.seeds[0])
+    def _experiment(self, trial: Trial) -> Experiment:
+        """The test rows are those of the config's own seed, so that no run trains on them."""
+        base = self.configs[trial.data_set]
+        assignments = [f"{key}={value}" for key, value in trial.setting.items()]
+        assignments.append(f"seed={trial.seed}")
+        if not self.test:
+            assignments.append("select.refit=false")  # nothing would see the refitted model
+        loaded = overridden_config(base, assignments, "--over")
+        loaded = replace(loaded, config=loaded.config.untuned(trial.setting), file=base.file)
+        if self.test and loaded.config.data.test is None:
+            message = "--test needs test rows. Add test: 0.2 here, or give --set data.test=0.2."
+            raise loaded.locate(SettingError(("data",), message))
+        experiment = prepare(loaded, self._read, test_seed=base.config.seed)
+        if self.test:
+            return experiment
         return replace(experiment, dataset=replace(experiment.dataset, test=None))
-
-
-def settings_are_moot(trials: Sequence[Trial]) -> bool:
-    """Whether there are several, and each seed gave one error under all of them."""
-    seeds = {trial.seed for trial in trials}
-    results = {(trial.seed, trial.selected and trial.selected.val_error) for trial in trials}
-    return len(results) == len(seeds) < len(trials) and all(trial.selected for trial in trials)

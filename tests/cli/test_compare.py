@@ -4,10 +4,11 @@ from statistics import median
 
 import pandas as pd
 import pytest
-from support import smooth_table, summary, write_config
+from support import every_step, experiment, smooth_table, summary, write_config
 
 from elmctl.engines.ldl import LdlEngine
 from elmctl.fitting.fit import Fit
+from elmctl.nodes.layer import HiddenLayer
 
 SCHEDULE = [
     {"grow": 10, "to": 60, "patience": 3},
@@ -117,14 +118,40 @@ def test_an_unknown_variant(elmctl):
 
 
 def test_a_fault_in_one_fold_alone_is_found(elmctl, monkeypatch):
-    grow = Fit.grow
+    solved = Fit._solved
 
-    def faulty(fit, count):
-        solution = grow(fit, count)
+    def faulty(fit, update):
+        solution = solved(fit, update)
         if fit.index == 2 and isinstance(fit.engine, LdlEngine):
             solution.target_mean = solution.target_mean + 0.01
         return solution
 
-    monkeypatch.setattr(Fit, "grow", faulty)
+    monkeypatch.setattr(Fit, "_solved", faulty)
     config = write_config(validation={"method": "kfold"})
     assert "ldl disagrees with direct" in elmctl("compare", config, "--repeats", 1, code=1).err
+
+
+def test_flops_by_formula(elmctl):
+    write_config([{"grow": 10, "to": 60}], validation={"method": "kfold", "folds": 2})
+    variants = "--variants", "ldl,inverse,cholesky,direct,pinv", "--repeats", 1
+    found = json.loads(elmctl("compare", *variants, "--format", "json").out)["variants"]
+    flops, sizes = {row["name"]: row["flops"] / 3 for row in found}, range(10, 61, 10)
+    assert flops["ldl"] == pytest.approx(2 * 60**3 / 3)
+    assert flops["inverse"] == pytest.approx(10**3 + 7 * (60**3 - 10**3) / 3, abs=1)
+    assert flops["cholesky"] == pytest.approx(60**3 / 3 + sum(l * l for l in sizes))
+    assert flops["direct"] == pytest.approx(sum(l**3 / 3 + 2 * l * l for l in sizes))
+    assert flops["pinv"] == pytest.approx((200 + 100 + 100) / 3 * (3 * 60**2 + 2 * sum(sizes)))
+
+
+def test_the_hidden_outputs_of_pinv_are_not_its_engine_time(monkeypatch):
+    now, outputs = [0.0], HiddenLayer.outputs
+
+    def taking_a_second(*arguments, **options):
+        now[0] += 1
+        return outputs(*arguments, **options)
+
+    monkeypatch.setattr("elmctl.schedule.timing.perf_counter", lambda: now[0])
+    monkeypatch.setattr(HiddenLayer, "outputs", taking_a_second)
+    for step, _ in every_step(experiment(model={"engine": "pinv"})):
+        assert step.update_s == 0
+        assert step.features_s >= 1

@@ -40,8 +40,8 @@ def test_settings_times_seeds_are_ranked_by_their_mean(elmctl):
 
 
 def test_no_seed_trains_on_or_scores_the_test_rows():
-    sweep = Sweep(load_config(write_config(data={"test": 0.3})), {}, 2)
-    datasets = [sweep._experiment({}, seed).dataset for seed in (0, 1)]
+    sweep = Sweep({"data": load_config(write_config(data={"test": 0.3}))}, {}, 2, test=False)
+    datasets = [sweep._experiment(trial).dataset for trial in sweep.trials]
     used = [{*d.training.targets[:, 0], *d.validation.targets[:, 0]} for d in datasets]
     assert used[0] == used[1]
     assert set(datasets[0].validation.targets[:, 0]) != set(datasets[1].validation.targets[:, 0])
@@ -51,10 +51,10 @@ def test_no_seed_trains_on_or_scores_the_test_rows():
 def test_finished_runs_are_on_disk_before_the_sweep_ends(elmctl, monkeypatch):
     seen, make = [], Sweep._experiment
 
-    def watching(sweep, setting, seed):
-        if seed == 2:
+    def watching(sweep, trial):
+        if trial.seed == 2:
             seen.append((summary()["status"], len(pd.read_csv("runs/001/sweep.csv"))))
-        return make(sweep, setting, seed)
+        return make(sweep, trial)
 
     monkeypatch.setattr("elmctl.cli.sweep.SAVE_EVERY", 0)
     monkeypatch.setattr(Sweep, "_experiment", watching)

@@ -10,7 +10,7 @@ from support import experiment, numbered, smooth_table
 from elmctl.errors import InputError
 
 
-@pytest.mark.parametrize("scale", ["standard", "minmax", "none"])
+@pytest.mark.parametrize("scale", ["standard", "minmax", "symmetric", "none"])
 def test_the_encoding_is_learnt_from_training_rows_only(scale):
     table = pd.DataFrame(
         {
@@ -23,9 +23,12 @@ def test_the_encoding_is_learnt_from_training_rows_only(scale):
         table=table, data={"scale": scale}, validation={"split": "ordered", "fraction": 0.34}
     ).dataset
     filled = np.array([1, 2, 2, 9])
-    centre, spread = {"standard": (filled.mean(), filled.std()), "minmax": (1, 8), "none": (0, 1)}[
-        scale
-    ]
+    centre, spread = {
+        "standard": (filled.mean(), filled.std()),
+        "minmax": (1, 8),
+        "symmetric": (5, 4),
+        "none": (0, 1),
+    }[scale]
     assert dataset.training.inputs[:, 0] == pytest.approx((filled - centre) / spread)
     assert dataset.validation.inputs[:, 0] == pytest.approx((np.array([1000, 2]) - centre) / spread)
     assert dataset.training.inputs[:, 1:].tolist() == [[1, 0, 0], [0, 1, 0], [1, 0, 0], [0, 0, 1]]

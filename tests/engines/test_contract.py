@@ -130,7 +130,7 @@ def test_looking_ahead_changes_no_result(name, interruption):
     driver.grow(30)
     driver.stage(60)
     driver.engine.look_ahead()
-    for count in (1, 20, 7):
+    for count in (1, 20, 2, 7):
         driver.admit(count)
         driver.assert_exact()
         assert (
@@ -167,7 +167,7 @@ def test_a_dead_node_without_ridge_is_a_breakdown(name):
         driver.grow(3)
 
 
-@pytest.mark.parametrize("name", ["ldl", "inverse"])
+@pytest.mark.parametrize("name", ["ldl", "inverse", "cholesky"])
 def test_updates_never_factorise_the_whole_matrix(name, monkeypatch):
     driver, orders, cholesky = Driver(name, 110), [], blas.cholesky
     driver.grow(100)

@@ -18,7 +18,7 @@ def two_of_many():
     return table.assign(y=signal + 0.1 * random.standard_normal(400))
 
 
-@pytest.mark.parametrize("name", NODE_KINDS)
+@pytest.mark.parametrize("name", sorted(set(NODE_KINDS) - {"hardlim"}))
 def test_slopes_are_those_of_finite_differences(name):
     trial = experiment([{"grow": 12}], model={"activation": name})
     layer, random = every_step(trial)[-1][1].layer, np.random.default_rng(0)
@@ -44,6 +44,13 @@ def test_later_nodes_read_the_inputs_that_matter(model):
     assert tuned.val_error < 0.8 * blind.val_error
     attention = np.square(network.layer.weights[150:]).sum(axis=0)
     assert set(np.argsort(attention)[-2:]) == {7, 21}
+
+
+def test_hard_limits_learn_a_relevance_too(elmctl):
+    table = pd.DataFrame(np.random.default_rng(0).standard_normal((400, 8))).add_prefix("x")
+    schedule, model = [{"grow": 100}, {"tune": ["relevance", "ridge"]}], {"activation": "hardlim"}
+    elmctl("run", write_config(schedule, table.assign(y=table.x5), model=model))
+    assert summary()["relevance"][0]["column"] == "x5"
 
 
 def test_the_blind_nodes_stay_where_they_are_best():

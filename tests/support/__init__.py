@@ -24,7 +24,7 @@ from elmctl.studies.experiment import prepare
 from elmctl.studies.run import run_experiment
 
 ROOT = Path(__file__).parents[2]
-EXACT_ENGINES = ["ldl", "inverse", "direct"]
+EXACT_ENGINES = ["ldl", "inverse", "cholesky", "direct"]
 COMMAND = [sys.executable, "-m", "elmctl"]
 
 

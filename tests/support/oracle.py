@@ -11,6 +11,7 @@ ACTIVATIONS = {
     "tanh": np.tanh,
     "relu": lambda z: np.where(z > 0, z, 0.0),
     "sine": np.sin,
+    "hardlim": lambda z: np.heaviside(z.round(11), 1.0),
 }
 
 

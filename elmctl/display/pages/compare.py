@@ -31,16 +31,18 @@ def comparison_page(folder: Path, summary: dict[str, Any]) -> list[Block]:
     rows = summary["variants"]
     header = [
         "variant",
+        "Gflop",
         "engine s",
-        "engine gain",
+        "gain",
         "total s",
-        "total gain",
+        "gain",
         f"val {error_name(summary['metric'])}",
         "disagrees",
     ]
     cells = [
         [
             row["name"],
+            figure(row["flops"] / 1e9, 3) if "flops" in row else "-",  # the first release had none
             *timing(row, "update"),
             *timing(row, "total"),
             figure(row["val_error"]),
@@ -56,6 +58,7 @@ def comparison_page(folder: Path, summary: dict[str, Any]) -> list[Block]:
             "Times",
             f"median ± standard deviation of {counted(summary['repeats'], 'run')} after a warm-up",
         ),
+        ("Gflop", "billions of operations in the engine, by formula"),
         ("Gains", f"{summary['reference']}'s time over the variant's"),
         (
             "Disagrees",
@@ -68,4 +71,4 @@ def comparison_page(folder: Path, summary: dict[str, Any]) -> list[Block]:
         for row in rows
         if not row["held_to_tolerance"]
     ]
-    return [Grid(header, cells, "<>>>>>>"), *exempt, Facts(facts)]
+    return [Grid(header, cells, "<>>>>>>>"), *exempt, Facts(facts)]

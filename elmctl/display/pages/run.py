@@ -62,7 +62,7 @@ def step_table(steps: list[Row], selected: int | None, metric: str) -> list[Bloc
         ]
         for step in visible
     ]
-    marked = next((row for row, step in enumerate(visible) if step["step"] == selected), None)
+    marked = [row for row, step in enumerate(visible) if step["step"] == selected]
     remarks = [
         *_remarks(steps),
         "Drift is rounding error: how far the weights are from solving their equations.",

@@ -1,40 +1,60 @@
 """What `sweep` prints."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from elmctl.display.blocks import Block, Facts, Grid, figure
+from elmctl.display.pages.study import comparable, key_name, study_table, varies_validation
 from elmctl.display.result import Result
 from elmctl.display.wording import describe_data
 from elmctl.files import shown
 from elmctl.results.serialise import Row
-from elmctl.results.sweep_folder import RANKING
+from elmctl.results.sweep_folder import RANKING, data_set_summaries
 from elmctl.text import counted
 
 MOST_ROWS = 30
 
 
-def sweep_result(folder: Path, summary: dict[str, Any], runs: list[Row]) -> Result:
+def sweep_result(folder: Path, summary: dict[str, Any], runs: list[Row], for_paper: bool) -> Result:
     document = summary | {"folder": str(folder), "runs": runs}
-    return Result(sweep_page(folder, summary), summary["ranking"], document)
+    return Result(sweep_page(folder, summary, for_paper), summary["ranking"], document)
 
 
-def varies_validation(summary: dict[str, Any]) -> bool:
-    return any(
-        key.startswith(("validation", "data.weight", "data.path")) for key in summary["over"]
-    )
+def sweep_page(folder: Path, summary: dict[str, Any], for_paper: bool = False) -> list[Block]:
+    data_sets, ranking = data_set_summaries(summary), summary["ranking"]
+    is_study = for_paper or summary.get("test") or len(data_sets) > 1
+    page: list[Block] = [study_table(summary)] if is_study else _ranking_table(summary)
+    if not comparable(summary):
+        page.append("The settings differ in their validation, so a lower error is no better model.")
+    if is_study and any(row["failed"] for row in ranking):
+        page.append("A setting with a failed run ranks last, and its means are of the others.")
 
-
-def sweep_page(folder: Path, summary: dict[str, Any]) -> list[Block]:
-    ranking, keys, seeds = summary["ranking"], list(summary["over"]), len(summary["seeds"])
-    header = [
-        "rank",
-        *(key.removeprefix("model.") for key in keys),
-        "mean",
-        "std",
-        "nodes",
-        "runs",
+    kind = "test" if summary.get("test") else "validation"
+    metrics = " or ".join(dict.fromkeys(own["metric"].replace("_", " ") for own in data_sets))
+    error = f"{kind} {metrics} of the selected model, over {counted(len(summary['seeds']), 'seed')}"
+    if is_study:
+        error += ", as mean ± standard deviation"
+    if kind == "validation" and any(row["optimistic"] for row in ranking):
+        error += "; optimistic, as leave-one-out follows a choice of nodes"
+    facts = [
+        ("Data", f"{own['name']}: {describe_data(own)}" if data_sets[1:] else describe_data(own))
+        for own in data_sets
     ]
+    facts.append(("Error", error))
+    if kind == "test" and summary["over"] and not varies_validation(summary):
+        best = describe_setting(summary["mean_ranks"][0], summary["over"]) if ranking else "-"
+        facts.append(("To use", f"{best}, which ranks first in validation"))
+    return [*page, Facts([*facts, ("Results", shown(folder))])]
+
+
+def describe_setting(row: Row, keys: Iterable[str]) -> str:
+    return ", ".join(f"{key} = {row[key]}" for key in keys)
+
+
+def _ranking_table(summary: dict[str, Any]) -> list[Block]:
+    ranking, keys, seeds = summary["ranking"], list(summary["over"]), len(summary["seeds"])
+    header = ["rank", *map(key_name, keys), "mean", "std", "nodes", "runs"]
     cells = [
         [
             str(row["rank"]),
@@ -46,16 +66,8 @@ def sweep_page(folder: Path, summary: dict[str, Any]) -> list[Block]:
         ]
         for row in ranking[:MOST_ROWS]
     ]
-    error = f"validation {summary['metric']} of the selected model, over {counted(seeds, 'seed')}"
-    if any(row["optimistic"] for row in ranking):
-        error += "; optimistic, as leave-one-out follows a choice of nodes"
-    facts = [("Data", describe_data(summary)), ("Error", error), ("Results", shown(folder))]
-    winner = (
-        0 if len(ranking) > 1 and ranking[0]["runs"] and not varies_validation(summary) else None
-    )
-    page: list[Block] = [Grid(header, cells, ">" + "<" * len(keys) + ">>>>", winner)]
-    if varies_validation(summary):
-        page.append("The settings differ in their validation, so a lower error is no better model.")
+    has_winner = len(ranking) > 1 and ranking[0]["runs"] and comparable(summary)
+    grid = Grid(header, cells, ">" + "<" * len(keys) + ">>>>", [0] if has_winner else [])
     if len(ranking) > MOST_ROWS:
-        page.append(f"{MOST_ROWS} of {len(ranking)} settings are shown; {RANKING} has them all.")
-    return [*page, Facts(facts)]
+        return [grid, f"{MOST_ROWS} of {len(ranking)} settings are shown; {RANKING} has them all."]
+    return [grid]

@@ -85,7 +85,7 @@ def _block(block: Block) -> str:
             )
             return ('<tr class="selected">' if selected else "<tr>") + inside + "</tr>"
 
-        body = [row("td", cells, number == block.marked) for number, cells in enumerate(block.rows)]
+        body = [row("td", cells, number in block.marked) for number, cells in enumerate(block.rows)]
         return "\n".join(
             ['<div class="scroll"><table>', row("th", block.header), *body, "</table></div>"]
         )

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import cycle
+from statistics import fmean
 from typing import Any
 
 from elmctl.config.load import load_config
@@ -11,7 +12,8 @@ from elmctl.display.blocks import Block, Facts, Grid, figure
 from elmctl.display.pages.compare import comparison_page
 from elmctl.display.pages.rules import rule_table
 from elmctl.display.pages.run import run_facts, step_table, verdict
-from elmctl.display.pages.sweep import sweep_page, varies_validation
+from elmctl.display.pages.study import comparable, varies_validation
+from elmctl.display.pages.sweep import describe_setting, sweep_page
 from elmctl.display.report.figures import model, steps
 from elmctl.display.report.figures.steps import Series
 from elmctl.display.report.figures.style import (
@@ -26,9 +28,10 @@ from elmctl.display.wording import describe_data
 from elmctl.errors import InputError
 from elmctl.files import shown
 from elmctl.results.folder import CONFIG, DIAGNOSTICS, STEPS
-from elmctl.results.serialise import Row
+from elmctl.results.ranking import DATA_SET
+from elmctl.results.serialise import Row, spreadsheet_text
 from elmctl.results.stored import StoredResult
-from elmctl.results.sweep_folder import TABLE
+from elmctl.results.sweep_folder import TABLE, data_set_summaries
 from elmctl.text import listed, quoted
 
 MOST_TARGETS = 8
@@ -161,20 +164,26 @@ def _add_comparison(section: Section, result: StoredResult) -> None:
 def _add_sweep(section: Section, result: StoredResult) -> None:
     summary, keys = result.summary, list(result.summary["over"])
     section.blocks += sweep_page(result.folder, summary)
-    ranked = not varies_validation(summary)
-
-    def setting(row: Row) -> str:
-        return ", ".join(row[key] for key in keys) or "the config"
-
-    errors: dict[str, list[float]] = {setting(row): [] for row in summary["ranking"] if row["runs"]}
-    if errors:
-        for run in result.rows(TABLE):
-            if run["status"] == "complete":
-                errors[setting(run)].append(run["val_error"])
-        section.pictures.append(steps.sweep_errors(errors, summary["metric"], ranked))
-    if len(errors) > 1 and ranked:
-        best = summary["ranking"][0]
-        section.lead = f"The best setting is {', '.join(f'{key} = {best[key]}' for key in keys)}."
+    data_sets, runs = data_set_summaries(summary), result.rows(TABLE)
+    column, part = ("test_error", "test") if summary.get("test") else ("val_error", "validation")
+    for number, own in enumerate(data_sets, start=1):
+        errors: dict[str, list[float]] = {}
+        for run in runs:
+            is_own = not data_sets[1:] or run[DATA_SET] == spreadsheet_text(own["name"])
+            if is_own and run["status"] == "complete":
+                setting = ", ".join(run[key] for key in keys) or "the config"
+                errors.setdefault(setting, []).append(run[column])
+        if errors:
+            # A setting with a failed run has fewer errors, and comes last.
+            errors = dict(sorted(errors.items(), key=lambda pair: (-len(pair[1]), fmean(pair[1]))))
+            picture = steps.sweep_errors(errors, f"{part} {own['metric']}", comparable(summary))
+            if data_sets[1:]:
+                caption = f"{own['name']}. {picture.caption}"
+                picture = replace(picture, name=f"sweep-{number}", caption=caption)
+            section.pictures.append(picture)
+    settings = summary.get("mean_ranks") or summary["ranking"]
+    if section.pictures and len(settings) > 1 and not varies_validation(summary):
+        section.lead = f"The best setting in validation is {describe_setting(settings[0], keys)}."
 
 
 def _overview(runs: list[StoredResult]) -> Section:

@@ -1,6 +1,6 @@
 """The kinds of hidden node, by the name that `activation:` gives them."""
 
-from elmctl.nodes.kinds.additive import GAUSSIAN, LINEAR, RELU, SIGMOID, SINE, TANH
+from elmctl.nodes.kinds.additive import GAUSSIAN, HARDLIM, LINEAR, RELU, SIGMOID, SINE, TANH
 from elmctl.nodes.kinds.box import BOX
 from elmctl.nodes.kinds.protocol import NodeKind
 from elmctl.nodes.kinds.radial import LAPLACE, RBF
@@ -12,6 +12,7 @@ NODE_KINDS: dict[str, NodeKind] = {
     "tanh": TANH,
     "relu": RELU,
     "sine": SINE,
+    "hardlim": HARDLIM,
     "rbf": RBF,
     "laplace": LAPLACE,
     "box": BOX,

@@ -7,18 +7,21 @@ from typing import ClassVar
 import numpy as np
 
 from elmctl.arrays import Floats
-from elmctl.nodes.kinds.protocol import Graph, Parameters, Tiles
+from elmctl.nodes.kinds.protocol import ONNX_DOUBLE, Graph, Parameters, Tiles
 
 # exp(-z) is cut off here, at 1e-130. Smaller outputs change no result, and their products are
 # subnormal numbers, which slow a matrix product down many times over.
 LARGEST_DECAY = 300.0
-STEP = 1e-4  # of the central difference that gives the slope of f
+# A sparse node has z = 0 on a training row and on all rows like it. So the hard limit jumps just
+# below 0, where rounding has no say.
+JUMP = -1e-9
 
 
 @dataclass(frozen=True)
 class Additive:
     in_place: Callable[[Floats], object]  # f, which overwrites its argument
     in_onnx: Callable[[Graph, str], str]
+    step: float = 1e-4  # of the central difference that gives the slope of f
     radial: ClassVar[bool] = False
     warped: ClassVar[bool] = False
 
@@ -29,11 +32,11 @@ class Additive:
 
     def slopes(self, nodes: Parameters, inputs: Floats, mix: Floats) -> Floats:
         z = inputs @ nodes.weights.T + nodes.biases
-        higher, lower = z + STEP, z - STEP
+        higher, lower = z + self.step, z - self.step
         with np.errstate(over="ignore"):
             self.in_place(higher)
             self.in_place(lower)
-        return (mix * (higher - lower) / (2 * STEP)) @ nodes.weights * inputs.std(axis=0)
+        return (mix * (higher - lower) / (2 * self.step)) @ nodes.weights * inputs.std(axis=0)
 
     def onnx(self, graph: Graph, nodes: Parameters, inputs: str) -> str:
         z = graph("Add", graph("MatMul", inputs, nodes.weights.T), nodes.biases)
@@ -76,3 +79,8 @@ GAUSSIAN = Additive(_gaussian, lambda graph, z: graph("Exp", graph("Neg", graph(
 TANH = Additive(_tanh, lambda graph, z: graph("Tanh", z))
 RELU = Additive(lambda z: np.maximum(z, 0.0, out=z), lambda graph, z: graph("Relu", z))
 SINE = Additive(lambda z: np.sin(z, out=z), lambda graph, z: graph("Sin", z))
+HARDLIM = Additive(
+    lambda z: np.greater(z, JUMP, out=z),
+    lambda graph, z: graph("Cast", graph("Greater", z, JUMP), to=ONNX_DOUBLE),
+    step=0.5,  # a jump has a slope only from afar
+)

@@ -9,9 +9,7 @@ import numpy as np
 
 from elmctl.arrays import Floats
 from elmctl.nodes.conditions import UNUSED
-from elmctl.nodes.kinds.protocol import Graph, Parameters, Tiles, tile_width
-
-ONNX_DOUBLE = 11  # TensorProto.DOUBLE, without importing the extra
+from elmctl.nodes.kinds.protocol import ONNX_DOUBLE, Graph, Parameters, Tiles, tile_width
 
 
 class Box:

@@ -10,6 +10,7 @@ from elmctl.nodes.conditions import Conditions
 from elmctl.nodes.warp import Warp
 
 TILE_CELLS = 65_536  # the passes over one tile of outputs stay in the processor's cache
+ONNX_DOUBLE = 11  # TensorProto.DOUBLE, without importing the extra
 
 
 class Parameters(NamedTuple):

@@ -110,12 +110,10 @@ def total_times(variants: Sequence[Row]) -> Picture:
     return Picture("total", "Total time, with the engine's part in colour", figure)
 
 
-def sweep_errors(errors: dict[str, list[float]], metric: str, ranked: bool) -> Picture:
+def sweep_errors(errors: dict[str, list[float]], measure: str, ranked: bool) -> Picture:
     """`errors` has each setting's runs, the least first. If they are `ranked`, that is the best."""
     shown = list(errors.items())[:MOST_SETTINGS]
-    figure, axes = new_axes(
-        "validation " + metric.replace("_", " "), "", height=1.2 + 0.3 * len(shown)
-    )
+    figure, axes = new_axes(measure.replace("_", " "), "", height=1.2 + 0.3 * len(shown))
     for place, (_, own) in enumerate(shown):
         axes.plot(own, [place] * len(own), "o", color=DATA, alpha=0.4, markeredgewidth=0)
         axes.plot(

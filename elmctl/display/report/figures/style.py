@@ -24,6 +24,7 @@ ACTION_COLOURS = {"grow": "#0072B2", "prune": "#D55E00", "tune": "#009E73"}
 ENGINE_COLOURS = {
     "ldl": "#882255",
     "inverse": "#E69F00",
+    "cholesky": "#117733",
     "direct": "#56B4E9",
     "refit": "#CC79A7",
     "pinv": "#999933",
@@ -53,12 +54,14 @@ _CJK_FONTS = (
     "Malgun Gothic",
     "Arial Unicode MS",
 )
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}  # so that files repeat
 _STYLE: Any = {
     "text.parse_math": False,  # a $ in a name is a dollar
     "axes.formatter.use_mathtext": False,
     "axes.formatter.useoffset": False,
     "svg.fonttype": "none",  # the browser has fonts for every script
     "svg.hashsalt": "elmctl",
+    "pdf.fonttype": 42,  # TrueType, since publishers refuse the default, Type 3
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
@@ -75,14 +78,12 @@ class Picture:
     def rendered(self, form: str) -> bytes:
         data = io.BytesIO()
         with drawing():
-            self.figure.savefig(
-                data, format=form, dpi=160, metadata={"Date": None} if form == "svg" else None
-            )
+            self.figure.savefig(data, format=form, dpi=160, metadata=_UNDATED.get(form))
         return data.getvalue()
 
     @property
     def lacks_glyphs(self) -> bool:
-        """Whether some text has no font here. A browser brings its own, and a PNG cannot."""
+        """Whether some text has no font here. A browser brings its own, and a PNG or PDF cannot."""
         known = set[int]().union(*(_characters(family) for family in _families()))
         texts = (text.get_text() for text in self.figure.findobj(Text))
         return any(ord(sign) not in known for text in texts for sign in text.replace("\n", ""))

@@ -1,0 +1,16 @@
+# Ten classes: handwritten digits. One data set of the study in docs/studies.md.
+data:
+  path: ../../datasets/digits.csv
+  target: digit
+  task: classification
+  scale: symmetric   # the classic ELM: inputs in [-1, 1] ...
+  test: 0.25
+model:
+  init: uniform      # ... and weights from U(-1, 1)
+schedule:
+  - grow: 100
+  - tune: ridge
+  - {grow: 20, to: 400}
+  - tune: ridge
+select:
+  refit: true
