@@ -102,3 +102,10 @@ def test_each_addition_is_one_file_and_one_line():
     session = onnxruntime.InferenceSession("model.onnx", providers=["CPUExecutionProvider"])
     (exported,) = session.run(None, {name: rows[name].to_numpy() for name in "abc"})
     assert exported[:, 0] == pytest.approx(predicted)
+
+
+def test_the_study_shows_its_real_errors(checkout, elmctl):
+    command, shown, _ = re.findall(r"```\w+\n(.*?)```", text_of("docs/studies.md"), re.DOTALL)
+    out = elmctl(*command.split()[1:]).out
+    for ours, theirs in zip(shown.splitlines()[1:], out.splitlines()[1:], strict=False):
+        assert ours.split()[:-3] == theirs.split()[:-3]  # the last three are times

@@ -4,6 +4,8 @@ data:
   target: strength
   scale: symmetric   # the classic ELM: inputs in [-1, 1] ...
   test: 0.25
+validation:
+  duplicates: together
 model:
   init: uniform      # ... and weights from U(-1, 1)
 schedule:

@@ -70,11 +70,15 @@ def study_table(summary: dict[str, Any]) -> Grid:
 
 
 def _with_spreads(rows: list[Row], column: str, digits: int = 0, decimals: int = 0) -> list[str]:
-    """`mean ± sd`. With `digits`, all have the decimals that give the least mean so many."""
+    """`mean ± sd`. With `digits`, all have the decimals that give the greatest mean so many.
+
+    The least gets two at the fewest.
+    """
     pairs = [(row[f"mean_{column}"], row[f"std_{column}"]) for row in rows]
     positive = [mean for mean, _ in pairs if mean]
     if digits and positive:
-        decimals = max(0, digits - 1 - floor(log10(min(positive))))
+        least, greatest = (floor(log10(pick(positive))) for pick in (min, max))
+        decimals = max(0, digits - 1 - greatest, 1 - least)
     is_plain = decimals <= 6 and max(positive, default=0) < 1e9
 
     def spelt(value: float, own_digits: int) -> str:
