@@ -1,10 +1,11 @@
 """A pool of threads that gives results in order."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sized
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from queue import SimpleQueue
 from typing import Self, TypeVar
 
 import numpy as np
@@ -15,6 +16,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _ENCLOSING = ContextVar("threads", default=0)  # so that --threads holds for inner pools too
+# Only the thread that lent them sees them, so work that is already in the pool cannot wait on it.
+_LENT: ContextVar["Threads | None"] = ContextVar("lent", default=None)
 
 
 class Threads:
@@ -58,3 +61,45 @@ class Threads:
 
     def each(self, work: Callable[[Item], object], items: Iterable[Item]) -> None:
         deque(self.map(work, items), maxlen=0)
+
+    @contextmanager
+    def lent(self) -> Iterator[None]:
+        """Inside, `side_by_side` and `ahead` may use a thread of the pool."""
+        token = _LENT.set(self if self.threads > 1 else None)
+        try:
+            yield
+        finally:
+            _LENT.reset(token)
+
+
+def side_by_side(work: Callable[[Item], object], items: Sequence[Item]) -> None:
+    """For parts of one product. The caller cuts them, so they are the same without threads."""
+    lent = _LENT.get()
+    others = [lent._pool.submit(work, item) for item in items[1:]] if lent else []
+    try:
+        for item in items[:1] if lent else items:
+            work(item)
+    finally:
+        wait(others)  # they write into the caller's arrays
+    for other in others:
+        other.result()
+
+
+def ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """The same items, made by another thread while the caller uses the earlier ones."""
+    if (lent := _LENT.get()) is None:
+        yield from items
+        return
+    made = SimpleQueue[tuple[Item, ...]]()
+
+    def make() -> None:
+        try:
+            for item in items:
+                made.put((item,))
+        finally:
+            made.put(())
+
+    making = lent._pool.submit(make)
+    while next_one := made.get():
+        yield from next_one
+    making.result()

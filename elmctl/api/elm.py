@@ -130,7 +130,7 @@ class ELM:
             )
         self._broken = True
         entry = Entry([action], 0, action.changes(self._stepper.nodes))
-        with self._workers:
+        with self._workers, self._workers.lent():
             for change in entry:
                 self._stepper.step(change, entry)
             self._stepper.flush()

@@ -1,4 +1,5 @@
 from pathlib import Path
+from shlex import quote
 from typing import Annotated
 
 import typer
@@ -81,7 +82,7 @@ def _raise_failure(failure: BaseException | None, folder: Path, steps: int) -> N
     if (folder / REPLACED).is_dir():
         kept += f" The run that it was to replace is kept in {shown(folder / REPLACED)}."
     if isinstance(failure, KeyboardInterrupt):
-        tell("interrupted", f"{kept} To go on: elmctl run --resume --out {shown(folder)}")
+        tell("interrupted", f"{kept} To go on: elmctl run --resume --out {quote(shown(folder))}")
         raise typer.Exit(INTERRUPTED)
     if failure:
         raise type(failure)(f"{failure}\n{kept}")

@@ -1,5 +1,6 @@
 from contextlib import suppress
 from pathlib import Path
+from shlex import quote
 from time import monotonic
 from typing import TYPE_CHECKING, Annotated
 
@@ -61,18 +62,19 @@ def sweep(
     from elmctl.studies.backend import workers_for
 
     options.check_resume(resume, out, force)
+    resuming = resume and out is not None and holds_results(out)
     planned = _planned(
-        configs or [], over or [], seeds, test, overrides or [], out if resume else None
+        configs or [], over or [], seeds, test, overrides or [], out if resuming else None
     )
     every_config = [loaded.config for loaded in planned.configs.values()]
     with workers_for(every_config[0].compute, threads, note) as workers:
         record = SweepRecord(planned, workers.threads)
         retuned = (line for own in every_config for line in retuned_notes(own, overrides or ()))
         note(*dict.fromkeys([*record.notes, *retuned]))
-        resuming = resume and out is not None and holds_results(out)
-        with claim_folder(out, record.files, force, record.data_files, keep=resuming) as folder:
+        inputs = [*record.data_files, *(configs if configs and configs[1:] else ())]
+        with claim_folder(out, record.files, force, inputs, keep=resuming) as folder:
             if resuming:
-                record.resume(folder)
+                note(*record.resume(folder))
                 done, runs = len(record.runs), counted(len(planned.trials), "run")
                 note(f"resuming with {done:,} of {runs} done.")
             failures = _run_waiting(planned, record, folder, workers)
@@ -80,7 +82,7 @@ def sweep(
 
     if record.waiting:
         kept = f"{shown(folder)} holds {counted(len(record.runs), 'finished run')}."
-        tell("interrupted", f"{kept} To go on: elmctl sweep --resume --out {shown(folder)}")
+        tell("interrupted", f"{kept} To go on: elmctl sweep --resume --out {quote(shown(folder))}")
         raise typer.Exit(INTERRUPTED)
     sweep_result(folder, summary, record.runs, for_paper=form == "latex").print(form)
     if settings_are_moot(record.runs):
@@ -100,25 +102,24 @@ def _planned(
     overrides: list[str],
     resumed: Path | None,
 ) -> "Sweep":
-    """Without configs, the `resumed` folder says all that the command line does not."""
+    """The `resumed` folder says all that the command line does not."""
     from elmctl.config.load import load_config
     from elmctl.results.resuming import stored_to_resume
     from elmctl.results.sweep_folder import stored_configs
     from elmctl.studies.sweep import Sweep, data_set_names, parse_axes
 
-    axes = parse_axes(over)
-    if configs:
-        named = zip(data_set_names(configs), configs, strict=True)
-        loaded = {name: load_config(path, overrides) for name, path in named}
-        return Sweep(loaded, axes, seeds or SEEDS, test)
-    if resumed is None or (stored := stored_to_resume(resumed, "sweep")) is None:
+    axes, named = parse_axes(over), zip(data_set_names(configs), configs, strict=True)
+    loaded = {name: load_config(path, overrides) for name, path in named}
+    if resumed and (stored := stored_to_resume(resumed, "sweep")):
+        with stored.reading():
+            summary, loaded = stored.summary, loaded or stored_configs(stored, overrides)
+            axes, seeds = summary["over"] | axes, seeds or len(summary["seeds"])
+            test = test or summary.get("test", False)
+    if not loaded:
         raise InputError(
             "name a config, as in `elmctl sweep config.yaml --over model.ridge=0.1,1`."
         )
-    with stored.reading():
-        summary, loaded = stored.summary, stored_configs(stored, overrides)
-        seeds, test = seeds or len(summary["seeds"]), test or summary.get("test", False)
-        return Sweep(loaded, summary["over"] | axes, seeds, test)
+    return Sweep(loaded, axes, seeds or SEEDS, test)
 
 
 def _run_waiting(

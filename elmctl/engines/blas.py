@@ -13,8 +13,13 @@ import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
 from elmctl.arrays import Floats
+from elmctl.threads import side_by_side
 
 FEWEST_REFLECTORS, MOST_REFLECTORS = 8, 32  # in a block
+PART_COLUMNS, PART_WORK = (
+    128,
+    1e7,
+)  # a product is cut into such parts, none of fewer multiplications
 
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
     ("PyCapsule_GetName", ctypes.pythonapi)
@@ -85,6 +90,14 @@ def _lapack(name: str, *arguments: Any) -> None:
         raise NotPositiveDefinite(info.value - 1)
 
 
+def _parts(B: Floats) -> list[slice]:
+    """Its columns in the parts that threads may share, for a product with a square."""
+    rows, columns = B.shape
+    count = max(2, round(columns / PART_COLUMNS)) if columns >= PART_COLUMNS // 2 else 1
+    count = max(1, min(count, int(rows * rows * columns / 2 / PART_WORK)))
+    return [slice(columns * part // count, columns * (part + 1) // count) for part in range(count)]
+
+
 def symmetric_product(A: Floats, B: Floats) -> Floats:
     """A @ B."""
     n, B = _order(A, B), np.asfortranarray(B)
@@ -92,7 +105,12 @@ def symmetric_product(A: Floats, B: Floats) -> Floats:
     if B.shape[1] == 1:
         _call("dsymv", b"U", n, 1.0, A, B[:, 0], 0.0, product[:, 0])
     else:
-        _call("dsymm", b"L", b"U", n, B.shape[1], 1.0, A, B, 0.0, product)
+        side_by_side(
+            lambda s: _call(
+                "dsymm", b"L", b"U", n, s.stop - s.start, 1.0, A, B[:, s], 0.0, product[:, s]
+            ),
+            _parts(B),
+        )
     return product
 
 
@@ -119,7 +137,7 @@ def unit_triangular_multiply(L: Floats, B: Floats, transpose: bool = False) -> N
     if B.shape[1] == 1:
         _call("dtrmv", b"U", trans, b"U", n, L, B[:, 0])
     else:
-        _call("dtrmm", b"L", b"U", trans, b"U", n, B.shape[1], 1.0, L, B)
+        _triangular("dtrmm", trans, b"U", L, B)
 
 
 def triangular_solve(C: Floats, B: Floats, transpose: bool = False) -> None:
@@ -128,7 +146,14 @@ def triangular_solve(C: Floats, B: Floats, transpose: bool = False) -> None:
     if B.shape[1] == 1:
         _call("dtrsv", b"U", trans, b"N", n, C, B[:, 0])
     else:
-        _call("dtrsm", b"L", b"U", trans, b"N", n, B.shape[1], 1.0, C, B)
+        _triangular("dtrsm", trans, b"N", C, B)
+
+
+def _triangular(name: str, trans: bytes, diagonal: bytes, C: Floats, B: Floats) -> None:
+    def apply(part: slice) -> None:
+        _call(name, b"L", b"U", trans, diagonal, *B[:, part].shape, 1.0, C, B[:, part])
+
+    side_by_side(apply, _parts(B))
 
 
 def fold_rows(C: Floats, rows: Floats) -> Floats:
@@ -195,6 +220,16 @@ def inverse_root(A: Floats) -> Floats:
 def clear_below_diagonal(A: Floats) -> None:
     for column in range(len(A) - 1):
         A[column + 1 :, column] = 0.0
+
+
+def rq_factors(A: Floats) -> Floats:
+    """For A = T @ O with T upper triangular, returns T. The orthogonal O replaces A."""
+    n = _order(A)
+    scalars, work = np.empty(n), np.empty(64 * n)
+    _lapack("dgerqf", n, n, A, _address(scalars), _address(work), len(work))
+    T = np.triu(A)
+    _lapack("dorgrq", n, n, n, A, _address(scalars), _address(work), len(work))
+    return T
 
 
 def tridiagonalise(A: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,7 +1,7 @@
 """The textbook method: keep the upper triangular X with X'X = R, and update it. O(l^2 b) a step.
 
-The rival that the paper's engines have to beat. It grows at half the flops of `ldl`, but has no
-cheap way to diag(Q), which ranking nodes by saliency needs.
+The rival that the paper's engines have to beat. It takes fewer flops than `ldl`, but diag(Q), which
+ranking nodes by saliency starts from, costs it as much as a factorisation.
 """
 
 import numpy as np

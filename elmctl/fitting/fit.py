@@ -5,11 +5,14 @@ from contextlib import suppress
 from functools import partial
 from typing import cast
 
+import numpy as np
+
 from elmctl.arrays import Ints
 from elmctl.engines import EngineKind
 from elmctl.engines.blas import NotPositiveDefinite
 from elmctl.engines.protocol import Engine
 from elmctl.fitting.safeguards import Safeguards
+from elmctl.fitting.saliency import least_salient
 from elmctl.fitting.solution import ReadOut, Solution
 from elmctl.fitting.system import RidgeSystem
 from elmctl.fitting.training_rows import SystemRows
@@ -26,6 +29,7 @@ class Fit:
         # One that only grows gets no other step: `require_engine` sees to that before the run.
         self.engine = cast(Engine, engine)
         self.guard = Safeguards(system, self.engine, kind, safeguards)
+        self._next_to_go: Ints = np.arange(0)  # ids by saliency, for as long as just these go
 
     @property
     def index(self) -> int:
@@ -41,12 +45,21 @@ class Fit:
     def admit(self, count: int) -> Callable[[], Solution]:
         """Take in the next staged nodes. Returns the engine's update, to be timed apart."""
         self.system.admit(count)
+        self._next_to_go = self._next_to_go[:0]
         if self.kind.reads_hidden:
             self._rows.compute_newest(count)
         return partial(self._solved, partial(self.engine.grow, count))
 
+    def least_salient_ids(self, count: int) -> Ints:
+        if len(self._next_to_go) < count:
+            self._next_to_go = self.system.ids[least_salient(self.engine, count)]
+        return self._next_to_go[:count]
+
     def remove(self, positions: Ints) -> Callable[[], Solution]:
         """Take nodes out of the equations. Returns the engine's update, to be timed apart."""
+        foreseen, later = np.split(self._next_to_go, [len(positions)])
+        as_foreseen = np.array_equal(np.sort(foreseen), np.sort(self.system.ids[positions]))
+        self._next_to_go = later if as_foreseen else later[:0]
         return partial(self._solved, partial(self.engine.prune, self.system.remove(positions)))
 
     def retune(self, ridge: float, redrawn: bool) -> Solution:
@@ -54,6 +67,7 @@ class Fit:
         equations = self.system.equations
         unchanged = ridge == equations.ridge and not redrawn
         equations.set_ridge(ridge)
+        self._next_to_go = self._next_to_go[:0]
         if unchanged:
             return Solution.of(self.system, self.engine.W)
         return self._solved(self.engine.refactor)

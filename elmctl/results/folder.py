@@ -117,7 +117,7 @@ def _clear(folder: Path, files: Sequence[str], force: bool, inputs: Sequence[Pat
     earlier = (summary or {}).get("files")
     doomed = [*files, *(earlier if isinstance(earlier, list) else ())]
     for name in (SUMMARY, *doomed):
-        refuse_replacing(folder / str(name), inputs, "the data")
+        refuse_replacing(folder / str(name), inputs, "the data or a config")
     if not force and (there := [name for name in (SUMMARY, *files) if (folder / name).exists()]):
         what = "results" if summary else there[0]
         raise InputError(

@@ -30,11 +30,14 @@ def standing(row: Row, error: str) -> tuple[int, float]:
     return row["failed"], inf if mean is None else mean
 
 
-def mean_ranks(ranked: Sequence[Row], keys: Sequence[str], tested: bool) -> list[Row]:
-    """For each setting, over the data sets that have run it. The best by validation is first."""
+def mean_ranks(
+    ranked: Sequence[Row], keys: Sequence[str], settings: int, tested: bool
+) -> list[Row]:
+    """For each setting, over the data sets that have run all. The best by validation is first."""
     by_setting: dict[tuple[str, ...], list[tuple[float, float]]] = {}
     for _, group in groupby(ranked, key=lambda row: row[DATA_SET]):
-        rows = list(group)
+        if len(rows := list(group)) < settings:
+            continue
         by_both = zip(_ranks(rows, "val_error"), _ranks(rows, "test_error"), strict=True)
         for row, ranks in zip(rows, by_both, strict=True):
             by_setting.setdefault(tuple(row[key] for key in keys), []).append(ranks)

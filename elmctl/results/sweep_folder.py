@@ -13,6 +13,7 @@ from elmctl.results.stored import StoredResult
 from elmctl.results.summary import SELECTED_FIELDS, common_summary, data_summary
 from elmctl.studies.run import Outcome
 from elmctl.studies.sweep import Sweep, Trial
+from elmctl.text import listed, printable
 
 TABLE, RANKING, MEAN_RANKS = "sweep.csv", "ranking.csv", "mean_ranks.csv"
 
@@ -40,6 +41,7 @@ class SweepRecord:
         self._runs: dict[tuple[Any, ...], Row] = {}  # by `_key`
         self._data_sets: list[dict[str, Any]] = []
         self._of_first: dict[str, Any] = {}
+        self._earlier: dict[str, Any] = {}  # the summary that it resumed
         self.notes: list[str] = []
         self.data_files: list[Path] = []
         for name in sweep.configs:
@@ -90,10 +92,13 @@ class SweepRecord:
             DATA_SET: trial.data_set,
         }
 
-    def resume(self, folder: Path) -> None:
-        """Take over the folder's complete runs. The sweep may have grown, and nothing else."""
+    def resume(self, folder: Path) -> list[str]:
+        """Take over the folder's complete runs. The sweep may have grown, and nothing else.
+
+        Returns notes.
+        """
         if (stored := stored_to_resume(folder, "sweep")) is None:
-            return
+            return []
         sweep, trials = self._sweep, {_key(trial): trial for trial in self._sweep.trials}
         with stored.reading():
             earlier = data_set_summaries(stored.summary)
@@ -101,9 +106,14 @@ class SweepRecord:
             if len(earlier) == len(sweep.configs) == 1:
                 names = list(sweep.configs)  # a lone config may go by another name
             if set(stored.summary["over"]) != set(sweep.axes):
-                raise cannot_resume(folder, "--over varies other keys")
-            if stored.summary.get("test", False) != sweep.test:
-                raise cannot_resume(folder, f"it ran {'without' if sweep.test else 'with'} --test")
+                raise cannot_resume(
+                    folder, f"it varied {listed(stored.summary['over']) or 'no key'} alone"
+                )
+            if sweep.test and not stored.summary.get("test"):
+                raise cannot_resume(folder, "it ran without --test")
+            for file in set(self.files) - set(stored.summary["files"]):
+                if (folder / file).exists():
+                    raise cannot_resume(folder, f"it would replace {printable(file)}")
             if not set(names) <= set(sweep.configs):
                 raise cannot_resume(folder, "it holds other data sets")
             now = {own["name"]: own["data_sha256"] for own in self._data_sets}
@@ -121,13 +131,21 @@ class SweepRecord:
                     raise cannot_resume(folder, "it holds runs with other values or more seeds")
                 if row["status"] == "complete":
                     self._runs[key] = _restored(row, trials[key])
+            self._earlier = stored.summary
+            threads = stored.summary["threads"]
         if len(earlier) == 1 < len(sweep.configs):  # its config now goes by its name
             self.write(folder, ended=False)
             (folder / CONFIG).unlink(missing_ok=True)
+        if threads != self._threads and self._runs and self.waiting:
+            return [f"the earlier runs had --threads {threads}, so their times do not compare."]
+        return []
 
     def write(self, folder: Path, ended: bool) -> dict[str, Any]:
         """Returns the summary."""
-        sweep, runs = self._sweep, self.runs
+        sweep, runs, earlier = self._sweep, self.runs, self._earlier
+        was_whole = earlier.get("status") == "complete" and "data_sets" in earlier
+        if was_whole and len(sweep.trials) == sum(row["runs"] for row in earlier["ranking"]):
+            return earlier  # its record stays that of the process that did the runs
         if not ended:
             status = UNFINISHED
         elif len(runs) < len(sweep.trials):
@@ -143,7 +161,7 @@ class SweepRecord:
             "files": self.files,
             "test": sweep.test,
             "data_sets": self._data_sets,
-            "mean_ranks": mean_ranks(ranked, list(sweep.axes), sweep.test),
+            "mean_ranks": mean_ranks(ranked, list(sweep.axes), len(sweep.settings), sweep.test),
         }
         texts = {name: config_yaml(loaded.config) for name, loaded in self._configs.items()}
         tables: dict[str, Any] = {TABLE: runs, RANKING: ranked, MEAN_RANKS: summary["mean_ranks"]}
@@ -155,7 +173,11 @@ class SweepRecord:
     def _about_data(self) -> dict[str, Any]:
         """With several data sets, only what holds for all of them."""
         configs = [loaded.file for loaded in self._sweep.configs.values() if loaded.file]
-        inputs = list(dict.fromkeys(map(str, [*configs, *self.data_files])))
+        inputs = list(
+            dict.fromkeys(
+                map(str, [*self._earlier.get("input_files", ()), *configs, *self.data_files])
+            )
+        )
         first, *others = self._data_sets
         if not others:
             return self._of_first | {"input_files": inputs}

@@ -80,7 +80,8 @@ def run_experiment(
         selector.offer(step, snapshot)
 
     try:
-        run_schedule(setup, config.schedule, listener, earlier)
+        with workers.lent():
+            run_schedule(setup, config.schedule, listener, earlier)
     except (ElmctlError, KeyboardInterrupt) as failure:
         outcome.failure = failure.with_traceback(None)  # which frees the hidden outputs
     choice = selector.choice()

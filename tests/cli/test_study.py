@@ -110,9 +110,8 @@ def test_a_sweep_may_grow_by_seeds_values_and_data_sets(elmctl):
 @pytest.mark.parametrize(
     ("command", "words"),
     [
-        (STUDY[:-1], "it ran with --test"),
         ((*STUDY, "--seeds", 2), "more seeds"),
-        ((*STUDY, "--over", "model.ridge=1"), "other keys"),
+        ((*STUDY, "--over", "model.ridge=1"), "it varied model.activation alone"),
         ((*STUDY, "--set", "model.ridge=1"), "config has changed (model.ridge)"),
         (("sweep", *STUDY[2:]), "other data sets"),
         (("run", "num.yaml"), "holds a sweep"),
@@ -123,6 +122,34 @@ def test_another_sweep_is_not_resumed(elmctl, command, words):
     before = runs("out")
     assert words in elmctl(*command, "--out", "out", "--resume", code=2).err
     assert runs("out").equals(before)
+
+
+def test_no_file_of_the_user_is_lost(elmctl):
+    elmctl("sweep", "num.yaml", "--seeds", 1, "--out", "out")
+    Path("out/config_kinds.yaml").write_text("# mine")
+    grown = "sweep", "num.yaml", "kinds.yaml", "--out", "out", "--resume"
+    assert "would replace config_kinds.yaml" in elmctl(*grown, code=2).err
+    Path("out/config_kinds.yaml").unlink()
+    assert "1 of 2 runs" in elmctl(*grown).err
+    own = "out/config_num.yaml", "out/config_kinds.yaml"
+    elmctl("sweep", *own, "--out", "out", "--force", code=2)
+    assert all(Path(file).exists() for file in own)
+
+
+def test_printing_again_leaves_the_record_and_other_threads_are_noted(elmctl):
+    elmctl(*STUDY, "--out", "out", "--threads", 1)
+    before, again = summary("out"), ("sweep", "--resume", "--out", "out", "--threads", 2)
+    elmctl(*again, "--format", "latex")
+    assert summary("out") == before
+    assert "had --threads 1" in elmctl(*again, "--seeds", 4).err
+
+
+def test_long_values_get_short_names(elmctl):
+    schedules = "[{grow: 4, to: 12}]", "[{grow: 5, to: 20}, {prune: 25%, to: 4}]"
+    out = elmctl("sweep", "num.yaml", "--over", f"schedule={','.join(schedules)}", "--test").out
+    for number, schedule in enumerate(schedules, start=1):
+        assert out.count(f"({number})") == 2
+        assert schedule in out
 
 
 def test_other_data_is_not_resumed(elmctl):
@@ -137,7 +164,7 @@ def test_other_data_is_not_resumed(elmctl):
 def test_the_best_of_each_group_is_bold(elmctl):
     lines = elmctl(*STUDY, "--format", "latex").out.splitlines()
     rows = [line.split(" & ") for line in lines if " & " in line][1:]
-    assert [row[0] for row in rows[::3]] == ["num", "kinds", "mean rank"]
+    assert [row[0] for row in rows[::3]] == ["num (rmse)", "kinds (error rate)", "mean rank"]
     for start in (0, 3, 6):
         cells = [row[2] for row in rows[start : start + 3]]
         values = [float(cell.removeprefix(r"\textbf{").split()[0].rstrip("}")) for cell in cells]
@@ -174,7 +201,7 @@ def test_figures_as_pdf_with_fonts_that_publishers_take(elmctl):
     elmctl(*STUDY)
     elmctl("report", "runs/001", "--figures", "figures", "--figure-format", "pdf")
     files = sorted(Path("figures").iterdir())
-    assert [file.name for file in files] == ["1-sweep-1.pdf", "1-sweep-2.pdf"]
+    assert [file.name for file in files] == ["1-sweep-1-num.pdf", "1-sweep-2-kinds.pdf"]
     content = files[0].read_bytes()
     assert content.startswith(b"%PDF")
     assert b"/Type3" not in content

@@ -10,6 +10,8 @@ from elmctl.results.ranking import DATA_SET, standing
 from elmctl.results.serialise import Row
 from elmctl.results.sweep_folder import data_set_summaries
 
+LONGEST_VALUE = 20
+
 
 def varies_validation(summary: dict[str, Any]) -> bool:
     return any(
@@ -28,10 +30,23 @@ def key_name(key: str) -> str:
     return key.removeprefix("model.")
 
 
+def aliases(summary: dict[str, Any]) -> dict[str, str]:
+    """Short names for the values that are too long for a cell or an axis, such as schedules."""
+    wordy = [own for own in summary["over"].values() if max(map(len, own)) > LONGEST_VALUE]
+    values = dict.fromkeys(value for own in wordy for value in own)
+    return {value: f"({number})" for number, value in enumerate(values, start=1)}
+
+
+def setting_cells(row: Row, summary: dict[str, Any]) -> list[str]:
+    short = aliases(summary)
+    return [short.get(row[key]) or row[key] for key in summary["over"]]
+
+
 def study_table(summary: dict[str, Any]) -> Grid:
     """Settings stand in the order in which they were given, and the best of a group is marked."""
     keys, data_sets = list(summary["over"]), data_set_summaries(summary)
     part = "test" if summary["test"] else "val"
+    mixed = len({own["metric"] for own in data_sets}) > 1
     places = {setting: n for n, setting in enumerate(product(*summary["over"].values()))}
 
     def in_order(rows: list[Row]) -> list[Row]:
@@ -47,7 +62,7 @@ def study_table(summary: dict[str, Any]) -> Grid:
             best = min(merits)
             marked.extend(len(cells) + n for n, merit in enumerate(merits) if merit == best)
         for number, (row, own) in enumerate(zip(rows, values, strict=True)):
-            cells.append(["" if number else title, *(row[key] for key in keys), *own])
+            cells.append(["" if number else title, *setting_cells(row, summary), *own])
 
     for own in data_sets:
         rows = in_order([row for row in summary["ranking"] if row[DATA_SET] == own["name"]])
@@ -57,14 +72,14 @@ def study_table(summary: dict[str, Any]) -> Grid:
             _with_spreads(rows, "total_s", digits=2),
         ]
         merits = [standing(row, f"{part}_error") for row in rows]
-        add(own["name"], rows, [list(values) for values in zip(*columns, strict=True)], merits)
-    if len(data_sets) > 1 and keys and comparable(summary):
+        title = f"{own['name']} ({own['metric'].replace('_', ' ')})" if mixed else own["name"]
+        add(title, rows, [list(values) for values in zip(*columns, strict=True)], merits)
+    if len(data_sets) > 1 and keys and summary["mean_ranks"] and comparable(summary):
         rows = in_order(summary["mean_ranks"])
         ranks = [row[f"mean_{part}_rank"] for row in rows]
         add("mean rank", rows, [[f"{rank:.2f}", "", ""] for rank in ranks], ranks)
 
-    names = {error_name(own["metric"]) for own in data_sets}
-    error = f"{part} {names.pop() if len(names) == 1 else 'error'}"
+    error = f"{part} {'error' if mixed else error_name(data_sets[0]['metric'])}"
     header = ["data set", *map(key_name, keys), error, "nodes", "seconds"]
     return Grid(header, cells, "<" * (1 + len(keys)) + ">>>", marked, 1 + len(keys), starts)
 

@@ -5,7 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from elmctl.display.blocks import Block, Facts, Grid, figure
-from elmctl.display.pages.study import comparable, key_name, study_table, varies_validation
+from elmctl.display.pages.study import (
+    aliases,
+    comparable,
+    key_name,
+    setting_cells,
+    study_table,
+    varies_validation,
+)
 from elmctl.display.result import Result
 from elmctl.display.wording import describe_data
 from elmctl.files import shown
@@ -32,18 +39,25 @@ def sweep_page(folder: Path, summary: dict[str, Any], for_paper: bool = False) -
 
     kind = "test" if summary.get("test") else "validation"
     metrics = " or ".join(dict.fromkeys(own["metric"].replace("_", " ") for own in data_sets))
-    error = f"{kind} {metrics} of the selected model, over {counted(len(summary['seeds']), 'seed')}"
-    if is_study:
+    seeds, is_whole = counted(len(summary["seeds"]), "seed"), summary["status"] == "complete"
+    error = f"{kind} {metrics} of the selected model, over {seeds}{'' if is_whole else ' at most'}"
+    if is_study and summary["seeds"][1:]:
         error += ", as mean ± standard deviation"
     if kind == "validation" and any(row["optimistic"] for row in ranking):
         error += "; optimistic, as leave-one-out follows a choice of nodes"
-    facts = [
+    facts = [(alias, value) for value, alias in aliases(summary).items()]
+    facts += [
         ("Data", f"{own['name']}: {describe_data(own)}" if data_sets[1:] else describe_data(own))
         for own in data_sets
     ]
     facts.append(("Error", error))
-    if kind == "test" and summary["over"] and not varies_validation(summary):
-        best = describe_setting(summary["mean_ranks"][0], summary["over"]) if ranking else "-"
+    if (
+        kind == "test"
+        and summary["over"]
+        and summary["mean_ranks"]
+        and not varies_validation(summary)
+    ):
+        best = describe_setting(summary["mean_ranks"][0], summary["over"])
         facts.append(("To use", f"{best}, which ranks first in validation"))
     return [*page, Facts([*facts, ("Results", shown(folder))])]
 
@@ -58,7 +72,7 @@ def _ranking_table(summary: dict[str, Any]) -> list[Block]:
     cells = [
         [
             str(row["rank"]),
-            *(row[key] for key in keys),
+            *setting_cells(row, summary),
             figure(row["mean_val_error"], 4),
             figure(row["std_val_error"], 2),
             f"{row['median_nodes']:g}" if row["runs"] else "-",

@@ -1,5 +1,6 @@
 """What a report shows of each kind of result folder."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ from elmctl.display.blocks import Block, Facts, Grid, figure
 from elmctl.display.pages.compare import comparison_page
 from elmctl.display.pages.rules import rule_table
 from elmctl.display.pages.run import run_facts, step_table, verdict
-from elmctl.display.pages.study import comparable, varies_validation
+from elmctl.display.pages.study import comparable, setting_cells, varies_validation
 from elmctl.display.pages.sweep import describe_setting, sweep_page
 from elmctl.display.report.figures import model, steps
 from elmctl.display.report.figures.steps import Series
@@ -171,17 +172,17 @@ def _add_sweep(section: Section, result: StoredResult) -> None:
         for run in runs:
             is_own = not data_sets[1:] or run[DATA_SET] == spreadsheet_text(own["name"])
             if is_own and run["status"] == "complete":
-                setting = ", ".join(run[key] for key in keys) or "the config"
+                setting = ", ".join(setting_cells(run, summary)) or "the config"
                 errors.setdefault(setting, []).append(run[column])
         if errors:
             # A setting with a failed run has fewer errors, and comes last.
             errors = dict(sorted(errors.items(), key=lambda pair: (-len(pair[1]), fmean(pair[1]))))
             picture = steps.sweep_errors(errors, f"{part} {own['metric']}", comparable(summary))
             if data_sets[1:]:
-                caption = f"{own['name']}. {picture.caption}"
-                picture = replace(picture, name=f"sweep-{number}", caption=caption)
+                name = re.sub(r"\W+", "-", f"sweep {number} {own['name']}")
+                picture = replace(picture, name=name, caption=f"{own['name']}. {picture.caption}")
             section.pictures.append(picture)
-    settings = summary.get("mean_ranks") or summary["ranking"]
+    settings = summary.get("mean_ranks", summary["ranking"])
     if section.pictures and len(settings) > 1 and not varies_validation(summary):
         section.lead = f"The best setting in validation is {describe_setting(settings[0], keys)}."
 

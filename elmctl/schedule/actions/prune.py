@@ -12,7 +12,6 @@ from pydantic import Field
 from elmctl.arrays import Ints
 from elmctl.errors import InputError
 from elmctl.fitting.fit import Fit
-from elmctl.fitting.saliency import least_salient
 from elmctl.keys import Conflict, as_digits, as_percent, parsed_by
 from elmctl.schedule.actions.changes import Chance, Pruning
 from elmctl.schedule.actions.forecast import Forecast, ScheduleError
@@ -70,7 +69,7 @@ class Prune(Repeated):
             return chance().choice(np.sort(ids), count, replace=False)
         if self.by == "magnitude":
             return ids[np.lexsort((ids, (fit.engine.W**2).sum(axis=1)))[:count]]
-        return ids[least_salient(fit.engine, count)]
+        return fit.least_salient_ids(count)
 
     def _sizes(self, nodes: int) -> list[int]:
         """How many nodes each step removes. One always stays."""
