@@ -1,8 +1,13 @@
 """DataFrames as tables. They go through the reader, and so mean what a CSV of them does."""
 
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from elmctl.arrays import Floats
+from elmctl.data.columns.numbers import LARGEST
 
 # What `to_csv` writes, so that nothing is left to guess.
 OWN_CSV = {
@@ -21,6 +26,18 @@ def as_csv(frame: pd.DataFrame, numbered: bool = False) -> bytes:
     # With this line end, a cell that holds either of its signs gets quotes.
     text = frame.to_csv(index=numbered, index_label=ROW_NUMBERS, lineterminator="\r\n")
     return text.encode("utf-8", "backslashreplace")
+
+
+def plain_numbers(frame: pd.DataFrame, names: Iterable[str]) -> dict[str, Floats]:
+    """Those of the columns whose cells the reader would give back just as they are."""
+    found = {}
+    for name in names:
+        column = frame.get(name)
+        if isinstance(column, pd.Series) and column.dtype in (np.float64, np.int64, np.int32):
+            cells = column.to_numpy(np.float64)
+            if not (np.abs(cells) > LARGEST).any():
+                found[name] = cells
+    return found
 
 
 def with_seconds(frame: pd.DataFrame) -> pd.DataFrame:

@@ -10,24 +10,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from elmctl.api.frames import OWN_CSV, as_csv
+from elmctl.api.frames import OWN_CSV, as_csv, plain_numbers
 from elmctl.api.settings import matrix
 from elmctl.arrays import Floats, Ints
 from elmctl.config.schema import Reading
-from elmctl.data.columns.bounds import clipping_notes
+from elmctl.data.columns.column import Values
 from elmctl.data.columns.numbers import without_markers
-from elmctl.data.columns.outliers import outlier_notes
 from elmctl.data.encoding import Encoding
+from elmctl.data.matching import number_notes, read_matching
 from elmctl.errors import InputError
 from elmctl.model import file
 from elmctl.model.answers import Answers
 from elmctl.model.fitted import FittedModel
-from elmctl.model.predict import predict_file
+from elmctl.model.predict import predict_file, predict_values
 from elmctl.nodes.conditions import no_conditions
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.results.folder import model_folder
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
+
+LOGGER = logging.getLogger("elmctl")
 
 
 class Model:
@@ -109,22 +111,34 @@ class Model:
         file.save_model(self._fitted, Path(path))
 
     def _outputs(self, data: Any) -> Floats:
-        encoding = self._fitted.encoding
-        source: str | bytes
-        if isinstance(data, str | os.PathLike):
-            source, reading = os.fspath(data), Reading.model_construct()
-        elif isinstance(data, pd.DataFrame) and not isinstance(data.columns, pd.RangeIndex):
-            if data.empty:
-                return np.zeros((0, encoding.outputs))
-            source, reading = as_csv(data, numbered=True), Reading.model_validate(OWN_CSV)
-        else:
-            return self._array_outputs(data)
+        is_named = isinstance(data, pd.DataFrame) and not isinstance(data.columns, pd.RangeIndex)
+        if is_named and data.empty:
+            return np.zeros((0, self._fitted.encoding.outputs))
+        budget = Budget.of()
         with Workers() as workers:
-            outputs, table = predict_file(self._fitted, source, reading, Budget.of(), workers)
-        log_notes(*table.source.located_notes())
-        return outputs[:]
+            if isinstance(data, str | os.PathLike):
+                path, reading = os.fspath(data), Reading.model_construct()
+                outputs, table = predict_file(self._fitted, path, reading, budget, workers)
+                log_notes(*table.source.located_notes())
+                return outputs[:]
+            found = self._of_frame(data, budget) if is_named else self._of_array(data)
+            columns = [found[name] for name in self.inputs]
+            return predict_values(self._fitted, columns, budget, workers, _error_at)[:]
 
-    def _array_outputs(self, data: Any) -> Floats:
+    def _of_frame(self, frame: pd.DataFrame, budget: Budget) -> dict[str, Values]:
+        """Plain numbers are taken as they are, which is many times quicker than the reader."""
+        encoding = self._fitted.encoding
+        numbers = plain_numbers(frame, [c.name for c in encoding.inputs if c.kind == "numeric"])
+        values = self._checked(numbers)
+        if others := tuple(column for column in encoding.inputs if column.name not in numbers):
+            text = as_csv(frame.drop(columns=list(numbers)), numbered=True)
+            rest = encoding.model_copy(update={"inputs": others})
+            read = read_matching(text, Reading.model_validate(OWN_CSV), rest, budget, False)
+            log_notes(*read.table.source.located_notes())
+            values |= zip((column.name for column in others), read.inputs, strict=True)
+        return values
+
+    def _of_array(self, data: Any) -> dict[str, Values]:
         """The columns are those of the training table, in order, without the targets."""
         encoding = self._fitted.encoding
         if any(column.kind != "numeric" for column in encoding.inputs):
@@ -133,11 +147,18 @@ class Model:
             )
         names = [name for name in encoding.columns if name not in encoding.target_columns]
         columns = dict(zip(names, matrix(data, "X", len(names)).T, strict=True))
-        values = [without_markers(columns[name], encoding.missing) for name in self.inputs]
-        named = dict(zip(self.inputs, values, strict=True))
-        log_notes(*outlier_notes(named, lambda row: f"row {row}", encoding.ranges))
-        log_notes(*clipping_notes(named, encoding.bounds))
-        return self._fitted.network.outputs(encoding.encoded(values))
+        return self._checked({name: columns[name] for name in self.inputs})
+
+    def _checked(self, numbers: dict[str, Floats]) -> dict[str, Values]:
+        encoding = self._fitted.encoding
+        values = {name: without_markers(own, encoding.missing) for name, own in numbers.items()}
+        if LOGGER.isEnabledFor(logging.INFO):  # the search takes as long as a small model does
+            log_notes(*number_notes(values, encoding, lambda row: f"row {row}"))
+        return dict(values)
+
+
+def _error_at(message: str, row: int) -> InputError:
+    return InputError(f"row {row}: {message}")
 
 
 def _index(data: Any) -> Any:
@@ -146,7 +167,7 @@ def _index(data: Any) -> Any:
 
 def log_notes(*notes: str) -> None:
     for note in notes:
-        logging.getLogger("elmctl").info("%s", note)
+        LOGGER.info("%s", note)
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:

@@ -1,5 +1,6 @@
 """Reading a further file (validation, test or new rows) the way the training file was read."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ from elmctl.data.columns.labels import (
 )
 from elmctl.data.columns.numbers import read_numbers
 from elmctl.data.columns.one_hot import read_one_hot
-from elmctl.data.columns.outliers import outlier_notes
+from elmctl.data.columns.outliers import Place, outlier_notes
 from elmctl.data.columns.targets import note_rows_without_target, rows_with_target
 from elmctl.data.columns.weights import read_weights
 from elmctl.data.dates.column import read_dates
@@ -84,18 +85,23 @@ def read_matching(
     for column in encoding.inputs:
         if isinstance(column, DateInput):
             values[column.name] = _seconds(table, places[column.name], column)
-    gaps = {name: count_where(numbers[name], np.isnan) for name in inputs}
-    if cells := sum(gaps.values()):
-        where = listed((quoted(name) for name in gaps if gaps[name]), 4)
-        table.note(f"filled {counted(cells, 'missing cell')} in {where} with the training median.")
-    named = {name: numbers[name] for name in inputs}
-    table.source.notes += outlier_notes(named, table.place, encoding.ranges)
-    table.source.notes += clipping_notes(named, encoding.bounds)
+    table.source.notes += number_notes({n: numbers[n] for n in inputs}, encoding, table.place)
     if targets and encoding.one_hot:
         found: list[Values] = [read_one_hot(table, [places[name] for name in targets], targets)]
     else:
         found = [values[name] for name in targets]
     return MatchedFile(table, [values[name] for name in names], found)
+
+
+def number_notes(columns: Mapping[str, Paged], encoding: Encoding, place: Place) -> Iterator[str]:
+    """On the cells of new rows that are missing, far out or clipped."""
+    gaps = {name: count_where(values, np.isnan) for name, values in columns.items()}
+    if cells := sum(gaps.values()):
+        where = listed((quoted(name) for name in gaps if gaps[name]), 4)
+        yield f"filled {counted(cells, 'missing cell')} in {where} with the training median."
+    yield from outlier_notes(columns, place, encoding.ranges)
+    bounds = {name: ends for name, ends in encoding.bounds.items() if name in columns}
+    yield from clipping_notes(columns, bounds)
 
 
 def read_labelled(

@@ -1,8 +1,11 @@
-"""A fitted model applied to a file."""
+"""A fitted model applied to a file, or to columns."""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from elmctl.config.schema import Reading
+from elmctl.data.columns.column import Values
 from elmctl.data.matching import read_matching
 from elmctl.model.fitted import FittedModel
 from elmctl.progress import row_work
@@ -22,16 +25,25 @@ def predict_file(
     All are made before any is given out, so that a fault in the last row leaves no half result.
     """
     file = read_matching(path, reading, model.encoding, budget, with_targets=False)
-    table, inputs = file.table, model.encoding.encoded(file.inputs)
-    outputs = PagedArray(SpillStore(budget.store, 8 * len(table) * model.encoding.outputs))
-    chunks = block_spans(len(table), max(model.encoding.width + model.encoding.outputs, 64))
-    with row_work("predicting", len(table)) as work:
+    return predict_values(model, file.inputs, budget, workers, file.table.error), file.table
+
+
+def predict_values(
+    model: FittedModel,
+    columns: Sequence[Values],
+    budget: Budget,
+    workers: Workers,
+    error_at: Callable[[str, int], Exception],
+) -> Paged:
+    """From the values of the model's input columns. `error_at` takes a message and a row."""
+    inputs = model.encoding.encoded(columns)
+    outputs = PagedArray(SpillStore(budget.store, 8 * len(inputs) * model.encoding.outputs))
+    chunks = block_spans(len(inputs), max(model.encoding.width + model.encoding.outputs, 64))
+    with row_work("predicting", len(inputs)) as work:
         for chunk in workers.map(lambda span: model.network.outputs(inputs[span]), chunks):
             if not (finite := np.isfinite(chunk).all(axis=1)).all():
                 row = len(outputs) + int(finite.argmin())
-                raise table.error(
-                    "the prediction overflows. Look for a huge value in this row.", row
-                )
+                raise error_at("the prediction overflows. Look for a huge value in this row.", row)
             outputs.append(chunk)
             work.advance(len(chunk))
-    return outputs, table
+    return outputs

@@ -103,3 +103,17 @@ class HiddenLayer:
                 if not adjacent:
                     hidden[:, own] = tile.T
         return hidden
+
+    def weighted_sums(self, inputs: Floats, weights: Floats) -> Floats:
+        """outputs @ weights, a tile at a time, so that the outputs never leave the cache."""
+        sums = np.zeros((weights.shape[1], len(inputs)))
+        for kind, nodes in self.by_kind():
+            width, make_tile = kind.tiles(self.parameters(nodes), inputs)
+            space = np.empty((min(width, len(nodes)), len(inputs)))
+            for start in range(0, len(nodes), width):
+                own = nodes[start : start + width]
+                tile = make_tile(slice(start, start + width), space[: len(own)])
+                if self.shifts[own].any():
+                    tile -= self.shifts[own, None]
+                sums += weights[own].T @ tile
+        return sums.T

@@ -9,7 +9,7 @@ from elmctl.nodes.layer import HiddenLayer
 from elmctl.nodes.warp import Warp
 from elmctl.storage.paged import Paged, spans
 
-CHUNK_CELLS = 4_000_000  # hidden outputs held at a time
+CHUNK_ROWS, CHUNK_CELLS = 4096, 2_000_000  # of inputs, at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,13 +20,11 @@ class Network:
 
     def outputs(self, inputs: Paged) -> Floats:
         """In the targets' units, or a score for each class."""
-        step = min(4096, max(1, CHUNK_CELLS // max(self.layer.weights.shape)))
+        step = min(CHUNK_ROWS, max(1, CHUNK_CELLS // self.layer.weights.shape[1]))
         chunks = (inputs[span] for span in spans(len(inputs), step))
         with np.errstate(all="ignore"):
-            return (
-                np.vstack([self.layer.outputs(chunk) @ self.output_weights for chunk in chunks])
-                + self.intercept
-            )
+            sums = [self.layer.weighted_sums(chunk, self.output_weights) for chunk in chunks]
+            return np.ascontiguousarray(np.vstack(sums)) + self.intercept
 
     def as_stored(self) -> "Network":
         """The same function, with no shifts and with no training value that it does not use."""

@@ -33,3 +33,15 @@ def test_a_model_predicts_frames_files_and_arrays_alike(elmctl):
     ]
     with pytest.raises(api.InputError, match="no column 'c'"):
         model.predict(table[list("ab")])
+
+
+def test_a_frame_gives_what_its_csv_gives_whichever_columns_skip_the_reader():
+    table = smooth_table()[[*"abc", "kind", "y"]].assign(n=np.arange(200) % 7 * 10)
+    model = api.run(write_config(table=table, data={"missing": [-1]})).model
+    new = table.assign(a=table.a.mask(table.a > 1), b=table.b.astype(str), n=table.n.replace(0, -1))
+    new.to_csv("new.csv", index=False)
+    assert model.predict(new).y.tolist() == pytest.approx(model.predict("new.csv").y.tolist())
+    with pytest.raises(api.InputError, match="no column 'kind'"):
+        model.predict(table[[*"abcn"]])
+    with pytest.raises(api.InputError, match="'c'"):
+        model.predict(table.assign(c=np.inf))

@@ -45,6 +45,18 @@ def test_saliency_is_backward_elimination_by_brute_force(engine):
     assert set(pruned.layer.ids) == kept
 
 
+@pytest.mark.parametrize(
+    "between",
+    [{"prune": 1}, {"prune": 2, "by": "random"}, {"grow": 3}, {"tune": "ridge", "ridges": [3]}],
+    ids=str,
+)
+def test_ranking_ahead_changes_no_choice(monkeypatch, between):
+    schedule = [{"grow": 60}, {"prune": 4, "repeat": 2}, between, {"prune": "20%", "to": 5}]
+    ahead = ids_by_step(schedule)
+    monkeypatch.setattr("elmctl.fitting.saliency.AHEAD", 0)
+    assert ids_by_step(schedule) == ahead
+
+
 def test_magnitude_removes_the_smallest_weights():
     (_, full), (_, pruned) = every_step(experiment([{"grow": 20}, {"prune": 6, "by": "magnitude"}]))
     assert set(pruned.layer.ids) == set(np.argsort(np.abs(full.output_weights[:, 0]))[6:])

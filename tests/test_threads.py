@@ -1,0 +1,46 @@
+"""Threads that are lent to an engine change no result, and lose no error."""
+
+import threading
+
+import pytest
+from support import EXACT_ENGINES, experiment, smooth_table
+
+from elmctl.rows.workers import Workers
+from elmctl.studies.run import run_experiment
+from elmctl.threads import Threads, ahead, side_by_side
+
+
+@pytest.mark.parametrize("engine", EXACT_ENGINES)
+def test_a_run_is_the_same_to_the_last_bit_on_any_number_of_threads(engine):
+    schedule = [{"grow": 50, "to": 800}, {"prune": 40, "repeat": 4}]
+    trial = experiment(
+        schedule, smooth_table(600)[list("abcy")], model={"engine": engine, "ridge": 1}
+    )
+    found = []
+    for threads in (1, 3):
+        with Workers(threads) as workers:
+            found.append(run_experiment(trial, workers, keeps_model=False))
+    one, three = ([(s.changed_ids, s.val_error, s.drift) for s in own.steps] for own in found)
+    assert one == three
+
+
+def test_lent_threads_are_used_by_the_lender_alone():
+    def users(_=None):
+        seen = set()
+        side_by_side(lambda _: seen.add(threading.get_ident()), [0, 1])
+        return len(seen)
+
+    with Threads(2) as threads:
+        assert users() == 1
+        with threads.lent():
+            assert (users(), list(threads.map(users, range(8)))) == (2, [1] * 8)
+
+
+def test_an_error_in_the_other_thread_reaches_the_caller():
+    with Threads(2) as threads, threads.lent():
+        with pytest.raises(ZeroDivisionError):
+            side_by_side(lambda n: 1 / n, [1, 0])
+        items = ahead(1 / n for n in (1, 2, 0))
+        assert [next(items), next(items)] == [1, 0.5]
+        with pytest.raises(ZeroDivisionError):
+            next(items)
