@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from queue import SimpleQueue
 from typing import Self, TypeVar
 
 import numpy as np
@@ -64,7 +63,7 @@ class Threads:
 
     @contextmanager
     def lent(self) -> Iterator[None]:
-        """Inside, `side_by_side` and `ahead` may use a thread of the pool."""
+        """Inside, `side_by_side` may use the threads of the pool."""
         token = _LENT.set(self if self.threads > 1 else None)
         try:
             yield
@@ -83,23 +82,3 @@ def side_by_side(work: Callable[[Item], object], items: Sequence[Item]) -> None:
         wait(others)  # they write into the caller's arrays
     for other in others:
         other.result()
-
-
-def ahead(items: Iterator[Item]) -> Iterator[Item]:
-    """The same items, made by another thread while the caller uses the earlier ones."""
-    if (lent := _LENT.get()) is None:
-        yield from items
-        return
-    made = SimpleQueue[tuple[Item, ...]]()
-
-    def make() -> None:
-        try:
-            for item in items:
-                made.put((item,))
-        finally:
-            made.put(())
-
-    making = lent._pool.submit(make)
-    while next_one := made.get():
-        yield from next_one
-    making.result()

@@ -7,7 +7,7 @@ from support import EXACT_ENGINES, experiment, smooth_table
 
 from elmctl.rows.workers import Workers
 from elmctl.studies.run import run_experiment
-from elmctl.threads import Threads, ahead, side_by_side
+from elmctl.threads import Threads, side_by_side
 
 
 @pytest.mark.parametrize("engine", EXACT_ENGINES)
@@ -37,10 +37,5 @@ def test_lent_threads_are_used_by_the_lender_alone():
 
 
 def test_an_error_in_the_other_thread_reaches_the_caller():
-    with Threads(2) as threads, threads.lent():
-        with pytest.raises(ZeroDivisionError):
-            side_by_side(lambda n: 1 / n, [1, 0])
-        items = ahead(1 / n for n in (1, 2, 0))
-        assert [next(items), next(items)] == [1, 0.5]
-        with pytest.raises(ZeroDivisionError):
-            next(items)
+    with Threads(2) as threads, threads.lent(), pytest.raises(ZeroDivisionError):
+        side_by_side(lambda n: 1 / n, [1, 0])

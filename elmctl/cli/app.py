@@ -74,7 +74,7 @@ def _root(
 def main() -> NoReturn:
     # elmctl has its own threads. Set before numpy loads, this keeps OpenBLAS from starting more.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    gc.set_threshold(500_000)  # imports make many objects and no garbage
     atexit.register(gc.freeze)  # and searching them for it at exit takes a tenth of a short run
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for name in ("stdout", "stderr"):  # a closed one is None, and print would then use the other

@@ -15,7 +15,7 @@ from scipy.linalg import cython_blas, cython_lapack
 from elmctl.arrays import Floats
 from elmctl.threads import side_by_side
 
-FEWEST_REFLECTORS, MOST_REFLECTORS = 8, 32  # in a block
+FEWEST_REFLECTORS, MOST_REFLECTORS = 16, 32  # in a block
 PART_COLUMNS, PART_WORK = (
     128,
     1e7,
@@ -220,16 +220,6 @@ def inverse_root(A: Floats) -> Floats:
 def clear_below_diagonal(A: Floats) -> None:
     for column in range(len(A) - 1):
         A[column + 1 :, column] = 0.0
-
-
-def rq_factors(A: Floats) -> Floats:
-    """For A = T @ O with T upper triangular, returns T. The orthogonal O replaces A."""
-    n = _order(A)
-    scalars, work = np.empty(n), np.empty(64 * n)
-    _lapack("dgerqf", n, n, A, _address(scalars), _address(work), len(work))
-    T = np.triu(A)
-    _lapack("dorgrq", n, n, n, A, _address(scalars), _address(work), len(work))
-    return T
 
 
 def tridiagonalise(A: Floats) -> tuple[Floats, Floats, Floats]:

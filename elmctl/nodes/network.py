@@ -8,8 +8,9 @@ from elmctl.arrays import Floats
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.nodes.warp import Warp
 from elmctl.storage.paged import Paged, spans
+from elmctl.threads import side_by_side
 
-CHUNK_ROWS, CHUNK_CELLS = 4096, 2_000_000  # of inputs, at a time
+CHUNK_ROWS, CHUNK_CELLS = 2048, 2_000_000  # of inputs, at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +22,15 @@ class Network:
     def outputs(self, inputs: Paged) -> Floats:
         """In the targets' units, or a score for each class."""
         step = min(CHUNK_ROWS, max(1, CHUNK_CELLS // self.layer.weights.shape[1]))
-        chunks = (inputs[span] for span in spans(len(inputs), step))
+        outputs = np.empty((len(inputs), len(self.intercept)))
+
+        def fill(rows: slice) -> None:
+            sums = self.layer.weighted_sums(inputs[rows], self.output_weights)
+            outputs[rows] = sums + self.intercept
+
         with np.errstate(all="ignore"):
-            sums = [self.layer.weighted_sums(chunk, self.output_weights) for chunk in chunks]
-            return np.ascontiguousarray(np.vstack(sums)) + self.intercept
+            side_by_side(fill, list(spans(len(inputs), step)))
+        return outputs
 
     def as_stored(self) -> "Network":
         """The same function, with no shifts and with no training value that it does not use."""

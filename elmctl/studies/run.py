@@ -93,9 +93,10 @@ def run_experiment(
             outcome.selected, outcome.model = step, _in_own_units(networks[0], dataset)
             outcome.held_out = HeldOutPredictions(dataset, networks, step.ridge, setup.intercept)
         if not outcome.failure:
-            _finish(outcome, experiment, workers)
-            if keeps_model:
-                _diagnose(outcome, dataset, workers)
+            with workers.lent():
+                _finish(outcome, experiment, workers)
+                if keeps_model:
+                    _diagnose(outcome, dataset, workers)
     except (ElmctlError, KeyboardInterrupt) as failure:
         outcome.failure = failure
     outcome.passes = workers.passes - passes_before
