@@ -16,10 +16,8 @@ from elmctl.arrays import Floats
 from elmctl.threads import side_by_side
 
 FEWEST_REFLECTORS, MOST_REFLECTORS = 16, 32  # in a block
-PART_COLUMNS, PART_WORK = (
-    128,
-    1e7,
-)  # a product is cut into such parts, none of fewer multiplications
+PART_COLUMNS = 128  # of a wide product, for one thread
+PART_WORK = 1e7  # multiplications; fewer are not worth handing over
 
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
     ("PyCapsule_GetName", ctypes.pythonapi)
@@ -105,12 +103,12 @@ def symmetric_product(A: Floats, B: Floats) -> Floats:
     if B.shape[1] == 1:
         _call("dsymv", b"U", n, 1.0, A, B[:, 0], 0.0, product[:, 0])
     else:
-        side_by_side(
-            lambda s: _call(
-                "dsymm", b"L", b"U", n, s.stop - s.start, 1.0, A, B[:, s], 0.0, product[:, s]
-            ),
-            _parts(B),
-        )
+
+        def apply(part: slice) -> None:
+            own = B[:, part]
+            _call("dsymm", b"L", b"U", *own.shape, 1.0, A, own, 0.0, product[:, part])
+
+        side_by_side(apply, _parts(B))
     return product
 
 

@@ -1,6 +1,6 @@
 """Zhu's block updates of the inverse LDL' factors: O(l^2 b) a step, and Q is never formed.
 
-The default: quick at growing, pruning and ranking nodes alike, and as accurate as Cholesky.
+The default: of the paper's two the faster to grow, and as accurate as Cholesky without refinement.
 """
 
 import numpy as np

@@ -93,37 +93,13 @@ class SweepRecord:
         }
 
     def resume(self, folder: Path) -> list[str]:
-        """Take over the folder's complete runs. The sweep may have grown, and nothing else.
-
-        Returns notes.
-        """
+        """Take over the folder's complete runs. Returns notes."""
         if (stored := stored_to_resume(folder, "sweep")) is None:
             return []
         sweep, trials = self._sweep, {_key(trial): trial for trial in self._sweep.trials}
         with stored.reading():
-            earlier = data_set_summaries(stored.summary)
-            names = [own["name"] for own in earlier]
-            if len(earlier) == len(sweep.configs) == 1:
-                names = list(sweep.configs)  # a lone config may go by another name
-            if set(stored.summary["over"]) != set(sweep.axes):
-                raise cannot_resume(
-                    folder, f"it varied {listed(stored.summary['over']) or 'no key'} alone"
-                )
-            if sweep.test and not stored.summary.get("test"):
-                raise cannot_resume(folder, "it ran without --test")
-            for file in set(self.files) - set(stored.summary["files"]):
-                if (folder / file).exists():
-                    raise cannot_resume(folder, f"it would replace {printable(file)}")
-            if not set(names) <= set(sweep.configs):
-                raise cannot_resume(folder, "it holds other data sets")
-            now = {own["name"]: own["data_sha256"] for own in self._data_sets}
-            for name, own, before in zip(
-                names, earlier, stored_configs(stored, []).values(), strict=True
-            ):
-                hashes = {part: now[name].get(part) for part in own["data_sha256"]}
-                require_same(
-                    folder, before.config, sweep.configs[name].config, own["data_sha256"], hashes
-                )
+            self._require_same_design(stored)
+            names = self._same_data_sets(stored)
             for row in stored.rows(TABLE):
                 name = row[DATA_SET] if names[1:] else spreadsheet_text(names[0])
                 key = name, *(row[key] for key in sweep.axes), row["seed"]
@@ -131,14 +107,40 @@ class SweepRecord:
                     raise cannot_resume(folder, "it holds runs with other values or more seeds")
                 if row["status"] == "complete":
                     self._runs[key] = _restored(row, trials[key])
-            self._earlier = stored.summary
-            threads = stored.summary["threads"]
-        if len(earlier) == 1 < len(sweep.configs):  # its config now goes by its name
+            self._earlier, threads = stored.summary, stored.summary["threads"]
+        if len(names) == 1 < len(sweep.configs):  # its config now goes by its name
             self.write(folder, ended=False)
             (folder / CONFIG).unlink(missing_ok=True)
         if threads != self._threads and self._runs and self.waiting:
             return [f"the earlier runs had --threads {threads}, so their times do not compare."]
         return []
+
+    def _require_same_design(self, stored: StoredResult) -> None:
+        """The sweep may have grown, and nothing else."""
+        folder, summary = stored.folder, stored.summary
+        if set(summary["over"]) != set(self._sweep.axes):
+            raise cannot_resume(folder, f"it varied {listed(summary['over']) or 'no key'} alone")
+        if self._sweep.test and not summary.get("test"):
+            raise cannot_resume(folder, "it ran without --test")
+        for file in set(self.files) - set(summary["files"]):
+            if (folder / file).exists():
+                raise cannot_resume(folder, f"it would replace {printable(file)}")
+
+    def _same_data_sets(self, stored: StoredResult) -> list[str]:
+        """Our names for the folder's data sets, whose configs and files must be as they were."""
+        configs, earlier = self._sweep.configs, data_set_summaries(stored.summary)
+        names = [own["name"] for own in earlier]
+        if len(earlier) == len(configs) == 1:
+            names = list(configs)  # a lone config may go by another name
+        if not set(names) <= set(configs):
+            raise cannot_resume(stored.folder, "it holds other data sets")
+        now = {own["name"]: own["data_sha256"] for own in self._data_sets}
+        stored_ones = stored_configs(stored, []).values()
+        for name, own, before in zip(names, earlier, stored_ones, strict=True):
+            hashes = own["data_sha256"]
+            fresh = {part: now[name].get(part) for part in hashes}
+            require_same(stored.folder, before.config, configs[name].config, hashes, fresh)
+        return names
 
     def write(self, folder: Path, ended: bool) -> dict[str, Any]:
         """Returns the summary."""
@@ -193,13 +195,7 @@ def _key(trial: Trial) -> tuple[Any, ...]:
 
 
 def _restored(row: Row, trial: Trial) -> Row:
-    return (
-        row
-        | trial.setting
-        | {
-            "optimistic": row["optimistic"] == "True",
-            "error": None,
-            "test_error": row.get("test_error"),
-            DATA_SET: trial.data_set,
-        }
-    )
+    """With what the table holds as text, or in the first release not at all."""
+    typed = {"optimistic": row["optimistic"] == "True", "error": None}
+    added = {"test_error": row.get("test_error"), DATA_SET: trial.data_set}
+    return row | trial.setting | typed | added

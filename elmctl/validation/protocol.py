@@ -78,9 +78,8 @@ class NoValidation(Validator):
     """For a model that is grown by hand, on all rows."""
 
     def errors(self, steps: Sequence[Unscored]) -> list[Errors]:
-        return [Errors(np.nan, Score(np.nan, np.nan, np.nan, np.zeros(0), np.zeros(0)))] * len(
-            steps
-        )
+        unknown = Score(np.nan, np.nan, np.nan, np.zeros(0), np.zeros(0))
+        return [Errors(np.nan, unknown)] * len(steps)
 
     def ridge_scores(self, spectra: dict[Fit, Spectrum], ridges: Floats) -> dict[float, Score]:
         return {}
