@@ -140,7 +140,7 @@ def trial(name: str, seed: int) -> dict[str, float]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=PROBLEMS)
-    parser.add_argument("--trials", type=int, default=100)
+    parser.add_argument("--trials", type=int, default=60)
     parser.add_argument("--first-seed", type=int, default=1000)
     arguments, rows = parser.parse_args(), []
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)
