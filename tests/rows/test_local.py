@@ -78,7 +78,7 @@ def test_a_tighter_limit_narrows_the_passes_before_it_refuses():
 
 @pytest.mark.parametrize("engine", ["pinv", "refit"])
 def test_engines_that_need_all_rows_are_refused_with_the_others_names(engine):
-    with pytest.raises(InputError, match=r"works on all rows at once.*ldl, inverse, direct"):
+    with pytest.raises(InputError, match=r"works on all rows at once.*ldl, inverse, cholesky"):
         case("hold-out", schedule=[GROW], model={"engine": engine}, compute=TIGHT)
 
 
