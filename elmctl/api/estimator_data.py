@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from elmctl.api.frames import OWN_CSV, as_csv, categories_of, with_seconds
-from elmctl.arrays import Floats
+from elmctl.arrays import Floats, Ints
 from elmctl.config.schema import Data
 from elmctl.data.columns.labels import Labels
 from elmctl.data.columns.weights import is_weight
@@ -80,6 +80,18 @@ def checked_weights(sample_weight: Any, rows: int) -> Floats | None:
     if not weights.any():
         raise InputError("sample_weight is zero for every row. Give some a positive weight.")
     return weights
+
+
+def class_codes(y: Any, classes: Any) -> Ints:
+    """Each row's place among the classes."""
+    places = {label: place for place, label in enumerate(classes.tolist())}
+    labels = y.tolist()
+    if new := [label for label in dict.fromkeys(labels) if label not in places]:
+        raise InputError(
+            f"y has {listed(map(repr, new), 3)}, and the classes are {listed(map(repr, places))}. "
+            "Give them all as `classes` in the first call of partial_fit."
+        )
+    return np.array([places[label] for label in labels], dtype=np.intp)
 
 
 def weights_by_label(classes: Sequence[Any], class_weight: Mapping[Any, float]) -> dict[str, float]:

@@ -1,7 +1,6 @@
 """A fitted model, for Python."""
 
 import io
-import logging
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -10,14 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from elmctl.api.frames import OWN_CSV, as_csv, plain_numbers
-from elmctl.api.settings import matrix
+from elmctl.api.inputs import input_columns, is_named, log_notes
 from elmctl.arrays import Floats, Ints
 from elmctl.config.schema import Reading
-from elmctl.data.columns.column import Values
-from elmctl.data.columns.numbers import without_markers
 from elmctl.data.encoding import Encoding
-from elmctl.data.matching import number_notes, read_matching
 from elmctl.errors import InputError
 from elmctl.model import file
 from elmctl.model.answers import Answers
@@ -28,8 +23,6 @@ from elmctl.nodes.layer import HiddenLayer
 from elmctl.results.folder import model_folder
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
-
-LOGGER = logging.getLogger("elmctl")
 
 
 class Model:
@@ -111,8 +104,7 @@ class Model:
         file.save_model(self._fitted, Path(path))
 
     def _outputs(self, data: Any) -> Floats:
-        is_named = isinstance(data, pd.DataFrame) and not isinstance(data.columns, pd.RangeIndex)
-        if is_named and data.empty:
+        if is_named(data) and data.empty:
             return np.zeros((0, self._fitted.encoding.outputs))
         budget = Budget.of()
         with Workers() as workers:
@@ -121,40 +113,12 @@ class Model:
                 outputs, table = predict_file(self._fitted, path, reading, budget, workers)
                 log_notes(*table.source.located_notes())
                 return outputs[:]
-            found = self._of_frame(data, budget) if is_named else self._of_array(data)
-            columns = [found[name] for name in self.inputs]
+            columns = input_columns(data, self._fitted.encoding)
             return predict_values(self._fitted, columns, budget, workers, _error_at)[:]
 
-    def _of_frame(self, frame: pd.DataFrame, budget: Budget) -> dict[str, Values]:
-        """Plain numbers are taken as they are, which is many times quicker than the reader."""
-        encoding = self._fitted.encoding
-        numbers = plain_numbers(frame, [c.name for c in encoding.inputs if c.kind == "numeric"])
-        values = self._checked(numbers)
-        if others := tuple(column for column in encoding.inputs if column.name not in numbers):
-            text = as_csv(frame.drop(columns=list(numbers)), numbered=True)
-            rest = encoding.model_copy(update={"inputs": others})
-            read = read_matching(text, Reading.model_validate(OWN_CSV), rest, budget, False)
-            log_notes(*read.table.source.located_notes())
-            values |= zip((column.name for column in others), read.inputs, strict=True)
-        return values
 
-    def _of_array(self, data: Any) -> dict[str, Values]:
-        """The columns are those of the training table, in order, without the targets."""
-        encoding = self._fitted.encoding
-        if any(column.kind != "numeric" for column in encoding.inputs):
-            raise InputError(
-                "this model reads text or dates. Give it a DataFrame with their names."
-            )
-        names = [name for name in encoding.columns if name not in encoding.target_columns]
-        columns = dict(zip(names, matrix(data, "X", len(names)).T, strict=True))
-        return self._checked({name: columns[name] for name in self.inputs})
-
-    def _checked(self, numbers: dict[str, Floats]) -> dict[str, Values]:
-        encoding = self._fitted.encoding
-        values = {name: without_markers(own, encoding.missing) for name, own in numbers.items()}
-        if LOGGER.isEnabledFor(logging.INFO):  # the search takes as long as a small model does
-            log_notes(*number_notes(values, encoding, lambda row: f"row {row}"))
-        return dict(values)
+def fitted_of(model: Model) -> FittedModel:
+    return model._fitted
 
 
 def _error_at(message: str, row: int) -> InputError:
@@ -163,11 +127,6 @@ def _error_at(message: str, row: int) -> InputError:
 
 def _index(data: Any) -> Any:
     return data.index if isinstance(data, pd.DataFrame) else None
-
-
-def log_notes(*notes: str) -> None:
-    for note in notes:
-        LOGGER.info("%s", note)
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:

@@ -9,7 +9,8 @@ from typing import Any, cast
 import pandas as pd
 
 from elmctl.api.frames import OWN_CSV, as_csv, categories_of
-from elmctl.api.model import Model, log_notes
+from elmctl.api.inputs import log_notes
+from elmctl.api.model import Model
 from elmctl.api.settings import assignments, config_of
 from elmctl.config.load import load_config
 from elmctl.config.schema import COLUMN_KEYS, Data

@@ -22,6 +22,7 @@ from elmctl.cli import (
     report,
     run,
     sweep,
+    update,
     validate,
 )
 from elmctl.display.console import tell, write_result
@@ -41,6 +42,7 @@ for command in (
     compare.compare,
     predict.predict,
     evaluate.evaluate,
+    update.update,
     init.init,
     inspect.inspect,
     validate.validate,

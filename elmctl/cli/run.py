@@ -1,6 +1,7 @@
+from collections.abc import Callable
 from pathlib import Path
 from shlex import quote
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +11,10 @@ from elmctl.errors import CHECK_FAILED, INTERRUPTED, InputError
 from elmctl.files import shown
 from elmctl.results.folder import CONFIG, REPLACED
 from elmctl.text import counted
+
+if TYPE_CHECKING:
+    from elmctl.display.result import Result
+    from elmctl.results.stored import StoredResult
 
 
 def run(
@@ -33,6 +38,7 @@ def run(
 
     loaded = load_config(_config_path(config, out, resume, force), overrides or ())
 
+    from elmctl.display.pages.run import run_result
     from elmctl.display.progress_bars import progress_bar
     from elmctl.results.folder import RUN_FILES, claim_folder, holds_results
     from elmctl.results.run_folder import run_into, steps_to_resume
@@ -65,7 +71,7 @@ def run(
                         lambda s: advance(f"{s.nodes} nodes, validation error {s.val_error:.4g}"),
                     )
                 _raise_failure(outcome.failure, folder, len(outcome.steps))
-            _print_run(folder, form)
+            print_stored(folder, run_result, form)
 
 
 def _config_path(config: Path | None, out: Path | None, resume: bool, force: bool) -> Path:
@@ -88,13 +94,14 @@ def _raise_failure(failure: BaseException | None, folder: Path, steps: int) -> N
         raise type(failure)(f"{failure}\n{kept}")
 
 
-def _print_run(folder: Path, form: str) -> None:
-    from elmctl.display.pages.run import describe_check, run_result
+def print_stored(folder: Path, page: "Callable[[StoredResult], Result]", form: str) -> None:
+    """With its advice. A missed check ends the command."""
+    from elmctl.display.pages.run import describe_check
     from elmctl.results.stored import StoredResult
 
     stored = StoredResult.open(folder)
     with stored.reading():
-        run_result(stored).print(form)
+        page(stored).print(form)
         note(*stored.summary["advice"])
         missed = [check for check in stored.summary["checks"] if not check["passed"]]
     for check in missed:

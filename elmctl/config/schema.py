@@ -178,6 +178,7 @@ class Select(Section):
     rule: Literal["best", "no-worse", "one-se", "last"] = "best"
     max_nodes: Count | None = Field(None, description="Larger models are not selected.")
     refit: bool = Field(False, description="Refit the selected nodes with the held-out rows added.")
+    updatable: bool = Field(False, description="Keep the sums that `update` needs.")
 
 
 class Checks(Section):
@@ -187,6 +188,12 @@ class Checks(Section):
     max_test_error: Bound | None = Field(None, description="Needs data.test.")
     max_nodes: Count | None = Field(None, description="Of the selected model.")
     max_drift: Bound | None = Field(None, description="At any step.")
+    max_new_error: Bound | None = Field(
+        None, description="For `update`: on the new rows, before they are learnt."
+    )
+    max_new_ratio: Bound | None = Field(
+        None, description="For `update`: that error over the expected one."
+    )
 
 
 class Compute(Section):

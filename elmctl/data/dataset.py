@@ -7,7 +7,7 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Config, Reading
-from elmctl.data.encode_rows import encoded_rows
+from elmctl.data.encode_rows import encoded_rows, with_class_weights
 from elmctl.data.encoding import Encoding
 from elmctl.data.learn_encoding import learn_encoding
 from elmctl.data.matching import read_labelled
@@ -40,10 +40,12 @@ class Dataset(SplitRows):
     rows_without_target: int
     bad_rows: int
     hashes: dict[str, str]  # SHA-256 of the data, validation and test files
+    fingerprints: dict[str, set[str]]  # of each file that those are made of
     # For rows in time order, the error of repeating the previous row's target, by part.
     last_value_errors: dict[str, float]
     order_unexplained: bool  # the split is random, and no column has shown the rows' order
     notes: list[str]  # a line for each guess made in reading
+    class_weights: Floats | None = None
 
     @property
     def parts(self) -> list[Rows]:
@@ -116,6 +118,7 @@ def build_dataset(
         rows_without_target=table.rows_without_target,
         bad_rows=table.bad_rows,
         hashes={part: source.digest for part, source in sources.items()},
+        fingerprints={part: source.fingerprints for part, source in sources.items()},
         notes=list(dict.fromkeys(notes)),
         budget=budget,
     )
@@ -183,16 +186,11 @@ def _check_targets(sets: dict[str, Rows], encoding: Encoding, source: Source) ->
 
 def class_weighted(dataset: Dataset, per_class: Floats) -> Dataset:
     """The validation rows get weights too, for a refit."""
-
-    def weighted(rows: Rows) -> Rows:
-        by_class = derived(rows.targets, lambda targets: targets @ per_class)
-        if (own := rows.weights) is not None:
-            store = SpillStore(dataset.budget.store / 4, 8 * len(rows))
-            by_class = PagedArray(store, (own[s] * by_class[s] for s in rows.spans())).settled()
-        return replace(rows, weights=by_class)
-
-    validation = weighted(dataset.validation) if dataset.validation else None
-    return replace(dataset, training=weighted(dataset.training), validation=validation)
+    training, validation = dataset.training, dataset.validation
+    if validation is not None:
+        validation = with_class_weights(validation, per_class, dataset.budget)
+    training = with_class_weights(training, per_class, dataset.budget)
+    return replace(dataset, training=training, validation=validation, class_weights=per_class)
 
 
 def _metric(config: Config, task: str) -> str:

@@ -11,7 +11,8 @@ from elmctl.data.columns.labels import Labels
 from elmctl.data.encoding import Encoding
 from elmctl.progress import row_work
 from elmctl.rows.rowset import RowCollector, Rows, RowSet, block_spans
-from elmctl.storage.paged import Paged, derived
+from elmctl.storage.budget import Budget
+from elmctl.storage.paged import Paged, PagedArray, derived
 from elmctl.storage.spill import SpillStore
 from elmctl.storage.statistics import total
 
@@ -44,6 +45,15 @@ def _with_error_weights(rows: Rows) -> Rows:
         return rows
     factor = total(rows.weights) / total(rows.weights, np.square)
     return replace(rows, error_weights=derived(rows.weights, lambda weights: factor * weights))
+
+
+def with_class_weights(rows: Rows, per_class: Floats, budget: Budget) -> Rows:
+    """In the training loss. Errors go on counting by the rows' own weights."""
+    by_class = derived(rows.targets, lambda targets: targets @ per_class)
+    if (own := rows.weights) is not None:
+        store = SpillStore(budget.store / 4, 8 * len(rows))
+        by_class = PagedArray(store, (own[s] * by_class[s] for s in rows.spans())).settled()
+    return replace(rows, weights=by_class)
 
 
 def target_columns(encoding: Encoding, targets: Sequence[Values]) -> list[Paged]:

@@ -28,7 +28,7 @@ from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, NumericI
 from elmctl.data.locate import column_numbers, locate
 from elmctl.rows.rowset import Rows
 from elmctl.storage.budget import Budget
-from elmctl.storage.paged import Paged, count_where, derived
+from elmctl.storage.paged import PAGE_ROWS, Paged, count_where, derived, spans
 from elmctl.storage.spill import SpillStore
 from elmctl.storage.statistics import extremes
 from elmctl.tables.hints import Hints
@@ -112,14 +112,23 @@ def read_labelled(
     store: SpillStore,
     stated_decimal: str | None = None,
     sheet_key: str = "data.sheet",
+    to_learn: bool = False,
 ) -> tuple[Rows, Source]:
-    """The rows that have a target, encoded, and weighted if the file has the model's weights."""
+    """The rows that have a target, encoded, and weighted if the file has the model's weights.
+
+    Rows that are there `to_learn` must have those weights, and classes that the model knows.
+    """
     file = read_matching(path, reading, encoding, budget, True, stated_decimal, sheet_key)
     table, weights = file.table, []
     if encoding.weight is not None:
         weights = [
             read_weights(table, column) for column in matching(encoding.weight, table.names)[:1]
         ]
+        if not weights and to_learn:
+            raise table.source.error(
+                f"there is no column {quoted(encoding.weight)}, by which the model weighs its "
+                "rows. Add it."
+            )
         if not weights:
             table.note(f"there is no column {quoted(encoding.weight)}, so all rows count alike.")
     has_target, without = rows_with_target(table, [*file.targets, *weights])
@@ -127,10 +136,27 @@ def read_labelled(
         raise table.source.error(
             "no row has a target, so nothing can be scored. Fill it in, or use another file."
         )
+    if to_learn and isinstance(target := file.targets[0], Labels):
+        _refuse_new_classes(table, target, encoding, has_target)
     if without:
         note_rows_without_target(table, without, weighted=bool(weights))
     (rows,) = encoded_rows(encoding, file.inputs, file.targets, [has_target], store, *weights)
     return rows, table.source
+
+
+def _refuse_new_classes(table: Table, target: Labels, encoding: Encoding, used: Paged) -> None:
+    known = encoding.labels or ()
+    codes = target.coded_as(known)
+    for span in spans(len(codes), PAGE_ROWS):
+        if len(new := np.flatnonzero((codes[span] == UNSEEN) & used[span])):
+            row = span.start + int(new[0])
+            label = target.names[target.codes[row : row + 1][0]]
+            raise table.error(
+                f"{quoted(label)} is a new class of {quoted(encoding.targets[0])}, and the model "
+                f"has only {listed(map(quoted, known), 5)}. Correct or remove such rows, or run "
+                "the config again on all rows.",
+                row,
+            )
 
 
 def _numbers(

@@ -110,6 +110,6 @@ class Answers:
             raise InputError(f"this model has no intervals. {_RUN_AGAIN}")
         if coverage > (most := self.model.intervals[0].levels[-1]):
             raise InputError(
-                f"the run held out too few rows for an interval of {coverage:g}. Ask for at most "
+                f"too few rows were held out for an interval of {coverage:g}. Ask for at most "
                 f"{np.floor(most * 1e4) / 1e4:g}."
             )

@@ -23,8 +23,11 @@ class Calibration(Stored):
     offsets: tuple[float, ...]  # by class; they undo class weights
 
     def probabilities(self, scores: Floats) -> Floats:
+        return np.exp(self.log_probabilities(scores))
+
+    def log_probabilities(self, scores: Floats) -> Floats:
         logits = self.linear * scores + self.logarithmic * _log_shares(scores) + self.offsets
-        return np.exp(_normalised(logits))
+        return log_softmax(logits)
 
 
 def calibrate(scores: Floats, targets: Floats, counts: Floats, with_offsets: bool) -> Calibration:
@@ -35,7 +38,7 @@ def calibrate(scores: Floats, targets: Floats, counts: Floats, with_offsets: boo
     targets = (rows * targets + 1 / classes) / (rows + 1)
 
     def logs(parameters: Floats) -> Floats:
-        return _normalised(np.tensordot(parameters[:2], features, 1) + parameters[2:])
+        return log_softmax(np.tensordot(parameters[:2], features, 1) + parameters[2:])
 
     def loss(parameters: Floats) -> float:
         return float(-shares @ (targets * logs(parameters)).sum(axis=1))
@@ -61,7 +64,6 @@ def _log_shares(scores: Floats) -> Floats:
     return np.log(on_simplex(scores) + FLOOR)
 
 
-def _normalised(logits: Floats) -> Floats:
-    """The logarithm of their softmax."""
+def log_softmax(logits: Floats) -> Floats:
     logits = logits - logits.max(axis=1, keepdims=True)
     return logits - np.log(np.exp(logits).sum(axis=1, keepdims=True))

@@ -1,22 +1,16 @@
-"""model.npz: plain arrays and JSON text. Loading never unpickles, and checks sizes first."""
+"""model.npz: plain arrays and JSON text."""
 
-import io
 import json
-import math
-import zipfile
-import zlib
 from pathlib import Path
-from tokenize import TokenError
 from typing import Any, BinaryIO, Literal
 
 import numpy as np
-from numpy.lib import format as npy
-from pydantic import ValidationError
 
 from elmctl import __version__, limits
 from elmctl.data.encoding import Encoding, Stored
 from elmctl.errors import InputError
 from elmctl.files import read_bytes, replacing, shown
+from elmctl.model.archive import Archive, Damaged, opened
 from elmctl.model.calibration import Calibration
 from elmctl.model.fitted import FittedModel
 from elmctl.model.intervals import Intervals
@@ -25,16 +19,9 @@ from elmctl.nodes.kinds import NODE_KINDS
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.nodes.network import Network
 from elmctl.nodes.warp import KNOTS, Warp
-from elmctl.text import printable
 
 FORMAT_VERSION = 3  # 2 adds date inputs and one-hot targets; 3, box, hardlim and clipping
 FILE_NAME = "model.npz"
-MOST_META_BYTES = 200_000_000
-MOST_ARRAY_BYTES = 4_000_000_000
-
-
-class _Damaged(Exception):
-    pass
 
 
 class _Uncertainty(Stored):
@@ -105,56 +92,18 @@ def load_model(path: Path) -> FittedModel:
 
 def parse_model(content: bytes, place: str) -> FittedModel:
     """`place` is where the content comes from, for messages."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            return _model(archive, place)
-    except InputError:
-        raise
-    except _Damaged as error:
-        fault = str(error)
-    except ValidationError as error:
-        fault = f"its meta has a bad {'.'.join(map(str, error.errors()[0]['loc']))}"
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        OSError,
-        ValueError,
-        RuntimeError,
-        SyntaxError,
-        TokenError,
-    ):
-        fault = "it is cut off, damaged or another kind of file"
-    raise InputError(
-        f"{place}: not an elmctl model: {printable(fault)}. "
-        f"Use the {FILE_NAME} of a run folder, or run its config again."
-    )
+    remedy = f"Use the {FILE_NAME} of a run folder, or run its config again."
+    with opened(content, place, "an elmctl model", remedy) as archive:
+        return _model(archive)
 
 
-def _model(archive: zipfile.ZipFile, place: str) -> FittedModel:
-    meta = json.loads(_array(archive, "meta", (), "U", MOST_META_BYTES).item())
-    if (
-        not isinstance(meta, dict)
-        or type(version := meta.get("format_version")) is not int
-        or version < 1
-    ):
-        raise _Damaged("its meta has no format_version")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{place}: the model has format version {version}, newer than the "
-            f"{FORMAT_VERSION} that this elmctl reads. Upgrade elmctl."
-        )
+def _model(archive: Archive) -> FittedModel:
+    meta, numbers = archive.meta("model", FORMAT_VERSION), archive.numbers
     encoding, names = Encoding.model_validate(meta), meta.get("activations")
     if not isinstance(names, list) or not 0 < len(names) <= limits.NODES:
-        raise _Damaged("its meta lists no activations")
+        raise Damaged("its meta lists no activations")
     if not all(isinstance(name, str) and name in NODE_KINDS for name in names):
-        raise _Damaged("its meta names an unknown activation")
-
-    def numbers(name: str, *shape: int) -> Any:
-        values = _array(archive, name, shape, "f", MOST_ARRAY_BYTES).astype(np.float64)
-        if not np.isfinite(values).all():
-            raise _Damaged(f"{name} holds values that are not finite")
-        return values
+        raise Damaged("its meta names an unknown activation")
 
     nodes, inputs, outputs = len(names), encoding.width, encoding.outputs
     kinds = [NODE_KINDS[name] for name in set(names)]
@@ -168,13 +117,11 @@ def _model(archive: zipfile.ZipFile, place: str) -> FittedModel:
     if "box" in names:
         conditions["threshold"] = numbers("box_threshold", *conditions.shape)
         for name, kind in (("input", "i"), ("above", "b")):
-            conditions[name] = _array(
-                archive, f"box_{name}", conditions.shape, kind, MOST_ARRAY_BYTES
-            )
+            conditions[name] = archive.array(f"box_{name}", conditions.shape, kind)
         if not UNUSED <= conditions["input"].min() <= conditions["input"].max() < inputs:
-            raise _Damaged("box_input names an input that it does not have")
+            raise Damaged("box_input names an input that it does not have")
     layer = HiddenLayer(
-        ids=_array(archive, "node_ids", (nodes,), "i", MOST_ARRAY_BYTES),
+        ids=archive.array("node_ids", (nodes,), "i"),
         activations=np.array(names),
         weights=weights,
         centres=centres,
@@ -190,25 +137,5 @@ def _model(archive: zipfile.ZipFile, place: str) -> FittedModel:
     doubt = _Uncertainty.model_validate(meta)
     offsets = len(doubt.calibration.offsets) if doubt.calibration else outputs
     if offsets != outputs or len(doubt.intervals) not in (0, outputs):
-        raise _Damaged("its calibration or intervals do not fit its outputs")
+        raise Damaged("its calibration or intervals do not fit its outputs")
     return FittedModel(network, encoding, **dict(doubt))
-
-
-def _array(
-    archive: zipfile.ZipFile, name: str, shape: tuple[int, ...], kind: str, most: int
-) -> Any:
-    """The member's header is checked before numpy allocates what it claims."""
-    if (member := f"{name}.npy") not in archive.namelist():
-        raise _Damaged(f"it has no {name}")
-    with archive.open(member) as file:
-        first_version = npy.read_magic(file) == (1, 0)
-        read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
-        found, _, dtype = read_header(file)
-    if dtype.kind != kind:
-        raise _Damaged(f"{name} holds values of type {dtype}")
-    if found != shape:
-        raise _Damaged(f"{name} has shape {found} where {shape} is needed")
-    if math.prod(shape) * dtype.itemsize > min(most, archive.getinfo(member).file_size):
-        raise _Damaged(f"{name} is cut off or too large")
-    with archive.open(member) as file:
-        return npy.read_array(file, allow_pickle=False)

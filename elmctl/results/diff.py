@@ -37,6 +37,11 @@ class Diff:
                 yield f"only one of the runs has a {row['name']}, so it was not compared."
         for run, other in ((self.base, self.new), (self.new, self.base)):
             summary = run.summary
+            if "updates" in summary:
+                yield (
+                    f"{shown(run.folder)} has been updated, and its validation error is from "
+                    "before. To judge its weights, use `elmctl evaluate` on rows it has not learnt."
+                )
             older = "expected_error" not in summary and "expected_error" in other.summary
             if older and summary.get("folds") and summary["metric"] == "rmse":
                 yield (
@@ -110,6 +115,7 @@ def _figures(run: StoredResult) -> tuple[dict[str, Any], dict[tuple[str, str], A
             ("data", f"{part} file"): digest[:12] for part, digest in summary["data_sha256"].items()
         }
         facts |= {("data", f"{part} rows"): count for part, count in summary["rows"].items()}
+        facts["data", "updates"] = len(summary.get("updates", ()))
         facts |= {("data", name): summary[name] for name in ("task", "metric", "targets", "inputs")}
         facts |= {("software", name): version for name, version in summary["versions"].items()}
         return scores, facts | {("software", name): summary[name] for name in ("blas", "threads")}

@@ -16,9 +16,9 @@ DEFAULT_PARENT = Path("runs")
 SUMMARY, CONFIG, STEPS = "summary.json", "config.yaml", "steps.csv"
 JOURNAL, DIAGNOSTICS = "journal.jsonl", "diagnostics.json"
 UNFINISHED = "unfinished"
-MODEL = "model.npz"
+MODEL, STATE = "model.npz", "state.npz"
 REPLACED = "replaced"  # the run that --force displaced, until the new one is complete
-RUN_FILES = (CONFIG, STEPS, MODEL, DIAGNOSTICS, JOURNAL)
+RUN_FILES = (CONFIG, STEPS, MODEL, DIAGNOSTICS, JOURNAL, STATE)
 
 
 @contextmanager

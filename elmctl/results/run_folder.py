@@ -9,14 +9,16 @@ from statistics import fmean
 from typing import Any
 
 from elmctl.config.load import config_yaml, load_config
-from elmctl.files import write_text
+from elmctl.files import replacing, write_text
 from elmctl.model.file import FILE_NAME, save_model
+from elmctl.model.fitted import FittedModel
 from elmctl.results.folder import (
     CONFIG,
     DIAGNOSTICS,
     FORMAT_VERSION,
     JOURNAL,
     RUN_FILES,
+    STATE,
     SUMMARY,
     UNFINISHED,
 )
@@ -29,9 +31,12 @@ from elmctl.schedule.records import Step
 from elmctl.studies.advice import advice
 from elmctl.studies.by_target import errors_by_target
 from elmctl.studies.checks import evaluate_checks
+from elmctl.studies.diagnostics import Diagnosis
 from elmctl.studies.experiment import Experiment
 from elmctl.studies.favoured import relevance_by_column
 from elmctl.studies.run import Outcome, run_experiment
+from elmctl.studies.update.file import write_state
+from elmctl.studies.update.state import UpdateState
 
 
 def run_summary(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
@@ -95,15 +100,28 @@ def run_into(
 
         outcome = run_experiment(experiment, workers, recorded, earlier)
     if outcome.model:
-        save_model(outcome.model, folder / FILE_NAME)
-    if outcome.diagnosis:
-        document = {"format_version": FORMAT_VERSION, **outcome.diagnosis.document}
-        write_text(folder / DIAGNOSTICS, json_text(document, indent=None))
+        state = None
+        if outcome.sums and not outcome.failure:
+            config, dataset = experiment.config, experiment.dataset
+            state = UpdateState.of(outcome.model, outcome.sums, config, dataset)
+        write_model_files(folder, outcome.model, state, outcome.diagnosis)
     write_text(folder / SUMMARY, json_text(run_summary(experiment, outcome)))
     if not outcome.failure:
         with suppress(OSError):
             (folder / JOURNAL).unlink()
     return outcome
+
+
+def write_model_files(
+    folder: Path, model: FittedModel, state: UpdateState | None, diagnosis: Diagnosis | None
+) -> None:
+    save_model(model, folder / FILE_NAME)
+    if state:
+        with replacing(folder / STATE) as file:
+            write_state(state, model, file)
+    if diagnosis:
+        document = {"format_version": FORMAT_VERSION, **diagnosis.document}
+        write_text(folder / DIAGNOSTICS, json_text(document, indent=None))
 
 
 def steps_to_resume(folder: Path, experiment: Experiment) -> list[Step] | None:

@@ -57,16 +57,22 @@ def compute_summary(experiment: Experiment) -> dict[str, Any]:
     }
 
 
-def common_summary(kind: str, status: str, experiment: Experiment, threads: int) -> dict[str, Any]:
+def software_summary(threads: int) -> dict[str, Any]:
     versions = {module.__name__: module.__version__ for module in (numpy, scipy, pandas)}
+    return {
+        "versions": {"elmctl": __version__, "python": platform.python_version(), **versions},
+        "blas": blas_libraries(),
+        "threads": threads,
+    }
+
+
+def common_summary(kind: str, status: str, experiment: Experiment, threads: int) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "kind": kind,
         "status": status,
         **data_summary(experiment),
-        "versions": {"elmctl": __version__, "python": platform.python_version(), **versions},
-        "blas": blas_libraries(),
-        "threads": threads,
+        **software_summary(threads),
         "compute": compute_summary(experiment),
         "input_files": [str(f) for f in (experiment.config_file, *experiment.data_files) if f],
     }

@@ -16,6 +16,7 @@ from elmctl.engines import DIRECT
 from elmctl.engines.equations import Removal
 from elmctl.fitting.folds import Folds
 from elmctl.fitting.fresh import fitted_network
+from elmctl.fitting.system import RidgeSystem
 from elmctl.nodes.network import Network
 from elmctl.nodes.style import Drawn, NodeStyle
 from elmctl.schedule.actions.changes import Change, Growth, Pruning, Retuning
@@ -49,10 +50,10 @@ class Checkpoint:
         for entry, own in groupby(steps, key=lambda step: step.entry):
             changes = schedule[entry].changes(len(state.ids[0]))
             for step, change in zip(own, changes, strict=False):
-                state._follow(step, change)
+                state.follow(step, change)
         return state
 
-    def _follow(self, step: Step, change: Change) -> None:
+    def follow(self, step: Step, change: Change) -> None:
         pairs = list(zip(self.ids, step.ids_by_fit(), strict=True))
         if isinstance(change, Growth):
             self.ids = [np.append(own, new) for own, new in pairs]
@@ -131,6 +132,6 @@ class PastModel:
         by_fit = zip(folds.splits, setup.sources, map(np.sort, state.ids), strict=True)
         for split, source, ids in by_fit:
             layer = source.draw_mixed(ids, [state.styles[node] for node in ids.tolist()])
-            own = folds.only(split)
-            networks.append(fitted_network(layer, state.ridge, own, setup.workers, kind))
+            system = RidgeSystem.fresh(layer, state.ridge, folds.only(split), setup.workers)
+            networks.append(fitted_network(system, setup.workers, kind))
         return networks

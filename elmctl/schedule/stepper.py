@@ -12,6 +12,7 @@ from elmctl.fitting.fits import Fits
 from elmctl.fitting.folds import Folds
 from elmctl.fitting.solution import Solution
 from elmctl.fitting.supply import NodeSupply
+from elmctl.fitting.system import RidgeSystem
 from elmctl.randomness import Stream, generator
 from elmctl.schedule.actions.changes import Change, Growth, Pruning, Retuning
 from elmctl.schedule.batch import Batch, Listener, MadeStep
@@ -41,6 +42,11 @@ class Stepper:
     @property
     def nodes(self) -> int:
         return self._fits.nodes
+
+    @property
+    def system(self) -> RidgeSystem:
+        """The main fit's, to be read only."""
+        return self._fits.main.system
 
     def step(self, change: Change, entry: Entry) -> None:
         """Make the change on every fit. The listener hears of it once its batch is scored."""

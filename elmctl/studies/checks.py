@@ -23,6 +23,11 @@ def evaluate_checks(checks: Checks, outcome: Outcome) -> list[Check]:
         "max_nodes": outcome.selected.nodes,
         "max_drift": max(step.drift for step in outcome.steps),
     }
+    return checked(checks, values)
+
+
+def checked(checks: Checks, values: dict[str, float | None]) -> list[Check]:
+    """Those of the values, by the name of their check, that have a limit."""
     return [
         Check(name, value, limit, value <= limit)
         for name, value in values.items()

@@ -11,21 +11,20 @@ import numpy as np
 
 from elmctl.arrays import Floats
 from elmctl.data.dataset import Dataset
-from elmctl.metrics.measures import Measures, OfClasses
+from elmctl.data.encoding import Encoding
+from elmctl.metrics.measures import Measures, OfClasses, OfNumbers
 from elmctl.model.answers import Answers
-from elmctl.model.calibration import calibrate
 from elmctl.model.evaluation import importance, importance_metric, measured
 from elmctl.model.fitted import FittedModel
-from elmctl.model.intervals import fit_intervals
 from elmctl.model.rules import strongest_rules
+from elmctl.model.uncertainty import Predictions, are_uneven, most_rows, with_uncertainty
 from elmctl.nodes.network import Network
-from elmctl.rows.rowset import RowSet
+from elmctl.rows.rowset import Rows, RowSet
 from elmctl.rows.workers import Workers
+from elmctl.storage.budget import Budget
 from elmctl.tables.notation import label_key
 from elmctl.validation.predictions import HeldOutPredictions
 
-MOST_ROWS = {"regression": 3000, "classification": 20_000}  # a rare class needs more
-MOST_CELLS = 2_000_000  # rows x outputs
 MOST_POINTS, CURVE_POINTS, MOST_CURVES = 1000, 200, 4  # more would not show in a plot
 # For importance, in multiplications: it takes as many rows as the first allows, within bounds.
 USUAL_WORK, MOST_WORK, NODE_WORK = {"regression": 2e8, "classification": 1e9}, 1e10, 30
@@ -43,14 +42,22 @@ class Diagnosis:
     document: dict[str, Any]  # for the report: on the test rows, or else the validated ones
 
 
+def sample_size(encoding: Encoding, budget: Budget) -> int:
+    return max(MOST_POINTS, min(most_rows(encoding), budget.chunks // (16 * encoding.width)))
+
+
 def diagnose(
     dataset: Dataset, model: FittedModel, held_out: HeldOutPredictions, workers: Workers
 ) -> Diagnosis:
-    most = min(MOST_ROWS[dataset.task], MOST_CELLS // dataset.encoding.outputs)
-    most = max(MOST_POINTS, min(most, dataset.budget.chunks // (16 * dataset.encoding.width)))
+    most = sample_size(dataset.encoding, dataset.budget)
     rows, outputs = held_out.scored(held_out.rows.scattered(most))
     samples = {"validation": (_in_own_units(rows, dataset), outputs * dataset.target_scales)}
-    model = _with_uncertainty(replace(model, positive=_positive(dataset)), *samples["validation"])
+    rows, outputs = samples["validation"]
+    model = with_uncertainty(
+        replace(model, positive=_positive(dataset)),
+        Predictions(outputs, rows.targets, rows.counts),
+        are_uneven(dataset.class_weights),
+    )
     if dataset.test is not None:
         rows = _in_own_units(dataset.test[dataset.test.scattered(most)], dataset)
         samples["test"] = rows, model.network.outputs(rows.inputs)
@@ -64,15 +71,37 @@ def diagnose(
         part = name = "test"
     else:
         dataset = replace(dataset, test=None)
-    document: dict[str, Any] = {"rows": name}
-    if isinstance(own := found[part], OfClasses):
-        document |= _of_classes(own, model.positive, *samples[part])
-    else:
-        document |= _of_numbers(*samples[part])
-    if len(model.network.layer.boxes):
-        sample = dataset.training.scattered(min(most, RULE_ROWS))
-        document["rules"] = strongest_rules(model, dataset.training.inputs[sample])
-    return Diagnosis(model, measures, document | _importance(dataset, model, held_out, workers))
+    document = {"rows": name, **_pictured(found[part], model, *samples[part])}
+    document |= _rules(model, dataset.training, most)
+    if shuffled := _shuffled_rows(model):
+        document |= _importance(model, _unseen(dataset, model, held_out, shuffled), workers)
+    return Diagnosis(model, measures, document)
+
+
+def diagnose_update(
+    before: FittedModel, after: FittedModel, rows: RowSet, outputs: Floats, workers: Workers
+) -> Diagnosis:
+    """From a sample of the new rows, and what the model made of them `before` it learnt them."""
+    found = measured(Answers(before), [(rows, outputs)])
+    document = {"rows": "new", **_pictured(found, before, rows, outputs)}
+    document |= _rules(after, rows, len(rows))
+    if shuffled := _shuffled_rows(before):
+        document |= _importance(before, [(before.network, rows[rows.scattered(shuffled)])], workers)
+    return Diagnosis(after, {"new": found.result()}, document)
+
+
+def _pictured(
+    found: OfNumbers | OfClasses, model: FittedModel, rows: RowSet, outputs: Floats
+) -> dict[str, Any]:
+    if isinstance(found, OfClasses):
+        return _of_classes(found, model.positive, rows, outputs)
+    return _of_numbers(rows, outputs)
+
+
+def _rules(model: FittedModel, rows: Rows, most: int) -> dict[str, Any]:
+    if not len(model.network.layer.boxes):
+        return {}
+    return {"rules": strongest_rules(model, rows.inputs[rows.scattered(min(most, RULE_ROWS))])}
 
 
 def _positive(dataset: Dataset) -> int:
@@ -86,18 +115,6 @@ def _positive(dataset: Dataset) -> int:
 
 def _in_own_units(rows: RowSet, dataset: Dataset) -> RowSet:
     return replace(rows, targets=rows.targets * dataset.target_scales)
-
-
-def _with_uncertainty(model: FittedModel, rows: RowSet, outputs: Floats) -> FittedModel:
-    if rows.labels is None:
-        return replace(model, intervals=tuple(map(fit_intervals, outputs.T, rows.targets.T)))
-    if not (known := rows.labels >= 0).any():
-        return model
-    rows, outputs = rows[known], outputs[known]
-    class_weighted = rows.weights is not None and np.ptp(np.log(rows.weights / rows.counts)) > 1e-9
-    return replace(
-        model, calibration=calibrate(outputs, rows.targets, rows.counts, bool(class_weighted))
-    )
 
 
 def _of_numbers(rows: RowSet, outputs: Floats) -> dict[str, Any]:
@@ -128,22 +145,31 @@ def _of_classes(classes: OfClasses, positive: int, rows: RowSet, outputs: Floats
     }
 
 
-def _importance(
-    dataset: Dataset, model: FittedModel, held_out: HeldOutPredictions, workers: Workers
-) -> dict[str, Any]:
-    """Nothing for a very wide table, where it would take longer than the run."""
+def _shuffled_rows(model: FittedModel) -> int:
+    """For importance. None for a very wide table, where it would take longer than the run."""
     encoding = model.encoding
     work = len(encoding.inputs) * len(model.network.layer) * (encoding.width + NODE_WORK)
     if work * FEWEST_SHUFFLED > MOST_WORK:
-        return {}
-    most = int(np.clip(USUAL_WORK[dataset.task] / work, FEWEST_SHUFFLED, MOST_SHUFFLED))
-    parts: list[tuple[Network, RowSet]]
+        return 0
+    usual = USUAL_WORK["classification" if encoding.labels else "regression"]
+    return int(np.clip(usual / work, FEWEST_SHUFFLED, MOST_SHUFFLED))
+
+
+def _unseen(
+    dataset: Dataset, model: FittedModel, held_out: HeldOutPredictions, most: int
+) -> list[tuple[Network, RowSet]]:
+    """Networks, each with rows that it did not learn from."""
     if dataset.test is not None:
         parts = [(model.network, dataset.test[dataset.test.scattered(most)])]
     else:
         parts = held_out.by_network(held_out.rows.scattered(most))
         parts = [(network.scaled(dataset.target_scales), rows) for network, rows in parts]
-    parts = [(network, _in_own_units(rows, dataset)) for network, rows in parts]
+    return [(network, _in_own_units(rows, dataset)) for network, rows in parts]
+
+
+def _importance(
+    model: FittedModel, parts: list[tuple[Network, RowSet]], workers: Workers
+) -> dict[str, Any]:
     return {
         "importance": importance(model, parts, 1, workers),
         "importance_metric": importance_metric(model),

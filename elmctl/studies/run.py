@@ -4,12 +4,16 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
+from elmctl.config.schema import Config
 from elmctl.data.dataset import Dataset
 from elmctl.engines.blas import NotPositiveDefinite
 from elmctl.errors import ElmctlError, InputError
 from elmctl.fitting.folds import Folds
 from elmctl.fitting.fresh import fitted_network
+from elmctl.fitting.sums import Sums
+from elmctl.fitting.system import RidgeSystem
 from elmctl.model.fitted import FittedModel
+from elmctl.nodes.layer import HiddenLayer
 from elmctl.nodes.network import Network
 from elmctl.rows.workers import Workers
 from elmctl.schedule.loop import run_schedule
@@ -34,6 +38,7 @@ class Outcome:
     assessment: Assessment | None = None
     diagnosis: Diagnosis | None = None
     refitted: bool = False
+    sums: Sums | None = None  # of the model's rows, with `select.updatable`
     passes: int = 0  # over rows whose hidden outputs are not kept
     test_error: float | None = None
     test_se: float | None = None
@@ -94,7 +99,7 @@ def run_experiment(
             outcome.held_out = HeldOutPredictions(dataset, networks, step.ridge, setup.intercept)
         if not outcome.failure:
             with workers.lent():
-                _finish(outcome, experiment, workers)
+                _finish(outcome, experiment, workers, keeps_model and config.select.updatable)
                 if keeps_model:
                     _diagnose(outcome, dataset, workers)
     except (ElmctlError, KeyboardInterrupt) as failure:
@@ -103,7 +108,7 @@ def run_experiment(
     return outcome
 
 
-def _finish(outcome: Outcome, experiment: Experiment, workers: Workers) -> None:
+def _finish(outcome: Outcome, experiment: Experiment, workers: Workers, keeps_sums: bool) -> None:
     """Assess the selected model, refit it if that is asked for, and score the test rows."""
     config, dataset = experiment.config, experiment.dataset
     if outcome.held_out is None or outcome.selected is None:
@@ -114,15 +119,31 @@ def _finish(outcome: Outcome, experiment: Experiment, workers: Workers) -> None:
         )
     network, metric = outcome.held_out.networks[0], dataset.scoring
     outcome.assessment = assess(experiment, outcome.steps, outcome.selected, outcome.held_out)
-    if config.select.refit and dataset.validation is not None:
-        all_rows = Folds.of(dataset, config.model.intercept, refit=True)
-        network = fitted_network(network.layer, outcome.selected.ridge, all_rows, workers)
-        outcome.model, outcome.refitted = _in_own_units(network, dataset), True
+    refits = config.select.refit and dataset.validation is not None
+    if refits or keeps_sums:
+        system = final_system(config, dataset, network.layer, outcome.selected.ridge, workers)
+        if refits:
+            network = fitted_network(system, workers)
+            outcome.model, outcome.refitted = _in_own_units(network, dataset), True
+        else:
+            system.admit(len(network.layer))
+        if keeps_sums:
+            outcome.sums = Sums.of(system, dataset.target_scales)
+        del system
     if dataset.test is not None:
         score = network_score(network, dataset.test, metric, dataset.budget, workers)
         outcome.test_error, outcome.test_se = score.error, score.standard_error
         naive = baseline_losses(dataset, dataset.test, metric)
         outcome.baseline_test_error = single_score(naive, metric).error
+
+
+def final_system(
+    config: Config, dataset: Dataset, layer: HiddenLayer, ridge: float, workers: Workers
+) -> RidgeSystem:
+    """With the nodes staged, on the rows that the saved model learns from."""
+    rows = replace(dataset, folds=None)  # in one group, which spares a copy of them
+    folds = Folds.of(rows, config.model.intercept, config.select.refit)
+    return RidgeSystem.fresh(layer, ridge, folds, workers)
 
 
 def _diagnose(outcome: Outcome, dataset: Dataset, workers: Workers) -> None:

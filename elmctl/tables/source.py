@@ -54,10 +54,13 @@ class Source:
             format=files[0].format,
         )
 
+    @property
+    def fingerprints(self) -> set[str]:
+        """Of the files that gave rows. Each sheet of a workbook has its own."""
+        return {f"{f.digest} {f.sheet or ''}".strip() for f in self.parts or [self] if f.has_rows}
+
     def shares_a_file_with(self, other: "Source") -> bool:
-        return not {(f.digest, f.sheet) for f in self.parts or [self]}.isdisjoint(
-            (f.digest, f.sheet) for f in other.parts or [other] if f.has_rows
-        )
+        return not self.fingerprints.isdisjoint(other.fingerprints)
 
     def note(self, message: str) -> None:
         self.notes.append(message)

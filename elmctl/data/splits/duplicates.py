@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from elmctl.arrays import Array, Ints
+from elmctl.arrays import Array, Floats, Ints
 from elmctl.data.columns.column import Column
 from elmctl.data.columns.labels import Labels
 from elmctl.data.encoding import Encoding
@@ -65,10 +65,7 @@ def count_repeats(rows: Rows, training: Rows, encoding: Encoding, ids: Collectio
     )
 
     def hashes(block: RowSet) -> Array:
-        cells = np.hstack([block.inputs[:, used], block.targets]) + 0.0
-        places = np.arange(cells.shape[1], dtype=np.uint64)
-        mixed = _mixed(cells.view(np.uint64) + _mixed(places))
-        return mixed.sum(axis=1, dtype=np.uint64)
+        return row_hashes(np.hstack([block.inputs[:, used], block.targets]))
 
     if not used.any():
         return 0
@@ -80,6 +77,12 @@ def count_repeats(rows: Rows, training: Rows, encoding: Encoding, ids: Collectio
         places = np.minimum(np.searchsorted(distinct, sought), len(distinct) - 1)
         found[places[distinct[places] == sought]] = True
     return int(counts[found].sum())
+
+
+def row_hashes(cells: Floats) -> Array:
+    places = np.arange(cells.shape[1], dtype=np.uint64)
+    mixed = _mixed((cells + 0.0).view(np.uint64) + _mixed(places))
+    return mixed.sum(axis=1, dtype=np.uint64)
 
 
 def _cells(column: Column, rows: int) -> Array:

@@ -108,7 +108,14 @@ def run_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
                 f"{figure(summary['total_s'], 3)} s for {steps} on the {summary['engine']} engine",
             )
         )
-    return facts + [
+    if updates := summary.get("updates"):
+        rows = counted(sum(own["rows"] for own in updates), "row")
+        facts.append(("Updated", f"since those errors were measured, with {rows}"))
+    return facts + check_facts(summary)
+
+
+def check_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    return [
         ("Passed" if check["passed"] else "FAILED", describe_check(check))
         for check in summary["checks"]
     ]
@@ -116,21 +123,32 @@ def run_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
 
 def verdict(summary: dict[str, Any]) -> str:
     """The answer in a sentence, if the run has one."""
-    if not (expected := summary.get("expected_error")):
+    expected, updates = summary.get("expected_error"), summary.get("updates")
+    if not (expected or updates):
         return ""
-    nodes = counted(summary["selected"]["nodes"], "node")
+    nodes, targets = counted(summary["selected"]["nodes"], "node"), listed(summary["targets"], 3)
+    if updates:
+        return (
+            f"A model of {nodes} predicts {targets}. Its {metric_name(summary)} on the latest rows "
+            f"was {figure(updates[-1]['error'], 3)} before it learnt them, where "
+            f"{figure(updates[-1]['expected'], 3)} was expected."
+        )
     return (
-        f"A model of {nodes} predicts {listed(summary['targets'], 3)} with an expected "
-        f"{_metric(summary)} of {figure(expected['value'], 3)} on new rows; "
+        f"A model of {nodes} predicts {targets} with an expected "
+        f"{metric_name(summary)} of {figure(summary['expected_error']['value'], 3)} on new rows; "
         f"{_baselines(summary, 'baseline_error', 'last_value_error')}."
     )
 
 
+def describe_expected(summary: dict[str, Any]) -> str:
+    value, low, high = (figure(summary["expected_error"][k], 3) for k in ("value", "low", "high"))
+    text = f"{metric_name(summary)} {value} on new rows (95% range {low} to {high})"
+    return f"{text}, or worse" if summary["selected"]["optimistic"] else text
+
+
 def _expected(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    if expected := summary.get("expected_error"):
-        value, low, high = (figure(expected[key], 3) for key in ("value", "low", "high"))
-        text = f"{_metric(summary)} {value} on new rows (95% range {low} to {high})"
-        yield "Expected", f"{text}, or worse" if summary["selected"]["optimistic"] else text
+    if summary.get("expected_error"):
+        yield "Expected", describe_expected(summary)
         yield "Baseline", _baselines(summary, "baseline_error", "last_value_error")
 
 
@@ -153,7 +171,7 @@ def _favoured(relevance: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
 
 
 def _errors(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    selected, metric = summary["selected"], _metric(summary)
+    selected, metric = summary["selected"], metric_name(summary)
     text = f"{metric} {figure(selected['val_error'], 4)} ± {figure(selected['val_se'], 2)}"
     if selected["optimistic"]:
         text += " (optimistic)"
@@ -188,7 +206,7 @@ def _measures(measures: dict[str, Any]) -> Iterator[tuple[str, str]]:
             yield "Recall", f"{listed(recalls, MOST_TARGETS)} {words}"
 
 
-def _metric(summary: dict[str, Any]) -> str:
+def metric_name(summary: dict[str, Any]) -> str:
     metric = summary["metric"].replace("_", " ")
     return f"standardised {metric}" if summary.get("targets_scaled") else metric
 

@@ -15,6 +15,7 @@ from elmctl.display.pages.rules import rule_table
 from elmctl.display.pages.run import run_facts, step_table, verdict
 from elmctl.display.pages.study import comparable, setting_cells, varies_validation
 from elmctl.display.pages.sweep import describe_setting, sweep_page
+from elmctl.display.pages.update import update_facts, update_table
 from elmctl.display.report.figures import model, steps
 from elmctl.display.report.figures.steps import Series
 from elmctl.display.report.figures.style import (
@@ -84,6 +85,9 @@ def _add_run(section: Section, run: StoredResult) -> None:
     section.lead = verdict(summary)
     task = ("Task", f"{summary['task']} of {listed(summary['targets'])}")
     data = [fact for fact in facts if fact[0] == "Data"]
+    if "updates" in summary:
+        section.blocks += [Facts(update_facts(summary)), *update_table(summary)]
+        facts = [fact for fact in facts if fact[0] != "Expected"]
     section.blocks.append(Facts([task, *data, *(f for f in facts if f[0] not in ("Data", "Time"))]))
     if not (run.folder / STEPS).exists() or not (table := run.rows(STEPS)):
         return

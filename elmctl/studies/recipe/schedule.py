@@ -10,6 +10,7 @@ WORK = 4.5e11  # rows x nodes^2, the flops of one fit: some ten seconds on two c
 WIDE, MOST_LINEAR_NODES = 1000, 2000  # inputs
 LINEAR_SCALE = 0.3  # so that one ridge suits linear nodes and the others
 FITTED_BY_OUTPUT, MOST_FITTED = 16, 160
+_UPDATABLE = "  # updatable: true   # so that `elmctl update` needs no old rows"
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def schedule_text(shape: Shape, validation: dict[str, Any], fixed: dict[str, Any
     ]
     if hold_out:
         lines.append("  refit: true   # the final model learns from the held-out rows too")
-    return "\n".join([*lines, "  # max_nodes: 100", ""])
+    return "\n".join([*lines, "  # max_nodes: 100", _UPDATABLE, ""])
 
 
 def _sizes(rows: int, hold_out: bool) -> tuple[int, int, int]:
