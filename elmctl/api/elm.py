@@ -20,7 +20,7 @@ from elmctl.data.dataset import build_dataset
 from elmctl.data.from_arrays import require_rows, table_of_arrays
 from elmctl.engines import ENGINES
 from elmctl.errors import InputError
-from elmctl.fitting.sums import Sums
+from elmctl.fitting.sums import Batch, Sums
 from elmctl.model.fitted import FittedModel
 from elmctl.rows.rowset import RowSet
 from elmctl.rows.workers import Workers
@@ -119,14 +119,14 @@ class ELM:
         rows = RowSet(inputs, _targets(y, self._encoding.outputs))
         require_rows("y", rows.targets, len(rows))
         if self._model:
-            layer = fitted_of(self._model).network.layer
-            sums = self._sums
+            network, sums = fitted_of(self._model).network, self._sums
             if self._stepper:
                 sums = Sums.of(self._stepper.system, self._dataset.target_scales)
             assert sums is not None
             with self._workers:
-                sums = sums.added(layer, rows, forget, self._dataset.budget, self._workers)
-                network = sums.solved(layer)
+                batch = Batch(sums, network, rows, self._dataset.budget, self._workers)
+                sums = sums.added(batch, forget)
+                network = sums.solved(network.layer)
                 self.drift = sums.backward_error(network.output_weights)
             self._model, self._sums = Model(FittedModel(network, self._encoding)), sums
         self._added.append((rows, forget))

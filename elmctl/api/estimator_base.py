@@ -37,7 +37,6 @@ from elmctl.data.from_arrays import require_rows, table_of_arrays, with_groups_a
 from elmctl.data.splits.division import FEWEST_ROWS
 from elmctl.data.training_table import TrainingTable
 from elmctl.errors import InputError
-from elmctl.model.uncertainty import Predictions, most_rows
 from elmctl.rows.rowset import RowSet
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
@@ -157,12 +156,9 @@ class ScheduledELM(BaseEstimator):  # type: ignore[misc]
         inputs = model.encoding.encoded(input_columns(X, model.encoding))[:]
         rows = RowSet(inputs, targets)
         if (weights := checked_weights(sample_weight, len(X))) is not None:
-            rows = replace(rows, weights=weights, error_weights=weights)[weights > 0]
+            rows = replace(rows, weights=weights)[weights > 0]
         with self._workers() as workers:
-            sample = rows[rows.scattered(most_rows(model.encoding))]
-            outputs = model.network.outputs(sample.inputs)
-            predicted = Predictions(outputs, sample.targets, sample.counts)
-            model, state = self._state.learn(model, rows, predicted, forget, Budget.of(), workers)
+            model, state = self._state.learn(model, rows, forget, Budget.of(), workers)
         self.model_, self._state = Model(model), state
         return self
 
@@ -247,5 +243,9 @@ class ScheduledELM(BaseEstimator):  # type: ignore[misc]
             if not isinstance(X, pd.DataFrame):
                 raise InputError("X held text or dates in fit. Give a DataFrame with its columns.")
             return named(X)
+        is_plain = type(X) is np.ndarray and X.dtype == np.float64 and len(X.shape) == 2
+        fits = is_plain and X.size and X.shape[1] == self.n_features_in_
+        if fits and not hasattr(self, "feature_names_in_") and not np.isinf(X).any():
+            return X  # scikit-learn's checks take as long as a small update does
         X = validate_data(self, X, reset=False, **_INPUTS)
         return X.toarray() if issparse(X) else X

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from elmctl.arrays import EPS, Floats
+from elmctl.arrays import EPS, Floats, Ints
 from elmctl.engines import blas
 from elmctl.errors import NumericalError
 from elmctl.fitting.safeguards import ILL_CONDITIONED, SINGULAR
@@ -13,10 +13,13 @@ from elmctl.nodes.layer import HiddenLayer
 from elmctl.nodes.network import Network
 from elmctl.rows.groups import RowGroups
 from elmctl.rows.local import LocalRows
+from elmctl.rows.partition import Products
 from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
 from elmctl.storage.paged import derived
+
+KEPT_CELLS = 20_000_000  # of hidden outputs; beyond, a sample is a small part of the rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +56,12 @@ class Sums:
             cross=equations.B[order] * target_scales,
         )
 
-    def added(
-        self, layer: HiddenLayer, rows: Rows, forget: float, budget: Budget, workers: Workers
-    ) -> "Sums":
-        """With these rows too, and the weights of all earlier ones multiplied by `forget`.
+    def added(self, batch: "Batch", forget: float) -> "Sums":
+        """With a batch of these sums too, and all earlier rows' weights multiplied by `forget`.
 
         The new rows are summed about the old means, and the total is then moved to the new ones.
         """
-        rows = replace(rows, targets=derived(rows.targets, lambda own: own - self.target_means))
-        groups = RowGroups(LocalRows([rows], workers, budget.chunks))
-        (new,) = groups.products(replace(layer, shifts=self.hidden_means), 0, [0])
+        rows, new = batch.rows, batch.products()
         weight, target_sums = forget * self.weight, np.zeros(rows.outputs)
         for span in rows.spans():
             targets = rows.targets[span]
@@ -79,16 +78,14 @@ class Sums:
         new.targets += forget * self.cross
         if not (np.isfinite(new.energies).all() and np.isfinite(new.targets).all()):
             raise NumericalError("the sums overflow. Look for a huge value in the new rows.")
-        count = self.rows + len(rows)
-        return Sums(
-            self.ridge,
-            self.centred,
-            count,
-            weight,
-            hidden_means,
-            target_means,
-            new.cross,
-            new.targets,
+        return replace(
+            self,
+            rows=self.rows + len(rows),
+            weight=weight,
+            hidden_means=hidden_means,
+            target_means=target_means,
+            gram=new.cross,
+            cross=new.targets,
         )
 
     def solved(self, layer: HiddenLayer) -> Network:
@@ -121,3 +118,29 @@ class Sums:
             "double precision. Look for a huge value among them, forget less, or fit anew with a "
             "larger ridge."
         )
+
+
+class Batch:
+    """New rows, less the means of the earlier ones. If it fits, they keep their hidden outputs."""
+
+    def __init__(
+        self, sums: Sums, network: Network, rows: Rows, budget: Budget, workers: Workers
+    ) -> None:
+        self.rows = replace(rows, targets=derived(rows.targets, lambda y: y - sums.target_means))
+        self._network, self._layer = network, replace(network.layer, shifts=sums.hidden_means)
+        nodes = len(network.layer)
+        kept = [0] if len(rows) * nodes <= min(KEPT_CELLS, budget.chunks // 16) else []
+        self._local = LocalRows([self.rows], workers, budget.chunks, kept, nodes)
+
+    def products(self) -> Products:
+        (products,) = RowGroups(self._local).products(self._layer, 0, [0])
+        return products
+
+    def outputs(self, which: Ints) -> Floats:
+        """The network's for some of the rows, which cost little once the products are made."""
+        network, layer = self._network, self._layer
+        if not self._local.kept:
+            return network.outputs(self.rows.inputs[which])
+        sums = [own.hidden(layer) @ network.output_weights for own in self._local.kept[0]]
+        offset = network.intercept + (layer.shifts - network.layer.shifts) @ network.output_weights
+        return np.concatenate(sums)[which] + offset

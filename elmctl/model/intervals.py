@@ -1,5 +1,6 @@
 """Intervals around a prediction: split conformal, on residuals that are divided by their spread."""
 
+from bisect import bisect_left
 from typing import Self
 
 import numpy as np
@@ -28,7 +29,7 @@ class Intervals(Stored):
 
     def reach(self, predicted: Floats, coverage: float) -> Floats:
         """To either side. The coverage is at most the last level."""
-        multiple = self.multiples[int(np.searchsorted(self.levels, coverage))]
+        multiple = self.multiples[bisect_left(self.levels, coverage)]
         return multiple * np.interp(predicted, self.knots, self.spreads)
 
 

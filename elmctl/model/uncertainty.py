@@ -5,6 +5,7 @@ likelihood ratios, against a model that is too sure of itself and one that is no
 may be looked at after every batch.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -108,7 +109,7 @@ def _log_ratios(model: FittedModel, batch: Predictions) -> Floats | float:
     for own, outputs, targets in zip(
         model.intervals, batch.outputs.T, batch.targets.T, strict=False
     ):
-        level = next((level for level in own.levels if level >= TESTED_COVERAGE), own.levels[-1])
+        level = own.levels[min(bisect_left(own.levels, TESTED_COVERAGE), len(own.levels) - 1)]
         misses = np.count_nonzero(np.abs(targets - outputs) > own.reach(outputs, level))
         ratios.append(
             misses * np.log(MISS_ODDS) - len(batch) * np.log(level + (1 - level) * MISS_ODDS)

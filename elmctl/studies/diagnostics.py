@@ -79,9 +79,10 @@ def diagnose(
 
 
 def diagnose_update(
-    before: FittedModel, after: FittedModel, rows: RowSet, outputs: Floats, workers: Workers
+    before: FittedModel, after: FittedModel, rows: RowSet, workers: Workers
 ) -> Diagnosis:
     """From a sample of the new rows, and what the model made of them `before` it learnt them."""
+    outputs = before.network.outputs(rows.inputs)
     found = measured(Answers(before), [(rows, outputs)])
     document = {"rows": "new", **_pictured(found, before, rows, outputs)}
     document |= _rules(after, rows, len(rows))

@@ -54,14 +54,15 @@ def update_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     rows = f"{counted(last['rows'], 'row')} of {last['file']}, {learnt['rows']:,} in all"
     if last["forget"] < 1:
         rows += f"; earlier rows keep {last['forget']:g} of their weight"
+    error += f" before they were learnt, {last['ratio']:.2f} times the expected"
     return [
-        ("New rows", f"{error} before they were learnt, {last['ratio']:.2f} times the expected"),
+        ("New rows", f"{error}: stale" if last["stale"] else error),
         ("Expected", expected),
         ("Learnt", rows),
         (
             "Probabilities" if summary["task"] == "classification" else "Intervals",
             "fitted anew, to the errors on rows before they were learnt"
             if last["recalibrated"]
-            else "kept; the new rows are no sufficient reason to change them",
+            else "kept, as the new rows do not show them to be wrong",
         ),
     ]

@@ -6,7 +6,6 @@ from elmctl.config.schema import Reading
 from elmctl.data.matching import read_labelled
 from elmctl.metrics.protocol import Metric
 from elmctl.model.fitted import FittedModel
-from elmctl.model.uncertainty import Predictions
 from elmctl.rows.losses import Score
 from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
@@ -82,11 +81,8 @@ def update_model(
     scaled = replace(rows, targets=derived(rows.targets, lambda own: own / scales))
     score = network_score(model.network.scaled(1 / scales), scaled, metric, budget, workers)
 
-    sample = rows[rows.scattered(sample_size(model.encoding, budget))]
-    sample = replace(sample, error_weights=sample.weights)  # so that all batches have one unit
-    outputs = model.network.outputs(sample.inputs)
-    predicted = Predictions(outputs, sample.targets, sample.counts)
-    updated, state = state.learn(model, rows, predicted, forget, budget, workers)
+    updated, state = state.learn(model, rows, forget, budget, workers)
     state = replace(state, learnt=state.learnt.with_rows(rows, new.source.fingerprints))
-    diagnosis = diagnose_update(model, updated, sample, outputs, workers)
+    sample = rows[rows.scattered(sample_size(model.encoding, budget))]
+    diagnosis = diagnose_update(model, updated, sample, workers)
     return Update(new, forget, score, diagnosis, state)

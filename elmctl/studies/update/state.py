@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from elmctl.arrays import Floats
 from elmctl.config.schema import Config
 from elmctl.data.dataset import Dataset
 from elmctl.data.encode_rows import with_class_weights
 from elmctl.errors import InputError
-from elmctl.fitting.sums import Sums
+from elmctl.fitting.sums import Batch, Sums
 from elmctl.model.fitted import FittedModel
 from elmctl.model.uncertainty import Predictions, Watch, are_uneven
 from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
+from elmctl.studies.diagnostics import sample_size
 from elmctl.studies.update.learnt import Learnt
 
 
@@ -40,21 +43,19 @@ class UpdateState:
         return cls(sums, dataset.class_weights, dataset.target_scales, watch, learnt)
 
     def learn(
-        self,
-        model: FittedModel,
-        rows: Rows,
-        predicted: Predictions,
-        forget: float,
-        budget: Budget,
-        workers: Workers,
+        self, model: FittedModel, rows: Rows, forget: float, budget: Budget, workers: Workers
     ) -> tuple[FittedModel, "UpdateState"]:
-        """`predicted` is what the model makes of a sample of the rows. Neither is changed."""
+        """A new model and a new state. The old ones stay as they are."""
+        sample = rows.scattered(sample_size(model.encoding, budget))
+        counts = np.ones(len(sample)) if rows.weights is None else rows.weights[sample]
         if self.class_weights is not None:
             rows = with_class_weights(rows, self.class_weights, budget)
-        layer = model.network.layer
-        sums = self.sums.added(layer, rows, forget, budget, workers)
+        batch = Batch(self.sums, model.network, rows, budget, workers)
+        sums = self.sums.added(batch, forget)
+        predicted = Predictions(batch.outputs(sample), rows.targets[sample], counts)
         model, watch = self.watch.after(model, predicted, are_uneven(self.class_weights))
-        return replace(model, network=sums.solved(layer)), replace(self, sums=sums, watch=watch)
+        network = sums.solved(model.network.layer)
+        return replace(model, network=network), replace(self, sums=sums, watch=watch)
 
 
 def require_share(forget: float, name: str) -> None:
