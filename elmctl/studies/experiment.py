@@ -44,7 +44,9 @@ class Experiment:
 
     @cached_property
     def data_files(self) -> list[Path]:
-        return [Path(file) for path in self.config.paths for file in matching_files(path)]
+        """Arrays and DataFrames have a name in the config, and no file."""
+        paths = filter(is_there, self.config.paths)
+        return [Path(file) for path in paths for file in matching_files(path)]
 
     @property
     def notes(self) -> list[str]:

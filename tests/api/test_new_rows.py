@@ -1,6 +1,7 @@
 """`partial_fit` and `ELM.add_rows`."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -146,3 +147,9 @@ def test_probabilities_follow_the_noise():
     sureness = classifier.predict_proba(X).max(axis=1).mean()
     # The last fit rests on some 400 rows, whose share has a standard error of 0.024.
     assert sureness == pytest.approx(np.mean(classifier.predict(X) == y), abs=3 * 0.024)
+
+
+def test_a_pickle_does_not_name_the_working_directory():
+    table = smooth_table()
+    regressor = ELMRegressor(GROW).fit(table[list("abc")], table.y)
+    assert bytes(Path.cwd()) not in pickle.dumps(regressor)
