@@ -19,7 +19,7 @@ from elmctl.storage.paged import Paged
 class Stored(BaseModel):
     """Part of a model file."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 class NumericInput(Stored):

@@ -6,25 +6,17 @@ leading dimension. Symmetric and triangular matrices are read from their upper t
 """
 
 import ctypes
-from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cython_blas, cython_lapack
 
 from elmctl.arrays import Floats
+from elmctl.engines.routines import address, call
 from elmctl.threads import side_by_side
 
 FEWEST_REFLECTORS, MOST_REFLECTORS = 16, 32  # in a block
 PART_COLUMNS = 128  # of a wide product, for one thread
 PART_WORK = 1e7  # multiplications; fewer are not worth handing over
-
-_capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
-    ("PyCapsule_GetName", ctypes.pythonapi)
-)
-_capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
 
 
 class NotPositiveDefinite(ArithmeticError):
@@ -33,45 +25,6 @@ class NotPositiveDefinite(ArithmeticError):
     def __init__(self, position: int) -> None:
         super().__init__(f"pivot {position} is not positive")
         self.position = position
-
-
-@cache
-def _routine(name: str) -> Any:
-    capsule = (cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__)[name]
-    signature = _capsule_name(capsule)
-    if b"int64" in signature or b"long" in signature:
-        raise RuntimeError("this scipy build has 64-bit BLAS integers; install scipy's own wheel")
-    arguments = [ctypes.c_void_p] * (signature.count(b",") + 1)
-    return ctypes.CFUNCTYPE(None, *arguments)(_capsule_pointer(capsule, signature))
-
-
-def _call(name: str, *arguments: Any) -> None:
-    """Pass each argument by reference, and each array with its leading dimension or stride."""
-    passed: list[Any] = []
-    for value in arguments:
-        if isinstance(value, np.ndarray):
-            passed += value.ctypes.data, ctypes.byref(ctypes.c_int(_leading_dimension(value)))
-        elif isinstance(value, bytes | ctypes.c_void_p):
-            passed.append(value)
-        elif isinstance(value, float):
-            passed.append(ctypes.byref(ctypes.c_double(value)))
-        else:
-            integer = value if isinstance(value, ctypes.c_int) else ctypes.c_int(value)
-            passed.append(ctypes.byref(integer))
-    _routine(name)(*passed)
-
-
-def _leading_dimension(A: Floats) -> int:
-    rows = len(A)
-    if A.dtype != np.float64 or (rows > 1 and A.size and A.strides[0] != A.itemsize):
-        raise ValueError("BLAS needs float64 with contiguous columns")
-    if A.ndim == 1:
-        return 1
-    if A.shape[1] <= 1 or rows == 0:
-        return max(rows, 1)
-    if A.strides[1] < rows * A.itemsize:
-        raise ValueError("BLAS needs columns that do not overlap")
-    return A.strides[1] // A.itemsize
 
 
 def _order(A: Floats, B: Floats | None = None) -> int:
@@ -83,7 +36,7 @@ def _order(A: Floats, B: Floats | None = None) -> int:
 
 def _lapack(name: str, *arguments: Any) -> None:
     info = ctypes.c_int(0)
-    _call(name, *arguments, info)
+    call(name, *arguments, info)
     if info.value:
         raise NotPositiveDefinite(info.value - 1)
 
@@ -101,12 +54,12 @@ def symmetric_product(A: Floats, B: Floats) -> Floats:
     n, B = _order(A, B), np.asfortranarray(B)
     product = np.zeros(B.shape, order="F")
     if B.shape[1] == 1:
-        _call("dsymv", b"U", n, 1.0, A, B[:, 0], 0.0, product[:, 0])
+        call("dsymv", b"U", n, 1.0, A, B[:, 0], 0.0, product[:, 0])
     else:
 
         def apply(part: slice) -> None:
             own = B[:, part]
-            _call("dsymm", b"L", b"U", *own.shape, 1.0, A, own, 0.0, product[:, part])
+            call("dsymm", b"L", b"U", *own.shape, 1.0, A, own, 0.0, product[:, part])
 
         side_by_side(apply, _parts(B))
     return product
@@ -116,9 +69,9 @@ def symmetric_update(A: Floats, N: Floats, sign: float) -> None:
     """A += sign * N @ N.T."""
     n, N = _order(A, N), np.asfortranarray(N)
     if N.shape[1] == 1:
-        _call("dsyr", b"U", n, sign, N[:, 0], A)
+        call("dsyr", b"U", n, sign, N[:, 0], A)
     else:
-        _call("dsyrk", b"U", b"N", n, N.shape[1], sign, N, 1.0, A)
+        call("dsyrk", b"U", b"N", n, N.shape[1], sign, N, 1.0, A)
 
 
 def subtract_product(A: Floats, X: Floats, Y: Floats) -> None:
@@ -126,14 +79,14 @@ def subtract_product(A: Floats, X: Floats, Y: Floats) -> None:
     if A.shape != (len(X), len(Y)) or X.shape[1] != Y.shape[1]:
         raise ValueError(f"shapes do not match: {A.shape}, {X.shape} and {Y.shape}")
     X, Y = np.asfortranarray(X), np.asfortranarray(Y)
-    _call("dgemm", b"N", b"T", *A.shape, X.shape[1], -1.0, X, Y, 1.0, A)
+    call("dgemm", b"N", b"T", *A.shape, X.shape[1], -1.0, X, Y, 1.0, A)
 
 
 def unit_triangular_multiply(L: Floats, B: Floats, transpose: bool = False) -> None:
     """B = L @ B, or L.T @ B."""
     n, trans = _order(L, B), b"T" if transpose else b"N"
     if B.shape[1] == 1:
-        _call("dtrmv", b"U", trans, b"U", n, L, B[:, 0])
+        call("dtrmv", b"U", trans, b"U", n, L, B[:, 0])
     else:
         _triangular("dtrmm", trans, b"U", L, B)
 
@@ -142,14 +95,14 @@ def triangular_solve(C: Floats, B: Floats, transpose: bool = False) -> None:
     """B = inv(C) @ B, or inv(C.T) @ B."""
     n, trans = _order(C, B), b"T" if transpose else b"N"
     if B.shape[1] == 1:
-        _call("dtrsv", b"U", trans, b"N", n, C, B[:, 0])
+        call("dtrsv", b"U", trans, b"N", n, C, B[:, 0])
     else:
         _triangular("dtrsm", trans, b"N", C, B)
 
 
 def _triangular(name: str, trans: bytes, diagonal: bytes, C: Floats, B: Floats) -> None:
     def apply(part: slice) -> None:
-        _call(name, b"L", b"U", trans, diagonal, *B[:, part].shape, 1.0, C, B[:, part])
+        call(name, b"L", b"U", trans, diagonal, *B[:, part].shape, 1.0, C, B[:, part])
 
     side_by_side(apply, _parts(B))
 
@@ -162,7 +115,7 @@ def fold_rows(C: Floats, rows: Floats) -> Floats:
     n = _order(C, rows.T)
     block = min(n, max(FEWEST_REFLECTORS, min(len(rows), MOST_REFLECTORS)))
     factors, work = np.zeros((block, n), order="F"), np.empty(block * n)
-    _lapack("dtpqrt", len(rows), n, 0, block, C, rows, factors, _address(work))
+    _lapack("dtpqrt", len(rows), n, 0, block, C, rows, factors, address(work))
     return factors
 
 
@@ -172,7 +125,7 @@ def fold_alike(reflectors: Floats, factors: Floats, A: Floats, rows: Floats) -> 
     if (len(A), *rows.shape) != (k, m, n):
         raise ValueError(f"shapes do not match: {reflectors.shape}, {A.shape} and {rows.shape}")
     work = np.empty(block * n)
-    _lapack("dtpmqrt", b"L", b"T", m, n, k, 0, block, reflectors, factors, A, rows, _address(work))
+    _lapack("dtpmqrt", b"L", b"T", m, n, k, 0, block, reflectors, factors, A, rows, address(work))
 
 
 def cholesky(A: Floats) -> None:
@@ -227,7 +180,7 @@ def tridiagonalise(A: Floats) -> tuple[Floats, Floats, Floats]:
     """
     n = _order(A)
     diagonal, beside, scalars, work = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(64 * n)
-    _lapack("dsytrd", b"U", n, A, *map(_address, (diagonal, beside, scalars, work)), len(work))
+    _lapack("dsytrd", b"U", n, A, *map(address, (diagonal, beside, scalars, work)), len(work))
     return diagonal, beside[: n - 1], scalars
 
 
@@ -236,10 +189,35 @@ def apply_reflectors(A: Floats, scalars: Floats, B: Floats, transpose: bool = Fa
     n, columns, trans = _order(A, B), B.shape[1], b"T" if transpose else b"N"
     work = np.zeros(64 * columns + 65 * 64)
     _lapack(
-        "dormtr", b"L", b"U", trans, n, columns, A, _address(scalars), B, _address(work), len(work)
+        "dormtr", b"L", b"U", trans, n, columns, A, address(scalars), B, address(work), len(work)
     )
 
 
-def _address(vector: Floats) -> ctypes.c_void_p:
-    """For the vectors that LAPACK takes without a stride."""
-    return ctypes.c_void_p(vector.ctypes.data)
+def least_of_tridiagonal(diagonal: Floats, beside: Floats) -> float:
+    """Its least eigenvalue, by bisection."""
+    n, found, blocks = len(diagonal), ctypes.c_int(), ctypes.c_int()
+    values, work, integers = np.zeros(n), np.zeros(4 * n), np.zeros(5 * n, dtype=np.intc)
+    given = b"I", b"E", n, 0.0, 0.0, 1, 1, 0.0, address(diagonal), address(beside)
+    outputs = values, integers, integers[n:], work, integers[2 * n :]
+    _lapack("dstebz", *given, found, blocks, *map(address, outputs))
+    return float(values[0])
+
+
+def tridiagonal_solve(diagonal: Floats, beside: Floats, B: Floats) -> Floats:
+    """inv(T) @ B for a positive definite T."""
+    diagonal, beside, solution = diagonal.copy(), beside.copy(), np.array(B, order="F")
+    _lapack("dptsv", len(diagonal), B.shape[1], address(diagonal), address(beside), solution)
+    return solution
+
+
+def triangle_and_rotation(A: Floats) -> tuple[Floats, Floats]:
+    """The upper triangular T and the orthogonal O with A @ O = T, under whose diagonal is junk.
+
+    That is an RQ factorisation. LAPACK's QR of the flipped transpose is the same, and quicker.
+    """
+    n, flipped = _order(A), np.array(A[::-1, ::-1].T, order="F")
+    scalars, work = np.empty(n), np.empty(32 * n)
+    _lapack("dgeqrf", n, n, flipped, address(scalars), address(work), len(work))
+    triangle = np.array(flipped[::-1, ::-1].T, order="F")
+    _lapack("dorgqr", n, n, n, flipped, address(scalars), address(work), len(work))
+    return triangle, flipped[::-1, ::-1].copy()

@@ -4,10 +4,9 @@ A baseline. It is O(l) a node, and by design not the optimum.
 """
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from elmctl.arrays import Floats
-from elmctl.engines.blas import NotPositiveDefinite
+from elmctl.engines.blas import NotPositiveDefinite, triangular_solve
 from elmctl.engines.equations import NormalEquations
 
 
@@ -25,8 +24,9 @@ class FrozenEngine:
         F = R[l:, l:]
         if not F.diagonal().all():
             raise NotPositiveDefinite(l + int(F.diagonal().argmin()))
-        E = B[l:] - R[:l, l:].T @ self.W
-        self.W = np.vstack([self.W, solve_triangular(F, E, trans="T", check_finite=False)])
+        E = np.asfortranarray(B[l:] - R[:l, l:].T @ self.W)
+        triangular_solve(F, E, transpose=True)
+        self.W = np.vstack([self.W, E])
 
     def inverse_diagonal(self) -> Floats:
         """It divides by nothing else."""

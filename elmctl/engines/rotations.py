@@ -10,9 +10,9 @@ docs/algorithms.md.)
 from bisect import bisect_left
 
 import numpy as np
-from scipy.linalg import lapack
 
 from elmctl.arrays import Floats, Ints
+from elmctl.engines.blas import triangle_and_rotation
 from elmctl.engines.factor_order import runs_of_kept_rows
 
 # A panel of p columns takes b rows out for l (p + b)^2 flops, which per column is least at p = b.
@@ -64,9 +64,8 @@ def rotate_out(L: Floats, D: Floats, rows: Ints) -> tuple[Floats, Floats, Floats
         )
         square[staying:, carried:] = bottom[:leaving, start:stop]
         square[staying : staying + carried, :carried] = V
-        factored, reflectors, _, _ = lapack.dgerqf(square, overwrite_a=True)
-        triangle = factored * upper[:size, :size]
-        rotation = lapack.dorgrq(factored, reflectors, overwrite_a=True)[0].T
+        triangle, rotation = triangle_and_rotation(square)
+        triangle *= upper[:size, :size]
 
         # Fold sqrt(D) in on the way in and out, so that L keeps its unit diagonal.
         scale = triangle.diagonal().copy()

@@ -5,7 +5,6 @@ half of an eigendecomposition, and the second half is needed only for leverages.
 """
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal, eigvalsh_tridiagonal, solveh_banded
 
 from elmctl.arrays import Floats
 from elmctl.engines import blas
@@ -21,19 +20,20 @@ class Spectrum:
         blas.apply_reflectors(self._reflectors, self._scalars, self._B, transpose=True)
 
     def least_eigenvalue(self) -> float:
-        values = eigvalsh_tridiagonal(self._diagonal, self._beside, "i", (0, 0))
-        return max(float(values[0]), 0.0)
+        return max(blas.least_of_tridiagonal(self._diagonal, self._beside), 0.0)
 
     def weights(self, ridges: Floats) -> list[Floats]:
-        above = np.append(0.0, self._beside)
-        bands = [np.array([above, self._diagonal + ridge]) for ridge in ridges]
-        if len(above) == 1:  # LAPACK takes no band above a single number
-            bands = [band[1:] for band in bands]
-        W = np.asfortranarray(np.hstack([solveh_banded(band, self._B) for band in bands]))
+        solved = [
+            blas.tridiagonal_solve(self._diagonal + ridge, self._beside, self._B)
+            for ridge in ridges
+        ]
+        W = np.asfortranarray(np.hstack(solved))
         blas.apply_reflectors(self._reflectors, self._scalars, W)
         return np.hsplit(W, len(ridges))
 
     def eigenpairs(self) -> tuple[Floats, Floats]:
+        from scipy.linalg import eigh_tridiagonal  # slow to import, and only leverages need it
+
         values, vectors = eigh_tridiagonal(self._diagonal, self._beside)
         vectors = np.asfortranarray(vectors)
         blas.apply_reflectors(self._reflectors, self._scalars, vectors)

@@ -8,11 +8,12 @@ import numpy as np
 
 from elmctl.arrays import Floats, Ints
 from elmctl.rows.partition import Partition, strip_rows
-from elmctl.rows.passes import PANEL, Pass, Sums, add_to, equal_spans
+from elmctl.rows.passes import WIDE_PANEL, Pass, Sums, add_to, equal_spans
 from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
 
 PARTITION_ROWS = 2048
+KEPT_PARTITION_ROWS = 4096  # these need no room to work in, and leave fewer results to add
 FEWEST_PARTITION_ROWS = 32
 WINDOW = 4  # partitions in work for each thread, so that few wait for the last
 
@@ -22,7 +23,7 @@ def task_bytes(rows: int, width: int, nodes: int, columns: int) -> int:
     return 8 * (
         4 * rows * width
         + 6 * min(rows, strip_rows(columns)) * columns
-        + 2 * nodes * min(columns, PANEL)
+        + 2 * nodes * min(columns, WIDE_PANEL)
     )
 
 
@@ -45,7 +46,7 @@ class LocalRows:
         self.kept = {
             group: [
                 Partition(groups[group][span], capacity)
-                for span in equal_spans(len(groups[group]), PARTITION_ROWS)
+                for span in equal_spans(len(groups[group]), KEPT_PARTITION_ROWS)
             ]
             for group in kept
         }

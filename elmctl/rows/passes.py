@@ -8,7 +8,8 @@ from typing import Any, Protocol
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.rows.partition import Partition
 
-PANEL = 256  # nodes per product: wide enough to run at the processor's full speed
+PANEL = 256  # nodes per product: wide enough to run near the processor's full speed
+WIDE_PANEL = 512  # a tenth quicker with AVX-512, for where no node is drawn in vain
 
 Request = Callable[[Partition, HiddenLayer], Any]
 Sums = dict[tuple[int, int], Any]  # by group, and place among its requests

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Self
 
-import scipy.linalg  # noqa: F401  (threadpoolctl limits only the libraries that are loaded)
 from threadpoolctl import ThreadpoolController
 
+import elmctl.engines.routines  # noqa: F401  (threadpoolctl limits only what is loaded)
 from elmctl.rows.passes import RowPlace
 from elmctl.rows.rowset import Rows
 from elmctl.storage.allocator import spare_addresses

@@ -7,8 +7,8 @@ from elmctl.config.schema import Config
 from elmctl.data.dataset import Dataset
 from elmctl.engines import ENGINES
 from elmctl.nodes.sample import SAMPLE_ROWS
-from elmctl.rows.local import FEWEST_PARTITION_ROWS, PARTITION_ROWS, task_bytes
-from elmctl.rows.passes import PANEL
+from elmctl.rows.local import FEWEST_PARTITION_ROWS, KEPT_PARTITION_ROWS, PARTITION_ROWS, task_bytes
+from elmctl.rows.passes import PANEL, WIDE_PANEL
 from elmctl.schedule.plan import Plan
 from elmctl.storage.budget import PYTHON_BYTES
 from elmctl.storage.memory_plan import Kept, MemoryPlan
@@ -30,7 +30,7 @@ def plan_memory(config: Config, plan: Plan, dataset: Dataset) -> MemoryPlan:
 def _ways(config: Config, plan: Plan, dataset: Dataset) -> list[MemoryPlan]:
     """The fastest first."""
     panel, chunks = max(PANEL, plan.peak_nodes), dataset.budget.chunks
-    ways = [(Kept.ALL, PANEL, chunks)]
+    ways = [(Kept.ALL, WIDE_PANEL, chunks), (Kept.ALL, PANEL, chunks)]
     if dataset.validation is not None:
         ways.append((Kept.HELD_OUT, panel, chunks))
     ways += [(Kept.NONE, panel, chunks), (Kept.ALL, PANEL, 0)]
@@ -79,11 +79,11 @@ def _way(
 
     def in_work(count: int, rows_each: int) -> int:
         hidden = 0 if kept is Kept.ALL else 8 * rows_each * (slots + width)
-        task = task_bytes(rows_each, width, slots, max(columns, min(staged, PANEL)))
+        task = task_bytes(rows_each, width, slots, max(columns, min(products, WIDE_PANEL)))
         return 2 * count * max(hidden, task)
 
     most = in_work(fits + rows // PARTITION_ROWS, min(rows, PARTITION_ROWS))
-    least = in_work(1, min(kept_rows, PARTITION_ROWS) or FEWEST_PARTITION_ROWS)
+    least = in_work(1, min(kept_rows, KEPT_PARTITION_ROWS) or FEWEST_PARTITION_ROWS)
     return MemoryPlan(
         kept=kept,
         panel=panel,

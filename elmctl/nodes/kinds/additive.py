@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
+from numpy.lib.introspect import opt_func_info
 
 from elmctl.arrays import Floats
 from elmctl.nodes.kinds.protocol import ONNX_DOUBLE, Graph, Parameters, Tiles
@@ -58,10 +60,16 @@ def _logistic(z: Floats, slope: float = 1.0) -> None:
     np.divide(slope, z, out=z)
 
 
+@cache
+def _has_wide_tanh() -> bool:
+    (loop,) = opt_func_info("^tanh$", "float64").get("tanh", {"": {"current": ""}}).values()
+    return "AVX512" in loop["current"] or "X86_V4" in loop["current"]
+
+
 def _tanh(z: Floats) -> None:
     # Without AVX-512, np.tanh takes twice as long as the way through exp. That way is exact in
     # absolute terms only, which is not enough for a node that stays near zero.
-    if np.abs(z[:, :32]).max(axis=1).min() < 0.01:
+    if _has_wide_tanh() or np.abs(z[:, :32]).max(axis=1).min() < 0.01:
         np.tanh(z, out=z)
     else:
         _logistic(z, 2.0)
