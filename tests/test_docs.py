@@ -47,6 +47,16 @@ def test_a_worked_example_shows_the_real_result(checkout, elmctl, page):
         assert f"the RMSE is {summary()['test_error']:.1f}" in text
 
 
+def test_the_update_shows_its_real_result(checkout, elmctl):
+    commands, shown, *_ = re.findall(r"```\w+\n(.*?)```", text_of("docs/updating.md"), re.DOTALL)
+    for line in commands.splitlines():
+        if line.startswith("elmctl"):
+            out = elmctl(*line.split()[1:]).out
+        else:
+            subprocess.run(line, shell=True, check=True)
+    assert out == shown
+
+
 def test_every_config_key_is_documented():
     documented = set(
         re.findall(r"`(\w+)[`:]", text_of("docs/config.md") + text_of("docs/data-files.md"))

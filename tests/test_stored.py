@@ -12,6 +12,8 @@ import pandas as pd
 import pytest
 from support import ROOT, read, steps, summary
 
+needs_pandas_3 = pytest.mark.skipif(pd.__version__ < "3", reason="the pickle holds its DataFrame")
+
 
 @pytest.fixture(autouse=True)
 def stored(scratch_folder):
@@ -42,7 +44,7 @@ def test_the_interrupted_run_resumes(elmctl):
     assert_predicts_as_it_did(elmctl, "interrupted")
 
 
-@pytest.mark.skipif(pd.__version__ < "3", reason="the pickle holds a DataFrame of pandas 3")
+@needs_pandas_3
 def test_the_pickled_estimators_load_and_pickle_again():
     table, expected = pd.read_csv("data.csv"), pd.read_csv("estimators_predicted.csv")
     stored = pickle.loads(Path("estimators.pickle").read_bytes())
@@ -95,3 +97,33 @@ def test_a_model_with_boxes_and_bounds_and_the_config_that_made_it(elmctl):
     for model in ("v3/model.npz", "again"):
         out = elmctl("predict", model, "v3/data.csv").out
         pd.testing.assert_frame_equal(read(out), pd.read_csv("v3/predicted.csv"), rtol=1e-9)
+
+
+def test_a_run_of_the_first_release_takes_in_new_rows(elmctl):
+    pd.read_csv("data.csv").head(30).assign(a=0.5).to_csv("new.csv", index=False)
+    assert "made from its data again" in elmctl("update", "run", "new.csv", "--out", "next").err
+    before, after = summary("run"), summary("next")
+    assert after["updates"][0]["expected"] == before["selected"]["val_error"]
+    assert after["learnt"]["rows"] == before["rows"]["train"] + 30
+
+
+def test_an_updated_run_goes_on_without_its_rows(elmctl):
+    shutil.copytree(ROOT / "tests/stored/state_v1", "state")
+    elmctl("update", "state/run", "state/third.csv", "--out", "next")
+    out = elmctl("predict", "next", "state/third.csv", "--proba").out
+    pd.testing.assert_frame_equal(read(out), pd.read_csv("state/predicted.csv"), rtol=1e-9)
+    assert [update["forget"] for update in summary("next")["updates"]] == [0.9, 1]
+
+
+@needs_pandas_3
+def test_a_pickled_estimator_goes_on_if_it_has_sums():
+    folder = ROOT / "tests/stored/state_v1"
+    X = pd.read_csv(folder / "third.csv")[list("abc")].to_numpy()
+    expected = pd.read_csv(folder / "regressor_predicted.csv")
+    regressor = pickle.loads((folder / "regressor.pickle").read_bytes())
+    predicted = regressor.partial_fit(X, expected.y).predict(X)
+    assert predicted == pytest.approx(expected.predicted, rel=1e-10)
+
+    first = pickle.loads(Path("estimators.pickle").read_bytes())["regressor"]
+    with pytest.raises(ValueError, match="Call fit once more"):
+        first.partial_fit(X, expected.y)
