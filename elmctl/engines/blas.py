@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from elmctl.arrays import Floats
+from elmctl.arrays import Array, Floats
 from elmctl.engines.routines import address, call
 from elmctl.threads import side_by_side
 
@@ -198,7 +198,7 @@ def least_of_tridiagonal(diagonal: Floats, beside: Floats) -> float:
     n, found, blocks = len(diagonal), ctypes.c_int(), ctypes.c_int()
     values, work, integers = np.zeros(n), np.zeros(4 * n), np.zeros(5 * n, dtype=np.intc)
     given = b"I", b"E", n, 0.0, 0.0, 1, 1, 0.0, address(diagonal), address(beside)
-    outputs = values, integers, integers[n:], work, integers[2 * n :]
+    outputs: tuple[Array, ...] = values, integers, integers[n:], work, integers[2 * n :]
     _lapack("dstebz", *given, found, blocks, *map(address, outputs))
     return float(values[0])
 

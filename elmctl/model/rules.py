@@ -51,7 +51,7 @@ def _in_words(box: Conditions, encoding: Encoding, inputs: Floats) -> Iterator[s
         elif isinstance(column, CategoricalInput):
             yield _of_labels(column, own, inputs[:, place])
         else:
-            yield from (_of_date(column, *condition) for condition in own.tolist())
+            yield from _of_date(column, own)
 
 
 def _of_number(column: NumericInput, conditions: Conditions, cells: Floats) -> str:
@@ -83,9 +83,15 @@ def _of_labels(column: CategoricalInput, conditions: Conditions, cells: Floats) 
     return f"{column.name} is not {' or '.join(labels[n] for n in named)}"
 
 
-def _of_date(column: DateInput, number: int, threshold: float, above: bool) -> str:
-    parts = [(part, n) for part in column.parts for n in range(calendar.WIDTHS[part])]
-    part, number = parts[number]
-    if part == "trend":
-        threshold = threshold * column.scale + column.centre
-    return f"{column.name} {calendar.condition_in_words(part, number, threshold, above)}"
+def _of_date(column: DateInput, conditions: Conditions) -> Iterator[str]:
+    start = 0
+    for part in column.parts:
+        scale, centre = (column.scale, column.centre) if part == "trend" else (1.0, 0.0)
+        own = [
+            (number - start, threshold * scale + centre, above)
+            for number, threshold, above in conditions.tolist()
+            if 0 <= number - start < calendar.WIDTHS[part]
+        ]
+        if own:
+            yield f"{column.name} {calendar.conditions_in_words(part, own)}"
+        start += calendar.WIDTHS[part]

@@ -61,22 +61,36 @@ def test_a_rule_for_classes_names_the_one_that_it_speaks_for(elmctl):
     assert all(rule["effect"] > 0 for rule in rules())
 
 
-@pytest.mark.parametrize("above", [True, False])
-@pytest.mark.parametrize("threshold", [-0.7, 0.2])
-@pytest.mark.parametrize("number", range(4))
-def test_the_hours_of_a_wave(number, threshold, above):
-    minutes = np.arange(24 * 60) + 0.5
-    expected = (calendar.cycle_inputs("hour", 60 * minutes)[:, number] > threshold) == above
-    words = calendar.condition_in_words("hour", number, threshold, above)
+@pytest.mark.parametrize("seed", range(16))
+def test_the_hours_where_several_waves_allow(seed):
+    random, minutes = np.random.default_rng(seed), np.arange(24 * 60) + 0.5
+    inputs = calendar.cycle_inputs("hour", 60 * minutes)
+    row = random.choice(inputs)
+    limits = [(random.integers(4), random.uniform(-1, 1)) for _ in range(1 + seed % 4)]
+    conditions = [(number, at, row[number] > at) for number, at in limits]
+    expected = np.all([(inputs[:, n] > at) == above for n, at, above in conditions], axis=0)
+    words = calendar.conditions_in_words("hour", conditions)
     ends = [60 * int(hour) + int(minute) for hour, minute in re.findall(r"(\d\d):(\d\d)", words)]
     arcs = [(minutes - a) % 1440 < (b - a) % 1440 for a, b in np.reshape(ends, (-1, 2))]
     assert (np.any(arcs, axis=0) != expected).sum() <= len(ends)  # the minutes are rounded
 
 
-def test_the_other_parts_of_a_date():
-    assert calendar.condition_in_words("weekday", 5, 0.5, False) == "is not a Saturday"
-    assert calendar.condition_in_words("season", 1, 0.0, True) == "is between 01 Oct and 02 Apr"
-    assert calendar.condition_in_words("trend", 0, 86400.0, True) == "is after 1970-01-02 00:00"
+@pytest.mark.parametrize(
+    ("part", "conditions", "words"),
+    [
+        ("weekday", [(6, 0.5, False), (5, 0.5, False)], "is not a Saturday or Sunday"),
+        ("weekday", [(6, 0.5, False), (0, 0.5, True)], "is a Monday"),
+        ("season", [(1, 0.0, True)], "is between 01 Oct and 02 Apr"),
+        ("season", [(1, 0.0, True), (0, 0.0, True)], "is between 01 Jan and 02 Apr"),
+        (
+            "trend",
+            [(0, 172800.0, False), (0, 86400.0, True)],
+            "is after 1970-01-02 00:00 and before 1970-01-03 00:00",
+        ),
+    ],
+)
+def test_the_other_parts_of_a_date(part, conditions, words):
+    assert calendar.conditions_in_words(part, conditions) == words
 
 
 def test_a_label_without_an_input_of_its_own_is_not_taken_for_another(elmctl):

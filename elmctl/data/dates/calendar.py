@@ -1,5 +1,6 @@
 """The inputs that a date gives: waves for the hour and the season, the weekday, and a trend."""
 
+from collections.abc import Sequence
 from math import asin
 from time import gmtime, strftime
 from typing import Literal
@@ -12,6 +13,7 @@ from elmctl.storage.paged import Paged, pages
 from elmctl.storage.statistics import extremes
 
 Part = Literal["hour", "weekday", "season", "trend"]
+Condition = tuple[int, float, bool]  # an input of a part, a threshold, and whether it is above that
 
 YEAR = 365.2425 * DAY
 WEEK = 7 * DAY
@@ -56,23 +58,33 @@ def supported_cycles(seconds: Paged) -> list[Part]:
     return [part for part, holds in supported.items() if holds]
 
 
-def condition_in_words(part: Part, number: int, threshold: float, above: bool) -> str:
-    """What it says of a date that this input of a part is above a threshold, or that it is not.
-
-    The threshold of the trend is in seconds.
-    """
+def conditions_in_words(part: Part, conditions: Sequence[Condition]) -> str:
+    """What they say of a date together. The thresholds of the trend are in seconds."""
     if part == "trend":
-        when = np.datetime64(round(threshold / 60), "m")
-        return f"is {'after' if above else 'before'} {when}".replace("T", " ")
+        limits = (
+            f"{'after' if above else 'before'} {np.datetime64(round(threshold / 60), 'm')}"
+            for _, threshold, above in sorted(conditions)
+        )
+        return f"is {' and '.join(limits)}".replace("T", " ")
     if part == "weekday":
-        return f"is {'a' if above else 'not a'} {WEEKDAYS[number]}"
-    frequency, phase = (float(own[number]) for own in waves(part))
-    rise, period = asin(min(1.0, max(-1.0, threshold))), 2 * np.pi / frequency
-    ends = [(angle - phase) / frequency % period for angle in (rise, np.pi - rise)]
-    start, stop = ends if above else ends[::-1]  # a wave is above a level over one arc of its cycle
-    if stop < start:
-        stop += period
+        if days := [WEEKDAYS[number] for number, _, above in conditions if above]:
+            return f"is a {days[0]}"
+        return f"is not a {' or '.join(WEEKDAYS[number] for number, *_ in sorted(conditions))}"
     style = "%H:%M" if part == "hour" else "%d %b"
-    repeats = (0.0, period) if period < DAY else (0.0,)
-    arcs = (" and ".join(strftime(style, gmtime(t + r)) for t in (start, stop)) for r in repeats)
-    return f"is between {', or '.join(arcs)}"
+    arcs = ((strftime(style, gmtime(end)) for end in arc) for arc in _arcs(part, conditions))
+    return f"is between {', or '.join(' and '.join(ends) for ends in arcs)}"
+
+
+def _arcs(part: Part, conditions: Sequence[Condition]) -> list[tuple[float, float]]:
+    """The stretches of the cycle where all hold, from start to stop in seconds."""
+    cycle, (frequencies, phases) = max(PERIODS[part]), waves(part)
+    crossings = []  # where a wave meets its threshold
+    for number, threshold, _ in conditions:
+        rise, period = asin(min(1.0, max(-1.0, threshold))), 2 * np.pi / frequencies[number]
+        first = (np.array([rise, np.pi - rise]) - phases[number]) / frequencies[number] % period
+        crossings += [first + repeat * period for repeat in range(round(cycle / period))]
+    starts = np.unique(crossings)
+    stops = np.append(starts[1:], starts[0] + cycle)
+    middles = cycle_inputs(part, (starts + stops) / 2)
+    inside = np.all([(middles[:, n] > at) == above for n, at, above in conditions], axis=0)
+    return list(zip(starts[inside].tolist(), stops[inside].tolist(), strict=True))
