@@ -55,3 +55,15 @@ def test_help_needs_no_numpy(arguments):
     assert "elmctl" in done.stdout
     assert "typer" in done.stderr
     assert "numpy" not in done.stderr
+
+
+def test_scipy_is_whole_after_elmctl_took_its_routines():
+    script = """
+import sys, elmctl.engines.blas
+assert "scipy.linalg" not in sys.modules
+import scipy.linalg.cython_blas, scipy.linalg.cython_lapack
+assert "dgemm" in scipy.linalg.cython_blas.__pyx_capi__
+assert "dpotrf" in scipy.linalg.cython_lapack.__pyx_capi__
+assert scipy.linalg.solve([[2.0]], [1.0]) == 0.5
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -111,7 +111,7 @@ class ELM:
     def add_rows(self, X: ArrayLike, y: ArrayLike, *, forget: float = 1.0) -> Self:
         """Take in more rows, at a cost that does not depend on the earlier ones.
 
-        Their weights are multiplied by `forget`. The next grow or prune passes over all rows once.
+        Those keep the share `forget` of their weight. The next grow or prune passes over all rows.
         """
         self._require_sound()
         require_share(forget, "forget")

@@ -14,7 +14,7 @@ from elmctl.progress import row_work
 from elmctl.rows.local import LocalRows
 from elmctl.rows.losses import Losses
 from elmctl.rows.partition import LeftOut, Leverage, Models, Partition, Products
-from elmctl.rows.passes import WIDE_PANEL, Pass, Request, RowPlace, Sums
+from elmctl.rows.passes import Pass, Request, RowPlace, Sums, product_width
 
 
 class RowGroups:
@@ -34,7 +34,7 @@ class RowGroups:
     def products(self, layer: HiddenLayer, start: int, groups: Sequence[int]) -> list[Products]:
         """For each group, the cross-products of the nodes from `start` on."""
         new = len(layer) - start
-        count = max(1, round(new / WIDE_PANEL))
+        count = max(1, round(new / product_width(all(map(self.keeps, groups)))))
         # The longest first, so that the threads end together.
         panels = list(pairwise(start + new * panel // count for panel in range(count + 1)))[::-1]
         wanted = [partial(Partition.products, start=low, stop=high) for low, high in panels]

@@ -8,7 +8,7 @@ import numpy as np
 
 from elmctl.arrays import Floats, Ints
 from elmctl.rows.partition import Partition, strip_rows
-from elmctl.rows.passes import WIDE_PANEL, Pass, Sums, add_to, equal_spans
+from elmctl.rows.passes import Pass, Sums, add_to, equal_spans, product_width
 from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
 
@@ -18,12 +18,12 @@ FEWEST_PARTITION_ROWS = 32
 WINDOW = 4  # partitions in work for each thread, so that few wait for the last
 
 
-def task_bytes(rows: int, width: int, nodes: int, columns: int) -> int:
+def task_bytes(rows: int, width: int, nodes: int, columns: int, kept: bool) -> int:
     """What a request in work takes: copies of inputs and predictions, and its result."""
     return 8 * (
         4 * rows * width
         + 6 * min(rows, strip_rows(columns)) * columns
-        + 2 * nodes * min(columns, WIDE_PANEL)
+        + 2 * nodes * min(columns, product_width(kept))
     )
 
 
@@ -86,7 +86,8 @@ class LocalRows:
     def _add(self, window: list[tuple[int, Partition]], work: Pass, sums: Sums) -> int:
         """Returns the count of rows."""
         rows, (nodes, width) = [len(p.rows) for _, p in window], work.layer.weights.shape
-        each = task_bytes(max(rows, default=1), width, nodes, work.columns)
+        kept = all(group in self.kept for group, _ in window)
+        each = task_bytes(max(rows, default=1), width, nodes, work.columns, kept)
         run = partial(self.workers.map, at_once=max(2, self._chunk_bytes // 2 // each))
         # Several requests share a partition's hidden outputs, which must be there before them.
         shared = [partition for group, partition in window if len(work.requests[group]) != 1]

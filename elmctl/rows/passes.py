@@ -9,7 +9,7 @@ from elmctl.nodes.layer import HiddenLayer
 from elmctl.rows.partition import Partition
 
 PANEL = 256  # nodes per product: wide enough to run near the processor's full speed
-WIDE_PANEL = 512  # a tenth quicker with AVX-512, for where no node is drawn in vain
+WIDE_PANEL = 512  # a tenth quicker with AVX-512
 
 Request = Callable[[Partition, HiddenLayer], Any]
 Sums = dict[tuple[int, int], Any]  # by group, and place among its requests
@@ -27,6 +27,11 @@ class RowPlace(Protocol):
 
     def sums(self, work: Pass, advance: Callable[[int], None]) -> Sums:
         """Added up in the order of the rows. `advance` hears how many more are done."""
+
+
+def product_width(kept: bool) -> int:
+    """In chunks, the room is better spent on fewer passes."""
+    return WIDE_PANEL if kept else PANEL
 
 
 def add_to(sums: Sums, key: tuple[int, int], part: Any) -> None:

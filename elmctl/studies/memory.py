@@ -8,7 +8,7 @@ from elmctl.data.dataset import Dataset
 from elmctl.engines import ENGINES
 from elmctl.nodes.sample import SAMPLE_ROWS
 from elmctl.rows.local import FEWEST_PARTITION_ROWS, KEPT_PARTITION_ROWS, PARTITION_ROWS, task_bytes
-from elmctl.rows.passes import PANEL, WIDE_PANEL
+from elmctl.rows.passes import PANEL, WIDE_PANEL, product_width
 from elmctl.schedule.plan import Plan
 from elmctl.storage.budget import PYTHON_BYTES
 from elmctl.storage.memory_plan import Kept, MemoryPlan
@@ -79,7 +79,8 @@ def _way(
 
     def in_work(count: int, rows_each: int) -> int:
         hidden = 0 if kept is Kept.ALL else 8 * rows_each * (slots + width)
-        task = task_bytes(rows_each, width, slots, max(columns, min(products, WIDE_PANEL)))
+        widest = max(columns, min(products, product_width(kept is Kept.ALL)))
+        task = task_bytes(rows_each, width, slots, widest, kept is Kept.ALL)
         return 2 * count * max(hidden, task)
 
     most = in_work(fits + rows // PARTITION_ROWS, min(rows, PARTITION_ROWS))
