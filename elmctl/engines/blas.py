@@ -217,7 +217,8 @@ def triangle_and_rotation(A: Floats) -> tuple[Floats, Floats]:
     """
     n, flipped = _order(A), np.array(A[::-1, ::-1].T, order="F")
     scalars, work = np.empty(n), np.empty(32 * n)
-    _lapack("dgeqrf", n, n, flipped, address(scalars), address(work), len(work))
+    space = address(scalars), address(work), len(work)
+    _lapack("dgeqrf", n, n, flipped, *space)
     triangle = np.array(flipped[::-1, ::-1].T, order="F")
-    _lapack("dorgqr", n, n, n, flipped, address(scalars), address(work), len(work))
+    _lapack("dorgqr", n, n, n, flipped, *space)
     return triangle, flipped[::-1, ::-1].copy()

@@ -2,7 +2,7 @@
 
 import ctypes
 import sys
-from functools import cache
+from functools import cache, lru_cache
 from importlib import import_module
 from importlib.machinery import PathFinder
 from importlib.util import module_from_spec
@@ -48,19 +48,26 @@ def _routine(name: str) -> Any:
     return ctypes.CFUNCTYPE(None, *arguments)(_capsule_pointer(capsule, signature))
 
 
+@lru_cache(maxsize=4096)
+def _integer(value: int) -> Any:
+    """One that is only read. Making them anew takes as long as a small routine does."""
+    return ctypes.byref(ctypes.c_int(value))
+
+
 def call(name: str, *arguments: Any) -> None:
     """Pass each argument by reference, and each array with its leading dimension or stride."""
     passed: list[Any] = []
     for value in arguments:
-        if isinstance(value, np.ndarray):
-            passed += value.ctypes.data, ctypes.byref(ctypes.c_int(_leading_dimension(value)))
-        elif isinstance(value, (bytes, ctypes.c_void_p)):
-            passed.append(value)
+        if isinstance(value, (int, np.integer)):
+            passed.append(_integer(value))
+        elif isinstance(value, np.ndarray):
+            passed += value.ctypes.data, _integer(_leading_dimension(value))
         elif isinstance(value, float):
             passed.append(ctypes.byref(ctypes.c_double(value)))
+        elif isinstance(value, ctypes.c_int):
+            passed.append(ctypes.byref(value))
         else:
-            integer = value if isinstance(value, ctypes.c_int) else ctypes.c_int(value)
-            passed.append(ctypes.byref(integer))
+            passed.append(value)
     _routine(name)(*passed)
 
 
