@@ -88,12 +88,12 @@ def sample_of(package: str, name: str, target: str) -> Callable[[Random, int], p
 
 
 RARE = partial(classes, strength=1.5, cut=3.0)
-BALANCED = ("model.class_weight=balanced", "validation.metric=balanced_error_rate")
+UNWEIGHTED = ("model.class_weight=none", "validation.metric=error_rate")
 PROBLEMS = {
     "coin flips": Problem(partial(classes, strength=0), 50),
     "weak classes": Problem(partial(classes, strength=1), 200),
     "a class of 5%": Problem(RARE, 240),
-    "the same, balanced": Problem(RARE, 240, BALANCED),
+    "the same, unweighted": Problem(RARE, 240, UNWEIGHTED),
     "noisy numbers": Problem(partial(numbers, noise=2), 100),
     "precise numbers": Problem(partial(numbers, noise=0.1), 200),
     "the same, by hold-out": Problem(

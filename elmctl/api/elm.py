@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from elmctl import limits
-from elmctl.api.frames import has_names
+from elmctl.api.frames import in_order, names_of
 from elmctl.api.inputs import input_columns
 from elmctl.api.model import Model, fitted_of
 from elmctl.api.settings import IN_MEMORY, config_of, matrix
@@ -36,7 +35,6 @@ from elmctl.storage.memory_plan import MemoryPlan
 from elmctl.studies.experiment import Experiment
 from elmctl.studies.memory import plan_memory
 from elmctl.studies.update.state import require_share
-from elmctl.text import listed, quoted
 from elmctl.validation.protocol import NoValidation
 
 
@@ -73,7 +71,7 @@ class ELM:
             raise InputError(
                 f"the engine {config.model.engine} is for comparisons. Use ldl, the default."
             )
-        self._names = list(cast(pd.DataFrame, X).columns) if has_names(X) else None
+        self._names, self._target_names = names_of(X), names_of(y)
         table = table_of_arrays(matrix(X, "X"), targets, self._names)
         dataset = build_dataset(config, table, Budget.of())
         self._config, self._plan = config, replace(loaded.plan, nodes_drawn=limits.NODES_DRAWN)
@@ -116,7 +114,9 @@ class ELM:
         self._require_sound()
         require_share(forget, "forget")
         inputs = self._encoding.encoded(input_columns(self._matrix(X), self._encoding))[:]
-        rows = RowSet(inputs, _targets(y, self._encoding.outputs))
+        rows = RowSet(
+            inputs, _targets(in_order(y, self._target_names, "y"), self._encoding.outputs)
+        )
         require_rows("y", rows.targets, len(rows))
         if self._model:
             network, sums = fitted_of(self._model).network, self._sums
@@ -151,11 +151,7 @@ class ELM:
         return predicted[:, 0] if self._flat else predicted
 
     def _matrix(self, X: ArrayLike) -> Floats:
-        if self._names and isinstance(X, pd.DataFrame) and has_names(X):
-            if lacking := [quoted(name) for name in self._names if name not in X.columns]:
-                raise InputError(f"X has no column {listed(lacking)}. Add or rename it.")
-            X = X[list(dict.fromkeys(self._names))]
-        return matrix(X, "X")
+        return matrix(in_order(X, self._names, "X"), "X")
 
     def _require_sound(self) -> None:
         if self._broken:

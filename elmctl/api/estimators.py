@@ -15,6 +15,7 @@ from elmctl.api.estimator_data import (
     groups_by_position,
     weights_by_label,
 )
+from elmctl.api.frames import in_order, names_of
 from elmctl.api.model import Model, fitted_of
 from elmctl.api.settings import matrix
 from elmctl.arrays import Floats
@@ -37,6 +38,7 @@ class ELMRegressor(RegressorMixin, ScheduledELM):  # type: ignore[misc]
         self, X: Any, y: Any, *third: Any, sample_weight: Any = None, groups: Any = None
     ) -> Self:
         groups = groups_by_position(third, groups)
+        self._target_names = names_of(y)
         X, y = self._validated(X, y, multi_output=True, y_numeric=True)
         self._flat = y.ndim == 1
         return self._fit(X, matrix(y.reshape(len(y), -1), "y", gaps=False), sample_weight, groups)
@@ -50,7 +52,7 @@ class ELMRegressor(RegressorMixin, ScheduledELM):  # type: ignore[misc]
         """
         if not self._has_begun(forget):
             return self.fit(X, y, sample_weight=sample_weight)
-        X, y = self._checked(X), np.asarray(y)
+        X, y = self._checked(X), np.asarray(in_order(y, self._target_names, "y"))
         outputs = len(self.model_.targets)
         targets = matrix(y[:, None] if y.ndim == 1 else y, "y", outputs, gaps=False)
         return self._learn(X, targets, sample_weight, forget)

@@ -1,6 +1,6 @@
 """DataFrames as tables. They go through the reader, and so mean what a CSV of them does."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,8 @@ import pandas as pd
 
 from elmctl.arrays import Floats
 from elmctl.data.columns.numbers import LARGEST
+from elmctl.errors import InputError
+from elmctl.text import listed, quoted
 
 # What `to_csv` writes, so that nothing is left to guess.
 OWN_CSV = {
@@ -26,6 +28,19 @@ def as_csv(frame: pd.DataFrame, numbered: bool = False) -> bytes:
     # With this line end, a cell that holds either of its signs gets quotes.
     text = frame.to_csv(index=numbered, index_label=ROW_NUMBERS, lineterminator="\r\n")
     return text.encode("utf-8", "backslashreplace")
+
+
+def in_order(table: Any, names: Sequence[str] | None, what: str) -> Any:
+    """Columns go by name where both this table and the first had names, and else by place."""
+    if not (names and has_names(table)):
+        return table
+    if lacking := [quoted(name) for name in names if name not in table.columns]:
+        raise InputError(f"{what} has no column {listed(lacking)}. Add or rename it.")
+    return table[list(dict.fromkeys(names))]
+
+
+def names_of(table: Any) -> list[str] | None:
+    return list(table.columns) if has_names(table) else None
 
 
 def plain_numbers(frame: pd.DataFrame, names: Iterable[str]) -> dict[str, Floats]:

@@ -13,7 +13,7 @@ from elmctl.api.inputs import log_notes
 from elmctl.api.model import Model
 from elmctl.api.settings import assignments, config_of
 from elmctl.config.load import load_config
-from elmctl.config.schema import COLUMN_KEYS, Data
+from elmctl.config.schema import COLUMN_KEYS, IN_A_FRAME, Data
 from elmctl.data.training_table import TrainingTable, read_training_table
 from elmctl.errors import InputError
 from elmctl.results.folder import RUN_FILES, claim_folder
@@ -55,7 +55,7 @@ def run(
     typed = assignments(overrides or {})
     read: Callable[..., TrainingTable] = read_training_table
     if data is not None:
-        typed += assignments({"data.path": "the DataFrame"})
+        typed += assignments({"data.path": IN_A_FRAME})
         read = _reader_of(data)
     loaded = (
         config_of(config, typed)

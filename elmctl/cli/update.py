@@ -9,7 +9,7 @@ from elmctl.errors import InputError
 from elmctl.files import shown
 from elmctl.text import printable
 
-_OF_THE_RUN = ("checks.", "compute.memory_limit", "data.path", "validation.path")
+_OF_THE_RUN = ("checks.max_new_", "compute.memory_limit", "data.path", "validation.path")
 
 
 def update(
@@ -62,7 +62,7 @@ def update(
     with Workers(threads) as workers:
         new = NewRows.read(data, reading, earlier.model, budget)
         state = earlier.state(budget, workers)
-        new.check_against(state.learnt, force)
+        new = new.checked_against(state, force)
         if not earlier.has_state:
             note(f"{shown(run)} kept no sums, so they were made from its data again.")
         note(*new.source.located_notes())
@@ -86,7 +86,7 @@ def _sorted(overrides: list[str], reading_keys: list[str]) -> tuple[list[str], l
         else:
             raise InputError(
                 f"--set {printable(assignment)}: update keeps the model's settings. It takes the "
-                "keys on how a file is read, such as data.decimal, and checks.*, "
+                "keys on how a file is read, such as data.decimal, and checks.max_new_*, "
                 "compute.memory_limit, data.path and validation.path."
             )
     return of_run, of_file

@@ -17,6 +17,7 @@ from elmctl.schedule.actions import ACTIONS
 from elmctl.schedule.actions.protocol import Action
 
 FORMAT_VERSION = 1
+IN_A_FRAME = "the DataFrame"  # as `data.path`, where one stood in for the file
 COLUMN_KEYS = ("target", "drop", "numeric", "categorical", "dates", "weight")  # of `data`
 
 

@@ -86,6 +86,8 @@ def read_matching(
         if isinstance(column, DateInput):
             values[column.name] = _seconds(table, places[column.name], column)
     table.source.notes += number_notes({n: numbers[n] for n in inputs}, encoding, table.place)
+    if not encoding.labels:
+        table.source.notes += outlier_notes({name: numbers[name] for name in targets}, table.place)
     if targets and encoding.one_hot:
         found: list[Values] = [read_one_hot(table, [places[name] for name in targets], targets)]
     else:
@@ -133,8 +135,9 @@ def read_labelled(
             table.note(f"there is no column {quoted(encoding.weight)}, so all rows count alike.")
     has_target, without = rows_with_target(table, [*file.targets, *weights])
     if without == len(table):
+        needed = "a target and a weight above 0" if weights else "a target"
         raise table.source.error(
-            "no row has a target, so nothing can be scored. Fill it in, or use another file."
+            f"no row has {needed}, so nothing can be scored. Fill it in, or use another file."
         )
     if to_learn and isinstance(target := file.targets[0], Labels):
         _refuse_new_classes(table, target, encoding, has_target)

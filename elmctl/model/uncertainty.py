@@ -19,6 +19,7 @@ from elmctl.model.intervals import fit_intervals
 MOST_FOR_NUMBERS, MOST_FOR_CLASSES = 3000, 20_000  # rows; a rare class needs more
 MOST_CELLS = 2_000_000  # rows x outputs
 FEWEST_ROWS = 50  # that a new fit rests on
+FEWEST_OF_A_CLASS = 10
 EVIDENCE = 7.0  # a log likelihood ratio: each test errs at most once in e^7 batches
 TESTED_COVERAGE = 0.85  # where the misses tell most about a change of spread
 MISS_ODDS = np.array([1.8, 1 / 1.8])  # what the two alternatives multiply the odds of a miss by
@@ -80,6 +81,10 @@ class Watch:
         seen = Predictions(none, none, np.zeros(0))
         return cls(basis, seen, np.zeros(tests), np.zeros(tests, dtype=int))
 
+    @property
+    def refuted(self) -> bool:
+        return bool(self.evidence.max() > EVIDENCE + np.log(len(self.evidence) / 2))
+
     def after(
         self, model: FittedModel, batch: Predictions, class_weighted: bool
     ) -> tuple[FittedModel, "Watch"]:
@@ -88,14 +93,26 @@ class Watch:
         seen = (self.seen + batch).latest(max(most, FEWEST_ROWS))
         evidence = np.maximum(self.evidence + _log_ratios(model, batch), 0.0)
         spans = np.where(evidence > 0, self.spans + len(batch), 0)
-        refuted = evidence.max() > EVIDENCE + np.log(len(model.encoding.targets))
-        outgrown = len(seen) >= min(2 * self.basis, most)
-        if len(seen) < FEWEST_ROWS or not (refuted or outgrown):
-            return model, Watch(self.basis, seen, evidence, spans)
-        if refuted:  # the rows from before the change would pull them back
+        watch = Watch(self.basis, seen, evidence, spans)
+        if watch.refuted:  # the rows from before the change would pull them back
             seen = seen.latest(max(int(spans[evidence.argmax()]), FEWEST_ROWS))
+        elif len(seen) < min(2 * self.basis, most):
+            return model, watch
+        if not _can_bear_a_fit(model, seen, class_weighted):
+            return model, watch
         model = replace(with_uncertainty(model, seen, class_weighted), optimistic=False)
         return model, Watch.anew(model, len(seen))
+
+
+def _can_bear_a_fit(model: FittedModel, seen: Predictions, class_weighted: bool) -> bool:
+    """A quiet stretch without a class would teach that the class never comes.
+
+    Two classes are enough for the slopes, but class weights call for an offset for each.
+    """
+    if model.encoding.labels is None or len(seen) < FEWEST_ROWS:
+        return len(seen) >= FEWEST_ROWS
+    frequent = seen.targets.sum(axis=0) >= FEWEST_OF_A_CLASS
+    return bool(frequent.all() if class_weighted else frequent.sum() >= 2)
 
 
 def _log_ratios(model: FittedModel, batch: Predictions) -> Floats | float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import exp
 from pathlib import Path
 from typing import Any
 
@@ -72,6 +73,11 @@ class EarlierRun:
     def state(self, budget: Budget, workers: Workers) -> UpdateState:
         folder, summary = self.stored.folder, self.stored.summary
         if self.has_state:
+            if not (folder / STATE).exists():
+                raise InputError(
+                    f"{shown(folder)} has been updated, and has lost its {STATE}. Restore it, or "
+                    "make this run again from the one before."
+                )
             return parse_state(read_bytes(folder / STATE), self.model, shown(folder / STATE))
         with self.stored.reading():
             ridge, hashes = float(summary["selected"]["ridge"]), dict(summary["data_sha256"])
@@ -127,6 +133,8 @@ def _record(earlier: EarlierRun, update: Update) -> dict[str, Any]:
     else:  # the first release had only the validation error
         value = summary["selected"]["val_error"]
         high = value + 2 * summary["selected"]["val_se"]
+    # On a log scale, since the standard error is about half of an error that one row makes.
+    least = score.error * exp(-2 * score.standard_error / score.error) if score.error else 0.0
     return {
         "file": new.source.name,
         "sha256": new.source.digest,
@@ -137,8 +145,8 @@ def _record(earlier: EarlierRun, update: Update) -> dict[str, Any]:
         "expected": value,
         # Where none was expected, the top of the range is all that an error can be set against.
         "ratio": score.error / (value or high or 1.0),
-        "stale": len(new.rows) >= FEWEST_JUDGED and score.error - 2 * score.standard_error > high,
-        "recalibrated": update.refitted_uncertainty,
+        "stale": len(new.rows) >= FEWEST_JUDGED and least > high,
+        "uncertainty": update.uncertainty,
     }
 
 
@@ -148,5 +156,6 @@ def write_update(
     """Until the last write, the summary of `claim_folder` says that the folder is unfinished."""
     write_model_files(folder, update.diagnosis.model, update.state, update.diagnosis)
     write_bytes(folder / STEPS, earlier.steps)
-    write_text(folder / CONFIG, config_yaml(earlier.loaded.config))
+    heading = "# This gives the model before its updates, which summary.json lists.\n"
+    write_text(folder / CONFIG, heading + config_yaml(earlier.loaded.config))
     write_text(folder / SUMMARY, json_text(summary))

@@ -153,3 +153,19 @@ def test_a_pickle_does_not_name_the_working_directory():
     table = smooth_table()
     regressor = ELMRegressor(GROW).fit(table[list("abc")], table.y)
     assert bytes(Path.cwd()) not in pickle.dumps(regressor)
+
+
+@pytest.mark.parametrize("by_hand", [True, False])
+def test_targets_are_found_by_name(by_hand):
+    old, new, inputs = smooth_table(), smooth_table(seed=1), list("abc")
+
+    def updated(targets):
+        first = old[inputs], old[["y", "z"]]
+        if by_hand:
+            return api.ELM(*first).grow(10).add_rows(new[inputs], new[targets])
+        return ELMRegressor(GROW).fit(*first).partial_fit(new[inputs], new[targets])
+
+    straight, swapped = (updated(own).predict(old[inputs]) for own in (["y", "z"], ["z", "y"]))
+    assert np.array_equal(straight, swapped)
+    with pytest.raises(ValueError, match="y has no column 'z'"):
+        updated(["y", "a"])

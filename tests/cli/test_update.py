@@ -178,10 +178,50 @@ def test_a_file_is_learnt_once_unless_forced(elmctl, first, file):
     assert "twice" in elmctl("update", "second", "copy.csv", "--out", "third", "--force").err
 
 
-def test_a_file_that_includes_the_earlier_rows_is_noted(elmctl, first):
+def test_learnt_rows_are_known_in_another_format(elmctl):
+    scaled = {"target_scale": "standard"}
+    batches = [rows_of(seed, target=["y", "z"]) for seed in range(2)]
+    config = write_config(GROW, batches[0], ["y", "z"], data=scaled, validation=KFOLD)
+    elmctl("run", config, "--out", "first")
+    elmctl("update", "first", saved(batches[1]), "--out", "second")
+    for batch in batches:
+        batch[::-1].to_parquet("copy.parquet")
+        assert "these rows already" in elmctl("update", "second", "copy.parquet", code=2).err
+
+
+def test_a_file_that_includes_the_earlier_rows_is_noted_and_leaves_the_intervals(elmctl, first):
     assert "twice" not in elmctl("update", "first", "new.csv").err
-    grown = saved(pd.concat([rows_of(0), rows_of(1)]))
-    assert "about 40% of the rows" in elmctl("update", "first", grown).err
+    grown = elmctl("update", "first", saved(pd.concat([rows_of(0), rows_of(1)])), "--out", "second")
+    assert "about 40% of the rows" in grown.err
+    assert "kept untested" in grown.out
+    assert load_model(Path("second")).intervals == load_model(Path("first")).intervals
+
+
+def test_coarse_columns_and_fixed_inputs_are_not_taken_for_repeats(elmctl, first):
+    measured_again = rows_of(0).assign(y=lambda table: table.y + 0.01)
+    assert "twice" not in elmctl("update", "first", saved(measured_again)).err
+    old, new = (rows_of(n, 400, "kind").assign(a=0.0).round() for n in range(2))
+    elmctl("run", write_config(GROW, old, "kind", select=UPDATABLE), "--out", "coarse")
+    assert "twice" not in elmctl("update", "coarse", saved(new)).err
+
+
+def test_a_wild_target_is_named_and_makes_the_model_stale(elmctl, first):
+    new = rows_of(1)
+    new.loc[3, "y"] = -99999
+    done = elmctl("update", "first", saved(new))
+    assert "-99999 on line 5" in done.err
+    assert "stale" in done.out
+
+
+@pytest.mark.parametrize("class_weight", ["none", "balanced"])
+def test_rows_of_one_class_do_not_refit_the_probabilities(elmctl, class_weight):
+    model, later = {"class_weight": class_weight}, rows_of(1, 2000, "kind")
+    config = write_config(GROW, rows_of(0, 300, "kind"), "kind", model=model, select=UPDATABLE)
+    elmctl("run", config, "--out", "first")
+    elmctl("update", "first", saved(later[later.kind == "low"]), "--out", "second")
+    assert load_model(Path("second")).calibration == load_model(Path("first")).calibration
+    elmctl("update", "second", saved(later[later.kind != "low"]), "--out", "third")
+    assert summary("third")["updates"][-1]["uncertainty"] == "refitted"
 
 
 def test_a_new_category_is_counted_and_a_new_class_refused(elmctl):
@@ -210,7 +250,9 @@ def test_without_sums_the_data_must_be_as_it_was(elmctl):
 def test_a_run_on_a_data_frame_and_rows_from_standard_input():
     config = {"data": {"target": "y"}, "schedule": GROW, "select": UPDATABLE}
     api.run(config, data=rows_of(0), out="first")
+    api.run(config, {"select.updatable": False}, data=rows_of(0), out="bare")
     new = rows_of(1).to_csv(index=False).encode()
+    assert b"not stored" in process("update", "bare", "-", input=new).stderr
     assert process("update", "first", "-", "--out", "second", input=new).returncode == 0
     assert b"already" in process("update", "second", "-", input=new).stderr
 
@@ -222,6 +264,7 @@ def test_a_run_on_a_data_frame_and_rows_from_standard_input():
         (["--forget", "nan"], "above 0 and at most 1"),
         (["--out", "first/.", "--force"], "stays as it is"),
         (["--set", "model.ridge=1"], "keeps the model's settings"),
+        (["--set", "checks.max_val_error=1"], "checks.max_new_"),
     ],
 )
 def test_misuse_harms_nothing(elmctl, first, arguments, words):

@@ -12,6 +12,12 @@ from elmctl.results.stored import StoredResult
 from elmctl.text import counted
 
 MOST_ROWS = 12
+UNCERTAINTY = {
+    "kept": "kept, as the new rows do not show them to be wrong",
+    "refitted": "fitted anew, to the errors on rows before they were learnt",
+    "doubted": "in doubt: the new rows speak against them, but are too few or too alike for a fit",
+    "untested": "kept untested, as rows that were learnt before are no fair test",
+}
 
 
 def update_result(run: StoredResult) -> Result:
@@ -61,8 +67,6 @@ def update_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Learnt", rows),
         (
             "Probabilities" if summary["task"] == "classification" else "Intervals",
-            "fitted anew, to the errors on rows before they were learnt"
-            if last["recalibrated"]
-            else "kept, as the new rows do not show them to be wrong",
+            UNCERTAINTY[last["uncertainty"]],
         ),
     ]

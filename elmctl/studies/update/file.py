@@ -27,6 +27,7 @@ class _Meta(Stored):
     class_weighted: bool
     files: tuple[str, ...]
     hashes: int
+    usual_share: float = Field(ge=0, le=1)
     watch_basis: int
     watch_rows: int
 
@@ -42,6 +43,7 @@ def write_state(state: UpdateState, model: FittedModel, file: BinaryIO) -> None:
         class_weighted=state.class_weights is not None,
         files=tuple(sorted(state.learnt.files)),
         hashes=len(state.learnt.hashes),
+        usual_share=state.learnt.usual_share,
         watch_basis=watch.basis,
         watch_rows=len(watch.seen),
     )
@@ -94,12 +96,13 @@ def _state(archive: Archive, model: FittedModel) -> UpdateState:
     )
     tests = len(Watch.anew(model, 0).evidence)
     evidence, spans = numbers("watch_evidence", tests), archive.array("watch_spans", (tests,), "i")
+    hashes = archive.array("hashes", (meta.hashes,), "u")
     return UpdateState(
         sums=sums,
         class_weights=numbers("class_weights", outputs) if meta.class_weighted else None,
         target_scales=numbers("target_scales", outputs),
         watch=Watch(meta.watch_basis, seen, evidence, spans),
-        learnt=Learnt(frozenset(meta.files), archive.array("hashes", (meta.hashes,), "u")),
+        learnt=Learnt(frozenset(meta.files), hashes, meta.usual_share),
     )
 
 

@@ -1,8 +1,10 @@
 """The state of a run that kept none, from its data."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from elmctl.config.load import LoadedConfig, SettingError
+from elmctl.config.schema import IN_A_FRAME
 from elmctl.data.dataset import Dataset, build_dataset
 from elmctl.data.training_table import read_training_table
 from elmctl.engines import ENGINES
@@ -50,6 +52,8 @@ def _dataset(loaded: LoadedConfig, hashes: dict[str, str], budget: Budget) -> Da
     config, validation = loaded.config, loaded.config.validation
     if isinstance(config.data.test, str):  # a test file has no part in the model
         config = config.model_copy(update={"data": config.data.model_copy(update={"test": None})})
+    if Path(config.data.path).name == IN_A_FRAME:
+        raise InputError("those were a DataFrame, which is not stored.")
     try:
         table = read_training_table(config.data, budget, validation.group, validation.order)
         if table.source.digest != hashes["data"]:

@@ -15,6 +15,7 @@ from elmctl.model.uncertainty import Predictions, Watch, are_uneven
 from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
+from elmctl.storage.paged import derived
 from elmctl.studies.diagnostics import sample_size
 from elmctl.studies.update.learnt import Learnt
 
@@ -33,7 +34,7 @@ class UpdateState:
     def of(cls, model: FittedModel, sums: Sums, config: Config, dataset: Dataset) -> "UpdateState":
         """After a run."""
         files = dataset.fingerprints
-        learnt = Learnt.nothing().with_rows(dataset.training, files["data"])
+        learnt = Learnt.of(dataset.training, files["data"])
         if config.select.refit and dataset.validation is not None:
             learnt = learnt.with_rows(dataset.validation, files.get("validation", set()))
         validated = len(dataset.validation or dataset.training)
@@ -42,18 +43,28 @@ class UpdateState:
         watch = Watch.anew(model, validated if is_sound else 0)
         return cls(sums, dataset.class_weights, dataset.target_scales, watch, learnt)
 
+    def scaled(self, rows: Rows) -> Rows:
+        return replace(rows, targets=derived(rows.targets, lambda own: own / self.target_scales))
+
     def learn(
-        self, model: FittedModel, rows: Rows, forget: float, budget: Budget, workers: Workers
+        self,
+        model: FittedModel,
+        rows: Rows,
+        forget: float,
+        budget: Budget,
+        workers: Workers,
+        repeated: bool = False,
     ) -> tuple[FittedModel, "UpdateState"]:
-        """A new model and a new state. The old ones stay as they are."""
+        """A new model and a new state. `repeated` rows are no fair test of its uncertainty."""
         sample = rows.scattered(sample_size(model.encoding, budget))
         counts = np.ones(len(sample)) if rows.weights is None else rows.weights[sample]
         if self.class_weights is not None:
             rows = with_class_weights(rows, self.class_weights, budget)
         batch = Batch(self.sums, model.network, rows, budget, workers)
-        sums = self.sums.added(batch, forget)
-        predicted = Predictions(batch.outputs(sample), rows.targets[sample], counts)
-        model, watch = self.watch.after(model, predicted, are_uneven(self.class_weights))
+        sums, watch = self.sums.added(batch, forget), self.watch
+        if not repeated:
+            predicted = Predictions(batch.outputs(sample), rows.targets[sample], counts)
+            model, watch = watch.after(model, predicted, are_uneven(self.class_weights))
         network = sums.solved(model.network.layer)
         return replace(model, network=network), replace(self, sums=sums, watch=watch)
 

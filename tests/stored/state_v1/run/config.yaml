@@ -1,3 +1,4 @@
+# This gives the model before its updates, which summary.json lists.
 version: 1
 data:
   format: auto
