@@ -49,7 +49,7 @@ class Contest:
             sys.executable, HERE / "rivals.py", name, "data.csv", self.nodes, folder=self.folder
         )
 
-    def schedules(self, rounds: int, peer_rounds: int) -> None:
+    def schedules(self, rounds: int) -> None:
         ours: dict[str, Callable[[], Measured]] = {
             "grow by 20": self.elmctl,
             "grow by 1": partial(self.elmctl, schedule=[{"grow": 1, "to": self.nodes}]),
@@ -76,12 +76,12 @@ class Contest:
 
         fits, memory, slowdowns, yardstick = defaultdict(list), {}, defaultdict(list), []
         essential = 8 * (self.rows * self.nodes + 2 * self.nodes**2)
-        for round_number in range(rounds):
+        for _ in range(rounds):
             for name, contestant in ours.items():
                 yardstick.append(self.rival("one-fit").seconds)
                 fits[name].append((measured := contestant()).seconds / yardstick[-1])
                 memory[name] = measured.peak_bytes / essential
-            for name, (contestant, equal) in peers.items() if round_number < peer_rounds else ():
+            for name, (contestant, equal) in peers.items():
                 slowdowns[name].append(contestant().seconds / ours[equal]().seconds)
         print(f"One fit of {self.nodes} nodes to {self.rows:,} rows: {with_range(yardstick)} s\n")
         print_table(
@@ -127,9 +127,8 @@ if __name__ == "__main__":
     parser.add_argument("--rows", type=int, default=45_000)
     parser.add_argument("--nodes", type=int, default=2000)
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--peer-rounds", type=int, default=1, help="each takes some ten minutes")
     arguments = parser.parse_args()
     with TemporaryDirectory() as scratch:
         contest = Contest(Path(scratch), arguments.rows, arguments.nodes)
-        contest.schedules(arguments.rounds, arguments.peer_rounds)
+        contest.schedules(arguments.rounds)
         contest.scaling(arguments.rounds)
