@@ -62,8 +62,9 @@ def _logistic(z: Floats, slope: float = 1.0) -> None:
 
 @cache
 def _has_wide_tanh() -> bool:
-    (loop,) = opt_func_info("^tanh$", "float64").get("tanh", {"": {"current": ""}}).values()
-    return "AVX512" in loop["current"] or "X86_V4" in loop["current"]
+    """Whether numpy runs its tanh with AVX-512, which newer versions call X86_V4."""
+    loops = opt_func_info("^tanh$", "float64").get("tanh", {}).values()
+    return any("AVX512" in loop["current"] or "X86_V4" in loop["current"] for loop in loops)
 
 
 def _tanh(z: Floats) -> None:
