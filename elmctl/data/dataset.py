@@ -7,7 +7,7 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Config, Reading
-from elmctl.data.encode_rows import encoded_rows, with_class_weights
+from elmctl.data.encode_rows import encoded_rows, with_class_weights, with_scaled_targets
 from elmctl.data.encoding import Encoding
 from elmctl.data.learn_encoding import learn_encoding
 from elmctl.data.matching import read_labelled
@@ -21,7 +21,7 @@ from elmctl.metrics import METRICS
 from elmctl.metrics.protocol import Metric
 from elmctl.rows.rowset import Rows, SplitRows
 from elmctl.storage.budget import Budget
-from elmctl.storage.paged import Paged, PagedArray, derived, pages, selected
+from elmctl.storage.paged import Paged, PagedArray, pages, selected
 from elmctl.storage.spill import SpillStore
 from elmctl.tables.source import Source
 from elmctl.text import counted, listed, quoted
@@ -95,7 +95,7 @@ def build_dataset(
     scales = _target_scales(config, sets["training"])
     if (scales != 1).any():
         for part, rows in sets.items():
-            sets[part] = replace(rows, targets=derived(rows.targets, lambda own: own / scales))
+            sets[part] = with_scaled_targets(rows, scales)
     scoring = _scoring(METRICS[metric], sets[validated], division.folds)
     notes = [note for source in sources.values() for note in source.located_notes()]
     notes += (f"{table.source.name}: {note}" for note in split_notes(validation, table, copies))

@@ -47,6 +47,11 @@ def _with_error_weights(rows: Rows) -> Rows:
     return replace(rows, error_weights=derived(rows.weights, lambda weights: factor * weights))
 
 
+def with_scaled_targets(rows: Rows, scales: Floats) -> Rows:
+    """Each output divided by its scale."""
+    return replace(rows, targets=derived(rows.targets, lambda targets: targets / scales))
+
+
 def with_class_weights(rows: Rows, per_class: Floats, budget: Budget) -> Rows:
     """In the training loss. Errors go on counting by the rows' own weights."""
     by_class = derived(rows.targets, lambda targets: targets @ per_class)

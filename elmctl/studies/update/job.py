@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from elmctl.config.schema import Reading
+from elmctl.data.encode_rows import with_scaled_targets
 from elmctl.data.matching import read_labelled
 from elmctl.metrics.protocol import Metric
 from elmctl.model.fitted import FittedModel
@@ -35,11 +36,15 @@ class NewRows:
     def checked_against(self, state: UpdateState, force: bool) -> "NewRows":
         """Refuse a file that was learnt already, in any format, and note one that partly was."""
         source, learnt = self.source, state.learnt
-        share = learnt.share_of(state.scaled(self.rows))
+        share = learnt.share_of(with_scaled_targets(self.rows, state.target_scales))
         known = [own for own in source.parts or [source] if own.fingerprints & learnt.files]
         if known or (share == 1 and learnt.usual_share <= MOSTLY_DISTINCT):
-            what = listed((own.name for own in known), 3) if source.parts else "this file"
-            what = what if known else "these rows"
+            if not known:
+                what = "these rows"
+            elif source.parts:
+                what = listed((own.name for own in known), 3)
+            else:
+                what = "this file"
             if not force:
                 raise source.error(
                     f"the model has learnt {what} already. Give it new rows only, or add --force "
@@ -85,7 +90,7 @@ def update_model(
     budget: Budget,
     workers: Workers,
 ) -> Update:
-    rows, scaled = new.rows, state.scaled(new.rows)
+    rows, scaled = new.rows, with_scaled_targets(new.rows, state.target_scales)
     network = model.network.scaled(1 / state.target_scales)
     score = network_score(network, scaled, metric, budget, workers)
 

@@ -15,7 +15,6 @@ from elmctl.model.uncertainty import Predictions, Watch, are_uneven
 from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
-from elmctl.storage.paged import derived
 from elmctl.studies.diagnostics import sample_size
 from elmctl.studies.update.learnt import Learnt
 
@@ -42,9 +41,6 @@ class UpdateState:
         is_sound = (model.calibration or model.intervals) and not model.optimistic
         watch = Watch.anew(model, validated if is_sound else 0)
         return cls(sums, dataset.class_weights, dataset.target_scales, watch, learnt)
-
-    def scaled(self, rows: Rows) -> Rows:
-        return replace(rows, targets=derived(rows.targets, lambda own: own / self.target_scales))
 
     def learn(
         self,
