@@ -29,6 +29,11 @@ class Cells:
         merged, trimmed = pd.factorize(np.array(texts, dtype=object))
         return cls(trimmed.tolist(), merged.astype(np.int32)[codes])
 
+    def take(self, rows: Ints) -> "Cells":
+        """Return the cells at these row positions, with only the texts that occur among them."""
+        codes, old_codes = pd.factorize(self.codes[rows])
+        return Cells([self.texts[code] for code in old_codes.tolist()], codes.astype(np.int32))
+
     @cached_property
     def counts(self) -> Ints:
         return np.bincount(self.codes, minlength=len(self.texts))

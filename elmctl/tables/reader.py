@@ -1,10 +1,13 @@
-"""All files of a table as one run of chunks, a few of them in work at a time."""
+"""Read the files of a table, or a DataFrame, as one stream of chunks (runs of consecutive rows)."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
 
 from elmctl.config.schema import Reading
 from elmctl.files import shown
@@ -14,133 +17,248 @@ from elmctl.storage.budget import Budget
 from elmctl.tables.alignment import column_places, refuse_another_decimal_mark
 from elmctl.tables.byte_stream import ByteStream
 from elmctl.tables.formats import FORMATS
-from elmctl.tables.formats.protocol import BAD_ROWS, Chunk, NoRows, TableFile
+from elmctl.tables.formats.frame import FrameReader
+from elmctl.tables.formats.protocol import BAD_ROWS, Chunk, Layout, NoRows, TableFile
 from elmctl.tables.hints import Hints
 from elmctl.tables.source import Source
 from elmctl.text import counted, listed, plural
 from elmctl.threads import Threads
 
-THREAD_BYTES = 40_000_000  # the least that is worth a thread
+# A table is read from a DataFrame, or from a path, which may be a pattern such as parts/*.csv or
+# "-" for standard input.
+TableSource: TypeAlias = str | pd.DataFrame
+
+# A thread is only worth starting if it can have this much memory.
+MIN_THREAD_BYTES = 40_000_000
+# A note on skipped lines gives the numbers of this many.
 LINES_NAMED = 5
-MOST_SKIPPED = 500_000  # lines, where they outnumber the rows: an archive may hold no end of them
+# A file is refused once its skipped lines exceed both this limit and its rows, because a
+# compressed file may hold no end of them.
+MOST_SKIPPED = 500_000
 
 
 class FilePart:
-    """One file's part in the table."""
+    """One file's part in a table: where its columns stand, and which of its lines were skipped.
+
+    Attributes
+    ----------
+    source
+        The file, for messages.
+    places
+        For each column of the table, its place in this file.
+    skipped
+        The number of skipped lines, by what they hold, such as "comments".
+    """
 
     def __init__(self, source: Source, places: Sequence[int]) -> None:
         self.source = source
-        self.places = places  # of the table's columns in the file
-        self._rows = 0
-        self.skipped: Counter[str] = Counter()  # lines, by what they hold
+        self.places = places
+        self.skipped: Counter[str] = Counter()
+        self._row_count = 0
         self._first_skipped: dict[str, list[int]] = defaultdict(list)
 
     @property
     def has_decimal_mark(self) -> bool:
-        """Any other format has one way to hold a number."""
+        """Whether the file's numbers may be written with either a decimal point or a comma.
+
+        Only delimited text leaves that open. Any other format has one way to hold a number.
+        """
         return self.source.format == "text"
 
     def count_skipped(self, chunk: Chunk) -> None:
-        for what, lines in chunk.skipped.items():
-            self.skipped[what] += len(lines)
-            self._first_skipped[what] = (self._first_skipped[what] + lines)[:LINES_NAMED]
-        self._rows += len(chunk.lines)
-        if self.skipped.total() > max(MOST_SKIPPED, self._rows):
-            what = self.skipped.most_common(1)[0][0]
+        """Add a chunk's rows and skipped lines to the file's counts.
+
+        Raises
+        ------
+        InputError
+            If the skipped lines so far exceed both MOST_SKIPPED and the number of rows.
+        """
+        for reason, lines in chunk.skipped.items():
+            self.skipped[reason] += len(lines)
+            self._first_skipped[reason] = (self._first_skipped[reason] + lines)[:LINES_NAMED]
+        self._row_count += len(chunk.lines)
+        if self.skipped.total() > max(MOST_SKIPPED, self._row_count):
+            main_reason = self.skipped.most_common(1)[0][0]
             raise self.source.error(
-                f"more than the limit of {MOST_SKIPPED:,} lines are no rows ({what}), and fewer "
-                "are. Remove them, or check that the file is a table."
+                f"more than the limit of {MOST_SKIPPED:,} lines are no rows ({main_reason}), and "
+                "fewer are. Remove them, or check that the file is a table."
             )
 
     def note_skipped(self) -> None:
-        for what, count in self.skipped.items():
-            named = listed(self._first_skipped[what], LINES_NAMED, count)
-            what = f"{counted(count, 'row')} {what}" if what == BAD_ROWS else what
-            self.source.note(f"skipped {what} on {plural(self.source.line_word, count)} {named}.")
+        """Add a note to the source for each kind of skipped line, with the first line numbers."""
+        for reason, count in self.skipped.items():
+            lines = listed(self._first_skipped[reason], LINES_NAMED, count)
+            content = f"{counted(count, 'row')} {reason}" if reason == BAD_ROWS else reason
+            self.source.note(
+                f"skipped {content} on {plural(self.source.line_word, count)} {lines}."
+            )
 
 
 @dataclass(frozen=True)
-class _Task:
+class _ChunkJob:
+    """The work of parsing one chunk, for a thread to do.
+
+    Attributes
+    ----------
+    part
+        The file that the chunk belongs to.
+    parse
+        Does the work, and returns the chunk.
+    bytes_read
+        How much of all files had been read when the job was made, for the progress bar.
+    """
+
     part: FilePart
     parse: Callable[[], Chunk]
-    bytes_read: int  # of all files, by then
+    bytes_read: int
 
 
 class Reader:
-    """Yields the chunks in order. `source`, `first` and `bad_rows` are complete after the last."""
+    """Yields the chunks of a table in order, while a few threads parse the next ones.
 
-    def __init__(self, path: str | bytes, reading: Reading, hints: Hints, budget: Budget) -> None:
-        self._reading, self._hints = reading, hints
-        self._paths: list[str] | list[bytes] = (
-            [path] if isinstance(path, bytes) else matching_files(path)
-        )
-        self._pattern = shown(path) if isinstance(path, str) and is_pattern(path) else ""
-        self.threads = max(1, min(Threads().threads, 2 * budget.chunks // THREAD_BYTES))
-        self._thread_bytes = 2 * budget.chunks // self.threads
-        self.file_bytes = sum(map(_size, self._paths))
-        self.first: TableFile | None = None  # it gives the table its columns
+    Iterate over it once. `source`, `layout` and `bad_rows` are complete after the last chunk.
+
+    Parameters
+    ----------
+    origin
+        The path, pattern or DataFrame to read. Bytes are taken as the content of a file.
+    reading
+        The user's options for reading.
+    hints
+        What the caller knows of the table beforehand.
+    budget
+        The memory budget, which sets the number of threads and the size of chunks.
+
+    Attributes
+    ----------
+    threads
+        The number of threads that parse chunks.
+    file_bytes
+        The size of all files together, or 0 if it is not known. For a DataFrame it is an estimate.
+    source
+        The table's name, digest and notes.
+    layout
+        The columns of the first file that has rows. It is None if all files are empty.
+    bad_rows
+        The number of rows that were skipped for having the wrong number of cells.
+    """
+
+    def __init__(
+        self, origin: TableSource | bytes, reading: Reading, hints: Hints, budget: Budget
+    ) -> None:
+        self._origin = origin
+        self._reading = reading
+        self._hints = hints
+        self._paths: Sequence[str | bytes] = []
+        if isinstance(origin, pd.DataFrame):
+            self.file_bytes = 8 * origin.size  # as if every cell were a float64
+        else:
+            self._paths = [origin] if isinstance(origin, bytes) else matching_files(origin)
+            self.file_bytes = sum(map(_file_size, self._paths))
+        working_bytes = 2 * budget.chunks
+        self.threads = max(1, min(Threads().threads, working_bytes // MIN_THREAD_BYTES))
+        self._thread_bytes = working_bytes // self.threads
+        self.layout: Layout | None = None
         self.bad_rows = 0
+        self._first_file: TableFile | None = None
         self._parts: list[FilePart] = []
 
     def __iter__(self) -> Iterator[tuple[FilePart, Chunk]]:
-        with (
-            Threads(self.threads) as threads,
-            row_work("reading") as work,
-            closing(self._tasks()) as tasks,
-        ):
-            for task, chunk in threads.map(lambda task: (task, task.parse()), tasks):
-                task.part.count_skipped(chunk)
+        """Yield each chunk that has rows, together with the file that it comes from."""
+        origin = self._origin
+        jobs = self._frame_jobs(origin) if isinstance(origin, pd.DataFrame) else self._file_jobs()
+        with Threads(self.threads) as threads, row_work("reading") as work, closing(jobs):
+            for job, chunk in threads.map(lambda job: (job, job.parse()), jobs):
+                job.part.count_skipped(chunk)
                 if chunk.lines:
-                    yield task.part, chunk
-                share = min(1, task.bytes_read / self.file_bytes) if self.file_bytes else None
+                    yield job.part, chunk
+                share = min(1, job.bytes_read / self.file_bytes) if self.file_bytes else None
                 work.advance(len(chunk.lines), share)
         for part in self._parts:
             part.note_skipped()
             self.bad_rows += part.skipped[BAD_ROWS]
-        sources = [part.source for part in self._parts]
-        self.source = Source.joined(self._pattern, sources) if sources[1:] else sources[0]
+        self.source = self._table_source()
 
-    def _tasks(self) -> Generator[_Task, None, None]:
-        earlier = 0
+    def _table_source(self) -> Source:
+        """Return the source of the only file, or else one that stands for all files together."""
+        sources = [part.source for part in self._parts]
+        if len(sources) == 1:
+            return sources[0]
+        origin = self._origin
+        pattern = shown(origin) if isinstance(origin, str) and is_pattern(origin) else ""
+        return Source.joined(pattern, sources)
+
+    def _frame_jobs(self, frame: pd.DataFrame) -> Generator[_ChunkJob, None, None]:
+        """Set the table's layout from a DataFrame, and yield a job for each chunk of it."""
+        reader = FrameReader(frame, self._reading, self._hints)
+        self.layout = reader.layout
+        part = FilePart(reader.source, range(reader.layout.width))
+        self._parts.append(part)
+        parsers = list(reader.chunks(self._thread_bytes))
+        for number, parse in enumerate(parsers, start=1):
+            yield _ChunkJob(part, parse, self.file_bytes * number // len(parsers))
+
+    def _file_jobs(self) -> Generator[_ChunkJob, None, None]:
+        """Open the files one after another, and yield a job for each of their chunks."""
+        earlier_bytes = 0
         for path in self._paths:
             with ExitStack() as open_files:
                 stream = ByteStream(path, open_files)
-                file, places = self._open(stream)
-                self._parts.append(part := FilePart(stream.source, places))
-                for parse in file.chunks(self._thread_bytes) if file else ():
-                    yield _Task(part, parse, earlier + stream.bytes_read)
-                earlier += stream.bytes_read
+                file, places = self._open_file(stream)
+                part = FilePart(stream.source, places)
+                self._parts.append(part)
+                if file is not None:
+                    for parse in file.chunks(self._thread_bytes):
+                        yield _ChunkJob(part, parse, earlier_bytes + stream.bytes_read)
+                earlier_bytes += stream.bytes_read
 
-    def _open(self, stream: ByteStream) -> tuple[TableFile | None, Sequence[int]]:
-        """The file and its columns' places. Of several files an empty one is passed over."""
-        several = len(self._paths) > 1
-        name: str = self._reading.format
-        if name == "auto":
-            name = next(name for name, kind in FORMATS.items() if kind.recognises(stream.head))
-        stream.source.format = name
+    def _open_file(self, stream: ByteStream) -> tuple[TableFile | None, Sequence[int]]:
+        """Open a file in its format, and return it with the places of the table's columns in it.
+
+        A file without rows that is one of several is passed over: it gets a note, and the result
+        is None with no places.
+        """
+        is_only_file = len(self._paths) == 1
+        format_name: str = self._reading.format
+        if format_name == "auto":
+            format_name = next(
+                name for name, file_class in FORMATS.items() if file_class.recognises(stream.head)
+            )
+        stream.source.format = format_name
         try:
-            file = FORMATS[name](stream, self._reading, self._hints, self.first)
-            places = self._align(file)
-            if file.layout.has_rows or not several:
+            file = FORMATS[format_name](stream, self._reading, self._hints, self._first_file)
+            places = self._align_columns(file)
+            if file.layout.has_rows or is_only_file:
                 return file, places
         except NoRows:
-            if not several:
+            if is_only_file:
                 raise
-        stream.source.notes[:], stream.source.has_rows = ["there are no rows."], False
+        stream.source.notes[:] = ["there are no rows."]
+        stream.source.has_rows = False
         return None, ()
 
-    def _align(self, file: TableFile) -> Sequence[int]:
-        if self.first is None or not self.first.layout.has_rows:
-            self.first = file
+    def _align_columns(self, file: TableFile) -> Sequence[int]:
+        """Return the place in `file` of each column of the table.
+
+        The first file that has rows gives the table its columns. A later file is refused if it
+        has other columns, or another decimal mark where the user has stated none.
+        """
+        first = self._first_file
+        if first is None or not first.layout.has_rows:
+            self._first_file = file
+            self.layout = file.layout
             return range(file.layout.width)
-        places = column_places(file.source, file.layout, self.first)
+        places = column_places(file.source, file.layout, first)
         if self._reading.decimal == "auto":
-            refuse_another_decimal_mark(file, self.first)
+            refuse_another_decimal_mark(file, first)
         return places
 
 
-def _size(path: str | bytes) -> int:
-    """0 where it is not known."""
-    with suppress(OSError, ValueError):
-        return len(path) if isinstance(path, bytes) else Path(path).stat().st_size
-    return 0
+def _file_size(path: str | bytes) -> int:
+    """Return a file's size in bytes, or 0 if it is not known. Bytes are the file's content."""
+    if isinstance(path, bytes):
+        return len(path)
+    try:
+        return Path(path).stat().st_size
+    except (OSError, ValueError):
+        return 0

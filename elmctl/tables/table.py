@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from elmctl.config.schema import Reading
 from elmctl.errors import InputError
@@ -22,7 +23,7 @@ from elmctl.tables.formats.protocol import Chunk, RawRows
 from elmctl.tables.hints import Hints
 from elmctl.tables.names import positional_name, unique_names
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS
-from elmctl.tables.reader import FilePart, Reader
+from elmctl.tables.reader import FilePart, Reader, TableSource
 from elmctl.text import listed, quoted
 from elmctl.threads import Threads
 
@@ -40,7 +41,11 @@ class _StoredChunk:
 
 
 class Table:
-    def __init__(self, path: str | bytes, reading: Reading, hints: Hints, budget: Budget) -> None:
+    def __init__(
+        self, path: TableSource | bytes, reading: Reading, hints: Hints, budget: Budget
+    ) -> None:
+        if isinstance(path, pd.DataFrame):
+            reading = reading.model_copy(update={"decimal": "point"})
         self.reading, self.hints = reading, hints
         reader = Reader(path, reading, hints, budget)
         self.store = SpillStore(budget.store, reader.file_bytes)  # for what outlives the table
@@ -61,8 +66,8 @@ class Table:
             raise self.source.error(
                 "there are no rows under the header. Check that this is the right file."
             )
-        assert reader.first is not None
-        self.layout = reader.first.layout
+        assert reader.layout is not None
+        self.layout = reader.layout
         self.names = self._column_names()
 
     def __len__(self) -> int:
@@ -178,7 +183,7 @@ class Table:
     def _refuse_spill(self, header: list[str]) -> None:
         """A few numbers beyond the last name belong to rows that have a cell too many."""
         last = len(header) - 1
-        if not last or header[last] or self.layout.header is None:
+        if last < 1 or header[last] or self.layout.header is None:
             return
         if (numbers := self.plain_numbers(last)) and 2 * self._blank_cells(last) > len(self):
             raise self.error(

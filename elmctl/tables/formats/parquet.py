@@ -1,8 +1,7 @@
 """Parquet, through pyarrow, a batch of a row group at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,11 +10,9 @@ import numpy as np
 from elmctl.arrays import Floats, Ints
 from elmctl.extras import require_extra
 from elmctl.tables.cells import Cells
+from elmctl.tables.formats.columnar import NumberColumns, rows_per_chunk
 from elmctl.tables.formats.protocol import Chunk, ColumnType, Layout, TableFile
 from elmctl.text import listed, printable, quoted
-
-MOST_ROWS = 100_000  # in a chunk
-BYTES_PER_CELL = 100  # while a chunk is read
 
 
 class ParquetFile(TableFile):
@@ -58,8 +55,7 @@ class ParquetFile(TableFile):
             for group in range(metadata.num_row_groups):
                 stored = metadata.row_group(group)
                 row_bytes = 3 * stored.total_byte_size // max(1, stored.num_rows)
-                rows = room // (BYTES_PER_CELL * metadata.num_columns + row_bytes)
-                size = max(1, min(MOST_ROWS, rows))
+                size = rows_per_chunk(room, metadata.num_columns, row_bytes)
                 for batch in self._file.iter_batches(size, row_groups=[group], use_threads=False):
                     yield partial(self._parse, batch, range(start, start := start + len(batch)))
 
@@ -75,7 +71,7 @@ class ParquetFile(TableFile):
                         texts[column] = _cells(values)
                 else:
                     texts[column] = _cells(values)
-        return Chunk(lines, texts, numbers, _Numbers(numbers))
+        return Chunk(lines, texts, numbers, NumberColumns(numbers, _number_cells))
 
     @contextmanager
     def _damage(self) -> Iterator[None]:
@@ -90,23 +86,10 @@ class ParquetFile(TableFile):
             ) from None
 
 
-@dataclass(frozen=True)
-class _Numbers:
-    """For a column of numbers whose text is wanted, as that of classes is."""
-
-    columns: dict[int, Floats | Ints]
-
-    @property
-    def size(self) -> int:
-        return sum(values.nbytes for values in self.columns.values())
-
-    def parse_text(self, columns: Sequence[int]) -> dict[int, Cells]:
-        return {column: self._cells(column) for column in columns}
-
-    def _cells(self, column: int) -> Cells:
-        distinct, codes = np.unique(self.columns[column], return_inverse=True)
-        texts = ["" if np.isnan(value) else str(value) for value in distinct.tolist()]
-        return Cells.of(np.array(texts, dtype=object)[codes])
+def _number_cells(numbers: Floats | Ints) -> Cells:
+    distinct, codes = np.unique(numbers, return_inverse=True)
+    texts = ["" if np.isnan(value) else str(value) for value in distinct.tolist()]
+    return Cells.of(np.array(texts, dtype=object)[codes])
 
 
 def _from_pandas(metadata: Any) -> tuple[list[Any], list[Any]]:
