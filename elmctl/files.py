@@ -1,4 +1,4 @@
-"""Reading and writing files, with failures in the user's terms."""
+"""Reading and writing files, with errors that tell the user what to do."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -9,33 +9,57 @@ from typing import BinaryIO
 from elmctl.errors import ClosedPipe, ElmctlError, InputError
 from elmctl.text import printable, suggestion
 
+# These errors mean that the user chose a path that cannot be written, not that the system failed.
+_BAD_PATH_ERRORS = (
+    FileNotFoundError,
+    FileExistsError,
+    IsADirectoryError,
+    NotADirectoryError,
+    PermissionError,
+)
+
 
 class NoSuchFile(InputError):
-    pass
+    """A file that should be read does not exist."""
 
 
 def shown(path: Path | str) -> str:
-    """The path for a message: relative, if it lies under the working directory."""
+    """Format a path for a message.
+
+    A path under the working directory is made relative to it, and control characters are escaped.
+    """
     with suppress(ValueError, OSError):
         path = Path(path).relative_to(Path.cwd())
     return printable(str(path))
 
 
 def read_bytes(path: Path, most: int = -1) -> bytes:
+    """Return the content of a file, or only its first `most` bytes if that is not negative.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read. A missing file raises the subclass `NoSuchFile`.
+    """
     with reading_failures(path), path.open("rb") as file:
         return file.read(most)
 
 
 @contextmanager
 def reading_failures(path: Path) -> Iterator[None]:
+    """Turn any `OSError` inside the `with` block into an error about reading `path`.
+
+    Raises
+    ------
+    NoSuchFile
+        If the file does not exist. The message suggests a similar name in the same folder, if any.
+    InputError
+        If the path is a folder, or cannot be read for another reason.
+    """
     try:
         yield
     except FileNotFoundError:
-        hint = ""
-        with suppress(OSError):
-            hint = suggestion(path.name, (other.name for other in path.parent.iterdir()))
-        hint = hint if hint.startswith("Did") else "Check the path."
-        raise NoSuchFile(f"{shown(path)}: no such file. {hint}") from None
+        raise NoSuchFile(f"{shown(path)}: no such file. {_missing_file_advice(path)}") from None
     except IsADirectoryError:
         raise InputError(f"{shown(path)}: this is a folder. Name a file in it.") from None
     except OSError as error:
@@ -45,24 +69,43 @@ def reading_failures(path: Path) -> Iterator[None]:
         raise InputError(message) from None
 
 
-def refuse_replacing(out: Path, inputs: Iterable[Path | str], what: str) -> None:
-    """Refuse an output that is one of these files, under whatever name or link."""
-    for path in inputs if os.path.isfile(out) else ():  # noqa: PTH113 (pathlib raises for some)
+def _missing_file_advice(path: Path) -> str:
+    """Return a sentence that suggests a similar name in the same folder, or general advice."""
+    with suppress(OSError):
+        advice = suggestion(path.name, (sibling.name for sibling in path.parent.iterdir()))
+        # Without a close match, the suggestion is a list of the folder, which would not help.
+        if advice.startswith("Did"):
+            return advice
+    return "Check the path."
+
+
+def refuse_replacing(out: Path, inputs: Iterable[Path | str], description: str) -> None:
+    """Refuse to write to `out` if that would overwrite one of the `inputs`.
+
+    Files are compared by identity, so a link or another spelling of a path is caught too.
+
+    Raises
+    ------
+    InputError
+        If `out` is one of the inputs. The message calls that file by `description`, which is a
+        phrase such as "the model".
+    """
+    if not os.path.isfile(out):  # noqa: PTH113 (Path.is_file raises for some bad paths)
+        return
+    for path in inputs:
         with suppress(OSError):
             if out.samefile(path):
-                raise InputError(f"--out {shown(out)} would replace {what}. Choose another.")
+                raise InputError(f"--out {shown(out)} would replace {description}. Choose another.")
 
 
 def write_failure(path: Path, error: OSError) -> ElmctlError:
-    users_fault = (
-        FileNotFoundError,
-        FileExistsError,
-        IsADirectoryError,
-        NotADirectoryError,
-        PermissionError,
-    )
-    kind = InputError if isinstance(error, users_fault) else ElmctlError
-    return kind(
+    """Return the error to raise when writing to `path` has failed with `error`.
+
+    It is an `InputError` if the path is to blame, and a plain `ElmctlError` if the system is, as
+    with a full disk.
+    """
+    error_class = InputError if isinstance(error, _BAD_PATH_ERRORS) else ElmctlError
+    return error_class(
         f"{shown(path)}: cannot write it ({error.strerror}). "
         "Check the folder and its free space, or choose another with --out."
     )
@@ -70,37 +113,65 @@ def write_failure(path: Path, error: OSError) -> ElmctlError:
 
 @contextmanager
 def replacing(path: Path, make_folder: bool = False) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` when it is complete, or not at all."""
+    """Open a binary file for writing that replaces `path` atomically when the block ends.
+
+    The content goes into a hidden file beside the destination, which is renamed once it is
+    complete. If the block raises, the hidden file is removed and `path` stays as it was. A pipe or
+    a device must not be replaced, and is written to directly.
+
+    Parameters
+    ----------
+    path
+        The destination. A symbolic link is followed.
+    make_folder
+        Whether to create any missing parent folders first.
+
+    Raises
+    ------
+    ClosedPipe
+        If `path` is a pipe whose reader has stopped.
+    ElmctlError
+        If writing fails for any other reason.
+    """
     if make_folder:
-        with suppress(OSError):  # writing then fails, and says why
+        # If the folder cannot be made, writing fails below and reports the reason.
+        with suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
-    partial = None
+    partial_path = None
     try:
-        if path.exists() and not path.is_file():  # a pipe or a device must not be renamed over
+        if path.exists() and not path.is_file():
             with path.open("wb") as file:
                 yield file
             return
-        target = path.resolve()
-        partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
-        with partial.open("wb") as file:
+        destination = path.resolve()
+        partial_path = destination.with_name(f".{destination.name}.{os.getpid()}.partial")
+        with partial_path.open("wb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(target)
+        partial_path.replace(destination)
     except BrokenPipeError:
         raise ClosedPipe from None
     except OSError as error:
         raise write_failure(path, error) from None
     finally:
-        if partial is not None:
+        if partial_path is not None:
             with suppress(OSError):
-                partial.unlink()
+                partial_path.unlink()
 
 
 def write_text(path: Path, text: str, make_folder: bool = False) -> None:
+    """Write text to a file atomically, as UTF-8. A character that UTF-8 cannot hold is escaped.
+
+    With `make_folder`, missing parent folders are created. A failure raises an `ElmctlError`.
+    """
     write_bytes(path, text.encode("utf-8", "backslashreplace"), make_folder)
 
 
 def write_bytes(path: Path, data: bytes, make_folder: bool = False) -> None:
+    """Write bytes to a file atomically, so that no reader ever sees a part of them.
+
+    With `make_folder`, missing parent folders are created. A failure raises an `ElmctlError`.
+    """
     with replacing(path, make_folder) as file:
         file.write(data)

@@ -1,4 +1,4 @@
-"""The files that a path or a pattern stands for."""
+"""Expanding a path that may be a glob pattern, such as `parts/*.csv`, into files."""
 
 import glob
 import os
@@ -10,28 +10,53 @@ from elmctl.files import shown
 
 
 def is_pattern(path: str) -> bool:
-    """A file may well be named `data[1].csv`."""
+    """Return whether a path should be expanded as a glob pattern.
+
+    A path that exists is taken literally, because a file may well be named `data[1].csv`.
+    """
     return glob.has_magic(path) and not os.path.lexists(path)
 
 
 def is_there(path: str) -> bool:
-    return bool(_matches(path)) if is_pattern(path) else os.path.exists(path)  # noqa: PTH110
+    """Return whether a plain path exists, or a glob pattern matches at least one file."""
+    if is_pattern(path):
+        return bool(_expand_pattern(path))
+    return os.path.exists(path)  # noqa: PTH110
 
 
 def matching_files(path: str) -> list[str]:
-    """In the order of their names, with part2 before part10."""
-    if not (files := _matches(path) if is_pattern(path) else [path]):
+    """Return the files that a path or a glob pattern stands for.
+
+    Matches are in natural order, with `part2` before `part10`. A plain path is returned as the only
+    item, whether or not it exists.
+
+    Raises
+    ------
+    InputError
+        If a pattern matches no file.
+    """
+    if not is_pattern(path):
+        return [path]
+    files = _expand_pattern(path)
+    if not files:
         raise InputError(f"{shown(path)}: no such file, and none that matches it. Check the path.")
     return files
 
 
-def _matches(pattern: str) -> list[str]:
-    # The folders that exist stand for themselves, whatever signs their names hold.
-    root = next(filter(os.path.isdir, Path(pattern).parents), Path(Path(pattern).anchor))
-    names = glob.glob(str(Path(pattern).relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
-    return [str(root / n) for n in sorted(set(names), key=_natural) if not (root / n).is_dir()]
+def _expand_pattern(pattern: str) -> list[str]:
+    """Return the files, but not the folders, that match a glob pattern, in natural order."""
+    path = Path(pattern)
+    # The search starts in the deepest folder that exists, so that any brackets or stars in the name
+    # of that folder are taken literally.
+    root = next(filter(os.path.isdir, path.parents), Path(path.anchor))
+    names = glob.glob(str(path.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
+    matches = [root / name for name in sorted(set(names), key=_natural_sort_key)]
+    return [str(match) for match in matches if not match.is_dir()]
 
 
-def _natural(name: str) -> tuple[list[str | int], str]:
+def _natural_sort_key(name: str) -> tuple[list[str | int], str]:
+    """Return a sort key that compares runs of digits as numbers, so `part2` precedes `part10`."""
+    # Splitting on a captured group puts the runs of digits at the odd indices.
     parts = re.split("([0-9]+)", name)
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
+    comparable = [int(part) if index % 2 else part for index, part in enumerate(parts)]
+    return comparable, name

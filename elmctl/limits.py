@@ -1,8 +1,14 @@
-"""Bounds far above real use, so that a mistake or a hostile file is refused at once."""
+"""Upper limits far above real use, so that a mistake or a hostile file is refused at once."""
 
+# A config file may have this many bytes.
 CONFIG_BYTES = 1_000_000
+# Lists and mappings in a config may be nested this many levels deep.
 NESTING = 20
-CONFIG_VALUES = 200_000  # after aliases are expanded
+# A config may hold this many values after its YAML aliases are expanded.
+CONFIG_VALUES = 200_000
+# A schedule may have this many steps.
 STEPS = 1_000_000
-NODES = 100_000  # in the model at one time
-NODES_DRAWN = 5_000_000  # over the whole schedule, candidates included
+# A model may have this many hidden nodes at one time.
+NODES = 100_000
+# A whole schedule may draw this many nodes, counting the candidates that it does not keep.
+NODES_DRAWN = 5_000_000

@@ -1,4 +1,4 @@
-"""Independent random streams from one seed, so that no use of chance disturbs another."""
+"""Independent random streams from one seed, so that drawing from one never shifts another."""
 
 from enum import IntEnum
 
@@ -6,7 +6,10 @@ import numpy as np
 
 
 class Stream(IntEnum):
-    """The numbers are part of what a seed means: changing one changes users' results."""
+    """The purposes for which random numbers are drawn. Each has an independent stream.
+
+    The values are part of what a seed means: changing one changes users' results.
+    """
 
     TEST_SPLIT = 1
     VALIDATION_SPLIT = 2
@@ -20,4 +23,15 @@ class Stream(IntEnum):
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
+    """Return a new random generator, which gives the same numbers for the same arguments.
+
+    Parameters
+    ----------
+    seed
+        The seed of the run.
+    stream
+        The purpose of the random numbers.
+    index
+        A number that selects one of many independent generators for the same purpose.
+    """
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream), index)))

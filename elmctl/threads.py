@@ -1,4 +1,4 @@
-"""A pool of threads that gives results in order."""
+"""A pool of threads that returns results in the order of the work."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
@@ -14,24 +14,41 @@ from elmctl.machine import affordable_threads, available_cores
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_ENCLOSING = ContextVar("threads", default=0)  # so that --threads holds for inner pools too
-# Only the thread that lent them sees them, so work that is already in the pool cannot wait on it.
-_LENT: ContextVar["Threads | None"] = ContextVar("lent", default=None)
+# This is the size of the innermost open pool, or 0. A pool that is made inside another takes it as
+# its default, so that --threads holds for inner pools too.
+_ENCLOSING_THREAD_COUNT = ContextVar("threads", default=0)
+# This is the pool that `side_by_side` may use. Only the thread that lent the pool sees it here, so
+# work that already runs in the pool cannot deadlock by waiting on the same pool.
+_LENT_POOL: ContextVar["Threads | None"] = ContextVar("lent", default=None)
 
 
 class Threads:
-    """Works inside `with`, which may be entered again.
+    """A thread pool that is open inside a `with` block, and can be opened again afterwards.
 
-    Overflow is silent there: results are checked, which gives a better message than numpy's.
+    numpy's floating-point warnings are off inside the block and in the pool's threads. Callers
+    check their results for overflow instead, which gives a better message than numpy's.
+
+    Parameters
+    ----------
+    threads
+        The number of threads wanted. The default is the size of the enclosing pool if one is open,
+        and otherwise the number of available cores.
+
+    Attributes
+    ----------
+    threads
+        The number of threads in use, which `ulimit -v` may make smaller than the number wanted.
     """
 
     def __init__(self, threads: int | None = None) -> None:
-        self.threads = affordable_threads(threads or _ENCLOSING.get() or available_cores())
+        wanted = threads or _ENCLOSING_THREAD_COUNT.get() or available_cores()
+        self.threads = affordable_threads(wanted)
 
     def __enter__(self) -> Self:
         self._pool = ThreadPoolExecutor(self.threads, initializer=lambda: np.seterr(all="ignore"))
         self._settings = ExitStack()
-        self._settings.callback(_ENCLOSING.reset, _ENCLOSING.set(self.threads))
+        token = _ENCLOSING_THREAD_COUNT.set(self.threads)
+        self._settings.callback(_ENCLOSING_THREAD_COUNT.reset, token)
         self._settings.enter_context(np.errstate(all="ignore"))
         return self
 
@@ -42,43 +59,70 @@ class Threads:
     def map(
         self, work: Callable[[Item], Result], items: Iterable[Item], at_once: int | None = None
     ) -> Iterator[Result]:
-        """Results in the order of `items`, so that sums do not depend on the thread count.
+        """Apply `work` to each item in parallel, and yield the results in the order of `items`.
 
-        At most `at_once` are in work or unread, which bounds the memory.
+        Because the order is fixed, a sum of the results does not depend on the number of threads.
+
+        Parameters
+        ----------
+        work
+            The function to apply. An exception in it is raised when its result is due.
+        items
+            The arguments for `work`. They are taken from the iterable only as they are needed.
+        at_once
+            The most items that may be submitted without their results having been yielded, which
+            bounds the memory. The default, and the upper limit, is twice the threads plus one.
         """
         if self.threads == 1 or (isinstance(items, Sized) and len(items) == 1):
             yield from map(work, items)
             return
-        running: deque[Future[Result]] = deque()
-        most = 2 * self.threads + 1
+        max_pending = 2 * self.threads + 1
+        if at_once:
+            max_pending = min(max_pending, at_once)
+        pending: deque[Future[Result]] = deque()
         for item in items:
-            running.append(self._pool.submit(work, item))
-            if len(running) >= min(most, at_once or most):
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+            pending.append(self._pool.submit(work, item))
+            if len(pending) >= max_pending:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
 
     def each(self, work: Callable[[Item], object], items: Iterable[Item]) -> None:
+        """Apply `work` to each item in parallel, wait until all are done, and drop the results."""
+        # A deque of length zero exhausts an iterator without holding on to any result.
         deque(self.map(work, items), maxlen=0)
 
     @contextmanager
     def lent(self) -> Iterator[None]:
-        """Inside, `side_by_side` may use the threads of the pool."""
-        token = _LENT.set(self if self.threads > 1 else None)
+        """Let calls of `side_by_side` from this thread use the pool, inside a `with` block."""
+        token = _LENT_POOL.set(self if self.threads > 1 else None)
         try:
             yield
         finally:
-            _LENT.reset(token)
+            _LENT_POOL.reset(token)
 
 
 def side_by_side(work: Callable[[Item], object], items: Sequence[Item]) -> None:
-    """For parts of one product. The caller cuts them, so they are the same without threads."""
-    lent = _LENT.get()
-    others = [lent._pool.submit(work, item) for item in items[1:]] if lent else []
-    try:
-        for item in items[:1] if lent else items:
+    """Call `work` on each item: in parallel if a pool is lent to this thread, and else in turn.
+
+    This is meant for the parts of one matrix product, each of which writes into the caller's
+    arrays. The caller cuts the parts, so the result is the same with and without threads. A pool is
+    lent with `Threads.lent`.
+    """
+    threads = _LENT_POOL.get()
+    if threads is None:
+        for item in items:
             work(item)
+        return
+    if not items:
+        return
+    # The calling thread does the first item itself instead of standing idle.
+    first_item, *other_items = items
+    futures = [threads._pool.submit(work, item) for item in other_items]
+    try:
+        work(first_item)
     finally:
-        wait(others)  # they write into the caller's arrays
-    for other in others:
-        other.result()
+        # Even after an error, no thread may still be writing into the caller's arrays.
+        wait(futures)
+    for future in futures:
+        future.result()

@@ -1,1 +1,1 @@
-"""Where per-row data is kept: in memory as far as the limit allows, and else in temporary files."""
+"""The memory budget, and arrays that move into a temporary file when they would exceed it."""

@@ -1,4 +1,4 @@
-"""Exact statistics of paged numbers, in memory that does not grow with them."""
+"""Exact statistics of paged arrays of numbers, in memory that does not grow with their length."""
 
 from collections.abc import Callable, Sequence
 from math import fsum
@@ -8,74 +8,107 @@ import numpy as np
 from elmctl.arrays import Array, Floats
 from elmctl.storage.paged import Paged, count_where, pages
 
+# Up to this many numbers are simply loaded and sorted in memory.
 SORTED_AT_ONCE = 2**20
-_DIGIT_BITS = 16
+# Each pass of the radix selection settles this many bits of the answer.
+_RADIX_BITS = 16
 
 
 def extremes(values: Paged) -> tuple[float, float]:
-    """The least and the greatest that are not NaN, or else NaN."""
-    low = high = np.nan
+    """Return the minimum and the maximum, ignoring NaN. Both are NaN if there is no other value."""
+    minimum = np.nan
+    maximum = np.nan
     for page in pages(values):
-        low, high = np.fmin.reduce(page, initial=low), np.fmax.reduce(page, initial=high)
-    return float(low), float(high)
+        minimum = np.fmin.reduce(page, initial=minimum)
+        maximum = np.fmax.reduce(page, initial=maximum)
+    return float(minimum), float(maximum)
 
 
-def total(values: Paged, term: Callable[[Floats], Floats] = lambda page: page) -> float:
-    return fsum(float(term(page).sum()) for page in pages(values))
+def total(values: Paged, transform: Callable[[Floats], Floats] = lambda page: page) -> float:
+    """Return the sum of the values, after applying `transform` to each page (run of rows)."""
+    return fsum(float(transform(page).sum()) for page in pages(values))
 
 
 def median(values: Paged) -> float:
-    """Of numbers without NaN."""
+    """Return the exact median of the values, which must not hold NaN."""
     count = len(values)
     if count <= SORTED_AT_ONCE:
         return float(np.median(values[:]))
-    lower = _ranked(values, (count - 1) // 2)
-    if count_where(values, lambda page: page <= lower) > count // 2:
-        return lower
-    return (lower + min(float(p.min(where=p > lower, initial=np.inf)) for p in pages(values))) / 2
+    lower_middle = _select_by_rank(values, (count - 1) // 2)
+    if count_where(values, lambda page: page <= lower_middle) > count // 2:
+        # Either the count is odd, or the two middle values are equal.
+        return lower_middle
+    upper_middle = min(
+        float(page.min(where=page > lower_middle, initial=np.inf)) for page in pages(values)
+    )
+    return (lower_middle + upper_middle) / 2
 
 
 def order_statistics(values: Paged, ranks: Sequence[int]) -> Floats:
-    """The numbers that stand at these places, from 0, when all are sorted."""
+    """Return `np.sort(values)[ranks]`, without loading a long array whole. Ranks count from 0."""
     if len(values) <= SORTED_AT_ONCE:
         return np.sort(values[:])[list(ranks)]
     if ascend(values, strictly=False):
         return values[np.array(ranks)]
-    return np.array([_ranked(values, rank) for rank in ranks])
+    return np.array([_select_by_rank(values, rank) for rank in ranks])
 
 
 def ascend(values: Paged, strictly: bool = True) -> bool:
-    last = -np.inf
+    """Return whether each value is above the one before it, or at least equal if not `strictly`."""
+    previous = -np.inf
     for page in pages(values):
-        rises = np.diff(page, prepend=last)
-        if not (rises > 0 if strictly else rises >= 0).all():
+        rises = np.diff(page, prepend=previous)
+        in_order = rises > 0 if strictly else rises >= 0
+        if not in_order.all():
             return False
-        last = page[-1]
+        previous = page[-1]
     return True
 
 
-def _ranked(values: Paged, rank: int) -> float:
-    """A radix selection: each pass fixes 16 more bits, until few enough values share them."""
-    low, span, count = 0, 2**64, len(values)  # the keys that are still in question
+def _select_by_rank(values: Paged, rank: int) -> float:
+    """Return the value that would stand at index `rank` if all were sorted, in bounded memory.
 
-    def inside(keys: Array) -> Array:
-        return keys - np.uint64(low) <= np.uint64(span - 1)  # smaller keys wrap around
+    This is a radix selection on 64-bit keys that sort like the values. Each pass over the values
+    cuts the range of keys that holds the answer into 2**16 buckets, counts the keys in each, and
+    narrows the range to one bucket. It stops when the range holds few enough values to load, or
+    only a single key.
+    """
+    range_start = 0
+    range_size = 2**64
+    candidate_count = len(values)
 
-    while count > SORTED_AT_ONCE and span > 1:
-        width, counts = span >> _DIGIT_BITS, np.zeros(2**_DIGIT_BITS, dtype=np.int64)
-        for keys in map(_keys, pages(values)):
-            digits = (keys[inside(keys)] - np.uint64(low)) // np.uint64(width)
-            counts += np.bincount(digits.astype(np.intp), minlength=len(counts))
-        digit = int(np.searchsorted(counts.cumsum(), rank, "right"))
-        rank -= int(counts[:digit].sum())
-        low, span, count = low + digit * width, width, int(counts[digit])
-    left = (page[inside(_keys(page))] for page in pages(values))
-    if span == 1:
-        return float(next(filter(len, left))[0])
-    return float(np.partition(np.concatenate(list(left)), rank)[rank])
+    def is_in_range(keys: Array) -> Array:
+        # The subtraction is unsigned, so a key below the range wraps around to a huge number.
+        return keys - np.uint64(range_start) <= np.uint64(range_size - 1)
+
+    while candidate_count > SORTED_AT_ONCE and range_size > 1:
+        bucket_size = range_size >> _RADIX_BITS
+        counts = np.zeros(2**_RADIX_BITS, dtype=np.int64)
+        for keys in map(_sortable_keys, pages(values)):
+            buckets = (keys[is_in_range(keys)] - np.uint64(range_start)) // np.uint64(bucket_size)
+            counts += np.bincount(buckets.astype(np.intp), minlength=len(counts))
+        bucket = int(np.searchsorted(counts.cumsum(), rank, "right"))
+        # From here on, the rank counts from the start of the chosen bucket.
+        rank -= int(counts[:bucket].sum())
+        range_start += bucket * bucket_size
+        range_size = bucket_size
+        candidate_count = int(counts[bucket])
+
+    candidates_by_page = (page[is_in_range(_sortable_keys(page))] for page in pages(values))
+    if range_size == 1:
+        # The candidates may be too many to load, but they are all equal.
+        first_candidates = next(filter(len, candidates_by_page))
+        return float(first_candidates[0])
+    candidates = np.concatenate(list(candidates_by_page))
+    return float(np.partition(candidates, rank)[rank])
 
 
-def _keys(numbers: Floats) -> Array:
-    """Unsigned integers in the order of the numbers."""
+def _sortable_keys(numbers: Floats) -> Array:
+    """Map doubles to unsigned 64-bit integers that sort in the same order.
+
+    A negative number has all its bits flipped, and any other number only its sign bit.
+    """
     bits = np.ascontiguousarray(numbers).view(np.int64)
-    return (bits ^ ((bits >> 63) | np.int64(-(2**63)))).view(np.uint64)
+    sign_bit = np.int64(-(2**63))
+    # The shift is arithmetic: it gives all ones for a negative number, and zero otherwise.
+    return (bits ^ ((bits >> 63) | sign_bit)).view(np.uint64)
