@@ -1,1 +1,4 @@
-"""Running a schedule of steps. Start at `loop`; what a step can do is in `actions`."""
+"""Runs a schedule of steps that grow, prune and tune a model.
+
+Start reading at `loop`. The kinds of schedule entry are defined in `actions`.
+"""

@@ -1,43 +1,113 @@
-"""An entry of the schedule while it runs."""
+"""The state of a schedule entry while it runs: its remaining steps, and its early stopping."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 
 from elmctl.schedule.actions.changes import Change, nodes_after
-from elmctl.schedule.actions.protocol import Action
-from elmctl.schedule.stopping import EarlyStop
+from elmctl.schedule.actions.protocol import Action, StopRule
+
+
+class EarlyStop:
+    """Applies a `StopRule` to the validation errors of one entry's steps, as they come in.
+
+    Parameters
+    ----------
+    rule
+        The conditions for stopping.
+    error_before
+        The validation error before the entry's first step, which that step has to beat.
+
+    Attributes
+    ----------
+    reason
+        Why the entry has to stop, as a note for the report. It is None while the entry may go on.
+    """
+
+    def __init__(self, rule: StopRule, error_before: float) -> None:
+        self._patience = rule.patience or math.inf
+        self._target_error = rule.target_error
+        self._best_error = error_before
+        self._steps_without_gain = 0
+        self.reason: str | None = None
+
+    @property
+    def guaranteed_steps(self) -> float:
+        """The number of further steps that run whatever their errors turn out to be.
+
+        That many steps can be scored together, without the risk of running past the stop.
+        """
+        if self._target_error is not None:
+            return 1
+        return self._patience - self._steps_without_gain
+
+    def record(self, error: float) -> None:
+        """Record the next step's validation error, and set `reason` if the entry must stop."""
+        if error < self._best_error:
+            self._best_error = error
+            self._steps_without_gain = 0
+        else:
+            self._steps_without_gain += 1
+        if self._target_error is not None and error <= self._target_error:
+            self.reason = "target error met"
+        elif self._steps_without_gain >= self._patience:
+            self.reason = "out of patience"
 
 
 class Entry:
-    """Iterating over it takes its changes one by one, until they run out or it stops early."""
+    """A running entry of the schedule, with the changes that it has yet to make.
+
+    Attributes
+    ----------
+    index
+        The entry's position in the schedule, from 0.
+    action
+        The entry as the config gives it.
+    remaining
+        One change for each step that has not been started.
+    early_stop
+        The state of the entry's early-stopping rule, or None if every step is to run.
+    """
 
     def __init__(
         self,
         schedule: Sequence[Action],
         index: int,
         changes: Iterable[Change],
-        stop: EarlyStop | None = None,
+        early_stop: EarlyStop | None = None,
     ) -> None:
-        self._schedule, self.index, self.action = schedule, index, schedule[index]
-        self.remaining, self.stop = deque(changes), stop
+        self._schedule = schedule
+        self.index = index
+        self.action = schedule[index]
+        self.remaining = deque(changes)
+        self.early_stop = early_stop
 
     def __iter__(self) -> Iterator[Change]:
-        while self.remaining and not (self.stop and self.stop.reason):
+        """Remove and yield the changes one by one, until they run out or the entry stops early."""
+        while self.remaining:
+            if self.early_stop and self.early_stop.reason:
+                return
             yield self.remaining.popleft()
 
     def needs_errors(self, unscored_steps: int) -> bool:
-        """Whether it cannot go on, or end, before its latest steps are scored."""
-        if self.stop is None:
-            return False
-        return not self.remaining or unscored_steps >= self.stop.certain_steps
+        """Return whether the latest `unscored_steps` steps must be scored before the run goes on.
 
-    def upcoming(self, nodes: int) -> Iterator[tuple[Action, Change]]:
-        """The changes still to come for a model of this size, as far as they are known."""
-        changes: Iterable[Change] = self.remaining
+        Only early stopping needs validation errors promptly: when those steps could trigger the
+        stop, and when the entry has no steps left.
+        """
+        if self.early_stop is None:
+            return False
+        return not self.remaining or unscored_steps >= self.early_stop.guaranteed_steps
+
+    def upcoming_changes(self, nodes: int) -> Iterator[tuple[Action, Change]]:
+        """Yield the future changes of this entry and of later ones, each with its action.
+
+        `nodes` is the model's size before the first of these changes. They end with the first
+        entry that may stop early, because the size after such an entry is not known.
+        """
         for index in range(self.index, len(self._schedule)):
             action = self._schedule[index]
-            if index > self.index:
-                changes = action.changes(nodes)
+            changes = self.remaining if index == self.index else action.changes(nodes)
             for change in changes:
                 yield action, change
                 nodes = nodes_after(change, nodes)

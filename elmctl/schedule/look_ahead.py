@@ -1,8 +1,8 @@
-"""Work for grow steps that are still to come. A narrow product runs at a fraction of the speed.
+"""Prepares the nodes of future grow steps in bulk, because narrow matrix products are slow.
 
-It happens at two scales. A panel of nodes gets its cross-products in one pass over the rows. Then
-the nodes of several steps are staged beside the equations, so that the engine can share one
-product among them.
+This happens at two scales. First a "panel" of some hundreds of new nodes is drawn, and gets its
+cross-products in one pass over the rows. Then the nodes of several steps are "staged", that is,
+written beside the normal equations, so that the engine can share one product among those steps.
 """
 
 from collections import deque
@@ -17,70 +17,125 @@ from elmctl.nodes.style import Drawn, NodeStyle
 from elmctl.rows.passes import PANEL
 from elmctl.schedule.actions.changes import Growth, Retuning
 from elmctl.schedule.actions.protocol import Action
-from elmctl.schedule.batch import Batch
+from elmctl.schedule.batch import StepBatch
 from elmctl.schedule.entry import Entry
 from elmctl.schedule.setup import Setup
-from elmctl.schedule.timing import Clock, Work
+from elmctl.schedule.timing import Clock, WorkKind
 
 
 class LookAhead:
-    """`model.look_ahead: false` turns off only the engine's part."""
+    """Draws and stages new nodes when a grow step asks for them, along with those of later steps.
 
-    def __init__(self, fits: Fits, batch: Batch, clock: Clock, setup: Setup, drawn: Drawn) -> None:
-        self._fits, self._batch, self._clock, self._memory = fits, batch, clock, setup.memory
-        self._in_engine = setup.look_ahead and setup.safeguards
-        self.drawn = drawn
-        self._panel: deque[NodeStyle] = deque()  # its unused nodes, which follow those drawn
-        self.staged = 0  # of those
-        self._staged_for: Entry | None = None
+    The setting `model.look_ahead: false` turns off only the engine's shared product. Nodes are
+    still drawn and staged in advance.
 
-    def stage_nodes(self, growth: Growth, entry: Entry, usual: NodeStyle) -> None:
-        """Use up the next nodes for this step, and see that they are staged in every fit."""
-        style = self.drawn.next_style(usual, growth.style)
-        if not self.staged or self._staged_for is not entry:  # an early stop leaves some behind
-            if list(islice(self._panel, growth.drawn)) != [style] * growth.drawn:
-                self._draw_panel(self._next_panel(growth, entry, usual))
-            self.staged, self._staged_for = self._stage(growth, entry), entry
-        self.staged -= growth.count
-        self.drawn = self.drawn.after(style, growth.drawn)
-        for _ in range(growth.drawn):
-            self._panel.popleft()
+    Attributes
+    ----------
+    staged_count
+        The number of nodes that are staged and that no step has used yet.
+    """
 
-    def supply_for(self, retuning: Retuning) -> NodeSupply:
-        """The supply, rid of the panel unless later steps still have use for it."""
-        supply = self._batch.flushed_supply()
-        if retuning.redraws or not self._panel:
-            self._panel.clear()
-            with self._clock.timing(Work.FEATURES):
+    def __init__(
+        self, fits: Fits, batch: StepBatch, clock: Clock, setup: Setup, drawn: Drawn
+    ) -> None:
+        """Start with nothing prepared. `drawn` counts the nodes that earlier steps have used."""
+        self._fits = fits
+        self._batch = batch
+        self._clock = clock
+        self._memory = setup.memory
+        self._engine_looks_ahead = setup.look_ahead and setup.safeguards
+        self._drawn = drawn
+        # These are the styles of the panel's unused nodes, whose ids start at `_drawn.nodes`.
+        self._panel_styles: deque[NodeStyle] = deque()
+        self.staged_count = 0
+        self._staged_entry: Entry | None = None
+
+    def stage_nodes(self, growth: Growth, entry: Entry, default_style: NodeStyle) -> None:
+        """Ensure that this grow step's nodes are staged in every fit, and mark them as used.
+
+        Usually an earlier step has staged them already. If not, they are staged from the panel
+        (the nodes whose cross-products were computed ahead), which is drawn anew if it lacks them.
+
+        Parameters
+        ----------
+        growth
+            The step that is about to be made.
+        entry
+            The running schedule entry, which tells what steps follow.
+        default_style
+            The style of new nodes, before the step's overrides.
+        """
+        style = self._drawn.next_style(default_style, growth.style)
+        # An entry that stops early leaves staged nodes behind, which the next entry must not use.
+        if not self.staged_count or self._staged_entry is not entry:
+            next_styles = list(islice(self._panel_styles, growth.nodes_drawn))
+            if next_styles != [style] * growth.nodes_drawn:
+                self._draw_panel(self._plan_panel(growth, entry, default_style))
+            self.staged_count = self._stage(growth, entry)
+            self._staged_entry = entry
+        self.staged_count -= growth.count
+        self._drawn = self._drawn.after(style, growth.nodes_drawn)
+        for _ in range(growth.nodes_drawn):
+            self._panel_styles.popleft()
+
+    def prepare_retuning(self, retuning: Retuning) -> NodeSupply:
+        """Report the waiting steps, free unneeded nodes, and return the supply for a tune step.
+
+        The panel of nodes drawn ahead is kept if later grow steps can still use it, which they
+        cannot if the tuning may change the node style.
+        """
+        supply = self._batch.flush_and_get_supply()
+        if retuning.redraws or not self._panel_styles:
+            self._panel_styles.clear()
+            with self._clock.timing(WorkKind.FEATURES):
                 supply.free_unused()
         return supply
 
     def _draw_panel(self, styles: list[NodeStyle]) -> None:
-        supply = self._batch.flushed_supply()
-        with self._clock.timing(Work.FEATURES):
-            supply.draw_panel(dict(enumerate(styles, start=self.drawn.nodes)))
-        self._clock.panel.defer(self._clock.lap(), len(styles))
-        self._panel = deque(styles)
+        """Draw one new node for each style, and compute their cross-products in one pass.
 
-    def _next_panel(self, growth: Growth, entry: Entry, usual: NodeStyle) -> list[NodeStyle]:
-        """The style of each node that the next pass takes on."""
+        The nodes take the next unused ids and replace the previous panel. The time is charged
+        later, to the steps that use them.
+        """
+        supply = self._batch.flush_and_get_supply()
+        with self._clock.timing(WorkKind.FEATURES):
+            supply.draw_panel(dict(enumerate(styles, start=self._drawn.nodes)))
+        self._clock.panel_time.defer(self._clock.lap(), len(styles))
+        self._panel_styles = deque(styles)
+
+    def _plan_panel(
+        self, growth: Growth, entry: Entry, default_style: NodeStyle
+    ) -> list[NodeStyle]:
+        """Return the style of each node to draw in the next pass over the rows.
+
+        The list starts with the nodes of the step `growth`. It takes in the schedule's later grow
+        steps until it is long enough, or until a tune step could change their style.
+        """
         styles: list[NodeStyle] = []
-        drawn, later = self.drawn, entry.upcoming(self._fits.nodes + growth.count)
-        for action, change in chain([(entry.action, growth)], later):
+        drawn = self._drawn
+        later_changes = entry.upcoming_changes(self._fits.nodes + growth.count)
+        for action, change in chain([(entry.action, growth)], later_changes):
             if isinstance(change, Retuning) and change.redraws:
                 break
             if not isinstance(change, Growth):
                 continue
+            # The cross-products with rejected candidates are wasted. A later step's candidates
+            # therefore join only if the rows are in chunks, where another pass would cost more.
             if styles and change.candidates and not self._memory.chunked:
-                break  # the products among candidates that lose are wasted
-            styles += [drawn.next_style(usual, change.style)] * change.drawn
-            drawn = drawn.after(styles[-1], change.drawn)
-            if len(styles) >= self._worth_a_pass(action, change):
+                break
+            style = drawn.next_style(default_style, change.style)
+            styles += [style] * change.nodes_drawn
+            drawn = drawn.after(style, change.nodes_drawn)
+            if len(styles) >= self._target_panel_size(action, change):
                 break
         return styles
 
-    def _worth_a_pass(self, action: Action, growth: Growth) -> int:
-        """Nodes. Where they may go unused, no more than it takes to make the pass itself cheap."""
+    def _target_panel_size(self, action: Action, growth: Growth) -> int:
+        """Return how many nodes are enough to draw ahead for one pass over the rows.
+
+        Normally that is as many as the memory plan allows. With candidates or early stopping some
+        may go unused, so it is only as many as it takes to make the pass itself cheap.
+        """
         if growth.candidates:
             return min(PANEL, self._memory.panel)
         if action.stop_rule:
@@ -88,30 +143,42 @@ class LookAhead:
         return self._memory.panel
 
     def _stage(self, growth: Growth, entry: Entry) -> int:
-        """Returns how many nodes are staged."""
-        fits, clock = self._fits, self._clock
+        """Write new nodes beside every fit's equations, and return how many each fit got.
+
+        If the step chooses among candidates, each fit stages the ones that it picks. Otherwise the
+        nodes of the following steps are staged too, so that the engine can process them together.
+        """
+        fits = self._fits
+        clock = self._clock
+        first_id = self._drawn.nodes
         if choose := growth.choose:
-            count, candidates = growth.count, self.drawn.nodes + np.arange(growth.drawn)
-            with clock.timing(Work.SCORE):
-                ids = fits.each(lambda fit: choose(fit, candidates))
+            count = growth.count
+            candidate_ids = first_id + np.arange(growth.nodes_drawn)
+            with clock.timing(WorkKind.SCORE):
+                ids_by_fit = fits.each(lambda fit: choose(fit, candidate_ids))
         else:
-            count = self._stageable(growth, entry)
-            ids = [self.drawn.nodes + np.arange(count) for _ in fits]
-        with clock.timing(Work.FEATURES):
-            fits.each(lambda fit: fit.system.stage(ids[fit.index]))
-        if count > growth.count and self._in_engine:
-            with clock.timing(Work.UPDATE):
+            count = self._count_stageable_nodes(growth, entry)
+            ids_by_fit = [first_id + np.arange(count) for _ in fits]
+        with clock.timing(WorkKind.FEATURES):
+            fits.each(lambda fit: fit.system.stage(ids_by_fit[fit.index]))
+        if count > growth.count and self._engine_looks_ahead:
+            with clock.timing(WorkKind.UPDATE):
                 fits.each(Fit.look_ahead)
-        clock.staging.defer(clock.lap(), count)
+        clock.staging_time.defer(clock.lap(), count)
         return count
 
-    def _stageable(self, growth: Growth, entry: Entry) -> int:
-        """The nodes of this step and of the like ones that follow it in the entry and the panel."""
-        count, enough = growth.count, min(PANEL, self._memory.panel)
+    def _count_stageable_nodes(self, growth: Growth, entry: Entry) -> int:
+        """Return how many nodes to prepare at once: this step's and those of the next few steps.
+
+        The entry's next steps join while they add nodes of the same style without candidates, and
+        their nodes are already drawn. No more join once there are enough for a fast product.
+        """
+        count = growth.count
+        enough = min(PANEL, self._memory.panel)
         for later in entry.remaining:
             if not isinstance(later, Growth) or later.candidates or later.style != growth.style:
                 break
-            if count >= enough or count + later.count > len(self._panel):
+            if count >= enough or count + later.count > len(self._panel_styles):
                 break
             count += later.count
         return count

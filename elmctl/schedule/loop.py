@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from elmctl.schedule.actions.protocol import Action
 from elmctl.schedule.batch import Listener
-from elmctl.schedule.entry import Entry
+from elmctl.schedule.entry import EarlyStop, Entry
 from elmctl.schedule.records import Step
-from elmctl.schedule.replay import Checkpoint, Script, resumed_entry
+from elmctl.schedule.replay import Checkpoint, Script, resume_entry
 from elmctl.schedule.setup import Setup
 from elmctl.schedule.stepper import Stepper
-from elmctl.schedule.stopping import EarlyStop
 
+# An empty script leaves every choice to the data.
 NO_SCRIPT = Script()
 
 
@@ -21,24 +21,48 @@ def run_schedule(
     earlier: Sequence[Step] = (),
     script: Script = NO_SCRIPT,
 ) -> None:
-    """Hand each step to the `listener`, in order. A failure follows the sound steps before it.
+    """Run the entries of a schedule, and hand each scored step to the listener, in order.
 
-    It goes on after the `earlier` steps of an interrupted run, and makes the choices of `script`.
+    Parameters
+    ----------
+    setup
+        The rows, the model settings and the machine's resources.
+    schedule
+        The entries to run, such as a `Grow` and then a `Prune`.
+    listener
+        A function that is called with each step's record and the models after that step.
+    earlier
+        The steps of an interrupted run, after which this run resumes. They are not reported again.
+    script
+        The steps of another run, whose choices of nodes and settings this run repeats.
+
+    Raises
+    ------
+    ElmctlError
+        If a step fails. The message names the step, and the steps before it are still reported.
     """
-    stepper = Stepper(setup, Checkpoint.after(earlier, schedule, setup), listener)
-    first = earlier[-1].entry if earlier else 0
+    stepper = Stepper(setup, Checkpoint.from_steps(earlier, schedule, setup), listener)
+    first_index = earlier[-1].entry if earlier else 0
     with stepper.reporting():
-        for index in range(first, len(schedule)):
-            if earlier and index == first:
-                entry = resumed_entry(schedule, earlier)
+        for index in range(first_index, len(schedule)):
+            if earlier and index == first_index:
+                entry = resume_entry(schedule, earlier)
             else:
-                entry = _new_entry(schedule, index, stepper, script)
-            for change in entry:  # until they run out, or the errors meet its stop rule
+                entry = _start_entry(schedule, index, stepper, script)
+            # The changes end early if the validation errors meet the entry's stop rule.
+            for change in entry:
                 stepper.step(change, entry)
 
 
-def _new_entry(schedule: Sequence[Action], index: int, stepper: Stepper, script: Script) -> Entry:
-    action, stop = schedule[index], None
+def _start_entry(schedule: Sequence[Action], index: int, stepper: Stepper, script: Script) -> Entry:
+    """Prepare the schedule's entry at `index` to run on the stepper's current model.
+
+    An entry that the script covers to its end stops where the script does, so its early-stopping
+    rule is not applied.
+    """
+    action = schedule[index]
+    early_stop = None
     if action.stop_rule and not script.has_finished(index):
-        stop = EarlyStop(action.stop_rule, stepper.latest_val_error())
-    return Entry(schedule, index, script.applied(index, action.changes(stepper.nodes)), stop)
+        early_stop = EarlyStop(action.stop_rule, stepper.latest_val_error())
+    changes = script.apply_to(index, action.changes(stepper.nodes))
+    return Entry(schedule, index, changes, early_stop)

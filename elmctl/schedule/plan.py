@@ -1,18 +1,27 @@
-"""What a schedule will do, worked out and checked before any work starts."""
+"""Works out what a schedule will do, and checks it, before any work starts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate
 
 from elmctl import limits
 from elmctl.schedule.actions.changes import Change, Growth, Pruning, Retuning, nodes_after
-from elmctl.schedule.actions.forecast import Forecast, ScheduleError
+from elmctl.schedule.actions.dry_run import DryRun, ScheduleError
 from elmctl.schedule.actions.protocol import Action
 
 
 @dataclass(frozen=True)
-class Stage:
-    """One entry. Early stopping makes the node count a range and the steps a ceiling."""
+class EntryPlan:
+    """The plan for one schedule entry. The field names are output fields of `elmctl validate`.
+
+    Attributes
+    ----------
+    action
+        The name of the entry's action, such as "grow".
+    steps
+        The number of steps, or an upper bound on it under early stopping.
+    fewest_nodes, most_nodes
+        The bounds on the model's size after the entry. They differ only under early stopping.
+    """
 
     action: str
     steps: int
@@ -22,86 +31,149 @@ class Stage:
 
 @dataclass
 class Plan:
-    stages: list[Stage] = field(default_factory=list)
+    """What a whole schedule will do. Under early stopping, the counts are upper bounds.
+
+    Attributes
+    ----------
+    stages
+        The plan for each entry.
+    steps
+        The total number of steps.
+    peak_nodes
+        The most nodes that any step can end with.
+    smallest_model
+        The fewest nodes that any step can end with.
+    widest_draw
+        The most nodes that a single step draws, rejected candidates included.
+    nodes_drawn
+        The number of nodes that all steps draw together.
+    prunes
+        Whether any step removes nodes.
+    redraws
+        Whether any step may draw the model's nodes again in another style.
+    most_ridges
+        The most ridges that a step tries at once, or 0 if no step tunes.
+    beyond_growth
+        For the index of each entry that does more than add nodes, what it does, such as "prune".
+        Engines that can only grow refuse these entries.
+    faults_with_folds
+        The errors to report if the schedule is to run with k-fold validation.
+    """
+
+    stages: list[EntryPlan] = field(default_factory=list)
     steps: int = 0
     peak_nodes: int = 0
-    smallest_model: int = limits.NODES  # the fewest nodes that any step can end with
-    widest_draw: int = 0  # the most nodes drawn for one step
+    smallest_model: int = limits.NODES
+    widest_draw: int = 0
     nodes_drawn: int = 0
     prunes: bool = False
     redraws: bool = False
-    most_ridges: int = 0  # tried at once
-    beyond_growth: dict[int, str] = field(default_factory=dict)  # by entry, what else it does
+    most_ridges: int = 0
+    beyond_growth: dict[int, str] = field(default_factory=dict)
     faults_with_folds: list[ScheduleError] = field(default_factory=list)
 
 
 def plan_schedule(schedule: Sequence[Action]) -> Plan:
-    """Raises ScheduleError at the first entry that cannot work, since the rest depends on it."""
-    plan, forecast, folds_differ = Plan(), Forecast(), False
+    """Go through a schedule without any data, to check it and to count its steps and nodes.
+
+    Raises
+    ------
+    ScheduleError
+        For the first entry that cannot work. Later entries depend on it, and so are not checked.
+    """
+    plan = Plan()
+    dry_run = DryRun()
+    folds_may_differ = False
     for index, action in enumerate(schedule):
         try:
-            _add_entry(plan, forecast, action)
+            _add_entry(plan, dry_run, action)
         except ScheduleError as error:
             raise ScheduleError(("schedule", index, *error.path), error.message) from None
-        if folds_differ and action.names_ids:
+        if folds_may_differ and action.lists_node_ids:
             message = (
                 "names ids, but by then each fold has chosen its own nodes. "
                 "Move it up, or use holdout."
             )
             plan.faults_with_folds.append(ScheduleError(("schedule", index, action.name), message))
-        folds_differ = folds_differ or action.sees_targets
+        if action.sees_targets:
+            folds_may_differ = True
     return plan
 
 
-def _add_entry(plan: Plan, forecast: Forecast, action: Action) -> None:
-    if action.needs_nodes and not forecast.most_nodes:
+def _add_entry(plan: Plan, dry_run: DryRun, action: Action) -> None:
+    """Check the schedule's next entry, add it to `plan`, and advance `dry_run` past it.
+
+    Earlier entries may stop early, so this one is followed both from the smallest and from the
+    largest model that it can start with.
+
+    Raises
+    ------
+    ScheduleError
+        If the entry cannot work, or takes the schedule past a limit.
+    """
+    if action.needs_nodes and not dry_run.max_nodes:
         message = "comes before there are nodes. Start with a grow entry."
         raise ScheduleError((action.name,), message)
-    action.check(forecast)
-    low, high = forecast.fewest_nodes, forecast.most_nodes
-    from_low, from_high = action.changes(low), action.changes(high)
-    longest = max(from_low, from_high, key=len)
-    for change in longest:
+    action.check(dry_run)
+    changes_from_min = action.changes(dry_run.min_nodes)
+    changes_from_max = action.changes(dry_run.max_nodes)
+    longest_changes = max(changes_from_min, changes_from_max, key=len)
+    for change in longest_changes:
         _add_step(plan, action, change)
     _check_limits(plan, action)
 
-    lows, highs = _sizes(from_low, low), _sizes(from_high, high)
-    plan.smallest_model = min(plan.smallest_model, *lows)
-    plan.peak_nodes = max(plan.peak_nodes, *highs)
-    forecast.draw(plan.nodes_drawn - forecast.nodes_drawn)
-    low, high = (min(lows), max(highs)) if action.stop_rule else (lows[-1], highs[-1])
-    forecast.fewest_nodes, forecast.most_nodes = low, high
-    plan.stages.append(Stage(action.name, len(longest), low, high))
+    sizes_from_min = _sizes_after_each(changes_from_min, dry_run.min_nodes)
+    sizes_from_max = _sizes_after_each(changes_from_max, dry_run.max_nodes)
+    plan.smallest_model = min(plan.smallest_model, *sizes_from_min)
+    plan.peak_nodes = max(plan.peak_nodes, *sizes_from_max)
+
+    dry_run.draw(plan.nodes_drawn - dry_run.nodes_drawn)
+    if action.stop_rule:  # The entry may end after any of its steps.
+        dry_run.min_nodes = min(sizes_from_min)
+        dry_run.max_nodes = max(sizes_from_max)
+    else:
+        dry_run.min_nodes = sizes_from_min[-1]
+        dry_run.max_nodes = sizes_from_max[-1]
+    entry_plan = EntryPlan(action.name, len(longest_changes), dry_run.min_nodes, dry_run.max_nodes)
+    plan.stages.append(entry_plan)
 
 
 def _add_step(plan: Plan, action: Action, change: Change) -> None:
+    """Add one step of the entry that is being planned to the totals and maxima in `plan`."""
     plan.steps += 1
-    entry = len(plan.stages)
+    entry_index = len(plan.stages)  # The entry's own plan is appended only after its steps.
     match change:
         case Growth():
-            plan.nodes_drawn += change.drawn
-            plan.widest_draw = max(plan.widest_draw, change.drawn)
+            plan.nodes_drawn += change.nodes_drawn
+            plan.widest_draw = max(plan.widest_draw, change.nodes_drawn)
             if change.candidates:
-                plan.beyond_growth[entry] = "choose among candidates"
+                plan.beyond_growth[entry_index] = "choose among candidates"
         case Pruning():
             plan.prunes = True
-            plan.beyond_growth[entry] = action.name
+            plan.beyond_growth[entry_index] = action.name
         case Retuning():
             plan.redraws = plan.redraws or change.redraws
-            plan.most_ridges = max(plan.most_ridges, change.ridges)
-            plan.beyond_growth[entry] = action.name
+            plan.most_ridges = max(plan.most_ridges, change.ridge_count)
+            plan.beyond_growth[entry_index] = action.name
 
 
 def _check_limits(plan: Plan, action: Action) -> None:
-    past = "takes the schedule past the limit of"
+    """Raise a `ScheduleError` for `action` if the plan has too many nodes drawn or steps."""
+    past_limit = "takes the schedule past the limit of"
     if plan.nodes_drawn > limits.NODES_DRAWN:
-        message = f"{past} {limits.NODES_DRAWN:,} nodes drawn. Shorten it."
+        message = f"{past_limit} {limits.NODES_DRAWN:,} nodes drawn. Shorten it."
         raise ScheduleError((action.name,), message)
     if plan.steps > limits.STEPS:
-        raise ScheduleError((action.name,), f"{past} {limits.STEPS:,} steps. Use larger steps.")
+        message = f"{past_limit} {limits.STEPS:,} steps. Use larger steps."
+        raise ScheduleError((action.name,), message)
 
 
-def _sizes(changes: Sequence[Change], nodes: int) -> list[int]:
-    """The model's size after each change, or as it stands if there is none."""
-    sizes = accumulate(changes, lambda size, change: nodes_after(change, size), initial=nodes)
-    return list(sizes)[1:] or [nodes]
+def _sizes_after_each(changes: Sequence[Change], nodes: int) -> list[int]:
+    """Return the node count after each change, starting from `nodes`, or `[nodes]` for none."""
+    if not changes:
+        return [nodes]
+    sizes = []
+    for change in changes:
+        nodes = nodes_after(change, nodes)
+        sizes.append(nodes)
+    return sizes

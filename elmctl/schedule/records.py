@@ -1,4 +1,4 @@
-"""What a run reports about each step."""
+"""The records that a run reports about each step."""
 
 from base64 import b64decode, b64encode
 from collections.abc import Sequence
@@ -13,28 +13,92 @@ from elmctl.nodes.network import Network
 from elmctl.nodes.style import StyleChanges
 from elmctl.rows.rowset import UNITS
 
+# Packed losses are little-endian doubles, so that a journal reads the same on every machine.
+_PACKED_DTYPE = "<f8"
+
 
 @dataclass(frozen=True)
-class Tuned:
+class TunedSettings:
+    """The settings that a `tune` step chose. The field names are keys of the journal.
+
+    Attributes
+    ----------
+    ridge
+        The chosen ridge.
+    changes
+        The chosen values of the style settings, such as the activation, to apply to every node.
+    edges
+        The settings whose best value was the smallest or largest one tried, with the error still
+        falling there.
+    skipped
+        The ridges that the user listed, but that were too small to try safely.
+    """
+
     ridge: float
-    changes: StyleChanges = field(default_factory=dict)  # to the style of every node
-    edges: tuple[str, ...] = ()  # the settings whose best value is the first or last one tried
-    skipped: tuple[float, ...] = ()  # the user's ridges that were too small to try
+    changes: StyleChanges = field(default_factory=dict)
+    edges: tuple[str, ...] = ()
+    skipped: tuple[float, ...] = ()
 
     def __str__(self) -> str:
-        def spelt(name: str, value: Any) -> str:
-            if name == "relevance":
-                return "learnt" if value else "alike for all inputs"
-            return f"{value:g}" if isinstance(value, float) else "+".join(np.atleast_1d(value))
-
+        """Describe the choice for the step's note, as in "activation relu, ridge 0.01"."""
         settings = self.changes | {"ridge": self.ridge}
-        parts = [f"{name} {spelt(name, value)}" for name, value in settings.items()]
-        return ", ".join([*parts, *(f"{ridge:g} too small to try" for ridge in self.skipped)])
+        chosen = [f"{name} {_format_setting(name, value)}" for name, value in settings.items()]
+        skipped = [f"{ridge:g} too small to try" for ridge in self.skipped]
+        return ", ".join(chosen + skipped)
+
+
+def _format_setting(name: str, value: Any) -> str:
+    """Return the value of a tuned setting as short text, such as "0.01" or "tanh+relu"."""
+    if name == "relevance":
+        return "learnt" if value else "alike for all inputs"
+    if isinstance(value, float):
+        return f"{value:g}"
+    return "+".join(np.atleast_1d(value))
 
 
 @dataclass(frozen=True)
 class Step:
-    """The fields up to `entry` are the columns of steps.csv, described in docs/outputs.md."""
+    """The record of one finished step of a schedule.
+
+    The field names are the keys of the journal. Those up to `entry` are also the columns of
+    steps.csv, which docs/outputs.md describes.
+
+    Attributes
+    ----------
+    step
+        The step's number, from 1.
+    action
+        The name of the action, such as "grow".
+    nodes, ridge
+        The model's node count and ridge after the step.
+    train_error, val_error
+        The training and validation errors, in the run's metric.
+    features_s, update_s, score_s
+        The seconds spent on hidden outputs and cross-products, in the engine, and on scoring.
+    total_s
+        The sum of those three and the time for bookkeeping.
+    drift
+        The largest backward error of any fit's weights, after any repair.
+    note
+        Remarks for the user, such as repairs made or why the entry stopped early.
+    val_se
+        The standard error of `val_error`.
+    changed_ids
+        The ids of the nodes that the main fit gained or lost, as in "3 17 20..39".
+    entry
+        The position of the step's entry in the schedule, from 0.
+    fold_errors, fold_ids
+        Each fold's validation error and its `changed_ids`. Both are empty without folds.
+    optimistic
+        Whether `val_error` flatters the model. Leave-one-out does so once the targets have had a
+        say in the nodes.
+    tuned
+        The settings that a `tune` step chose, or None for any other step.
+    packed_losses
+        The array of `unit_losses`, as text. It is empty in journals that predate this field.
+    packed_squares
+        The squared errors for `unit_costs`, as text. It is empty unless the metric is a rate.
+    """
 
     step: int
     action: str
@@ -52,52 +116,74 @@ class Step:
     changed_ids: str
     entry: int
     fold_errors: tuple[float, ...]
-    fold_ids: tuple[str, ...]  # each fold's changed_ids
+    fold_ids: tuple[str, ...]
     optimistic: bool
-    tuned: Tuned | None
-    packed_losses: str = ""  # see `unit_losses`; the first release recorded none
-    packed_squares: str = ""  # see `unit_costs`
+    tuned: TunedSettings | None
+    packed_losses: str = ""
+    packed_squares: str = ""
 
     def unit_losses(self) -> Floats:
-        """(models, units): the step's validation loss by unit, then that of each of its trials."""
-        return np.frombuffer(b64decode(self.packed_losses), "<f8").reshape(-1, UNITS)
+        """Return what each unit, a block of validated rows, contributes to the mean loss.
+
+        The result has the shape (models, units). Its first row is for the step's model. A `tune`
+        step has one more row for each combination of settings that it tried.
+        """
+        return np.frombuffer(b64decode(self.packed_losses), _PACKED_DTYPE).reshape(-1, UNITS)
 
     def unit_costs(self) -> Floats:
-        """(units,): its loss, or the squared error where the loss is a rate, which jumps."""
-        squares = np.frombuffer(b64decode(self.packed_squares), "<f8")
-        return squares if len(squares) else self.unit_losses()[0]
+        """Return the cost by which steps are compared, for each unit (block of validated rows).
+
+        The cost is the unit's part of the mean validation loss. Where the metric is an error rate,
+        which moves in jumps, it is the unit's part of the mean squared error instead.
+        """
+        squared_errors = np.frombuffer(b64decode(self.packed_squares), _PACKED_DTYPE)
+        return squared_errors if len(squared_errors) else self.unit_losses()[0]
 
     def ids_by_fit(self) -> list[Ints]:
-        """The nodes that it added or removed."""
+        """Return the ids of the nodes added or removed, for the main fit and then each fold."""
         return [_parse_id_ranges(text) for text in (self.changed_ids, *self.fold_ids)]
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The models after a step: the main fit's, and then each fold's."""
+    """The models as they stood after one step, in a form that is cheap to keep.
+
+    Attributes
+    ----------
+    read_outs
+        The weights of the main fit, and then of each fold's fit.
+    """
 
     read_outs: list[ReadOut]
 
     def networks(self) -> list[Network]:
+        """Build the network of the main fit, and then that of each fold."""
         return [read_out.network() for read_out in self.read_outs]
 
 
-def packed(losses: Sequence[Floats]) -> str:
-    """As text for the journal, which is far quicker to write than decimals."""
-    return b64encode(np.array(losses, "<f8").tobytes()).decode()
+def pack_losses(losses: Sequence[Floats]) -> str:
+    """Encode equally long arrays as base64 for the journal, which is far quicker than decimals."""
+    return b64encode(np.array(losses, _PACKED_DTYPE).tobytes()).decode()
 
 
-def id_ranges(ids: Ints) -> str:
-    """`3 17 20..39`. A hyphen would turn into a date in a spreadsheet."""
-    ranges: list[list[int]] = []
+def format_id_ranges(ids: Ints) -> str:
+    """Write node ids in ascending order, with consecutive ones as ranges: "3 17 20..39".
+
+    A range has two dots because a spreadsheet would turn "3-17" into a date.
+    """
+    ranges: list[list[int]] = []  # Each holds a first and a last id.
     for node in sorted(ids.tolist()):
         if ranges and ranges[-1][1] == node - 1:
             ranges[-1][1] = node
         else:
             ranges.append([node, node])
-    return " ".join(str(low) if low == high else f"{low}..{high}" for low, high in ranges)
+    return " ".join(str(first) if first == last else f"{first}..{last}" for first, last in ranges)
 
 
 def _parse_id_ranges(text: str) -> Ints:
-    ends = (piece.split("..") for piece in text.split())
-    return np.array([node for end in ends for node in range(int(end[0]), int(end[-1]) + 1)], int)
+    """Expand text such as "3 17 20..39" into an array of node ids. Ranges include both ends."""
+    ids: list[int] = []
+    for piece in text.split():
+        ends = piece.split("..")
+        ids.extend(range(int(ends[0]), int(ends[-1]) + 1))
+    return np.array(ids, int)

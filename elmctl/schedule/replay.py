@@ -1,7 +1,8 @@
-"""Going over steps that are on record. They hold every choice that the data made.
+"""Replays recorded steps. Their records hold every choice that depended on the data.
 
-A `Checkpoint` is where they left the run, which is how it resumes. A `Script` makes another
-engine take the same steps, which is how `compare` keeps rounding from deciding a close choice.
+A `Checkpoint` is the state in which the steps left the run, from which an interrupted run resumes.
+A `Script` makes another engine take the same steps, which is how `compare` keeps rounding from
+deciding a close choice.
 """
 
 import math
@@ -18,120 +19,221 @@ from elmctl.fitting.folds import Folds
 from elmctl.fitting.fresh import fitted_network
 from elmctl.fitting.system import RidgeSystem
 from elmctl.nodes.network import Network
-from elmctl.nodes.style import Drawn, NodeStyle
+from elmctl.nodes.style import Drawn, NodeStyle, StyleChanges
 from elmctl.schedule.actions.changes import Change, Growth, Pruning, Retuning
 from elmctl.schedule.actions.protocol import Action
-from elmctl.schedule.entry import Entry
+from elmctl.schedule.entry import EarlyStop, Entry
 from elmctl.schedule.records import Step
 from elmctl.schedule.setup import Setup
-from elmctl.schedule.stopping import EarlyStop
 
 
 @dataclass
 class Checkpoint:
-    """The state of a run between two steps, worked out without any arithmetic on the data."""
+    """The state of a run between two steps, worked out from records without touching the data.
 
-    ids: list[Ints]  # by fit, in the order of its equations
-    style: NodeStyle  # of new nodes
+    It holds no weights. Ids and styles determine the nodes, so the weights can be solved for again.
+
+    Attributes
+    ----------
+    ids_by_fit
+        The node ids of the main fit and then of each fold's fit, in the order of its equations.
+    default_style
+        The style of new nodes, unless a grow entry overrides it.
+    ridge
+        The current ridge.
+    style_by_id
+        The style of each node that a fit holds. Pruned nodes may still be listed.
+    drawn
+        The counts of the nodes drawn so far.
+    step_count
+        The number of steps made so far.
+    val_error
+        The validation error of the last step.
+    has_seen_targets
+        Whether the last step was marked optimistic, because targets had a say in the nodes.
+    """
+
+    ids_by_fit: list[Ints]
+    default_style: NodeStyle
     ridge: float
-    styles: dict[int, NodeStyle] = field(default_factory=dict)  # by id
+    style_by_id: dict[int, NodeStyle] = field(default_factory=dict)
     drawn: Drawn = field(default_factory=Drawn)
-    steps: int = 0
-    error: float = math.inf  # of the last step
+    step_count: int = 0
+    val_error: float = math.inf
     has_seen_targets: bool = False
 
     @classmethod
     def at_start(cls, setup: Setup) -> "Checkpoint":
+        """Return the state before the first step, in which no fit has any nodes."""
         return cls([np.arange(0) for _ in setup.sources], setup.style, setup.ridge)
 
     @classmethod
-    def after(cls, steps: Sequence[Step], schedule: Sequence[Action], setup: Setup) -> "Checkpoint":
-        state = cls.at_start(setup)
-        for entry, own in groupby(steps, key=lambda step: step.entry):
-            changes = schedule[entry].changes(len(state.ids[0]))
-            for step, change in zip(own, changes, strict=False):
-                state.follow(step, change)
-        return state
+    def from_steps(
+        cls, steps: Sequence[Step], schedule: Sequence[Action], setup: Setup
+    ) -> "Checkpoint":
+        """Return the state after `steps`, which are the first steps of a run of `schedule`."""
+        checkpoint = cls.at_start(setup)
+        for entry_index, entry_steps in groupby(steps, key=lambda step: step.entry):
+            nodes = len(checkpoint.ids_by_fit[0])
+            changes = schedule[entry_index].changes(nodes)
+            # An entry that stopped early or was interrupted has fewer steps than changes.
+            for step, change in zip(entry_steps, changes, strict=False):
+                checkpoint.follow(step, change)
+        return checkpoint
 
     def follow(self, step: Step, change: Change) -> None:
-        pairs = list(zip(self.ids, step.ids_by_fit(), strict=True))
+        """Advance this state past one more step, in place.
+
+        Parameters
+        ----------
+        step
+            The step's record, which holds the node ids or the settings that were chosen.
+        change
+            What the schedule asked the step to do.
+        """
         if isinstance(change, Growth):
-            self.ids = [np.append(own, new) for own, new in pairs]
-            style = self.drawn.next_style(self.style, change.style)
-            self.styles |= {node: style for _, new in pairs for node in new.tolist()}
-            self.drawn = self.drawn.after(style, change.drawn)
+            self._add_nodes(step.ids_by_fit(), change)
         elif isinstance(change, Pruning):
-            self.ids = [
-                own[Removal.of(np.flatnonzero(np.isin(own, gone)), len(own)).kept]
-                for own, gone in pairs
-            ]
+            self._remove_nodes(step.ids_by_fit())
         elif step.tuned:
-            self.style = self.style.tuned(step.tuned.changes)
-            held = np.unique(np.concatenate(self.ids)).tolist()
-            self.styles = {node: self.styles[node].tuned(step.tuned.changes) for node in held}
-        self.steps, self.ridge, self.error = step.step, step.ridge, step.val_error
+            self._restyle_nodes(step.tuned.changes)
+        self.step_count = step.step
+        self.ridge = step.ridge
+        self.val_error = step.val_error
         self.has_seen_targets = step.optimistic
 
+    def _add_nodes(self, added_by_fit: list[Ints], growth: Growth) -> None:
+        """Append the ids that a grow step added to each fit, and record those nodes' style."""
+        self.ids_by_fit = [
+            np.append(ids, added) for ids, added in zip(self.ids_by_fit, added_by_fit, strict=True)
+        ]
+        style = self.drawn.next_style(self.default_style, growth.style)
+        for added in added_by_fit:
+            self.style_by_id |= dict.fromkeys(added.tolist(), style)
+        self.drawn = self.drawn.after(style, growth.nodes_drawn)
 
-def resumed_entry(schedule: Sequence[Action], steps: Sequence[Step]) -> Entry:
-    """What is left of the entry that the last of the steps belongs to."""
+    def _remove_nodes(self, removed_by_fit: list[Ints]) -> None:
+        """Drop the ids that a prune step removed, and reorder the rest as the equations do."""
+        kept_by_fit = []
+        for ids, removed in zip(self.ids_by_fit, removed_by_fit, strict=True):
+            positions = np.flatnonzero(np.isin(ids, removed))
+            kept_by_fit.append(ids[Removal.of(positions, len(ids)).kept])
+        self.ids_by_fit = kept_by_fit
+
+    def _restyle_nodes(self, changes: StyleChanges) -> None:
+        """Apply a tune step's choices to the default style and to every node that a fit holds."""
+        self.default_style = self.default_style.tuned(changes)
+        held_ids = np.unique(np.concatenate(self.ids_by_fit)).tolist()
+        self.style_by_id = {node: self.style_by_id[node].tuned(changes) for node in held_ids}
+
+
+def resume_entry(schedule: Sequence[Action], steps: Sequence[Step]) -> Entry:
+    """Rebuild the schedule entry that was running when a run was interrupted after `steps`.
+
+    The result holds only the changes that are still to be made, and its early stopping has seen
+    the validation errors of the entry's finished steps.
+    """
     index = steps[-1].entry
-    action, stop = schedule[index], None
-    before = [step for step in steps if step.entry < index]
-    begun = steps[len(before) :]
+    action = schedule[index]
+    steps_before = [step for step in steps if step.entry < index]
+    finished_steps = steps[len(steps_before) :]
+    early_stop = None
     if action.stop_rule:
-        stop = EarlyStop(action.stop_rule, before[-1].val_error if before else math.inf)
-        for step in begun:
-            stop.record(step.val_error)
-    changes = action.changes(before[-1].nodes if before else 0)
-    return Entry(schedule, index, changes[len(begun) :], stop)
+        error_before = steps_before[-1].val_error if steps_before else math.inf
+        early_stop = EarlyStop(action.stop_rule, error_before)
+        for step in finished_steps:
+            early_stop.record(step.val_error)
+    nodes_before = steps_before[-1].nodes if steps_before else 0
+    changes = action.changes(nodes_before)
+    return Entry(schedule, index, changes[len(finished_steps) :], early_stop)
 
 
 class Script:
-    """The steps of another run of the schedule, which was `complete` or failed after them."""
+    """The recorded steps of another run of the same schedule, whose choices a new run repeats.
+
+    Attributes
+    ----------
+    steps
+        The other run's steps, in order.
+    complete
+        Whether that run reached the end of the schedule. If not, it failed after these steps.
+    """
 
     def __init__(self, steps: Sequence[Step] = (), complete: bool = False) -> None:
-        self.steps, self.complete = steps, complete
-        self._by_entry = {entry: list(own) for entry, own in groupby(steps, lambda s: s.entry)}
+        self.steps = steps
+        self.complete = complete
+        self._steps_by_entry = {
+            entry_index: list(entry_steps)
+            for entry_index, entry_steps in groupby(steps, key=lambda step: step.entry)
+        }
 
-    def has_finished(self, entry: int) -> bool:
-        return self.complete or any(step.entry > entry for step in self.steps[-1:])
+    def has_finished(self, entry_index: int) -> bool:
+        """Return whether the recorded run is known to have got to the end of this entry."""
+        if self.complete:
+            return True
+        return bool(self.steps) and self.steps[-1].entry > entry_index
 
-    def applied(self, entry: int, changes: Sequence[Change]) -> list[Change]:
-        """An entry's changes with the choices on record, and ending where the record does."""
-        recorded = list(map(_as_recorded, changes, self._by_entry.get(entry, ())))
-        return recorded if self.has_finished(entry) else [*recorded, *changes[len(recorded) :]]
+    def apply_to(self, entry_index: int, changes: Sequence[Change]) -> list[Change]:
+        """Return an entry's changes, altered so that they repeat the recorded choices.
+
+        If the recorded run finished the entry, the result ends where that run did, which repeats
+        any early stop. Otherwise the changes beyond the record follow, and choose for themselves.
+        """
+        recorded_steps = self._steps_by_entry.get(entry_index, ())
+        scripted = list(map(_with_recorded_choice, changes, recorded_steps))
+        if self.has_finished(entry_index):
+            return scripted
+        return [*scripted, *changes[len(scripted) :]]
 
 
-def _as_recorded(change: Change, step: Step) -> Change:
+def _with_recorded_choice(change: Change, step: Step) -> Change:
+    """Return the change with a `choose` function that picks whatever the recorded step picked.
+
+    A change that involves no choice, such as growth without candidates, is returned as it is.
+    """
     if isinstance(change, Retuning):
         tuned = step.tuned
         assert tuned is not None
         return replace(change, choose=lambda trials: tuned)
     if change.choose is None:
         return change
-    ids = step.ids_by_fit()
-    return replace(change, choose=lambda fit, _: ids[fit.index])
+    ids_by_fit = step.ids_by_fit()
+    return replace(change, choose=lambda fit, _: ids_by_fit[fit.index])
 
 
 @dataclass(frozen=True, eq=False)
 class PastModel:
-    """The model after a step of an earlier process. It is fitted again only if it is selected."""
+    """The model after a step that was made before the run was interrupted and resumed.
+
+    Its weights were not kept. They are fitted again only if this model is selected.
+
+    Attributes
+    ----------
+    steps
+        The recorded steps of the interrupted run.
+    step_number
+        The number, from 1, of the step that ended with this model.
+    schedule, setup
+        The run's schedule, and what it runs on.
+    """
 
     steps: Sequence[Step]
-    number: int
+    step_number: int
     schedule: Sequence[Action]
     setup: Setup
 
     def networks(self) -> list[Network]:
+        """Draw the step's nodes again, and fit the main network and then each fold's afresh."""
         setup = self.setup
-        state = Checkpoint.after(self.steps[: self.number], self.schedule, setup)
+        checkpoint = Checkpoint.from_steps(self.steps[: self.step_number], self.schedule, setup)
         folds = Folds.of(setup.rows, setup.intercept)
-        kind = DIRECT if setup.engine.optimal else setup.engine
+        # Every engine that finds the ridge optimum has the same weights as a direct solve.
+        engine = DIRECT if setup.engine.optimal else setup.engine
+        sorted_ids = [np.sort(ids) for ids in checkpoint.ids_by_fit]
         networks = []
-        by_fit = zip(folds.splits, setup.sources, map(np.sort, state.ids), strict=True)
-        for split, source, ids in by_fit:
-            layer = source.draw_mixed(ids, [state.styles[node] for node in ids.tolist()])
-            system = RidgeSystem.fresh(layer, state.ridge, folds.only(split), setup.workers)
-            networks.append(fitted_network(system, setup.workers, kind))
+        for split, source, ids in zip(folds.splits, setup.sources, sorted_ids, strict=True):
+            styles = [checkpoint.style_by_id[node] for node in ids.tolist()]
+            layer = source.draw_mixed(ids, styles)
+            system = RidgeSystem.fresh(layer, checkpoint.ridge, folds.only(split), setup.workers)
+            networks.append(fitted_network(system, setup.workers, engine))
         return networks

@@ -1,4 +1,7 @@
-"""One step on all fits: a growth, a pruning or a retuning."""
+"""Carries out one step of a schedule (a growth, a pruning or a retuning) on all fits.
+
+The fits are the main model, which trains on all training rows, and one model for each fold.
+"""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -15,125 +18,167 @@ from elmctl.fitting.supply import NodeSupply
 from elmctl.fitting.system import RidgeSystem
 from elmctl.randomness import Stream, generator
 from elmctl.schedule.actions.changes import Change, Growth, Pruning, Retuning
-from elmctl.schedule.batch import Batch, Listener, MadeStep
+from elmctl.schedule.batch import Listener, PendingStep, StepBatch
 from elmctl.schedule.entry import Entry
 from elmctl.schedule.look_ahead import LookAhead
 from elmctl.schedule.replay import Checkpoint
 from elmctl.schedule.setup import Setup
-from elmctl.schedule.timing import Clock, Work
+from elmctl.schedule.timing import Clock, WorkKind
 from elmctl.validation.trials import Trials
 
 
 class Stepper:
-    """Takes any changes in any order, starting from a checkpoint."""
+    """Owns the fits of a run, and applies any changes to them in any order.
+
+    Parameters
+    ----------
+    setup
+        The rows, the model settings and the machine's resources.
+    start
+        The state to start from: an empty model, or the one that earlier steps left.
+    listener
+        A function that is called with each step's record and models, once the step is scored.
+    """
 
     def __init__(self, setup: Setup, start: Checkpoint, listener: Listener) -> None:
-        self._clock = clock = Clock()
-        with clock.timing(Work.FEATURES):
-            self._fits, supply = _fits_at(start, setup)
+        self._clock = Clock()
+        with self._clock.timing(WorkKind.FEATURES):
+            self._fits, supply = _build_fits(start, setup)
         self._validator = setup.validator(self._fits, setup.metric)
-        self._batch = Batch(
-            self._fits, supply, self._validator, clock, setup.memory, start, listener
+        self._batch = StepBatch(
+            self._fits, supply, self._validator, self._clock, setup.memory, start, listener
         )
-        self._look_ahead = LookAhead(self._fits, self._batch, clock, setup, start.drawn)
-        self._seed, self._steps = setup.seed, start.steps
-        self._style, self._has_seen_targets = start.style, start.has_seen_targets
+        self._look_ahead = LookAhead(self._fits, self._batch, self._clock, setup, start.drawn)
+        self._seed = setup.seed
+        self._step_count = start.step_count
+        self._default_style = start.default_style
+        self._has_seen_targets = start.has_seen_targets
 
     @property
     def nodes(self) -> int:
+        """The model's current number of hidden nodes."""
         return self._fits.nodes
 
     @property
     def system(self) -> RidgeSystem:
-        """The main fit's, to be read only."""
+        """The nodes and normal equations of the main fit. Callers must not modify them."""
         return self._fits.main.system
 
     def step(self, change: Change, entry: Entry) -> None:
-        """Make the change on every fit. The listener hears of it once its batch is scored."""
-        self._steps += 1
+        """Apply one change of the schedule entry `entry` to every fit.
+
+        Steps are scored in batches, so the listener may hear of this one only later.
+        """
+        self._step_count += 1
         match change:
             case Growth():
-                made = self._grow(change, entry)
+                step = self._grow(change, entry)
             case Pruning():
-                made = self._prune(change, entry)
+                step = self._prune(change, entry)
             case Retuning():
-                made = self._retune(change, entry)
+                step = self._retune(change, entry)
         if entry.action.sees_targets or entry.action.draws_by_targets:
             self._has_seen_targets = True
-        made.ridge = self._fits.ridge
-        made.optimistic = self._has_seen_targets and self._validator.optimistic_after_choices
-        self._batch.add(made)
+        step.ridge = self._fits.ridge
+        step.optimistic = self._has_seen_targets and self._validator.optimistic_after_choices
+        self._batch.add(step)
 
     def flush(self) -> None:
-        """Report all steps so far."""
+        """Score and report all steps that are still waiting in the batch."""
         self._batch.flush()
 
     def latest_val_error(self) -> float:
+        """Score any waiting steps, and return the last step's validation error (inf if none)."""
         self.flush()
         return self._batch.latest_error
 
     def reporting(self) -> AbstractContextManager[None]:
-        """At its end all sound steps are reported, and a failure names its step."""
+        """Return a context manager that reports all valid waiting steps when its block ends.
+
+        It does so even if a step fails, and then puts that step's number into the error message.
+        """
         return self._batch.reporting()
 
-    def _grow(self, growth: Growth, entry: Entry) -> MadeStep:
-        if growth.choose or self._style.changed(growth.style).sees_targets:
+    def _grow(self, growth: Growth, entry: Entry) -> PendingStep:
+        """Add new nodes to every fit, update the weights, and return the step for scoring."""
+        if growth.choose or self._default_style.changed(growth.style).sees_targets:
             self._has_seen_targets = True
-        self._look_ahead.stage_nodes(growth, entry, self._style)
-        with self._clock.timing(Work.FEATURES):
+        self._look_ahead.stage_nodes(growth, entry, self._default_style)
+        # `admit` extends the equations. It returns the engine's update, which is timed apart.
+        with self._clock.timing(WorkKind.FEATURES):
             updates = [fit.admit(growth.count) for fit in self._fits]
-        solutions = self._update(lambda fit: updates[fit.index]())
-        added = np.arange(self.nodes - growth.count, self.nodes)
-        with self._clock.timing(Work.SCORE):
-            inverse_change = self._validator.share_of_inverse(added, +1.0)
-        return MadeStep(
+        solutions = self._update_weights(lambda fit: updates[fit.index]())
+        new_positions = np.arange(self.nodes - growth.count, self.nodes)
+        with self._clock.timing(WorkKind.SCORE):
+            inverse_change = self._validator.inverse_change(new_positions, sign=+1.0)
+        return PendingStep(
             entry,
             growth,
             solutions,
-            changed_ids=[fit.system.ids[added] for fit in self._fits],
+            changed_ids=[fit.system.ids[new_positions] for fit in self._fits],
             inverse_change=inverse_change,
-            more_staged=self._look_ahead.staged > 0,
+            has_more_staged=self._look_ahead.staged_count > 0,
         )
 
-    def _prune(self, pruning: Pruning, entry: Entry) -> MadeStep:
-        fits, chance = self._fits, partial(generator, self._seed, Stream.PRUNING, self._steps)
-        with self._clock.timing(Work.SCORE):
-            ids = fits.each(lambda fit: pruning.choose(fit, chance))
-            positions = [fit.system.positions_of(ids[fit.index]) for fit in fits]
-            inverse_change = self._validator.share_of_inverse(positions[0], -1.0)
-        with self._clock.timing(Work.FEATURES):
-            updates = [fit.remove(positions[fit.index]) for fit in fits]
-        solutions = self._update(lambda fit: updates[fit.index]())
+    def _prune(self, pruning: Pruning, entry: Entry) -> PendingStep:
+        """Remove nodes from every fit, update the weights, and return the step for scoring.
+
+        Each fit chooses for itself which nodes it loses.
+        """
+        fits = self._fits
+        make_generator = partial(generator, self._seed, Stream.PRUNING, self._step_count)
+        with self._clock.timing(WorkKind.SCORE):
+            ids_by_fit = fits.each(lambda fit: pruning.choose(fit, make_generator))
+            positions_by_fit = [fit.system.positions_of(ids_by_fit[fit.index]) for fit in fits]
+            # This has to be computed while the nodes are still in the main fit.
+            inverse_change = self._validator.inverse_change(positions_by_fit[0], sign=-1.0)
+        # `remove` shrinks the equations. It returns the engine's update, which is timed apart.
+        with self._clock.timing(WorkKind.FEATURES):
+            updates = [fit.remove(positions_by_fit[fit.index]) for fit in fits]
+        solutions = self._update_weights(lambda fit: updates[fit.index]())
         if pruning.note:
             solutions[0].notes.append(pruning.note)
-        return MadeStep(entry, pruning, solutions, ids, inverse_change)
+        return PendingStep(entry, pruning, solutions, ids_by_fit, inverse_change)
 
-    def _retune(self, retuning: Retuning, entry: Entry) -> MadeStep:
-        supply = self._look_ahead.supply_for(retuning)
-        trials = Trials(self._fits, supply, self._validator, self._style)
-        with self._clock.timing(Work.SCORE):
+    def _retune(self, retuning: Retuning, entry: Entry) -> PendingStep:
+        """Choose a ridge and a node style, solve every fit with them, and return the step.
+
+        The chosen style also becomes the default for the nodes that later steps add.
+        """
+        supply = self._look_ahead.prepare_retuning(retuning)
+        trials = Trials(self._fits, supply, self._validator, self._default_style)
+        with self._clock.timing(WorkKind.SCORE):
             tuned = retuning.choose(trials)
-        with self._clock.timing(Work.FEATURES):
+        with self._clock.timing(WorkKind.FEATURES):
             trials.restyle(tuned.changes)
-        assert retuning.redraws or not trials.redrawn
-        self._style = self._style.tuned(tuned.changes)
-        solutions = self._update(lambda fit: fit.retune(tuned.ridge, trials.redrawn))
+        assert retuning.redraws or not trials.has_redrawn
+        self._default_style = self._default_style.tuned(tuned.changes)
+        solutions = self._update_weights(lambda fit: fit.retune(tuned.ridge, trials.has_redrawn))
         solutions[0].notes.append(str(tuned))
         no_ids: list[Ints] = [np.arange(0) for _ in self._fits]
-        return MadeStep(entry, retuning, solutions, no_ids, tuned=tuned, trials=trials.tried)
+        return PendingStep(
+            entry, retuning, solutions, no_ids, tuned=tuned, trial_scores=trials.scores
+        )
 
-    def _update(self, update: Callable[[Fit], Solution]) -> list[Solution]:
-        with self._clock.timing(Work.UPDATE):
+    def _update_weights(self, update: Callable[[Fit], Solution]) -> list[Solution]:
+        """Call `update` on every fit, timed as the engine's work, and return the new solutions."""
+        with self._clock.timing(WorkKind.UPDATE):
             return self._fits.each(update)
 
 
-def _fits_at(start: Checkpoint, setup: Setup) -> tuple[Fits, NodeSupply]:
-    """The fits as the checkpoint has them. Past the first step, that costs one fit."""
-    folds, workers = Folds.of(setup.rows, setup.intercept), setup.workers
+def _build_fits(start: Checkpoint, setup: Setup) -> tuple[Fits, NodeSupply]:
+    """Create the main fit and each fold's fit, along with the supply that draws their nodes.
+
+    If the checkpoint follows earlier steps, its nodes are drawn again and each fit is solved once.
+    Otherwise the fits start without nodes.
+    """
+    folds = Folds.of(setup.rows, setup.intercept)
+    workers = setup.workers
     supply = NodeSupply(folds, setup.sources, setup.peak_nodes, start.ridge, setup.memory, workers)
     fits = [Fit(system, setup.engine, setup.safeguards, workers) for system in supply.systems]
-    if start.steps:
-        supply.restore(start.ids, start.styles)
-        for fit, ids in zip(fits, start.ids, strict=True):
-            fit.admit(len(ids))()
+    if start.step_count:
+        supply.restore(start.ids_by_fit, start.style_by_id)
+        for fit, ids in zip(fits, start.ids_by_fit, strict=True):
+            update_weights = fit.admit(len(ids))
+            update_weights()
     return Fits(fits, workers), supply

@@ -1,4 +1,7 @@
-"""Where the time went. Laps leave no gaps, so the steps' times add up to the schedule's."""
+"""Measures how long each step takes, by kind of work.
+
+Time is cut into laps that leave no gaps, so the times of the steps add up to that of the schedule.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,70 +11,117 @@ from time import perf_counter
 from typing import NamedTuple
 
 
-class Work(IntEnum):
-    """The time columns of steps.csv, in the order of `Seconds`."""
+class WorkKind(IntEnum):
+    """The kinds of work that have a time column in steps.csv, in the order of `Seconds`.
 
-    FEATURES = 0  # hidden outputs and cross-products
-    UPDATE = 1  # the engine, repairs included
-    SCORE = 2  # errors and drift, and choosing nodes and settings
+    Attributes
+    ----------
+    FEATURES
+        Computing hidden outputs and their cross-products.
+    UPDATE
+        The engine's update of the weights, repairs included.
+    SCORE
+        Measuring errors and drift, and choosing nodes and settings.
+    """
+
+    FEATURES = 0
+    UPDATE = 1
+    SCORE = 2
 
 
 class Seconds(NamedTuple):
+    """A duration split by `WorkKind`. Time spent on anything else is `bookkeeping`."""
+
     features: float = 0.0
     update: float = 0.0
     score: float = 0.0
     bookkeeping: float = 0.0
 
     def plus(self, other: "Seconds") -> "Seconds":
+        """Return the sum of the two durations, field by field."""
         return Seconds._make(map(add, self, other))
 
-    def times(self, share: float) -> "Seconds":
-        return Seconds._make([own * share for own in self])
+    def times(self, factor: float) -> "Seconds":
+        """Return this duration with every field multiplied by `factor`."""
+        return Seconds._make([seconds * factor for seconds in self])
 
 
-class Advance:
-    """Time spent ahead for several nodes. The steps that use them each pay their share."""
+class DeferredTime:
+    """Time that was spent preparing nodes in advance, and is not yet charged to any step.
+
+    Each step that uses some of the nodes is later charged a proportional share.
+    """
 
     def __init__(self) -> None:
-        self._owed, self._nodes = Seconds(), 0
+        self._uncharged = Seconds()
+        self._unused_nodes = 0
 
     def defer(self, seconds: Seconds, nodes: int) -> None:
-        """What is still owed for earlier nodes falls to these."""
-        self._owed, self._nodes = self._owed.plus(seconds), nodes
+        """Record that it took `seconds` to prepare `nodes` new nodes.
+
+        The new nodes replace any unused earlier ones, and take over the time still uncharged.
+        """
+        self._uncharged = self._uncharged.plus(seconds)
+        self._unused_nodes = nodes
 
     def charge(self, nodes: int | None = None) -> Seconds:
-        """The share of so many nodes, or all that is left."""
-        nodes = self._nodes if nodes is None else nodes
-        share = nodes / self._nodes if nodes < self._nodes else 1.0
-        paid, self._owed = self._owed.times(share), self._owed.times(1 - share)
-        self._nodes = max(0, self._nodes - nodes)
-        return paid
+        """Deduct and return the share of the time that falls to `nodes` nodes, or all if None."""
+        if nodes is None:
+            nodes = self._unused_nodes
+        share = nodes / self._unused_nodes if nodes < self._unused_nodes else 1.0
+        charged = self._uncharged.times(share)
+        self._uncharged = self._uncharged.times(1 - share)
+        self._unused_nodes = max(0, self._unused_nodes - nodes)
+        return charged
 
 
 class Clock:
-    """Sorts the time of a lap by the kind of work."""
+    """A stopwatch that splits the time of each lap by the kind of work.
+
+    Attributes
+    ----------
+    panel_time
+        The time spent in advance on drawing nodes and computing their cross-products.
+    staging_time
+        The time spent in advance on staging nodes, that is, on writing them beside the equations.
+    """
 
     def __init__(self) -> None:
-        self.panel, self.staging = Advance(), Advance()
+        self.panel_time = DeferredTime()
+        self.staging_time = DeferredTime()
         self._lap_start = perf_counter()
-        self._spent = [0.0] * len(Work)
+        self._seconds_by_work = [0.0] * len(WorkKind)
 
     @contextmanager
-    def timing(self, work: Work) -> Iterator[None]:
+    def timing(self, work: WorkKind) -> Iterator[None]:
+        """Count the time spent in the `with` block as this kind of work, in the current lap."""
         start = perf_counter()
         yield
-        self._spent[work] += perf_counter() - start
+        self._seconds_by_work[work] += perf_counter() - start
 
     def lap(self) -> Seconds:
-        """All the time since the last lap."""
-        start, self._lap_start = self._lap_start, perf_counter()
-        (features, update, score), self._spent = self._spent, [0.0] * len(Work)
-        return Seconds(features, update, score, self._lap_start - start - features - update - score)
+        """Return all the time since the previous lap ended, and start a new lap.
 
-    def share_of_advances(self, drawn: int, staged: int) -> Seconds:
-        """What a grow step owes for the nodes that it uses up."""
-        return self.panel.charge(drawn).plus(self.staging.charge(staged))
+        Time that was spent outside any `timing` block is returned as bookkeeping.
+        """
+        now = perf_counter()
+        features, update, score = self._seconds_by_work
+        bookkeeping = now - self._lap_start - features - update - score
+        self._lap_start = now
+        self._seconds_by_work = [0.0] * len(WorkKind)
+        return Seconds(features, update, score, bookkeeping)
 
-    def rest_of_advances(self) -> Seconds:
-        """Work done ahead in vain."""
-        return self.panel.charge().plus(self.staging.charge())
+    def charge_deferred(self, nodes_drawn: int, nodes_added: int) -> Seconds:
+        """Deduct and return a grow step's share of the time spent preparing nodes in advance.
+
+        The step pays for the cross-products of all nodes that it draws, rejected candidates
+        included, and for the staging of the nodes that it adds.
+        """
+        return self.panel_time.charge(nodes_drawn).plus(self.staging_time.charge(nodes_added))
+
+    def charge_all_deferred(self) -> Seconds:
+        """Deduct and return all time spent in advance that no step has been charged for.
+
+        The step at which an entry stops early pays this, for the nodes prepared in vain.
+        """
+        return self.panel_time.charge().plus(self.staging_time.charge())

@@ -1,1 +1,1 @@
-"""The error of a model on rows that it did not learn from."""
+"""Measures the error of a model on rows that it did not learn from."""

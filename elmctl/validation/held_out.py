@@ -1,4 +1,4 @@
-"""Hold-out and k-fold: each fit is scored on the rows that it does not train on."""
+"""Hold-out and k-fold validation, which score each fit on the rows that it does not train on."""
 
 from collections.abc import Sequence
 from itertools import groupby
@@ -12,56 +12,88 @@ from elmctl.fitting.fit import Fit
 from elmctl.fitting.solution import Solution, stacked
 from elmctl.metrics.protocol import squared_error
 from elmctl.rows.losses import Losses, Score
-from elmctl.validation.protocol import Errors, Unscored, Validator
-from elmctl.validation.scores import across_folds, overflow
+from elmctl.validation.protocol import StepErrors, UnscoredStep, Validator
+from elmctl.validation.scores import combine_folds, overflow_error
 
 
-class _Request(NamedTuple):
+class _ScoringRequest(NamedTuple):
+    """Several solutions of one fit, and the numbers of the row groups to score them on."""
+
     fit: Fit
     solutions: list[Solution]
-    groups: list[int]  # of rows, to score them on
+    row_groups: list[int]
 
 
 class HeldOut(Validator):
-    def errors(self, steps: Sequence[Unscored]) -> list[Errors]:
-        main, solutions = self._fits.main, [step.solutions[0] for step in steps]
-        requests = [
-            _Request(fit, [step.solutions[fit.index] for step in steps], fit.system.split.held_out)
-            for fit in self.scored_fits
-        ]
-        if (training := self._training_errors(solutions)) is not None:
-            by_fit = self._losses(requests)
+    """The validator that scores the main fit on a hold-out, or each fold's fit on its fold."""
+
+    def score_steps(self, steps: Sequence[UnscoredStep]) -> list[StepErrors]:
+        """Return the training and validation errors of each step, scoring all steps together.
+
+        The training rows join the pass only if their errors do not follow from cross-products.
+        """
+        requests = []
+        for fit in self.scored_fits:
+            solutions = [step.solutions[fit.index] for step in steps]
+            requests.append(_ScoringRequest(fit, solutions, fit.system.split.held_out))
+
+        main = self._fits.main
+        main_solutions = [step.solutions[0] for step in steps]
+        training_errors = self._training_errors_from_cross_products(main_solutions)
+        if training_errors is None:
+            training_request = _ScoringRequest(main, main_solutions, main.system.split.training)
+            training_losses, *held_out_losses = self._compute_losses([training_request, *requests])
+            training_errors = [score.error for score in training_losses.scores(self.metric)]
         else:
-            on_training = _Request(main, solutions, main.system.split.training)
-            losses, *by_fit = self._losses([on_training, *requests])
-            training = [score.error for score in losses.scores(self.metric)]
-        validated = across_folds(by_fit, self.metric)
+            held_out_losses = self._compute_losses(requests)
+
+        validation = combine_folds(held_out_losses, self.metric)
         return [
-            Errors(error, score, by_fold, overflow(score))
-            for error, (score, by_fold) in zip(training, validated, strict=True)
+            StepErrors(training_error, score, fold_errors, overflow_error(score))
+            for training_error, (score, fold_errors) in zip(
+                training_errors, validation, strict=True
+            )
         ]
 
-    def ridge_scores(self, spectra: dict[Fit, Spectrum], ridges: Floats) -> dict[float, Score]:
-        def request(fit: Fit) -> _Request:
-            path = [Solution.of(fit.system, weights) for weights in spectra[fit].weights(ridges)]
-            return _Request(fit, path, fit.system.split.held_out)
+    def score_ridges(self, spectra: dict[Fit, Spectrum], ridges: Floats) -> dict[float, Score]:
+        """Return the score on held-out rows that the current nodes would have at each ridge.
 
-        by_fit = self._losses(list(self._fits.workers.map(request, spectra)))
-        scores = [score for score, _ in across_folds(by_fit, self.metric)]
+        `spectra` holds, for each fit to score, a decomposition that gives its weights at any ridge.
+        """
+
+        def solve_for_all_ridges(fit: Fit) -> _ScoringRequest:
+            weights_by_ridge = spectra[fit].weights(ridges)
+            solutions = [Solution.of(fit.system, weights) for weights in weights_by_ridge]
+            return _ScoringRequest(fit, solutions, fit.system.split.held_out)
+
+        requests = list(self._fits.workers.map(solve_for_all_ridges, spectra))
+        scores = [score for score, _ in combine_folds(self._compute_losses(requests), self.metric)]
         return dict(zip(ridges.tolist(), scores, strict=True))
 
-    def _training_errors(self, solutions: list[Solution]) -> list[float] | None:
-        """From the cross-products, or None if it takes a pass over the rows."""
-        sums, split = [s.squared_error for s in solutions], self._fits.main.system.split
-        if self.metric.loss is not squared_error or self.metric.by_class or None in sums:
-            return None
-        means = np.array(sums) / (split.weight * len(split.target_mean))
-        return (np.sqrt(means) if self.metric.root else means).tolist()
+    def _training_errors_from_cross_products(self, solutions: list[Solution]) -> list[float] | None:
+        """Return the training error of each solution of the main fit, without reading any rows.
 
-    def _losses(self, requests: list[_Request]) -> list[Losses]:
-        """By request. Fits that share a pool share a pass."""
+        The result is None if the rows are needed after all: if the metric is not a plain squared
+        error, or if a solution fits so closely that its sum of squares was lost to rounding.
+        """
+        if self.metric.loss is not squared_error or self.metric.by_class:
+            return None
+        sums_of_squares = [solution.squared_error for solution in solutions]
+        if None in sums_of_squares:
+            return None
+        split = self._fits.main.system.split
+        outputs = len(split.target_mean)
+        mean_squares = np.array(sums_of_squares) / (split.weight * outputs)
+        errors = np.sqrt(mean_squares) if self.metric.root else mean_squares
+        return errors.tolist()
+
+    def _compute_losses(self, requests: list[_ScoringRequest]) -> list[Losses]:
+        """Return the summed losses for each request, in order.
+
+        Consecutive requests whose fits share a pool of nodes share one pass over the rows.
+        """
         losses = []
-        for pool, own in groupby(requests, key=lambda request: request.fit.system.pool):
-            models = [(stacked(request.solutions), request.groups) for request in own]
+        for pool, pool_requests in groupby(requests, key=lambda request: request.fit.system.pool):
+            models = [(stacked(request.solutions), request.row_groups) for request in pool_requests]
             losses += pool.rows.losses(pool.layer, self.metric, models)
         return losses

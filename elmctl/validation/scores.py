@@ -1,4 +1,4 @@
-"""Scores of single models, and of folds together."""
+"""Turns sums of losses into scores, for single models and across folds."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,65 +19,110 @@ from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
 
-TIE = 1e-6
+# Folds count as tied if the standard error over folds is below this share of that over rows.
+TIE_TOLERANCE = 1e-6
 
 
-def across_folds(folds: Sequence[Losses], metric: Metric) -> list[tuple[Score, tuple[float, ...]]]:
-    """For each model, its score over all folds and its error in each. One fold stands as it is.
+def combine_folds(folds: Sequence[Losses], metric: Metric) -> list[tuple[Score, tuple[float, ...]]]:
+    """Combine the folds' losses into one cross-validated score for each of several models.
 
-    An error under a root pools the folds' rows. Any other is the mean of the folds' errors.
+    A metric under a square root, such as RMSE, pools the rows of all folds. Any other metric is
+    the mean of the folds' errors, taken class by class where all classes count equally.
+
+    Parameters
+    ----------
+    folds
+        For each fold, every model's losses summed over the fold's held-out rows.
+    metric
+        The measure that the losses belong to.
+
+    Returns
+    -------
+    results
+        For each model, its overall score and its error in each fold. With a single fold, as for a
+        hold-out, the score is that fold's and the tuple of errors is empty.
     """
-    pooled = reduce(add, folds).scores(metric)
+    pooled_scores = reduce(add, folds).scores(metric)
     if len(folds) == 1:
-        return [(score, ()) for score in pooled]
-    rows = np.array([fold.rows for fold in folds])[:, None, :]  # (folds, 1, strata)
-    present = rows > 0
+        return [(score, ()) for score in pooled_scores]
 
-    def by_stratum(sums: list[Floats]) -> Floats:
-        return np.array(sums) / np.where(present, rows, 1)
+    # A stratum is a class where all classes count equally. Otherwise all rows form one stratum.
+    row_counts = np.array([fold.rows for fold in folds])[:, None, :]  # (folds, 1, strata)
+    has_rows = row_counts > 0
+    divisors = np.where(has_rows, row_counts, 1)
+    mean_losses = np.array([fold.total for fold in folds]) / divisors  # (folds, models, strata)
+    mean_squares = np.array([fold.squared_error for fold in folds]) / divisors
 
-    losses = by_stratum([fold.total for fold in folds])  # (folds, models, strata)
-    by_fold = losses.mean(axis=2, where=present)
-    by_fold = np.sqrt(by_fold) if metric.root else by_fold
-    # A rare class that some folds lack must still count as much as any other.
-    seen = present.any(axis=(0, 1))
-    means = losses[:, :, seen].mean(axis=0, where=present[:, :, seen]).mean(axis=1)
-    squared = by_stratum([fold.squared_error for fold in folds]).mean(axis=2, where=present)
-    found = []
-    for model, score in enumerate(pooled):
-        errors = by_fold[:, model]
-        error = score.error if metric.root else float(means[model])
-        spread = fold_standard_error(errors, score.standard_error, metric)
-        mean_square = float(squared[:, model].mean())
-        own = replace(score, error=error, standard_error=spread, squared_error=mean_square)
-        found.append((own, tuple(errors.tolist())))
-    return found
+    fold_errors = mean_losses.mean(axis=2, where=has_rows)  # (folds, models)
+    if metric.root:
+        fold_errors = np.sqrt(fold_errors)
+    fold_squared_errors = mean_squares.mean(axis=2, where=has_rows)
+    # Each stratum is averaged over its folds first, because a rare class that some folds lack must
+    # still count as much as any other.
+    in_any_fold = has_rows.any(axis=(0, 1))
+    stratum_errors = mean_losses[:, :, in_any_fold].mean(axis=0, where=has_rows[:, :, in_any_fold])
+    mean_errors = stratum_errors.mean(axis=1)  # (models,)
+
+    results = []
+    for model, pooled in enumerate(pooled_scores):
+        errors = fold_errors[:, model]
+        score = replace(
+            pooled,
+            error=pooled.error if metric.root else float(mean_errors[model]),
+            standard_error=_standard_error_over_folds(errors, pooled.standard_error, metric),
+            squared_error=float(fold_squared_errors[:, model].mean()),
+        )
+        results.append((score, tuple(errors.tolist())))
+    return results
 
 
-def fold_standard_error(errors: Floats, over_rows: float, metric: Metric) -> float:
-    """From the folds' spread. Folds that tie, as rates often do, leave that of the rows."""
-    spread = float(errors.std(ddof=1) / np.sqrt(len(errors)))
-    return max(spread, over_rows) if metric.rate or spread < TIE * over_rows else spread
+def _standard_error_over_folds(
+    fold_errors: Floats, row_standard_error: float, metric: Metric
+) -> float:
+    """Return the standard error of a cross-validated error, from the spread of the folds' errors.
+
+    Folds can tie by chance, as error rates often do, which would suggest certainty. So for a rate,
+    and for tied folds, the result is at least the standard error that was computed over rows.
+    """
+    standard_error = float(fold_errors.std(ddof=1) / np.sqrt(len(fold_errors)))
+    folds_are_tied = standard_error < TIE_TOLERANCE * row_standard_error
+    if metric.rate or folds_are_tied:
+        return max(standard_error, row_standard_error)
+    return standard_error
 
 
 def network_score(
     network: Network, rows: Rows, metric: Metric, budget: Budget, workers: Workers
 ) -> Score:
-    model = Models(network.output_weights[:, None, :], network.intercept[None, :])
+    """Score a finished network on `rows`, which are read in chunks that fit the memory budget.
+
+    Raises
+    ------
+    NumericalError
+        If the predictions overflow.
+    """
+    # Scoring takes a stack of models and numbered groups of rows. Here there is one of each.
+    models = Models(network.output_weights[:, None, :], network.intercept[None, :])
     groups = RowGroups(LocalRows([rows], workers, budget.chunks))
-    return single_score(groups.losses(network.layer, metric, [(model, [0])]), metric)
+    return single_score(groups.losses(network.layer, metric, [(models, [0])]), metric)
 
 
 def single_score(folds: Sequence[Losses], metric: Metric) -> Score:
-    """Of one model, from its losses by fold."""
-    ((score, _),) = across_folds(folds, metric)
-    if failure := overflow(score):
+    """Return the overall score of a single model, from its losses in one or more folds.
+
+    Raises
+    ------
+    NumericalError
+        If the score is not finite, because the predictions overflow.
+    """
+    [(score, _)] = combine_folds(folds, metric)
+    if failure := overflow_error(score):
         raise failure
     return score
 
 
-def overflow(score: Score) -> NumericalError | None:
-    """The failure, if the score is not finite."""
+def overflow_error(score: Score) -> NumericalError | None:
+    """Return the exception for the caller to raise if the score is not finite, or else None."""
     if np.isfinite([score.error, score.squared_error]).all():
         return None
     return NumericalError(

@@ -1,4 +1,4 @@
-"""Trying other ridges and node styles on the current ids, without an engine update."""
+"""Tries other ridges and node styles on the current node ids, without updating the engines."""
 
 from collections.abc import Collection
 
@@ -15,46 +15,109 @@ from elmctl.validation.protocol import Validator
 
 
 class Trials:
+    """Scores candidate settings for one `tune` step.
+
+    Trying a style draws the nodes again and rebuilds the fits' equations in place. Afterwards the
+    caller must therefore `restyle` to the chosen style, and solve the fits again.
+
+    Parameters
+    ----------
+    fits
+        The main fit and each fold's fit.
+    supply
+        The supply that draws their nodes.
+    validator
+        The validation method that scores each trial.
+    default_style
+        The style that new nodes would get before this tuning.
+
+    Attributes
+    ----------
+    ridge
+        The ridge before this tuning.
+    styles
+        The distinct styles before this tuning: the default one first, then those of the nodes.
+    has_redrawn
+        Whether the nodes have been drawn again, which leaves the engines out of date.
+    scores
+        The validation score of every trial so far, in order.
+    """
+
     def __init__(
-        self, fits: Fits, supply: NodeSupply, validator: Validator, usual: NodeStyle
+        self, fits: Fits, supply: NodeSupply, validator: Validator, default_style: NodeStyle
     ) -> None:
-        self._fits, self._supply, self._validator = fits, supply, validator
-        self._untuned = supply.styles
+        self._fits = fits
+        self._supply = supply
+        self._validator = validator
+        self._original_style_by_id = supply.styles
+        self._applied_changes: StyleChanges = {}
         self.ridge = fits.ridge
-        self.styles = list(dict.fromkeys([usual, *self._untuned.values()]))
-        self._changes: StyleChanges = {}  # that the nodes have at present
-        self.redrawn = False
-        self.tried: list[Score] = []
+        self.styles = list(dict.fromkeys([default_style, *self._original_style_by_id.values()]))
+        self.has_redrawn = False
+        self.scores: list[Score] = []
 
-    def costs(self, changes: StyleChanges, ridges: Collection[float]) -> dict[float, float]:
-        """The validation error at each ridge that is safe. One decomposition serves them all."""
+    def try_ridges(self, changes: StyleChanges, ridges: Collection[float]) -> dict[float, float]:
+        """Give the nodes a style, and return the validation cost at each ridge.
+
+        One decomposition of each fit's equations serves all ridges. The full scores are appended
+        to `scores`.
+
+        Parameters
+        ----------
+        changes
+            The style settings to try, relative to the nodes' styles before this tuning.
+        ridges
+            The ridges to try.
+
+        Returns
+        -------
+        cost_by_ridge
+            The validation error, or the smoother squared error where the metric is an error rate.
+            Ridges that could leave the equations ill-conditioned are left out, which may be all.
+        """
         self.restyle(changes)
-        scored, workers = self._validator.scored_fits, self._fits.workers
-        decomposed = workers.map(lambda fit: Spectrum(fit.system.equations), scored)
-        spectra = dict(zip(scored, decomposed, strict=True))
-        least_eigenvalue = min(spectrum.least_eigenvalue() for spectrum in spectra.values())
-        least = self._fits.main.guard.safe_ridge() - least_eigenvalue
-        safe = np.array(sorted(ridge for ridge in ridges if ridge > least))
-        scores = self._validator.ridge_scores(spectra, safe) if len(safe) else {}
-        self.tried += scores.values()
-        rate = self._validator.metric.rate
-        return {ridge: s.squared_error if rate else s.error for ridge, s in scores.items()}
+        fits = self._validator.scored_fits
+        decompositions = self._fits.workers.map(lambda fit: Spectrum(fit.system.equations), fits)
+        spectra = dict(zip(fits, decompositions, strict=True))
 
-    def relevance(self, changes: StyleChanges, ridge: float) -> tuple[Relevance, ...]:
-        """Of the inputs to each fit's model with these settings, from its own training rows."""
+        # The ridge is added to every eigenvalue, so it need only make up what the smallest lacks.
+        min_eigenvalue = min(spectrum.least_eigenvalue() for spectrum in spectra.values())
+        min_ridge = self._fits.main.guard.safe_ridge() - min_eigenvalue
+        safe_ridges = np.array(sorted(ridge for ridge in ridges if ridge > min_ridge))
+        if len(safe_ridges) == 0:
+            return {}
+
+        score_by_ridge = self._validator.score_ridges(spectra, safe_ridges)
+        self.scores.extend(score_by_ridge.values())
+        if self._validator.metric.rate:
+            return {ridge: score.squared_error for ridge, score in score_by_ridge.items()}
+        return {ridge: score.error for ridge, score in score_by_ridge.items()}
+
+    def learn_relevance(self, changes: StyleChanges, ridge: float) -> tuple[Relevance, ...]:
+        """Measure how much each input matters to the model with these style changes and ridge.
+
+        The result has one item for the main fit and one for each fold. Each is learnt from that
+        fit's training rows alone, so that held-out rows stay unseen.
+        """
         self.restyle(changes)
 
-        def of_fit(fit: Fit) -> Relevance:
+        def measure_relevance(fit: Fit) -> Relevance:
             system = fit.system
             weights = solved_for(system.equations, ridge)
             layer = system.pool.layer[system.slots]
             return self._supply.sources[fit.index].relevance(layer, weights)
 
-        return tuple(self._fits.each(of_fit))
+        return tuple(self._fits.each(measure_relevance))
 
     def restyle(self, changes: StyleChanges) -> None:
-        """Give every node the style that it had before the trials, with these changes."""
-        if changes != self._changes:
-            tuned = {style: style.tuned(changes) for style in set(self._untuned.values())}
-            self._supply.redraw({node: tuned[style] for node, style in self._untuned.items()})
-            self._changes, self.redrawn = changes, True
+        """Draw every node again, in the style that it had before the trials plus `changes`.
+
+        This rebuilds the equations of all fits. Nothing happens if `changes` are already applied.
+        """
+        if changes == self._applied_changes:
+            return
+        original = self._original_style_by_id
+        new_styles = {style: style.tuned(changes) for style in set(original.values())}
+        self._supply.redraw({node: new_styles[style] for node, style in original.items()})
+        self._applied_changes = changes
+        self.has_redrawn = True

@@ -6,7 +6,7 @@ from elmctl.errors import NumericalError
 from elmctl.fitting.safeguards import Safeguards
 
 
-def test_a_failure_among_them_keeps_the_steps_before_it(monkeypatch):
+def test_a_failure_in_a_batch_keeps_the_steps_before_it(monkeypatch):
     def repair(guard, solution):
         solution.notes.append("checked")
         if len(solution.weights) == 30:

@@ -48,12 +48,16 @@ def test_refit_adds_the_validation_rows_and_never_the_test_rows(refit):
 
 
 def chosen(*steps, max_nodes=None):
-    """Of (nodes, mean loss, the standard error of its difference from any other) the position."""
+    """Return the position of the step that the rule `no-worse` selects.
+
+    Each step is a node count, a mean loss, and the standard error of the noise in that loss. The
+    noise follows rows of a Hadamard matrix, so that it sums to 0 and is uncorrelated between steps.
+    """
     selector = NoWorse(max_nodes, lambda parts: parts.std(ddof=1) * np.sqrt(len(parts)))
     waves = hadamard(UNITS)[1:] * np.sqrt(UNITS - 1) / UNITS
     for number, (nodes, loss, noise) in enumerate(steps):
         costs = loss / UNITS + noise * waves[number]
-        selector.offer(SimpleNamespace(nodes=nodes, unit_costs=lambda own=costs: own), number)
+        selector.offer(SimpleNamespace(nodes=nodes, unit_costs=lambda costs=costs: costs), number)
     return selector.choice()[1]
 
 

@@ -1,4 +1,4 @@
-"""The correction for having chosen, against what is known of made-up losses."""
+"""The expected error and its range, checked on made-up losses whose true mean is known."""
 
 import numpy as np
 import pytest
@@ -29,7 +29,7 @@ def test_a_clear_winner_needs_no_correction():
     assert units().optimism(candidates, candidates[3]) == 0
 
 
-def test_the_standard_error_is_that_of_a_mean_and_one_huge_loss_leaves_little_freedom():
+def test_the_standard_error_is_that_of_a_mean_and_an_outlier_leaves_few_degrees_of_freedom():
     losses = np.random.default_rng(0).uniform(size=64)
     assert units().standard_error(losses / 64) == pytest.approx(losses.std(ddof=1) / 8)
     losses[0] = 1000
@@ -39,6 +39,6 @@ def test_the_standard_error_is_that_of_a_mean_and_one_huge_loss_leaves_little_fr
 def test_a_rate_gets_wilsons_range():
     rows = 400
     standard_error = np.sqrt(0.1 * 0.9 / rows) / WIDENING
-    found = with_range(0.1, 0.1, standard_error, 1e9, METRICS["error_rate"])
+    expected = with_range(0.1, 0.1, standard_error, 1e9, METRICS["error_rate"])
     wilson = binomtest(40, rows).proportion_ci(method="wilson")
-    assert (found.low, found.high) == pytest.approx(wilson, rel=1e-3)
+    assert (expected.low, expected.high) == pytest.approx(wilson, rel=1e-3)

@@ -7,7 +7,9 @@ from support.validation import CHURN, error_of, every_problem, small_trial
 
 @every_problem
 @pytest.mark.parametrize("method", ["holdout", "kfold", "loo"])
-def test_they_give_the_selected_steps_validation_error(method, target, metric, model):
+def test_held_out_predictions_give_the_selected_steps_validation_error(
+    method, target, metric, model
+):
     trial = small_trial(CHURN, target, model, method=method, metric=metric)
     result, folds = outcome(trial), trial.dataset.folds
     predicted, rows = result.held_out[:], result.held_out.rows[:]

@@ -1,6 +1,8 @@
-"""The three things that a step can do to the fits, as the engines can: grow, prune or refactor.
+"""The three changes that a step can make to a model: growth, pruning and retuning.
 
-A change only describes. The `Stepper` makes it, and calls its `choose` when the fits are ready.
+They match what the engines can do: add nodes, remove nodes, or refactor. A change is only a
+description. The `Stepper` carries it out, and calls its `choose` function once the fits (the main
+model and each fold's model) have reached that step.
 """
 
 from collections.abc import Callable
@@ -11,49 +13,85 @@ import numpy as np
 from elmctl.arrays import Ints
 from elmctl.fitting.fit import Fit
 from elmctl.nodes.style import StyleChanges
-from elmctl.schedule.records import Tuned
+from elmctl.schedule.records import TunedSettings
 from elmctl.validation.trials import Trials
 
-Chance = Callable[[], np.random.Generator]  # the step's own, and alike for every fit
+# Each call returns a new generator with the step's seed, so every fit gets the same random numbers.
+GeneratorFactory = Callable[[], np.random.Generator]
 
 
 @dataclass(frozen=True)
 class Growth:
-    """Add `count` new nodes."""
+    """A step that adds new hidden nodes.
+
+    Attributes
+    ----------
+    count
+        The number of nodes to add.
+    style
+        The settings, such as the activation, in which these nodes differ from the default ones.
+    candidates
+        The number of nodes to draw, of which `count` are kept. None draws just `count`.
+    choose
+        A function that takes a fit and the ids of the candidates, and returns the ids that this
+        fit keeps, in ascending order. It is None unless there are more candidates than `count`.
+    """
 
     count: int
-    style: StyleChanges = field(default_factory=dict)  # how they differ from the usual nodes
-    candidates: int | None = None  # how many to draw
-    # With more candidates than `count`: given their ids, those that one fit takes, in order.
+    style: StyleChanges = field(default_factory=dict)
+    candidates: int | None = None
     choose: Callable[[Fit, Ints], Ints] | None = None
 
     @property
-    def drawn(self) -> int:
+    def nodes_drawn(self) -> int:
+        """The number of nodes that the step draws, including the candidates that it rejects."""
         return self.candidates or self.count
 
 
 @dataclass(frozen=True)
 class Pruning:
-    """Remove `count` nodes."""
+    """A step that removes hidden nodes.
+
+    Attributes
+    ----------
+    count
+        The number of nodes to remove.
+    choose
+        A function that takes a fit and a source of randomness, and returns the ids of the nodes
+        to remove from that fit.
+    note
+        A remark for the step's line in the report.
+    """
 
     count: int
-    choose: Callable[[Fit, Chance], Ints]  # the ids that one fit loses
+    choose: Callable[[Fit, GeneratorFactory], Ints]
     note: str = ""
 
 
 @dataclass(frozen=True)
 class Retuning:
-    """Keep the ids, and solve again with another ridge or with the nodes in another style."""
+    """A step that keeps the node ids, and solves again with another ridge or node style.
 
-    choose: Callable[[Trials], Tuned]
-    redraws: bool = False  # whether it may try or choose a style
-    ridges: int = 0  # how many it tries at once, for the memory plan
+    Attributes
+    ----------
+    choose
+        A function that tries out settings on the `Trials` and returns the ones to adopt.
+    redraws
+        Whether `choose` may try or adopt another style, for which the nodes are drawn again.
+    ridge_count
+        The number of ridges that are tried at once. The memory plan makes space for them.
+    """
+
+    choose: Callable[[Trials], TunedSettings]
+    redraws: bool = False
+    ridge_count: int = 0
 
 
 Change = Growth | Pruning | Retuning
 
 
 def nodes_after(change: Change, nodes: int) -> int:
+    """Return the node count that a model of `nodes` nodes has after the change."""
     match change:
         case Growth():
             return nodes + change.count

@@ -1,4 +1,4 @@
-"""`grow`: add a block of new random nodes at each step, or the best of several candidates."""
+"""The `grow` action adds a block of new nodes at each step, or the best of several candidates."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -11,13 +11,14 @@ from elmctl.fitting.candidates import best_candidates
 from elmctl.keys import Activations, Bound, Conflict, Count, Init, Scale
 from elmctl.nodes.style import BOXES, FITTED
 from elmctl.schedule.actions.changes import Growth
-from elmctl.schedule.actions.forecast import Forecast, ScheduleError
-from elmctl.schedule.actions.protocol import Repeated
-from elmctl.schedule.stopping import StopRule
+from elmctl.schedule.actions.dry_run import DryRun, ScheduleError
+from elmctl.schedule.actions.protocol import RepeatedAction, StopRule
 from elmctl.text import counted
 
 
-class Grow(Repeated):
+# A schedule entry that adds nodes, such as `{grow: 20, to: 500}`.
+# The class has no docstring, because pydantic would copy it into the config's JSON schema.
+class Grow(RepeatedAction):
     name: ClassVar[str] = "grow"
     example: ClassVar[str] = "grow: 20"
     needs_nodes: ClassVar[bool] = False
@@ -25,53 +26,69 @@ class Grow(Repeated):
     grow: Count = Field(description="Nodes per step.")
     until: Bound | None = Field(None, description="Stop at this validation error.")
     candidates: Count | None = Field(None, description="Draw this many and keep the best.")
+    # These four override the model's settings of the same names, for this entry's nodes only.
     activation: Activations | None = None
     init: Init | None = None
     weight_scale: Scale | None = None
     box_height: Scale | None = None
 
     def changes(self, nodes: int) -> list[Growth]:
-        """Whole blocks, and a smaller last one if that is what it takes to end at `to`."""
-        blocks, rest = divmod(self._end(nodes) - nodes, self.grow)
-        steps = [self._growth(self.grow)] * blocks
-        return [*steps, self._growth(rest)] if rest else steps
+        """Return the steps that grow a model of `nodes` nodes to the entry's final size.
 
-    def _growth(self, count: int) -> Growth:
-        keys = {"activation", "init", "weight_scale", "box_height"}
-        style = self.model_dump(include=keys, exclude_none=True)
+        Each step adds `grow` nodes. The last adds fewer if that is needed to end exactly at `to`.
+        """
+        full_steps, remainder = divmod(self._final_size(nodes) - nodes, self.grow)
+        steps = [self._make_growth(self.grow)] * full_steps
+        if remainder:
+            steps.append(self._make_growth(remainder))
+        return steps
+
+    def _make_growth(self, count: int) -> Growth:
+        """Describe one step that adds `count` nodes, the best candidates if it draws more."""
+        style_keys = {"activation", "init", "weight_scale", "box_height"}
+        style = self.model_dump(include=style_keys, exclude_none=True)
         if self.candidates and self.candidates > count:
             return Growth(count, style, self.candidates, partial(best_candidates, count=count))
         return Growth(count, style, self.candidates)
 
-    def _end(self, nodes: int) -> int:
-        return max(self.to, nodes) if self.to else nodes + self.grow * (self.repeat or 1)
+    def _final_size(self, nodes: int) -> int:
+        """Return the node count after the entry's last step, for a model that starts at `nodes`."""
+        if self.to:
+            return max(self.to, nodes)
+        return nodes + self.grow * (self.repeat or 1)
 
     @property
     def stop_rule(self) -> StopRule | None:
-        return super().stop_rule if self.until is None else StopRule(self.patience, self.until)
+        """The early-stopping rule made of `patience` and `until`, or None if neither is set."""
+        if self.until is None:
+            return super().stop_rule
+        return StopRule(self.patience, self.until)
 
     @property
     def sees_targets(self) -> bool:
+        """Whether a step draws more candidates than it keeps, and so picks by the targets."""
         return self.candidates is not None and self.candidates > self.grow
 
     @property
     def draws_by_targets(self) -> bool:
+        """Whether the entry asks for box nodes or fitted nodes, which are learnt from targets."""
         return self.activation == BOXES or self.init == FITTED
 
     def conflicts(self) -> Iterator[Conflict]:
+        """Yield a key and a complaint for each key that does not go with the entry's others."""
         yield from super().conflicts()
-        yield from self._needs_an_end("until")
+        yield from self._conflicts_if_unlimited("until")
         if self.candidates is not None and self.candidates < self.grow:
             yield "candidates", f"must be at least the {self.grow} nodes that a step keeps."
 
-    def check(self, forecast: Forecast) -> None:
-        if self.to and self.to <= forecast.fewest_nodes:
-            nodes = counted(forecast.fewest_nodes, "node")
-            raise ScheduleError(
-                ("to",), f"is {self.to}, but the model has {nodes} by then. Raise it."
-            )
+    def check(self, dry_run: DryRun) -> None:
+        """Raise `ScheduleError` if the entry could add no node, or would exceed the node limit."""
+        if self.to and self.to <= dry_run.min_nodes:
+            size = counted(dry_run.min_nodes, "node")
+            message = f"is {self.to}, but the model has {size} by then. Raise it."
+            raise ScheduleError(("to",), message)
         too_many = f"asks for more than the limit of {limits.NODES:,} nodes. Lower it."
-        if self._end(forecast.most_nodes) > limits.NODES:
+        if self._final_size(dry_run.max_nodes) > limits.NODES:
             raise ScheduleError(("to" if self.to else "grow",), too_many)
         if self.candidates and self.candidates > limits.NODES:
             raise ScheduleError(("candidates",), too_many)

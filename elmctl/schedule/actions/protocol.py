@@ -1,63 +1,110 @@
-"""An action says what changes. It knows nothing of batches, journals or clocks."""
+"""The interface of an action, which is a kind of schedule entry such as `grow`.
+
+An action only says what changes in the model. It knows nothing of batches, journals or clocks.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from pydantic import Field
 
 from elmctl.keys import Conflict, Count, Section
 from elmctl.schedule.actions.changes import Change
-from elmctl.schedule.actions.forecast import Forecast
-from elmctl.schedule.stopping import StopRule
+from elmctl.schedule.actions.dry_run import DryRun
+
+
+@dataclass(frozen=True)
+class StopRule:
+    """The conditions under which a schedule entry ends before its last step.
+
+    Attributes
+    ----------
+    patience
+        Stop after this many consecutive steps without a new lowest validation error.
+    target_error
+        Stop once the validation error is at most this.
+    """
+
+    patience: int | None = None
+    target_error: float | None = None
 
 
 class Action(Section):
-    """Its fields are the keys of a schedule entry. One of them bears its name."""
+    """The base class of schedule entries, such as `{grow: 20, to: 500}`.
+
+    The pydantic fields of a subclass are the entry's config keys, and one of them is named after
+    the action. The docstring of a class in `ACTIONS` becomes part of the config's JSON schema.
+
+    Attributes
+    ----------
+    name
+        The config key that selects this action.
+    example
+        A sample entry, for error messages.
+    needs_nodes
+        Whether the action can only run on a model that already has nodes.
+    """
 
     name: ClassVar[str]
-    example: ClassVar[str]  # for messages
+    example: ClassVar[str]
     needs_nodes: ClassVar[bool] = True
 
     @abstractmethod
     def changes(self, nodes: int) -> Sequence[Change]:
-        """One for each step, starting from a model of this size."""
+        """Return one change for each step of the entry, starting from a model of `nodes` nodes."""
 
-    def check(self, forecast: Forecast) -> None:
-        """Raise a `ScheduleError`, before the run, if it cannot work on such a model."""
+    def check(self, dry_run: DryRun) -> None:
+        """Check before the run that the entry can work. By default, any model will do.
+
+        Parameters
+        ----------
+        dry_run
+            What is known about the model when the entry starts. An action that prunes ids which
+            are known in advance records them there.
+
+        Raises
+        ------
+        ScheduleError
+            If the entry cannot work on such a model.
+        """
 
     @property
     def stop_rule(self) -> StopRule | None:
-        """What may end it before its last change."""
+        """The rule that may end the entry before its last step, or None if every step runs."""
         return None
 
     @property
     def sees_targets(self) -> bool:
-        """Whether it chooses nodes by their fit to the training targets."""
+        """Whether the entry chooses which nodes to keep by their fit to the training targets."""
         return False
 
     @property
     def draws_by_targets(self) -> bool:
-        """Whether it asks for nodes that are made with the help of the training targets."""
+        """Whether the entry asks for nodes that are built with the help of the training targets."""
         return False
 
     @property
     def tuned_settings(self) -> tuple[str, ...]:
-        """The keys of `model` that it chooses anew."""
+        """The names of the model settings, such as `ridge`, whose values the entry chooses."""
         return ()
 
     def keeping(self, setting: str, value: Any) -> Self:
-        """The same, but leaving one of its `tuned_settings` at this value."""
+        """Return a version of the entry that holds `setting` at `value` instead of tuning it.
+
+        An entry that does not tune this setting is returned as it is.
+        """
         return self
 
     @property
-    def names_ids(self) -> bool:
-        """Whether it needs all folds to hold the same ids."""
+    def lists_node_ids(self) -> bool:
+        """Whether the entry refers to nodes by id, and so needs all folds to hold the same ids."""
         return False
 
 
-class Repeated(Action):
-    """An action of several like steps."""
+class RepeatedAction(Action):
+    """An action that repeats one kind of step, a number of times or until a node count is met."""
 
     repeat: Count | None = Field(None, description="How many steps.")
     to: Count | None = Field(None, description="The node count to end at.")
@@ -65,13 +112,16 @@ class Repeated(Action):
 
     @property
     def stop_rule(self) -> StopRule | None:
+        """The rule to stop after `patience` steps without a gain, or None without that key."""
         return StopRule(patience=self.patience) if self.patience else None
 
     def conflicts(self) -> Iterator[Conflict]:
+        """Yield a key and a complaint if `repeat`, `to` and `patience` do not go together."""
         if self.repeat is not None and self.to is not None:
             yield "to", "cannot go with repeat. Keep one of the two."
-        yield from self._needs_an_end("patience")
+        yield from self._conflicts_if_unlimited("patience")
 
-    def _needs_an_end(self, key: str) -> Iterator[Conflict]:
+    def _conflicts_if_unlimited(self, key: str) -> Iterator[Conflict]:
+        """Yield a conflict if the early-stopping `key` is set without `repeat` or `to`."""
         if getattr(self, key) is not None and self.repeat is None and self.to is None:
             yield key, "needs a limit in case it never stops. Add to: NODES or repeat: STEPS."

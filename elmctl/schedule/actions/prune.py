@@ -1,5 +1,9 @@
-"""`prune`: remove a block of nodes at each step. Only training rows have a say in which."""
+"""The `prune` action removes a block of nodes at each step.
 
+Only training rows have a say in which nodes go, so held-out rows stay unseen.
+"""
+
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -13,13 +17,25 @@ from elmctl.arrays import Ints
 from elmctl.errors import InputError
 from elmctl.fitting.fit import Fit
 from elmctl.keys import Conflict, as_digits, as_percent, parsed_by
-from elmctl.schedule.actions.changes import Chance, Pruning
-from elmctl.schedule.actions.forecast import Forecast, ScheduleError
-from elmctl.schedule.actions.protocol import Repeated
+from elmctl.schedule.actions.changes import GeneratorFactory, Pruning
+from elmctl.schedule.actions.dry_run import DryRun, ScheduleError
+from elmctl.schedule.actions.protocol import RepeatedAction
 from elmctl.text import counted, listed
 
 
-def _amount(value: Any) -> int | str | tuple[int, ...]:
+def _parse_amount(value: Any) -> int | str | tuple[int, ...]:
+    """Parse the value of the `prune` key, which has three forms.
+
+    Returns
+    -------
+    amount
+        A positive node count, a percentage as text such as "5%", or a non-empty tuple of node ids.
+
+    Raises
+    ------
+    ValueError
+        If the value has none of these forms, or the percentage is not above 0 and below 100.
+    """
     if isinstance(value, list | tuple):
         ids = [as_digits(item) for item in value]
         if ids and None not in ids:
@@ -32,14 +48,18 @@ def _amount(value: Any) -> int | str | tuple[int, ...]:
     raise ValueError("must be a number of nodes (10), a share below 100% (5%) or ids ([3, 17]).")
 
 
-_INTEGER = {"type": "integer"}
+_INTEGER_SCHEMA = {"type": "integer"}
+_ID_LIST_SCHEMA = {"type": "array", "items": _INTEGER_SCHEMA}
+# The value of the `prune` key is a node count, a percentage as text, or a tuple of node ids.
 Amount = Annotated[
     int | str | tuple[int, ...],
-    *parsed_by(_amount, _INTEGER, {"type": "string"}, {"type": "array", "items": _INTEGER}),
+    *parsed_by(_parse_amount, _INTEGER_SCHEMA, {"type": "string"}, _ID_LIST_SCHEMA),
 ]
 
 
-class Prune(Repeated):
+# A schedule entry that removes nodes, such as `{prune: 5%, to: 100}` or `{prune: [3, 17]}`.
+# The class has no docstring, because pydantic would copy it into the config's JSON schema.
+class Prune(RepeatedAction):
     name: ClassVar[str] = "prune"
     example: ClassVar[str] = "prune: 10"
 
@@ -49,12 +69,25 @@ class Prune(Repeated):
     )
 
     def changes(self, nodes: int) -> list[Pruning]:
-        steps = [Pruning(size, partial(self._choose, size)) for size in self._sizes(nodes)]
-        if steps and self.would_leave_none(nodes):  # an earlier entry has stopped early
+        """Return the steps that prune a model of `nodes` nodes, always leaving at least one."""
+        steps = [Pruning(size, partial(self._choose_ids, size)) for size in self._step_sizes(nodes)]
+        # The schedule was checked for the largest possible model, so this happens only when an
+        # earlier entry has stopped early.
+        if steps and self.would_leave_none(nodes):
             steps[-1] = replace(steps[-1], note="cut short, so that a node stays")
         return steps
 
-    def _choose(self, count: int, fit: Fit, chance: Chance) -> Ints:
+    def _choose_ids(self, count: int, fit: Fit, make_generator: GeneratorFactory) -> Ints:
+        """Return the ids of the `count` nodes to remove from this fit.
+
+        They are the ids that the entry lists, or else those picked by the criterion `by`. The
+        default criterion is saliency: how much a node's removal raises the training loss.
+
+        Raises
+        ------
+        InputError
+            If the entry lists an id that the model no longer holds.
+        """
         ids = fit.system.ids
         if isinstance(self.prune, tuple):
             if absent := sorted(set(self.prune) - set(ids.tolist())):
@@ -66,41 +99,66 @@ class Prune(Repeated):
         if self.by == "newest":
             return np.sort(ids)[-count:]
         if self.by == "random":
-            return chance().choice(np.sort(ids), count, replace=False)
+            return make_generator().choice(np.sort(ids), count, replace=False)
         if self.by == "magnitude":
-            return ids[np.lexsort((ids, (fit.engine.W**2).sum(axis=1)))[:count]]
+            squared_weights = (fit.engine.W**2).sum(axis=1)
+            smallest_first = np.lexsort((ids, squared_weights))  # The lower id wins a tie.
+            return ids[smallest_first[:count]]
         return fit.least_salient_ids(count)
 
-    def _sizes(self, nodes: int) -> list[int]:
-        """How many nodes each step removes. One always stays."""
+    def _step_sizes(self, nodes: int) -> list[int]:
+        """Return how many nodes each step removes from a model that starts with `nodes` nodes.
+
+        The steps go on down to `to` if it is set, and otherwise `repeat` times (once by default).
+        They are cut short where needed, so that at least one node stays.
+        """
         sizes: list[int] = []
-        end = self.to or 1
-        while nodes > end and (self.to or len(sizes) < (self.repeat or 1)):
-            sizes.append(min(self._wanted(nodes), nodes - end))
-            nodes -= sizes[-1]
+        min_nodes = self.to or 1
+        max_steps = math.inf if self.to else (self.repeat or 1)
+        while nodes > min_nodes and len(sizes) < max_steps:
+            size = min(self._requested_size(nodes), nodes - min_nodes)
+            sizes.append(size)
+            nodes -= size
         return sizes
 
-    def _wanted(self, nodes: int) -> int:
+    def _requested_size(self, nodes: int) -> int:
+        """Return how many nodes the `prune` key asks one step to remove from `nodes` nodes.
+
+        A percentage is rounded down, but to no less than one node.
+        """
         if isinstance(self.prune, str):
-            return max(1, int(Fraction(self.prune[:-1]) * nodes / 100))
-        return self.prune if isinstance(self.prune, int) else len(self.prune)
+            percent = Fraction(self.prune.removesuffix("%"))
+            return max(1, int(percent * nodes / 100))
+        if isinstance(self.prune, int):
+            return self.prune
+        return len(self.prune)
 
     def would_leave_none(self, nodes: int) -> bool:
-        """Whether it asks for more than a model of this size can give."""
+        """Return whether the entry, taken literally, would empty a model of `nodes` nodes."""
         if self.to:
             return False
-        sizes = self._sizes(nodes)
-        return len(sizes) < (self.repeat or 1) or sizes[-1] < self._wanted(nodes - sum(sizes[:-1]))
+        sizes = self._step_sizes(nodes)
+        if len(sizes) < (self.repeat or 1):
+            return True
+        # Every step takes place, but the last may have been cut short to spare one node.
+        nodes_before_last_step = nodes - sum(sizes[:-1])
+        return sizes[-1] < self._requested_size(nodes_before_last_step)
 
     @property
-    def names_ids(self) -> bool:
+    def lists_node_ids(self) -> bool:
+        """Whether the `prune` key is a list of node ids, and not a count or a percentage."""
         return isinstance(self.prune, tuple)
 
     @property
     def sees_targets(self) -> bool:
-        return self.by in (None, "saliency", "magnitude") and not self.names_ids
+        """Whether nodes are picked by saliency or magnitude, which depend on the targets."""
+        return self.by in (None, "saliency", "magnitude") and not self.lists_node_ids
 
     def conflicts(self) -> Iterator[Conflict]:
+        """Yield a key and a complaint for each key that does not go with the entry's others.
+
+        A list of ids is a single step, so it allows no other key, and it must not repeat an id.
+        """
         if not isinstance(self.prune, tuple):
             yield from super().conflicts()
             return
@@ -110,21 +168,28 @@ class Prune(Repeated):
         if len(set(self.prune)) < len(self.prune):
             yield "prune", "names a node twice. List each id once."
 
-    def check(self, forecast: Forecast) -> None:
-        """It also tells the forecast which ids go, where the data has no say."""
-        most = forecast.most_nodes
-        size = counted(most, "node")
-        if forecast.fewest_nodes < most:
+    def check(self, dry_run: DryRun) -> None:
+        """Check before the run that the entry can work, and record the ids that it surely prunes.
+
+        Raises
+        ------
+        ScheduleError
+            If a listed id cannot be in the model, if the model is already no larger than `to`, or
+            if even the largest possible model would be left without a node.
+        """
+        max_nodes = dry_run.max_nodes
+        size = counted(max_nodes, "node")
+        if dry_run.min_nodes < max_nodes:
             size = f"at most {size}"
         if isinstance(self.prune, tuple):
-            forecast.prune_ids(self.name, self.prune)
-        if self.to and self.to >= most:
+            dry_run.prune_ids(self.name, self.prune)
+        if self.to and self.to >= max_nodes:
             message = f"is {self.to}, but the model has {size} by then. Lower it."
             raise ScheduleError(("to",), message)
-        if self.would_leave_none(most):
+        if self.would_leave_none(max_nodes):
             message = (
                 f"would leave no node: the model has {size} by then. Prune fewer, or use to: NODES."
             )
             raise ScheduleError(("prune",), message)
         if self.by == "newest" and not self.stop_rule:
-            forecast.prune_newest(sum(self._sizes(most)))
+            dry_run.prune_newest(sum(self._step_sizes(max_nodes)))

@@ -1,4 +1,4 @@
-"""`patience` and `until`."""
+"""A schedule entry stops early as `patience` and `until` ask."""
 
 import pytest
 from support import every_step, experiment, outcome
