@@ -35,6 +35,7 @@ def test_the_python_examples_run(checkout, capsys):
 
 def test_the_readme_shows_the_real_result(checkout, elmctl):
     shown = text_of("README.md").split("\n\nExpected")[1].split("```")[0]
+    assert re.search(r"\d", shown)
     assert f"Expected{shown}" in elmctl("run", "configs/concrete.yaml").out
 
 
@@ -42,6 +43,7 @@ def test_the_readme_shows_the_real_result(checkout, elmctl):
 def test_a_worked_example_shows_the_real_result(checkout, elmctl, page):
     text = text_of(f"docs/{page}.md")
     *_, commands, shown = re.findall(r"```\w+\n(.*?)```", text, re.DOTALL)
+    assert re.search(r"\d", shown)
     assert shown in "".join(elmctl(*line.split()[1:]).out for line in commands.splitlines())
     if page == "validation":
         assert f"the RMSE is {summary()['test_error']:.1f}" in text
@@ -62,6 +64,7 @@ def test_every_config_key_is_documented():
         re.findall(r"`(\w+)[`:]", text_of("docs/config.md") + text_of("docs/data-files.md"))
     )
     keys = set(config_keys())
+    assert {"target", "folds", "ridge", "rule", "memory_limit", "grow"} <= keys
     assert keys - documented - set(re.findall(r"## (\w+)", text_of("docs/config.md"))) == set()
 
 
@@ -114,8 +117,14 @@ def test_each_addition_is_one_file_and_one_line():
     assert exported[:, 0] == pytest.approx(predicted)
 
 
+def without_times(table):
+    """Return the words of each line, less the mean ± deviation of the seconds that ends a row."""
+    return [re.sub(r"\S+ ± \S+\s*$", "", line).split() for line in table.splitlines()]
+
+
 def test_the_study_shows_its_real_errors(checkout, elmctl):
     command, shown, _ = re.findall(r"```\w+\n(.*?)```", text_of("docs/studies.md"), re.DOTALL)
     out = elmctl(*command.split()[1:]).out
-    for ours, theirs in zip(shown.splitlines()[1:], out.splitlines()[1:], strict=False):
-        assert ours.split()[:-3] == theirs.split()[:-3]  # the last three are times
+    printed_table = out.split("\n\n")[0]
+    assert len(shown.splitlines()) == 13
+    assert without_times(printed_table) == without_times(shown)

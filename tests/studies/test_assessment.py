@@ -68,12 +68,27 @@ def test_each_of_several_targets_has_its_own_error(elmctl):
     predicted = pd.DataFrame(
         json.loads(elmctl("predict", "runs/001", "new.csv", "--format", "json").out)
     )
+    assert [entry["target"] for entry in summary()["errors_by_target"]] == ["y", "z"]
     for own in summary()["errors_by_target"]:
         error = rmse(predicted[own["target"]], new[own["target"]])
         assert (own["val_error"], own["test_error"]) == pytest.approx((error, error))
 
 
-def test_a_trial_that_blows_up_in_one_stretch_of_time_does_not_swamp_the_estimate(monkeypatch):
-    monkeypatch.setattr("elmctl.validation.expected_error.Units.optimism", lambda *_: 1e6)
-    found = outcome(experiment([{"grow": 60}, {"tune": "ridge"}], validation={"split": "forward"}))
-    assert found.selected.val_error < found.assessment.expected.value < found.baseline_error
+def test_a_trial_that_blows_up_in_one_stretch_of_time_does_not_swamp_the_estimate():
+    # The target depends on the tiny gap between b and c, which only a tiny ridge can learn.
+    # That ridge wins on all rows but three, where the gap opens and its predictions explode.
+    table = smooth_table()[list("abc")]
+    table["c"] = table.b + 1e-3 * table.c
+    noise = np.random.default_rng(1).standard_normal(len(table))
+    table["y"] = table.a + 300 * (table.c - table.b) + 0.3 * noise
+    table.loc[190:192, "c"] += 3
+    schedule = [
+        {"grow": 3, "activation": "linear", "init": "identity"},
+        {"tune": "ridge", "ridges": [1e-8, 1]},
+    ]
+    result = outcome(
+        experiment(schedule, table, model={"ridge": 1}, validation={"split": "forward"})
+    )
+    trial_losses = result.steps[1].unit_losses().sum(axis=1)
+    assert trial_losses.max() > 1000 * result.baseline_error**2
+    assert result.selected.val_error < result.assessment.expected.value < result.baseline_error
