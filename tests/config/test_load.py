@@ -180,7 +180,9 @@ def test_the_plan_gives_ranges_after_early_stopping():
 
 def test_the_schema_accepts_the_examples_and_refuses_a_typo(elmctl):
     validator = jsonschema.Draft202012Validator(json.loads(elmctl("validate", "--schema").out))
-    for path in (ROOT / "configs").glob("*.yaml"):
+    examples = sorted((ROOT / "configs").glob("*.yaml"))
+    assert examples
+    for path in examples:
         validator.validate(yaml.safe_load(path.read_text()))
         validator.validate(yaml.safe_load(config_yaml(load_config(path).config)))
     assert not validator.is_valid(yaml.safe_load(BASE + "modle: {}"))
@@ -223,9 +225,11 @@ places = st.sampled_from(
 @settings(max_examples=500)
 @given(places, st.sampled_from(KEYS), values)
 def test_any_value_under_any_key_is_taken_or_refused(place, key, value):
-    with suppress(InputError):
+    try:
         config = load(BASE + "  - prune: 1\n", f"{place}{key}={value}").config
-        assert load(config_yaml(config)).config == config
+    except InputError:
+        return
+    assert load(config_yaml(config)).config == config
 
 
 @settings(max_examples=300)

@@ -60,7 +60,8 @@ def test_the_commands_name_the_line_and_the_key_ends_it(elmctl, scale):
     table.loc[7, "b"] = -9999
     table[7:8].to_csv("new.csv", index=False)
     assert "'b' is -9999 on line 2, far outside" in elmctl("predict", "runs/001", "new.csv").err
-    assert "'b' is -9999 on line 9" in elmctl("run", write_config(table=table)).err
+    config = write_config(table=table, data={"scale": scale})
+    assert "'b' is -9999 on line 9" in elmctl("run", config).err
     assert "9999" not in elmctl("run", "config.yaml", "--set", "data.missing=[-9999]").err
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
-from support import experiment, outcome, smooth_table, write_config
+from support import assert_same_run, experiment, outcome, smooth_table, write_config
 
 import elmctl
 from elmctl.metrics.classification import on_simplex
@@ -11,11 +11,10 @@ from elmctl.metrics.classification import on_simplex
 WEIGHTS = np.random.default_rng(3).integers(0, 5, 200) * 2.5
 
 
-@pytest.mark.parametrize("limit", [None, "1MB"])
 @pytest.mark.parametrize("method", ["holdout", "kfold", "loo"])
-def test_weights_hold_in_the_fit_and_in_every_error(method, limit):
+def test_weights_hold_in_the_fit_and_in_every_error(method):
     table = smooth_table()[list("abcy")].assign(w=WEIGHTS)
-    sections = {"validation": {"method": method}, "compute": {"memory_limit": limit}}
+    sections = {"validation": {"method": method}}
     trial = experiment([{"grow": 12}], table, data={"weight": "w", "test": 0.2}, **sections)
     result, dataset = outcome(trial), trial.dataset
     assert dataset.rows_without_target == np.count_nonzero(WEIGHTS == 0)
@@ -41,6 +40,17 @@ def test_weights_hold_in_the_fit_and_in_every_error(method, limit):
     ):
         sums = squares(training, rows)
         assert error == pytest.approx(np.sqrt(sums[0] / sums[2]))
+
+
+@pytest.mark.parametrize("method", ["holdout", "kfold", "loo"])
+def test_weights_hold_in_chunks_as_they_do_in_memory(method):
+    table = smooth_table(8000)[list("abcy")].assign(w=np.tile(WEIGHTS, 40))
+    sections = {"data": {"weight": "w", "test": 0.2}, "validation": {"method": method}}
+    in_memory = experiment([{"grow": 12}], table, **sections)
+    in_chunks = experiment([{"grow": 12}], table, compute={"memory_limit": "1MB"}, **sections)
+    assert not in_memory.memory.chunked
+    assert in_chunks.memory.chunked
+    assert_same_run(outcome(in_chunks), outcome(in_memory))
 
 
 def test_the_unit_of_the_weights_changes_no_standard_error():

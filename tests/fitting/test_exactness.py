@@ -19,11 +19,13 @@ def assert_exact(trial, steps):
         trial.dataset.validation,
         trial.config.model.intercept,
     )
+    # The tolerance is relative, so a large mean that the intercept gives for free would loosen it.
+    level = train.targets.mean(axis=0) if intercept else 0.0
     for step, network in steps:
         H, H_val = (layer_outputs(network.layer, rows.inputs) for rows in (train, val))
         exact = Ridge(H, train.targets, step.ridge, intercept, train.weights)
         predicted = network.outputs(val.inputs)
-        assert distance(predicted, exact.predict(H_val)) <= exact.tolerance, step
+        assert distance(predicted - level, exact.predict(H_val) - level) <= exact.tolerance, step
         if trial.dataset.metric == "rmse":
             assert step.val_error == pytest.approx(rmse(predicted, val.targets), rel=1e-8)
             assert step.train_error == pytest.approx(
@@ -153,16 +155,16 @@ def test_near_singular_runs_are_right_or_refused(engine, activation, ridge):
     result = outcome(trial)
     assert result.failure is None or isinstance(result.failure, NumericalError)
     assert ridge > 1e-10 or result.failure
-    if result.steps:
-        step, network = every_step(
-            experiment([{"grow": 10, "repeat": len(result.steps)}], model=model)
-        )[-1]
-        train, val = trial.dataset.training, trial.dataset.validation
-        exact = Ridge(layer_outputs(network.layer, train.inputs), train.targets, ridge)
-        expected = rmse(exact.predict(layer_outputs(network.layer, val.inputs)), val.targets)
-        assert step.val_error == pytest.approx(
-            expected, rel=1e-2 if "ill-conditioned" in step.note else 1e-4
-        )
+    assert result.steps
+    step, network = every_step(
+        experiment([{"grow": 10, "repeat": len(result.steps)}], model=model)
+    )[-1]
+    train, val = trial.dataset.training, trial.dataset.validation
+    exact = Ridge(layer_outputs(network.layer, train.inputs), train.targets, ridge)
+    expected = rmse(exact.predict(layer_outputs(network.layer, val.inputs)), val.targets)
+    assert step.val_error == pytest.approx(
+        expected, rel=1e-2 if "ill-conditioned" in step.note else 1e-4
+    )
 
 
 def test_frozen_fits_each_node_to_the_residual():

@@ -99,6 +99,7 @@ def test_auc_with_ties_is_exact_and_past_its_room_nearly():
 def test_the_projection_meets_the_conditions_of_the_nearest_point():
     scores = np.random.default_rng(0).normal(size=(200, 5))
     shares = on_simplex(scores)
+    assert shares.min() >= 0
     assert shares.sum(axis=1) == pytest.approx(1)
     moves = scores - shares
     assert np.where(shares > 0, moves.max(axis=1, keepdims=True) - moves, 0) == pytest.approx(0)

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from scipy.optimize import minimize
+from scipy.special import softmax
 
-from elmctl.model.calibration import Calibration, calibrate
+from elmctl.metrics.classification import on_simplex
+from elmctl.model.calibration import calibrate
 
 
 @pytest.mark.parametrize("classes", [2, 7])
@@ -16,16 +18,20 @@ def test_it_reaches_the_least_log_loss(classes, noise, with_offsets):
     scores = targets + noise * random.standard_normal(targets.shape)
     counts, smoothed = random.uniform(0.5, 2, rows), (rows * targets + 1 / classes) / (rows + 1)
 
-    def loss(own):
-        logs = np.log(own.probabilities(scores) + 1e-300)
-        return -np.average((smoothed * logs).sum(axis=1), weights=counts)
+    log_shares = np.log(on_simplex(scores) + 0.02)
+
+    def probabilities_at(x):
+        return softmax(x[0] * scores + x[1] * log_shares + x[2:], axis=1)
 
     def loss_at(x):
-        return loss(Calibration(linear=x[0], logarithmic=x[1], offsets=tuple(x[2:])))
+        logs = np.log(probabilities_at(x) + 1e-300)
+        return -np.average((smoothed * logs).sum(axis=1), weights=counts)
 
     reach = 30 * with_offsets
     bounds = [(1e-3, 100), (0, 100), *[(-reach, reach)] * classes]
     oracle = minimize(loss_at, np.r_[1, 1, np.zeros(classes)], bounds=bounds, tol=1e-14)
     found = calibrate(scores, targets, counts, with_offsets)
-    assert loss(found) <= oracle.fun + 1e-8
+    parameters = np.r_[found.linear, found.logarithmic, found.offsets]
+    assert found.probabilities(scores) == pytest.approx(probabilities_at(parameters))
+    assert loss_at(parameters) <= oracle.fun + 1e-8
     assert with_offsets or not any(found.offsets)

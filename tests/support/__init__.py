@@ -68,6 +68,7 @@ def every_fit(experiment, threads=1, sources=None, **options):
             lambda step, snapshot: found.append((step, snapshot.networks())),
             **options,
         )
+    assert found, "the schedule made no step"
     return found
 
 
@@ -115,18 +116,22 @@ def on_terminal(*arguments, **environment):
 def assert_same_run(ours, theirs, tolerance=1e-8):
     """The same nodes at every step, and the same errors and model to rounding."""
     assert ours.failure is theirs.failure is None
+    # Unless it is told otherwise, approx allows a difference of 1e-12 even with rel=0.
+    floor = 1e-12 if tolerance else 0
     for step, other in zip(ours.steps, theirs.steps, strict=True):
         for name in ("nodes", "ridge", "changed_ids", "fold_ids", "tuned"):
             assert getattr(step, name) == getattr(other, name)
         for name in ("train_error", "val_error", "val_se", "fold_errors"):
-            assert getattr(step, name) == pytest.approx(getattr(other, name), rel=tolerance)
+            assert getattr(step, name) == pytest.approx(
+                getattr(other, name), rel=tolerance, abs=floor
+            )
     assert ours.selected.step == theirs.selected.step
     for name in ("test_error", "baseline_error", "baseline_test_error"):
         assert (getattr(ours, name) or 0) == pytest.approx(
-            getattr(theirs, name) or 0, rel=tolerance
+            getattr(theirs, name) or 0, rel=tolerance, abs=floor
         )
     expected = vars(theirs.assessment.expected)
-    assert vars(ours.assessment.expected) == pytest.approx(expected, rel=100 * tolerance)
+    assert vars(ours.assessment.expected) == pytest.approx(expected, rel=100 * tolerance, abs=floor)
     weights, others = ours.model.network.output_weights, theirs.model.network.output_weights
     assert np.linalg.norm(weights - others) <= 100 * tolerance * np.linalg.norm(others)
 

@@ -103,5 +103,5 @@ def test_what_pandas_writes_comes_back(seed, **dialect):
     }
     assert found.pop("label") == table.pop("label").tolist()
     assert pd.DataFrame(found).to_numpy(float) == pytest.approx(
-        table.to_numpy(), rel=1e-11, nan_ok=True
+        table.to_numpy(), rel=1e-11, abs=0, nan_ok=True
     )

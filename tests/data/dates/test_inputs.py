@@ -176,10 +176,12 @@ def test_another_zone_is_put_on_the_training_clock(elmctl, later, hours):
     instants = later.tz_localize("Europe/Berlin").tz_convert(timezone(timedelta(hours=hours)))
     pd.DataFrame({"when": instants}).to_parquet("new")
     done = elmctl("predict", "runs/001", "new")
-    if hours == 1:
+    if hours == 1:  # Berlin's winter time occurs in training, so it stays as it is.
         assert done.err == ""
-    home = 2 if "UTC+02:00" in done.err else 1  # the commoner of the two
-    shifted = later + pd.Timedelta(hours=home - 1)
+        shifted = later
+    else:  # Any other zone becomes summer time, which most training rows have.
+        assert "to UTC+02:00" in done.err
+        shifted = later + pd.Timedelta(hours=1)
     assert read(done.out).y.tolist() == pytest.approx(truth(shifted).tolist(), abs=1e-5)
 
 
