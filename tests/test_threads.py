@@ -21,6 +21,7 @@ def test_a_run_is_the_same_to_the_last_bit_on_any_number_of_threads(engine):
         with Workers(threads) as workers:
             found.append(run_experiment(trial, workers, keeps_model=False))
     one, three = ([(s.changed_ids, s.val_error, s.drift) for s in own.steps] for own in found)
+    assert len(one) == 20
     assert one == three
 
 

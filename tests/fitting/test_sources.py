@@ -44,6 +44,7 @@ def test_each_fold_is_exact_and_a_run_resumes_after_any_step():
     rows, folds, whole = trial.dataset.training, trial.dataset.folds, every_fit(trial)
     steps = [step for step, _ in whole]
     for step, (_, *networks) in whole:
+        assert len(networks) == 3
         for fold, network in enumerate(networks):
             H, held = layer_outputs(network.layer, rows.inputs), folds == fold
             expected = rmse(predicted_without(trial, H, held, step.ridge), rows.targets[held])
@@ -82,35 +83,42 @@ def test_each_way_to_ask_for_such_nodes_counts(style, of_model):
         return experiment([{"grow": 5} | entry], model=model, validation={"method": method})
 
     assert len(set(trial("kfold").setup(Workers(1)).sources)) == 6
-    assert all(step.optimistic for step in outcome(trial("loo")).steps)
+    assert [step.optimistic for step in outcome(trial("loo")).steps] == [True]
 
 
 def test_a_fold_whose_rows_the_sample_missed(monkeypatch):
     monkeypatch.setattr(draw, "MOST_ANCHORS", 1)
     rows = experiment(validation=KFOLD).dataset
-    for fold, source in enumerate(node_sources(rows, 3, 0, True, True)[1:]):
+    _, *fold_sources = node_sources(rows, 3, 0, True, True)
+    assert len(fold_sources) == 3
+    for fold, source in enumerate(fold_sources):
         layer = source.draw(np.arange(4), NodeStyle(("rbf",), "sparse", 1.0, 1.0))
         assert (rows.folds[layer.anchors] != fold).all()
 
 
 def test_the_commands_take_such_a_schedule(elmctl):
-    write_config(BY_TARGETS, validation=KFOLD, select={"rule": "no-worse"})
+    # With one input that matters, the run learns a relevance that resuming must restore.
+    table = smooth_table()[list("abcy")].assign(y=lambda t: np.sin(2 * t.a))
+    write_config(BY_TARGETS, table, validation=KFOLD, select={"rule": "no-worse"})
     elmctl("run", "config.yaml", "--out", "whole")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Stepper, "_prune", Mock(side_effect=KeyboardInterrupt))
         elmctl("run", "config.yaml", "--out", "cut", code=130)
     assert "after step 6" in elmctl("run", "--out", "cut", "--resume").err
-    for field in ("selected", "relevance"):
-        assert summary("cut")[field] == pytest.approx(summary("whole")[field])
+    assert summary("cut")["selected"] == pytest.approx(summary("whole")["selected"])
+    assert summary("whole")["relevance"][0]["column"] == "a"
+    assert summary("cut")["relevance"] == summary("whole")["relevance"]
     out = elmctl("compare", "config.yaml", "--repeats", 1, "--format", "json").out
-    for variant in json.loads(out)["variants"]:
+    variants = json.loads(out)["variants"]
+    assert len(variants) == 3
+    for variant in variants:
         assert variant["val_error"] == pytest.approx(summary("whole")["selected"]["val_error"])
 
 
 @pytest.mark.parametrize(
     ("entry", "words"),
     [
-        ({"grow": 5, "activation": ["box", "tanh"]}, "box"),
+        ({"grow": 5, "activation": ["box", "tanh"]}, "cannot list box among others"),
         ({"tune": "activation", "activations": ["box"]}, "a grow entry of their own"),
         ({"tune": "init", "inits": ["fitted"]}, "a grow entry of their own"),
         ({"tune": "ridge", "rounds": 2}, "Add relevance"),

@@ -31,6 +31,7 @@ def test_each_fold_is_exact_on_its_own_nodes_and_resumes(seeds):
     main, first_fold, *_ = steps[0][1]
     assert not np.allclose(main.layer.weights, first_fold.layer.weights)
     for step, (_, *networks) in steps:
+        assert len(networks) == 3
         for fold, network in enumerate(networks):
             H, held = layer_outputs(network.layer, rows.inputs), folds == fold
             expected = rmse(predicted_without(trial, H, held, step.ridge), rows.targets[held])

@@ -96,6 +96,7 @@ def test_the_other_parts_of_a_date(part, conditions, words):
 def test_a_label_without_an_input_of_its_own_is_not_taken_for_another(elmctl):
     table = customers().assign(y=lambda t: (t.plan == "plus") * (t.year > 2000) + t.spend / 1e5)
     elmctl("run", write_config(BOXES, table, data={"max_categories": 2}))
+    assert any("plan" in text for rule in rules() for text in rule["conditions"])
     for rule in rules():
         inside = np.logical_and.reduce([holds(text, table) for text in rule["conditions"]])
         assert inside.mean() == pytest.approx(rule["share"], abs=0.05)

@@ -77,6 +77,7 @@ def test_the_boxes_do_not_depend_on_the_model():
         {"grow": 20, **box},
         engine="inverse",
     )
+    assert len(plain.biases) == 30
     assert np.array_equal(plain.conditions, mixed.conditions)
     assert np.array_equal(plain.biases, mixed.biases)
 

@@ -172,6 +172,7 @@ def test_a_local_cluster_listens_on_loopback_alone_and_leaves_nothing(elmctl, tm
     assert steps().val_error.tolist() == pytest.approx(steps("local").val_error.tolist(), rel=1e-8)
     assert summary()["compute"]["backend"] == "dask"
     assert list(scratch.iterdir()) == []
+    assert len(family) >= 3  # The run and its two workers.
     alive = psutil.wait_procs(family[1:], timeout=1)[1]
     assert [process for process in alive if process.status() != psutil.STATUS_ZOMBIE] == []
 

@@ -91,7 +91,9 @@ def test_the_baselines_do_without_the_same_radial_nodes(engine, split):
         trial = small_trial([{"grow": 10, "repeat": 2}], "y", model, method="kfold", split=split)
         return every_step(trial)[-1][0].fold_errors
 
-    assert fold_errors(engine) == pytest.approx(fold_errors("ldl"), rel=1e-7)
+    expected = fold_errors("ldl")
+    assert len(expected) == 5
+    assert fold_errors(engine) == pytest.approx(expected, rel=1e-7)
 
 
 @pytest.mark.parametrize("activation", ["relu", "linear", "rbf"])
@@ -119,6 +121,7 @@ def test_a_fold_does_without_radial_nodes_around_its_own_rows(ridge):
     rows, folds = trial.dataset.training, trial.dataset.folds
     step, network = every_step(trial)[-1]
     H = layer_outputs(network.layer, rows.inputs)
+    assert len(step.fold_errors) == 3
     for fold, error in enumerate(step.fold_errors):
         held = folds == fold
         usable = [not (rows.inputs[held] == c).all(axis=1).any() for c in network.layer.centres]

@@ -12,7 +12,7 @@ ROWS = TABLE.to_csv(index=False, header=False)
 
 
 def with_first(values, delimiter=","):
-    lines = (f"{value},{row}\n" for value, row in zip(values, ROWS.split(), strict=False))
+    lines = (f"{value},{row}\n" for value, row in zip(values, ROWS.split(), strict=True))
     return "".join(lines).replace(",", delimiter)
 
 
