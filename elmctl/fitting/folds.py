@@ -1,4 +1,4 @@
-"""Which rows train and which rows score each of the fits that a run keeps up to date."""
+"""Which rows train each fit of a run, and which rows score it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,125 +14,215 @@ from elmctl.storage.spill import SpillStore
 
 
 @dataclass(frozen=True, eq=False)
-class Split:
-    """The rows of one fit. Without an intercept nothing is centred, and the mean is zero."""
+class FitSplit:
+    """The groups of rows that train and score one fit, with statistics of its training targets.
 
-    training: list[int]  # row groups
+    Attributes
+    ----------
+    training
+        The groups that the fit trains on, as indices into `Folds.groups`.
+    held_out
+        The groups that score the fit. There may be none.
+    fold
+        The number of the fit's fold, or None for the main fit.
+    unseen_folds
+        The numbers of the folds whose rows the fit does not train on.
+    rows
+        The number of training rows.
+    weight
+        The sum of the training rows' weights.
+    centred
+        Whether the model has an intercept, so that targets and hidden outputs are centred.
+    target_mean
+        (outputs,) The weighted mean of the shifted training targets, or zeros if not `centred`.
+    target_sum_of_squares
+        (outputs,) The weighted sum of squares of those targets about `target_mean`.
+    """
+
+    training: list[int]
     held_out: list[int]
-    fold: int | None  # None for the main fit
-    unseen_folds: list[int]  # whose rows it does not train on
-    rows: int  # that train
-    weight: float  # of those rows
+    fold: int | None
+    unseen_folds: list[int]
+    rows: int
+    weight: float
     centred: bool
-    target_mean: Floats  # (outputs,)
-    target_energy: Floats  # (outputs,) the sum of squares about that mean
+    target_mean: Floats
+    target_sum_of_squares: Floats
 
     @property
     def intercept_leverage(self) -> float:
-        """Per unit of row weight."""
+        """The leverage that the intercept adds to a training row of weight 1, or 0 without one."""
         return 1 / self.weight if self.centred else 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Folds:
-    """The rows in groups: a group for each fold or one for all, then any hold-out."""
+    """A run's rows in groups, and the groups that each fit trains on and is scored on.
 
-    groups: list[Rows]  # with `target_shift` taken off their targets
+    Attributes
+    ----------
+    groups
+        A group of training rows for each fold, or a single group without k-fold validation. The
+        hold-out rows, if there are any, are the last group.
+    target_shift
+        (outputs,) What has been subtracted from the targets of every group. It brings them near a
+        zero mean, so that centring their cross-products cancels no digits.
+    splits
+        The split of the main fit, which trains on all training rows, and then that of each fold.
+    budget
+        The memory that work on these rows may use.
+    fold_of_row
+        The fold that holds out each training row, or -1 for a row that no fold holds out. It is
+        None without k-fold validation.
+    """
+
+    groups: list[Rows]
     target_shift: Floats
-    splits: list[Split]  # the main fit's, which trains on all training rows, then each fold's
+    splits: list[FitSplit]
     budget: Budget
     fold_of_row: Paged | None = None
 
     @classmethod
     def of(cls, rows: SplitRows, intercept: bool, refit: bool = False) -> "Folds":
-        """For a `refit`, the held-out rows train too."""
-        training = rows.training
-        # As with the hidden outputs, a shift keeps centring from cancelling digits.
-        shift = np.zeros(training.outputs)
-        if intercept and training.labels is None:
-            shift = training.target_sums() / len(training)
-        by_fold = {} if rows.folds is None else _by_fold(training, rows.folds, rows.budget)
-        sets = list(by_fold.values()) or [training]
-        held_out: list[int] = []
-        if rows.validation is not None:
-            held_out = [] if refit else [len(sets)]
-            sets.append(rows.validation)
-        groups = [
-            replace(own, targets=derived(own.targets, lambda targets: targets - shift))
-            for own in sets
-        ]
-        moments = {n: _Moments.of(group) for n, group in enumerate(groups) if n not in held_out}
+        """Sort the rows into groups, and work out which groups train and score each fit.
 
-        def split(own: list[int], held_out: list[int], fold: int | None = None) -> Split:
-            both = _Moments.joined([moments[group] for group in own])
-            mean = both.mean if intercept else np.zeros_like(both.mean)
-            return Split(
-                training=own,
+        Parameters
+        ----------
+        rows
+            The training rows, with their folds or with hold-out rows.
+        intercept
+            Whether the model has an intercept, so that the targets are centred.
+        refit
+            Whether the main fit also trains on the hold-out rows, as for `select.refit`.
+        """
+        training = rows.training
+        target_shift = np.zeros(training.outputs)
+        is_regression = training.labels is None
+        if intercept and is_regression:
+            target_shift = training.target_sums() / len(training)
+
+        rows_by_fold: dict[int, Rows] = {}
+        if rows.folds is not None:
+            rows_by_fold = _group_by_fold(training, rows.folds, rows.budget)
+        groups = list(rows_by_fold.values()) or [training]
+        main_training = list(range(len(groups)))
+        main_held_out: list[int] = []
+        if rows.validation is not None:
+            if refit:
+                main_training.append(len(groups))
+            else:
+                main_held_out.append(len(groups))
+            groups.append(rows.validation)
+        groups = [_shift_targets(group, target_shift) for group in groups]
+
+        moments = {group: _TargetMoments.from_rows(groups[group]) for group in main_training}
+        fold_of_group = dict(enumerate(rows_by_fold))
+
+        def make_split(trained_on: list[int], held_out: list[int], fold: int | None) -> FitSplit:
+            """Describe the fit that trains on the groups `trained_on` and scores on `held_out`."""
+            pooled = _TargetMoments.from_parts([moments[group] for group in trained_on])
+            mean = pooled.mean if intercept else np.zeros_like(pooled.mean)
+            unseen = [other for group, other in fold_of_group.items() if group not in trained_on]
+            return FitSplit(
+                training=trained_on,
                 held_out=held_out,
                 fold=fold,
-                unseen_folds=[other for group, other in enumerate(by_fold) if group not in own],
-                rows=sum(len(groups[group]) for group in own),
-                weight=both.weight,
+                unseen_folds=unseen,
+                rows=sum(len(groups[group]) for group in trained_on),
+                weight=pooled.total_weight,
                 centred=intercept,
                 target_mean=mean,
-                target_energy=both.energy_about(mean),
+                target_sum_of_squares=pooled.sum_of_squares_about(mean),
             )
 
-        splits = [split(list(moments), held_out)]
-        for group, fold in enumerate(by_fold):
+        splits = [make_split(main_training, main_held_out, fold=None)]
+        for held_out_group, fold in fold_of_group.items():
+            # The rows of fold -1 are never held out, so they have no fit.
             if fold >= 0:
-                own = [n for n, other in enumerate(by_fold) if rows.trains_on(fold, other)]
-                splits.append(split(own, [group], fold))
-        return cls(groups, shift, splits, rows.budget, rows.folds)
+                trained_on = [
+                    group for group, other in fold_of_group.items() if rows.trains_on(fold, other)
+                ]
+                splits.append(make_split(trained_on, [held_out_group], fold))
+        return cls(groups, target_shift, splits, rows.budget, rows.folds)
 
-    def barred(self, layer: HiddenLayer, splits: Sequence[Split]) -> list[Bools]:
-        """For each split, the nodes that it must do without: those centred on rows unseen by it.
+    def barred_nodes(self, layer: HiddenLayer, splits: Sequence[FitSplit]) -> list[Bools]:
+        """Return, for each split, a mask of the nodes in `layer` that its fit must not use.
 
-        Such a node peaks where the fold has no data, which no node does for a new row, and that
-        can double the fold's error.
+        A radial node is centred on a training row, its anchor. A fold's fit must not use the nodes
+        whose anchors it does not train on. Such a node peaks where the fold has no training data,
+        which no node does for a new row, and that can double the fold's error.
         """
-        radial, folds = layer.anchors >= 0, np.zeros(len(layer), dtype=int)
+        is_radial = layer.anchors >= 0
+        anchor_folds = np.zeros(len(layer), dtype=int)
         if self.fold_of_row is not None:
-            folds[radial] = self.fold_of_row[layer.anchors[radial]]
-        return [radial & np.isin(folds, split.unseen_folds) for split in splits]
+            anchor_folds[is_radial] = self.fold_of_row[layer.anchors[is_radial]]
+        return [is_radial & np.isin(anchor_folds, split.unseen_folds) for split in splits]
 
-    def only(self, split: Split) -> "Folds":
-        """That split's training rows, and nothing else."""
+    def only(self, split: FitSplit) -> "Folds":
+        """Return a copy with just this split and its training groups, and nothing held out."""
         groups = [self.groups[group] for group in split.training]
-        own = replace(split, training=list(range(len(groups))), held_out=[])
-        return replace(self, groups=groups, splits=[own])
+        renumbered = replace(split, training=list(range(len(groups))), held_out=[])
+        return replace(self, groups=groups, splits=[renumbered])
 
 
-def _by_fold(training: Rows, folds: Paged, budget: Budget) -> dict[int, Rows]:
-    store, collectors = SpillStore(budget.store, training.bytes), dict[int, RowCollector]()
-    for fold, block in training.by_fold(folds):
+def _group_by_fold(training: Rows, fold_of_row: Paged, budget: Budget) -> dict[int, Rows]:
+    """Copy the training rows into a set for each fold, keyed by fold number in ascending order.
+
+    The copies spill into a temporary file if they do not fit into the memory budget.
+    """
+    store = SpillStore(budget.store, training.bytes)
+    collectors: dict[int, RowCollector] = {}
+    for fold, block in training.by_fold(fold_of_row):
         collectors.setdefault(fold, RowCollector(store)).add(block)
     return {fold: collectors[fold].rows() for fold in sorted(collectors)}
 
 
-@dataclass(frozen=True)
-class _Moments:
-    """Of weighted targets. Squares are taken about each block's own mean, so no digits cancel."""
+def _shift_targets(rows: Rows, shift: Floats) -> Rows:
+    """Return the rows with `shift` subtracted from their targets, on reading if they are paged."""
+    return replace(rows, targets=derived(rows.targets, lambda targets: targets - shift))
 
-    weight: float
+
+@dataclass(frozen=True)
+class _TargetMoments:
+    """The weighted mean and spread of some rows' targets, in a form that can be pooled.
+
+    Attributes
+    ----------
+    total_weight
+        The sum of the rows' weights.
+    mean
+        (outputs,) The weighted mean of the targets.
+    sum_of_squares
+        (outputs,) The weighted sum of squares about `mean`.
+    """
+
+    total_weight: float
     mean: Floats
-    energy: Floats
+    sum_of_squares: Floats
 
     @classmethod
-    def of(cls, rows: Rows) -> "_Moments":
+    def from_rows(cls, rows: Rows) -> "_TargetMoments":
+        """Compute the moments of the rows' targets, reading one block of rows at a time.
+
+        Squares are taken about each block's own mean, so that no digits cancel.
+        """
         blocks = []
         for span in rows.spans():
             targets = rows.targets[span]
             weights = np.ones(len(targets)) if rows.weights is None else rows.weights[span]
             mean = weights @ targets / weights.sum()
-            blocks.append(cls(float(weights.sum()), mean, weights @ (targets - mean) ** 2))
-        return cls.joined(blocks)
+            sum_of_squares = weights @ (targets - mean) ** 2
+            blocks.append(cls(float(weights.sum()), mean, sum_of_squares))
+        return cls.from_parts(blocks)
 
     @classmethod
-    def joined(cls, parts: Sequence["_Moments"]) -> "_Moments":
-        weight = sum(part.weight for part in parts)
-        mean = np.sum([part.weight / weight * part.mean for part in parts], axis=0)
-        return cls(weight, mean, np.sum([part.energy_about(mean) for part in parts], axis=0))
+    def from_parts(cls, parts: Sequence["_TargetMoments"]) -> "_TargetMoments":
+        """Pool the moments of disjoint sets of rows into the moments of all those rows."""
+        total_weight = sum(part.total_weight for part in parts)
+        mean = np.sum([part.total_weight / total_weight * part.mean for part in parts], axis=0)
+        sum_of_squares = np.sum([part.sum_of_squares_about(mean) for part in parts], axis=0)
+        return cls(total_weight, mean, sum_of_squares)
 
-    def energy_about(self, centre: Floats) -> Floats:
-        return self.energy + self.weight * (self.mean - centre) ** 2
+    def sum_of_squares_about(self, centre: Floats) -> Floats:
+        """Return the weighted sum of the targets' squared distances from `centre`, by output."""
+        return self.sum_of_squares + self.total_weight * (self.mean - centre) ** 2

@@ -1,12 +1,9 @@
-"""The nodes whose hidden outputs are at hand, and the cross-products of the newest of them.
-
-A node's slot is its column in the hidden outputs. The newest nodes are the panel.
-"""
+"""The pool of nodes that fits take their nodes from, with the cross-products of the newest."""
 
 from collections.abc import Sequence
 from copy import deepcopy
 from functools import reduce
-from itertools import pairwise
+from itertools import chain, pairwise
 from operator import add, iadd
 
 import numpy as np
@@ -14,42 +11,77 @@ import numpy as np
 from elmctl.arrays import Ints
 from elmctl.engines.equations import Removal
 from elmctl.errors import NumericalError
-from elmctl.fitting.folds import Folds, Split
+from elmctl.fitting.folds import FitSplit, Folds
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.rows.groups import RowGroups
 from elmctl.rows.partition import Products
 
 
 class NodePool:
-    """It serves the fits of `splits`, which share its passes over the rows."""
+    """The nodes whose hidden outputs are at hand, shared by one or more fits.
 
-    def __init__(self, folds: Folds, splits: Sequence[Split], rows: RowGroups) -> None:
-        self.folds, self.splits, self.rows = folds, splits, rows
+    A node's *slot* is its position in `layer`, and so its column in the hidden outputs. The newest
+    nodes form the *panel*. Their cross-products are computed ahead of the steps that add them to a
+    model, in one pass over the rows for all fits that share the pool.
+
+    Attributes
+    ----------
+    folds
+        The run's groups of rows.
+    splits
+        The split of each fit that shares this pool.
+    rows
+        The object that makes passes over the groups, and may keep their hidden outputs.
+    layer
+        All nodes in the pool, by slot.
+    panel_start
+        The first slot of the panel.
+    panel
+        For each split, the uncentred products of the panel's nodes with all nodes of the pool and
+        with the targets, summed over that split's training rows.
+    """
+
+    def __init__(self, folds: Folds, splits: Sequence[FitSplit], rows: RowGroups) -> None:
+        self.folds = folds
+        self.splits = splits
+        self.rows = rows
         self.layer = HiddenLayer.empty(folds.groups[0].width)
-        self.panel_start = 0  # its first slot
-        self.panel: dict[Split, Products] = {}
+        self.panel_start = 0
+        self.panel: dict[FitSplit, Products] = {}
 
     def slots_of(self, ids: Ints) -> Ints:
+        """Return the position in the pool's layer of each node id. All must be in the pool."""
         order = np.argsort(self.layer.ids)
         return order[np.searchsorted(self.layer.ids, ids, sorter=order)]
 
     def extend(self, nodes: HiddenLayer) -> None:
-        """Add nodes, which become the panel."""
-        start = len(self.layer)
+        """Append nodes to the pool, and compute their cross-products as the new panel."""
+        first_new_slot = len(self.layer)
         self.layer = HiddenLayer.joined([self.layer, nodes])
-        self._compute_panel(start)
+        self._compute_panel(first_new_slot)
 
     def replace(self, layer: HiddenLayer) -> None:
-        """Put other nodes into the slots. All of them become the panel."""
+        """Replace all nodes of the pool by `layer`, and compute all their cross-products."""
         self.layer = layer
-        self.rows.rearrange(np.arange(0), np.arange(0), 0)
+        # Keeping no nodes discards the hidden outputs of the old layer.
+        no_slots = np.arange(0)
+        self.rows.rearrange(no_slots, no_slots, 0)
         self._compute_panel(0)
 
     def keep_only(self, slots: Ints) -> Ints:
-        """Free all other slots, and the panel's products. Returns the new slot of each old one."""
+        """Drop all nodes but those in `slots`, and free the panel's cross-products.
+
+        The last of the remaining nodes move into the slots that become free.
+
+        Returns
+        -------
+        new_slots
+            The new slot for each old slot, or -1 where the node was dropped.
+        """
         size = len(self.layer)
         removal = Removal.of(np.setdiff1d(np.arange(size), slots), size)
-        kept, self.panel = removal.kept, {}
+        kept = removal.kept
+        self.panel = {}
         if len(kept) < size:
             self.rows.rearrange(removal.holes, kept[removal.holes], len(kept))
             self.layer = self.layer[kept]
@@ -57,45 +89,77 @@ class NodePool:
         new_slots[kept] = np.arange(len(kept))
         return new_slots
 
-    def _compute_panel(self, start: int) -> None:
-        self.panel_start, self.panel = start, {}  # freed before the next is made
-        groups = sorted({group for split in self.splits for group in split.training})
-        by_group = dict(zip(groups, self.rows.products(self.layer, start, groups), strict=True))
-        panel = _products_by_split(by_group, self.splits)
-        barred_nodes = self.folds.barred(self.layer, self.splits)
-        for split, barred in zip(self.splits, barred_nodes, strict=True):
+    def _compute_panel(self, first_slot: int) -> None:
+        """Compute each split's cross-products for the nodes from `first_slot` on, in one pass.
+
+        A node that a fold must not use gets products that force its weights to zero.
+
+        Raises
+        ------
+        NumericalError
+            If the products overflow.
+        """
+        self.panel_start = first_slot
+        # Free the old panel before the new one is allocated.
+        self.panel = {}
+        groups = sorted(set(chain.from_iterable(split.training for split in self.splits)))
+        group_products = self.rows.products(self.layer, first_slot, groups)
+        panel = _sum_by_split(dict(zip(groups, group_products, strict=True)), self.splits)
+
+        barred_by_split = self.folds.barred_nodes(self.layer, self.splits)
+        for split, is_barred in zip(self.splits, barred_by_split, strict=True):
             products = panel[split]
             if not (np.isfinite(products.energies).all() and np.isfinite(products.targets).all()):
                 raise NumericalError(
                     "the hidden outputs overflow. Use data.scale: standard, or a smaller "
                     "weight_scale."
                 )
-            if barred.any():
-                products.silence(barred)
+            if is_barred.any():
+                products.silence(is_barred)
         self.panel = panel
 
 
-def _products_by_split(
-    by_group: dict[int, Products], splits: Sequence[Split]
-) -> dict[Split, Products]:
-    """The sums over each split's training groups, mostly in the memory of the groups' own."""
-    groups = list(by_group)
-    if all(split.training == groups[: len(split.training)] for split in splits):
-        for before, group in pairwise(groups):  # forward folds are prefix sums
-            by_group[group] += by_group[before]
-        return {split: by_group[split.training[-1]] for split in splits}
+def _sum_by_split(
+    by_group: dict[int, Products], splits: Sequence[FitSplit]
+) -> dict[FitSplit, Products]:
+    """Return, for each split, the sum of the cross-products of its training groups of rows.
 
-    # Any other fold trains on the total less its own rows, unless those dwarf the rest.
-    total, found = reduce(add, by_group.values()), {}
-    left_out = {split: set(groups).difference(split.training) for split in splits}
+    Most sums are written over the arrays in `by_group` to save memory, so the caller must not use
+    those again.
+    """
+    groups = list(by_group)
+    # With forward folds or a single split, every fit trains on the first few groups, and running
+    # sums serve them all.
+    if all(split.training == groups[: len(split.training)] for split in splits):
+        for previous, group in pairwise(groups):
+            by_group[group] += by_group[previous]
+        return {split: by_group[split.training[-1]] for split in splits}
+    return _sum_by_subtraction(by_group, splits)
+
+
+def _sum_by_subtraction(
+    by_group: dict[int, Products], splits: Sequence[FitSplit]
+) -> dict[FitSplit, Products]:
+    """Return each split's training cross-products as the total less its one held-out group.
+
+    The difference is written over that group's arrays in `by_group`. A split that holds nothing
+    out gets the total itself.
+    """
+    total = reduce(add, by_group.values())
+    left_out = {split: set(by_group).difference(split.training) for split in splits}
+    sums: dict[FitSplit, Products] = {}
+
+    # If the held-out group dwarfs the rest, the subtraction would cancel digits. Such splits add up
+    # their training groups instead, and must do so before any group is overwritten.
     for split in splits:
         if any(by_group[group].dominates(total) for group in left_out[split]):
             first, *others = (by_group[group] for group in split.training)
-            found[split] = reduce(iadd, others, deepcopy(first))
+            sums[split] = reduce(iadd, others, deepcopy(first))
+
     for split in splits:
         if not left_out[split]:
-            found[split] = total
-        elif split not in found:
-            found[split] = by_group[left_out[split].pop()]
-            found[split].subtract_from(total)
-    return found
+            sums[split] = total
+        elif split not in sums:
+            sums[split] = by_group[left_out[split].pop()]
+            sums[split].subtract_from(total)
+    return sums

@@ -1,7 +1,12 @@
 """Measuring how far an updated solution is from a fresh one, and repairing it.
 
-Drift is the backward error of R W = B once R is scaled to a unit diagonal. A fresh Cholesky solve
-leaves a few eps, whatever the conditioning, so one limit serves every problem.
+The normal equations are `R @ W = B`, where `R` is the Gram matrix of the hidden outputs plus the
+ridge, and `W` holds the weights. *Drift* is the backward error of `W` once `R` is scaled to a unit
+diagonal. A fresh Cholesky solve leaves a drift of a few eps whatever the conditioning, so one limit
+serves every problem.
+
+The *condition* of the scaled `R` is measured as `trace(inv(R) @ diag(R))`. On smooth problems the
+predictions lose about `condition * eps / 100`, and the weights `condition * eps`.
 """
 
 import numpy as np
@@ -14,33 +19,99 @@ from elmctl.errors import NumericalError
 from elmctl.fitting.solution import Solution
 from elmctl.fitting.system import RidgeSystem
 
+# A solution with more drift than this is repaired.
 DRIFT_LIMIT = 100 * EPS
-REFINEMENTS = 3
-# The condition of the scaled R, measured as trace(inv(R) diag(R)). Predictions lose about
-# condition * eps / 100 on smooth problems, and the weights condition * eps.
+# Iterative refinement gives up after this many rounds.
+MAX_REFINEMENTS = 3
+# From this condition on, a step gets the note "ill-conditioned".
 ILL_CONDITIONED = 1e11
+# From this condition on, the equations count as singular, and the run stops.
 SINGULAR = 1e13
-# The training error follows from cross-products until cancellation leaves fewer digits than this.
+# The training error is derived from cross-products only while its relative rounding error, which
+# cancellation raises as the fit gets closer, stays below this.
 SQUARED_ERROR_PRECISION = 1e-9
+# An error message never suggests a smaller ridge than this.
+MIN_SUGGESTED_RIDGE = 1e-12
+
+
+def backward_error(
+    weights: Floats, residual: Floats, diagonal: Floats, target_sum_of_squares: Floats
+) -> float:
+    """Return the drift of `weights`: how far they are from solving the normal equations.
+
+    The drift is `rms(residual / sqrt(diagonal)) / (|sqrt(diagonal) * weights| + |targets|)` at the
+    worst output. It does not depend on the scale of any node or target, and a fresh Cholesky solve
+    leaves a few eps.
+
+    Parameters
+    ----------
+    weights
+        (nodes, outputs) An approximate solution `W` of the normal equations `R @ W = B`.
+    residual
+        (nodes, outputs) `B - R @ W`.
+    diagonal
+        (nodes,) The diagonal of `R`, with the ridge.
+    target_sum_of_squares
+        (outputs,) The squared norm of the targets, centred and weighted as they are in `B`.
+    """
+    term_sizes = _term_sizes(weights, diagonal, target_sum_of_squares)
+    relative_residual = residual / np.where(term_sizes > 0, term_sizes, 1.0)
+    squared_norms = (1 / diagonal) @ (relative_residual * relative_residual)
+    return float(np.sqrt(squared_norms.max() / len(weights)))
+
+
+def _term_sizes(weights: Floats, diagonal: Floats, target_sum_of_squares: Floats) -> Floats:
+    """Return, for each output, the size of the terms that cancel in the normal equations.
+
+    Rounding errors are proportional to this size. It is the norm of the targets, plus the norm of
+    the weights once each is multiplied by the root of its node's entry on the matrix's `diagonal`.
+    """
+    return np.sqrt(diagonal @ (weights * weights)) + np.sqrt(target_sum_of_squares)
 
 
 class Safeguards:
-    """With `enabled` false it measures and notes, but repairs nothing."""
+    """The checks of one fit's numerical accuracy, and the repairs when it is lost.
+
+    Parameters
+    ----------
+    system
+        The fit's nodes and normal equations.
+    engine
+        The solver whose weights are checked.
+    kind
+        What that engine can do. An engine that only grows cannot be repaired.
+    enabled
+        If false, problems are still measured and noted, but nothing is repaired.
+
+    Attributes
+    ----------
+    refactorings
+        How often a repair has factorised the equations afresh.
+    """
 
     def __init__(
         self, system: RidgeSystem, engine: Engine, kind: EngineKind, enabled: bool
     ) -> None:
-        self._system, self._equations, self._engine = system, system.equations, engine
-        self._enabled, self._optimal = enabled, kind.optimal
-        self._repairs = enabled and not kind.grows_only
+        self._system = system
+        self._equations = system.equations
+        self._engine = engine
+        self._enabled = enabled
+        self._engine_is_optimal = kind.optimal
+        self._can_repair = enabled and not kind.grows_only
         remedy = "Use the ldl engine" if kind.grows_only else "Set model.safeguards: true"
         self._remedy = f"{remedy}, or raise model.ridge."
+        self._last_check_repaired = False
         self.refactorings = 0
-        self._recently_repaired = False
 
     def recover(self) -> None:
-        """Fall back on a fresh factorisation after an update has broken down."""
-        if not self._repairs:
+        """Factorise the equations afresh, after an update of the engine has broken down.
+
+        Raises
+        ------
+        NumericalError
+            If repairs are off or impossible for this engine, or if the equations are singular.
+        """
+        if not self._can_repair:
             raise NumericalError(
                 f"the update broke down at {self._equations.size} nodes: its Schur "
                 f"complement is not positive definite. {self._remedy}"
@@ -48,122 +119,199 @@ class Safeguards:
         self._refactor()
 
     def can_wait(self) -> bool:
-        """Whether the checks on a grown model can wait, and share one product with later steps."""
-        return not self._recently_repaired and self._surely_well_conditioned()
+        """Return whether the drift check of a grow step may be put off and shared with later steps.
+
+        It may if a repair is unlikely: the last check needed none, and the ridge is large enough
+        to rule out ill-conditioning.
+        """
+        return not self._last_check_repaired and self._is_surely_well_conditioned()
 
     def measure(self, solutions: list[Solution]) -> None:
-        """Set drift and training error. Each solution is of the leading nodes of the equations."""
-        equations, outputs = self._equations, len(self._system.split.target_energy)
-        size = max(len(solution.weights) for solution in solutions)
-        stacked = np.zeros((size, len(solutions) * outputs), order="F")
-        for number, solution in enumerate(solutions):
-            stacked[: len(solution.weights), number * outputs : (number + 1) * outputs] = (
-                solution.weights
-            )
-        products = blas.symmetric_product(equations.R[:size, :size], stacked)
-        diagonal, energy = equations.R.diagonal().copy(), self._system.split.target_energy
-        for number, solution in enumerate(solutions):
-            W, l = solution.weights, len(solution.weights)
-            B = equations.B[:l]
-            residual = B - products[:l, number * outputs : (number + 1) * outputs]
-            size_of_terms = np.sqrt(diagonal[:l] @ (W * W)) + np.sqrt(energy)
-            scaled = residual / np.where(size_of_terms > 0, size_of_terms, 1.0)
-            solution.drift = float(np.sqrt(((1 / diagonal[:l]) @ (scaled * scaled)).max() / l))
-            squared = float(energy.sum() - np.vdot(W, B + residual + equations.ridge * W))
-            rounding = EPS * float(size_of_terms @ size_of_terms)
-            solution.squared_error = (
-                squared if rounding < SQUARED_ERROR_PRECISION * squared else None
-            )
+        """Set the `drift` and `squared_error` of each solution, using one matrix product for all.
+
+        A solution may come from an earlier grow step. Its nodes must then be the leading nodes of
+        the current equations.
+        """
+        outputs = len(self._system.split.target_mean)
+        max_nodes = max(len(solution.weights) for solution in solutions)
+        columns = [slice(index * outputs, (index + 1) * outputs) for index in range(len(solutions))]
+        # The weights stand side by side, and zeros pad those of the smaller models.
+        all_weights = np.zeros((max_nodes, len(solutions) * outputs), order="F")
+        for solution, block in zip(solutions, columns, strict=True):
+            all_weights[: len(solution.weights), block] = solution.weights
+
+        left_sides = blas.symmetric_product(self._equations.R[:max_nodes, :max_nodes], all_weights)
+        diagonal = self._equations.R.diagonal().copy()
+        for solution, block in zip(solutions, columns, strict=True):
+            nodes = len(solution.weights)
+            self._record_errors(solution, left_sides[:nodes, block], diagonal[:nodes])
+
+    def _record_errors(self, solution: Solution, left_side: Floats, diagonal: Floats) -> None:
+        """Set a solution's drift and training error from its residual in the normal equations.
+
+        The sum of squared training errors follows from the cross-products, without reading a row.
+        It is set to None if the fit is so close that rounding could spoil that difference.
+
+        Parameters
+        ----------
+        solution
+            The solution to measure.
+        left_side
+            (nodes, outputs) The matrix of the equations times the solution's weights.
+        diagonal
+            (nodes,) The diagonal of that matrix.
+        """
+        weights = solution.weights
+        right_side = self._equations.B[: len(weights)]
+        residual = right_side - left_side
+        target_squares = self._system.split.target_sum_of_squares
+        solution.drift = backward_error(weights, residual, diagonal, target_squares)
+
+        explained = np.vdot(weights, right_side + residual + self._equations.ridge * weights)
+        squared_error = float(target_squares.sum() - explained)
+        term_sizes = _term_sizes(weights, diagonal, target_squares)
+        rounding_error = EPS * float(term_sizes @ term_sizes)
+        is_precise = rounding_error < SQUARED_ERROR_PRECISION * squared_error
+        solution.squared_error = squared_error if is_precise else None
 
     def repair(self, solution: Solution) -> None:
-        """Bring a measured solution within the drift limit: refine, and refactor if that fails."""
-        self._recently_repaired = False
+        """Bring the drift of a measured solution within the limit, and note what that took.
+
+        Iterative refinement comes first. If it fails, the equations are factorised afresh. Where
+        repairs are off or impossible, the weights stay as they are.
+
+        Raises
+        ------
+        NumericalError
+            If even a fresh factorisation leaves too much drift, or if the weights have overflowed
+            and cannot be repaired.
+        """
+        self._last_check_repaired = False
         drift = solution.drift
         if drift <= DRIFT_LIMIT:
             return
-        if not self._repairs:
+        if not self._can_repair:
             if not np.isfinite(drift):
                 raise NumericalError(f"the weights overflow. {self._remedy}")
-            if self._optimal:
+            # An engine that does not aim at the ridge solution is far from it by design.
+            if self._engine_is_optimal:
                 solution.notes.append("drift not repaired")
             return
-        self._recently_repaired, repair = True, "refined"
-        is_current = len(solution.weights) == self._equations.size
+
+        self._last_check_repaired = True
+        nodes = len(solution.weights)
+        method = "refined"
         if not self._refine(solution):
+            method = "refactored"
             self._refactor()
-            repair = "refactored"
-            solution.weights = self._engine.W[: len(solution.weights)]
+            # If the model has grown since this solution, these weights are only a first guess.
+            solution.weights = self._engine.W[:nodes]
             self.measure([solution])
             if not self._refine(solution):
-                raise self._singular()
-        if is_current:
+                raise self._singular_error()
+        is_latest_step = nodes == self._equations.size
+        if is_latest_step:
             self._engine.W = solution.weights
-        solution.notes.append(f"{repair} (drift was {drift:.0e})")
+        solution.notes.append(f"{method} (drift was {drift:.0e})")
 
     def check_condition(self, solution: Solution) -> None:
-        """Note or refuse an R that is all but singular, where a small drift means little."""
-        if self._surely_well_conditioned():
+        """Add a note to the solution if the current equations are ill-conditioned.
+
+        This check is needed because a small drift means little when they are nearly singular.
+
+        Raises
+        ------
+        NumericalError
+            If they are singular in double precision, and the safeguards are enabled.
+        """
+        if self._is_surely_well_conditioned():
             return
-        shares = self._engine.inverse_diagonal() * self._rounding_scales()
-        condition = float(np.abs(shares).sum())
+        condition_by_node = self._engine.inverse_diagonal() * self._rounding_scales()
+        condition = float(np.abs(condition_by_node).sum())
+        # The comparisons are negated so that a NaN counts as too large.
         if not condition < SINGULAR and self._enabled:
-            raise self._singular()
+            raise self._singular_error()
         if not condition < ILL_CONDITIONED:
             solution.notes.append(f"ill-conditioned ({condition:.0e})")
 
     def safe_ridge(self) -> float:
-        """A ridge from which on the current nodes cannot be ill-conditioned."""
-        ridge, size = self._equations.ridge, self._equations.size
-        return (float(self._rounding_scales().sum()) - size * ridge) / ILL_CONDITIONED
+        """Return a ridge above which the current nodes' equations cannot be ill-conditioned.
 
-    def _surely_well_conditioned(self) -> bool:
-        """A bound that costs O(l), since no diagonal entry of inv(R) exceeds 1 / ridge."""
+        No diagonal entry of the inverse matrix exceeds `1 / ridge`. The condition is therefore at
+        most the sum of the nodes' rounding scales divided by the ridge.
+        """
+        ridge_share = self._equations.size * self._equations.ridge
+        return (float(self._rounding_scales().sum()) - ridge_share) / ILL_CONDITIONED
+
+    def _is_surely_well_conditioned(self) -> bool:
+        """Return whether the ridge alone rules out ill-conditioning, which is cheap to tell."""
         return self._equations.ridge > self.safe_ridge()
 
     def _rounding_scales(self) -> Floats:
-        """diag(R), raised for nodes whose variation is lost in the rounding of their level."""
+        """Return the size against which each node's rounding errors count in the condition.
+
+        That is the node's diagonal entry in the normal equations. It is raised for a nearly
+        constant node, whose variation is lost in the rounding of its mean level.
+        """
         levels = self._system.pool.layer.shifts[self._system.slots]
         return self._equations.R.diagonal() + np.sqrt(EPS) * self._system.split.weight * levels**2
 
     def _refine(self, solution: Solution) -> bool:
-        equations, l = self._equations, len(solution.weights)
-        for _ in range(REFINEMENTS):
+        """Improve a measured solution's weights by a few rounds of iterative refinement.
+
+        Return whether its drift ends up within the limit.
+        """
+        nodes = len(solution.weights)
+        matrix = self._equations.R[:nodes, :nodes]
+        right_side = self._equations.B[:nodes]
+        for _ in range(MAX_REFINEMENTS):
             if solution.drift <= DRIFT_LIMIT:
                 break
-            residual = equations.B[:l] - blas.symmetric_product(
-                equations.R[:l, :l], solution.weights
-            )
+            residual = right_side - blas.symmetric_product(matrix, solution.weights)
             solution.weights = solution.weights + self._solve_leading(residual)
             self.measure([solution])
         return solution.drift <= DRIFT_LIMIT
 
     def _solve_leading(self, right_side: Floats) -> Floats:
-        """Solve with a leading block of R, by the pruning formula, as the engine has moved on."""
-        engine, l, size = self._engine, len(right_side), self._equations.size
-        solved = engine.solve(np.pad(right_side, ((0, size - l), (0, 0))))
-        if l == size:
+        """Solve the normal equations of just the first `len(right_side)` nodes for `right_side`.
+
+        The engine may have taken in more nodes since the step that is being repaired. This solves
+        with all of them, and then takes the later ones out by the formula for pruning.
+        """
+        leading = len(right_side)
+        size = self._equations.size
+        solved = self._engine.solve(np.pad(right_side, ((0, size - leading), (0, 0))))
+        if leading == size:
             return solved
-        columns = engine.inverse_columns(np.arange(l, size))
-        return solved[:l] - columns[:l] @ np.linalg.solve(columns[l:], solved[l:])
+        later_columns = self._engine.inverse_columns(np.arange(leading, size))
+        multipliers = np.linalg.solve(later_columns[leading:], solved[leading:])
+        return solved[:leading] - later_columns[:leading] @ multipliers
 
     def _refactor(self) -> None:
+        """Have the engine factorise afresh, and raise `NumericalError` if even that fails."""
         self.refactorings += 1
         try:
             self._engine.refactor()
         except NotPositiveDefinite as error:
-            raise self._singular(error.position) from None
+            raise self._singular_error(error.position) from None
 
-    def _singular(self, position: int | None = None) -> NumericalError:
-        equations = self._equations
+    def _singular_error(self, position: int | None = None) -> NumericalError:
+        """Build the error for singular equations, which suggests a ridge that is large enough.
+
+        `position` is the place in the equations of the node at which a factorisation failed, if
+        that is known.
+        """
+        ridge = self._equations.ridge
         if position is None:
-            cause = f"the {equations.size} nodes are linearly dependent"
+            cause = f"the {self._equations.size} nodes are linearly dependent"
         else:
             node = self._system.ids[position]
             cause = (
                 f"node {node} is constant on the training rows or linearly dependent on the others"
             )
-        enough = 10.0 ** np.ceil(np.log10(max(self.safe_ridge(), 10 * equations.ridge, 1e-12)))
+        min_ridge = max(self.safe_ridge(), 10 * ridge, MIN_SUGGESTED_RIDGE)
+        suggestion = 10.0 ** np.ceil(np.log10(min_ridge))
         return NumericalError(
-            f"{cause}, and ridge {equations.ridge:g} is too small to make the solution unique in "
-            f"double precision. Raise model.ridge to {enough:g} or more, or use fewer nodes."
+            f"{cause}, and ridge {ridge:g} is too small to make the solution unique in "
+            f"double precision. Raise model.ridge to {suggestion:g} or more, or use fewer nodes."
         )

@@ -1,50 +1,106 @@
-"""Backward elimination: choosing the nodes that matter least. Only training rows have a say."""
+"""Backward elimination: choosing the nodes that matter least, by the training rows alone.
+
+A node's *saliency* is the rise in the penalised training loss if the node is removed and the other
+weights are refitted. For node i that is `|weights[i]|^2 / inverse[i, i]`, where `inverse` is the
+inverse of the matrix of the normal equations.
+"""
 
 import numpy as np
 
 from elmctl.arrays import Floats, Ints
 from elmctl.engines.protocol import Engine
 
-TIE = 1 + 1e-9  # of twins the first goes, whatever the rounding
-LOST_TO_ROUNDING = 1e300  # the saliency where Q[i, i] is not positive
-AHEAD = 128  # picks that small steps make at once, to share diag(Q) and a wide product
-MOST_SHRINKAGE = 100  # of Q[i, i] while picking ahead: downdates cancel as many digits
+# Saliencies within this factor of the smallest are tied, and the first of them is picked. Rounding
+# therefore does not decide which of two duplicate nodes goes.
+TIE_FACTOR = 1 + 1e-9
+# A node gets this saliency if rounding has left its diagonal entry of the inverse not positive.
+UNKNOWN_SALIENCY = 1e300
+# Small pruning steps rank up to this many nodes at once. They then share the work of computing the
+# diagonal of the inverse, and one wide product for its columns.
+AHEAD = 128
+# Ranking for later steps stops once a diagonal entry of the inverse has shrunk by this factor,
+# because the subtractions that shrank it have cancelled as many digits.
+MAX_SHRINKAGE = 100
+# Columns of the inverse are fetched for this many more nodes than remain to be picked, since the
+# ranking shifts after each pick.
+SPARE_COLUMNS = 16
 
 
-def least_salient(engine: Engine, count: int) -> Ints:
-    """Positions chosen one at a time, each raising the penalised loss least: |W[i]|^2 / Q[i, i].
+def rank_least_salient(engine: Engine, count: int) -> Ints:
+    """Return the positions of the nodes to prune, starting with the node that matters least.
 
-    W and diag(Q) follow each pick by a rank-one update. Otherwise two near-twins, each cheap
-    while the other stays, would both go. So picks past `count` are those of the next steps.
+    Each pick is the node whose removal raises the penalised training loss least. After each pick,
+    copies of the weights and of the inverse's diagonal get a rank-one update, as if that node were
+    gone. Otherwise two near-duplicates, each cheap to lose while the other stays, would both go.
+
+    Parameters
+    ----------
+    engine
+        The solver of the model. It is not changed.
+    count
+        How many nodes one pruning step removes.
+
+    Returns
+    -------
+    positions
+        Positions in the normal equations. The first `count` are for this step. Further multiples
+        of `count` may follow, which are the picks of the next steps.
     """
-    Wt, diagonal = engine.W.T.copy(), engine.inverse_diagonal()  # by output, for long rows
-    most, floor = (
-        max(count, min(AHEAD, len(diagonal) - 1) // count * count),
-        diagonal / MOST_SHRINKAGE,
-    )
-    picked = np.zeros(most, dtype=int)
-    downdates = np.zeros((len(diagonal), most), order="F")  # Q now = Q - downdates @ downdates.T
-    columns: dict[int, Floats] = {}
-    for number in range(most):
-        if number and number % count == 0 and not (diagonal > floor).all():
-            return picked[:number]
-        saliency = np.full(len(diagonal), LOST_TO_ROUNDING)
-        np.divide(np.einsum("ij,ij->j", Wt, Wt), diagonal, out=saliency, where=diagonal > 0)
-        saliency[picked[:number]] = np.inf
-        picked[number] = position = int((saliency <= TIE * saliency.min()).argmax())
-        if number == most - 1:
+    # The weights get a row for each output, because updates run faster along long rows.
+    weights = engine.W.T.copy()
+    diagonal = engine.inverse_diagonal()
+    min_diagonal = diagonal / MAX_SHRINKAGE
+    steps_ahead = min(AHEAD, len(diagonal) - 1) // count
+    max_picks = max(1, steps_ahead) * count
+
+    picked = np.zeros(max_picks, dtype=int)
+    # Without the picked nodes, the inverse is the engine's inverse less `downdates @ downdates.T`.
+    downdates = np.zeros((len(diagonal), max_picks), order="F")
+    fetched_columns: dict[int, Floats] = {}
+    for pick in range(max_picks):
+        starts_later_step = pick > 0 and pick % count == 0
+        if starts_later_step and not (diagonal > min_diagonal).all():
+            return picked[:pick]
+
+        saliencies = _saliencies(weights, diagonal)
+        saliencies[picked[:pick]] = np.inf
+        position = int((saliencies <= TIE_FACTOR * saliencies.min()).argmax())
+        picked[pick] = position
+        if pick == max_picks - 1:
             break
-        if position not in columns:
-            # Fetch the likely next picks with it, in one pass over the factors.
-            wanted = min(most - number + 16, len(diagonal) - number)
-            ranked = [position, *np.argsort(saliency, kind="stable")[:wanted].tolist()]
-            likely = [p for p in dict.fromkeys(ranked) if p not in columns]
-            fetched = np.ascontiguousarray(engine.inverse_columns(np.array(likely)).T)
-            columns |= zip(likely, fetched, strict=True)
-        column = columns.pop(position) - downdates[:, :number] @ downdates[position, :number]
-        if (pivot := column[position]) > 0:
-            Wt -= Wt[:, position, None] * (column / pivot)
-            downdates[:, number] = column / np.sqrt(pivot)
-            diagonal -= downdates[:, number] ** 2
-        floor[position] = -np.inf
+
+        if position not in fetched_columns:
+            likely_count = min(max_picks - pick + SPARE_COLUMNS, len(diagonal) - pick)
+            likely_picks = np.argsort(saliencies, kind="stable")[:likely_count].tolist()
+            _fetch_inverse_columns(engine, [position, *likely_picks], fetched_columns)
+        column = fetched_columns.pop(position) - downdates[:, :pick] @ downdates[position, :pick]
+        pivot = column[position]
+        if pivot > 0:
+            weights -= weights[:, position, None] * (column / pivot)
+            downdates[:, pick] = column / np.sqrt(pivot)
+            diagonal -= downdates[:, pick] ** 2
+        # A picked node's own entry falls to zero, which is no sign of lost digits.
+        min_diagonal[position] = -np.inf
     return picked
+
+
+def _saliencies(weights: Floats, inverse_diagonal: Floats) -> Floats:
+    """Return how much the penalised loss would rise if each node alone were removed.
+
+    That is the squared norm of the node's column of the (outputs, nodes) `weights`, divided by its
+    diagonal entry in the inverse of the normal equations' matrix.
+    """
+    saliencies = np.full(len(inverse_diagonal), UNKNOWN_SALIENCY)
+    squared_norms = np.einsum("ij,ij->j", weights, weights)
+    np.divide(squared_norms, inverse_diagonal, out=saliencies, where=inverse_diagonal > 0)
+    return saliencies
+
+
+def _fetch_inverse_columns(engine: Engine, positions: list[int], cache: dict[int, Floats]) -> None:
+    """Add to `cache` the columns of the engine's inverse matrix at `positions` that it lacks.
+
+    They are fetched together, since that takes only one pass over the engine's factors.
+    """
+    missing = [position for position in dict.fromkeys(positions) if position not in cache]
+    columns = np.ascontiguousarray(engine.inverse_columns(np.array(missing)).T)
+    cache.update(zip(missing, columns, strict=True))

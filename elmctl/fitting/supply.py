@@ -1,7 +1,8 @@
-"""Drawing nodes into the pools of a run's fits.
+"""Where the fits of a run get their nodes from.
 
-Fits with one source of nodes share a pool, and so their passes over the rows. A fit with a source
-of its own has nodes of its own, under the same ids, and pays for its own passes.
+A source draws nodes, and a pool holds the drawn nodes with their hidden outputs. Fits with the same
+source share a pool, and so share their passes over the rows. A fit with a separate source has
+different nodes under the same ids, and pays for separate passes.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,19 +10,92 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from elmctl.arrays import Ints
-from elmctl.fitting.folds import Folds, Split
+from elmctl.fitting.folds import FitSplit, Folds
 from elmctl.fitting.pool import NodePool
 from elmctl.fitting.system import RidgeSystem
-from elmctl.nodes.draw import NodeSource
+from elmctl.nodes.draw import NodeSource, anchor_rows
 from elmctl.nodes.style import NodeStyle
 from elmctl.rows.groups import RowGroups
 from elmctl.rows.local import LocalRows
+from elmctl.rows.rowset import SplitRows
 from elmctl.rows.workers import Workers
 from elmctl.storage.memory_plan import Kept, MemoryPlan
+from elmctl.storage.paged import first_where
+
+# A config allows up to 100 folds, and -1 marks the rows that no fold holds out.
+POSSIBLE_FOLD_NUMBERS = range(-1, 100)
+
+
+def node_sources(
+    rows: SplitRows, folds: int, seed: int, centred: bool, by_targets: bool
+) -> list[NodeSource]:
+    """Return the source that draws the nodes of each fit: the main fit's, and then each fold's.
+
+    Parameters
+    ----------
+    rows
+        The training rows and their folds.
+    folds
+        The number of folds, or 0 without k-fold validation.
+    seed
+        The run's random seed.
+    centred
+        Whether the model has an intercept, so that nodes' outputs are shifted towards a zero mean.
+    by_targets
+        Whether some nodes are drawn with the help of the targets. Shared nodes would then tell a
+        fold about the rows that score it, so each fold gets a source that sees only its training
+        rows. Otherwise all fits share one source.
+    """
+    anchors = anchor_rows(seed, len(rows.training))
+    main_source = NodeSource(seed, rows.training, anchors, centred)
+    if not by_targets:
+        return [main_source] * (1 + folds)
+    fold_sources = [
+        NodeSource(seed, rows.training, _training_anchors(rows, fold, anchors), centred, 1 + fold)
+        for fold in range(folds)
+    ]
+    return [main_source, *fold_sources]
+
+
+def _training_anchors(rows: SplitRows, fold: int, anchors: Ints) -> Ints:
+    """Return the `anchors` that the fit of `fold` trains on, or else its first training row.
+
+    Anchors are the numbers of the sampled rows that a source looks at when it draws nodes.
+    """
+    assert rows.folds is not None
+    training_folds = [other for other in POSSIBLE_FOLD_NUMBERS if rows.trains_on(fold, other)]
+    training_anchors = anchors[np.isin(rows.folds[anchors], training_folds)]
+    if len(training_anchors) > 0:
+        return training_anchors
+    # The fold holds out one huge group, and the sample has missed the few rows that remain.
+    return np.array([first_where(rows.folds, lambda page: np.isin(page, training_folds))])
 
 
 class NodeSupply:
-    """`sources` and `systems` have an entry for each of the splits."""
+    """The pools and ridge systems of all fits of a run, and the drawing of nodes into them.
+
+    Parameters
+    ----------
+    folds
+        The groups of rows, and each fit's split of them.
+    sources
+        The source of each fit's nodes, in the order of `folds.splits`.
+    capacity
+        The largest number of nodes that a fit will have.
+    ridge
+        The ridge penalty to start with.
+    memory
+        The plan that says which hidden outputs are kept between passes over the rows.
+    workers
+        The threads for those passes.
+
+    Attributes
+    ----------
+    systems
+        The ridge system of each fit, in the order of `folds.splits`.
+    styles
+        The style of each node in the pools, by id.
+    """
 
     def __init__(
         self,
@@ -32,23 +106,30 @@ class NodeSupply:
         memory: MemoryPlan,
         workers: Workers,
     ) -> None:
-        self._workers, self.sources = workers, sources
-        self._pools: dict[NodeSource, NodePool] = {}
+        self.sources = sources
         self.systems: list[RidgeSystem] = []
-        self.styles: dict[int, NodeStyle] = {}  # by id, of the nodes in the pools
-        source_of = dict(zip(folds.splits, sources, strict=True))
-        rows = None
-        for split, source in source_of.items():
+        self.styles: dict[int, NodeStyle] = {}
+        self._workers = workers
+        self._pools: dict[NodeSource, NodePool] = {}
+
+        source_of_split = dict(zip(folds.splits, sources, strict=True))
+        row_groups = None
+        for split, source in source_of_split.items():
             if source not in self._pools:
-                sharing = [other for other in folds.splits if source_of[other] is source]
-                kept = _kept_groups(sharing, memory.kept)
-                local = LocalRows(folds.groups, workers, memory.chunks, kept, memory.slots)
-                rows = RowGroups(local, sibling=rows)
-                self._pools[source] = NodePool(folds, sharing, rows)
+                sharing = [other for other in folds.splits if source_of_split[other] is source]
+                kept = _groups_with_kept_outputs(sharing, memory.kept)
+                local_rows = LocalRows(folds.groups, workers, memory.chunks, kept, memory.slots)
+                # Naming the previous pool's groups as a sibling sends a cluster the rows only once.
+                row_groups = RowGroups(local_rows, sibling=row_groups)
+                self._pools[source] = NodePool(folds, sharing, row_groups)
             self.systems.append(RidgeSystem(self._pools[source], split, capacity, ridge))
 
     def draw_panel(self, styles: Mapping[int, NodeStyle]) -> None:
-        """Add the nodes with these ids and styles, in place of those that no fit holds."""
+        """Draw new nodes into every pool, and compute their cross-products for the coming steps.
+
+        `styles` gives the style of each new node by its id. Nodes that no fit uses are dropped
+        first, to make space.
+        """
         self.free_unused()
         self.styles |= styles
         ids = np.array(list(styles))
@@ -56,40 +137,62 @@ class NodeSupply:
             pool.extend(source.draw_mixed(ids, list(styles.values())))
 
     def restore(self, ids: Sequence[Ints], styles: Mapping[int, NodeStyle]) -> None:
-        """Draw the nodes that each fit had in an earlier process, and stage them."""
+        """Draw again the nodes that each fit had in an earlier process, in order to resume a run.
+
+        The nodes are staged beside each fit's equations, and the caller must still admit them.
+
+        Parameters
+        ----------
+        ids
+            For each fit, the ids of its nodes.
+        styles
+            The style of each of those nodes, by id.
+        """
         self.styles = dict(styles)
-        held = dict(zip(self.systems, ids, strict=True))
+        ids_of_system = dict(zip(self.systems, ids, strict=True))
         for source, pool in self._pools.items():
-            own = np.concatenate([held[system] for system in self._systems_of(pool)])
-            self._fill(pool, source, np.unique(own))
+            pool_ids = np.concatenate([ids_of_system[system] for system in self._systems_of(pool)])
+            self._refill(pool, source, np.unique(pool_ids))
         for system in self.systems:
-            system.stage(held[system])
+            system.stage(ids_of_system[system])
 
     def redraw(self, styles: Mapping[int, NodeStyle]) -> None:
-        """Draw the same ids in other styles, and build all equations anew."""
+        """Draw all current nodes again in new `styles`, by id, and rebuild each fit's equations."""
         self.styles = dict(styles)
         for source, pool in self._pools.items():
-            self._fill(pool, source, pool.layer.ids)
-        self._workers.each(RidgeSystem.reload, self.systems)
+            self._refill(pool, source, pool.layer.ids)
+        self._workers.each(RidgeSystem.rebuild_equations, self.systems)
 
     def free_unused(self) -> None:
-        """Let go of the nodes that no fit holds: the pruned ones, and the rest of the panel."""
+        """Drop from the pools all nodes that no fit uses: those pruned, and those never admitted.
+
+        The remaining nodes may move to other slots, so earlier solutions become invalid.
+        """
+        remaining_ids: list[int] = []
         for pool in self._pools.values():
             systems = self._systems_of(pool)
             new_slots = pool.keep_only(np.concatenate([system.slots for system in systems]))
             for system in systems:
                 system.slots = new_slots[system.slots]
-        held = (node for pool in self._pools.values() for node in pool.layer.ids.tolist())
-        self.styles = {node: self.styles[node] for node in held}
+            remaining_ids += pool.layer.ids.tolist()
+        self.styles = {node: self.styles[node] for node in remaining_ids}
 
-    def _fill(self, pool: NodePool, source: NodeSource, ids: Ints) -> None:
-        pool.replace(source.draw_mixed(ids, [self.styles[node] for node in ids.tolist()]))
+    def _refill(self, pool: NodePool, source: NodeSource, ids: Ints) -> None:
+        """Replace the pool's nodes by those with these ids, each drawn in its recorded style."""
+        styles = [self.styles[node] for node in ids.tolist()]
+        pool.replace(source.draw_mixed(ids, styles))
 
     def _systems_of(self, pool: NodePool) -> list[RidgeSystem]:
+        """Return the ridge systems of the fits that take their nodes from `pool`."""
         return [system for system in self.systems if system.pool is pool]
 
 
-def _kept_groups(splits: Sequence[Split], kept: Kept) -> list[int]:
+def _groups_with_kept_outputs(splits: Sequence[FitSplit], kept: Kept) -> list[int]:
+    """Return the groups of rows whose hidden outputs stay in memory between passes.
+
+    As the memory plan's `kept` says, those are all groups of these splits, only their held-out
+    groups, or none.
+    """
     groups: set[int] = set()
     for split in splits:
         if kept is not Kept.NONE:

@@ -6,89 +6,152 @@ import numpy as np
 
 from elmctl.arrays import Floats, Ints
 from elmctl.engines.equations import NormalEquations, Removal
-from elmctl.fitting.folds import Folds, Split
+from elmctl.fitting.folds import FitSplit, Folds
 from elmctl.fitting.pool import NodePool
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.rows.groups import RowGroups
 from elmctl.rows.local import LocalRows
 from elmctl.rows.workers import Workers
 
-STRIP = 16  # nodes that are centred at a time, which stay in the cache
+# Cross-products are centred for this many nodes at a time, so that the work stays in the cache.
+STRIP_NODES = 16
 
 
 class CentredProducts(NamedTuple):
-    cross: Floats  # [H Hn]'Hn
-    targets: Floats  # Hn'Y
-    means: Floats  # of Hn
+    """The cross-products of new nodes' outputs over a fit's training rows, about their means.
+
+    Attributes
+    ----------
+    cross
+        (current + new, new) The products with the fit's current nodes, and then with each other.
+    targets
+        (new, outputs) The products with the targets.
+    means
+        (new,) The means of the new nodes' outputs, or zeros for a model without an intercept.
+    """
+
+    cross: Floats
+    targets: Floats
+    means: Floats
 
 
 class RidgeSystem:
-    """`slots` and `means` have an entry for each node, in the order of the equations."""
+    """The nodes of one fit, and the normal equations of its ridge regression on them.
 
-    def __init__(self, pool: NodePool, split: Split, capacity: int, ridge: float) -> None:
-        self.pool, self.split = pool, split
+    Nodes join in two moves. `stage` writes their cross-products beside the equations, possibly for
+    many steps at once, and `admit` makes the next few part of the equations. An engine solves them.
+
+    Parameters
+    ----------
+    pool
+        The pool that holds the nodes and their uncentred cross-products.
+    split
+        The rows that the fit trains on.
+    capacity
+        The largest number of nodes that the system will have.
+    ridge
+        The ridge penalty to start with.
+
+    Attributes
+    ----------
+    equations
+        The normal equations of the admitted nodes.
+    slots
+        (nodes,) Each node's position in the pool, in the order of the equations.
+    means
+        (nodes,) The mean of each node's output over the training rows, in the same order. The means
+        are zero for a model without an intercept.
+    """
+
+    def __init__(self, pool: NodePool, split: FitSplit, capacity: int, ridge: float) -> None:
+        self.pool = pool
+        self.split = split
         self.equations = NormalEquations(capacity, len(split.target_mean), ridge)
         self.slots: Ints = np.arange(0)
-        self.means: Floats = np.zeros(0)  # of the hidden outputs
-        self._staged_slots, self._staged_means = self.slots, self.means
+        self.means: Floats = np.zeros(0)
+        # These are `slots` and `means` as they will be once all staged nodes are admitted.
+        self._staged_slots = self.slots
+        self._staged_means = self.means
 
     @classmethod
     def fresh(
         cls, layer: HiddenLayer, ridge: float, folds: Folds, workers: Workers
     ) -> "RidgeSystem":
-        """With all of `layer` staged, from a pass of its own over the main fit's rows."""
-        rows = RowGroups(LocalRows(folds.groups, workers, folds.budget.chunks))
-        pool = NodePool(folds, folds.splits[:1], rows)
+        """Build a system for the nodes of `layer`, by a new pass over the training rows.
+
+        The rows are those of the first split in `folds`, which is normally the main fit's. All
+        nodes are staged, and the caller must still admit them.
+        """
+        split = folds.splits[0]
+        row_groups = RowGroups(LocalRows(folds.groups, workers, folds.budget.chunks))
+        pool = NodePool(folds, [split], row_groups)
         pool.replace(layer)
-        system = cls(pool, folds.splits[0], len(layer), ridge)
+        system = cls(pool, split, len(layer), ridge)
         system.stage(layer.ids)
         return system
 
     @property
     def ids(self) -> Ints:
+        """The ids of the fit's nodes, in the order of the equations."""
         return self.pool.layer.ids[self.slots]
 
-    def products_with(self, ids: Ints) -> CentredProducts:
-        """Of these nodes Hn of the pool's panel, with the system's own nodes H."""
-        panel, split = self.pool.panel[self.split], self.split
-        new = self.pool.slots_of(ids)
-        columns = new - self.pool.panel_start
-        sums = panel.sums[columns]
-        means = sums / split.weight if split.centred else np.zeros_like(sums)
-        rows, row_means = np.concatenate([self.slots, new]), np.concatenate([self.means, means])
-        cross = np.empty((len(rows), len(new)), order="F")
-        for start in range(0, len(new), STRIP):
-            strip = slice(start, start + STRIP)
-            uncentred = panel.cross.T[columns[strip]].take(rows, axis=1)
-            np.subtract(uncentred, sums[strip, None] * row_means, out=cross.T[strip])
-        targets = panel.targets[columns] - np.outer(sums, split.target_mean)
-        return CentredProducts(cross, targets, means)
+    def centred_products(self, ids: Ints) -> CentredProducts:
+        """Return the centred cross-products that the nodes with these ids would add to the system.
+
+        The nodes must be in the pool's panel, which holds their uncentred products, so no row is
+        read. Centring uses `sum((x - mean(x)) * (y - mean(y))) = sum(x * y) - sum(x) * mean(y)`.
+        """
+        split = self.split
+        panel = self.pool.panel[split]
+        new_slots = self.pool.slots_of(ids)
+        panel_columns = new_slots - self.pool.panel_start
+        sums = panel.sums[panel_columns]
+        new_means = sums / split.weight if split.centred else np.zeros_like(sums)
+        all_slots = np.concatenate([self.slots, new_slots])
+        all_means = np.concatenate([self.means, new_means])
+
+        cross = np.empty((len(all_slots), len(new_slots)), order="F")
+        for start in range(0, len(new_slots), STRIP_NODES):
+            strip = slice(start, start + STRIP_NODES)
+            uncentred = panel.cross.T[panel_columns[strip]].take(all_slots, axis=1)
+            np.subtract(uncentred, sums[strip, None] * all_means, out=cross.T[strip])
+        targets = panel.targets[panel_columns] - np.outer(sums, split.target_mean)
+        return CentredProducts(cross, targets, new_means)
 
     def stage(self, ids: Ints) -> None:
-        """Write these nodes of the panel beside the equations, for steps to admit."""
-        products = self.products_with(ids)
+        """Write the cross-products of these nodes beside the equations, for later steps to admit.
+
+        The nodes must be in the pool's panel. They replace any nodes that are still staged.
+        """
+        products = self.centred_products(ids)
         self.equations.stage(products.cross, products.targets)
         self._staged_slots = np.concatenate([self.slots, self.pool.slots_of(ids)])
         self._staged_means = np.concatenate([self.means, products.means])
 
     def admit(self, count: int) -> None:
-        """Make the next staged nodes part of the equations."""
+        """Make the next `count` of the nodes that `stage` has prepared part of the equations."""
         self.equations.admit(count)
         size = self.equations.size
-        self.slots, self.means = self._staged_slots[:size], self._staged_means[:size]
+        self.slots = self._staged_slots[:size]
+        self.means = self._staged_means[:size]
 
     def positions_of(self, ids: Ints) -> Ints:
+        """Return where the nodes with these ids stand in the equations, in ascending order."""
         return np.flatnonzero(np.isin(self.ids, ids))
 
     def remove(self, positions: Ints) -> Removal:
+        """Take the nodes at `positions` out of the equations, and return how the others moved."""
         removal = Removal.of(positions, len(self.slots))
         self.equations.remove(removal)
-        self.slots, self.means = self.slots[removal.kept], self.means[removal.kept]
+        self.slots = self.slots[removal.kept]
+        self.means = self.means[removal.kept]
         return removal
 
-    def reload(self) -> None:
-        """Build the equations anew, for nodes that the pool has replaced."""
+    def rebuild_equations(self) -> None:
+        """Build the equations anew, after the pool has put redrawn nodes under the same ids."""
         ids = self.ids
-        self.slots, self.means, self.equations.size = self.slots[:0], self.means[:0], 0
+        self.slots = self.slots[:0]
+        self.means = self.means[:0]
+        self.equations.size = 0
         self.stage(ids)
         self.admit(len(ids))

@@ -1,4 +1,4 @@
-"""Rows for the baselines `refit` and `pinv`. The other engines never ask for them."""
+"""Training rows for the baseline engines `refit` and `pinv`. No other engine asks for rows."""
 
 from functools import cached_property
 
@@ -12,39 +12,58 @@ from elmctl.rows.workers import Workers
 
 
 class SystemRows:
-    """The `TrainingRows` of one system."""
+    """The training rows of one ridge system, as the engines' `TrainingRows` protocol asks for them.
+
+    Nothing is read until an engine asks, so this costs the other engines nothing.
+    """
 
     def __init__(self, system: RidgeSystem, workers: Workers) -> None:
-        self._system, self._workers = system, workers
-        self._newest = np.zeros((0, 0))
+        self._system = system
+        self._workers = workers
+        self._newest_hidden = np.zeros((0, 0))
 
     @cached_property
     def _rows(self) -> RowSet:
+        """All training rows of the system, read into memory and joined."""
         groups = self._system.pool.folds.groups
         return RowSet.joined([groups[group][:] for group in self._system.split.training])
 
     def targets(self) -> Floats:
-        return self._weighted(self._rows.targets - self._system.split.target_mean)
+        """Return the (rows, outputs) training targets, centred and weighted."""
+        return self._apply_row_weights(self._rows.targets - self._system.split.target_mean)
 
     def newest_hidden(self) -> Floats:
-        return self._newest
+        """Return the hidden outputs that `compute_newest_hidden` last computed."""
+        return self._newest_hidden
 
-    def compute_newest(self, count: int) -> None:
-        """Ahead of the engine's update, so that they do not count as its time."""
+    def compute_newest_hidden(self, count: int) -> None:
+        """Compute and keep the centred, weighted outputs of the `count` nodes admitted last.
+
+        The fit calls this before the engine's update, so that it does not count as the engine's
+        time. A node that this fold must not use gets outputs of zero.
+        """
         system = self._system
         nodes = system.pool.layer[system.slots[-count:]]
         hidden = nodes.outputs(self._rows.inputs) - system.means[-count:]
-        (barred,) = system.pool.folds.barred(nodes, [system.split])
-        hidden[:, barred] = 0.0
-        self._newest = self._weighted(hidden)
+        (is_barred,) = system.pool.folds.barred_nodes(nodes, [system.split])
+        hidden[:, is_barred] = 0.0
+        self._newest_hidden = self._apply_row_weights(hidden)
 
     def fresh_equations(self) -> NormalEquations:
-        system, pool = self._system, self._system.pool
-        layer, folds = pool.layer[system.slots], pool.folds.only(system.split)
-        fresh = RidgeSystem.fresh(layer, system.equations.ridge, folds, self._workers)
-        fresh.admit(len(layer))
-        return fresh.equations
+        """Compute the normal equations of the current nodes anew, by a pass over the rows."""
+        system = self._system
+        layer = system.pool.layer[system.slots]
+        folds = system.pool.folds.only(system.split)
+        fresh_system = RidgeSystem.fresh(layer, system.equations.ridge, folds, self._workers)
+        fresh_system.admit(len(layer))
+        return fresh_system.equations
 
-    def _weighted(self, per_row: Floats) -> Floats:
+    def _apply_row_weights(self, values: Floats) -> Floats:
+        """Multiply each row of `values` by the square root of that training row's weight, if any.
+
+        Plain least squares on the result is weighted least squares on the original.
+        """
         weights = self._rows.weights
-        return per_row if weights is None else per_row * np.sqrt(weights)[:, None]
+        if weights is None:
+            return values
+        return values * np.sqrt(weights)[:, None]
