@@ -45,7 +45,7 @@ def test_a_saved_form_reads_like_the_clean_file(form, target):
     ],
 )
 def test_a_regular_file_never_takes_the_slow_pass(form, monkeypatch):
-    monkeypatch.setattr("elmctl.tables.formats.text.file.sort_lines", None)
+    monkeypatch.setattr("elmctl.tables.formats.text.file.extract_rows", None)
     assert len(read_table(FORMS[form]).has_target) == 40
     with pytest.raises(TypeError, match="not callable"):  # An irregular file does take it.
         read_table(FORMS["repeated header"])

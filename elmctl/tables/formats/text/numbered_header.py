@@ -1,4 +1,4 @@
-"""A header of numbers: 0, 1, 2 as pandas writes it, years, or wavelengths."""
+"""Recognising a header that consists of numbers: 0, 1, 2 from pandas, years, or wavelengths."""
 
 import re
 
@@ -10,77 +10,146 @@ from elmctl.tables.hints import Hints
 from elmctl.tables.notation import number_in
 from elmctl.tables.source import Source
 
-ROWS_IN_VIEW = 50
+# A possible scale is compared with at most this many rows below it.
+MAX_COMPARED_ROWS = 50
+# A scale stands apart from the rows if this share of its numbers is far from their columns' values.
+MIN_OUTLYING_SHARE = 0.8
+# A rising or falling line that stands apart is a header, however it is spaced, from this length on.
+MIN_UNEVEN_SCALE_LENGTH = 8
+# An evenly spaced line that does not stand apart is still suspicious from this length on.
+MIN_SUSPICIOUS_SCALE_LENGTH = 6
+# A row of up to this many integers may count up by chance.
+MAX_CHANCE_COUNT_LENGTH = 4
 
 
-def numbers_are_names(
-    source: Source, record: Record, rows: list[Record], columns: list[int], hints: Hints
+def is_header_of_numbers(
+    source: Source, record: Record, rows: list[Record], value_columns: list[int], hints: Hints
 ) -> bool:
-    """`columns` are those of numbers. It asks where the line may as well be the first row."""
+    """Return whether a line of numbers is the header and not the first row, and note it if so.
+
+    Examples are `0,1,2`, `2019,2020,2021` and `400.5,401.0,401.5` above rows of another kind.
+
+    Parameters
+    ----------
+    source
+        The file, which receives the note and locates the error.
+    record
+        The line in question.
+    rows
+        The records below it, of the same width.
+    value_columns
+        The indices of the columns that hold mostly numbers or dates.
+    hints
+        What the caller expects of the file. If the model was trained on a file without a header,
+        only the column numbers that pandas would write count as names.
+
+    Raises
+    ------
+    InputError
+        If the line could be either, so that the user has to say which.
+    """
     if hints.headerless:
-        verdict = _numbers_the_columns(record, rows, hints)
+        is_header = _is_pandas_default_header(record, rows, hints)
+    elif _is_counting_header(record, rows, value_columns):
+        is_header = True
     else:
-        verdict = _counts_up(record, rows, columns) or _is_a_scale(record, rows, columns)
-    if verdict is None:
+        is_header = _is_scale_header(record, rows, value_columns)
+    if is_header is None:
         raise source.error(
             "the numbers on this line run like a scale, so they may be the header or a row. "
             "Set data.header to true or false.",
             record.line,
         )
-    if verdict:
+    if is_header:
         source.note(f"took the numbers on line {record.line} as names (data.header overrides).")
-    return verdict
+    return is_header
 
 
-def _numbers_the_columns(record: Record, rows: list[Record], hints: Hints) -> bool | None:
-    """For a model from a file without a header, whose rows may have been through pandas."""
-    names = record.cells if record.cells[0] else record.cells[1:]
-    if not rows or tuple(names) not in hints.column_numbers:
+def _is_pandas_default_header(record: Record, rows: list[Record], hints: Hints) -> bool | None:
+    """Return whether a record is the header `0,1,2,...` that pandas adds, or None if it is unclear.
+
+    A model that was trained on a file without a header may be given rows that have been through
+    pandas since. `hints.column_numbers` holds the headers that pandas would write for them, and for
+    each whether its numbers could also be a row. For example, `0,1,2` above `0.5,1.5,2.5` is such a
+    header, but it is a row if each of its numbers comes back further down its column.
+    """
+    # pandas leaves the name of its index column empty.
+    has_index_cell = not record.cells[0]
+    names = tuple(record.cells[1:] if has_index_cell else record.cells)
+    if not rows or names not in hints.column_numbers:
         return False
-    if not record.cells[0] and all(row.cells[0].isdigit() for row in rows):  # an index
+    if has_index_cell and all(row.cells[0].isdigit() for row in rows):
         return True
-    if not hints.column_numbers[tuple(names)]:
+    is_within_training_ranges = hints.column_numbers[names]
+    if not is_within_training_ranges:
         return True
-    by_column = list(zip(*(row.cells for row in rows), strict=True))
-    if any(all("." in cell for cell in cells) for cells in by_column):
+    columns = list(zip(*(row.cells for row in rows), strict=True))
+    # In a column that always has a decimal point, a row would have `1.0` and not `1`.
+    if any(all("." in cell for cell in column) for column in columns):
         return True
-    return False if all(map(tuple.__contains__, by_column, record.cells)) else None
-
-
-def _counts_up(record: Record, others: list[Record], columns: list[int]) -> bool:
-    def stride(row: Record) -> int:
-        numbers = [int(cell) for cell in row.cells if re.fullmatch("[0-9]{1,9}", cell)]
-        strides = set(np.diff(numbers).tolist())
-        enough = len(numbers) >= max(3, len(columns) - 2) or row.cells == ["0", "1"]
-        return strides.pop() if enough and len(strides) == 1 else 0
-
-    def whole(row: Record) -> bool:
-        return all(row.cells[column].isdigit() for column in columns)
-
-    if stride(record) <= 0 or any(stride(row) > 0 for row in others):
-        return False
-    return len(columns) > 4 or not all(map(whole, others))  # a short row of counts may just do so
-
-
-def _is_a_scale(record: Record, rows: list[Record], columns: list[int]) -> bool | None:
-    """Whether its numbers run in one direction, and unlike those of the rows."""
-    named = [column for column in columns if not np.isnan(number_in(record.cells[column]))]
-    if len(named) < 3 or len(rows) < 3:
-        return False
-    scale, *below = np.array(
-        [[number_in(row.cells[c]) for c in named] for row in (record, *rows[:ROWS_IN_VIEW])]
+    every_cell_recurs = all(
+        cell in column for cell, column in zip(record.cells, columns, strict=True)
     )
-    steps = np.diff(scale)
-    if not ((steps > 0).all() or (steps < 0).all()):
+    return False if every_cell_recurs else None
+
+
+def _is_counting_header(record: Record, rows: list[Record], value_columns: list[int]) -> bool:
+    """Return whether a record counts up in equal steps, like `2019,2020,2021`, while no row does.
+
+    In a narrow table of integers that may be chance, and the answer is no.
+    """
+
+    def counts_up(line: Record) -> bool:
+        integers = [int(cell) for cell in line.cells if re.fullmatch("[0-9]{1,9}", cell)]
+        is_long_enough = len(integers) >= max(3, len(value_columns) - 2) or line.cells == ["0", "1"]
+        steps = set(np.diff(integers).tolist())
+        return is_long_enough and len(steps) == 1 and steps.pop() > 0
+
+    def has_only_integers(row: Record) -> bool:
+        return all(row.cells[column].isdigit() for column in value_columns)
+
+    if not counts_up(record) or any(map(counts_up, rows)):
         return False
-    low, high = np.fmin.reduce(below), np.fmax.reduce(below)
-    apart = np.mean((scale > 2 * high - low) | (scale < 2 * low - high))
-    if apart >= 0.8:
-        return True if _is_even(scale) or len(named) >= 8 else None
-    alone_even = _is_even(scale) and not any(map(_is_even, below))
-    return None if alone_even and len(named) >= 6 else False
+    return len(value_columns) > MAX_CHANCE_COUNT_LENGTH or not all(map(has_only_integers, rows))
 
 
-def _is_even(values: Floats) -> bool:
+def _is_scale_header(record: Record, rows: list[Record], value_columns: list[int]) -> bool | None:
+    """Return whether a record is a scale, such as wavelengths, or None if it is unclear.
+
+    A scale rises or falls throughout, and its numbers lie far from those in the rows below. For
+    example, `400,410,420` above numbers between 0 and 1 is a scale. The answer is unclear if such a
+    line is short and unevenly spaced, or if a long line lies among the rows' numbers but is the
+    only one that is evenly spaced.
+    """
+    columns = [column for column in value_columns if not np.isnan(number_in(record.cells[column]))]
+    if len(columns) < 3 or len(rows) < 3:
+        return False
+
+    def numbers_in(line: Record) -> list[float]:
+        return [number_in(line.cells[column]) for column in columns]
+
+    scale = np.array(numbers_in(record))
+    below = np.array([numbers_in(row) for row in rows[:MAX_COMPARED_ROWS]])
+    steps = np.diff(scale)
+    is_monotonic = (steps > 0).all() or (steps < 0).all()
+    if not is_monotonic:
+        return False
+
+    # A number is outlying if it misses its column's range by more than the width of that range.
+    low = np.fmin.reduce(below)
+    high = np.fmax.reduce(below)
+    is_outlying = (scale > 2 * high - low) | (scale < 2 * low - high)
+    if np.mean(is_outlying) >= MIN_OUTLYING_SHARE:
+        if _is_evenly_spaced(scale) or len(scale) >= MIN_UNEVEN_SCALE_LENGTH:
+            return True
+        return None
+    is_only_even_line = _is_evenly_spaced(scale) and not any(map(_is_evenly_spaced, below))
+    if is_only_even_line and len(scale) >= MIN_SUSPICIOUS_SCALE_LENGTH:
+        return None
+    return False
+
+
+def _is_evenly_spaced(values: Floats) -> bool:
+    """Return whether each step between neighbours is within 10% of the one before, and not zero."""
     steps = np.diff(values)
-    return bool(steps[0] and np.allclose(steps[1:], steps[:-1], rtol=0.1, atol=0))
+    return bool(steps[0] != 0 and np.allclose(steps[1:], steps[:-1], rtol=0.1, atol=0))

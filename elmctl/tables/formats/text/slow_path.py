@@ -1,4 +1,4 @@
-"""The slow path, for an irregular block: it sorts rows from everything else, line by line."""
+"""The slow path, which goes through an irregular block line by line to pick out the rows."""
 
 import re
 from collections import defaultdict
@@ -9,119 +9,195 @@ from elmctl.tables.formats.protocol import BAD_ROWS
 from elmctl.tables.formats.text.blocks import TextBlock
 from elmctl.tables.formats.text.dialect import Dialect
 from elmctl.tables.formats.text.footer import footer_rows
-from elmctl.tables.formats.text.records import Record, fitted, split_records
+from elmctl.tables.formats.text.records import Record, repair_extra_cells, split_records
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS, as_number, is_value
 from elmctl.tables.source import Source
 from elmctl.text import counted, listed, plural, quoted
 
-_RULE = re.compile(r"[-=+|:\s]*[-=]{3}[-=+|:\s]*|```\w*")
+# This matches a horizontal rule such as `---+---`, or the fence of a Markdown code block.
+_RULE_OR_FENCE = re.compile(r"[-=+|:\s]*[-=]{3}[-=+|:\s]*|```\w*")
+# This many first rows of the file show which columns hold numbers.
+_REFERENCE_ROWS = 5
 
 
-def sort_lines(
+def extract_rows(
     block: TextBlock,
     source: Source,
     dialect: Dialect,
     reading: Reading,
-    keep_empty: bool,
+    keep_empty_rows: bool,
 ) -> tuple[list[Record], dict[str, list[int]]]:
-    """The rows, each of the table's width, and the lines skipped.
+    """Separate the rows of a block from comments, repeated headers, titles, totals and bad rows.
 
-    With `keep_empty`, every row needs an answer: one of empty cells between others stays a row.
+    Parameters
+    ----------
+    block
+        The lines to go through.
+    source
+        The file, which locates errors.
+    dialect
+        The delimiter, the width and the header of the table.
+    reading
+        The user's settings, such as lines to skip and what to do about bad rows.
+    keep_empty_rows
+        Whether every row needs an answer, as in predicting. A row of empty cells between other rows
+        then stays a row, and a last row is dropped as a total only on strong evidence.
+
+    Returns
+    -------
+    rows
+        The rows of data, each with exactly the table's number of cells.
+    skipped
+        The numbers of the skipped lines, under a phrase that says what they hold. Blank lines and
+        those that the user asked to skip are not listed.
+
+    Raises
+    ------
+    InputError
+        If a row has the wrong number of cells or a stray quote, unless `reading` says to skip it.
     """
     lines = block.data.decode().split("\n")
-    for number in filter(block.lines.__contains__, reading.skip_lines):
-        lines[number - block.lines.start] = ""
-    width, rows, bad = dialect.width, list[Record](), list[Record]()
-    names = dialect.header.cells if dialect.header else []
-    needed = max((index + 1 for index, name in enumerate(names) if name), default=width)
+    for line_number in reading.skip_lines:
+        if line_number in block.lines:
+            lines[line_number - block.lines.start] = ""
+    width = dialect.width
+    header = dialect.header
+    min_cells = _count_required_cells(dialect)
+    starts_with_value = all(is_value(row.cells[0]) for row in dialect.sample[:_REFERENCE_ROWS])
+
+    rows: list[Record] = []
+    bad_rows: list[Record] = []
     skipped: dict[str, list[int]] = defaultdict(list)
     previous = None
-    starts_with_values = all(is_value(row.cells[0]) for row in dialect.sample[:5])
     for record in split_records(lines, dialect.delimiter, block.lines.start):
         if any(record.cells[width:]):
-            record = fitted(record, width, dialect.delimiter)
+            record = repair_extra_cells(record, width, dialect.delimiter)
         cells = record.cells
-        if not record.filled:
-            if keep_empty and len(cells) == width:
+        if not record.filled_count:
+            if keep_empty_rows and len(cells) == width:
                 rows.append(record)
             continue
-        if dialect.header and (cells == names or record.text == dialect.header.text):
+        if header and (cells == header.cells or record.text == header.text):
             skipped["a repeated header"].append(record.line)
-            for pile in (rows, bad):
-                if pile and pile[-1] is previous and _is_title(pile[-1], width):
-                    skipped["a title"].append(pile.pop().line)
-        elif _is_comment(record, width, starts_with_values) or _RULE.fullmatch(record.text):
+            # Only now can the record before it be recognised as a title, and be taken back.
+            for accepted in (rows, bad_rows):
+                if accepted and accepted[-1] is previous and _is_title(accepted[-1], width):
+                    skipped["a title"].append(accepted.pop().line)
+        elif _is_comment(record, width, starts_with_value) or _RULE_OR_FENCE.fullmatch(record.text):
             skipped["comments"].append(record.line)
-        elif _has_stray_quote(record, dialect) or len(cells) < needed or any(cells[width:]):
-            bad.append(record)
+        elif _has_stray_quote(record, dialect) or len(cells) < min_cells or any(cells[width:]):
+            bad_rows.append(record)
+        elif len(cells) == width:
+            rows.append(record)
         else:
-            rows.append(
-                record
-                if len(cells) == width
-                else record._replace(cells=(cells + [""] * width)[:width])
-            )
+            rows.append(record.resized(width))
         previous = record
 
-    while block.last and rows and not rows[-1].filled:
-        skipped["empty cells at the end"].insert(0, rows.pop().line)
-    whole = block.lines.start <= dialect.first_line
-    for _ in range(footer_rows(rows, reading.labels, whole, keep_empty) if block.last else 0):
-        skipped["totals"].insert(0, rows.pop().line)
-    if bad and reading.bad_rows == "error":
-        raise _ragged(source, bad, len(rows), dialect, block.last)
-    if bad:
-        skipped[BAD_ROWS] = [record.line for record in bad]
+    if block.is_last:
+        while rows and not rows[-1].filled_count:
+            skipped["empty cells at the end"].insert(0, rows.pop().line)
+        is_whole_table = block.lines.start <= dialect.first_line
+        footer_row_count = footer_rows(
+            rows, reading.labels, is_whole_table, needs_proof=keep_empty_rows
+        )
+        for _ in range(footer_row_count):
+            skipped["totals"].insert(0, rows.pop().line)
+    if bad_rows:
+        if reading.bad_rows == "error":
+            raise _bad_rows_error(source, bad_rows, len(rows), dialect, block.is_last)
+        skipped[BAD_ROWS] = [record.line for record in bad_rows]
     return rows, skipped
 
 
+def _count_required_cells(dialect: Dialect) -> int:
+    """Return how many cells a row must have. It may lack those of unnamed columns at the end."""
+    names = dialect.header.cells if dialect.header else []
+    named_positions = [position for position, name in enumerate(names, start=1) if name]
+    return max(named_positions, default=dialect.width)
+
+
+def _is_lone_cell(record: Record, width: int) -> bool:
+    """Return whether a record fills only one cell, although the table has several columns."""
+    return record.filled_count == 1 and width > 1
+
+
 def _is_title(record: Record, width: int) -> bool:
-    short = len(record.cells) < width or record.filled == 1 < width
-    return short and not any(map(as_number, record.cells))
+    """Return whether a record has no number, and is shorter than a row or fills only one cell."""
+    is_short = len(record.cells) < width or _is_lone_cell(record, width)
+    return is_short and not any(map(as_number, record.cells))
 
 
-def _is_comment(record: Record, width: int, starts_with_values: bool) -> bool:
-    if not record.comment or record.cells[0] in MISSING_AMONG_NUMBERS:
+def _is_comment(record: Record, width: int, rows_start_with_value: bool) -> bool:
+    """Return whether a record is a comment, and not a row whose first cell starts like one.
+
+    A record with a comment mark is a comment if it is not shaped like a row of `width` cells. If it
+    is, as `# 1,2,3` may be, it is a commented-out row where the first column holds numbers or dates
+    (`rows_start_with_value`). Elsewhere `# 1` is a label.
+    """
+    if not record.looks_like_comment or record.cells[0] in MISSING_AMONG_NUMBERS:
         return False
-    disabled_row = starts_with_values and record.text.startswith("# ")  # else `# 1` is a label
-    return len(record.cells) != width or record.filled == 1 < width or disabled_row
+    is_commented_out_row = rows_start_with_value and record.text.startswith("# ")
+    return len(record.cells) != width or _is_lone_cell(record, width) or is_commented_out_row
 
 
 def _has_stray_quote(record: Record, dialect: Dialect) -> bool:
-    """Two of them, as ditto marks or inches, make one well-formed cell out of several rows."""
-    if record.stray_quote or "\n" not in record.text or dialect.width == 1:
-        return record.stray_quote
-    lines = [line.split(dialect.delimiter) for line in record.text.split("\n")]
-    if any(len(cells) != dialect.width for cells in lines):
+    """Return whether a record has a quote that is never closed, or that was not meant to open.
+
+    Two stray quotes, such as ditto marks or signs for inches, turn several rows into what seems one
+    well-formed cell with line breaks. The sign of this is that each line looks like a row alone.
+    """
+    if record.has_unclosed_quote:
+        return True
+    if "\n" not in record.text or dialect.width == 1:
         return False
-    # Prose may hold as many commas as a row, but has no numbers where the rows have them.
-    others = [row.cells for row in dialect.sample[:5] if row.line != record.line]
-    numbered = [
-        c for c in range(dialect.width) if others and all(as_number(row[c]) for row in others)
+    split_lines = [line.split(dialect.delimiter) for line in record.text.split("\n")]
+    if any(len(cells) != dialect.width for cells in split_lines):
+        return False
+
+    # Real prose may hold as many commas as a row, but has no numbers where the rows have them.
+    other_rows = [row for row in dialect.sample[:_REFERENCE_ROWS] if row.line != record.line]
+    number_columns = [
+        column
+        for column in range(dialect.width)
+        if all(as_number(row.cells[column]) for row in other_rows)
     ]
-    return not numbered or all(
-        any(is_value(cells[c].strip(' "')) for c in numbered) for cells in lines
-    )
+    if not other_rows or not number_columns:
+        return True
+
+    def has_value_in_number_column(cells: list[str]) -> bool:
+        return any(is_value(cells[column].strip(' "')) for column in number_columns)
+
+    return all(map(has_value_in_number_column, split_lines))
 
 
-def _ragged(
-    source: Source, bad: list[Record], good: int, dialect: Dialect, complete: bool
+def _bad_rows_error(
+    source: Source,
+    bad_rows: list[Record],
+    good_row_count: int,
+    dialect: Dialect,
+    is_last_block: bool,
 ) -> InputError:
-    first, width = bad[0], dialect.width
+    """Return the error that shows a block's first malformed row, and lists the others' lines."""
+    first, *others = bad_rows
     if _has_stray_quote(first, dialect):
         fault = "a quote opens here and is not closed on this line"
     else:
-        fault = (
-            f"{counted(len(first.cells), 'cell')} where the table has {counted(width, 'column')}"
-        )
-    others = ""
-    if lines := [record.line for record in bad[1:]]:
-        others += f" Also {plural('line', len(lines))} {listed(lines)}."
-    if not complete:
-        others += " Later lines are not checked yet."
-    remedy = "Mend the file, or set data.bad_rows: skip to leave such rows out."
-    if len(bad) > max(3, good / 10):  # too many to be accidents, or to do without
+        cell_count = counted(len(first.cells), "cell")
+        fault = f"{cell_count} where the table has {counted(dialect.width, 'column')}"
+
+    extent = ""
+    if others:
+        extent += f" Also {plural('line', len(others))} {listed(row.line for row in others)}."
+    if not is_last_block:
+        extent += " Later lines are not checked yet."
+
+    # So many bad rows are no accident, and skipping them would lose too much of the data.
+    are_too_many = len(bad_rows) > max(3, good_row_count / 10)
+    if are_too_many:
         remedy = (
             "Check data.delimiter and data.header, put cells that hold the delimiter in quotes, "
             "and give every row all its cells."
         )
-    return source.error(f"{fault}: {quoted(first.text)}.{others} {remedy}", first.line)
+    else:
+        remedy = "Mend the file, or set data.bad_rows: skip to leave such rows out."
+    return source.error(f"{fault}: {quoted(first.text)}.{extent} {remedy}", first.line)
