@@ -1,4 +1,8 @@
-"""Solvers of the ridge read-out. Arrays in, arrays out: the notation is in `protocol`."""
+"""The engines, which solve the ridge regression for the output weights as nodes come and go.
+
+An engine takes arrays and returns arrays. `protocol.py` has the methods that every engine provides,
+and the table of the letters that this package uses for its matrices.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,39 +15,62 @@ from elmctl.engines.frozen import FrozenEngine
 from elmctl.engines.inverse import InverseEngine
 from elmctl.engines.ldl import LdlEngine
 from elmctl.engines.pinv import PinvEngine
-from elmctl.engines.protocol import GrowingEngine, TrainingRows
+from elmctl.engines.protocol import BaselineRows, GrowingEngine
 from elmctl.engines.refit import RefitEngine
 
 
 @dataclass(frozen=True)
 class EngineKind:
-    build: Callable[[NormalEquations, TrainingRows, bool], GrowingEngine]  # the last: safeguards
+    """How to build one kind of engine, what it costs, and what it can do.
+
+    Attributes
+    ----------
+    build
+        Makes an engine from empty normal equations, the training rows, and whether the safeguards
+        are enabled. Only the baselines use the rows.
+    flops
+        Estimates the floating-point operations of one step.
+    optimal
+        Whether the engine aims at the exact ridge solution.
+    grows_only
+        Whether it is only a `GrowingEngine`, which cannot prune, be tuned or be repaired.
+    row_copies
+        How many arrays of the shape (rows, nodes) it needs, for the memory estimate.
+    reads_hidden
+        Whether it asks for the hidden outputs of each step's new nodes.
+    """
+
+    build: Callable[[NormalEquations, BaselineRows, bool], GrowingEngine]
     flops: Callable[[flops.Update], float]
-    optimal: bool = True  # it aims at the ridge solution
-    grows_only: bool = False  # it is no whole `Engine`
-    row_copies: int = 0  # how many rows x nodes arrays of its own it needs
-    reads_hidden: bool = False  # it asks for the hidden outputs of each step's new nodes
+    optimal: bool = True
+    grows_only: bool = False
+    row_copies: int = 0
+    reads_hidden: bool = False
 
 
+# The keys are the values that `model.engine` takes in a config.
 ENGINES = {
-    "ldl": EngineKind(lambda equations, rows, safe: LdlEngine(equations), flops.ldl),
+    "ldl": EngineKind(lambda equations, rows, safeguards: LdlEngine(equations), flops.ldl),
     "inverse": EngineKind(
-        lambda equations, rows, safe: InverseEngine(equations, refine=safe), flops.inverse
+        lambda equations, rows, safeguards: InverseEngine(equations, refine=safeguards),
+        flops.inverse,
     ),
-    "cholesky": EngineKind(lambda equations, rows, safe: CholeskyEngine(equations), flops.cholesky),
-    "direct": EngineKind(lambda equations, rows, safe: DirectEngine(equations), flops.direct),
+    "cholesky": EngineKind(
+        lambda equations, rows, safeguards: CholeskyEngine(equations), flops.cholesky
+    ),
+    "direct": EngineKind(lambda equations, rows, safeguards: DirectEngine(equations), flops.direct),
     "refit": EngineKind(
-        lambda equations, rows, safe: RefitEngine(equations, rows), flops.refit, row_copies=1
+        lambda equations, rows, safeguards: RefitEngine(equations, rows), flops.refit, row_copies=1
     ),
     "pinv": EngineKind(
-        lambda equations, rows, safe: PinvEngine(equations, rows),
+        lambda equations, rows, safeguards: PinvEngine(equations, rows),
         flops.pinv,
         grows_only=True,
         row_copies=2,
         reads_hidden=True,
     ),
     "frozen": EngineKind(
-        lambda equations, rows, safe: FrozenEngine(equations),
+        lambda equations, rows, safeguards: FrozenEngine(equations),
         flops.frozen,
         optimal=False,
         grows_only=True,

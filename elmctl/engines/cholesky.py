@@ -1,8 +1,4 @@
-"""The textbook method: keep the upper triangular X with X'X = R, and update it. O(l^2 b) a step.
-
-The rival that the paper's engines have to beat. It takes fewer flops than `ldl`, but diag(Q), which
-ranking nodes by saliency starts from, costs it as much as a factorisation.
-"""
+"""The engine that updates a Cholesky factor. `protocol.py` explains the letters."""
 
 import numpy as np
 
@@ -16,118 +12,194 @@ from elmctl.engines.equations import (
     unit_columns,
 )
 from elmctl.engines.factor_order import FactorOrder, runs_of_kept_rows
+from elmctl.engines.protocol import NO_REVISION
 
-# A substitution is bound by memory, and takes as long for one column as for this many.
+# A back substitution is bound by memory, and takes as long for one column as for this many.
 SUBSTITUTION_COLUMNS = 6
-STRIP = 128  # columns that are moved, or made a triangle again, at a time
+# Pruning moves this many columns at a time, and makes as many at a time triangular again.
+STRIP_COLUMNS = 128
 
 
 class CholeskyEngine:
+    """The textbook updates of the upper triangular X with X'X = R, at O(l^2 b) a step.
+
+    This is the rival that the paper's engines have to beat. It takes fewer flops than `ldl`. But
+    ranking nodes by saliency needs the inverse's diagonal, which costs it a whole factorisation's
+    worth of work.
+    """
+
     def __init__(self, equations: NormalEquations) -> None:
         self._equations = equations
-        self._buffer = square_buffer(equations.capacity)  # read from its upper triangle only
+        # X is the leading corner of this buffer. Only the upper triangle is valid.
+        self._buffer = square_buffer(equations.capacity)
         self._order = FactorOrder()
-        self._half = equations.B.copy()  # inv(X') B, halfway to W
-        self._ahead = -1  # the revision of the equations whose staged columns stand beside X
-        self._inverse_ahead: Floats | None = None  # those columns of inv(X)
+        # This is inv(X') B in the factor's order. One back substitution turns it into the weights.
+        self._forward_solution = equations.B.copy()
+        # The staged nodes of this revision of the equations have their columns ready beside X.
+        self._prepared_revision = NO_REVISION
+        # These are the staged nodes' columns of inv(X), once a small step has asked for them.
+        self._staged_inverse_columns: Floats | None = None
         self.W = equations.B.copy()
 
     @property
+    def _size(self) -> int:
+        """The number of nodes in the factor, which lags behind the equations until an update."""
+        return len(self._forward_solution)
+
+    @property
     def _factor(self) -> Floats:
-        return self._buffer[: len(self._half), : len(self._half)]
+        """A view of the upper triangular Cholesky factor X of the current nodes."""
+        size = self._size
+        return self._buffer[:size, :size]
 
     def look_ahead(self) -> None:
-        self._extend_factor(self._equations.staged_R)
-        self._ahead = self._equations.revision
+        """Compute the factor's columns for all staged nodes at once, for `grow` to use in parts."""
+        self._prepare_columns(self._equations.staged_R)
+        self._prepared_revision = self._equations.revision
 
     def grow(self, count: int) -> None:
-        """X = [[X, Z], [0, chol(F - Z'Z)]] with Z = inv(X') P, and W by back substitution."""
-        equations, l = self._equations, len(self._half)
-        looked_ahead = self._ahead == equations.revision
-        if not looked_ahead:
-            if not l:
+        """Extend the Cholesky factor X by the `count` nodes just admitted, and update the weights.
+
+        The forward solution inv(X') B only gains rows. The weights are inv(X) times it, which
+        usually takes a back substitution.
+        """
+        equations = self._equations
+        l = self._size
+        is_prepared = self._prepared_revision == equations.revision
+        if not is_prepared:
+            if l == 0:
+                # There is nothing to update, and a fresh factorisation works in place.
                 self.refactor()
                 return
-            self._extend_factor(equations.R)
-        new = self._buffer[: l + count, l : l + count]
-        half = np.asfortranarray(equations.B[l:] - new[:l].T @ self._half)
-        blas.triangular_solve(new[l:], half, transpose=True)
-        self._half = np.vstack([self._half, half])
+            self._prepare_columns(equations.R)
+        new_columns = self._buffer[: l + count, l : l + count]
+        new_rows = np.asfortranarray(equations.B[l:] - new_columns[:l].T @ self._forward_solution)
+        blas.triangular_solve(new_columns[l:], new_rows, transpose=True)
+        self._forward_solution = np.vstack([self._forward_solution, new_rows])
         self._order.append(count)
-        if looked_ahead and count < max(SUBSTITUTION_COLUMNS, half.shape[1]):
-            W = self._order.to_equations(self._newest_inverse_columns(count) @ half)
+
+        outputs = new_rows.shape[1]
+        if is_prepared and count < max(SUBSTITUTION_COLUMNS, outputs):
+            # For so few nodes, it is cheaper to add their part of the product to the old weights.
+            W = self._order.to_equations(self._newest_inverse_columns(count) @ new_rows)
             W[:l] += self.W
             self.W = W
         else:
-            self.W = self._back_substituted(np.array(self._half, order="F"))
+            self._solve_for_weights()
 
-    def _extend_factor(self, R: Floats) -> None:
-        """For all nodes of R that are new. The first columns of a wide block suit a narrow one."""
-        l = len(self._half)
+    def _prepare_columns(self, R: Floats) -> None:
+        """Write the Cholesky factor's columns for the new nodes of the enlarged matrix `R`.
+
+        They go into the buffer beside the factor X, which will become [[X, Z], [0, chol(F - Z'Z)]].
+        Here Z = inv(X') P, and P and F are the new columns of `R` above and in its corner. The
+        first of these columns also serve a step that adds only the first of the nodes.
+        """
+        l = self._size
         Z = self._order.to_factor(R[:l, l:])
         blas.triangular_solve(self._factor, Z, transpose=True)
         corner = np.asfortranarray(R[l:, l:] - Z.T @ Z)
         blas.cholesky(corner)
-        self._buffer[:l, l : len(R)], self._buffer[l : len(R), l : len(R)] = Z, corner
-        self._inverse_ahead = None
+        self._buffer[:l, l : len(R)] = Z
+        self._buffer[l : len(R), l : len(R)] = corner
+        self._staged_inverse_columns = None
 
     def _newest_inverse_columns(self, count: int) -> Floats:
-        """Of inv(X). Small steps share one solve for all staged nodes."""
-        size, staged = len(self._half), len(self._equations.staged_R)
-        if self._inverse_ahead is None:
-            self._inverse_ahead = np.eye(staged, staged - size + count, count - size, order="F")
-            blas.triangular_solve(self._buffer[:staged, :staged], self._inverse_ahead)
-        stop = self._inverse_ahead.shape[1] - (staged - size)
-        return self._inverse_ahead[:size, stop - count : stop]
+        """Return the last `count` columns of the inverse of the Cholesky factor.
+
+        The first call after a look-ahead solves for the columns of all nodes that are still staged
+        too, so that a series of small steps shares one wide triangular solve.
+        """
+        size = self._size
+        staged_size = len(self._equations.staged_R)
+        still_staged = staged_size - size
+        if self._staged_inverse_columns is None:
+            # These are the identity's columns from the first of the newest nodes on.
+            columns = np.eye(staged_size, still_staged + count, count - size, order="F")
+            blas.triangular_solve(self._buffer[:staged_size, :staged_size], columns)
+            self._staged_inverse_columns = columns
+        stop = self._staged_inverse_columns.shape[1] - still_staged
+        return self._staged_inverse_columns[:size, stop - count : stop]
 
     def prune(self, removal: Removal) -> None:
-        """With columns r gone, reflections fold rows r into the triangle that the others form."""
-        rows = self._order.remove(removal)
-        kept = np.delete(np.arange(len(self._half)), rows)
-        loose = self._close_gaps(rows, kept)
-        half, loose_half = (np.asfortranarray(self._half[own]) for own in (kept, rows))
-        self._half = half
-        X = self._factor
-        for start in range(rows[0], len(kept), STRIP):
-            stop = min(start + STRIP, len(kept))
-            reached = np.searchsorted(rows, kept[stop - 1])  # later rows are 0 in these columns
-            own = loose[:reached, start:stop]
-            reflectors = blas.fold_rows(X[start:stop, start:stop], own)
-            blas.fold_alike(own, reflectors, X[start:stop, stop:], loose[:reached, stop:])
-            blas.fold_alike(own, reflectors, half[start:stop], loose_half[:reached])
-        self.W = self._back_substituted(half.copy(order="F"))
+        """Take the removed nodes out of the Cholesky factor, and solve for the new weights.
 
-    def _close_gaps(self, rows: Ints, kept: Ints) -> Floats:
-        """Leave X[k, k] in the leading corner, and return X[r, k]."""
-        X, runs = self._factor, runs_of_kept_rows(rows, len(self._factor))
-        loose = np.asfortranarray(np.where(rows[:, None] < kept, X[np.ix_(rows, kept)], 0.0))
-        for start in range(rows[0], len(kept), STRIP):
-            columns = kept[start : start + STRIP]
+        Without their columns, the factor is a triangle of the kept rows plus the removed rows.
+        Householder reflections fold those rows into the triangle, a strip of columns at a time. The
+        forward solution gets the same reflections.
+        """
+        removed = self._order.remove(removal)
+        kept = np.delete(np.arange(self._size), removed)
+        removed_rows = self._close_gaps(removed, kept)
+        forward = np.asfortranarray(self._forward_solution[kept])
+        removed_forward = np.asfortranarray(self._forward_solution[removed])
+        self._forward_solution = forward
+        X = self._factor
+        for start in range(removed[0], len(kept), STRIP_COLUMNS):
+            stop = min(start + STRIP_COLUMNS, len(kept))
+            # The removed rows after these are zero in the strip's columns.
+            active = np.searchsorted(removed, kept[stop - 1])
+            # `fold_rows` overwrites this part of the removed rows with the reflectors.
+            reflectors = removed_rows[:active, start:stop]
+            factors = blas.fold_rows(X[start:stop, start:stop], reflectors)
+            blas.apply_fold(reflectors, factors, X[start:stop, stop:], removed_rows[:active, stop:])
+            blas.apply_fold(reflectors, factors, forward[start:stop], removed_forward[:active])
+        self._solve_for_weights()
+
+    def _close_gaps(self, removed: Ints, kept: Ints) -> Floats:
+        """Move the factor's `kept` rows and columns into its leading corner, in place and in order.
+
+        Returns
+        -------
+        removed_rows
+            (removed, kept) What the `removed` rows held in the kept columns, with zeros for the
+            entries that lay below the diagonal.
+        """
+        X = self._factor
+        runs = runs_of_kept_rows(removed, len(X))
+        is_above_diagonal = removed[:, None] < kept
+        removed_rows = np.asfortranarray(np.where(is_above_diagonal, X[np.ix_(removed, kept)], 0.0))
+        # The columns before the first removed one are already in place.
+        for start in range(removed[0], len(kept), STRIP_COLUMNS):
+            columns = kept[start : start + STRIP_COLUMNS]
             strip = X.T[columns, : columns[-1] + 1].T
-            for low, high, shift in runs[: 1 + np.searchsorted(rows, columns[-1])]:
+            runs_in_strip = runs[: 1 + np.searchsorted(removed, columns[-1])]
+            for low, high, shift in runs_in_strip:
                 run = strip[low:high]
                 X[low - shift : low - shift + len(run), start : start + len(columns)] = run
-        return loose
+        return removed_rows
 
     def refactor(self) -> None:
-        l, self._ahead = self._equations.size, -1
-        self._half, self._order = np.array(self._equations.B, order="F"), FactorOrder(l)
+        """Compute the Cholesky factor and the weights afresh from the normal equations."""
+        self._prepared_revision = NO_REVISION
+        self._forward_solution = np.array(self._equations.B, order="F")
+        self._order = FactorOrder(self._equations.size)
         copy_upper(self._equations.R, self._factor)
         blas.cholesky(self._factor)
-        blas.triangular_solve(self._factor, self._half, transpose=True)
-        self.W = self._back_substituted(self._half.copy(order="F"))
+        blas.triangular_solve(self._factor, self._forward_solution, transpose=True)
+        self._solve_for_weights()
 
     def solve(self, right_side: Floats) -> Floats:
+        """Solve the normal equations for another right side, by forward and back substitution."""
         Z = self._order.to_factor(right_side)
         blas.triangular_solve(self._factor, Z, transpose=True)
-        return self._back_substituted(Z)
+        return self._back_substitute(Z)
 
     def inverse_diagonal(self) -> Floats:
+        """Return the diagonal of the inverse of the normal equations' matrix, in O(l^3)."""
         return self._order.to_equations(blas.cholesky_inverse_diagonal(self._factor))
 
     def inverse_columns(self, positions: Ints) -> Floats:
-        return self.solve(unit_columns(len(self._half), positions))
+        """Return these columns of the inverse matrix, by solving for columns of the identity."""
+        return self.solve(unit_columns(self._size, positions))
 
-    def _back_substituted(self, Z: Floats) -> Floats:
+    def _solve_for_weights(self) -> None:
+        """Set the output weights by a back substitution on a copy of the kept forward solution."""
+        self.W = self._back_substitute(self._forward_solution.copy(order="F"))
+
+    def _back_substitute(self, Z: Floats) -> Floats:
+        """Return inv(X) Z for the Cholesky factor X, with its rows in the equations' order.
+
+        `Z` is in the factor's order, and is overwritten.
+        """
         blas.triangular_solve(self._factor, Z)
         return self._order.to_equations(Z)

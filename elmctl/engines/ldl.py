@@ -1,7 +1,4 @@
-"""Zhu's block updates of the inverse LDL' factors: O(l^2 b) a step, and Q is never formed.
-
-The default: of the paper's two the faster to grow, and as accurate as Cholesky without refinement.
-"""
+"""The engine that updates the LDL' factors of the inverse. `protocol.py` explains the letters."""
 
 import numpy as np
 
@@ -9,105 +6,157 @@ from elmctl.arrays import Floats, Ints
 from elmctl.engines import blas
 from elmctl.engines.equations import NormalEquations, Removal, copy_upper, square_buffer
 from elmctl.engines.factor_order import FactorOrder
-from elmctl.engines.rotations import MOST_ROWS, rotate_out
+from elmctl.engines.protocol import NO_REVISION
+from elmctl.engines.rotations import MAX_ROTATED_ROWS, rotate_out
+
+# The inverse's diagonal is summed over this many columns of L at a time, which stay in the cache.
+STRIP_COLUMNS = 32
 
 
 class LdlEngine:
+    """Zhu's block updates of Q = L D L', the inverse of the equations' matrix, at O(l^2 b) a step.
+
+    Q itself is never formed. This is the default engine. Of the paper's two methods it is the
+    faster to grow, and it is as accurate as a Cholesky solve without any refinement.
+    """
+
     def __init__(self, equations: NormalEquations) -> None:
         self._equations = equations
-        self._buffer = square_buffer(equations.capacity)  # always zero under the diagonal
+        # L is the leading corner of this buffer, which is always zero below the diagonal.
+        self._buffer = square_buffer(equations.capacity)
         self._D = np.zeros(0)
-        self._S = np.zeros(0)  # of the nodes whose columns stand ready beside L
-        self._ahead = -1  # the revision of the equations that those belong to
+        # These entries of D are for nodes not yet admitted, whose columns stand ready beside L.
+        # Both hold for `_prepared_revision` of the equations.
+        self._pending_S = np.zeros(0)
+        self._prepared_revision = NO_REVISION
         self._order = FactorOrder()
         self.W = equations.B.copy()
 
     @property
     def _L(self) -> Floats:
+        """A view of the current nodes' unit upper triangular factor L of the inverse L D L'."""
         return self._buffer[: len(self._D), : len(self._D)]
 
     def look_ahead(self) -> None:
-        self._extend_factors(self._equations.staged_R)
-        self._ahead = self._equations.revision
+        """Compute the factors' columns for all staged nodes at once, for `grow` to use in parts."""
+        self._prepare_columns(self._equations.staged_R)
+        self._prepared_revision = self._equations.revision
 
     def grow(self, count: int) -> None:
-        """L = [[L, U], [0, V]], D = diag(D, S) and W = [W + U S V'E; V S V'E]."""
-        R, B, l = self._equations.R, self._equations.B, len(self._D)
-        if self._ahead != self._equations.revision:
-            if not l:  # C is all of R, and its factorisation is best done in place
+        """Extend the inverse's factors L D L' and the weights W by the `count` nodes just admitted.
+
+        L becomes [[L, U], [0, V]], D becomes diag(D, S), and W becomes [W + U S V'E; V S V'E]. The
+        blocks U, V and S are computed here unless `look_ahead` has prepared them.
+        """
+        R = self._equations.R
+        l = len(self._D)
+        if self._prepared_revision != self._equations.revision:
+            if l == 0:
+                # There is nothing to update, and a fresh factorisation works in place.
                 self.refactor()
                 return
-            self._extend_factors(R)
+            self._prepare_columns(R)
         UV = self._buffer[: l + count, l : l + count]
-        S, self._S = self._S[:count], self._S[count:]
+        S = self._pending_S[:count]
+        self._pending_S = self._pending_S[count:]
         self._D = np.concatenate([self._D, S])
         self._order.append(count)
-        E = B[l:] - R[:l, l:].T @ self.W
+
+        # E holds the products of the new nodes with the residuals of the old model.
+        E = self._equations.B[l:] - R[:l, l:].T @ self.W
         W = self._order.to_equations(UV @ (S[:, None] * (UV[l:].T @ E)))
         W[:l] += self.W
         self.W = W
 
-    def _extend_factors(self, R: Floats) -> None:
-        """U, V and S for all nodes of R that are new.
+    def _prepare_columns(self, R: Floats) -> None:
+        """Compute what the new nodes of the enlarged `R` add to the inverse's factors L D L'.
 
-        V is triangular, so the first columns of a wide block are those of a narrow one.
+        The new columns [U; V] are written into the buffer beside L, and the new entries S of D are
+        kept as pending. For the Schur complement C, they satisfy V S V' = inv(C) and
+        U = -L D L'P V. V is upper triangular, so the first columns also serve a step that adds only
+        the first of these nodes.
         """
         l = len(self._D)
-        P, F = R[:l, l:], R[l:, l:]
+        P = R[:l, l:]
+        F = R[l:, l:]
+        # With Z = sqrt(D) L'P, the Schur complement is F - Z'Z.
         Z = self._order.to_factor(P)
         blas.unit_triangular_multiply(self._L, Z, transpose=True)
-        root = np.sqrt(self._D)[:, None]
-        Z *= root
-        J = blas.inverse_root(F - Z.T @ Z)  # J J' = inv(C) = V S V'
-        Z *= -root
+        root_D = np.sqrt(self._D)[:, None]
+        Z *= root_D
+        J = blas.inverse_root(F - Z.T @ Z)  # J = V sqrt(S)
+
+        # With Z = -D L'P, U is L Z V.
+        Z *= -root_D
         UV = self._buffer[: len(R), l : len(R)]
-        UV[l:], self._S = J / J.diagonal(), J.diagonal() ** 2
+        UV[l:] = J / J.diagonal()
+        self._pending_S = J.diagonal() ** 2
         np.matmul(Z, UV[l:], out=UV[:l])
         blas.unit_triangular_multiply(self._L, UV[:l])
 
     def prune(self, removal: Removal) -> None:
-        """W = W[k] - U inv(V) W[r], once rows r are at the bottom and L is a triangle again."""
+        """Take the removed nodes r out of the inverse's factors L D L' and the weights W.
+
+        Their rows move to the bottom of L, and rotations make it a triangle [[L, U], [0, V]] again.
+        The weights of the kept nodes k then become W[k] - U inv(V) W[r].
+        """
         W = self._order.to_factor(self.W)
         rows = self._order.remove(removal)
-        # From the bottom, so that the rest keep their place.
-        for stop in range(len(rows), 0, -MOST_ROWS):
-            block = rows[max(0, stop - MOST_ROWS) : stop]
+        # Blocks of rows go from the bottom up, so that the rows still to go keep their numbers.
+        for stop in range(len(rows), 0, -MAX_ROTATED_ROWS):
+            block = rows[max(0, stop - MAX_ROTATED_ROWS) : stop]
             self._D, U, V = rotate_out(self._L, self._D, block)
             blas.triangular_invert(V)
             W = np.delete(W, block, axis=0) - U @ (V @ W[block])
         self.W = self._order.to_equations(W)
 
     def refactor(self) -> None:
-        l, self._ahead = self._equations.size, -1
+        """Compute the weights and the inverse's factors L D L' afresh from the normal equations.
+
+        The inverse of their Cholesky factor is L sqrt(D), so dividing its columns by their diagonal
+        entries gives L.
+        """
+        l = self._equations.size
+        self._prepared_revision = NO_REVISION
         L = self._buffer[:l, :l]
         copy_upper(self._equations.R, L)
         try:
             blas.cholesky(L)
         finally:
+            # The buffer must be zero below the diagonal even if the factorisation fails.
             blas.clear_below_diagonal(L)
         self.W = blas.cholesky_solve(L, self._equations.B)
         blas.triangular_invert(L)
-        root = L.diagonal().copy()
-        L /= root
-        self._D, self._order = root**2, FactorOrder(l)
+        root_D = L.diagonal().copy()
+        L /= root_D
+        self._D = root_D**2
+        self._order = FactorOrder(l)
 
     def solve(self, right_side: Floats) -> Floats:
+        """Solve the normal equations for another right side, by multiplying it with L D L'."""
         Z = self._order.to_factor(right_side)
         blas.unit_triangular_multiply(self._L, Z, transpose=True)
-        return self._times_LD(Z)
+        return self._multiply_by_LD(Z)
 
     def inverse_diagonal(self) -> Floats:
-        L, diagonal = self._L, np.zeros(len(self._D))
-        for start in range(0, len(L), 32):
-            stop = start + 32
+        """Return the diagonal of the inverse L D L', whose entry i is the sum of L[i]^2 * D."""
+        L = self._L
+        diagonal = np.zeros(len(self._D))
+        for start in range(0, len(L), STRIP_COLUMNS):
+            stop = start + STRIP_COLUMNS
             diagonal[:stop] += np.square(L[:stop, start:stop]) @ self._D[start:stop]
         return self._order.to_equations(diagonal)
 
     def inverse_columns(self, positions: Ints) -> Floats:
+        """Return these nodes' columns of the inverse L D L', as L D times their rows of L."""
         rows = self._order.rows_of(positions)
-        return self._times_LD(np.asfortranarray(self._L[rows].T))
+        return self._multiply_by_LD(np.asfortranarray(self._L[rows].T))
 
-    def _times_LD(self, Z: Floats) -> Floats:
+    def _multiply_by_LD(self, Z: Floats) -> Floats:
+        """Return L D Z with its rows in the equations' order, overwriting `Z`.
+
+        This is the second half of a product with the inverse L D L'. `Z` is in the factor's order.
+        """
         Z *= self._D[:, None]
         blas.unit_triangular_multiply(self._L, Z)
         return self._order.to_equations(Z)

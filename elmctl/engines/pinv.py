@@ -1,39 +1,57 @@
-"""Growth of the regularised pseudo-inverse A = Q H' (Li et al. 2016): O(K l b) a step.
-
-A baseline, run as published. The paper's algorithms replace the K rows in that cost by l.
-"""
+"""The baseline engine that grows a pseudo-inverse. `protocol.py` explains the letters."""
 
 import numpy as np
 
 from elmctl.arrays import Floats
 from elmctl.engines import blas
 from elmctl.engines.equations import NormalEquations
-from elmctl.engines.protocol import TrainingRows
+from elmctl.engines.protocol import BaselineRows
 
 
 class PinvEngine:
-    def __init__(self, equations: NormalEquations, rows: TrainingRows) -> None:
-        self._equations, self._rows = equations, rows
+    """An engine that grows the regularised pseudo-inverse A = Q H' (Li et al. 2016).
+
+    This baseline runs as published, at O(K l b) a step. Zhu's algorithms replace the number of rows
+    K in that cost by the number of nodes l.
+    """
+
+    def __init__(self, equations: NormalEquations, rows: BaselineRows) -> None:
+        self._equations = equations
+        self._rows = rows
         self._Y = rows.targets()
         self._H = np.empty((len(self._Y), equations.capacity), order="F")
-        self._At = np.empty_like(self._H)  # A', so that a node is a column
-        self._diagonal = np.zeros(0)
+        # A is kept transposed, so that each node is a contiguous column.
+        self._A_transposed = np.empty_like(self._H)
+        self._inverse_diagonal = np.zeros(0)
         self.W = equations.B.copy()
 
     def look_ahead(self) -> None:
-        """As published, every step stands alone."""
+        """Do nothing, since every step of the published method stands alone."""
 
     def grow(self, count: int) -> None:
-        """Z = A Hn, An = inv(C) (Hn - H Z)', A = [A - Z An; An] and W = A Y."""
-        R, l = self._equations.R, len(self.W)
-        H, At = self._H[:, :l], self._At[:, :l]
-        Hn = self._H[:, l : l + count] = self._rows.newest_hidden()
-        Z = At.T @ Hn
-        J = blas.inverse_root(R[l:, l:] - R[:l, l:].T @ Z)
-        Ant = self._At[:, l : l + count] = (Hn - H @ Z) @ (J @ J.T)
-        blas.subtract_product(At, Ant, Z)
-        self.W = self._At[:, : l + count].T @ self._Y
-        self._diagonal = np.append(self._diagonal + ((Z @ J) ** 2).sum(axis=1), (J**2).sum(axis=1))
+        """Extend the pseudo-inverse A by `count` new nodes, and compute the weights W = A Y.
+
+        Z = A Hn regresses the new nodes' outputs Hn on the old ones H. With the Schur complement C,
+        the new rows of A are An = inv(C) (Hn - H Z)', and its old rows become A - Z An.
+        """
+        R = self._equations.R
+        l = len(self.W)
+        H = self._H[:, :l]
+        A_transposed = self._A_transposed[:, :l]
+        Hn = self._rows.newest_hidden()
+        self._H[:, l : l + count] = Hn
+
+        Z = A_transposed.T @ Hn
+        J = blas.inverse_root(R[l:, l:] - R[:l, l:].T @ Z)  # J J' = inv(C)
+        An_transposed = (Hn - H @ Z) @ (J @ J.T)
+        self._A_transposed[:, l : l + count] = An_transposed
+        blas.subtract_product(A_transposed, An_transposed, Z)
+        self.W = self._A_transposed[:, : l + count].T @ self._Y
+
+        # The method does not need diag(Q), but the safeguards judge the conditioning by it.
+        old_diagonal = self._inverse_diagonal + ((Z @ J) ** 2).sum(axis=1)
+        self._inverse_diagonal = np.append(old_diagonal, (J**2).sum(axis=1))
 
     def inverse_diagonal(self) -> Floats:
-        return self._diagonal
+        """Return the diagonal of the inverse of the equations' matrix, which `grow` maintains."""
+        return self._inverse_diagonal

@@ -1,8 +1,4 @@
-"""The weights for a whole grid of ridges, from one decomposition of H'H.
-
-H'H = O T O' with O orthogonal and T tridiagonal, so W = O inv(T + ridge I) O'B. That is the first
-half of an eigendecomposition, and the second half is needed only for leverages.
-"""
+"""The output weights under other ridge penalties than the equations have, for tuning."""
 
 import numpy as np
 
@@ -12,40 +8,67 @@ from elmctl.engines.equations import NormalEquations
 
 
 class Spectrum:
+    """One decomposition of the Gram matrix H'H, which gives the weights for any ridge cheaply.
+
+    H'H = O T O', where O is orthogonal and T is tridiagonal. The weights are then
+    O inv(T + ridge I) O'B. This is the first half of an eigendecomposition, and only leverages need
+    the second half.
+    """
+
     def __init__(self, equations: NormalEquations) -> None:
-        self._reflectors = np.array(equations.R, order="F")
-        np.fill_diagonal(self._reflectors, equations.energy)
-        self._diagonal, self._beside, self._scalars = blas.tridiagonalise(self._reflectors)
-        self._B = np.array(equations.B, order="F")
-        blas.apply_reflectors(self._reflectors, self._scalars, self._B, transpose=True)
+        """Reduce the Gram matrix, without its ridge, to tridiagonal form, and rotate B to match."""
+        gram = np.array(equations.R, order="F")
+        np.fill_diagonal(gram, equations.energy)
+        self._diagonal, self._off_diagonal, self._reflector_scales = blas.tridiagonalise(gram)
+        # The reduction has overwritten the Gram matrix with the reflectors that make up O.
+        self._reflectors = gram
+        self._rotated_B = np.array(equations.B, order="F")
+        blas.apply_reflectors(
+            self._reflectors, self._reflector_scales, self._rotated_B, transpose=True
+        )
 
     def least_eigenvalue(self) -> float:
-        return max(blas.least_of_tridiagonal(self._diagonal, self._beside), 0.0)
+        """Return the Gram matrix's smallest eigenvalue, or 0 if rounding has made it negative."""
+        return max(blas.smallest_tridiagonal_eigenvalue(self._diagonal, self._off_diagonal), 0.0)
 
     def weights(self, ridges: Floats) -> list[Floats]:
-        solved = [
-            blas.tridiagonal_solve(self._diagonal + ridge, self._beside, self._B)
+        """Return the (nodes, outputs) output weights for each of the ridge penalties.
+
+        Each ridge takes one tridiagonal solve, and all solutions are rotated back in one product.
+        """
+        rotated_weights = [
+            blas.tridiagonal_solve(self._diagonal + ridge, self._off_diagonal, self._rotated_B)
             for ridge in ridges
         ]
-        W = np.asfortranarray(np.hstack(solved))
-        blas.apply_reflectors(self._reflectors, self._scalars, W)
+        W = np.asfortranarray(np.hstack(rotated_weights))
+        blas.apply_reflectors(self._reflectors, self._reflector_scales, W)
         return np.hsplit(W, len(ridges))
 
     def eigenpairs(self) -> tuple[Floats, Floats]:
-        from scipy.linalg import eigh_tridiagonal  # slow to import, and only leverages need it
+        """Return the Gram matrix's eigenvalues in ascending order, and its eigenvectors as columns.
 
-        values, vectors = eigh_tridiagonal(self._diagonal, self._beside)
+        Eigenvalues that rounding has made negative are returned as 0.
+        """
+        # scipy.linalg is slow to import, and only leverages need it.
+        from scipy.linalg import eigh_tridiagonal
+
+        values, vectors = eigh_tridiagonal(self._diagonal, self._off_diagonal)
         vectors = np.asfortranarray(vectors)
-        blas.apply_reflectors(self._reflectors, self._scalars, vectors)
+        blas.apply_reflectors(self._reflectors, self._reflector_scales, vectors)
         return np.maximum(values, 0.0), vectors
 
 
 def solved_for(equations: NormalEquations, ridge: float) -> Floats:
-    """The weights for a single ridge, at a fraction of the cost of a spectrum."""
+    """Return the output weights under another ridge penalty, leaving the equations as they are.
+
+    For a single ridge, this Cholesky solve costs a fraction of a `Spectrum`. The weights are zeros
+    if the matrix is not positive definite under that ridge.
+    """
     R = np.array(equations.R, order="F")
     np.fill_diagonal(R, equations.energy + ridge)
     try:
         blas.cholesky(R)
-    except blas.NotPositiveDefinite:  # in another fit than those that found the ridge safe
+    except blas.NotPositiveDefinite:
+        # Tuning checks a ridge only on the fits that it scores, so it may fail for another fit.
         return np.zeros_like(equations.B)
     return blas.cholesky_solve(R, equations.B)

@@ -12,7 +12,7 @@ from elmctl.rows.workers import Workers
 
 
 class SystemRows:
-    """The training rows of one ridge system, as the engines' `TrainingRows` protocol asks for them.
+    """The training rows of one ridge system, as the engines' `BaselineRows` protocol asks for them.
 
     Nothing is read until an engine asks, so this costs the other engines nothing.
     """

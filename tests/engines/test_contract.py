@@ -1,4 +1,4 @@
-"""What every exact engine owes, with no repairs from outside."""
+"""The contract that every exact engine must meet, without repairs by the safeguards."""
 
 import numpy as np
 import pytest
@@ -13,6 +13,8 @@ every_engine = pytest.mark.parametrize("name", EXACT_ENGINES)
 
 
 class Driver:
+    """Grows and prunes one engine on a random problem, and compares it with an SVD solve."""
+
     def __init__(self, name, nodes, outputs=2, ridge=0.1, rows=150, safeguards=True, seed=0):
         random = np.random.default_rng(seed)
         X = random.standard_normal((rows, 4))
@@ -20,7 +22,9 @@ class Driver:
         self.Y = np.sin(X @ random.standard_normal((4, outputs)))
         self.equations = NormalEquations(min(nodes, 400), outputs, ridge)
         self.engine = ENGINES[name].build(self.equations, None, safeguards)
-        self.ids, self.drawn, self.loosest = np.arange(0), 0, 0.0
+        self.ids = np.arange(0)
+        self.drawn = 0
+        self.tolerance = 0.0
 
     def stage(self, count):
         new = self.H[:, self.drawn : self.drawn + count]
@@ -44,11 +48,12 @@ class Driver:
 
     def error(self):
         exact = Ridge(self.H[:, self.ids], self.Y, self.equations.ridge, intercept=False)
-        self.loosest = max(self.loosest, exact.tolerance)  # a larger model's rounding stays behind
+        # The tolerance never shrinks, because a larger model's rounding outlasts its pruning.
+        self.tolerance = max(self.tolerance, exact.tolerance)
         return distance(self.engine.W, exact.W)
 
     def assert_exact(self):
-        assert self.error() <= self.loosest
+        assert self.error() <= self.tolerance
 
     def inverse(self):
         H = self.H[:, self.ids]
@@ -95,9 +100,11 @@ def test_any_set_of_nodes_can_go(name, positions):
 @every_engine
 @pytest.mark.parametrize("seed", range(3))
 def test_a_long_random_schedule_stays_exact(name, seed):
-    random, driver = np.random.default_rng(seed), Driver(name, 3000, seed=seed)
+    random = np.random.default_rng(seed)
+    driver = Driver(name, 3000, seed=seed)
     for step in range(400):
-        count, size = int(random.choice([1, 1, 2, 5, 20])), len(driver.ids)
+        count = int(random.choice([1, 1, 2, 5, 20]))
+        size = len(driver.ids)
         if size <= count or random.uniform(0, 150) > size:
             driver.grow(count)
         else:
@@ -117,10 +124,12 @@ def test_access_to_the_inverse(name, refactored):
         driver.prune([0, 70])
     driver.grow(10)
     driver.assert_exact()
-    Q, engine, positions = driver.inverse(), driver.engine, np.array([150, 3, 0])
-    assert distance(engine.inverse_diagonal(), Q.diagonal()) <= driver.loosest
-    assert distance(engine.inverse_columns(positions), Q[:, positions]) <= driver.loosest
-    assert distance(engine.solve(np.eye(len(Q))), Q) <= driver.loosest
+    Q = driver.inverse()
+    engine = driver.engine
+    positions = np.array([150, 3, 0])
+    assert distance(engine.inverse_diagonal(), Q.diagonal()) <= driver.tolerance
+    assert distance(engine.inverse_columns(positions), Q[:, positions]) <= driver.tolerance
+    assert distance(engine.solve(np.eye(len(Q))), Q) <= driver.tolerance
 
 
 @every_engine
@@ -135,7 +144,7 @@ def test_looking_ahead_changes_no_result(name, interruption):
         driver.assert_exact()
         assert (
             distance(driver.engine.solve(np.eye(len(driver.ids))), driver.inverse())
-            <= driver.loosest
+            <= driver.tolerance
         )
     if interruption == "refactor":
         driver.engine.refactor()
@@ -152,7 +161,8 @@ def test_looking_ahead_changes_no_result(name, interruption):
 def test_earlier_weights_are_not_overwritten(name):
     driver = Driver(name, 20)
     driver.grow(10)
-    kept, copy = driver.engine.W, driver.engine.W.copy()
+    kept = driver.engine.W
+    copy = kept.copy()
     driver.grow(10)
     driver.prune([2])
     assert np.array_equal(kept, copy)
@@ -169,7 +179,9 @@ def test_a_dead_node_without_ridge_is_a_breakdown(name):
 
 @pytest.mark.parametrize("name", ["ldl", "inverse", "cholesky"])
 def test_updates_never_factorise_the_whole_matrix(name, monkeypatch):
-    driver, orders, cholesky = Driver(name, 110), [], blas.cholesky
+    driver = Driver(name, 110)
+    orders = []
+    cholesky = blas.cholesky
     driver.grow(100)
     monkeypatch.setattr(blas, "cholesky", lambda A: (orders.append(len(A)), cholesky(A)))
     driver.prune([1, 40, 80])
@@ -189,7 +201,8 @@ def test_refinement_is_what_keeps_the_inverse_update_accurate():
 
 @pytest.mark.parametrize("nodes", [1, 2, 90])
 def test_one_decomposition_gives_every_ridge(nodes):
-    driver, ridges = Driver("direct", nodes), np.array([1e-4, 1.0, 1e3])
+    driver = Driver("direct", nodes)
+    ridges = np.array([1e-4, 1.0, 1e3])
     driver.grow(nodes)
     spectrum = Spectrum(driver.equations)
     values, vectors = spectrum.eigenpairs()

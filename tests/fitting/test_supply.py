@@ -1,4 +1,4 @@
-"""Folds with nodes of their own."""
+"""Folds that draw their nodes from separate sources stay exact, and can be resumed."""
 
 import numpy as np
 import pytest
@@ -18,7 +18,7 @@ SCHEDULE = [
 
 
 def run(trial, seeds, earlier=()):
-    """(step, each fit's network), where fits of one seed share a source."""
+    """Return each step with every fit's network. Fits with the same seed share a node source."""
     rows = trial.dataset.training
     sources = {seed: NodeSource(seed, rows, anchor_rows(seed, len(rows)), True) for seed in seeds}
     return every_fit(trial, sources=[sources[seed] for seed in seeds], earlier=earlier)
