@@ -1,30 +1,40 @@
-"""Rows a second of `Model.predict`, beside onnxruntime on the exported model."""
+"""Measure the rows a second of `Model.predict`, and of onnxruntime on the exported model."""
 
 import argparse
 import os
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
-from time import perf_counter
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import onnxruntime
 import pandas as pd
-from harness import ELMCTL, measure, print_table, run_config, with_range, write_friedman
+from harness import (
+    ELMCTL,
+    format_median_and_range,
+    measure,
+    print_table,
+    run_config,
+    time_call,
+    write_friedman,
+)
 
 import elmctl
 
-BATCHES = (256, 2048, 16_384)  # onnxruntime gets the best of these
+# onnxruntime gets whichever of these is fastest for it.
+BATCH_SIZES = (256, 2048, 16_384)
 WITH_LABELS = "the same with a column of labels"
 SCHEDULES = {"100 tanh nodes": [{"grow": 100}], "2,000 tanh nodes": [{"grow": 2000}]}
 
 
-def fitted(name: str, table: pd.DataFrame, folder: Path) -> None:
-    """Leaves the run in `out`, and its graph in model.onnx."""
-    table[:5000].to_csv(data := folder / "data.csv", index=False)
+def fit_and_export(name: str, table: pd.DataFrame, folder: Path) -> None:
+    """Fit a model to the first 5000 rows, and leave it in `folder` as `out` and model.onnx.
+
+    A name in `SCHEDULES` picks that schedule. Any other name gets the recipe of `init`.
+    """
+    data = folder / "data.csv"
+    table[:5000].to_csv(data, index=False)
     if name in SCHEDULES:
         config = {"data": {"path": data.name, "target": "y"}, "schedule": SCHEDULES[name]}
         run_config("run", config, folder=folder)
@@ -34,34 +44,36 @@ def fitted(name: str, table: pd.DataFrame, folder: Path) -> None:
     measure(*ELMCTL, "export", "out", "--out", "model.onnx", folder=folder)
 
 
-def in_batches(session: onnxruntime.InferenceSession, table: pd.DataFrame, size: int) -> None:
+def predict_in_batches(
+    session: onnxruntime.InferenceSession, table: pd.DataFrame, size: int
+) -> None:
+    """Run the ONNX model on the whole table, `size` rows at a time, and discard its outputs."""
     columns = {name: table[name].to_numpy() for name in table}
     for start in range(0, len(table), size):
         session.run(None, {name: cells[start : start + size] for name, cells in columns.items()})
 
 
-def seconds(work: Callable[[], object]) -> float:
-    start = perf_counter()
-    work()
-    return perf_counter() - start
-
-
-def contest(name: str, table: pd.DataFrame, rounds: int, folder: Path) -> list[str]:
+def compare_speed(name: str, table: pd.DataFrame, rounds: int, folder: Path) -> list[str]:
+    """Return the table row of one model: its name, both rates, and elmctl's speed-up."""
     if name == WITH_LABELS:
         table = table.assign(x1=(table.x1 * 10).astype(int).map("grade {}".format))
-    fitted(name, table, folder)
+    fit_and_export(name, table, folder)
     table = table.drop(columns="y")
     model = elmctl.load_model(folder / "out")
     session = onnxruntime.InferenceSession(folder / "model.onnx")
-    size = min(
-        BATCHES, key=lambda size: seconds(partial(in_batches, session, table[:32_768], size))
+    batch_size = min(
+        BATCH_SIZES, key=lambda size: time_call(predict_in_batches, session, table[:32_768], size)
     )
-    contestants = partial(model.predict, table), partial(in_batches, session, table, size)
-    ours, theirs = zip(*([seconds(own) for own in contestants] for _ in range(rounds)), strict=True)
-    rates = (f"{len(table) / median(own):,.0f}" for own in (ours, theirs))
+    elmctl_seconds = []
+    onnx_seconds = []
+    for _ in range(rounds):
+        elmctl_seconds.append(time_call(model.predict, table))
+        onnx_seconds.append(time_call(predict_in_batches, session, table, batch_size))
+    rates = [f"{len(table) / median(seconds):,.0f}" for seconds in (elmctl_seconds, onnx_seconds)]
+    speedups = [theirs / ours for ours, theirs in zip(elmctl_seconds, onnx_seconds, strict=True)]
     if name not in SCHEDULES:
         name += f", {len(model.node_ids):,} nodes"
-    return [name, *rates, with_range([b / a for a, b in zip(ours, theirs, strict=True)])]
+    return [name, *rates, format_median_and_range(speedups)]
 
 
 if __name__ == "__main__":
@@ -70,7 +82,7 @@ if __name__ == "__main__":
     parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
     with TemporaryDirectory() as scratch:
-        new = pd.read_csv(write_friedman(arguments.rows, Path(scratch)))
+        table = pd.read_csv(write_friedman(arguments.rows, Path(scratch)))
         names = [*SCHEDULES, "the recipe", WITH_LABELS]
-        rows = [contest(name, new, arguments.rounds, Path(scratch)) for name in names]
+        rows = [compare_speed(name, table, arguments.rounds, Path(scratch)) for name in names]
     print_table(["Model", "elmctl", "onnxruntime", "Times faster"], rows)

@@ -1,30 +1,24 @@
-"""The table reader against pandas.read_csv, on a million rows."""
+"""Time elmctl's table reader against `pandas.read_csv`, on a million rows."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from harness import print_table, with_range
+from harness import format_median_and_range, print_table, time_call
 
 from elmctl.config.schema import Data
 from elmctl.data.training_table import read_training_table
 from elmctl.storage.budget import Budget
 
-ROWS, ROUNDS = 1_000_000, 5
-
-
-def seconds(work: Callable[[], object]) -> float:
-    start = perf_counter()
-    work()
-    return perf_counter() - start
+ROWS = 1_000_000
+ROUNDS = 5
 
 
 def cases() -> dict[str, tuple[pd.DataFrame, dict[str, Any]]]:
+    """Return each case's table, with the CSV options that pandas writes and reads it with."""
     random = np.random.default_rng(0)
     numbers = pd.DataFrame(random.standard_normal((ROWS, 10)).round(5), columns=[*"abcdefghi", "y"])
     labels = random.choice(["north", "south", "east", "west"], (2, ROWS))
@@ -52,7 +46,6 @@ if __name__ == "__main__":
                 Budget.of(),
             )
             theirs = partial(pd.read_csv, path, **dialect)
-            rows.append(
-                [name, with_range([seconds(ours) / seconds(theirs) for _ in range(ROUNDS)])]
-            )
+            ratios = [time_call(ours) / time_call(theirs) for _ in range(ROUNDS)]
+            rows.append([name, format_median_and_range(ratios)])
     print_table(["File", "Time / `pandas.read_csv`"], rows)

@@ -1,4 +1,4 @@
-"""Time and memory under a limit of 1 GB, at 2 million rows and at ten times as many."""
+"""Measure time and memory under a limit of 1 GB, at 2 million rows and at ten times as many."""
 
 import json
 from pathlib import Path
@@ -7,11 +7,18 @@ from tempfile import TemporaryDirectory
 from harness import ELMCTL, measure, print_table, run_config, write_friedman
 
 ROWS = 2_000_000
-IN_MEMORY_ROWS = 500_000  # 4 GB of hidden outputs
+# The run in memory has this many rows, which make 4 GB of hidden outputs.
+IN_MEMORY_ROWS = 500_000
 SCHEDULE = [{"grow": 20, "to": 1000}]
 
 
-def timed(rows: int, limit: str, folder: Path, **sections: object) -> dict[str, float]:
+def measure_run(rows: int, limit: str, folder: Path, **sections: object) -> dict[str, float]:
+    """Run `SCHEDULE` on generated rows under a memory limit, with any further config sections.
+
+    The result has the seconds per row of the "schedule" alone and of the whole "process", the peak
+    "bytes", and the number of "passes" over the rows. The benchmark exits unless the run worked in
+    chunks exactly when it had more than `IN_MEMORY_ROWS` rows.
+    """
     config = {
         "data": {"path": write_friedman(rows, folder).name, "target": "y"},
         "schedule": SCHEDULE,
@@ -29,7 +36,8 @@ def timed(rows: int, limit: str, folder: Path, **sections: object) -> dict[str, 
     }
 
 
-def predicting(rows: int, folder: Path) -> str:
+def peak_megabytes_of_predict(rows: int, folder: Path) -> str:
+    """Predict that many rows with the latest model, and format the peak memory in MB."""
     command = ["predict", "out", write_friedman(rows, folder), "--out", "predicted.csv"]
     return f"{measure(*ELMCTL, *command, folder=folder).peak_bytes / 1e6:.0f}"
 
@@ -44,10 +52,13 @@ if __name__ == "__main__":
             ("5-fold", ROWS, {"validation": {"method": "kfold"}}),
             ("leave-one-out", ROWS, {"validation": {"method": "loo"}}),
         ):
-            before = timed(IN_MEMORY_ROWS, "8GB", folder, **sections)
-            chunked = timed(rows, "1GB", folder, **sections)
-            after = timed(IN_MEMORY_ROWS, "8GB", folder, **sections)  # the machine may drift
-            ratios = [2 * chunked[t] / (before[t] + after[t]) for t in ("schedule", "process")]
+            # The run in memory comes before and after, because the machine's speed may drift.
+            before = measure_run(IN_MEMORY_ROWS, "8GB", folder, **sections)
+            chunked = measure_run(rows, "1GB", folder, **sections)
+            after = measure_run(IN_MEMORY_ROWS, "8GB", folder, **sections)
+            ratios = [
+                2 * chunked[key] / (before[key] + after[key]) for key in ("schedule", "process")
+            ]
             lines.append(
                 [
                     name,
@@ -55,7 +66,7 @@ if __name__ == "__main__":
                     chunked["passes"],
                     *(f"{ratio:.2f}" for ratio in ratios),
                     f"{chunked['bytes'] / 1e6:.0f}",
-                    "" if sections else predicting(rows, folder),
+                    "" if sections else peak_megabytes_of_predict(rows, folder),
                 ]
             )
     print_table(
