@@ -29,7 +29,11 @@ COMMAND = [sys.executable, "-m", "elmctl"]
 
 
 def smooth_table(rows=200, seed=0):
-    """Inputs a, b, c; the targets y and z, and a class."""
+    """Return a table with the inputs a, b and c, the targets y and z, and the class `kind`.
+
+    Both targets are smooth functions of the inputs plus noise. The class says whether y is low, mid
+    or high.
+    """
     random = np.random.default_rng(seed)
     table = pd.DataFrame(random.standard_normal((rows, 3)), columns=list("abc"))
     table["y"] = 50 + np.sin(2 * table.a) + table.b * table.c + 0.1 * random.standard_normal(rows)
@@ -41,7 +45,11 @@ def smooth_table(rows=200, seed=0):
 def write_config(
     schedule=({"grow": 10, "repeat": 3},), table=None, target="y", data=None, **sections
 ):
-    """config.yaml and data.csv in the working directory. Spare targets are left out."""
+    """Write config.yaml and data.csv into the working directory, and return the config's path.
+
+    The default table is `smooth_table` without the targets that are not asked for. `data` adds keys
+    to the config's data section, and `sections` are further sections.
+    """
     if table is None:
         table = smooth_table()
         table = table[["a", "b", "c", *np.atleast_1d(target)]]
@@ -54,67 +62,81 @@ def write_config(
 
 
 def experiment(*arguments, **settings):
+    """Write a config as `write_config` does, and return its experiment, ready to run."""
     return prepare(load_config(write_config(*arguments, **settings)))
 
 
 def every_fit(experiment, threads=1, sources=None, **options):
-    """(step, each fit's network) for the whole schedule."""
-    found = []
+    """Run the schedule, and return a (step, networks) pair for each step.
+
+    The first network is fitted to all training rows, and the others are those of the folds.
+    `sources` replace the experiment's node sources, and `options` go to `run_schedule`.
+    """
+    fits = []
     with Workers(threads) as workers:
         setup = experiment.setup(workers)
         run_schedule(
             replace(setup, sources=sources or setup.sources),
             experiment.config.schedule,
-            lambda step, snapshot: found.append((step, snapshot.networks())),
+            lambda step, snapshot: fits.append((step, snapshot.networks())),
             **options,
         )
-    assert found, "the schedule made no step"
-    return found
+    assert fits, "the schedule made no step"
+    return fits
 
 
 def every_step(experiment, threads=1, **options):
-    """(step, the main network) for the whole schedule."""
+    """Run the schedule, and return each step with its network on all training rows."""
     return [(step, networks[0]) for step, networks in every_fit(experiment, threads, **options)]
 
 
 def outcome(experiment):
+    """Run the experiment on one thread, and return its outcome."""
     with Workers(1) as workers:
         return run_experiment(experiment, workers)
 
 
 def summary(folder="runs/001"):
+    """Return the contents of a run folder's summary.json."""
     return json.loads(Path(folder, "summary.json").read_text())
 
 
 def steps(folder="runs/001"):
+    """Return a run folder's steps.csv as a DataFrame."""
     return pd.read_csv(Path(folder, "steps.csv"))
 
 
 def process(*arguments, **options):
+    """Run elmctl in a separate process, and return that with its captured output."""
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, timeout=120, **options
     )
 
 
 def on_terminal(*arguments, **environment):
+    """Run elmctl on a pseudo-terminal, and return all that it wrote, escape codes included."""
     import pty
 
-    ours, theirs = pty.openpty()
+    reading_end, terminal = pty.openpty()
     environment = {**os.environ, "TERM": "xterm", "NO_COLOR": "", **environment}
     with subprocess.Popen(
-        [*COMMAND, *map(str, arguments)], stdout=theirs, stderr=theirs, env=environment
+        [*COMMAND, *map(str, arguments)], stdout=terminal, stderr=terminal, env=environment
     ):
-        os.close(theirs)
+        os.close(terminal)
         screen = b""
-        with suppress(OSError):  # Linux ends a terminal's output with an error
-            while piece := os.read(ours, 65536):
+        with suppress(OSError):  # Linux ends a terminal's output with an error.
+            while piece := os.read(reading_end, 65536):
                 screen += piece
-    os.close(ours)
+    os.close(reading_end)
     return screen.decode()
 
 
 def assert_same_run(ours, theirs, tolerance=1e-8):
-    """The same nodes at every step, and the same errors and model to rounding."""
+    """Assert that two runs have the same nodes at every step, and agree in errors and model.
+
+    `tolerance` is relative, and 0 demands the same bits. The expected error and the output weights
+    may differ by 100 times as much.
+    """
     assert ours.failure is theirs.failure is None
     # Unless it is told otherwise, approx allows a difference of 1e-12 even with rel=0.
     floor = 1e-12 if tolerance else 0
@@ -132,23 +154,28 @@ def assert_same_run(ours, theirs, tolerance=1e-8):
         )
     expected = vars(theirs.assessment.expected)
     assert vars(ours.assessment.expected) == pytest.approx(expected, rel=100 * tolerance, abs=floor)
-    weights, others = ours.model.network.output_weights, theirs.model.network.output_weights
+    weights = ours.model.network.output_weights
+    others = theirs.model.network.output_weights
     assert np.linalg.norm(weights - others) <= 100 * tolerance * np.linalg.norm(others)
 
 
 def numbered(rows=100):
-    """The target is the row's number, so a split can be read off it."""
+    """Return a table whose target is the row's number plus 0.5, which shows how it was split.
+
+    The column `site` puts the rows into 13 groups.
+    """
     return smooth_table(rows)[list("abc")].assign(
         y=np.arange(rows) + 0.5, site=np.arange(rows) * 7 % 13
     )
 
 
 def read(text, **options):
+    """Parse CSV text, such as a command's output, into a DataFrame."""
     return pd.read_csv(io.StringIO(text), **options)
 
 
 def config_keys():
-    """Those of every section and every action."""
+    """Return the sorted keys of every config section and of every schedule action."""
     sections = [
         kind
         for kind in vars(schema).values()

@@ -1,4 +1,4 @@
-"""A DataFrame in each format, by writers that share no code with the readers."""
+"""Write a DataFrame in each format, with writers that share no code with the readers."""
 
 import io
 import zipfile
@@ -9,19 +9,23 @@ from sklearn.datasets import dump_svmlight_file
 
 
 def written(write, *arguments, **options):
-    write(buffer := io.BytesIO(), *arguments, **options)
+    """Call `write` with a file in memory as its first argument, and return the bytes written."""
+    buffer = io.BytesIO()
+    write(buffer, *arguments, **options)
     return buffer.getvalue()
 
 
 def zipped(members, method=zipfile.ZIP_DEFLATED):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", method) as archive:
+    """Return the bytes of a ZIP archive. `members` maps file names to their contents."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", method) as archive:
         for name, content in members.items():
             archive.writestr(name, content)
     return buffer.getvalue()
 
 
 def workbook(**sheets):
-    """Each sheet is a list of rows."""
+    """Return the bytes of an Excel workbook. Each keyword names a sheet, and lists its rows."""
     import openpyxl
 
     book = openpyxl.Workbook()
@@ -34,32 +38,52 @@ def workbook(**sheets):
 
 
 def in_quotes(text):
+    """Quote and escape a text as ARFF requires."""
     return "'" + text.replace("\\", "\\\\").replace("'", "\\'") + "'"
 
 
+def arff_cell(value, numeric):
+    """Return the ARFF text of one value, which is a question mark if the value is missing."""
+    if pd.isna(value):
+        return "?"
+    return repr(value) if numeric else in_quotes(str(value))
+
+
 def arff(table, sparse=False):
-    lines, columns, zeros = ["% generated", "@RELATION 'a table'"], [], []
+    """Return the bytes of the table as an ARFF file, with dense or sparse rows."""
+    lines = ["% generated", "@RELATION 'a table'"]
+    columns = []
+    # A sparse row omits these cells of each column: a number's zero, or the first label.
+    omitted = []
     for name, column in table.items():
         numeric = column.dtype.kind in "if"
-        cells = ["?" if pd.isna(c) else repr(c) if numeric else in_quotes(str(c)) for c in column]
-        labels = sorted(set(cells) - {"?"})
-        kind = "numeric" if numeric else "{" + ",".join(labels) + "}"
-        lines.append(f"@attribute {in_quotes(name)} {'date' if column.dtype.kind == 'M' else kind}")
+        cells = [arff_cell(value, numeric) for value in column]
+        if numeric:
+            kind = "numeric"
+            omitted.append(["0", "0.0"])
+        elif column.dtype.kind == "M":
+            kind = "date"
+            omitted.append([])
+        else:
+            labels = sorted(set(cells) - {"?"})
+            kind = "{" + ",".join(labels) + "}"
+            omitted.append(labels[:1])
+        lines.append(f"@attribute {in_quotes(name)} {kind}")
         columns.append(cells)
-        zeros.append(("0", "0.0") if numeric else labels[: column.dtype.kind != "M"])
     lines.append("@data")
     for row in zip(*columns, strict=True):
-        entries = [f"{n} {cell}" for n, cell in enumerate(row) if cell not in zeros[n]]
+        entries = [f"{n} {cell}" for n, cell in enumerate(row) if cell not in omitted[n]]
         lines.append("{" + ", ".join(entries) + "}" if sparse else ",".join(row))
     return "\n".join(lines).encode()
 
 
 def libsvm(table, **options):
-    """The last column is the label."""
+    """Return the bytes of the table as a LIBSVM file, with its last column as the label."""
     values = table.to_numpy(float)
     return written(lambda file: dump_svmlight_file(values[:, :-1], values[:, -1], file, **options))
 
 
+# Each of these turns a DataFrame into the bytes of a file.
 WRITERS = {
     "csv": lambda table: table.to_csv(index=False).encode(),
     "zip": lambda table: zipped({"t.csv": table.to_csv(index=False)}),
@@ -71,6 +95,7 @@ WRITERS = {
 
 
 def mixed_table(rows=60, seed=0):
+    """Return a table of numbers, awkward texts, booleans and dates, with gaps, and a target y."""
     random = np.random.default_rng(seed)
     table = pd.DataFrame(
         {

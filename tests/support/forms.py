@@ -1,4 +1,4 @@
-"""The table of `tables`, as people save it."""
+"""The table of `support.tables`, in the many forms in which people save it."""
 
 import bz2
 import gzip
@@ -6,6 +6,7 @@ import lzma
 
 from support.tables import CLEAN, HEADER, ROWS, text_of, with_column, with_line
 
+# Every form must be read as these columns. The third holds text, and the others numbers.
 EXPECTED = [[row[c] if c == 2 else float(row[c]) for row in ROWS] for c in range(4)]
 SEMICOLONS = text_of(delimiter=";")
 BODY = text_of(header=[])

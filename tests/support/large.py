@@ -1,10 +1,15 @@
-"""Runs that cover every kind of pass, for comparing one way of working with another."""
+"""Runs that make every kind of pass over the rows.
+
+Tests use them to check that working in memory, in chunks and on a cluster gives the same results.
+"""
 
 import numpy as np
 
 from support import experiment, smooth_table
 
-GROW, TUNE, PRUNE = {"grow": 10, "to": 60}, {"tune": "ridge"}, {"prune": 10, "to": 30}
+GROW = {"grow": 10, "to": 60}
+TUNE = {"tune": "ridge"}
+PRUNE = {"prune": 10, "to": 30}
 MIXED = [
     {"grow": 3, "activation": "linear", "init": "identity"},
     {"grow": 20, "activation": ["laplace", "tanh"]},
@@ -15,6 +20,7 @@ MIXED = [
     TUNE,
     {"grow": 5, "to": 70, "until": 0.3},
 ]
+# This schedule draws nodes with the help of the targets, so each fold needs nodes of its own.
 BY_TARGETS = [
     {"grow": 20, "activation": "laplace"},
     {"tune": ["relevance", "ridge"]},
@@ -69,7 +75,11 @@ CASES = {
 
 
 def case(name, rows=3000, **sections):
-    """Its table has gaps and a category, and is sorted so that a class starts late."""
+    """Return the experiment of the named case, with any config sections replaced by `sections`.
+
+    Its table has missing cells and a categorical column, and is sorted by class, so that the early
+    chunks lack some classes. A case about duplicates gets 400 repeated rows.
+    """
     settings = CASES[name] | sections
     table = smooth_table(rows).sort_values("kind")
     table = table[["a", "b", "c", *np.atleast_1d(settings.get("target", "y"))]]

@@ -1,4 +1,4 @@
-"""One small table, and ways to write and read it."""
+"""One small table, and functions that write variants of it and read them back."""
 
 from pathlib import Path
 
@@ -22,6 +22,10 @@ ROWS = [
 
 
 def text_of(rows=ROWS, header=HEADER, delimiter=",", cell=lambda text: text):
+    """Return the rows as delimited text, with `cell` applied to each cell.
+
+    An empty `header` leaves the header line out.
+    """
     return "".join(delimiter.join(map(cell, row)) + "\n" for row in [header, *rows] if row)
 
 
@@ -29,36 +33,42 @@ CLEAN = text_of()
 
 
 def read_table(content, target="load", **settings):
+    """Write the text or bytes to table.csv, and read that file as a training table."""
     Path("table.csv").write_bytes(content.encode() if isinstance(content, str) else content)
     return read_file("table.csv", target, **settings)
 
 
 def read_file(path, target="load", memory_limit=None, **settings):
+    """Read a file as a training table. `settings` are keys of the config's data section."""
     data = Data.model_validate({"path": path, "target": target, **settings})
     return read_training_table(data, Budget.of(memory_limit))
 
 
 def cells(column):
-    """A column's values, with None for a missing cell."""
-    if isinstance(values := column.values, Labels):
+    """Return a column's values as a list, with None for a missing cell."""
+    values = column.values
+    if isinstance(values, Labels):
         return [None if code == MISSING else values.names[code] for code in values.codes[:]]
     return [None if np.isnan(value) else value for value in values[:]]
 
 
-def used(found):
-    return [cells(column) for column in found.columns if column.role in ("input", "target")]
+def used(table):
+    """Return the cells of each input and target column of a training table."""
+    return [cells(column) for column in table.columns if column.role in ("input", "target")]
 
 
-def notes(found):
-    return "\n".join(found.source.notes)
+def notes(table):
+    """Return the notes that reading a training table gave, one a line."""
+    return "\n".join(table.source.notes)
 
 
 def with_column(values, name="extra", delimiter=","):
-    """The table with one more column in front. `values` repeat to fill it."""
+    """Return the table's text with one more column in front. `values` repeat to fill it."""
     rows = [[values[number % len(values)], *row] for number, row in enumerate(ROWS)]
     return text_of(rows, [name, *HEADER], delimiter)
 
 
 def with_line(number, line, text=CLEAN):
+    """Return `text` with `line` inserted so that it gets this number, counted from 1."""
     lines = text.split("\n")
     return "\n".join([*lines[: number - 1], line, *lines[number - 1 :]])

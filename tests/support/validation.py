@@ -7,6 +7,7 @@ import pytest
 from support import experiment, smooth_table
 from support.oracle import Ridge
 
+# This schedule keeps changing the model: it grows, prunes at random, tunes and grows again.
 CHURN = [
     {"grow": 6, "repeat": 4},
     {"prune": 5, "repeat": 4, "by": "random"},
@@ -16,6 +17,7 @@ CHURN = [
 
 
 def error_of(metric, predicted, rows):
+    """Return the named metric of the (rows, outputs) predictions for a set of rows."""
     if metric.endswith("rate"):
         wrong = predicted.argmax(axis=1) != rows.labels
         by_class = [wrong[rows.labels == label].mean() for label in np.unique(rows.labels)]
@@ -25,12 +27,17 @@ def error_of(metric, predicted, rows):
 
 
 def predicted_without(trial, H, held, ridge):
-    known = trial.dataset.training[~held]
+    """Fit the oracle to the training rows outside the mask `held`, and predict those in it.
+
+    `H` holds the hidden outputs of all the experiment's training rows.
+    """
+    train = trial.dataset.training[~held]
     return Ridge(
-        H[~held], known.targets, ridge, trial.config.model.intercept, known.weights
+        H[~held], train.targets, ridge, trial.config.model.intercept, train.weights
     ).predict(H[held])
 
 
+# Each problem has a target, a metric, and settings for the model section.
 PROBLEMS = [
     ("y", "rmse", {}),
     (["y", "z"], "mae", {"intercept": False}),
@@ -46,11 +53,13 @@ every_problem = pytest.mark.parametrize(
 
 
 def small_trial(schedule, target, model, **validation):
+    """Return an experiment on 60 rows. The keywords make up the config's validation section."""
     table = smooth_table(60)[["a", "b", "c", *np.atleast_1d(target)]]
     return experiment(schedule, table, target, model=model, validation=validation)
 
 
 def noise_table(seed, classes):
+    """Return 200 rows whose target, a number or one of two classes, ignores the inputs."""
     random = np.random.default_rng(seed)
     table = pd.DataFrame(random.standard_normal((200, 5)), columns=list("abcde"))
     return table.assign(
@@ -59,6 +68,7 @@ def noise_table(seed, classes):
 
 
 def loss_of(trial, H, columns):
+    """Return the penalised training loss of the oracle's fit to these columns of `H`."""
     return Ridge(
         H[:, sorted(columns)], trial.dataset.training.targets, trial.config.model.ridge
     ).loss
