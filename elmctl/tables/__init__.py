@@ -1,1 +1,1 @@
-"""From a file to named columns. Nothing here knows what a model is."""
+"""Reading files and DataFrames into named columns. Nothing here knows what a model is."""

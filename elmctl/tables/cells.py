@@ -1,4 +1,4 @@
-"""A column as text. Work on text is done once per distinct value."""
+"""A column as text, held so that work on text is done only once for each distinct value."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -10,24 +10,37 @@ import pandas as pd
 
 from elmctl.arrays import Array, Bools, Ints
 
-TEXT_LENGTH = 100
+# A Python string in a list takes about this many bytes on top of its characters.
+_STRING_OVERHEAD_BYTES = 70
+# Towards the limit of a tally, a text counts once more for each this many characters.
+_CHARACTERS_PER_TEXT = 100
 
 
 @dataclass(frozen=True)
 class Cells:
-    """The cell of a row is `texts[codes[row]]`, trimmed. Texts stand in order of appearance."""
+    """The text of one column in one chunk of rows. The cell of a row is `texts[codes[row]]`.
+
+    Attributes
+    ----------
+    texts
+        The distinct texts, without surrounding spaces, in order of first appearance.
+    codes
+        For each row, the index of its text. Shape (rows,).
+    """
 
     texts: list[str]
     codes: Ints
 
     @classmethod
     def of(cls, cells: Sequence[str] | Array) -> "Cells":
-        codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
-        texts = [text.strip() for text in distinct.tolist()]
-        if codes.min() < 0:  # pandas has padded a short row
-            texts.append("")
-        merged, trimmed = pd.factorize(np.array(texts, dtype=object))
-        return cls(trimmed.tolist(), merged.astype(np.int32)[codes])
+        """Encode the text of each row. Texts that differ only in surrounding spaces become one."""
+        raw_codes, raw_texts = pd.factorize(np.asarray(cells, dtype=object))
+        trimmed_texts = [text.strip() for text in raw_texts.tolist()]
+        if raw_codes.min() < 0:
+            # pandas pads a short row with NaN, whose code of -1 then picks this last text.
+            trimmed_texts.append("")
+        new_codes, distinct_texts = pd.factorize(np.array(trimmed_texts, dtype=object))
+        return cls(distinct_texts.tolist(), new_codes.astype(np.int32)[raw_codes])
 
     def take(self, rows: Ints) -> "Cells":
         """Return the cells at these row positions, with only the texts that occur among them."""
@@ -36,47 +49,81 @@ class Cells:
 
     @cached_property
     def counts(self) -> Ints:
+        """The number of rows that hold each distinct text."""
         return np.bincount(self.codes, minlength=len(self.texts))
 
     @property
-    def bytes(self) -> int:
-        """Roughly."""
-        return self.codes.nbytes + sum(map(len, self.texts)) + 70 * len(self.texts)
+    def byte_size(self) -> int:
+        """An estimate of the memory that the codes and the texts take."""
+        text_bytes = sum(map(len, self.texts)) + _STRING_OVERHEAD_BYTES * len(self.texts)
+        return self.codes.nbytes + text_bytes
 
     def among(self, words: frozenset[str]) -> Bools:
-        """For each distinct text, whether it is one of `words`."""
+        """Return for each distinct text whether it is one of `words`.
+
+        Index the result with `codes` to get an answer for each row.
+        """
         return np.fromiter(map(words.__contains__, self.texts), bool, len(self.texts))
 
-    def looked_up(self, index: dict[str, int], default: int) -> Ints:
-        """For each distinct text, its entry in `index`."""
-        return np.fromiter(map(index.get, self.texts, repeat(default)), np.int32, len(self.texts))
+    def looked_up(self, mapping: dict[str, int], default: int) -> Ints:
+        """Return for each distinct text its value in `mapping`, or `default` if it has none.
+
+        Index the result with `codes` to get a value for each row.
+        """
+        values = map(mapping.get, self.texts, repeat(default))
+        return np.fromiter(values, np.int32, len(self.texts))
 
 
 @dataclass(frozen=True)
 class Tally:
-    """How often each text occurs in a whole column, in order of appearance."""
+    """How often each text occurs in a whole column.
+
+    Attributes
+    ----------
+    counts
+        The number of cells that hold each text, in order of first appearance.
+    others
+        The number of cells that `counts` leaves out, because their text first appeared after the
+        limit on distinct texts was reached.
+    """
 
     counts: dict[str, int]
-    others: int  # cells whose texts came too late to be counted singly
+    others: int
 
     @classmethod
-    def of(cls, chunks: Iterable[Cells], most: float, always: frozenset[str]) -> "Tally":
-        """Of the first `most` texts and those in `always`, so that ids cannot fill the memory.
+    def from_chunks(
+        cls, chunks: Iterable[Cells], max_texts: float, always_counted: frozenset[str]
+    ) -> "Tally":
+        """Count the texts of a column, up to a limit that keeps ids from filling the memory.
 
-        Long texts count as several.
+        Parameters
+        ----------
+        chunks
+            The column's text, chunk by chunk.
+        max_texts
+            Only the first so many distinct texts are counted. A long text uses up more of this
+            limit: one of 250 characters uses as much as three short ones.
+        always_counted
+            Texts that are counted even if they first appear after the limit is reached.
         """
         counts: dict[str, int] = {}
-        others, room = 0, most
+        uncounted_cells = 0
+        free_slots = max_texts
         for cells in chunks:
-            if room > 0:
-                wanted = np.arange(len(cells.texts))
+            if free_slots > 0:
+                codes = np.arange(len(cells.texts))
             else:
-                wanted = np.flatnonzero((cells.looked_up(counts, 0) > 0) | cells.among(always))
-            others += len(cells.codes)
-            for index, count in zip(wanted.tolist(), cells.counts[wanted].tolist(), strict=True):
-                text = cells.texts[index]
-                if room > 0 or text in counts or text in always:
-                    room -= 0 if text in counts else 1 + len(text) // TEXT_LENGTH
-                    counts[text] = counts.get(text, 0) + count
-                    others -= count
-        return cls(counts, others)
+                # Pick the texts that still matter at once, to spare the loop all the others.
+                is_counted = cells.looked_up(counts, 0) > 0
+                codes = np.flatnonzero(is_counted | cells.among(always_counted))
+            uncounted_cells += len(cells.codes)
+            for code, count in zip(codes.tolist(), cells.counts[codes].tolist(), strict=True):
+                text = cells.texts[code]
+                if text in counts:
+                    counts[text] += count
+                    uncounted_cells -= count
+                elif free_slots > 0 or text in always_counted:
+                    counts[text] = count
+                    uncounted_cells -= count
+                    free_slots -= 1 + len(text) // _CHARACTERS_PER_TEXT
+        return cls(counts, uncounted_cells)

@@ -1,28 +1,41 @@
-"""What one cell can mean: a number in either notation, a missing value, or a date."""
+"""What the text of one cell can mean: a number, a missing value, a date or a label.
+
+A number may be written with a decimal point or a decimal comma, which are the two "decimal
+marks". One cell often cannot tell which is meant, so it is read under both.
+"""
 
 import re
 import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+# What spreadsheets show in place of a formula's result, in several languages.
 _SPREADSHEET_ERRORS = (
     "#N/A #NA #DIV/0! #VALUE! #REF! #NAME? #NUM! #NULL! #SPILL! #CALC! #ERROR! "
     "#NV #WERT! #BEZUG! #ZAHL! #VALEUR! #N/D #¡VALOR! #¡DIV/0! #NOM? #N/B #DEEL/0! #WAARDE! Err:502"
 )
-# Missing wherever they stand.
+# These texts stand for a missing cell in any column.
 ALWAYS_MISSING = frozenset(
     ["", "?", "NaN", "nan", "NAN", "-nan", "<NA>", "NaT", "\\N", *_SPREADSHEET_ERRORS.split()]
 )
-# Missing among numbers; among labels they may be labels.
+# The next two sets stand for a missing cell among numbers. Among labels they may be labels, as NA
+# is for Namibia, or None for the kind of a garage.
 NOT_AVAILABLE = frozenset(["NA", "na", "N/A", "n/a", "N/a", "n.a.", "N.A.", "NULL", "null", "Null"])
 NOTHING = frozenset(["None", "none", "NONE", "nil", "-", "--", "–", "—", ".", "..", "missing"])
 MISSING_AMONG_NUMBERS = ALWAYS_MISSING | NOT_AVAILABLE | NOTHING
+# Words after a number that scale it, as in 300K, unlike a unit such as kg.
 MULTIPLIERS = {"k", "K", "M", "B", "bn", "mn", "Mio", "Mrd", "million", "Lakh", "Cr"}
+
+# Cells of these lengths or more are not tried against the patterns, which bounds the time taken.
+_NUMBER_LENGTH_LIMIT = 400
+_QUANTITY_LENGTH_LIMIT = 60
+_DATE_LENGTH_LIMIT = 60
 
 _CURRENCY = (
     r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪฿¢]|(?:USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|Rs\.?|kr\.?|zł|Kč))"
 )
-_DRESSED = re.compile(
+# A number with all that may stand around its digits, as in -$1,200.50, (12%), 1.5D+3, 5 kg or 7-.
+_FORMATTED_NUMBER = re.compile(
     rf"""(?P<open>\()? (?P<sign>[-+−–])? \s? (?:(?P<before>{_CURRENCY}|%) \s*)?
     (?P<inner_open>\()? (?P<inner_sign>[-−–])?
     (?P<digits>[.,]?[0-9](?:[0-9.,'’\s]*[0-9.])?)
@@ -31,116 +44,207 @@ _DRESSED = re.compile(
     (?P<close>\))? (?P<last_sign>-)?""",
     re.VERBOSE,
 )
-_SPACED = r"[1-9]\d{0,2}(?:[\s'’]\d{3})+"
-_WITH_POINT = re.compile(
-    rf"(\d*|[1-9]\d{{0,2}}(?:,\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}|{_SPACED})(?:\.(\d*))?"
+# The groups of that pattern that give the sign. Accountants write -5 as (5) or as 5-.
+_SIGN_GROUPS = ("sign", "inner_sign", "last_sign", "close")
+# Thousands that are set off by spaces or apostrophes, as in 1 234 567 or 1'234.
+_SPACED_THOUSANDS = r"[1-9]\d{0,2}(?:[\s'’]\d{3})+"
+# The digits of a number under each decimal mark. Group 1 is the whole part, and 2 the fraction.
+# The first takes 1234.5, 1,234.5 and the Indian 12,34,567.5, and the second 1234,5 and 1.234,5.
+_DIGITS_WITH_POINT = re.compile(
+    rf"(\d*|[1-9]\d{{0,2}}(?:,\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}|{_SPACED_THOUSANDS})(?:\.(\d*))?"
 )
-_WITH_COMMA = re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:\.\d{{3}})+|{_SPACED})(?:,(\d+))?")
-_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # East Asian full-width forms
+_DIGITS_WITH_COMMA = re.compile(
+    rf"(\d*|[1-9]\d{{0,2}}(?:\.\d{{3}})+|{_SPACED_THOUSANDS})(?:,(\d+))?"
+)
+# A table for str.translate, from East Asian full-width characters to their ASCII forms.
+_FULL_WIDTH_TO_ASCII = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
+# The accounting format of spreadsheets shows zero as a dash beside the currency, as in "$ -".
 _ACCOUNTING_ZERO = re.compile(rf"({_CURRENCY}) *-|- *({_CURRENCY})")
-_SUFFIXED = re.compile(r"(.*[0-9]) ?(\+|[A-Za-zµ][A-Za-z/²³]{0,7})")
+_NUMBER_WITH_SUFFIX = re.compile(r"(.*[0-9]) ?(\+|[A-Za-zµ][A-Za-z/²³]{0,7})")
 _FILLER = re.compile(r"\*+|#{3,}")
-_GROUPING = re.compile(r"\D")
+_NON_DIGIT = re.compile(r"\D")
 _INFINITY = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
 _ZONE = r"z|[a-z]{3,4}|[-+]\d\d:?(?:\d\d)?"
 _TIME = rf"\d{{1,2}}:\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?:\s?[ap]\.?m\.?)?(?: ?(?:{_ZONE}))?"
+# A day or a longer period: 2024-01-31, 31.1.24, 2024-W05, 1/2024, 31 Jan 2024 or Jan 31, 2024.
 _DAY = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d\d){1,2}|\d{4}[-/](?:\d\d|w\d\d?|q\d)|\d\d?/\d{4}"
     rf"|\d\d?\.?[- ]?{_MONTH}(?:[-, ]*\d{{2,4}})?|{_MONTH}[- ]\d{{1,4}}(?:,? \d{{4}})?"
 )
-# Of ISO's basic form; of C's ctime; of SAS and web servers.
-_STAMP = (
+# The timestamps of ISO's basic form (20240131T1200), of C's ctime (Wed Jan 31 12:00:00 2024), and
+# of SAS and web servers (31JAN2024:12:00, 31/Jan/2024:12:00).
+_TIMESTAMP = (
     rf"\d{{8}}t\d{{4}}(?:\d\d)?(?:{_ZONE})?|[a-z]{{3}} {_MONTH} +\d\d? {_TIME} \d{{4}}"
     rf"|\d\d?/?{_MONTH}/?\d{{4}}:{_TIME}"
 )
+# A day with an optional weekday and time, a time alone, or a timestamp.
 _DATE = re.compile(
-    rf"(?:[a-z]{{3,9}},? )?(?:{_DAY})(?:[t, ]+{_TIME})?|{_TIME}|{_STAMP}", re.IGNORECASE
+    rf"(?:[a-z]{{3,9}},? )?(?:{_DAY})(?:[t, ]+{_TIME})?|{_TIME}|{_TIMESTAMP}", re.IGNORECASE
 )
 
 
 class Number(NamedTuple):
-    """A cell as plain digits under each decimal mark; None where that mark cannot read it."""
+    """A cell that holds a number, read under each of the two decimal marks.
+
+    For "$1,234", `point` is "1234.", `comma` is "1.234" and `unit` is "$".
+
+    Attributes
+    ----------
+    point
+        The number as a text that `float` accepts, if the decimal mark is a point. It is None if
+        the cell cannot be read in that way.
+    comma
+        The same if the decimal mark is a comma.
+    unit
+        A currency, or a percent, per mille or degree sign, or "" if the cell has none.
+    word
+        The letters after the number, such as "kg", or "". They may be a unit or a typing error.
+    """
 
     point: str | None
     comma: str | None
-    unit: str  # a percent or currency sign
-    word: str  # a unit in letters, which may as well be a typo
+    unit: str
+    word: str
 
     @property
     def mark(self) -> str | None:
-        """The decimal mark that this cell proves."""
-        return "point" if self.comma is None else "comma" if self.point is None else None
+        """The decimal mark that this cell proves, or None if it can be read under both.
+
+        The cell 2.5 proves "point" and 2,5 proves "comma", while 25 and 1,234 prove nothing.
+        """
+        if self.comma is None:
+            return "point"
+        if self.point is None:
+            return "comma"
+        return None
 
 
 @lru_cache(maxsize=4096)
 def as_number(cell: str) -> Number | None:
-    cell = cell if cell.isascii() else cell.translate(_NARROW)
-    found = _DRESSED.fullmatch(cell) if len(cell) < 400 else None
-    if not found:
-        if dash := _ACCOUNTING_ZERO.fullmatch(cell):
-            return Number("0.", "0.", dash[1] or dash[2], "")
-        return Number("inf", "inf", "", "") if _INFINITY.fullmatch(cell) else None
-    bracketed = found["open"] or found["inner_open"]
-    signs = [found[name] for name in ("sign", "inner_sign", "last_sign", "close") if found[name]]
-    if bool(bracketed) != bool(found["close"]) or len(signs) > 1:
+    """Read a cell as a number under both decimal marks, or return None if it is no number.
+
+    The number may have thousands separators, an exponent, a currency or percent sign, a short word
+    after a space, and an accountant's minus: "1.234,5", "$12", "5 kg" and "(7)" are all numbers.
+    An infinity of either sign is read as "inf".
+    """
+    if not cell.isascii():
+        cell = cell.translate(_FULL_WIDTH_TO_ASCII)
+    match = _FORMATTED_NUMBER.fullmatch(cell) if len(cell) < _NUMBER_LENGTH_LIMIT else None
+    if not match:
+        return _parse_number_without_digits(cell)
+    sign = _parse_sign(match)
+    if sign is None:
         return None
-    sign = "" if signs in ([], ["+"]) else "-"
-
-    exponent = f"e{found['exponent'][1:]}" if found["exponent"] else ""  # Fortran writes a D
-
-    def plain(pattern: re.Pattern[str]) -> str | None:
-        if not (parts := pattern.fullmatch(found["digits"])):
-            return None
-        return f"{sign}{_GROUPING.sub('', parts[1])}.{parts[2] or ''}{exponent}"
-
-    point, comma = plain(_WITH_POINT), plain(_WITH_COMMA)
+    # Fortran writes the exponent with a D in place of the E.
+    exponent = f"e{match['exponent'][1:]}" if match["exponent"] else ""
+    point = _float_text(sign, match["digits"], exponent, _DIGITS_WITH_POINT)
+    comma = _float_text(sign, match["digits"], exponent, _DIGITS_WITH_COMMA)
     if point is None and comma is None:
         return None
-    return Number(point, comma, found["before"] or found["after"] or "", found["word"] or "")
+    unit = match["before"] or match["after"] or ""
+    return Number(point, comma, unit, match["word"] or "")
+
+
+def _parse_number_without_digits(cell: str) -> Number | None:
+    """Read an accountant's zero such as "$ -", or an infinity. Return None for any other cell."""
+    if zero := _ACCOUNTING_ZERO.fullmatch(cell):
+        currency = zero[1] or zero[2]
+        return Number("0.", "0.", currency, "")
+    if _INFINITY.fullmatch(cell):
+        return Number("inf", "inf", "", "")
+    return None
+
+
+def _parse_sign(match: re.Match[str]) -> str | None:
+    """Return "-" if a match of _FORMATTED_NUMBER is negative, as -5, 5- and (5) are, or else "".
+
+    Return None if the cell is malformed: it has a bracket without its partner, or two signs.
+    """
+    opens_bracket = bool(match["open"] or match["inner_open"])
+    closes_bracket = bool(match["close"])
+    signs = [match[group] for group in _SIGN_GROUPS if match[group]]
+    if opens_bracket != closes_bracket or len(signs) > 1:
+        return None
+    return "" if signs in ([], ["+"]) else "-"
+
+
+def _float_text(sign: str, digits: str, exponent: str, notation: re.Pattern[str]) -> str | None:
+    """Rewrite a number for `float`, with a decimal point and without thousands separators.
+
+    `notation` is the pattern of the digits under one decimal mark. Under that of the comma,
+    "1.234,5" becomes "1234.5". Return None if `digits` does not fit the pattern.
+    """
+    match = notation.fullmatch(digits)
+    if not match:
+        return None
+    whole_part = _NON_DIGIT.sub("", match[1])
+    fraction = match[2] or ""
+    return f"{sign}{whole_part}.{fraction}{exponent}"
 
 
 def number_in(cell: str) -> float:
-    """Under whichever decimal mark fits, or NaN. Good enough to judge a line by."""
+    """Return the value of a cell, or NaN if it is no number.
+
+    The decimal mark is taken to be a point wherever that fits, and a comma otherwise. That is good
+    enough to judge whether a line is a header or a total, but not to read the data.
+    """
     number = as_number(cell)
-    return float(number.point or number.comma or "nan") if number else float("nan")
+    if number is None:
+        return float("nan")
+    return float(number.point or number.comma or "nan")
 
 
 def as_quantity(cell: str) -> Number | None:
-    """In a column of numbers, `5kg`, `300K` and `3+` are numbers too, with that as their word."""
+    """Read a cell as a number that may have a suffix, such as `5kg`, `300K` or `3+`.
+
+    The suffix becomes the result's `word`. Return None if the cell is no number even so. This
+    lenient reading suits a column that is known to hold numbers: elsewhere `5a` may be a label.
+    """
     if number := as_number(cell):
         return number
-    found = _SUFFIXED.fullmatch(cell) if len(cell) < 60 else None
-    number = as_number(found[1]) if found else None
-    return number._replace(word=found[2]) if found and number and not number.word else None
+    match = _NUMBER_WITH_SUFFIX.fullmatch(cell) if len(cell) < _QUANTITY_LENGTH_LIMIT else None
+    if not match:
+        return None
+    number = as_number(match[1])
+    if number is None or number.word:
+        return None
+    return number._replace(word=match[2])
 
 
 def singular(unit: str) -> str:
+    """Drop a plural s, so that "days" and "day" are one unit. Short units such as "ms" keep it."""
     return unit.removesuffix("s") if len(unit) > 2 else unit
 
 
 def is_filler(cell: str) -> bool:
-    """What programs print for a number that they lack or have no room for."""
+    """Return whether a cell is a run of signs such as *** or ###.
+
+    Programs print these in place of a number that they lack, or that is too wide for its column.
+    """
     return _FILLER.fullmatch(cell) is not None
 
 
 def is_date(cell: str) -> bool:
-    return len(cell) < 60 and _DATE.fullmatch(cell) is not None
+    """Return whether a cell has the shape of a date or a time. It need not be a valid one."""
+    return len(cell) < _DATE_LENGTH_LIMIT and _DATE.fullmatch(cell) is not None
 
 
 def is_value(cell: str) -> bool:
-    """Anything but a word."""
+    """Return whether a cell is a number, a date or a missing value, and so no name or label."""
     return bool(
         as_number(cell) or cell in MISSING_AMONG_NUMBERS or is_date(cell) or is_filler(cell)
     )
 
 
 def label_key(label: str) -> str:
-    """Equal for the Unicode spellings of one text, and for `3`, `+3` and `3.0`.
+    """Return a key that is equal for different spellings of the same label.
 
-    The last is how a missing cell makes pandas save the same label.
+    These are the Unicode forms of one text, and the forms `3`, `+3` and `3.0` of a whole number.
+    pandas writes the last when a missing cell has turned a column of whole numbers into floats.
     """
     if not label.isascii():
         return unicodedata.normalize("NFC", label)
-    return found[1] if (found := re.fullmatch(r"\+?(-?[0-9]+)([.,]0+)?", label)) else label
+    whole_number = re.fullmatch(r"\+?(-?[0-9]+)([.,]0+)?", label)
+    return whole_number[1] if whole_number else label

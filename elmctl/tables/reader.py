@@ -34,7 +34,7 @@ MIN_THREAD_BYTES = 40_000_000
 LINES_NAMED = 5
 # A file is refused once its skipped lines exceed both this limit and its rows, because a
 # compressed file may hold no end of them.
-MOST_SKIPPED = 500_000
+MAX_SKIPPED_LINES = 500_000
 
 
 class FilePart:
@@ -71,17 +71,17 @@ class FilePart:
         Raises
         ------
         InputError
-            If the skipped lines so far exceed both MOST_SKIPPED and the number of rows.
+            If the skipped lines so far exceed both MAX_SKIPPED_LINES and the number of rows.
         """
         for reason, lines in chunk.skipped.items():
             self.skipped[reason] += len(lines)
             self._first_skipped[reason] = (self._first_skipped[reason] + lines)[:LINES_NAMED]
         self._row_count += len(chunk.lines)
-        if self.skipped.total() > max(MOST_SKIPPED, self._row_count):
+        if self.skipped.total() > max(MAX_SKIPPED_LINES, self._row_count):
             main_reason = self.skipped.most_common(1)[0][0]
             raise self.source.error(
-                f"more than the limit of {MOST_SKIPPED:,} lines are no rows ({main_reason}), and "
-                "fewer are. Remove them, or check that the file is a table."
+                f"more than the limit of {MAX_SKIPPED_LINES:,} lines are no rows ({main_reason}), "
+                "and fewer are. Remove them, or check that the file is a table."
             )
 
     def note_skipped(self) -> None:
@@ -186,7 +186,7 @@ class Reader:
             return sources[0]
         origin = self._origin
         pattern = shown(origin) if isinstance(origin, str) and is_pattern(origin) else ""
-        return Source.joined(pattern, sources)
+        return Source.from_files(pattern, sources)
 
     def _frame_jobs(self, frame: pd.DataFrame) -> Generator[_ChunkJob, None, None]:
         """Set the table's layout from a DataFrame, and yield a job for each chunk of it."""

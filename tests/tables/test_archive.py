@@ -29,6 +29,6 @@ def test_the_one_table_is_found_among_its_companions():
     ids=["two", "none", "nested", "method", "checksum", "bomb"],
 )
 def test_refusals(content, words, monkeypatch):
-    monkeypatch.setattr("elmctl.tables.archive.ALWAYS_UNPACKED", 10**5)
+    monkeypatch.setattr("elmctl.tables.archive.ALWAYS_ALLOWED_BYTES", 10**5)
     with pytest.raises(InputError, match=words):
         read_table(content)

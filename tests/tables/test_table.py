@@ -133,7 +133,7 @@ def test_an_encoding_that_shows_late(small_chunks):
 
 def test_only_so_many_texts_are_counted_singly(small_chunks, monkeypatch):
     small_chunks()
-    monkeypatch.setattr("elmctl.tables.table.MOST_TEXTS", 12)
+    monkeypatch.setattr("elmctl.tables.table.MAX_TALLIED_TEXTS", 12)
     text = with_column([f"k{n}" for n in range(38)] + ["", "k0"])
     column = read_table(text).columns[0]
     assert (column.kind, column.missing) == ("id", 1)

@@ -1,4 +1,4 @@
-"""The file formats. The first that recognises a file's content reads it, and text takes any."""
+"""The file formats that a table can be read from."""
 
 from elmctl.tables.formats.arff import ArffFile
 from elmctl.tables.formats.excel.file import Workbook
@@ -7,6 +7,7 @@ from elmctl.tables.formats.parquet import ParquetFile
 from elmctl.tables.formats.protocol import TableFile
 from elmctl.tables.formats.text.file import TextFile
 
+# The first format that recognises a file's content reads it. Text comes last, as it takes any file.
 FORMATS: dict[str, type[TableFile]] = {
     "excel": Workbook,
     "parquet": ParquetFile,

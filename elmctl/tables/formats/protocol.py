@@ -1,4 +1,4 @@
-"""What every format does: it gives a file's columns, chunk by chunk."""
+"""What every file format provides: the layout of a file's columns, and its rows in chunks."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -13,84 +13,153 @@ from elmctl.tables.cells import Cells
 from elmctl.tables.hints import Hints
 from elmctl.tables.names import unique_names
 
-BAD_ROWS = "with the wrong number of cells"  # what `data.bad_rows` is about
+# The key in `Chunk.skipped` for the rows that `data.bad_rows: skip` leaves out. It is worded to
+# fit into the note "skipped 3 rows ...".
+BAD_ROWS = "with the wrong number of cells"
 
-
-ColumnType = Literal[
-    "labels",  # whatever they look like
-    "text",  # in a file that has numbers as such
-    "index",  # of a DataFrame
-    "outcome",  # a number that is more often a class than not
-]
+# What a format can declare about a column:
+# - "labels": it holds categories, even if they look like numbers.
+# - "text": it is stored as text, in a file that stores numbers as numbers.
+# - "index": it is the index of the DataFrame that the file was written from.
+# - "outcome": it is LIBSVM's label, in which whole numbers are more often classes than not.
+ColumnType = Literal["labels", "text", "index", "outcome"]
 
 
 class NoRows(InputError):
-    """The file is empty, which one of several may be."""
+    """A file has no rows. That is an error for a single file, but not for one among several."""
 
 
 @dataclass(frozen=True)
 class Layout:
-    """What the top of a file says about its columns."""
+    """What the top of a file says about its columns.
+
+    Only tables that are read like delimited text set the attributes from `header_line` on.
+
+    Attributes
+    ----------
+    width
+        The number of columns.
+    header
+        The column names as they are written, or None if the file has none.
+    has_rows
+        Whether any row follows the header.
+    types
+        The type of each column for which the format declares one, by the column's index.
+    header_is_made_up
+        Whether the names in `header` come from the reader and not from the file, as LIBSVM's
+        feature_1, feature_2, ... do.
+    header_line
+        The line number of the header.
+    delimiter
+        What separates the cells of a row.
+    decimal
+        The decimal mark, "point" or "comma", under which the chunks' `numbers` are read.
+    sample
+        The cells of some first rows.
+    """
 
     width: int
-    header: list[str] | None  # the names as written
+    header: list[str] | None
     has_rows: bool = True
-    types: Mapping[int, ColumnType] = field(default_factory=dict)  # where the format declares one
-    own_names: bool = True  # or the header is made up, and other files match by position
-    # Delimited text also has:
+    types: Mapping[int, ColumnType] = field(default_factory=dict)
+    header_is_made_up: bool = False
     header_line: int | None = None
     delimiter: str | None = None
-    decimal: str = "point"  # the mark under which a chunk's `numbers` were read
-    sample: Sequence[Sequence[str]] = ()  # the cells of some first rows
+    decimal: str = "point"
+    sample: Sequence[Sequence[str]] = ()
 
     @property
     def names_its_columns(self) -> bool:
-        return self.header is not None and self.own_names
+        """Whether the file itself has column names. If not, columns may be matched by position."""
+        return self.header is not None and not self.header_is_made_up
 
     @property
     def names(self) -> list[str]:
+        """A unique name for each column, with column_1, column_2, ... where the file gives none."""
         return unique_names(self.header or [""] * self.width)
 
 
 class RawRows(Protocol):
-    """A chunk's rows in the format's own form. They may be pickled, and come back later."""
+    """A chunk's rows in the format's own form, from which a column's text can be parsed later.
+
+    The object must survive pickling, because it is moved to disk when memory is short.
+    """
 
     @property
     def size(self) -> int:
-        """In bytes."""
+        """The memory that the rows take, in bytes."""
 
-    def parse_text(self, columns: Sequence[int]) -> dict[int, Cells]: ...
+    def parse_text(self, columns: Sequence[int]) -> dict[int, Cells]:
+        """Return the text of these columns, by their index in the file."""
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Consecutive rows. Columns are known by their place in the file."""
+    """Consecutive rows of a file, parsed into columns. The keys are column indices in that file.
 
-    lines: Sequence[int]  # of each row, for messages
+    Attributes
+    ----------
+    lines
+        The line number of each row, for messages.
+    texts
+        The columns that were parsed as text.
+    numbers
+        The columns that were parsed as numbers, with NaN for missing cells. A column may be in
+        both `texts` and `numbers`, or in neither.
+    raw
+        Gives the text of the columns that `texts` lacks. It may be None if `texts` has them all.
+    skipped
+        The numbers of the lines that were left out, by what they hold, such as "comments".
+    """
+
+    lines: Sequence[int]
     texts: dict[int, Cells] = field(default_factory=dict)
-    numbers: dict[int, Floats | Ints] = field(default_factory=dict)  # with NaN where missing
-    raw: RawRows | None = None  # for the text of the columns that `texts` lacks
-    skipped: dict[str, list[int]] = field(default_factory=dict)  # lines, by what they hold
+    numbers: dict[int, Floats | Ints] = field(default_factory=dict)
+    raw: RawRows | None = None
+    skipped: dict[str, list[int]] = field(default_factory=dict)
 
 
 class TableFile(ABC):
-    """One file. If it is one of several, `first` is the one that gives the table its columns."""
+    """One open file of a table. Each format is a subclass.
+
+    The constructor reads the file's layout, and `chunks` then reads its rows.
+
+    Parameters
+    ----------
+    stream
+        The file's content.
+    reading
+        The user's options for reading.
+    hints
+        What the caller knows of the table beforehand.
+    first_file
+        The earlier file that gave the table its columns, or None if this file is the first.
+    """
 
     def __init__(
-        self, stream: ByteStream, reading: Reading, hints: Hints, first: "TableFile | None"
+        self, stream: ByteStream, reading: Reading, hints: Hints, first_file: "TableFile | None"
     ) -> None:
-        self.stream, self.source = stream, stream.source
-        self.reading, self.hints = reading, hints
-        self.layout = self.read_layout(first)
+        self.stream = stream
+        self.source = stream.source
+        self.reading = reading
+        self.hints = hints
+        self.layout = self.read_layout(first_file)
 
     @staticmethod
     @abstractmethod
     def recognises(head: bytes) -> bool:
-        """From the first megabyte or so, after any decompression."""
+        """Return whether a file is in this format, from about its first megabyte once unpacked."""
 
     @abstractmethod
-    def read_layout(self, first: "TableFile | None") -> Layout: ...
+    def read_layout(self, first_file: "TableFile | None") -> Layout:
+        """Read as much of the file as it takes to know its columns, and prepare for `chunks`.
+
+        `first_file` is the earlier file that gave the table its columns, if there is one.
+        """
 
     @abstractmethod
-    def chunks(self, room: int) -> Iterator[Callable[[], Chunk]]:
-        """A task for each chunk, for a thread to run in about `room` bytes of memory."""
+    def chunks(self, byte_limit: int) -> Iterator[Callable[[], Chunk]]:
+        """Yield a function for each chunk in order, which parses it in about `byte_limit` bytes.
+
+        The functions are called on other threads, several at a time.
+        """

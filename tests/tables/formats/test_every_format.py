@@ -28,10 +28,10 @@ def content_in(name):
 def test_the_same_table_gives_the_same_model(elmctl, name):
     Path("config.yaml").write_text(CONFIG)
     predicted = []
-    for own in ("csv", name):
-        Path("table").write_bytes(content_in(own))
-        elmctl("run", "config.yaml", "--out", own)
-        predicted += [read(elmctl("predict", run, "table").out).y for run in {"csv", own}]
+    for format_name in ("csv", name):
+        Path("table").write_bytes(content_in(format_name))
+        elmctl("run", "config.yaml", "--out", format_name)
+        predicted += [read(elmctl("predict", run, "table").out).y for run in {"csv", format_name}]
     assert summary(name)["inputs"] == summary("csv")["inputs"] == 19
     for other in predicted[1:]:
         assert other.tolist() == pytest.approx(predicted[0].tolist(), rel=1e-9)
@@ -57,8 +57,8 @@ def test_a_pattern_may_mix_formats():
     for number, name in enumerate(WRITERS):
         Path(f"part{number}").write_bytes(content_in(name))
     once = used(read_table(content_in("csv"), "y"))
-    for whole, own in zip(used(read_file("part*", "y")), once, strict=True):
-        assert whole == pytest.approx(own * len(WRITERS))
+    for joined, single in zip(used(read_file("part*", "y")), once, strict=True):
+        assert joined == pytest.approx(single * len(WRITERS))
 
 
 def test_the_format_can_be_stated():

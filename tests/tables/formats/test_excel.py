@@ -94,7 +94,7 @@ def test_a_cell_in_the_far_corner_is_refused_and_aborts_nothing():
 def test_limits_and_damage(monkeypatch):
     with pytest.raises(InputError, match="damaged"):
         read_table(b"\xd0\xcf\x11\xe0" + bytes(600), "y")
-    monkeypatch.setattr("elmctl.tables.formats.excel.file.MOST_UNPACKED", 10**5)
+    monkeypatch.setattr("elmctl.tables.formats.excel.file.MAX_UNPACKED_BYTES", 10**5)
     with pytest.raises(InputError, match="past the limit of 100 kB for a workbook"):
         read_table(with_sheet_changed(lambda xml: xml + b" " * 10**5), "y")
 

@@ -200,6 +200,6 @@ def test_one_huge_row_is_refused(start, members, words):
 
 
 def test_endless_comments_are_refused(monkeypatch):
-    monkeypatch.setattr("elmctl.tables.reader.MOST_SKIPPED", 100)
+    monkeypatch.setattr("elmctl.tables.reader.MAX_SKIPPED_LINES", 100)
     with pytest.raises(InputError, match=r"no rows \(comments\)"):
         read_table(CLEAN + "# note\n" * 1000)

@@ -1,1 +1,4 @@
-"""Workbooks: .xlsx, .xlsb, .xls and .ods. `file` reads what `convert` makes of a sheet."""
+"""Workbooks: .xlsx, .xlsb, .xls and .ods.
+
+`convert` is a separate program that turns one sheet into CSV, and `file` runs it and reads that.
+"""

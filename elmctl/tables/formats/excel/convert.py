@@ -1,9 +1,20 @@
 """A program that turns a sheet of the workbook on its standard input into CSV, a line for each row.
 
-It has a process of its own because calamine holds a sheet as a full rectangle, and aborts where
-that does not fit: two cells in opposite corners are enough. It imports nothing of elmctl.
+It has a process of its own because calamine holds a sheet as a full rectangle, and aborts the
+process where that does not fit into memory: two cells in opposite corners are enough. It imports
+nothing of elmctl.
 
-The argument is a JSON request. The first line of the output is a JSON answer.
+Its one argument is a JSON object with these keys:
+
+- "sheet": the name or the position from 1 of the sheet to convert, or null to have one chosen.
+- "names": column names to expect, by which the sheet is chosen.
+- "memory": the number of bytes that the process may use.
+
+The first line of its output is a JSON object with these keys, and the CSV follows:
+
+- "sheets": the names of all worksheets.
+- "sheet": the name of the converted one. If none fits the request, it is null and nothing follows.
+- "text_columns": the indices of the columns that are stored as text.
 """
 
 import csv
@@ -17,65 +28,123 @@ from typing import Any
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-HEADER_WITHIN, TYPED_BY = 60, 300  # rows
+# The expected column names are sought in this many first rows of a sheet.
+HEADER_SEARCH_ROWS = 60
+# Whether a column is stored as text is judged by this many first rows.
+TYPE_SAMPLE_ROWS = 300
+# Spreadsheets keep 15 digits, so only whole numbers below this are written out as integers.
+EXACT_INTEGER_LIMIT = 1e15
 
 
 def main() -> None:
+    """Choose a sheet as the command line requests, and print its description and then its CSV."""
     request = json.loads(sys.argv[1])
+    limit_memory(request["memory"])
+    book = CalamineWorkbook.from_filelike(sys.stdin.buffer)
+    worksheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    sheet_names = [sheet.name for sheet in worksheets]
+    candidates = candidate_sheet_names(worksheets, request["sheet"])
+    if not candidates:
+        print(json.dumps({"sheets": sheet_names, "sheet": None}))
+        return
+    expected_names = {fold_name(name) for name in request["names"]}
+    chosen = max(
+        map(book.get_sheet_by_name, candidates),
+        key=lambda sheet: score_sheet(sheet, expected_names),
+    )
+    answer = {"sheets": sheet_names, "sheet": chosen.name, "text_columns": text_columns(chosen)}
+    print(json.dumps(answer))
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerows(map(cell_text, row) for row in iterate_rows(chosen))
+
+
+def limit_memory(max_bytes: int) -> None:
+    """Cap this process's memory, and keep it from dumping core if it aborts at that cap.
+
+    A lower limit that is already in force stays. On Windows, which has no such limits, nothing
+    happens.
+    """
     if sys.platform != "win32":
         import resource
 
-        limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-        if limit == resource.RLIM_INFINITY or limit > request["memory"]:
-            resource.setrlimit(resource.RLIMIT_AS, (request["memory"], request["memory"]))
+        current_limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+        if current_limit == resource.RLIM_INFINITY or current_limit > max_bytes:
+            resource.setrlimit(resource.RLIMIT_AS, (max_bytes, max_bytes))
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    book = CalamineWorkbook.from_filelike(sys.stdin.buffer)
-    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    names = [sheet.name for sheet in sheets]
-    if (wanted := request["sheet"]) is None:
-        candidates = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible] or names
-    else:
-        candidates = [name for name in names if folded(name) == folded(str(wanted))]
-        if not candidates and isinstance(wanted, int) and wanted:
-            candidates = names[wanted - 1 : wanted]
-    answer: dict[str, Any] = {"sheets": names, "sheet": None}
-    if not candidates:
-        print(json.dumps(answer))
-        return
-    sought = set(map(folded, request["names"]))
-    best = max(map(book.get_sheet_by_name, candidates), key=lambda own: merit(own, sought))
-    print(json.dumps(answer | {"sheet": best.name, "text_columns": text_columns(best)}))
-    csv.writer(sys.stdout, lineterminator="\n").writerows(map(text, row) for row in rows(best))
 
 
-def folded(name: str) -> str:
+def candidate_sheet_names(worksheets: list[Any], requested: int | str | None) -> list[str]:
+    """Return the names of the sheets that fit the user's request.
+
+    `requested` is tried as a name first, and a number then as a position from 1. Without a
+    request all visible sheets fit, or all sheets if every one is hidden.
+    """
+    names = [sheet.name for sheet in worksheets]
+    if requested is None:
+        visible = [sheet.name for sheet in worksheets if sheet.visible == SheetVisibleEnum.Visible]
+        return visible or names
+    matches = [name for name in names if fold_name(name) == fold_name(str(requested))]
+    if not matches and isinstance(requested, int) and requested != 0:
+        return names[requested - 1 : requested]
+    return matches
+
+
+def fold_name(name: str) -> str:
+    """Return a key that is equal for names that differ only in case, spacing or Unicode form.
+
+    This repeats the rule for column names in `elmctl.tables.names`, which is not imported here.
+    """
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def rows(sheet: CalamineSheet) -> Iterator[list[Any]]:
-    """From the sheet's first row, and from its first column that holds anything."""
-    return sheet.iter_rows() if sheet.start else iter(())
+def iterate_rows(sheet: CalamineSheet) -> Iterator[list[Any]]:
+    """Iterate over a sheet's rows from row 1, each from the first column that holds anything."""
+    is_empty = not sheet.start
+    return iter(()) if is_empty else sheet.iter_rows()
 
 
-def merit(sheet: CalamineSheet, names: set[str]) -> tuple[int, int]:
-    """The names that one row holds, and then the size: a list of variables has the target too."""
-    top = ({folded(text(cell)) for cell in row} for row in islice(rows(sheet), HEADER_WITHIN))
-    return max((len(names & row) for row in top), default=0), sheet.height * sheet.width
+def score_sheet(sheet: CalamineSheet, expected_names: set[str]) -> tuple[int, int]:
+    """Return a score that is highest for the sheet that most likely holds the data.
+
+    The first item is the largest number of expected column names that one row near the top holds.
+    The second is the number of cells, which breaks ties: a small sheet that explains the variables
+    may mention the target's name just as the data's header does.
+    """
+    max_matches = 0
+    for row in islice(iterate_rows(sheet), HEADER_SEARCH_ROWS):
+        row_names = {fold_name(cell_text(cell)) for cell in row}
+        max_matches = max(max_matches, len(expected_names & row_names))
+    return max_matches, sheet.height * sheet.width
 
 
 def text_columns(sheet: CalamineSheet) -> list[int]:
-    """Those without a number near the top, if others have one. Some programs write only text."""
-    top = list(islice(rows(sheet), TYPED_BY))
-    numbered = {c for row in top for c, cell in enumerate(row) if type(cell) in (int, float)}
-    return sorted(set(range(sheet.width)) - numbered) if numbered else []
+    """Return the indices of the columns whose first rows have no cell that is stored as a number.
+
+    The result is empty if that is true of all columns. Some programs store everything as text, and
+    then the type says nothing about the content.
+    """
+    numeric_columns: set[int] = set()
+    for row in islice(iterate_rows(sheet), TYPE_SAMPLE_ROWS):
+        # isinstance would take booleans for numbers too.
+        numeric_columns.update(
+            column for column, cell in enumerate(row) if type(cell) in (int, float)
+        )
+    if not numeric_columns:
+        return []
+    return sorted(set(range(sheet.width)) - numeric_columns)
 
 
-def text(cell: Any) -> str:
-    """An error cell arrives empty. A duration is in seconds."""
+def cell_text(cell: Any) -> str:
+    """Return a cell's value as text on one line, so that CSV lines and sheet rows count alike.
+
+    A whole number is written without ".0", and a duration in seconds. A cell with an error such as
+    #DIV/0! comes from calamine as empty.
+    """
     if isinstance(cell, datetime.timedelta):
         cell = cell.total_seconds()
     if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() and abs(cell) < 1e15 else repr(cell)
+        is_exact_integer = cell.is_integer() and abs(cell) < EXACT_INTEGER_LIMIT
+        return str(int(cell)) if is_exact_integer else repr(cell)
     return " ".join(str(cell).replace("\0", "").splitlines())
 
 
