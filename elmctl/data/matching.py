@@ -11,15 +11,15 @@ from elmctl.data.columns.column import Values
 from elmctl.data.columns.labels import (
     UNSEEN,
     Labels,
-    certainly_missing,
+    always_missing_words,
     match_labels,
-    read_flags,
+    read_booleans,
     read_labels,
 )
 from elmctl.data.columns.numbers import read_numbers
 from elmctl.data.columns.one_hot import read_one_hot
 from elmctl.data.columns.outliers import Place, outlier_notes
-from elmctl.data.columns.targets import note_rows_without_target, rows_with_target
+from elmctl.data.columns.targets import find_rows_with_target, note_rows_without_target
 from elmctl.data.columns.weights import read_weights
 from elmctl.data.dates.column import read_dates
 from elmctl.data.dates.styles import DAY, DateStyle, in_utc
@@ -133,7 +133,7 @@ def read_labelled(
             )
         if not weights:
             table.note(f"there is no column {quoted(encoding.weight)}, so all rows count alike.")
-    has_target, without = rows_with_target(table, [*file.targets, *weights])
+    has_target, without = find_rows_with_target(table, [*file.targets, *weights])
     if without == len(table):
         needed = "a target and a weight above 0" if weights else "a target"
         raise table.source.error(
@@ -171,7 +171,7 @@ def _numbers(
     found = {
         name: flags
         for name in names
-        if exact.get(name) in (None, (0, 1)) and (flags := read_flags(table, places[name]))
+        if exact.get(name) in (None, (0, 1)) and (flags := read_booleans(table, places[name]))
     }
     others = [name for name in names if name not in found]
     numbers, _ = read_numbers(table, [places[name] for name in others])
@@ -184,7 +184,10 @@ def _numbers(
 def _labels(
     table: Table, column: int, name: str, known: tuple[str, ...], is_target: bool
 ) -> Labels:
-    missing = (certainly_missing(table) | MISSING_AMONG_NUMBERS) - {*known, *table.reading.labels}
+    missing = (always_missing_words(table) | MISSING_AMONG_NUMBERS) - {
+        *known,
+        *table.reading.labels,
+    }
     labels = read_labels(table, column, missing, table.tally(column, known=known))
     codes = labels.coded_as(known)
     if unseen := count_where(codes, lambda page: page == UNSEEN):

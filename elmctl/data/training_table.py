@@ -6,21 +6,21 @@ from typing import cast
 
 from elmctl.config.load import SettingError
 from elmctl.config.schema import COLUMN_KEYS, Data
-from elmctl.data.columns.column import Column, Role, column_for, named_columns
-from elmctl.data.columns.inputs import judge_inputs, missing_cells
+from elmctl.data.columns.column import Column, Role, columns_from_config, find_validation_column
+from elmctl.data.columns.inputs import choose_inputs, count_missing_cells
 from elmctl.data.columns.labels import (
-    certainly_missing,
+    always_missing_words,
     read_labels,
 )
 from elmctl.data.columns.numbers import read_numbers
 from elmctl.data.columns.outliers import outlier_notes
 from elmctl.data.columns.targets import (
     are_one_hot,
+    find_rows_with_target,
     guess_task,
+    merge_one_hot_targets,
     note_rows_without_target,
-    one_hot_target,
     read_classes,
-    rows_with_target,
 )
 from elmctl.data.columns.weights import read_weights
 from elmctl.data.dates.order import Chronology, find_chronology, read_times
@@ -82,7 +82,7 @@ def read_training_table(
     if typed_targets:
         typed = tuple(str(t) if str(t) in table.names else t for t in data.target)
         data = data.model_copy(update={"target": typed})
-    columns, targets = named_columns(table, data, group)
+    columns, targets = columns_from_config(table, data, group)
 
     numeric = [c.index for c in columns if c.kind == "numeric" and c.role in ("input", "target")]
     numbers, decimal = read_numbers(table, numeric)
@@ -95,20 +95,20 @@ def read_training_table(
         else:
             table.note("the targets may be one-hot classes; if so, set data.task: classification.")
     if task == "classification" and targets[1:]:
-        one_hot, targets = [c.name for c in targets], [one_hot_target(table, targets)]
+        one_hot, targets = [c.name for c in targets], [merge_one_hot_targets(table, targets)]
     elif task == "classification":
         read_classes(table, targets[0], numeric)
 
-    judge_inputs(table, columns, numeric, task, data.max_categories, adopt)
+    choose_inputs(table, columns, numeric, task, data.max_categories, adopt)
     for column in columns:
         if column.role == "group":
             tally = table.tally(column.index, whole=True)
-            column.values = read_labels(table, column.index, certainly_missing(table), tally)
+            column.values = read_labels(table, column.index, always_missing_words(table), tally)
         elif column.role == "weight":
             column.values = read_weights(table, column.index)
-        column.missing = missing_cells(table, column)
+        column.missing = count_missing_cells(table, column)
     weights = [column.values for column in columns if column.role == "weight"]
-    has_target, without = rows_with_target(table, [*(c.values for c in targets), *weights])
+    has_target, without = find_rows_with_target(table, [*(c.values for c in targets), *weights])
     if without == len(table):
         message = f"no row of {table.source.name} has a value there. Choose another column."
         raise SettingError(("data", "target"), message)
@@ -119,7 +119,8 @@ def read_training_table(
     times = chronology = None
     if order is not None:
         times = read_times(
-            table, columns[column_for(table, "order", order, [t.index for t in targets])]
+            table,
+            columns[find_validation_column(table, "order", order, [t.index for t in targets])],
         )
     else:
         assert targets[0].values is not None

@@ -1,7 +1,7 @@
-"""Where `data.far_values: clip` cuts off a number column.
+"""The bounds to which `data.far_values: clip` limits a column of numbers.
 
 One typo can inflate a column's scale until its other values look alike, and a linear node carries
-it straight into a prediction. A long tail is no such fault, so what counts is a gap.
+it straight into a prediction. A long tail is no such fault, so only a gap marks an outlier.
 """
 
 from collections.abc import Mapping
@@ -14,33 +14,61 @@ from elmctl.storage.paged import Paged, count_where, derived, pages
 from elmctl.storage.statistics import ascend, order_statistics
 from elmctl.text import counted, listed, quoted
 
-GAP, MARGIN = 2.0, 0.5  # times the range of the usual values
+# Both are multiples of the width of the range that holds the bulk of the values.
+MAX_GAP = 2.0  # a value that lies further than this outside the bulk is an outlier
+MARGIN = 0.5  # the bounds lie this far outside the bulk
 
 
 def clipping_bounds(values: Paged) -> Range | None:
-    """A margin about the usual ones among values without NaN, which are not all alike.
+    """Return the lower and upper bound to which a column's values should be clipped.
 
-    None for a column that rises or falls with the rows: it is a clock, and will go on.
+    The bounds enclose the bulk of the values, with a margin of half its width. For 100 values from
+    0 to 10 and one typo of 9999, they are -5 and 15. The bulk starts as all but the few most
+    extreme values, and takes those back unless a wide gap separates them from it.
+
+    Parameters
+    ----------
+    values
+        The training values in row order. They must not hold NaN, or be all equal.
+
+    Returns
+    -------
+    bounds
+        None if the column has no outliers and only rises or only falls from row to row. Such a
+        column acts as a clock, and later rows are expected to go beyond its range.
     """
-    last = len(values) - 1
-    far = ceil(min(0.02 * last, 3 + 0.002 * last))  # at each end; more would be no stray few
-    least, low, high, greatest = order_statistics(values, [0, far, last - far, last]).tolist()
-    if not low < high:
-        low, high = least, greatest
-    while (wider := _within_reach(values, low, high)) != (low, high):
-        low, high = wider
-    if (low, high) == (least, greatest) and (
-        ascend(values, False) or ascend(derived(values, np.negative), False)
-    ):
+    last_rank = len(values) - 1
+    # At each end, at most 2% of the values can be outliers, and in a long column about 0.2%.
+    trimmed = ceil(min(0.02 * last_rank, 3 + 0.002 * last_rank))
+    ranks = [0, trimmed, last_rank - trimmed, last_rank]
+    minimum, low, high, maximum = order_statistics(values, ranks).tolist()
+    bulk = (low, high) if low < high else (minimum, maximum)
+    while True:
+        wider = _extend_to_nearby_values(values, *bulk)
+        if wider == bulk:
+            break
+        bulk = wider
+
+    if bulk == (minimum, maximum) and _is_monotonic(values):
         return None
+    low, high = bulk
     margin = MARGIN * (high - low)
     return low - margin, high + margin
 
 
-def _within_reach(values: Paged, low: float, high: float) -> Range:
-    """The ends of the values that no gap parts from this range."""
-    reach = GAP * (high - low)
-    floor, ceiling = low - reach, high + reach
+def _is_monotonic(values: Paged) -> bool:
+    """Return whether the values never fall, or never rise, from one row to the next."""
+    return ascend(values, strictly=False) or ascend(derived(values, np.negative), strictly=False)
+
+
+def _extend_to_nearby_values(values: Paged, low: float, high: float) -> Range:
+    """Widen a range to take in all values that lie within twice its width of it.
+
+    The range from 0 to 10 would grow to take in a value of 25, but not one of 31.
+    """
+    max_distance = MAX_GAP * (high - low)
+    floor = low - max_distance
+    ceiling = high + max_distance
     for page in pages(values):
         low = float(page.min(where=page >= floor, initial=low))
         high = float(page.max(where=page <= ceiling, initial=high))
@@ -48,15 +76,20 @@ def _within_reach(values: Paged, low: float, high: float) -> Range:
 
 
 def clipping_notes(columns: Mapping[str, Paged], bounds: Mapping[str, Range]) -> list[str]:
-    """One, if any of these columns' cells lie beyond their bounds."""
-    cells = {name: _beyond(columns[name], *ends) for name, ends in bounds.items()}
-    if not (names := [quoted(name) for name in cells if cells[name]]):
+    """Return one note on how many values lie beyond their column's bounds, or none if none do.
+
+    Both mappings are by column name, and only the columns in `bounds` are looked at.
+    """
+    clipped_counts = {name: _count_outside(columns[name], *ends) for name, ends in bounds.items()}
+    names = [quoted(name) for name, count in clipped_counts.items() if count]
+    if not names:
         return []
+    clipped = counted(sum(clipped_counts.values()), "far value")
     return [
-        f"clipped {counted(sum(cells.values()), 'far value')} in {listed(names, 4)} to a margin "
+        f"clipped {clipped} in {listed(names, 4)} to a margin "
         "about the usual training values (data.far_values: keep overrides)."
     ]
 
 
-def _beyond(values: Paged, low: float, high: float) -> int:
+def _count_outside(values: Paged, low: float, high: float) -> int:
     return count_where(values, lambda page: (page < low) | (page > high))

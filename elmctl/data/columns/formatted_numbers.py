@@ -1,4 +1,8 @@
-"""A column of numbers that needs a look at its text: units, separators, stray words."""
+"""Reading a column of numbers from its text, which may have units, separators and stray words.
+
+The decimal mark is "point" or "comma". A cell "proves" a mark if only that mark can read it: `2,5`
+proves the comma, while `1,234` is ambiguous and `12` is the same under both.
+"""
 
 import re
 from collections import Counter
@@ -25,215 +29,316 @@ from elmctl.tables.notation import (
 from elmctl.tables.table import Table
 from elmctl.text import other_cells, quoted
 
-_EITHER_WAY = {
+# If the text of some number matches one of these patterns, a note tells the user how it was read.
+_TREATMENTS_UNDER_BOTH_MARKS = {
     r"\d[\s'’]\d": "read spaces or apostrophes as thousands separators",
     r"[-)]$": "read (5) and 5- as negative",
 }
-_TREATMENTS = {
-    "point": {",": "read commas as thousands separators", **_EITHER_WAY},
+_TREATMENTS_BY_MARK = {
+    "point": {",": "read commas as thousands separators", **_TREATMENTS_UNDER_BOTH_MARKS},
     "comma": {
         ",": "read a decimal comma",
         r"\.": "read points as thousands separators",
-        **_EITHER_WAY,
+        **_TREATMENTS_UNDER_BOTH_MARKS,
     },
 }
+_ALL_PATTERNS = {*_TREATMENTS_BY_MARK["point"], *_TREATMENTS_BY_MARK["comma"]}
+
+# One cell that proves a decimal mark can settle this many ambiguous cells.
+_MAX_AMBIGUOUS_PER_PROOF = 3
+# With more bare numbers than this for each one with a % sign, the sign is the odd one out.
+_MAX_BARE_PER_PERCENTAGE = 10
 
 
-class _Form(NamedTuple):
-    """All that is judged of a cell. However long a column is, it has few of these."""
+class _CellForm(NamedTuple):
+    """How a cell is written, apart from its value: `2,5 kg` and `7,25 kg` have the same form.
 
-    present: bool
-    number: bool = False
-    mark: str = ""  # the decimal mark that it proves
-    ambiguous: bool = False  # it is another number under each mark
-    unit: str = ""
-    word: str = ""
+    Even a long column has only a few forms, so the checks look at each form instead of each cell.
+    """
+
+    is_present: bool  # false for a missing cell
+    is_number: bool = False
+    mark: str = ""  # the decimal mark that the cell proves, if any
+    is_ambiguous: bool = False  # each mark reads it as a different number, as with 1,234
+    unit: str = ""  # a sign such as % or $
+    word: str = ""  # what follows the digits in 5 kg, 300K or 3+
 
     @classmethod
-    def of(cls, n: Number | None, present: bool) -> "_Form":
-        if n is None:
-            return cls(present)
-        mark = n.mark or ""
-        return cls(True, True, mark, not mark and n.point != n.comma, n.unit, singular(n.word))
+    def from_number(cls, number: Number | None, is_present: bool) -> "_CellForm":
+        """Return the form of a parsed cell. `number` is None if it is missing or no number."""
+        if number is None:
+            return cls(is_present)
+        return cls(
+            is_present=True,
+            is_number=True,
+            mark=number.mark or "",
+            is_ambiguous=not number.mark and number.point != number.comma,
+            unit=number.unit,
+            word=singular(number.word),
+        )
 
 
-def usual_mark(table: Table) -> str | None:
-    """The training file's, if this file seems to come from the same program."""
+def training_decimal_mark(table: Table) -> str | None:
+    """Return the training file's decimal mark, if it is likely to hold for this later file too.
+
+    It is if the user stated it, or if both files have the same delimiter and so seem to come from
+    the same program. A file of one column has no delimiter that could differ.
+    """
     hints = table.hints
-    alike = hints.delimiter == table.layout.delimiter or table.layout.width == 1
-    return hints.decimal if alike or hints.decimal_is_stated else None
+    same_dialect = hints.delimiter == table.layout.delimiter or table.layout.width == 1
+    return hints.decimal if same_dialect or hints.decimal_is_stated else None
 
 
-def floats(texts: list[str | None]) -> Floats:
-    """By the routine that reads a plain file, which differs from float() in the last digit."""
+def parse_floats(texts: list[str | None]) -> Floats:
+    """Convert texts such as "-12.5" to floats, and None to NaN.
+
+    This uses pandas, which also reads plain columns, so that a number has the same value in both
+    kinds of column. Python's `float` can differ from it in the last digit, and is used only where
+    pandas fails: beyond its range, and where some versions drop the digits after many zeros.
+    """
     cells = np.array(texts, dtype=object)
     values = pd.to_numeric(cells, errors="coerce").astype(np.float64)
-    doubtful = np.isnan(values) & pd.notna(cells)  # beyond its range
+    needs_python = np.isnan(values) & pd.notna(cells)
     if DROPS_DIGITS:
-        doubtful |= np.array([MANY_ZEROS in (text or "") for text in texts], dtype=bool)
-    for index in np.flatnonzero(doubtful).tolist():
+        needs_python |= np.array([MANY_ZEROS in (text or "") for text in texts], dtype=bool)
+    for index in np.flatnonzero(needs_python).tolist():
         values[index] = float(cells[index])
     return values
 
 
 class FormattedNumbers:
-    """Is read under both decimal marks at once, since the whole file has a say in which holds."""
+    """A reader for one column of numbers that are written like `1.234,5`, `$12` or `5 kg`.
+
+    The constructor parses the column under both decimal marks, because the file's other columns
+    may be needed to choose between them. `values` then makes that choice and checks the cells.
+
+    Attributes
+    ----------
+    index
+        The column's position in the table.
+    mark_counts
+        How many of the column's cells prove each decimal mark.
+    treatments
+        Phrases for the user on how the text was read, such as "dropped the unit 'kg'". They are
+        filled in by `values`.
+    """
 
     def __init__(self, table: Table, index: int) -> None:
-        self.table, self.index = table, index
+        self.table = table
+        self.index = index
         self.treatments: list[str] = []
-        self._forms: dict[_Form, int] = {}
-        self._counts: Counter[int] = Counter()  # of cells, by form
-        self._form_of_row = PagedArray(table.text_store)
-        self._values = {mark: PagedArray(table.text_store) for mark in _TREATMENTS}
-        self._patterns: set[str] = set()  # of the treatments, those that some number shows
-        self._filler = ""
+        self._code_by_form: dict[_CellForm, int] = {}  # codes count up from 0
+        self._cell_count_by_code: Counter[int] = Counter()
+        self._code_by_row = PagedArray(table.text_store)
+        self._values_by_mark = {mark: PagedArray(table.text_store) for mark in _TREATMENTS_BY_MARK}
+        self._seen_patterns: set[str] = set()  # those of _ALL_PATTERNS that some number matches
+        self._first_filler = ""  # a cell such as ***, which counts as missing
         for cells in table.cells(index):
-            self._add(cells)
-        self.marks = self._tally(lambda form: form.mark)
-        self.marks.pop("", None)
+            self._add_chunk(cells)
+        self.mark_counts = self._count_cells_by(lambda form: form.mark)
+        self.mark_counts.pop("", None)
 
-    def values(self, file_marks: Counter[str]) -> PagedArray:
-        self._refuse_words()
-        mark = self._decimal_mark(file_marks)
-        if (misfits := self._flags(lambda form: form.mark not in ("", mark))).any():
+    def values(self, file_mark_counts: Counter[str]) -> PagedArray:
+        """Choose the decimal mark, check the cells, and return the numbers with NaN where missing.
+
+        `file_mark_counts` says how many cells prove each mark in all the file's number columns. An
+        `InputError` is raised for a cell that is no number, or has another mark or unit.
+        """
+        self._refuse_stray_words()
+        mark = self._choose_decimal_mark(file_mark_counts)
+        has_other_mark = self._form_mask(lambda form: form.mark not in ("", mark))
+        if has_other_mark.any():
             fault = (
                 f"does not fit the decimal {mark} of this column. Correct it, or set data.decimal."
             )
-            raise self._error(misfits, fault)
-        self._check_units(self._values[mark])
-        if self._filler:
-            self.treatments.append(f"took {quoted(self._filler)} for a missing cell")
-        self.treatments += [what for p, what in _TREATMENTS[mark].items() if p in self._patterns]
-        return PagedArray(self.table.store, self._values[mark].pages())
+            raise self._error_for_forms(has_other_mark, fault)
+        values = self._values_by_mark[mark]
+        self._settle_unit(values)
+        if self._first_filler:
+            self.treatments.append(f"took {quoted(self._first_filler)} for a missing cell")
+        for pattern, treatment in _TREATMENTS_BY_MARK[mark].items():
+            if pattern in self._seen_patterns:
+                self.treatments.append(treatment)
+        # The values are copied, since the text store does not outlive the table.
+        return PagedArray(self.table.store, values.pages())
 
-    def _add(self, cells: Cells) -> None:
+    def _add_chunk(self, cells: Cells) -> None:
+        """Parse the next chunk of rows, and record each row's form and its value under each mark.
+
+        Each distinct text is parsed once. Indexing by `cells.codes` spreads the results over rows.
+        """
         missing = MISSING_AMONG_NUMBERS | set(self.table.reading.missing)
         numbers = [None if text in missing else as_quantity(text) for text in cells.texts]
-        words = (text for text, number in zip(cells.texts, numbers, strict=True) if not number)
-        if fillers := sorted(filter(is_filler, set(words) - missing)):
+        number_texts = [text for text, number in zip(cells.texts, numbers, strict=True) if number]
+
+        # A filler is what a program prints where it has no number to show, such as *** or ####.
+        words = {text for text, number in zip(cells.texts, numbers, strict=True) if not number}
+        fillers = sorted(filter(is_filler, words - missing))
+        if fillers:
             missing |= set(fillers)
-            self._filler = self._filler or fillers[0]
-        forms = map(_Form.of, numbers, (~cells.among(missing)).tolist())
-        codes = np.array(
-            [self._forms.setdefault(form, len(self._forms)) for form in forms], np.int32
-        )
-        self._form_of_row.append(by_row := codes[cells.codes])
-        self._counts.update(dict(enumerate(np.bincount(by_row).tolist())))
-        for mark, values in self._values.items():
-            values.append(floats([getattr(number, mark, None) for number in numbers])[cells.codes])
-        texts = [text for text, number in zip(cells.texts, numbers, strict=True) if number]
-        unseen = _TREATMENTS["comma"].keys() - self._patterns
-        self._patterns.update(p for p in unseen if any(map(re.compile(p).search, texts)))
+            self._first_filler = self._first_filler or fillers[0]
 
-    def _tally(self, key: Callable[[_Form], str]) -> Counter[str]:
-        """How many cells that are present have each key."""
-        tally: Counter[str] = Counter()
-        for form, code in self._forms.items():
-            if form.present:
-                tally[key(form)] += self._counts[code]
-        return tally
+        is_present = (~cells.among(missing)).tolist()
+        forms = map(_CellForm.from_number, numbers, is_present)
+        form_codes = [self._code_by_form.setdefault(f, len(self._code_by_form)) for f in forms]
+        code_by_row = np.array(form_codes, np.int32)[cells.codes]
+        self._code_by_row.append(code_by_row)
+        self._cell_count_by_code.update(dict(enumerate(np.bincount(code_by_row).tolist())))
 
-    def _flags(self, test: Callable[[_Form], object]) -> Bools:
-        """By form."""
-        return np.array([bool(test(form)) for form in self._forms])
+        for mark, values in self._values_by_mark.items():
+            # A parsed number has its plain digits in the fields `point` and `comma`.
+            digits = [getattr(number, mark, None) for number in numbers]
+            values.append(parse_floats(digits)[cells.codes])
 
-    def _cells(self, flagged: Bools) -> int:
-        return sum(self._counts[code] for code in np.flatnonzero(flagged).tolist())
+        for pattern in _ALL_PATTERNS - self._seen_patterns:
+            if any(map(re.compile(pattern).search, number_texts)):
+                self._seen_patterns.add(pattern)
 
-    def _error(self, flagged: Bools, fault: str) -> InputError:
-        return self._error_at(
-            first_where(self._form_of_row, flagged.__getitem__) or 0, self._cells(flagged), fault
-        )
+    def _count_cells_by(self, key: Callable[[_CellForm], str]) -> Counter[str]:
+        """Count the column's non-missing cells by one feature of how they are written.
 
-    def _error_at(self, row: int, cells: int, fault: str) -> InputError:
-        more = other_cells(cells)
+        With the unit as the key, the result might be {"%": 98, "": 2}.
+        """
+        counts: Counter[str] = Counter()
+        for form, code in self._code_by_form.items():
+            if form.is_present:
+                counts[key(form)] += self._cell_count_by_code[code]
+        return counts
+
+    def _form_mask(self, test: Callable[[_CellForm], bool]) -> Bools:
+        """Apply `test` to each way of writing a cell that the column has, in order of form code."""
+        return np.array([test(form) for form in self._code_by_form])
+
+    def _count_cells(self, form_mask: Bools) -> int:
+        """Count the column's cells that are written in one of the forms that the mask selects."""
+        return sum(self._cell_count_by_code[code] for code in np.flatnonzero(form_mask).tolist())
+
+    def _error_for_forms(self, form_mask: Bools, fault: str) -> InputError:
+        """Return an error at the first cell that is written in a form that the mask selects."""
+        first_row = first_where(self._code_by_row, lambda codes: form_mask[codes]) or 0
+        return self._error_at_row(first_row, self._count_cells(form_mask), fault)
+
+    def _error_at_row(self, row: int, faulty_cells: int, fault: str) -> InputError:
+        """Return an error that quotes this row's cell, and says how many others share its fault."""
         text = quoted(self.table.text_at(row, self.index))
-        return self.table.error(f"{text}{more} {fault}", row, self.index)
+        return self.table.error(f"{text}{other_cells(faulty_cells)} {fault}", row, self.index)
 
-    def _refuse_words(self) -> None:
-        """A word after the digits is a unit only where it is the column's usual one."""
-        words = self._tally(lambda form: form.word)
-        usual = max(words, key=lambda word: (words[word], not word), default="")
-        if (wrong := self._flags(lambda form: form.present and not form.number)).any():
-            raise self._error(
-                wrong,
+    def _refuse_stray_words(self) -> None:
+        """Raise an error for a cell that is no number, or has an unusual word after its digits.
+
+        Such a word counts as a unit only if it is the column's commonest. So `5 kg` is accepted
+        among `4 kg` and `6 kg`, but not among `4` and `6`, where it may be a typo.
+        """
+        is_no_number = self._form_mask(lambda form: form.is_present and not form.is_number)
+        if is_no_number.any():
+            raise self._error_for_forms(
+                is_no_number,
                 "is not a number. Correct it, or list it under data.missing. data.skip_lines "
                 "ignores a line, and data.categorical takes a column as labels.",
             )
-        # 950 among 300K is not 950K, as 5 among 4 kg is 5 kg.
-        alike = {usual, "+"} if usual in MULTIPLIERS else {usual, "+", ""}
-        if (wrong := self._flags(lambda form: form.present and form.word not in alike)).any():
-            others = f"in {quoted(usual)}" if usual.strip("+") else "a plain number"
-            raise self._error(
-                wrong,
-                f"is not {others} like the others. Write all in one unit, or list it under "
+        word_counts = self._count_cells_by(lambda form: form.word)
+        # In a tie, having no word wins.
+        commonest = max(word_counts, key=lambda word: (word_counts[word], not word), default="")
+        allowed = {commonest, "+"}
+        # A bare 5 among `4 kg` means 5 kg, but a bare 950 among `300K` need not mean 950K.
+        if commonest not in MULTIPLIERS:
+            allowed.add("")
+        has_odd_word = self._form_mask(lambda form: form.is_present and form.word not in allowed)
+        if has_odd_word.any():
+            expected = f"in {quoted(commonest)}" if commonest.strip("+") else "a plain number"
+            raise self._error_for_forms(
+                has_odd_word,
+                f"is not {expected} like the others. Write all in one unit, or list it under "
                 "data.missing. data.drop leaves a column out, and data.categorical takes it as "
                 "labels.",
             )
 
-    def _decimal_mark(self, file_marks: Counter[str]) -> str:
+    def _choose_decimal_mark(self, file_mark_counts: Counter[str]) -> str:
+        """Return "point" or "comma" as the column's decimal mark, or raise if it stays ambiguous.
+
+        The choice matters for a cell such as `1,234`, which is either 1234 or 1.234. The evidence
+        is taken in this order: the config, cells of this column that only one mark can read (such
+        as `2,5`), such cells in the whole file (`file_mark_counts`), the training file's mark, and
+        the delimiter.
+        """
         table = self.table
         if table.reading.decimal != "auto":
             return table.reading.decimal
-        ambiguous = self._flags(lambda form: form.ambiguous)
-        if not ambiguous.any() or len(self.marks) == 2:
-            return max(self.marks, key=lambda mark: self.marks[mark], default="point")
-        # One stray 2,5 must not turn a column of 1.234 into thousands.
-        proof = self.marks or file_marks
-        if len(proof) == 1:
-            ((mark, cells),) = proof.items()
-            if 3 * cells >= self._cells(ambiguous) or (
-                mark == "point" and "," not in self._patterns
-            ):
+
+        is_ambiguous = self._form_mask(lambda form: form.is_ambiguous)
+        if not is_ambiguous.any() or len(self.mark_counts) == 2:
+            # The majority wins. If the column has both marks, the caller refuses the minority.
+            return max(self.mark_counts, key=lambda mark: self.mark_counts[mark], default="point")
+
+        evidence = self.mark_counts or file_mark_counts
+        if len(evidence) == 1:
+            ((mark, proof_count),) = evidence.items()
+            # One stray 2,5 must not turn a column of cells like 1.234 into thousands.
+            is_enough = _MAX_AMBIGUOUS_PER_PROOF * proof_count >= self._count_cells(is_ambiguous)
+            has_only_points = mark == "point" and "," not in self._seen_patterns
+            if is_enough or has_only_points:
                 return mark
-        if not file_marks and (usual := usual_mark(table)):
-            return usual
-        # With a decimal comma, the file would have had semicolons.
-        if table.layout.delimiter in (",", None) and not (
-            self.marks["comma"] or set(file_marks) == {"comma"}
-        ):
+
+        training_mark = training_decimal_mark(table)
+        if training_mark and not file_mark_counts:
+            return training_mark
+
+        # A file with decimal commas would have had semicolons between its cells.
+        cells_suggest_comma = self.mark_counts["comma"] > 0 or set(file_mark_counts) == {"comma"}
+        if table.layout.delimiter in (",", None) and not cells_suggest_comma:
             return "point"
-        raise self._error(
-            ambiguous,
+        raise self._error_for_forms(
+            is_ambiguous,
             "can be read with a decimal point or a decimal comma, a thousand times apart. "
             "Set data.decimal to point or comma.",
         )
 
-    def _check_units(self, values: PagedArray) -> None:
-        units = self._tally(lambda form: form.unit or form.word)
-        units.pop("", None)
-        if units.pop("+", None):
+    def _settle_unit(self, values: PagedArray) -> None:
+        """Record the column's unit, such as kg or %, in `table.units`. Refuse a mix of units."""
+        unit_counts = self._count_cells_by(lambda form: form.unit or form.word)
+        unit_counts.pop("", None)
+        open_bound_count = unit_counts.pop("+", 0)
+        if open_bound_count:
             self.treatments.append("read a bound such as 3+ as 3")
-        if not units:
+        if not unit_counts:
             return
-        usual = units.most_common(1)[0][0]
-        if len(units) > 1:
-            other = self._flags(lambda form: (form.unit or form.word) not in ("", "+", usual))
-            raise self._error(other, f"is not in {quoted(usual)} like the others. Convert it.")
-        if usual == "%":
-            self._check_percentages(values, units[usual])
-        self.table.units[self.index] = usual
-        example = " (12% is read as 12)" if usual == "%" else ""
-        self.treatments.append(f"dropped the unit {quoted(usual)}{example}")
+        unit, cell_count = unit_counts.most_common(1)[0]
+        if len(unit_counts) > 1:
+            differs = self._form_mask(lambda form: (form.unit or form.word) not in ("", "+", unit))
+            fault = f"is not in {quoted(unit)} like the others. Convert it."
+            raise self._error_for_forms(differs, fault)
+        if unit == "%":
+            self._check_percentages(values, cell_count)
+        self.table.units[self.index] = unit
+        example = " (12% is read as 12)" if unit == "%" else ""
+        self.treatments.append(f"dropped the unit {quoted(unit)}{example}")
 
-    def _check_percentages(self, values: PagedArray, signed: int) -> None:
-        without_sign = self._flags(lambda form: form.number and not form.unit)
-        pairs: Iterator[tuple[Floats, Ints]] = zip(
-            values.pages(), self._form_of_row.pages(), strict=True
+    def _check_percentages(self, values: PagedArray, percentage_count: int) -> None:
+        """Refuse a column that mixes percentages and bare numbers in a way that could be misread.
+
+        A bare `15` among `12%` and `20%` is accepted as 15%. But if no bare number exceeds 1, then
+        `0.15` may mean either 15% or 0.15%. A rare `12%` among bare numbers is refused too.
+        `percentage_count` is the number of cells with a % sign.
+        """
+        is_bare = self._form_mask(lambda form: form.is_number and not form.unit)
+        page_pairs: Iterator[tuple[Floats, Ints]] = zip(
+            values.pages(), self._code_by_row.pages(), strict=True
         )
-        sizes = PagedArray(
-            self.table.text_store, (np.where(without_sign[f], np.abs(v), 0) for v, f in pairs)
+        bare_magnitudes = PagedArray(
+            self.table.text_store,
+            (np.where(is_bare[codes], np.abs(page), 0) for page, codes in page_pairs),
         )
-        bare = count_where(sizes, lambda size: size > 0)  # zero is zero either way
-        if bare and extremes(sizes)[1] <= 1:
+        # A bare zero does not count, since it is the same as a share and as a percentage.
+        bare_count = count_where(bare_magnitudes, lambda page: page > 0)
+        if bare_count and extremes(bare_magnitudes)[1] <= 1:
+            first_row = first_where(bare_magnitudes, lambda page: page > 0) or 0
             fault = (
                 "has no % sign like the others, so it may be a share or a percentage. "
                 "Write all alike."
             )
-            raise self._error_at(first_where(sizes, lambda size: size > 0) or 0, bare, fault)
-        if 10 * signed < bare:
-            raise self._error(
-                self._flags(lambda form: form.unit),
+            raise self._error_at_row(first_row, bare_count, fault)
+        if bare_count > _MAX_BARE_PER_PERCENTAGE * percentage_count:
+            raise self._error_for_forms(
+                self._form_mask(lambda form: bool(form.unit)),
                 "is a percentage among plain numbers. Write all alike.",
             )

@@ -1,17 +1,17 @@
-"""Which columns of the training file become inputs, and why the others are left out."""
+"""Deciding which columns of the training file become inputs, and saying why others are left out."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from elmctl.data.columns import kinds
-from elmctl.data.columns.column import Column, present
+from elmctl.data.columns.column import Column, has_value_mask
+from elmctl.data.columns.kinds import guess_number_kind, guess_text_kind
 from elmctl.data.columns.labels import (
     Labels,
-    certainly_missing,
-    missing_words,
-    note_spellings,
-    note_stray_words,
+    always_missing_words,
+    guess_missing_words,
+    note_numbers_taken_as_labels,
+    note_similar_labels,
     read_labels,
 )
 from elmctl.data.dates.column import read_dates
@@ -22,7 +22,8 @@ from elmctl.tables.notation import MISSING_AMONG_NUMBERS, as_number
 from elmctl.tables.table import Table
 from elmctl.text import listed, quoted
 
-_WHY_LEFT_OUT = {
+# The reason that a note gives for leaving out a column of each kind.
+_REASON_BY_KIND = {
     "empty": "no values",
     "constant": "one value throughout",
     "id": "ids or row numbers",
@@ -30,88 +31,129 @@ _WHY_LEFT_OUT = {
     "date": "dates or times",
     "text": "free text",
 }
-_USELESS = ("empty", "constant")  # whatever the user says
+# Columns of these kinds are left out even if the config lists them as inputs.
+_USELESS_KINDS = ("empty", "constant")
 
 
-def judge_inputs(
+def choose_inputs(
     table: Table,
     columns: Sequence[Column],
-    numeric: Sequence[int],
+    number_columns: Sequence[int],
     task: str,
-    most: int,
-    adopt: bool,
+    max_categories: int,
+    use_all_dates: bool,
 ) -> None:
-    """`most` is the limit on categories. With `adopt`, all dates that can be read become inputs."""
-    inputs = [column for column in columns if column.role == "input"]
-    for column in inputs:
-        _judge_input(table, column, numeric, task, most, alone=len(inputs) == 1)
-        if column.kind == "date" and column.forced:
-            _take_dates(table, column)
-        elif column.kind == "date" and adopt:
-            _try_dates(table, column)
-    _note_left_out(table, columns)
+    """Decide for each candidate input whether the model uses it, and update its `Column` in place.
+
+    A column with nothing to learn from, such as ids or free text, gets the role "ignored", and a
+    note says why. Columns of labels and dates that stay get their values here.
+
+    Parameters
+    ----------
+    columns
+        All the table's columns. The numeric inputs must have their values already.
+    number_columns
+        The indices of the numeric columns, which show how the file writes a missing cell.
+    max_categories
+        How many labels of one column the model encodes at most.
+    use_all_dates
+        Whether every readable date column becomes an input, and not only those under `data.dates`.
+    """
+    candidates = [column for column in columns if column.role == "input"]
+    for column in candidates:
+        kind = column.kind
+        if kind == "numeric":
+            kind = _examine_numbers(table, column, task, is_only_input=len(candidates) == 1)
+        elif kind == "categorical":
+            kind = _examine_labels(table, column, number_columns, max_categories)
+
+        is_wanted = kind in ("numeric", "categorical") or column.kind_is_stated
+        if kind in _USELESS_KINDS or not is_wanted:
+            column.kind = kind
+            column.role = "ignored"
+
+        if column.kind == "date" and column.kind_is_stated:
+            _use_as_date_input(table, column)
+        elif column.kind == "date" and use_all_dates:
+            _use_as_date_input_if_readable(table, column)
+    _note_ignored_columns(table, columns)
 
 
-def _judge_input(
-    table: Table, column: Column, numeric: Sequence[int], task: str, most: int, alone: bool
-) -> None:
-    """Leave it out if it holds nothing to learn from."""
-    kind = column.kind
-    if kind == "numeric":
-        kind = _judge_numbers(table, column, task, alone)
-    elif kind == "categorical":
-        kind = _judge_labels(table, column, numeric, most)
-    if kind in _USELESS or (kind not in ("numeric", "categorical") and not column.forced):
-        column.kind, column.role = kind, "ignored"
-
-
-def _take_dates(table: Table, column: Column) -> None:
+def _use_as_date_input(table: Table, column: Column) -> None:
+    """Parse the column's dates and make it an input, with seconds since 1970 as its values."""
     column.dates = read_dates(table, column.index)
-    column.role, column.values = "input", column.dates.seconds
+    column.role = "input"
+    column.values = column.dates.seconds
 
 
-def _try_dates(table: Table, column: Column) -> None:
-    if table.layout.types.get(column.index) != "index":
-        try:
-            _take_dates(table, column)
-        except InputError as error:
-            place = str(error).removeprefix(table.source.name).lstrip(":, ")
-            table.note(f"{quoted(column.name)} gives no inputs yet: {place}")
+def _use_as_date_input_if_readable(table: Table, column: Column) -> None:
+    """Make a date column an input although the user did not ask for it, unless that fails.
+
+    A column with unreadable dates stays ignored, with a note in place of the error. The saved index
+    of a DataFrame stays ignored too.
+    """
+    if table.layout.types.get(column.index) == "index":
+        return
+    try:
+        _use_as_date_input(table, column)
+    except InputError as error:
+        reason = str(error).removeprefix(table.source.name).lstrip(":, ")
+        table.note(f"{quoted(column.name)} gives no inputs yet: {reason}")
 
 
-def _judge_numbers(table: Table, column: Column, task: str, alone: bool) -> str:
+def _examine_numbers(table: Table, column: Column, task: str, is_only_input: bool) -> str:
+    """Return "numeric" if a column of numbers is worth using, or else its kind, such as "id".
+
+    A column that counts up with the rows gets the benefit of the doubt in two cases: if it is the
+    only input and has no name, or if the task is regression and its name does not suggest ids.
+    """
     assert column.values is not None and not isinstance(column.values, Labels)
-    header, name = table.layout.header, column.name
-    if header is None or not header[column.index]:
+    header = table.layout.header
+    if header is not None and header[column.index]:
+        written_name = column.name
+    elif header and column.index == 0:
         # A first column without a name under a header is the index that pandas and R write.
-        name = "rownames" if header and not column.index else ""
-    kind = kinds.number_kind(name, column.values)
-    if alone and kind in ("id", "counter") and not name:  # the x of a file of x and y
+        written_name = "rownames"
+    else:
+        written_name = ""
+
+    kind = guess_number_kind(written_name, column.values)
+    if is_only_input and kind in ("id", "counter") and not written_name:
+        # This is the x of a file that holds just x and y.
         return "numeric"
-    if kind == "counter" and task == "regression" and not column.forced:  # may be a dose or a day
+    if kind == "counter" and task == "regression" and not column.kind_is_stated:
+        # The column may be a dose or a day.
         table.note(
-            f"kept {quoted(column.name)}, which {_WHY_LEFT_OUT[kind]}; put it under data.drop if "
+            f"kept {quoted(column.name)}, which {_REASON_BY_KIND[kind]}; put it under data.drop if "
             "it is only a row number."
         )
         return "numeric"
     return kind
 
 
-def _judge_labels(table: Table, column: Column, number_columns: Sequence[int], most: int) -> str:
-    missing = missing_words(table, column.index, number_columns, is_target=False)
+def _examine_labels(
+    table: Table, column: Column, number_columns: Sequence[int], max_categories: int
+) -> str:
+    """Return "categorical" if a column of text is worth using, or else its kind, such as "id".
+
+    This also stores the number of missing cells in `column`, and its labels if it will be used.
+    """
+    missing_words = guess_missing_words(table, column.index, number_columns, is_target=False)
     tally = table.tally(column.index)
-    texts = {text: count for text, count in tally.counts.items() if text not in missing}
-    column.missing = sum(tally.counts.get(word, 0) for word in missing)
-    if len(texts) == 1 and not column.missing:
+    label_counts = {text: n for text, n in tally.counts.items() if text not in missing_words}
+    column.missing = sum(tally.counts.get(word, 0) for word in missing_words)
+    # A single label is still informative if some cells lack it, as with a tick box.
+    if len(label_counts) == 1 and not column.missing:
         return "constant"
-    kind = kinds.text_kind(column.name, Tally(texts, tally.others), most)
-    if kind == "categorical" or column.forced:
-        column.values = read_labels(table, column.index, missing, tally)
-        note_spellings(table, column.index, column.values)
-        if not column.forced:
-            note_stray_words(table, column.index, texts, is_target=False)
+
+    kind = guess_text_kind(column.name, Tally(label_counts, tally.others), max_categories)
+    if kind == "categorical" or column.kind_is_stated:
+        column.values = read_labels(table, column.index, missing_words, tally)
+        note_similar_labels(table, column.index, column.values)
+        if not column.kind_is_stated:
+            note_numbers_taken_as_labels(table, column.index, label_counts, is_target=False)
     elif kind == "mixed":
-        words = listed((quoted(text) for text in texts if not as_number(text)), 3)
+        words = listed((quoted(text) for text in label_counts if not as_number(text)), 3)
         table.note(
             f"left out {quoted(column.name)}: it holds {words} among its numbers; correct those, "
             "list them under data.missing, or take it as labels with data.categorical."
@@ -119,28 +161,38 @@ def _judge_labels(table: Table, column: Column, number_columns: Sequence[int], m
     return kind
 
 
-def missing_cells(table: Table, column: Column) -> int:
+def count_missing_cells(table: Table, column: Column) -> int:
+    """Count the missing cells of any column, including one whose values were never read."""
     values = table.plain_numbers(column.index) if column.values is None else column.values
     if values is not None:
-        return count_where(present(values), np.logical_not)
-    if column.role == "ignored" and column.kind != "date":  # counted as it was judged
+        return count_where(has_value_mask(values), np.logical_not)
+    if column.role == "ignored" and column.kind != "date":
+        # An ignored text column had its missing cells counted when it was examined.
         return column.missing
-    words = certainly_missing(table) | (MISSING_AMONG_NUMBERS - {"None", "none"})
-    return sum(table.markers(column.index)[word] for word in words)
+    # The column may hold labels, among which None is often a real answer.
+    missing_words = always_missing_words(table) | (MISSING_AMONG_NUMBERS - {"None", "none"})
+    word_counts = table.markers(column.index)
+    return sum(word_counts[word] for word in missing_words)
 
 
-def _note_left_out(table: Table, columns: Sequence[Column]) -> None:
-    for kind, reason in _WHY_LEFT_OUT.items():
-        left_out = [
-            column for column in columns if column.role == "ignored" and column.kind == kind
-        ]
-        if names := [quoted(column.name) for column in left_out]:
-            table.note(f"left out {listed(names)}: {reason}{_remedy(kind, left_out)}.")
+def _note_ignored_columns(table: Table, columns: Sequence[Column]) -> None:
+    """Tell the user which columns were left out, in one note for each reason."""
+    for kind, reason in _REASON_BY_KIND.items():
+        ignored = [column for column in columns if column.role == "ignored" and column.kind == kind]
+        if ignored:
+            names = listed([quoted(column.name) for column in ignored])
+            table.note(f"left out {names}: {reason}{_override_hint(kind, ignored)}.")
 
 
-def _remedy(kind: str, columns: Sequence[Column]) -> str:
-    if kind in _USELESS:
+def _override_hint(kind: str, ignored: Sequence[Column]) -> str:
+    """Return a phrase with the config key, if any, that makes these ignored columns inputs."""
+    if kind in _USELESS_KINDS:
         return ""
-    numbers = all(column.values is not None for column in columns)
-    key = "dates" if kind == "date" else "numeric" if numbers else "categorical"
+    if kind == "date":
+        key = "dates"
+    elif all(column.values is not None for column in ignored):
+        # Of the ignored columns, only those of numbers have had their values read.
+        key = "numeric"
+    else:
+        key = "categorical"
     return f" (data.{key} overrides)"

@@ -1,4 +1,9 @@
-"""Guessing what a column holds, so that ids, dates and free text do not become inputs."""
+"""Guessing what a column holds, so that ids, dates and free text do not become inputs.
+
+`guess_cell_kind` looks at how the cells are written. `guess_number_kind` and `guess_text_kind` then
+decide whether the numbers or the texts are worth learning from. In this module, a `sample` maps
+each text among some of a column's cells to its count, in order of first appearance.
+"""
 
 import re
 from collections import Counter
@@ -12,17 +17,34 @@ from elmctl.storage.paged import Paged
 from elmctl.storage.statistics import ascend, extremes
 from elmctl.tables.cells import Tally
 from elmctl.tables.names import name_words
-from elmctl.tables.notation import as_number, as_quantity, is_date, is_filler
+from elmctl.tables.notation import Number, as_number, as_quantity, is_date, is_filler
 from elmctl.tables.table import Table
 
-SAMPLE_ROWS = 2000
-FEW_GRADES, MOST_CODES, MOST_UNITS = 12, 100, 4
-DISTINCT_AMONG = 2**20  # first rows, in which different numbers are counted
+MAX_SAMPLE_CELLS = 2000
+MAX_SAMPLE_TEXTS = 200  # the first distinct texts, which show whether a column holds sentences
+MAX_ROWS_FOR_DISTINCT_COUNT = 2**20
+HEAD_ROWS = 100  # the first rows, which show whether a column holds whole numbers
+
+MAX_GRADES = 12  # distinct values of a scale such as 2, 3, 4, 5more
+MAX_DIGIT_CODES = 100  # distinct values of a column of category codes that are stored as text
+MAX_UNITS = 4  # distinct units or multipliers in a column of quantities
+MAX_WORDS_FOR_MISSING = 2  # distinct words among numbers that may stand for a missing cell
+MIN_QUANTITY_SHARE = 0.9
+MIN_SPACES_IN_SENTENCE = 3
+MIN_ROWS_FOR_ID_OR_DATE = 5
+MIN_ROWS_FOR_COUNTER = 10
+MIN_YEAR = 1500
+MAX_YEAR = 2200
 
 _ONE_LETTER_UNITS = "+kKmMBbgslLhWVx"
-_BOUND = re.compile(r"[<>≤≥]=? ?[0-9]+|[0-9]+ ?(\+|plus|(or )?more)")
-_KEY_WORDS = {"id", "uuid", "guid", "unnamed", "rownames", "rowid"}
-_ID_WORDS = _KEY_WORDS | {"index", "idx", "serial"}
+# An open end of a scale, such as <5, 3+ or 5more.
+_OPEN_BOUND = re.compile(r"[<>≤≥]=? ?[0-9]+|[0-9]+ ?(\+|plus|(or )?more)")
+# A number with at most one letter on each side, such as 40, A40 or 40-b.
+_LETTERED_NUMBER = re.compile(r"[a-z]?(?P<digits>[0-9]{1,15})[-_./ ]?(?P<suffix>[a-z]?)", re.I)
+
+# Words in a column's name that hint at what it holds.
+_SURE_ID_WORDS = {"id", "uuid", "guid", "unnamed", "rownames", "rowid"}
+_ID_WORDS = _SURE_ID_WORDS | {"index", "idx", "serial"}
 _NUMBERING_WORDS = {"no", "nr", "num", "number", "code", "key", "serial"}
 _COUNTER_WORDS = {"row", "n", "obs", "observation", "seq", "sequence", "counter", "record", "line"}
 _COUNTER_WORDS |= {"sample", "case", "instant", "order", *_ID_WORDS, *_NUMBERING_WORDS}
@@ -31,152 +53,262 @@ _TIME_WORDS = _DATE_WORDS | {"year", "yr", "quarter", "month", "week", "day", "h
 _CLASS_WORDS = {"class", "classes", "label", "digit", "category", "species", "type", "cluster"}
 
 
-def written_kind(table: Table, column: int) -> str:
-    """numeric, date, id or text, by most of the cells: one typo must not change a column's kind."""
-    declared = table.layout.types.get(column)
-    if declared == "labels":
+def guess_cell_kind(table: Table, column: int) -> str:
+    """Guess from how its cells are written whether a column is "numeric", "date", "id" or "text".
+
+    A type that the file format declares comes first. Otherwise the bulk of the cells decides, so
+    that one typo cannot change the kind: `1.5, 2.0, 2.x, 3.1` is numeric, and reading it then
+    reports `2.x`.
+    """
+    declared_type = table.layout.types.get(column)
+    if declared_type == "labels":
         return "text"
-    if table.plain_numbers(column) is not None and declared != "text":
+    if table.plain_numbers(column) is not None and declared_type != "text":
         return "numeric"
+    # The column holds a word that the user has listed under data.labels.
     if not set(table.reading.labels).isdisjoint(table.markers(column)):
         return "text"
-    sample = _sample(table, column)
-    if not sample or (declared == "text" and _are_codes(sample)):
+
+    sample = _sample_cells(table, column)
+    if not sample or (declared_type == "text" and _are_digit_codes(sample)):
         return "text"
-    if 5 * sum(count for text, count in sample.items() if is_date(text)) >= 4 * sample.total():
+    if _are_mostly_dates(sample):
         return "date"
-    numbers = {text: number for text in sample if (number := as_number(text))}
-    if _are_numbered_ids(table.names[column], sample, numbers):
+    parsed = {text: as_number(text) for text in sample}
+    numbers = {text: number for text, number in parsed.items() if number is not None}
+    if _are_lettered_ids(table.names[column], sample, numbers):
         return "id"
-    if len(sample) > FEW_GRADES and _are_quantities(sample):
+    if len(sample) > MAX_GRADES and _are_quantities(sample):
         return "numeric"
-    units = {number.word for number in numbers.values()} - {""}
-    words = {
-        text: count
-        for text, count in sample.items()
-        if text not in numbers or (len(units) > 1 and numbers[text].word)
-    }
-    share = sum(words.values()) / sample.total()
-    codes_with_letters = len(words) >= 10 and share >= 0.2  # such as ticket numbers
-    if len(numbers) > FEW_GRADES and len(words) <= 2:  # they stand for missing cells, however many
-        return "numeric"
-    return "text" if share > 0.5 or _are_grades(sample, words) or codes_with_letters else "numeric"
+    return "text" if _words_outweigh_numbers(sample, numbers) else "numeric"
 
 
-def _are_codes(sample: Counter[str]) -> bool:
-    """Of a column that is stored as text: digits that are few, or that no number would have."""
-    padded = any(len(text) > 1 and text[0] == "0" for text in sample)
-    return all(map(str.isdigit, sample)) and (padded or len(sample) <= MOST_CODES)
+def _sample_cells(table: Table, column: int) -> Counter[str]:
+    """Count the texts of up to 2,000 cells, evenly spaced among those that are not missing."""
+    missing_counts = table.markers(column)
+    stride = 1 + (len(table) - missing_counts.total()) // MAX_SAMPLE_CELLS
+    sample: Counter[str] = Counter()
+    cells_seen = 0
+    for cells in table.cells(column):
+        codes = cells.codes
+        if missing_counts:
+            is_missing_text = cells.among(frozenset(missing_counts))
+            codes = codes[~is_missing_text[codes]]
+        # The offset keeps the spacing even from one chunk of rows to the next.
+        offset = -cells_seen % stride
+        sample.update(cells.texts[code] for code in codes[offset::stride].tolist())
+        cells_seen += len(codes)
+    # Fillers such as *** are missing cells among numbers, so they must not count as words. A column
+    # of nothing but stars gives an empty sample, and is then taken as text.
+    return Counter({text: count for text, count in sample.items() if not is_filler(text)})
 
 
-def _are_numbered_ids(name: str, sample: Counter[str], numbers: Collection[str]) -> bool:
-    """39, 40, 40a, 41: under such a name, or counting up as the rows go on."""
-    found = [re.fullmatch(r"[a-z]?([0-9]{1,15})[-_./ ]?([a-z]?)", t, re.IGNORECASE) for t in sample]
-    if not all(found) or not 0 < 2 * (len(sample) - len(numbers)) < len(sample):
+def _are_mostly_dates(sample: Counter[str]) -> bool:
+    """Return whether at least four in five of the sampled cells are written as dates or times."""
+    date_cells = sum(count for text, count in sample.items() if is_date(text))
+    return 5 * date_cells >= 4 * sample.total()
+
+
+def _are_digit_codes(sample: Counter[str]) -> bool:
+    """Return whether digits that the file stores as text are category codes and not amounts.
+
+    They are if they take few distinct values, or have leading zeros like the postcode `01234`.
+    """
+    has_leading_zero = any(len(text) > 1 and text[0] == "0" for text in sample)
+    return all(map(str.isdigit, sample)) and (has_leading_zero or len(sample) <= MAX_DIGIT_CODES)
+
+
+def _are_lettered_ids(name: str, sample: Counter[str], number_texts: Collection[str]) -> bool:
+    """Return whether a column holds serial numbers of which a few bear a letter: 39, 40, 40a, 41.
+
+    Such a column should be left out as ids, and not refused as numbers with typos. Either its name
+    must suggest ids, or its numbers must count up. `sample` counts the column's texts in order of
+    appearance, and `number_texts` are those among them that are plain numbers.
+    """
+    matches = list(filter(None, map(_LETTERED_NUMBER.fullmatch, sample)))
+    lettered_count = len(sample) - len(number_texts)
+    if len(matches) < len(sample) or not 0 < lettered_count < len(sample) / 2:
         return False
-    if name_words(name) & (_ID_WORDS | {"code", "key"}) and len(sample) > FEW_GRADES:
+    if len(sample) <= MAX_GRADES:
+        return False
+    if name_words(name) & (_ID_WORDS | {"code", "key"}):
         return True
-    stems = [int(match[1]) for match in found if match]  # as they first appear
-    if any(match and match[2] in ("k", "K", "M") for match in found) or len(stems) <= FEW_GRADES:
+    if any(match["suffix"] in ("k", "K", "M") for match in matches):  # 40K is an amount
         return False
-    consecutive = max(stems) - min(stems) < 1.2 * len(stems) and len(sample) == sample.total()
-    return consecutive or bool(np.isin(np.diff(stems), (0, 1)).mean() > 0.6)
+
+    serials = [int(match["digits"]) for match in matches]
+    has_few_gaps = max(serials) - min(serials) < 1.2 * len(serials)
+    has_no_repeats = len(sample) == sample.total()
+    mostly_count_up = bool(np.isin(np.diff(serials), (0, 1)).mean() > 0.6)
+    return (has_few_gaps and has_no_repeats) or mostly_count_up
 
 
 def _are_quantities(sample: Counter[str]) -> bool:
-    """Numbers with a few units or multipliers, such as 1.5M and 300K, and not seats such as 12A."""
-    found = [(as_quantity(text), count) for text, count in sample.items()]
-    words = {number.word for number, _ in found if number} - {""}
-    lettering = any(len(word) == 1 and word not in _ONE_LETTER_UNITS for word in words)
-    counted = sum(count for number, count in found if number)
-    return 0 < len(words) <= MOST_UNITS and not lettering and counted >= 0.9 * sample.total()
+    """Return whether nearly all cells are numbers, with a few units or multipliers among them.
 
-
-def _are_grades(sample: Counter[str], words: Mapping[str, int]) -> bool:
-    """A few numbers and words, such as 2, 3, 4, 5more."""
-    if len(sample) > FEW_GRADES or not words:
-        return False
-    common = sum(words.values()) >= 0.1 * sample.total() and max(words.values()) >= 5
-    return common or all(_BOUND.fullmatch(word) for word in words)
-
-
-def _sample(table: Table, column: int) -> Counter[str]:
-    """Evenly spaced among the cells that are not missing."""
-    markers = table.markers(column)
-    stride = 1 + (len(table) - markers.total()) // SAMPLE_ROWS
-    sample, seen = Counter[str](), 0
-    for cells in table.cells(column):
-        codes = (
-            cells.codes[~cells.among(frozenset(markers))[cells.codes]] if markers else cells.codes
-        )
-        sample.update(cells.texts[code] for code in codes[-seen % stride :: stride].tolist())
-        seen += len(codes)
-    # A column may be all stars, but among numbers they are missing cells.
-    return Counter({text: n for text, n in sample.items() if not is_filler(text)})
-
-
-def number_kind(name: str, values: Paged) -> str:
-    """numeric, or why the numbers are no measurement: empty, constant, id, date or counter.
-
-    A counter numbers the rows or rises with them, under a name that does not give it away.
+    `1.5M` and `300K` are quantities. Seats such as `12A` are not, since A is no known unit.
     """
-    head = values[:100]
-    whole = len(values) >= 5 and np.array_equal(head, np.round(head), equal_nan=True)
-    if not whole and np.fmin.reduce(head) < np.fmax.reduce(head):
+    units = set()
+    number_cells = 0
+    for text, count in sample.items():
+        number = as_quantity(text)
+        if number is not None:
+            units.add(number.word)
+            number_cells += count
+    units.discard("")
+    if any(len(unit) == 1 and unit not in _ONE_LETTER_UNITS for unit in units):
+        return False
+    return 0 < len(units) <= MAX_UNITS and number_cells >= MIN_QUANTITY_SHARE * sample.total()
+
+
+def _words_outweigh_numbers(sample: Counter[str], numbers: Mapping[str, Number]) -> bool:
+    """Return whether a mix of numbers and words is a column of labels, and not numbers with faults.
+
+    It is if most cells are words, if it is a short scale such as `2, 3, 4, 5more`, or if it has
+    many different words, as with ticket numbers such as `113803` and `PC 17599`. `sample` counts
+    the column's texts, and `numbers` has those of them that parse as numbers.
+    """
+    # Numbers followed by differing words, such as `1 st` and `2 nd`, count as words themselves.
+    has_mixed_units = len({number.word for number in numbers.values()} - {""}) > 1
+    word_counts = {}
+    for text, count in sample.items():
+        if text not in numbers or (has_mixed_units and numbers[text].word):
+            word_counts[text] = count
+
+    # Among many different numbers, a word such as `unknown` marks missing cells, however often.
+    if len(numbers) > MAX_GRADES and len(word_counts) <= MAX_WORDS_FOR_MISSING:
+        return False
+    word_share = sum(word_counts.values()) / sample.total()
+    has_many_different_words = len(word_counts) >= 10 and word_share >= 0.2
+    return word_share > 0.5 or _are_grades(sample, word_counts) or has_many_different_words
+
+
+def _are_grades(sample: Counter[str], word_counts: Mapping[str, int]) -> bool:
+    """Return whether a column is a short scale of numbers and words, such as `2, 3, 4, 5more`.
+
+    `sample` counts all the column's texts, and `word_counts` those that are no numbers. The words
+    must be too common to be typos, or all be open bounds such as `<5` and `3+`.
+    """
+    if len(sample) > MAX_GRADES or not word_counts:
+        return False
+    counts = word_counts.values()
+    words_are_common = sum(counts) >= 0.1 * sample.total() and max(counts) >= 5
+    return words_are_common or all(_OPEN_BOUND.fullmatch(word) for word in word_counts)
+
+
+def guess_number_kind(name: str, values: Paged) -> str:
+    """Return "numeric" if a column of numbers holds measurements, or else what it holds instead.
+
+    The other answers are "empty", "constant", "date" (20240131 under the name `date`), "id" (1, 2,
+    3 under `row`) and "counter" (1, 2, 3 under a name such as `dose`, which leaves it in doubt).
+    Only whole numbers can be dates, ids or counters.
+    """
+    head = values[:HEAD_ROWS]
+    may_be_id_or_date = len(values) >= MIN_ROWS_FOR_ID_OR_DATE and np.array_equal(
+        head, np.round(head), equal_nan=True
+    )
+    # Most columns are settled by their first rows, without a pass over all of them.
+    if not may_be_id_or_date and np.fmin.reduce(head) < np.fmax.reduce(head):
         return "numeric"
     low, high = extremes(values)
-    if np.isnan(low) or low == high:
-        return "empty" if np.isnan(low) else "constant"
-    if not whole:
+    if np.isnan(low):
+        return "empty"
+    if low == high:
+        return "constant"
+    if not may_be_id_or_date:
         return "numeric"
-    words = name_words(name)
-    # Longer rows of digits have always been numbers, unless data.dates lists them.
-    counts = {"digits", "digits with the hour", "seconds", "milliseconds"}
-    if not words & {"time", "epoch"}:
-        counts.add("days")
-    if words & _DATE_WORDS and date_count(low, high) in counts:
+    if _are_numeric_dates(name, low, high):
         return "date"
+    return _guess_id_or_counter(name, values, low, high)
 
-    rows = len(values)
+
+def _are_numeric_dates(name: str, low: float, high: float) -> bool:
+    """Return whether both a column's name and the range of its whole numbers suggest dates.
+
+    An example is 20240101 to 20241231 under `order_date`.
+    """
+    words = name_words(name)
+    # Digits down to the minute or second are read as dates only if data.dates lists the column.
+    notations = {"digits", "digits with the hour", "seconds", "milliseconds"}
+    # Under `date`, 45000 is a spreadsheet's day number. Under `time` it may well be a duration.
+    if not words & {"time", "epoch"}:
+        notations.add("days")
+    return bool(words & _DATE_WORDS) and date_count(low, high) in notations
+
+
+def _guess_id_or_counter(name: str, values: Paged, low: float, high: float) -> str:
+    """Tell whether whole numbers from `low` to `high` are an "id", a "counter" or just "numeric".
+
+    An id needs evidence from both the name and the values, as with mostly distinct values under
+    `customer_id`. A counter has the values of a row number, or rises from row to row, but has a
+    name such as `dose` that may mean a real input. `name` is empty for a column without a header.
+    """
+    words = name_words(name)
+    # The name is split at punctuation and at camelCase, so the last word of `orderNo.` is "no".
     last_word = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name.strip(" ."))[-1].lower()
-    ascending = ascend(values)
-    judged = min(rows, DISTINCT_AMONG)
-    distinct = judged if ascending else len(pd.unique(values[:judged]))
-    numbers_the_rows = distinct == judged and high - low < 2 * rows
-    if words & _KEY_WORDS and distinct > min(100, rows / 2):
+    row_count = len(values)
+    always_rises = ascend(values)
+    checked_rows = min(row_count, MAX_ROWS_FOR_DISTINCT_COUNT)
+    distinct_count = checked_rows if always_rises else len(pd.unique(values[:checked_rows]))
+    # Row numbers all differ and leave few gaps, even if the rows were shuffled or thinned out.
+    like_row_numbers = distinct_count == checked_rows and high - low < 2 * row_count
+
+    has_many_values = distinct_count > min(100, row_count / 2)
+    if words & _SURE_ID_WORDS and has_many_values:
         return "id"
-    if last_word in _NUMBERING_WORDS and distinct > 0.9 * judged >= 18:  # not `number of visits`
+    # Only the last word counts, so `invoice number` is an id and `number of visits` is not.
+    nearly_all_differ = checked_rows >= 20 and distinct_count > 0.9 * checked_rows
+    if last_word in _NUMBERING_WORDS and nearly_all_differ:
         return "id"
-    if not name and numbers_the_rows and 1500 <= low <= high <= 2200:  # years
+    if not name and like_row_numbers and MIN_YEAR <= low <= high <= MAX_YEAR:
         return "numeric"
-    if numbers_the_rows and (words <= _COUNTER_WORDS or words & _ID_WORDS):
+    if like_row_numbers and (words <= _COUNTER_WORDS or words & _ID_WORDS):
         return "id"
-    if rows >= 10 and (numbers_the_rows or ascending):
-        named = last_word.endswith("id") or last_word in _COUNTER_WORDS - {"index"}  # price index
-        return "id" if named or words == {"index"} else "counter"
+    if row_count >= MIN_ROWS_FOR_COUNTER and (like_row_numbers or always_rises):
+        # A rising `price index` is a measurement, so "index" counts only as the whole name.
+        named_like_id = last_word.endswith("id") or last_word in _COUNTER_WORDS - {"index"}
+        return "id" if named_like_id or words == {"index"} else "counter"
     return "numeric"
 
 
-def text_kind(name: str, tally: Tally, most_categories: int) -> str:
-    """categorical, or why not: empty, id, mixed or text. The tally omits missing cells."""
-    texts, counts = list(tally.counts), sorted(tally.counts.values())
-    if not texts:
+def guess_text_kind(name: str, tally: Tally, max_categories: int) -> str:
+    """Return "categorical" if a column's texts repeat enough to learn from, or else what they are.
+
+    The other answers are "empty", "text" (sentences), "id" (short texts that seldom repeat) and
+    "mixed" (texts that seldom repeat and are mostly numbers, but not all). `tally` counts the texts
+    of the cells that are not missing, and the model encodes only the commonest `max_categories`.
+    """
+    if not tally.counts:
         return "empty"
-    cells, distinct = sum(counts) + tally.others, len(texts) + tally.others
-    mostly_single = 2 * distinct > cells and (distinct > 10 or distinct == cells > 4)
-    scattered = 2 * sum(counts[-most_categories:]) < cells and distinct > 100
-    sentences = np.mean([text.count(" ") for text in texts[:200]]) >= 3
-    if mostly_single or scattered or (len(texts) > 30 and name_words(name) & _ID_WORDS):
-        numbers = sum(as_number(text) is not None for text in texts[:200])
-        if len(texts[:200]) / 2 < numbers < len(texts[:200]) and not name_words(name) & _ID_WORDS:
+    counts = sorted(tally.counts.values())
+    # Cells whose texts were too many to tally count as all different.
+    cell_count = sum(counts) + tally.others
+    distinct_count = len(counts) + tally.others
+    first_texts = list(tally.counts)[:MAX_SAMPLE_TEXTS]
+    are_sentences = np.mean([text.count(" ") for text in first_texts]) >= MIN_SPACES_IN_SENTENCE
+    named_like_id = bool(name_words(name) & _ID_WORDS)
+
+    # A handful of texts counts as mostly distinct only if none of them repeats.
+    enough_to_judge = distinct_count > 10 or distinct_count == cell_count > 4
+    mostly_distinct = enough_to_judge and distinct_count > cell_count / 2
+    encoded_cells = sum(counts[-max_categories:])
+    too_scattered = distinct_count > 100 and encoded_cells < cell_count / 2
+    if mostly_distinct or too_scattered or (named_like_id and len(counts) > 30):
+        number_count = sum(1 for text in first_texts if as_number(text) is not None)
+        if len(first_texts) / 2 < number_count < len(first_texts) and not named_like_id:
             return "mixed"
-        return "text" if sentences else "id"
-    return "text" if sentences and 10 * distinct > cells and distinct >= 10 else "categorical"
+        return "text" if are_sentences else "id"
+
+    # Sentences can be categories too, as with the answers in a survey, if they repeat often.
+    seldom_repeat = distinct_count >= 10 and distinct_count > cell_count / 10
+    return "text" if are_sentences and seldom_repeat else "categorical"
 
 
 def named_like_classes(name: str) -> bool:
+    """Return whether a column's name suggests class labels, as `species` and `cover_type` do."""
     return bool(name_words(name) & _CLASS_WORDS)
 
 
 def named_like_time(name: str) -> bool:
+    """Return whether a column's name suggests a time, as `year` and `start_date` do."""
     return bool(name_words(name) & _TIME_WORDS)

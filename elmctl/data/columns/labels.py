@@ -1,4 +1,4 @@
-"""Columns of labels, where `NA` and `None` may be missing cells or classes."""
+"""Reading columns of labels, in which `NA` and `None` may be either missing cells or classes."""
 
 import re
 import unicodedata
@@ -33,170 +33,256 @@ from elmctl.tables.notation import (
 from elmctl.tables.table import Table
 from elmctl.text import counted, listed, quoted
 
-MISSING = -2
-UNSEEN = -1
-MOST_JUDGED = 10_000  # different labels
-FLAGS = {"true": "1", "false": "0"}
+# A row's code is the index of its label in a list of names, or one of these.
+MISSING = -2  # the cell is missing
+UNSEEN = -1  # the label is not in the list
+
+# A column with more distinct labels than this is not searched for numbers among them.
+MAX_LABELS_TO_PARSE = 10_000
+# A word such as NA is rare if its count is below this share of the count of the rarest label.
+RARE_SHARE = 0.5
+VERY_RARE_SHARE = 0.2
+
+_DIGIT_BY_BOOLEAN = {"true": "1", "false": "0"}
+_MAX_PADDED_WIDTH = 8  # of a number with leading zeros, among the listed spellings of a label
 
 
 @dataclass(frozen=True)
 class Labels:
-    names: list[str]  # as typed
-    codes: Paged  # per row, an index into `names`, or MISSING, or UNSEEN past the names kept
+    """A column of categories or classes, stored as an integer code for each row.
+
+    Attributes
+    ----------
+    names
+        The distinct labels, as the file spells them.
+    codes
+        For each row, an index into `names`, or MISSING. In a column with too many distinct labels
+        to keep them all, the rows of the others have UNSEEN.
+    """
+
+    names: list[str]
+    codes: Paged
 
     def coded_as(self, known: Sequence[str]) -> Paged:
-        """Per row, an index into `known`, or MISSING, or UNSEEN."""
-        lookup = match_labels(self.names, known)
-        # Negative codes index from the end.
-        return derived(self.codes, np.array([*lookup, MISSING, UNSEEN]).__getitem__)
+        """Return each row's label as an index into `known`, such as the classes of a fitted model.
 
-    def where(self, chosen: Paged, store: SpillStore) -> "Labels":
-        return Labels(self.names, PagedArray(store, selected(self.codes, chosen)))
+        A missing cell keeps the code MISSING, and a label that is not in `known` gets UNSEEN.
+        """
+        # The codes MISSING (-2) and UNSEEN (-1) index from the end, and so map to themselves.
+        new_codes = np.array([*match_labels(self.names, known), MISSING, UNSEEN])
+        return derived(self.codes, new_codes.__getitem__)
+
+    def where(self, mask: Paged, store: SpillStore) -> "Labels":
+        """Return the labels of the rows at which `mask` is true. The list of names stays whole."""
+        return Labels(self.names, PagedArray(store, selected(self.codes, mask)))
 
     def counts(self) -> Ints:
+        """Return the number of rows that have each label, in the order of `names`."""
         return code_counts(pages(self.codes), len(self.names))
 
 
 def match_labels(names: Sequence[str], known: Sequence[str]) -> list[int]:
-    """For each name, an index into `known`, or UNSEEN."""
-    index = {label_key(name): code for code, name in enumerate(known)}
-    resaved = Counter(map(_as_resaved, known))
-    near = {key: code for code, name in enumerate(known) if resaved[key := _as_resaved(name)] == 1}
-    exact = {name: code for code, name in enumerate(known)}  # arrays may hold "1" and "1.0"
-    return [
-        exact.get(name, index.get(label_key(name), near.get(_as_resaved(name), UNSEEN)))
-        for name in names
-    ]
+    """Return the index in `known` of each label in `names`, or UNSEEN if it has no match.
+
+    An exact match comes first, then another notation of the same label (`3.0` for `3`), and then
+    what another program may have made of it (`7` for `007`), if only one known label fits that.
+    """
+    # Labels from arrays may include both "1" and "1.0", which only an exact match tells apart.
+    code_by_name = {name: code for code, name in enumerate(known)}
+    code_by_key = {label_key(name): code for code, name in enumerate(known)}
+    loose_keys = [_loose_key(name) for name in known]
+    loose_key_counts = Counter(loose_keys)
+    code_by_loose_key = {
+        key: code for code, key in enumerate(loose_keys) if loose_key_counts[key] == 1
+    }
+
+    codes = []
+    for name in names:
+        if name in code_by_name:
+            codes.append(code_by_name[name])
+        elif label_key(name) in code_by_key:
+            codes.append(code_by_key[label_key(name)])
+        else:
+            codes.append(code_by_loose_key.get(_loose_key(name), UNSEEN))
+    return codes
 
 
 def in_label_order(labels: Sequence[str]) -> tuple[str, ...]:
-    """Alphabetical, but with 2 before 10."""
-    return tuple(
-        sorted(labels, key=lambda label: (len(label) if label.isdigit() else 10**6, label))
-    )
+    """Sort labels with whole numbers first, so that 2 precedes 10, and the rest alphabetically."""
+    numbers = [label for label in labels if label.isdigit()]
+    words = [label for label in labels if not label.isdigit()]
+    return (*sorted(numbers, key=lambda digits: (len(digits), digits)), *sorted(words))
 
 
-def _as_resaved(label: str) -> str:
-    """A spreadsheet saves `007` as `7`, a database `true` as `1`; some files add a full stop."""
+def _loose_key(label: str) -> str:
+    """Return a form of a label that stays the same when another program saves the file again.
+
+    A spreadsheet saves `007` as `7`, a database saves `true` as `1`, and some files add a dot.
+    """
     key = label_key(label.removesuffix(".") or label)
     if key.isdigit():
         return key.lstrip("0") or "0"
-    return FLAGS.get(key.lower(), key)
+    return _DIGIT_BY_BOOLEAN.get(key.lower(), key)
 
 
 def spellings(label: str) -> set[str]:
-    """The usual ones that `match_labels` may match, for a reader that takes only a list."""
-    key, plain = label_key(label), _as_resaved(label)
-    found = {label, key, plain, unicodedata.normalize("NFD", label)}
-    if re.fullmatch("-?[0-9]+", plain):
-        found |= {
-            whole + end for whole in (key, plain, f"+{plain}") for end in ("", ".0", ".00", ",0")
-        }
-        found |= {plain.zfill(width) for width in range(9)}
-    for word in (word for word, digit in FLAGS.items() if digit == plain):
-        found |= {word, word.title(), word.upper()}
-    return found | {f"{text}." for text in found}
+    """Return the common ways in which a file may spell a label: `1` gives `1.0`, `01`, `True`, ...
+
+    An exported ONNX model can only look texts up in a fixed list, so it needs the spellings that
+    `match_labels` would recognise written out.
+    """
+    key = label_key(label)
+    loose_key = _loose_key(label)
+    variants = {label, key, loose_key, unicodedata.normalize("NFD", label)}
+    if re.fullmatch("-?[0-9]+", loose_key):
+        for digits in (key, loose_key, f"+{loose_key}"):
+            variants |= {digits + decimals for decimals in ("", ".0", ".00", ",0")}
+        variants |= {loose_key.zfill(width) for width in range(_MAX_PADDED_WIDTH + 1)}
+    for word, digit in _DIGIT_BY_BOOLEAN.items():
+        if digit == loose_key:
+            variants |= {word, word.title(), word.upper()}
+    return variants | {f"{text}." for text in variants}
 
 
-def read_flags(table: Table, column: int) -> Paged | None:
-    """A column of True and False as 1 and 0, with NaN where a cell is missing."""
+def read_booleans(table: Table, column: int) -> Paged | None:
+    """Read a column of True and False as 1 and 0, with NaN for missing cells.
+
+    The letter case does not matter. Return None if the column holds anything else, or nothing.
+    """
     if table.plain_numbers(column) is not None:
         return None
-    missing = certainly_missing(table) | MISSING_AMONG_NUMBERS
-    texts = [text for text in table.tally(column).counts if text not in missing]
-    if not texts or not all(text.lower() in FLAGS for text in texts):
+    missing_words = always_missing_words(table) | MISSING_AMONG_NUMBERS
+    texts = [text for text in table.tally(column).counts if text not in missing_words]
+    if not texts or not all(text.lower() in _DIGIT_BY_BOOLEAN for text in texts):
         return None
-    index = {text: int(FLAGS[text.lower()]) for text in texts}
-    codes = (cells.looked_up(index, MISSING)[cells.codes] for cells in table.cells(column))
-    return PagedArray(table.store, (np.where(own == MISSING, np.nan, own) for own in codes))
+    bit_by_text = {text: int(_DIGIT_BY_BOOLEAN[text.lower()]) for text in texts}
+    chunks = (cells.looked_up(bit_by_text, MISSING)[cells.codes] for cells in table.cells(column))
+    return PagedArray(table.store, (np.where(bits == MISSING, np.nan, bits) for bits in chunks))
 
 
-def read_labels(table: Table, column: int, missing: frozenset[str], tally: Tally) -> Labels:
-    absent = {label_key(word) for word in missing}
-    names: dict[str, tuple[int, str]] = {}
-    index = {}
-    for text in sorted(tally.counts, key=lambda t: -tally.counts[t]):  # the usual spelling first
+def read_labels(table: Table, column: int, missing_words: frozenset[str], tally: Tally) -> Labels:
+    """Read a column as labels, taking the cells that hold one of `missing_words` as missing.
+
+    `tally` counts the column's texts, and any text that it lacks gets the code UNSEEN. Notations of
+    one label, such as `3` and `3.0`, are merged under the commonest of them.
+    """
+    missing_keys = {label_key(word) for word in missing_words}
+    names: list[str] = []
+    code_by_key: dict[str, int] = {}
+    code_by_text = {}
+    for text in sorted(tally.counts, key=lambda text: -tally.counts[text]):
         key = label_key(text)
-        index[text] = MISSING if key in absent else names.setdefault(key, (len(names), text))[0]
-    codes = (cells.looked_up(index, UNSEEN)[cells.codes] for cells in table.cells(column))
-    return Labels([name for _, name in names.values()], PagedArray(table.store, codes))
+        if key not in missing_keys and key not in code_by_key:
+            code_by_key[key] = len(names)
+            names.append(text)
+        code_by_text[text] = code_by_key.get(key, MISSING)
+    chunks = (cells.looked_up(code_by_text, UNSEEN)[cells.codes] for cells in table.cells(column))
+    return Labels(names, PagedArray(table.store, chunks))
 
 
-def certainly_missing(table: Table) -> frozenset[str]:
+def always_missing_words(table: Table) -> frozenset[str]:
+    """Return the texts that mean a missing cell in every column of this table, such as `NaN`.
+
+    The config adds to the built-in ones with `data.missing`, and exempts some with `data.labels`.
+    """
     return (ALWAYS_MISSING - set(table.reading.labels)) | set(table.reading.missing)
 
 
-def missing_words(
+def guess_missing_words(
     table: Table, column: int, number_columns: Sequence[int], is_target: bool
 ) -> frozenset[str]:
-    """The texts that stand for a missing cell in this column of labels.
+    """Return the texts that stand for a missing cell in this column of labels.
 
-    A word such as NA is a label unless it is rare among the labels, or the file's number columns
-    show it to be the file's word for a missing cell. A target needs both, or a very rare word.
+    The doubt is over words such as `NA` and `None`, which may also be labels (North America, or no
+    garage). If one of the `number_columns` has the word too, it is the file's word for a missing
+    cell. In a target it must then also be rare, since a wrong guess would drop a whole class. If no
+    number column has it, only a very rare `NA` or `NULL` is missing. Guesses about a target get a
+    note.
     """
-    counts, missing = table.tally(column).counts, set(certainly_missing(table))
-    if table.layout.types.get(column) in ("labels", "text") and table.source.format != "excel":
-        return frozenset(missing)  # the format has a mark of its own
-    doubtful = (NOT_AVAILABLE | NOTHING) - missing - set(table.reading.labels)
-    rarest = min(
-        (n for text, n in counts.items() if text not in doubtful and text not in missing), default=0
-    )
-    for word in filter(doubtful.__contains__, counts):
-        count = counts[word]
-        share = count / rarest if rarest else 0.0
-        if any(
-            word in table.markers(gapped) for gapped in _columns_with_gaps(table, number_columns)
-        ):
-            is_missing = share < 0.5 or not is_target
+    counts = table.tally(column).counts
+    missing_words = set(always_missing_words(table))
+    is_typed_column = table.layout.types.get(column) in ("labels", "text")
+    if is_typed_column and table.source.format != "excel":
+        # Formats such as Parquet have a true null, so their words need no guessing.
+        return frozenset(missing_words)
+
+    doubtful_words = (NOT_AVAILABLE | NOTHING) - missing_words - set(table.reading.labels)
+    non_labels = doubtful_words | missing_words
+    rarest_label_count = min((n for text, n in counts.items() if text not in non_labels), default=0)
+    for word, count in counts.items():
+        if word not in doubtful_words:
+            continue
+        share = count / rarest_label_count if rarest_label_count else 0.0
+        if _occurs_among_numbers(table, word, number_columns):
+            is_missing = share < RARE_SHARE or not is_target
         else:
-            is_missing = word in NOT_AVAILABLE and share < 0.2
+            is_missing = word in NOT_AVAILABLE and share < VERY_RARE_SHARE
         if is_missing:
-            missing.add(word)
+            missing_words.add(word)
         if is_target:
-            taken, key = ("missing", "labels") if is_missing else ("a class", "missing")
+            meaning = "missing" if is_missing else "a class"
+            override_key = "labels" if is_missing else "missing"
             table.note(
                 f"took {quoted(word)} in {quoted(table.names[column])} ({counted(count, 'row')}) "
-                f"as {taken} (data.{key}: [{word}] overrides)."
+                f"as {meaning} (data.{override_key}: [{word}] overrides)."
             )
-    return frozenset(missing)
+    return frozenset(missing_words)
 
 
-def _columns_with_gaps(table: Table, columns: Sequence[int]) -> list[int]:
-    gapped = [
-        c
-        for c in columns
-        if (v := table.plain_numbers(c)) is None or first_where(v, np.isnan) is not None
-    ]
-    table.load_cells(gapped)
-    return gapped
+def _occurs_among_numbers(table: Table, word: str, number_columns: Sequence[int]) -> bool:
+    """Return whether any numeric column writes a missing cell as this word, such as `NA`."""
+    # Loading text is slow, so columns that are known to have no missing cell are skipped.
+    candidates = []
+    for column in number_columns:
+        numbers = table.plain_numbers(column)
+        if numbers is None or first_where(numbers, np.isnan) is not None:
+            candidates.append(column)
+    table.load_cells(candidates)
+    return any(word in table.markers(column) for column in candidates)
 
 
-def note_spellings(table: Table, column: int, labels: Labels) -> None:
-    spellings = defaultdict(list)
+def note_similar_labels(table: Table, column: int, labels: Labels) -> None:
+    """Warn of the first labels that differ only in case or spacing, such as `Red` and `red`."""
+    names_by_folded_form = defaultdict(list)
     for name in labels.names:
-        spellings[folded(name)].append(name)
-    if twins := next((names for names in spellings.values() if len(names) > 1), None):
-        table.note(
-            f"kept {' and '.join(map(quoted, twins))} in {quoted(table.names[column])} as "
-            "different labels; spell them alike if they are one."
-        )
+        names_by_folded_form[folded(name)].append(name)
+    for names in names_by_folded_form.values():
+        if len(names) > 1:
+            table.note(
+                f"kept {' and '.join(map(quoted, names))} in {quoted(table.names[column])} as "
+                "different labels; spell them alike if they are one."
+            )
+            return
 
 
-def note_stray_words(table: Table, column: int, texts: Collection[str], is_target: bool) -> None:
-    """Of a column of labels that is mostly numbers, or numbers in one unit."""
-    declared, name = table.layout.types.get(column), quoted(table.names[column])
-    if declared == "labels" or not 0 < len(texts) <= MOST_JUDGED:
+def note_numbers_taken_as_labels(
+    table: Table, column: int, texts: Collection[str], is_target: bool
+) -> None:
+    """Warn if a column that was read as labels looks as if it was meant to hold numbers.
+
+    `texts` are its distinct labels. The warning is given if most of them are numbers in one unit
+    but some are not, as in `1, 2, 3, many`. It is also given for an input that holds plain numbers,
+    but which the file stores as text.
+    """
+    declared_type = table.layout.types.get(column)
+    if declared_type == "labels" or not 0 < len(texts) <= MAX_LABELS_TO_PARSE:
         return
-    forms = {text: number.word if (number := as_quantity(text)) else None for text in texts}
-    usual, count = Counter(forms.values()).most_common(1)[0]
-    odd = [quoted(text) for text, form in forms.items() if form != usual]
-    amounts = set(forms.values()) <= {"", *MULTIPLIERS}
-    if usual is not None and odd and (2 * count > len(texts) or amounts):
+    # The unit of `5 kg` is "kg", that of `5` is "", and a text that is no number has None.
+    unit_by_text = {}
+    for text in texts:
+        number = as_quantity(text)
+        unit_by_text[text] = None if number is None else number.word
+    commonest_unit, count = Counter(unit_by_text.values()).most_common(1)[0]
+    odd_texts = [quoted(text) for text, unit in unit_by_text.items() if unit != commonest_unit]
+    all_are_amounts = set(unit_by_text.values()) <= {"", *MULTIPLIERS}  # such as 950, 3K and 2M
+
+    name = quoted(table.names[column])
+    if commonest_unit is not None and odd_texts and (2 * count > len(texts) or all_are_amounts):
         table.note(
-            f"took {name} as labels, since it holds {listed(odd, 3)} among its numbers; "
+            f"took {name} as labels, since it holds {listed(odd_texts, 3)} among its numbers; "
             "if that is a fault, correct it or list it under data.missing."
         )
-    elif usual == "" and declared == "text" and not is_target:
+    elif commonest_unit == "" and declared_type == "text" and not is_target:
         table.note(
             f"took {name} as labels, since the file stores it as text (data.numeric overrides)."
         )

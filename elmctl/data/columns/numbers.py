@@ -1,87 +1,161 @@
-"""Columns of numbers. A cell that could be misread is an error with its line and column."""
+"""Reading columns of numbers. A cell that could be misread is an error with its line and column.
+
+A column is "plain" if the file's parser has already read all of it as numbers. Any other column is
+"formatted", as with `1,200 kg`, and is read from its text by `FormattedNumbers`.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
-from elmctl.data.columns.formatted_numbers import FormattedNumbers, floats, usual_mark
+from elmctl.data.columns.formatted_numbers import (
+    FormattedNumbers,
+    parse_floats,
+    training_decimal_mark,
+)
 from elmctl.storage.paged import Paged, derived, first_where
 from elmctl.storage.statistics import extremes
 from elmctl.tables.notation import as_number
 from elmctl.tables.table import Table
 from elmctl.text import listed, quoted
 
-LARGEST = 1e150  # squares, and sums of them, must stay finite
+# Larger numbers are refused, because their squares and sums of squares must stay finite.
+LARGEST = 1e150
 
 
 def read_numbers(table: Table, columns: Sequence[int]) -> tuple[dict[int, Paged], str | None]:
-    """Each column with NaN for missing cells, and the file's decimal mark if it shows one."""
-    plain = {c: values for c in columns if (values := table.plain_numbers(c)) is not None}
+    """Read the columns at these indices as numbers, with NaN for missing cells.
+
+    They are read together because they share the evidence for the decimal mark: `2,5` in one column
+    shows that `1.234` in another means 1234.
+
+    Returns
+    -------
+    numbers
+        The values of each column, by its index.
+    decimal_mark
+        "point" or "comma" if the config states it or the cells prove only that one, or else None.
+
+    Raises
+    ------
+    InputError
+        If a cell is no number, is ambiguous, or is too large.
+    """
+    plain = {}
+    for column in columns:
+        parsed = table.plain_numbers(column)
+        if parsed is not None:
+            plain[column] = parsed
     table.load_cells(column for column in columns if column not in plain)
     formatted = {c: FormattedNumbers(table, c) for c in columns if c not in plain}
 
-    # pandas has read 1.234 under one mark. Where the other is possible, look at the text.
+    # Count the cells that prove each decimal mark. If the first rows of a plain column prove one,
+    # all its cells count for the mark that it was parsed with.
     fractional = [column for column in plain if column in table.fractional]
-    proven = {column for column in fractional if _sample_proves_mark(table, column)}
-    marks = sum((column.marks for column in formatted.values()), Counter())  # cells that prove each
-    marks += Counter({table.layout.decimal: len(table) * len(proven)})
-    stated, usual = table.reading.decimal, usual_mark(table)
-    if table.layout.delimiter == ";" or "comma" in (*marks, table.layout.decimal, stated, usual):
-        doubtful = [
-            c for c in fractional if c not in proven or stated not in ("auto", table.layout.decimal)
-        ]
+    proven = {column for column in fractional if _first_rows_prove_mark(table, column)}
+    mark_counts = sum((reader.mark_counts for reader in formatted.values()), Counter())
+    mark_counts += Counter({table.layout.decimal: len(table) * len(proven)})
+
+    # The parser has read 1.234 under one mark. Where the other is possible, go back to the text.
+    stated_mark = table.reading.decimal
+    if _may_have_decimal_comma(table, mark_counts):
+        parser_is_overruled = stated_mark not in ("auto", table.layout.decimal)
+        doubtful = [c for c in fractional if c not in proven or parser_is_overruled]
         table.load_cells(doubtful)
-        formatted |= {column: FormattedNumbers(table, column) for column in doubtful}
-        marks = sum((formatted[column].marks for column in doubtful), marks)
+        for column in doubtful:
+            formatted[column] = FormattedNumbers(table, column)
+            mark_counts += formatted[column].mark_counts
 
     numbers = {}
     for column in columns:
-        values = formatted[column].values(marks) if column in formatted else plain[column]
-        numbers[column] = _checked(table, column, values)
-    _describe(table, list(formatted.values()), [c for c in fractional if c not in formatted])
-    return numbers, stated if stated != "auto" else next(iter(marks)) if len(marks) == 1 else None
+        values = formatted[column].values(mark_counts) if column in formatted else plain[column]
+        numbers[column] = without_markers(values, table.reading.missing)
+        _refuse_huge_numbers(table, column, numbers[column])
+    _note_treatments(table, list(formatted.values()), [c for c in fractional if c not in formatted])
+
+    if stated_mark != "auto":
+        return numbers, stated_mark
+    proven_mark = next(iter(mark_counts)) if len(mark_counts) == 1 else None
+    return numbers, proven_mark
 
 
-def _sample_proves_mark(table: Table, column: int) -> bool:
+def read_number_column(table: Table, column: int) -> Paged:
+    """Read one column as numbers, taking no evidence for the decimal mark from other columns."""
+    numbers, _ = read_numbers(table, [column])
+    return numbers[column]
+
+
+def _first_rows_prove_mark(table: Table, column: int) -> bool:
+    """Return whether a cell in the first rows can be read under only one decimal mark.
+
+    `0.5` proves a decimal point. `1.234` proves nothing, since the point may separate thousands.
+    """
     numbers = (as_number(row[column]) for row in table.layout.sample)
-    return any(number and number.mark for number in numbers)
+    return any(number is not None and number.mark is not None for number in numbers)
+
+
+def _may_have_decimal_comma(table: Table, mark_counts: Counter[str]) -> bool:
+    """Return whether anything suggests that the file writes 2.5 as `2,5`.
+
+    The signs are semicolons between the cells, cells that prove a comma (`mark_counts`), and a
+    comma as the mark of the parser, the config or the training file.
+    """
+    marks = (
+        *mark_counts,
+        table.layout.decimal,
+        table.reading.decimal,
+        training_decimal_mark(table),
+    )
+    return table.layout.delimiter == ";" or "comma" in marks
 
 
 def marker_values(words: Sequence[str]) -> list[float]:
-    """The numbers among the user's words for a missing cell: -200 must also find -200.0."""
+    """Return the values of those words under `data.missing` that are numbers.
+
+    For example, ["-200", "n/a"] gives [-200.0]. Comparing by value also finds `-200.00`.
+    """
     numbers = filter(None, map(as_number, words))
-    return floats([number.point or number.comma for number in numbers]).tolist()
+    return parse_floats([number.point or number.comma for number in numbers]).tolist()
 
 
 def without_markers(values: Paged, words: Sequence[str]) -> Paged:
-    """With NaN for the user's own numbers for a missing cell."""
+    """Return the values with NaN in place of the user's codes for a missing cell, such as -999.
+
+    `words` are the entries of `data.missing`. Those that are no numbers have no effect here.
+    """
     if not words:
         return values
-    markers = marker_values(words)
-    return derived(values, lambda page: np.where(np.isin(page, markers), np.nan, page))
+    missing_codes = marker_values(words)
+    return derived(values, lambda page: np.where(np.isin(page, missing_codes), np.nan, page))
 
 
-def _checked(table: Table, column: int, values: Paged) -> Paged:
-    values = without_markers(values, table.reading.missing)
+def _refuse_huge_numbers(table: Table, column: int, values: Paged) -> None:
+    """Raise an error at the first cell that is infinite, or so large that sums would overflow."""
     low, high = extremes(values)
     if high > LARGEST or low < -LARGEST:
         row = first_where(values, lambda page: np.abs(page) > LARGEST) or 0
         text = quoted(table.text_at(row, column))
         message = f"{text} is too large to compute with. Correct it, or list it under data.missing."
         raise table.error(message, row, column)
-    return values
 
 
-def _describe(table: Table, formatted: list[FormattedNumbers], plain: list[int]) -> None:
-    treated: dict[str, list[int]] = {}
-    if plain and table.layout.decimal == "comma":
-        treated["read a decimal comma"] = plain
-    for column in formatted:
-        for treatment in column.treatments:
-            treated.setdefault(treatment, []).append(column.index)
-    for treatment, columns in treated.items():
-        key = " (data.decimal overrides)" if "comma" in treatment or "point" in treatment else ""
-        table.note(
-            f"{treatment} in {listed((quoted(table.names[c]) for c in sorted(columns)), 4)}{key}."
-        )
+def _note_treatments(
+    table: Table, formatted: list[FormattedNumbers], plain_fractional: list[int]
+) -> None:
+    """Tell the user how the numbers were interpreted, in one note for each treatment.
+
+    An example is "read commas as thousands separators in 'price' and 'tax'". `plain_fractional`
+    are the columns of decimal fractions that the file's parser read without further help.
+    """
+    columns_by_treatment: dict[str, list[int]] = {}
+    if plain_fractional and table.layout.decimal == "comma":
+        columns_by_treatment["read a decimal comma"] = plain_fractional
+    for reader in formatted:
+        for treatment in reader.treatments:
+            columns_by_treatment.setdefault(treatment, []).append(reader.index)
+    for treatment, columns in columns_by_treatment.items():
+        depends_on_mark = "comma" in treatment or "point" in treatment
+        override = " (data.decimal overrides)" if depends_on_mark else ""
+        names = listed((quoted(table.names[column]) for column in sorted(columns)), 4)
+        table.note(f"{treatment} in {names}{override}.")

@@ -1,29 +1,32 @@
-"""A column that says how much each row counts."""
+"""Reading the column of row weights, which says how much each row counts."""
 
 import numpy as np
 
 from elmctl.arrays import Bools, Floats
-from elmctl.data.columns.numbers import read_numbers
+from elmctl.data.columns.numbers import read_number_column
 from elmctl.storage.paged import Paged, derived, first_where
 from elmctl.tables.table import Table
 from elmctl.text import quoted
 
-LEAST, MOST = 1e-30, 1e30
+# The limits of a weight other than 0, within which weighted sums neither underflow nor overflow.
+LEAST = 1e-30
+MAX_WEIGHT = 1e30
 
 
 def is_weight(values: Floats) -> Bools:
-    return (values == 0) | ((values >= LEAST) & (values <= MOST))
+    """Return for each value whether it is a valid row weight: 0, or from 1e-30 to 1e30."""
+    return (values == 0) | ((values >= LEAST) & (values <= MAX_WEIGHT))
 
 
 def read_weights(table: Table, column: int) -> Paged:
-    """NaN for a weight of 0: such a row is left out, like one without a target."""
-    weights = read_numbers(table, [column])[0][column]
-    row = first_where(weights, lambda page: ~is_weight(page))
-    if row is not None:
-        raise table.error(
-            f"{quoted(table.text_at(row, column))} is no weight. Write a positive number, or 0 to "
-            "leave the row out.",
-            row,
-            column,
-        )
+    """Read a column of row weights, and raise an `InputError` for a missing or invalid one.
+
+    A weight of 0 becomes NaN, so that its row is left out like one without a target.
+    """
+    weights = read_number_column(table, column)
+    invalid_row = first_where(weights, lambda page: ~is_weight(page))
+    if invalid_row is not None:
+        text = quoted(table.text_at(invalid_row, column))
+        message = f"{text} is no weight. Write a positive number, or 0 to leave the row out."
+        raise table.error(message, invalid_row, column)
     return derived(weights, lambda page: np.where(page > 0, page, np.nan))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from elmctl.arrays import Floats
-from elmctl.data.columns.labels import certainly_missing
+from elmctl.data.columns.labels import always_missing_words
 from elmctl.data.columns.numbers import without_markers
 from elmctl.data.dates.styles import (
     DateStyle,
@@ -65,7 +65,7 @@ def read_dates(table: Table, column: int, usual: DateStyle | None = None) -> Dat
     if len(readings) > 1:
         raise ambiguous(table, column, readings)
     ((style, times),) = readings.items()
-    missing = certainly_missing(table) | MISSING_AMONG_NUMBERS
+    missing = always_missing_words(table) | MISSING_AMONG_NUMBERS
     filled = PagedArray(table.text_store, (~c.among(missing)[c.codes] for c in table.cells(column)))
     _refuse_others(table, column, filled, times)
     return Dates(times, style)

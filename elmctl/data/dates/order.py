@@ -131,7 +131,7 @@ def read_times(table: Table, column: Column) -> Paged:
     name = quoted(column.name)
     if column.dates is not None:
         times = derived(column.dates.times, in_utc)
-    elif kinds.written_kind(table, column.index) == "numeric":
+    elif kinds.guess_cell_kind(table, column.index) == "numeric":
         times = read_numbers(table, [column.index])[0][column.index]
     else:
         times = _instants(table, column.index)
