@@ -17,8 +17,8 @@ from elmctl.config.schema import COLUMN_KEYS, IN_A_FRAME, Data
 from elmctl.data.training_table import TrainingTable, read_training_table
 from elmctl.errors import InputError
 from elmctl.results.folder import RUN_FILES, claim_folder
+from elmctl.results.journal import step_row
 from elmctl.results.run_folder import run_into, run_summary
-from elmctl.results.summary import step_row
 from elmctl.storage.budget import Budget
 from elmctl.studies.backend import workers_for
 from elmctl.studies.experiment import Experiment, prepare
@@ -95,4 +95,4 @@ def finished(experiment: Experiment, outcome: Outcome) -> Run:
         raise outcome.failure
     assert outcome.model is not None
     steps = pd.DataFrame([step_row(step) for step in outcome.steps])
-    return Run(steps, run_summary(experiment, outcome), Model(outcome.model))
+    return Run(steps, run_summary(experiment, outcome).as_dict(), Model(outcome.model))

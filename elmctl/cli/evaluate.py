@@ -1,6 +1,6 @@
 from contextlib import suppress
 from math import isfinite
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -9,7 +9,18 @@ from elmctl.display.console import note, tell
 from elmctl.errors import CHECK_FAILED, InputError
 from elmctl.text import listed, quoted
 
+if TYPE_CHECKING:
+    from elmctl.summaries.evaluation import MetricCheck
+
 _LIMIT = "METRIC=VALUE"
+
+
+class _Limit(NamedTuple):
+    """A limit on a measure, which is a lower one from --min or an upper one from --max."""
+
+    measure: str
+    value: float
+    is_lower: bool
 
 
 def evaluate(
@@ -44,40 +55,50 @@ def evaluate(
     from elmctl.rows.workers import Workers
     from elmctl.storage.budget import Budget
     from elmctl.studies.evaluate import evaluate_file
+    from elmctl.summaries.evaluation import Evaluation
 
     given, fitted = Options(overrides or ()), open_model(model)
     answers = answers_of(model, fitted, threshold=threshold, positive=positive)
     names = (OfClasses if fitted.encoding.labels else OfNumbers).NAMES
-    limits = [_limit("--max", text, names) for text in most or ()]
-    limits += [_limit("--min", text, names) for text in least or ()]
+    limits = [_parse_limit("--max", text, names) for text in most or ()]
+    limits += [_parse_limit("--min", text, names) for text in least or ()]
     reading, budget = given.section("data", Reading), Budget.for_one_pass(given.memory_limit)
     with Workers(threads) as workers:
-        found = evaluate_file(answers, data, reading, importance, budget, workers)
+        fields = evaluate_file(answers, data, reading, importance, budget, workers)
+    evaluation = Evaluation(**fields, checks=[])
+    notes = list(evaluation.notes)
     if fitted.encoding.labels and not fitted.calibration:
-        found["notes"].append("this model has no probabilities; a new run of its config has them.")
-    found["checks"] = checks = [
-        _checked(limit, found["metrics"][limit["name"]]) for limit in limits
-    ]
-    evaluation_result(found).print(form)
-    note(*found["notes"])
-    for check in (missed := [check for check in checks if not check["passed"]]):
-        tell("failed", describe_limit(check) + ".")
+        notes.append("this model has no probabilities; a new run of its config has them.")
+    checks = [_check_limit(limit, evaluation.metrics[limit.measure]) for limit in limits]
+    evaluation_result(evaluation.model_copy(update={"notes": notes, "checks": checks})).print(form)
+    note(*notes)
+    missed = [check for check in checks if not check.passed]
+    for check in missed:
+        tell("failed", describe_limit(check, is_lower_limit=check.least) + ".")
     if missed:
         raise typer.Exit(CHECK_FAILED)
 
 
-def _limit(option: str, text: str, names: tuple[str, ...]) -> dict[str, Any]:
+def _parse_limit(option: str, text: str, measures: tuple[str, ...]) -> _Limit:
+    """Parse the METRIC=VALUE after --max or --min, where METRIC must be one of `measures`."""
     name, _, number = (part.strip() for part in text.partition("="))
     with suppress(ValueError):
-        if name in names and isfinite(limit := float(number)):
-            return {"name": name, "limit": limit, "least": option == "--min"}
-    raise InputError(f"{option} {quoted(text)}: write {_LIMIT}, with one of {listed(names)}.")
+        value = float(number)
+        if name in measures and isfinite(value):
+            return _Limit(name, value, is_lower=option == "--min")
+    raise InputError(f"{option} {quoted(text)}: write {_LIMIT}, with one of {listed(measures)}.")
 
 
-def _checked(limit: dict[str, Any], value: float | None) -> dict[str, Any]:
-    """What cannot be measured has not passed."""
-    sign = -1 if limit["least"] else 1
-    return limit | {
-        "value": value,
-        "passed": value is not None and sign * value <= sign * limit["limit"],
-    }
+def _check_limit(limit: _Limit, measured: float | None) -> "MetricCheck":
+    """Hold a measure's value against its limit. A value that could not be measured fails."""
+    from elmctl.summaries.evaluation import MetricCheck
+
+    if measured is None:
+        passed = False
+    elif limit.is_lower:
+        passed = measured >= limit.value
+    else:
+        passed = measured <= limit.value
+    return MetricCheck(
+        name=limit.measure, limit=limit.value, least=limit.is_lower, value=measured, passed=passed
+    )

@@ -7,7 +7,6 @@ from elmctl.cli import options
 from elmctl.display.console import note, tell
 from elmctl.errors import InputError
 from elmctl.files import refuse_replacing, shown
-from elmctl.results.folder import REPLACED, model_folder, own_summary
 
 if TYPE_CHECKING:
     from elmctl.model.answers import Answers
@@ -15,12 +14,17 @@ if TYPE_CHECKING:
 
 
 def open_model(path: Path) -> "FittedModel":
+    """Load a model from its file or run folder, with a warning if that run is not complete."""
     from elmctl.model.file import load_model
+    from elmctl.results.folder import REPLACED, model_folder, read_outline
 
-    if (usable := model_folder(path)) != path:
+    usable = model_folder(path)
+    if usable != path:
         tell("warning", f"{shown(path)} has no new model yet, so this is that of {shown(usable)}.")
     model = load_model(usable)
-    if (status := (own_summary(usable) or {}).get("status", "complete")) != "complete":
+    outline = read_outline(usable)
+    status = outline.status if outline else None
+    if status is not None and status != "complete":
         message = f"this run is {status}, so its model is only the best of the steps it made."
         if (usable / REPLACED).is_dir():
             message += f" The run that it was to replace is in {shown(usable / REPLACED)}."

@@ -9,7 +9,6 @@ from elmctl.cli import options
 from elmctl.display.console import note, tell
 from elmctl.errors import CHECK_FAILED, INTERRUPTED, InputError
 from elmctl.files import shown
-from elmctl.results.folder import CONFIG, REPLACED
 from elmctl.text import counted
 
 if TYPE_CHECKING:
@@ -75,6 +74,9 @@ def run(
 
 
 def _config_path(config: Path | None, out: Path | None, resume: bool, force: bool) -> Path:
+    """Return the config to run, which with --resume is by default the one stored in `out`."""
+    from elmctl.results.folder import CONFIG
+
     options.check_resume(resume, out, force)
     if config is not None:
         return config
@@ -84,6 +86,9 @@ def _config_path(config: Path | None, out: Path | None, resume: bool, force: boo
 
 
 def _raise_failure(failure: BaseException | None, folder: Path, steps: int) -> None:
+    """End the command if the run failed or was interrupted, saying what its folder has kept."""
+    from elmctl.results.folder import REPLACED
+
     kept = f"{shown(folder)} holds {counted(steps, 'finished step')}."
     if (folder / REPLACED).is_dir():
         kept += f" The run that it was to replace is kept in {shown(folder / REPLACED)}."
@@ -95,15 +100,15 @@ def _raise_failure(failure: BaseException | None, folder: Path, steps: int) -> N
 
 
 def print_stored(folder: Path, page: "Callable[[StoredResult], Result]", form: str) -> None:
-    """With its advice. A missed check ends the command."""
+    """Print the `page` of the run in `folder` and its advice, and exit with 1 if a check failed."""
     from elmctl.display.pages.run import describe_check
     from elmctl.results.stored import StoredResult
 
     stored = StoredResult.open(folder)
     with stored.reading():
         page(stored).print(form)
-        note(*stored.summary["advice"])
-        missed = [check for check in stored.summary["checks"] if not check["passed"]]
+        note(*stored.run.advice)
+        missed = [check for check in stored.run.checks if not check.passed]
     for check in missed:
         tell("failed", describe_check(check) + ".")
     if missed:

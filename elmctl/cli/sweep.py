@@ -56,10 +56,11 @@ def sweep(
     """Repeat runs over data sets, settings and seeds, and rank the settings."""
     from elmctl.display.pages.sweep import sweep_result
     from elmctl.results.folder import claim_folder, holds_results
-    from elmctl.results.ranking import settings_are_moot
-    from elmctl.results.sweep_folder import TABLE, SweepRecord
+    from elmctl.results.stored import SWEEP_TABLE
+    from elmctl.results.sweep_folder import SweepRecord
     from elmctl.studies.advice import retuned_notes
     from elmctl.studies.backend import workers_for
+    from elmctl.studies.ranking import settings_have_no_effect
 
     options.check_resume(resume, out, force)
     resuming = resume and out is not None and holds_results(out)
@@ -78,18 +79,18 @@ def sweep(
                 done, runs = len(record.runs), counted(len(planned.trials), "run")
                 note(f"resuming with {done:,} of {runs} done.")
             failures = _run_waiting(planned, record, folder, workers)
-            summary = record.write(folder, ended=True)
+            summary, document = record.write(folder, ended=True)
 
     if record.waiting:
         kept = f"{shown(folder)} holds {counted(len(record.runs), 'finished run')}."
         tell("interrupted", f"{kept} To go on: elmctl sweep --resume --out {quote(shown(folder))}")
         raise typer.Exit(INTERRUPTED)
-    sweep_result(folder, summary, record.runs, for_paper=form == "latex").print(form)
-    if settings_are_moot(record.runs):
+    sweep_result(folder, summary, document, record.runs, for_paper=form == "latex").print(form)
+    if settings_have_no_effect(record.runs):
         note("every setting gave the same errors, so the ranking means nothing.")
     if failures:
         raise type(failures[0])(
-            f"{counted(len(failures), 'run')} failed; {TABLE} has each reason. The first: "
+            f"{counted(len(failures), 'run')} failed; {SWEEP_TABLE} has each reason. The first: "
             f"{failures[0]}"
         )
 
@@ -102,19 +103,22 @@ def _planned(
     overrides: list[str],
     resumed: Path | None,
 ) -> "Sweep":
-    """The `resumed` folder says all that the command line does not."""
+    """Build the sweep from the arguments. A `resumed` folder supplies whatever they leave out."""
     from elmctl.config.load import load_config
     from elmctl.results.resuming import stored_to_resume
     from elmctl.results.sweep_folder import stored_configs
     from elmctl.studies.sweep import Sweep, data_set_names, parse_axes
 
-    axes, named = parse_axes(over), zip(data_set_names(configs), configs, strict=True)
+    axes = parse_axes(over)
+    named = zip(data_set_names(configs), configs, strict=True)
     loaded = {name: load_config(path, overrides) for name, path in named}
-    if resumed and (stored := stored_to_resume(resumed, "sweep")):
+    stored = stored_to_resume(resumed, "sweep") if resumed else None
+    if stored is not None:
         with stored.reading():
-            summary, loaded = stored.summary, loaded or stored_configs(stored, overrides)
-            axes, seeds = summary["over"] | axes, seeds or len(summary["seeds"])
-            test = test or summary.get("test", False)
+            loaded = loaded or stored_configs(stored, overrides)
+            axes = stored.sweep.over | axes
+            seeds = seeds or len(stored.sweep.seeds)
+            test = test or stored.sweep.test
     if not loaded:
         raise InputError(
             "name a config, as in `elmctl sweep config.yaml --over model.ridge=0.1,1`."

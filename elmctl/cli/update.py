@@ -63,7 +63,7 @@ def update(
         new = NewRows.read(data, reading, earlier.model, budget)
         state = earlier.state(budget, workers)
         new = new.checked_against(state, force)
-        if not earlier.has_state:
+        if not earlier.uses_state_file:
             note(f"{shown(run)} kept no sums, so they were made from its data again.")
         note(*new.source.located_notes())
         done = update_model(earlier.model, state, new, forget, earlier.metric, budget, workers)

@@ -1,1 +1,1 @@
-"""What is stored: result folders, the journal and summaries, and how two runs differ."""
+"""Result folders: writing them, reading them back, and upgrading their older formats."""

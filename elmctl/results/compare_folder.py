@@ -1,23 +1,29 @@
-"""A comparison's folder."""
+"""Writing the folder of `elmctl compare`."""
 
 from pathlib import Path
-from statistics import stdev
-from typing import Any
 
 from elmctl.config.load import config_yaml
-from elmctl.engines import ENGINES
 from elmctl.files import write_text
 from elmctl.results.folder import CONFIG, SUMMARY
+from elmctl.results.journal import STEP_COLUMNS, step_row
 from elmctl.results.serialise import Row, json_text, rows_csv
-from elmctl.results.summary import STEP_COLUMNS, common_summary, step_row
+from elmctl.results.summary import experiment_summary
 from elmctl.studies.compare import REFERENCE, Comparison, Variant
 from elmctl.studies.experiment import Experiment
+from elmctl.studies.speedups import peak_nodes, summarise_variant
+from elmctl.summaries.comparison import ComparisonSummary
 
-TABLE = "compare.csv"
+COMPARISON_TABLE = "compare.csv"
 
 
-def comparison_files(names: list[str]) -> list[str]:
-    return [TABLE, CONFIG, *(f"steps_{name}.csv" for name in names)]
+def steps_file(engine: str) -> str:
+    """Return the name of the file that has one engine's steps in a comparison."""
+    return f"steps_{engine}.csv"
+
+
+def comparison_files(engines: list[str]) -> list[str]:
+    """Return the names of the files that a comparison of `engines` writes beside its summary."""
+    return [COMPARISON_TABLE, CONFIG, *map(steps_file, engines)]
 
 
 def write_comparison(
@@ -26,49 +32,48 @@ def write_comparison(
     comparison: Comparison,
     threads: int,
     extra_files: list[str],
-) -> tuple[dict[str, Any], list[Row]]:
-    """Returns the summary, and a row for each step of each variant."""
-    rows = [_variant_row(variant, comparison) for variant in comparison.variants]
-    steps = {variant.name: _step_rows(variant) for variant in comparison.variants}
-    files = {f"steps_{name}.csv": rows_csv(own, STEP_COLUMNS) for name, own in steps.items()}
-    files |= {TABLE: rows_csv(rows), CONFIG: config_yaml(experiment.config)}
+) -> tuple[ComparisonSummary, list[Row]]:
+    """Store a finished comparison of engines on `experiment` in `folder`.
+
+    `extra_files` names the files that the caller has put there, so that the summary lists them too.
+
+    Returns
+    -------
+    summary
+        The summary that was written.
+    steps
+        A row for each step of each engine, with the engine's name under "variant".
+    """
+    variants = [summarise_variant(variant, comparison.reference) for variant in comparison.variants]
+    texts = {}
+    all_steps = []
+    for variant in comparison.variants:
+        steps = _step_rows(variant)
+        texts[steps_file(variant.name)] = rows_csv(steps, STEP_COLUMNS)
+        all_steps += [{"variant": variant.name} | row for row in steps]
+    texts[COMPARISON_TABLE] = rows_csv([variant.as_row() for variant in variants])
+    texts[CONFIG] = config_yaml(experiment.config)
     status = "failed" if comparison.failures() else "complete"
-    summary: dict[str, Any] = common_summary("compare", status, experiment, threads) | {
-        "reference": REFERENCE,
-        "peak_nodes": max((row["nodes"] for own in steps.values() for row in own), default=0),
-        "repeats": comparison.repeats,
-        "tolerance": comparison.tolerance,
-        "variants": [
-            row | {"samples": v.samples} for row, v in zip(rows, comparison.variants, strict=True)
-        ],
-        "files": [*files, *extra_files],
-    }
-    for name, text in (files | {SUMMARY: json_text(summary)}).items():
+    summary = ComparisonSummary(
+        **experiment_summary("compare", status, experiment, threads).as_dict(),
+        reference=REFERENCE,
+        peak_nodes=peak_nodes(comparison),
+        repeats=comparison.repeats,
+        tolerance=comparison.tolerance,
+        variants=variants,
+        files=[*texts, *extra_files],
+    )
+    # The summary is written last, so that it never lists a file that is not there yet.
+    texts[SUMMARY] = json_text(summary.as_dict())
+    for name, text in texts.items():
         write_text(folder / name, text)
-    return summary, [{"variant": name} | row for name, own in steps.items() for row in own]
+    return summary, all_steps
 
 
 def _step_rows(variant: Variant) -> list[Row]:
+    """Return an engine's steps as rows, each with its distance from the reference's predictions.
+
+    The distance is None for a step that was not compared, as when the reference failed before it.
+    """
     distances = dict(enumerate(variant.disagreements, start=1))
     return [step_row(step) | {"disagreement": distances.get(step.step)} for step in variant.steps]
-
-
-def _variant_row(variant: Variant, comparison: Comparison) -> Row:
-    row: Row = {"name": variant.name, "status": "failed" if variant.failure else "complete"}
-    for time in ("update", "total"):
-        own, rival = (v.seconds(time + "_s") for v in (variant, comparison.reference))
-        samples = variant.samples.get(time + "_s", [])
-        row[time + "_s"] = own
-        row[time + "_spread_s"] = stdev(samples) if len(samples) > 1 else None
-        row[time + "_speedup"] = rival / own if own and rival else None
-    selected = variant.selected
-    return row | {
-        "steps_done": len(variant.steps),
-        "nodes": selected.nodes if selected else None,
-        "val_error": selected.val_error if selected else None,
-        "max_disagreement": max(variant.disagreements, default=None),
-        "max_drift": max((step.drift for step in variant.steps), default=None),
-        "held_to_tolerance": ENGINES[variant.name].optimal,
-        "error": variant.failure,
-        "flops": round(variant.flops),
-    }

@@ -1,4 +1,4 @@
-"""The folder that a command writes its results into."""
+"""Claiming the folder that a command writes its results into, and the names of its files."""
 
 import json
 import os
@@ -6,19 +6,28 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from elmctl.errors import InputError
 from elmctl.files import read_bytes, refuse_replacing, shown, write_bytes, write_failure, write_text
+from elmctl.results.upgrade import SummaryOutline
 
 FORMAT_VERSION = 1
+# Without --out, results go into a numbered folder inside this one.
 DEFAULT_PARENT = Path("runs")
-SUMMARY, CONFIG, STEPS = "summary.json", "config.yaml", "steps.csv"
-JOURNAL, DIAGNOSTICS = "journal.jsonl", "diagnostics.json"
-UNFINISHED = "unfinished"
-MODEL, STATE = "model.npz", "state.npz"
-REPLACED = "replaced"  # the run that --force displaced, until the new one is complete
+
+SUMMARY = "summary.json"
+CONFIG = "config.yaml"
+STEPS = "steps.csv"
+JOURNAL = "journal.jsonl"
+DIAGNOSTICS = "diagnostics.json"
+MODEL = "model.npz"
+STATE = "state.npz"
 RUN_FILES = (CONFIG, STEPS, MODEL, DIAGNOSTICS, JOURNAL, STATE)
+# This subfolder keeps the run that --force displaced, until the new one is complete.
+REPLACED = "replaced"
+
+# A summary has this status while its command is at work, and keeps it if the command is killed.
+UNFINISHED = "unfinished"
 
 
 @contextmanager
@@ -29,13 +38,32 @@ def claim_folder(
     inputs: Sequence[Path] = (),
     keep: bool = False,
 ) -> Iterator[Path]:
-    """A folder for `files` that no other elmctl writes into meanwhile.
+    """Create and lock a result folder for the `with` block, and yield its path.
 
-    Unless we `keep` its results, it holds none, and a summary that calls it unfinished.
-    None of the `inputs` is ever removed.
+    Earlier results are removed and the summary is marked as unfinished. An earlier run with a
+    model is kept in a subfolder until the block has written a complete summary.
+
+    Parameters
+    ----------
+    out
+        The folder that the user named, or None for the next numbered folder under runs/.
+    files
+        The names of the files that the command will write, apart from the summary.
+    force
+        Whether earlier results may be replaced.
+    inputs
+        The data files and configs of the command, which must never be replaced.
+    keep
+        Whether to leave earlier results in place, in order to resume them.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be made, is locked by another elmctl, or holds files that must not be
+        replaced.
     """
     try:
-        folder = _numbered_folder() if out is None else out
+        folder = _create_numbered_folder() if out is None else out
         folder.mkdir(parents=True, exist_ok=True)
     except FileExistsError:
         raise InputError(
@@ -45,133 +73,168 @@ def claim_folder(
         raise write_failure(out or DEFAULT_PARENT, error) from None
     with _locked(folder):
         if not keep:
-            _clear(folder, files, force, inputs)
+            _clear_results(folder, files, force, inputs)
         _remove_partial_files(folder, files)
         try:
             yield folder
         finally:
-            if (own_summary(folder) or {}).get("status") == "complete":
-                _remove_replaced(folder / REPLACED)
+            outline = read_outline(folder)
+            if outline is not None and outline.status == "complete":
+                _remove_backup(folder / REPLACED)
 
 
-def _numbered_folder() -> Path:
+def holds_results(folder: Path) -> bool:
+    """Return whether `folder` has a summary file, be it readable or not."""
+    return (folder / SUMMARY).exists()
+
+
+def read_outline(folder: Path) -> SummaryOutline | None:
+    """Read the folder's summary, or return None if it is missing, unreadable or not by elmctl."""
+    try:
+        document = json.loads((folder / SUMMARY).read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return None
+    return SummaryOutline.from_json(document)
+
+
+def model_folder(folder: Path) -> Path:
+    """Return the folder to load a model from.
+
+    That is `folder` itself, unless a run is replacing an earlier one there and has no model yet.
+    The subfolder with the earlier run is then returned, so that predictions can go on meanwhile.
+    """
+    backup = folder / REPLACED
+    if not (folder / MODEL).exists() and (backup / MODEL).exists():
+        return backup
+    return folder
+
+
+def _create_numbered_folder() -> Path:
+    """Create and return the folder after the highest numbered one, such as runs/004."""
     DEFAULT_PARENT.mkdir(exist_ok=True)
     names = (path.name for path in DEFAULT_PARENT.iterdir())
     number = max((int(name) for name in names if name.isascii() and name.isdigit()), default=0)
     while True:
         number += 1
-        with suppress(FileExistsError):  # mkdir settles a race between two runs
-            (folder := DEFAULT_PARENT / f"{number:03}").mkdir()
+        folder = DEFAULT_PARENT / f"{number:03}"
+        # If two runs race for a number, mkdir fails for one of them, which tries the next.
+        with suppress(FileExistsError):
+            folder.mkdir()
             return folder
 
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """The system lets go of the lock when the process ends, however it ends."""
-    lock = folder if sys.platform != "win32" else folder / ".lock"
+    """Keep other elmctl processes from claiming `folder` during the `with` block.
+
+    The operating system releases the lock when the process ends, even if it is killed.
+    """
     try:
-        descriptor = os.open(lock, os.O_RDONLY if lock is folder else os.O_RDWR | os.O_CREAT)
+        if sys.platform == "win32":
+            # Windows cannot lock a folder, so a file inside stands in for it.
+            descriptor = os.open(folder / ".lock", os.O_RDWR | os.O_CREAT)
+        else:
+            descriptor = os.open(folder, os.O_RDONLY)
     except OSError as error:
         raise write_failure(folder, error) from None
     try:
-        try:
-            if sys.platform == "win32":
-                import msvcrt
-
-                msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-            else:
-                import fcntl
-
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            raise InputError(
-                f"{shown(folder)}: another elmctl is writing here. "
-                "Wait for it, or choose another --out."
-            ) from None
-        except OSError:
-            pass  # a network file system without locks
+        _acquire_lock(descriptor, folder)
         yield
     finally:
         os.close(descriptor)
 
 
-def holds_results(folder: Path) -> bool:
-    return (folder / SUMMARY).exists()
+def _acquire_lock(descriptor: int, folder: Path) -> None:
+    """Lock an open file without waiting, or raise InputError if another process holds the lock."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        raise InputError(
+            f"{shown(folder)}: another elmctl is writing here. "
+            "Wait for it, or choose another --out."
+        ) from None
+    except OSError:
+        pass  # Some network file systems have no locks, and must be usable all the same.
 
 
-def own_summary(folder: Path) -> dict[str, Any] | None:
-    with suppress(OSError, ValueError, RecursionError):
-        summary = json.loads((folder / SUMMARY).read_bytes())
-        if isinstance(summary, dict) and "format_version" in summary:
-            return summary
-    return None
+def _clear_results(folder: Path, files: Sequence[str], force: bool, inputs: Sequence[Path]) -> None:
+    """Remove the folder's earlier results, and leave a summary that calls it unfinished.
 
-
-def _clear(folder: Path, files: Sequence[str], force: bool, inputs: Sequence[Path]) -> None:
-    summary = own_summary(folder)
-    if summary is None and (folder / CONFIG).exists():
+    Only the `files` that the new command will write and the files that the old summary lists are
+    removed. InputError is raised, before anything changes, if one of them is among the `inputs` or
+    if something would be overwritten without `force`.
+    """
+    outline = read_outline(folder)
+    if outline is None and (folder / CONFIG).exists():
         raise InputError(
             f"{shown(folder)}: holds a {CONFIG} that elmctl did not write, and would replace. "
             "Choose another --out."
         )
-    earlier = (summary or {}).get("files")
-    doomed = [*files, *(earlier if isinstance(earlier, list) else ())]
-    for name in (SUMMARY, *doomed):
-        refuse_replacing(folder / str(name), inputs, "the data or a config")
-    if not force and (there := [name for name in (SUMMARY, *files) if (folder / name).exists()]):
-        what = "results" if summary else there[0]
+    names_to_remove = [*files, *(outline.files if outline else ())]
+    for name in (SUMMARY, *names_to_remove):
+        refuse_replacing(folder / name, inputs, "the data or a config")
+    existing = [name for name in (SUMMARY, *files) if (folder / name).exists()]
+    if existing and not force:
+        contents = "results" if outline else existing[0]
         raise InputError(
-            f"{shown(folder)}: already holds {what}. "
+            f"{shown(folder)}: already holds {contents}. "
             "Add --force to overwrite, or choose another --out."
         )
-    if summary and (folder / MODEL).is_file():
-        _set_aside(folder, summary)
-    # First of all, since the old summary vouches for the old files.
-    notice = {"format_version": FORMAT_VERSION, "status": UNFINISHED, "files": doomed}
+    if outline and (folder / MODEL).is_file():
+        _back_up_run(folder, is_complete=outline.status == "complete")
+    # The summary changes first, so that a crash cannot leave a complete summary without its files.
+    notice = {"format_version": FORMAT_VERSION, "status": UNFINISHED, "files": names_to_remove}
     write_text(folder / SUMMARY, json.dumps(notice))
     try:
-        # By listing, so that a name in the summary cannot lead outside. The config goes first:
-        # without it, nothing is resumed.
+        # Going through the folder's own entries keeps a name such as ../x from leading outside.
+        # The config is removed first, because a half-cleared folder without it cannot be resumed.
         for path in sorted(folder.iterdir(), key=lambda path: path.name != CONFIG):
-            if path.name in doomed and path.name != SUMMARY:
+            if path.name in names_to_remove and path.name != SUMMARY:
                 path.unlink()
     except OSError as error:
         raise write_failure(folder, error) from None
 
 
-def _set_aside(folder: Path, summary: dict[str, Any]) -> None:
-    """Copy the run, unless it is itself a broken-off attempt to replace the one that is there."""
-    aside = folder / REPLACED
-    if summary.get("status") != "complete" and (aside / MODEL).exists():
+def _back_up_run(folder: Path, is_complete: bool) -> None:
+    """Copy the run in `folder` into a subfolder, where it stays until its successor is complete.
+
+    An incomplete run does not overwrite an existing backup. It is itself an abandoned attempt to
+    replace the run in that backup, which is the one worth keeping.
+    """
+    backup = folder / REPLACED
+    if not is_complete and (backup / MODEL).exists():
         return
-    if aside.exists() and own_summary(aside) is None and any(aside.glob("[!.]*")):
+    if backup.exists() and read_outline(backup) is None and any(backup.glob("[!.]*")):
         raise InputError(
-            f"{shown(aside)}: elmctl did not write this, and needs the name to keep the old "
+            f"{shown(backup)}: elmctl did not write this, and needs the name to keep the old "
             "model. Move it, or choose another --out."
         )
-    # The model comes last, and so vouches for the others.
+    # The model is copied last, so that a backup with a model is known to be whole.
     for name in sorted((SUMMARY, *RUN_FILES), key=lambda name: name == MODEL):
         if (folder / name).is_file():
-            write_bytes(aside / name, read_bytes(folder / name), make_folder=True)
+            write_bytes(backup / name, read_bytes(folder / name), make_folder=True)
 
 
-def _remove_replaced(aside: Path) -> None:
-    if own_summary(aside) is not None:
-        with suppress(OSError):
-            for name in (*RUN_FILES, SUMMARY):
-                (aside / name).unlink(missing_ok=True)
-            _remove_partial_files(aside, RUN_FILES)
-            aside.rmdir()
-
-
-def model_folder(folder: Path) -> Path:
-    """The folder itself, or the run that it is replacing while it has no model of its own."""
-    unready = not (folder / MODEL).exists() and (folder / REPLACED / MODEL).exists()
-    return folder / REPLACED if unready else folder
+def _remove_backup(backup: Path) -> None:
+    """Delete the copy of a replaced run, but no file or folder that elmctl did not write."""
+    if read_outline(backup) is None:
+        return
+    with suppress(OSError):
+        for name in (*RUN_FILES, SUMMARY):
+            (backup / name).unlink(missing_ok=True)
+        _remove_partial_files(backup, RUN_FILES)
+        backup.rmdir()
 
 
 def _remove_partial_files(folder: Path, files: Sequence[str]) -> None:
-    """Those that a killed elmctl was writing."""
+    """Delete the temporary files that a killed elmctl left while writing `files` or the summary."""
     for name in (SUMMARY, *files):
         for path in folder.glob(f".{name}.*.partial"):
             with suppress(OSError):

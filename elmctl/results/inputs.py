@@ -1,48 +1,60 @@
-"""The files that a stored result is made of or from, which no output may replace."""
+"""Keeping a command's output from replacing the files that a stored result is made of or from."""
 
 import hashlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from elmctl.config.load import load_config
 from elmctl.errors import InputError
 from elmctl.files import refuse_replacing, shown
 from elmctl.globs import is_pattern, matching_files
-from elmctl.results.folder import CONFIG, MODEL, REPLACED, SUMMARY, own_summary
+from elmctl.results.folder import CONFIG, MODEL, REPLACED, SUMMARY, read_outline
 
 
 def protect_result(result: Path, out: Path) -> None:
-    """`result` is a result folder, or a model file that may lie in one."""
+    """Refuse an output file that would replace a result's model, its other files or its inputs.
+
+    Parameters
+    ----------
+    result
+        A result folder, or a model file that may lie in one.
+    out
+        The file that the command is about to write.
+
+    Raises
+    ------
+    InputError
+        If `out` is one of those files, or has the same content as one of the data files.
+    """
     folder = result if result.is_dir() else result.parent
     refuse_replacing(out, [result, folder / MODEL], "the model")
     if (folder / REPLACED).is_dir():
         protect_result(folder / REPLACED, out)
-    if not out.is_file() or (summary := own_summary(folder)) is None:
+    if not out.is_file():
         return
-    own = [folder / name for name in (SUMMARY, *_texts(summary.get("files")))]
-    refuse_replacing(out, own, f"a file of {shown(folder)}")
-    what = f"an input of {shown(folder)}"
-    refuse_replacing(out, _texts(summary.get("input_files")) or _configured(folder), what)
-    with suppress(OSError, AttributeError), out.open("rb") as file:  # the data may have moved
-        if (
-            hashlib.file_digest(file, "sha256").hexdigest()
-            in summary.get("data_sha256", {}).values()
-        ):
-            refuse_replacing(out, [out], what)
+    outline = read_outline(folder)
+    if outline is None:
+        return
+    result_files = [folder / name for name in (SUMMARY, *outline.files)]
+    refuse_replacing(out, result_files, f"a file of {shown(folder)}")
+    description = f"an input of {shown(folder)}"
+    refuse_replacing(out, outline.input_files or _files_in_config(folder), description)
+    # The data may have moved since the run, so it is also recognised by its hash.
+    with suppress(OSError), out.open("rb") as file:
+        if hashlib.file_digest(file, "sha256").hexdigest() in outline.data_hashes:
+            refuse_replacing(out, [out], description)
 
 
-def _texts(field: Any) -> list[str]:
-    return [item for item in field if isinstance(item, str)] if isinstance(field, list) else []
+def _files_in_config(folder: Path) -> Iterator[str]:
+    """Yield the data files that the folder's config names, for a summary that lists no inputs.
 
-
-def _configured(folder: Path) -> Iterator[str]:
-    """For a folder of the first release, which lists no inputs."""
+    A file that matches a pattern but is newer than the config cannot have been an input. It may
+    well be an earlier output, and is left out. An unreadable config yields nothing.
+    """
     with suppress(InputError, OSError):
-        written = (folder / CONFIG).stat().st_mtime
+        config_time = (folder / CONFIG).stat().st_mtime
         for path in load_config(folder / CONFIG).config.paths:
             for file in matching_files(path):
-                # A pattern may since have come to match an output.
-                if not is_pattern(path) or Path(file).stat().st_mtime <= written:
+                if not is_pattern(path) or Path(file).stat().st_mtime <= config_time:
                     yield file

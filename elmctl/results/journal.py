@@ -1,4 +1,4 @@
-"""Finished steps, on disk as the run goes.
+"""Recording each finished step on disk while a run goes on.
 
 steps.csv is for people. journal.jsonl has a line for the same step with all that resuming needs,
 and is removed when the run completes.
@@ -7,7 +7,8 @@ and is removed when the run completes.
 import json
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
+from dataclasses import fields
 from io import FileIO
 from pathlib import Path
 
@@ -15,54 +16,86 @@ from pydantic import TypeAdapter, ValidationError
 
 from elmctl.files import read_bytes, write_failure, write_text
 from elmctl.results.folder import JOURNAL, STEPS
-from elmctl.results.serialise import csv_lines, rows_csv
-from elmctl.results.summary import step_row
+from elmctl.results.serialise import Row, csv_lines, rows_csv
 from elmctl.schedule.records import Step
+
+# The fields of a step up to `entry` are columns of steps.csv. The others are only in the journal.
+_STEP_FIELDS = [field.name for field in fields(Step)]
+STEP_COLUMNS = _STEP_FIELDS[: _STEP_FIELDS.index("entry") + 1]
+
+
+def step_row(step: Step) -> Row:
+    """Return a step's row of steps.csv, which ends with the validation error of each fold."""
+    row = {name: getattr(step, name) for name in STEP_COLUMNS}
+    row.update(zip(_fold_columns(len(step.fold_errors)), step.fold_errors, strict=True))
+    return row
+
+
+def _fold_columns(fold_count: int) -> list[str]:
+    return [f"val_fold_{number}" for number in range(1, fold_count + 1)]
 
 
 def read_journal(folder: Path) -> list[Step]:
-    """The steps up to the first line that is cut short or out of place."""
-    steps: list[Step] = []
-    lines = read_bytes(folder / JOURNAL).splitlines() if (folder / JOURNAL).exists() else []
+    """Return the recorded steps, up to the first line that is cut short or out of sequence."""
+    if not (folder / JOURNAL).exists():
+        return []
     adapter = TypeAdapter(Step)
-    with suppress(ValidationError):
-        for step in map(adapter.validate_json, lines):
-            if step.step != len(steps) + 1:
-                break
-            steps.append(step)
+    steps: list[Step] = []
+    for line in read_bytes(folder / JOURNAL).splitlines():
+        try:
+            step = adapter.validate_json(line)
+        except ValidationError:
+            break
+        if step.step != len(steps) + 1:
+            break
+        steps.append(step)
     return steps
-
-
-def _line(step: Step) -> str:
-    return json.dumps(vars(step), default=vars) + "\n"
 
 
 @contextmanager
 def open_journal(
-    folder: Path, earlier: Sequence[Step], columns: Sequence[str]
+    folder: Path, earlier_steps: Sequence[Step], fold_count: int
 ) -> Iterator[Callable[[Step], None]]:
-    """Yields a function that records one more step."""
-    write_text(folder / JOURNAL, "".join(map(_line, earlier)))
-    write_text(folder / STEPS, rows_csv([step_row(step) for step in earlier], columns))
-    with ExitStack() as stack:
-        journal, table = (
-            stack.enter_context(FileIO(folder / name, "a")) for name in (JOURNAL, STEPS)
-        )
+    """Start the journal and steps.csv anew, and yield a function that appends a step to both.
 
-        def record(step: Step) -> None:
-            _append(journal, _line(step))
-            _append(table, csv_lines([list(step_row(step).values())]))
+    Parameters
+    ----------
+    folder
+        The run's folder.
+    earlier_steps
+        The steps that a resumed run has already made. Both files begin with them.
+    fold_count
+        The number of validation folds, which each get a column in steps.csv. It may be 0.
+    """
+    columns = [*STEP_COLUMNS, *_fold_columns(fold_count)]
+    write_text(folder / JOURNAL, "".join(map(_journal_line, earlier_steps)))
+    write_text(folder / STEPS, rows_csv([step_row(step) for step in earlier_steps], columns))
+    with FileIO(folder / JOURNAL, "a") as journal, FileIO(folder / STEPS, "a") as table:
 
-        yield record
+        def record_step(step: Step) -> None:
+            _append_line(journal, _journal_line(step))
+            _append_line(table, csv_lines([list(step_row(step).values())]))
+
+        yield record_step
 
 
-def _append(file: FileIO, line: str) -> None:
-    """One system call, which a killed process makes whole or not at all."""
-    data, written = line.encode(), 0
+def _journal_line(step: Step) -> str:
+    """Return all fields of a step, nested dataclasses included, as one line of JSON."""
+    return json.dumps(vars(step), default=vars) + "\n"
+
+
+def _append_line(file: FileIO, line: str) -> None:
+    """Append a line to an unbuffered file, either whole or not at all.
+
+    The line normally takes a single system call, which killing the process cannot cut short. If a
+    full disk takes only a part of it, that part is removed before the error is raised.
+    """
+    data = line.encode()
+    written = 0
     try:
         while written < len(data):
             written += file.write(data[written:])
-    except OSError as error:  # a full disk may have taken a part
+    except OSError as error:
         with suppress(OSError):
             file.truncate(os.fstat(file.fileno()).st_size - written)
         raise write_failure(Path(str(file.name)), error) from None

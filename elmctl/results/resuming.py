@@ -1,4 +1,4 @@
-"""What a folder must hold for --resume to go on in it."""
+"""The checks that a folder must pass before --resume goes on in it."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,41 +7,65 @@ from elmctl.config.load import changed_settings
 from elmctl.config.schema import Config
 from elmctl.errors import InputError
 from elmctl.files import shown
-from elmctl.results.folder import CONFIG, UNFINISHED, own_summary
+from elmctl.results.folder import CONFIG, UNFINISHED, read_outline
 from elmctl.results.stored import StoredResult
 from elmctl.text import listed
 
-# Files may move, since their hashes are compared; and the machine has no say in the result.
-_FREE_TO_CHANGE = ("data.path", "validation.path", "compute.")
-_AFRESH = "Leave out --resume, and choose another --out or add --force."
+# Config keys with these prefixes may change. Data files may move, since their hashes are compared,
+# and the settings under `compute` have no effect on the result.
+_CHANGEABLE_KEYS = ("data.path", "validation.path", "compute.")
+_START_AFRESH = "Leave out --resume, and choose another --out or add --force."
 
+# The hash of each data file, by its role: "data", "validation" or "test".
 Hashes = Mapping[str, str | None]
 
 
 def stored_to_resume(folder: Path, kind: str) -> StoredResult | None:
-    """None if it ended before it had begun."""
-    summary = own_summary(folder) or {}
-    has_begun = "data_sets" in summary or ("kind" in summary and (folder / CONFIG).exists())
-    if summary.get("status") == UNFINISHED and not has_begun:
-        return None
+    """Open the result in `folder` for the command `kind`, "run" or "sweep", to resume it.
+
+    Returns None if the earlier command was killed before it had stored its config. There is then
+    nothing to resume, and the caller starts anew.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no readable result, or the result of another command.
+    """
+    outline = read_outline(folder)
+    if outline is not None and outline.status == UNFINISHED:
+        # A sweep writes its configs, which have various names, before it lists its data sets.
+        has_config = outline.kind is not None and (folder / CONFIG).exists()
+        if not has_config and not outline.lists_data_sets:
+            return None
     stored = StoredResult.open(folder)
     with stored.reading():
         if stored.kind != kind:
             raise InputError(
                 f"{shown(folder)}: holds a {stored.kind}, and `elmctl {kind}` resumes only a "
-                f"{kind}. {_AFRESH}"
+                f"{kind}. {_START_AFRESH}"
             )
     return stored
 
 
-def require_same(folder: Path, before: Config, now: Config, hashes: Hashes, fresh: Hashes) -> None:
-    """Refuse another config, or data files whose `fresh` hashes are not the stored ones."""
-    free = (*_FREE_TO_CHANGE, "data.test") if "test" in hashes else _FREE_TO_CHANGE
-    if keys := [key for key in changed_settings(before, now) if not key.startswith(free)]:
-        raise cannot_resume(folder, f"the config has changed ({listed(keys)})")
-    if parts := [part for part in {**hashes, **fresh} if hashes.get(part) != fresh.get(part)]:
-        raise cannot_resume(folder, f"the {listed(parts)} file has changed")
+def require_same_inputs(
+    folder: Path, stored_config: Config, config: Config, stored_hashes: Hashes, hashes: Hashes
+) -> None:
+    """Raise InputError if the config or a data file has changed since `folder` was written."""
+    changeable: tuple[str, ...] = _CHANGEABLE_KEYS
+    if "test" in stored_hashes:
+        # `data.test` is then a path, and not a share of the rows, so its file may move as well.
+        changeable += ("data.test",)
+    changed_keys = [
+        key for key in changed_settings(stored_config, config) if not key.startswith(changeable)
+    ]
+    if changed_keys:
+        raise cannot_resume(folder, f"the config has changed ({listed(changed_keys)})")
+    roles = {**stored_hashes, **hashes}
+    changed_files = [role for role in roles if stored_hashes.get(role) != hashes.get(role)]
+    if changed_files:
+        raise cannot_resume(folder, f"the {listed(changed_files)} file has changed")
 
 
 def cannot_resume(folder: Path, reason: str) -> InputError:
-    return InputError(f"{shown(folder)}: cannot resume, because {reason}. {_AFRESH}")
+    """Return the error that refuses to resume `folder`. The `reason` follows "because"."""
+    return InputError(f"{shown(folder)}: cannot resume, because {reason}. {_START_AFRESH}")

@@ -1,12 +1,8 @@
 """A run that writes its folder as it goes, and can be resumed from it."""
 
-from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
-from statistics import fmean
-from typing import Any
 
 from elmctl.config.load import config_yaml, load_config
 from elmctl.files import replacing, write_text
@@ -23,98 +19,137 @@ from elmctl.results.folder import (
     UNFINISHED,
 )
 from elmctl.results.journal import open_journal, read_journal
-from elmctl.results.resuming import require_same, stored_to_resume
+from elmctl.results.resuming import require_same_inputs, stored_to_resume
 from elmctl.results.serialise import json_text
-from elmctl.results.summary import SELECTED_FIELDS, STEP_COLUMNS, common_summary
+from elmctl.results.summary import experiment_summary
+from elmctl.results.upgrade import upgrade_step
 from elmctl.rows.workers import Workers
 from elmctl.schedule.records import Step
-from elmctl.studies.advice import advice
-from elmctl.studies.by_target import errors_by_target
-from elmctl.studies.checks import evaluate_checks
 from elmctl.studies.diagnostics import Diagnosis
 from elmctl.studies.experiment import Experiment
-from elmctl.studies.favoured import relevance_by_column
+from elmctl.studies.findings import RunFindings
 from elmctl.studies.run import Outcome, run_experiment
 from elmctl.studies.update.file import write_state
 from elmctl.studies.update.state import UpdateState
+from elmctl.summaries.run import ErrorRange, RunSummary, SelectedModel
 
 
-def run_summary(experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
-    dataset, selected, by_target = experiment.dataset, None, []
-    if outcome.model and outcome.held_out and not outcome.failure:
-        by_target = errors_by_target(dataset, outcome.model.network, outcome.held_out)
-    if step := outcome.selected:
-        selected = {name: getattr(step, name) for name in SELECTED_FIELDS} | {
-            "refitted": outcome.refitted
-        }
-    activations = outcome.model.network.layer.activations.tolist() if outcome.model else []
-    return common_summary("run", outcome.status, experiment, outcome.threads) | {
-        "engine": experiment.config.model.engine,
-        "selected": selected,
-        "select_rule": experiment.config.select.rule,
-        "activations": dict(Counter(activations).most_common()),
-        "relevance": relevance_by_column(
-            dataset.encoding, outcome.steps[: step.step if step else 0]
-        ),
-        "measures": outcome.diagnosis.measures if outcome.diagnosis else None,
-        "expected_error": vars(outcome.assessment.expected) if outcome.assessment else None,
-        "test_error": outcome.test_error,
-        "test_se": outcome.test_se,
-        "errors_by_target": by_target,
-        "baseline_error": outcome.baseline_error,
-        "baseline_test_error": outcome.baseline_test_error,
-        "last_value_error": dataset.last_value_errors.get("validation"),
-        "last_value_test_error": dataset.last_value_errors.get("test"),
-        "steps_done": len(outcome.steps),
-        "passes": outcome.passes,
-        "total_s": outcome.total_s,
-        "max_drift": max((step.drift for step in outcome.steps), default=None),
-        "checks": [vars(check) for check in evaluate_checks(experiment.config.checks, outcome)],
-        "advice": advice(experiment, outcome),
-        "error": str(outcome.failure or "") or None,
-        "files": list(RUN_FILES),
-    }
+def run_summary(experiment: Experiment, outcome: Outcome) -> RunSummary:
+    """Return the summary of a run, which may have failed or may have no steps yet."""
+    findings = RunFindings.from_outcome(experiment, outcome)
+    expected_error = None
+    if outcome.assessment:
+        expected_error = ErrorRange(**vars(outcome.assessment.expected))
+    last_value_errors = experiment.dataset.last_value_errors
+    return RunSummary(
+        **experiment_summary("run", outcome.status, experiment, outcome.threads).as_dict(),
+        engine=experiment.config.model.engine,
+        selected=_selected_model(outcome),
+        select_rule=experiment.config.select.rule,
+        activations=findings.activations,
+        relevance=findings.relevance,
+        measures=findings.measures,
+        expected_error=expected_error,
+        test_error=outcome.test_error,
+        test_se=outcome.test_se,
+        errors_by_target=findings.errors_by_target,
+        baseline_error=outcome.baseline_error,
+        baseline_test_error=outcome.baseline_test_error,
+        last_value_error=last_value_errors.get("validation"),
+        last_value_test_error=last_value_errors.get("test"),
+        steps_done=len(outcome.steps),
+        passes=outcome.passes,
+        total_s=outcome.total_s,
+        max_drift=findings.max_drift,
+        checks=findings.checks,
+        advice=findings.advice,
+        error=str(outcome.failure or "") or None,  # Ctrl-C is a failure without a message.
+        files=list(RUN_FILES),
+    )
+
+
+def _selected_model(outcome: Outcome) -> SelectedModel | None:
+    """Describe the step whose model the run selected, or return None if it selected none."""
+    step = outcome.selected
+    if step is None:
+        return None
+    return SelectedModel(
+        step=step.step,
+        nodes=step.nodes,
+        ridge=step.ridge,
+        train_error=step.train_error,
+        val_error=step.val_error,
+        val_se=step.val_se,
+        optimistic=step.optimistic,
+        refitted=outcome.refitted,
+    )
 
 
 def run_into(
     folder: Path,
     experiment: Experiment,
     workers: Workers,
-    earlier: list[Step],
+    earlier_steps: list[Step],
     on_step: Callable[[Step], None],
 ) -> Outcome:
-    """Until the last write, the summary says that the run is unfinished."""
-    unfinished = run_summary(experiment, Outcome.before(experiment, workers))
-    write_text(
-        folder / SUMMARY,
-        json_text(unfinished | {"status": UNFINISHED, "steps_done": None, "total_s": None}),
-    )
-    write_text(folder / CONFIG, config_yaml(experiment.config))
-    folds = 0 if experiment.dataset.folds is None else experiment.config.validation.folds
-    columns = [*STEP_COLUMNS, *(f"val_fold_{fold + 1}" for fold in range(folds))]
-    with open_journal(folder, earlier, columns) as record:
+    """Run an experiment, and store its steps, its model and its summary in `folder`.
 
-        def recorded(step: Step) -> None:
-            record(step)
+    Until the last write the summary says that the run is unfinished, so a killed run is never
+    taken for a complete one.
+
+    Parameters
+    ----------
+    folder
+        A folder from `claim_folder`.
+    experiment, workers
+        What to run, and the threads or the cluster to run it on.
+    earlier_steps
+        The steps to resume after. The list is empty for a new run.
+    on_step
+        A function that is called with each new step, once that is on disk.
+
+    Returns
+    -------
+    Outcome
+        What the run achieved. A failure or Ctrl-C is returned in it, and is not raised.
+    """
+    config = experiment.config
+    _write_unfinished_summary(folder, experiment, workers)
+    write_text(folder / CONFIG, config_yaml(config))
+    fold_count = 0 if experiment.dataset.folds is None else config.validation.folds
+    with open_journal(folder, earlier_steps, fold_count) as record_step:
+
+        def record_and_report(step: Step) -> None:
+            record_step(step)
             on_step(step)
 
-        outcome = run_experiment(experiment, workers, recorded, earlier)
+        outcome = run_experiment(experiment, workers, record_and_report, earlier_steps)
     if outcome.model:
         state = None
         if outcome.sums and not outcome.failure:
-            config, dataset = experiment.config, experiment.dataset
-            state = UpdateState.of(outcome.model, outcome.sums, config, dataset)
+            state = UpdateState.of(outcome.model, outcome.sums, config, experiment.dataset)
         write_model_files(folder, outcome.model, state, outcome.diagnosis)
-    write_text(folder / SUMMARY, json_text(run_summary(experiment, outcome)))
+    write_text(folder / SUMMARY, json_text(run_summary(experiment, outcome).as_dict()))
     if not outcome.failure:
         with suppress(OSError):
             (folder / JOURNAL).unlink()
     return outcome
 
 
+def _write_unfinished_summary(folder: Path, experiment: Experiment, workers: Workers) -> None:
+    """Write the summary that stands while a run is at work, and that resuming checks against.
+
+    Its number of steps and its time are null, because it is not kept up to date.
+    """
+    summary = run_summary(experiment, Outcome.before(experiment, workers))
+    summary = summary.model_copy(update={"status": UNFINISHED, "steps_done": None, "total_s": None})
+    write_text(folder / SUMMARY, json_text(summary.as_dict()))
+
+
 def write_model_files(
     folder: Path, model: FittedModel, state: UpdateState | None, diagnosis: Diagnosis | None
 ) -> None:
+    """Save a model, and with it the sums for later updates and the report's data if given."""
     save_model(model, folder / FILE_NAME)
     if state:
         with replacing(folder / STATE) as file:
@@ -125,25 +160,24 @@ def write_model_files(
 
 
 def steps_to_resume(folder: Path, experiment: Experiment) -> list[Step] | None:
-    """The steps that stand, or None if the run is complete. Refuses another config or data."""
-    if (stored := stored_to_resume(folder, "run")) is None:
+    """Return the finished steps of the run in `folder`, or None if that run is complete.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no run, or a run with another config or other data than `experiment`.
+    """
+    stored = stored_to_resume(folder, "run")
+    if stored is None:
         return []
     with stored.reading():
-        before, hashes = load_config(folder / CONFIG).config, stored.summary["data_sha256"]
-        require_same(folder, before, experiment.config, hashes, experiment.dataset.hashes)
-        if stored.summary["status"] == "complete":
+        require_same_inputs(
+            folder,
+            stored_config=load_config(folder / CONFIG).config,
+            config=experiment.config,
+            stored_hashes=stored.run.data_sha256,
+            hashes=experiment.dataset.hashes,
+        )
+        if stored.status == "complete":
             return None
-    return [_as_scored_today(step, experiment) for step in read_journal(folder)]
-
-
-def _as_scored_today(step: Step, experiment: Experiment) -> Step:
-    """The first release took the mean of the folds' RMSE, and let tying folds claim certainty."""
-    metric = experiment.dataset.scoring
-    if step.packed_losses or not step.fold_errors or metric.by_class:
-        return step
-    rows = [float(fold.rows.sum()) for fold in experiment.baseline_losses]
-    loss = fmean(map(metric.mean_loss, step.fold_errors), rows)
-    if metric.rate:
-        over_rows = (loss * (1 - loss) / (sum(rows) - 1)) ** 0.5
-        return replace(step, val_se=max(step.val_se, over_rows))
-    return replace(step, val_error=metric.error(loss)) if metric.root else step
+    return [upgrade_step(step, experiment) for step in read_journal(folder)]

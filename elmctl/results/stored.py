@@ -3,70 +3,147 @@
 import csv
 import io
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 from elmctl.errors import InputError
 from elmctl.files import read_bytes, shown
-from elmctl.results.folder import FORMAT_VERSION, SUMMARY, own_summary
+from elmctl.results.folder import DIAGNOSTICS, FORMAT_VERSION, SUMMARY, read_outline
 from elmctl.results.serialise import Row
+from elmctl.results.upgrade import (
+    SummaryOutline,
+    upgrade_comparison,
+    upgrade_run,
+    upgrade_sweep,
+    upgrade_sweep_run,
+)
+from elmctl.summaries.record import reporting_damage, required
+from elmctl.summaries.run import RunSummary
 
+# Defining a record takes time, so those that `elmctl run` does not need are imported on first use.
+if TYPE_CHECKING:
+    from elmctl.summaries.comparison import ComparisonSummary
+    from elmctl.summaries.diagnostics import Diagnostics
+    from elmctl.summaries.sweep import SweepRun, SweepSummary
+
+SWEEP_TABLE = "sweep.csv"
+
+# All other columns of the stored tables hold floats.
 _TEXT_COLUMNS = {"action", "note", "changed_ids", "status", "error", "optimistic", "data_set"}
-_WHOLE_COLUMNS = {"step", "nodes", "entry", "seed"}
+_INTEGER_COLUMNS = {"step", "nodes", "entry", "seed"}
 
 
 @dataclass(frozen=True)
 class StoredResult:
+    """A result folder of any release, whose summary is offered as a typed record.
+
+    Look at `kind` to know which of `run`, `comparison` and `sweep` applies. A user may have edited
+    the files, so use their contents inside `with result.reading():`.
+    """
+
     folder: Path
-    summary: dict[str, Any]
+    outline: SummaryOutline
 
     @classmethod
-    def open(cls, folder: Path) -> "StoredResult":
-        folder = folder.parent if folder.name == SUMMARY else folder
-        if (summary := own_summary(folder)) is None:
+    def open(cls, folder: Path) -> Self:
+        """Open a result folder, which may also be named by the path of its summary.json.
+
+        Raises
+        ------
+        InputError
+            If the folder has no readable summary, or was written in a newer format.
+        """
+        if folder.name == SUMMARY:
+            folder = folder.parent
+        outline = read_outline(folder)
+        if outline is None:
             fault = f"holds no readable {SUMMARY}" if folder.is_dir() else "no such folder"
             raise InputError(
                 f"{shown(folder)}: {fault}. Name a folder that elmctl wrote, such as runs/001."
             )
-        if summary["format_version"] not in range(1, FORMAT_VERSION + 1):
+        if outline.format_version not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"{shown(folder)}: written in a newer format than the version {FORMAT_VERSION} "
                 "that this elmctl reads. Upgrade elmctl."
             )
-        return cls(folder, summary)
+        return cls(folder, outline)
+
+    def reading(self) -> AbstractContextManager[None]:
+        """Return a context in which a missing or malformed field raises a readable InputError."""
+        return reporting_damage(self.folder)
 
     @property
     def kind(self) -> str:
-        return self.summary["kind"]
+        """The command that wrote the folder: "run", "compare" or "sweep"."""
+        return required(self.outline.kind, "kind")
 
-    def rows(self, name: str) -> list[Row]:
-        """A table of the folder, less any last line that a crash cut short."""
+    @property
+    def status(self) -> str:
+        """How that command ended: "complete", "failed", "interrupted" or "unfinished"."""
+        return required(self.outline.status, "status")
+
+    @cached_property
+    def run(self) -> RunSummary:
+        """The summary of a run or an update, upgraded to the current format."""
+        return RunSummary.from_stored(upgrade_run(self.outline.document))
+
+    @cached_property
+    def comparison(self) -> "ComparisonSummary":
+        """The summary of a comparison, upgraded to the current format."""
+        from elmctl.summaries.comparison import ComparisonSummary
+
+        return ComparisonSummary.from_stored(upgrade_comparison(self.outline.document))
+
+    @cached_property
+    def sweep(self) -> "SweepSummary":
+        """The summary of a sweep, upgraded to the current format."""
+        from elmctl.summaries.sweep import SweepSummary
+
+        return SweepSummary.from_stored(upgrade_sweep(self.outline.document))
+
+    def summary_with(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """Return the summary as it is stored, not upgraded, with `fields` added or replaced.
+
+        This is for JSON that is printed or written again, which must not gain made-up fields.
+        """
+        return self.outline.document | fields
+
+    def read_diagnostics(self) -> "Diagnostics":
+        """Read the data behind the report's figures of a run's model."""
+        from elmctl.summaries.diagnostics import Diagnostics
+
+        return Diagnostics.from_stored(json.loads(read_bytes(self.folder / DIAGNOSTICS)))
+
+    def read_sweep_runs(self) -> "list[SweepRun]":
+        """Read a sweep's runs. Their texts keep any apostrophe that `spreadsheet_text` added."""
+        from elmctl.summaries.sweep import SweepRun
+
+        varied_keys = self.sweep.over
+        rows = self.read_table(SWEEP_TABLE, text_columns=varied_keys)
+        return [SweepRun.from_stored(upgrade_sweep_run(row, varied_keys)) for row in rows]
+
+    def read_table(self, name: str, text_columns: Collection[str] = ()) -> list[Row]:
+        """Read the folder's CSV file `name`, without a last line that a crash cut short.
+
+        Cells are parsed as numbers, except in the usual text columns and in `text_columns`.
+        """
         text = read_bytes(self.folder / name).decode()
-        reader = csv.DictReader(io.StringIO(text[: text.rfind("\n") + 1]))
-        texts = _TEXT_COLUMNS | set(self.summary.get("over", ()))
+        whole_lines = text[: text.rfind("\n") + 1]
+        all_text_columns = _TEXT_COLUMNS.union(text_columns)
+        return [
+            {column: _parse_cell(cell, column, all_text_columns) for column, cell in row.items()}
+            for row in csv.DictReader(io.StringIO(whole_lines))
+        ]
 
-        def value(column: str, cell: str) -> Any:
-            if column in texts:
-                return cell
-            return None if cell == "" else int(cell) if column in _WHOLE_COLUMNS else float(cell)
 
-        return [{column: value(column, cell) for column, cell in row.items()} for row in reader]
-
-    def document(self, name: str) -> Any:
-        return json.loads(read_bytes(self.folder / name))
-
-    @contextmanager
-    def reading(self) -> Iterator[None]:
-        """Around code that takes the folder's fields for granted."""
-        try:
-            yield
-        except (LookupError, TypeError, ValueError, AttributeError, csv.Error) as error:
-            if isinstance(error, InputError):
-                raise
-            raise InputError(
-                f"{shown(self.folder)}: its files are damaged or were edited "
-                f"({type(error).__name__}: {error}). Run its config again."
-            ) from None
+def _parse_cell(cell: str, column: str, text_columns: Collection[str]) -> str | float | None:
+    """Convert a CSV cell to its column's type. An empty cell among numbers becomes None."""
+    if column in text_columns:
+        return cell
+    if cell == "":
+        return None
+    return int(cell) if column in _INTEGER_COLUMNS else float(cell)

@@ -1,8 +1,6 @@
-"""What every summary.json says about the data and the machine."""
+"""Filling in the parts that all summaries share: the data, the software and the resources."""
 
 import platform
-from dataclasses import fields
-from typing import Any
 
 import numpy
 import pandas
@@ -10,69 +8,71 @@ import scipy
 
 from elmctl import __version__
 from elmctl.results.folder import FORMAT_VERSION
-from elmctl.results.serialise import Row
 from elmctl.rows.workers import blas_libraries
-from elmctl.schedule.records import Step
 from elmctl.studies.experiment import Experiment
-
-_FIELDS = [field.name for field in fields(Step)]
-STEP_COLUMNS = _FIELDS[: _FIELDS.index("entry") + 1]
-SELECTED_FIELDS = ("step", "nodes", "ridge", "train_error", "val_error", "val_se", "optimistic")
-
-
-def step_row(step: Step) -> Row:
-    folds = {f"val_fold_{fold}": error for fold, error in enumerate(step.fold_errors, start=1)}
-    return {name: getattr(step, name) for name in STEP_COLUMNS} | folds
+from elmctl.summaries.common import (
+    ComputeSummary,
+    DataSummary,
+    ExperimentSummary,
+    RowCounts,
+    SoftwareSummary,
+)
 
 
-def data_summary(experiment: Experiment) -> dict[str, Any]:
-    dataset, validation = experiment.dataset, experiment.config.validation
-    return {
-        "task": dataset.task,
-        "metric": dataset.metric,
-        "validation_method": validation.method,
-        "folds": None if dataset.folds is None else validation.folds,
-        "split": validation.kind,
-        "targets_scaled": bool((dataset.target_scales != 1).any()),
-        "targets": list(dataset.encoding.targets),
-        "inputs": dataset.encoding.width,
-        "rows": {
-            "train": len(dataset.training),
-            "validation": len(dataset.validation or ()),
-            "test": len(dataset.test or ()),
-            "without_target": dataset.rows_without_target,
-            "skipped": dataset.bad_rows,
-        },
-        "data_sha256": dataset.hashes,
-        "data_notes": dataset.notes,
-    }
+def data_summary(experiment: Experiment) -> DataSummary:
+    """Describe what an experiment predicts, from which data, and how it is validated."""
+    dataset = experiment.dataset
+    validation = experiment.config.validation
+    return DataSummary(
+        task=dataset.task,
+        metric=dataset.metric,
+        validation_method=validation.method,
+        folds=None if dataset.folds is None else validation.folds,
+        split=validation.kind,
+        targets_scaled=bool((dataset.target_scales != 1).any()),
+        targets=list(dataset.encoding.targets),
+        inputs=dataset.encoding.width,
+        rows=RowCounts(
+            train=len(dataset.training),
+            validation=len(dataset.validation or ()),
+            test=len(dataset.test or ()),
+            without_target=dataset.rows_without_target,
+            skipped=dataset.bad_rows,
+        ),
+        data_sha256=dataset.hashes,
+        data_notes=dataset.notes,
+    )
 
 
-def compute_summary(experiment: Experiment) -> dict[str, Any]:
-    return {
-        "backend": "dask" if experiment.config.compute.uses_dask else "local",
-        "chunked": experiment.memory.chunked,
-        "rows_on_disk": not experiment.dataset.in_memory,
-        "memory_limit_bytes": experiment.memory.limit,
-    }
+def compute_summary(experiment: Experiment) -> ComputeSummary:
+    """Describe where an experiment keeps and processes its rows."""
+    return ComputeSummary(
+        backend="dask" if experiment.config.compute.uses_dask else "local",
+        chunked=experiment.memory.chunked,
+        rows_on_disk=not experiment.dataset.in_memory,
+        memory_limit_bytes=experiment.memory.limit,
+    )
 
 
-def software_summary(threads: int) -> dict[str, Any]:
-    versions = {module.__name__: module.__version__ for module in (numpy, scipy, pandas)}
-    return {
-        "versions": {"elmctl": __version__, "python": platform.python_version(), **versions},
-        "blas": blas_libraries(),
-        "threads": threads,
-    }
+def software_summary(threads: int) -> SoftwareSummary:
+    """Describe the software in this process, which works with `threads` threads."""
+    versions = {"elmctl": __version__, "python": platform.python_version()}
+    for library in (numpy, scipy, pandas):
+        versions[library.__name__] = library.__version__
+    return SoftwareSummary(versions=versions, blas=blas_libraries(), threads=threads)
 
 
-def common_summary(kind: str, status: str, experiment: Experiment, threads: int) -> dict[str, Any]:
-    return {
-        "format_version": FORMAT_VERSION,
-        "kind": kind,
-        "status": status,
-        **data_summary(experiment),
-        **software_summary(threads),
-        "compute": compute_summary(experiment),
-        "input_files": [str(f) for f in (experiment.config_file, *experiment.data_files) if f],
-    }
+def experiment_summary(
+    kind: str, status: str, experiment: Experiment, threads: int
+) -> ExperimentSummary:
+    """Return the fields that open the summary which the command `kind` writes for an experiment."""
+    input_files = (experiment.config_file, *experiment.data_files)
+    return ExperimentSummary(
+        format_version=FORMAT_VERSION,
+        kind=kind,
+        status=status,
+        **data_summary(experiment).as_dict(),
+        **software_summary(threads).as_dict(),
+        compute=compute_summary(experiment),
+        input_files=[str(file) for file in input_files if file],
+    )

@@ -1,10 +1,9 @@
-"""A run folder that is made from an earlier one and new rows."""
+"""Opening the run that `elmctl update` starts from, and writing the folder of the updated run."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import exp
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from elmctl.config.load import LoadedConfig, config_yaml, load_config
 from elmctl.errors import InputError
@@ -20,72 +19,122 @@ from elmctl.results.stored import StoredResult
 from elmctl.results.summary import software_summary
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
-from elmctl.studies.checks import checked
 from elmctl.studies.update.file import parse_state
 from elmctl.studies.update.job import Update
 from elmctl.studies.update.rebuild import rebuilt_state
 from elmctl.studies.update.state import UpdateState
-
-FEWEST_JUDGED = 20  # rows; the standard error of fewer means little
+from elmctl.studies.update.verdict import judge_update
+from elmctl.summaries.measures import ModelMeasures
+from elmctl.summaries.record import required
+from elmctl.summaries.run import LearntRows, UpdatedFields
 
 
 @dataclass(frozen=True, eq=False)
 class EarlierRun:
+    """The complete run that an update starts from. Its folder is only read.
+
+    Attributes
+    ----------
+    stored
+        The run's folder and summary.
+    loaded
+        The run's config, with the update's overrides applied.
+    model
+        The model that will take in the new rows.
+    metric
+        The error that the run was judged by.
+    steps_csv
+        The content of steps.csv, which is copied into the updated run.
+    """
+
     stored: StoredResult
     loaded: LoadedConfig
     model: FittedModel
     metric: Metric
-    steps: bytes
+    steps_csv: bytes
 
     @classmethod
-    def open(cls, folder: Path, overrides: Sequence[str]) -> "EarlierRun":
+    def open(cls, folder: Path, overrides: Sequence[str]) -> Self:
+        """Load the run in `folder`, and apply the KEY=VALUE `overrides` to its config.
+
+        Raises
+        ------
+        InputError
+            If the folder does not hold a complete run.
+        """
         stored = StoredResult.open(folder)
-        folder, summary = stored.folder, stored.summary
+        folder = stored.folder
         with stored.reading():
-            if (status := summary["status"]) != "complete":
+            if stored.status != "complete":
                 raise InputError(
-                    f"{shown(folder)}: this is {status}, and update takes a complete run. Finish "
-                    "it with `elmctl run --resume`, or if it was an update, make that again."
+                    f"{shown(folder)}: this is {stored.status}, and update takes a complete run. "
+                    "Finish it with `elmctl run --resume`, or if it was an update, make that again."
                 )
             if stored.kind != "run":
                 raise InputError(
                     f"{shown(folder)}: this is a {stored.kind}, and holds no model. Name a folder "
                     "of `elmctl run`."
                 )
-            metric = METRICS[summary["metric"]]
+            metric = METRICS[stored.run.metric]
         loaded = load_config(folder / CONFIG, overrides)
         return cls(stored, loaded, load_model(folder), metric, read_bytes(folder / STEPS))
 
     def refuse_as_output(self, out: Path | None) -> None:
-        folder = self.stored.folder
-        for own in (out, out / REPLACED) if out else ():
-            if own.is_dir() and own.samefile(folder):
+        """Raise InputError if writing into the folder `out` would overwrite this run.
+
+        That is also the case if this run is the backup inside `out`, which --force would replace.
+        """
+        if out is None:
+            return
+        for overwritten in (out, out / REPLACED):
+            if overwritten.is_dir() and overwritten.samefile(self.stored.folder):
                 raise InputError(
-                    f"--out {shown(out or own)} would replace the run that is updated, which "
+                    f"--out {shown(out)} would replace the run that is updated, which "
                     "stays as it is. Choose another."
                 )
 
     @property
-    def has_state(self) -> bool:
-        """An updated run cannot do without, since its config does not name all its rows."""
-        return (self.stored.folder / STATE).exists() or "updates" in self.stored.summary
+    def uses_state_file(self) -> bool:
+        """Whether the sums over the learnt rows come from a file, and not from the data again.
+
+        A run that has been updated always needs the file, since its config does not name all rows.
+        """
+        if (self.stored.folder / STATE).exists():
+            return True
+        with self.stored.reading():
+            return bool(self.stored.run.updates)
 
     def state(self, budget: Budget, workers: Workers) -> UpdateState:
-        folder, summary = self.stored.folder, self.stored.summary
-        if self.has_state:
-            if not (folder / STATE).exists():
-                raise InputError(
-                    f"{shown(folder)} has been updated, and has lost its {STATE}. Restore it, or "
-                    "make this run again from the one before."
-                )
-            return parse_state(read_bytes(folder / STATE), self.model, shown(folder / STATE))
+        """Return the sums over the rows that the model has learnt, which an update adds to.
+
+        They are read from the run's state file. If it kept none, they are computed from its data.
+
+        Raises
+        ------
+        InputError
+            If the state file is damaged or lost, or if the data is needed and is gone or changed.
+        """
+        if not self.uses_state_file:
+            return self._rebuild_state(budget, workers)
+        folder = self.stored.folder
+        if not (folder / STATE).exists():
+            raise InputError(
+                f"{shown(folder)} has been updated, and has lost its {STATE}. Restore it, or "
+                "make this run again from the one before."
+            )
+        return parse_state(read_bytes(folder / STATE), self.model, shown(folder / STATE))
+
+    def _rebuild_state(self, budget: Budget, workers: Workers) -> UpdateState:
+        """Compute the sums over the learnt rows by reading the run's data files again."""
         with self.stored.reading():
-            ridge, hashes = float(summary["selected"]["ridge"]), dict(summary["data_sha256"])
+            ridge = float(required(self.stored.run.selected, "selected").ridge)
+            hashes = self.stored.run.data_sha256
         try:
             return rebuilt_state(self.model, ridge, self.loaded, hashes, budget, workers)
         except InputError as error:
             raise InputError(
-                f"{shown(folder)} kept no sums, so update needs the rows that it learnt from.\n"
+                f"{shown(self.stored.folder)} kept no sums, so update needs the rows that it "
+                "learnt from.\n"
                 f"{error}\n"
                 "If the same file lies elsewhere, add --set data.path=PATH. Otherwise run the "
                 "config again with --set select.updatable=true, and update that run."
@@ -95,67 +144,50 @@ class EarlierRun:
 def update_summary(
     earlier: EarlierRun, update: Update, files: Sequence[Path], threads: int
 ) -> dict[str, Any]:
-    """The earlier one, which tells how the nodes were chosen, less its claims about the weights."""
-    summary, record = earlier.stored.summary, _record(earlier, update)
-    values = {"max_new_error": record["error"], "max_new_ratio": record["ratio"]}
-    untested = dict.fromkeys(["test_error", "test_se", "baseline_test_error"])
-    validated = (summary.get("measures") or {}).get("validation")
-    stale = (
-        "the model had gone stale: it did clearly worse on the new rows than expected. If that "
-        "lasts, let old rows fade with --forget, or choose new nodes with `elmctl run`."
+    """Return the JSON object for the summary of an updated run, whose new rows are from `files`.
+
+    It is the earlier run's summary, which still tells how the nodes were chosen, with this update
+    added. The test figures are cleared, because they were measured with the old weights.
+    """
+    run = earlier.stored.run
+    config = earlier.loaded.config
+    verdict = judge_update(update, run, config.checks)
+    measures = {
+        "validation": run.measures.get("validation") if run.measures else None,
+        "test": None,
+        "new": ModelMeasures.model_validate(update.diagnosis.measures["new"]),
+    }
+    earlier_inputs = run.input_files or config.paths
+    changes = UpdatedFields(
+        test_error=None,
+        test_se=None,
+        baseline_test_error=None,
+        **software_summary(threads).as_dict(),
+        last_value_test_error=None,
+        errors_by_target=[
+            errors.model_copy(update={"test_error": None}) for errors in run.errors_by_target
+        ],
+        measures=measures,
+        updates=[*run.updates, verdict.summary],
+        learnt=LearntRows(rows=update.state.sums.rows, weight=update.state.sums.weight),
+        checks=verdict.checks,
+        data_notes=update.new.source.located_notes(),
+        advice=verdict.advice,
+        input_files=[*earlier_inputs, *(str(file.absolute()) for file in files)],
+        files=list(RUN_FILES),
     )
-    return {
-        **summary,
-        **untested,
-        **software_summary(threads),
-        "last_value_test_error": None,
-        "errors_by_target": [
-            own | {"test_error": None} for own in summary.get("errors_by_target", ())
-        ],
-        "measures": {"validation": validated, "test": None, **update.diagnosis.measures},
-        "updates": [*summary.get("updates", ()), record],
-        "learnt": {"rows": update.state.sums.rows, "weight": update.state.sums.weight},
-        "checks": [vars(check) for check in checked(earlier.loaded.config.checks, values)],
-        "data_notes": update.new.source.located_notes(),
-        "advice": [stale] if record["stale"] else [],
-        "input_files": [
-            *(summary.get("input_files") or earlier.loaded.config.paths),
-            *(str(file.absolute()) for file in files),
-        ],
-        "files": list(RUN_FILES),
-    }
-
-
-def _record(earlier: EarlierRun, update: Update) -> dict[str, Any]:
-    summary, score, new = earlier.stored.summary, update.score, update.new
-    if expected := summary.get("expected_error"):
-        value, high = expected["value"], expected["high"]
-    else:  # the first release had only the validation error
-        value = summary["selected"]["val_error"]
-        high = value + 2 * summary["selected"]["val_se"]
-    # On a log scale, since the standard error is about half of an error that one row makes.
-    least = score.error * exp(-2 * score.standard_error / score.error) if score.error else 0.0
-    return {
-        "file": new.source.name,
-        "sha256": new.source.digest,
-        "rows": len(new.rows),
-        "forget": update.forget,
-        "error": score.error,
-        "se": score.standard_error,
-        "expected": value,
-        # Where none was expected, the top of the range is all that an error can be set against.
-        "ratio": score.error / (value or high or 1.0),
-        "stale": len(new.rows) >= FEWEST_JUDGED and least > high,
-        "uncertainty": update.uncertainty,
-    }
+    return earlier.stored.summary_with(changes.as_dict())
 
 
 def write_update(
     folder: Path, earlier: EarlierRun, update: Update, summary: dict[str, Any]
 ) -> None:
-    """Until the last write, the summary of `claim_folder` says that the folder is unfinished."""
+    """Store an updated model in `folder`, with the earlier run's steps and config.
+
+    The `summary` is written last, so that the folder counts as unfinished until it is whole.
+    """
     write_model_files(folder, update.diagnosis.model, update.state, update.diagnosis)
-    write_bytes(folder / STEPS, earlier.steps)
+    write_bytes(folder / STEPS, earlier.steps_csv)
     heading = "# This gives the model before its updates, which summary.json lists.\n"
     write_text(folder / CONFIG, heading + config_yaml(earlier.loaded.config))
     write_text(folder / SUMMARY, json_text(summary))

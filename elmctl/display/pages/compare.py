@@ -1,34 +1,25 @@
 """What `compare` prints."""
 
 from pathlib import Path
-from typing import Any
 
 from elmctl.display.blocks import Block, Facts, Grid, figure
 from elmctl.display.result import Result
 from elmctl.display.wording import describe_data, error_name, order_of_magnitude
 from elmctl.files import shown
 from elmctl.results.serialise import Row
+from elmctl.summaries.comparison import ComparisonSummary, VariantSummary
 from elmctl.text import counted
 
 
-def comparison_result(folder: Path, summary: dict[str, Any], steps: list[Row]) -> Result:
-    rows = [{k: v for k, v in row.items() if k != "samples"} for row in summary["variants"]]
-    document = summary | {"folder": str(folder), "steps": steps}
+def comparison_result(folder: Path, summary: ComparisonSummary, steps: list[Row]) -> Result:
+    """Return the output of `elmctl compare`. The `steps` of all engines appear only in its JSON."""
+    rows = [variant.as_row() for variant in summary.variants]
+    document = summary.as_dict() | {"folder": str(folder), "steps": steps}
     return Result(comparison_page(folder, summary), rows, document)
 
 
-def comparison_page(folder: Path, summary: dict[str, Any]) -> list[Block]:
-    def timing(row: Row, time: str) -> list[str]:
-        seconds, spread, speedup = (row[time + end] for end in ("_s", "_spread_s", "_speedup"))
-        noise = "" if spread is None else f" ±{spread / seconds:3.0%}"
-        measured = (
-            "failed"
-            if seconds is None
-            else (f"{seconds:.3f}" if seconds >= 0.01 else f"{seconds:.4f}") + noise
-        )
-        return [measured, "-" if speedup is None else f"{speedup:.{2 if speedup < 10 else 1}f}x"]
-
-    rows = summary["variants"]
+def comparison_page(folder: Path, summary: ComparisonSummary) -> list[Block]:
+    """Return a table with a row for each compared engine, and the facts that explain it."""
     header = [
         "variant",
         "Gflop",
@@ -36,39 +27,56 @@ def comparison_page(folder: Path, summary: dict[str, Any]) -> list[Block]:
         "gain",
         "total s",
         "gain",
-        f"val {error_name(summary['metric'])}",
+        f"val {error_name(summary.metric)}",
         "disagrees",
     ]
-    cells = [
-        [
-            row["name"],
-            figure(row["flops"] / 1e9, 3) if "flops" in row else "-",  # the first release had none
-            *timing(row, "update"),
-            *timing(row, "total"),
-            figure(row["val_error"]),
-            order_of_magnitude(row["max_disagreement"]),
-        ]
-        for row in rows
+    table = Grid(header, [_variant_cells(variant) for variant in summary.variants], "<>>>>>>>")
+    exemptions = [
+        f"{variant.name} is not the optimum by design, and is not held to the tolerance."
+        for variant in summary.variants
+        if not variant.held_to_tolerance
     ]
-    steps, most = max(row["steps_done"] for row in rows), counted(summary["peak_nodes"], "node")
+    steps = counted(max(variant.steps_done for variant in summary.variants), "step")
+    repeats = counted(summary.repeats, "run")
+    reference = summary.reference
     facts = [
         ("Data", describe_data(summary)),
-        ("Schedule", f"{counted(steps, 'step')}, up to {most}"),
-        (
-            "Times",
-            f"median ± standard deviation of {counted(summary['repeats'], 'run')} after a warm-up",
-        ),
+        ("Schedule", f"{steps}, up to {counted(summary.peak_nodes, 'node')}"),
+        ("Times", f"median ± standard deviation of {repeats} after a warm-up"),
         ("Gflop", "billions of operations in the engine, by formula"),
-        ("Gains", f"{summary['reference']}'s time over the variant's"),
-        (
-            "Disagrees",
-            f"relative distance from {summary['reference']}'s predictions, at the worst step",
-        ),
+        ("Gains", f"{reference}'s time over the variant's"),
+        ("Disagrees", f"relative distance from {reference}'s predictions, at the worst step"),
         ("Results", shown(folder)),
     ]
-    exempt = [
-        f"{row['name']} is not the optimum by design, and is not held to the tolerance."
-        for row in rows
-        if not row["held_to_tolerance"]
+    return [table, *exemptions, Facts(facts)]
+
+
+def _variant_cells(variant: VariantSummary) -> list[str]:
+    """Return one engine's row in the table of a comparison."""
+    return [
+        variant.name,
+        "-" if variant.flops is None else figure(variant.flops / 1e9, 3),
+        _time_cell(variant.update_s, variant.update_spread_s),
+        _speedup_cell(variant.update_speedup),
+        _time_cell(variant.total_s, variant.total_spread_s),
+        _speedup_cell(variant.total_speedup),
+        figure(variant.val_error),
+        order_of_magnitude(variant.max_disagreement),
     ]
-    return [Grid(header, cells, "<>>>>>>>"), *exempt, Facts(facts)]
+
+
+def _time_cell(seconds: float | None, standard_deviation: float | None) -> str:
+    """Format a time with its relative spread, as in "0.125 ± 4%". An engine without one failed."""
+    if seconds is None:
+        return "failed"
+    text = f"{seconds:.3f}" if seconds >= 0.01 else f"{seconds:.4f}"
+    if standard_deviation is not None:
+        text += f" ±{standard_deviation / seconds:3.0%}"
+    return text
+
+
+def _speedup_cell(speedup: float | None) -> str:
+    """Format a speed-up as in "2.35x" or "23.5x", or as a dash if there is none."""
+    if speedup is None:
+        return "-"
+    return f"{speedup:.2f}x" if speedup < 10 else f"{speedup:.1f}x"

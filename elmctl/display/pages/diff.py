@@ -1,67 +1,97 @@
 """What `diff` prints."""
 
 import math
+from dataclasses import asdict, replace
 
 from elmctl.display.blocks import Block, Grid, figure
 from elmctl.display.result import Result
-from elmctl.results.diff import Diff, Tolerance, value_text
-from elmctl.results.serialise import Row
+from elmctl.studies.diff import RunDiff, ScoreChange, SetupChange, Tolerance, value_text
+from elmctl.summaries.record import required
+
+MAX_PATH_LENGTH = 24
 
 
-def diff_result(diff: Diff) -> Result:
+def diff_result(diff: RunDiff) -> Result:
+    """Return the output of `elmctl diff`."""
+    score_rows = [{"kind": "score", **asdict(score)} for score in diff.scores]
     document = {
-        "base": str(diff.base.folder),
-        "new": str(diff.new.folder),
+        "base": str(diff.base_folder),
+        "new": str(diff.new_folder),
         "passed": not diff.regressions,
-        "scores": diff.scores,
-        "changes": diff.changes,
+        "scores": score_rows,
+        "changes": [asdict(change) for change in diff.changes],
     }
-    flat = [
-        row | {"base": value_text(row["base"]), "new": value_text(row["new"])}
-        for row in diff.changes
+    changes_as_text = [
+        replace(change, base=value_text(change.base), new=value_text(change.new))
+        for change in diff.changes
     ]
-    return Result(_page(diff.scores, flat), [*diff.scores, *flat], document)
+    page = [_score_table(diff.scores), *_change_blocks(changes_as_text)]
+    return Result(page, [*score_rows, *map(asdict, changes_as_text)], document)
 
 
-def describe_regression(row: Row, tolerance: Tolerance) -> str:
-    limit = f"{100 * row['tolerance']:g}%"
-    if tolerance.in_standard_errors and row["name"] != "total_s":
-        limit = f"{tolerance.amount:g} standard errors ({_percent(row['tolerance'])})"
+def describe_regression(score: ScoreChange, error_tolerance: Tolerance) -> str:
+    """Say in a sentence how far a score has grown, and which tolerance it has passed."""
+    allowed_share = required(score.tolerance, "tolerance")
+    # The time has a tolerance of its own, which is always a plain share.
+    if error_tolerance.in_standard_errors and score.name != "total_s":
+        limit = f"{error_tolerance.amount:g} standard errors ({_percent(allowed_share)})"
+    else:
+        limit = f"{100 * allowed_share:g}%"
     return (
-        f"{row['name']} went from {figure(row['base'])} to {figure(row['new'])} "
-        f"({_percent(row['change'])}), past the tolerance of {limit}."
+        f"{score.name} went from {figure(score.base)} to {figure(score.new)} "
+        f"({_percent(score.change)}), past the tolerance of {limit}."
     )
 
 
 def _percent(change: float | None) -> str:
-    return "-" if change is None else "from 0" if math.isinf(change) else f"{change:+.2%}"
+    """Format a relative change, as in "+2.50%". An infinite one is a change from zero."""
+    if change is None:
+        return "-"
+    return "from 0" if math.isinf(change) else f"{change:+.2%}"
 
 
-def _page(scores: list[Row], changes: list[Row]) -> list[Block]:
-    def shown_score(value: float | None) -> str:
-        return str(value) if isinstance(value, int) else figure(value)
-
-    def ending(text: str) -> str:
-        """Two paths differ at their ends."""
-        return text if len(text) <= 24 or "/" not in text.replace("\\", "/") else "..." + text[-21:]
-
+def _score_table(scores: list[ScoreChange]) -> Grid:
     cells = [
         [
-            row["name"],
-            shown_score(row["base"]),
-            shown_score(row["new"]),
-            _percent(row["change"]),
-            row["verdict"] or "",
+            score.name,
+            _score_cell(score.base),
+            _score_cell(score.new),
+            _percent(score.change),
+            score.verdict or "",
         ]
-        for row in scores
+        for score in scores
     ]
-    page: list[Block] = [Grid(["score", "base", "new", "change", "verdict"], cells, "<>>><")]
+    return Grid(["score", "base", "new", "change", "verdict"], cells, "<>>><")
+
+
+def _score_cell(value: float | None) -> str:
+    """Format a count of nodes in full, and any other score with a few significant digits."""
+    return str(value) if isinstance(value, int) else figure(value)
+
+
+def _change_blocks(changes: list[SetupChange]) -> list[Block]:
+    """Return a table of how the runs' setups differ. The changed values must be text already.
+
+    A warning follows if one of the changes can affect which rows were scored.
+    """
     if not changes:
-        return [*page, "Config, data and software are the same."]
-    cells = [[row["kind"], row["name"], ending(row["base"]), ending(row["new"])] for row in changes]
-    page.append(Grid(["changed", "what", "base", "new"], cells, "<<<<"))
+        return ["Config, data and software are the same."]
+    cells = [
+        [change.kind, change.name, _shorten_path(change.base), _shorten_path(change.new)]
+        for change in changes
+    ]
+    blocks: list[Block] = [Grid(["changed", "what", "base", "new"], cells, "<<<<")]
     if any(
-        row["kind"] == "data" or row["name"].startswith(("seed", "validation.")) for row in changes
+        change.kind == "data" or change.name.startswith(("seed", "validation."))
+        for change in changes
     ):
-        page.append("The runs may have been scored on different rows.")
-    return page
+        blocks.append("The runs may have been scored on different rows.")
+    return blocks
+
+
+def _shorten_path(text: str) -> str:
+    """Keep only the end of a long path, which is where two paths differ. Other text stays whole."""
+    is_path = "/" in text or "\\" in text
+    if is_path and len(text) > MAX_PATH_LENGTH:
+        return "..." + text[-(MAX_PATH_LENGTH - len("...")) :]
+    return text

@@ -1,77 +1,111 @@
 """What `evaluate` prints."""
 
-from typing import Any
+from collections.abc import Sequence
 
 from elmctl.display.blocks import Block, Facts, Grid, figure
 from elmctl.display.result import Result
 from elmctl.display.wording import describe_limit, measure_name
 from elmctl.results.serialise import Row
+from elmctl.summaries.evaluation import Evaluation
+from elmctl.summaries.record import SummaryRecord
 from elmctl.text import counted, quoted
 
-MOST_ROWS, MOST_CONFUSED = 30, 10
+MAX_ROWS_SHOWN = 30
+# A confusion matrix of more classes is too wide for a terminal, and is left out.
+MAX_CONFUSION_CLASSES = 10
 
 
-def evaluation_result(found: dict[str, Any]) -> Result:
-    return Result(_page(found), _rows(found), found)
+def evaluation_result(evaluation: Evaluation) -> Result:
+    """Return the output of `elmctl evaluate`."""
+    return Result(_page(evaluation), _csv_rows(evaluation), evaluation.as_dict())
 
 
-def _page(found: dict[str, Any]) -> list[Block]:
-    rows = counted(found["rows"], "weighted row" if found["weighted"] else "row")
-    facts = [("Data", f"{rows} of {found['file']}")]
-    for name, value in found["metrics"].items():
-        of_one = found.get("positive") and name == "f1"
-        text = figure(value, 4) + (f" for {quoted(found['positive'])}" if of_one else "")
-        facts.append((measure_name(name), text))
-    facts += [("Passed" if c["passed"] else "FAILED", describe_limit(c)) for c in found["checks"]]
-    page: list[Block] = [Facts(facts)]
-    each = found.get("by_class") or found["by_target"]
-    if len(each) > 1:
-        page += _grid(each)
-    if 0 < len(labels := found.get("labels", ())) <= MOST_CONFUSED:
-        cells = [
-            [label, *map(_count, own)]
-            for label, own in zip(labels, found["confusion"], strict=True)
-        ]
-        page.append(Grid(["actual \\ predicted", *labels], cells, "<" + ">" * len(labels)))
-    if "importance" in found:
-        page += _grid(found["importance"])
+def _page(evaluation: Evaluation) -> list[Block]:
+    """Return the overall measures, followed by each table that the evaluation has figures for."""
+    page: list[Block] = [_overall_facts(evaluation)]
+    by_output = evaluation.by_class or evaluation.by_target
+    if len(by_output) > 1:
+        page += _record_table(by_output)
+    if 0 < len(evaluation.labels) <= MAX_CONFUSION_CLASSES:
+        page.append(_confusion_table(evaluation))
+    if evaluation.importance is not None:
+        page += _record_table(evaluation.importance)
         page.append(
-            f"The increase in {found['importance_metric']} when a column is shuffled, on "
-            f"{counted(found['importance_rows'], 'row')}."
+            f"The increase in {evaluation.importance_metric} when a column is shuffled, on "
+            f"{counted(evaluation.importance_rows, 'row')}."
         )
     return page
 
 
-def _grid(rows: list[Row]) -> list[Block]:
-    first, *others = rows[0]
+def _overall_facts(evaluation: Evaluation) -> Facts:
+    """Return a line for the data, for each overall measure and for each check."""
+    rows = counted(evaluation.rows, "weighted row" if evaluation.weighted else "row")
+    facts = [("Data", f"{rows} of {evaluation.file}")]
+    for name, value in evaluation.metrics.items():
+        text = figure(value, 4)
+        if name == "f1" and evaluation.positive:
+            text += f" for {quoted(evaluation.positive)}"
+        facts.append((measure_name(name), text))
+    for check in evaluation.checks:
+        label = "Passed" if check.passed else "FAILED"
+        facts.append((label, describe_limit(check, is_lower_limit=check.least)))
+    return Facts(facts)
+
+
+def _confusion_table(evaluation: Evaluation) -> Grid:
+    labels = evaluation.labels
     cells = [
-        [
-            row[first],
-            *(_count(row[key]) if key == "rows" else figure(row[key], 4) for key in others),
-        ]
-        for row in rows[:MOST_ROWS]
+        [label, *map(_count_cell, counts)]
+        for label, counts in zip(labels, evaluation.confusion, strict=True)
     ]
-    grid = Grid([first, *others], cells, "<" + ">" * len(others))
-    rest = f"{MOST_ROWS} of {len(rows):,} are shown; --format csv has them all."
-    return [grid, rest] if rows[MOST_ROWS:] else [grid]
+    return Grid(["actual \\ predicted", *labels], cells, "<" + ">" * len(labels))
 
 
-def _count(rows: float) -> str:
+def _record_table(records: Sequence[SummaryRecord]) -> list[Block]:
+    """Return a table with a row for each record, whose first field is a name and the rest numbers.
+
+    A long table is cut short, and followed by a line that says so.
+    """
+    rows = [record.as_dict() for record in records[:MAX_ROWS_SHOWN]]
+    name_column, *number_columns = rows[0]
+    cells = []
+    for row in rows:
+        numbers = [
+            _count_cell(row[column]) if column == "rows" else figure(row[column], 4)
+            for column in number_columns
+        ]
+        cells.append([row[name_column], *numbers])
+    align = "<" + ">" * len(number_columns)
+    blocks: list[Block] = [Grid([name_column, *number_columns], cells, align)]
+    if len(records) > MAX_ROWS_SHOWN:
+        blocks.append(f"{MAX_ROWS_SHOWN} of {len(records):,} are shown; --format csv has them all.")
+    return blocks
+
+
+def _count_cell(rows: float) -> str:
+    """Format a number of rows, which can be fractional if the rows have weights."""
     return f"{rows:,}" if isinstance(rows, int) else figure(rows, 4)
 
 
-def _rows(found: dict[str, Any]) -> list[Row]:
-    """One figure a row."""
-
-    def row(kind: str, name: str, measure: str, value: Any) -> Row:
-        return {"kind": kind, "name": name, "measure": measure, "value": value}
-
-    overall = {"rows": found["rows"], **found["metrics"]}
-    rows = [row("all", "", measure, value) for measure, value in overall.items()]
-    for kind, key in (("target", "by_target"), ("class", "by_class"), ("column", "importance")):
-        for own in found.get(key, ()):
-            rows += (row(kind, own[kind], m, value) for m, value in own.items() if m != kind)
-    for actual, counts in zip(found.get("labels", ()), found.get("confusion", ()), strict=True):
-        pairs = zip(found["labels"], counts, strict=True)
-        rows += (row("confusion", actual, predicted, count) for predicted, count in pairs)
-    return rows
+def _csv_rows(evaluation: Evaluation) -> list[Row]:
+    """Return all figures in long form: a row for each, with its kind, name, measure and value."""
+    overall = {"rows": evaluation.rows, **evaluation.metrics}
+    figures = [("all", "", measure, value) for measure, value in overall.items()]
+    records_by_kind: dict[str, Sequence[SummaryRecord]] = {
+        "target": evaluation.by_target,
+        "class": evaluation.by_class,
+        "column": evaluation.importance or [],
+    }
+    for kind, records in records_by_kind.items():
+        for record in records:
+            # Each record has its name in the field that is called like its kind.
+            measures = record.as_dict()
+            name = measures.pop(kind)
+            figures += [(kind, name, measure, value) for measure, value in measures.items()]
+    for actual, counts in zip(evaluation.labels, evaluation.confusion, strict=True):
+        for predicted, count in zip(evaluation.labels, counts, strict=True):
+            figures.append(("confusion", actual, predicted, count))
+    return [
+        {"kind": kind, "name": name, "measure": measure, "value": value}
+        for kind, name, measure, value in figures
+    ]

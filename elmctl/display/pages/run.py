@@ -4,7 +4,6 @@ import re
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 from elmctl.display.blocks import Block, Drawing, Facts, Grid, figure
 from elmctl.display.console import is_live
@@ -21,25 +20,48 @@ from elmctl.files import shown
 from elmctl.results.folder import STEPS, SUMMARY
 from elmctl.results.serialise import Row
 from elmctl.results.stored import StoredResult
+from elmctl.summaries.measures import ModelMeasures
+from elmctl.summaries.record import required
+from elmctl.summaries.run import CheckResult, ColumnRelevance, RunSummary, SelectedModel
 from elmctl.text import counted, listed, plural, quoted
 
-MOST_ROWS, MOST_TARGETS, MOST_FAVOURED = 30, 12, 5
-FAVOURED = 1.15  # the least relevance that is worth naming
+# A longer run is thinned to about THINNED_STEPS rows in its table.
+MAX_STEPS_SHOWN = 30
+THINNED_STEPS = 20
+MAX_NOTE_LINES = 10
+# The page names at most this many targets or classes, and this many favoured columns.
+MAX_OUTPUTS_SHOWN = 12
+MAX_FAVOURED_SHOWN = 5
+# A column counts as favoured from this relevance on. The average input has 1.
+MIN_FAVOURED_RELEVANCE = 1.15
+
+# A fact is a label and its text.
+Fact = tuple[str, str]
 
 
-def run_result(run: StoredResult) -> Result:
-    summary, steps = run.summary, run.rows(STEPS)
-    selected = summary["selected"]["step"]
-    page = step_table(steps, selected, summary["metric"])
-    if is_live(sys.stdout) and (curve := error_curve(steps, selected, summary["metric"])):
-        page.append(Drawing(curve))
-    page.append(Facts([*run_facts(summary), ("Results", shown(run.folder))]))
-    return Result(page, steps, summary | {"folder": str(run.folder), "steps": steps})
+def run_result(stored: StoredResult) -> Result:
+    """Return the output of `elmctl run` for a complete run: its steps, and the facts below them."""
+    summary = stored.run
+    steps = stored.read_table(STEPS)
+    selected_step = required(summary.selected, "selected").step
+    page = step_table(steps, selected_step, summary.metric)
+    if is_live(sys.stdout):
+        curve = error_curve(steps, selected_step, summary.metric)
+        if curve:
+            page.append(Drawing(curve))
+    page.append(Facts([*run_facts(summary), ("Results", shown(stored.folder))]))
+    return Result(page, steps, stored.summary_with({"folder": str(stored.folder), "steps": steps}))
 
 
-def step_table(steps: list[Row], selected: int | None, metric: str) -> list[Block]:
-    visible = _thinned(steps, selected)
-    unit, per_second = ("ms", 1000) if max(step["total_s"] for step in visible) < 100 else ("s", 1)
+def step_table(steps: list[Row], selected_step: int | None, metric: str) -> list[Block]:
+    """Return a table of the rows of steps.csv, with the selected step marked, and its footnotes."""
+    visible = _thin_steps(steps, selected_step)
+    if max(step["total_s"] for step in visible) < 100:
+        unit = "ms"
+        units_per_second = 1000
+    else:
+        unit = "s"
+        units_per_second = 1
     error = error_name(metric)
     header = [
         "step",
@@ -56,170 +78,240 @@ def step_table(steps: list[Row], selected: int | None, metric: str) -> list[Bloc
             str(step["step"]),
             step["action"],
             str(step["nodes"]),
-            *(figure(step[name], 4) for name in ("train_error", "val_error")),
-            *(f"{step[name] * per_second:.2f}" for name in ("update_s", "total_s")),
+            figure(step["train_error"], 4),
+            figure(step["val_error"], 4),
+            f"{step['update_s'] * units_per_second:.2f}",
+            f"{step['total_s'] * units_per_second:.2f}",
             order_of_magnitude(step["drift"]),
         ]
         for step in visible
     ]
-    marked = [row for row, step in enumerate(visible) if step["step"] == selected]
-    remarks = [
-        *_remarks(steps),
+    marked = [row for row, step in enumerate(visible) if step["step"] == selected_step]
+    footnotes = [
+        *_group_step_notes(steps),
         "Drift is rounding error: how far the weights are from solving their equations.",
     ]
     if len(visible) < len(steps):
-        remarks.append(f"{len(visible)} of {len(steps):,} steps are shown; {STEPS} has them all.")
-    grid = Grid(header, rows, "><>>>>>>", marked)
-    return [grid, "\n".join(remarks)]
+        footnotes.append(f"{len(visible)} of {len(steps):,} steps are shown; {STEPS} has them all.")
+    return [Grid(header, rows, "><>>>>>>", marked), "\n".join(footnotes)]
 
 
-def _thinned(steps: list[Row], selected: int | None) -> list[Row]:
-    """Evenly spaced steps, with the first, the last, the largest and the selected one."""
-    if len(steps) <= MOST_ROWS:
+def _thin_steps(steps: list[Row], selected_step: int | None) -> list[Row]:
+    """Return the steps to show, which for a long run are only every 2nd, 5th, 10th, 20th...
+
+    The first step, the last one, the selected one and the one with the most nodes are always kept.
+    """
+    if len(steps) <= MAX_STEPS_SHOWN:
         return steps
-    strides = (digit * 10**power for power in range(7) for digit in (1, 2, 5))
-    stride = next(stride for stride in strides if len(steps) / stride <= MOST_ROWS - 10)
-    landmarks = {1, len(steps), selected, max(steps, key=lambda step: step["nodes"])["step"]}
-    return [step for step in steps if step["step"] % stride == 0 or step["step"] in landmarks]
+    round_strides = (digit * 10**power for power in range(7) for digit in (1, 2, 5))
+    stride = next(stride for stride in round_strides if len(steps) / stride <= THINNED_STEPS)
+    largest = max(steps, key=lambda step: step["nodes"])
+    always_kept = {1, len(steps), selected_step, largest["step"]}
+    return [step for step in steps if step["step"] % stride == 0 or step["step"] in always_kept]
 
 
-def _remarks(steps: list[Row]) -> list[str]:
-    """The steps' notes, with the like ones on one line."""
-    noted = defaultdict(list)
+def _group_step_notes(steps: list[Row]) -> list[str]:
+    """Return a line for each distinct note of the steps, as in "Steps 3, 7: refactored.".
+
+    Notes count as the same if they differ only in their fold or in the details in brackets.
+    """
+    steps_by_note = defaultdict(list)
     for step in steps:
-        gists = (re.sub(r"^fold \d+: | \(.*", "", note) for note in step["note"].split("; "))
-        for gist in dict.fromkeys(filter(None, gists)):
-            noted[gist].append(step["step"])
-    lines = [f"{plural('Step', len(at))} {listed(at, 4)}: {note}." for note, at in noted.items()]
-    return lines if len(lines) <= 10 else [*lines[:9], f"{STEPS} has more notes."]
+        notes = (re.sub(r"^fold \d+: | \(.*", "", note) for note in step["note"].split("; "))
+        for note in dict.fromkeys(notes):
+            if note:
+                steps_by_note[note].append(step["step"])
+    lines = [
+        f"{plural('Step', len(numbers))} {listed(numbers, 4)}: {note}."
+        for note, numbers in steps_by_note.items()
+    ]
+    if len(lines) > MAX_NOTE_LINES:
+        return [*lines[: MAX_NOTE_LINES - 1], f"{STEPS} has more notes."]
+    return lines
 
 
-def run_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    """Folders of the first release lack the expected error, and what came with it."""
-    facts = [("Data", describe_data(summary))]
-    if summary["selected"]:
-        facts = [*_expected(summary), *facts, ("Selected", _choice(summary))]
-        facts += [*_favoured(summary.get("relevance", [])), *_errors(summary)]
-    if summary["total_s"]:
-        steps = counted(summary["steps_done"], "step")
-        facts.append(
-            (
-                "Time",
-                f"{figure(summary['total_s'], 3)} s for {steps} on the {summary['engine']} engine",
-            )
-        )
-    if updates := summary.get("updates"):
-        rows = counted(sum(own["rows"] for own in updates), "row")
+def run_facts(summary: RunSummary) -> list[Fact]:
+    """Return the labelled lines that sum up a run, leaving out those that it has no figures for."""
+    facts = []
+    if summary.selected and summary.expected_error:
+        facts.append(("Expected", describe_expected(summary)))
+        baselines = _describe_baselines(summary, summary.baseline_error, summary.last_value_error)
+        facts.append(("Baseline", baselines))
+    facts.append(("Data", describe_data(summary)))
+    if summary.selected:
+        facts.append(("Selected", _describe_selected(summary, summary.selected)))
+        facts += _favoured_facts(summary.relevance)
+        facts += _error_facts(summary, summary.selected)
+        facts += _measure_facts(summary.measures or {})
+        facts += _target_facts(summary)
+    if summary.total_s:
+        seconds = figure(summary.total_s, 3)
+        steps = counted(required(summary.steps_done, "steps_done"), "step")
+        facts.append(("Time", f"{seconds} s for {steps} on the {summary.engine} engine"))
+    if summary.updates:
+        rows = counted(sum(update.rows for update in summary.updates), "row")
         facts.append(("Updated", f"since those errors were measured, with {rows}"))
     return facts + check_facts(summary)
 
 
-def check_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
+def check_facts(summary: RunSummary) -> list[Fact]:
+    """Return a line for each of the config's checks, labelled as passed or failed."""
     return [
-        ("Passed" if check["passed"] else "FAILED", describe_check(check))
-        for check in summary["checks"]
+        ("Passed" if check.passed else "FAILED", describe_check(check)) for check in summary.checks
     ]
 
 
-def verdict(summary: dict[str, Any]) -> str:
-    """The answer in a sentence, if the run has one."""
-    expected, updates = summary.get("expected_error"), summary.get("updates")
-    if not (expected or updates):
-        return ""
-    nodes, targets = counted(summary["selected"]["nodes"], "node"), listed(summary["targets"], 3)
-    if updates:
+def describe_check(check: CheckResult) -> str:
+    """Describe the outcome of a check under its full config key, such as checks.max_nodes."""
+    return f"checks.{describe_limit(check)}"
+
+
+def headline(summary: RunSummary) -> str:
+    """Say in a sentence what the model predicts and how well, to open the run's report.
+
+    The text is empty if the run has neither an expected error nor an update.
+    """
+    if summary.updates:
+        latest = summary.updates[-1]
         return (
-            f"A model of {nodes} predicts {targets}. Its {metric_name(summary)} on the latest rows "
-            f"was {figure(updates[-1]['error'], 3)} before it learnt them, where "
-            f"{figure(updates[-1]['expected'], 3)} was expected."
+            f"{_describe_model(summary)}. Its {metric_name(summary)} on the latest rows "
+            f"was {figure(latest.error, 3)} before it learnt them, where "
+            f"{figure(latest.expected, 3)} was expected."
         )
-    return (
-        f"A model of {nodes} predicts {targets} with an expected "
-        f"{metric_name(summary)} of {figure(summary['expected_error']['value'], 3)} on new rows; "
-        f"{_baselines(summary, 'baseline_error', 'last_value_error')}."
+    if summary.expected_error:
+        baselines = _describe_baselines(summary, summary.baseline_error, summary.last_value_error)
+        return (
+            f"{_describe_model(summary)} with an expected {metric_name(summary)} of "
+            f"{figure(summary.expected_error.value, 3)} on new rows; {baselines}."
+        )
+    return ""
+
+
+def _describe_model(summary: RunSummary) -> str:
+    nodes = counted(required(summary.selected, "selected").nodes, "node")
+    return f"A model of {nodes} predicts {listed(summary.targets, 3)}"
+
+
+def describe_expected(summary: RunSummary) -> str:
+    """Describe the error to expect on new rows, with its range. The run must have one."""
+    expected = required(summary.expected_error, "expected_error")
+    text = (
+        f"{metric_name(summary)} {figure(expected.value, 3)} on new rows "
+        f"(95% range {figure(expected.low, 3)} to {figure(expected.high, 3)})"
     )
-
-
-def describe_expected(summary: dict[str, Any]) -> str:
-    value, low, high = (figure(summary["expected_error"][k], 3) for k in ("value", "low", "high"))
-    text = f"{metric_name(summary)} {value} on new rows (95% range {low} to {high})"
-    return f"{text}, or worse" if summary["selected"]["optimistic"] else text
-
-
-def _expected(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    if summary.get("expected_error"):
-        yield "Expected", describe_expected(summary)
-        yield "Baseline", _baselines(summary, "baseline_error", "last_value_error")
-
-
-def _choice(summary: dict[str, Any]) -> str:
-    selected, kinds = summary["selected"], summary.get("activations", {})
-    nodes = counted(selected["nodes"], f"{next(iter(kinds))} node" if len(kinds) == 1 else "node")
-    if len(kinds) > 1:
-        nodes += f" ({listed(f'{count:,} {kind}' for kind, count in kinds.items())})"
-    text = f"step {selected['step']} (*), {nodes}, ridge {selected['ridge']:g}"
-    if summary.get("select_rule") == "no-worse":  # or the mark beside a lower error would puzzle
-        text += ", by the rule no-worse"
-    return f"{text}, refitted with the held-out rows" if selected["refitted"] else text
-
-
-def _favoured(relevance: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
-    """The average input has a relevance of 1."""
-    if above := [own for own in relevance if own["relevance"] >= FAVOURED]:
-        columns = (f"{quoted(own['column'], 30)} {own['relevance']:.1f}x" for own in above)
-        yield "Favoured", listed(columns, MOST_FAVOURED)
-
-
-def _errors(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    selected, metric = summary["selected"], metric_name(summary)
-    text = f"{metric} {figure(selected['val_error'], 4)} ± {figure(selected['val_se'], 2)}"
-    if selected["optimistic"]:
-        text += " (optimistic)"
-    if not summary.get("expected_error"):
-        text += f"; {_baselines(summary, 'baseline_error')}"
-    yield "Validation", text
-    if summary["test_error"] is not None:
-        baselines = _baselines(summary, "baseline_test_error", "last_value_test_error")
-        yield "Test", f"{metric} {figure(summary['test_error'], 4)}; {baselines}"
-    yield from _measures(summary.get("measures") or {})
-    targets = summary.get("errors_by_target", [])
-    for own in targets[:MOST_TARGETS]:
-        text = f"{own['target']}: {summary['metric']} {figure(own['val_error'], 4)} in validation"
-        if own["test_error"] is not None:
-            text += f", {figure(own['test_error'], 4)} in the test"
-        yield "Target", text
-    if len(targets) > MOST_TARGETS:
-        yield "Target", f"{len(targets) - MOST_TARGETS:,} more are in {SUMMARY}"
-
-
-def _measures(measures: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    places = {"validation": "in validation", "test": "in the test"}
-    parts = {words: measures[part] for part, words in places.items() if measures.get(part)}
-    for name in ("r2", "auc"):
-        values = {words: own["metrics"].get(name) for words, own in parts.items()}
-        if texts := [f"{v:.3f} {words}" for words, v in values.items() if v is not None]:
-            yield measure_name(name), ", ".join(texts)
-    for words, own in list(parts.items())[:1]:
-        if known := [c for c in own.get("by_class", ()) if c["recall"] is not None]:
-            worst_first = sorted(known, key=lambda c: c["recall"])
-            recalls = (f"{quoted(c['class'], 30)} {c['recall']:.2f}" for c in worst_first)
-            yield "Recall", f"{listed(recalls, MOST_TARGETS)} {words}"
-
-
-def metric_name(summary: dict[str, Any]) -> str:
-    metric = summary["metric"].replace("_", " ")
-    return f"standardised {metric}" if summary.get("targets_scaled") else metric
-
-
-def _baselines(summary: dict[str, Any], mean_key: str, last_value_key: str = "") -> str:
-    naive = "the commonest class" if summary["task"] == "classification" else "predicting the mean"
-    if summary["metric"] == "brier":
-        naive = "predicting the classes' shares"
-    text = f"{naive} gives {figure(summary[mean_key], 4)}"
-    if (last_value := summary.get(last_value_key)) is not None:
-        text += f", repeating the last value {figure(last_value, 4)}"
+    if required(summary.selected, "selected").optimistic:
+        text += ", or worse"
     return text
 
 
-def describe_check(check: dict[str, Any]) -> str:
-    return f"checks.{describe_limit(check)}"
+def metric_name(summary: RunSummary) -> str:
+    """Return the run's metric in words, such as "error rate" or "standardised rmse"."""
+    metric = summary.metric.replace("_", " ")
+    return f"standardised {metric}" if summary.targets_scaled else metric
+
+
+def _describe_selected(summary: RunSummary, selected: SelectedModel) -> str:
+    """Describe the selected model, as in "step 4 (*), 80 tanh nodes, ridge 0.01"."""
+    counts = summary.activations
+    if len(counts) == 1:
+        [activation] = counts
+        nodes = counted(selected.nodes, f"{activation} node")
+    else:
+        nodes = counted(selected.nodes, "node")
+    if len(counts) > 1:
+        nodes += f" ({listed(f'{count:,} {activation}' for activation, count in counts.items())})"
+    text = f"step {selected.step} (*), {nodes}, ridge {selected.ridge:g}"
+    if summary.select_rule == "no-worse":
+        # This rule can pass over a step with a lower error, which would puzzle without a word.
+        text += ", by the rule no-worse"
+    if selected.refitted:
+        text += ", refitted with the held-out rows"
+    return text
+
+
+def _favoured_facts(relevance: list[ColumnRelevance]) -> Iterator[Fact]:
+    """Yield a line with the columns that the nodes were clearly drawn towards, if there are any."""
+    favoured = [
+        f"{quoted(entry.column, 30)} {entry.relevance:.1f}x"
+        for entry in relevance
+        if entry.relevance >= MIN_FAVOURED_RELEVANCE
+    ]
+    if favoured:
+        yield "Favoured", listed(favoured, MAX_FAVOURED_SHOWN)
+
+
+def _error_facts(summary: RunSummary, selected: SelectedModel) -> Iterator[Fact]:
+    """Yield a line for the validation error, and one for the test error if there is one."""
+    metric = metric_name(summary)
+    text = f"{metric} {figure(selected.val_error, 4)} ± {figure(selected.val_se, 2)}"
+    if selected.optimistic:
+        text += " (optimistic)"
+    if not summary.expected_error:
+        # The baseline has a line of its own only below an expected error.
+        text += f"; {_describe_baselines(summary, summary.baseline_error)}"
+    yield "Validation", text
+    if summary.test_error is not None:
+        baselines = _describe_baselines(
+            summary, summary.baseline_test_error, summary.last_value_test_error
+        )
+        yield "Test", f"{metric} {figure(summary.test_error, 4)}; {baselines}"
+
+
+def _measure_facts(measures_by_part: dict[str, ModelMeasures | None]) -> Iterator[Fact]:
+    """Yield lines for R² or AUC in validation and in the test, and for each class's recall.
+
+    The recalls are those in validation where it has measures, with the worst class first.
+    """
+    measures_by_phrase = {}
+    for part, phrase in (("validation", "in validation"), ("test", "in the test")):
+        measures = measures_by_part.get(part)
+        if measures is not None:
+            measures_by_phrase[phrase] = measures
+    if not measures_by_phrase:
+        return
+    for name in ("r2", "auc"):
+        texts = [
+            f"{measures.metrics[name]:.3f} {phrase}"
+            for phrase, measures in measures_by_phrase.items()
+            if measures.metrics.get(name) is not None
+        ]
+        if texts:
+            yield measure_name(name), ", ".join(texts)
+    phrase, measures = next(iter(measures_by_phrase.items()))
+    recalls = {row.label: row.recall for row in measures.by_class if row.recall is not None}
+    if recalls:
+        worst_first = sorted(recalls, key=lambda label: recalls[label])
+        texts = [f"{quoted(label, 30)} {recalls[label]:.2f}" for label in worst_first]
+        yield "Recall", f"{listed(texts, MAX_OUTPUTS_SHOWN)} {phrase}"
+
+
+def _target_facts(summary: RunSummary) -> Iterator[Fact]:
+    """Yield a line with the errors of each target, if the run has several."""
+    for errors in summary.errors_by_target[:MAX_OUTPUTS_SHOWN]:
+        text = f"{errors.target}: {summary.metric} {figure(errors.val_error, 4)} in validation"
+        if errors.test_error is not None:
+            text += f", {figure(errors.test_error, 4)} in the test"
+        yield "Target", text
+    not_shown = len(summary.errors_by_target) - MAX_OUTPUTS_SHOWN
+    if not_shown > 0:
+        yield "Target", f"{not_shown:,} more are in {SUMMARY}"
+
+
+def _describe_baselines(
+    summary: RunSummary, constant_error: float | None, last_value_error: float | None = None
+) -> str:
+    """Describe the errors of naive predictions, as in "predicting the mean gives 1.181".
+
+    `constant_error` is the error of giving every row the same prediction. `last_value_error` is
+    that of repeating the previous row's target, and is left out if it is None.
+    """
+    if summary.metric == "brier":
+        constant = "predicting the classes' shares"
+    elif summary.task == "classification":
+        constant = "the commonest class"
+    else:
+        constant = "predicting the mean"
+    text = f"{constant} gives {figure(constant_error, 4)}"
+    if last_value_error is not None:
+        text += f", repeating the last value {figure(last_value_error, 4)}"
+    return text

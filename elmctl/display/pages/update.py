@@ -1,18 +1,19 @@
 """What `update` prints."""
 
-from typing import Any
-
 from elmctl.display.blocks import Block, Facts, Grid, figure
-from elmctl.display.pages.run import check_facts, describe_expected, metric_name
+from elmctl.display.pages.run import Fact, check_facts, describe_expected, metric_name
 from elmctl.display.result import Result
 from elmctl.display.wording import error_name
 from elmctl.files import shown
 from elmctl.results.folder import SUMMARY
 from elmctl.results.stored import StoredResult
+from elmctl.summaries.record import required
+from elmctl.summaries.run import RunSummary
 from elmctl.text import counted
 
-MOST_ROWS = 12
-UNCERTAINTY = {
+MAX_UPDATES_SHOWN = 12
+# What became of the model's probabilities or intervals, for each `UpdateSummary.uncertainty`.
+UNCERTAINTY_TEXTS = {
     "kept": "kept, as the new rows do not show them to be wrong",
     "refitted": "fitted anew, to the errors on rows before they were learnt",
     "doubted": "in doubt: the new rows speak against them, but are too few or too alike for a fit",
@@ -20,53 +21,67 @@ UNCERTAINTY = {
 }
 
 
-def update_result(run: StoredResult) -> Result:
-    summary = run.summary
-    facts = [*update_facts(summary), *check_facts(summary), ("Results", shown(run.folder))]
+def update_result(stored: StoredResult) -> Result:
+    """Return the output of `elmctl update` for the folder that it has written."""
+    summary = stored.run
+    facts = [*update_facts(summary), *check_facts(summary), ("Results", shown(stored.folder))]
     page = [*update_table(summary), Facts(facts)]
-    return Result(page, summary["updates"], summary | {"folder": str(run.folder)})
+    rows = [update.as_dict() for update in summary.updates]
+    return Result(page, rows, stored.summary_with({"folder": str(stored.folder)}))
 
 
-def update_table(summary: dict[str, Any]) -> list[Block]:
-    """From the second update on, when there is a trend to see."""
-    if len(updates := summary["updates"]) < 2:
+def update_table(summary: RunSummary) -> list[Block]:
+    """Return a table of a run's latest updates, or nothing until two of them show a trend."""
+    if len(summary.updates) < 2:
         return []
-    header = ["update", "file", "rows", "forget", error_name(summary["metric"]), "of expected", ""]
+    header = ["update", "file", "rows", "forget", error_name(summary.metric), "of expected", ""]
     rows = [
         [
             str(number),
-            own["file"],
-            f"{own['rows']:,}",
-            f"{own['forget']:g}",
-            figure(own["error"], 4),
-            f"{own['ratio']:.2f}x",
-            "stale" if own["stale"] else "",
+            update.file,
+            f"{update.rows:,}",
+            f"{update.forget:g}",
+            figure(update.error, 4),
+            f"{update.ratio:.2f}x",
+            "stale" if update.stale else "",
         ]
-        for number, own in enumerate(updates, start=1)
+        for number, update in enumerate(summary.updates, start=1)
     ]
-    grid = Grid(header, rows[-MOST_ROWS:], "><>>>><")
-    rest = f"The last {MOST_ROWS} of {len(rows):,} updates are shown; {SUMMARY} has them all."
-    return [grid, rest] if len(rows) > MOST_ROWS else [grid]
+    blocks: list[Block] = [Grid(header, rows[-MAX_UPDATES_SHOWN:], "><>>>><")]
+    if len(rows) > MAX_UPDATES_SHOWN:
+        blocks.append(
+            f"The last {MAX_UPDATES_SHOWN} of {len(rows):,} updates are shown; "
+            f"{SUMMARY} has them all."
+        )
+    return blocks
 
 
-def update_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    last, learnt, metric = summary["updates"][-1], summary["learnt"], metric_name(summary)
-    error = f"{metric} {figure(last['error'], 4)}"
-    if last["rows"] > 1:
-        error += f" ± {figure(last['se'], 2)}"
-    expected = f"{metric} {figure(last['expected'], 3)} in validation"
-    if summary.get("expected_error"):
+def update_facts(summary: RunSummary) -> list[Fact]:
+    """Return the labelled lines on an updated run's latest update."""
+    update = summary.updates[-1]
+    metric = metric_name(summary)
+
+    error = f"{metric} {figure(update.error, 4)}"
+    if update.rows > 1:
+        error += f" ± {figure(update.se, 2)}"
+    error += f" before they were learnt, {update.ratio:.2f} times the expected"
+    if update.stale:
+        error += ": stale"
+
+    if summary.expected_error:
         expected = describe_expected(summary)
-    rows = f"{counted(last['rows'], 'row')} of {last['file']}, {learnt['rows']:,} in all"
-    if last["forget"] < 1:
-        rows += f"; earlier rows keep {last['forget']:g} of their weight"
-    error += f" before they were learnt, {last['ratio']:.2f} times the expected"
+    else:
+        expected = f"{metric} {figure(update.expected, 3)} in validation"
+
+    all_rows = required(summary.learnt, "learnt").rows
+    learnt = f"{counted(update.rows, 'row')} of {update.file}, {all_rows:,} in all"
+    if update.forget < 1:
+        learnt += f"; earlier rows keep {update.forget:g} of their weight"
+
+    uncertainty_label = "Probabilities" if summary.task == "classification" else "Intervals"
     return [
-        ("New rows", f"{error}: stale" if last["stale"] else error),
+        ("New rows", error),
         ("Expected", expected),
-        ("Learnt", rows),
-        (
-            "Probabilities" if summary["task"] == "classification" else "Intervals",
-            UNCERTAINTY[last["uncertainty"]],
-        ),
+        ("Learnt", learnt),
+        (uncertainty_label, UNCERTAINTY_TEXTS[update.uncertainty]),
     ]

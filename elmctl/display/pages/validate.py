@@ -32,12 +32,12 @@ def plan_result(experiment: Experiment) -> Result:
     ]
     document = {
         "valid": True,
-        **data_summary(experiment),
+        **data_summary(experiment).as_dict(),
         "steps": plan.steps,
         "peak_nodes": plan.peak_nodes,
         "memory_bytes": memory.total,
         "memory_limit_bytes": memory.limit,
-        "compute": compute_summary(experiment),
+        "compute": compute_summary(experiment).as_dict(),
         "schedule": rows,
     }
     grid = Grid(["entry", "action", "steps", "nodes after"], cells, "><>>")

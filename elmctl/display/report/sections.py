@@ -2,19 +2,18 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import cycle
+from pathlib import Path
 from statistics import fmean
-from typing import Any
 
 from elmctl.config.load import load_config
 from elmctl.display.blocks import Block, Facts, Grid, figure
 from elmctl.display.pages.compare import comparison_page
 from elmctl.display.pages.rules import rule_table
-from elmctl.display.pages.run import run_facts, step_table, verdict
-from elmctl.display.pages.study import comparable, setting_cells, varies_validation
-from elmctl.display.pages.sweep import describe_setting, sweep_page
+from elmctl.display.pages.run import Fact, headline, run_facts, step_table
+from elmctl.display.pages.study import errors_are_comparable, setting_cells, varies_validation
+from elmctl.display.pages.sweep import describe_best_setting, sweep_page
 from elmctl.display.pages.update import update_facts, update_table
 from elmctl.display.report.figures import model, steps
 from elmctl.display.report.figures.steps import Series
@@ -29,223 +28,321 @@ from elmctl.display.report.figures.style import (
 from elmctl.display.wording import describe_data
 from elmctl.errors import InputError
 from elmctl.files import shown
+from elmctl.results.compare_folder import steps_file
 from elmctl.results.folder import CONFIG, DIAGNOSTICS, STEPS
-from elmctl.results.ranking import DATA_SET
 from elmctl.results.serialise import Row, spreadsheet_text
 from elmctl.results.stored import StoredResult
-from elmctl.results.sweep_folder import TABLE, data_set_summaries
+from elmctl.summaries.diagnostics import Diagnostics
+from elmctl.summaries.record import required
+from elmctl.summaries.sweep import SweepRun, SweepSummary
 from elmctl.text import listed, quoted
 
-MOST_TARGETS = 8
+MAX_TARGETS_PLOTTED = 8
+MS_PER_SECOND = 1000
 
 
 @dataclass
 class Section:
+    """A part of the report, usually on one result folder.
+
+    Attributes
+    ----------
+    title
+        The heading.
+    blocks, pictures
+        The tables and facts, and the figures.
+    warnings
+        What the reader should know before believing the rest, a line each.
+    lead
+        The main finding in a sentence, or "" if there is none.
+    details
+        The subsections, which follow the figures.
+    """
+
     title: str
     blocks: list[Block] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    lead: str = ""  # the answer, in a sentence
+    lead: str = ""
     details: list["Section"] = field(default_factory=list)
 
     @property
     def all_pictures(self) -> list[Picture]:
-        return [*self.pictures, *(picture for own in self.details for picture in own.pictures)]
+        """The section's figures, followed by those of its subsections."""
+        pictures = list(self.pictures)
+        for detail in self.details:
+            pictures += detail.pictures
+        return pictures
 
 
 def report_sections(results: Sequence[StoredResult]) -> list[Section]:
-    sections, runs = [], []
+    """Return a section for each result, after an overview if several are runs with a model.
+
+    Raises
+    ------
+    InputError
+        If the files in one of the folders are damaged.
+    """
+    sections = []
+    runs_with_model = []
     with drawing():
         for result in results:
             with result.reading():
-                sections.append(_section(result))
-                if result.summary.get("kind") == "run" and result.summary["selected"]:
-                    runs.append(result)
-        return [*([_overview(runs)] if len(runs) > 1 else []), *sections]
+                sections.append(_folder_section(result))
+                if result.outline.kind == "run" and result.run.selected:
+                    runs_with_model.append(result)
+        if len(runs_with_model) > 1:
+            sections.insert(0, _overview(runs_with_model))
+    return sections
 
 
-def _section(result: StoredResult) -> Section:
-    summary, kind = result.summary, result.summary.get("kind")
+def _folder_section(result: StoredResult) -> Section:
+    """Return the section on one folder, which may be unfinished and then has little to show."""
+    kind = result.outline.kind
     name = {"run": "Run", "compare": "Comparison", "sweep": "Sweep"}.get(kind or "", "Folder")
     section = Section(f"{name} {shown(result.folder)}")
-    if summary["status"] != "complete":
-        section.warnings.append(
-            f"Not complete: {summary['status']}. {summary.get('error') or ''}".strip()
-        )
+    if result.status != "complete":
+        error = result.outline.error or ""
+        section.warnings.append(f"Not complete: {result.status}. {error}".strip())
     if kind is not None:
-        if summary["data_notes"]:
-            section.details.append(Section("How the data was read", summary["data_notes"]))
-        {"run": _add_run, "compare": _add_comparison, "sweep": _add_sweep}[kind](section, result)
+        add_contents = {"run": _add_run, "compare": _add_comparison, "sweep": _add_sweep}[kind]
+        add_contents(section, result)
     return section
 
 
-def _add_run(section: Section, run: StoredResult) -> None:
-    summary, facts = run.summary, run_facts(run.summary)
-    section.warnings += [line[0].upper() + line[1:] for line in summary["advice"]]
-    section.lead = verdict(summary)
-    task = ("Task", f"{summary['task']} of {listed(summary['targets'])}")
-    data = [fact for fact in facts if fact[0] == "Data"]
-    if "updates" in summary:
+def _add_data_notes(section: Section, notes: list[str]) -> None:
+    if notes:
+        section.details.append(Section("How the data was read", list(notes)))
+
+
+def _add_run(section: Section, result: StoredResult) -> None:
+    """Fill a section with a run's findings, the figures of its model, and its steps."""
+    summary = result.run
+    _add_data_notes(section, summary.data_notes)
+    section.warnings += [line[0].upper() + line[1:] for line in summary.advice]
+    section.lead = headline(summary)
+
+    # The data moves to the top of the facts, and the time into the subsection on the steps.
+    facts = run_facts(summary)
+    data_facts = [(label, text) for label, text in facts if label == "Data"]
+    time_facts = [(label, text) for label, text in facts if label == "Time"]
+    shown_elsewhere = {"Data", "Time"}
+    if summary.updates:
         section.blocks += [Facts(update_facts(summary)), *update_table(summary)]
-        facts = [fact for fact in facts if fact[0] != "Expected"]
-    section.blocks.append(Facts([task, *data, *(f for f in facts if f[0] not in ("Data", "Time"))]))
-    if not (run.folder / STEPS).exists() or not (table := run.rows(STEPS)):
+        shown_elsewhere.add("Expected")
+    other_facts = [(label, text) for label, text in facts if label not in shown_elsewhere]
+    task = ("Task", f"{summary.task} of {listed(summary.targets)}")
+    section.blocks.append(Facts([task, *data_facts, *other_facts]))
+
+    step_rows = result.read_table(STEPS) if (result.folder / STEPS).exists() else []
+    if not step_rows:
         return
-    selected, engine = (
-        summary["selected"]["step"] if summary["selected"] else None,
-        summary["engine"],
-    )
-    section.pictures.append(steps.error_by_nodes(table, selected, summary["metric"]))
-    if (run.folder / DIAGNOSTICS).exists():
-        seen = run.document(DIAGNOSTICS)
-        section.pictures += _model_pictures(seen, summary["targets"])
-        if rules := seen.get("rules"):
-            section.details.insert(0, Section("The strongest rules", rule_table(rules, summary)))
+    selected_step = summary.selected.step if summary.selected else None
+    section.pictures.append(steps.error_by_nodes(step_rows, selected_step, summary.metric))
+    if (result.folder / DIAGNOSTICS).exists():
+        diagnostics = result.read_diagnostics()
+        section.pictures += _model_pictures(diagnostics, summary.targets)
+        if diagnostics.rules:
+            rules = Section("The strongest rules", rule_table(diagnostics.rules, summary))
+            section.details.insert(0, rules)
+    table = step_table(step_rows, selected_step, summary.metric)
+    section.details.append(_steps_subsection(step_rows, summary.engine, time_facts, table))
+
+
+def _steps_subsection(
+    step_rows: list[Row], engine: str, time_facts: list[Fact], table: list[Block]
+) -> Section:
+    """Return the subsection with a run's `table` of steps, and figures of their time and drift."""
     times = [
-        Series("whole step", GUIDE, table, "total_s", 1000),
-        Series(f"{engine} engine", engine_colour(engine), table, "update_s", 1000),
+        Series("whole step", GUIDE, step_rows, "total_s", MS_PER_SECOND),
+        Series(f"{engine} engine", engine_colour(engine), step_rows, "update_s", MS_PER_SECOND),
     ]
     pictures = [
         steps.by_nodes("time", "Time per step", "ms", times),
-        _drift({engine: table}),
+        _drift_picture({engine: step_rows}),
     ]
-    blocks = [
-        Facts([f for f in facts if f[0] == "Time"]),
-        *step_table(table, selected, summary["metric"]),
-    ]
-    section.details.append(Section("Steps and engine", blocks, pictures))
+    return Section("Steps and engine", [Facts(time_facts), *table], pictures)
 
 
-def _model_pictures(seen: dict[str, Any], targets: list[str]) -> Iterator[Picture]:
-    """Folders of the first release have no curves and no importance."""
-    if curves := seen.get("curves"):
-        yield from (model.roc(curves, seen["rows"]), model.calibration(curves, seen["rows"]))
-    if "confusion" in seen:
-        yield model.confusion(seen["labels"], seen["confusion"], seen["rows"])
+def _model_pictures(diagnostics: Diagnostics, targets: list[str]) -> Iterator[Picture]:
+    """Yield each figure of a model that its diagnostics have the data for."""
+    part = diagnostics.rows
+    if diagnostics.curves:
+        yield model.roc(diagnostics.curves, part)
+        yield model.calibration(diagnostics.curves, part)
+    if diagnostics.confusion is not None:
+        yield model.confusion(diagnostics.labels, diagnostics.confusion, part)
     else:
-        each = list(zip(targets, seen["actual"], seen["predicted"], strict=True))
-        for number, target in enumerate(each[:MOST_TARGETS], start=1):
-            yield model.predicted_against_actual(number, *target, seen["rows"])
-            yield model.residuals(number, *target, seen["rows"])
-    if "importance" in seen:
+        by_target = list(zip(targets, diagnostics.actual, diagnostics.predicted, strict=True))
+        for number, (target, actual, predicted) in enumerate(by_target[:MAX_TARGETS_PLOTTED], 1):
+            yield model.predicted_against_actual(number, target, actual, predicted, part)
+            yield model.residuals(number, target, actual, predicted, part)
+    if diagnostics.importance is not None:
         yield model.importance(
-            seen["importance"], seen["importance_metric"], seen["importance_rows"]
+            diagnostics.importance, diagnostics.importance_metric, diagnostics.importance_rows
         )
 
 
-def _by_engine(tables: dict[str, list[Row]], column: str, factor: float = 1.0) -> list[Series]:
-    return [Series(name, engine_colour(name), own, column, factor) for name, own in tables.items()]
+def _engine_series(
+    steps_by_engine: dict[str, list[Row]], column: str, factor: float = 1.0
+) -> list[Series]:
+    """Return a curve for each engine, of one column of its steps multiplied by `factor`."""
+    return [
+        Series(engine, engine_colour(engine), step_rows, column, factor)
+        for engine, step_rows in steps_by_engine.items()
+    ]
 
 
-def _drift(tables: dict[str, list[Row]]) -> Picture:
-    return steps.by_nodes("drift", "Rounding error", "backward error", _by_engine(tables, "drift"))
+def _drift_picture(steps_by_engine: dict[str, list[Row]]) -> Picture:
+    drifts = _engine_series(steps_by_engine, "drift")
+    return steps.by_nodes("drift", "Rounding error", "backward error", drifts)
 
 
 def _add_comparison(section: Section, result: StoredResult) -> None:
-    summary = result.summary
+    """Fill a section with a comparison's table, and figures with a curve for each engine."""
+    summary = result.comparison
+    _add_data_notes(section, summary.data_notes)
     section.blocks += comparison_page(result.folder, summary)
-    section.warnings += [
-        f"{row['name']}, {row['error']}" for row in summary["variants"] if row["error"]
-    ]
-    tables = {row["name"]: result.rows(f"steps_{row['name']}.csv") for row in summary["variants"]}
-    if not (tables := {name: own for name, own in tables.items() if own}):
+    steps_by_engine = {}
+    for variant in summary.variants:
+        if variant.error:
+            section.warnings.append(f"{variant.name}, {variant.error}")
+        step_rows = result.read_table(steps_file(variant.name))
+        if step_rows:
+            steps_by_engine[variant.name] = step_rows
+    if not steps_by_engine:
         return
-    if timed := [row for row in summary["variants"] if row["total_s"] is not None]:
-        section.pictures.append(steps.total_times(timed))
+    timed_variants = [variant for variant in summary.variants if variant.total_s is not None]
+    if timed_variants:
+        section.pictures.append(steps.total_times(timed_variants))
+    errors = _engine_series(steps_by_engine, "val_error")
+    times = _engine_series(steps_by_engine, "update_s", MS_PER_SECOND)
     section.pictures += [
-        steps.by_nodes(
-            "error", "Validation error", summary["metric"], _by_engine(tables, "val_error")
-        ),
-        steps.by_nodes("time", "Engine time per step", "ms", _by_engine(tables, "update_s", 1000)),
-        _drift(tables),
+        steps.by_nodes("error", "Validation error", summary.metric, errors),
+        steps.by_nodes("time", "Engine time per step", "ms", times),
+        _drift_picture(steps_by_engine),
     ]
-    if distances := [own for own in _by_engine(tables, "disagreement") if any(own.values)]:
-        caption = f"Distance from {summary['reference']}'s predictions"
+    distances = _engine_series(steps_by_engine, "disagreement")
+    distances = [series for series in distances if any(series.values)]
+    if distances:
+        caption = f"Distance from {summary.reference}'s predictions"
         section.pictures.append(
             steps.by_nodes("disagreement", caption, "relative distance", distances)
         )
 
 
 def _add_sweep(section: Section, result: StoredResult) -> None:
-    summary, keys = result.summary, list(result.summary["over"])
+    """Fill a section with a sweep's table, and a figure of the runs' errors on each data set."""
+    summary = result.sweep
+    _add_data_notes(section, summary.data_notes)
     section.blocks += sweep_page(result.folder, summary)
-    data_sets, runs = data_set_summaries(summary), result.rows(TABLE)
-    column, part = ("test_error", "test") if summary.get("test") else ("val_error", "validation")
-    for number, own in enumerate(data_sets, start=1):
-        errors: dict[str, list[float]] = {}
-        for run in runs:
-            is_own = not data_sets[1:] or run[DATA_SET] == spreadsheet_text(own["name"])
-            if is_own and run["status"] == "complete":
-                setting = ", ".join(setting_cells(run, summary)) or "the config"
-                errors.setdefault(setting, []).append(run[column])
-        if errors:
-            # A setting with a failed run has fewer errors, and comes last.
-            errors = dict(sorted(errors.items(), key=lambda pair: (-len(pair[1]), fmean(pair[1]))))
-            picture = steps.sweep_errors(errors, f"{part} {own['metric']}", comparable(summary))
-            if data_sets[1:]:
-                name = re.sub(r"\W+", "-", f"sweep {number} {own['name']}")
-                picture = replace(picture, name=name, caption=f"{own['name']}. {picture.caption}")
-            section.pictures.append(picture)
-    settings = summary.get("mean_ranks", summary["ranking"])
-    if section.pictures and len(settings) > 1 and not varies_validation(summary):
-        section.lead = f"The best setting in validation is {describe_setting(settings[0], keys)}."
+    all_runs = result.read_sweep_runs()
+    part = "test" if summary.test else "validation"
+    has_several_data_sets = len(summary.data_sets) > 1
+    for number, data_set in enumerate(summary.data_sets, start=1):
+        runs = all_runs
+        if has_several_data_sets:
+            runs = [run for run in all_runs if run.data_set == spreadsheet_text(data_set.name)]
+        errors = _errors_by_setting(runs, summary)
+        if not errors:
+            continue
+        measure = f"{part} {data_set.metric}"
+        picture = steps.sweep_errors(errors, measure, errors_are_comparable(summary))
+        if has_several_data_sets:
+            name = re.sub(r"\W+", "-", f"sweep {number} {data_set.name}")
+            picture = replace(picture, name=name, caption=f"{data_set.name}. {picture.caption}")
+        section.pictures.append(picture)
+    if section.pictures and len(summary.mean_ranks) > 1 and not varies_validation(summary):
+        section.lead = f"The best setting in validation is {describe_best_setting(summary)}."
 
 
-def _overview(runs: list[StoredResult]) -> Section:
-    """Runs are set side by side only with others that were scored in the same way."""
-    groups: dict[tuple[str, str], list[StoredResult]] = {}
+def _errors_by_setting(runs: list[SweepRun], summary: SweepSummary) -> dict[str, list[float]]:
+    """Return the errors of the complete runs by the label of their setting, the lowest mean first.
+
+    They are test errors if the sweep has them. A setting with a failed run has fewer errors than
+    the others, and comes after them.
+    """
+    errors: dict[str, list[float]] = {}
     for run in runs:
-        groups.setdefault(_scoring(run), []).append(run)
-    section, colours = Section("All runs"), cycle(RUN_COLOURS)
+        if run.status == "complete":
+            label = ", ".join(setting_cells(run.setting, summary)) or "the config"
+            error = run.test_error if summary.test else run.val_error
+            errors.setdefault(label, []).append(required(error, "a run's error"))
+    labels = sorted(errors, key=lambda label: (-len(errors[label]), fmean(errors[label])))
+    return {label: errors[label] for label in labels}
+
+
+def _overview(results: list[StoredResult]) -> Section:
+    """Return the section that sets runs side by side, in groups that were scored the same way."""
+    groups: dict[tuple[str, str], list[StoredResult]] = {}
+    for result in results:
+        groups.setdefault(_scoring_key(result), []).append(result)
+    section = Section("All runs")
     if len(groups) > 1:
         section.warnings.append(
             "These runs differ in their data or validation. Errors compare only within a table."
         )
-    for number, ((scoring, _), own) in enumerate(groups.items(), start=1):
-        first, tables = own[0].summary, {shown(run.folder): run.rows(STEPS) for run in own}
-        header = ["run", "engine", "nodes", "expected", "validation", "test", "seconds"]
-        section.blocks += [
-            scoring,
-            Grid(header, list(map(_overview_row, own)), "<<>>>>>"),
+    header = ["run", "engine", "nodes", "expected", "validation", "test", "seconds"]
+    colours = cycle(RUN_COLOURS)
+    for number, ((description, _), group) in enumerate(groups.items(), start=1):
+        steps_by_folder = {shown(result.folder): result.read_table(STEPS) for result in group}
+        table = Grid(header, [_overview_cells(result) for result in group], "<<>>>>>")
+        section.blocks += [description, table]
+        if len(group) == 1:
+            continue
+        errors = [
+            Series(path_label(folder), next(colours), step_rows)
+            for folder, step_rows in steps_by_folder.items()
         ]
-        if len(own) > 1:
-            errors = [
-                Series(path_label(name), next(colours), table) for name, table in tables.items()
-            ]
-            times = [replace(series, column="update_s", factor=1000) for series in errors]
-            end = f"-{number}" if len(groups) > 1 else ""
-            section.pictures += [
-                steps.by_nodes(f"error{end}", "Validation error", first["metric"], errors),
-                steps.by_nodes(f"time{end}", "Engine time per step", "ms", times),
-            ]
+        times = [replace(series, column="update_s", factor=MS_PER_SECOND) for series in errors]
+        suffix = f"-{number}" if len(groups) > 1 else ""
+        section.pictures += [
+            steps.by_nodes(f"error{suffix}", "Validation error", group[0].run.metric, errors),
+            steps.by_nodes(f"time{suffix}", "Engine time per step", "ms", times),
+        ]
     return section
 
 
-def _scoring(run: StoredResult) -> tuple[str, str]:
-    """How it was scored, in words, and the hashes of its data."""
-    summary, traits = run.summary, []
-    with suppress(InputError):
-        config = load_config(run.folder / CONFIG).config
-        own = config.validation
-        keys = {"group": own.group, "order": own.order, "weight": config.data.weight}
-        traits = [f"{own.kind} split", *(f"{key} {quoted(c)}" for key, c in keys.items() if c)]
-        flags = {"newest first": own.newest_first, "copies together": own.duplicates == "together"}
-        traits += (words for words, holds in flags.items() if holds)
-    scaled = "standardised " if summary.get("targets_scaled") else ""
-    hashes = "".join(summary["data_sha256"].values())
-    traits.append(f"data {hashes[:7]}")
-    problem = f"{listed(summary['targets'])}, by {scaled}{summary['metric']}"
+def _scoring_key(result: StoredResult) -> tuple[str, str]:
+    """Return a description of how a run was scored, and the joined hashes of its data files.
+
+    The errors of two runs can be compared if both parts are equal.
+    """
+    summary = result.run
+    hashes = "".join(summary.data_sha256.values())
+    traits = [*_validation_traits(result.folder), f"data {hashes[:7]}"]
+    scaled = "standardised " if summary.targets_scaled else ""
+    problem = f"{listed(summary.targets)}, by {scaled}{summary.metric}"
     return f"{problem}: {describe_data(summary)}; {', '.join(traits)}", hashes
 
 
-def _overview_row(run: StoredResult) -> list[str]:
-    summary, selected = run.summary, run.summary["selected"]
-    expected = (summary.get("expected_error") or {}).get("value")
-    errors = (figure(own, 4) for own in (expected, selected["val_error"], summary["test_error"]))
+def _validation_traits(folder: Path) -> list[str]:
+    """Return phrases for how the folder's config splits and weights rows, if it can be read."""
+    try:
+        config = load_config(folder / CONFIG).config
+    except InputError:
+        return []
+    validation = config.validation
+    traits = [f"{validation.kind} split"]
+    columns = {"group": validation.group, "order": validation.order, "weight": config.data.weight}
+    traits += [f"{role} {quoted(column)}" for role, column in columns.items() if column]
+    if validation.newest_first:
+        traits.append("newest first")
+    if validation.duplicates == "together":
+        traits.append("copies together")
+    return traits
+
+
+def _overview_cells(result: StoredResult) -> list[str]:
+    """Return a run's row in the table that sets runs side by side."""
+    summary = result.run
+    selected = required(summary.selected, "selected")
     return [
-        shown(run.folder),
-        summary["engine"],
-        str(selected["nodes"]),
-        *errors,
-        figure(summary["total_s"], 3),
+        shown(result.folder),
+        summary.engine,
+        str(selected.nodes),
+        figure(summary.expected_error.value if summary.expected_error else None, 4),
+        figure(selected.val_error, 4),
+        figure(summary.test_error, 4),
+        figure(summary.total_s, 3),
     ]

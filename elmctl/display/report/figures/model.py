@@ -16,7 +16,8 @@ from elmctl.display.report.figures.style import (
     new_axes,
     short_label,
 )
-from elmctl.results.serialise import Row
+from elmctl.summaries.diagnostics import ClassCurves
+from elmctl.summaries.measures import ColumnImportance
 
 MOST_CLASSES, MOST_COLUMNS, FEWEST_IN_A_BIN = 30, 15, 5
 
@@ -74,7 +75,7 @@ def confusion(labels: list[str], counts: list[list[int]], rows: str) -> Picture:
     return Picture("confusion", caption, figure)
 
 
-def _by_class(curves: Sequence[Row]) -> Iterator[tuple[Row, str, str]]:
+def _by_class(curves: Sequence[ClassCurves]) -> Iterator[tuple[ClassCurves, str, str]]:
     """Each with its dashes and its marker: colours have other meanings."""
     return zip(curves, ["-", "--", ":", "-."], "os^x", strict=False)
 
@@ -85,34 +86,34 @@ def _unit_square(x: str, y: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def roc(curves: Sequence[Row], rows: str) -> Picture:
+def roc(curves: Sequence[ClassCurves], rows: str) -> Picture:
     figure, axes = _unit_square(
         "share of the others taken for the class", "share of the class found"
     )
     for curve, dashes, _ in _by_class(curves):
-        label = f" {short_label(curve['class'], 20)}: AUC {curve['auc']:.3f}"
-        axes.plot(*curve["roc"], dashes, color=DATA, label=label)
+        label = f" {short_label(curve.label, 20)}: AUC {curve.auc:.3f}"
+        axes.plot(*curve.roc, dashes, color=DATA, label=label)
     axes.legend(loc="lower right")
     return Picture("roc", f"ROC curve on {rows} rows", figure)
 
 
-def calibration(curves: Sequence[Row], rows: str) -> Picture:
+def calibration(curves: Sequence[ClassCurves], rows: str) -> Picture:
     figure, axes = _unit_square("predicted probability", "share that is of the class")
     for curve, dashes, marker in _by_class(curves):
-        bins = np.array(curve["reliability"])
+        bins = np.array(curve.reliability)
         stated, seen, sizes = bins[:, bins[2] >= min(FEWEST_IN_A_BIN, bins[2].max())]
         axes.plot(stated, seen, dashes, color=DATA, linewidth=0.8, alpha=0.6)
-        areas, label = 6 + 120 * np.sqrt(sizes / sizes.sum()), f" {short_label(curve['class'], 20)}"
+        areas, label = 6 + 120 * np.sqrt(sizes / sizes.sum()), f" {short_label(curve.label, 20)}"
         axes.scatter(stated, seen, areas, color=DATA, marker=marker, label=label)
     axes.legend(loc="upper left", markerscale=0.7)
     return Picture("calibration", f"Calibration on {rows} rows; a larger dot has more rows", figure)
 
 
-def importance(columns: Sequence[Row], metric: str, rows: int) -> Picture:
+def importance(columns: Sequence[ColumnImportance], metric: str, rows: int) -> Picture:
     shown = columns[:MOST_COLUMNS]
     figure, axes = new_axes(f"increase in {metric}", "", height=max(2, 1 + 0.22 * len(shown)))
-    axes.barh(range(len(shown)), [own["increase"] for own in shown], color=DATA)
-    axes.set_yticks(range(len(shown)), [short_label(own["column"]) for own in shown])
+    axes.barh(range(len(shown)), [entry.increase for entry in shown], color=DATA)
+    axes.set_yticks(range(len(shown)), [short_label(entry.column) for entry in shown])
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     which = f"Top {len(shown)} columns" if columns[len(shown) :] else "Importance of the columns"

@@ -22,6 +22,8 @@ from elmctl.display.report.figures.style import (
 )
 from elmctl.fitting.safeguards import DRIFT_LIMIT
 from elmctl.results.serialise import Row
+from elmctl.summaries.comparison import VariantSummary
+from elmctl.summaries.record import required
 
 ACTIONS = {"grow": "growth", "prune": "pruning", "tune": "tuning"}
 MOST_SETTINGS = 30
@@ -99,9 +101,12 @@ def by_nodes(name: str, caption: str, unit: str, series: Sequence[Series]) -> Pi
     return Picture(name, f"{caption}: {_KEY}" if pruned else caption, figure)
 
 
-def total_times(variants: Sequence[Row]) -> Picture:
+def total_times(variants: Sequence[VariantSummary]) -> Picture:
+    """Draw a bar for each engine's total time. No engine among `variants` may have failed."""
     figure, axes = new_axes("seconds", "", height=1.4 + 0.4 * len(variants))
-    names, engine, total = (_column(variants, key) for key in ("name", "update_s", "total_s"))
+    names = [variant.name for variant in variants]
+    engine = [required(variant.update_s, "update_s") for variant in variants]
+    total = [required(variant.total_s, "total_s") for variant in variants]
     axes.bar_label(axes.barh(names, total, color=GUIDE, alpha=0.5), fmt="%.3g", padding=3)
     axes.barh(names, engine, color=list(map(engine_colour, names)))
     axes.invert_yaxis()

@@ -1,0 +1,297 @@
+"""What changed between two runs, and whether the newer one is worse."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from elmctl.config.load import changed_settings, load_config
+from elmctl.errors import InputError
+from elmctl.files import shown
+from elmctl.summaries.record import reporting_damage, required
+from elmctl.summaries.run import RunSummary
+from elmctl.text import listed
+
+# Two runs of one config differ by less than this share of their error, on any engine or machine.
+ROUNDING_MARGIN = 1e-9
+# A file's hash is shown by this many of its first digits.
+SHOWN_HASH_DIGITS = 12
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """How much a score may grow before that counts as a regression.
+
+    Attributes
+    ----------
+    amount
+        The allowed growth, as a share of the base run's score.
+    in_standard_errors
+        Whether `amount` counts standard errors of the difference between the runs instead.
+    """
+
+    amount: float
+    in_standard_errors: bool = False
+
+
+@dataclass(frozen=True)
+class CompleteRun:
+    """A run that finished: its folder, its summary and the path of its stored config."""
+
+    folder: Path
+    summary: RunSummary
+    config_file: Path
+
+
+@dataclass(frozen=True)
+class ScoreChange:
+    """One score of two runs, side by side. A lower score is the better one.
+
+    Attributes
+    ----------
+    name
+        "val_error", "test_error", "nodes" or "total_s".
+    base, new
+        The score of each run, or None if that run has none.
+    change
+        The growth as a share of `base`, or None if a score is missing.
+    tolerance
+        The allowed growth as a share of `base`, or None if there is no limit.
+    verdict
+        "ok" or "WORSE", or None if the score was not judged.
+    """
+
+    name: str
+    base: float | None
+    new: float | None
+    change: float | None
+    tolerance: float | None
+    verdict: str | None
+
+
+@dataclass(frozen=True)
+class SetupChange:
+    """A difference in how two runs were made. Its `kind` is "config", "data" or "software"."""
+
+    kind: str
+    name: str
+    base: Any
+    new: Any
+
+
+@dataclass(frozen=True)
+class RunDiff:
+    """The result of comparing two runs.
+
+    Attributes
+    ----------
+    base_folder, new_folder
+        The folders of the run that was measured against, and of the run that was judged.
+    scores
+        Each score that at least one of the runs has.
+    changes
+        The differences in the config, the data and the software.
+    caveats
+        Warnings about what the scores do not show, a line each.
+    """
+
+    base_folder: Path
+    new_folder: Path
+    scores: list[ScoreChange]
+    changes: list[SetupChange]
+    caveats: list[str]
+
+    @property
+    def regressions(self) -> list[ScoreChange]:
+        """The scores that grew by more than their tolerance."""
+        return [score for score in self.scores if score.verdict == "WORSE"]
+
+
+def diff_runs(
+    base: CompleteRun, new: CompleteRun, tolerance: Tolerance, time_tolerance: float | None
+) -> RunDiff:
+    """Compare the scores of two runs, and list what differs in how they were made.
+
+    Parameters
+    ----------
+    base, new
+        The run to measure against, and the run to judge.
+    tolerance
+        How much the validation and test errors may grow.
+    time_tolerance
+        How much the time may grow, as a share of the base run's time. None sets no limit.
+
+    Raises
+    ------
+    InputError
+        If the runs solve different problems, or if a summary is damaged.
+    """
+    base_scores = _scores(base)
+    new_scores = _scores(new)
+    _require_same_problem(base, new)
+    tolerances = {"val_error": tolerance, "test_error": tolerance}
+    if time_tolerance is not None:
+        tolerances["total_s"] = Tolerance(time_tolerance)
+    scores = [
+        _judge_score(name, base_scores[name], new_scores[name], tolerances.get(name), base, new)
+        for name in base_scores
+        if base_scores[name] is not None or new_scores[name] is not None
+    ]
+    changes = _setup_changes(base, new)
+    return RunDiff(base.folder, new.folder, scores, changes, list(_caveats(scores, base, new)))
+
+
+def value_text(value: Any) -> str:
+    """Return a value from a config or a summary as text for a message or a table cell.
+
+    Text stays as it is, a list of texts is joined by commas, and None or an empty list becomes a
+    dash. Everything else is written as JSON.
+    """
+    if value is None:
+        return "-"
+    if isinstance(value, str):
+        return value
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        return listed(value, 50) or "-"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _scores(run: CompleteRun) -> dict[str, float | None]:
+    """Return the figures of a run that are compared, by name. Only the test error can be None."""
+    with reporting_damage(run.folder):
+        summary = run.summary
+        selected = required(summary.selected, "selected")
+        return {
+            "val_error": float(required(selected.val_error, "val_error")),
+            "test_error": None if summary.test_error is None else float(summary.test_error),
+            "nodes": selected.nodes,
+            "total_s": float(required(summary.total_s, "total_s")),
+        }
+
+
+def _require_same_problem(base: CompleteRun, new: CompleteRun) -> None:
+    """Raise InputError unless both runs measure the same error of the same targets."""
+    for name in ("task", "metric", "targets", "targets_scaled"):
+        with reporting_damage(base.folder):
+            base_value = getattr(base.summary, name)
+        with reporting_damage(new.folder):
+            new_value = getattr(new.summary, name)
+        if base_value != new_value:
+            raise InputError(
+                f"{shown(base.folder)} and {shown(new.folder)} differ in {name} "
+                f"({value_text(base_value)}, {value_text(new_value)}), so their errors cannot be "
+                "compared. Choose runs of one problem."
+            )
+
+
+def _judge_score(
+    name: str,
+    base_score: float | None,
+    new_score: float | None,
+    tolerance: Tolerance | None,
+    base: CompleteRun,
+    new: CompleteRun,
+) -> ScoreChange:
+    """Work out how much the score `name` grew from `base` to `new`, and whether that is allowed.
+
+    There is no verdict without a `tolerance`, or if one of the runs lacks the score.
+    """
+    allowed_share = None
+    if tolerance and not tolerance.in_standard_errors:
+        allowed_share = tolerance.amount
+    if base_score is None or new_score is None:
+        return ScoreChange(name, base_score, new_score, None, allowed_share, None)
+
+    change = _relative_change(base_score, new_score)
+    if tolerance is None:
+        return ScoreChange(name, base_score, new_score, change, None, None)
+
+    if tolerance.in_standard_errors:
+        base_se = _standard_error(base, name)
+        # A few huge errors inflate a run's standard error, which must not excuse them.
+        new_se = min(_standard_error(new, name), 2 * base_se)
+        allowed_growth = tolerance.amount * math.hypot(base_se, new_se)
+        allowed_share = allowed_growth / base_score if base_score else math.inf
+    else:
+        allowed_growth = tolerance.amount * base_score
+    is_worse = new_score - base_score > allowed_growth + ROUNDING_MARGIN * base_score
+    verdict = "WORSE" if is_worse else "ok"
+    return ScoreChange(name, base_score, new_score, change, allowed_share, verdict)
+
+
+def _relative_change(before: float, after: float) -> float:
+    """Return the growth as a share of `before`. Any change from zero is infinite."""
+    if before:
+        return (after - before) / before
+    return math.inf if after else 0.0
+
+
+def _standard_error(run: CompleteRun, score_name: str) -> float:
+    """Return the standard error of a run's "val_error" or "test_error"."""
+    with reporting_damage(run.folder):
+        if score_name == "test_error" and run.summary.rows.test:
+            return required(run.summary.test_se, "test_se")
+        selected = required(run.summary.selected, "selected")
+        return required(selected.val_se, "val_se")
+
+
+def _setup_changes(base: CompleteRun, new: CompleteRun) -> list[SetupChange]:
+    """List the config keys, and then the facts about data and software, in which runs differ."""
+    base_config = load_config(base.config_file).config
+    new_config = load_config(new.config_file).config
+    changes = [
+        SetupChange("config", key, base_value, new_value)
+        for key, (base_value, new_value) in changed_settings(base_config, new_config).items()
+    ]
+    base_facts = _setup_facts(base)
+    new_facts = _setup_facts(new)
+    for kind, name in base_facts | new_facts:
+        base_value = base_facts.get((kind, name))
+        new_value = new_facts.get((kind, name))
+        if base_value != new_value:
+            changes.append(SetupChange(kind, name, base_value, new_value))
+    return changes
+
+
+def _setup_facts(run: CompleteRun) -> dict[tuple[str, str], Any]:
+    """Return what a run's summary says about its data and software, keyed by (kind, name)."""
+    summary = run.summary
+    facts: dict[tuple[str, str], Any] = {}
+    with reporting_damage(run.folder):
+        for part, digest in summary.data_sha256.items():
+            facts["data", f"{part} file"] = digest[:SHOWN_HASH_DIGITS]
+        for part, count in summary.rows.as_dict().items():
+            facts["data", f"{part} rows"] = count
+        facts["data", "updates"] = len(summary.updates)
+        facts["data", "task"] = summary.task
+        facts["data", "metric"] = summary.metric
+        facts["data", "targets"] = summary.targets
+        facts["data", "inputs"] = summary.inputs
+        for package, version in summary.versions.items():
+            facts["software", package] = version
+        facts["software", "blas"] = summary.blas
+        facts["software", "threads"] = summary.threads
+    return facts
+
+
+def _caveats(scores: list[ScoreChange], base: CompleteRun, new: CompleteRun) -> Iterator[str]:
+    """Yield a warning for each reason why the runs' scores may not be a fair comparison."""
+    for score in scores:
+        if score.change is None:
+            yield f"only one of the runs has a {score.name}, so it was not compared."
+    for run, other in ((base, new), (new, base)):
+        summary = run.summary
+        with reporting_damage(run.folder):
+            if summary.updates:
+                yield (
+                    f"{shown(run.folder)} has been updated, and its validation error is from "
+                    "before. To judge its weights, use `elmctl evaluate` on rows it has not learnt."
+                )
+            averages_alone = summary.averages_fold_errors and not other.summary.averages_fold_errors
+            if averages_alone and summary.folds and summary.metric == "rmse":
+                yield (
+                    f"{shown(run.folder)} is from a release that averaged the folds' RMSE, which "
+                    "gives less than pooling them. Run its config again."
+                )

@@ -1,0 +1,79 @@
+"""The figures that are worked out from a run's outcome for its summary."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Self
+
+from elmctl.studies.advice import advice
+from elmctl.studies.by_target import errors_by_target
+from elmctl.studies.checks import evaluate_checks
+from elmctl.studies.experiment import Experiment
+from elmctl.studies.favoured import relevance_by_column
+from elmctl.studies.run import Outcome
+from elmctl.summaries.measures import ModelMeasures
+from elmctl.summaries.run import CheckResult, ColumnRelevance, TargetErrors
+
+
+@dataclass(frozen=True)
+class RunFindings:
+    """What a run's summary reports beyond the figures that its `Outcome` holds.
+
+    The attributes mean the same as those of `RunSummary`.
+    """
+
+    activations: dict[str, int]
+    relevance: list[ColumnRelevance]
+    measures: dict[str, ModelMeasures | None] | None
+    errors_by_target: list[TargetErrors]
+    max_drift: float | None
+    checks: list[CheckResult]
+    advice: list[str]
+
+    @classmethod
+    def from_outcome(cls, experiment: Experiment, outcome: Outcome) -> Self:
+        """Work out the findings of a run, which may have failed or may have no steps yet."""
+        checks = evaluate_checks(experiment.config.checks, outcome)
+        return cls(
+            activations=_count_node_kinds(outcome),
+            relevance=_selected_relevance(experiment, outcome),
+            measures=_measures_by_part(outcome),
+            errors_by_target=_target_errors(experiment, outcome),
+            max_drift=max((step.drift for step in outcome.steps), default=None),
+            checks=[CheckResult(**vars(check)) for check in checks],
+            advice=advice(experiment, outcome),
+        )
+
+
+def _count_node_kinds(outcome: Outcome) -> dict[str, int]:
+    """Count the selected model's nodes by their activation, the commonest first."""
+    if outcome.model is None:
+        return {}
+    activations = outcome.model.network.layer.activations.tolist()
+    return dict(Counter(activations).most_common())
+
+
+def _selected_relevance(experiment: Experiment, outcome: Outcome) -> list[ColumnRelevance]:
+    """Return the relevance of each column as it stood at the step whose model was selected."""
+    if outcome.selected is None:
+        return []
+    steps = outcome.steps[: outcome.selected.step]
+    columns = relevance_by_column(experiment.dataset.encoding, steps)
+    return [ColumnRelevance(**column) for column in columns]
+
+
+def _measures_by_part(outcome: Outcome) -> dict[str, ModelMeasures | None] | None:
+    """Return the model's measures on the "test" and "validation" rows, if it was measured."""
+    if outcome.diagnosis is None:
+        return None
+    return {
+        part: None if measures is None else ModelMeasures.model_validate(measures)
+        for part, measures in outcome.diagnosis.measures.items()
+    }
+
+
+def _target_errors(experiment: Experiment, outcome: Outcome) -> list[TargetErrors]:
+    """Return the errors of each of several targets, or nothing if the run did not complete."""
+    if outcome.failure or outcome.model is None or outcome.held_out is None:
+        return []
+    targets = errors_by_target(experiment.dataset, outcome.model.network, outcome.held_out)
+    return [TargetErrors(**target) for target in targets]
