@@ -1,1 +1,1 @@
-"""Hidden nodes: how they are drawn, and what they put out."""
+"""Hidden nodes: how their parameters are drawn, and how their outputs are computed."""

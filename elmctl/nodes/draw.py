@@ -1,4 +1,11 @@
-"""Drawing nodes. Node i depends on the seed, i, its style and the training rows alone."""
+"""Drawing the parameters of hidden nodes.
+
+A node depends only on the seed, its id, its style and the training rows. It can therefore be drawn
+again at any time and in any order, which is how runs are resumed and tuned.
+
+The constants here and the order of the random draws are part of what a seed means: changing them
+changes users' results.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,27 +16,31 @@ from typing import Protocol
 import numpy as np
 
 from elmctl.arrays import Bools, Floats, Ints
-from elmctl.nodes.centring import centre_of
-from elmctl.nodes.conditions import no_conditions
 from elmctl.nodes.kinds import NODE_KINDS
-from elmctl.nodes.layer import HiddenLayer
+from elmctl.nodes.kinds.box import no_conditions
+from elmctl.nodes.layer import NO_ANCHOR, HiddenLayer
 from elmctl.nodes.linear_fit import LinearFit
-from elmctl.nodes.relevance import Relevance, effective_inputs, input_relevance
-from elmctl.nodes.sample import SAMPLE_ROWS, Sample
-from elmctl.nodes.style import BOXES, FITTED, UNDRAWN, NodeStyle
+from elmctl.nodes.relevance import Relevance, effective_input_count, input_relevance
+from elmctl.nodes.sample import SAMPLE_ROWS, Sample, centre_of
+from elmctl.nodes.style import BOXES, FITTED, IDENTITY_INIT, NodeStyle
 from elmctl.nodes.trees import Box, proposed_boxes
 from elmctl.nodes.warp import Warp
 from elmctl.randomness import Stream, generator
 from elmctl.storage.paged import Paged
 
-# All of these are part of what a seed means.
-BATCH = 64  # consecutive ids that share a generator
+# Nodes are drawn in blocks of this many consecutive ids, with a random generator for each block.
+BLOCK_NODES = 64
+# Drawing nodes looks at no more than this many training rows, which are called the anchors.
 MOST_ANCHORS = 16_384
+# A node's mean output, which becomes its shift, is estimated on this many rows.
 SHIFT_ROWS = 128
+# The relevance of the inputs is measured on this many rows.
 RELEVANCE_ROWS = 500
 
 
-class TrainingRows(Protocol):
+class NodeTrainingData(Protocol):
+    """The arrays of the training rows that drawing nodes reads. They may be on disk."""
+
     @property
     def inputs(self) -> Paged: ...
     @property
@@ -39,146 +50,253 @@ class TrainingRows(Protocol):
 
 
 def anchor_rows(seed: int, rows: int) -> Ints:
-    """A sample in random order. Without replacement: radial nodes on one row are near-twins."""
-    return generator(seed, Stream.ANCHORS).choice(rows, min(rows, MOST_ANCHORS), False)
+    """Choose the training rows that nodes are placed on and fitted to.
+
+    The result holds up to `MOST_ANCHORS` row numbers below `rows`, in random order. No row occurs
+    twice, because two radial nodes that are centred on the same row are nearly duplicates.
+    """
+    random = generator(seed, Stream.ANCHORS)
+    return random.choice(rows, min(rows, MOST_ANCHORS), replace=False)
 
 
 class NodeSource:
-    """It looks at the `anchors` among the rows, and at no others. `fit` picks the relevance."""
+    """Draws hidden nodes by id, always with the same result for the same id and style.
+
+    Parameters
+    ----------
+    seed
+        The seed of the run.
+    rows
+        The training rows.
+    anchors
+        The numbers of the only rows that this source may look at, in random order.
+    centred
+        Whether to shift each node's output to a mean near zero, which needs a model with an
+        intercept.
+    fit
+        The index of this source's entry in `NodeStyle.relevance`: 0 for the main fit, and 1 + k
+        for fold k.
+    """
 
     def __init__(
-        self, seed: int, rows: TrainingRows, anchors: Ints, centred: bool, fit: int = 0
+        self, seed: int, rows: NodeTrainingData, anchors: Ints, centred: bool, fit: int = 0
     ) -> None:
-        self._seed, self._rows, self._inputs = seed, rows, rows.inputs
-        self._anchors, self._centred, self._fit = anchors, centred, fit
-        self._boxes: list[Box] = []  # those proposed so far
-        self._linear_fits: dict[tuple[Relevance, ...], LinearFit] = {}  # the latest
+        self._seed = seed
+        self._rows = rows
+        self._inputs = rows.inputs
+        self._anchors = anchors
+        self._centred = centred
+        self._fit_index = fit
+        self._boxes_so_far: list[Box] = []
+        # This cache has at most one entry, for the relevance that was used last.
+        self._linear_fits: dict[tuple[Relevance, ...], LinearFit] = {}
 
     def draw(self, ids: Ints, style: NodeStyle) -> HiddenLayer:
-        """The nodes with these ids, which ascend."""
+        """Return the nodes with these ids, all drawn in one style. The ids must be ascending."""
         if style.activation == BOXES:
-            layer = self._box_nodes(ids, style)
+            layer = self._draw_boxes(ids, style)
         else:
-            batches = ids // BATCH
-            layer = HiddenLayer.joined(
-                [self._batch(int(n), style)[ids[batches == n] % BATCH] for n in np.unique(batches)]
-            )
+            layer = self._draw_from_blocks(ids, style)
         if not self._centred:
             return layer
-        return replace(layer, shifts=centre_of(layer.outputs(self._shift_rows)))
+        return replace(layer, shifts=centre_of(layer.outputs(self._shift_inputs)))
 
     def draw_mixed(self, ids: Ints, styles: Sequence[NodeStyle]) -> HiddenLayer:
-        """The nodes with these ids, in any order, each in its own style."""
-        layers, places = [], []
+        """Return a layer whose i-th node has the id `ids[i]` and is drawn in `styles[i]`.
+
+        Unlike with `draw`, the ids may come in any order.
+        """
+        layers = []
+        positions_by_style = []
         for style in dict.fromkeys(styles):
-            alike = np.flatnonzero([other == style for other in styles])
-            places.append(alike[np.argsort(ids[alike])])
-            layers.append(self.draw(ids[places[-1]], style))
-        return HiddenLayer.joined(layers)[np.argsort(np.concatenate(places))]
+            positions = np.flatnonzero([other == style for other in styles])
+            positions = positions[np.argsort(ids[positions])]
+            layers.append(self.draw(ids[positions], style))
+            positions_by_style.append(positions)
+        requested_order = np.argsort(np.concatenate(positions_by_style))
+        return HiddenLayer.joined(layers)[requested_order]
 
     def relevance(self, layer: HiddenLayer, output_weights: Floats) -> Relevance:
-        """Of each input to this model."""
+        """Measure how much each input matters to a model, on a sample of the training rows.
+
+        The model consists of the hidden `layer` and its (nodes, outputs) `output_weights`. The
+        result has a number for each input, and their mean is about 1.
+        """
         inputs = self._inputs[self._anchors[:RELEVANCE_ROWS]]
         random = generator(self._seed, Stream.RELEVANCE)
         return input_relevance(layer, output_weights, inputs, random)
 
     @cached_property
-    def _shift_rows(self) -> Floats:
+    def _shift_inputs(self) -> Floats:
+        """The inputs of the few rows on which each node's mean output is estimated."""
         return self._inputs[self._anchors[:SHIFT_ROWS]]
 
     @cached_property
     def _warp(self) -> Warp:
-        return Warp.learn(self._inputs[self._anchors])
+        """The transform of the inputs that laplace nodes use, learnt from the anchor rows."""
+        return Warp.from_inputs(self._inputs[self._anchors])
 
     @cached_property
-    def _proposals(self) -> Iterator[Box]:
-        return proposed_boxes(self._sample(), generator(self._seed, Stream.TREES))
+    def _box_stream(self) -> Iterator[Box]:
+        """The boxes that are still to come. Trees are grown only as boxes are taken from it."""
+        return proposed_boxes(self._read_sample(), generator(self._seed, Stream.TREES))
 
-    def _sample(self) -> Sample:
-        rows, own = self._rows, self._anchors[:SAMPLE_ROWS]
-        weights = np.ones(len(own)) if rows.weights is None else rows.weights[own]
-        return Sample(rows.inputs[own], rows.targets[own], weights)
+    def _read_sample(self) -> Sample:
+        """Read the first `SAMPLE_ROWS` anchor rows. Unweighted rows get the weight 1."""
+        rows = self._rows
+        sampled = self._anchors[:SAMPLE_ROWS]
+        weights = np.ones(len(sampled)) if rows.weights is None else rows.weights[sampled]
+        return Sample(rows.inputs[sampled], rows.targets[sampled], weights)
 
-    def _linear_fit(self, style: NodeStyle, emphasis: Floats | float) -> LinearFit:
+    def _linear_fit(self, style: NodeStyle, input_scales: Floats | float) -> LinearFit:
+        """Return a ridge regression on the sample, which is refitted when the relevance changes.
+
+        `input_scales` must be the factors that follow from the style's relevance.
+        """
         if style.relevance not in self._linear_fits:
-            self._linear_fits = {style.relevance: LinearFit.of(self._sample(), emphasis)}
+            fit = LinearFit.from_sample(self._read_sample(), input_scales)
+            self._linear_fits = {style.relevance: fit}
         return self._linear_fits[style.relevance]
 
-    def _box_nodes(self, ids: Ints, style: NodeStyle) -> HiddenLayer:
-        """Where the rows have no more boxes to give, the nodes put out 0."""
-        numbers = ids - style.first_box
-        self._boxes += islice(self._proposals, max(0, numbers[-1] + 1 - len(self._boxes)))
-        conditions, exists = no_conditions(len(ids)), numbers < len(self._boxes)
-        for place, number in enumerate(numbers[exists].tolist()):
-            box = self._boxes[number]
-            conditions[place, : len(box)] = list(box)
-        unused = np.zeros((len(ids), self._shift_rows.shape[1]))
+    def _draw_boxes(self, ids: Ints, style: NodeStyle) -> HiddenLayer:
+        """Return box nodes for these ascending ids, growing more trees if more boxes are needed.
+
+        The node with id i gets box number `i - style.first_box`. If the trees run out of new
+        boxes, the remaining nodes have no conditions and always put out 0.
+        """
+        box_numbers = ids - style.first_box
+        missing_count = max(0, box_numbers[-1] + 1 - len(self._boxes_so_far))
+        self._boxes_so_far += islice(self._box_stream, missing_count)
+
+        has_box = box_numbers < len(self._boxes_so_far)
+        conditions = no_conditions(len(ids))
+        for position, box_number in enumerate(box_numbers[has_box].tolist()):
+            box = self._boxes_so_far[box_number]
+            conditions[position, : len(box)] = list(box)
+        zeros = np.zeros((len(ids), self._shift_inputs.shape[1]))
         return HiddenLayer(
             ids=ids,
             activations=np.repeat(BOXES, len(ids)),
-            weights=unused,
-            centres=unused,
-            biases=np.where(exists, style.box_height, 0.0),
+            weights=zeros,
+            centres=zeros,
+            biases=np.where(has_box, style.box_height, 0.0),
             shifts=np.zeros(len(ids)),
-            anchors=np.full(len(ids), -1),
+            anchors=np.full(len(ids), NO_ANCHOR),
             conditions=conditions,
         )
 
-    def _batch(self, number: int, style: NodeStyle) -> HiddenLayer:
-        random = generator(self._seed, Stream.NODES, number)
-        ids = number * BATCH + np.arange(BATCH)
-        rows = self._anchors[ids % len(self._anchors)]
-        anchors = self._inputs[rows]
-        kinds, turns = [NODE_KINDS[name] for name in style.activation], ids % len(style.activation)
-        radial = np.array([kind.radial for kind in kinds])[turns]
-        shape, inputs = anchors.shape, anchors.shape[1]
-        relevance = np.array(style.relevance[self._fit]) if style.relevance else None
-        emphasis = 1.0 if relevance is None else np.sqrt(relevance)
-        if style.init == "uniform":
-            weights, biases = random.uniform(-1, 1, shape) * emphasis, random.uniform(-1, 1, BATCH)
-        elif style.init == "normal":
-            weights = random.standard_normal(shape) / np.sqrt(inputs) * emphasis
-            biases = random.standard_normal(BATCH)
-        elif style.init == UNDRAWN:
-            weights = (ids[:, None] % inputs == np.arange(inputs)) * emphasis
-            biases = np.zeros(BATCH)
-        elif style.init == FITTED:
-            fit = self._linear_fit(style, emphasis)
-            outputs = ids % len(fit.directions)
-            weights = fit.directions[outputs]
-            biases = -random.uniform(fit.low[outputs], fit.high[outputs])
-        else:
-            weights = _sparse_weights(random, inputs, radial[:, None], relevance)
-            biases = -(weights * anchors).sum(axis=1)  # the transition lies on a training row
+    def _draw_from_blocks(self, ids: Ints, style: NodeStyle) -> HiddenLayer:
+        """Draw every block of nodes that holds one of these ascending ids, and keep those nodes.
+
+        Drawing whole blocks makes a node independent of which other ids are asked for.
+        """
+        block_numbers = ids // BLOCK_NODES
+        layers = []
+        for block_number in np.unique(block_numbers):
+            positions_in_block = ids[block_numbers == block_number] % BLOCK_NODES
+            layers.append(self._draw_block(int(block_number), style)[positions_in_block])
+        return HiddenLayer.joined(layers)
+
+    def _draw_block(self, block_number: int, style: NodeStyle) -> HiddenLayer:
+        """Draw the `BLOCK_NODES` consecutive nodes whose ids start at block_number * BLOCK_NODES.
+
+        The nodes take the style's activations in turn, and the anchor rows in turn. A radial
+        node is centred on its anchor row and has no bias.
+        """
+        random = generator(self._seed, Stream.NODES, block_number)
+        ids = block_number * BLOCK_NODES + np.arange(BLOCK_NODES)
+        anchors = self._anchors[ids % len(self._anchors)]
+        anchor_inputs = self._inputs[anchors]
+        kinds = [NODE_KINDS[name] for name in style.activation]
+        kind_of_node = ids % len(kinds)
+        is_radial = np.array([kind.radial for kind in kinds])[kind_of_node]
+        weights, biases = self._draw_weights_and_biases(
+            random, ids, style, anchor_inputs, is_radial
+        )
         return HiddenLayer(
             ids=ids,
-            activations=np.array(style.activation)[turns],
+            activations=np.array(style.activation)[kind_of_node],
             weights=weights * style.weight_scale,
-            centres=np.where(radial[:, None], anchors, 0.0),
-            biases=np.where(radial, 0.0, biases * style.weight_scale),
-            shifts=np.zeros(BATCH),
-            anchors=np.where(radial, rows, -1),
-            conditions=no_conditions(BATCH),
+            centres=np.where(is_radial[:, None], anchor_inputs, 0.0),
+            biases=np.where(is_radial, 0.0, biases * style.weight_scale),
+            shifts=np.zeros(BLOCK_NODES),
+            anchors=np.where(is_radial, anchors, NO_ANCHOR),
+            conditions=no_conditions(BLOCK_NODES),
             warp=self._warp if any(kind.warped for kind in kinds) else None,
         )
 
+    def _draw_weights_and_biases(
+        self,
+        random: np.random.Generator,
+        ids: Ints,
+        style: NodeStyle,
+        anchor_inputs: Floats,
+        is_radial: Bools,
+    ) -> tuple[Floats, Floats]:
+        """Return the input weights and biases of one block of nodes, as `style.init` prescribes.
 
-def _sparse_weights(
-    random: np.random.Generator, inputs: int, radial: Bools, relevance: Floats | None
+        `anchor_inputs` holds a training row for each node, and has the (nodes, inputs) shape of
+        the weights. If the style has a relevance, the inputs that matter get larger weights. The
+        style's `weight_scale` is left for the caller to apply.
+        """
+        shape = anchor_inputs.shape
+        input_count = shape[1]
+        relevance = np.array(style.relevance[self._fit_index]) if style.relevance else None
+        input_scales = 1.0 if relevance is None else np.sqrt(relevance)
+        if style.init == "uniform":
+            weights = random.uniform(-1, 1, shape) * input_scales
+            biases = random.uniform(-1, 1, BLOCK_NODES)
+        elif style.init == "normal":
+            weights = random.standard_normal(shape) / np.sqrt(input_count) * input_scales
+            biases = random.standard_normal(BLOCK_NODES)
+        elif style.init == IDENTITY_INIT:
+            reads_input = ids[:, None] % input_count == np.arange(input_count)
+            weights = np.where(reads_input, input_scales, 0.0)
+            biases = np.zeros(BLOCK_NODES)
+        elif style.init == FITTED:
+            fit = self._linear_fit(style, input_scales)
+            output_of_node = ids % len(fit.directions)
+            weights = fit.directions[output_of_node]
+            biases = -random.uniform(fit.low[output_of_node], fit.high[output_of_node])
+        else:  # This is the init "sparse".
+            weights = _draw_sparse_weights(random, input_count, is_radial[:, None], relevance)
+            # This bias makes weights . x + bias zero on the node's anchor row, so that the
+            # activation bends where there is data.
+            biases = -(weights * anchor_inputs).sum(axis=1)
+        return weights, biases
+
+
+def _draw_sparse_weights(
+    random: np.random.Generator, input_count: int, is_radial: Bools, relevance: Floats | None
 ) -> Floats:
-    """Each node reads a random subset of the inputs, of a size log-uniform from one to all.
+    """Draw (nodes, inputs) weights for a block of nodes that each read a random subset of inputs.
 
-    Its weights are a random direction, or for a radial node all alike, of a length around 1.
-    With a `relevance`, the inputs that matter join more subsets and weigh more in them.
+    The expected size of a subset is log-uniform between one input and all of them. Within the
+    subset the weights point in a random direction, or are all alike for a radial node, and their
+    vector has a random length around 1.
+
+    Parameters
+    ----------
+    is_radial
+        Which nodes are radial, of shape (nodes, 1).
+    relevance
+        If given, how much each input matters. Inputs that matter join more subsets, and have
+        larger weights in them.
     """
-    breadth = random.uniform(0, 1, (BATCH, 1))
-    lots = random.uniform(0, 1, (BATCH, inputs))
-    directions = np.where(radial, 1.0, random.standard_normal((BATCH, inputs)))
-    share = float(inputs) ** -breadth
-    if relevance is not None:
-        share = effective_inputs(relevance) ** (1 - breadth) / relevance.sum()
-        lots /= relevance
+    # A sparsity of 0 means all inputs, and a sparsity of 1 means about one input.
+    sparsity = random.uniform(0, 1, (BLOCK_NODES, 1))
+    # An input joins a node's subset if its ticket is below the node's threshold.
+    tickets = random.uniform(0, 1, (BLOCK_NODES, input_count))
+    directions = np.where(is_radial, 1.0, random.standard_normal((BLOCK_NODES, input_count)))
+    if relevance is None:
+        thresholds = float(input_count) ** -sparsity
+    else:
+        thresholds = effective_input_count(relevance) ** (1 - sparsity) / relevance.sum()
+        tickets /= relevance
         directions *= relevance**0.25
-    directions *= (lots < share) | (lots == lots.min(axis=1, keepdims=True))
-    lengths = np.exp(np.where(radial, 0.5, 1.0) * random.uniform(-1, 1, (BATCH, 1)))
+    # The lowest ticket always wins, so that no subset is empty.
+    is_in_subset = (tickets < thresholds) | (tickets == tickets.min(axis=1, keepdims=True))
+    directions *= is_in_subset
+    max_log_length = np.where(is_radial, 0.5, 1.0)
+    lengths = np.exp(max_log_length * random.uniform(-1, 1, (BLOCK_NODES, 1)))
     return directions * (lengths / np.linalg.norm(directions, axis=1, keepdims=True))

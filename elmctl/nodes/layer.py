@@ -1,4 +1,4 @@
-"""A set of hidden nodes."""
+"""The hidden layer: the parameters of a set of nodes, and the computation of their outputs."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,12 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elmctl.arrays import Floats, Ints
-from elmctl.nodes.conditions import Conditions, no_conditions
 from elmctl.nodes.kinds import NODE_KINDS
-from elmctl.nodes.kinds.protocol import NodeKind, Parameters
+from elmctl.nodes.kinds.box import Conditions, no_conditions
+from elmctl.nodes.kinds.protocol import NodeKind, NodeParameters
 from elmctl.nodes.warp import Warp
 
-_PER_NODE = (
+# This value stands in `HiddenLayer.anchors` for a node that is not centred on a training row.
+NO_ANCHOR = -1
+
+_PER_NODE_FIELDS = (
     "ids",
     "activations",
     "weights",
@@ -26,94 +29,155 @@ _PER_NODE = (
 
 @dataclass(frozen=True, eq=False)
 class HiddenLayer:
-    """Node i puts out what its kind makes of its parameters, less shifts[i].
+    """A set of hidden nodes, possibly of several kinds.
 
-    The shifts bring outputs near a zero mean, so that centring their cross-products cancels no
-    digits.
+    A node's output is the formula of its kind, applied to its parameters, minus its shift.
+    Indexing a layer with a slice or an array of positions gives a layer of those nodes.
+
+    Attributes
+    ----------
+    ids
+        Each node's id, of shape (nodes,). Ids count the nodes drawn, and are never reused.
+    activations
+        Each node's kind, as a key of `NODE_KINDS`.
+    weights
+        The input weights, of shape (nodes, inputs).
+    centres
+        The centres of radial nodes, of shape (nodes, inputs). Other nodes have zeros.
+    biases
+        The bias of an additive node, the height of a box node, and 0 for a radial node.
+    shifts
+        What is subtracted from each node's output. It brings the output near a mean of zero, so
+        that centring the cross-products later loses no digits to cancellation.
+    anchors
+        The number of the training row that a radial node is centred on, or `NO_ANCHOR`.
+    conditions
+        The conditions of box nodes, of shape (nodes, MAX_CONDITIONS).
+    warp
+        The transform that laplace nodes apply to the inputs and to their centres.
     """
 
-    ids: Ints  # (nodes,)
-    activations: NDArray[np.str_]  # (nodes,)
-    weights: Floats  # (nodes, inputs)
-    centres: Floats  # (nodes, inputs)
-    biases: Floats  # (nodes,)
-    shifts: Floats  # (nodes,)
-    anchors: Ints  # (nodes,) the training row that a radial node is centred on, or -1
-    conditions: Conditions  # (nodes, MOST_CONDITIONS) of box nodes
-    warp: Warp | None = None  # of x and the centres, for laplace nodes
+    ids: Ints
+    activations: NDArray[np.str_]
+    weights: Floats
+    centres: Floats
+    biases: Floats
+    shifts: Floats
+    anchors: Ints
+    conditions: Conditions
+    warp: Warp | None = None
 
     @classmethod
     def empty(cls, inputs: int) -> "HiddenLayer":
-        matrix, vector = np.zeros((0, inputs)), np.zeros(0)
-        ids, names = np.arange(0), np.array([], dtype=np.str_)
-        return cls(ids, names, matrix, matrix, vector, vector, ids, no_conditions(0))
+        """Return a layer without nodes, for rows with this number of inputs."""
+        return cls(
+            ids=np.arange(0),
+            activations=np.array([], dtype=np.str_),
+            weights=np.zeros((0, inputs)),
+            centres=np.zeros((0, inputs)),
+            biases=np.zeros(0),
+            shifts=np.zeros(0),
+            anchors=np.arange(0),
+            conditions=no_conditions(0),
+        )
 
     @classmethod
     def joined(cls, layers: Sequence["HiddenLayer"]) -> "HiddenLayer":
-        parts = {name: np.concatenate([getattr(x, name) for x in layers]) for name in _PER_NODE}
-        return cls(**parts, warp=next((layer.warp for layer in layers if layer.warp), None))
+        """Concatenate the nodes of several layers. The layers that have a warp must share it."""
+        fields = {}
+        for name in _PER_NODE_FIELDS:
+            fields[name] = np.concatenate([getattr(layer, name) for layer in layers])
+        warp = next((layer.warp for layer in layers if layer.warp), None)
+        return cls(**fields, warp=warp)
 
     def __len__(self) -> int:
         return len(self.ids)
 
-    def __getitem__(self, which: slice | Ints) -> "HiddenLayer":
-        return HiddenLayer(
-            **{name: getattr(self, name)[which] for name in _PER_NODE}, warp=self.warp
-        )
+    def __getitem__(self, positions: slice | Ints) -> "HiddenLayer":
+        fields = {name: getattr(self, name)[positions] for name in _PER_NODE_FIELDS}
+        return HiddenLayer(**fields, warp=self.warp)
 
     def by_kind(self) -> Iterator[tuple[NodeKind, Ints]]:
-        """Each kind of node that it has, and their positions."""
+        """Yield each kind of node in the layer, with the ascending positions of its nodes."""
         for name in sorted(set(self.activations.tolist())):
             yield NODE_KINDS[name], np.flatnonzero(self.activations == name)
 
-    def parameters(self, nodes: Ints) -> Parameters:
-        own = self[nodes]
-        return Parameters(own.weights, own.biases, own.centres, own.conditions, self.warp)
+    def parameters(self, positions: Ints) -> NodeParameters:
+        """Return the parameters of the nodes at these positions, as a `NodeKind` takes them."""
+        nodes = self[positions]
+        return NodeParameters(
+            nodes.weights, nodes.biases, nodes.centres, nodes.conditions, self.warp
+        )
 
     @property
     def has_radial_nodes(self) -> bool:
+        """Whether any node is centred on a training row."""
         return any(kind.radial for kind, _ in self.by_kind())
 
     @property
-    def boxes(self) -> Ints:
-        """The positions of its box nodes."""
-        return np.flatnonzero(self.activations == "box")
-
-    @property
     def has_warped_nodes(self) -> bool:
+        """Whether any node needs `warp` to transform its inputs."""
         return any(kind.warped for kind, _ in self.by_kind())
 
+    @property
+    def boxes(self) -> Ints:
+        """The positions of the box nodes in the layer."""
+        return np.flatnonzero(self.activations == "box")
+
     def reading(self, inputs: slice) -> Ints:
-        """The positions of the nodes whose outputs depend on any of these inputs."""
-        read = self.conditions["input"]
-        in_box = ((inputs.start <= read) & (read < inputs.stop)).any(axis=1)
-        return np.flatnonzero(in_box | self.weights[:, inputs].any(axis=1))
+        """Return the positions of the nodes whose outputs depend on any of these input columns."""
+        tested = self.conditions["input"]
+        has_condition = ((inputs.start <= tested) & (tested < inputs.stop)).any(axis=1)
+        has_weight = self.weights[:, inputs].any(axis=1)
+        return np.flatnonzero(has_condition | has_weight)
 
     def outputs(self, inputs: Floats, out: Floats | None = None) -> Floats:
-        """The (rows, nodes) outputs, with contiguous columns."""
+        """Compute every node's output on every row.
+
+        The work is done for one tile at a time: a few nodes of one kind, on all the rows.
+
+        Parameters
+        ----------
+        inputs
+            The encoded rows, of shape (rows, inputs).
+        out
+            An array with contiguous columns to write the result into, in place of a new one.
+
+        Returns
+        -------
+        hidden
+            The outputs, of shape (rows, nodes) and with contiguous columns.
+        """
         hidden = np.empty((len(inputs), len(self)), order="F") if out is None else out
-        for kind, nodes in self.by_kind():
-            width, make_tile = kind.tiles(self.parameters(nodes), inputs)
-            for start in range(0, len(nodes), width):
-                own = nodes[start : start + width]
-                adjacent = own[-1] - own[0] == len(own) - 1
-                place = hidden[:, own[0] : own[-1] + 1].T if adjacent else None
-                tile = make_tile(slice(start, start + width), place)
-                tile -= self.shifts[own, None]
-                if not adjacent:
-                    hidden[:, own] = tile.T
+        for kind, positions in self.by_kind():
+            tile_width, compute_tile = kind.tiles(self.parameters(positions), inputs)
+            for start in range(0, len(positions), tile_width):
+                tile_nodes = slice(start, start + tile_width)
+                columns = positions[tile_nodes]
+                # Adjacent columns can be written in place. Scattered ones need a copy.
+                are_adjacent = columns[-1] - columns[0] == len(columns) - 1
+                destination = hidden[:, columns[0] : columns[-1] + 1].T if are_adjacent else None
+                tile = compute_tile(tile_nodes, destination)
+                tile -= self.shifts[columns, None]
+                if not are_adjacent:
+                    hidden[:, columns] = tile.T
         return hidden
 
-    def weighted_sums(self, inputs: Floats, weights: Floats) -> Floats:
-        """outputs @ weights, a tile at a time, so that the outputs never leave the cache."""
-        sums = np.zeros((weights.shape[1], len(inputs)))
-        for kind, nodes in self.by_kind():
-            width, make_tile = kind.tiles(self.parameters(nodes), inputs)
-            space = np.empty((min(width, len(nodes)), len(inputs)))
-            for start in range(0, len(nodes), width):
-                own = nodes[start : start + width]
-                tile = make_tile(slice(start, start + width), space[: len(own)])
-                if self.shifts[own].any():
-                    tile -= self.shifts[own, None]
-                sums += weights[own].T @ tile
+    def weighted_sums(self, inputs: Floats, output_weights: Floats) -> Floats:
+        """Return `self.outputs(inputs) @ output_weights`, of shape (rows, outputs).
+
+        The hidden outputs are never stored whole. They are computed and used for a tile of a few
+        nodes at a time, so that they stay in the processor's cache.
+        """
+        sums = np.zeros((output_weights.shape[1], len(inputs)))
+        for kind, positions in self.by_kind():
+            tile_width, compute_tile = kind.tiles(self.parameters(positions), inputs)
+            buffer = np.empty((min(tile_width, len(positions)), len(inputs)))
+            for start in range(0, len(positions), tile_width):
+                tile_nodes = slice(start, start + tile_width)
+                tile_positions = positions[tile_nodes]
+                tile = compute_tile(tile_nodes, buffer[: len(tile_positions)])
+                if self.shifts[tile_positions].any():
+                    tile -= self.shifts[tile_positions, None]
+                sums += output_weights[tile_positions].T @ tile
         return sums.T

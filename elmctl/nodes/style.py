@@ -1,39 +1,69 @@
-"""How nodes are drawn, and what a step may change of that."""
+"""A node's style: the settings by which it is drawn, and how the steps of a run change them."""
 
 from dataclasses import dataclass, field, replace
 
 from elmctl.nodes.relevance import Relevance
 
-UNDRAWN = "identity"  # the init whose node i passes on input i
-FITTED = "fitted"  # the init whose nodes point along a linear fit
-BOXES = ("box",)  # the activation of box nodes, which share a list with no other
+# With this init nothing is random: node i reads input i alone, cyclically.
+IDENTITY_INIT = "identity"
+# With this init the nodes point along a linear fit to the targets.
+FITTED = "fitted"
+# This is the activation list of box nodes, which cannot share a list with another activation.
+BOXES = ("box",)
 
-# New values for fields of a `NodeStyle`.
+# Style changes map the names of fields of `NodeStyle` to new values.
 StyleChanges = dict[str, float | str | tuple[str, ...] | tuple[Relevance, ...]]
 
 
 @dataclass(frozen=True)
 class NodeStyle:
-    activation: tuple[str, ...]  # node i takes the i-th, cyclically
+    """The settings that, with the seed and the training rows, determine the node for each id.
+
+    Attributes
+    ----------
+    activation
+        Names of kinds of node, which the nodes take in turn by their ids.
+    init
+        The name of the method by which input weights and biases are drawn.
+    weight_scale
+        The factor on the input weights and biases.
+    box_height
+        What a box node puts out where its conditions hold.
+    relevance
+        How much each input matters: an entry for the main fit, and then one for each fold. If it
+        is empty, all inputs are treated alike.
+    first_box
+        The offset between the ids of box nodes and the boxes that the trees propose: node i gets
+        box number `i - first_box`.
+    """
+
+    activation: tuple[str, ...]
     init: str
     weight_scale: float
     box_height: float
-    relevance: tuple[Relevance, ...] = field(default=(), hash=False)  # by fit; none draws blindly
-    first_box: int = 0  # for boxes: node i is box number i - first_box of its source
+    relevance: tuple[Relevance, ...] = field(default=(), hash=False)
+    first_box: int = 0
 
     @property
     def is_random(self) -> bool:
-        return self.init != UNDRAWN and not self.sees_targets
+        """Whether the weights are drawn at random, as opposed to fixed or fitted to the targets."""
+        return self.init != IDENTITY_INIT and not self.sees_targets
 
     @property
     def sees_targets(self) -> bool:
+        """Whether the nodes come from a linear fit or from trees, both of which use the targets."""
         return self.init == FITTED or self.activation == BOXES
 
     def changed(self, changes: StyleChanges) -> "NodeStyle":
+        """Return a copy of the style with new values for the fields named in `changes`."""
         return replace(self, **changes)  # type: ignore[arg-type]
 
     def tuned(self, changes: StyleChanges) -> "NodeStyle":
-        """Nodes that are not random keep their activation, init and scale."""
+        """Return a copy of the style with the changes that a tuning step chose.
+
+        A style whose nodes are not random takes only a new box height and relevance. It keeps its
+        activation, init and weight scale.
+        """
         if not self.is_random:
             changes = {key: changes[key] for key in ("box_height", "relevance") if key in changes}
         return self.changed(changes)
@@ -41,17 +71,26 @@ class NodeStyle:
 
 @dataclass(frozen=True)
 class Drawn:
-    """The nodes drawn so far. Boxes are counted apart, since the first ones are the best."""
+    """How many nodes a run has drawn so far, and how many of them were boxes.
+
+    Boxes are counted apart because trees propose the best ones first. New box nodes must go on
+    with the next unused box, however many other nodes were drawn in between.
+    """
 
     nodes: int = 0
     boxes: int = 0
 
-    def next_style(self, usual: NodeStyle, changes: StyleChanges) -> NodeStyle:
-        style = usual.changed(changes)
+    def next_style(self, default: NodeStyle, changes: StyleChanges) -> NodeStyle:
+        """Return the style for the next nodes to be drawn: `default` with `changes` applied.
+
+        For box nodes, `first_box` is set so that the next id gets the first unused box.
+        """
+        style = default.changed(changes)
         if style.activation == BOXES:
             return replace(style, first_box=self.nodes - self.boxes)
         return style
 
     def after(self, style: NodeStyle, count: int) -> "Drawn":
-        boxes = count if style.activation == BOXES else 0
-        return Drawn(self.nodes + count, self.boxes + boxes)
+        """Return the counts as they stand after `count` more nodes are drawn in this style."""
+        new_boxes = count if style.activation == BOXES else 0
+        return Drawn(self.nodes + count, self.boxes + new_boxes)

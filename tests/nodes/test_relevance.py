@@ -22,15 +22,15 @@ def two_of_many():
 def test_slopes_are_those_of_finite_differences(name):
     trial = experiment([{"grow": 12}], model={"activation": name})
     layer, random = every_step(trial)[-1][1].layer, np.random.default_rng(0)
-    X, mix = random.standard_normal((20, 3)), random.standard_normal((20, 12))
+    X, node_weights = random.standard_normal((20, 3)), random.standard_normal((20, 12))
     measured = layer.warp if NODE_KINDS[name].warped else lambda rows: rows
     expected = np.zeros_like(X)
     for column, step in enumerate(1e-6 * np.eye(3)):
         rise = layer_outputs(layer, X + step) - layer_outputs(layer, X - step)
         run = (measured(X + step) - measured(X - step))[:, column]
-        expected[:, column] = (rise * mix).sum(axis=1) / run * measured(X)[:, column].std()
-    found = NODE_KINDS[name].slopes(layer.parameters(np.arange(12)), X, mix)
-    assert found == pytest.approx(expected, abs=1e-6)  # both are central differences
+        expected[:, column] = (rise * node_weights).sum(axis=1) / run * measured(X)[:, column].std()
+    slopes = NODE_KINDS[name].slopes(layer.parameters(np.arange(12)), X, node_weights)
+    assert slopes == pytest.approx(expected, abs=1e-6)  # both are central differences
 
 
 @pytest.mark.parametrize(
@@ -68,10 +68,10 @@ def test_the_run_names_the_columns(elmctl):
     table = two_of_many().rename(columns={"x21": "[b]speed"})
     config = write_config([{"grow": 150}, RELEVANCE], table, model={"activation": "laplace"})
     assert "Favoured    '[b]speed'" in elmctl("run", config).out
-    assert [own["column"] for own in summary()["relevance"][:2]] == ["[b]speed", "x7"]
+    assert [entry["column"] for entry in summary()["relevance"][:2]] == ["[b]speed", "x7"]
 
 
-def test_near_twins_that_tell_nothing_are_not_favoured(elmctl):
+def test_near_duplicates_that_tell_nothing_are_not_favoured(elmctl):
     random = np.random.default_rng(0)
     table = pd.DataFrame(random.standard_normal((2000, 2)), columns=["a", "minutes"])
     table["charge"] = (0.045 * table.minutes).round(4)

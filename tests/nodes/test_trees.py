@@ -8,7 +8,7 @@ from support import every_step, experiment, smooth_table
 from support.oracle import inside
 
 from elmctl.nodes.sample import Sample
-from elmctl.nodes.trees import FEWEST_LEAF_ROWS, proposed_boxes
+from elmctl.nodes.trees import MIN_LEAF_ROWS, proposed_boxes
 
 
 def boxes(X, y, count, weights=None):
@@ -27,18 +27,18 @@ def test_a_planted_box_is_found_exactly(inputs, far):
     planted = (inputs[:, 2] > 6) & (inputs[:, 5] <= 3)
     y = planted + 0.1 * np.random.default_rng(2).standard_normal(1000)
     y[0] += far
-    found = boxes(inputs, y, 100)
+    proposed = boxes(inputs, y, 100)
     if not far:
-        assert ((2, 6.5, True), (5, 3.5, False)) in found
-    H = np.column_stack([np.ones(1000), *(inside(box, inputs) for box in found)])
+        assert ((2, 6.5, True), (5, 3.5, False)) in proposed
+    H = np.column_stack([np.ones(1000), *(inside(box, inputs) for box in proposed)])
     assert np.std(H @ np.linalg.lstsq(H, planted)[0] - planted) < 0.5 * planted.std()
 
 
 def test_boxes_differ_and_hold_enough_rows_but_at_most_about_half(inputs):
-    found = boxes(inputs, np.random.default_rng(2).standard_normal((1000, 5)), 400)
-    sizes = [inside(box, inputs).sum() for box in found]
-    assert len(set(found)) == 400
-    assert FEWEST_LEAF_ROWS <= min(sizes) <= max(sizes) < 550
+    proposed = boxes(inputs, np.random.default_rng(2).standard_normal((1000, 5)), 400)
+    sizes = [inside(box, inputs).sum() for box in proposed]
+    assert len(set(proposed)) == 400
+    assert MIN_LEAF_ROWS <= min(sizes) <= max(sizes) < 550
 
 
 def test_the_heavy_rows_decide(inputs):
@@ -63,8 +63,8 @@ def test_a_run_goes_on_past_the_last_box():
 
 def test_the_boxes_do_not_depend_on_the_model():
     def layer(*schedule, **model):
-        found = every_step(experiment(schedule, model=model))[-1][1].layer
-        return found[found.boxes]
+        hidden = every_step(experiment(schedule, model=model))[-1][1].layer
+        return hidden[hidden.boxes]
 
     box = {"activation": "box"}
     plain = layer({"grow": 30}, **box)

@@ -1,4 +1,4 @@
-"""The kinds of hidden node, by the name that `activation:` gives them."""
+"""The kinds of hidden node, by the names that the config key `activation` gives them."""
 
 from elmctl.nodes.kinds.additive import GAUSSIAN, HARDLIM, LINEAR, RELU, SIGMOID, SINE, TANH
 from elmctl.nodes.kinds.box import BOX

@@ -1,74 +1,146 @@
-"""What every kind of node does."""
+"""The interface that every kind of hidden node provides."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from elmctl.arrays import Floats
-from elmctl.nodes.conditions import Conditions
+from elmctl.arrays import Array, Floats
 from elmctl.nodes.warp import Warp
 
-TILE_CELLS = 65_536  # the passes over one tile of outputs stay in the processor's cache
-ONNX_DOUBLE = 11  # TensorProto.DOUBLE, without importing the extra
+# A tile of this many outputs stays in the processor's cache while an activation works through it.
+TILE_CELLS = 65_536
+MIN_TILE_WIDTH = 8
+# From this many features on, the matrix product takes most of the time, and it is quicker in wide
+# tiles than in tiles that fit the cache.
+MANY_FEATURES = 64
+WIDE_TILE_WIDTH = 256
+# This is the value of TensorProto.DOUBLE, repeated here because the onnx package is optional.
+ONNX_DOUBLE = 11
 
 
-class Parameters(NamedTuple):
-    """Of some nodes of one kind."""
+class NodeParameters(NamedTuple):
+    """The parameters of some nodes of one kind. Each kind uses only the fields that it needs.
 
-    weights: Floats  # (nodes, inputs)
-    biases: Floats  # (nodes,)
-    centres: Floats  # (nodes, inputs)
-    conditions: Conditions  # (nodes, MOST_CONDITIONS)
+    Attributes
+    ----------
+    weights
+        The input weights, of shape (nodes, inputs).
+    biases
+        The biases of additive nodes or the heights of box nodes, of shape (nodes,).
+    centres
+        The centres of radial nodes, of shape (nodes, inputs).
+    conditions
+        The conditions of box nodes, of shape (nodes, MAX_CONDITIONS).
+    warp
+        The transform of the inputs for laplace nodes.
+    """
+
+    weights: Floats
+    biases: Floats
+    centres: Floats
+    conditions: Array
     warp: Warp | None
 
 
 class Tiles(NamedTuple):
-    """The outputs of nodes on given rows, made for `width` nodes at a time."""
+    """A way to compute the outputs of nodes on fixed rows, for a tile of a few nodes at a time.
+
+    Attributes
+    ----------
+    width
+        The number of nodes that a tile should have.
+    compute
+        Called with a slice of the nodes and an array or None, it returns the (nodes, rows) outputs
+        of these nodes. It writes them into the array if there is one.
+    """
 
     width: int
-    make: Callable[[slice, Floats | None], Floats]  # (nodes, rows), in the array if one is given
+    compute: Callable[[slice, Floats | None], Floats]
 
     @classmethod
-    def of_product(
+    def from_product(
         cls, features: Floats, coefficients: Floats, activate: Callable[[Floats], object]
     ) -> "Tiles":
-        """`activate` overwrites the product of (nodes, k) coefficients and (rows, k) features."""
+        """Return the tiles of nodes whose outputs are an activation of `coefficients @ features.T`.
 
-        def make(nodes: slice, out: Floats | None) -> Floats:
-            tile = np.matmul(coefficients[nodes], features.T, out=out)
+        Parameters
+        ----------
+        features
+            What the nodes see of each row, of shape (rows, features).
+        coefficients
+            Each node's factors on these features, of shape (nodes, features).
+        activate
+            The activation function, which overwrites its argument with the result.
+        """
+
+        def compute(tile_nodes: slice, out: Floats | None) -> Floats:
+            tile = np.matmul(coefficients[tile_nodes], features.T, out=out)
             with np.errstate(over="ignore"):
                 activate(tile)
             return tile
 
-        # With many inputs the product dominates, and wants to be done in wide pieces.
-        return cls(tile_width(len(features)) if features.shape[1] < 64 else 256, make)
+        row_count, feature_count = features.shape
+        if feature_count >= MANY_FEATURES:
+            return cls(WIDE_TILE_WIDTH, compute)
+        return cls(tile_width_for_cache(row_count), compute)
 
 
-def tile_width(rows: int) -> int:
-    return max(8, TILE_CELLS // rows)
+def tile_width_for_cache(row_count: int) -> int:
+    """Return how many nodes a tile should have, so that its outputs fit the processor's cache."""
+    return max(MIN_TILE_WIDTH, TILE_CELLS // row_count)
 
 
 class Graph(Protocol):
+    """An ONNX graph under construction, in which values are known by their names."""
+
     def __call__(self, operator: str, *arguments: Any, **attributes: Any) -> str:
-        """Add an ONNX operator, and return the name of its result. Numbers become constants."""
+        """Add an ONNX operator to the graph, and return the name of its result.
+
+        An argument is the name of an earlier value, or a number or array that becomes a constant.
+        """
 
 
 class NodeKind(Protocol):
-    radial: ClassVar[bool]  # it is centred on a training row, and has no bias
+    """A formula for the output of a hidden node, such as tanh or rbf.
+
+    Attributes
+    ----------
+    radial
+        Whether a node of this kind is centred on a training row and has no bias.
+    """
+
+    radial: ClassVar[bool]
 
     @property
     def warped(self) -> bool:
-        """Whether it needs the `Warp` of the training inputs."""
+        """Whether nodes of this kind need the `Warp` of the training inputs."""
 
-    def tiles(self, nodes: Parameters, inputs: Floats) -> Tiles:
-        """Its outputs on these (rows, inputs)."""
+    def tiles(self, nodes: NodeParameters, inputs: Floats) -> Tiles:
+        """Prepare to compute the nodes' outputs on `inputs`, of shape (rows, inputs)."""
 
-    def slopes(self, nodes: Parameters, inputs: Floats, mix: Floats) -> Floats:
-        """The (rows, inputs) gradient of the outputs' sum, with (rows, nodes) weights `mix`.
+    def slopes(self, nodes: NodeParameters, inputs: Floats, node_weights: Floats) -> Floats:
+        """Return the gradient of a weighted sum of the nodes' outputs, at each row.
 
-        Each is per standard deviation of the input over these rows, as the nodes measure it.
+        Parameters
+        ----------
+        nodes
+            The parameters of the nodes.
+        inputs
+            The rows, of shape (rows, inputs).
+        node_weights
+            Each node's weight in each row's sum, of shape (rows, nodes).
+
+        Returns
+        -------
+        slopes
+            An array of shape (rows, inputs). Each slope is per standard deviation of the input
+            over these rows, in the coordinates that the nodes use.
         """
 
-    def onnx(self, graph: Graph, nodes: Parameters, inputs: str) -> str:
-        """The same (rows, nodes) outputs, as operators of an exported model."""
+    def onnx(self, graph: Graph, nodes: NodeParameters, inputs: str) -> str:
+        """Add the operators that compute the nodes' outputs to the graph of an exported model.
+
+        `inputs` names the graph's (rows, inputs) value, and the result names the (rows, nodes)
+        outputs.
+        """
