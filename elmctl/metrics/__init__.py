@@ -1,7 +1,10 @@
-"""What a run is judged by. The first metric of each task is that task's default."""
+"""The metrics that a run can be judged by, and the measures of a finished model.
 
-from elmctl.metrics.classification import BALANCED_ERROR_RATE, BRIER, ERROR_RATE
-from elmctl.metrics.regression import MAE, MSE, RMSE
+`METRICS` holds the values of the config key `validation.metric`. The first metric of each task is
+that task's default.
+"""
+
+from elmctl.metrics.row_losses import BALANCED_ERROR_RATE, BRIER, ERROR_RATE, MAE, MSE, RMSE
 
 METRICS = {
     "rmse": RMSE,

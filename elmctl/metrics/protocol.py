@@ -1,4 +1,7 @@
-"""A metric is the mean of a loss over rows, so it adds up over folds, chunks and workers."""
+"""What a metric is: the mean of a loss over rows.
+
+Sums of losses add up over folds, chunks and workers, so a metric never needs all rows at once.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,31 +12,71 @@ from elmctl.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Predicted:
-    """What several models make of some rows."""
+    """The predictions of several models for the same rows, as a loss function receives them.
 
-    outputs: Floats  # (rows, models, outputs) in the targets' units, or a score for each class
-    residuals: Floats  # the same less the targets
-    squared: Floats  # (rows, models) the mean square of a row's residuals
-    labels: Ints | None  # (rows,) the true classes
+    Attributes
+    ----------
+    outputs
+        The predictions, of shape (rows, models, outputs). They are in the units of the targets,
+        or are a score for each class.
+    residuals
+        The predictions minus the targets, in the same shape. Classes have one-hot targets.
+    squared_errors
+        The mean of the squared residuals over the outputs, of shape (rows, models).
+    labels
+        The number of each row's true class, of shape (rows,), or None in a regression.
+    """
+
+    outputs: Floats
+    residuals: Floats
+    squared_errors: Floats
+    labels: Ints | None
 
 
 @dataclass(frozen=True)
 class Metric:
+    """An error that is the mean of a loss over rows, or the square root of that mean.
+
+    Attributes
+    ----------
+    task
+        The kind of problem that the metric applies to.
+    loss
+        A function that returns the (rows, models) losses of some predictions. Lower is better.
+    root
+        Whether the error is the square root of the mean loss, as RMSE is.
+    by_class
+        Whether the loss is averaged within each class first, so that every class counts equally
+        however few rows it has.
+    rate
+        Whether every loss is 0 or 1. Such an error moves in jumps, so tuning goes by the smoother
+        squared error instead.
+    class_shares
+        Where classes count equally, the weight that one validated row of each class has in the
+        error. A run sets it from its data. Entry 0 is for classes that training never saw, and
+        entry 1 + k for class k.
+    """
+
     task: Literal["regression", "classification"]
-    loss: Callable[[Predicted], Floats]  # (rows, models); lower is better
-    root: bool = False  # the error is the square root of the mean loss
-    by_class: bool = False  # every class counts alike, however few rows it has
-    rate: bool = False  # the loss is 0 or 1, so `tune` goes by the smoother squared error
-    # Set by a run for `by_class`: a validated row's share in the error, by its label from -1 on.
+    loss: Callable[[Predicted], Floats]
+    root: bool = False
+    by_class: bool = False
+    rate: bool = False
     class_shares: Floats | None = None
 
     def error(self, mean_loss: float) -> float:
+        """Convert a mean loss to the error that users see, such as an MSE to an RMSE."""
         return mean_loss**0.5 if self.root else mean_loss
 
     def mean_loss(self, error: float) -> float:
+        """Convert an error back to the mean loss behind it, such as an RMSE to an MSE."""
         return error**2 if self.root else error
 
 
 def squared_error(predicted: Predicted) -> Floats:
-    """The loss that the ridge fits. On training rows it follows from the cross-products."""
-    return predicted.squared
+    """Return the (rows, models) squared errors, averaged over the outputs.
+
+    This is the loss that ridge regression minimises. Its sum over the training rows follows from
+    the cross-products, so callers that recognise this function can skip a pass over those rows.
+    """
+    return predicted.squared_errors

@@ -8,8 +8,8 @@ import pytest
 from sklearn import metrics
 from support import read, smooth_table, write_config
 
-from elmctl.metrics.classification import on_simplex
 from elmctl.metrics.ranking import Ranking
+from elmctl.metrics.row_losses import on_simplex
 
 
 def evaluated(elmctl, *options, code=0):
@@ -36,12 +36,12 @@ def test_numbers(elmctl, weighted, monkeypatch):
     elmctl("run", write_config(table=smooth_table().assign(w=1), target=["y", "z"], data=data))
     table, weights = new_rows(smooth_table(1500, seed=1), weighted)
     monkeypatch.setattr("elmctl.rows.rowset.BLOCK_CELLS", 1)
-    predicted, actual, found = (
+    predicted, actual, report = (
         read(elmctl("predict", "runs/001", "new.csv").out),
         table[["y", "z"]],
         evaluated(elmctl),
     )
-    assert found["metrics"] == pytest.approx(
+    assert report["metrics"] == pytest.approx(
         {
             "rmse": metrics.mean_squared_error(actual, predicted, **weights) ** 0.5,
             "mae": metrics.mean_absolute_error(actual, predicted, **weights),
@@ -49,7 +49,7 @@ def test_numbers(elmctl, weighted, monkeypatch):
         }
     )
     each = metrics.r2_score(actual, predicted, multioutput="raw_values", **weights)
-    assert [own["r2"] for own in found["by_target"]] == pytest.approx(each)
+    assert [entry["r2"] for entry in report["by_target"]] == pytest.approx(each)
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -61,39 +61,44 @@ def test_classes(elmctl, count, options, weighted):
     )
     table, weights = new_rows(classes(700, 1, count), weighted)
     predicted = read(elmctl("predict", "runs/001", "new.csv", "--proba", *options).out)
-    actual, said, shares = table.y, predicted.pop("y"), predicted.to_numpy()
+    actual, chosen, probabilities = table.y, predicted.pop("y"), predicted.to_numpy()
     is_class = actual.to_numpy()[:, None] == np.array(list("pqr")[:count])
-    found, average = (
+    report, average = (
         evaluated(elmctl, *options),
         {"average": "macro"} if count > 2 else {"pos_label": "q"},
     )
     briers = [
-        metrics.brier_score_loss(own, p, **weights)
-        for own, p in zip(is_class.T, shares.T, strict=True)
+        metrics.brier_score_loss(is_positive, p, **weights)
+        for is_positive, p in zip(is_class.T, probabilities.T, strict=True)
     ]
-    assert found["metrics"] == pytest.approx(
+    assert report["metrics"] == pytest.approx(
         {
-            "error_rate": 1 - metrics.accuracy_score(actual, said, **weights),
-            "balanced_error_rate": 1 - metrics.balanced_accuracy_score(actual, said, **weights),
-            "f1": metrics.f1_score(actual, said, **average, **weights),
-            "auc": metrics.roc_auc_score(is_class, shares, **weights),
-            "log_loss": metrics.log_loss(actual, shares, **weights),
+            "error_rate": 1 - metrics.accuracy_score(actual, chosen, **weights),
+            "balanced_error_rate": 1 - metrics.balanced_accuracy_score(actual, chosen, **weights),
+            "f1": metrics.f1_score(actual, chosen, **average, **weights),
+            "auc": metrics.roc_auc_score(is_class, probabilities, **weights),
+            "log_loss": metrics.log_loss(actual, probabilities, **weights),
             "brier": sum(briers) if count > 2 else briers[1],
         }
     )
-    assert found["confusion"] == metrics.confusion_matrix(actual, said, **weights).tolist()
-    recalls = metrics.recall_score(actual, said, average=None, **weights)
-    assert [own["recall"] for own in found["by_class"]] == pytest.approx(recalls)
+    assert report["confusion"] == metrics.confusion_matrix(actual, chosen, **weights).tolist()
+    recalls = metrics.recall_score(actual, chosen, average=None, **weights)
+    assert [entry["recall"] for entry in report["by_class"]] == pytest.approx(recalls)
 
 
-def test_auc_with_ties_is_exact_and_past_its_room_nearly():
+def test_auc_with_ties_is_exact_and_nearly_so_once_scores_are_merged():
     random = np.random.default_rng(0)
-    own = random.random(20_000) < 0.1
-    for digits, room, tolerance in ((1, 10**6, 1e-12), (9, 2000, 2e-3)):
-        values, ranking = (own + random.normal(size=len(own))).round(digits), Ranking(room)
-        for part in np.array_split(np.arange(len(own)), 30):
-            ranking.add(values[part], 1.0 * own[part], 1.0 * ~own[part])
-        assert ranking.auc() == pytest.approx(metrics.roc_auc_score(own, values), abs=tolerance)
+    is_positive = random.random(20_000) < 0.1
+    for digits, max_entries, tolerance in ((1, 10**6, 1e-12), (9, 2000, 2e-3)):
+        values, ranking = (
+            (is_positive + random.normal(size=len(is_positive))).round(digits),
+            Ranking(max_entries),
+        )
+        for part in np.array_split(np.arange(len(is_positive)), 30):
+            ranking.add(values[part], 1.0 * is_positive[part], 1.0 * ~is_positive[part])
+        assert ranking.auc() == pytest.approx(
+            metrics.roc_auc_score(is_positive, values), abs=tolerance
+        )
 
 
 def test_the_projection_meets_the_conditions_of_the_nearest_point():
@@ -113,7 +118,7 @@ def test_importance_names_the_users_columns(elmctl):
     site, b, *idle = evaluated(elmctl, "--importance")["importance"]
     assert (site["column"], b["column"]) == ("site", "b")
     assert b["increase"] == pytest.approx(2**0.5, abs=0.2)
-    assert max(own["increase"] for own in idle) < 0.1
+    assert max(entry["increase"] for entry in idle) < 0.1
 
 
 def test_limits_gate_and_every_format_prints(elmctl):

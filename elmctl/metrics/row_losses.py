@@ -1,0 +1,59 @@
+"""The built-in metrics, and the loss that each gives to one row's prediction."""
+
+import numpy as np
+
+from elmctl.arrays import Floats
+from elmctl.metrics.protocol import Metric, Predicted, squared_error
+
+
+def absolute_error(predicted: Predicted) -> Floats:
+    """Return the (rows, models) absolute residuals, averaged over the targets."""
+    return np.abs(predicted.residuals).mean(axis=2)
+
+
+def zero_one_loss(predicted: Predicted) -> Floats:
+    """Return a (rows, models) array with 1 where the predicted class is wrong, and 0 elsewhere.
+
+    The predicted class is the one with the largest score, or the first of them in a tie.
+    """
+    assert predicted.labels is not None
+    predicted_classes = predicted.outputs.argmax(axis=2)
+    return (predicted_classes != predicted.labels[:, None]).astype(np.float64)
+
+
+def on_simplex(scores: Floats) -> Floats:
+    """Turn class scores, along the last axis, into the nearest valid probabilities.
+
+    This is the Euclidean projection onto the probability simplex. One amount is subtracted from
+    all scores of a row and negative results become 0, with the amount chosen so that the row adds
+    up to 1. For example, [0.9, 0.3, -0.2] becomes [0.8, 0.2, 0].
+    """
+    descending = -np.sort(-scores, axis=-1)
+    # The k-th candidate makes the k largest scores add up to 1. The right one is the largest.
+    candidate_amounts = (descending.cumsum(axis=-1) - 1) / np.arange(1, scores.shape[-1] + 1)
+    return np.maximum(scores - candidate_amounts.max(axis=-1, keepdims=True), 0.0)
+
+
+def brier_loss(errors: Floats) -> Floats:
+    """Return the Brier loss: the sum of the squared `errors` over the classes on the last axis.
+
+    The errors are probabilities minus one-hot targets. With two classes the sum is halved, because
+    by custom only the positive class counts.
+    """
+    squares = np.square(errors).sum(axis=-1)
+    return squares / 2 if errors.shape[-1] == 2 else squares
+
+
+def brier_loss_of_scores(predicted: Predicted) -> Floats:
+    """Return the (rows, models) Brier losses, after projecting the scores to probabilities."""
+    probabilities = on_simplex(predicted.outputs)
+    # The residuals are the outputs minus the targets, so this is probabilities minus targets.
+    return brier_loss(probabilities - predicted.outputs + predicted.residuals)
+
+
+RMSE = Metric("regression", squared_error, root=True)
+MSE = Metric("regression", squared_error)
+MAE = Metric("regression", absolute_error)
+ERROR_RATE = Metric("classification", zero_one_loss, rate=True)
+BALANCED_ERROR_RATE = Metric("classification", zero_one_loss, by_class=True, rate=True)
+BRIER = Metric("classification", brier_loss_of_scores)
