@@ -14,85 +14,139 @@ from elmctl.progress import row_work
 from elmctl.rows.local import LocalRows
 from elmctl.rows.losses import Losses
 from elmctl.rows.partition import LeftOut, Leverage, Models, Partition, Products
-from elmctl.rows.passes import Pass, Request, RowPlace, Sums, product_width
+from elmctl.rows.passes import PassRunner, PassTotals, Request, RowPass, product_width
 
 
 class RowGroups:
-    """Groups are known by their index. Where the workers have a cluster, the passes run there."""
+    """Computes cross-products and losses on groups of rows, with one pass for each call.
+
+    Groups are known by their positions in `local.groups`. The passes run on a cluster if the
+    workers have one, and otherwise on this machine.
+
+    Parameters
+    ----------
+    local
+        The groups of rows, and the workers.
+    sibling
+        Another instance with the same groups. The two then share one copy of them on the cluster.
+    """
 
     def __init__(self, local: LocalRows, sibling: "RowGroups | None" = None) -> None:
-        """A `sibling` has the same groups, which the cluster then gets only once."""
         self._local = local
-        self._place: RowPlace = local
-        if cluster := local.workers.cluster:
-            self._place = sibling._place if sibling else cluster(local.groups)
+        self._runner: PassRunner = local
+        send_to_cluster = local.workers.cluster
+        if send_to_cluster:
+            self._runner = sibling._runner if sibling else send_to_cluster(local.groups)
 
     def keeps(self, group: int) -> bool:
-        """Whether its hidden outputs and leverages last from one pass to the next."""
+        """Return whether a group's hidden outputs and leverages last from one pass to the next."""
         return group in self._local.kept
 
     def products(self, layer: HiddenLayer, start: int, groups: Sequence[int]) -> list[Products]:
-        """For each group, the cross-products of the nodes from `start` on."""
-        new = len(layer) - start
-        count = max(1, round(new / product_width(all(map(self.keeps, groups)))))
-        # The longest first, so that the threads end together.
-        panels = list(pairwise(start + new * panel // count for panel in range(count + 1)))[::-1]
-        wanted = [partial(Partition.products, start=low, stop=high) for low, high in panels]
-        # The other kept groups get their hidden outputs too, so that all hold the same nodes.
-        requests = dict.fromkeys(self._local.kept, ()) | dict.fromkeys(groups, wanted)
-        sums = self._sums("cross-products", Pass(layer, requests, new // count))
-        return [_joined([sums.pop((group, n)) for n in range(count)][::-1]) for group in groups]
+        """Return, for each of these groups, the cross-products of the nodes from `start` on.
 
-    def rearrange(self, holes: Ints, movers: Ints, size: int) -> None:
-        """Have the kept hidden outputs follow a layer that moved nodes and kept `size`."""
-        self._local.rearrange(holes, movers, size)
+        Many new nodes are cut into slices of about equal width, which threads work on in parallel.
+        Each slice is multiplied only by the nodes up to its own end, and symmetry gives the rest.
+        """
+        new_count = len(layer) - start
+        all_are_kept = all(self.keeps(group) for group in groups)
+        slice_count = max(1, round(new_count / product_width(all_are_kept)))
+        edges = [start + new_count * index // slice_count for index in range(slice_count + 1)]
+        # The last slice takes longest. It goes first, so that the threads finish together.
+        slice_requests = [
+            partial(Partition.cross_products, start=low, stop=high)
+            for low, high in reversed(list(pairwise(edges)))
+        ]
+        # Other kept groups join without requests, so that all hold the outputs of the same nodes.
+        requests = dict.fromkeys(self._local.kept, ()) | dict.fromkeys(groups, slice_requests)
+        totals = self._run("cross-products", RowPass(layer, requests, new_count // slice_count))
+        # Popping frees each group's slices as soon as they are joined.
+        positions = range(slice_count)[::-1]
+        return [
+            _join_slices([totals.pop((group, position)) for position in positions])
+            for group in groups
+        ]
+
+    def rearrange(self, holes: Ints, movers: Ints, node_count: int) -> None:
+        """Update all kept hidden outputs after nodes were removed from the layer.
+
+        The node at position `movers[i]` has moved into the freed position `holes[i]`, and the
+        layer has been cut down to its first `node_count` nodes.
+        """
+        self._local.rearrange(holes, movers, node_count)
 
     def losses(
-        self, layer: HiddenLayer, metric: Metric, asked: Sequence[tuple[Models, Sequence[int]]]
+        self, layer: HiddenLayer, metric: Metric, jobs: Sequence[tuple[Models, Sequence[int]]]
     ) -> list[Losses]:
-        """Of each set of models on its groups, all in one pass."""
+        """Score several sets of models in a single pass over the rows.
+
+        Each job is a set of read-outs of `layer`, and the groups to score it on. The result has
+        each job's losses, summed over its groups.
+        """
         requests: dict[int, list[Request]] = {}
-        keys: list[list[tuple[int, int]]] = []
-        for models, groups in asked:
+        keys_by_job = []
+        for models, groups in jobs:
+            keys = []
             for group in groups:
-                requests.setdefault(group, []).append(
-                    partial(Partition.losses, models=models, metric=metric)
-                )
-            keys.append([(group, len(requests[group]) - 1) for group in groups])
-        nodes = max(len(models.weights) for models, _ in asked)
-        columns = max(models.offsets.size for models, _ in asked)
-        sums = self._sums("scoring", Pass(layer[:nodes], requests, columns))
-        return [reduce(add, (sums[key] for key in own)) for own in keys]
+                group_requests = requests.setdefault(group, [])
+                keys.append((group, len(group_requests)))
+                group_requests.append(partial(Partition.sum_losses, models=models, metric=metric))
+            keys_by_job.append(keys)
+        node_count = max(len(models.weights) for models, _ in jobs)
+        columns = max(models.offsets.size for models, _ in jobs)
+        totals = self._run("scoring", RowPass(layer[:node_count], requests, columns))
+        return [reduce(add, (totals[key] for key in keys)) for keys in keys_by_job]
 
     def left_out_losses(
         self, layer: HiddenLayer, models: Models, metric: Metric, leverage: Leverage, group: int
     ) -> LeftOut:
+        """Return the training and leave-one-out losses of models that were fitted to a group.
+
+        The models are read-outs of `layer`, and `leverage` gives the rows' leverages under each.
+        """
         request = partial(
-            Partition.left_out_losses, models=models, metric=metric, leverage=leverage
+            Partition.sum_left_out_losses, models=models, metric=metric, leverage=leverage
         )
-        nodes = max(len(models.weights), len(leverage.directions))
-        columns = 2 * models.offsets.size + len(leverage.mix) // 4
-        return self._sums("scoring", Pass(layer[:nodes], {group: [request]}, columns))[group, 0]
+        node_count = max(len(models.weights), len(leverage.directions))
+        # Every model makes two predictions for a row: one with it, and one without it.
+        columns = 2 * models.offsets.size + leverage.equivalent_columns
+        totals = self._run("scoring", RowPass(layer[:node_count], {group: [request]}, columns))
+        return totals[group, 0]
 
-    def _sums(self, activity: str, work: Pass) -> Sums:
+    def _run(self, activity: str, row_pass: RowPass) -> PassTotals:
+        """Run a pass, and show its progress to the user under the name `activity`.
+
+        Only rows whose hidden outputs must be recomputed count towards the progress, and only a
+        pass with such rows adds to the workers' count of passes.
+        """
         local = self._local
-        rows = sum(len(local.groups[group]) for group in work.requests if not self.keeps(group))
-        if rows:
+        recomputed_rows = sum(
+            len(local.groups[group]) for group in row_pass.requests if not self.keeps(group)
+        )
+        if recomputed_rows:
             local.workers.passes += 1
-        with row_work(activity, rows) as progress:
-            return self._place.sums(work, progress.advance)
+        with row_work(activity, recomputed_rows) as progress:
+            return self._runner.run_pass(row_pass, progress.advance)
 
 
-def _joined(panels: list[Products]) -> Products:
-    """Each panel reaches down to its own last node. Mirroring fills in the rest."""
-    if len(panels) == 1:
-        return panels[0]
-    nodes, new = len(panels[-1].cross), sum(len(panel.sums) for panel in panels)
-    start, cross = nodes - new, np.empty((nodes, new), order="F")
-    for panel in panels:
-        high, low = len(panel.cross), len(panel.cross) - len(panel.sums)
-        cross[:high, low - start : high - start] = panel.cross
-        cross[low:high, : low - start] = panel.cross[start:low].T
+def _join_slices(slices: list[Products]) -> Products:
+    """Assemble the cross-products of consecutive slices of new nodes into those of all of them.
+
+    A slice holds its products with the nodes up to its own last one. Its products with later nodes
+    are the transposes of what the later slices hold, since H'H is symmetric.
+    """
+    if len(slices) == 1:
+        return slices[0]
+    node_count = len(slices[-1].cross)
+    start = slices[0].first_new_node
+    cross = np.empty((node_count, node_count - start), order="F")
+    for products in slices:
+        low = products.first_new_node
+        high = len(products.cross)
+        cross[:high, low - start : high - start] = products.cross
+        cross[low:high, : low - start] = products.cross[start:low].T
     return Products(
-        cross, np.vstack([p.targets for p in panels]), np.concatenate([p.sums for p in panels])
+        cross,
+        targets=np.vstack([products.targets for products in slices]),
+        sums=np.concatenate([products.sums for products in slices]),
     )

@@ -1,37 +1,80 @@
-"""Passes over rows on this machine, with their hidden outputs kept or made anew in chunks."""
+"""Passes over rows on this machine, whose hidden outputs are kept or recomputed in chunks."""
 
-from collections.abc import Callable, Collection, Sequence
-from functools import partial
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from elmctl.arrays import Floats, Ints
-from elmctl.rows.partition import Partition, strip_rows
-from elmctl.rows.passes import Pass, Sums, add_to, equal_spans, product_width
-from elmctl.rows.rowset import Rows
+from elmctl.rows.partition import Partition, rows_per_strip
+from elmctl.rows.passes import (
+    PassTotals,
+    Request,
+    RowPass,
+    add_to_totals,
+    equal_spans,
+    product_width,
+)
+from elmctl.rows.rowset import Rows, RowSet
 from elmctl.rows.workers import Workers
 
-PARTITION_ROWS = 2048
-KEPT_PARTITION_ROWS = 4096  # these need no room to work in, and leave fewer results to add
+# A partition whose hidden outputs are recomputed has between these numbers of rows as its limit,
+# depending on the memory.
 FEWEST_PARTITION_ROWS = 32
-WINDOW = 4  # partitions in work for each thread, so that few wait for the last
+PARTITION_ROWS = 2048
+# A partition that keeps its hidden outputs needs no extra memory for them during a pass. It can
+# therefore be larger, which leaves fewer results to add up.
+KEPT_PARTITION_ROWS = 4096
+# A chunk has up to this many partitions for each thread, so that the threads spend little of their
+# time waiting for the chunk's last partition.
+PARTITIONS_PER_THREAD = 4
 
 
-def task_bytes(rows: int, width: int, nodes: int, columns: int, kept: bool) -> int:
-    """What a request in work takes: copies of inputs and predictions, and its result."""
-    return 8 * (
-        4 * rows * width
-        + 6 * min(rows, strip_rows(columns)) * columns
-        + 2 * nodes * min(columns, product_width(kept))
-    )
+def task_bytes(
+    row_count: int, input_count: int, node_count: int, columns: int, outputs_are_kept: bool
+) -> int:
+    """Estimate the working memory of one request on one partition, without the hidden outputs.
+
+    It allows for four copies of the inputs, six of the predictions for a strip of rows, and two of
+    the cross-products. `columns` is the width of the widest matrix product that the request makes.
+    """
+    input_cells = row_count * input_count
+    prediction_cells = min(row_count, rows_per_strip(columns)) * columns
+    cross_product_cells = node_count * min(columns, product_width(outputs_are_kept))
+    return 8 * (4 * input_cells + 6 * prediction_cells + 2 * cross_product_cells)
+
+
+class _PartitionTask(NamedTuple):
+    """One request on one partition, with the key of the total that its result is added to."""
+
+    key: tuple[int, int]
+    partition: Partition
+    request: Request
 
 
 class LocalRows:
-    """The `kept` groups hold on to their hidden outputs, of up to `capacity` nodes.
+    """Groups of rows, and the running of passes over them in this machine's threads.
 
-    The others compute them anew in each pass. Half of `chunk_bytes` is for those outputs, and half
-    for the requests in work.
+    Parameters
+    ----------
+    groups
+        The groups of rows, which are known by their positions in this sequence.
+    workers
+        The threads to work in.
+    chunk_bytes
+        The working memory of a pass. Half is for hidden outputs that are recomputed, and half for
+        the requests that are running.
+    kept
+        The groups that keep their hidden outputs in memory from one pass to the next. The other
+        groups are read in chunks, and their hidden outputs are recomputed in every pass.
+    capacity
+        The largest number of nodes whose outputs the kept groups will have to hold.
+
+    Attributes
+    ----------
+    kept
+        The partitions of each kept group, by the group's number.
     """
 
     def __init__(
@@ -42,62 +85,123 @@ class LocalRows:
         kept: Collection[int] = (),
         capacity: int = 0,
     ) -> None:
-        self.groups, self.workers, self._chunk_bytes = groups, workers, chunk_bytes
-        self.kept = {
-            group: [
-                Partition(groups[group][span], capacity)
-                for span in equal_spans(len(groups[group]), KEPT_PARTITION_ROWS)
-            ]
-            for group in kept
-        }
+        self.groups = groups
+        self.workers = workers
+        self._chunk_bytes = chunk_bytes
+        self.kept: dict[int, list[Partition]] = {}
+        for group in kept:
+            rows = groups[group]
+            spans = equal_spans(len(rows), KEPT_PARTITION_ROWS)
+            self.kept[group] = [Partition(rows[span], capacity) for span in spans]
 
-    def rearrange(self, holes: Ints, movers: Ints, size: int) -> None:
+    def rearrange(self, holes: Ints, movers: Ints, node_count: int) -> None:
+        """Update all kept hidden outputs after nodes were removed from the layer.
+
+        The node at position `movers[i]` has moved into the freed position `holes[i]`, and the
+        layer has been cut down to its first `node_count` nodes.
+        """
         for partitions in self.kept.values():
             for partition in partitions:
-                partition.rearrange(holes, movers, size)
+                partition.rearrange(holes, movers, node_count)
 
-    def sums(self, work: Pass, advance: Callable[[int], None]) -> Sums:
-        """In the order of the rows. `advance` hears of the rows whose outputs are not kept."""
-        sums: Sums = {}
-        nodes, width = work.layer.weights.shape
-        kept = [(group, p) for group in work.requests for p in self.kept.get(group, ())]
-        self._add(kept, work, sums)
-        affordable = self._chunk_bytes // 2 // (8 * (nodes + width))
-        rows = min(PARTITION_ROWS, max(FEWEST_PARTITION_ROWS, affordable // WINDOW))
-        threads = self.workers.threads
-        count = max(1, min(WINDOW * threads, affordable // rows)) if threads > 1 else 1
-        fresh = (
-            (group, self.groups[group][span])
-            for group in work.requests
-            if group not in self.kept
-            for span in equal_spans(len(self.groups[group]), rows)
-        )
-        spaces: list[Floats] = []
-        while window := list(islice(fresh, count)):
-            spaces = spaces or [np.empty(rows * nodes) for _ in window]
+    def run_pass(self, row_pass: RowPass, advance: Callable[[int], None]) -> PassTotals:
+        """Return each request's results, added up over the partitions in the order of the rows.
+
+        `advance` reports progress. It is called with the number of rows in each finished chunk,
+        and not for the groups that keep their hidden outputs, since those are quick.
+        """
+        totals: PassTotals = {}
+        kept_partitions = []
+        for group in row_pass.requests:
+            kept_partitions += [(group, partition) for partition in self.kept.get(group, ())]
+        self._run_requests(kept_partitions, row_pass, totals)
+        self._run_in_chunks(row_pass, totals, advance)
+        return totals
+
+    def _run_in_chunks(
+        self, row_pass: RowPass, totals: PassTotals, advance: Callable[[int], None]
+    ) -> None:
+        """Run the pass on the groups that keep no hidden outputs, and add the results to `totals`.
+
+        The rows are read a chunk at a time, and a chunk is a few partitions that run in parallel.
+        All chunks use the same buffers for their hidden outputs.
+        """
+        node_count = len(row_pass.layer)
+        partition_rows, partitions_per_chunk = self._choose_chunk_shape(row_pass)
+        blocks = self._read_blocks(row_pass, partition_rows)
+        buffers: list[Floats] = []
+        while chunk := list(islice(blocks, partitions_per_chunk)):
+            if not buffers:
+                buffers = [np.empty(partition_rows * node_count) for _ in chunk]
             partitions = [
-                (group, Partition(own, nodes, space))
-                for (group, own), space in zip(window, spaces, strict=False)
+                (group, Partition(rows, node_count, buffer))
+                for (group, rows), buffer in zip(chunk, buffers, strict=False)
             ]
-            advance(self._add(partitions, work, sums))
-            del window, partitions  # before the next rows are read
-        return sums
+            self._run_requests(partitions, row_pass, totals)
+            advance(sum(len(rows) for _, rows in chunk))
+            # Free these rows before the next ones are read.
+            del chunk, partitions
 
-    def _add(self, window: list[tuple[int, Partition]], work: Pass, sums: Sums) -> int:
-        """Returns the count of rows."""
-        rows, (nodes, width) = [len(p.rows) for _, p in window], work.layer.weights.shape
-        kept = all(group in self.kept for group, _ in window)
-        each = task_bytes(max(rows, default=1), width, nodes, work.columns, kept)
-        run = partial(self.workers.map, at_once=max(2, self._chunk_bytes // 2 // each))
-        # Several requests share a partition's hidden outputs, which must be there before them.
-        shared = [partition for group, partition in window if len(work.requests[group]) != 1]
-        list(run(lambda partition: partition.hidden(work.layer), shared))
-        tasks = [
-            ((group, place), partition, request)
-            for group, partition in window
-            for place, request in enumerate(work.requests[group])
+    def _choose_chunk_shape(self, row_pass: RowPass) -> tuple[int, int]:
+        """Return the largest number of rows in a partition, and of partitions in a chunk.
+
+        A chunk's inputs and hidden outputs should fit in half of the working memory. Only the
+        number of partitions depends on the threads, since their size affects the rounding of sums.
+        """
+        node_count, input_count = row_pass.layer.weights.shape
+        affordable_rows = self._chunk_bytes // 2 // (8 * (node_count + input_count))
+        partition_rows = max(FEWEST_PARTITION_ROWS, affordable_rows // PARTITIONS_PER_THREAD)
+        partition_rows = min(PARTITION_ROWS, partition_rows)
+        if self.workers.threads <= 1:
+            return partition_rows, 1
+        wanted_partitions = PARTITIONS_PER_THREAD * self.workers.threads
+        return partition_rows, max(1, min(wanted_partitions, affordable_rows // partition_rows))
+
+    def _read_blocks(self, row_pass: RowPass, max_rows: int) -> Iterator[tuple[int, RowSet]]:
+        """Read the pass's groups that are not kept, and yield each block with its group number."""
+        for group in row_pass.requests:
+            if group in self.kept:
+                continue
+            rows = self.groups[group]
+            for span in equal_spans(len(rows), max_rows):
+                yield group, rows[span]
+
+    def _run_requests(
+        self, partitions: list[tuple[int, Partition]], row_pass: RowPass, totals: PassTotals
+    ) -> None:
+        """Run the pass's requests on these partitions in parallel, and add the results to `totals`.
+
+        Each partition comes with the number of its group, which decides the requests that it gets.
+        """
+        layer = row_pass.layer
+        at_once = self._max_parallel_tasks(partitions, row_pass)
+        # A lone request computes the hidden outputs itself. Several requests would race to do so,
+        # and without any nobody would, so in those cases they are computed beforehand.
+        to_prepare = [
+            partition for group, partition in partitions if len(row_pass.requests[group]) != 1
         ]
-        parts = run(lambda task: task[2](task[1], work.layer), tasks)
-        for (key, _, _), part in zip(tasks, parts, strict=True):
-            add_to(sums, key, part)
-        return sum(rows)
+        list(self.workers.map(lambda partition: partition.hidden(layer), to_prepare, at_once))
+
+        tasks = []
+        for group, partition in partitions:
+            for position, request in enumerate(row_pass.requests[group]):
+                tasks.append(_PartitionTask((group, position), partition, request))
+
+        def run_task(task: _PartitionTask) -> Any:
+            return task.request(task.partition, layer)
+
+        for task, result in zip(tasks, self.workers.map(run_task, tasks, at_once), strict=True):
+            add_to_totals(totals, task.key, result)
+
+    def _max_parallel_tasks(
+        self, partitions: list[tuple[int, Partition]], row_pass: RowPass
+    ) -> int:
+        """Return how many requests on these partitions fit in half of the working memory.
+
+        At least two are always allowed.
+        """
+        node_count, input_count = row_pass.layer.weights.shape
+        max_rows = max((len(partition.rows) for _, partition in partitions), default=1)
+        are_kept = all(group in self.kept for group, _ in partitions)
+        bytes_per_task = task_bytes(max_rows, input_count, node_count, row_pass.columns, are_kept)
+        return max(2, self._chunk_bytes // 2 // bytes_per_task)

@@ -1,4 +1,9 @@
-"""A metric's losses, as sums that add up over row partitions."""
+"""A metric's losses as sums that add up over blocks of rows, and the scores that follow from them.
+
+The sums are kept by stratum and by unit. If the metric counts all classes equally, each class is a
+stratum, and otherwise all rows form a single one. Units are the sets of validated rows that are
+resampled together to estimate the expected error.
+"""
 
 from dataclasses import dataclass
 
@@ -11,81 +16,200 @@ from elmctl.rows.rowset import UNITS, RowSet
 
 @dataclass(frozen=True, eq=False)
 class Score:
+    """How well one model predicts some rows.
+
+    Attributes
+    ----------
+    error
+        The value of the metric.
+    standard_error
+        The standard error of that value.
+    squared_error
+        The mean squared residual over rows and outputs: a smooth stand-in for an error rate.
+    unit_losses
+        Each unit's part of the mean loss, which they add up to. It is empty unless the rows have
+        units.
+    unit_squares
+        The same for the squared error. It is empty unless the metric is a rate.
+    """
+
     error: float
     standard_error: float
-    squared_error: float  # mean over rows and outputs: a smooth stand-in for an error rate
-    unit_losses: Floats  # (units,) each one's part of the mean loss; none unless rows have units
-    unit_squares: Floats  # the same of the squared error, where the metric is a rate
+    squared_error: float
+    unit_losses: Floats
+    unit_squares: Floats
 
 
 @dataclass(frozen=True)
 class Losses:
-    """Sums over rows for several models. A stratum is a class where classes count equally."""
+    """The losses of several models, summed over some rows with their error weights.
 
-    rows: Floats  # (strata,)
-    total: Floats  # (models, strata) of each row's loss
-    squares: Floats  # (models, strata) of its square
-    squared_error: Floats  # (models, strata)
-    unit_rows: Floats  # (strata, units)
-    unit_totals: Floats  # (models, units) with several strata, weighted by the class shares
-    unit_squares: Floats  # the same of the squared error, where the metric is a rate
+    Adding two of them gives the sums over the rows of both.
+
+    Attributes
+    ----------
+    rows
+        The weighted number of rows, of shape (strata,).
+    total
+        The sums of the rows' losses, of shape (models, strata).
+    loss_squares
+        The sums of the squares of those losses, in the same shape.
+    squared_error
+        The sums of the rows' squared errors, in the same shape.
+    unit_rows
+        The weighted number of rows, of shape (strata, units).
+    unit_totals
+        The sums of the losses, of shape (models, units). If classes count equally, the rows are
+        also weighted by `Metric.class_shares`.
+    unit_squares
+        The same sums of the squared errors. It has no columns unless the metric is a rate.
+    """
+
+    rows: Floats
+    total: Floats
+    loss_squares: Floats
+    squared_error: Floats
+    unit_rows: Floats
+    unit_totals: Floats
+    unit_squares: Floats
 
     def __add__(self, other: "Losses") -> "Losses":
-        return Losses(
-            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        return Losses(**{name: sums + getattr(other, name) for name, sums in vars(self).items()})
 
     @property
     def unit_shares(self) -> Floats:
-        """Of the rows."""
+        """The share of all the rows that falls in each unit."""
         return self.unit_rows.sum(axis=0) / self.rows.sum()
 
     def scores(self, metric: Metric) -> list[Score]:
-        present = self.rows > 0
-        rows = self.rows[present]
-        means = self.total[:, present] / rows
-        variances = np.maximum(self.squares[:, present] / rows - means**2, 0.0)
-        if metric.rate:  # all right or all wrong is no certainty: Laplace's rule of succession
-            variances = np.where(variances > 0, variances, (rows + 1) / (rows + 2) ** 2)
-        errors = means.mean(axis=1)
-        spreads = np.sqrt((variances / np.maximum(rows - 1, 1)).sum(axis=1)) / len(rows)
-        unit_losses = self.unit_totals / rows.sum()
-        unit_squares = self.unit_squares / (1.0 if metric.by_class else rows.sum())
-        if metric.by_class:  # a unit that happens to hold more of a class is no worse for that
-            usual = (means / (rows * len(rows))) @ self.unit_rows[present]
-            unit_losses = self.unit_totals - usual + np.outer(errors, self.unit_shares)
+        """Turn the sums into a score for each model, by the metric that they were summed for.
+
+        The mean loss is taken within each stratum, and then averaged over the strata with rows.
+        """
+        has_rows = self.rows > 0
+        rows = self.rows[has_rows]
+        stratum_means = self.total[:, has_rows] / rows
+        errors = stratum_means.mean(axis=1)
+        standard_errors = self._standard_errors(stratum_means, metric)
+        squared_errors = (self.squared_error[:, has_rows] / rows).mean(axis=1)
+        if metric.by_class:
+            unit_losses = self._balanced_unit_losses(stratum_means)
+            unit_squares = self.unit_squares
+        else:
+            unit_losses = self.unit_totals / rows.sum()
+            unit_squares = self.unit_squares / rows.sum()
         if metric.root:
             errors = np.sqrt(errors)
-            spreads = np.divide(spreads, 2 * errors, out=np.zeros_like(errors), where=errors > 0)
-        squared = (self.squared_error[:, present] / rows).mean(axis=1)
-        columns = errors.tolist(), spreads.tolist(), squared.tolist(), unit_losses, unit_squares
-        return list(map(Score, *columns))
+            # The slope of the square root, 1 / (2 * error), carries the standard error over.
+            standard_errors = np.divide(
+                standard_errors, 2 * errors, out=np.zeros_like(errors), where=errors > 0
+            )
+        return [
+            Score(
+                error=float(errors[model]),
+                standard_error=float(standard_errors[model]),
+                squared_error=float(squared_errors[model]),
+                unit_losses=unit_losses[model],
+                unit_squares=unit_squares[model],
+            )
+            for model in range(len(errors))
+        ]
+
+    def _standard_errors(self, stratum_means: Floats, metric: Metric) -> Floats:
+        """Return the standard error of each model's mean loss, from the variance over the rows.
+
+        `stratum_means` holds the (models, strata) mean losses in the strata that have rows.
+        """
+        has_rows = self.rows > 0
+        rows = self.rows[has_rows]
+        variances = np.maximum(self.loss_squares[:, has_rows] / rows - stratum_means**2, 0.0)
+        if metric.rate:
+            # Getting all rows right or all wrong does not make the rate certain. Such a rate gets
+            # the variance of 1 / (rows + 2), which Laplace's rule of succession estimates.
+            variances = np.where(variances > 0, variances, (rows + 1) / (rows + 2) ** 2)
+        stratum_count = len(rows)
+        return np.sqrt((variances / np.maximum(rows - 1, 1)).sum(axis=1)) / stratum_count
+
+    def _balanced_unit_losses(self, class_means: Floats) -> Floats:
+        """Return each unit's part of a mean loss that counts classes equally, as (models, units).
+
+        A unit must not look worse just because it holds more rows of a rare or hard class. So the
+        loss that its mix of classes would lead one to expect is replaced by its proportional share
+        of the overall loss. `class_means` holds the (models, classes) mean losses in the classes
+        that have rows.
+        """
+        has_rows = self.rows > 0
+        rows = self.rows[has_rows]
+        expected_from_mix = (class_means / (rows * len(rows))) @ self.unit_rows[has_rows]
+        proportional_shares = np.outer(class_means.mean(axis=1), self.unit_shares)
+        return self.unit_totals - expected_from_mix + proportional_shares
 
 
 def tally(predictions: Floats, rows: RowSet, metric: Metric) -> Losses:
-    """The losses of `predictions`, of shape (rows, models, outputs)."""
-    outputs = predictions.shape[2]
+    """Sum the losses of several models over a block of rows, by stratum and by unit.
+
+    Parameters
+    ----------
+    predictions
+        The models' outputs, of shape (rows, models, outputs).
+    rows
+        The rows that were predicted, with their targets.
+    metric
+        The metric whose loss is summed.
+    """
+    _, model_count, output_count = predictions.shape
     residuals = predictions - rows.targets[:, None, :]
-    squared = np.einsum("rmo,rmo->rm", residuals, residuals) / outputs
-    loss = metric.loss(Predicted(predictions, residuals, squared, rows.labels))
-    strata, units = np.ones((len(rows), 1)), np.zeros((len(rows), 0))
-    if rows.units is not None:
-        units = (rows.units[:, None] == np.arange(UNITS)).astype(np.float64)
-    weighted_units = units if rows.error_weights is None else units * rows.error_weights[:, None]
-    if metric.by_class and rows.labels is not None:
-        strata = (rows.labels[:, None] == np.arange(-1, outputs)).astype(np.float64)
-        if metric.class_shares is not None:
-            weighted_units = weighted_units * metric.class_shares[1 + rows.labels, None]
-    elif rows.weights is not None and rows.labels is not None:  # as in the loss that was fitted
-        squared = squared * (rows.weights / rows.counts)[:, None]
-    strata *= rows.counts[:, None]
-    total = loss.T @ strata
+    squared_errors = np.einsum("rmo,rmo->rm", residuals, residuals) / output_count
+    losses = metric.loss(Predicted(predictions, residuals, squared_errors, rows.labels))
+    if not metric.by_class and rows.labels is not None and rows.weights is not None:
+        # A classifier's squared error takes the training weights, which include the class weights,
+        # in place of the error weights. That makes it the loss that was fitted.
+        squared_errors = squared_errors * (rows.weights / rows.counts)[:, None]
+
+    stratum_weights = _stratum_weights(rows, metric, output_count)
+    in_unit = _unit_membership(rows)
+    unit_weights = _unit_weights(in_unit, rows, metric)
+    total = losses.T @ stratum_weights
     return Losses(
-        rows=strata.sum(axis=0),
+        rows=stratum_weights.sum(axis=0),
         total=total,
-        squares=(loss * loss).T @ strata,
-        squared_error=total if squared is loss else squared.T @ strata,
-        unit_rows=strata.T @ units,
-        unit_totals=loss.T @ weighted_units,
-        unit_squares=squared.T @ weighted_units if metric.rate else np.zeros((loss.shape[1], 0)),
+        loss_squares=(losses * losses).T @ stratum_weights,
+        squared_error=total if squared_errors is losses else squared_errors.T @ stratum_weights,
+        unit_rows=stratum_weights.T @ in_unit,
+        unit_totals=losses.T @ unit_weights,
+        unit_squares=squared_errors.T @ unit_weights if metric.rate else np.zeros((model_count, 0)),
     )
+
+
+def _stratum_weights(rows: RowSet, metric: Metric, class_count: int) -> Floats:
+    """Return a (rows, strata) matrix with each row's error weight in the column of its stratum.
+
+    If the metric counts classes equally, there is a column for each class, after a first one for
+    classes that training never saw. Otherwise there is a single column.
+    """
+    if metric.by_class and rows.labels is not None:
+        in_stratum = (rows.labels[:, None] == np.arange(-1, class_count)).astype(np.float64)
+    else:
+        in_stratum = np.ones((len(rows), 1))
+    in_stratum *= rows.counts[:, None]
+    return in_stratum
+
+
+def _unit_membership(rows: RowSet) -> Floats:
+    """Return a one-hot (rows, units) matrix of each row's unit, with no columns if it has none."""
+    if rows.units is None:
+        return np.zeros((len(rows), 0))
+    return (rows.units[:, None] == np.arange(UNITS)).astype(np.float64)
+
+
+def _unit_weights(in_unit: Floats, rows: RowSet, metric: Metric) -> Floats:
+    """Scale a one-hot (rows, units) matrix by the weight that each row has in the metric.
+
+    That is the row's error weight, times the share of its class if classes count equally.
+    """
+    weights = in_unit
+    if rows.error_weights is not None:
+        weights = weights * rows.error_weights[:, None]
+    if metric.by_class and rows.labels is not None and metric.class_shares is not None:
+        weights = weights * metric.class_shares[1 + rows.labels, None]
+    return weights

@@ -1,4 +1,7 @@
-"""One block of rows. Whatever it returns adds up over blocks."""
+"""The arithmetic on one block of rows, whose results add up over blocks.
+
+H is the (rows, nodes) matrix of hidden outputs, and Y the (rows, outputs) matrix of targets.
+"""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -13,17 +16,36 @@ from elmctl.rows.losses import Losses, tally
 from elmctl.rows.rowset import RowSet
 from elmctl.storage.paged import spans
 
+# A partition is scored in strips of rows that have about this many predicted values.
 STRIP_CELLS = 2**17
-FEWEST_STRIP_ROWS = 256
+MIN_STRIP_ROWS = 256
+# Scoring copies predictions several times, but not the projections from which leverages are
+# computed. For memory, this many projections therefore count as one prediction.
+PROJECTIONS_PER_PREDICTION = 4
+# Subtracting more than this share from a sum loses more than two of its digits.
+MAX_SUBTRACTED_SHARE = 0.99
 
 
 @dataclass
 class Products:
-    """Weighted cross-products of new nodes Hn, the last columns of H."""
+    """The cross-products that new nodes add to the normal equations, summed over weighted rows.
 
-    cross: Floats  # (nodes, new) H'Hn
-    targets: Floats  # (new, outputs) Hn'Y
-    sums: Floats  # (new,) Hn'1
+    The new nodes' outputs Hn are the last columns of the hidden outputs H. Adding two `Products`
+    gives the sums over the rows of both.
+
+    Attributes
+    ----------
+    cross
+        H'Hn, of shape (nodes, new nodes).
+    targets
+        Hn'Y, of shape (new nodes, outputs).
+    sums
+        The column sums of Hn, of shape (new nodes,).
+    """
+
+    cross: Floats
+    targets: Floats
+    sums: Floats
 
     def __add__(self, other: "Products") -> "Products":
         return Products(
@@ -31,68 +53,133 @@ class Products:
         )
 
     def __iadd__(self, other: "Products") -> "Products":
-        for own, more in zip(vars(self).values(), vars(other).values(), strict=True):
-            own += more
+        self.cross += other.cross
+        self.targets += other.targets
+        self.sums += other.sums
         return self
 
     @property
+    def first_new_node(self) -> int:
+        """The position of the first new node among all nodes."""
+        return len(self.cross) - len(self.sums)
+
+    @property
     def energies(self) -> Floats:
-        """diag(Hn'Hn)."""
-        return self.cross[len(self.cross) - len(self.sums) :].diagonal()
+        """The weighted sum of each new node's squared outputs, which is the diagonal of Hn'Hn."""
+        return self.cross[self.first_new_node :].diagonal()
 
     def dominates(self, total: "Products") -> bool:
-        """Whether the total less these would lose more than two digits for some node."""
-        return bool((self.energies > 0.99 * total.energies).any())
+        """Return whether these rows hold nearly all of some node's sum of squares in `total`.
 
-    def silence(self, nodes: Bools) -> None:
-        """Make these nodes orthogonal to all else, so that their weights come out zero."""
-        start = len(nodes) - len(self.sums)
-        new = np.flatnonzero(nodes[start:])
-        self.cross[nodes] = self.cross[:, new] = self.targets[new] = self.sums[new] = 0.0
-        self.cross[start + new, new] = 1.0
+        If so, subtracting these products from the total would lose more than two digits.
+        """
+        return bool((self.energies > MAX_SUBTRACTED_SHARE * total.energies).any())
+
+    def silence(self, is_silenced: Bools) -> None:
+        """Alter the products in place, so that the masked nodes get output weights of zero.
+
+        The mask covers all nodes, old and new. The masked nodes become orthogonal to the targets
+        and to all other nodes. A 1 on the diagonal keeps the equations solvable.
+        """
+        start = self.first_new_node
+        new_nodes = np.flatnonzero(is_silenced[start:])
+        self.cross[is_silenced] = 0.0
+        self.cross[:, new_nodes] = 0.0
+        self.targets[new_nodes] = 0.0
+        self.sums[new_nodes] = 0.0
+        self.cross[start + new_nodes, new_nodes] = 1.0
 
     def subtract_from(self, total: "Products") -> None:
-        """Become, in place, the products of all other rows."""
-        for whole, own in zip(vars(total).values(), vars(self).values(), strict=True):
-            np.subtract(whole, own, out=own)
+        """Overwrite these products with `total` minus them, which are those of all other rows."""
+        np.subtract(total.cross, self.cross, out=self.cross)
+        np.subtract(total.targets, self.targets, out=self.targets)
+        np.subtract(total.sums, self.sums, out=self.sums)
 
 
 @dataclass(frozen=True)
 class Models:
-    """Several read-outs of one hidden layer, to be scored by one matrix product."""
+    """Several linear read-outs of one hidden layer, stacked so that one product applies them all.
 
-    weights: Floats  # (nodes, models, outputs)
-    offsets: Floats  # (models, outputs)
+    Attributes
+    ----------
+    weights
+        The output weights, of shape (nodes, models, outputs).
+    offsets
+        The intercepts, of shape (models, outputs).
+    """
+
+    weights: Floats
+    offsets: Floats
 
     def applied(self, hidden: Floats) -> Floats:
-        """The (rows, models, outputs) predictions."""
-        nodes, count, outputs = self.weights.shape
-        flat = hidden[:, :nodes] @ self.weights.reshape(nodes, count * outputs)
-        predictions = flat.reshape(len(flat), count, outputs)
+        """Return the (rows, models, outputs) predictions from (rows, nodes) hidden outputs.
+
+        Any columns of `hidden` beyond the nodes that the models use are ignored.
+        """
+        node_count, model_count, output_count = self.weights.shape
+        flat = hidden[:, :node_count] @ self.weights.reshape(node_count, model_count * output_count)
+        predictions = flat.reshape(len(flat), model_count, output_count)
         predictions += self.offsets
         return predictions
 
 
 @dataclass(frozen=True)
 class Leverage:
-    """The leverage h Q h' of a row h under each of several models.
+    """A formula for the leverage of any row under each of several models.
 
-    It is (h @ directions - offsets)^2 @ mix, on top of the kept leverage where `cumulative`.
+    The leverage of a row with the centred hidden outputs h is h Q h', where Q is the inverse of
+    the model's ridge matrix. Each Q is given as a weighted sum of outer products of directions, so
+    that the leverages are `(hidden @ directions - offsets) ** 2 @ mix`.
+
+    Attributes
+    ----------
+    directions
+        The directions to project the hidden outputs on, of shape (nodes, projections).
+    offsets
+        The projections of the mean hidden outputs, of shape (projections,).
+    mix
+        The weight of each squared projection in each model, of shape (projections, models).
+    intercept_share
+        The leverage that the intercept adds, per unit of row weight.
+    cumulative
+        Whether the formula gives only the change from the leverages that an earlier call kept.
+    keep
+        Whether to keep the leverages under the last model for a later call.
     """
 
-    directions: Floats  # (nodes, columns)
-    offsets: Floats  # (columns,)
-    mix: Floats  # (columns, models)
-    intercept_share: float  # the intercept's own leverage per unit of row weight
+    directions: Floats
+    offsets: Floats
+    mix: Floats
+    intercept_share: float
     cumulative: bool
-    keep: bool  # whether the last model's leverage is kept for later calls
+    keep: bool
+
+    @property
+    def equivalent_columns(self) -> int:
+        """The number of prediction columns that would need as much memory as the projections."""
+        return len(self.mix) // PROJECTIONS_PER_PREDICTION
 
 
 @dataclass(frozen=True)
 class LeftOut:
+    """The result of leave-one-out validation of several models on some rows.
+
+    Adding two of them gives the result for the rows of both.
+
+    Attributes
+    ----------
+    training
+        The losses of the ordinary predictions.
+    left_out
+        The losses when each row is predicted by a model that was fitted without it.
+    slack
+        For each model, the smallest value of 1 - leverage among the rows. Residuals are divided by
+        it, so `left_out` cannot be trusted for a model whose slack is near or below zero.
+    """
+
     training: Losses
     left_out: Losses
-    slack: Floats  # (models,) the least 1 - leverage
+    slack: Floats
 
     def __add__(self, other: "LeftOut") -> "LeftOut":
         slack = np.minimum(self.slack, other.slack)
@@ -100,73 +187,130 @@ class LeftOut:
 
 
 class Partition:
-    def __init__(self, rows: RowSet, capacity: int, space: Floats | None = None) -> None:
-        """Used `space` for the hidden outputs spares the system clearing new memory."""
-        self.rows, cells = rows, len(rows) * capacity
-        space = np.empty(cells) if space is None else space[:cells]
-        self._hidden = space.reshape(capacity, len(rows)).T
-        self._filled = 0
-        self._leverage = np.zeros(len(rows))
+    """A block of rows in memory, which caches its hidden outputs and its leverages.
+
+    Parameters
+    ----------
+    rows
+        The rows of the block.
+    capacity
+        The largest number of nodes whose outputs it will have to hold.
+    buffer
+        A flat array of at least rows * capacity values to hold the hidden outputs. Reusing one
+        spares the operating system from clearing new memory.
+    """
+
+    def __init__(self, rows: RowSet, capacity: int, buffer: Floats | None = None) -> None:
+        self.rows = rows
+        cell_count = len(rows) * capacity
+        buffer = np.empty(cell_count) if buffer is None else buffer[:cell_count]
+        self._hidden = buffer.reshape(capacity, len(rows)).T
+        self._cached_nodes = 0
+        self._kept_leverages = np.zeros(len(rows))
 
     def hidden(self, layer: HiddenLayer) -> Floats:
-        """The outputs of `layer`, of which only those not seen before are computed."""
-        if self._filled < len(layer):
-            fresh = slice(self._filled, len(layer))
-            layer[fresh].outputs(self.rows.inputs, out=self._hidden[:, fresh])
-            self._filled = len(layer)
+        """Return the (rows, nodes) outputs of `layer`, computing only those that are not cached.
+
+        The cache goes by position, so the layer must start with the nodes of earlier calls.
+        """
+        if self._cached_nodes < len(layer):
+            new_nodes = slice(self._cached_nodes, len(layer))
+            layer[new_nodes].outputs(self.rows.inputs, out=self._hidden[:, new_nodes])
+            self._cached_nodes = len(layer)
         return self._hidden[:, : len(layer)]
 
-    def rearrange(self, holes: Ints, movers: Ints, size: int) -> None:
-        """Follow a layer that moved the nodes at `movers` into `holes`, and kept `size` nodes."""
+    def rearrange(self, holes: Ints, movers: Ints, node_count: int) -> None:
+        """Update the cached hidden outputs after nodes were removed from the layer.
+
+        The node at position `movers[i]` has moved into the freed position `holes[i]`, and the
+        layer has been cut down to its first `node_count` nodes.
+        """
         for hole, mover in zip(holes.tolist(), movers.tolist(), strict=True):
             self._hidden[:, hole] = self._hidden[:, mover]
-        self._filled = min(self._filled, size)
+        self._cached_nodes = min(self._cached_nodes, node_count)
 
-    def products(self, layer: HiddenLayer, start: int, stop: int) -> Products:
-        """The cross-products of the nodes from `start` to `stop` with all nodes up to `stop`."""
+    def cross_products(self, layer: HiddenLayer, start: int, stop: int) -> Products:
+        """Return the weighted cross-products of the nodes at positions `start` to `stop`.
+
+        They are the products with all nodes before `stop`, with the targets, and with a constant.
+        """
         hidden = self.hidden(layer)[:, :stop]
         new = hidden[:, start:]
         weighted = new if self.rows.weights is None else new * self.rows.weights[:, None]
         cross = np.empty((stop, new.shape[1]), order="F")
         np.matmul(weighted.T, hidden[:, :start], out=cross[:start].T)
-        cross[start:] = weighted.T @ new  # numpy halves the work when both sides are one array
-        against = weighted.T @ np.column_stack([self.rows.targets, np.ones(len(new))])
-        return Products(cross, against[:, :-1], against[:, -1])
+        # This square is a product of its own, since numpy halves the work if both sides are one
+        # array, as they are without weights.
+        cross[start:] = weighted.T @ new
+        targets_and_sums = weighted.T @ np.column_stack([self.rows.targets, np.ones(len(new))])
+        return Products(cross, targets=targets_and_sums[:, :-1], sums=targets_and_sums[:, -1])
 
-    def losses(self, layer: HiddenLayer, models: Models, metric: Metric) -> Losses:
+    def sum_losses(self, layer: HiddenLayer, models: Models, metric: Metric) -> Losses:
+        """Sum the losses of several models over the rows, a strip at a time to bound the memory."""
         hidden = self.hidden(layer)
-        strips = spans(len(hidden), strip_rows(models.offsets.size))
-        return reduce(add, (tally(models.applied(hidden[s]), self.rows[s], metric) for s in strips))
+        strips = spans(len(hidden), rows_per_strip(models.offsets.size))
+        by_strip = (
+            tally(models.applied(hidden[strip]), self.rows[strip], metric) for strip in strips
+        )
+        return reduce(add, by_strip)
 
-    def left_out_losses(
+    def sum_left_out_losses(
         self, layer: HiddenLayer, models: Models, metric: Metric, leverage: Leverage
     ) -> LeftOut:
-        hidden = self.hidden(layer)
-        strips = spans(len(hidden), strip_rows(max(models.offsets.size, len(leverage.mix) // 4)))
-        return reduce(add, (self._left_out(hidden[s], s, models, metric, leverage) for s in strips))
+        """Sum the training and leave-one-out losses of several models, a strip of rows at a time.
 
-    def _left_out(
+        The models must have been fitted to these rows, and `leverage` must describe those fits.
+        """
+        hidden = self.hidden(layer)
+        columns = max(models.offsets.size, leverage.equivalent_columns)
+        by_strip = (
+            self._leave_out_strip(hidden[strip], strip, models, metric, leverage)
+            for strip in spans(len(hidden), rows_per_strip(columns))
+        )
+        return reduce(add, by_strip)
+
+    def _leave_out_strip(
         self, hidden: Floats, strip: slice, models: Models, metric: Metric, leverage: Leverage
     ) -> LeftOut:
+        """Return the training and leave-one-out losses on a strip of rows with these outputs.
+
+        No refit is needed: leaving a row out divides its residual by 1 - leverage.
+        """
         rows = self.rows[strip]
-        projected = hidden[:, : len(leverage.directions)] @ leverage.directions
-        projected -= leverage.offsets
-        leverages = np.square(projected, out=projected) @ leverage.mix
+        slack = 1.0 - self._compute_leverages(hidden, strip, leverage)
+        fitted = models.applied(hidden)
+        targets = rows.targets[:, None, :]
+        # The caller rejects a model whose slack is not positive, so any divisor will do there.
+        divisors = np.where(slack > 0, slack, 1.0)[:, :, None]
+        left_out = targets + (fitted - targets) / divisors
+        return LeftOut(
+            training=tally(fitted, rows, metric),
+            left_out=tally(left_out, rows, metric),
+            slack=slack.min(axis=0),
+        )
+
+    def _compute_leverages(self, hidden: Floats, strip: slice, leverage: Leverage) -> Floats:
+        """Return the (rows, models) leverages of a strip of rows, whose outputs are `hidden`.
+
+        If `leverage` says so, they build on the leverages kept from an earlier call, and those of
+        the last model are kept in turn. What is kept leaves out the intercept and the row weights.
+        """
+        projections = hidden[:, : len(leverage.directions)] @ leverage.directions
+        projections -= leverage.offsets
+        leverages = np.square(projections, out=projections) @ leverage.mix
         if leverage.cumulative:
-            leverages += self._leverage[strip, None]
+            leverages += self._kept_leverages[strip, None]
         if leverage.keep:
-            self._leverage[strip] = leverages[:, -1]
+            self._kept_leverages[strip] = leverages[:, -1]
         leverages += leverage.intercept_share
-        if rows.weights is not None:
-            leverages *= rows.weights[:, None]
-        slack = 1.0 - leverages
-
-        fitted, targets = models.applied(hidden), rows.targets[:, None, :]
-        usable = np.where(slack > 0, slack, 1.0)[:, :, None]  # the caller refuses the others
-        left_out = targets + (fitted - targets) / usable
-        return LeftOut(tally(fitted, rows, metric), tally(left_out, rows, metric), slack.min(0))
+        if self.rows.weights is not None:
+            leverages *= self.rows.weights[strip, None]
+        return leverages
 
 
-def strip_rows(columns: int) -> int:
-    """Rows to score at a time. Scoring makes several copies of their predictions."""
-    return max(FEWEST_STRIP_ROWS, STRIP_CELLS // max(1, columns))
+def rows_per_strip(columns: int) -> int:
+    """Return how many rows to score at a time, if each has `columns` predicted values.
+
+    Scoring makes several copies of the predictions, so a strip is kept small.
+    """
+    return max(MIN_STRIP_ROWS, STRIP_CELLS // max(1, columns))

@@ -1,48 +1,84 @@
-"""A pass over rows: partitions answer requests, and the answers add up."""
+"""A pass over the rows: every partition answers the same requests, and the answers are added up."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from math import ceil
 from typing import Any, Protocol
 
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.rows.partition import Partition
 
-PANEL = 256  # nodes per product: wide enough to run near the processor's full speed
-WIDE_PANEL = 512  # a tenth quicker with AVX-512
+# The cross-products of this many nodes make a matrix product wide enough to run near the
+# processor's full speed.
+PANEL = 256
+# With AVX-512, this width is a tenth quicker still.
+WIDE_PANEL = 512
+# Fewer rows than this are not worth splitting between threads.
+MIN_ROWS_TO_SPLIT = 512
 
+# A request computes something on one partition. Its results must support `+`.
 Request = Callable[[Partition, HiddenLayer], Any]
-Sums = dict[tuple[int, int], Any]  # by group, and place among its requests
+# The totals of a pass are keyed by the group, and the request's position among the group's.
+PassTotals = dict[tuple[int, int], Any]
 
 
 @dataclass(frozen=True)
-class Pass:
+class RowPass:
+    """The work to be done in one trip over some groups of rows.
+
+    Attributes
+    ----------
+    layer
+        The nodes whose hidden outputs the requests need.
+    requests
+        For each group's number, what to compute on every partition of that group.
+    columns
+        The number of columns in the widest matrix product that a request makes, from which its
+        memory is estimated.
+    """
+
     layer: HiddenLayer
-    requests: Mapping[int, Sequence[Request]]  # by group
-    columns: int  # of the widest product that a request makes
+    requests: Mapping[int, Sequence[Request]]
+    columns: int
 
 
-class RowPlace(Protocol):
-    """Where groups of rows are worked on: this machine, or a cluster."""
+class PassRunner(Protocol):
+    """Holds groups of rows and runs passes over them, on this machine or on a cluster."""
 
-    def sums(self, work: Pass, advance: Callable[[int], None]) -> Sums:
-        """Added up in the order of the rows. `advance` hears how many more are done."""
+    def run_pass(self, row_pass: RowPass, advance: Callable[[int], None]) -> PassTotals:
+        """Return each request's results, added up over the partitions in the order of the rows.
 
-
-def product_width(kept: bool) -> int:
-    """In chunks, the room is better spent on fewer passes."""
-    return WIDE_PANEL if kept else PANEL
+        `advance` reports progress: it is called with the number of further rows that are done.
+        """
 
 
-def add_to(sums: Sums, key: tuple[int, int], part: Any) -> None:
-    if key in sums:
-        sums[key] += part
+def product_width(outputs_are_kept: bool) -> int:
+    """Return the number of nodes whose cross-products should be computed in one matrix product.
+
+    If the hidden outputs stay in memory between passes, the widest and quickest product is used.
+    Otherwise memory is scarce, and is better spent on needing fewer passes.
+    """
+    return WIDE_PANEL if outputs_are_kept else PANEL
+
+
+def add_to_totals(totals: PassTotals, key: tuple[int, int], result: Any) -> None:
+    """Add a result to the running total under `key`, or start that total with it."""
+    if key in totals:
+        totals[key] += result
     else:
-        sums[key] = part
+        totals[key] = result
 
 
-def equal_spans(rows: int, most: int) -> Iterator[slice]:
-    """An even number of them. It follows from the rows alone, never from the threads."""
-    parts = 1 if rows < min(most, 512) else 2 * -(-rows // (2 * most))
-    edges = (rows * part // parts for part in range(parts + 1))
+def equal_spans(row_count: int, max_rows: int) -> Iterator[slice]:
+    """Cut the rows into consecutive slices of nearly equal length, of at most `max_rows` each.
+
+    A few rows stay in one slice. Otherwise the number of slices is even, which suits the usual
+    numbers of threads. It never depends on the actual number, so that sums do not either.
+    """
+    if row_count < min(max_rows, MIN_ROWS_TO_SPLIT):
+        span_count = 1
+    else:
+        span_count = 2 * ceil(row_count / (2 * max_rows))
+    edges = (row_count * index // span_count for index in range(span_count + 1))
     return (slice(start, stop) for start, stop in pairwise(edges))

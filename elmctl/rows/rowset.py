@@ -1,8 +1,9 @@
-"""Encoded rows."""
+"""Containers for encoded rows, on disk or in memory."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,77 +13,125 @@ from elmctl.storage.budget import Budget
 from elmctl.storage.paged import Paged, PagedArray, spans
 from elmctl.storage.spill import SpillStore
 
-BLOCK_CELLS = 2**19  # inputs and targets read at a time
-FEWEST_BLOCK_ROWS = 512
-UNITS = 64  # into which the validated rows are sorted, to be resampled
+# Rows are read in blocks of about this many input and target values.
+BLOCK_CELLS = 2**19
+MIN_BLOCK_ROWS = 512
+# The validated rows are sorted into this many units. The expected error is estimated by resampling
+# whole units, which keeps related rows together.
+UNITS = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """They may be on disk. Indexing reads some."""
+    """Encoded rows with their targets, in arrays that may be on disk.
 
-    inputs: Paged  # (rows, inputs)
-    targets: Paged  # (rows, outputs); one-hot for classes
-    labels: Paged | None = None  # (rows,) class numbers; -1 for a class that training never saw
-    weights: Paged | None = None  # (rows,) weights in the training loss
-    units: Paged | None = None  # (rows,) of validated rows: below UNITS, alike for related rows
-    error_weights: Paged | None = None  # (rows,) in errors; they add up to the effective rows
+    Indexing with a slice, row numbers or a mask reads those rows into memory, as a `RowSet`.
+
+    Attributes
+    ----------
+    inputs
+        The encoded inputs, of shape (rows, inputs).
+    targets
+        The targets, of shape (rows, outputs). Classes are one-hot.
+    labels
+        Each row's class number, which is -1 for a class that training never saw. It is None in a
+        regression.
+    weights
+        Each row's weight in the training loss, or None if all rows weigh the same.
+    units
+        For validated rows, the number of each row's resampling unit, which is below `UNITS`.
+    error_weights
+        Each row's weight in reported errors, or None if all count the same. They leave out class
+        weights, and add up to the effective number of rows, on which standard errors depend.
+    """
+
+    inputs: Paged
+    targets: Paged
+    labels: Paged | None = None
+    weights: Paged | None = None
+    units: Paged | None = None
+    error_weights: Paged | None = None
 
     def __len__(self) -> int:
         return len(self.inputs)
 
-    def __getitem__(self, which: slice | Ints | Bools) -> "RowSet":
-        return RowSet(*(None if part is None else part[which] for part in vars(self).values()))  # type: ignore[arg-type]
+    def __getitem__(self, selection: slice | Ints | Bools) -> "RowSet":
+        fields: dict[str, Any] = {}
+        for name, array in vars(self).items():
+            fields[name] = None if array is None else array[selection]
+        return RowSet(**fields)
 
     @property
     def width(self) -> int:
+        """The number of inputs in a row."""
         return self.inputs[:0].shape[1]
 
     @property
     def outputs(self) -> int:
+        """The number of target columns, or of classes."""
         return self.targets[:0].shape[1]
 
     @property
     def bytes(self) -> int:
+        """The size of the inputs and targets, at 8 bytes a value."""
         return 8 * len(self) * (self.width + self.outputs)
 
     @property
     def in_memory(self) -> bool:
+        """Whether the inputs are a plain array, as opposed to pages that may be on disk."""
         return isinstance(self.inputs, np.ndarray)
 
     def spans(self) -> Iterator[slice]:
+        """Yield consecutive slices that cover the rows, each small enough to read at once."""
         return block_spans(len(self), self.width + self.outputs)
 
-    def evenly_spaced(self, most: int) -> Ints:
-        """The numbers of a sample of the rows."""
-        return np.linspace(0, len(self) - 1, min(most, len(self))).round().astype(int)
+    def evenly_spaced(self, max_rows: int) -> Ints:
+        """Return up to `max_rows` row numbers, spaced evenly from the first row to the last."""
+        return np.linspace(0, len(self) - 1, min(max_rows, len(self))).round().astype(int)
 
-    def scattered(self, most: int) -> Ints:
-        """The numbers of a sample that follows no period of the rows, ascending."""
-        if len(self) <= most:
+    def scattered(self, max_rows: int) -> Ints:
+        """Return the ascending numbers of a random sample of up to `max_rows` rows.
+
+        The seed is fixed, so every call gives the same sample. Unlike evenly spaced rows, it
+        cannot fall in step with a period in the data, such as the days of the week.
+        """
+        if len(self) <= max_rows:
             return np.arange(len(self))
-        return np.sort(generator(0, Stream.SHUFFLING).choice(len(self), most, replace=False))
+        random = generator(0, Stream.SHUFFLING)
+        return np.sort(random.choice(len(self), max_rows, replace=False))
 
     def by_fold(self, folds: Paged) -> Iterator[tuple[int, "RowSet"]]:
-        """All rows, in blocks of one fold each."""
+        """Read all rows, and yield them in blocks of a single fold, each with its fold's number.
+
+        `folds` holds the fold of each row. One fold may come in many blocks.
+        """
         for span in self.spans():
-            block, own = self[span], folds[span]
-            yield from ((fold, block[own == fold]) for fold in np.unique(own).tolist())
+            block = self[span]
+            block_folds = folds[span]
+            for fold in np.unique(block_folds).tolist():
+                yield fold, block[block_folds == fold]
 
     def counted_sums(self) -> tuple[Floats, float]:
-        """Of the targets and of the rows, as they count in an error."""
-        if (weights := self.error_weights) is None:
+        """Return each target's sum, weighted by the error weights, and the sum of those weights.
+
+        Without error weights, these are the plain sums and the number of rows. For classes, the
+        sums are the weighted sizes of the classes.
+        """
+        weights = self.error_weights
+        if weights is None:
             return self.target_sums(), len(self)
         sums = np.sum([weights[span] @ self.targets[span] for span in self.spans()], axis=0)
-        return sums, sum(float(weights[span].sum()) for span in self.spans())
+        total_weight = sum(float(weights[span].sum()) for span in self.spans())
+        return sums, total_weight
 
     def target_sums(self) -> Floats:
+        """Return the unweighted sum of each target column. For classes, it is their row count."""
         return np.sum([self.targets[span].sum(axis=0) for span in self.spans()], axis=0)
 
 
 @dataclass(frozen=True, eq=False)
 class RowSet(Rows):
-    """Rows in memory."""
+    """`Rows` whose arrays are all in memory."""
 
     inputs: Floats
     targets: Floats
@@ -93,43 +142,65 @@ class RowSet(Rows):
 
     @property
     def counts(self) -> Floats:
-        """How much each row counts in an error."""
+        """How much each row counts in an error: its error weight, or 1 if there are none."""
         return np.ones(len(self)) if self.error_weights is None else self.error_weights
 
     @classmethod
     def joined(cls, sets: Sequence["RowSet"]) -> "RowSet":
-        columns = zip(*(vars(rows).values() for rows in sets), strict=True)
-        return cls(*(None if parts[0] is None else np.concatenate(parts) for parts in columns))  # type: ignore[arg-type]
+        """Concatenate sets of rows. An optional field that the first set lacks stays None."""
+        fields: dict[str, Any] = {}
+        for name, first_array in vars(sets[0]).items():
+            if first_array is not None:
+                fields[name] = np.concatenate([getattr(rows, name) for rows in sets])
+        return cls(**fields)
 
 
 @dataclass(frozen=True, eq=False)
 class SplitRows:
-    """The rows that a model is chosen on."""
+    """The rows that a run trains and validates its models on.
+
+    Attributes
+    ----------
+    training
+        The rows that the main model is fitted to.
+    folds
+        In k-fold validation, the fold that holds out each training row, or -1 if none does.
+    forward
+        Whether each fold trains only on the rows of earlier folds, as for a time series.
+    validation
+        In hold-out validation, the rows that are held out.
+    budget
+        The memory that work on these rows may use.
+    """
 
     training: Rows
-    folds: Paged | None  # for k-fold, the one that holds out each training row, or -1 for none
-    forward: bool  # whether a fold trains on the rows of earlier folds only
-    validation: Rows | None  # for hold-out
+    folds: Paged | None
+    forward: bool
+    validation: Rows | None
     budget: Budget
 
     def trains_on(self, fold: int, other: int) -> bool:
-        """Whether a fold's fit learns from the rows of another fold."""
+        """Return whether the model that is validated on `fold` learns from the fold `other`."""
         return other < fold if self.forward else other != fold
 
 
 class RowCollector:
+    """Gathers blocks of rows into one `Rows`, whose arrays go to disk if the store fills up."""
+
     def __init__(self, store: SpillStore) -> None:
         self._fields: dict[str, PagedArray] = defaultdict(lambda: PagedArray(store))
 
     def add(self, block: RowSet) -> None:
-        for name, part in vars(block).items():
-            if part is not None:
-                self._fields[name].append(part)
+        """Append a block of rows. All blocks must have the same optional fields."""
+        for name, array in vars(block).items():
+            if array is not None:
+                self._fields[name].append(array)
 
     def rows(self) -> Rows:
-        """With plain arrays, if the store holds them in memory."""
-        return Rows(**{name: series.settled() for name, series in self._fields.items()})
+        """Return all rows added so far. An array that is wholly in memory becomes a plain one."""
+        return Rows(**{name: array.settled() for name, array in self._fields.items()})
 
 
-def block_spans(rows: int, cells_in_a_row: int) -> Iterator[slice]:
-    return spans(rows, max(FEWEST_BLOCK_ROWS, BLOCK_CELLS // cells_in_a_row))
+def block_spans(row_count: int, cells_per_row: int) -> Iterator[slice]:
+    """Yield consecutive slices that cut the rows into blocks of about `BLOCK_CELLS` values."""
+    return spans(row_count, max(MIN_BLOCK_ROWS, BLOCK_CELLS // cells_per_row))

@@ -1,4 +1,4 @@
-"""The threads that do the work, each with single-threaded BLAS.
+"""The threads that do the numerical work, each with single-threaded BLAS.
 
 numpy and scipy each ship an OpenBLAS whose idle threads spin, so that the two starve each other,
 and both collapse when another process takes a core. A plain pool over many small tasks does not.
@@ -11,31 +11,49 @@ from typing import Self
 from threadpoolctl import ThreadpoolController
 
 import elmctl.engines.routines  # noqa: F401  (threadpoolctl limits only what is loaded)
-from elmctl.rows.passes import RowPlace
+from elmctl.rows.passes import PassRunner
 from elmctl.rows.rowset import Rows
 from elmctl.storage.allocator import spare_addresses
 from elmctl.threads import Threads
 
 
 class Workers(Threads):
-    cluster: Callable[[Sequence[Rows]], RowPlace] | None = None  # gives rows to a cluster
-    passes = 0  # so far, over rows whose hidden outputs are not kept
+    """A thread pool that limits BLAS to one thread for as long as its `with` block lasts.
+
+    Attributes
+    ----------
+    cluster
+        If the run uses a cluster, a function that takes groups of rows and returns an object that
+        runs passes over them there.
+    passes
+        The number of passes so far that had to recompute hidden outputs.
+    """
+
+    cluster: Callable[[Sequence[Rows]], PassRunner] | None = None
+    passes = 0
 
     def __enter__(self) -> Self:
         spare_addresses()
         super().__enter__()
-        self._settings.enter_context(_libraries().limit(limits=1, user_api="blas"))
+        self._settings.enter_context(_threadpool_controller().limit(limits=1, user_api="blas"))
         return self
 
 
 @cache
-def _libraries() -> ThreadpoolController:
-    """Finding them takes longer than a small step does."""
+def _threadpool_controller() -> ThreadpoolController:
+    """Return the controller of the loaded BLAS libraries.
+
+    It is cached, because finding the libraries takes longer than a small step of a run.
+    """
     return ThreadpoolController()
 
 
 def blas_libraries() -> list[str]:
-    found = _libraries().select(user_api="blas").info()
-    return sorted(
-        f"{x['internal_api']} {x['version']} {x.get('architecture', '')}".strip() for x in found
-    )
+    """Describe each loaded BLAS library in a few words, such as "openblas 0.3.27 Haswell"."""
+    descriptions = []
+    for library in _threadpool_controller().select(user_api="blas").info():
+        architecture = library.get("architecture", "")
+        descriptions.append(
+            f"{library['internal_api']} {library['version']} {architecture}".strip()
+        )
+    return sorted(descriptions)

@@ -1,1 +1,1 @@
-"""The same passes over rows, on the workers of a Dask cluster. Needs Dask."""
+"""Passes over rows on the workers of a Dask cluster. Its modules need the `dask` extra."""

@@ -1,30 +1,42 @@
-"""What runs on a Dask worker."""
+"""The code that runs on a Dask worker."""
 
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 from elmctl.rows.local import LocalRows
-from elmctl.rows.passes import Pass
+from elmctl.rows.passes import RowPass
 from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
 
-WORKER_CHUNK_BYTES = 400_000_000  # of which a task, being one thread, takes about a quarter
+# This is the working memory that a task plans with. Having one thread, it uses about a quarter.
+WORKER_CHUNK_BYTES = 400_000_000
+# Workers run the code of these packages.
+WORKER_PACKAGES = ("rows", "nodes", "metrics")
 
 
-def shard_sums(rows: Rows, work: Pass) -> list[Any]:
-    """The pass of one machine, on the worker's own rows."""
+def run_pass_on_shard(rows: Rows, row_pass: RowPass) -> list[Any]:
+    """Run a pass over one shard of rows in a single thread, and return each request's result.
+
+    The shard is treated as group 0, so the pass must list its requests under that number.
+    """
     with Workers(1) as workers:
-        sums = LocalRows([rows], workers, WORKER_CHUNK_BYTES).sums(work, lambda rows: None)
-    return [sums[0, place] for place in range(len(sums))]
+        local = LocalRows([rows], workers, WORKER_CHUNK_BYTES)
+        totals = local.run_pass(row_pass, advance=lambda row_count: None)
+    return [totals[0, position] for position in range(len(totals))]
 
 
-def _fingerprint() -> str:
-    """Of the code that workers run. Two checkouts may differ under one version number."""
-    package = Path(__file__).parents[2]
-    parts = ("rows", "nodes", "metrics")
-    files = sorted(file for part in parts for file in (package / part).rglob("*.py"))
-    return sha256("".join(file.read_text(encoding="utf-8") for file in files).encode()).hexdigest()
+def _hash_worker_code() -> str:
+    """Return a hash of the source code that workers run, to check that they all have the same.
+
+    The version number would not do, because two checkouts may differ under one number.
+    """
+    root = Path(__file__).parents[2]
+    files: list[Path] = []
+    for package in WORKER_PACKAGES:
+        files += (root / package).rglob("*.py")
+    source = "".join(file.read_text(encoding="utf-8") for file in sorted(files))
+    return sha256(source.encode()).hexdigest()
 
 
-FINGERPRINT = _fingerprint()
+FINGERPRINT = _hash_worker_code()
