@@ -1,4 +1,4 @@
-"""What a user should know before believing a result."""
+"""Writes the advice under a run's result: why its error may mislead, and what to try next."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,32 +9,43 @@ from elmctl.studies.run import Outcome
 from elmctl.text import counted
 from elmctl.validation.autocorrelation import neighbour_correlation
 
-ALIKE = 0.15  # the correlation of neighbouring rows' errors
+# If the residuals of neighbouring rows correlate more than this, a random split is suspect.
+MAX_NEIGHBOUR_CORRELATION = 0.15
 
 
 def advice(experiment: Experiment, outcome: Outcome) -> list[str]:
-    """Any bias of the validation method, and at most one hint about the model."""
+    """Return every warning about a run's validation, and then at most one hint about its model.
+
+    A run that failed or selected no model gets no advice.
+    """
     if outcome.selected is None or outcome.failure:
         return []
-    biases = list(_biases(outcome)) if experiment.config.validation.method == "loo" else []
-    biases += _about_time(experiment, outcome)
-    hint = next(_hints(experiment, outcome, outcome.selected), None)
-    return [*biases, hint] if hint else biases
+    lines: list[str] = []
+    if experiment.config.validation.method == "loo":
+        lines += _leave_one_out_warnings(outcome)
+    lines += _row_order_warnings(experiment, outcome, outcome.selected)
+    first_hint = next(_model_hints(experiment, outcome, outcome.selected), None)
+    if first_hint is not None:
+        lines.append(first_hint)
+    return lines
 
 
 def retuned_notes(config: Config, overrides: Sequence[str]) -> list[str]:
-    keys = config.tuned(assignment.partition("=")[0].strip() for assignment in overrides)
+    """Return a note for each `--set KEY=VALUE` whose value a `tune` step may then replace."""
+    overridden_keys = [assignment.partition("=")[0].strip() for assignment in overrides]
     return [
         f"the schedule tunes {key}, so --set gives only the value that it starts from."
-        for key in keys
+        for key in config.tuned(overridden_keys)
     ]
 
 
-def _biases(outcome: Outcome) -> Iterator[str]:
-    if first := next((step.step for step in outcome.steps if step.optimistic), None):
+def _leave_one_out_warnings(outcome: Outcome) -> Iterator[str]:
+    """Yield a warning for each reason why this run's leave-one-out error is too low or too high."""
+    first_optimistic = next((step for step in outcome.steps if step.optimistic), None)
+    if first_optimistic is not None:
         yield (
-            f"leave-one-out is optimistic from step {first} on, where nodes were chosen by their "
-            "fit to the targets. validation.method: kfold stays fair."
+            f"leave-one-out is optimistic from step {first_optimistic.step} on, where nodes were "
+            "chosen by their fit to the targets. validation.method: kfold stays fair."
         )
     if outcome.model and outcome.model.network.layer.has_radial_nodes:
         yield (
@@ -43,17 +54,22 @@ def _biases(outcome: Outcome) -> Iterator[str]:
         )
 
 
-def _about_time(experiment: Experiment, outcome: Outcome) -> Iterator[str]:
-    dataset, selected = experiment.dataset, outcome.selected
-    last_value = dataset.last_value_errors.get("validation")
-    if selected and last_value is not None and last_value < selected.val_error:
+def _row_order_warnings(experiment: Experiment, outcome: Outcome, selected: Step) -> Iterator[str]:
+    """Yield warnings about rows that follow each other in time, or seem to.
+
+    One is for a forecast that is worse than repeating the last value. The other is for rows that
+    were split at random, although neighbouring rows have similar residuals.
+    """
+    dataset = experiment.dataset
+    last_value_error = dataset.last_value_errors.get("validation")
+    if last_value_error is not None and last_value_error < selected.val_error:
         yield (
             "repeating the previous row's target does better than the model; if that value is "
             "known when you predict, add it to the file as an input."
         )
     if dataset.order_unexplained and outcome.held_out:
         correlation = neighbour_correlation(outcome.held_out)
-        if correlation > ALIKE:
+        if correlation > MAX_NEIGHBOUR_CORRELATION:
             yield (
                 f"neighbouring rows have alike errors (correlation {correlation:.2f}), so a random "
                 "split may flatter the model. If the rows are in time order, set "
@@ -61,30 +77,50 @@ def _about_time(experiment: Experiment, outcome: Outcome) -> Iterator[str]:
             )
 
 
-def _hints(experiment: Experiment, outcome: Outcome, selected: Step) -> Iterator[str]:
-    """The most important first."""
-    classes = experiment.dataset.task == "classification"
+def _model_hints(experiment: Experiment, outcome: Outcome, selected: Step) -> Iterator[str]:
+    """Yield hints that the selected model is poor or could be better, the most important first."""
     if outcome.assessment and not outcome.assessment.beats_baseline:
-        naive = "the commonest class" if classes else "the mean"
-        yield f"the model is no better than predicting {naive}, within the noise of validation."
+        is_classification = experiment.dataset.task == "classification"
+        baseline = "the commonest class" if is_classification else "the mean"
+        yield f"the model is no better than predicting {baseline}, within the noise of validation."
+    if experiment.config.select.rule != "last":  # That rule does not pick the size by its error.
+        yield from _size_hints(outcome, selected)
+    yield from _tuning_hints(outcome.steps, selected)
 
-    sizes, size = {step.nodes for step in outcome.steps}, counted(selected.nodes, "node")
-    if experiment.config.select.rule != "last" and len(sizes) > 1 and selected.val_error > 0:
-        least_error = min(step.val_error for step in outcome.steps)
-        if selected.nodes == max(sizes) and selected.val_error == least_error:
-            yield f"the best model is the largest tried ({size}); more nodes may do better."
-        is_linear = outcome.model and set(outcome.model.network.layer.activations) == {"linear"}
-        if selected.nodes == min(sizes) > 1 and not is_linear:
-            yield (
-                f"the best model is the smallest tried ({size}); fewer nodes or a larger ridge "
-                "may do better."
-            )
 
-    # The tuning that the selected model owes its settings to, or else the first.
-    tunings = {step.step: step.tuned for step in outcome.steps if step.tuned}
-    if tunings:
-        number = max(
-            (number for number in tunings if number <= selected.step), default=min(tunings)
+def _size_hints(outcome: Outcome, selected: Step) -> Iterator[str]:
+    """Yield a hint if the best model is the largest or the smallest of several sizes tried.
+
+    A better size may then lie outside the schedule. A model without any error needs no hint.
+    """
+    node_counts = {step.nodes for step in outcome.steps}
+    could_improve = selected.val_error > 0
+    if len(node_counts) == 1 or not could_improve:
+        return
+    size = counted(selected.nodes, "node")
+    lowest_error = min(step.val_error for step in outcome.steps)
+    if selected.nodes == max(node_counts) and selected.val_error == lowest_error:
+        yield f"the best model is the largest tried ({size}); more nodes may do better."
+    # A purely linear model is not too large: it wins where the other nodes add nothing.
+    is_linear = outcome.model and set(outcome.model.network.layer.activations) == {"linear"}
+    if selected.nodes == min(node_counts) and selected.nodes > 1 and not is_linear:
+        yield (
+            f"the best model is the smallest tried ({size}); fewer nodes or a larger ridge "
+            "may do better."
         )
-        for name in tunings[number].edges:
-            yield f"the best {name} is at the edge of those tried; widen {name}s in the tune entry."
+
+
+def _tuning_hints(steps: Sequence[Step], selected: Step) -> Iterator[str]:
+    """Yield a hint for each tuned setting whose best value was at an end of the range tried.
+
+    Only one `tune` step counts: the last up to the selected step, which gave the selected model
+    its settings, or else the first of the run.
+    """
+    tuning = None
+    for step in steps:
+        if step.tuned and (tuning is None or step.step <= selected.step):
+            tuning = step.tuned
+    if tuning is None:
+        return
+    for name in tuning.edges:
+        yield f"the best {name} is at the edge of those tried; widen {name}s in the tune entry."

@@ -1,4 +1,4 @@
-"""The threads of a run, and its cluster if the config asks for one."""
+"""Starts the threads of a run, and connects to a Dask cluster if the config asks for one."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -11,6 +11,7 @@ from elmctl.storage.budget import Budget
 
 
 def require_backend(compute: Compute) -> None:
+    """Refuse a config that asks for a cluster if the optional Dask package is not installed."""
     if compute.uses_dask:
         require_extra("dask", "distributed", "a cluster")
 
@@ -19,16 +20,29 @@ def require_backend(compute: Compute) -> None:
 def workers_for(
     compute: Compute, threads: int | None, note: Callable[[str], None]
 ) -> Iterator[Workers]:
-    """The workers that a config asks for. A wrong address fails here, before data is read."""
+    """Provide the threads, and any cluster, that do a run's work within a `with` block.
+
+    The cluster is reached at once, so that a wrong address fails before any data is read.
+
+    Parameters
+    ----------
+    compute
+        The `compute` section of the config.
+    threads
+        The number of threads on this machine, or None for the default.
+    note
+        Is called with a line for the user that describes the cluster, if there is one.
+    """
     require_backend(compute)
     with ExitStack() as stack:
         workers = stack.enter_context(Workers(threads))
         if compute.uses_dask:
+            # These modules need Dask, which is optional.
             from elmctl.rows.cluster.connect import connected
             from elmctl.rows.cluster.shards import ClusterRows
 
-            limit = Budget.of(compute.memory_limit).limit
-            cluster = stack.enter_context(connected(compute.scheduler, workers.threads, limit))
+            byte_limit = Budget.of(compute.memory_limit).limit
+            cluster = stack.enter_context(connected(compute.scheduler, workers.threads, byte_limit))
             workers.cluster = partial(ClusterRows, cluster=cluster)
             note(cluster.description)
         yield workers

@@ -1,4 +1,4 @@
-"""The `checks:` of a config."""
+"""Applies the `checks:` of a config, which are upper limits on figures such as the test error."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,18 @@ from elmctl.studies.run import Outcome
 
 @dataclass(frozen=True)
 class Check:
+    """The result of one check. The field names are keys of the summary.
+
+    Attributes
+    ----------
+    name
+        The check's key in the config, such as "max_val_error".
+    value, limit
+        The figure that was measured, and the config's upper limit on it.
+    passed
+        Whether the value is at most the limit.
+    """
+
     name: str
     value: float
     limit: float
@@ -15,6 +27,10 @@ class Check:
 
 
 def evaluate_checks(checks: Checks, outcome: Outcome) -> list[Check]:
+    """Compare a run's errors, model size and numerical drift with the config's limits on them.
+
+    A run that failed or selected no model is not checked.
+    """
     if outcome.selected is None or outcome.failure:
         return []
     values = {
@@ -27,9 +43,13 @@ def evaluate_checks(checks: Checks, outcome: Outcome) -> list[Check]:
 
 
 def checked(checks: Checks, values: dict[str, float | None]) -> list[Check]:
-    """Those of the values, by the name of their check, that have a limit."""
-    return [
-        Check(name, value, limit, value <= limit)
-        for name, value in values.items()
-        if (limit := getattr(checks, name)) is not None and value is not None
-    ]
+    """Compare measured values, keyed by names such as "max_nodes", with the limits in `checks`.
+
+    A value is left out of the result if it is None, or if the config sets no limit on it.
+    """
+    results = []
+    for name, value in values.items():
+        limit = getattr(checks, name)
+        if limit is not None and value is not None:
+            results.append(Check(name, value, limit, passed=value <= limit))
+    return results

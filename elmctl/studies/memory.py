@@ -1,6 +1,12 @@
-"""Fitting a run into its memory: whose hidden outputs are kept, and how much one pass takes on."""
+"""Fits a run into its memory limit, by estimating the memory of each strategy before any work.
+
+A strategy says for which rows the hidden outputs stay in memory, and for how many new nodes one
+pass over the rows computes the cross-products (the "panel"). Less of either saves memory, but costs
+time.
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Config
@@ -14,134 +20,318 @@ from elmctl.storage.budget import PYTHON_BYTES
 from elmctl.storage.memory_plan import Kept, MemoryPlan
 from elmctl.text import byte_size, listed
 
-BATCH_COLUMNS = 256  # in one scoring product, where all hidden outputs are kept
-NARROWEST_PANEL = 16
-TREE_COLUMNS = 200  # what growing a tree takes for each row, in doubles
+FLOAT_BYTES = 8
+# If all hidden outputs are kept, one matrix product scores this many columns of predictions.
+BATCH_COLUMNS = 256
+# However tight the memory is, a pass over the rows computes ahead for this many nodes.
+MIN_PANEL_NODES = 16
+# If no plan fits the budget, one may take this many times the memory of the smallest.
+MAX_RATIO_TO_SMALLEST_PLAN = 1.1
+# Fitting nodes to a sample of rows takes this many copies of the sample's inputs and targets.
+SAMPLE_COPIES = 5
+# Growing a tree takes this many floats for each row of the sample.
+TREE_FLOATS_PER_ROW = 200
+# Leave-one-out holds this many temporary matrices of the shape (nodes, nodes).
+LEAVE_ONE_OUT_MATRICES = 4
 
 
 def plan_memory(config: Config, plan: Plan, dataset: Dataset) -> MemoryPlan:
-    """The fastest way that fits. Where none does, the last tenth is not worth a crawl."""
-    ways, budget = _ways(config, plan, dataset), dataset.budget
-    leanest = min(way.total for way in ways)
-    most = budget.room if leanest <= budget.room else max(leanest, min(1.1 * leanest, budget.limit))
-    return next(way for way in ways if way.total <= most)
+    """Return the fastest memory plan within the data set's budget, for the schedule in `plan`.
+
+    If none fits, allow a plan up to 10% larger than the smallest, because the smallest is much
+    slower. The result exceeds the memory limit only if every plan does.
+    """
+    budget = dataset.budget
+    candidates = [
+        _estimate_memory(config, plan, dataset, strategy)
+        for strategy in _strategies_fastest_first(config, plan, dataset)
+    ]
+    smallest_bytes = min(candidate.total for candidate in candidates)
+    if smallest_bytes <= budget.room:
+        allowed_bytes: float = budget.room
+    else:
+        tolerated_bytes = min(MAX_RATIO_TO_SMALLEST_PLAN * smallest_bytes, budget.limit)
+        allowed_bytes = max(smallest_bytes, tolerated_bytes)
+    return next(candidate for candidate in candidates if candidate.total <= allowed_bytes)
 
 
-def _ways(config: Config, plan: Plan, dataset: Dataset) -> list[MemoryPlan]:
-    """The fastest first."""
-    panel, chunks = max(PANEL, plan.peak_nodes), dataset.budget.chunks
-    ways = [(Kept.ALL, WIDE_PANEL, chunks), (Kept.ALL, PANEL, chunks)]
+class _Strategy(NamedTuple):
+    """The choices by which a run trades memory for speed.
+
+    Attributes
+    ----------
+    kept_rows
+        The rows whose hidden outputs stay in memory.
+    panel_nodes
+        The number of nodes whose cross-products one pass over the rows computes ahead of need.
+    chunk_bytes
+        The memory offered for the rows that are being worked on. 0 asks for the bare minimum.
+    """
+
+    kept_rows: Kept
+    panel_nodes: int
+    chunk_bytes: int
+
+
+def _strategies_fastest_first(config: Config, plan: Plan, dataset: Dataset) -> list[_Strategy]:
+    """List the trade-offs of memory for speed that the config's backend and engine can use."""
+    chunk_bytes = dataset.budget.chunks
+    # A pass that has to compute the hidden outputs again is slow, so it should cover all nodes.
+    full_panel = max(PANEL, plan.peak_nodes)
+
+    strategies = [
+        _Strategy(Kept.ALL, WIDE_PANEL, chunk_bytes),
+        _Strategy(Kept.ALL, PANEL, chunk_bytes),
+    ]
     if dataset.validation is not None:
-        ways.append((Kept.HELD_OUT, panel, chunks))
-    ways += [(Kept.NONE, panel, chunks), (Kept.ALL, PANEL, 0)]
-    while (panel := panel // 2) >= NARROWEST_PANEL:
-        ways.append((Kept.NONE, panel, chunks))
-    ways.append((Kept.NONE, NARROWEST_PANEL, 0))
-    if config.compute.uses_dask:
-        ways = [way for way in ways if way[0] is Kept.NONE]
-    elif ENGINES[config.model.engine].row_copies:
-        ways = [way for way in ways if way[0] is Kept.ALL]
-    return [_way(config, plan, dataset, *way) for way in ways]
+        strategies.append(_Strategy(Kept.HELD_OUT, full_panel, chunk_bytes))
+    strategies.append(_Strategy(Kept.NONE, full_panel, chunk_bytes))
+    strategies.append(_Strategy(Kept.ALL, PANEL, chunk_bytes=0))
+    panel_nodes = full_panel // 2
+    while panel_nodes >= MIN_PANEL_NODES:
+        strategies.append(_Strategy(Kept.NONE, panel_nodes, chunk_bytes))
+        panel_nodes //= 2
+    strategies.append(_Strategy(Kept.NONE, MIN_PANEL_NODES, chunk_bytes=0))
+
+    if config.compute.uses_dask:  # The cluster computes the hidden outputs, not this machine.
+        return [strategy for strategy in strategies if strategy.kept_rows is Kept.NONE]
+    if ENGINES[config.model.engine].row_copies:  # The engine works on all rows at once.
+        return [strategy for strategy in strategies if strategy.kept_rows is Kept.ALL]
+    return strategies
 
 
-def _way(
-    config: Config, plan: Plan, dataset: Dataset, kept: Kept, panel: int, chunks: int
-) -> MemoryPlan:
+class _Dimensions(NamedTuple):
+    """The counts that determine how large a run's arrays can get under one memory strategy.
+
+    Attributes
+    ----------
+    fits
+        The number of models that follow the schedule: the main one, and one for each fold.
+    pools
+        The number of separate sets of nodes. All fits share one, unless nodes depend on targets.
+    slots
+        The largest number of nodes that a pool holds at one time.
+    product_columns
+        The largest number of nodes whose cross-products one pass over the rows computes.
+    staged_nodes
+        The largest number of nodes that wait beside a fit's equations to be added to them.
+    batch_columns
+        The number of columns of predictions that are collected before a pass scores them.
+    scored_columns
+        The largest number of columns that one pass actually scores.
+    rows
+        The number of training and held-out rows together.
+    kept_row_count
+        The number of those whose hidden outputs stay in memory.
+    """
+
+    fits: int
+    pools: int
+    slots: int
+    product_columns: int
+    staged_nodes: int
+    batch_columns: int
+    scored_columns: int
+    rows: int
+    kept_row_count: int
+
+
+def _bound_dimensions(
+    config: Config, plan: Plan, dataset: Dataset, strategy: _Strategy
+) -> _Dimensions:
+    """Work out upper bounds on the dimensions of a run's arrays, for its memory estimate."""
     fits = 1 if dataset.folds is None else config.validation.folds + 1
-    loo, held_out = config.validation.method == "loo", len(dataset.validation or ())
-    peak, width, outputs = plan.peak_nodes, dataset.encoding.width, dataset.encoding.outputs
     pools = fits if config.draws_by_targets else 1
-    # The folds that share a pool may each keep other nodes.
-    slots = min(plan.nodes_drawn, fits // pools * peak + plan.widest_draw + panel)
-    products = slots if plan.redraws else min(slots, plan.widest_draw + panel)
-    staged = min(slots, peak if plan.redraws else plan.widest_draw + min(panel, PANEL))
-    batch = BATCH_COLUMNS if kept is Kept.ALL else 2 * panel
-    all_columns = plan.steps * outputs + (plan.nodes_drawn + peak if loo else 0)
-    columns = max(min(batch + outputs, all_columns), plan.most_ridges * outputs)
-    # Whole matrices that a step makes for a moment: a spectrum, an inverse, the nodes that stay.
-    passing = max(fits + 1 if plan.most_ridges else 0, 4 if loo else 0, fits if plan.prunes else 0)
+    panel_nodes = strategy.panel_nodes
 
-    matrices = fits * (2 * peak * peak + slots * products)  # R, the engine's state, a panel
-    matrices += slots * max(products, 3 * staged)  # the copies that a pass or a step makes
-    matrices += passing * peak * peak
-    matrices += 2 * fits * slots * columns  # weights that wait to be scored
-    matrices += 2 * (pools + 1) * slots * width  # weights and centres, and a copy in the making
-    if config.draws_by_targets:  # the copies of a sample that fitting nodes to it takes
-        matrices += min(len(dataset.training), SAMPLE_ROWS) * (5 * (width + outputs) + TREE_COLUMNS)
+    # The fits that share a pool may each keep other nodes.
+    nodes_in_use = fits // pools * plan.peak_nodes
+    slots = min(plan.nodes_drawn, nodes_in_use + plan.widest_draw + panel_nodes)
+    if plan.redraws:  # Tuning may replace all nodes at once.
+        product_columns = slots
+        staged_nodes = min(slots, plan.peak_nodes)
+    else:
+        product_columns = min(slots, plan.widest_draw + panel_nodes)
+        staged_nodes = min(slots, plan.widest_draw + min(panel_nodes, PANEL))
 
-    copies = ENGINES[config.model.engine].row_copies * fits * len(dataset.training) * peak
-    rows = len(dataset.training) + held_out
-    kept_rows = {Kept.ALL: rows, Kept.HELD_OUT: held_out, Kept.NONE: 0}[kept]
-    held = sum(part.bytes for part in dataset.parts if part.in_memory)
-    held += 8 * (kept_rows * (pools * slots + width + outputs) + copies)
-    if fits > 1 and dataset.training.bytes <= dataset.budget.store:  # the folds' own copy
-        held += dataset.training.bytes
+    outputs = dataset.encoding.outputs
+    batch_columns = BATCH_COLUMNS if strategy.kept_rows is Kept.ALL else 2 * panel_nodes
+    columns_of_whole_run = plan.steps * outputs
+    if config.validation.method == "loo":  # The leverages take a column for each node.
+        columns_of_whole_run += plan.nodes_drawn + plan.peak_nodes
+    largest_batch = min(batch_columns + outputs, columns_of_whole_run)
 
-    def in_work(count: int, rows_each: int) -> int:
-        hidden = 0 if kept is Kept.ALL else 8 * rows_each * (slots + width)
-        widest = max(columns, min(products, product_width(kept is Kept.ALL)))
-        task = task_bytes(rows_each, width, slots, widest, kept is Kept.ALL)
-        return 2 * count * max(hidden, task)
-
-    most = in_work(fits + rows // PARTITION_ROWS, min(rows, PARTITION_ROWS))
-    least = in_work(1, min(kept_rows, KEPT_PARTITION_ROWS) or FEWEST_PARTITION_ROWS)
-    return MemoryPlan(
-        kept=kept,
-        panel=panel,
-        batch_columns=batch,
+    held_out_rows = 0 if dataset.validation is None else len(dataset.validation)
+    rows = len(dataset.training) + held_out_rows
+    kept_row_counts = {Kept.ALL: rows, Kept.HELD_OUT: held_out_rows, Kept.NONE: 0}
+    return _Dimensions(
+        fits=fits,
+        pools=pools,
         slots=slots,
-        all_hidden=8 * (rows * pools * slots + copies),
-        matrices=8 * matrices,
-        held=held,
-        chunks=max(min(chunks, most), least),
+        product_columns=product_columns,
+        staged_nodes=staged_nodes,
+        batch_columns=batch_columns,
+        scored_columns=max(largest_batch, plan.most_ridges * outputs),
+        rows=rows,
+        kept_row_count=kept_row_counts[strategy.kept_rows],
+    )
+
+
+def _estimate_memory(
+    config: Config, plan: Plan, dataset: Dataset, strategy: _Strategy
+) -> MemoryPlan:
+    """Return the memory plan for one strategy, with the bytes that it needs at its peak."""
+    sizes = _bound_dimensions(config, plan, dataset, strategy)
+    # A baseline engine, such as `refit`, holds arrays of the shape (rows, nodes) for each fit.
+    engine_copies = ENGINES[config.model.engine].row_copies * sizes.fits
+    engine_bytes = FLOAT_BYTES * engine_copies * len(dataset.training) * plan.peak_nodes
+    hidden_bytes = FLOAT_BYTES * sizes.rows * sizes.pools * sizes.slots
+    return MemoryPlan(
+        kept=strategy.kept_rows,
+        panel=strategy.panel_nodes,
+        batch_columns=sizes.batch_columns,
+        slots=sizes.slots,
+        all_hidden=hidden_bytes + engine_bytes,
+        matrices=_matrix_bytes(config, plan, dataset, sizes),
+        held=_resident_row_bytes(dataset, sizes) + engine_bytes,
+        chunks=_chunk_bytes(dataset, strategy, sizes),
         limit=dataset.budget.limit,
     )
 
 
+def _matrix_bytes(config: Config, plan: Plan, dataset: Dataset, sizes: _Dimensions) -> int:
+    """Estimate the peak bytes of a run's equations, factors and weights, with working copies.
+
+    Unlike the memory for rows, this cannot be saved by working through the rows in chunks.
+    """
+    inputs = dataset.encoding.width
+    square_matrix = plan.peak_nodes * plan.peak_nodes
+
+    # Each fit holds its Gram matrix, the engine's factor or inverse, and new cross-products.
+    floats = sizes.fits * (2 * square_matrix + sizes.slots * sizes.product_columns)
+    # A pass copies the cross-products, and a step those of the nodes that it is about to add.
+    floats += sizes.slots * max(sizes.product_columns, 3 * sizes.staged_nodes)
+    floats += _count_temporary_matrices(config, plan, sizes.fits) * square_matrix
+    # The output weights of several steps wait to be scored together.
+    floats += 2 * sizes.fits * sizes.slots * sizes.scored_columns
+    # Each pool holds its nodes' input weights and centres, and one more copy may be in the making.
+    floats += 2 * (sizes.pools + 1) * sizes.slots * inputs
+    if config.draws_by_targets:  # Such nodes are fitted to a sample of the training rows.
+        sample_rows = min(len(dataset.training), SAMPLE_ROWS)
+        floats_per_row = SAMPLE_COPIES * (inputs + dataset.encoding.outputs) + TREE_FLOATS_PER_ROW
+        floats += sample_rows * floats_per_row
+    return FLOAT_BYTES * floats
+
+
+def _count_temporary_matrices(config: Config, plan: Plan, fits: int) -> int:
+    """Return the most temporary (nodes, nodes) matrices that a step holds, over all its fits."""
+    counts = [0]
+    if plan.most_ridges:  # Tuning the ridge takes an eigendecomposition for each fit.
+        counts.append(fits + 1)
+    if config.validation.method == "loo":
+        counts.append(LEAVE_ONE_OUT_MATRICES)
+    if plan.prunes:  # Each fit copies the matrix of the nodes that stay.
+        counts.append(fits)
+    return max(counts)
+
+
+def _resident_row_bytes(dataset: Dataset, sizes: _Dimensions) -> int:
+    """Estimate the bytes of the rows and the hidden outputs that stay in memory during a run."""
+    data_bytes = sum(part.bytes for part in dataset.parts if part.in_memory)
+    # Cross-validation copies the training rows by fold, in memory if they are small enough.
+    if sizes.fits > 1 and dataset.training.bytes <= dataset.budget.store:
+        data_bytes += dataset.training.bytes
+    # A row whose hidden outputs are kept has its inputs and targets beside them.
+    floats_per_row = sizes.pools * sizes.slots + dataset.encoding.width + dataset.encoding.outputs
+    return data_bytes + FLOAT_BYTES * sizes.kept_row_count * floats_per_row
+
+
+def _chunk_bytes(dataset: Dataset, strategy: _Strategy, sizes: _Dimensions) -> int:
+    """Return the bytes to set aside for the rows that the threads are working on at one time.
+
+    This is what the strategy offers, but no more than it takes to work on all partitions (blocks
+    of rows) at once, and no less than it takes to work on a single one of the smallest size.
+    """
+    inputs = dataset.encoding.width
+    keeps_all = strategy.kept_rows is Kept.ALL
+    product_columns = min(sizes.product_columns, product_width(keeps_all))
+    widest_product = max(sizes.scored_columns, product_columns)
+
+    def partition_bytes(rows: int) -> int:
+        """Return the chunk memory that working on one partition of this many rows takes."""
+        hidden_bytes = 0 if keeps_all else FLOAT_BYTES * rows * (sizes.slots + inputs)
+        work_bytes = task_bytes(rows, inputs, sizes.slots, widest_product, keeps_all)
+        # Half of the chunk memory goes to hidden outputs, and half to the work on them.
+        return 2 * max(hidden_bytes, work_bytes)
+
+    partition_count = sizes.fits + sizes.rows // PARTITION_ROWS
+    max_bytes = partition_count * partition_bytes(min(sizes.rows, PARTITION_ROWS))
+    if sizes.kept_row_count:  # Partitions that keep their hidden outputs cannot be made smaller.
+        min_bytes = partition_bytes(min(sizes.kept_row_count, KEPT_PARTITION_ROWS))
+    else:
+        min_bytes = partition_bytes(FEWEST_PARTITION_ROWS)
+    return max(min(strategy.chunk_bytes, max_bytes), min_bytes)
+
+
 def require_memory(config: Config, plan: Plan, dataset: Dataset) -> MemoryPlan:
-    memory, engine = plan_memory(config, plan, dataset), config.model.engine
-    limit = byte_size(memory.limit)
-    if ENGINES[engine].row_copies and (memory.chunked or memory.total > memory.limit):
-        able = listed(name for name, kind in ENGINES.items() if not kind.row_copies)
-        fault, remedy = (
-            f"{byte_size(memory.total)} in memory, and the limit is {limit}",
-            "raise compute.memory_limit",
-        )
-        if config.compute.uses_dask:
-            fault, remedy = "them on this machine", "use compute.backend: local"
-        raise SettingError(
-            ("model", "engine"),
-            f"{engine} works on all rows at once, so it needs {fault}. "
-            f"Keep to the engines {able}, or {remedy}.",
-        )
-    if memory.total > memory.limit:
-        fewer = "nodes" if dataset.folds is None else "nodes or folds"
+    """Return the run's memory plan, or refuse a run that cannot stay within the memory limit.
+
+    Raises
+    ------
+    SettingError
+        If even the smallest plan exceeds the limit, or if the engine needs all rows at once and
+        cannot have them.
+    """
+    memory = plan_memory(config, plan, dataset)
+    exceeds_limit = memory.total > memory.limit
+    if ENGINES[config.model.engine].row_copies and (memory.chunked or exceeds_limit):
+        raise _engine_needs_all_rows_error(config, memory)
+    if exceeds_limit:
+        to_reduce = "nodes" if dataset.folds is None else "nodes or folds"
         raise SettingError(
             ("schedule",),
             f"{plan.peak_nodes:,} nodes need about {byte_size(memory.total)} of memory even with "
             f"the rows in chunks ({byte_size(memory.matrices)} of it for matrices), and the limit "
-            f"is {limit}. Use fewer {fewer}, or raise compute.memory_limit.",
+            f"is {byte_size(memory.limit)}. Use fewer {to_reduce}, or raise compute.memory_limit.",
         )
     return memory
 
 
+def _engine_needs_all_rows_error(config: Config, memory: MemoryPlan) -> SettingError:
+    """Return the error for an engine that needs all rows, if they are remote or too large."""
+    if config.compute.uses_dask:
+        need = "them on this machine"
+        remedy = "use compute.backend: local"
+    else:
+        need = f"{byte_size(memory.total)} in memory, and the limit is {byte_size(memory.limit)}"
+        remedy = "raise compute.memory_limit"
+    other_engines = listed(name for name, kind in ENGINES.items() if not kind.row_copies)
+    return SettingError(
+        ("model", "engine"),
+        f"{config.model.engine} works on all rows at once, so it needs {need}. "
+        f"Keep to the engines {other_engines}, or {remedy}.",
+    )
+
+
 def memory_notes(config: Config, memory: MemoryPlan, dataset: Dataset) -> Iterator[str]:
-    """What the limit made the run do."""
-    causes, effects = [], []
+    """Yield notes for the user if the memory limit slows the run down, or may be exceeded."""
+    causes = []
+    effects = []
     if memory.chunked and not config.compute.uses_dask:
         causes.append(f"{byte_size(memory.all_hidden)} of hidden outputs")
         effects.append("works through the rows in chunks")
     if not dataset.in_memory:
-        causes.append(f"{byte_size(sum(part.bytes for part in dataset.parts))} of rows")
+        row_bytes = sum(part.bytes for part in dataset.parts)
+        causes.append(f"{byte_size(row_bytes)} of rows")
         effects.append("keeps the rows in a temporary file")
     if causes:
         yield (
             f"with {' and '.join(causes)} under a memory limit of {byte_size(memory.limit)}, "
-            "elmctl "
-            f"{' and '.join(effects)} (compute.memory_limit overrides)."
+            f"elmctl {' and '.join(effects)} (compute.memory_limit overrides)."
         )
-    if (need := memory.total + PYTHON_BYTES) > memory.limit:
+    process_bytes = memory.total + PYTHON_BYTES
+    if process_bytes > memory.limit:
         yield (
-            f"with Python itself this run may take {byte_size(need)}, past the limit of "
+            f"with Python itself this run may take {byte_size(process_bytes)}, past the limit of "
             f"{byte_size(memory.limit)}."
         )

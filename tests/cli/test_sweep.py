@@ -41,7 +41,7 @@ def test_settings_times_seeds_are_ranked_by_their_mean(elmctl):
 
 def test_no_seed_trains_on_or_scores_the_test_rows():
     sweep = Sweep({"data": load_config(write_config(data={"test": 0.3}))}, {}, 2, test=False)
-    datasets = [sweep._experiment(trial).dataset for trial in sweep.trials]
+    datasets = [sweep._prepare_experiment(trial).dataset for trial in sweep.trials]
     used = [{*d.training.targets[:, 0], *d.validation.targets[:, 0]} for d in datasets]
     assert used[0] == used[1]
     assert set(datasets[0].validation.targets[:, 0]) != set(datasets[1].validation.targets[:, 0])
@@ -49,7 +49,7 @@ def test_no_seed_trains_on_or_scores_the_test_rows():
 
 
 def test_finished_runs_are_on_disk_before_the_sweep_ends(elmctl, monkeypatch):
-    seen, make = [], Sweep._experiment
+    seen, make = [], Sweep._prepare_experiment
 
     def watching(sweep, trial):
         if trial.seed == 2:
@@ -57,7 +57,7 @@ def test_finished_runs_are_on_disk_before_the_sweep_ends(elmctl, monkeypatch):
         return make(sweep, trial)
 
     monkeypatch.setattr("elmctl.cli.sweep.SAVE_EVERY", 0)
-    monkeypatch.setattr(Sweep, "_experiment", watching)
+    monkeypatch.setattr(Sweep, "_prepare_experiment", watching)
     elmctl("sweep", write_config(), "--seeds", 3)
     assert seen == [("unfinished", 2)]
 

@@ -23,24 +23,25 @@ def test_advice_at_the_edge_of_what_was_tried(schedule, words):
     assert all(word in line for word, line in zip(words, lines, strict=True))
 
 
-def walks(rows=300):
+def random_walks(rows=300):
+    """Return a table of four independent random walks, whose neighbouring rows are similar."""
     steps = np.random.default_rng(0).standard_normal((rows, 4))
     return pd.DataFrame(steps.cumsum(axis=0), columns=list("abcy"))
 
 
 @pytest.mark.parametrize("method", ["holdout", "kfold", "loo"])
 def test_alike_neighbours_are_pointed_out_unless_chance_or_sorting_explains_them(method):
-    def noted(table):
+    def suggests_forward_split(table):
         trial = experiment(table=table, validation={"method": method})
         return "validation.split: forward" in "".join(advice(trial, outcome(trial)))
 
-    assert noted(walks())
-    assert not noted(walks().sample(frac=1, random_state=0))
-    assert not noted(walks().sort_values("y"))
+    assert suggests_forward_split(random_walks())
+    assert not suggests_forward_split(random_walks().sample(frac=1, random_state=0))
+    assert not suggests_forward_split(random_walks().sort_values("y"))
 
 
 def test_a_forecast_is_held_against_the_last_value(elmctl):
-    done = elmctl("run", write_config(table=walks(), validation={"split": "forward"}))
+    done = elmctl("run", write_config(table=random_walks(), validation={"split": "forward"}))
     assert "5 forward folds" in done.out
     assert "repeating the last value" in " ".join(done.out.split())
     assert "repeating the previous row's target does better" in done.err

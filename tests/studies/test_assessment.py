@@ -11,47 +11,56 @@ from support.validation import noise_table
 
 from elmctl.studies.advice import advice
 
-CHOOSY = [{"grow": 5, "to": 100}, {"prune": 5, "to": 5}]
+GROW_AND_PRUNE = [{"grow": 5, "to": 100}, {"prune": 5, "to": 5}]
 TUNED = [{"grow": 40}, {"tune": ["activation", "init", "weight_scale"]}]
 
 
 @pytest.mark.parametrize(
     ("schedule", "sections"),
     [
-        (CHOOSY, {"validation": {"method": "kfold"}}),
-        (CHOOSY, {"validation": {"fraction": 0.5}}),
-        (CHOOSY, {"validation": {"method": "loo"}}),
+        (GROW_AND_PRUNE, {"validation": {"method": "kfold"}}),
+        (GROW_AND_PRUNE, {"validation": {"fraction": 0.5}}),
+        (GROW_AND_PRUNE, {"validation": {"method": "loo"}}),
         (TUNED, {"validation": {"method": "kfold"}, "select": {"rule": "last"}}),
     ],
     ids=["folds", "hold-out", "optimistic leave-one-out", "tuning alone"],
 )
 def test_coin_flips_are_expected_to_be_wrong_half_of_the_time(schedule, sections):
-    seen, expected, warned = [], [], 0
+    val_errors = []
+    expected = []
+    warned_runs = 0
     for seed in range(16):
         trial = experiment(schedule, noise_table(seed, classes=True)[:60], seed=seed, **sections)
         result = outcome(trial)
-        seen.append(result.selected.val_error)
+        val_errors.append(result.selected.val_error)
         expected.append(result.assessment.expected)
-        warned += any("no better" in line for line in advice(trial, result))
-    assert np.mean(seen) < np.mean([own.value for own in expected]) == pytest.approx(0.5, abs=0.06)
-    assert sum(own.low < 0.5 < own.high for own in expected) >= 15
-    assert warned >= 12
+        if any("no better" in line for line in advice(trial, result)):
+            warned_runs += 1
+    mean_expected = np.mean([error.value for error in expected])
+    assert np.mean(val_errors) < mean_expected
+    assert mean_expected == pytest.approx(0.5, abs=0.06)
+    assert np.count_nonzero([error.low < 0.5 < error.high for error in expected]) >= 15
+    assert warned_runs >= 12
+
+
+def log_range_width(result):
+    """Return the width of a run's 95% range for its expected error, on a log scale."""
+    expected = result.assessment.expected
+    return np.log(expected.high / expected.low)
 
 
 def test_groups_are_resampled_whole():
-    random, site = np.random.default_rng(0), np.arange(400) // 40
+    random = np.random.default_rng(0)
+    site = np.arange(400) // 40
     table = smooth_table(400)[list("abc")].assign(y=random.standard_normal(10)[site], site=site)
     by_group = outcome(experiment(table=table, validation={"method": "kfold", "group": "site"}))
     by_row = outcome(experiment(table=table.drop(columns="site"), validation={"method": "kfold"}))
-    wide, narrow = (
-        np.log(r.assessment.expected.high / r.assessment.expected.low) for r in (by_group, by_row)
-    )
-    assert wide > 3 * narrow
+    assert log_range_width(by_group) > 3 * log_range_width(by_row)
 
 
 @pytest.mark.parametrize("rule", ["best", "one-se", "last"])
-def test_a_run_leads_with_it_and_a_real_model_beats_the_mean(elmctl, rule):
-    done = elmctl("run", write_config(CHOOSY, select={"rule": rule, "max_nodes": 90}))
+def test_a_run_prints_the_expected_error_first_and_a_real_model_beats_the_mean(elmctl, rule):
+    done = elmctl("run", write_config(GROW_AND_PRUNE, select={"rule": rule, "max_nodes": 90}))
     expected = summary()["expected_error"]
     assert expected["low"] < summary()["selected"]["val_error"] <= expected["value"] * (1 + 1e-12)
     assert expected["value"] < expected["high"]
@@ -69,9 +78,9 @@ def test_each_of_several_targets_has_its_own_error(elmctl):
         json.loads(elmctl("predict", "runs/001", "new.csv", "--format", "json").out)
     )
     assert [entry["target"] for entry in summary()["errors_by_target"]] == ["y", "z"]
-    for own in summary()["errors_by_target"]:
-        error = rmse(predicted[own["target"]], new[own["target"]])
-        assert (own["val_error"], own["test_error"]) == pytest.approx((error, error))
+    for entry in summary()["errors_by_target"]:
+        error = rmse(predicted[entry["target"]], new[entry["target"]])
+        assert (entry["val_error"], entry["test_error"]) == pytest.approx((error, error))
 
 
 def test_a_trial_that_blows_up_in_one_stretch_of_time_does_not_swamp_the_estimate():

@@ -21,15 +21,12 @@ def test_a_missed_check_exits_1_and_keeps_the_results(elmctl, name, missed, met)
     (check,) = summary()["checks"]
     assert (check["name"], check["limit"], check["passed"]) == (name, missed, False)
     assert f"checks.{name}: {check['value']:.4g} is over the limit of {missed:g}" in done.err
-    assert (summary()["status"], len(steps()), Path("runs/001/model.npz").exists()) == (
-        "complete",
-        3,
-        True,
-    )
+    assert summary()["status"] == "complete"
+    assert len(steps()) == 3
+    assert Path("runs/001/model.npz").exists()
     assert "Passed" in elmctl("run", config, "--set", f"checks.{name}={met}").out
 
 
 def test_a_check_that_could_never_run_is_refused(elmctl):
-    assert (
-        "needs test rows" in elmctl("run", write_config(checks={"max_test_error": 1}), code=2).err
-    )
+    config = write_config(checks={"max_test_error": 1})
+    assert "needs test rows" in elmctl("run", config, code=2).err
