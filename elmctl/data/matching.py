@@ -1,10 +1,11 @@
-"""Reading a further file (validation, test or new rows) the way the training file was read."""
+"""Reading a later file (validation, test or new rows) the way the training file was read."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from elmctl.arrays import Floats
 from elmctl.config.schema import Reading
 from elmctl.data.columns.bounds import clipping_notes
 from elmctl.data.columns.column import Values
@@ -21,11 +22,11 @@ from elmctl.data.columns.one_hot import read_one_hot
 from elmctl.data.columns.outliers import Place, outlier_notes
 from elmctl.data.columns.targets import find_rows_with_target, note_rows_without_target
 from elmctl.data.columns.weights import read_weights
-from elmctl.data.dates.column import read_dates
-from elmctl.data.dates.styles import DAY, DateStyle, in_utc
+from elmctl.data.dates.column import Dates, read_dates
+from elmctl.data.dates.styles import DAY, DateStyle, to_utc
 from elmctl.data.encode_rows import encoded_rows
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, NumericInput
-from elmctl.data.locate import column_numbers, locate
+from elmctl.data.locate import locate_columns, possible_numbered_headers
 from elmctl.rows.rowset import Rows
 from elmctl.storage.budget import Budget
 from elmctl.storage.paged import PAGE_ROWS, Paged, count_where, derived, spans
@@ -41,9 +42,11 @@ from elmctl.text import counted, listed, quoted
 
 @dataclass(frozen=True)
 class MatchedFile:
+    """A later file, with the values of the columns that a fitted model needs, not yet encoded."""
+
     table: Table
-    inputs: list[Values]  # in the order of the encoding
-    targets: list[Values]
+    inputs: list[Values]  # in the order of `Encoding.inputs`
+    targets: list[Values]  # empty unless the targets were asked for
 
 
 def read_matching(
@@ -55,14 +58,38 @@ def read_matching(
     stated_decimal: str | None = None,
     sheet_key: str = "data.sheet",
 ) -> MatchedFile:
-    levels = {c.name: c.levels for c in encoding.inputs if isinstance(c, CategoricalInput)}
+    """Find a fitted model's columns in a file, and read each as its training column was read.
+
+    Anything doubtful, such as an unknown label or a far value, gets a note on the table's source.
+
+    Parameters
+    ----------
+    path
+        The file's path, or its content.
+    reading
+        The user's settings for reading this file.
+    encoding
+        What the model knows of its training file.
+    with_targets
+        Whether the file must have the target columns too.
+    stated_decimal
+        The decimal mark that the user stated for the training file. It settles ambiguous numbers.
+    sheet_key
+        The setting that chooses this file's worksheet, for messages.
+
+    Raises
+    ------
+    InputError
+        If the file lacks a column, or has a cell that cannot be read as in training.
+    """
+    known_labels = {c.name: c.levels for c in encoding.inputs if isinstance(c, CategoricalInput)}
     if with_targets and encoding.labels and not encoding.one_hot:
-        levels[encoding.targets[0]] = encoding.labels
+        known_labels[encoding.targets[0]] = encoding.labels
     hints = Hints(
         names=encoding.columns,
-        labels=[label for labels in levels.values() for label in labels],
+        labels=[label for labels in known_labels.values() for label in labels],
         headerless=not encoding.has_header,
-        column_numbers=column_numbers(encoding),
+        column_numbers=possible_numbered_headers(encoding),
         encoding=encoding.text_encoding,
         delimiter=encoding.delimiter,
         decimal=stated_decimal or encoding.decimal,
@@ -72,36 +99,50 @@ def read_matching(
     )
     reading = reading.model_copy(update={"missing": (*reading.missing, *encoding.missing)})
     table = Table(path, reading, hints, budget)
-    names = [column.name for column in encoding.inputs]
-    targets = list(encoding.target_columns) if with_targets else []
-    places = locate(table, encoding, names + targets)
+    input_names = [column.name for column in encoding.inputs]
+    target_names = list(encoding.target_columns) if with_targets else []
+    indices = locate_columns(table, encoding, input_names + target_names)
 
-    inputs = [column.name for column in encoding.inputs if isinstance(column, NumericInput)]
-    numbers = _numbers(table, encoding, places, inputs + ([] if encoding.labels else targets))
+    numeric_inputs = [column.name for column in encoding.inputs if isinstance(column, NumericInput)]
+    numeric_targets = [] if encoding.labels else target_names
+    numbers = _read_number_columns(table, encoding, indices, numeric_inputs + numeric_targets)
     values: dict[str, Values] = dict(numbers)
-    table.load_cells(places[name] for name in levels)
-    for name, known in levels.items():
-        values[name] = _labels(table, places[name], name, known, is_target=name in targets)
+    table.load_cells(indices[name] for name in known_labels)
+    for name, labels in known_labels.items():
+        is_target = name in target_names
+        values[name] = _read_label_column(table, indices[name], name, labels, is_target)
     for column in encoding.inputs:
         if isinstance(column, DateInput):
-            values[column.name] = _seconds(table, places[column.name], column)
-    table.source.notes += number_notes({n: numbers[n] for n in inputs}, encoding, table.place)
-    if not encoding.labels:
-        table.source.notes += outlier_notes({name: numbers[name] for name in targets}, table.place)
-    if targets and encoding.one_hot:
-        found: list[Values] = [read_one_hot(table, [places[name] for name in targets], targets)]
+            values[column.name] = _read_date_column(table, indices[column.name], column)
+
+    input_numbers = {name: numbers[name] for name in numeric_inputs}
+    target_numbers = {name: numbers[name] for name in numeric_targets}
+    table.source.notes += number_notes(input_numbers, encoding, table.place)
+    table.source.notes += outlier_notes(target_numbers, table.place)
+
+    targets: list[Values]
+    if target_names and encoding.one_hot:
+        targets = [read_one_hot(table, [indices[name] for name in target_names], target_names)]
     else:
-        found = [values[name] for name in targets]
-    return MatchedFile(table, [values[name] for name in names], found)
+        targets = [values[name] for name in target_names]
+    return MatchedFile(table, [values[name] for name in input_names], targets)
 
 
-def number_notes(columns: Mapping[str, Paged], encoding: Encoding, place: Place) -> Iterator[str]:
-    """On the cells of new rows that are missing, far out or clipped."""
-    gaps = {name: count_where(values, np.isnan) for name, values in columns.items()}
-    if cells := sum(gaps.values()):
-        where = listed((quoted(name) for name in gaps if gaps[name]), 4)
-        yield f"filled {counted(cells, 'missing cell')} in {where} with the training median."
-    yield from outlier_notes(columns, place, encoding.ranges)
+def number_notes(
+    columns: Mapping[str, Paged], encoding: Encoding, describe_row: Place
+) -> Iterator[str]:
+    """Yield notes on the numeric inputs of new rows that are missing, far out, or clipped.
+
+    `columns` has the numbers by column name, and `describe_row` turns a row number into words such
+    as "line 12".
+    """
+    missing_counts = {name: count_where(values, np.isnan) for name, values in columns.items()}
+    missing_total = sum(missing_counts.values())
+    if missing_total:
+        cells = counted(missing_total, "missing cell")
+        names = listed((quoted(name) for name, count in missing_counts.items() if count), 4)
+        yield f"filled {cells} in {names} with the training median."
+    yield from outlier_notes(columns, describe_row, encoding.ranges)
     bounds = {name: ends for name, ends in encoding.bounds.items() if name in columns}
     yield from clipping_notes(columns, bounds)
 
@@ -116,132 +157,214 @@ def read_labelled(
     sheet_key: str = "data.sheet",
     to_learn: bool = False,
 ) -> tuple[Rows, Source]:
-    """The rows that have a target, encoded, and weighted if the file has the model's weights.
+    """Read and encode a file's rows with their targets, to score a fitted model or to update it.
 
-    Rows that are there `to_learn` must have those weights, and classes that the model knows.
+    Parameters
+    ----------
+    path, reading, encoding, stated_decimal, sheet_key
+        As for `read_matching`.
+    store
+        Where the encoded rows are kept.
+    to_learn
+        Whether the model will be trained on the rows. They must then have its weight column, if it
+        has one, and only classes that it knows.
+
+    Returns
+    -------
+    rows
+        The rows that have a target, weighted if the file has the model's weight column.
+    source
+        The file's description, with the notes that were made in reading it.
     """
-    file = read_matching(path, reading, encoding, budget, True, stated_decimal, sheet_key)
-    table, weights = file.table, []
-    if encoding.weight is not None:
-        weights = [
-            read_weights(table, column) for column in matching(encoding.weight, table.names)[:1]
-        ]
-        if not weights and to_learn:
-            raise table.source.error(
-                f"there is no column {quoted(encoding.weight)}, by which the model weighs its "
-                "rows. Add it."
-            )
-        if not weights:
-            table.note(f"there is no column {quoted(encoding.weight)}, so all rows count alike.")
-    has_target, without = find_rows_with_target(table, [*file.targets, *weights])
-    if without == len(table):
-        needed = "a target and a weight above 0" if weights else "a target"
+    file = read_matching(
+        path,
+        reading,
+        encoding,
+        budget,
+        with_targets=True,
+        stated_decimal=stated_decimal,
+        sheet_key=sheet_key,
+    )
+    table = file.table
+    weights = _read_row_weights(table, encoding, required=to_learn)
+    is_weighted = weights is not None
+    needed_columns = file.targets if weights is None else [*file.targets, weights]
+    has_target, left_out_count = find_rows_with_target(table, needed_columns)
+    if left_out_count == len(table):
+        needed = "a target and a weight above 0" if is_weighted else "a target"
         raise table.source.error(
             f"no row has {needed}, so nothing can be scored. Fill it in, or use another file."
         )
-    if to_learn and isinstance(target := file.targets[0], Labels):
+    target = file.targets[0]
+    if to_learn and isinstance(target, Labels):
         _refuse_new_classes(table, target, encoding, has_target)
-    if without:
-        note_rows_without_target(table, without, weighted=bool(weights))
-    (rows,) = encoded_rows(encoding, file.inputs, file.targets, [has_target], store, *weights)
+    if left_out_count:
+        note_rows_without_target(table, left_out_count, weighted=is_weighted)
+    (rows,) = encoded_rows(encoding, file.inputs, file.targets, [has_target], store, weights)
     return rows, table.source
 
 
-def _refuse_new_classes(table: Table, target: Labels, encoding: Encoding, used: Paged) -> None:
-    known = encoding.labels or ()
-    codes = target.coded_as(known)
+def _read_row_weights(table: Table, encoding: Encoding, required: bool) -> Paged | None:
+    """Read the column that weighted the model's training rows, or return None if there is none.
+
+    If the model has such a column and this file lacks it, that is an error if it is `required`, and
+    otherwise gets a note.
+    """
+    if encoding.weight is None:
+        return None
+    matches = matching(encoding.weight, table.names)
+    if matches:
+        return read_weights(table, matches[0])
+    name = quoted(encoding.weight)
+    if required:
+        raise table.source.error(
+            f"there is no column {name}, by which the model weighs its rows. Add it."
+        )
+    table.note(f"there is no column {name}, so all rows count alike.")
+    return None
+
+
+def _refuse_new_classes(table: Table, target: Labels, encoding: Encoding, mask: Paged) -> None:
+    """Raise an error at the first masked row whose class the model has no output for."""
+    classes = encoding.labels or ()
+    codes = target.coded_as(classes)
     for span in spans(len(codes), PAGE_ROWS):
-        if len(new := np.flatnonzero((codes[span] == UNSEEN) & used[span])):
-            row = span.start + int(new[0])
+        new_class_rows = np.flatnonzero((codes[span] == UNSEEN) & mask[span])
+        if len(new_class_rows):
+            row = span.start + int(new_class_rows[0])
             label = target.names[target.codes[row : row + 1][0]]
             raise table.error(
                 f"{quoted(label)} is a new class of {quoted(encoding.targets[0])}, and the model "
-                f"has only {listed(map(quoted, known), 5)}. Correct or remove such rows, or run "
+                f"has only {listed(map(quoted, classes), 5)}. Correct or remove such rows, or run "
                 "the config again on all rows.",
                 row,
             )
 
 
-def _numbers(
-    table: Table, encoding: Encoding, places: dict[str, int], names: list[str]
+def _read_number_columns(
+    table: Table, encoding: Encoding, indices: dict[str, int], names: list[str]
 ) -> dict[str, Paged]:
-    """True and False will do for a column that held 1 and 0, as far as the model knows."""
-    exact = {c.name: c.extremes for c in encoding.inputs if isinstance(c, NumericInput)}
-    table.load_cells(places[name] for name in names if table.plain_numbers(places[name]) is None)
-    found = {
-        name: flags
-        for name in names
-        if exact.get(name) in (None, (0, 1)) and (flags := read_booleans(table, places[name]))
-    }
-    others = [name for name in names if name not in found]
-    numbers, _ = read_numbers(table, [places[name] for name in others])
-    for name in others:
-        found[name] = numbers[places[name]]
-        _check_unit(table, places[name], found[name], encoding.units.get(name, ""))
-    return found
+    """Read the named columns as numbers, and check that their units are those of training.
+
+    `indices` gives each name's position in the table. A column may hold True and False in place of
+    1 and 0, unless its training values are known to have had another range than 0 to 1.
+    """
+    training_ranges = {c.name: c.extremes for c in encoding.inputs if isinstance(c, NumericInput)}
+    table.load_cells(indices[name] for name in names if table.plain_numbers(indices[name]) is None)
+    values = {}
+    for name in names:
+        if training_ranges.get(name) in (None, (0, 1)):
+            booleans = read_booleans(table, indices[name])
+            if booleans is not None:
+                values[name] = booleans
+
+    remaining = [name for name in names if name not in values]
+    numbers, _ = read_numbers(table, [indices[name] for name in remaining])
+    for name in remaining:
+        values[name] = numbers[indices[name]]
+        _check_unit(table, indices[name], values[name], encoding.units.get(name, ""))
+    return values
 
 
-def _labels(
-    table: Table, column: int, name: str, known: tuple[str, ...], is_target: bool
-) -> Labels:
-    missing = (always_missing_words(table) | MISSING_AMONG_NUMBERS) - {
-        *known,
-        *table.reading.labels,
-    }
-    labels = read_labels(table, column, missing, table.tally(column, known=known))
-    codes = labels.coded_as(known)
-    if unseen := count_where(codes, lambda page: page == UNSEEN):
-        matches = zip(labels.names, match_labels(labels.names, known), strict=True)
-        strangers = (quoted(label) for label, code in matches if code == UNSEEN)
-        fault = (
-            f"{quoted(name)} has labels that the model does not know ({listed(strangers, 3)}) in "
-            f"{counted(unseen, 'row')}"
-        )
-        if is_target and not count_where(codes, lambda page: page >= 0):
-            raise table.source.error(
-                f"{fault}, and none that it does ({listed(map(quoted, known), 3)}). Spell them as "
-                "in the training file."
-            )
-        table.note(f"{fault}; {'they count as errors' if is_target else 'they match no category'}.")
-    return labels
+def _check_unit(table: Table, column: int, values: Paged, training_unit: str) -> None:
+    """Refuse a column of numbers that seems to be in another unit than it was in training.
 
-
-def _seconds(table: Table, column: int, trained: DateInput) -> Paged:
-    """A time from a zone that training never saw is put on the training file's clock."""
-    usual, name = DateStyle(trained.day_first, year_first=trained.year_first), quoted(trained.name)
-    dates = read_dates(table, column, usual)
-    low, high = extremes(dates.seconds)
-    if 0 <= low <= high <= DAY < abs(trained.centre) and trained.parts != ("hour",):
+    Examples are `lb` after training on `kg`, and bare numbers below 1 after training on `%`. A %
+    sign that training did not have only gets a note. An empty unit means that none was written.
+    """
+    unit = table.units.get(column, "")
+    name = quoted(table.names[column])
+    if unit and training_unit and unit != singular(training_unit):
         raise table.source.error(
-            f"{name} holds times alone, and the model needs their dates. Add them."
-        )
-    if gaps := count_where(dates.seconds, np.isnan):
-        table.note(f"{name} has no date in {counted(gaps, 'row')}, whose predictions do without.")
-    if not (strange := [offset for offset in dates.offsets if offset not in trained.offsets]):
-        return dates.seconds
-    if not trained.offsets:
-        table.note(f"{name} had no time zone in training, so its times are taken as written.")
-        return dates.seconds
-    home = trained.offsets[0]
-    hours, minutes = divmod(abs(home) // 60, 60)
-    zone = f"UTC{'-' if home < 0 else '+'}{hours:02}:{minutes:02}"
-    table.note(f"converted times in {name} to {zone}, as in training.")
-    return derived(
-        dates.times, lambda t: np.where(np.isin(t[:, 1], strange), in_utc(t) + home, t[:, 0])
-    )
-
-
-def _check_unit(table: Table, column: int, values: Paged, trained: str) -> None:
-    unit, name = table.units.get(column, ""), quoted(table.names[column])
-    if unit and trained and unit != singular(trained):
-        raise table.source.error(
-            f"{name} is in {quoted(unit)}, and the model learnt it in {quoted(trained)}. "
+            f"{name} is in {quoted(unit)}, and the model learnt it in {quoted(training_unit)}. "
             "Convert it."
         )
-    if trained == "%" and not unit and 0 < max(map(abs, extremes(values))) < 1:
+    if training_unit == "%" and not unit and 0 < max(map(abs, extremes(values))) < 1:
         raise table.source.error(
             f"{name} may hold shares, and the model learnt percentages. "
             "Write 0.5 as 50%, or as 0.5% if that is meant."
         )
-    if unit == "%" and not trained:
+    if unit == "%" and not training_unit:
         table.note(f"{name} had no % sign in training; check that 50% stood as 50 there.")
+
+
+def _read_label_column(
+    table: Table, column: int, name: str, known: tuple[str, ...], is_target: bool
+) -> Labels:
+    """Read a column of labels, and note any that are not among those `known` from training.
+
+    A word such as `NA` is a missing cell, unless training or the user made it a label. A target
+    with unknown labels and no known one is an error, since it is probably spelt differently.
+    """
+    missing_words = always_missing_words(table) | MISSING_AMONG_NUMBERS
+    missing_words -= {*known, *table.reading.labels}
+    labels = read_labels(table, column, missing_words, table.tally(column, known=known))
+    codes = labels.coded_as(known)
+    unknown_rows = count_where(codes, lambda page: page == UNSEEN)
+    if not unknown_rows:
+        return labels
+
+    matches = zip(labels.names, match_labels(labels.names, known), strict=True)
+    unknown_labels = (quoted(label) for label, code in matches if code == UNSEEN)
+    fault = (
+        f"{quoted(name)} has labels that the model does not know ({listed(unknown_labels, 3)}) in "
+        f"{counted(unknown_rows, 'row')}"
+    )
+    if is_target and not count_where(codes, lambda page: page >= 0):
+        raise table.source.error(
+            f"{fault}, and none that it does ({listed(map(quoted, known), 3)}). Spell them as "
+            "in the training file."
+        )
+    consequence = "they count as errors" if is_target else "they match no category"
+    table.note(f"{fault}; {consequence}.")
+    return labels
+
+
+def _read_date_column(table: Table, column: int, date_input: DateInput) -> Paged:
+    """Read the column for one of the model's date inputs, as seconds since 1970.
+
+    Ambiguous dates are read as in training. Bare times such as `14:30` are refused if the model was
+    trained on full dates and uses more of them than the hour.
+    """
+    name = quoted(date_input.name)
+    training_style = DateStyle(date_input.day_first, year_first=date_input.year_first)
+    dates = read_dates(table, column, training_style)
+    earliest, latest = extremes(dates.seconds)
+    # A time without a date is parsed as a time on 1 January 1970.
+    has_only_times = 0 <= earliest <= latest <= DAY
+    training_had_dates = abs(date_input.centre) > DAY
+    if has_only_times and training_had_dates and date_input.parts != ("hour",):
+        raise table.source.error(
+            f"{name} holds times alone, and the model needs their dates. Add them."
+        )
+    missing_count = count_where(dates.seconds, np.isnan)
+    if missing_count:
+        rows = counted(missing_count, "row")
+        table.note(f"{name} has no date in {rows}, whose predictions do without.")
+    return _seconds_on_training_clock(table, dates, date_input)
+
+
+def _seconds_on_training_clock(table: Table, dates: Dates, date_input: DateInput) -> Paged:
+    """Return the dates' seconds, converting those from a time zone that training never saw.
+
+    They are converted to the commonest zone of training, so `12:00Z` becomes 13:00 for a model that
+    was trained at UTC+01:00. All other times stay as they are written.
+    """
+    name = quoted(date_input.name)
+    new_offsets = [offset for offset in dates.offsets if offset not in date_input.offsets]
+    if not new_offsets:
+        return dates.seconds
+    if not date_input.offsets:
+        table.note(f"{name} had no time zone in training, so its times are taken as written.")
+        return dates.seconds
+
+    training_offset = date_input.offsets[0]
+    hours, minutes = divmod(abs(training_offset) // 60, 60)
+    sign = "-" if training_offset < 0 else "+"
+    table.note(f"converted times in {name} to UTC{sign}{hours:02}:{minutes:02}, as in training.")
+
+    def convert(times: Floats) -> Floats:
+        is_in_new_zone = np.isin(times[:, 1], new_offsets)
+        return np.where(is_in_new_zone, to_utc(times) + training_offset, times[:, 0])
+
+    return derived(dates.times, convert)

@@ -1,4 +1,4 @@
-"""The training file, understood: each column's kind and role, and the task."""
+"""Reading the training file, and working out each column's kind and role, and the task."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,10 +8,7 @@ from elmctl.config.load import SettingError
 from elmctl.config.schema import COLUMN_KEYS, Data
 from elmctl.data.columns.column import Column, Role, columns_from_config, find_validation_column
 from elmctl.data.columns.inputs import choose_inputs, count_missing_cells
-from elmctl.data.columns.labels import (
-    always_missing_words,
-    read_labels,
-)
+from elmctl.data.columns.labels import always_missing_words, read_labels
 from elmctl.data.columns.numbers import read_numbers
 from elmctl.data.columns.outliers import outlier_notes
 from elmctl.data.columns.targets import (
@@ -35,29 +32,62 @@ from elmctl.tables.table import Table
 
 @dataclass
 class TrainingTable:
+    """The training data as columns with their kinds and roles, before it is split or encoded.
+
+    Attributes
+    ----------
+    source
+        Where the data came from, with the notes on the guesses that were made in reading it.
+    names, columns
+        The names and the records of all columns, including those that the model does not use.
+    targets
+        The columns to predict. A classification has exactly one.
+    task
+        "regression" or "classification".
+    has_target
+        The mask of the usable rows: those with every target, and with a weight above 0 if weighted.
+    rows_without_target
+        The number of the other rows.
+    layout
+        The file's header, delimiter and declared types, or None if the data came as arrays.
+    decimal
+        The file's decimal mark, "point" or "comma", if it is known.
+    bad_rows
+        The number of malformed rows that were skipped.
+    one_hot
+        The names of the 0/1 columns that were merged into the target, if any.
+    times
+        If `validation.order` names a column, a number for each row that grows with time.
+    chronology
+        Otherwise, the time order that the rows seem to have, if any.
+    """
+
     source: Source
     names: list[str]
     columns: list[Column]
     targets: list[Column]
     task: str
-    has_target: Paged  # by row
+    has_target: Paged
     rows_without_target: int = 0
-    layout: Layout | None = None  # None for arrays
+    layout: Layout | None = None
     decimal: str | None = None
     bad_rows: int = 0
-    one_hot: Sequence[str] = ()  # the columns that the one target was made of
-    times: Paged | None = None  # by row, from the column that was named to order them
-    chronology: Chronology | None = None  # or else, how they seem to follow one
+    one_hot: Sequence[str] = ()
+    times: Paged | None = None
+    chronology: Chronology | None = None
 
     @property
     def weights(self) -> Paged | None:
-        return next((cast(Paged, column.values) for column in self.with_role("weight")), None)
+        """The weight of each row, or None if the table has no weight column."""
+        weight_columns = self.with_role("weight")
+        return cast(Paged, weight_columns[0].values) if weight_columns else None
 
     def nothing_to_learn_from(self) -> InputError:
-        """The notes say why each column was left out."""
+        """Return the error for a table with no usable input. It quotes the notes, which say why."""
         return self.source.error(" ".join(["no column is left to learn from.", *self.source.notes]))
 
     def with_role(self, role: Role) -> list[Column]:
+        """Return the columns that have this role, in the table's order."""
         return [column for column in self.columns if column.role == role]
 
 
@@ -70,36 +100,51 @@ def read_training_table(
     adopt: bool = False,
     content: bytes | None = None,
 ) -> TrainingTable:
-    """`group` and `order` are the columns under those keys of `validation`.
+    """Read the training file, and decide on the task and on what each column is used for.
 
-    With `typed_targets`, as on a command line, a number is first taken for a name. With
-    `adopt`, dates become inputs and one-hot targets classes, as a config has to ask for.
-    `content` stands in for the file.
+    Whatever the config leaves open is guessed, with a note on the result's `source`.
+
+    Parameters
+    ----------
+    data
+        The config's `data` section.
+    group, order
+        The columns that `validation.group` and `validation.order` name.
+    typed_targets
+        Whether the targets were typed on a command line, where the name "3" cannot be told from the
+        position 3. A number then means the column of that name, if there is one.
+    adopt
+        Whether to use dates as inputs, and one-hot targets as classes, without the config asking.
+    content
+        The file's bytes, which are then read in place of `data.path`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or does not fit the config.
     """
-    references = (reference for key in COLUMN_KEYS for reference in data.references(key))
-    names = [reference for reference in references if isinstance(reference, str)]
-    table = Table(content or data.path, data, Hints(names, targets=data.target), budget)
+    hints = Hints(_column_names_in_config(data), targets=data.target)
+    table = Table(content or data.path, data, hints, budget)
     if typed_targets:
-        typed = tuple(str(t) if str(t) in table.names else t for t in data.target)
-        data = data.model_copy(update={"target": typed})
+        references = tuple(str(t) if str(t) in table.names else t for t in data.target)
+        data = data.model_copy(update={"target": references})
     columns, targets = columns_from_config(table, data, group)
 
-    numeric = [c.index for c in columns if c.kind == "numeric" and c.role in ("input", "target")]
-    numbers, decimal = read_numbers(table, numeric)
+    number_indices = [column.index for column in _numeric_inputs_and_targets(columns)]
+    numbers, decimal_mark = read_numbers(table, number_indices)
     for index, values in numbers.items():
-        columns[index].values, columns[index].unit = values, table.units.get(index, "")
-    task, one_hot = guess_task(table, targets) if data.task == "auto" else data.task, []
-    if data.task == "auto" and task == "regression" and are_one_hot(table, targets):
-        if adopt:
-            task = "classification"
-        else:
-            table.note("the targets may be one-hot classes; if so, set data.task: classification.")
-    if task == "classification" and targets[1:]:
-        one_hot, targets = [c.name for c in targets], [merge_one_hot_targets(table, targets)]
-    elif task == "classification":
-        read_classes(table, targets[0], numeric)
+        columns[index].values = values
+        columns[index].unit = table.units.get(index, "")
 
-    choose_inputs(table, columns, numeric, task, data.max_categories, adopt)
+    task = _choose_task(table, targets, adopt) if data.task == "auto" else data.task
+    one_hot_names = []
+    if task == "classification" and len(targets) > 1:
+        one_hot_names = [column.name for column in targets]
+        targets = [merge_one_hot_targets(table, targets)]
+    elif task == "classification":
+        read_classes(table, targets[0], number_indices)
+
+    choose_inputs(table, columns, number_indices, task, data.max_categories, use_all_dates=adopt)
     for column in columns:
         if column.role == "group":
             tally = table.tally(column.index, whole=True)
@@ -107,21 +152,15 @@ def read_training_table(
         elif column.role == "weight":
             column.values = read_weights(table, column.index)
         column.missing = count_missing_cells(table, column)
-    weights = [column.values for column in columns if column.role == "weight"]
-    has_target, without = find_rows_with_target(table, [*(c.values for c in targets), *weights])
-    if without == len(table):
-        message = f"no row of {table.source.name} has a value there. Choose another column."
-        raise SettingError(("data", "target"), message)
-    if without:
-        note_rows_without_target(table, without, targets[0], weighted=bool(weights))
-    used = [c for c in columns if c.kind == "numeric" and c.role in ("input", "target")]
-    table.source.notes += outlier_notes({c.name: numbers[c.index] for c in used}, table.place)
-    times = chronology = None
+    has_target, rows_without_target = _find_usable_rows(table, columns, targets)
+    used_numbers = {c.name: numbers[c.index] for c in _numeric_inputs_and_targets(columns)}
+    table.source.notes += outlier_notes(used_numbers, table.place)
+
+    times = None
+    chronology = None
     if order is not None:
-        times = read_times(
-            table,
-            columns[find_validation_column(table, "order", order, [t.index for t in targets])],
-        )
+        order_index = find_validation_column(table, "order", order, [t.index for t in targets])
+        times = read_times(table, columns[order_index])
     else:
         assert targets[0].values is not None
         chronology = find_chronology(table, columns, targets[0].values)
@@ -132,11 +171,55 @@ def read_training_table(
         targets=targets,
         task=task,
         has_target=has_target,
-        rows_without_target=without,
+        rows_without_target=rows_without_target,
         layout=table.layout,
-        decimal=decimal,
+        decimal=decimal_mark,
         bad_rows=table.bad_rows,
-        one_hot=one_hot,
+        one_hot=one_hot_names,
         times=times,
         chronology=chronology,
     )
+
+
+def _column_names_in_config(data: Data) -> list[str]:
+    """Return the column names that the config mentions, which help to find the file's header."""
+    names = []
+    for key in COLUMN_KEYS:
+        names += [reference for reference in data.references(key) if isinstance(reference, str)]
+    return names
+
+
+def _numeric_inputs_and_targets(columns: Sequence[Column]) -> list[Column]:
+    return [c for c in columns if c.kind == "numeric" and c.role in ("input", "target")]
+
+
+def _choose_task(table: Table, targets: list[Column], accept_one_hot: bool) -> str:
+    """Return "regression" or "classification" for a config that leaves the task open.
+
+    Several 0/1 targets with one 1 in each row may be one-hot classes. They are taken as such only
+    with `accept_one_hot`. Otherwise they stay a regression, and a note suggests the alternative.
+    """
+    task = guess_task(table, targets)
+    if task == "regression" and are_one_hot(table, targets):
+        if accept_one_hot:
+            return "classification"
+        table.note("the targets may be one-hot classes; if so, set data.task: classification.")
+    return task
+
+
+def _find_usable_rows(
+    table: Table, columns: Sequence[Column], targets: Sequence[Column]
+) -> tuple[Paged, int]:
+    """Return the mask of the rows with all targets and no weight of 0, and the number of others.
+
+    A note reports the rows that are left out. If none is usable, a `SettingError` is raised.
+    """
+    weights = [column.values for column in columns if column.role == "weight"]
+    target_values = [column.values for column in targets]
+    is_usable, left_out_count = find_rows_with_target(table, [*target_values, *weights])
+    if left_out_count == len(table):
+        message = f"no row of {table.source.name} has a value there. Choose another column."
+        raise SettingError(("data", "target"), message)
+    if left_out_count:
+        note_rows_without_target(table, left_out_count, targets[0], weighted=bool(weights))
+    return is_usable, left_out_count

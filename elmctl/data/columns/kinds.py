@@ -12,7 +12,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from elmctl.data.dates.styles import date_count
+from elmctl.data.dates.styles import numeric_date_notation
 from elmctl.storage.paged import Paged
 from elmctl.storage.statistics import ascend, extremes
 from elmctl.tables.cells import Tally
@@ -233,7 +233,7 @@ def _are_numeric_dates(name: str, low: float, high: float) -> bool:
     # Under `date`, 45000 is a spreadsheet's day number. Under `time` it may well be a duration.
     if not words & {"time", "epoch"}:
         notations.add("days")
-    return bool(words & _DATE_WORDS) and date_count(low, high) in notations
+    return bool(words & _DATE_WORDS) and numeric_date_notation(low, high) in notations
 
 
 def _guess_id_or_counter(name: str, values: Paged, low: float, high: float) -> str:

@@ -1,1 +1,5 @@
-"""Dates and times: reading them, the order that they give the rows, and inputs made of them."""
+"""Dates and times: reading them, ordering the rows by them, and making model inputs of them.
+
+`styles` parses cells, and `column` chooses how to read a whole column. `calendar` and `trend` make
+the inputs, and `order` finds out whether the rows are a time series.
+"""

@@ -1,4 +1,7 @@
-"""The inputs that a date gives: waves for the hour and the season, the weekday, and a trend."""
+"""The inputs that a date gives: waves for the hour and the season, the weekday, and a trend.
+
+Each of those four groups of inputs is called a part. Times are in seconds since 1970.
+"""
 
 from collections.abc import Sequence
 from math import asin
@@ -8,83 +11,145 @@ from typing import Literal
 import numpy as np
 
 from elmctl.arrays import Floats
-from elmctl.data.dates.styles import DAY
+from elmctl.data.dates.styles import DAY, HOUR
 from elmctl.storage.paged import Paged, pages
 from elmctl.storage.statistics import extremes
 
 Part = Literal["hour", "weekday", "season", "trend"]
-Condition = tuple[int, float, bool]  # an input of a part, a threshold, and whether it is above that
+# A test on one input: its index within the part, a threshold, and whether it must be above that.
+Condition = tuple[int, float, bool]
 
 YEAR = 365.2425 * DAY
 WEEK = 7 * DAY
-PERIODS: dict[Part, tuple[float, ...]] = {"hour": (DAY, DAY / 2), "season": (YEAR,)}
+WAVE_PERIODS: dict[Part, tuple[float, ...]] = {"hour": (DAY, DAY / 2), "season": (YEAR,)}
+# The number of inputs in each part.
 WIDTHS: dict[Part, int] = {"hour": 4, "weekday": 7, "season": 2, "trend": 1}
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-FIRST_WEEKDAY = 3  # of 1970, with 0 for Monday
-CYCLES = 2  # of days or weeks; within one, the place in the cycle is just the time
-LEAST_YEARS = 1.0
-JUDGED_DAYS = 100_000
+FIRST_WEEKDAY = 3  # 1 January 1970 was a Thursday, and Monday is 0
+
+# The days or weeks that the rows must span. Within a single cycle, the place in the cycle cannot
+# be told from a trend.
+MIN_CYCLES = 2
+MIN_YEARS = 1.0
+MAX_SEASON_STEP_DAYS = 200  # half-yearly dates still show the season, and yearly ones do not
+MAX_DAYS_EXAMINED = 100_000
 
 
 def waves(part: Part) -> tuple[Floats, Floats]:
-    """The frequencies and phases of a sine and a cosine for each period."""
-    periods = np.array(PERIODS[part])
-    return np.repeat(2 * np.pi / periods, 2), np.tile([0, np.pi / 2], len(periods))
+    """Return the angular frequency and the phase of each input of the part "hour" or "season".
+
+    An input is sin(frequency * seconds + phase). Each period gives a sine and then a cosine.
+    """
+    periods = np.array(WAVE_PERIODS[part])
+    frequencies = np.repeat(2 * np.pi / periods, 2)
+    phases = np.tile([0, np.pi / 2], len(periods))
+    return frequencies, phases
 
 
 def cycle_inputs(part: Part, seconds: Floats) -> Floats:
-    """(rows, width)."""
+    """Return the (rows, WIDTHS[part]) model inputs that describe each time's place in a cycle.
+
+    The part "weekday" is one-hot, from Monday. The parts "hour" and "season" are sines and cosines.
+    """
     if part == "weekday":
-        return ((seconds[:, None] // DAY + FIRST_WEEKDAY) % 7 == np.arange(7)).astype(np.float64)
+        weekday = (seconds[:, None] // DAY + FIRST_WEEKDAY) % 7
+        return (weekday == np.arange(7)).astype(np.float64)
     frequencies, phases = waves(part)
     return np.sin(seconds[:, None] * frequencies + phases)
 
 
 def supported_cycles(seconds: Paged) -> list[Part]:
-    """Those that vary among these times, and that they span often enough. None is NaN."""
-    low, high = extremes(seconds)
-    days, hours = np.zeros(0), np.zeros(0)
+    """Return those of the cycles "hour", "weekday" and "season" that these times can teach.
+
+    The times must vary within a cycle and span enough of it: about two days for the hour, two weeks
+    for the weekday, and a year for the season. So three months of daily rows support only the
+    weekday. `seconds` must not hold NaN.
+    """
+    earliest, latest = extremes(seconds)
+    duration = latest - earliest
+    days = np.zeros(0)
+    hours = np.zeros(0)
     for page in pages(seconds):
-        days = np.union1d(days, page // DAY)[:JUDGED_DAYS]
-        hours = np.union1d(hours, page % DAY // 3600)
-    step = float(np.median(np.diff(days))) if len(days) > 1 else 0.0
-    times_of_day = 0 <= low <= high < DAY  # without a date
-    supported: dict[Part, object] = {
-        # Two neighbouring hours are one time of day, with and without summer time.
-        "hour": np.ptp(hours) > 1 and (times_of_day or high - low >= (CYCLES - 0.1) * DAY),
-        "weekday": high - low >= CYCLES * WEEK - DAY and step < 7 and len(np.unique(days % 7)) > 1,
-        "season": high - low + step * DAY >= LEAST_YEARS * YEAR - DAY and step < 200,
-    }
-    return [part for part, holds in supported.items() if holds]
+        days = np.union1d(days, page // DAY)[:MAX_DAYS_EXAMINED]
+        hours = np.union1d(hours, page % DAY // HOUR)
+    step_days = float(np.median(np.diff(days))) if len(days) > 1 else 0.0
+
+    # The spans have some slack, since the last row stands one step before the end of its cycle.
+    supported: list[Part] = []
+    # Two neighbouring hours may be one time of day, with and without summer time.
+    hour_varies = np.ptp(hours) > 1
+    are_times_without_dates = 0 <= earliest <= latest < DAY
+    if hour_varies and (are_times_without_dates or duration >= (MIN_CYCLES - 0.1) * DAY):
+        supported.append("hour")
+    weekday_varies = step_days < 7 and len(np.unique(days % 7)) > 1
+    if weekday_varies and duration >= MIN_CYCLES * WEEK - DAY:
+        supported.append("weekday")
+    if step_days < MAX_SEASON_STEP_DAYS and duration + step_days * DAY >= MIN_YEARS * YEAR - DAY:
+        supported.append("season")
+    return supported
 
 
 def conditions_in_words(part: Part, conditions: Sequence[Condition]) -> str:
-    """What they say of a date together. The thresholds of the trend are in seconds."""
+    """Translate threshold tests on a date's inputs into a phrase about the date itself.
+
+    Examples are "is a Monday" and "is between 07:00 and 09:30". All the conditions are on inputs of
+    the one `part`, and hold together. The thresholds of the trend are in seconds since 1970.
+    """
     if part == "trend":
-        limits = (
-            f"{'after' if above else 'before'} {np.datetime64(round(threshold / 60), 'm')}"
-            for _, threshold, above in sorted(conditions)
-        )
-        return f"is {' and '.join(limits)}".replace("T", " ")
+        return _trend_in_words(conditions)
     if part == "weekday":
-        if days := [WEEKDAYS[number] for number, _, above in conditions if above]:
-            return f"is a {days[0]}"
-        return f"is not a {' or '.join(WEEKDAYS[number] for number, *_ in sorted(conditions))}"
-    style = "%H:%M" if part == "hour" else "%d %b"
-    arcs = ((strftime(style, gmtime(end)) for end in arc) for arc in _arcs(part, conditions))
-    return f"is between {', or '.join(' and '.join(ends) for ends in arcs)}"
+        return _weekday_in_words(conditions)
+    time_format = "%H:%M" if part == "hour" else "%d %b"
+    intervals = [
+        f"{strftime(time_format, gmtime(start))} and {strftime(time_format, gmtime(stop))}"
+        for start, stop in _intervals_where_all_hold(part, conditions)
+    ]
+    return f"is between {', or '.join(intervals)}"
 
 
-def _arcs(part: Part, conditions: Sequence[Condition]) -> list[tuple[float, float]]:
-    """The stretches of the cycle where all hold, from start to stop in seconds."""
-    cycle, (frequencies, phases) = max(PERIODS[part]), waves(part)
-    crossings = []  # where a wave meets its threshold
-    for number, threshold, _ in conditions:
-        rise, period = asin(min(1.0, max(-1.0, threshold))), 2 * np.pi / frequencies[number]
-        first = (np.array([rise, np.pi - rise]) - phases[number]) / frequencies[number] % period
-        crossings += [first + repeat * period for repeat in range(round(cycle / period))]
+def _trend_in_words(conditions: Sequence[Condition]) -> str:
+    """Turn thresholds in seconds since 1970 into a phrase such as "is after 2024-01-31 14:30"."""
+    limits = []
+    for _, threshold, is_above in sorted(conditions):
+        minute = np.datetime64(round(threshold / 60), "m")
+        side = "after" if is_above else "before"
+        limits.append(f"{side} {str(minute).replace('T', ' ')}")
+    return f"is {' and '.join(limits)}"
+
+
+def _weekday_in_words(conditions: Sequence[Condition]) -> str:
+    """Turn tests on the 0/1 weekday inputs into "is a Monday" or "is not a Friday or Sunday"."""
+    for day, _, is_set in conditions:
+        if is_set:
+            return f"is a {WEEKDAYS[day]}"
+    excluded = [WEEKDAYS[day] for day, _, _ in sorted(conditions)]
+    return f"is not a {' or '.join(excluded)}"
+
+
+def _intervals_where_all_hold(
+    part: Part, conditions: Sequence[Condition]
+) -> list[tuple[float, float]]:
+    """Return the intervals of the day or year in which all tests on its sine inputs hold.
+
+    Each is a start and a stop in seconds from the start of the cycle. The times at which a wave
+    crosses its threshold cut the cycle into intervals. No test changes within one of those, so it
+    is enough to try its midpoint.
+    """
+    cycle = max(WAVE_PERIODS[part])
+    frequencies, phases = waves(part)
+    crossings = []
+    for wave, threshold, _ in conditions:
+        # A sine meets a threshold twice in each period: once rising, and once falling.
+        rising_angle = asin(min(1.0, max(-1.0, threshold)))
+        angles = np.array([rising_angle, np.pi - rising_angle])
+        period = 2 * np.pi / frequencies[wave]
+        in_first_period = (angles - phases[wave]) / frequencies[wave] % period
+        crossings += [in_first_period + repeat * period for repeat in range(round(cycle / period))]
+
     starts = np.unique(crossings)
     stops = np.append(starts[1:], starts[0] + cycle)
-    middles = cycle_inputs(part, (starts + stops) / 2)
-    inside = np.all([(middles[:, n] > at) == above for n, at, above in conditions], axis=0)
-    return list(zip(starts[inside].tolist(), stops[inside].tolist(), strict=True))
+    midpoint_inputs = cycle_inputs(part, (starts + stops) / 2)
+    all_hold = np.ones(len(starts), dtype=bool)
+    for wave, threshold, is_above in conditions:
+        all_hold &= (midpoint_inputs[:, wave] > threshold) == is_above
+    return list(zip(starts[all_hold].tolist(), stops[all_hold].tolist(), strict=True))

@@ -1,4 +1,7 @@
-"""Reading a whole column of dates: day or month first, and the zones."""
+"""Reading a whole column of dates, and deciding whether its day or its month comes first.
+
+A "reading" is the column parsed under one `DateStyle`. A column of cells like `01/02/2024` has two.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -11,11 +14,11 @@ from elmctl.data.columns.labels import always_missing_words
 from elmctl.data.columns.numbers import without_markers
 from elmctl.data.dates.styles import (
     DateStyle,
-    date_count,
-    in_utc,
     may_be_year_first,
+    numeric_date_notation,
+    parse_numeric_dates,
     possible_styles,
-    times_of_numbers,
+    to_utc,
 )
 from elmctl.errors import InputError
 from elmctl.storage.paged import (
@@ -33,142 +36,217 @@ from elmctl.tables.notation import MISSING_AMONG_NUMBERS
 from elmctl.tables.table import Table
 from elmctl.text import other_cells, quoted
 
-JUDGED_ROWS = 2**17
-MOSTLY = 0.8  # of the changes; a table of several series jumps back at the start of each
+# The order of the rows is judged by this many first ones.
+MAX_ROWS_EXAMINED = 2**17
+# Rows count as ordered if this share of the steps in time go one way. It is below 1 because a
+# table of several series jumps back at the start of each.
+MIN_ORDERED_SHARE = 0.8
+MIN_SORTEDNESS = 2 * MIN_ORDERED_SHARE - 1  # the same, on the scale of `sortedness`
+# With fewer steps between dates, a reading could look regular by chance.
+MIN_STEPS = 12
+MAX_EVEN_STEP_RATIO = 1.2  # of the longest step to the shortest, since months differ in length
 
 
 @dataclass(frozen=True)
 class Dates:
-    times: Paged  # (rows, 2), as `DateStyle.parse` gives them
+    """A column of parsed dates.
+
+    Attributes
+    ----------
+    times
+        Shape (rows, 2): the seconds since 1970 on the clock as written, and the offset of the time
+        zone from UTC in seconds. Each is NaN where the cell does not give it.
+    style
+        The style under which the cells were read.
+    """
+
+    times: Paged
     style: DateStyle
 
     @property
     def seconds(self) -> Paged:
-        """On the clock as it is written: what people do follows their own time of day."""
+        """The seconds since 1970 on the local clock, since people act by their own time of day."""
         return derived(self.times, lambda times: times[:, 0])
 
     @property
     def offsets(self) -> tuple[int, ...]:
-        """Of the zones, the commonest first."""
-        tally: Counter[int] = Counter()
+        """The distinct offsets from UTC that the cells state, in seconds, the commonest first."""
+        row_counts: Counter[int] = Counter()
         for page in pages(self.times):
-            offsets, counts = np.unique(page[~np.isnan(page[:, 1]), 1], return_counts=True)
-            tally.update(dict(zip(map(int, offsets), counts.tolist(), strict=True)))
-        return tuple(sorted(tally, key=lambda offset: (-tally[offset], offset)))
+            offsets = page[:, 1]
+            distinct, counts = np.unique(offsets[~np.isnan(offsets)], return_counts=True)
+            row_counts.update(dict(zip(map(int, distinct), counts.tolist(), strict=True)))
+        return tuple(sorted(row_counts, key=lambda offset: (-row_counts[offset], offset)))
 
 
-def read_dates(table: Table, column: int, usual: DateStyle | None = None) -> Dates:
-    """Each cell must be a date or missing. `usual` is the style of the training file."""
-    if (numbers := table.plain_numbers(column)) is not None:
-        return _from_numbers(table, column, numbers)
-    readings = date_readings(table, column, usual)
+def read_dates(table: Table, column: int, training_style: DateStyle | None = None) -> Dates:
+    """Read a column in which every cell must be a date or be missing.
+
+    For a later file, the style of the training file settles what the cells leave open.
+
+    Raises
+    ------
+    InputError
+        If a cell is no date, or if nothing tells the day from the month.
+    """
+    numbers = table.plain_numbers(column)
+    if numbers is not None:
+        return _read_numeric_dates(table, column, numbers)
+    readings = plausible_readings(table, column, training_style)
     if len(readings) > 1:
-        raise ambiguous(table, column, readings)
+        raise ambiguity_error(table, column, readings)
     ((style, times),) = readings.items()
-    missing = always_missing_words(table) | MISSING_AMONG_NUMBERS
-    filled = PagedArray(table.text_store, (~c.among(missing)[c.codes] for c in table.cells(column)))
-    _refuse_others(table, column, filled, times)
+    missing_words = always_missing_words(table) | MISSING_AMONG_NUMBERS
+    chunks = (~cells.among(missing_words)[cells.codes] for cells in table.cells(column))
+    is_present = PagedArray(table.text_store, chunks)
+    _refuse_unparsed_cells(table, column, is_present, times)
     return Dates(times, style)
 
 
-def date_readings(
-    table: Table, column: int, usual: DateStyle | None = None
+def plausible_readings(
+    table: Table, column: int, training_style: DateStyle | None = None
 ) -> dict[DateStyle, Paged]:
-    """The column under each style that it may be in: two, if nothing settles it."""
+    """Parse a column of date texts under each style that the evidence leaves possible.
 
-    def texts() -> Iterator[str]:
-        return (text for cells in table.cells(column) for text in cells.texts)
-
-    def read(style: DateStyle) -> Paged:
-        return PagedArray(table.store, (style.parse(c.texts)[c.codes] for c in table.cells(column)))
-
-    styles, name = possible_styles(texts()), quoted(table.names[column])
-    stated, year_first = table.reading.day_first, DateStyle(year_first=True)
-    short = stated is None and styles != [DateStyle()] and may_be_year_first(texts())
-    if short and usual == year_first:
-        return {year_first: read(year_first)}
+    The result maps one style to the (rows, 2) parsed times, or two styles if cells such as
+    `01/02/2024` stay ambiguous. The cells themselves count first, since `31/01/2024` can only have
+    the day first. Then come `data.day_first`, the training file's style, and last whichever style
+    makes the dates run most regularly. A choice that may surprise the user gets a note.
+    """
+    name = quoted(table.names[column])
+    styles = possible_styles(_date_texts(table, column))
+    day_first = table.reading.day_first
+    year_first_style = DateStyle(year_first=True)
+    year_may_be_first = (
+        day_first is None
+        and styles != [DateStyle()]
+        and may_be_year_first(_date_texts(table, column))
+    )
+    if year_may_be_first and training_style == year_first_style:
+        return {year_first_style: _parse_column(table, column, year_first_style)}
     if not styles:
         raise table.source.error(
             f"{name} has the day first in some cells and the month in others. Write the dates as "
             "2024-01-31."
         )
-    known = usual.day_first if stated is None and usual else stated
-    if len(styles) > 1 and known is not None and styles[0].pattern is None:
-        styles = [DateStyle(known)]
-    readings = {style: read(style) for style in styles}
-    rivals = readings | {year_first: read(year_first)} if short else readings
-    if len(rivals) > 1 and (style := _orderly(rivals)) and [style] != styles:
-        if style.pattern is None:
+
+    if day_first is None and training_style is not None:
+        day_first = training_style.day_first
+    if len(styles) > 1 and day_first is not None and styles[0].pattern is None:
+        styles = [DateStyle(day_first)]
+    readings = {style: _parse_column(table, column, style) for style in styles}
+
+    # Reading 24-01-31 with the year first is unusual, so that style must win by being more regular.
+    candidates = dict(readings)
+    if year_may_be_first:
+        candidates[year_first_style] = _parse_column(table, column, year_first_style)
+    winner = _most_regular_style(candidates) if len(candidates) > 1 else None
+    if winner is not None and styles != [winner]:
+        if winner.pattern is None:
             table.note(
-                f"read {name} with the {_first(style)} first, as only then do its dates run evenly "
-                "(data.day_first overrides)."
+                f"read {name} with the {_leading_field(winner)} first, as only then do its dates "
+                "run evenly (data.day_first overrides)."
             )
-        return {style: rivals[style]}
-    if known is not None and styles[0].day_first is (not known):
+        return {winner: candidates[winner]}
+
+    # The cells may contradict the order that the config or the training file led us to expect.
+    if day_first is not None and styles[0].day_first not in (None, day_first):
         table.note(
-            f"read {name} with the {_first(styles[0])} first, as its cells leave no other way."
+            f"read {name} with the {_leading_field(styles[0])} first, as its cells leave no other "
+            "way."
         )
     return readings
 
 
-def _first(style: DateStyle) -> str:
-    return "year" if style.year_first else "day" if style.day_first else "month"
+def _date_texts(table: Table, column: int) -> Iterator[str]:
+    """Yield the distinct texts of each chunk of the column's rows."""
+    for cells in table.cells(column):
+        yield from cells.texts
 
 
-def ambiguous(table: Table, column: int, readings: Iterable[DateStyle]) -> InputError:
-    fault = "the day cannot be told from the month. Set data.day_first to true or false."
-    if any(style.pattern for style in readings):
+def _parse_column(table: Table, column: int, style: DateStyle) -> Paged:
+    """Return the (rows, 2) seconds and zone offsets of a column's cells, read under one style."""
+    chunks = (style.parse(cells.texts)[cells.codes] for cells in table.cells(column))
+    return PagedArray(table.store, chunks)
+
+
+def _leading_field(style: DateStyle) -> str:
+    """Return the word for the number that comes first in a date of this style."""
+    if style.year_first:
+        return "year"
+    return "day" if style.day_first else "month"
+
+
+def ambiguity_error(table: Table, column: int, styles: Iterable[DateStyle]) -> InputError:
+    """Return the error for a column of dates that all these styles read equally well."""
+    # Only the styles for cells like Jan-24 have a pattern.
+    if any(style.pattern for style in styles):
         fault = "the year cannot be told from a day. Write the dates as 2024-01-31."
+    else:
+        fault = "the day cannot be told from the month. Set data.day_first to true or false."
     return table.source.error(f"in {quoted(table.names[column])}, {fault}")
 
 
-def direction(times: Floats) -> float:
-    """From -1 where they always fall to 1 where they always rise."""
+def sortedness(times: Floats) -> float:
+    """Return how well the times are sorted, from -1 (always falling) to 1 (always rising).
+
+    This is the share of rising steps minus that of falling ones. Ties and NaN are ignored.
+    """
     steps = np.sign(np.diff(times[~np.isnan(times)]))
     return float(steps.sum() / max(1, np.count_nonzero(steps)))
 
 
-def _orderly(readings: dict[DateStyle, Paged]) -> DateStyle | None:
-    """The one under which the rows are better in order or, failing that, come at even steps."""
-    samples = {style: in_utc(times[:JUDGED_ROWS]) for style, times in readings.items()}
-    order = {style: abs(direction(sample)) for style, sample in samples.items()}
-    *_, worse, better = sorted(order, key=lambda style: order[style])
-    if (
-        order[better] >= 2 * MOSTLY - 1
-        and order[better] > order[worse]
-        and len(samples[better]) > 12
-    ):
-        return better
-    even = []
+def _most_regular_style(readings: dict[DateStyle, Paged]) -> DateStyle | None:
+    """Choose among ways to read ambiguous dates by which one looks most like a time series.
+
+    A style wins if it leaves the rows mostly sorted, and better sorted than any other does. Failing
+    that, it wins if it alone spaces the dates evenly: `01/01, 01/02, ..., 01/12` over several years
+    are the firsts of months, and not twelve days of each January. Return None if no style wins.
+    """
+    samples = {style: to_utc(times[:MAX_ROWS_EXAMINED]) for style, times in readings.items()}
+    scores = {style: abs(sortedness(sample)) for style, sample in samples.items()}
+    *_, runner_up, best = sorted(scores, key=lambda style: scores[style])
+    is_best_sorted = scores[best] >= MIN_SORTEDNESS and scores[best] > scores[runner_up]
+    if is_best_sorted and len(samples[best]) > MIN_STEPS:
+        return best
+
+    evenly_spaced = []
     for style, sample in samples.items():
         steps = np.diff(np.unique(sample[~np.isnan(sample)]))
-        if len(steps) >= 12 and steps.max() <= 1.2 * steps.min():  # the firsts of months
-            even.append(style)
-    return even[0] if len(even) == 1 else None
+        if len(steps) >= MIN_STEPS and steps.max() <= MAX_EVEN_STEP_RATIO * steps.min():
+            evenly_spaced.append(style)
+    return evenly_spaced[0] if len(evenly_spaced) == 1 else None
 
 
-def _from_numbers(table: Table, column: int, numbers: Paged) -> Dates:
+def _read_numeric_dates(table: Table, column: int, numbers: Paged) -> Dates:
+    """Read numbers such as 20240131 or Unix times as dates. Their range tells the notation."""
     numbers = without_markers(numbers, table.reading.missing)
     low, high = extremes(numbers)
-    if not (count := "days" if np.isnan(low) else date_count(low, high)):
+    # Any notation will do for a column in which every cell is missing.
+    notation = "days" if np.isnan(low) else numeric_date_notation(low, high)
+    if notation is None:
         raise table.source.error(
             f"{quoted(table.names[column])} holds numbers from {low:g} to {high:g}, which are no "
             "dates. Write them as 2024-01-31, or take the column out of data.dates."
         )
-    times = PagedArray(table.store, (times_of_numbers(page, count) for page in pages(numbers)))
-    _refuse_others(table, column, derived(numbers, lambda page: ~np.isnan(page)), times)
+    chunks = (parse_numeric_dates(page, notation) for page in pages(numbers))
+    times = PagedArray(table.store, chunks)
+    is_present = derived(numbers, lambda page: ~np.isnan(page))
+    _refuse_unparsed_cells(table, column, is_present, times)
     return Dates(times, DateStyle())
 
 
-def _refuse_others(table: Table, column: int, filled: Paged, times: Paged) -> None:
-    unread = derived(times, lambda page: np.isnan(page[:, 0]))
-    flags = (filled[span] & unread[span] for span in spans(len(filled), PAGE_ROWS))
-    wrong = PagedArray(table.text_store, flags)
-    if (row := first_where(wrong, np.asarray)) is not None:
-        more = other_cells(count_where(wrong, np.asarray))
+def _refuse_unparsed_cells(table: Table, column: int, is_present: Paged, times: Paged) -> None:
+    """Raise an error at the first cell that is not missing, and yet was parsed to no date."""
+    has_no_time = derived(times, lambda page: np.isnan(page[:, 0]))
+    chunks = (is_present[span] & has_no_time[span] for span in spans(len(is_present), PAGE_ROWS))
+    is_unparsed = PagedArray(table.text_store, chunks)
+    row = first_where(is_unparsed, np.asarray)
+    if row is not None:
+        others = other_cells(count_where(is_unparsed, np.asarray))
         raise table.error(
-            f"{quoted(table.text_at(row, column))}{more} is no date. Write it as 2024-01-31 14:30, "
-            "or list it under data.missing.",
+            f"{quoted(table.text_at(row, column))}{others} is no date. Write it as "
+            "2024-01-31 14:30, or list it under data.missing.",
             row,
             column,
         )

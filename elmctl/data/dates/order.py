@@ -1,42 +1,67 @@
-"""The order of a table's rows in time: finding a column that gives it, and reading that column."""
+"""The order of a table's rows in time: finding a column that gives it, and reading that column.
+
+A random split of a time series validates on rows whose neighbours were trained on, which flatters
+the error. `find_chronology` detects such a table, so that a split in time order can be suggested.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
-from elmctl.arrays import Floats
-from elmctl.data.columns import kinds
+from elmctl.arrays import Array, Floats, Ints
 from elmctl.data.columns.column import Column, Values
+from elmctl.data.columns.kinds import guess_cell_kind, named_like_time
 from elmctl.data.columns.labels import Labels
-from elmctl.data.columns.numbers import read_numbers
-from elmctl.data.dates.column import JUDGED_ROWS, MOSTLY, ambiguous, date_readings, direction
-from elmctl.data.dates.styles import in_utc, is_time_of_day, possible_styles
+from elmctl.data.columns.numbers import read_number_column
+from elmctl.data.dates.column import (
+    MAX_ROWS_EXAMINED,
+    MIN_SORTEDNESS,
+    ambiguity_error,
+    plausible_readings,
+    sortedness,
+)
+from elmctl.data.dates.styles import is_time_of_day, possible_styles, to_utc
 from elmctl.storage.paged import Paged, PagedArray, count_where, derived, first_where, pages
 from elmctl.tables.table import Table
 from elmctl.text import counted, quoted
 
-SAMPLE = 3000  # changes from one row's time to the next
-FEWEST_TIMES = 6  # different ones, as five forward folds take
-ALIKE = 0.5  # the correlation of targets that are neighbours in time
-FEWEST_YEARS = 3  # in a file that is sorted by them
+MAX_SAMPLE_ROWS = 3000
+MIN_DISTINCT_TIMES = 3
+MIN_TIMES_FOR_FOLDS = 6  # five forward folds need six distinct times
+MIN_ROWS_IF_PARTLY_SORTED = 21
+# The correlation between the targets of consecutive rows above which they form a time series.
+MIN_AUTOCORRELATION = 0.5
+MAX_MISSING_SHARE = 0.1  # of the rows, in a column that is to order them
+# The last values of counts that start over, such as quarters, weekdays, months, hours and minutes.
 _CYCLE_ENDS = {4, 6, 7, 11, 12, 23, 24, 28, 29, 30, 31, 52, 53, 59, 60, 365, 366}
-MOST_GAPS = 0.1  # the share of rows that may lack a time
 
 
 @dataclass(frozen=True)
 class Chronology:
-    """How a table's rows follow a date or time."""
+    """The finding that a table's rows are a time series, and how to put them in order.
+
+    Attributes
+    ----------
+    column
+        The name of the date or time column that shows it.
+    sorts_rows
+        Whether sorting by that column gives the order. If the column starts over, as an hour does,
+        or is too coarse or incomplete, only the rows' places in the file give it.
+    newest_first
+        Whether the file runs backwards in time.
+    file_is_sorted
+        Whether the column only rises, or only falls, from row to row.
+    """
 
     column: str
-    sorts_rows: bool  # or it starts over, as an hour does, and only the file has the order
+    sorts_rows: bool
     newest_first: bool
     file_is_sorted: bool = True
 
     @property
     def keys(self) -> dict[str, str | bool]:
-        """For the `validation` of a config."""
+        """The settings for a config's `validation` section that split this table in time order."""
         if self.sorts_rows:
             return {"split": "forward", "order": self.column}
         if self.newest_first:
@@ -44,130 +69,212 @@ class Chronology:
         return {"split": "forward"}
 
 
+@dataclass(frozen=True)
+class _TimeSample:
+    """A column's times at the first rows where its cell differs from the one above."""
+
+    rows: Ints
+    times: Floats  # NaN where the cell is no time
+    is_numeric: bool  # the cells are numbers, and not texts
+    are_dates: bool  # as opposed to times of day, or numbers under a name such as `year`
+
+
 def find_chronology(table: Table, columns: Sequence[Column], target: Values) -> Chronology | None:
-    """A column that can sort the rows comes first, and then one that never starts over."""
-    found = [_chronology(table, column, target) for column in columns if column.role != "target"]
-    return max(
-        filter(None, found), key=lambda own: (own.sorts_rows, own.file_is_sorted), default=None
-    )
+    """Look for a date or time column which shows that the rows are a time series.
 
-
-def _chronology(table: Table, column: Column, target: Values) -> Chronology | None:
-    numbers = table.plain_numbers(column.index)
-    if numbers is not None and (column.kind == "date" or kinds.named_like_time(column.name)):
-        rows, values = _first_changes(pages(numbers))
-        readings, is_date = [np.array(values, dtype=float)], column.kind == "date"
-    elif column.kind == "date":
-        chunks = (np.array(c.texts, dtype=object)[c.codes] for c in table.cells(column.index))
-        rows, texts = _first_changes(chunks)
-        readings = [style.instants(texts) for style in possible_styles(texts)]
-        is_date = not any(map(is_time_of_day, texts))
-    else:
-        return None
-    can_sort = column.missing <= MOST_GAPS * len(table)
-    for times in sorted(readings, key=lambda times: -abs(direction(times))):
-        known = ~np.isnan(times)
-        distinct, rising = np.unique(times[known]), direction(times)
-        if len(distinct) < FEWEST_YEARS or known.mean() < 0.5:
+    If several do, prefer one that can sort the rows, and then one by which the file is sorted.
+    """
+    findings = []
+    for column in columns:
+        if column.role == "target":
             continue
-        in_order = np.array(rows)[known][np.argsort(times[known], kind="stable")]
-        absolute = is_date or (numbers is not None and 1000 < distinct[0] < distinct[-1] < 2200)
-        is_sorted, backwards = abs(rising) == 1, rising < 0
-        if len(distinct) < FEWEST_TIMES:  # too few to cut folds by, but finer ones may lie between
-            first_rows = np.arange(min(len(table), SAMPLE))
-            if absolute and is_sorted and _neighbours_are_alike(target, first_rows):
-                return Chronology(column.name, False, backwards)
-        elif is_sorted or (abs(rising) >= 2 * MOSTLY - 1 and known.sum() > 20):
-            # Rows may be sorted by a duration, which is not taken at even steps.
-            if (
-                column.kind == "date"
-                or _is_even(distinct)
-                or _neighbours_are_alike(target, in_order)
-            ):
-                stacked = numbers is not None and not is_sorted and distinct[-1] not in _CYCLE_ENDS
-                sorts_rows = (absolute or stacked) and can_sort
-                return Chronology(column.name, sorts_rows, backwards, is_sorted)
-        elif absolute and can_sort and _neighbours_are_alike(target, in_order):
-            return Chronology(column.name, True, newest_first=False, file_is_sorted=False)
-    return None
+        for sample in _sample_times(table, column):
+            finding = _chronology_from_sample(table, column, sample, target)
+            if finding is not None:
+                findings.append(finding)
+                break
+    return max(findings, key=lambda each: (each.sorts_rows, each.file_is_sorted), default=None)
 
 
-def _is_even(times: Floats) -> bool:
-    """Whether most steps between the sorted times are of one length."""
-    steps = np.diff(times)
+def _sample_times(table: Table, column: Column) -> list[_TimeSample]:
+    """Sample a column's times once for each way to read them, with the best sorted reading first.
+
+    The list is empty unless the column holds dates, or numbers under a name such as `year`. It has
+    two samples for ambiguous dates such as `01/02/2024`.
+    """
+    holds_dates = column.kind == "date"
+    numbers = table.plain_numbers(column.index)
+    if numbers is not None and (holds_dates or named_like_time(column.name)):
+        rows, values = _first_changes(pages(numbers))
+        times = np.array(values, dtype=float)
+        return [_TimeSample(rows, times, is_numeric=True, are_dates=holds_dates)]
+    if not holds_dates:
+        return []
+    chunks = (np.array(c.texts, dtype=object)[c.codes] for c in table.cells(column.index))
+    rows, texts = _first_changes(chunks)
+    are_dates = not any(map(is_time_of_day, texts))
+    samples = [
+        _TimeSample(rows, to_utc(style.parse(texts)), is_numeric=False, are_dates=are_dates)
+        for style in possible_styles(texts)
+    ]
+    return sorted(samples, key=lambda sample: -abs(sortedness(sample.times)))
+
+
+def _chronology_from_sample(
+    table: Table, column: Column, sample: _TimeSample, target: Values
+) -> Chronology | None:
+    """Decide from a sample of a column's times whether the rows are a time series in that column.
+
+    They are if the file is mostly sorted by a column of dates or of evenly spaced times. In weaker
+    cases, such as shuffled dates or only three distinct years, the targets of neighbouring rows
+    must also resemble each other. Return None if the evidence falls short.
+    """
+    has_time = ~np.isnan(sample.times)
+    times = sample.times[has_time]
+    distinct = np.unique(times)
+    if len(distinct) < MIN_DISTINCT_TIMES or has_time.mean() < 0.5:
+        return None
+    rows_by_time = sample.rows[has_time][np.argsort(times, kind="stable")]
+    direction = sortedness(times)
+    is_sorted = abs(direction) == 1
+    newest_first = direction < 0
+    # Dates and years never start over, as hours and months do.
+    are_years = sample.is_numeric and 1000 < distinct[0] < distinct[-1] < 2200
+    is_absolute = sample.are_dates or are_years
+    has_few_missing = column.missing <= MAX_MISSING_SHARE * len(table)
+
+    if len(distinct) < MIN_TIMES_FOR_FOLDS:
+        # These times are too few to cut folds by, but the file may be in order within each of them.
+        first_rows = np.arange(min(len(table), MAX_SAMPLE_ROWS))
+        if is_absolute and is_sorted and _is_autocorrelated(target, first_rows):
+            return Chronology(column.name, sorts_rows=False, newest_first=newest_first)
+        return None
+
+    is_mostly_sorted = abs(direction) >= MIN_SORTEDNESS and len(times) >= MIN_ROWS_IF_PARTLY_SORTED
+    if not (is_sorted or is_mostly_sorted):
+        if is_absolute and has_few_missing and _is_autocorrelated(target, rows_by_time):
+            return Chronology(
+                column.name, sorts_rows=True, newest_first=False, file_is_sorted=False
+            )
+        return None
+
+    # A file may be sorted by a duration, such as `time` in a race. That has no even steps.
+    is_clock = column.kind == "date" or _is_evenly_spaced(distinct)
+    if not is_clock and not _is_autocorrelated(target, rows_by_time):
+        return None
+    # A count that starts over after 24 is the hour of each day. One that starts over after 200 is
+    # the shared time of several series that stand one below another, and so can sort the rows.
+    are_stacked_series = sample.is_numeric and not is_sorted and distinct[-1] not in _CYCLE_ENDS
+    sorts_rows = (is_absolute or are_stacked_series) and has_few_missing
+    return Chronology(column.name, sorts_rows, newest_first, is_sorted)
+
+
+def _is_evenly_spaced(sorted_times: Floats) -> bool:
+    """Return whether most steps from one time to the next are within 10% of the median step."""
+    steps = np.diff(sorted_times)
     return bool(np.isclose(steps, np.median(steps), rtol=0.1).mean() > 0.5)
 
 
-def _first_changes(chunks: Iterator[np.ndarray]) -> tuple[list[int], list[str]]:
-    """The first rows whose cell is not that of the row above, and those cells."""
+def _first_changes(chunks: Iterator[Array]) -> tuple[Ints, list[str]]:
+    """Return the first 3,000 rows of a column whose cell differs from the one above, and the cells.
 
-    def changes() -> Iterator[tuple[int, str]]:
-        start, last = 0, None
-        for cells in chunks:
-            changed = np.append(cells[0] != last, cells[1:] != cells[:-1])
-            yield from (
-                (start + row, cells[row]) for row in np.flatnonzero(changed)[:SAMPLE].tolist()
-            )
-            start, last = start + len(cells), cells[-1]
+    Skipping repeats lets the sample reach many distinct times, even if each has thousands of rows.
+    """
+    rows: list[int] = []
+    changed_cells: list[str] = []
+    chunk_start = 0
+    previous_cell = None
+    for cells in chunks:
+        differs = np.append(cells[0] != previous_cell, cells[1:] != cells[:-1])
+        positions = np.flatnonzero(differs)[: MAX_SAMPLE_ROWS - len(rows)]
+        rows += (chunk_start + positions).tolist()
+        changed_cells += cells[positions].tolist()
+        if len(rows) == MAX_SAMPLE_ROWS:
+            break
+        chunk_start += len(cells)
+        previous_cell = cells[-1]
+    return np.array(rows), changed_cells
 
-    rows, cells = zip(*islice(changes(), SAMPLE), strict=True)
-    return list(rows), list(cells)
 
+def _is_autocorrelated(target: Values, rows: Ints) -> bool:
+    """Return whether, with the rows in this order, each target resembles the one before it.
 
-def _neighbours_are_alike(target: Values, rows: np.ndarray) -> bool:
+    The measure is the lag-1 autocorrelation, or for classes the agreement beyond chance (Cohen's
+    kappa). It must exceed 0.5, and also three standard errors, which matters for few rows.
+    """
     if isinstance(target, Labels):
         codes = target.codes[rows]
-        chance = float(np.square(np.unique(codes, return_counts=True)[1] / len(codes)).sum())
-        excess, scale = float(np.mean(codes[1:] == codes[:-1])) - chance, 1 - chance
+        _, class_sizes = np.unique(codes, return_counts=True)
+        chance_agreement = float(np.square(class_sizes / len(codes)).sum())
+        numerator = float(np.mean(codes[1:] == codes[:-1])) - chance_agreement
+        denominator = 1 - chance_agreement
     else:
         values = target[rows]
-        centred = np.nan_to_num(values - np.mean(values[~np.isnan(values)].tolist() or [0]))
-        excess, scale = float(centred[1:] @ centred[:-1]), float(centred @ centred)
-    return excess > max(ALIKE, 3 / np.sqrt(len(rows))) * scale
+        present = values[~np.isnan(values)]
+        mean = np.mean(present) if len(present) else 0.0
+        centred = np.nan_to_num(values - mean)
+        numerator = float(centred[1:] @ centred[:-1])
+        denominator = float(centred @ centred)
+    threshold = max(MIN_AUTOCORRELATION, 3 / np.sqrt(len(rows)))
+    return bool(numerator > threshold * denominator)
 
 
 def read_times(table: Table, column: Column) -> Paged:
-    """By row, a number that grows with time. A row without one takes that of the row above."""
-    name = quoted(column.name)
+    """Read the column of `validation.order` as one number for each row, which grows with time.
+
+    The column may hold dates or any numbers. A row without a time takes that of the row above, with
+    a note. If more than a tenth of the rows have none, an `InputError` is raised.
+    """
     if column.dates is not None:
-        times = derived(column.dates.times, in_utc)
-    elif kinds.guess_cell_kind(table, column.index) == "numeric":
-        times = read_numbers(table, [column.index])[0][column.index]
+        times = derived(column.dates.times, to_utc)
+    elif guess_cell_kind(table, column.index) == "numeric":
+        times = read_number_column(table, column.index)
     else:
-        times = _instants(table, column.index)
-    if not (gaps := count_where(times, np.isnan)):
+        times = _read_dates_for_ordering(table, column.index)
+
+    missing_count = count_where(times, np.isnan)
+    if not missing_count:
         return times
     row = first_where(times, np.isnan) or 0
-    if gaps > MOST_GAPS * len(table):
+    if missing_count > MAX_MISSING_SHARE * len(table):
         raise table.error(
             f"{quoted(table.text_at(row, column.index))} is no date or number, and "
-            f"{counted(gaps, 'row')} in all have none. Write dates as 2024-01-31, or sort the "
-            "file and leave validation.order out.",
+            f"{counted(missing_count, 'row')} in all have none. Write dates as 2024-01-31, or sort "
+            "the file and leave validation.order out.",
             row,
             column.index,
         )
     table.note(
-        f"{name} gives no time for {counted(gaps, 'row')}, the first on {table.place(row)}; "
-        "each takes that of the row above."
+        f"{quoted(column.name)} gives no time for {counted(missing_count, 'row')}, the first on "
+        f"{table.place(row)}; each takes that of the row above."
     )
-    return PagedArray(table.store, _filled(times))
+    return PagedArray(table.store, _fill_forward(times))
 
 
-def _instants(table: Table, column: int) -> Paged:
-    """It may stay open whether the day comes first, if the order is the same either way."""
-    readings = date_readings(table, column)
-    instants = [derived(times, in_utc) for times in readings.values()]
-    one, *other = (np.argsort(own[:JUDGED_ROWS], kind="stable") for own in instants)
-    if other and not np.array_equal(one, other[0]):
-        raise ambiguous(table, column, readings)
+def _read_dates_for_ordering(table: Table, column: int) -> Paged:
+    """Read a column of date texts as seconds in UTC, for use only in sorting the rows.
+
+    Whether the day or the month comes first may stay open, if both give the rows the same order.
+    """
+    readings = plausible_readings(table, column)
+    instants = [derived(times, to_utc) for times in readings.values()]
+    orders = [np.argsort(times[:MAX_ROWS_EXAMINED], kind="stable") for times in instants]
+    if len(orders) > 1 and not np.array_equal(orders[0], orders[1]):
+        raise ambiguity_error(table, column, readings)
     return instants[0]
 
 
-def _filled(times: Paged) -> Iterator[Floats]:
-    start = first_where(times, lambda page: ~np.isnan(page)) or 0
-    last = times[start : start + 1]
+def _fill_forward(times: Paged) -> Iterator[Floats]:
+    """Yield the times page by page, with each NaN replaced by the last time above it.
+
+    Any NaN at the very top takes the first time that follows.
+    """
+    first_row = first_where(times, lambda page: ~np.isnan(page)) or 0
+    carried = times[first_row : first_row + 1]
     for page in pages(times):
-        page = np.concatenate([last, page])
-        page = page[np.maximum.accumulate(np.where(np.isnan(page), 0, np.arange(len(page))))]
-        last = page[-1:]
-        yield page[1:]
+        # The time that is carried over from the previous page goes in front, and is dropped again.
+        padded = np.concatenate([carried, page])
+        valid_positions = np.where(np.isnan(padded), 0, np.arange(len(padded)))
+        filled = padded[np.maximum.accumulate(valid_positions)]
+        carried = filled[-1:]
+        yield filled[1:]

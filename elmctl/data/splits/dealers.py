@@ -1,4 +1,9 @@
-"""The two ways to deal a table's rows into parts: at random, or in time order."""
+"""The two ways to deal a table's rows into parts: at random, or in time order.
+
+Both dealers have the same methods. Each method takes a mask of the rows to deal, and returns an
+integer for every row of the table. A "unit" is a set of validated rows that are resampled together
+when the uncertainty of the validation error is estimated, so related rows must share one.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -23,120 +28,214 @@ from elmctl.storage.paged import (
 )
 from elmctl.storage.spill import SpillStore
 
-TIME_UNITS = 5  # few, since an error that lasts for a while must not pass for many
+# Rows in time order form only a few long units, because errors persist over time, and one lasting
+# error must not pass for many independent ones.
+TIME_UNITS = 5
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
-def units_of_file(rows: int, in_time_order: bool) -> Paged:
-    """For a validation file of its own."""
+def units_of_file(row_count: int, in_time_order: bool) -> Paged:
+    """Assign each row of a separate validation file to a unit of rows that are resampled together.
+
+    Rows in time order form five consecutive stretches. Others are spread evenly over all units.
+    """
+    row_numbers = RowNumbers(row_count)
     if in_time_order:
-        return derived(RowNumbers(rows), lambda row: (row * TIME_UNITS // rows).astype(np.int8))
-    return derived(RowNumbers(rows), _scattered)
+        return derived(row_numbers, lambda rows: (rows * TIME_UNITS // row_count).astype(np.int8))
+    return derived(row_numbers, _scatter_over_units)
 
 
-class AtRandom:
-    """Splits any subset of a table's rows, by class or by group. Other rows get -1."""
+class RandomDealer:
+    """Deals rows at random, either keeping each class's share or keeping each group whole.
+
+    `first_duplicate` gives for each row the first row that it must stay with, or is None if
+    duplicates may be separated.
+
+    Attributes
+    ----------
+    item_name
+        What is being dealt, for a message that there are too few: "rows", "groups" and so on.
+    times
+        Always None, since this split has no order.
+    """
 
     times = None
 
     def __init__(
-        self, validation: Validation, table: TrainingTable, copies: Ints | None, store: SpillStore
+        self,
+        validation: Validation,
+        table: TrainingTable,
+        first_duplicate: Ints | None,
+        store: SpillStore,
     ) -> None:
-        self._store, (self._strata, self._count) = store, _strata(table)
-        self._kind, self._copies = validation.kind, copies
-        self.deals = "rows" if copies is None else "different rows"
+        self._store = store
+        self._kind = validation.kind
+        self._strata, self._stratum_count = _group_or_class_codes(table)
         if self._kind == "group":
-            self.deals, self._copies = "groups", None
-            if copies is not None:
-                self._strata = _linked(self._strata[:], self._count, copies)
+            self.item_name = "groups"
+            # Groups stay whole anyway, so merging those that share duplicates is enough.
+            self._first_duplicate = None
+            if first_duplicate is not None:
+                self._strata = _merge_groups(self._strata[:], self._stratum_count, first_duplicate)
+        else:
+            self.item_name = "rows" if first_duplicate is None else "different rows"
+            self._first_duplicate = first_duplicate
 
-    def sides(self, rows: Paged, fraction: float, random: np.random.Generator) -> Paged:
-        """1 for a row that is held out, and 0 for one that stays."""
-        return self._dealt(rows, lambda n: splitters.held_out(fraction, self._kind, n, random))
+    def hold_out(self, mask: Paged, fraction: float, random: np.random.Generator) -> Paged:
+        """Return 1 for a random `fraction` of the masked rows, 0 for the rest, and -1 outside."""
+        return self._deal(
+            mask, lambda sizes: splitters.hold_out_splitter(fraction, self._kind, sizes, random)
+        )
 
-    def folds(self, rows: Paged, count: int, random: np.random.Generator) -> Paged:
-        return self._dealt(rows, lambda n: splitters.folds(count, self._kind, n, random))
+    def folds(self, mask: Paged, fold_count: int, random: np.random.Generator) -> Paged:
+        """Return a random fold number for each masked row, and -1 for the other rows."""
+        return self._deal(
+            mask, lambda sizes: splitters.fold_splitter(fold_count, self._kind, sizes, random)
+        )
 
-    def units(self, rows: Paged) -> Paged:
+    def units(self, mask: Paged) -> Paged:
+        """Return each row's resampling unit. The rows of a group, and duplicates, share a unit."""
         if self._kind == "group":
-            return derived(self._strata, _scattered)
-        return derived(RowNumbers(len(rows)) if self._copies is None else self._copies, _scattered)
+            return derived(self._strata, _scatter_over_units)
+        if self._first_duplicate is not None:
+            return derived(self._first_duplicate, _scatter_over_units)
+        return derived(RowNumbers(len(mask)), _scatter_over_units)
 
-    def _dealt(self, rows: Paged, split_for: Callable[[Ints], splitters.Split]) -> Paged:
-        """A copy follows the first of its kind, so a table without any splits as it would else."""
-        if self._copies is not None:
-            rows = rows[:] & (self._copies == np.arange(len(rows)))
-        split = split_for(code_counts(selected(self._strata, rows), self._count))
-        dealt = PagedArray(self._store, _applied(split, self._strata, rows))
-        return dealt if self._copies is None else dealt[:][self._copies]
+    def _deal(self, mask: Paged, make_splitter: Callable[[Ints], splitters.BlockSplitter]) -> Paged:
+        """Return the part that a splitter assigns to each masked row, and -1 for the other rows.
+
+        `make_splitter` gets the number of rows in each class or group. Of duplicates that must stay
+        together, only the first is dealt, and the others then copy its part.
+        """
+        if self._first_duplicate is not None:
+            is_first = self._first_duplicate == np.arange(len(mask))
+            mask = mask[:] & is_first
+        sizes = code_counts(selected(self._strata, mask), self._stratum_count)
+        parts = PagedArray(self._store, _split_in_blocks(make_splitter(sizes), self._strata, mask))
+        if self._first_duplicate is None:
+            return parts
+        return parts[:][self._first_duplicate]
 
 
-class InTimeOrder:
-    """The same, by consecutive stretches of time."""
+class TimeOrderDealer:
+    """Deals rows into consecutive stretches of time. Rows that share a time stay together.
+
+    `first_duplicate` gives for each row the first row that it must stay with, or is None if
+    duplicates may be separated. The methods take a random generator only to match `RandomDealer`.
+
+    Attributes
+    ----------
+    item_name
+        What is being dealt, for a message that there are too few: "rows" or "different times".
+    times
+        For each row, a number that grows with time. It comes from the column of `validation.order`,
+        or else from the row's place in the file.
+    """
 
     def __init__(
-        self, validation: Validation, table: TrainingTable, copies: Ints | None, store: SpillStore
+        self,
+        validation: Validation,
+        table: TrainingTable,
+        first_duplicate: Ints | None,
+        store: SpillStore,
     ) -> None:
         if validation.order is not None and table.times is None:
             message = "arrays have no such column. Sort their rows, and use split: forward alone."
             raise SettingError(("validation", "order"), message)
-        self._store, self._forward = store, validation.kind == "forward"
-        self.deals = "rows" if table.times is None else "different times"
-        given = RowNumbers(len(table.has_target)) if table.times is None else table.times
+        self._store = store
+        self._is_forward = validation.kind == "forward"
+        self.item_name = "rows" if table.times is None else "different times"
+        order = RowNumbers(len(table.has_target)) if table.times is None else table.times
         sign = -1.0 if validation.newest_first else 1.0
-        self.times = self._times = derived(given, lambda times: sign * times)
-        if copies is not None:  # all count as the earliest
-            earliest = np.full(len(copies), np.inf)
-            np.minimum.at(earliest, copies, self.times[:])
-            self._times = earliest[copies]
+        self.times = derived(order, lambda page: sign * page)
+        self._split_times = self.times
+        if first_duplicate is not None:
+            # Duplicates stay together by all taking the time of the earliest among them.
+            earliest = np.full(len(first_duplicate), np.inf)
+            np.minimum.at(earliest, first_duplicate, self.times[:])
+            self._split_times = earliest[first_duplicate]
 
-    def sides(self, rows: Paged, fraction: float, random: np.random.Generator) -> Paged:
-        return self._cut(rows, lambda count: [count - splitters.held_out_rows(fraction, count)])
+    def hold_out(self, mask: Paged, fraction: float, random: np.random.Generator) -> Paged:
+        """Return 1 for the latest `fraction` of the masked rows, 0 for the rest, and -1 outside."""
+        return self._cut(mask, lambda rows: [rows - splitters.held_out_rows(fraction, rows)])
 
-    def folds(self, rows: Paged, count: int, random: np.random.Generator) -> Paged:
-        if not self._forward:
-            return self._cut(rows, partial(splitters.equal_ranks, parts=count))
-        stretches = self._cut(rows, partial(splitters.equal_ranks, parts=count + 1))
-        return derived(stretches, lambda own: np.maximum(own - 1, -1))  # the first only trains
+    def folds(self, mask: Paged, fold_count: int, random: np.random.Generator) -> Paged:
+        """Return the fold of each masked row, counting up with time, and -1 for the other rows.
 
-    def units(self, rows: Paged) -> Paged:
-        return self._cut(rows, partial(splitters.equal_ranks, parts=TIME_UNITS))
+        Forward validation predicts each fold from earlier rows only. It therefore needs an extra
+        stretch at the start, which only trains and gets -1 too.
+        """
+        if not self._is_forward:
+            return self._cut(mask, partial(splitters.equal_ranks, parts=fold_count))
+        stretches = self._cut(mask, partial(splitters.equal_ranks, parts=fold_count + 1))
+        return derived(stretches, lambda stretch: np.maximum(stretch - 1, -1))
 
-    def _cut(self, rows: Paged, ranks_for: Callable[[int], list[int]]) -> Paged:
-        times = PagedArray(self._store, selected(self._times, rows))
-        cuts = splitters.time_cuts(times, ranks_for(len(times)))
-        parts = _applied(lambda own: np.searchsorted(cuts, own, "right"), self._times, rows)
-        return PagedArray(self._store, parts)
+    def units(self, mask: Paged) -> Paged:
+        """Return each masked row's resampling unit, which is one of five stretches of time."""
+        return self._cut(mask, partial(splitters.equal_ranks, parts=TIME_UNITS))
+
+    def _cut(self, mask: Paged, choose_ranks: Callable[[int], list[int]]) -> Paged:
+        """Cut the masked rows into stretches of time, and return each row's stretch, from 0.
+
+        `choose_ranks` gets the number of masked rows, and returns how many of them should precede
+        each cut: [80] cuts 100 rows into the first 80 and the last 20. Other rows get -1.
+        """
+        masked_times = PagedArray(self._store, selected(self._split_times, mask))
+        cuts = splitters.time_cuts(masked_times, choose_ranks(len(masked_times)))
+
+        def find_stretches(times: Array) -> Ints:
+            return np.searchsorted(cuts, times, "right")
+
+        return PagedArray(self._store, _split_in_blocks(find_stretches, self._split_times, mask))
 
 
-def _scattered(numbers: Ints) -> Ints:
-    """A unit for each number. The golden ratio fills them evenly, and follows no period."""
+def _scatter_over_units(numbers: Ints) -> Ints:
+    """Hash row or group numbers to resampling units, from 0 to UNITS - 1.
+
+    Multiples of the golden ratio fill the units evenly. Unlike `numbers % UNITS`, they cannot fall
+    in step with a period in the data.
+    """
     return (numbers * GOLDEN_RATIO % 1 * UNITS).astype(np.int8)
 
 
-def _linked(groups: Ints, count: int, copies: Ints) -> Ints:
-    """By row, its group once those that share copies of a row are one."""
+def _merge_groups(groups: Ints, group_count: int, first_duplicate: Ints) -> Ints:
+    """Return each row's group after merging all groups that have a duplicated row in common.
+
+    `first_duplicate` gives for each row the first row that it duplicates, or the row itself.
+    """
     from scipy.sparse import coo_array, csgraph  # seldom needed, and slow to import
 
-    links = coo_array((np.ones(len(groups), dtype=bool), (groups, groups[copies])), (count, count))
-    return csgraph.connected_components(links, directed=False)[1][groups]
+    edges = (groups, groups[first_duplicate])
+    graph = coo_array((np.ones(len(groups), dtype=bool), edges), (group_count, group_count))
+    _, merged_group = csgraph.connected_components(graph, directed=False)
+    return merged_group[groups]
 
 
-def _strata(table: TrainingTable) -> tuple[Paged, int]:
-    """Each row's group, or else its class, from 0; and how many there are."""
-    for column in table.with_role("group"):
-        group = column.values
-        assert isinstance(group, Labels)
-        return derived(group.codes, lambda codes: codes - MISSING), len(group.names) - MISSING
-    if isinstance(target := table.targets[0].values, Labels):
+def _group_or_class_codes(table: TrainingTable) -> tuple[Paged, int]:
+    """Return the code by which a random split treats each row, and the number of such codes.
+
+    It is the row's group if the table has a group column, or else its class. In a regression
+    without groups, every row has the code 0.
+    """
+    group_columns = table.with_role("group")
+    if group_columns:
+        groups = group_columns[0].values
+        assert isinstance(groups, Labels)
+        # MISSING is the lowest code. The shift makes it 0, so rows without a group form one too.
+        return derived(groups.codes, lambda codes: codes - MISSING), len(groups.names) - MISSING
+    target = table.targets[0].values
+    if isinstance(target, Labels):
         return target.coded_as(in_label_order(target.names)), len(target.names)
-    return derived(table.has_target, lambda rows: np.zeros(len(rows), dtype=np.int8)), 1
+    return derived(table.has_target, lambda page: np.zeros(len(page), dtype=np.int8)), 1
 
 
-def _applied(split: Callable[[Array], Ints], strata: Paged, chosen: Paged) -> Iterator[Ints]:
-    """What the split makes of each chosen row, and -1 for the others."""
-    for span in spans(len(strata), splitters.BLOCK_ROWS):
-        mask = chosen[span]
-        block = np.full(len(mask), -1, dtype=np.int8)
-        block[mask] = split(strata[span][mask])
-        yield block
+def _split_in_blocks(splitter: Callable[[Array], Ints], keys: Paged, mask: Paged) -> Iterator[Ints]:
+    """Yield, block by block, the part that `splitter` gives each masked row, and -1 for the others.
+
+    `keys` has what the splitter goes by for each row: its class, its group or its time.
+    """
+    for span in spans(len(keys), splitters.BLOCK_ROWS):
+        block_mask = mask[span]
+        parts = np.full(len(block_mask), -1, dtype=np.int8)
+        parts[block_mask] = splitter(keys[span][block_mask])
+        yield parts

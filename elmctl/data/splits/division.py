@@ -1,91 +1,125 @@
 """Dividing a table's rows into training, validation and test rows, as the config asks."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from elmctl.arrays import Ints
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Config
-from elmctl.data.splits.dealers import AtRandom, InTimeOrder
+from elmctl.data.splits.dealers import RandomDealer, TimeOrderDealer
 from elmctl.data.training_table import TrainingTable
 from elmctl.keys import KeyPath
 from elmctl.randomness import Stream, generator
-from elmctl.storage.paged import (
-    Paged,
-    PagedArray,
-    code_counts,
-    derived,
-    pages,
-    selected,
-)
+from elmctl.storage.paged import Paged, PagedArray, code_counts, derived, pages, selected
 from elmctl.storage.spill import SpillStore
 from elmctl.text import counted
 
-DEFAULT_FRACTION = 0.2
+DEFAULT_FRACTION = 0.2  # of the rows, held out for validation
 FEWEST_ROWS = 3
+MIN_TRAINING_ROWS = 2
 
 
 @dataclass(frozen=True)
 class Division:
-    """Each mask says, by row of the table, whether it is in that part."""
+    """The part that each row of a table plays. All arrays but `folds` have an entry for every row.
+
+    Attributes
+    ----------
+    training, validation, test
+        Masks of the rows in each part. A part that is not taken from this table is None.
+    folds
+        Under k-fold validation, the fold of each training row, or -1 if the row only ever trains.
+    validated
+        The mask of the rows that validation scores: the held-out rows, or else training rows.
+    units
+        The unit with which each row is resampled. It has a meaning only for validated rows.
+    times
+        For a split in time order, a number for each row that grows with time.
+    """
 
     training: Paged
     validation: Paged | None
     test: Paged | None
-    folds: Paged | None  # of each training row
-    validated: Paged  # the mask of the rows that validation scores
-    units: Paged  # by row of the table; those of the validated rows count
-    times: Paged | None  # by row of the table, for a split in time order
+    folds: Paged | None
+    validated: Paged
+    units: Paged
+    times: Paged | None
 
     def masks(self) -> dict[str, Paged]:
-        """By the name of the part."""
+        """Return the row masks of those of "training", "test" and "validation" that exist."""
         parts = {"training": self.training, "test": self.test, "validation": self.validation}
         return {name: mask for name, mask in parts.items() if mask is not None}
 
 
 def divide(
-    config: Config, table: TrainingTable, copies: Ints | None, test_seed: int, store: SpillStore
+    config: Config,
+    table: TrainingTable,
+    first_duplicate: Ints | None,
+    test_seed: int,
+    store: SpillStore,
 ) -> Division:
-    """`copies` gives each row the first that it has to stay with."""
-    if (rows := len(table.has_target) - table.rows_without_target) < FEWEST_ROWS:
+    """Set the test rows aside, and then split the rest for hold-out or k-fold validation.
+
+    Parameters
+    ----------
+    first_duplicate
+        For each row, the first row that it must stay with. None lets duplicates be separated.
+    test_seed
+        The seed of the test split. It is apart from the config's, so that runs with different seeds
+        can share their test rows.
+
+    Raises
+    ------
+    InputError
+        If there are too few rows, groups or times for the split.
+    """
+    row_count = len(table.has_target) - table.rows_without_target
+    if row_count < FEWEST_ROWS:
         raise table.source.error(
-            f"only {counted(rows, 'row')} with a target. At least {FEWEST_ROWS} are needed."
+            f"only {counted(row_count, 'row')} with a target. At least {FEWEST_ROWS} are needed."
         )
     validation = config.validation
-    kind = InTimeOrder if validation.in_time_order else AtRandom
-    dealer = kind(validation, table, copies, store)
-    random = generator(config.seed, Stream.VALIDATION_SPLIT)
+    dealer_class = TimeOrderDealer if validation.in_time_order else RandomDealer
+    dealer = dealer_class(validation, table, first_duplicate, store)
+    too_few = f"{table.source.name} has too few {dealer.item_name}"
 
     def hold_out(
-        rows: Paged, fraction: float, random: np.random.Generator, key: KeyPath
+        mask: Paged, fraction: float, random: np.random.Generator, key_path: KeyPath
     ) -> tuple[Paged, Paged]:
-        sides = dealer.sides(rows, fraction, random)
-        staying, held = code_counts(pages(sides), 2)
-        if not held or staying < 2:
+        """Split the masked rows, and return the masks of those that stay and those held out."""
+        sides = dealer.hold_out(mask, fraction, random)
+        staying_count, held_out_count = code_counts(pages(sides), 2)
+        if not held_out_count or staying_count < MIN_TRAINING_ROWS:
             raise SettingError(
-                key,
+                key_path,
                 f"{too_few} to hold out {fraction:g} and train on the rest. Lower it, or add data.",
             )
-        return derived(sides, partial(np.equal, 0)), derived(sides, partial(np.equal, 1))
+        return derived(sides, lambda side: side == 0), derived(sides, lambda side: side == 1)
 
-    too_few = f"{table.source.name} has too few {dealer.deals}"
-    rest, held_out, test, folds = table.has_target, None, None, None
+    training = table.has_target
+    test = None
     if isinstance(config.data.test, float):
         test_random = generator(test_seed, Stream.TEST_SPLIT)
-        rest, test = hold_out(rest, config.data.test, test_random, ("data", "test"))
-    validated = rest
+        training, test = hold_out(training, config.data.test, test_random, ("data", "test"))
+
+    random = generator(config.seed, Stream.VALIDATION_SPLIT)
+    validated = training
+    held_out = None
+    folds = None
     if validation.method == "holdout" and validation.path is None:
         fraction = validation.fraction or DEFAULT_FRACTION
-        rest, held_out = hold_out(rest, fraction, random, ("validation", "fraction"))
+        training, held_out = hold_out(training, fraction, random, ("validation", "fraction"))
         validated = held_out
     elif validation.method == "kfold":
-        by_row = dealer.folds(rest, validation.folds, random)
-        folds = PagedArray(store, selected(by_row, rest)).settled()
-        validated = derived(by_row, partial(np.less_equal, 0))
-        sizes = code_counts(pages(folds), validation.folds)
-        if not sizes.all() or (validation.kind == "forward" and sizes.sum() == len(folds)):
+        fold_by_table_row = dealer.folds(training, validation.folds, random)
+        folds = PagedArray(store, selected(fold_by_table_row, training)).settled()
+        validated = derived(fold_by_table_row, lambda fold: fold >= 0)
+        fold_sizes = code_counts(pages(folds), validation.folds)
+        # Forward validation also needs rows before the first fold, to train on.
+        lacks_first_stretch = validation.kind == "forward" and fold_sizes.sum() == len(folds)
+        if not fold_sizes.all() or lacks_first_stretch:
             message = f"{too_few} for {validation.folds} folds. Lower it, or add data."
             raise SettingError(("validation", "folds"), message)
-    return Division(rest, held_out, test, folds, validated, dealer.units(validated), dealer.times)
+    units = dealer.units(validated)
+    return Division(training, held_out, test, folds, validated, units, dealer.times)

@@ -1,6 +1,9 @@
-"""Copies of a row. One that trains while another is scored makes memory look like skill."""
+"""Finding duplicate rows. If one trains while its copy is scored, memorising looks like skill.
 
-from collections.abc import Collection, Iterable
+Rows are compared by 64-bit hashes of their cells.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,116 +16,172 @@ from elmctl.data.encoding import Encoding
 from elmctl.data.training_table import TrainingTable
 from elmctl.rows.rowset import Rows, RowSet
 
-JUDGED_ROWS = 2**20  # the first, in which copies are sought for a note
-BYTES_PER_ROW = 80  # while they are sought
-LIKELY = 0.1  # chance twins of a row, were the columns independent
+# Where duplicates are only counted for a note, this many first rows are searched.
+JUDGED_ROWS = 2**20
+BYTES_PER_ROW = 80  # the memory that a search takes
+# Equal rows may be a coincidence if independent columns would give this share of their number.
+MIN_CHANCE_SHARE = 0.1
+_QUICK_CHECK_ROWS = 100
 
 
 @dataclass(frozen=True)
 class Copies:
-    """Rows are copies if they agree in their targets and in all inputs but ids."""
+    """The duplicates in a table: rows that agree in their targets and in all inputs but ids.
 
-    first: Ints  # by row, the first of those that it has to stay with
-    count: int  # of rows that repeat an earlier one
-    by_chance: bool  # the columns are so coarse that new rows will repeat them too
+    Attributes
+    ----------
+    first
+        For each row searched, the first row that it must stay with in a split, or the row itself.
+    count
+        The number of rows that repeat an earlier one.
+    by_chance
+        Whether the columns are so coarse that rows coincide naturally. New rows will then repeat
+        training rows too, so the duplicates do not flatter the error.
+    ids
+        The names of the inputs that were left out of the comparison as ids.
+    """
+
+    first: Ints
+    count: int
+    by_chance: bool
     ids: list[str]
 
 
-def find_copies(table: TrainingTable, rows: int | None = None) -> Copies:
-    """Among so many first rows, or all."""
-    has_target = table.has_target[:rows]
-    rows = len(has_target)
-    ids = [column for column in table.with_role("input") if _is_id(_cells(column, rows))]
-    id_names = [column.name for column in ids]
-    columns = [column for column in table.with_role("input") if column.name not in id_names]
-    if not columns:
-        return Copies(np.arange(rows), 0, False, id_names)
-    inputs = _hashed(_cells(column, rows) for column in columns)
-    inputs[~has_target] = np.flatnonzero(~has_target)  # so that they match nothing
-    targets = _hashed(_cells(column, rows) for column in table.targets)
-    first = _first_alike(_hashed([inputs, targets]))
-    repeats = np.flatnonzero(first != np.arange(rows))
+def find_copies(table: TrainingTable, max_rows: int | None = None) -> Copies:
+    """Find the duplicates among the table's first `max_rows` rows, or among all of them.
+
+    Inputs that look like ids are ignored, since a row that was entered twice often has two ids.
+    """
+    has_target = table.has_target[:max_rows]
+    row_count = len(has_target)
+    candidates = table.with_role("input")
+    id_names = [c.name for c in candidates if _looks_like_ids(_comparable_cells(c, row_count))]
+    inputs = [column for column in candidates if column.name not in id_names]
+    if not inputs:
+        return Copies(np.arange(row_count), count=0, by_chance=False, ids=id_names)
+
+    input_hashes = _hash_columns(_comparable_cells(column, row_count) for column in inputs)
+    # A row without a target gets its row number as its hash, so that it matches no other.
+    input_hashes[~has_target] = np.flatnonzero(~has_target)
+    target_hashes = _hash_columns(_comparable_cells(column, row_count) for column in table.targets)
+    first_equal_row = _first_with_same_key(_hash_columns([input_hashes, target_hashes]))
+    repeats = np.flatnonzero(first_equal_row != np.arange(row_count))
     if not len(repeats):
-        return Copies(first, 0, False, id_names)
+        return Copies(first_equal_row, count=0, by_chance=False, ids=id_names)
 
-    # Inputs that also occur with other targets, and targets with other inputs, are just common.
-    size, same_inputs = _frequencies(first), _first_alike(inputs)
-    common = (_frequencies(same_inputs) > size) & (_frequencies(targets) > size)
-    twins = np.full(len(repeats), float(rows))
-    for column in (*columns, *table.targets):
-        twins *= _frequencies(_cells(column, rows))[repeats] / rows
-    by_chance = np.mean(common[repeats] | (twins >= LIKELY * size[repeats])) > 0.5
+    # There are two signs of a coincidence. The row's inputs also occur with other targets, and its
+    # targets with other inputs. Or its cells are so common that they would often meet by chance.
+    first_equal_inputs = _first_with_same_key(input_hashes)
+    copy_counts = _count_same_key(first_equal_row)[repeats]
+    inputs_recur = _count_same_key(first_equal_inputs)[repeats] > copy_counts
+    targets_recur = _count_same_key(target_hashes)[repeats] > copy_counts
+    expected_counts = _expected_copy_counts([*inputs, *table.targets], repeats, row_count)
+    is_expected = expected_counts >= MIN_CHANCE_SHARE * copy_counts
+    by_chance = bool(np.mean((inputs_recur & targets_recur) | is_expected) > 0.5)
+
+    first = first_equal_row
     if table.task == "classification":
-        # Training on a row's other classes while it is held out would teach the wrong one.
-        first = np.where(np.isin(same_inputs, same_inputs[repeats]), same_inputs, first)
-    return Copies(first, len(repeats), bool(by_chance), id_names)
+        # Rows with a duplicate's inputs but another class stay with it too. Otherwise, holding the
+        # duplicates out would leave only the other class to be learnt for those inputs.
+        has_duplicated_inputs = np.isin(first_equal_inputs, first_equal_inputs[repeats])
+        first = np.where(has_duplicated_inputs, first_equal_inputs, first_equal_row)
+    return Copies(first, count=len(repeats), by_chance=by_chance, ids=id_names)
 
 
-def count_repeats(rows: Rows, training: Rows, encoding: Encoding, ids: Collection[str]) -> int:
-    """How many of the first `rows` are copies of training rows."""
-    used = np.repeat(
-        [c.name not in ids for c in encoding.inputs], [c.width for c in encoding.inputs]
+def _expected_copy_counts(columns: Sequence[Column], rows: Ints, row_count: int) -> Floats:
+    """Return how many rows would equal each of these `rows` if the columns were independent.
+
+    That is `row_count` times the product, over the columns, of the share of rows with the same
+    cell. With three columns of fair coin flips in 800 rows, it is about 100.
+    """
+    expected = np.full(len(rows), float(row_count))
+    for column in columns:
+        expected *= _count_same_key(_comparable_cells(column, row_count))[rows] / row_count
+    return expected
+
+
+def count_repeats(rows: Rows, training: Rows, encoding: Encoding, id_names: Collection[str]) -> int:
+    """Count the validation or test `rows` that equal a training row in their inputs and targets.
+
+    The inputs of the columns in `id_names` are ignored. Only about the first million `rows` are
+    checked, but against all training rows.
+    """
+    is_compared = np.repeat(
+        [column.name not in id_names for column in encoding.inputs],
+        [column.width for column in encoding.inputs],
     )
-
-    def hashes(block: RowSet) -> Array:
-        return row_hashes(np.hstack([block.inputs[:, used], block.targets]))
-
-    if not used.any():
+    if not is_compared.any():
         return 0
-    own = np.concatenate([hashes(rows[s]) for s in rows.spans() if s.start < JUDGED_ROWS])
-    distinct, counts = np.unique(own, return_counts=True)
-    found = np.zeros(len(distinct), dtype=bool)
+
+    def hash_block(block: RowSet) -> Array:
+        return row_hashes(np.hstack([block.inputs[:, is_compared], block.targets]))
+
+    first_spans = [span for span in rows.spans() if span.start < JUDGED_ROWS]
+    hashes = np.concatenate([hash_block(rows[span]) for span in first_spans])
+    distinct, counts = np.unique(hashes, return_counts=True)
+    is_in_training = np.zeros(len(distinct), dtype=bool)
     for span in training.spans():
-        sought = hashes(training[span])
-        places = np.minimum(np.searchsorted(distinct, sought), len(distinct) - 1)
-        found[places[distinct[places] == sought]] = True
-    return int(counts[found].sum())
+        training_hashes = hash_block(training[span])
+        positions = np.minimum(np.searchsorted(distinct, training_hashes), len(distinct) - 1)
+        is_match = distinct[positions] == training_hashes
+        is_in_training[positions[is_match]] = True
+    return int(counts[is_in_training].sum())
 
 
 def row_hashes(cells: Floats) -> Array:
-    places = np.arange(cells.shape[1], dtype=np.uint64)
-    mixed = _mixed((cells + 0.0).view(np.uint64) + _mixed(places))
-    return mixed.sum(axis=1, dtype=np.uint64)
+    """Return a 64-bit hash of each row of a matrix, so that equal rows get equal hashes."""
+    # Adding 0.0 turns -0.0 into 0.0. Each column has its own salt, so the order of cells matters.
+    bits = (cells + 0.0).view(np.uint64)
+    salts = _scramble(np.arange(cells.shape[1], dtype=np.uint64))
+    return _scramble(bits + salts).sum(axis=1, dtype=np.uint64)
 
 
-def _cells(column: Column, rows: int) -> Array:
+def _comparable_cells(column: Column, row_count: int) -> Array:
+    """Return a column's first cells as floats whose bits can be hashed. Labels give their codes."""
     values = column.values
     assert values is not None
     if isinstance(values, Labels):
-        return values.codes[:rows].astype(np.float64)
-    return values[:rows] + 0.0  # which makes -0 the same as 0
+        return values.codes[:row_count].astype(np.float64)
+    return values[:row_count] + 0.0  # which turns -0.0 into 0.0
 
 
-def _is_id(cells: Array) -> bool:
-    """Whole numbers or labels that all differ, but for gaps and the odd repeat."""
-    head = cells[:100]
+def _looks_like_ids(cells: Array) -> bool:
+    """Return whether a column holds whole numbers or label codes that nearly all differ.
+
+    More than half of the cells must be present, and at most 1% of those may repeat another.
+    """
+    head = cells[:_QUICK_CHECK_ROWS]
     if not np.array_equal(head, np.round(head), equal_nan=True):
         return False
-    known = cells[~np.isnan(cells)]
-    repeats = len(known) - len(pd.unique(known))
-    return 2 * len(known) > len(cells) and repeats <= len(known) // 100
+    present = cells[~np.isnan(cells)]
+    repeat_count = len(present) - len(pd.unique(present))
+    return 2 * len(present) > len(cells) and repeat_count <= len(present) // 100
 
 
-def _mixed(bits: Array) -> Array:
+def _scramble(bits: Array) -> Array:
+    """Hash each 64-bit integer of an array of any shape, so that similar ones end up far apart."""
     return pd.util.hash_array(bits.ravel()).reshape(bits.shape)
 
 
-def _hashed(columns: Iterable[Array]) -> Array:
-    """64 bits by row."""
+def _hash_columns(columns: Iterable[Array]) -> Array:
+    """Combine columns of 64-bit values into one hash for each row, taking one column at a time."""
     hashes: Array = np.zeros(1, dtype=np.uint64)
     for cells in columns:
-        hashes = _mixed(hashes + np.uint64(1) + cells.view(np.uint64))
+        # Zero hashes to zero, so without the 1 any leading zero cells would leave no trace.
+        hashes = _scramble(hashes + np.uint64(1) + cells.view(np.uint64))
     return hashes
 
 
-def _first_alike(keys: Array) -> Ints:
+def _first_with_same_key(keys: Array) -> Ints:
+    """Return for each key the index of its first occurrence: [7, 4, 7] gives [0, 1, 0]."""
     codes, distinct = pd.factorize(keys)
-    first = np.empty(len(distinct), dtype=np.int64)
-    first[codes[::-1]] = np.arange(len(keys))[::-1]  # the last assignment holds
-    return first[codes]
+    first_index = np.empty(len(distinct), dtype=np.int64)
+    # Of several assignments to one entry the last holds, so they are made in reverse order.
+    first_index[codes[::-1]] = np.arange(len(keys))[::-1]
+    return first_index[codes]
 
 
-def _frequencies(keys: Array) -> Ints:
-    """By row, how many have its key."""
+def _count_same_key(keys: Array) -> Ints:
+    """Return for each key how often it occurs: [7, 4, 7] gives [2, 1, 2]. NaN equals NaN here."""
     codes, _ = pd.factorize(keys, use_na_sentinel=False)
     return np.bincount(codes)[codes]

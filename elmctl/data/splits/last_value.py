@@ -1,4 +1,4 @@
-"""The error of repeating the previous row's target: what a forecast has to beat."""
+"""The baseline that a forecast must beat: the error of repeating the previous target."""
 
 from collections.abc import Callable
 
@@ -14,66 +14,92 @@ from elmctl.rows.losses import Losses, tally
 from elmctl.rows.rowset import RowSet, block_spans
 from elmctl.storage.paged import spans
 
-SORTED_ROWS = 2**20  # at a time, which is exact for any file that is in order or no longer
+# Rows are sorted by time in batches of this size, to bound the memory. For a longer file that is
+# not in time order, the baseline is therefore approximate.
+MAX_ROWS_SORTED = 2**20
 
 
 def last_value_errors(
     table: TrainingTable, division: Division, encoding: Encoding, scales: Floats, metric: Metric
 ) -> dict[str, float]:
-    """On the validated rows and on the test rows.
+    """Return the error of predicting each target by the previous one in time.
 
-    Rows that share a time may be of several series, or finer steps of one. The better guess counts.
+    The keys are "validation" and, if there are test rows, "test". Targets are divided by `scales`,
+    as they are for the model.
+
+    Rows that share a time may be finer steps of one series, or belong to several series, such as
+    one for each shop. Both meanings of "previous" are tried, and the lower validation error wins.
     """
-    found = [
-        _errors(table, division, encoding, scales, metric, step) for step in (_above, _same_series)
+    candidates = [
+        _errors_of_repeating(table, division, encoding, scales, metric, find_previous)
+        for find_previous in (_previous_row, _previous_in_same_series)
     ]
-    return min(found, key=lambda errors: errors.get("validation", np.inf))
+    return min(candidates, key=lambda errors: errors.get("validation", np.inf))
 
 
-def _above(times: Floats) -> Ints:
-    """For each of the sorted rows, the one that it repeats, or -1."""
-    return np.arange(len(times)) - 1
+def _previous_row(sorted_times: Floats) -> Ints:
+    """Return for each row the index of the row just before it, which is -1 for the first."""
+    return np.arange(len(sorted_times)) - 1
 
 
-def _same_series(times: Floats) -> Ints:
-    """The row that has the same place among those of the previous time."""
-    _, starts, sizes = np.unique(times, return_index=True, return_counts=True)
-    turn = np.repeat(np.arange(len(starts)), sizes)
-    place = np.minimum(np.arange(len(times)) - starts[turn], sizes[turn - 1] - 1)
-    return np.where(turn > 0, starts[turn - 1] + place, -1)
+def _previous_in_same_series(sorted_times: Floats) -> Ints:
+    """Return for each row the index of the row that has the same place at the previous time.
+
+    If each day lists the shops A, B and C, then Tuesday's B gets Monday's B. Where the previous
+    time has too few rows, its last one is taken. The rows of the first time get -1.
+    """
+    _, starts, sizes = np.unique(sorted_times, return_index=True, return_counts=True)
+    time_index = np.repeat(np.arange(len(starts)), sizes)
+    place = np.arange(len(sorted_times)) - starts[time_index]
+    previous_place = np.minimum(place, sizes[time_index - 1] - 1)
+    return np.where(time_index > 0, starts[time_index - 1] + previous_place, -1)
 
 
-def _errors(
+def _errors_of_repeating(
     table: TrainingTable,
     division: Division,
     encoding: Encoding,
     scales: Floats,
     metric: Metric,
-    previous: Callable[[Floats], Ints],
+    find_previous: Callable[[Floats], Ints],
 ) -> dict[str, float]:
+    """Return the "validation" and "test" errors of predicting each target by an earlier row's.
+
+    `find_previous` takes sorted times, and returns for each the index of the row whose target is
+    repeated, or -1 if there is none. Such a row is not scored.
+    """
     assert division.times is not None
     columns = target_columns(encoding, [c.values for c in table.targets if c.values is not None])
     masks = {"validation": division.validated, "test": division.test}
     losses: dict[str, Losses] = {}
-    for span in spans(len(table.has_target), SORTED_ROWS):
-        rows, times = np.flatnonzero(table.has_target[span]), division.times[span]
-        # Rows of one time stand in the file's order, which may run backwards.
-        rows = rows[::-1] if times[0] > times[-1] else rows
-        rows = rows[np.argsort(times[rows], kind="stable")]
-        before = previous(times[rows])
-        values = [column[span][rows] for column in columns]
+    for span in spans(len(table.has_target), MAX_ROWS_SORTED):
+        times = division.times[span]
+        rows = _sort_by_time(np.flatnonzero(table.has_target[span]), times)
+        previous = find_previous(times[rows])
+        sorted_columns = [column[span][rows] for column in columns]
         for part, mask in masks.items():
-            scored = (
-                np.arange(0) if mask is None else np.flatnonzero(mask[span][rows] & (before >= 0))
-            )
+            if mask is None:
+                continue
+            scored = np.flatnonzero(mask[span][rows] & (previous >= 0))
             for block in block_spans(len(scored), encoding.outputs):
-                now = scored[block]
-                targets, labels = encoded_targets(encoding, [own[now] for own in values])
-                guess, _ = encoded_targets(encoding, [own[before[now]] for own in values])
-                counts = None if table.weights is None else table.weights[span][rows[now]]
-                actual = RowSet(
-                    np.zeros((len(now), 0)), targets / scales, labels, error_weights=counts
-                )
-                own = tally((guess / scales)[:, None], actual, metric)
-                losses[part] = losses[part] + own if part in losses else own
-    return {part: own.scores(metric)[0].error for part, own in losses.items()}
+                current = scored[block]
+                earlier = previous[current]
+                targets, labels = encoded_targets(encoding, [c[current] for c in sorted_columns])
+                predictions, _ = encoded_targets(encoding, [c[earlier] for c in sorted_columns])
+                weights = None if table.weights is None else table.weights[span][rows[current]]
+                no_inputs = np.zeros((len(current), 0))
+                actual = RowSet(no_inputs, targets / scales, labels, error_weights=weights)
+                # The new axis is for the models that are scored at once, of which there is one.
+                block_losses = tally((predictions / scales)[:, None], actual, metric)
+                losses[part] = losses[part] + block_losses if part in losses else block_losses
+    return {part: total.scores(metric)[0].error for part, total in losses.items()}
+
+
+def _sort_by_time(rows: Ints, times: Floats) -> Ints:
+    """Sort row numbers by their entries in `times`.
+
+    Rows that share a time keep the file's order, or its reverse if the file runs backwards in time.
+    """
+    if times[0] > times[-1]:
+        rows = rows[::-1]
+    return rows[np.argsort(times[rows], kind="stable")]

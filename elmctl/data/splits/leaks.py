@@ -1,4 +1,4 @@
-"""What a user should know about a split: rows that it parts although they belong together."""
+"""Guarding against splits that flatter the error, by separating duplicates or by ignoring time."""
 
 from collections.abc import Iterator
 
@@ -9,73 +9,93 @@ from elmctl.data.training_table import TrainingTable
 from elmctl.storage.budget import Budget
 from elmctl.text import byte_size, counted, printable, quoted
 
-WORTH_A_NOTE = 0.01  # the share of rows that are copies
-ALWAYS_AFFORDABLE = 100_000  # rows
+MIN_DUPLICATE_SHARE = 0.01  # of the rows, from which duplicates get a note
+# This many rows may be searched for duplicates however small the memory budget is.
+ALWAYS_AFFORDABLE = 100_000
 
 
 def affordable_rows(budget: Budget) -> int:
-    """In which copies can be sought."""
+    """Return how many rows can be searched for duplicates within the memory budget."""
     return max(ALWAYS_AFFORDABLE, budget.room // BYTES_PER_ROW)
 
 
 def copies_for(validation: Validation, table: TrainingTable, budget: Budget) -> Copies:
-    """All of them where they are to stay together, and else enough for a note."""
-    affordable = affordable_rows(budget)
+    """Search as much of the table for duplicate rows as the validation settings require.
+
+    Under `duplicates: together` all rows are searched. Otherwise the result only serves a note, and
+    the first rows are enough.
+
+    Raises
+    ------
+    SettingError
+        If duplicates are to stay together, but there is too little memory to find them all, or the
+        method is leave-one-out, which cannot keep them together.
+    """
+    max_rows = affordable_rows(budget)
     if validation.duplicates != "together":
-        return find_copies(table, min(JUDGED_ROWS, affordable))
-    if (rows := len(table.has_target)) > affordable:
+        return find_copies(table, min(JUDGED_ROWS, max_rows))
+    row_count = len(table.has_target)
+    if row_count > max_rows:
         raise SettingError(
             ("validation", "duplicates"),
-            f"finding the copies among {rows:,} rows takes {byte_size(BYTES_PER_ROW * rows)}. "
+            f"finding the copies among {row_count:,} rows takes "
+            f"{byte_size(BYTES_PER_ROW * row_count)}. "
             "Raise compute.memory_limit, or remove the copies from the file and leave this out.",
         )
-    copies = find_copies(table)
-    if copies.count and validation.method == "loo":
+    duplicates = find_copies(table)
+    if duplicates.count and validation.method == "loo":
         raise SettingError(
             ("validation", "duplicates"),
             "loo leaves out one row at a time, so it would train on its copies. Use method: kfold.",
         )
-    return copies
+    return duplicates
 
 
-def split_notes(validation: Validation, table: TrainingTable, copies: Copies) -> Iterator[str]:
+def split_notes(validation: Validation, table: TrainingTable, duplicates: Copies) -> Iterator[str]:
+    """Yield warnings if the split may separate many duplicates, or goes against the time order."""
     if validation.path is not None:
+        # The validation rows come from a file of their own.
         return
-    many = copies.count >= WORTH_A_NOTE * len(copies.first) and not copies.by_chance
-    if many and validation.duplicates != "together":
+    searched_rows = len(duplicates.first)
+    are_many = duplicates.count >= MIN_DUPLICATE_SHARE * searched_rows
+    if are_many and not duplicates.by_chance and validation.duplicates != "together":
         remedy = "validation.duplicates: together"
         if validation.method == "loo":
             remedy += " and method: kfold"
         yield (
-            f"{copies.count:,} of {counted(len(copies.first), 'row')} repeat an earlier one, "
+            f"{duplicates.count:,} of {counted(searched_rows, 'row')} repeat an earlier one, "
             f"which flatters the error if a split parts them; set {remedy}."
         )
-    yield from _time_notes(validation, table)
+    yield from _time_order_notes(validation, table)
 
 
-def _time_notes(validation: Validation, table: TrainingTable) -> Iterator[str]:
+def _time_order_notes(validation: Validation, table: TrainingTable) -> Iterator[str]:
+    """Yield warnings if the rows are a time series, and the split would train on its future."""
     if validation.order is not None and validation.newest_first:
         yield (
             f"the greatest {quoted(validation.order)} counts as the oldest; if it is the newest, "
             "leave validation.newest_first out, however the file is sorted."
         )
-    if (found := table.chronology) is None or validation.kind == "group":
+    chronology = table.chronology
+    if chronology is None or validation.kind == "group":
         return
-    name = quoted(found.column)
-    keys = " and ".join(
-        f"validation.{key}: {printable(str(value)) if value is not True else 'true'}"
-        for key, value in found.keys.items()
-    )
+
+    name = quoted(chronology.column)
+    settings = []
+    for key, value in chronology.keys.items():
+        yaml_value = "true" if value is True else printable(str(value))
+        settings.append(f"validation.{key}: {yaml_value}")
+    remedy = " and ".join(settings)
     if validation.kind == "random":
         yield (
             f"the rows follow {name}, and a random split flatters the error of predicting later "
-            f"ones; set {keys}."
+            f"ones; set {remedy}."
         )
-    elif found.sorts_rows and not found.file_is_sorted:
-        yield f"the file is not sorted by {name}, so this split trains on later rows; set {keys}."
-    elif found.newest_first != validation.newest_first:
-        first, value = ("newest", "true") if found.newest_first else ("oldest", "false")
+    elif chronology.sorts_rows and not chronology.file_is_sorted:
+        yield f"the file is not sorted by {name}, so this split trains on later rows; set {remedy}."
+    elif chronology.newest_first != validation.newest_first:
+        leading = "newest" if chronology.newest_first else "oldest"
         yield (
-            f"by {name} the {first} rows come first, so this split validates on the past; set "
-            f"validation.newest_first: {value}."
+            f"by {name} the {leading} rows come first, so this split validates on the past; set "
+            f"validation.newest_first: {str(chronology.newest_first).lower()}."
         )

@@ -17,5 +17,5 @@ def test_splits_in_blocks_keep_the_counts_of_a_split_at_once(classes, block):
         parts = np.concatenate([split(classes[s : s + rows]) for s in range(0, len(classes), rows)])
         return np.bincount(4 * parts + classes).tolist()
 
-    for make, argument in ((splitters.held_out, 0.3), (splitters.folds, 4)):
+    for make, argument in ((splitters.hold_out_splitter, 0.3), (splitters.fold_splitter, 4)):
         assert counts(make, argument, block) == counts(make, argument, len(classes))
