@@ -8,18 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from elmctl import limits
-from elmctl.api.frames import in_order, names_of
+from elmctl.api.arrays import ARRAY_DATA_KEYS, checked_matrix, checked_targets
+from elmctl.api.frames import column_names, in_training_order
 from elmctl.api.inputs import input_columns
-from elmctl.api.model import Model, fitted_of
-from elmctl.api.settings import IN_MEMORY, config_of, matrix
+from elmctl.api.model import Model
+from elmctl.api.new_rows import batch_fingerprints, warn_of_repeats
 from elmctl.arrays import Floats, Ints
-from elmctl.config.load import checked_entry
-from elmctl.data.columns.weights import LEAST as LEAST_WEIGHT
-from elmctl.data.dataset import build_dataset
-from elmctl.data.from_arrays import require_rows, table_of_arrays
+from elmctl.config.fragments import check_single_step
+from elmctl.config.load import config_from_python
+from elmctl.data.build_dataset import build_dataset
+from elmctl.data.columns.weights import LEAST as MIN_WEIGHT
+from elmctl.data.from_arrays import require_row_count, table_from_arrays
 from elmctl.engines import ENGINES
 from elmctl.errors import InputError
-from elmctl.fitting.sums import Batch, Sums
+from elmctl.fitting.sums import SufficientStatistics
 from elmctl.model.fitted import FittedModel
 from elmctl.rows.rowset import RowSet
 from elmctl.rows.workers import Workers
@@ -34,15 +36,49 @@ from elmctl.storage.budget import Budget
 from elmctl.storage.memory_plan import MemoryPlan
 from elmctl.studies.experiment import Experiment
 from elmctl.studies.memory import plan_memory
-from elmctl.studies.update.state import require_share
+from elmctl.studies.update.learn import check_forget, learn_rows
+from elmctl.studies.update.repeats import LearntRows
+from elmctl.studies.update.state import UpdateState
 from elmctl.validation.protocol import NoValidation
 
 
 class ELM:
-    """A regression of y on X whose weights stay exact as nodes come and go.
+    """A regression whose output weights stay exact while you add and remove nodes and rows.
 
-    y is (rows,) or (rows, outputs); NaN in X stands for a missing cell. `model` takes the keys of
-    a config's `model:` section. Memory for `max_nodes` is reserved, and used as the model grows.
+    It starts without hidden nodes, so call `grow` first. All rows train, and none validates.
+
+    Parameters
+    ----------
+    X : array or DataFrame of shape (rows, columns)
+        The inputs, as numbers, with NaN for a missing cell.
+    y : array of shape (rows,) or (rows, targets)
+        The targets.
+    max_nodes : int, default 2000
+        The most nodes that the model may hold. Their memory is reserved, and used as it grows.
+    scale : {"standard", "minmax", "symmetric", "none"}, default "standard"
+        How the columns of X are scaled.
+    seed : int, default 0
+        The seed of the nodes.
+    threads : int, optional
+        The number of cores to use. By default all are used.
+    **model
+        Keys of a config's `model` section, such as `activation` and `ridge`.
+
+    Attributes
+    ----------
+    drift : float
+        The backward error of the weights after the latest change. A fresh solve leaves a few times
+        1e-16.
+
+    Raises
+    ------
+    InputError
+        If the data or a setting is at fault.
+
+    Examples
+    --------
+    >>> elm = ELM(X, y, activation="relu", ridge=1.0)
+    >>> elm.grow(300).prune(200).predict(X_new)
     """
 
     def __init__(
@@ -56,158 +92,289 @@ class ELM:
         threads: int | None = None,
         **model: Any,
     ) -> None:
-        self._flat, targets = np.ndim(y) == 1, _targets(y)
-        loaded = config_of(
+        targets = checked_targets(y)
+        loaded = config_from_python(
             {
-                "data": {**IN_MEMORY, "scale": scale},
-                "validation": {"method": "loo"},  # so that every row trains
+                "data": {**ARRAY_DATA_KEYS, "scale": scale},
+                "validation": {"method": "loo"},  # It holds out no rows, and is never computed.
                 "model": model,
                 "seed": seed,
                 "schedule": [{"grow": max_nodes}],
             }
         )
-        config, self._max_nodes, self._workers = loaded.config, max_nodes, Workers(threads)
+        config = loaded.config
+        self._workers = Workers(threads)
         if ENGINES[config.model.engine].grows_only:
             raise InputError(
                 f"the engine {config.model.engine} is for comparisons. Use ldl, the default."
             )
-        self._names, self._target_names = names_of(X), names_of(y)
-        table = table_of_arrays(matrix(X, "X"), targets, self._names)
-        dataset = build_dataset(config, table, Budget.of())
-        self._config, self._plan = config, replace(loaded.plan, nodes_drawn=limits.NODES_DRAWN)
-        self._dataset, self._encoding = dataset, dataset.encoding
-        setup = Experiment(config, self._plan, dataset, self._memory()).setup(self._workers)
-        self._setup = replace(setup, validator=NoValidation)
-        self._at = Checkpoint.at_start(self._setup)
-        self._reported = list[tuple[Step, Snapshot]]()
-        self._stepper: Stepper | None = None  # made for the first step on the rows as they are
-        self._added: list[tuple[RowSet, float]] = []  # since then, each with its `forget`
-        self._sums: Sums | None = None  # of all rows, while there is no stepper
-        self._broken = False
+        self._config = config
+        self._max_nodes = max_nodes
+        self._plan = replace(loaded.plan, nodes_drawn=limits.NODES_DRAWN)
+        self._has_flat_targets = np.ndim(y) == 1
+        self._input_names = column_names(X)
+        self._target_names = column_names(y)
+        inputs = checked_matrix(X, "X")
+        table = table_from_arrays(inputs, targets, self._input_names)
+        self._dataset = build_dataset(config, table, Budget.of())
+        self._first_fingerprints = batch_fingerprints(inputs, targets)
+        experiment = Experiment(config, self._plan, self._dataset, self._plan_memory())
+        self._setup = replace(experiment.setup(self._workers), validator=NoValidation)
+
+        # The stepper holds the equations of the current rows. Adding rows discards it, and the next
+        # step builds a new one from the checkpoint, which knows the current nodes.
+        self._stepper: Stepper | None = None
+        self._checkpoint = Checkpoint.at_start(self._setup)
+        self._reported_steps: list[tuple[Step, Snapshot]] = []
+        # These batches are not in the dataset yet. Each comes with its forgetting factor.
+        self._pending_batches: list[tuple[RowSet, float]] = []
+        self._sums: SufficientStatistics | None = None  # of all rows, while there is no stepper
+        self._learnt: LearntRows | None = None  # made when the first rows are added
         self._model: Model | None = None
-        self.drift = 0.0  # the backward error after the last step
+        self._has_failed = False
+        self.drift = 0.0
 
     def grow(self, count: int, **settings: Any) -> Self:
-        """Add nodes. `settings` are the keys of a grow entry, such as `activation`."""
-        action = checked_entry(Grow, {"grow": count, **settings})
+        """Add hidden nodes, and update the output weights.
+
+        Parameters
+        ----------
+        count : int
+            The number of nodes to add.
+        **settings
+            Keys of a config's grow entry: `candidates`, `activation`, `init`, `weight_scale` and
+            `box_height`.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        InputError
+            If a setting is at fault, or the model would exceed `max_nodes`.
+        NumericalError
+            If the equations become singular. `model` then stays the last sound one.
+        """
+        action = check_single_step(Grow, {"grow": count, **settings})
         if max(len(self.node_ids) + action.grow, action.candidates or 0) > self._max_nodes:
             raise InputError(
                 f"that is more than max_nodes={self._max_nodes}. Build the ELM with a larger one."
             )
-        return self._step(action)
+        self._take_step(action)
+        return self
 
     def prune(self, nodes: int | str | Sequence[int], by: str | None = None) -> Self:
-        """Remove these ids, or a count or share by saliency, magnitude, random or newest."""
-        action = checked_entry(Prune, {"prune": np.asarray(nodes).tolist(), "by": by})
-        amount = action.prune
-        if isinstance(amount, tuple) and (absent := set(amount) - set(self.node_ids.tolist())):
-            raise InputError(f"the model holds no node {min(absent)}. See node_ids.")
+        """Remove hidden nodes, and update the output weights.
+
+        Parameters
+        ----------
+        nodes : int, str or list of int
+            A number of nodes, a share such as "10%", or the ids of the nodes to remove.
+        by : {"saliency", "magnitude", "random", "newest"}, optional
+            How a number or a share of nodes is chosen. The default, saliency, takes those whose
+            removal raises the training loss least.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        InputError
+            If an id is not in the model, or no node would be left.
+        """
+        action = check_single_step(Prune, {"prune": np.asarray(nodes).tolist(), "by": by})
+        if isinstance(action.prune, tuple):
+            absent_ids = set(action.prune) - set(self.node_ids.tolist())
+            if absent_ids:
+                raise InputError(f"the model holds no node {min(absent_ids)}. See node_ids.")
         if action.would_leave_none(len(self.node_ids)):
             raise InputError(f"give a number of nodes below the model's {len(self.node_ids)}.")
-        return self._step(action)
+        self._take_step(action)
+        return self
 
     def add_rows(self, X: ArrayLike, y: ArrayLike, *, forget: float = 1.0) -> Self:
-        """Take in more rows, at a cost that does not depend on the earlier ones.
+        """Take in more rows, at a cost that does not depend on the number of earlier ones.
 
-        Those keep the share `forget` of their weight. The next grow or prune passes over all rows.
+        The next `grow` or `prune` then passes over all rows once.
+
+        Parameters
+        ----------
+        X, y
+            The new rows, with the same columns as the first.
+        forget : float, default 1.0
+            The weights of all earlier rows are multiplied by this. It is above 0 and at most 1.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        InputError
+            If the data or `forget` is at fault. The model is then as before.
+        NumericalError
+            If the new rows make the equations overflow or singular.
+
+        Warns
+        -----
+        UserWarning
+            If the model has learnt the rows before. They then count twice.
         """
-        self._require_sound()
-        require_share(forget, "forget")
-        inputs = self._encoding.encoded(input_columns(self._matrix(X), self._encoding))[:]
-        rows = RowSet(
-            inputs, _targets(in_order(y, self._target_names, "y"), self._encoding.outputs)
-        )
-        require_rows("y", rows.targets, len(rows))
-        if self._model:
-            network, sums = fitted_of(self._model).network, self._sums
-            if self._stepper:
-                sums = Sums.of(self._stepper.system, self._dataset.target_scales)
-            assert sums is not None
-            with self._workers:
-                batch = Batch(sums, network, rows, self._dataset.budget, self._workers)
-                sums = sums.added(batch, forget)
-                network = sums.solved(network.layer)
-                self.drift = sums.backward_error(network.output_weights)
-            self._model, self._sums = Model(FittedModel(network, self._encoding)), sums
-        self._added.append((rows, forget))
+        self._refuse_after_failure()
+        check_forget(forget)
+        encoding = self._dataset.encoding
+        matrix = self._checked_inputs(X)
+        inputs = encoding.encode_inputs(input_columns(matrix, encoding))[:]
+        targets = checked_targets(in_training_order(y, self._target_names, "y"), encoding.outputs)
+        require_row_count("y", targets, len(inputs))
+        rows = RowSet(inputs, targets)
+        self._learn_rows(rows, batch_fingerprints(matrix, targets), forget)
+        self._pending_batches.append((rows, forget))
         self._stepper = None
         return self
 
     @property
     def node_ids(self) -> Ints:
-        """In order of creation, from 0, and never reused."""
+        """The ids of the current nodes. Ids count from 0 as nodes are made, and are not reused."""
         return self._model.node_ids if self._model else np.arange(0)
 
     @property
     def model(self) -> Model:
-        """The model as it stands, which later steps leave alone."""
+        """The `Model` as it stands, which later changes leave alone. It needs at least one node."""
         if self._model is None:
             raise InputError("the model has no nodes yet. Call grow first.")
         return self._model
 
     def predict(self, X: ArrayLike) -> Floats:
-        """In the shape of y. If both are DataFrames, its columns are found by their names."""
-        predicted = self.model.predict(self._matrix(X)).to_numpy(copy=True)
-        return predicted[:, 0] if self._flat else predicted
+        """Predict the targets of new rows.
 
-    def _matrix(self, X: ArrayLike) -> Floats:
-        return matrix(in_order(X, self._names, "X"), "X")
+        Parameters
+        ----------
+        X : array or DataFrame of shape (rows, columns)
+            The inputs. If both this and the first X are DataFrames, columns are found by name.
 
-    def _require_sound(self) -> None:
-        if self._broken:
+        Returns
+        -------
+        array of shape (rows,) or (rows, targets)
+            The predictions, in the shape that y had.
+
+        Raises
+        ------
+        InputError
+            If the model has no nodes yet, or X does not suit it.
+        """
+        predicted = self.model.predict(self._checked_inputs(X)).to_numpy(copy=True)
+        return predicted[:, 0] if self._has_flat_targets else predicted
+
+    def _checked_inputs(self, X: ArrayLike) -> Floats:
+        return checked_matrix(in_training_order(X, self._input_names, "X"), "X")
+
+    def _refuse_after_failure(self) -> None:
+        """Raise an error if an earlier step failed, since that left the equations half updated."""
+        if self._has_failed:
             raise InputError(
                 "an earlier step failed. `model` is the last sound one; build a new ELM to go on."
             )
 
-    def _step(self, action: Action) -> Self:
-        self._require_sound()
-        self._broken = True
-        entry = Entry([action], 0, changes := action.changes(len(self.node_ids)))
+    def _learn_rows(self, rows: RowSet, fingerprints: set[str], forget: float) -> None:
+        """Update the output weights with encoded new rows, and warn if they are repeats."""
+        dataset = self._dataset
+        learnt = self._learnt or LearntRows.from_rows(dataset.training, self._first_fingerprints)
+        if self._model is None:  # There are no weights yet, and the first step will see all rows.
+            overlap, learnt = learnt.compare_and_add(rows, fingerprints)
+            warn_of_repeats(overlap)
+            self._learnt = learnt
+            return
+        sums = (
+            SufficientStatistics.from_system(self._stepper.system) if self._stepper else self._sums
+        )
+        assert sums is not None
+        state = UpdateState(
+            sums=sums,
+            class_weights=None,
+            target_scaling=dataset.target_scaling,
+            monitor=None,
+            learnt=learnt,
+        )
+        with self._workers:
+            updated = learn_rows(
+                self._model._fitted,
+                state,
+                rows,
+                fingerprints=fingerprints,
+                forget=forget,
+                review=warn_of_repeats,
+                budget=dataset.budget,
+                workers=self._workers,
+            )
+            self.drift = updated.drift
+        self._model = Model(updated.model)
+        self._sums = updated.state.sums
+        self._learnt = updated.state.learnt
+
+    def _take_step(self, action: Action) -> None:
+        """Carry out a grow or prune action, and replace the model and the drift by its result."""
+        self._refuse_after_failure()
+        self._has_failed = True  # This stays set if anything below raises.
+        changes = action.changes(len(self.node_ids))
+        entry = Entry([action], 0, changes)
         with self._workers, self._workers.lent():
-            stepper = self._stepper = self._stepper or self._new_stepper()
+            if self._stepper is None:
+                self._stepper = self._new_stepper()
             for change in entry:
-                stepper.step(change, entry)
-            stepper.flush()
-        for (step, _), change in zip(self._reported, changes, strict=False):
-            self._at.follow(step, change)
-        step, snapshot = self._reported[-1]
-        self._reported.clear()
-        self._model = Model(FittedModel(snapshot.networks()[0], self._encoding))
-        self._broken, self.drift = False, step.drift
-        return self
+                self._stepper.step(change, entry)
+            self._stepper.flush()
+        for (step, _), change in zip(self._reported_steps, changes, strict=False):
+            self._checkpoint.follow(step, change)
+        last_step, snapshot = self._reported_steps[-1]
+        self._reported_steps.clear()
+        network = snapshot.networks()[0]
+        self._model = Model(FittedModel.uncalibrated(network, self._dataset.encoding))
+        self.drift = last_step.drift
+        self._has_failed = False
 
     def _new_stepper(self) -> Stepper:
-        """On all rows. Nodes are still drawn from the first ones, so an id keeps its meaning."""
-        if self._added:
-            rows = _joined([(self._dataset.training[:], 1.0), *self._added])
-            self._dataset = replace(self._dataset, training=rows)
-            self._setup = replace(self._setup, rows=self._dataset, memory=self._memory())
-            self._added, self._sums = [], None
-        # Not a method of ours, whose cycle of references would keep the large arrays alive.
-        reported = self._reported
-        return Stepper(self._setup, self._at, lambda *step: reported.append(step))
+        """Join any added rows to the dataset, and build the equations of the current nodes on it.
 
-    def _memory(self) -> MemoryPlan:
-        holding_out = self._config.validation.model_copy(update={"method": "holdout"})
-        config = self._config.model_copy(update={"validation": holding_out})
+        New nodes are still drawn from the first rows, so that a node id keeps its meaning.
+        """
+        if self._pending_batches:
+            rows = _join_batches([(self._dataset.training[:], 1.0), *self._pending_batches])
+            self._dataset = replace(self._dataset, training=rows)
+            self._setup = replace(self._setup, rows=self._dataset, memory=self._plan_memory())
+            self._pending_batches = []
+            self._sums = None
+        # A listener that referred to `self` would make a cycle, and keep the large arrays alive.
+        reported = self._reported_steps
+        return Stepper(
+            self._setup, self._checkpoint, lambda step, snapshot: reported.append((step, snapshot))
+        )
+
+    def _plan_memory(self) -> MemoryPlan:
+        """Plan the memory as for a hold-out, since leave-one-out's extra arrays are never made."""
+        holdout = self._config.validation.model_copy(update={"method": "holdout"})
+        config = self._config.model_copy(update={"validation": holdout})
         return plan_memory(config, self._plan, self._dataset)
 
 
-def _targets(y: ArrayLike, outputs: int | None = None) -> Floats:
-    return matrix(np.reshape(y, (-1, 1)) if np.ndim(y) == 1 else y, "y", outputs, gaps=False)
+def _join_batches(batches: Sequence[tuple[RowSet, float]]) -> RowSet:
+    """Join batches of rows, oldest first, into one set whose weights show what was forgotten.
 
-
-def _joined(batches: Sequence[tuple[RowSet, float]]) -> RowSet:
-    """Each batch comes with what it multiplied the weights of the earlier ones by."""
-    faded, share = [], 1.0
+    Each batch comes with the factor by which it multiplied the weights of all earlier ones.
+    """
+    newest_first = []
+    remaining_share = 1.0
     for rows, forget in reversed(batches):
-        weights = np.full(len(rows), share) if rows.weights is None else share * rows.weights
-        faded.append(replace(rows, weights=weights, error_weights=None, units=None))
-        share *= forget
-    rows = RowSet.joined(faded[::-1])
+        weights = np.ones(len(rows)) if rows.weights is None else rows.weights
+        faded = replace(rows, weights=remaining_share * weights, error_weights=None, units=None)
+        newest_first.append(faded)
+        remaining_share *= forget
+    rows = RowSet.joined(newest_first[::-1])
     assert rows.weights is not None
     if (rows.weights == 1).all():
         return replace(rows, weights=None)
-    # Rows stay in their places, which radial nodes refer to, however far they have faded.
-    weights = np.maximum(rows.weights, LEAST_WEIGHT)
+    # A row is kept however far it has faded, because radial nodes refer to rows by position.
+    weights = np.maximum(rows.weights, MIN_WEIGHT)
     return replace(rows, weights=weights, error_weights=weights)

@@ -1,83 +1,119 @@
-"""DataFrames as tables. They go through the reader, and so mean what a CSV of them does."""
+"""What the Python API needs to know about a DataFrame, and how it trains on one."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from elmctl.arrays import Floats
-from elmctl.data.columns.numbers import LARGEST
+from elmctl.config.schema import COLUMN_KEYS, Data
+from elmctl.data.columns.labels import Labels
+from elmctl.data.from_arrays import default_target_names
+from elmctl.data.training_table import TrainingTable, read_training_table
 from elmctl.errors import InputError
+from elmctl.storage.budget import Budget
+from elmctl.tables.names import unique_names
 from elmctl.text import listed, quoted
 
-# What `to_csv` writes, so that nothing is left to guess.
-OWN_CSV = {
-    "format": "text",
-    "encoding": "utf-8",
-    "delimiter": "comma",
-    "header": 1,
-    "decimal": "point",
-}
-ROW_NUMBERS = "(row of the DataFrame)"
+
+def column_names(table: Any) -> list[str] | None:
+    """Return a DataFrame's column names if they are all strings, and None for anything else."""
+    if isinstance(table, pd.DataFrame) and all(isinstance(name, str) for name in table.columns):
+        return list(table.columns)
+    return None
 
 
-def as_csv(frame: pd.DataFrame, numbered: bool = False) -> bytes:
-    """A `numbered` first column keeps a row of missing cells from looking like a blank line."""
-    frame = with_seconds(frame).reset_index(drop=True)
-    # With this line end, a cell that holds either of its signs gets quotes.
-    text = frame.to_csv(index=numbered, index_label=ROW_NUMBERS, lineterminator="\r\n")
-    return text.encode("utf-8", "backslashreplace")
+def in_training_order(table: Any, training_names: Sequence[str] | None, argument: str) -> Any:
+    """Return a table with its columns in the order that they had in training.
 
-
-def in_order(table: Any, names: Sequence[str] | None, what: str) -> Any:
-    """Columns go by name where both this table and the first had names, and else by place."""
-    if not (names and has_names(table)):
+    Columns are matched by name if both this table and the training one have names. Otherwise the
+    table is returned as it is. `argument` is what an error calls it, such as "X".
+    """
+    if not training_names or column_names(table) is None:
         return table
-    if lacking := [quoted(name) for name in names if name not in table.columns]:
-        raise InputError(f"{what} has no column {listed(lacking)}. Add or rename it.")
-    return table[list(dict.fromkeys(names))]
+    absent = [quoted(name) for name in training_names if name not in table.columns]
+    if absent:
+        raise InputError(f"{argument} has no column {listed(absent)}. Add or rename it.")
+    return table[list(dict.fromkeys(training_names))]
 
 
-def names_of(table: Any) -> list[str] | None:
-    return list(table.columns) if has_names(table) else None
+def with_clean_names(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a DataFrame with column names that the table reader will not change.
+
+    They become distinct strings with single spaces. A name that is not text becomes x0, x1 and so
+    on, by its position.
+    """
+    names = []
+    for position, name in enumerate(frame.columns):
+        names.append(" ".join(name.split()) if isinstance(name, str) else f"x{position}")
+    return frame.set_axis(unique_names(names), axis=1)
 
 
-def plain_numbers(frame: pd.DataFrame, names: Iterable[str]) -> dict[str, Floats]:
-    """Those of the columns whose cells the reader would give back just as they are."""
-    found = {}
-    for name in names:
-        column = frame.get(name)
-        if isinstance(column, pd.Series) and column.dtype in (np.float64, np.int64, np.int32):
-            cells = column.to_numpy(np.float64)
-            if not (np.abs(cells) > LARGEST).any():
-                found[name] = cells
-    return found
-
-
-def with_seconds(frame: pd.DataFrame) -> pd.DataFrame:
-    """In place of durations."""
-    frame = frame.copy(deep=False)
-    for place, kind in enumerate(frame.dtypes):
-        if kind.kind == "m":
-            frame.isetitem(place, frame.iloc[:, place].dt.total_seconds().to_numpy())
-    return frame
-
-
-def has_names(data: Any) -> bool:
-    return isinstance(data, pd.DataFrame) and all(isinstance(name, str) for name in data.columns)
-
-
-def holds_text_or_dates(data: Any) -> bool:
-    """Whether it is a DataFrame that cannot be taken as numbers."""
-    if not isinstance(data, pd.DataFrame):
+def holds_text_or_dates(table: Any) -> bool:
+    """Whether this is a DataFrame that cannot simply be converted to a matrix of numbers."""
+    if not isinstance(table, pd.DataFrame):
         return False
     try:
-        data.select_dtypes(exclude=["number", "bool"]).astype(float)
+        table.select_dtypes(exclude=["number", "bool"]).astype(float)
     except (TypeError, ValueError):
         return True
-    return any(kind.kind in "Mm" for kind in data.dtypes)
+    return any(dtype.kind in "Mm" for dtype in table.dtypes)  # These are dates and durations.
 
 
-def categories_of(frame: pd.DataFrame) -> list[str]:
+def category_columns(frame: pd.DataFrame) -> list[str]:
+    """Return the names of the columns that have pandas' categorical type."""
     return [str(name) for name in frame.select_dtypes("category").columns]
+
+
+def table_for_config(
+    frame: pd.DataFrame,
+    data: Data,
+    budget: Budget,
+    group: int | str | None,
+    order: int | str | None,
+) -> TrainingTable:
+    """Read a DataFrame in place of the file that a config's `data` section names.
+
+    Categorical columns count as labels even if they hold numbers, unless the config gives them
+    another role. Such a target makes the task a classification.
+    """
+    categories = category_columns(frame)
+    named_in_config: set[str] = set()
+    for key in COLUMN_KEYS:
+        named_in_config.update(map(str, data.references(key)))
+    labels = [name for name in categories if name not in named_in_config]
+    settings: dict[str, Any] = {"categorical": (*data.categorical, *labels)}
+    if data.task == "auto" and len(data.target) == 1 and data.target[0] in categories:
+        settings["task"] = "classification"
+    return read_training_table(data.model_copy(update=settings), budget, group, order, frame=frame)
+
+
+def table_for_estimator(
+    frame: pd.DataFrame, targets: Floats | Labels, order: int | str | None
+) -> TrainingTable:
+    """Return a training table of an estimator's DataFrame X and its separate targets.
+
+    Numbers and categories are taken as such. Text and dates are judged as `init` judges them, so
+    ids and free text are left out.
+    """
+    frame = with_clean_names(frame)
+    # Classes are read as a regression on their codes, and then put back. The reader would
+    # otherwise merge labels that scikit-learn keeps apart, such as "1" and "1.0".
+    target_numbers = targets.codes[:][:, None] if isinstance(targets, Labels) else targets
+    count = target_numbers.shape[1]
+    target_names = unique_names([*frame.columns, *default_target_names(count)])[-count:]
+    data = Data.model_construct(
+        path="X",
+        target=tuple(target_names),
+        task="regression",
+        numeric=tuple(frame.select_dtypes("number").columns),
+        categorical=tuple(category_columns(frame)),
+    )
+    with_targets = frame.assign(**dict(zip(target_names, target_numbers.T, strict=True)))
+    table = read_training_table(data, Budget.of(), None, order, adopt=True, frame=with_targets)
+    if not isinstance(targets, Labels):
+        return table
+    table.targets[0].kind = "categorical"
+    table.targets[0].values = targets
+    return replace(table, task="classification")

@@ -1,63 +1,94 @@
-"""A DataFrame or an array as the columns that a fitted model reads."""
+"""Turning a DataFrame or an array into the input columns that a fitted model reads."""
 
 import logging
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from elmctl.api.frames import OWN_CSV, as_csv, plain_numbers
-from elmctl.api.settings import matrix
+from elmctl.api.arrays import checked_matrix
+from elmctl.api.notices import LOGGER, log_notes
 from elmctl.arrays import Floats
 from elmctl.config.schema import Reading
 from elmctl.data.columns.column import Values
-from elmctl.data.columns.numbers import without_markers
+from elmctl.data.columns.numbers import LARGEST, without_markers
 from elmctl.data.encoding import Encoding
 from elmctl.data.matching import number_notes, read_matching
 from elmctl.errors import InputError
 from elmctl.storage.budget import Budget
 
-LOGGER = logging.getLogger("elmctl")
 
-
-def log_notes(*notes: str) -> None:
-    for note in notes:
-        LOGGER.info("%s", note)
-
-
-def is_named(data: Any) -> bool:
+def has_named_columns(data: Any) -> bool:
+    """Whether this is a DataFrame whose columns have labels other than the default 0, 1, 2."""
     return isinstance(data, pd.DataFrame) and not isinstance(data.columns, pd.RangeIndex)
 
 
 def input_columns(data: Any, encoding: Encoding) -> list[Values]:
-    """In the order of the encoding."""
-    found = _of_frame(data, encoding) if is_named(data) else _of_array(data, encoding)
-    return [found[column.name] for column in encoding.inputs]
+    """Return the values of each column that a model reads, in the order of its encoding.
+
+    A DataFrame's columns are found by their names, and an array's by their positions.
+    """
+    if has_named_columns(data):
+        by_name = _columns_of_frame(data, encoding)
+    else:
+        by_name = _columns_of_array(data, encoding)
+    return [by_name[column.name] for column in encoding.inputs]
 
 
-def _of_frame(frame: pd.DataFrame, encoding: Encoding) -> dict[str, Values]:
-    """Plain numbers are taken as they are, which is many times quicker than the reader."""
-    numbers = plain_numbers(frame, [c.name for c in encoding.inputs if c.kind == "numeric"])
-    values = _checked(numbers, encoding)
-    if others := tuple(column for column in encoding.inputs if column.name not in numbers):
-        text = as_csv(frame.drop(columns=list(numbers)), numbered=True)
-        rest = encoding.model_copy(update={"inputs": others})
-        read = read_matching(text, Reading.model_validate(OWN_CSV), rest, Budget.of(), False)
-        log_notes(*read.table.source.located_notes())
-        values |= zip((column.name for column in others), read.inputs, strict=True)
-    return values
+def _columns_of_frame(frame: pd.DataFrame, encoding: Encoding) -> dict[str, Values]:
+    """Return a model's input columns from a DataFrame, by name.
+
+    Columns of plain numbers are taken as they are, which is many times quicker than the table
+    reader. All others go through the reader, and so mean what they would in a file.
+    """
+    numeric_names = [column.name for column in encoding.inputs if column.kind == "numeric"]
+    numbers = _plain_number_columns(frame, numeric_names)
+    by_name = _with_missing_marked(numbers, encoding)
+    others = tuple(column for column in encoding.inputs if column.name not in numbers)
+    if not others:
+        return by_name
+    read = read_matching(
+        frame.drop(columns=list(numbers)),
+        Reading.model_construct(),
+        encoding.model_copy(update={"inputs": others}),
+        Budget.of(),
+        with_targets=False,
+    )
+    log_notes(*read.table.source.located_notes())
+    by_name.update(zip((column.name for column in others), read.inputs, strict=True))
+    return by_name
 
 
-def _of_array(data: Any, encoding: Encoding) -> dict[str, Values]:
-    """The columns are those of the training table, in order, without the targets."""
+def _plain_number_columns(frame: pd.DataFrame, names: Iterable[str]) -> dict[str, Floats]:
+    """Return those of the named columns that the table reader would give back unchanged.
+
+    A column with an infinite or huge cell is left to the reader, which reports that cell.
+    """
+    columns = {}
+    for name in names:
+        column = frame.get(name)
+        if isinstance(column, pd.Series) and column.dtype in (np.float64, np.int64, np.int32):
+            cells = column.to_numpy(np.float64)
+            if not (np.abs(cells) > LARGEST).any():
+                columns[name] = cells
+    return columns
+
+
+def _columns_of_array(data: Any, encoding: Encoding) -> dict[str, Values]:
+    """Return a model's input columns from an array that has the training table's other columns."""
     if any(column.kind != "numeric" for column in encoding.inputs):
         raise InputError("this model reads text or dates. Give it a DataFrame with their names.")
     names = [name for name in encoding.columns if name not in encoding.target_columns]
-    columns = dict(zip(names, matrix(data, "X", len(names)).T, strict=True))
-    return _checked({own.name: columns[own.name] for own in encoding.inputs}, encoding)
+    all_columns = dict(zip(names, checked_matrix(data, "X", len(names)).T, strict=True))
+    used_columns = {column.name: all_columns[column.name] for column in encoding.inputs}
+    return _with_missing_marked(used_columns, encoding)
 
 
-def _checked(numbers: dict[str, Floats], encoding: Encoding) -> dict[str, Values]:
-    values = {name: without_markers(own, encoding.missing) for name, own in numbers.items()}
-    if LOGGER.isEnabledFor(logging.INFO):  # the search takes as long as a small model does
-        log_notes(*number_notes(values, encoding, lambda row: f"row {row}"))
-    return dict(values)
+def _with_missing_marked(numbers: dict[str, Floats], encoding: Encoding) -> dict[str, Values]:
+    """Replace the user's markers of a missing cell, such as -999, by NaN, and log any odd cells."""
+    columns = {name: without_markers(cells, encoding.missing) for name, cells in numbers.items()}
+    # The search for odd cells takes as long as a small model's prediction, so it may be skipped.
+    if LOGGER.isEnabledFor(logging.INFO):
+        log_notes(*number_notes(columns, encoding, lambda row: f"row {row}"))
+    return dict(columns)

@@ -1,6 +1,5 @@
-"""A fitted model, for Python."""
+"""A fitted model, for use from Python."""
 
-import io
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -9,44 +8,42 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from elmctl.api.inputs import input_columns, is_named, log_notes
+from elmctl.api.inputs import has_named_columns, input_columns
+from elmctl.api.notices import log_notes
+from elmctl.api.pickles import pack_model, unpack_model
 from elmctl.arrays import Floats, Ints
 from elmctl.config.schema import Reading
-from elmctl.data.encoding import Encoding
 from elmctl.errors import InputError
 from elmctl.model import file
-from elmctl.model.answers import Answers
 from elmctl.model.fitted import FittedModel
-from elmctl.model.predict import predict_file, predict_values
-from elmctl.nodes.conditions import no_conditions
-from elmctl.nodes.layer import HiddenLayer
+from elmctl.model.predict import predict_columns, predict_file
 from elmctl.results.folder import model_folder
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
+from elmctl.targets.protocol import PredictionOptions
 
 
 class Model:
-    """Comes from `load_model`, `run`, `ELM.model` or a fitted estimator's `model_`."""
+    """A fitted Extreme Learning Machine, with the encoding of the table that it learnt from.
+
+    Do not call this class yourself. A model comes from `load_model`, `Run.model`, `ELM.model` or a
+    fitted estimator's `model_`. It never changes, and it can be pickled.
+
+    Examples
+    --------
+    >>> model = elmctl.load_model("runs/001")
+    >>> model.predict_interval(new_rows, coverage=0.9)
+    """
 
     def __init__(self, fitted: FittedModel) -> None:
-        # As a model file holds it, so that saving or pickling changes no digit of a prediction.
+        # This is the form that a model file holds, so saving changes no digit of a prediction.
         self._fitted = replace(fitted, network=fitted.network.as_stored())
 
     def __getstate__(self) -> dict[str, bytes]:
-        """A pickle holds the versioned model file, and so names no private class."""
-        content = io.BytesIO()
-        file.write_model(self._fitted, content)
-        return {"model_file": content.getvalue()}
+        return pack_model(self._fitted)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "model_file" in state:
-            self._fitted = file.parse_model(state["model_file"], "the pickle")
-        else:  # the first release pickled the objects themselves, without the later fields
-            network, encoding = state["_fitted"].network, state["_fitted"].encoding
-            fields = vars(encoding) | {"inputs": [vars(column) for column in encoding.inputs]}
-            layer = HiddenLayer(**vars(network.layer), conditions=no_conditions(len(network.layer)))
-            network = replace(network, layer=layer)
-            self._fitted = FittedModel(network, Encoding.model_validate(fields))
+    def __setstate__(self, pickled: dict[str, Any]) -> None:
+        self._fitted = unpack_model(pickled)
 
     def __repr__(self) -> str:
         return (
@@ -56,79 +53,178 @@ class Model:
 
     @property
     def inputs(self) -> list[str]:
-        """The columns that it reads."""
+        """The names of the columns that the model reads."""
         return [column.name for column in self._fitted.encoding.inputs]
 
     @property
     def targets(self) -> list[str]:
-        return list(self._fitted.encoding.targets)
+        """The names of the columns that the model predicts."""
+        return list(self._fitted.targets.names)
 
     @property
     def labels(self) -> list[str] | None:
-        """The classes; None for a regression."""
-        return list(self._fitted.encoding.labels or ()) or None
+        """The classes, or None for a regression."""
+        labels = self._fitted.encoding.labels
+        return list(labels) if labels else None
 
     @property
     def node_ids(self) -> Ints:
+        """The ids of the hidden nodes, which count the nodes of a run in order of creation."""
         return self._fitted.network.layer.ids.copy()
 
     def predict(self, data: Any) -> pd.DataFrame:
-        """A row for each row of a DataFrame, a file or an array, and a column for each target."""
-        outputs = self._outputs(data)
-        values = (
-            np.array(self.labels, dtype=object)[outputs.argmax(axis=1)] if self.labels else outputs
-        )
-        return pd.DataFrame(values, _index(data), self.targets)
+        """Predict the targets of new rows.
+
+        Parameters
+        ----------
+        data : DataFrame, path or array
+            The rows. The columns of a DataFrame or a file are found by their names. An array must
+            have the training table's columns without the targets, in the same order.
+
+        Returns
+        -------
+        DataFrame
+            A column of numbers or labels for each target. A DataFrame's index is kept.
+
+        Raises
+        ------
+        InputError
+            If a column is missing, a cell cannot be read, or a prediction overflows.
+        """
+        predictions = self._fitted.targets.decode(self._outputs(data))
+        return pd.DataFrame(predictions, _index_of(data), self.targets)
 
     def scores(self, data: Any) -> pd.DataFrame:
-        """A column for each class. The largest is the prediction; they are not probabilities."""
+        """Return a classifier's raw outputs, of which the largest is the predicted class.
+
+        Parameters
+        ----------
+        data : DataFrame, path or array
+            The rows, as for `predict`.
+
+        Returns
+        -------
+        DataFrame
+            A column for each class. The scores are not probabilities: see `predict_proba`.
+
+        Raises
+        ------
+        InputError
+            If the model is a regression, or the rows cannot be read.
+        """
         if self.labels is None:
             raise InputError("scores are for classes, and this model is a regression. Use predict.")
-        return pd.DataFrame(self._outputs(data), _index(data), self.labels)
+        return pd.DataFrame(self._outputs(data), _index_of(data), self.labels)
 
     def predict_proba(self, data: Any) -> pd.DataFrame:
-        """A column of calibrated probabilities for each class."""
-        shares = self._answered(data, Answers(self._fitted, proba=True)).iloc[:, 1:]
-        return shares.set_axis(self.labels or [], axis=1)
+        """Return the probability of each class, as calibrated on held-out rows.
+
+        Parameters
+        ----------
+        data : DataFrame, path or array
+            The rows, as for `predict`.
+
+        Returns
+        -------
+        DataFrame
+            A column for each class. Each row adds up to 1.
+
+        Raises
+        ------
+        InputError
+            If the model is a regression or has no probabilities, or the rows cannot be read.
+        """
+        answers = self._answer(data, PredictionOptions(probabilities=True))
+        probabilities = answers.iloc[:, 1:]  # The first column is the predicted label.
+        return probabilities.set_axis(list(self._fitted.targets.output_names), axis=1)
 
     def predict_interval(self, data: Any, coverage: float = 0.9) -> pd.DataFrame:
-        """The predictions, and then TARGET_low and TARGET_high, which hold that share of rows."""
-        return self._answered(data, Answers(self._fitted, interval=coverage))
+        """Predict the targets of a regression, with an interval around each prediction.
 
-    def _answered(self, data: Any, answers: Answers) -> pd.DataFrame:
-        log_notes(*answers.notes)
-        return pd.DataFrame(answers.columns(self._outputs(data)), _index(data))
+        Parameters
+        ----------
+        data : DataFrame, path or array
+            The rows, as for `predict`.
+        coverage : float, default 0.9
+            The share of new rows whose true value should fall inside its interval.
+
+        Returns
+        -------
+        DataFrame
+            The predictions, and then the columns TARGET_low and TARGET_high for each target.
+
+        Raises
+        ------
+        InputError
+            If the model is a classifier or has no intervals, if too few rows were held out for
+            this coverage, or if the rows cannot be read.
+        """
+        return self._answer(data, PredictionOptions(coverage=coverage))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """As a model.npz, which `load_model` and `elmctl predict` read."""
+        """Write the model to a file that `load_model` and the commands can read.
+
+        Parameters
+        ----------
+        path : path
+            The file to write, such as "model.npz". A file that is already there is replaced.
+
+        Raises
+        ------
+        ElmctlError
+            If the file cannot be written.
+        """
         file.save_model(self._fitted, Path(path))
 
+    def _answer(self, data: Any, options: PredictionOptions) -> pd.DataFrame:
+        """Return the predictions for some rows, with any further columns that are asked for."""
+        targets = self._fitted.targets
+        targets.check_options(options)
+        log_notes(*targets.notes(options))
+        return pd.DataFrame(targets.answer(self._outputs(data), options), _index_of(data))
+
     def _outputs(self, data: Any) -> Floats:
-        if is_named(data) and data.empty:
-            return np.zeros((0, self._fitted.encoding.outputs))
+        """Return the network's (rows, outputs) raw outputs for a DataFrame, a path or an array."""
+        model = self._fitted
+        if has_named_columns(data) and data.empty:
+            return np.zeros((0, model.encoding.outputs))
         budget = Budget.of()
         with Workers() as workers:
             if isinstance(data, str | os.PathLike):
-                path, reading = os.fspath(data), Reading.model_construct()
-                outputs, table = predict_file(self._fitted, path, reading, budget, workers)
+                reading = Reading.model_construct()
+                outputs, table = predict_file(model, os.fspath(data), reading, budget, workers)
                 log_notes(*table.source.located_notes())
-                return outputs[:]
-            columns = input_columns(data, self._fitted.encoding)
-            return predict_values(self._fitted, columns, budget, workers, _error_at)[:]
+            else:
+                columns = input_columns(data, model.encoding)
+                outputs = predict_columns(model, columns, budget, workers, _error_in_row)
+            return outputs[:]
 
 
-def fitted_of(model: Model) -> FittedModel:
-    return model._fitted
-
-
-def _error_at(message: str, row: int) -> InputError:
+def _error_in_row(message: str, row: int) -> InputError:
     return InputError(f"row {row}: {message}")
 
 
-def _index(data: Any) -> Any:
+def _index_of(data: Any) -> Any:
+    """Return the index that predictions for this data should have, or None for the default one."""
     return data.index if isinstance(data, pd.DataFrame) else None
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """From a run folder or a model.npz."""
+    """Load a saved model.
+
+    Parameters
+    ----------
+    path : path
+        A run folder, such as "runs/001", or a model file.
+
+    Returns
+    -------
+    Model
+        The model. Files of every earlier release can be loaded.
+
+    Raises
+    ------
+    InputError
+        If there is no model there, or the file is damaged or comes from a later release.
+    """
     return Model(file.load_model(model_folder(Path(path))))

@@ -1,25 +1,24 @@
 """`elmctl run`, from Python."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
 
-from elmctl.api.frames import OWN_CSV, as_csv, categories_of
-from elmctl.api.inputs import log_notes
+from elmctl.api.frames import table_for_config
 from elmctl.api.model import Model
-from elmctl.api.settings import assignments, config_of
-from elmctl.config.load import load_config
-from elmctl.config.schema import COLUMN_KEYS, IN_A_FRAME, Data
-from elmctl.data.training_table import TrainingTable, read_training_table
+from elmctl.api.notices import log_notes
+from elmctl.config.load import config_from_python, load_config
+from elmctl.config.overrides import Override
+from elmctl.config.schema import IN_A_FRAME
 from elmctl.errors import InputError
 from elmctl.results.folder import RUN_FILES, claim_folder
 from elmctl.results.journal import step_row
 from elmctl.results.run_folder import run_into, run_summary
-from elmctl.storage.budget import Budget
 from elmctl.studies.backend import workers_for
 from elmctl.studies.experiment import Experiment, prepare
 from elmctl.studies.run import Outcome, run_experiment
@@ -27,9 +26,21 @@ from elmctl.studies.run import Outcome, run_experiment
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    steps: pd.DataFrame = field(repr=False)  # as in steps.csv
-    summary: dict[str, Any] = field(repr=False)  # as in summary.json
-    model: Model  # the selected one
+    """The results of `elmctl.run`.
+
+    Attributes
+    ----------
+    steps : DataFrame
+        A row for each step of the schedule, with the columns of steps.csv.
+    summary : dict
+        The selected step, its expected error and more, with the keys of summary.json.
+    model : Model
+        The selected model.
+    """
+
+    steps: pd.DataFrame = field(repr=False)
+    summary: dict[str, Any] = field(repr=False)
+    model: Model
 
 
 def run(
@@ -41,56 +52,79 @@ def run(
     force: bool = False,
     threads: int | None = None,
 ) -> Run:
-    """Run a config, given as a file or a dict. `overrides` are like {"model.ridge": 1e-3}.
+    """Run a config, as the command `elmctl run` does.
 
-    `data` stands in for the file under `data.path`. A run folder is written only if `out` names
-    one. A missed check raises nothing: see `summary["checks"]`.
+    Parameters
+    ----------
+    config : path or dict
+        A YAML config file, or a dict with the same keys. Paths in a dict are relative to the
+        working directory.
+    overrides : dict, optional
+        New values by dotted key, such as `{"model.ridge": 1e-3}`.
+    data : DataFrame, optional
+        The table to use in place of the file under `data.path`. Its index is ignored.
+    out : path, optional
+        The run folder to write. By default nothing is written.
+    force : bool, default False
+        Whether to replace results that are already in `out`.
+    threads : int, optional
+        The number of cores to use. By default all are used.
+
+    Returns
+    -------
+    Run
+        The steps, the summary and the selected model. A missed check raises nothing, and is
+        reported in `summary["checks"]`.
+
+    Raises
+    ------
+    InputError
+        If the config or the data is at fault.
+    NumericalError
+        If a step's equations cannot be solved.
+
+    Examples
+    --------
+    >>> config = {"data": {"target": "y"}, "schedule": [{"grow": 20, "to": 200}]}
+    >>> elmctl.run(config, data=table).summary["selected"]["nodes"]
     """
-    section = config.get("data") if isinstance(config, Mapping) else None
-    if isinstance(section, Mapping) and isinstance(section.get("path"), pd.DataFrame):
-        data, config = (
-            section["path"],
-            {**cast(Mapping[str, Any], config), "data": {**section, "path": None}},
-        )
-    typed = assignments(overrides or {})
-    read: Callable[..., TrainingTable] = read_training_table
+    if isinstance(config, Mapping):
+        config, data = _take_out_frame(config, data)
+    changes = [Override.from_python(key, value) for key, value in (overrides or {}).items()]
     if data is not None:
-        typed += assignments({"data.path": IN_A_FRAME})
-        read = _reader_of(data)
-    loaded = (
-        config_of(config, typed)
-        if isinstance(config, Mapping)
-        else load_config(Path(config), typed)
-    )
+        if not isinstance(data, pd.DataFrame):
+            raise InputError("data must be a DataFrame. A file goes under data.path.")
+        changes.append(Override.from_python("data.path", IN_A_FRAME))
+    if isinstance(config, Mapping):
+        loaded = config_from_python(config, changes)
+    else:
+        loaded = load_config(Path(config), changes)
+
     with workers_for(loaded.config.compute, threads, log_notes) as workers:
-        experiment = prepare(loaded, read)
+        if data is None:
+            experiment = prepare(loaded)
+        else:
+            experiment = prepare(loaded, partial(table_for_config, data))
         log_notes(*experiment.notes)
         if out is None:
-            return finished(experiment, run_experiment(experiment, workers))
+            return finished_run(experiment, run_experiment(experiment, workers))
         with claim_folder(Path(out), RUN_FILES, force, experiment.data_files) as folder:
-            return finished(
-                experiment, run_into(folder, experiment, workers, [], lambda step: None)
-            )
+            outcome = run_into(folder, experiment, workers, [], lambda step: None)
+            return finished_run(experiment, outcome)
 
 
-def _reader_of(frame: pd.DataFrame) -> Callable[..., TrainingTable]:
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError("data must be a DataFrame. A file goes under data.path.")
-
-    def read(data: Data, budget: Budget, group: Any, order: Any) -> TrainingTable:
-        named = {str(column) for key in COLUMN_KEYS for column in data.references(key)}
-        labels = [name for name in categories_of(frame) if name not in named]
-        own = OWN_CSV | {"skip_lines": (), "categorical": (*data.categorical, *labels)}
-        if data.task == "auto" and len(data.target) == 1 and data.target[0] in categories_of(frame):
-            own["task"] = "classification"
-        return read_training_table(
-            data.model_copy(update=own), budget, group, order, content=as_csv(frame)
-        )
-
-    return read
+def _take_out_frame(
+    config: Mapping[str, Any], data: pd.DataFrame | None
+) -> tuple[Mapping[str, Any], pd.DataFrame | None]:
+    """Move a DataFrame that stands under a config's `data.path` out of it, in place of `data`."""
+    section = config.get("data")
+    if isinstance(section, Mapping) and isinstance(section.get("path"), pd.DataFrame):
+        return {**config, "data": {**section, "path": None}}, section["path"]
+    return config, data
 
 
-def finished(experiment: Experiment, outcome: Outcome) -> Run:
+def finished_run(experiment: Experiment, outcome: Outcome) -> Run:
+    """Return the public results of a run, or raise whatever cut it short."""
     if outcome.failure:
         raise outcome.failure
     assert outcome.model is not None

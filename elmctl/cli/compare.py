@@ -1,7 +1,7 @@
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,13 +12,6 @@ from elmctl.text import quoted, suggestion
 
 DEFAULT_CONFIG = Path("config.yaml")
 BUILT_IN_DATA, BUILT_IN_ROWS = "generated.csv", 4000
-BUILT_IN_CONFIG = f"""
-data: {{path: {BUILT_IN_DATA}, target: y}}
-model: {{ridge: 0.1}}
-schedule:
-  - {{grow: 10, to: 1000}}
-"""
-BUILT_IN_PRUNING = "  - {prune: 10, to: 900}"
 
 
 def compare(
@@ -54,11 +47,10 @@ def compare(
     threads: options.Threads = None,
 ) -> None:
     """Run one schedule on several engines: time and disagreement."""
-    from elmctl.config.load import load_config, overridden_config, parse_config
+    from elmctl.config.load import config_from_python, load_config
     from elmctl.data.synthetic import friedman_csv
     from elmctl.display.pages.compare import comparison_result
     from elmctl.display.progress_bars import progress_bar
-    from elmctl.engines import ENGINES
     from elmctl.files import write_text
     from elmctl.results.compare_folder import comparison_files, write_comparison
     from elmctl.results.folder import claim_folder
@@ -71,10 +63,7 @@ def compare(
         note(f"no config given, so using ./{DEFAULT_CONFIG}.")
     if config is None:
         note(f"no config given and no ./{DEFAULT_CONFIG}, so using a built-in generated problem.")
-        pruning = "" if any(ENGINES[name].grows_only for name in names) else BUILT_IN_PRUNING
-        loaded = parse_config(
-            BUILT_IN_CONFIG + pruning, "the built-in config", Path(), overrides or ()
-        )
+        loaded = config_from_python(_built_in_config(names), overrides or (), "the built-in config")
     else:
         loaded = load_config(config, overrides or ())
     with ExitStack() as stack:
@@ -84,9 +73,7 @@ def compare(
                 claim_folder(out, [*comparison_files(names), BUILT_IN_DATA], force)
             )
             write_text(folder / BUILT_IN_DATA, friedman_csv(BUILT_IN_ROWS))
-            experiment = prepare_comparison(
-                overridden_config(replace(loaded, folder=folder), (), "--set"), names
-            )
+            experiment = prepare_comparison(replace(loaded, folder=folder).overridden(()), names)
         else:
             experiment = prepare_comparison(loaded, names)
             folder = stack.enter_context(
@@ -116,6 +103,20 @@ def compare(
         )
     if beyond:
         raise typer.Exit(CHECK_FAILED)
+
+
+def _built_in_config(engine_names: list[str]) -> dict[str, Any]:
+    """Return the config of the generated problem, which also prunes if all engines can."""
+    from elmctl.engines import ENGINES
+
+    schedule = [{"grow": 10, "to": 1000}]
+    if not any(ENGINES[name].grows_only for name in engine_names):
+        schedule.append({"prune": 10, "to": 900})
+    return {
+        "data": {"path": BUILT_IN_DATA, "target": "y"},
+        "model": {"ridge": 0.1},
+        "schedule": schedule,
+    }
 
 
 def _engine_names(variants: str) -> list[str]:

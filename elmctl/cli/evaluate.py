@@ -46,32 +46,30 @@ def evaluate(
     threads: options.Threads = None,
 ) -> None:
     """Score a saved model on rows with targets."""
-    from elmctl.cli.predict import answers_of, open_model
-    from elmctl.config.load import Options
+    from elmctl.cli.predict import check_options, open_model
+    from elmctl.config.fragments import CommandSettings
     from elmctl.config.schema import Reading
     from elmctl.display.pages.evaluate import evaluation_result
     from elmctl.display.wording import describe_limit
-    from elmctl.metrics.measures import OfClasses, OfNumbers
     from elmctl.rows.workers import Workers
     from elmctl.storage.budget import Budget
     from elmctl.studies.evaluate import evaluate_file
     from elmctl.summaries.evaluation import Evaluation
+    from elmctl.targets.protocol import PredictionOptions
 
-    given, fitted = Options(overrides or ()), open_model(model)
-    answers = answers_of(model, fitted, threshold=threshold, positive=positive)
-    names = (OfClasses if fitted.encoding.labels else OfNumbers).NAMES
+    given, fitted = CommandSettings(overrides or ()), open_model(model)
+    asked = PredictionOptions(threshold=threshold, positive=positive)
+    check_options(asked, fitted, model)
+    names = fitted.targets.metric_names
     limits = [_parse_limit("--max", text, names) for text in most or ()]
     limits += [_parse_limit("--min", text, names) for text in least or ()]
     reading, budget = given.section("data", Reading), Budget.for_one_pass(given.memory_limit)
     with Workers(threads) as workers:
-        fields = evaluate_file(answers, data, reading, importance, budget, workers)
+        fields = evaluate_file(fitted, asked, data, reading, importance, budget, workers)
     evaluation = Evaluation(**fields, checks=[])
-    notes = list(evaluation.notes)
-    if fitted.encoding.labels and not fitted.calibration:
-        notes.append("this model has no probabilities; a new run of its config has them.")
     checks = [_check_limit(limit, evaluation.metrics[limit.measure]) for limit in limits]
-    evaluation_result(evaluation.model_copy(update={"notes": notes, "checks": checks})).print(form)
-    note(*notes)
+    evaluation_result(evaluation.model_copy(update={"checks": checks})).print(form)
+    note(*evaluation.notes)
     missed = [check for check in checks if not check.passed]
     for check in missed:
         tell("failed", describe_limit(check, is_lower_limit=check.least) + ".")

@@ -18,12 +18,12 @@ def export(
     """Save a model as ONNX, with its column encoding. Radial nodes hold training rows."""
     require_extra("onnx", "onnx", "elmctl export")
     from elmctl.cli.predict import open_model
-    from elmctl.model.disclosure import disclosure
-    from elmctl.model.onnx_graph import onnx_model
+    from elmctl.model.disclosure import describe_disclosure
+    from elmctl.model.onnx_graph import to_onnx
     from elmctl.results.inputs import protect_result
 
     fitted = open_model(model)
     protect_result(model, out)
-    write_bytes(out, onnx_model(fitted).SerializeToString(), make_folder=True)
-    note(disclosure(fitted))
+    write_bytes(out, to_onnx(fitted).SerializeToString(), make_folder=True)
+    note(describe_disclosure(fitted))
     write_result(f"Wrote {shown(out)}.\n")

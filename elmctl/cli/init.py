@@ -1,5 +1,6 @@
 import os
 import shlex
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -29,18 +30,22 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a commented config that suits a table."""
-    from elmctl.config.load import Options
-    from elmctl.config.schema import Data, Validation
+    from elmctl.config.fragments import CommandSettings
+    from elmctl.config.schema import Data, ModelSettings, Select, Validation
+    from elmctl.data.training_table import read_training_table
     from elmctl.files import refuse_replacing, shown, write_text
     from elmctl.globs import matching_files
-    from elmctl.studies.recipe.config import recipe_for
+    from elmctl.storage.budget import Budget
+    from elmctl.studies.recipe.design import design_recipe
+    from elmctl.studies.recipe.printing import recipe_yaml
     from elmctl.tables.source import STANDARD_INPUT
 
-    given = Options(overrides or (), ("data", "validation", "model"))
+    given = CommandSettings(overrides or (), ("data", "validation", "model"))
     section = given.section("data", Data, path=data, target=target, task=task.value)
     if section.path == STANDARD_INPUT:
         raise InputError("a config needs a file to point at. Save the table first.")
-    tables = section.path, section.test, given.section("validation", Validation).path
+    validation = given.section("validation", Validation)
+    tables = section.path, section.test, validation.path
     refuse_replacing(
         out, [f for t in tables if isinstance(t, str) for f in matching_files(t)], "the data"
     )
@@ -48,7 +53,11 @@ def init(
         raise InputError(
             f"{shown(out)} exists. Add --force to replace it, or choose another --out."
         )
-    text, notes = recipe_for(section, given, out.parent)
-    note(*notes)
-    write_text(out, text, make_folder=True)
+    model = given.section("model", ModelSettings)
+    budget = Budget.for_one_pass(given.memory_limit)
+    read_table = partial(read_training_table, section, budget, typed_targets=True, adopt=True)
+    recipe = design_recipe(section, validation, model, Select(), read_table, budget)
+    recipe = recipe.balancing_rare_classes()
+    note(*recipe.notes)
+    write_text(out, recipe_yaml(recipe, out.parent, given.memory_limit), make_folder=True)
     write_result(f"Wrote {shown(out)}. Next: elmctl run {shlex.quote(shown(out))}\n")

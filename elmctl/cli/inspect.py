@@ -10,13 +10,13 @@ def inspect(
     form: options.FormatOption = options.Format.table,
 ) -> None:
     """Show how a table is read: its dialect, columns and target."""
-    from elmctl.config.load import Options
+    from elmctl.config.fragments import CommandSettings
     from elmctl.config.schema import Data
     from elmctl.data.training_table import read_training_table
     from elmctl.display.pages.inspect import inspection_result
     from elmctl.storage.budget import Budget
 
-    given = Options(overrides or ())
+    given = CommandSettings(overrides or ())
     section = given.section("data", Data, path=data, target=target, task=task.value)
     table = read_training_table(
         section, Budget.for_one_pass(given.memory_limit), typed_targets=True

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,8 +9,8 @@ from elmctl.errors import InputError
 from elmctl.files import refuse_replacing, shown
 
 if TYPE_CHECKING:
-    from elmctl.model.answers import Answers
     from elmctl.model.fitted import FittedModel
+    from elmctl.targets.protocol import PredictionOptions
 
 
 def open_model(path: Path) -> "FittedModel":
@@ -32,11 +32,10 @@ def open_model(path: Path) -> "FittedModel":
     return model
 
 
-def answers_of(path: Path, model: "FittedModel", **asked: Any) -> "Answers":
-    from elmctl.model.answers import Answers
-
+def check_options(asked: "PredictionOptions", model: "FittedModel", path: Path) -> None:
+    """Refuse answers that the model cannot give, in a message that starts with its path."""
     try:
-        return Answers(model, **asked)
+        model.targets.check_options(asked)
     except InputError as error:
         raise InputError(f"{shown(path)}: {error}") from None
 
@@ -75,7 +74,7 @@ def predict(
     threads: options.Threads = None,
 ) -> None:
     """Predict a row for every row of a table."""
-    from elmctl.config.load import Options
+    from elmctl.config.fragments import CommandSettings
     from elmctl.config.schema import Reading
     from elmctl.display.pages.predict import Predictions, kept_column, prediction_texts
     from elmctl.display.prediction_file import require_writable, write_predictions
@@ -86,23 +85,23 @@ def predict(
     from elmctl.rows.workers import Workers
     from elmctl.storage.budget import Budget
     from elmctl.tables.source import STANDARD_INPUT
+    from elmctl.targets.protocol import PredictionOptions
 
-    given = Options(overrides or ())
+    given = CommandSettings(overrides or ())
     reading = given.section("data", Reading)
     fitted = open_model(model)
     if reading.bad_rows == "skip":
         tell(
             "warning", "with data.bad_rows: skip, predictions may not line up with the file's rows."
         )
-    answers = answers_of(
-        model,
-        fitted,
+    asked = PredictionOptions(
         scores=scores,
-        proba=proba,
+        probabilities=proba,
         threshold=threshold,
         positive=positive,
-        interval=interval,
+        coverage=interval,
     )
+    check_options(asked, fitted, model)
     if out:
         require_writable(out, form)
         tables = ["/dev/stdin"] if data == STANDARD_INPUT else matching_files(data)
@@ -113,8 +112,8 @@ def predict(
             fitted, data, reading, Budget.for_one_pass(given.memory_limit), workers
         )
     kept = dict.fromkeys(kept_column(table, name) for name in keep or ())
-    predictions = Predictions(answers, outputs, table, list(kept))
-    note(*table.source.located_notes(), *answers.notes)
+    predictions = Predictions(fitted.targets, asked, outputs, table, list(kept))
+    note(*table.source.located_notes(), *fitted.targets.notes(asked))
     if out is None or str(out) == "-":
         for text in prediction_texts(predictions, form or "csv"):
             print_text(text)

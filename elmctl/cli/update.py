@@ -40,7 +40,7 @@ def update(
 ) -> None:
     """Score new rows, and take them into a run's model."""
     from elmctl.cli.run import print_stored
-    from elmctl.config.load import Options
+    from elmctl.config.fragments import CommandSettings
     from elmctl.config.schema import Reading
     from elmctl.display.pages.update import update_result
     from elmctl.globs import matching_files
@@ -49,24 +49,31 @@ def update(
     from elmctl.rows.workers import Workers
     from elmctl.storage.budget import Budget
     from elmctl.studies.update.job import NewRows, update_model
-    from elmctl.studies.update.state import require_share
+    from elmctl.studies.update.learn import check_forget
+    from elmctl.studies.update.repeats import Overlap
 
-    require_share(forget, "--forget")
+    check_forget(forget, "--forget")
     of_run, of_file = _sorted(overrides or [], [f"data.{key}" for key in Reading.model_fields])
     earlier = EarlierRun.open(run, of_run)
     earlier.refuse_as_output(out)
     config = earlier.loaded.config
     inherited = config.data.model_dump(include={"bad_rows", "labels", "day_first"})
-    reading = Options(of_file).section("data", Reading, **inherited)
+    reading = CommandSettings(of_file).section("data", Reading, **inherited)
     budget = Budget.of(config.compute.memory_limit)
     with Workers(threads) as workers:
         new = NewRows.read(data, reading, earlier.model, budget)
         state = earlier.state(budget, workers)
-        new = new.checked_against(state, force)
-        if not earlier.uses_state_file:
-            note(f"{shown(run)} kept no sums, so they were made from its data again.")
-        note(*new.source.located_notes())
-        done = update_model(earlier.model, state, new, forget, earlier.metric, budget, workers)
+
+        def review(overlap: Overlap) -> None:
+            """Refuse rows that were learnt before, or else show the notes on the new file."""
+            new.refuse_or_note_repeats(overlap, force)
+            if not earlier.uses_state_file:
+                note(f"{shown(run)} kept no sums, so they were made from its data again.")
+            note(*new.source.located_notes())
+
+        done = update_model(
+            earlier.model, state, new, forget, review, earlier.metric, budget, workers
+        )
     files = [] if data == "-" else [Path(file) for file in matching_files(data)]
     with earlier.stored.reading():
         summary = update_summary(earlier, done, files, workers.threads)

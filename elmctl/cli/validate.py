@@ -20,12 +20,12 @@ def validate(
 ) -> None:
     """Check a config and its data, and show the plan, without fitting."""
     from elmctl.config.load import load_config
-    from elmctl.config.schema import Config
+    from elmctl.config.schema import config_json_schema
     from elmctl.results.serialise import json_text
 
     if schema:
         dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-        write_result(json_text(dialect | Config.model_json_schema()))
+        write_result(json_text(dialect | config_json_schema()))
         return
     if config is None:
         raise InputError("name a config, as in `elmctl validate config.yaml`, or give --schema.")

@@ -1,4 +1,8 @@
-"""Faults between keys, found in whichever sections are valid, so that all are reported at once."""
+"""Faults between keys that are each valid alone, such as a check on test rows without any.
+
+They are looked for in every section that is valid by itself, even if others are not, so that the
+user learns of all faults at once.
+"""
 
 from collections.abc import Iterator
 from typing import Any, TypeVar
@@ -6,60 +10,81 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from elmctl.config.document import Node, Problem
-from elmctl.config.messages import dotted
+from elmctl.config.messages import dotted_key
 from elmctl.config.schema import Checks, Select, Validation
 from elmctl.keys import KeyPath, Section
 from elmctl.schedule.actions import ACTIONS
-from elmctl.schedule.actions.forecast import ScheduleError
+from elmctl.schedule.actions.dry_run import ScheduleError
 from elmctl.schedule.actions.protocol import Action
 from elmctl.schedule.plan import plan_schedule
 from elmctl.text import counted
 
 SectionType = TypeVar("SectionType", bound=Section)
+# A fault is the path of a key, and the rest of a sentence that starts with that key.
 Fault = tuple[KeyPath, str]
 
 
-def conflicts(root: Node) -> list[Problem]:
+def find_conflicts(root: Node) -> list[Problem]:
+    """Return a located problem for each setting that does not go with another."""
     return [
-        Problem(root.nearest(path).place, f"{dotted(path)} {message}")
+        Problem(root.nearest(path).place, f"{dotted_key(path)} {message}")
         for path, message in _faults(root.plain())
     ]
 
 
-def _valid(kind: type[SectionType], values: Any) -> SectionType | None:
+def _faults(settings: dict[str, Any]) -> Iterator[Fault]:
+    """Yield the conflicts in unchecked settings: in the validation, checks and schedule."""
+    validation = _section_if_valid(Validation, settings.get("validation"))
+    if validation:
+        for key, message in validation.conflicts():
+            yield ("validation", key), message
+
+    checks = _section_if_valid(Checks, settings.get("checks"))
+    data = settings.get("data")
+    lacks_test_rows = isinstance(data, dict) and not data.get("test")
+    if checks and checks.max_test_error is not None and lacks_test_rows:
+        yield ("checks", "max_test_error"), "needs test rows. Add test: 0.2 under data."
+
+    entries = settings.get("schedule")
+    if not isinstance(entries, list):
+        return
+    sound_actions = []
+    for index, entry in enumerate(entries):
+        action = _action_if_valid(entry)
+        if action is None:
+            continue
+        conflicts = list(action.conflicts())
+        for key, message in conflicts:
+            yield ("schedule", index, key), message
+        if not conflicts:
+            sound_actions.append(action)
+    if entries and len(sound_actions) == len(entries):
+        select = _section_if_valid(Select, settings.get("select"))
+        yield from _schedule_faults(sound_actions, validation, select)
+
+
+def _section_if_valid(kind: type[SectionType], keys: Any) -> SectionType | None:
+    """Return the typed section, or None if its keys have faults, which are reported elsewhere."""
     try:
-        return kind.model_validate(values)
+        return kind.model_validate(keys)
     except ValidationError:
         return None
 
 
-def _faults(values: dict[str, Any]) -> Iterator[Fault]:
-    validation = _valid(Validation, values.get("validation"))
-    for key, message in validation.conflicts() if validation else ():
-        yield ("validation", key), message
-    checks, data = _valid(Checks, values.get("checks")), values.get("data")
-    if (
-        checks
-        and checks.max_test_error is not None
-        and isinstance(data, dict)
-        and not data.get("test")
-    ):
-        yield ("checks", "max_test_error"), "needs test rows. Add test: 0.2 under data."
-
-    written, schedule = values.get("schedule"), list[Any]()
-    for index, keys in enumerate(written if isinstance(written, list) else []):
-        kind = next((k for a, k in ACTIONS.items() if isinstance(keys, dict) and a in keys), None)
-        entry = _valid(kind, keys) if kind else None
-        own = list(entry.conflicts()) if entry else []
-        yield from ((("schedule", index, key), message) for key, message in own)
-        schedule.append(None if own else entry)
-    if schedule and None not in schedule:
-        yield from _schedule_faults(schedule, validation, _valid(Select, values.get("select")))
+def _action_if_valid(entry: Any) -> Action | None:
+    """Return the typed action of a schedule entry, or None if it names none or has faults."""
+    if not isinstance(entry, dict):
+        return None
+    for name, kind in ACTIONS.items():
+        if name in entry:
+            return _section_if_valid(kind, entry)
+    return None
 
 
 def _schedule_faults(
     schedule: list[Action], validation: Validation | None, select: Select | None
 ) -> Iterator[Fault]:
+    """Yield the faults that show only when the whole schedule is followed through without data."""
     try:
         plan = plan_schedule(schedule)
     except ScheduleError as error:
@@ -73,4 +98,5 @@ def _schedule_faults(
         )
         yield ("select", "max_nodes"), message
     if validation and validation.method == "kfold":
-        yield from ((error.path, error.message) for error in plan.faults_with_folds)
+        for fault in plan.faults_with_folds:
+            yield fault.path, fault.message

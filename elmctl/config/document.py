@@ -1,56 +1,79 @@
-"""YAML text to plain values that remember where they stood.
+"""Unchecked settings as a tree of values that remember where the user gave them."""
 
-This reads PyYAML's events and builds the values itself. PyYAML's own loader takes `1e-3` for text
-and `no` for false, drops a repeated key in silence, and expands aliases without bound.
-"""
-
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
-import yaml
+import numpy as np
 
 from elmctl import limits
 from elmctl.errors import InputError
-from elmctl.keys import KeyPath
-from elmctl.text import counted, printable, quoted
+from elmctl.keys import KeyPath, Section
+from elmctl.text import counted, printable
 
-MOST_PROBLEMS = 30
+MAX_PROBLEMS_SHOWN = 30
+# A long source line is shown with this many characters before and after the fault.
+EXCERPT_BEFORE = 60
+EXCERPT_AFTER = 70
 
 
 class Quoted(str):
-    """Text that stood in quotes: "3" is the column of that name, 3 is the third column."""
+    """Text that cannot be a number: "3" is the column of that name, and 3 is the third column.
+
+    It stood in quotes in YAML, or was given as a string and not as a number in Python.
+    """
 
 
 @dataclass(frozen=True)
 class Place:
-    source: str  # a file name, or the command-line option
-    line: int = 0  # from 1; 0 where there are no lines
+    """Where the user gave a value.
+
+    Attributes
+    ----------
+    source
+        A file name, a command-line option, or a description of a Python argument.
+    line, column
+        The position in a file, counted from 1. They are 0 for any other source.
+    text
+        The text of that line.
+    is_override
+        Whether the value overrides the config, as one after --set does.
+    """
+
+    source: str
+    line: int = 0
     column: int = 0
     text: str = ""
+    is_override: bool = False
 
     def describe(self, message: str) -> str:
+        """Return the message with this place in front, and any source line below with a caret."""
         if not self.line:
             return f"{printable(self.source)}: {message}"
-        start = max(0, self.column - 60)
-        before, after = self.text[start : self.column - 1], self.text[self.column - 1 :][:70]
-        before, after = (printable(part.replace("\t", " ")) for part in (before, after))
+        text = self.text.replace("\t", " ")
+        fault = self.column - 1
+        before = printable(text[max(0, self.column - EXCERPT_BEFORE) : fault])
+        after = printable(text[fault : fault + EXCERPT_AFTER])
         heading = f"{printable(self.source)}:{self.line}:{self.column}: {message}"
         return f"{heading}\n    {before}{after}\n    {' ' * len(before)}^"
 
 
 @dataclass(frozen=True)
 class Problem:
+    """One fault in the settings."""
+
     place: Place
     message: str
 
 
-def refusal(problems: list[Problem]) -> InputError:
-    ordered = sorted(dict.fromkeys(problems), key=lambda p: (p.place.line, p.place.column))
-    texts = [problem.place.describe(problem.message) for problem in ordered[:MOST_PROBLEMS]]
-    if len(ordered) > MOST_PROBLEMS:
-        texts.append(f"... and {len(ordered) - MOST_PROBLEMS} more.")
+def config_error(problems: list[Problem]) -> InputError:
+    """Return one error that lists all problems, without repeats and in the order of the file."""
+    distinct = dict.fromkeys(problems)
+    ordered = sorted(distinct, key=lambda problem: (problem.place.line, problem.place.column))
+    texts = [problem.place.describe(problem.message) for problem in ordered[:MAX_PROBLEMS_SHOWN]]
+    if len(ordered) > MAX_PROBLEMS_SHOWN:
+        texts.append(f"... and {len(ordered) - MAX_PROBLEMS_SHOWN} more.")
     if len(ordered) > 1:
         texts.insert(0, f"{counted(len(ordered), 'problem')} in the config:")
     return InputError("\n".join(texts))
@@ -58,14 +81,65 @@ def refusal(problems: list[Problem]) -> InputError:
 
 @dataclass
 class Node:
-    value: "str | list[Node] | dict[str, Node] | None"
+    """A value in the settings: a scalar, a list of nodes, or a mapping from keys to nodes.
+
+    Attributes
+    ----------
+    value
+        None stands for a key without a value. A scalar from YAML is always text, because its key
+        decides what it means.
+    place, key_place
+        Where the value stands, and where its key does if it is in a mapping.
+    size, depth
+        How many values and levels it holds once YAML's aliases are expanded. Both are limited.
+    """
+
+    value: "str | float | list[Node] | dict[str, Node] | None"
     place: Place
     key_place: Place | None = None
-    size: int = 1  # values inside, with aliases expanded
+    size: int = 1
     depth: int = 0
 
+    @classmethod
+    def from_python(cls, value: Any, place: Place, depth: int = 0) -> "Node":
+        """Return the tree of a Python value, with every node at the same `place`.
+
+        Dicts, sequences, numpy values and paths are accepted. Of a typed config section, only the
+        keys that were set are taken.
+
+        Raises
+        ------
+        InputError
+            If a value is of any other type, or is nested too deeply.
+        """
+        if depth > limits.NESTING:
+            message = f"nested deeper than the limit of {limits.NESTING} levels."
+            raise config_error([Problem(place, message)])
+        if isinstance(value, Section):
+            value = {key: inner for key, inner in value if key in value.model_fields_set}
+        elif isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        elif isinstance(value, os.PathLike):
+            value = os.fspath(value)
+
+        if isinstance(value, Mapping):
+            nodes = {str(key): cls.from_python(value[key], place, depth + 1) for key in value}
+            return cls(nodes, place)
+        if isinstance(value, list | tuple | range):
+            return cls([cls.from_python(item, place, depth + 1) for item in value], place)
+        if isinstance(value, bool):  # As a word, it cannot pass for the number 1 or 0.
+            return cls("true" if value else "false", place)
+        if isinstance(value, str):
+            text = str.__str__(value)  # A member of a string enum gives its value.
+            return cls(Quoted(text) if text.isdigit() or place.is_override else text, place)
+        if value is None or isinstance(value, int | float):
+            return cls(value, place)
+        raise InputError(
+            f"a {type(value).__name__} cannot be a setting. Use numbers, text, lists and dicts."
+        )
+
     def plain(self) -> Any:
-        """Lists, dicts, text, and None for a key without a value."""
+        """Return the value as ordinary lists, dicts and scalars, without the places."""
         if isinstance(self.value, dict):
             return {key: node.plain() for key, node in self.value.items()}
         if isinstance(self.value, list):
@@ -73,146 +147,18 @@ class Node:
         return self.value
 
     def nearest(self, path: KeyPath) -> "Node":
-        """The node at `path`, or the last one on the way there."""
+        """Return the node at a path of keys and list indices, or its deepest ancestor that exists.
+
+        That is the best place to point at for a key that the user left out.
+        """
         node = self
         for part in path:
-            inside: Any = node.value
-            children = dict(enumerate(inside)) if isinstance(inside, list) else inside
-            if not isinstance(children, dict) or part not in children:
+            children: dict[Any, Node] = {}
+            if isinstance(node.value, dict):
+                children = node.value
+            elif isinstance(node.value, list):
+                children = dict(enumerate(node.value))
+            if part not in children:
                 break
             node = children[part]
         return node
-
-
-@dataclass
-class Parser:
-    """Raises InputError where it cannot go on, and lists lesser faults in `problems`."""
-
-    text: str
-    source: str
-    numbered: bool = True
-    problems: list[Problem] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self._lines = re.split("\r\n|[\n\r\x85\u2028\u2029]", self.text)
-        self._anchors: dict[str, Node] = {}
-
-    def parse(self) -> Node:
-        root = None
-        try:
-            events = yaml.parse(self.text, Loader=yaml.SafeLoader)
-            for event in events:
-                if isinstance(event, yaml.NodeEvent):
-                    node = self._node(event, events, depth=0)
-                    if root is not None and node.value:
-                        raise self._stop(node.place, "a second document starts here. Keep one.")
-                    root = root or node
-        except InputError:
-            raise
-        except yaml.MarkedYAMLError as error:
-            raise self._syntax_error(error) from None
-        except yaml.reader.ReaderError as error:
-            lines = self.text[: error.position].split("\n")
-            place = self._place(len(lines) - 1, len(lines[-1]))
-            raise self._stop(place, "a control character stands here. Remove it.") from None
-        except (ValueError, OverflowError):  # PyYAML lets these escape for "\U99999999"
-            raise self._stop(
-                Place(self.source), "a backslash escape is not valid. Use single quotes."
-            ) from None
-        return root or Node(None, Place(self.source))
-
-    def _node(self, event: Any, events: Iterator[Any], depth: int) -> Node:
-        place = self._place(event.start_mark.line, event.start_mark.column)
-        if isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self._anchors:
-                raise self._stop(
-                    place,
-                    f"the alias {quoted(event.anchor)} has no anchor above it. "
-                    "Quote text that starts with *.",
-                )
-            node = self._anchors[event.anchor]
-        elif event.tag not in (None, "!", "tag:yaml.org,2002:str"):
-            raise self._stop(place, "tags (!) are not supported. Remove it, or quote the text.")
-        elif isinstance(event, yaml.ScalarEvent):
-            node = Node(Quoted(event.value) if event.style or event.tag else event.value, place)
-        elif depth >= limits.NESTING:
-            raise self._stop(
-                place,
-                f"nested deeper than the limit of {limits.NESTING} levels. Check the brackets.",
-            )
-        else:
-            node = self._collection(event, events, place, depth)
-        if node.size > limits.CONFIG_VALUES or node.depth > limits.NESTING:
-            raise self._stop(
-                place,
-                f"expands past the limit of {limits.CONFIG_VALUES:,} values or {limits.NESTING} "
-                "levels. Use fewer aliases, or repeat: in the schedule.",
-            )
-        if event.anchor:
-            self._anchors[event.anchor] = node
-        return node
-
-    def _collection(self, start: Any, events: Iterator[Any], place: Place, depth: int) -> Node:
-        children = []
-        while not isinstance(event := next(events), yaml.CollectionEndEvent):
-            children.append(self._node(event, events, depth + 1))
-        value = children if isinstance(start, yaml.SequenceStartEvent) else self._mapping(children)
-        size = 1 + sum(child.size for child in children)
-        return Node(value, place, None, size, 1 + max((c.depth for c in children), default=0))
-
-    def _mapping(self, children: list[Node]) -> dict[str, Node]:
-        own: dict[str, Node] = {}
-        merged: dict[str, Node] = {}
-        for key, node in zip(children[::2], children[1::2], strict=True):
-            if not isinstance(key.value, str):
-                self.problems.append(Problem(key.place, "a key must be a plain word."))
-            elif key.value == "<<":
-                for source in node.value if isinstance(node.value, list) else [node]:
-                    if not isinstance(source.value, dict):
-                        raise self._stop(key.place, "<< merges mappings only. Give it an alias.")
-                    merged = source.value | merged
-            elif key.value in own:
-                first = own[key.value].key_place
-                where = f" (first on line {first.line})" if first and first.line else ""
-                message = f"the key {quoted(key.value)} is repeated{where}. Keep one."
-                self.problems.append(Problem(key.place, message))
-            else:
-                absent = type(node.value) is str and node.value in ("", "~", "null", "Null", "NULL")
-                own[str(key.value)] = Node(None if absent else node.value, node.place, key.place)
-        return merged | own
-
-    def _place(self, line: int, column: int) -> Place:
-        if not self.numbered:
-            return Place(self.source)
-        text = self._lines[line] if line < len(self._lines) else ""
-        return Place(self.source, line + 1, column + 1, text)
-
-    def _stop(self, place: Place, message: str) -> InputError:
-        return refusal([*self.problems, Problem(place, message)])
-
-    def _syntax_error(self, error: yaml.MarkedYAMLError) -> InputError:
-        problem = error.problem or ""
-        unclosed = "flow" in (error.context or "") or "end of stream" in problem
-        at_start = (unclosed or "simple key" in (error.context or "")) and error.context_mark
-        mark = error.context_mark if at_start else error.problem_mark
-        place = self._place(mark.line, mark.column) if mark else Place(self.source)
-        if "\\t" in problem or place.text.lstrip(" ").startswith("\t"):
-            hint = "YAML allows no tabs here. Replace them with spaces."
-        elif "\u00a0" in self.text:
-            hint = "Replace the no-break spaces, which come with copied text, by ordinary ones."
-        elif "```" in self.text:
-            hint = "Remove the lines of ```."
-        elif re.search(r"[\[,] *#\S", self.text):
-            hint = "A # starts a comment: put words such as '#N/A' in quotes."
-        elif "escape" in problem or "hexadecimal" in problem:
-            hint = "Write Windows paths in single quotes, or with forward slashes."
-        elif unclosed:
-            hint = (
-                "Close the bracket or quote that opens here, and quote names that hold [ ] , or ?."
-            )
-        else:
-            hint = (
-                "Check the indentation and the space after each colon, and quote text that holds "
-                "a colon, a comma, # or %."
-            )
-        return self._stop(place, f"not valid YAML ({printable(problem)}). {hint}")

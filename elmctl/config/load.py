@@ -1,32 +1,29 @@
-"""Reading and checking a config file, and writing a resolved one."""
+"""Loading a config from a YAML file or from Python values. Both are checked in the same way."""
 
 import codecs
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-import yaml
 from pydantic import ValidationError
 
 from elmctl import limits
-from elmctl.config.conflicts import conflicts
-from elmctl.config.document import Node, Parser, Place, Problem, refusal
-from elmctl.config.messages import dotted, located
-from elmctl.config.overrides import overridden
-from elmctl.config.schema import FORMAT_VERSION, Compute, Config
+from elmctl.config.conflicts import find_conflicts
+from elmctl.config.document import Node, Place, Problem, config_error
+from elmctl.config.messages import dotted_key, explain_validation_error
+from elmctl.config.overrides import Override
+from elmctl.config.schema import FORMAT_VERSION, Config
+from elmctl.config.yaml_parser import YamlParser
 from elmctl.errors import InputError
 from elmctl.files import read_bytes
 from elmctl.globs import is_there
-from elmctl.keys import KeyPath, Section
-from elmctl.schedule.actions.protocol import Action
+from elmctl.keys import KeyPath
 from elmctl.schedule.plan import Plan, plan_schedule
-from elmctl.text import byte_size, listed, printable
+from elmctl.text import byte_size, printable
 
-SectionType = TypeVar("SectionType", bound=Section)
-ActionType = TypeVar("ActionType", bound=Action)
 _PATH_KEYS = (("data", "path"), ("data", "test"), ("validation", "path"))
 
 
@@ -34,135 +31,107 @@ class SettingError(InputError):
     """A setting that does not suit the data. `LoadedConfig.locate` adds its place in the file."""
 
     def __init__(self, path: KeyPath, message: str) -> None:
-        super().__init__(f"{dotted(path)}: {message}")
+        super().__init__(f"{dotted_key(path)}: {message}")
         self.path = path
 
 
 @dataclass(frozen=True)
 class LoadedConfig:
-    config: Config  # with absolute paths
+    """A checked config, together with where it came from.
+
+    Attributes
+    ----------
+    config
+        The settings, with absolute paths.
+    plan
+        What its schedule will do.
+    root
+        The settings as the user gave them, with their places.
+    folder
+        The folder that the user's paths were relative to.
+    file
+        The config file, if there is one.
+    """
+
+    config: Config
     plan: Plan
     root: Node
-    folder: Path  # that its paths are relative to
+    folder: Path
     file: Path | None = None
 
     def locate(self, error: SettingError) -> InputError:
-        return refusal([Problem(self.root.nearest(error.path).place, str(error))])
+        """Return the same error with the place at which the user gave the faulty setting."""
+        return config_error([Problem(self.root.nearest(error.path).place, str(error))])
+
+    def overridden(self, overrides: Iterable[Override]) -> "LoadedConfig":
+        """Return the config with more overrides, checked and with its paths resolved anew."""
+        return _check(self.root, overrides, self.folder)
 
 
-def load_config(path: Path, overrides: Sequence[str] = ()) -> LoadedConfig:
-    loaded = parse_config(_config_text(path), str(path), path.parent, overrides)
-    return replace(loaded, file=path.absolute())
+def load_config(path: Path, overrides: Sequence[str | Override] = ()) -> LoadedConfig:
+    """Read and check a YAML config file.
 
+    Parameters
+    ----------
+    overrides
+        Each is an `Override`, or the text `KEY=VALUE` that followed --set.
 
-def parse_config(text: str, name: str, folder: Path, overrides: Sequence[str] = ()) -> LoadedConfig:
-    parser = Parser(text, name)
+    Raises
+    ------
+    InputError
+        It lists every fault that was found, each with its line and column.
+    """
+    parser = YamlParser(_read_config_text(path), Place(str(path)))
     root = parser.parse()
     if not isinstance(root.value, dict):
         message = (
             "expected the keys data: and schedule:. "
             "`elmctl init DATA --target COLUMN` writes a config."
         )
-        raise refusal([Problem(root.place, message)])
-    for assignment in overrides:
-        root = overridden(root, assignment)
-    return _checked(root, folder, parser.problems)
+        raise config_error([Problem(root.place, message)])
+    loaded = _check(root, overrides, path.parent, parser.problems)
+    return replace(loaded, file=path.absolute())
 
 
-def overridden_config(
-    loaded: LoadedConfig, assignments: Sequence[str], option: str
+def config_from_python(
+    settings: Mapping[str, Any],
+    overrides: Sequence[str | Override] = (),
+    name: str = "the settings",
 ) -> LoadedConfig:
-    root = loaded.root
-    for assignment in assignments:
-        root = overridden(root, assignment, option)
-    return _checked(root, loaded.folder, [])
+    """Check a config that is given as Python values, as `load_config` checks a file.
+
+    The values may be plain, or typed sections and actions. Paths are relative to the working
+    directory, and error messages call the config `name`.
+    """
+    return _check(Node.from_python(settings, Place(name)), overrides, Path())
 
 
-def _checked(root: Node, folder: Path, problems: list[Problem]) -> LoadedConfig:
-    _check_version(root)
+def _check(
+    root: Node,
+    overrides: Iterable[str | Override],
+    folder: Path,
+    parsing_problems: Sequence[Problem] = (),
+) -> LoadedConfig:
+    """Apply overrides to a tree of settings, and return a typed config or raise all faults."""
+    for override in overrides:
+        if isinstance(override, str):
+            override = Override.from_text(override)
+        root = override.apply(root)
+    _refuse_newer_version(root)
+    conflicts = find_conflicts(root)
     try:
         config = Config.model_validate(root.plain())
     except ValidationError as error:
-        raise refusal([*problems, *located(error, root), *conflicts(root)]) from None
-    if problems := [*problems, *conflicts(root)]:
-        raise refusal(problems)
-    return LoadedConfig(
-        _resolved(config, root, folder), plan_schedule(config.schedule), root, folder
-    )
+        bad_values = explain_validation_error(error, root)
+        raise config_error([*parsing_problems, *bad_values, *conflicts]) from None
+    if parsing_problems or conflicts:
+        raise config_error([*parsing_problems, *conflicts])
+    config = _with_absolute_paths(config, root, folder)
+    return LoadedConfig(config, plan_schedule(config.schedule), root, folder)
 
 
-class Options:
-    """The settings after --set, for a command that takes no config file."""
-
-    def __init__(self, overrides: Sequence[str], sections: Sequence[str] = ("data",)) -> None:
-        self._root, allowed = Node({}, Place("the command line")), [f"{s}." for s in sections]
-        for assignment in overrides:
-            self._root = overridden(self._root, assignment)
-            if not assignment.startswith((*allowed, "compute.memory_limit")):
-                raise InputError(
-                    f"--set {printable(assignment)}: this command takes "
-                    f"{listed(f'{start}*' for start in allowed)} keys only, and "
-                    "compute.memory_limit."
-                )
-        self.memory_limit = self.section("compute", Compute).memory_limit
-
-    def section(self, name: str, kind: type[SectionType], **given: Any) -> SectionType:
-        try:
-            return kind.model_validate(given | self._root.plain().get(name, {}))
-        except ValidationError as error:
-            raise refusal(located(error, self._root, (name,))) from None
-
-    def stated(self, name: str, kind: type[Section]) -> dict[str, Any]:
-        """The keys of a section that were given, with their checked values."""
-        values = self.section(name, kind).model_dump(mode="json", exclude_none=True)
-        return {key: values[key] for key in self._root.plain().get(name, {}) if key in values}
-
-
-def checked_entry(kind: type[ActionType], given: dict[str, Any]) -> ActionType:
-    """One step, given from Python."""
-    root = Node({}, Place("the step"))
-    try:
-        entry = kind.model_validate(given)
-    except ValidationError as error:
-        problems = located(error, root, ("schedule", 0, kind.name))
-        raise InputError(" ".join(p.message.replace("schedule.0.", "") for p in problems)) from None
-    loops = [key for key in ("repeat", "to", "patience", "until") if key in given]
-    for key, message in [
-        *((key, "is for schedules. Use a loop.") for key in loops),
-        *entry.conflicts(),
-    ]:
-        raise InputError(f"{key} {message}")
-    return entry
-
-
-def config_yaml(config: Config) -> str:
-    """Every setting spelt out, so that the file means the same if a default ever changes."""
-    return yaml.safe_dump(
-        config.model_dump(mode="json", exclude_none=True),
-        sort_keys=False,
-        allow_unicode=True,
-        default_flow_style=None,
-        width=100,
-    )
-
-
-def changed_settings(before: Config, after: Config) -> dict[str, tuple[Any, Any]]:
-    """Old and new values by dotted key. None stands for an absent one."""
-
-    def flat(key: str, value: Any) -> Iterator[tuple[str, Any]]:
-        if isinstance(value, dict) or key == "schedule":
-            for name, inner in value.items() if isinstance(value, dict) else enumerate(value):
-                yield from flat(f"{key}.{name}".lstrip("."), inner)
-        else:
-            yield key, value
-
-    old, new = (
-        dict(flat("", c.model_dump(mode="json", exclude_none=True))) for c in (before, after)
-    )
-    return {key: (old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)}
-
-
-def _config_text(path: Path) -> str:
+def _read_config_text(path: Path) -> str:
+    """Return the text of a config file, in whichever encoding a common editor has saved it."""
     raw = read_bytes(path, most=limits.CONFIG_BYTES + 1)
     if len(raw) > limits.CONFIG_BYTES:
         raise InputError(
@@ -174,7 +143,7 @@ def _config_text(path: Path) -> str:
         encodings = ["utf-32"]
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encodings = ["utf-16"]
-    elif b"\0" in raw[:2]:
+    elif b"\0" in raw[:2]:  # This is an ASCII letter in UTF-16 without a byte order mark.
         encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
     else:
         encodings = ["utf-8-sig", "cp1252"]
@@ -186,32 +155,46 @@ def _config_text(path: Path) -> str:
     raise InputError(f"{printable(str(path))}: not a text file. Save the config as UTF-8.")
 
 
-def _check_version(root: Node) -> None:
+def _refuse_newer_version(root: Node) -> None:
+    """Refuse a config of a later format first, since its other keys may look like mistakes."""
     node = root.nearest(("version",))
-    version = str(node.value) if isinstance(node.value, str) else ""
+    version = str(node.value) if isinstance(node.value, str | int) else ""
     if re.fullmatch("[0-9]{1,9}", version) and int(version) > FORMAT_VERSION:
         message = (
             f"this config is of version {version}, and this elmctl reads up to {FORMAT_VERSION}. "
             "Upgrade elmctl."
         )
-        raise refusal([Problem(node.place, message)])
+        raise config_error([Problem(node.place, message)])
 
 
-def _resolved(config: Config, root: Node, folder: Path) -> Config:
-    for name, key in _PATH_KEYS:
-        section = getattr(config, name)
-        if isinstance(written := getattr(section, key), str):
-            written = os.path.expanduser(written)  # noqa: PTH111 (pathlib raises for an unknown user)
-            typed = not root.nearest((name, key)).place.line
-            # Paths are relative to the config, but one typed after --set may come from the shell's
-            # completion; and a config written on Windows has backslashes.
-            from_here = [Path(written)] if typed else []
-            choices = [folder / written, *from_here, folder / written.replace("\\", "/")]
-            found = next((choice for choice in choices if is_there(str(choice))), choices[0])
-            path = os.path.realpath(found)
-            if os.path.exists(found) and not os.path.exists(path):  # noqa: PTH110 (as above)
-                # A pipe, such as /dev/stdin, links to no path.
-                path = str(found.absolute())
-            section = section.model_copy(update={key: path})
-            config = config.model_copy(update={name: section})
+def _with_absolute_paths(config: Config, root: Node, folder: Path) -> Config:
+    """Return the config with the paths of its data, test and validation files made absolute."""
+    for section_name, key in _PATH_KEYS:
+        section = getattr(config, section_name)
+        written = getattr(section, key)
+        if not isinstance(written, str):
+            continue
+        is_override = root.nearest((section_name, key)).place.is_override
+        section = section.model_copy(update={key: _resolve_path(written, folder, is_override)})
+        config = config.model_copy(update={section_name: section})
     return config
+
+
+def _resolve_path(written: str, folder: Path, is_override: bool) -> str:
+    """Return the absolute path that a path in a config means.
+
+    It is relative to the config's `folder`. If nothing is there, two other readings are tried: an
+    override may have come from the shell's completion, and so be relative to the working directory,
+    and a config that was written on Windows has backslashes.
+    """
+    # pathlib would raise for an unknown user, and for a name that is too long.
+    written = os.path.expanduser(written)  # noqa: PTH111
+    candidates = [folder / written]
+    if is_override:
+        candidates.append(Path(written))
+    candidates.append(folder / written.replace("\\", "/"))
+    chosen = next((path for path in candidates if is_there(str(path))), candidates[0])
+    real_path = os.path.realpath(chosen)
+    if os.path.exists(chosen) and not os.path.exists(real_path):  # noqa: PTH110
+        return str(chosen.absolute())  # A pipe, such as /dev/stdin, links to no path.
+    return real_path

@@ -1,6 +1,7 @@
 """The sections of a config. The keys of a schedule's entries are with their actions.
 
-docs/config.md explains them all; the descriptions go into the JSON Schema.
+docs/config.md explains them all. The descriptions and the classes' docstrings go into the JSON
+Schema that editors show. A section's `model_fields_set` records which keys the user gave.
 """
 
 from collections.abc import Iterable, Iterator
@@ -8,17 +9,20 @@ from functools import reduce
 from operator import or_
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic.json_schema import GenerateJsonSchema
 
-from elmctl.config import values as v
+from elmctl.config import values
 from elmctl.keys import Activations, Bound, Conflict, Count, Init, Ridge, Scale, Section, Whole
 from elmctl.nodes.style import NodeStyle
 from elmctl.schedule.actions import ACTIONS
 from elmctl.schedule.actions.protocol import Action
 
 FORMAT_VERSION = 1
-IN_A_FRAME = "the DataFrame"  # as `data.path`, where one stood in for the file
-COLUMN_KEYS = ("target", "drop", "numeric", "categorical", "dates", "weight")  # of `data`
+# This is the value of `data.path` in a run where a DataFrame stood in for the file.
+IN_A_FRAME = "the DataFrame"
+# These keys of `data` name columns.
+COLUMN_KEYS = ("target", "drop", "numeric", "categorical", "dates", "weight")
 
 
 class Reading(Section):
@@ -27,14 +31,16 @@ class Reading(Section):
     format: Literal["auto", "text", "excel", "parquet", "arff", "libsvm"] = Field(
         "auto", description="By default, the file's content tells."
     )
-    sheet: v.Column | None = Field(None, description="Of a workbook: a name, or a position from 1.")
-    encoding: v.TextEncoding = Field("auto", description="Such as utf-8, utf-16 or cp1250.")
-    delimiter: v.Delimiter = Field(
+    sheet: values.ColumnReference | None = Field(
+        None, description="Of a workbook: a name, or a position from 1."
+    )
+    encoding: values.TextEncoding = Field("auto", description="Such as utf-8, utf-16 or cp1250.")
+    delimiter: values.Delimiter = Field(
         "auto", description="comma, semicolon, tab, pipe, space or one character."
     )
     decimal: Literal["auto", "point", "comma"] = Field("auto", description="The decimal mark.")
     day_first: bool | None = Field(None, description="Whether 01/02/2024 is the 1st of February.")
-    header: v.Header = Field(
+    header: values.Header = Field(
         "auto",
         description="true, false, or the line that holds the names. "
         "For one that is a name short, unnamed-first or unnamed-last.",
@@ -43,25 +49,31 @@ class Reading(Section):
     bad_rows: Literal["error", "skip"] = Field(
         "error", description="For rows with too few or too many cells."
     )
-    missing: v.Words = Field((), description="More spellings of a missing cell, such as -200.")
-    labels: v.Words = Field((), description="Words such as NA that are labels, not missing cells.")
+    missing: values.Words = Field((), description="More spellings of a missing cell, such as -200.")
+    labels: values.Words = Field(
+        (), description="Words such as NA that are labels, not missing cells."
+    )
 
 
 class Data(Reading):
-    path: v.FilePath = Field(
+    path: values.FilePath = Field(
         description="The table or a pattern such as parts/*.csv, relative to this file."
     )
-    target: v.Targets = Field(description="A column name, a position from 1, or a list of them.")
+    target: values.TargetColumns = Field(
+        description="A column name, a position from 1, or a list of them."
+    )
     task: Literal["auto", "regression", "classification"] = "auto"
-    drop: v.Columns = Field((), description="Columns to leave out.")
-    numeric: v.Columns = Field(
+    drop: values.Columns = Field((), description="Columns to leave out.")
+    numeric: values.Columns = Field(
         (), description="Columns to use as numbers, whatever they look like."
     )
-    categorical: v.Columns = Field(
+    categorical: values.Columns = Field(
         (), description="Columns to one-hot code, whatever they look like."
     )
-    weight: v.Column | None = Field(None, description="Its numbers say how much each row counts.")
-    dates: v.Columns = Field((), description="Columns to turn into calendar inputs.")
+    weight: values.ColumnReference | None = Field(
+        None, description="Its numbers say how much each row counts."
+    )
+    dates: values.Columns = Field((), description="Columns to turn into calendar inputs.")
     trend: Literal["auto", "always", "never"] = Field(
         "auto", description="Whether dates also give a trend. auto: if it holds on later rows."
     )
@@ -75,43 +87,59 @@ class Data(Reading):
     target_scale: Literal["none", "standard"] = Field(
         "none", description="standard lets several targets count alike, whatever their units."
     )
-    test: v.FractionOrPath | None = Field(None, description="A fraction or a file, scored once.")
-    test_sheet: v.Column | None = Field(None, description="If that file is a workbook.")
+    test: values.FractionOrPath | None = Field(
+        None, description="A fraction or a file, scored once."
+    )
+    test_sheet: values.ColumnReference | None = Field(
+        None, description="If that file is a workbook."
+    )
 
     def references(self, key: str) -> tuple[int | str, ...]:
-        """The columns under one of `COLUMN_KEYS`."""
-        named = getattr(self, key)
-        return named if isinstance(named, tuple) else () if named is None else (named,)
+        """Return the names or positions of the columns that one of the `COLUMN_KEYS` lists."""
+        value = getattr(self, key)
+        if value is None:
+            return ()
+        return value if isinstance(value, tuple) else (value,)
 
 
 class Validation(Section):
     method: Literal["holdout", "kfold", "loo"] = "holdout"
-    fraction: v.Fraction | None = Field(None, description="Share of rows held out; 0.2 by default.")
-    path: v.FilePath | None = Field(None, description="A file of held-out rows.")
-    sheet: v.Column | None = Field(None, description="If that file is a workbook.")
+    fraction: values.Fraction | None = Field(
+        None, description="Share of rows held out; 0.2 by default."
+    )
+    path: values.FilePath | None = Field(None, description="A file of held-out rows.")
+    sheet: values.ColumnReference | None = Field(None, description="If that file is a workbook.")
     folds: Annotated[Whole, Field(ge=2, le=100)] = Field(5, description="For kfold.")
     split: Literal["random", "ordered", "forward", "group"] | None = Field(
         None, description="random by default."
     )
-    group: v.Column | None = Field(None, description="Rows with one value here stay together.")
-    order: v.Column | None = Field(None, description="Its dates or numbers order the rows.")
+    group: values.ColumnReference | None = Field(
+        None, description="Rows with one value here stay together."
+    )
+    order: values.ColumnReference | None = Field(
+        None, description="Its dates or numbers order the rows."
+    )
     newest_first: bool = Field(False, description="The file, or `order`, runs back in time.")
     duplicates: Literal["separate", "together"] = Field(
         "separate", description="together keeps copies of a row on one side of every split."
     )
-    metric: v.MetricName | None = Field(None, description="rmse or error_rate by default.")
+    metric: values.MetricName | None = Field(None, description="rmse or error_rate by default.")
 
     @model_validator(mode="before")
     @classmethod
-    def _forward_means_folds(cls, given: Any) -> Any:
-        if not isinstance(given, dict) or any(map(given.get, ("method", "fraction", "path"))):
-            return given
-        forward = given.get("split") == "forward" or (given.get("order") and not given.get("split"))
-        return given | {"method": "kfold"} if forward else given
+    def _default_to_folds_if_forward(cls, keys: Any) -> Any:
+        """Make kfold the method of a forward split, unless the keys name or imply another."""
+        if not isinstance(keys, dict):
+            return keys
+        if keys.get("method") or keys.get("fraction") or keys.get("path"):
+            return keys
+        split = keys.get("split")
+        is_forward = split == "forward" or (keys.get("order") and not split)
+        return keys | {"method": "kfold"} if is_forward else keys
 
     @property
     def kind(self) -> str:
-        """`split`, or the one that the other keys imply."""
+        """The kind of split: the value of `split`, or else the one that the other keys imply."""
         if self.split is not None:
             return self.split
         if self.group is not None:
@@ -123,6 +151,7 @@ class Validation(Section):
         return self.kind in ("ordered", "forward")
 
     def conflicts(self) -> Iterator[Conflict]:
+        """Yield a key and a message for each validation setting that clashes with another."""
         if self.path is not None and self.fraction is not None:
             yield "path", "cannot go with validation.fraction. Keep one of the two."
         if self.path is not None and self.method != "holdout":
@@ -134,8 +163,9 @@ class Validation(Section):
             yield "split", "needs the column that marks the groups. Add group: NAME."
         if self.group is not None and self.split not in (None, "group"):
             yield "group", f"cannot go with split: {self.split}. Keep one of the two."
-        for key, given in (("order", self.order is not None), ("newest_first", self.newest_first)):
-            if given and not self.in_time_order:
+        order_keys = {"order": self.order is not None, "newest_first": self.newest_first}
+        for key, is_set in order_keys.items():
+            if is_set and not self.in_time_order:
                 yield (
                     key,
                     f"has no effect on a {self.kind} split. Remove it, or use split: forward.",
@@ -144,8 +174,10 @@ class Validation(Section):
             yield "method", "loo trains on a row's neighbours and its group. Use kfold or holdout."
 
 
-class Model(Section):
-    engine: v.EngineName = "ldl"
+class ModelSettings(Section):
+    model_config = ConfigDict(title="Model")
+
+    engine: values.EngineName = "ldl"
     activation: Activations = Field(("tanh",), description="Nodes take those of a list in turn.")
     ridge: Ridge = Field(1e-2, description="k0^2 of the paper, not scaled by the row count.")
     intercept: bool = Field(True, description="Unpenalised; false gives the paper's formula.")
@@ -158,10 +190,12 @@ class Model(Section):
 
     @property
     def style(self) -> NodeStyle:
+        """How nodes are drawn unless a schedule entry says otherwise."""
         return NodeStyle(self.activation, self.init, self.weight_scale, self.box_height)
 
 
 def _action_name(entry: Any) -> str | None:
+    """Tell pydantic which action a schedule entry is, or None unless it names exactly one."""
     if isinstance(entry, Action):
         return entry.name
     names = [name for name in ACTIONS if isinstance(entry, dict) and name in entry]
@@ -198,11 +232,11 @@ class Checks(Section):
 
 
 class Compute(Section):
-    memory_limit: v.ByteCount | None = Field(None, description="Such as 4GB.")
+    memory_limit: values.ByteCount | None = Field(None, description="Such as 4GB.")
     backend: Literal["local", "dask"] | None = Field(
         None, description="local, unless there is a scheduler."
     )
-    scheduler: v.Address | None = Field(
+    scheduler: values.Address | None = Field(
         None, description="A running Dask cluster, such as tcp://HOST:8786."
     )
 
@@ -217,7 +251,7 @@ class Config(Section):
     version: Annotated[Whole, Field(ge=1)] = Field(FORMAT_VERSION, description="Of this format.")
     data: Data
     validation: Validation = Validation.model_construct()
-    model: Model = Model.model_construct()
+    model: ModelSettings = ModelSettings.model_construct()
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
     schedule: Annotated[tuple[AnyAction, ...], Field(min_length=1)]
     select: Select = Select.model_construct()
@@ -226,23 +260,40 @@ class Config(Section):
 
     @property
     def paths(self) -> list[str]:
-        """Of the tables that it reads. They may be patterns."""
-        named = self.data.path, self.validation.path, self.data.test
-        return [path for path in named if isinstance(path, str)]
+        """The paths or patterns of the data file, and of any validation or test file."""
+        settings = (self.data.path, self.validation.path, self.data.test)
+        return [path for path in settings if isinstance(path, str)]
 
     @property
     def draws_by_targets(self) -> bool:
         """Whether the targets have a say in how nodes are drawn, so that folds cannot share any."""
-        return self.model.style.sees_targets or any(own.draws_by_targets for own in self.schedule)
+        if self.model.style.sees_targets:
+            return True
+        return any(action.draws_by_targets for action in self.schedule)
 
     def tuned(self, keys: Iterable[str]) -> list[str]:
-        """Of these dotted keys, those whose values the schedule chooses anew."""
-        chosen = {f"model.{name}" for action in self.schedule for name in action.tuned_settings}
-        return [key for key in keys if key in chosen]
+        """Return those of the dotted keys, such as "model.ridge", that the schedule tunes."""
+        tuned_keys: set[str] = set()
+        for action in self.schedule:
+            tuned_keys.update(f"model.{name}" for name in action.tuned_settings)
+        return [key for key in keys if key in tuned_keys]
 
     def untuned(self, keys: Iterable[str]) -> "Config":
-        """With a schedule that keeps these keys' values."""
+        """Return a copy whose schedule no longer tunes these dotted keys, so their values hold."""
         schedule = self.schedule
-        for name in (key.removeprefix("model.") for key in self.tuned(keys)):
-            schedule = tuple(action.keeping(name, getattr(self.model, name)) for action in schedule)
+        for key in self.tuned(keys):
+            name = key.removeprefix("model.")
+            value = getattr(self.model, name)
+            schedule = tuple(action.keeping(name, value) for action in schedule)
         return self.model_copy(update={"schedule": schedule})
+
+
+class _SchemaGenerator(GenerateJsonSchema):
+    def normalize_name(self, name: str) -> str:
+        """Name the `model` section's definition as the published JSON Schema does."""
+        return super().normalize_name(name).replace(ModelSettings.__name__, "Model")
+
+
+def config_json_schema() -> dict[str, Any]:
+    """Return the JSON Schema of a config, with which editors check and complete it."""
+    return Config.model_json_schema(schema_generator=_SchemaGenerator)

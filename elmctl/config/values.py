@@ -1,14 +1,15 @@
-"""The kinds of value that only the sections of a config hold. `elmctl.keys` has the others."""
+"""The types of value that only the sections of a config hold. `elmctl.keys` has the others.
+
+Each parser takes a raw value. If that is wrong, it raises a `ValueError` whose text is the rest of
+a sentence that starts with the value's key.
+"""
 
 import codecs
 import re
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    PlainValidator,
-)
+from pydantic import BeforeValidator, PlainValidator
 
 from elmctl.config.document import Quoted
 from elmctl.engines import ENGINES
@@ -25,11 +26,14 @@ else:
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 _HEADER_WORDS = ["auto", "unnamed-first", "unnamed-last"]
+_LOOKS_LIKE_A_LIST = re.compile(", |,.*,|,[-A-Za-z]")
+_MIN_MEMORY_BYTES = 10**6
 _BYTE_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _BYTE_UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 
 
 def _scalar_text(value: Any) -> str:
+    """Return a single config value as text, and refuse a list, a mapping or a blank."""
     if isinstance(value, list | tuple | dict) or value is None:
         raise ValueError(
             "must be a single value; put it in quotes if it holds brackets or a colon."
@@ -37,23 +41,32 @@ def _scalar_text(value: Any) -> str:
     return str(value)
 
 
-def _words(value: Any) -> Any:
-    if type(value) is str and re.search(", |,.*,|,[-A-Za-z]", value):
+def _word_list(value: Any) -> Any:
+    """Return one word or a list of words as a list.
+
+    Unquoted text such as `NA, -999` is refused, because the user has most likely forgotten the
+    brackets. A number with a decimal comma, such as `-9,99`, is one word.
+    """
+    is_unquoted = isinstance(value, str) and not isinstance(value, Quoted)
+    if is_unquoted and _LOOKS_LIKE_A_LIST.search(value):
         raise ValueError(f"is one word as it stands. Put a list in brackets: [{value[:60]}]")
     return as_list(value)
 
 
 def _column(value: Any) -> int | str:
-    if isinstance(value, Quoted) or (position := as_digits(value)) is None or _padded(value):
+    """Return a reference to a column: a position if it is a bare number, and otherwise a name.
+
+    Digits in quotes are a name, and so are digits with a leading zero, such as 007.
+    """
+    position = as_digits(value)
+    has_leading_zero = len(str(value)) > 1 and str(value).startswith("0")
+    if position is None or has_leading_zero or isinstance(value, Quoted):
         return _scalar_text(value)
     return position
 
 
-def _padded(value: Any) -> bool:
-    return len(str(value)) > 1 and str(value).startswith("0")
-
-
 def _path(value: Any) -> str:
+    """Return the path of a local file as text, and refuse a URL or a blank."""
     text = _scalar_text(value)
     if re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://", text):
         raise ValueError("must be a file on this machine. Download it first.")
@@ -63,26 +76,32 @@ def _path(value: Any) -> str:
 
 
 def _fraction(value: Any) -> float:
-    try:
+    """Return a share between 0 and 1, which may be written as 0.2 or as 20%."""
+    with suppress(TypeError, ValueError, OverflowError):
         percent = as_percent(value)
-        number = float(value) if percent is None else percent / 100
-    except (TypeError, ValueError):
-        number = -1.0
-    if not 0 < number < 1:
-        raise ValueError(f"must be a fraction between 0 and 1, such as 0.2, not {quoted(value)}.")
-    return number
+        share = float(value) if percent is None else percent / 100
+        if 0 < share < 1:
+            return share
+    raise ValueError(f"must be a fraction between 0 and 1, such as 0.2, not {quoted(value)}.")
 
 
 def _fraction_or_path(value: Any) -> float | str:
-    numeric = re.fullmatch(r"[-+]?[0-9.,]*[0-9]([eE][-+]?[0-9]+)? ?%?", str(value))
-    return _fraction(value) if numeric else _path(value)
+    """Return a share of the rows if the value looks like any number, and otherwise a file path."""
+    is_numeric = re.fullmatch(r"[-+]?[0-9.,]*[0-9]([eE][-+]?[0-9]+)? ?%?", str(value))
+    return _fraction(value) if is_numeric else _path(value)
 
 
 def _header(value: Any) -> bool | int | str:
-    flags = {"true": True, "yes": True, "false": False, "no": False}
-    if (word := str(value).lower()) in (*flags, *_HEADER_WORDS):
-        return flags.get(word, word)
-    if line := as_digits(value):
+    """Return a value of `data.header`: a boolean, one of its special words, or a line number."""
+    word = str(value).lower()
+    if word in ("true", "yes"):
+        return True
+    if word in ("false", "no"):
+        return False
+    if word in _HEADER_WORDS:
+        return word
+    line = as_digits(value)
+    if line:
         return line
     raise ValueError(
         "must be auto, true, false, unnamed-first, unnamed-last, or the number of the line that "
@@ -91,6 +110,7 @@ def _header(value: Any) -> bool | int | str:
 
 
 def _delimiter(value: Any) -> str:
+    """Return a value of `data.delimiter`: "auto", a name such as "tab", or one sign."""
     text = "\t" if value == "\\t" else _scalar_text(value)
     if text == "auto" or text in DELIMITERS:
         return text
@@ -99,9 +119,12 @@ def _delimiter(value: Any) -> str:
     raise ValueError(f"must be one character or a name. {suggestion(text, ['auto', *DELIMITERS])}")
 
 
-def _encoding(value: str) -> str:
+def _text_encoding(raw: Any) -> str:
+    """Return "auto" or the name of a text encoding that Python knows."""
+    value = _scalar_text(raw)
     try:
         if value != "auto":
+            # Decoding a few bytes rules out codecs that are not for text, such as base64.
             b"\0\0\0\0".decode(codecs.lookup(value).name)
     except (LookupError, ValueError):
         raise ValueError(f"{quoted(value)} is no text encoding. Try utf-8 or cp1252.") from None
@@ -109,32 +132,38 @@ def _encoding(value: str) -> str:
 
 
 def _byte_count(value: Any) -> int:
-    found = re.fullmatch(r"([0-9]{0,18}\.?[0-9]{1,18}) ?([kmgt]i?|)b?", str(value).lower())
-    if not found or (count := int(float(found[1]) * _BYTE_UNITS[found[2]])) < 10**6:
+    """Return the bytes of a memory size such as 500MB, 1.5 GiB or 4000000."""
+    match = re.fullmatch(r"([0-9]{0,18}\.?[0-9]{1,18}) ?([kmgt]i?|)b?", str(value).lower())
+    count = int(float(match[1]) * _BYTE_UNITS[match[2]]) if match else 0
+    if count < _MIN_MEMORY_BYTES:
         raise ValueError("must be a size of at least 1MB, such as 4GB or 500MB.")
     return count
 
 
 def _address(value: Any) -> str:
-    found = re.fullmatch(
+    """Return the address of a Dask scheduler: a host and a port, with an optional protocol."""
+    match = re.fullmatch(
         r"(?:(?:tcp|tls|wss?)://)?(?:[\w.-]+|\[[0-9a-fA-F:]+\]):([0-9]{1,5})/?",
         str(value).strip(),
         re.ASCII,
     )
-    if not found or not 0 < int(found[1]) < 2**16:
+    if not match or not 0 < int(match[1]) < 2**16:
         raise ValueError("must be an address with a port, such as tcp://127.0.0.1:8786.")
-    return found[0].rstrip("/")
+    return match[0].rstrip("/")
 
 
-_TEXT, _INTEGER, _NUMBER = {"type": "string"}, {"type": "integer"}, {"type": "number"}
+# These are the forms of a value in the JSON Schema.
+_TEXT = {"type": "string"}
+_INTEGER = {"type": "integer"}
+_NUMBER = {"type": "number"}
 _SCALAR = {"type": ["string", "number", "boolean"]}
 
-Column = Annotated[int | str, *parsed_by(_column, _SCALAR)]
-Columns = Annotated[tuple[Column, ...], BeforeValidator(as_list), one_or_more(_SCALAR)]
-Targets = Annotated[AtLeastOne[Column], one_or_more(_SCALAR)]
+ColumnReference = Annotated[int | str, *parsed_by(_column, _SCALAR)]
+Columns = Annotated[tuple[ColumnReference, ...], BeforeValidator(as_list), one_or_more(_SCALAR)]
+TargetColumns = Annotated[AtLeastOne[ColumnReference], one_or_more(_SCALAR)]
 Words = Annotated[
     tuple[Annotated[str, PlainValidator(_scalar_text)], ...],
-    BeforeValidator(_words),
+    BeforeValidator(_word_list),
     one_or_more(_SCALAR),
 ]
 FilePath = Annotated[str, *parsed_by(_path, _TEXT)]
@@ -144,6 +173,6 @@ Header = Annotated[
     bool | int | str, *parsed_by(_header, {"type": "boolean"}, _INTEGER, {"enum": _HEADER_WORDS})
 ]
 Delimiter = Annotated[str, *parsed_by(_delimiter, _TEXT)]
-TextEncoding = Annotated[str, AfterValidator(_encoding)]
+TextEncoding = Annotated[str, BeforeValidator(_text_encoding)]
 Address = Annotated[str, *parsed_by(_address, _TEXT)]
 ByteCount = Annotated[int, *parsed_by(_byte_count, _INTEGER, _TEXT)]

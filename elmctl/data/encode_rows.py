@@ -1,11 +1,11 @@
-"""A table's columns as rows of numbers."""
+"""Turning a table's columns into rows of encoded inputs, targets and weights."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from elmctl.arrays import Array, Floats, Ints
+from elmctl.arrays import Floats
 from elmctl.data.columns.column import Values
 from elmctl.data.columns.labels import Labels
 from elmctl.data.encoding import Encoding
@@ -25,14 +25,28 @@ def encoded_rows(
     store: SpillStore,
     weights: Paged | None = None,
 ) -> list[Rows]:
-    """The rows that each mask chooses."""
-    encoded, collectors = encoding.encoded(inputs), [RowCollector(store) for _ in masks]
-    columns = target_columns(encoding, targets)
-    with row_work("encoding", len(encoded)) as work:
-        for span in block_spans(len(encoded), encoding.width + encoding.outputs):
-            block = RowSet(encoded[span], *encoded_targets(encoding, [c[span] for c in columns]))
-            if weights is not None:
-                block = replace(block, weights=weights[span])
+    """Encode a table in one pass, and return a set of rows for each mask.
+
+    Parameters
+    ----------
+    inputs, targets
+        The values of the encoding's input columns and of its targets.
+    masks
+        Each is a (rows,) array of booleans that selects one set, such as the training rows.
+    store
+        Where the encoded rows are kept, in memory or on disk.
+    weights
+        (rows,) The row weights, if the table has any.
+    """
+    encoded_inputs = encoding.encode_inputs(inputs)
+    encode_targets = encoding.uncalibrated_targets().encode
+    target_values = target_columns(encoding, targets)
+    collectors = [RowCollector(store) for _ in masks]
+    with row_work("encoding", len(encoded_inputs)) as work:
+        for span in block_spans(len(encoded_inputs), encoding.width + encoding.outputs):
+            block_targets, class_codes = encode_targets([column[span] for column in target_values])
+            block_weights = None if weights is None else weights[span]
+            block = RowSet(encoded_inputs[span], block_targets, class_codes, block_weights)
             for mask, collector in zip(masks, collectors, strict=True):
                 collector.add(block[mask[span]])
             work.advance(len(block))
@@ -40,34 +54,37 @@ def encoded_rows(
 
 
 def _with_error_weights(rows: Rows) -> Rows:
-    """Scaled to add up to Kish's effective number of rows, which standard errors go by."""
+    """Give weighted rows the weights with which they count in an error.
+
+    These are the row weights, scaled to add up to Kish's effective number of rows, so that standard
+    errors can treat their sum as a row count.
+    """
     if rows.weights is None:
         return rows
     factor = total(rows.weights) / total(rows.weights, np.square)
     return replace(rows, error_weights=derived(rows.weights, lambda weights: factor * weights))
 
 
-def with_scaled_targets(rows: Rows, scales: Floats) -> Rows:
-    """Each output divided by its scale."""
-    return replace(rows, targets=derived(rows.targets, lambda targets: targets / scales))
+def with_class_weights(rows: Rows, class_weights: Floats, budget: Budget) -> Rows:
+    """Multiply each row's weight in the training loss by the weight of its class.
 
-
-def with_class_weights(rows: Rows, per_class: Floats, budget: Budget) -> Rows:
-    """In the training loss. Errors go on counting by the rows' own weights."""
-    by_class = derived(rows.targets, lambda targets: targets @ per_class)
-    if (own := rows.weights) is not None:
-        store = SpillStore(budget.store / 4, 8 * len(rows))
-        by_class = PagedArray(store, (own[s] * by_class[s] for s in rows.spans())).settled()
-    return replace(rows, weights=by_class)
+    The weights with which the rows count in an error stay as they are.
+    """
+    class_weight_of_row = derived(rows.targets, lambda one_hot: one_hot @ class_weights)
+    row_weights = rows.weights
+    if row_weights is None:
+        return replace(rows, weights=class_weight_of_row)
+    store = SpillStore(budget.store / 4, 8 * len(rows))
+    products = (row_weights[span] * class_weight_of_row[span] for span in rows.spans())
+    return replace(rows, weights=PagedArray(store, products).settled())
 
 
 def target_columns(encoding: Encoding, targets: Sequence[Values]) -> list[Paged]:
-    """Numbers, or the one column of class numbers."""
-    return [t.coded_as(encoding.labels or ()) if isinstance(t, Labels) else t for t in targets]
+    """Return target columns in the form that `Targets.encode` takes.
 
-
-def encoded_targets(encoding: Encoding, columns: Sequence[Array]) -> tuple[Floats, Ints | None]:
-    """The targets and labels of a `RowSet`."""
-    if encoding.labels is None:
-        return np.column_stack(columns), None
-    return (columns[0][:, None] == np.arange(encoding.outputs)).astype(float), columns[0]
+    Numbers stay as they are, and labels become positions among the encoding's classes.
+    """
+    return [
+        values.coded_as(encoding.labels or ()) if isinstance(values, Labels) else values
+        for values in targets
+    ]

@@ -1,12 +1,15 @@
-"""From columns to the model's inputs. Pickles of format version 1 look for these classes here."""
+"""The encoding: how a table's columns become a network's inputs.
 
-from collections.abc import Sequence
+Its fields are keys of the model file, and pickles of format version 1 look for its classes here.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Annotated, Literal, cast
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from elmctl.arrays import Array, Floats, Ints
 from elmctl.data.columns.column import Values
@@ -14,37 +17,54 @@ from elmctl.data.columns.labels import MISSING, Labels
 from elmctl.data.columns.numbers import marker_values
 from elmctl.data.dates import calendar
 from elmctl.storage.paged import Paged
+from elmctl.stored_part import StoredPart
+from elmctl.targets import targets_for
+from elmctl.targets.protocol import Targets
 
 
-class Stored(BaseModel):
-    """Part of a model file."""
+class NumericInput(StoredPart):
+    """A column of numbers, which gives the one input `(cell - centre) / scale`.
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
-
-
-class NumericInput(Stored):
-    """One input: (the cell, or `fill` where it is missing, - centre) / scale."""
+    Attributes
+    ----------
+    fill
+        The value that stands in for a missing cell.
+    extremes
+        The smallest and the largest training value. The first release did not store them.
+    bounds
+        If given, the cells are clipped to this range first.
+    """
 
     kind: Literal["numeric"] = "numeric"
     name: str
     fill: float
     centre: float
     scale: float = Field(gt=0)
-    extremes: tuple[float, float] | None = None  # in training; the first release stored none
-    bounds: tuple[float, float] | None = None  # to which cells are clipped first
+    extremes: tuple[float, float] | None = None
+    bounds: tuple[float, float] | None = None
 
     @property
     def width(self) -> int:
         return 1
 
     def write(self, cells: Array, into: Floats) -> None:
+        """Clip, fill and scale (rows,) numbers, and write them into a (rows, 1) array."""
         if self.bounds:
             cells = np.clip(cells, *self.bounds)
-        into[:, 0] = (np.where(np.isnan(cells), self.fill, cells) - self.centre) / self.scale
+        filled = np.where(np.isnan(cells), self.fill, cells)
+        into[:, 0] = (filled - self.centre) / self.scale
 
 
-class CategoricalInput(Stored):
-    """A 0/1 input per level, then one for a missing cell. Any other label sets none of them."""
+class CategoricalInput(StoredPart):
+    """A column of labels, which is one-hot coded. A label that is not listed sets no input.
+
+    Attributes
+    ----------
+    levels
+        The labels that have an input, in the order of the inputs.
+    missing_level
+        Whether one more input follows, which is 1 for a missing cell.
+    """
 
     kind: Literal["categorical"] = "categorical"
     name: str
@@ -56,119 +76,193 @@ class CategoricalInput(Stored):
         return len(self.levels) + 1 if self.missing_level else len(self.levels)
 
     def write(self, cells: Array, into: Floats) -> None:
-        codes = np.where(cells == MISSING, len(self.levels), cells) if self.missing_level else cells
-        known = np.flatnonzero(codes >= 0)
-        into[known, codes[known]] = 1.0
+        """One-hot code (rows,) positions among the levels, into a (rows, width) array of zeros."""
+        codes = cells
+        if self.missing_level:
+            codes = np.where(cells == MISSING, len(self.levels), cells)
+        known_rows = np.flatnonzero(codes >= 0)
+        into[known_rows, codes[known_rows]] = 1.0
 
 
-class DateInput(Stored):
-    """The inputs of each part, from seconds since 1970. A missing cell sets none of them."""
+class DateInput(StoredPart):
+    """A column of dates, which gives calendar inputs. A missing cell sets none of them.
+
+    Attributes
+    ----------
+    parts
+        Which of the hour, the weekday, the season and the trend have inputs, in their order.
+    centre, scale
+        The trend is `(seconds - centre) / scale`, with seconds counted from 1970.
+    day_first
+        Whether the training file wrote the day before the month, or None if it did not show that.
+    year_first
+        Whether it wrote a year of two digits first.
+    offsets
+        Its time zones, in seconds from UTC, with the commonest first.
+    """
 
     kind: Literal["date"] = "date"
     name: str
     parts: tuple[calendar.Part, ...]
-    centre: float  # the trend is (seconds - centre) / scale
+    centre: float
     scale: float = Field(gt=0)
-    day_first: bool | None  # if the training file told
-    year_first: bool = False  # with two digits
-    offsets: tuple[int, ...]  # of its zones from UTC, in seconds, the commonest first
+    day_first: bool | None
+    year_first: bool = False
+    offsets: tuple[int, ...]
 
     @property
     def width(self) -> int:
         return sum(calendar.WIDTHS[part] for part in self.parts)
 
+    @property
+    def part_slices(self) -> dict[calendar.Part, slice]:
+        """Where each part's inputs stand among this column's inputs."""
+        slices = _consecutive_slices(calendar.WIDTHS[part] for part in self.parts)
+        return dict(zip(self.parts, slices, strict=True))
+
     def write(self, cells: Array, into: Floats) -> None:
-        known, start = np.flatnonzero(~np.isnan(cells)), 0
-        for part in self.parts:
-            own = slice(start, start := start + calendar.WIDTHS[part])
+        """Write the calendar inputs of (rows,) seconds into a (rows, width) array of zeros."""
+        known_rows = np.flatnonzero(~np.isnan(cells))
+        seconds = cells[known_rows]
+        for part, span in self.part_slices.items():
             if part == "trend":
-                into[known, own] = (cells[known, None] - self.centre) / self.scale
+                into[known_rows, span] = (seconds[:, None] - self.centre) / self.scale
             else:
-                into[known, own] = calendar.cycle_inputs(part, cells[known])
+                into[known_rows, span] = calendar.cycle_inputs(part, seconds)
 
 
 Input = Annotated[NumericInput | CategoricalInput | DateInput, Field(discriminator="kind")]
 
 
-class Encoding(Stored):
-    """All that is needed to read another file as the training file was read."""
+class Encoding(StoredPart):
+    """All that is needed to read and encode another file as the training file was.
+
+    Attributes
+    ----------
+    inputs
+        The columns that the network reads, in the order of its inputs.
+    targets
+        The names of the targets.
+    labels
+        The classes, or None for a regression.
+    columns
+        All columns of the training file, in order.
+    has_header, decimal, text_encoding, delimiter
+        How the training file was written.
+    missing
+        The user's own words for a missing cell.
+    units
+        By column, the unit or currency sign that its numbers carried.
+    weight
+        The column of row weights, if there is one.
+    one_hot
+        Whether the file has a 0/1 column for each class, named as in `labels`.
+    """
 
     inputs: tuple[Input, ...] = Field(min_length=1)
     targets: tuple[str, ...] = Field(min_length=1)
-    labels: tuple[str, ...] | None  # the classes; None for regression
-    columns: tuple[str, ...]  # of the training file, in order
+    labels: tuple[str, ...] | None
+    columns: tuple[str, ...]
     has_header: bool
-    missing: tuple[str, ...]  # the user's own words for a missing cell
+    missing: tuple[str, ...]
     decimal: Literal["point", "comma"] | None
     text_encoding: str
     delimiter: str = Field(min_length=1, max_length=1)
-    units: dict[str, str]  # by column, the sign that its numbers bore
-    weight: str | None = None  # the column of row weights
-    one_hot: bool = False  # the file has a 0/1 column for each class, named as in `labels`
+    units: dict[str, str]
+    weight: str | None = None
+    one_hot: bool = False
 
     @property
     def target_columns(self) -> tuple[str, ...]:
+        """The names of the columns in which a file holds the targets."""
         return self.labels if self.one_hot and self.labels else self.targets
 
     @property
     def width(self) -> int:
+        """The number of the network's inputs."""
         return sum(column.width for column in self.inputs)
 
     @property
-    def places(self) -> list[slice]:
-        """Of each column's inputs among all."""
-        edges = accumulate((column.width for column in self.inputs), initial=0)
-        return [slice(start, stop) for start, stop in pairwise(edges)]
+    def input_slices(self) -> list[slice]:
+        """Where each column's inputs stand among all inputs of the network."""
+        return _consecutive_slices(column.width for column in self.inputs)
 
     @property
     def outputs(self) -> int:
+        """The number of the network's outputs: one for each class, or for each numeric target."""
         return len(self.labels or self.targets)
 
     @property
     def missing_numbers(self) -> list[float]:
+        """The numbers, such as -999, that the user has declared to mean a missing cell."""
         return marker_values(self.missing)
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
-        """By number column, where its training values lay, if that is known or can be guessed."""
-        found = {}
-        for column in self.inputs:
-            if isinstance(column, NumericInput) and column.extremes:
-                found[column.name] = column.extremes
-            elif isinstance(column, NumericInput) and (column.centre, column.scale) != (0, 1):
-                reach = 3 * column.scale
-                found[column.name] = column.centre - reach, column.centre + reach
-        return found
+        """By number column, the range of its training values.
+
+        Where a model did not store it, it is guessed as three scales to either side of the centre.
+        An unscaled column of such a model is left out.
+        """
+        ranges = {}
+        for column in self._numeric_inputs:
+            if column.extremes:
+                ranges[column.name] = column.extremes
+            elif (column.centre, column.scale) != (0, 1):
+                half_width = 3 * column.scale
+                ranges[column.name] = (column.centre - half_width, column.centre + half_width)
+        return ranges
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
-        """Of the columns that are clipped."""
-        return {c.name: c.bounds for c in self.inputs if isinstance(c, NumericInput) and c.bounds}
+        """By number column that is clipped, the range that it is clipped to."""
+        return {column.name: column.bounds for column in self._numeric_inputs if column.bounds}
 
-    def encoded(self, values: Sequence[Values]) -> Paged:
-        """The (rows, width) inputs, made as they are read from the values of `self.inputs`."""
-        columns = [
-            cells.coded_as(column.levels)
-            if isinstance(column, CategoricalInput) and isinstance(cells, Labels)
-            else cells
-            for column, cells in zip(self.inputs, values, strict=True)
-        ]
-        return _Encoded(self, cast(list[Paged], columns))
+    @property
+    def _numeric_inputs(self) -> list[NumericInput]:
+        return [column for column in self.inputs if isinstance(column, NumericInput)]
+
+    def uncalibrated_targets(self) -> Targets:
+        """Return the object that encodes these targets and decodes a network's outputs."""
+        return targets_for(self.targets, self.labels)
+
+    def encode_inputs(self, columns: Sequence[Values]) -> Paged:
+        """Return the (rows, width) inputs for the values of the columns in `inputs`.
+
+        The result is lazy: rows are encoded when they are indexed, so a large table needs no copy.
+        """
+        coded_columns = []
+        for column, values in zip(self.inputs, columns, strict=True):
+            if isinstance(column, CategoricalInput) and isinstance(values, Labels):
+                coded_columns.append(values.coded_as(column.levels))
+            else:
+                coded_columns.append(cast(Paged, values))
+        return _EncodedInputs(self, coded_columns)
 
 
 @dataclass(frozen=True, eq=False)
-class _Encoded:
+class _EncodedInputs:
+    """A paged (rows, width) array of a network's inputs, which encodes rows as they are read."""
+
     encoding: Encoding
-    columns: list[Paged]  # numbers, or codes of levels
+    columns: list[Paged]  # Each holds numbers, or positions among a column's levels.
 
     def __len__(self) -> int:
         return len(self.columns[0])
 
     def __getitem__(self, rows: slice | Ints, /) -> Floats:
-        count = len(range(len(self))[rows] if isinstance(rows, slice) else rows)
-        encoded, encoding = np.zeros((count, self.encoding.width)), self.encoding
-        for column, values, place in zip(
-            encoding.inputs, self.columns, encoding.places, strict=True
+        """Encode the selected rows, by letting each column write its inputs into one matrix."""
+        count = len(range(len(self))[rows]) if isinstance(rows, slice) else len(rows)
+        encoding = self.encoding
+        inputs = np.zeros((count, encoding.width))
+        for column, values, span in zip(
+            encoding.inputs, self.columns, encoding.input_slices, strict=True
         ):
-            column.write(values[rows], encoded[:, place])
-        return encoded
+            column.write(values[rows], inputs[:, span])
+        return inputs
+
+
+def _consecutive_slices(widths: Iterable[int]) -> list[slice]:
+    """Return slices of these widths that follow one another from 0: [2, 3] gives 0:2 and 2:5."""
+    edges = accumulate(widths, initial=0)
+    return [slice(start, stop) for start, stop in pairwise(edges)]

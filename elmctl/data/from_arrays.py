@@ -1,4 +1,4 @@
-"""Arrays as a surveyed table. The caller has chosen the columns, so nothing is guessed."""
+"""Arrays as a training table. The caller has chosen the columns, so nothing is guessed."""
 
 from collections.abc import Sequence, Sized
 from dataclasses import replace
@@ -15,55 +15,83 @@ from elmctl.errors import InputError
 from elmctl.tables.names import unique_names
 from elmctl.tables.source import Source
 
+ARRAYS_NAME = "the arrays"  # what messages call them, in place of a file name
+_NOT_IN_THE_TABLE = -1  # the index of a column that was passed beside X and y
 
-def table_of_arrays(
-    inputs: Floats, targets: Floats | Labels, names: Sequence[str] | None = None
+
+def table_from_arrays(
+    inputs: Floats, targets: Floats | Labels, input_names: Sequence[str] | None = None
 ) -> TrainingTable:
-    target_values: list[Floats | Labels] = (
-        [targets] if isinstance(targets, Labels) else list(targets.T)
-    )
-    require_rows("y", targets.codes if isinstance(targets, Labels) else targets, len(inputs))
-    input_names = [f"x{n}" for n in range(inputs.shape[1])] if names is None else list(names)
-    every_name = unique_names([*input_names, *target_names(len(target_values))])
-    columns = [
-        Column(index, every_name[index], "numeric", "input", values, int(np.isnan(values).sum()))
-        for index, values in enumerate(inputs.T)
-    ]
+    """Return a training table of numeric inputs and their targets.
+
+    Parameters
+    ----------
+    inputs
+        (rows, columns) Numbers, with NaN for a missing cell.
+    targets
+        (rows, targets) numbers for a regression, or the labels of a classification.
+    input_names
+        The names of the columns. By default they are x0, x1 and so on.
+    """
+    has_classes = isinstance(targets, Labels)
+    target_values: list[Floats | Labels]
+    if isinstance(targets, Labels):
+        require_row_count("y", targets.codes, len(inputs))
+        target_values = [targets]
+    else:
+        require_row_count("y", targets, len(inputs))
+        target_values = list(targets.T)
+    if input_names is None:
+        input_names = [f"x{index}" for index in range(inputs.shape[1])]
+    names = unique_names([*input_names, *default_target_names(len(target_values))])
+
+    columns = []
+    for index, cells in enumerate(inputs.T):
+        missing_count = int(np.isnan(cells).sum())
+        columns.append(Column(index, names[index], "numeric", "input", cells, missing_count))
+    target_kind = "categorical" if has_classes else "numeric"
     for index, values in enumerate(target_values, start=len(columns)):
-        kind = "categorical" if isinstance(values, Labels) else "numeric"
-        columns.append(Column(index, every_name[index], kind, "target", values))
-    numbers = {c.name: c.values for c in columns if isinstance(c.values, np.ndarray)}
+        columns.append(Column(index, names[index], target_kind, "target", values))
+    numbers = {
+        column.name: column.values for column in columns if isinstance(column.values, np.ndarray)
+    }
     return TrainingTable(
-        source=Source("the arrays", notes=outlier_notes(numbers, lambda row: f"row {row}")),
-        names=every_name,
+        source=Source(ARRAYS_NAME, notes=outlier_notes(numbers, lambda row: f"row {row}")),
+        names=names,
         columns=columns,
         targets=[column for column in columns if column.role == "target"],
-        task="classification" if isinstance(targets, Labels) else "regression",
+        task="classification" if has_classes else "regression",
         has_target=np.ones(len(inputs), dtype=bool),
     )
 
 
-def target_names(count: int) -> list[str]:
-    return ["y"] if count == 1 else [f"y{n}" for n in range(count)]
+def default_target_names(count: int) -> list[str]:
+    """Return names for targets that came as an array: "y" for one, or else "y0", "y1" and so on."""
+    return ["y"] if count == 1 else [f"y{index}" for index in range(count)]
 
 
 def with_groups_and_weights(
     table: TrainingTable, groups: Any, weights: Floats | None
 ) -> TrainingTable:
-    """A row of weight 0 is left out."""
-    columns, has_target = list(table.columns), table.has_target
+    """Return the table with columns for the rows' groups and weights, where those are not None.
+
+    A row of weight 0 is left out, as if it had no target.
+    """
+    columns = list(table.columns)
+    has_target = table.has_target[:]
     if groups is not None:
-        require_rows("groups", groups, len(has_target))
+        require_row_count("groups", groups, len(has_target))
         distinct, codes = np.unique(groups, return_inverse=True)
         labels = Labels(list(map(str, distinct)), codes)
-        columns.append(Column(-1, "groups", "categorical", "group", labels))
+        columns.append(Column(_NOT_IN_THE_TABLE, "groups", "categorical", "group", labels))
     if weights is not None:
-        columns.append(Column(-1, "sample_weight", "numeric", "weight", weights))
-        has_target = has_target[:] & (weights > 0)
-    without = len(has_target) - int(np.count_nonzero(has_target[:]))
-    return replace(table, columns=columns, has_target=has_target, rows_without_target=without)
+        columns.append(Column(_NOT_IN_THE_TABLE, "sample_weight", "numeric", "weight", weights))
+        has_target = has_target & (weights > 0)
+    left_out = len(has_target) - int(np.count_nonzero(has_target))
+    return replace(table, columns=columns, has_target=has_target, rows_without_target=left_out)
 
 
-def require_rows(name: str, values: Sized, rows: int) -> None:
+def require_row_count(name: str, values: Sized, rows: int) -> None:
+    """Raise an `InputError` unless the argument called `name` has as many rows as X."""
     if len(values) != rows:
         raise InputError(f"X has {rows:,} rows and {name} has {len(values):,}. They must match.")

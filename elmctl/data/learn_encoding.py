@@ -1,4 +1,4 @@
-"""Learning the encoding, from the training rows alone."""
+"""Learning the encoding from the training rows alone, so that nothing leaks from held-out rows."""
 
 from collections.abc import Iterable
 from math import sqrt
@@ -8,7 +8,7 @@ import numpy as np
 
 from elmctl.arrays import Floats
 from elmctl.config.load import SettingError
-from elmctl.config.schema import Config
+from elmctl.config.schema import Config, Data
 from elmctl.data.columns.bounds import clipping_bounds, clipping_notes
 from elmctl.data.columns.column import Column
 from elmctl.data.columns.labels import MISSING, Labels, in_label_order
@@ -21,88 +21,135 @@ from elmctl.storage.budget import Budget
 from elmctl.storage.paged import Paged, PagedArray, code_counts, count_where, derived, selected
 from elmctl.storage.spill import SpillStore
 from elmctl.storage.statistics import extremes, median, total
+from elmctl.tables.source import Source
 from elmctl.text import counted, listed, quoted
 
 
 def learn_encoding(
-    config: Config, table: TrainingTable, training: Paged, budget: Budget
+    config: Config, table: TrainingTable, is_training: Paged, budget: Budget
 ) -> tuple[Encoding, list[Column]]:
-    """The encoding, and the columns that it uses."""
-    data, source = config.data, table.source
-    inputs, used, idle = [], [], []
-    for column in table.with_role("input"):
-        values = column.values
-        assert values is not None
-        store = SpillStore(budget.store, 8 * len(training))
-        learnt: Input | None
-        if column.dates is not None:
-            learnt = _learn_date(column.name, column.dates, training, store)
-        elif isinstance(values, Labels):
-            learnt = _learn_categorical(
-                column.name, values.where(training, store), data.max_categories
-            )
-        else:
-            parts, clip = selected(values, training), data.far_values == "clip"
-            learnt = _learn_numeric(column.name, parts, data.scale, store, clip)
-        if learnt is None:
-            idle.append(quoted(column.name))
-            continue
-        inputs.append(learnt)
-        used.append(column)
-        if isinstance(values, Labels) and len(values.names) > data.max_categories:
-            source.note(
-                f"coded only the {data.max_categories} commonest values of {quoted(column.name)} "
-                "(data.max_categories overrides)."
-            )
-    if idle:
-        source.note(f"left out {listed(idle)}: one value in all training rows.")
-    if gaps := [c for c in used if c.missing and c.kind == "numeric"]:
-        cells = counted(sum(column.missing for column in gaps), "missing cell")
-        source.note(
-            f"filled {cells} in {listed((quoted(c.name) for c in gaps), 4)} with the training "
-            "median."
-        )
+    """Learn how to fill, scale and code each input column, and which classes there are.
+
+    Parameters
+    ----------
+    is_training
+        (rows,) Whether each row of the table is a training row.
+
+    Returns
+    -------
+    encoding
+        The learnt encoding. What it leaves out, fills or clips is noted on the table's source.
+    used_columns
+        The table's columns that it reads, in the order of its inputs.
+    """
+    data = config.data
+    source = table.source
+    inputs, used_columns = _learn_inputs(table, data, is_training, budget)
+    _note_filled_cells(used_columns, source)
     if not inputs:
         raise table.nothing_to_learn_from()
-
-    target, labels = table.targets[0].values, None
-    if isinstance(target, Labels):
-        counts = code_counts(selected(target.codes, training), len(target.names))
-        labels = in_label_order([target.names[code] for code in np.flatnonzero(counts)])
-        if len(labels) < 2:
-            raise SettingError(
-                ("validation", "split"),
-                f"the training rows are all of class {quoted(labels[0])}. Use split: random.",
-            )
+    layout = table.layout
+    weight_columns = table.with_role("weight")
     encoding = Encoding(
         inputs=tuple(inputs),
         targets=tuple(column.name for column in table.targets),
-        labels=labels,
+        labels=_training_classes(table, is_training),
         columns=tuple(table.names),
-        has_header=table.layout is None or table.layout.names_its_columns,
+        has_header=layout is None or layout.names_its_columns,
         missing=data.missing,
-        decimal=table.decimal,  # type: ignore[arg-type]
+        decimal=table.decimal,
         text_encoding=source.encoding,
-        delimiter=(table.layout.delimiter if table.layout else None) or ",",
+        delimiter=layout.delimiter if layout and layout.delimiter else ",",
         units={column.name: column.unit for column in table.columns if column.unit},
-        weight=next((column.name for column in table.with_role("weight")), None),
+        weight=weight_columns[0].name if weight_columns else None,
         one_hot=bool(table.one_hot),
     )
     numbers = {
-        c.name: c.values for c in used if c.values is not None and not isinstance(c.values, Labels)
+        column.name: column.values
+        for column in used_columns
+        if column.values is not None and not isinstance(column.values, Labels)
     }
     source.notes += clipping_notes(numbers, encoding.bounds)
-    return with_settled_trends(encoding, used, table, training, data.trend)
+    return with_settled_trends(encoding, used_columns, table, is_training, data.trend)
 
 
-def _learn_date(name: str, dates: Dates, training: Paged, store: SpillStore) -> DateInput | None:
-    """With a trend, which has yet to show that it holds."""
-    known = PagedArray(store, (part[~np.isnan(part)] for part in selected(dates.seconds, training)))
-    if (trend := _learn_numeric(name, known.pages(), "standard", store)) is None:
+def _learn_inputs(
+    table: TrainingTable, data: Data, is_training: Paged, budget: Budget
+) -> tuple[list[Input], list[Column]]:
+    """Return the encoding of each input column that varies in training, and those columns."""
+    inputs = []
+    used_columns = []
+    constant_names = []
+    for column in table.with_role("input"):
+        store = SpillStore(budget.store, 8 * len(is_training))
+        learnt = _learn_column(column, data, is_training, store)
+        if learnt is None:
+            constant_names.append(quoted(column.name))
+            continue
+        inputs.append(learnt)
+        used_columns.append(column)
+        if isinstance(column.values, Labels) and len(column.values.names) > data.max_categories:
+            table.source.note(
+                f"coded only the {data.max_categories} commonest values of {quoted(column.name)} "
+                "(data.max_categories overrides)."
+            )
+    if constant_names:
+        table.source.note(f"left out {listed(constant_names)}: one value in all training rows.")
+    return inputs, used_columns
+
+
+def _learn_column(
+    column: Column, data: Data, is_training: Paged, store: SpillStore
+) -> Input | None:
+    """Return the encoding of a column of any kind, or None if it is constant in training."""
+    values = column.values
+    assert values is not None
+    if column.dates is not None:
+        return _learn_date(column.name, column.dates, is_training, store)
+    if isinstance(values, Labels):
+        training_labels = values.where(is_training, store)
+        return _learn_categorical(column.name, training_labels, data.max_categories)
+    clip = data.far_values == "clip"
+    return _learn_numeric(column.name, selected(values, is_training), data.scale, store, clip)
+
+
+def _note_filled_cells(columns: list[Column], source: Source) -> None:
+    """Add one note that counts the missing cells of all number columns, which get the median."""
+    with_gaps = [column for column in columns if column.missing and column.kind == "numeric"]
+    if with_gaps:
+        cells = counted(sum(column.missing for column in with_gaps), "missing cell")
+        names = listed((quoted(column.name) for column in with_gaps), 4)
+        source.note(f"filled {cells} in {names} with the training median.")
+
+
+def _training_classes(table: TrainingTable, is_training: Paged) -> tuple[str, ...] | None:
+    """Return the classes that occur in the training rows, sorted, or None for a regression."""
+    target = table.targets[0].values
+    if not isinstance(target, Labels):
+        return None
+    counts = code_counts(selected(target.codes, is_training), len(target.names))
+    labels = in_label_order([target.names[code] for code in np.flatnonzero(counts)])
+    if len(labels) < 2:
+        raise SettingError(
+            ("validation", "split"),
+            f"the training rows are all of class {quoted(labels[0])}. Use split: random.",
+        )
+    return labels
+
+
+def _learn_date(name: str, dates: Dates, is_training: Paged, store: SpillStore) -> DateInput | None:
+    """Return the calendar inputs that the training dates support, or None if they are all equal.
+
+    The result always includes a trend. `with_settled_trends` later drops one that does not hold.
+    """
+    training_pages = selected(dates.seconds, is_training)
+    seconds = PagedArray(store, (page[~np.isnan(page)] for page in training_pages))
+    trend = _learn_numeric(name, seconds.pages(), "standard", store)
+    if trend is None:
         return None
     return DateInput(
         name=name,
-        parts=(*supported_cycles(known), "trend"),
+        parts=(*supported_cycles(seconds), "trend"),
         centre=trend.centre,
         scale=trend.scale,
         day_first=dates.style.day_first,
@@ -112,47 +159,83 @@ def _learn_date(name: str, dates: Dates, training: Paged, store: SpillStore) -> 
 
 
 def _learn_numeric(
-    name: str, parts: Iterable[Floats], scaling: str, store: SpillStore, clip: bool = False
+    name: str, pages: Iterable[Floats], scaling: str, store: SpillStore, clip: bool = False
 ) -> NumericInput | None:
-    """From the training rows' values. None if they show no two different ones."""
-    known, rows = PagedArray(store), 0
-    for part in parts:
-        known.append(part[~np.isnan(part)])
-        rows += len(part)
-    low, high = extremes(known)
-    if not low < high:
+    """Return how to fill, clip and scale a number column, or None if it is constant.
+
+    `pages` are its training values, with NaN for missing cells. `scaling` is a value of the config
+    key `data.scale`. The scaling is learnt after filling and clipping.
+    """
+    known = PagedArray(store)
+    row_count = 0
+    for page in pages:
+        known.append(page[~np.isnan(page)])
+        row_count += len(page)
+    smallest, largest = extremes(known)
+    if not smallest < largest:
         return None
-    fill, gaps, ends = median(known), rows - len(known), (low, high)
+    fill = median(known)
     bounds = clipping_bounds(known) if clip else None
-    usual: Paged = known
+    clipped: Paged = known
+    low = smallest
+    high = largest
     if bounds:
-        usual = derived(known, lambda page: np.clip(page, *bounds))
-        low, high = max(low, bounds[0]), min(high, bounds[1])
-    centre, scale = 0.0, 1.0
+        clipped = derived(known, lambda page: np.clip(page, *bounds))
+        low = max(smallest, bounds[0])
+        high = min(largest, bounds[1])
+
     if scaling == "standard":
-        centre = (total(usual) + gaps * fill) / rows
-
-        def squares(values: Any) -> Any:
-            return ((values - centre) / (high - low)) ** 2  # tiny units would underflow
-
-        scale = sqrt((total(usual, squares) + gaps * squares(fill)) / rows) * (high - low)
+        centre, scale = _mean_and_deviation(clipped, fill, row_count, high - low)
     elif scaling == "minmax":
-        centre, scale = low, high - low
+        centre = low
+        scale = high - low
     elif scaling == "symmetric":
-        centre, scale = (low + high) / 2, (high - low) / 2
+        centre = (low + high) / 2
+        scale = (high - low) / 2
+    else:
+        centre = 0.0
+        scale = 1.0
     if not scale:
         return None
     return NumericInput(
-        name=name, fill=fill, centre=centre, scale=scale, extremes=ends, bounds=bounds
+        name=name,
+        fill=fill,
+        centre=centre,
+        scale=scale,
+        extremes=(smallest, largest),
+        bounds=bounds,
     )
 
 
-def _learn_categorical(name: str, labels: Labels, most: int) -> CategoricalInput | None:
-    counts = labels.counts()
-    seen = sorted(
-        (-count, label) for label, count in zip(labels.names, counts.tolist(), strict=True) if count
-    )
-    levels = tuple(sorted(label for _, label in seen[:most]))
-    missing = bool(count_where(labels.codes, lambda codes: codes == MISSING))
-    varies = len(seen) > 1 or (missing and len(seen) == 1)
-    return CategoricalInput(name=name, levels=levels, missing_level=missing) if varies else None
+def _mean_and_deviation(
+    known: Paged, fill: float, row_count: int, value_range: float
+) -> tuple[float, float]:
+    """Return the mean and standard deviation of a column whose missing cells are set to `fill`.
+
+    `known` holds the cells that are not missing, out of `row_count`. Deviations are squared in
+    units of the column's `value_range`, because very small numbers would underflow.
+    """
+    missing_count = row_count - len(known)
+    mean = (total(known) + missing_count * fill) / row_count
+
+    def relative_square(values: Any) -> Any:
+        return ((values - mean) / value_range) ** 2
+
+    sum_of_squares = total(known, relative_square) + missing_count * relative_square(fill)
+    return mean, sqrt(sum_of_squares / row_count) * value_range
+
+
+def _learn_categorical(name: str, labels: Labels, max_levels: int) -> CategoricalInput | None:
+    """Return a one-hot coding of a column's commonest labels, or None if the column is constant.
+
+    A missing cell counts as a value of its own, and gets an input if training has one.
+    """
+    counts = dict(zip(labels.names, labels.counts().tolist(), strict=True))
+    present = [label for label, count in counts.items() if count]
+    commonest_first = sorted(present, key=lambda label: (-counts[label], label))
+    has_missing = bool(count_where(labels.codes, lambda codes: codes == MISSING))
+    distinct_values = len(present) + 1 if has_missing else len(present)
+    if distinct_values < 2:
+        return None
+    levels = tuple(sorted(commonest_first[:max_levels]))
+    return CategoricalInput(name=name, levels=levels, missing_level=has_missing)

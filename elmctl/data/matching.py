@@ -9,14 +9,7 @@ from elmctl.arrays import Floats
 from elmctl.config.schema import Reading
 from elmctl.data.columns.bounds import clipping_notes
 from elmctl.data.columns.column import Values
-from elmctl.data.columns.labels import (
-    UNSEEN,
-    Labels,
-    always_missing_words,
-    match_labels,
-    read_booleans,
-    read_labels,
-)
+from elmctl.data.columns.labels import Labels, always_missing_words, read_booleans, read_labels
 from elmctl.data.columns.numbers import read_numbers
 from elmctl.data.columns.one_hot import read_one_hot
 from elmctl.data.columns.outliers import Place, outlier_notes
@@ -33,8 +26,10 @@ from elmctl.storage.paged import PAGE_ROWS, Paged, count_where, derived, spans
 from elmctl.storage.spill import SpillStore
 from elmctl.storage.statistics import extremes
 from elmctl.tables.hints import Hints
+from elmctl.tables.label_matching import UNSEEN, match_labels
 from elmctl.tables.names import matching
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS, singular
+from elmctl.tables.reader import TableSource
 from elmctl.tables.source import Source
 from elmctl.tables.table import Table
 from elmctl.text import counted, listed, quoted
@@ -50,7 +45,7 @@ class MatchedFile:
 
 
 def read_matching(
-    path: str | bytes,
+    path: TableSource,
     reading: Reading,
     encoding: Encoding,
     budget: Budget,
@@ -65,7 +60,7 @@ def read_matching(
     Parameters
     ----------
     path
-        The file's path, or its content.
+        The file's path, or a DataFrame.
     reading
         The user's settings for reading this file.
     encoding
@@ -148,7 +143,7 @@ def number_notes(
 
 
 def read_labelled(
-    path: str | bytes,
+    path: str,
     reading: Reading,
     encoding: Encoding,
     budget: Budget,

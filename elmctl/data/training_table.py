@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
+import pandas as pd
+
 from elmctl.config.load import SettingError
 from elmctl.config.schema import COLUMN_KEYS, Data
 from elmctl.data.columns.column import Column, Role, columns_from_config, find_validation_column
@@ -98,7 +100,7 @@ def read_training_table(
     order: int | str | None = None,
     typed_targets: bool = False,
     adopt: bool = False,
-    content: bytes | None = None,
+    frame: pd.DataFrame | None = None,
 ) -> TrainingTable:
     """Read the training file, and decide on the task and on what each column is used for.
 
@@ -115,8 +117,8 @@ def read_training_table(
         position 3. A number then means the column of that name, if there is one.
     adopt
         Whether to use dates as inputs, and one-hot targets as classes, without the config asking.
-    content
-        The file's bytes, which are then read in place of `data.path`.
+    frame
+        A DataFrame to read in place of the file under `data.path`.
 
     Raises
     ------
@@ -124,7 +126,7 @@ def read_training_table(
         If the file cannot be read, or does not fit the config.
     """
     hints = Hints(_column_names_in_config(data), targets=data.target)
-    table = Table(content or data.path, data, hints, budget)
+    table = Table(data.path if frame is None else frame, data, hints, budget)
     if typed_targets:
         references = tuple(str(t) if str(t) in table.names else t for t in data.target)
         data = data.model_copy(update={"target": references})

@@ -1,4 +1,4 @@
-"""A fit's rows as sums, which take in more rows without the earlier ones."""
+"""The sums that stand for a model's training rows, so that it can learn more rows without them."""
 
 from dataclasses import dataclass, replace
 
@@ -7,7 +7,7 @@ import numpy as np
 from elmctl.arrays import EPS, Floats, Ints
 from elmctl.engines import blas
 from elmctl.errors import NumericalError
-from elmctl.fitting.safeguards import ILL_CONDITIONED, SINGULAR
+from elmctl.fitting.safeguards import ILL_CONDITIONED, SINGULAR, backward_error
 from elmctl.fitting.system import RidgeSystem
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.nodes.network import Network
@@ -19,100 +19,157 @@ from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
 from elmctl.storage.paged import derived
 
-KEPT_CELLS = 20_000_000  # of hidden outputs; beyond, a sample is a small part of the rows
+# A batch keeps at most this many hidden outputs. A larger one computes them again for its sample of
+# predicted rows, which is then a small part of the work.
+MAX_KEPT_CELLS = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Sums:
-    """Weighted, and about the means, so that no digits cancel however many rows come.
+class SufficientStatistics:
+    """All that a ridge regression needs to know of its rows: their means and cross-products.
 
-    Nodes are in order of id. Without an intercept nothing is `centred`, and the means are zero.
+    The cross-products are weighted, and taken about the means, so that no digits cancel however
+    many rows come. Nodes are in order of their ids.
+
+    Attributes
+    ----------
+    ridge
+        The penalty of the regression.
+    centred
+        Whether there is an intercept. Without one, the means are taken to be zero.
+    rows, weight
+        The number of rows, and their total weight.
+    hidden_means
+        (nodes,) The means of the hidden outputs, without the shifts of their layer.
+    target_means
+        (outputs,) The means of the targets.
+    gram
+        (nodes, nodes) H'H in Fortran order. Only its upper triangle is valid.
+    cross
+        (nodes, outputs) H'Y.
     """
 
     ridge: float
     centred: bool
     rows: int
-    weight: float  # of those rows
-    hidden_means: Floats  # (nodes,) of the outputs without their shifts
-    target_means: Floats  # (outputs,)
-    gram: Floats  # (nodes, nodes) H'H, by columns; its upper triangle is valid
-    cross: Floats  # (nodes, outputs) H'Y
+    weight: float
+    hidden_means: Floats
+    target_means: Floats
+    gram: Floats
+    cross: Floats
 
     @classmethod
-    def of(cls, system: RidgeSystem, target_scales: Floats) -> "Sums":
-        """In the targets' own units, where the system has them divided by these scales."""
-        equations, split, pool = system.equations, system.split, system.pool
-        order, gram = np.argsort(system.ids), np.triu(equations.R, 1)
+    def from_system(cls, system: RidgeSystem) -> "SufficientStatistics":
+        """Copy the sums out of a fit's normal equations, with the nodes put in order of id."""
+        equations = system.equations
+        split = system.split
+        pool = system.pool
+        order = np.argsort(system.ids)
+        gram = np.triu(equations.R, 1)
         gram += gram.T
-        np.fill_diagonal(gram, equations.energy)
+        np.fill_diagonal(gram, equations.energy)  # The diagonal of R includes the ridge.
         return cls(
             ridge=equations.ridge,
             centred=split.centred,
             rows=split.rows,
             weight=split.weight,
             hidden_means=(system.means + pool.layer.shifts[system.slots])[order],
-            target_means=(split.target_mean + pool.folds.target_shift) * target_scales,
+            target_means=split.target_mean + pool.folds.target_shift,
             gram=gram[np.ix_(order, order)].T,
-            cross=equations.B[order] * target_scales,
+            cross=equations.B[order],
         )
 
-    def added(self, batch: "Batch", forget: float) -> "Sums":
-        """With a batch of these sums too, and all earlier rows' weights multiplied by `forget`.
+    def with_batch(self, batch: "NewBatch", forget: float) -> "SufficientStatistics":
+        """Return the sums with a batch of rows added, and the earlier weights times `forget`.
 
-        The new rows are summed about the old means, and the total is then moved to the new ones.
+        The new rows are summed about the old means, and a rank-one correction then moves the total
+        to the new means.
+
+        Raises
+        ------
+        NumericalError
+            If the sums overflow.
         """
-        rows, new = batch.rows, batch.products()
-        weight, target_sums = forget * self.weight, np.zeros(rows.outputs)
-        for span in rows.spans():
-            targets = rows.targets[span]
-            weights = np.ones(len(targets)) if rows.weights is None else rows.weights[span]
-            weight, target_sums = weight + float(weights.sum()), target_sums + weights @ targets
+        products = batch.products()
+        weight = forget * self.weight
+        target_sums = np.zeros(batch.rows.outputs)
+        for span in batch.rows.spans():
+            targets = batch.rows.targets[span]
+            row_weights = np.ones(len(targets))
+            if batch.rows.weights is not None:
+                row_weights = batch.rows.weights[span]
+            weight += float(row_weights.sum())
+            target_sums += row_weights @ targets
 
-        hidden_means, target_means = self.hidden_means, self.target_means
+        # The batch's products become the new sums in place, which spares a large copy.
+        gram = products.cross
+        cross = products.targets
+        hidden_means = self.hidden_means
+        target_means = self.target_means
         if self.centred:
-            hidden_means = hidden_means + new.sums / weight
+            hidden_means = hidden_means + products.sums / weight
             target_means = target_means + target_sums / weight
-            blas.symmetric_update(new.cross, new.sums[:, None], -1 / weight)
-            new.targets -= np.outer(new.sums, target_sums / weight)
-        new.cross += self.gram if forget == 1 else forget * self.gram
-        new.targets += forget * self.cross
-        if not (np.isfinite(new.energies).all() and np.isfinite(new.targets).all()):
+            blas.symmetric_update(gram, products.sums[:, None], -1 / weight)
+            cross -= np.outer(products.sums, target_sums / weight)
+        gram += self.gram if forget == 1 else forget * self.gram
+        cross += forget * self.cross
+        if not (np.isfinite(products.energies).all() and np.isfinite(cross).all()):
             raise NumericalError("the sums overflow. Look for a huge value in the new rows.")
         return replace(
             self,
-            rows=self.rows + len(rows),
+            rows=self.rows + len(batch.rows),
             weight=weight,
             hidden_means=hidden_means,
             target_means=target_means,
-            gram=new.cross,
-            cross=new.targets,
+            gram=gram,
+            cross=cross,
         )
 
-    def solved(self, layer: HiddenLayer) -> Network:
-        """By a fresh Cholesky factorisation, so that no error carries over to the next solve."""
-        factor, diagonal = np.array(self.gram, order="F"), self.gram.diagonal() + self.ridge
+    def solve(self, layer: HiddenLayer) -> Network:
+        """Return the network with this hidden layer whose output weights solve the regression.
+
+        The equations are factorised afresh each time, so no error carries over to the next solve.
+
+        Raises
+        ------
+        NumericalError
+            If the equations are singular in double precision.
+        """
+        diagonal = self.gram.diagonal() + self.ridge
+        factor = np.array(self.gram, order="F")
         np.fill_diagonal(factor, diagonal)
         try:
             blas.cholesky(factor)
         except blas.NotPositiveDefinite:
-            raise self._singular() from None
-        # The condition as `Safeguards` measures it. No entry of inv(R) exceeds 1 / ridge.
-        scales = diagonal + np.sqrt(EPS) * self.weight * self.hidden_means**2
-        in_doubt = scales.sum() >= ILL_CONDITIONED * self.ridge
-        if in_doubt and not blas.cholesky_inverse_diagonal(factor) @ scales < SINGULAR:
-            raise self._singular()
+            raise self._singular_error() from None
+        if self._is_nearly_singular(factor, diagonal):
+            raise self._singular_error()
         weights = blas.cholesky_solve(factor, self.cross)
         intercept = self.target_means - self.hidden_means @ weights
         return Network(replace(layer, shifts=np.zeros(len(layer))), weights, intercept)
 
-    def backward_error(self, weights: Floats) -> float:
-        """How far these are from solving the equations: a few eps for a fresh solve."""
-        residual = self.cross - blas.symmetric_product(self.gram, weights) - self.ridge * weights
-        roots = np.sqrt(self.gram.diagonal() + self.ridge)[:, None]
-        size = (roots * np.abs(weights) + np.abs(self.cross) / roots).sum()
-        return float(np.abs(residual / roots).max() / size) if size else 0.0
+    def _is_nearly_singular(self, factor: Floats, diagonal: Floats) -> bool:
+        """Whether the normal matrix with this Cholesky factor is too ill-conditioned to trust.
 
-    def _singular(self) -> NumericalError:
+        The condition is measured as `Safeguards` does, by the trace of the scaled inverse. No entry
+        of the inverse exceeds 1 / ridge, and that bound usually makes computing it unnecessary.
+        """
+        scales = diagonal + np.sqrt(EPS) * self.weight * self.hidden_means**2
+        if scales.sum() < ILL_CONDITIONED * self.ridge:
+            return False
+        condition = blas.cholesky_inverse_diagonal(factor) @ scales
+        return bool(np.isnan(condition) or condition >= SINGULAR)
+
+    def drift(self, weights: Floats) -> float:
+        """Return the backward error of (nodes, outputs) weights: a few eps for a fresh solve."""
+        residual = self.cross - blas.symmetric_product(self.gram, weights) - self.ridge * weights
+        # The targets' sum of squares is not kept. The part that the model explains stands in for
+        # it, and being smaller, can only overstate the drift.
+        explained_squares = np.abs((weights * self.cross).sum(axis=0))
+        diagonal = self.gram.diagonal() + self.ridge
+        return backward_error(weights, residual, diagonal, explained_squares)
+
+    def _singular_error(self) -> NumericalError:
         return NumericalError(
             f"with the new rows, ridge {self.ridge:g} is too small to make the solution unique in "
             "double precision. Look for a huge value among them, forget less, or fit anew with a "
@@ -120,27 +177,45 @@ class Sums:
         )
 
 
-class Batch:
-    """New rows, less the means of the earlier ones. If it fits, they keep their hidden outputs."""
+class NewBatch:
+    """New rows for a model, with their targets and hidden outputs centred on its earlier means.
+
+    The hidden outputs are kept if they fit in memory, so that they serve both the cross-products
+    and the predictions.
+    """
 
     def __init__(
-        self, sums: Sums, network: Network, rows: Rows, budget: Budget, workers: Workers
+        self,
+        sums: SufficientStatistics,
+        network: Network,
+        rows: Rows,
+        budget: Budget,
+        workers: Workers,
     ) -> None:
         self.rows = replace(rows, targets=derived(rows.targets, lambda y: y - sums.target_means))
-        self._network, self._layer = network, replace(network.layer, shifts=sums.hidden_means)
+        self._network = network
+        self._centred_layer = replace(network.layer, shifts=sums.hidden_means)
         nodes = len(network.layer)
-        kept = [0] if len(rows) * nodes <= min(KEPT_CELLS, budget.chunks // 16) else []
-        self._local = LocalRows([self.rows], workers, budget.chunks, kept, nodes)
+        fits_in_memory = len(rows) * nodes <= min(MAX_KEPT_CELLS, budget.chunks // 16)
+        kept_groups = [0] if fits_in_memory else []
+        self._local = LocalRows([self.rows], workers, budget.chunks, kept_groups, nodes)
 
     def products(self) -> Products:
-        (products,) = RowGroups(self._local).products(self._layer, 0, [0])
+        """Return the sums and cross-products of the batch's centred hidden outputs and targets."""
+        (products,) = RowGroups(self._local).products(self._centred_layer, 0, [0])
         return products
 
-    def outputs(self, which: Ints) -> Floats:
-        """The network's for some of the rows, which cost little once the products are made."""
-        network, layer = self._network, self._layer
+    def outputs(self, row_numbers: Ints) -> Floats:
+        """Return the outputs that the network, before its update, gives for some of the rows.
+
+        Call `products` first, which computes the hidden outputs that this uses.
+        """
+        network = self._network
         if not self._local.kept:
-            return network.outputs(self.rows.inputs[which])
-        sums = [own.hidden(layer) @ network.output_weights for own in self._local.kept[0]]
-        offset = network.intercept + (layer.shifts - network.layer.shifts) @ network.output_weights
-        return np.concatenate(sums)[which] + offset
+            return network.outputs(self.rows.inputs[row_numbers])
+        layer = self._centred_layer
+        weights = network.output_weights
+        sums = [partition.hidden(layer) @ weights for partition in self._local.kept[0]]
+        # The kept hidden outputs are centred differently from those that the intercept goes with.
+        intercept = network.intercept + (layer.shifts - network.layer.shifts) @ weights
+        return np.concatenate(sums)[row_numbers] + intercept

@@ -1,1 +1,1 @@
-"""The fitted model and its file."""
+"""The fitted model: its file, its ONNX graph, its predictions and what it reveals."""

@@ -6,17 +6,23 @@ from elmctl.model.fitted import FittedModel
 from elmctl.text import counted
 
 
-def disclosure(model: FittedModel) -> str:
-    layer, summaries = model.network.layer, "column names, categories, medians and extremes"
+def describe_disclosure(model: FittedModel) -> str:
+    """Return a note for the user that says which training data the model's file contains.
+
+    A radial node is centred on a training row, so it stores that row's value of each input it uses.
+    """
+    layer = model.network.layer
+    statistics = "column names, categories, medians and extremes"
     if len(layer.boxes):
-        summaries += ", and the thresholds of its box nodes, each halfway between two values"
-    radial = [nodes for kind, nodes in layer.by_kind() if kind.radial]
-    if not radial:
-        return f"the model holds no training row as such, but it does hold their {summaries}."
-    used = layer.weights[np.concatenate(radial)] != 0
+        statistics += ", and the thresholds of its box nodes, each halfway between two values"
+    radial_nodes = [nodes for kind, nodes in layer.by_kind() if kind.radial]
+    if not radial_nodes:
+        return f"the model holds no training row as such, but it does hold their {statistics}."
+    uses_input = layer.weights[np.concatenate(radial_nodes)] != 0
+    whole_rows = np.count_nonzero(uses_input.all(axis=1))
     return (
-        f"the model holds training data. Each of its {counted(len(used), 'radial node')} has "
-        f"inputs of one training row, {np.count_nonzero(used.all(axis=1)):,} of them all its "
-        f"inputs, besides {summaries}. For a model without rows, run `elmctl init` with "
+        f"the model holds training data. Each of its {counted(len(uses_input), 'radial node')} has "
+        f"inputs of one training row, {whole_rows:,} of them all its "
+        f"inputs, besides {statistics}. For a model without rows, run `elmctl init` with "
         "--set model.activation=relu --set model.init=normal."
     )

@@ -1,55 +1,50 @@
-"""model.npz: plain arrays and JSON text."""
+"""Writing and reading model.npz, which holds plain arrays and JSON text.
+
+docs/outputs.md describes the format.
+"""
 
 import json
 from pathlib import Path
-from typing import Any, BinaryIO, Literal
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from elmctl import __version__, limits
-from elmctl.data.encoding import Encoding, Stored
+from elmctl.data.encoding import Encoding
 from elmctl.errors import InputError
 from elmctl.files import read_bytes, replacing, shown
-from elmctl.model.archive import Archive, Damaged, opened
-from elmctl.model.calibration import Calibration
+from elmctl.model.archive import Archive, DamagedArchive, open_archive
 from elmctl.model.fitted import FittedModel
-from elmctl.model.intervals import Intervals
-from elmctl.nodes.conditions import UNUSED, no_conditions
+from elmctl.nodes.conditions import UNUSED, Conditions, no_conditions
 from elmctl.nodes.kinds import NODE_KINDS
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.nodes.network import Network
 from elmctl.nodes.warp import KNOTS, Warp
+from elmctl.targets.protocol import StoredTargets, Targets
 
-FORMAT_VERSION = 3  # 2 adds date inputs and one-hot targets; 3, box, hardlim and clipping
+# Version 2 adds date inputs and one-hot targets. Version 3 adds box and hardlim nodes and clipping.
+FORMAT_VERSION = 3
 FILE_NAME = "model.npz"
 
 
-class _Uncertainty(Stored):
-    calibration: Calibration | None = None
-    intervals: tuple[Intervals, ...] = ()
-    positive: Literal[0, 1] = 1
-    optimistic: bool = False
-
-
 def save_model(model: FittedModel, path: Path) -> None:
+    """Write a model file. A file that is already there is replaced only once this one is whole."""
     with replacing(path) as file:
         write_model(model, file)
 
 
 def write_model(model: FittedModel, file: BinaryIO) -> None:
-    network, encoding = model.network.as_stored(), model.encoding
+    """Write a model to an open file, as numbers and text only, so that nothing is pickled."""
+    network = model.network.as_stored()
     layer = network.layer
     meta = {
         "format": "elmctl-model",
-        "format_version": _least_version(model),
+        "format_version": _lowest_sufficient_version(model),
         "elmctl_version": __version__,
-        "task": "classification" if encoding.labels else "regression",
+        "task": model.targets.task,
         "activations": layer.activations.tolist(),
-        **encoding.model_dump(mode="json"),
-        "calibration": model.calibration and model.calibration.model_dump(),
-        "intervals": [own.model_dump() for own in model.intervals],
-        "positive": model.positive,
-        "optimistic": model.optimistic,
+        **model.encoding.model_dump(mode="json"),
+        **model.targets.to_stored().model_dump(),
     }
     arrays: dict[str, Any] = {
         "input_weights": layer.weights,
@@ -62,24 +57,26 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
     if layer.has_radial_nodes:
         arrays["centres"] = layer.centres
     if len(layer.boxes):
-        arrays |= {
-            f"box_{name}": layer.conditions[name] for name in ("input", "threshold", "above")
-        }
+        for field in ("input", "threshold", "above"):
+            arrays[f"box_{field}"] = layer.conditions[field]
     if layer.warp:
-        arrays |= {"warp_values": layer.warp.values, "warp_ranks": layer.warp.ranks}
-    np.savez(file, **arrays)  # numbers and text only, so nothing is pickled
+        arrays["warp_values"] = layer.warp.values
+        arrays["warp_ranks"] = layer.warp.ranks
+    np.savez(file, **arrays)
 
 
-def _least_version(model: FittedModel) -> int:
-    """So that earlier releases read what they can."""
-    if model.encoding.bounds or {"box", "hardlim"} & set(model.network.layer.activations):
+def _lowest_sufficient_version(model: FittedModel) -> int:
+    """Return the oldest format version that can hold this model, so that old releases read it."""
+    encoding = model.encoding
+    if encoding.bounds or {"box", "hardlim"} & set(model.network.layer.activations):
         return 3
-    dates = any(column.kind == "date" for column in model.encoding.inputs)
-    return 2 if dates or model.encoding.one_hot else 1
+    if encoding.one_hot or any(column.kind == "date" for column in encoding.inputs):
+        return 2
+    return 1
 
 
 def load_model(path: Path) -> FittedModel:
-    """`path` is a model file, or a run folder that holds one."""
+    """Read a model file, or the one in a run folder. Any fault raises an `InputError`."""
     if path.is_dir():
         if not (path / FILE_NAME).exists():
             raise InputError(
@@ -90,52 +87,72 @@ def load_model(path: Path) -> FittedModel:
     return parse_model(read_bytes(path), shown(path))
 
 
-def parse_model(content: bytes, place: str) -> FittedModel:
-    """`place` is where the content comes from, for messages."""
+def parse_model(content: bytes, origin: str) -> FittedModel:
+    """Read a model from the bytes of its file. `origin` names their source in error messages."""
     remedy = f"Use the {FILE_NAME} of a run folder, or run its config again."
-    with opened(content, place, "an elmctl model", remedy) as archive:
-        return _model(archive)
+    with open_archive(content, origin, "an elmctl model", remedy) as archive:
+        meta = archive.meta("model", FORMAT_VERSION)
+        encoding = Encoding.model_validate(meta)
+        layer = _read_layer(archive, _checked_activations(meta), encoding.width)
+        output_weights = archive.numbers("output_weights", len(layer), encoding.outputs)
+        network = Network(layer, output_weights, archive.numbers("intercept", encoding.outputs))
+        return FittedModel(network, encoding, _read_targets(meta, encoding))
 
 
-def _model(archive: Archive) -> FittedModel:
-    meta, numbers = archive.meta("model", FORMAT_VERSION), archive.numbers
-    encoding, names = Encoding.model_validate(meta), meta.get("activations")
-    if not isinstance(names, list) or not 0 < len(names) <= limits.NODES:
-        raise Damaged("its meta lists no activations")
-    if not all(isinstance(name, str) and name in NODE_KINDS for name in names):
-        raise Damaged("its meta names an unknown activation")
+def _checked_activations(meta: dict[str, Any]) -> list[str]:
+    """Return the activation of each hidden node from a model file's JSON, refusing unknown ones."""
+    activations = meta.get("activations")
+    if not isinstance(activations, list) or not 0 < len(activations) <= limits.NODES:
+        raise DamagedArchive("its meta lists no activations")
+    if not all(isinstance(name, str) and name in NODE_KINDS for name in activations):
+        raise DamagedArchive("its meta names an unknown activation")
+    return activations
 
-    nodes, inputs, outputs = len(names), encoding.width, encoding.outputs
-    kinds = [NODE_KINDS[name] for name in set(names)]
-    weights = numbers("input_weights", nodes, inputs)
-    centres, warp = np.zeros_like(weights), None
+
+def _read_layer(archive: Archive, activations: list[str], inputs: int) -> HiddenLayer:
+    """Read the hidden layer. The file holds only the arrays that its kinds of node need."""
+    nodes = len(activations)
+    kinds = [NODE_KINDS[name] for name in set(activations)]
+    weights = archive.numbers("input_weights", nodes, inputs)
+    centres = np.zeros_like(weights)
     if any(kind.radial for kind in kinds):
-        centres = numbers("centres", nodes, inputs)
+        centres = archive.numbers("centres", nodes, inputs)
+    warp = None
     if any(kind.warped for kind in kinds):
-        warp = Warp(numbers("warp_values", inputs, KNOTS), numbers("warp_ranks", inputs, KNOTS))
+        warp_values = archive.numbers("warp_values", inputs, KNOTS)
+        warp = Warp(warp_values, archive.numbers("warp_ranks", inputs, KNOTS))
     conditions = no_conditions(nodes)
-    if "box" in names:
-        conditions["threshold"] = numbers("box_threshold", *conditions.shape)
-        for name, kind in (("input", "i"), ("above", "b")):
-            conditions[name] = archive.array(f"box_{name}", conditions.shape, kind)
-        if not UNUSED <= conditions["input"].min() <= conditions["input"].max() < inputs:
-            raise Damaged("box_input names an input that it does not have")
-    layer = HiddenLayer(
+    if "box" in activations:
+        conditions = _read_box_conditions(archive, nodes, inputs)
+    return HiddenLayer(
         ids=archive.array("node_ids", (nodes,), "i"),
-        activations=np.array(names),
+        activations=np.array(activations),
         weights=weights,
         centres=centres,
-        biases=numbers("biases", nodes),
+        biases=archive.numbers("biases", nodes),
         shifts=np.zeros(nodes),
         anchors=np.full(nodes, -1),
         conditions=conditions,
         warp=warp,
     )
-    network = Network(
-        layer, numbers("output_weights", nodes, outputs), numbers("intercept", outputs)
-    )
-    doubt = _Uncertainty.model_validate(meta)
-    offsets = len(doubt.calibration.offsets) if doubt.calibration else outputs
-    if offsets != outputs or len(doubt.intervals) not in (0, outputs):
-        raise Damaged("its calibration or intervals do not fit its outputs")
-    return FittedModel(network, encoding, **dict(doubt))
+
+
+def _read_box_conditions(archive: Archive, nodes: int, inputs: int) -> Conditions:
+    """Read the threshold conditions of box nodes, and check that each names an existing input."""
+    conditions = no_conditions(nodes)
+    conditions["threshold"] = archive.numbers("box_threshold", *conditions.shape)
+    conditions["input"] = archive.array("box_input", conditions.shape, "i")
+    conditions["above"] = archive.array("box_above", conditions.shape, "b")
+    if conditions["input"].min() < UNUSED or conditions["input"].max() >= inputs:
+        raise DamagedArchive("box_input names an input that it does not have")
+    return conditions
+
+
+def _read_targets(meta: dict[str, Any], encoding: Encoding) -> Targets:
+    """Return the targets with the probabilities or intervals in a model file's JSON, if any."""
+    stored = StoredTargets.model_validate(meta)
+    bad_calibration = stored.calibration and len(stored.calibration.offsets) != encoding.outputs
+    bad_intervals = stored.intervals and len(stored.intervals) != encoding.outputs
+    if bad_calibration or bad_intervals:
+        raise DamagedArchive("its calibration or intervals do not fit its outputs")
+    return encoding.uncalibrated_targets().with_stored(stored)

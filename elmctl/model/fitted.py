@@ -3,17 +3,29 @@
 from dataclasses import dataclass
 
 from elmctl.data.encoding import Encoding
-from elmctl.model.calibration import Calibration
-from elmctl.model.intervals import Intervals
 from elmctl.nodes.network import Network
+from elmctl.targets.protocol import Targets
 
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
+    """Everything that is needed to get from the columns of a table to predictions.
+
+    Attributes
+    ----------
+    network
+        It maps encoded inputs to outputs, which are in the targets' original units.
+    encoding
+        It maps a table's columns to the network's inputs.
+    targets
+        It maps the network's outputs to predictions, probabilities and intervals.
+    """
+
     network: Network
     encoding: Encoding
-    # Learnt from held-out rows, which a model by hand or of the first release has not had:
-    calibration: Calibration | None = None
-    intervals: tuple[Intervals, ...] = ()  # by target
-    positive: int = 1  # of two classes, the one that is sought
-    optimistic: bool = False  # those rows had a part in choosing the nodes
+    targets: Targets
+
+    @classmethod
+    def uncalibrated(cls, network: Network, encoding: Encoding) -> "FittedModel":
+        """Return a model that has no probabilities or intervals yet."""
+        return cls(network, encoding, encoding.uncalibrated_targets())

@@ -7,29 +7,33 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 
 from elmctl import __version__
-from elmctl.data.columns.labels import match_labels, spellings
 from elmctl.data.dates import calendar
 from elmctl.data.dates.styles import DAY
-from elmctl.data.encoding import DateInput, Encoding, Input, NumericInput
-from elmctl.model.calibration import FLOOR, Calibration
+from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, Input, NumericInput
 from elmctl.model.fitted import FittedModel
-from elmctl.tables.names import unique_names
+from elmctl.tables.label_matching import match_labels, spellings
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS
 
 OPSETS = {"": 17, "ai.onnx.ml": 3}
-IR_VERSION = 8  # that of those opsets, so that older runtimes load the file
+IR_VERSION = 8  # It is the one that goes with those opsets, so that older runtimes load the file.
 
-_SINCE_A_MONDAY = float(calendar.FIRST_WEEKDAY * DAY + 200_000 * calendar.WEEK)  # to 1970
+# The seconds from a Monday some 3,800 years ago to the start of 1970.
+_SECONDS_SINCE_A_MONDAY = float(calendar.FIRST_WEEKDAY * DAY + 200_000 * calendar.WEEK)
 
 
-class _Graph:
-    """Values are known by name. Any other argument becomes a constant."""
+class _GraphBuilder:
+    """Collects the operators of an ONNX graph. Calling it adds one, and returns its result's name.
 
-    def __init__(self, taken: list[str]) -> None:
+    A string argument is the name of an earlier result or of an input. Any other argument becomes a
+    constant.
+    """
+
+    def __init__(self, input_names: list[str]) -> None:
         self.nodes: list[onnx.NodeProto] = []
         self.constants: list[TensorProto] = []
+        # The inputs are named after the user's columns, which generated names must not clash with.
         self._prefix = "_"
-        while any(name.startswith(self._prefix) for name in taken):  # the columns' own names
+        while any(name.startswith(self._prefix) for name in input_names):
             self._prefix += "_"
 
     def __call__(
@@ -40,6 +44,11 @@ class _Graph:
         spare_outputs: int = 0,
         **attributes: Any,
     ) -> str:
+        """Add an ONNX operator, and return the name of its first result.
+
+        That is `name` if one is given. `spare_outputs` counts further results, which nothing uses
+        but the operator must declare, such as the indices of TopK.
+        """
         inputs = [value if isinstance(value, str) else self._constant(value) for value in arguments]
         name = name or f"{self._prefix}{operator}{len(self.nodes)}"
         outputs = [name, *(f"{name}_{number}" for number in range(spare_outputs))]
@@ -47,50 +56,37 @@ class _Graph:
         return name
 
     def _constant(self, value: Any) -> str:
+        """Add a constant to the graph, and return its name. ONNX wants integers in 64 bits."""
         name = f"{self._prefix}constant{len(self.constants)}"
         array = np.asarray(value)
-        self.constants.append(
-            numpy_helper.from_array(
-                array.astype(np.int64) if array.dtype.kind == "i" else array, name
-            )
-        )
+        if array.dtype.kind == "i":
+            array = array.astype(np.int64)
+        self.constants.append(numpy_helper.from_array(array, name))
         return name
 
 
-def onnx_model(model: FittedModel) -> onnx.ModelProto:
-    encoding, network = model.encoding, model.network.as_stored()
-    names = [column.name for column in encoding.inputs]
-    graph = _Graph(names)
-    encoded = graph(
-        "Concat", *(_encoded(graph, column, encoding) for column in encoding.inputs), axis=1
-    )
+def to_onnx(model: FittedModel) -> onnx.ModelProto:
+    """Return the whole model as ONNX: the encoding of the columns, the network and the decoding."""
+    encoding = model.encoding
+    network = model.network.as_stored()
+    input_names = [column.name for column in encoding.inputs]
+    graph = _GraphBuilder(input_names)
+    encoded_columns = [_encode_column(graph, column, encoding) for column in encoding.inputs]
+    encoded = graph("Concat", *encoded_columns, axis=1)
 
     total = graph("Identity", network.intercept)
     for kind, nodes in network.layer.by_kind():
         hidden = kind.onnx(graph, network.layer.parameters(nodes), encoded)
         total = graph("Add", total, graph("MatMul", hidden, network.output_weights[nodes]))
 
-    wanted = ["scores", "label", "probabilities"] if encoding.labels else ["predictions"]
-    numbers, *others = unique_names([*names, *wanted])[len(names) :]
-    graph("Identity", total, name=numbers)
-    shape: list[str | int] = ["rows", encoding.outputs]
-    outputs = [helper.make_tensor_value_info(numbers, TensorProto.DOUBLE, shape)]
-    if encoding.labels:
-        best = graph("ArgMax", total, axis=1, keepdims=0)
-        graph("Gather", np.array(encoding.labels, dtype=object), best, name=others[0])
-        outputs.insert(0, helper.make_tensor_value_info(others[0], TensorProto.STRING, ["rows"]))
-    if model.calibration:
-        graph("Softmax", _logits(graph, model.calibration, total), axis=1, name=others[1])
-        outputs.append(helper.make_tensor_value_info(others[1], TensorProto.DOUBLE, shape))
-
-    kinds = {
-        "numeric": TensorProto.DOUBLE,
-        "date": TensorProto.DOUBLE,
-        "categorical": TensorProto.STRING,
-    }
     inputs = [
-        helper.make_tensor_value_info(c.name, kinds[c.kind], ["rows"]) for c in encoding.inputs
+        _declare(column.name, isinstance(column, CategoricalInput), ["rows"])
+        for column in encoding.inputs
     ]
+    outputs = []
+    for output in model.targets.add_onnx_outputs(graph, total, input_names):
+        shape: list[str | int] = ["rows"] if output.is_text else ["rows", encoding.outputs]
+        outputs.append(_declare(output.name, output.is_text, shape))
     exported = helper.make_model(
         helper.make_graph(graph.nodes, "elmctl", inputs, outputs, graph.constants),
         opset_imports=[helper.make_opsetid(*opset) for opset in OPSETS.items()],
@@ -103,23 +99,51 @@ def onnx_model(model: FittedModel) -> onnx.ModelProto:
     return exported
 
 
-def _encoded(graph: _Graph, column: Input, encoding: Encoding) -> str:
-    """(rows, width), as the column's `write` gives it."""
+def _declare(name: str, is_text: bool, shape: list[str | int]) -> onnx.ValueInfoProto:
+    """Describe an input or output of the graph, which holds strings or doubles."""
+    element_type = TensorProto.STRING if is_text else TensorProto.DOUBLE
+    return helper.make_tensor_value_info(name, element_type, shape)
+
+
+def _encode_column(graph: _GraphBuilder, column: Input, encoding: Encoding) -> str:
+    """Add the ONNX operators that turn one table column into its (rows, width) network inputs."""
     cells = graph("Unsqueeze", column.name, [1])
     if isinstance(column, DateInput):
-        return _calendar_inputs(graph, column, cells)
+        return _encode_dates(graph, column, cells)
     if isinstance(column, NumericInput):
-        missing = graph("IsNaN", cells)
-        for number in encoding.missing_numbers:
-            missing = graph("Or", missing, graph("Equal", cells, number))
-        filled = graph("Where", missing, column.fill, cells)
-        if column.bounds:
-            filled = graph("Clip", filled, *column.bounds)
-        return graph("Div", graph("Sub", filled, column.centre), column.scale)
-    codes = dict.fromkeys(sorted({*MISSING_AMONG_NUMBERS, *encoding.missing}), len(column.levels))
-    texts = sorted({text for level in column.levels for text in spellings(level)} - codes.keys())
-    texts += column.levels
-    codes |= dict(zip(texts, match_labels(texts, column.levels), strict=True))
+        return _encode_numbers(graph, column, cells, encoding.missing_numbers)
+    return _encode_labels(graph, column, cells, encoding.missing)
+
+
+def _encode_numbers(
+    graph: _GraphBuilder, column: NumericInput, cells: str, missing_numbers: list[float]
+) -> str:
+    """Add ONNX operators that fill, clip and scale numbers, as `NumericInput.write` does."""
+    is_missing = graph("IsNaN", cells)
+    for number in missing_numbers:
+        is_missing = graph("Or", is_missing, graph("Equal", cells, number))
+    filled = graph("Where", is_missing, column.fill, cells)
+    if column.bounds:
+        filled = graph("Clip", filled, *column.bounds)
+    return graph("Div", graph("Sub", filled, column.centre), column.scale)
+
+
+def _encode_labels(
+    graph: _GraphBuilder, column: CategoricalInput, cells: str, missing_words: tuple[str, ...]
+) -> str:
+    """Add ONNX operators that one-hot code labels, as `CategoricalInput.write` does.
+
+    ONNX can only look strings up in a table, so the table lists the common spellings of each label,
+    such as "7", "007" and "7.0", and the words for a missing cell.
+    """
+    missing_code = len(column.levels)
+    codes = dict.fromkeys(sorted({*MISSING_AMONG_NUMBERS, *missing_words}), missing_code)
+    variants: set[str] = set()
+    for level in column.levels:
+        variants |= spellings(level)
+    # A label that the model knows wins over a word for a missing cell, but a variant does not.
+    texts = [*sorted(variants - codes.keys()), *column.levels]
+    codes.update(zip(texts, match_labels(texts, column.levels), strict=True))
     coded = graph(
         "LabelEncoder",
         cells,
@@ -128,35 +152,28 @@ def _encoded(graph: _Graph, column: Input, encoding: Encoding) -> str:
         values_int64s=list(codes.values()),
         default_int64=-1,
     )
-    return graph("Cast", graph("Equal", coded, np.arange(column.width)), to=TensorProto.DOUBLE)
+    return _one_hot(graph, coded, column.width)
 
 
-def _calendar_inputs(graph: _Graph, column: DateInput, cells: str) -> str:
-    missing, parts = graph("IsNaN", cells), []
-    seconds = graph("Where", missing, 0.0, cells)
+def _encode_dates(graph: _GraphBuilder, column: DateInput, cells: str) -> str:
+    """Add ONNX operators that turn seconds into calendar inputs, as `DateInput.write` does."""
+    is_missing = graph("IsNaN", cells)
+    seconds = graph("Where", is_missing, 0.0, cells)
+    parts = []
     for part in column.parts:
         if part == "trend":
             parts.append(graph("Div", graph("Sub", seconds, column.centre), column.scale))
         elif part == "weekday":
             # A cast rounds towards zero, so the days are counted from a Monday long ago.
-            days = graph("Div", graph("Add", seconds, _SINCE_A_MONDAY), float(DAY))
+            days = graph("Div", graph("Add", seconds, _SECONDS_SINCE_A_MONDAY), float(DAY))
             weekday = graph("Mod", graph("Cast", days, to=TensorProto.INT64), 7)
-            parts.append(
-                graph("Cast", graph("Equal", weekday, np.arange(7)), to=TensorProto.DOUBLE)
-            )
+            parts.append(_one_hot(graph, weekday, 7))
         else:
             frequencies, phases = calendar.waves(part)
             parts.append(graph("Sin", graph("Add", graph("Mul", seconds, frequencies), phases)))
-    return graph("Where", missing, 0.0, graph("Concat", *parts, axis=1))
+    return graph("Where", is_missing, 0.0, graph("Concat", *parts, axis=1))
 
 
-def _logits(graph: _Graph, calibration: Calibration, scores: str) -> str:
-    """As in `Calibration.probabilities` and `on_simplex`."""
-    classes = len(calibration.offsets)
-    descending = graph("TopK", scores, [classes], axis=1, spare_outputs=1)
-    excess = graph("Sub", graph("CumSum", descending, 1), 1.0)
-    level = graph("ReduceMax", graph("Div", excess, np.arange(1.0, classes + 1)), axes=[1])
-    shares = graph("Max", graph("Sub", scores, level), 0.0)
-    logarithmic = graph("Mul", graph("Log", graph("Add", shares, FLOOR)), calibration.logarithmic)
-    linear = graph("Add", graph("Mul", scores, calibration.linear), calibration.offsets)
-    return graph("Add", linear, logarithmic)
+def _one_hot(graph: _GraphBuilder, codes: str, width: int) -> str:
+    """Add ONNX operators that one-hot code (rows, 1) integers. One out of range gives zeros."""
+    return graph("Cast", graph("Equal", codes, np.arange(width)), to=TensorProto.DOUBLE)

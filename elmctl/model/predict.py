@@ -1,6 +1,6 @@
-"""A fitted model applied to a file, or to columns."""
+"""Applying a fitted model's network to a file, or to columns that are already read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -16,34 +16,48 @@ from elmctl.storage.paged import Paged, PagedArray
 from elmctl.storage.spill import SpillStore
 from elmctl.tables.table import Table
 
+# A narrow table is cut as if it were this wide, so that there are enough blocks for all threads.
+MIN_BLOCK_WIDTH = 64
+
 
 def predict_file(
-    model: FittedModel, path: str | bytes, reading: Reading, budget: Budget, workers: Workers
+    model: FittedModel, path: str, reading: Reading, budget: Budget, workers: Workers
 ) -> tuple[Paged, Table]:
-    """The outputs for every row of the file, in order, and the table that was read.
+    """Return the network's outputs for every row of a file, and the table that was read.
 
-    All are made before any is given out, so that a fault in the last row leaves no half result.
+    All outputs are computed before any is returned, so that a fault in the last row leaves no half
+    result. `model.targets` turns them into predictions.
     """
     file = read_matching(path, reading, model.encoding, budget, with_targets=False)
-    return predict_values(model, file.inputs, budget, workers, file.table.error), file.table
+    return predict_columns(model, file.inputs, budget, workers, file.table.error), file.table
 
 
-def predict_values(
+def predict_columns(
     model: FittedModel,
     columns: Sequence[Values],
     budget: Budget,
     workers: Workers,
     error_at: Callable[[str, int], Exception],
 ) -> Paged:
-    """From the values of the model's input columns. `error_at` takes a message and a row."""
-    inputs = model.encoding.encoded(columns)
+    """Return the network's (rows, outputs) outputs for the values of the model's input columns.
+
+    If an output is not finite, the exception that `error_at(message, row)` builds is raised.
+    """
+    inputs = model.encoding.encode_inputs(columns)
     outputs = PagedArray(SpillStore(budget.store, 8 * len(inputs) * model.encoding.outputs))
-    chunks = block_spans(len(inputs), max(model.encoding.width + model.encoding.outputs, 64))
+    spans = prediction_spans(model, len(inputs))
     with row_work("predicting", len(inputs)) as work:
-        for chunk in workers.map(lambda span: model.network.outputs(inputs[span]), chunks):
-            if not (finite := np.isfinite(chunk).all(axis=1)).all():
-                row = len(outputs) + int(finite.argmin())
+        for block in workers.map(lambda span: model.network.outputs(inputs[span]), spans):
+            is_finite = np.isfinite(block).all(axis=1)
+            if not is_finite.all():
+                row = len(outputs) + int(is_finite.argmin())
                 raise error_at("the prediction overflows. Look for a huge value in this row.", row)
-            outputs.append(chunk)
-            work.advance(len(chunk))
+            outputs.append(block)
+            work.advance(len(block))
     return outputs
+
+
+def prediction_spans(model: FittedModel, rows: int) -> Iterator[slice]:
+    """Cut a number of rows into the blocks that one thread predicts at a time."""
+    cells_per_row = model.encoding.width + model.encoding.outputs
+    return block_spans(rows, max(cells_per_row, MIN_BLOCK_WIDTH))

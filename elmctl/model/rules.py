@@ -12,86 +12,114 @@ from elmctl.model.fitted import FittedModel
 from elmctl.nodes.conditions import UNUSED, Conditions
 from elmctl.text import quoted
 
-MOST_RULES = 12
+MAX_RULES = 12
 
 
 def strongest_rules(model: FittedModel, inputs: Floats) -> list[dict[str, Any]]:
-    """By how much each makes the outputs vary over these rows (Friedman and Popescu 2008)."""
-    encoding, boxes = model.encoding, model.network.layer.boxes
+    """Describe the box nodes that make the model's outputs vary most over these encoded rows.
+
+    A box adds a constant effect to the rows inside it. Its strength is the standard deviation of
+    that contribution, as in Friedman and Popescu (2008).
+
+    Returns
+    -------
+    list of dict
+        For each rule its node id, its conditions in words, the share of the rows that meet them,
+        the target or class that it affects most, and its effect on that output.
+    """
+    boxes = model.network.layer.boxes
     layer = model.network.as_stored().layer[boxes]
-    effects = layer.biases[:, None] * model.network.output_weights[boxes]
+    box_heights = layer.biases[:, None]
+    effects = box_heights * model.network.output_weights[boxes]
     shares = (layer.outputs(inputs) != 0).mean(axis=0)
-    sizes = effects  # of a class: the one that the box speaks for
-    if encoding.labels is None:  # of several targets: the one that it moves most, for its spread
-        sizes = np.abs(effects) / np.maximum(np.abs(effects).max(axis=0, initial=0), 1e-300)
-    outputs = sizes.argmax(axis=1)
-    strengths = sizes.max(axis=1) * np.sqrt(shares * (1 - shares))
+    effect_sizes = model.targets.effect_sizes(effects)
+    main_outputs = effect_sizes.argmax(axis=1)
+    strengths = effect_sizes.max(axis=1) * np.sqrt(shares * (1 - shares))
+    strongest = np.argsort(-strengths, kind="stable")[:MAX_RULES].tolist()
     return [
         {
             "node": int(layer.ids[box]),
-            "conditions": list(_in_words(layer.conditions[box], encoding, inputs)),
+            "conditions": list(_describe_box(layer.conditions[box], model.encoding, inputs)),
             "share": float(shares[box]),
-            "output": (encoding.labels or encoding.targets)[outputs[box]],
-            "effect": float(effects[box, outputs[box]]),
+            "output": model.targets.output_names[main_outputs[box]],
+            "effect": float(effects[box, main_outputs[box]]),
         }
-        for box in np.argsort(-strengths, kind="stable")[:MOST_RULES].tolist()
+        for box in strongest
         if strengths[box] > 0
     ]
 
 
-def _in_words(box: Conditions, encoding: Encoding, inputs: Floats) -> Iterator[str]:
+def _describe_box(box: Conditions, encoding: Encoding, inputs: Floats) -> Iterator[str]:
+    """Yield a box node's conditions as phrases such as "age > 40", column by column."""
     box = box[box["input"] != UNUSED]
-    for column, place in zip(encoding.inputs, encoding.places, strict=True):
-        own = box[(place.start <= box["input"]) & (box["input"] < place.stop)]
-        if not len(own):
+    for column, span in zip(encoding.inputs, encoding.input_slices, strict=True):
+        conditions = box[(span.start <= box["input"]) & (box["input"] < span.stop)]
+        if not len(conditions):
             continue
-        own["input"] -= place.start
+        conditions["input"] -= span.start  # They now count among this column's inputs alone.
         if isinstance(column, NumericInput):
-            yield _of_number(column, own, inputs[:, place.start])
+            yield _describe_number(column, conditions, inputs[:, span.start])
         elif isinstance(column, CategoricalInput):
-            yield _of_labels(column, own, inputs[:, place])
+            yield _describe_labels(column, conditions, inputs[:, span])
         else:
-            yield from _of_date(column, own)
+            yield from _describe_date(column, conditions)
 
 
-def _of_number(column: NumericInput, conditions: Conditions, cells: Floats) -> str:
-    limits = {above: _rounded(at, column, cells) for _, at, above in conditions.tolist()}
-    if len(limits) == 2:
-        return f"{limits[True]} < {column.name} ≤ {limits[False]}"
-    ((above, limit),) = limits.items()
-    return f"{column.name} {'>' if above else '≤'} {limit}"
+def _describe_number(column: NumericInput, conditions: Conditions, cells: Floats) -> str:
+    """Return a box's limits on a number column as a phrase such as "20 < age ≤ 40"."""
+    lower = None
+    upper = None
+    for _, threshold, is_above in conditions.tolist():
+        if is_above:
+            lower = _short_threshold(threshold, column, cells)
+        else:
+            upper = _short_threshold(threshold, column, cells)
+    if lower is None:
+        return f"{column.name} ≤ {upper}"
+    if upper is None:
+        return f"{column.name} > {lower}"
+    return f"{lower} < {column.name} ≤ {upper}"
 
 
-def _rounded(threshold: float, column: NumericInput, cells: Floats) -> str:
-    """In the column's units, with the fewest digits that part the same cells."""
+def _short_threshold(threshold: float, column: NumericInput, cells: Floats) -> str:
+    """Write a threshold on scaled cells in the column's original units, with few digits.
+
+    It gets the fewest digits, from three up, that leave each of the cells on the same side.
+    """
     exact = threshold * column.scale + column.centre
     for digits in range(3, 16):
-        value = float(f"{exact:.{digits}g}")
-        if np.array_equal(cells > (value - column.centre) / column.scale, cells > threshold):
+        rounded = float(f"{exact:.{digits}g}")
+        if np.array_equal(cells > (rounded - column.centre) / column.scale, cells > threshold):
             break
-    return f"{value:.15g}"
+    return f"{rounded:.15g}"
 
 
-def _of_labels(column: CategoricalInput, conditions: Conditions, cells: Floats) -> str:
-    labels = [*(quoted(level) for level in column.levels), "missing"][: column.width]
-    named = conditions["input"].tolist()
+def _describe_labels(column: CategoricalInput, conditions: Conditions, cells: Floats) -> str:
+    """Return a box's conditions on one-hot inputs as "colour is 'red'" or "colour is not 'red'"."""
+    labels = [quoted(level) for level in column.levels]
+    if column.missing_level:
+        labels.append("missing")
+    tested = conditions["input"].tolist()
     if conditions["above"].any():
-        return f"{column.name} is {labels[named[conditions['above'].argmax()]]}"
-    others = [label for n, label in enumerate(labels) if n not in named]
-    if len(others) == 1 and cells.any(axis=1).all():  # or some labels have no input of their own
-        return f"{column.name} is {others[0]}"
-    return f"{column.name} is not {' or '.join(labels[n] for n in named)}"
+        required = tested[conditions["above"].argmax()]
+        return f"{column.name} is {labels[required]}"
+    remaining = [label for code, label in enumerate(labels) if code not in tested]
+    # Rare labels have no input. If such rows occur, excluding all others does not name the last.
+    every_row_has_an_input = cells.any(axis=1).all()
+    if len(remaining) == 1 and every_row_has_an_input:
+        return f"{column.name} is {remaining[0]}"
+    return f"{column.name} is not {' or '.join(labels[code] for code in tested)}"
 
 
-def _of_date(column: DateInput, conditions: Conditions) -> Iterator[str]:
-    start = 0
-    for part in column.parts:
-        scale, centre = (column.scale, column.centre) if part == "trend" else (1.0, 0.0)
-        own = [
-            (number - start, threshold * scale + centre, above)
-            for number, threshold, above in conditions.tolist()
-            if 0 <= number - start < calendar.WIDTHS[part]
-        ]
-        if own:
-            yield f"{column.name} {calendar.conditions_in_words(part, own)}"
-        start += calendar.WIDTHS[part]
+def _describe_date(column: DateInput, conditions: Conditions) -> Iterator[str]:
+    """Yield a phrase for each part of a date, such as its weekday, that a box has conditions on."""
+    for part, span in column.part_slices.items():
+        part_conditions = []
+        for number, threshold, is_above in conditions.tolist():
+            if not span.start <= number < span.stop:
+                continue
+            if part == "trend":  # Its threshold is turned back into seconds.
+                threshold = threshold * column.scale + column.centre
+            part_conditions.append((number - span.start, threshold, is_above))
+        if part_conditions:
+            yield f"{column.name} {calendar.conditions_in_words(part, part_conditions)}"

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from elmctl.config.load import config_yaml
+from elmctl.config.resolved import config_yaml
 from elmctl.files import write_text
 from elmctl.results.folder import CONFIG, SUMMARY
 from elmctl.results.journal import STEP_COLUMNS, step_row

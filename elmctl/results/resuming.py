@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from elmctl.config.load import changed_settings
+from elmctl.config.resolved import changed_settings
 from elmctl.config.schema import Config
 from elmctl.errors import InputError
 from elmctl.files import shown

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from elmctl.config.load import config_yaml, load_config
+from elmctl.config.load import load_config
+from elmctl.config.resolved import config_yaml
 from elmctl.files import replacing, write_text
 from elmctl.model.file import FILE_NAME, save_model
 from elmctl.model.fitted import FittedModel
@@ -127,7 +128,7 @@ def run_into(
     if outcome.model:
         state = None
         if outcome.sums and not outcome.failure:
-            state = UpdateState.of(outcome.model, outcome.sums, config, experiment.dataset)
+            state = UpdateState.from_run(outcome.model, outcome.sums, config, experiment.dataset)
         write_model_files(folder, outcome.model, state, outcome.diagnosis)
     write_text(folder / SUMMARY, json_text(run_summary(experiment, outcome).as_dict()))
     if not outcome.failure:

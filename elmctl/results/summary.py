@@ -29,7 +29,7 @@ def data_summary(experiment: Experiment) -> DataSummary:
         validation_method=validation.method,
         folds=None if dataset.folds is None else validation.folds,
         split=validation.kind,
-        targets_scaled=bool((dataset.target_scales != 1).any()),
+        targets_scaled=not dataset.target_scaling.is_identity,
         targets=list(dataset.encoding.targets),
         inputs=dataset.encoding.width,
         rows=RowCounts(

@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from elmctl.config.load import LoadedConfig, config_yaml, load_config
+from elmctl.config.load import LoadedConfig, load_config
+from elmctl.config.resolved import config_yaml
 from elmctl.files import write_text
 from elmctl.results.folder import CONFIG, FORMAT_VERSION, SUMMARY, UNFINISHED
 from elmctl.results.resuming import cannot_resume, require_same_inputs, stored_to_resume

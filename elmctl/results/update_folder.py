@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from elmctl.config.load import LoadedConfig, config_yaml, load_config
+from elmctl.config.load import LoadedConfig, load_config
+from elmctl.config.resolved import config_yaml
 from elmctl.errors import InputError
 from elmctl.files import read_bytes, shown, write_bytes, write_text
 from elmctl.metrics import METRICS
@@ -21,7 +22,7 @@ from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
 from elmctl.studies.update.file import parse_state
 from elmctl.studies.update.job import Update
-from elmctl.studies.update.rebuild import rebuilt_state
+from elmctl.studies.update.rebuild import rebuild_state
 from elmctl.studies.update.state import UpdateState
 from elmctl.studies.update.verdict import judge_update
 from elmctl.summaries.measures import ModelMeasures
@@ -130,7 +131,7 @@ class EarlierRun:
             ridge = float(required(self.stored.run.selected, "selected").ridge)
             hashes = self.stored.run.data_sha256
         try:
-            return rebuilt_state(self.model, ridge, self.loaded, hashes, budget, workers)
+            return rebuild_state(self.model, ridge, self.loaded, hashes, budget, workers)
         except InputError as error:
             raise InputError(
                 f"{shown(self.stored.folder)} kept no sums, so update needs the rows that it "
@@ -186,7 +187,7 @@ def write_update(
 
     The `summary` is written last, so that the folder counts as unfinished until it is whole.
     """
-    write_model_files(folder, update.diagnosis.model, update.state, update.diagnosis)
+    write_model_files(folder, update.model, update.state, update.diagnosis)
     write_bytes(folder / STEPS, earlier.steps_csv)
     heading = "# This gives the model before its updates, which summary.json lists.\n"
     write_text(folder / CONFIG, heading + config_yaml(earlier.loaded.config))

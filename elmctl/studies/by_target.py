@@ -1,8 +1,7 @@
-"""The error of each of several targets."""
+"""The error of each of several targets, in its original units."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
-from itertools import starmap
 from operator import add
 from typing import Any
 
@@ -17,28 +16,49 @@ from elmctl.validation.predictions import HeldOutPredictions
 
 
 def errors_by_target(
-    dataset: Dataset, model: Network, held_out: HeldOutPredictions
+    dataset: Dataset, network: Network, held_out: HeldOutPredictions
 ) -> list[dict[str, Any]]:
-    """Of each of several targets, in its own units."""
-    if len(dataset.encoding.targets) == 1:
+    """Return each target's validation error and test error, or nothing if there is only one target.
+
+    `network` is the final model's, whose outputs are in the targets' original units.
+    """
+    names = dataset.encoding.targets
+    if len(names) == 1:
         return []
-    scales, test = dataset.target_scales, dataset.test
-    validated = map(held_out.scored, held_out.rows.spans())
-    on_validation = _each_error(dataset, ((r, outputs * scales) for r, outputs in validated))
-    on_test: Sequence[float | None] = [None] * len(scales)
-    if test is not None:
-        blocks = map(test.__getitem__, test.spans())
-        on_test = _each_error(dataset, ((rows, model.outputs(rows.inputs)) for rows in blocks))
-    errors = zip(dataset.encoding.targets, on_validation, on_test, strict=True)
-    return [{"target": name, "val_error": val, "test_error": own} for name, val, own in errors]
+    val_errors = _error_of_each_target(dataset, _validated_blocks(dataset, held_out))
+    test_errors: Sequence[float | None] = [None] * len(names)
+    if dataset.test is not None:
+        test_blocks = (dataset.test[span] for span in dataset.test.spans())
+        predicted = ((rows, network.outputs(rows.inputs)) for rows in test_blocks)
+        test_errors = _error_of_each_target(dataset, predicted)
+    return [
+        {"target": name, "val_error": val_error, "test_error": test_error}
+        for name, val_error, test_error in zip(names, val_errors, test_errors, strict=True)
+    ]
 
 
-def _each_error(dataset: Dataset, blocks: Iterable[tuple[RowSet, Floats]]) -> list[float]:
-    def losses(rows: RowSet, outputs: Floats) -> Losses:
-        # Each target's residuals count as one model's predictions of zero.
-        residuals = outputs - rows.targets * dataset.target_scales
+def _validated_blocks(
+    dataset: Dataset, held_out: HeldOutPredictions
+) -> Iterator[tuple[RowSet, Floats]]:
+    """Yield the validated rows in blocks, with their held-out predictions in the original units."""
+    for span in held_out.rows.spans():
+        rows, outputs = held_out.scored(span)
+        yield rows, dataset.target_scaling.unscale(outputs)
+
+
+def _error_of_each_target(dataset: Dataset, blocks: Iterable[tuple[RowSet, Floats]]) -> list[float]:
+    """Return the run's metric for each target alone, from blocks of rows with their predictions."""
+    metric = dataset.scoring
+
+    def block_losses(rows: RowSet, predicted: Floats) -> Losses:
+        """Return the losses of a block, with each target scored as if it were a separate model.
+
+        `tally` pools targets but keeps models apart, so each target's residuals are passed to it as
+        one model's predictions of a target that is always zero.
+        """
+        residuals = predicted - dataset.target_scaling.unscale(rows.targets)
         zeros = RowSet(rows.inputs, np.zeros((len(rows), 1)), error_weights=rows.error_weights)
         return tally(residuals[:, :, None], zeros, metric)
 
-    metric = dataset.scoring
-    return [score.error for score in reduce(add, starmap(losses, blocks)).scores(metric)]
+    losses = reduce(add, (block_losses(rows, predicted) for rows, predicted in blocks))
+    return [score.error for score in losses.scores(metric)]

@@ -1,143 +1,156 @@
-"""What a run learns from the selected model's held-out predictions.
+"""A finished model's metrics, and the data behind the pictures of its report.
 
-That is its probabilities or intervals, its measures, and what the report shows. All come from
-samples of bounded size.
+All of it comes from samples of bounded size, so it costs little on a large table.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from elmctl.arrays import Floats
 from elmctl.data.dataset import Dataset
-from elmctl.data.encoding import Encoding
 from elmctl.metrics.measures import Measures, OfClasses, OfNumbers
-from elmctl.model.answers import Answers
-from elmctl.model.evaluation import importance, importance_metric, measured
 from elmctl.model.fitted import FittedModel
+from elmctl.model.importance import column_importance
 from elmctl.model.rules import strongest_rules
-from elmctl.model.uncertainty import Predictions, are_uneven, most_rows, with_uncertainty
 from elmctl.nodes.network import Network
 from elmctl.rows.rowset import Rows, RowSet
 from elmctl.rows.workers import Workers
-from elmctl.storage.budget import Budget
-from elmctl.tables.notation import label_key
+from elmctl.studies.calibrate import PredictedSample, max_sample_rows
 from elmctl.validation.predictions import HeldOutPredictions
 
-MOST_POINTS, CURVE_POINTS, MOST_CURVES = 1000, 200, 4  # more would not show in a plot
-# For importance, in multiplications: it takes as many rows as the first allows, within bounds.
-USUAL_WORK, MOST_WORK, NODE_WORK = {"regression": 2e8, "classification": 1e9}, 1e10, 30
-FEWEST_SHUFFLED, MOST_SHUFFLED = 200, 2000
-RULE_ROWS = 2000
-PROBABILITY_EDGES = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98])
+# More than these would not show in a plot.
+MAX_SCATTER_POINTS = 1000
+MAX_CURVE_POINTS = 200
+MAX_CURVES = 4
+RELIABILITY_BIN_EDGES = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98])
+MAX_RULE_ROWS = 2000
 
-_AFFIRMATIVE = {"1", "true", "t", "yes", "y", "positive", "pos"}
+# Column importance shuffles as many rows as this number of multiplications pays for, within the
+# limits on rows. It is skipped if even the fewest rows would cost more than MAX_IMPORTANCE_WORK.
+IMPORTANCE_WORK = {"regression": 2e8, "classification": 1e9}
+MAX_IMPORTANCE_WORK = 1e10
+ACTIVATION_WORK = 30  # An activation function costs about as much as this many multiplications.
+MIN_SHUFFLED_ROWS = 200
+MAX_SHUFFLED_ROWS = 2000
 
 
 @dataclass(frozen=True)
 class Diagnosis:
-    model: FittedModel  # with its probabilities or intervals
-    measures: dict[str, Measures | None]  # of `validation` and `test`
-    document: dict[str, Any]  # for the report: on the test rows, or else the validated ones
+    """How a finished model does on rows that it did not learn from.
 
+    Attributes
+    ----------
+    measures
+        Its metrics on the "validation" and "test" rows of a run, or on the "new" rows of an update.
+    document
+        The content of diagnostics.json, from which the report draws its pictures.
+    """
 
-def sample_size(encoding: Encoding, budget: Budget) -> int:
-    return max(MOST_POINTS, min(most_rows(encoding), budget.chunks // (16 * encoding.width)))
+    measures: dict[str, Measures | None]
+    document: dict[str, Any]
 
 
 def diagnose(
-    dataset: Dataset, model: FittedModel, held_out: HeldOutPredictions, workers: Workers
+    dataset: Dataset,
+    model: FittedModel,
+    validated: PredictedSample,
+    held_out: HeldOutPredictions,
+    workers: Workers,
 ) -> Diagnosis:
-    most = sample_size(dataset.encoding, dataset.budget)
-    rows, outputs = held_out.scored(held_out.rows.scattered(most))
-    samples = {"validation": (_in_own_units(rows, dataset), outputs * dataset.target_scales)}
-    rows, outputs = samples["validation"]
-    model = with_uncertainty(
-        replace(model, positive=_positive(dataset)),
-        Predictions(outputs, rows.targets, rows.counts),
-        are_uneven(dataset.class_weights),
-    )
-    if dataset.test is not None:
-        rows = _in_own_units(dataset.test[dataset.test.scattered(most)], dataset)
-        samples["test"] = rows, model.network.outputs(rows.inputs)
-    found = {part: measured(Answers(model), [sample]) for part, sample in samples.items()}
-    measures: dict[str, Measures | None] = {"test": None}
-    measures |= {part: own.result() for part, own in found.items()}
+    """Measure a run's calibrated model on a sample of the validated rows, and of any test rows.
 
-    part, name = "validation", "validation" if dataset.validation else "out-of-fold"
-    # Test rows of one class alone have no curves to show.
-    if (test := measures["test"]) and test["metrics"].get("auc", 0) is not None:
-        part = name = "test"
-    else:
-        dataset = replace(dataset, test=None)
-    document = {"rows": name, **_pictured(found[part], model, *samples[part])}
-    document |= _rules(model, dataset.training, most)
-    if shuffled := _shuffled_rows(model):
-        document |= _importance(model, _unseen(dataset, model, held_out, shuffled), workers)
-    return Diagnosis(model, measures, document)
+    The pictures show the test rows if there are any, and otherwise the validated ones.
+    """
+    scaling = dataset.target_scaling
+    max_rows = max_sample_rows(dataset.encoding, dataset.budget)
+    metrics = model.targets.measure([validated])
+    measures: dict[str, Measures | None] = {"test": None, "validation": metrics.result()}
+    pictured = validated
+    pictured_name = "validation" if dataset.validation else "out-of-fold"
+    pictured_test_rows = None
+    if dataset.test is not None:
+        rows = scaling.unscale_rows(dataset.test[dataset.test.scattered(max_rows)])
+        test_sample = PredictedSample(rows, model.network.outputs(rows.inputs))
+        test_metrics = model.targets.measure([test_sample])
+        measures["test"] = test_result = test_metrics.result()
+        # Test rows that are all of one class have no AUC, and no curves to show.
+        if test_result["metrics"].get("auc", 0) is not None:
+            metrics = test_metrics
+            pictured = test_sample
+            pictured_name = "test"
+            pictured_test_rows = dataset.test
+
+    document = {"rows": pictured_name, **_plot_data(metrics, pictured)}
+    document |= _rules(model, dataset.training, max_rows)
+    shuffled_count = _shuffled_row_count(model)
+    if shuffled_count:
+        parts = _unseen_rows(dataset, model, held_out, pictured_test_rows, shuffled_count)
+        document |= column_importance(model, parts, 1, workers)
+    return Diagnosis(measures, document)
 
 
 def diagnose_update(
     before: FittedModel, after: FittedModel, rows: RowSet, workers: Workers
 ) -> Diagnosis:
-    """From a sample of the new rows, and what the model made of them `before` it learnt them."""
-    outputs = before.network.outputs(rows.inputs)
-    found = measured(Answers(before), [(rows, outputs)])
-    document = {"rows": "new", **_pictured(found, before, rows, outputs)}
+    """Measure a model on a sample of an update's new rows, as it was `before` it learnt them.
+
+    Only the rules describe the model `after` the update.
+    """
+    sample = PredictedSample(rows, before.network.outputs(rows.inputs))
+    metrics = before.targets.measure([sample])
+    document = {"rows": "new", **_plot_data(metrics, sample)}
     document |= _rules(after, rows, len(rows))
-    if shuffled := _shuffled_rows(before):
-        document |= _importance(before, [(before.network, rows[rows.scattered(shuffled)])], workers)
-    return Diagnosis(after, {"new": found.result()}, document)
+    shuffled_count = _shuffled_row_count(before)
+    if shuffled_count:
+        parts = [(before.network, rows[rows.scattered(shuffled_count)])]
+        document |= column_importance(before, parts, 1, workers)
+    return Diagnosis({"new": metrics.result()}, document)
 
 
-def _pictured(
-    found: OfNumbers | OfClasses, model: FittedModel, rows: RowSet, outputs: Floats
-) -> dict[str, Any]:
-    if isinstance(found, OfClasses):
-        return _of_classes(found, model.positive, rows, outputs)
-    return _of_numbers(rows, outputs)
+def _plot_data(metrics: OfNumbers | OfClasses, sample: PredictedSample) -> dict[str, Any]:
+    """Return what the report plots: actual against predicted numbers, or the curves of classes."""
+    if isinstance(metrics, OfClasses):
+        return _class_plot_data(metrics, sample)
+    points = sample.rows.evenly_spaced(MAX_SCATTER_POINTS)
+    return {
+        "count": len(points),
+        "actual": sample.rows.targets[points].T.tolist(),
+        "predicted": sample.outputs[points].T.tolist(),
+    }
 
 
-def _rules(model: FittedModel, rows: Rows, most: int) -> dict[str, Any]:
-    if not len(model.network.layer.boxes):
-        return {}
-    return {"rules": strongest_rules(model, rows.inputs[rows.scattered(min(most, RULE_ROWS))])}
+def _class_plot_data(metrics: OfClasses, sample: PredictedSample) -> dict[str, Any]:
+    """Return a confusion matrix of unweighted row counts, and ROC and reliability curves.
 
-
-def _positive(dataset: Dataset) -> int:
-    """Of two classes the second, as in scikit-learn, unless it is the usual case and no `yes`."""
-    labels = dataset.encoding.labels or ()
-    if len(labels) != 2 or label_key(labels[1]).lower() in _AFFIRMATIVE:
-        return 1
-    first, second = dataset.training.target_sums()
-    return 0 if second > 3 * first else 1
-
-
-def _in_own_units(rows: RowSet, dataset: Dataset) -> RowSet:
-    return replace(rows, targets=rows.targets * dataset.target_scales)
-
-
-def _of_numbers(rows: RowSet, outputs: Floats) -> dict[str, Any]:
-    shown = rows.evenly_spaced(MOST_POINTS)
-    actual, predicted = rows.targets[shown].T.tolist(), outputs[shown].T.tolist()
-    return {"count": len(shown), "actual": actual, "predicted": predicted}
-
-
-def _of_classes(classes: OfClasses, positive: int, rows: RowSet, outputs: Floats) -> dict[str, Any]:
-    """With curves for the positive class, or for the commonest ones."""
+    The curves are those of the positive class if there are two, and else of the commonest classes.
+    """
+    rows, scores = sample
     assert rows.labels is not None
-    result, known = classes.result(), rows.labels >= 0
-    confusion = np.zeros((rows.outputs,) * 2, dtype=int)
-    np.add.at(confusion, (rows.labels[known], outputs.argmax(axis=1)[known]), 1)
-    commonest = np.argsort(-confusion.sum(axis=1), kind="stable")[:MOST_CURVES]
+    result = metrics.result()
+    is_known = rows.labels >= 0
+    confusion = np.zeros((rows.outputs, rows.outputs), dtype=int)
+    np.add.at(confusion, (rows.labels[is_known], scores.argmax(axis=1)[is_known]), 1)
+    if rows.outputs == 2:
+        plotted_classes = [result["labels"].index(result["positive"])]
+    else:
+        commonest_first = np.argsort(-confusion.sum(axis=1), kind="stable")
+        plotted_classes = sorted(commonest_first[:MAX_CURVES].tolist())
+
     curves = []
-    for code in [positive] if rows.outputs == 2 else sorted(commonest.tolist()):
-        ranking, own = classes.rankings[code], result["by_class"][code]
-        if own["auc"] is not None:
-            roc, bins = ranking.roc(CURVE_POINTS), ranking.reliability(PROBABILITY_EDGES)
-            lists = {"roc": np.array(roc).tolist(), "reliability": np.array(bins).tolist()}
-            curves.append({"class": own["class"], "auc": own["auc"], **lists})
+    for code in plotted_classes:
+        class_result = result["by_class"][code]
+        if class_result["auc"] is None:
+            continue
+        ranking = metrics.rankings[code]
+        curves.append(
+            {
+                "class": class_result["class"],
+                "auc": class_result["auc"],
+                "roc": np.array(ranking.roc(MAX_CURVE_POINTS)).tolist(),
+                "reliability": np.array(ranking.reliability(RELIABILITY_BIN_EDGES)).tolist(),
+            }
+        )
     return {
         "count": len(rows),
         "labels": result["labels"],
@@ -146,33 +159,44 @@ def _of_classes(classes: OfClasses, positive: int, rows: RowSet, outputs: Floats
     }
 
 
-def _shuffled_rows(model: FittedModel) -> int:
-    """For importance. None for a very wide table, where it would take longer than the run."""
+def _rules(model: FittedModel, rows: Rows, max_rows: int) -> dict[str, Any]:
+    """Return the model's strongest box nodes under the key "rules", or nothing if it has none."""
+    if not len(model.network.layer.boxes):
+        return {}
+    sample = rows.scattered(min(max_rows, MAX_RULE_ROWS))
+    return {"rules": strongest_rules(model, rows.inputs[sample])}
+
+
+def _shuffled_row_count(model: FittedModel) -> int:
+    """Return how many rows to shuffle for column importance.
+
+    It is 0 for a very wide table, where measuring the importance would take longer than the run.
+    """
     encoding = model.encoding
-    work = len(encoding.inputs) * len(model.network.layer) * (encoding.width + NODE_WORK)
-    if work * FEWEST_SHUFFLED > MOST_WORK:
+    work_per_prediction = len(model.network.layer) * (encoding.width + ACTIVATION_WORK)
+    work_per_row = len(encoding.inputs) * work_per_prediction
+    if work_per_row * MIN_SHUFFLED_ROWS > MAX_IMPORTANCE_WORK:
         return 0
-    usual = USUAL_WORK["classification" if encoding.labels else "regression"]
-    return int(np.clip(usual / work, FEWEST_SHUFFLED, MOST_SHUFFLED))
+    affordable = IMPORTANCE_WORK[model.targets.task] / work_per_row
+    return int(np.clip(affordable, MIN_SHUFFLED_ROWS, MAX_SHUFFLED_ROWS))
 
 
-def _unseen(
-    dataset: Dataset, model: FittedModel, held_out: HeldOutPredictions, most: int
+def _unseen_rows(
+    dataset: Dataset,
+    model: FittedModel,
+    held_out: HeldOutPredictions,
+    test: Rows | None,
+    max_rows: int,
 ) -> list[tuple[Network, RowSet]]:
-    """Networks, each with rows that it did not learn from."""
-    if dataset.test is not None:
-        parts = [(model.network, dataset.test[dataset.test.scattered(most)])]
-    else:
-        parts = held_out.by_network(held_out.rows.scattered(most))
-        parts = [(network.scaled(dataset.target_scales), rows) for network, rows in parts]
-    return [(network, _in_own_units(rows, dataset)) for network, rows in parts]
+    """Return networks, each with a sample of rows that it did not learn, in the original units.
 
-
-def _importance(
-    model: FittedModel, parts: list[tuple[Network, RowSet]], workers: Workers
-) -> dict[str, Any]:
-    return {
-        "importance": importance(model, parts, 1, workers),
-        "importance_metric": importance_metric(model),
-        "importance_rows": sum(len(rows) for _, rows in parts),
-    }
+    That is the final model with the `test` rows if those are given, and otherwise each validated
+    fit with its own held-out rows.
+    """
+    scaling = dataset.target_scaling
+    if test is not None:
+        return [(model.network, scaling.unscale_rows(test[test.scattered(max_rows)]))]
+    return [
+        (scaling.unscale_network(network), scaling.unscale_rows(rows))
+        for network, rows in held_out.by_network(held_out.rows.scattered(max_rows))
+    ]

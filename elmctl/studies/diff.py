@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from elmctl.config.load import changed_settings, load_config
+from elmctl.config.load import load_config
+from elmctl.config.resolved import changed_settings
 from elmctl.errors import InputError
 from elmctl.files import shown
 from elmctl.summaries.record import reporting_damage, required

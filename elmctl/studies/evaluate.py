@@ -1,4 +1,4 @@
-"""A saved model on a file with targets."""
+"""Scoring a saved model on a file that has targets."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,53 +9,74 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.config.schema import Reading
 from elmctl.data.matching import read_labelled
-from elmctl.model.answers import Answers
-from elmctl.model.evaluation import importance, importance_metric, measured
+from elmctl.model.fitted import FittedModel
+from elmctl.model.importance import column_importance
+from elmctl.model.predict import prediction_spans
 from elmctl.progress import row_work
-from elmctl.rows.rowset import Rows, RowSet, block_spans
+from elmctl.rows.rowset import Rows, RowSet
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
 from elmctl.storage.spill import SpillStore
 from elmctl.tables.source import Source
+from elmctl.targets.protocol import PredictionOptions
 
-SHUFFLED_ROWS, REPEATS = 5000, 3
-LARGEST_OUTPUT = 1e150  # its square must stay finite
+# Column importance shuffles a sample of the rows several times.
+MIN_SHUFFLED_ROWS = 100
+MAX_SHUFFLED_ROWS = 5000
+SHUFFLES = 3
+MAX_OUTPUT = 1e150  # The square of an output must stay finite.
 
 
 def evaluate_file(
-    answers: Answers,
-    path: str | bytes,
+    model: FittedModel,
+    options: PredictionOptions,
+    path: str,
     reading: Reading,
     with_importance: bool,
     budget: Budget,
     workers: Workers,
 ) -> dict[str, Any]:
-    model = answers.model
+    """Return a model's metrics on a file, in the form that `elmctl evaluate --format json` prints.
+
+    Raises
+    ------
+    InputError
+        If the file does not suit the model, or a prediction overflows.
+    """
     rows, source = read_labelled(path, reading, model.encoding, budget, SpillStore(budget.store))
-    rows = replace(rows, error_weights=rows.weights)  # so that counts are in the user's units
-    result = measured(answers, _predicted(answers, rows, source, workers)).result()
-    task = "classification" if model.encoding.labels else "regression"
-    found = {"file": source.name, "task": task, "weighted": rows.weights is not None, **result}
+    # The weights are not normalised here, so that weighted counts are in the user's own units.
+    rows = replace(rows, error_weights=rows.weights)
+    metrics = model.targets.measure(_predict_in_blocks(model, rows, source, workers), options)
+    result = {
+        "file": source.name,
+        "task": model.targets.task,
+        "weighted": rows.weights is not None,
+        **metrics.result(),
+    }
     if with_importance:
-        per_row = rows.width + len(model.network.layer) + rows.outputs
-        affordable = budget.chunks // (8 * (2 + workers.threads) * per_row)
-        sample = rows[rows.scattered(max(100, min(SHUFFLED_ROWS, affordable)))]
-        found["importance"] = importance(model, [(model.network, sample)], REPEATS, workers)
-        found |= {"importance_metric": importance_metric(model), "importance_rows": len(sample)}
-    return found | {"notes": [*source.located_notes(), *answers.notes]}
+        cells_per_row = rows.width + len(model.network.layer) + rows.outputs
+        copies = 2 + workers.threads
+        affordable = budget.chunks // (8 * copies * cells_per_row)
+        sample = rows[rows.scattered(max(MIN_SHUFFLED_ROWS, min(MAX_SHUFFLED_ROWS, affordable)))]
+        result |= column_importance(model, [(model.network, sample)], SHUFFLES, workers)
+    notes = [*source.located_notes(), *model.targets.notes(options)]
+    if model.targets.task == "classification" and not model.targets.is_calibrated:
+        notes.append("this model has no probabilities; a new run of its config has them.")
+    return result | {"notes": notes}
 
 
-def _predicted(
-    answers: Answers, rows: Rows, source: Source, workers: Workers
+def _predict_in_blocks(
+    model: FittedModel, rows: Rows, source: Source, workers: Workers
 ) -> Iterator[tuple[RowSet, Floats]]:
-    def predict(span: slice) -> tuple[RowSet, Floats]:
+    """Yield the rows in blocks with the network's outputs, which are computed in parallel."""
+
+    def predict_block(span: slice) -> tuple[RowSet, Floats]:
         block = rows[span]
-        return block, answers.model.network.outputs(block.inputs)
+        return block, model.network.outputs(block.inputs)
 
     with row_work("predicting", len(rows)) as work:
-        spans = block_spans(len(rows), max(rows.width + rows.outputs, 64))
-        for block, outputs in workers.map(predict, spans):
-            if not (np.abs(outputs) < LARGEST_OUTPUT).all():
+        for block, outputs in workers.map(predict_block, prediction_spans(model, len(rows))):
+            if not (np.abs(outputs) < MAX_OUTPUT).all():
                 raise source.error(
                     "a prediction overflows. Look for a huge value among the inputs."
                 )

@@ -7,13 +7,14 @@ from operator import add
 from pathlib import Path
 
 from elmctl.config.load import LoadedConfig, SettingError
-from elmctl.config.schema import Config
-from elmctl.data.dataset import Dataset, build_dataset
+from elmctl.config.schema import Config, Data
+from elmctl.data.build_dataset import build_dataset
+from elmctl.data.dataset import Dataset
 from elmctl.data.training_table import TrainingTable, read_training_table
 from elmctl.engines import ENGINES
 from elmctl.errors import InputError
 from elmctl.files import NoSuchFile
-from elmctl.fitting.sources import node_sources
+from elmctl.fitting.supply import node_sources
 from elmctl.globs import is_there, matching_files
 from elmctl.randomness import Stream, generator
 from elmctl.rows.losses import Losses
@@ -33,9 +34,14 @@ from elmctl.validation.held_out import HeldOut
 from elmctl.validation.leave_one_out import LeaveOneOut
 from elmctl.validation.scores import single_score
 
+# This takes the data settings, the budget, and the columns of the groups and of the order.
+ReadTrainingTable = Callable[[Data, Budget, int | str | None, int | str | None], TrainingTable]
+
 
 @dataclass(frozen=True)
 class Experiment:
+    """A config with its encoded rows and its memory plan. `prepare` makes one."""
+
     config: Config
     plan: Plan
     dataset: Dataset
@@ -44,9 +50,12 @@ class Experiment:
 
     @cached_property
     def data_files(self) -> list[Path]:
-        """Arrays and DataFrames have a name in the config, and no file."""
-        paths = filter(is_there, self.config.paths)
-        return [Path(file) for path in paths for file in matching_files(path)]
+        """The files that the rows were read from. Arrays and DataFrames contribute none."""
+        files = []
+        for path in self.config.paths:
+            if is_there(path):
+                files += [Path(file) for file in matching_files(path)]
+        return files
 
     @property
     def notes(self) -> list[str]:
@@ -55,27 +64,32 @@ class Experiment:
 
     @cached_property
     def baseline_losses(self) -> list[Losses]:
-        """Of predicting the training mean or the commonest class, by fold."""
+        """The losses of predicting the training mean or the commonest class, for each fold."""
         return baseline_losses(self.dataset, self.dataset.validation, self.dataset.scoring)
 
     @cached_property
     def baseline_error(self) -> float:
+        """The validation error of predicting the training mean or the commonest class."""
         return single_score(self.baseline_losses, self.dataset.scoring).error
 
     @cached_property
     def units(self) -> Units:
-        """Of the validated rows."""
+        """The groups of validated rows that are resampled to judge how noisy an error is."""
         shares = reduce(add, self.baseline_losses).unit_shares
         return Units(shares, generator(self.config.seed, Stream.RESAMPLING))
 
     def selector(self) -> Selector:
+        """Return a new selector, which chooses the step to keep by the config's `select` rule."""
         select = self.config.select
         if select.rule == "no-worse":
             return NoWorse(select.max_nodes, self.units.standard_error)
         return ByError(select.rule, select.max_nodes)
 
     def setup(self, workers: Workers) -> Setup:
-        config, model, dataset = self.config, self.config.model, self.dataset
+        """Return all that the schedule loop needs, which knows nothing of configs or files."""
+        config = self.config
+        model = config.model
+        dataset = self.dataset
         folds = 0 if dataset.folds is None else config.validation.folds
         sources = node_sources(
             dataset, folds, config.seed, model.intercept, config.draws_by_targets
@@ -100,46 +114,65 @@ class Experiment:
 
 def prepare(
     loaded: LoadedConfig,
-    read: Callable[..., TrainingTable] = read_training_table,
+    read_table: ReadTrainingTable = read_training_table,
     test_seed: int | None = None,
 ) -> Experiment:
-    """Read the data, and refuse whatever could not run on it."""
+    """Read, split and encode a config's data, and refuse whatever could not run on it.
+
+    Parameters
+    ----------
+    read_table
+        It supplies the table. By default that is read from the file under `data.path`.
+    test_seed
+        The seed of the test split, in place of the config's.
+
+    Raises
+    ------
+    InputError
+        If the data is at fault, or a setting does not suit the data, the engine or the memory.
+    """
     config = loaded.config
     try:
         require_engine(config, loaded.plan)
         require_backend(config.compute)
         budget = Budget.of(config.compute.memory_limit)
-        table = read(config.data, budget, config.validation.group, config.validation.order)
+        table = read_table(config.data, budget, config.validation.group, config.validation.order)
         dataset = build_dataset(config, table, budget, test_seed)
-        del table
+        del table  # Only the encoded rows are needed from here on.
         return_freed_memory()
         memory = require_memory(config, loaded.plan, dataset)
     except SettingError as error:
         raise loaded.locate(error) from None
     except NoSuchFile as error:
-        raise InputError(f"{error} {_if_moved(config)}".strip()) from None
+        raise InputError(f"{error} {_hint_for_moved_file(config)}".strip()) from None
     return Experiment(config, loaded.plan, dataset, memory, loaded.file)
 
 
-def _if_moved(config: Config) -> str:
-    """A run folder's config holds absolute paths, which a move leaves behind."""
+def _hint_for_moved_file(config: Config) -> str:
+    """Return advice on how to point at the first of a config's files that is not there, if any.
+
+    A run folder's config holds absolute paths, which break when the data is moved.
+    """
     paths = {
         "data.path": config.data.path,
         "validation.path": config.validation.path,
         "data.test": config.data.test,
     }
-    lost = [key for key, path in paths.items() if isinstance(path, str) and not is_there(path)]
-    return f"If it has moved, add --set {lost[0]}=PATH." if lost else ""
+    for key, path in paths.items():
+        if isinstance(path, str) and not is_there(path):
+            return f"If it has moved, add --set {key}=PATH."
+    return ""
 
 
 def require_engine(config: Config, plan: Plan) -> None:
-    """Refuse what the config's engine cannot do."""
+    """Raise a `SettingError` if the config asks more than growth of an engine that only grows."""
     name = config.model.engine
     if not ENGINES[name].grows_only:
         return
-    able = listed(other for other, kind in ENGINES.items() if not kind.grows_only)
-    remedy = f"Leave that out, or keep to the engines {able}."
-    for index, deed in plan.beyond_growth.items():
-        raise SettingError(("schedule", index), f"{name} cannot {deed}. {remedy}")
+    full_engines = listed(other for other, kind in ENGINES.items() if not kind.grows_only)
+    remedy = f"Leave that out, or keep to the engines {full_engines}."
+    if plan.beyond_growth:
+        index, operation = next(iter(plan.beyond_growth.items()))
+        raise SettingError(("schedule", index), f"{name} cannot {operation}. {remedy}")
     if config.validation.method == "loo":
         raise SettingError(("validation", "method"), f"{name} cannot do leave-one-out. {remedy}")

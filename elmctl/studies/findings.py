@@ -1,14 +1,19 @@
 """The figures that are worked out from a run's outcome for its summary."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
+import numpy as np
+
+from elmctl.arrays import Floats
+from elmctl.data.encoding import Encoding
+from elmctl.schedule.records import Step
 from elmctl.studies.advice import advice
 from elmctl.studies.by_target import errors_by_target
 from elmctl.studies.checks import evaluate_checks
 from elmctl.studies.experiment import Experiment
-from elmctl.studies.favoured import relevance_by_column
 from elmctl.studies.run import Outcome
 from elmctl.summaries.measures import ModelMeasures
 from elmctl.summaries.run import CheckResult, ColumnRelevance, TargetErrors
@@ -39,7 +44,7 @@ class RunFindings:
             measures=_measures_by_part(outcome),
             errors_by_target=_target_errors(experiment, outcome),
             max_drift=max((step.drift for step in outcome.steps), default=None),
-            checks=[CheckResult(**vars(check)) for check in checks],
+            checks=checks,
             advice=advice(experiment, outcome),
         )
 
@@ -77,3 +82,33 @@ def _target_errors(experiment: Experiment, outcome: Outcome) -> list[TargetError
         return []
     targets = errors_by_target(experiment.dataset, outcome.model.network, outcome.held_out)
     return [TargetErrors(**target) for target in targets]
+
+
+def relevance_by_column(encoding: Encoding, steps: Sequence[Step]) -> list[dict[str, Any]]:
+    """Return how strongly nodes favour each input column after `steps`, the most favoured first.
+
+    Each item has the keys "column" and "relevance". The list is empty if all inputs count alike.
+    A column that is encoded as several inputs gets the largest of their relevances, because by
+    their sum a column with many categories would win through their number alone.
+    """
+    input_relevance = _last_tuned_relevance(steps)
+    if input_relevance is None:
+        return []
+    columns: list[dict[str, Any]] = [
+        {"column": column.name, "relevance": float(input_relevance[positions].max())}
+        for column, positions in zip(encoding.inputs, encoding.input_slices, strict=True)
+    ]
+    return sorted(columns, key=lambda column: -column["relevance"])
+
+
+def _last_tuned_relevance(steps: Sequence[Step]) -> Floats | None:
+    """Return each input's relevance in the main fit, from the last step that tuned the relevance.
+
+    The result is None if no step tuned it, or if that step left all inputs alike.
+    """
+    for step in reversed(steps):
+        if step.tuned and "relevance" in step.tuned.changes:
+            # The main fit comes first, and then each fold's.
+            relevance_by_fit = step.tuned.changes["relevance"]
+            return np.array(relevance_by_fit)[0] if relevance_by_fit else None
+    return None

@@ -1,4 +1,4 @@
-"""A whole run: the schedule, the selected model and its test error."""
+"""A whole run: following the schedule, selecting a model, and finishing and judging that model."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -8,9 +8,9 @@ from elmctl.config.schema import Config
 from elmctl.data.dataset import Dataset
 from elmctl.engines.blas import NotPositiveDefinite
 from elmctl.errors import ElmctlError, InputError
+from elmctl.fitting.fit import fitted_network
 from elmctl.fitting.folds import Folds
-from elmctl.fitting.fresh import fitted_network
-from elmctl.fitting.sums import Sums
+from elmctl.fitting.sums import SufficientStatistics
 from elmctl.fitting.system import RidgeSystem
 from elmctl.model.fitted import FittedModel
 from elmctl.nodes.layer import HiddenLayer
@@ -20,6 +20,7 @@ from elmctl.schedule.loop import run_schedule
 from elmctl.schedule.records import Snapshot, Step
 from elmctl.schedule.replay import PastModel
 from elmctl.studies.assessment import Assessment, assess
+from elmctl.studies.calibrate import calibrate_model, sample_validated_rows
 from elmctl.studies.diagnostics import Diagnosis, diagnose
 from elmctl.studies.experiment import Experiment
 from elmctl.validation.baseline import baseline_losses
@@ -29,28 +30,60 @@ from elmctl.validation.scores import network_score, single_score
 
 @dataclass
 class Outcome:
+    """What a run has produced. It is filled in as the run goes, so a failure leaves a part of it.
+
+    Attributes
+    ----------
+    baseline_error, baseline_test_error
+        The error of predicting the mean or the commonest class, in validation and on the test rows.
+    threads
+        The number of threads that the run used.
+    steps, selected
+        The steps that were made, and the one whose model is saved.
+    model
+        The selected model, in the targets' original units.
+    held_out
+        The selected step's predictions for the validated rows.
+    assessment
+        The error that is to be expected on new rows.
+    diagnosis
+        The model's metrics, and what the report shows of it.
+    refitted
+        Whether the model was fitted again with the held-out rows added.
+    sums
+        The sums of the rows that the model learnt, if `select.updatable` asks to keep them.
+    passes
+        The number of passes over rows whose hidden outputs are not kept in memory.
+    test_error, test_se
+        The model's error on the test rows, and its standard error.
+    failure
+        What cut the run short, if anything did.
+    """
+
     baseline_error: float
     threads: int
     steps: list[Step] = field(default_factory=list)
     selected: Step | None = None
     model: FittedModel | None = None
-    held_out: HeldOutPredictions | None = None  # of the selected step
+    held_out: HeldOutPredictions | None = None
     assessment: Assessment | None = None
     diagnosis: Diagnosis | None = None
     refitted: bool = False
-    sums: Sums | None = None  # of the model's rows, with `select.updatable`
-    passes: int = 0  # over rows whose hidden outputs are not kept
+    sums: SufficientStatistics | None = None
+    passes: int = 0
     test_error: float | None = None
     test_se: float | None = None
     baseline_test_error: float | None = None
-    failure: ElmctlError | KeyboardInterrupt | None = None  # what cut the run short
+    failure: ElmctlError | KeyboardInterrupt | None = None
 
     @classmethod
     def before(cls, experiment: Experiment, workers: Workers) -> "Outcome":
+        """Return the outcome of a run that has not made any step yet."""
         return cls(experiment.baseline_error, workers.threads)
 
     @property
     def total_s(self) -> float:
+        """The seconds that all steps took."""
         return sum(step.total_s for step in self.steps)
 
     @property
@@ -64,44 +97,62 @@ def run_experiment(
     experiment: Experiment,
     workers: Workers,
     on_step: Callable[[Step], None] = lambda step: None,
-    earlier: Sequence[Step] = (),
+    earlier_steps: Sequence[Step] = (),
     keeps_model: bool = True,
 ) -> Outcome:
-    """Goes on after any `earlier` steps. A failure or Ctrl-C is returned, with what stands.
+    """Follow an experiment's schedule, then select a model and judge it.
 
-    A caller that `keeps_model` gets it with its probabilities or intervals.
+    Parameters
+    ----------
+    on_step
+        It is called with each step as soon as that is scored.
+    earlier_steps
+        The steps of an interrupted run, after which this one goes on.
+    keeps_model
+        Whether the caller wants the model, and not only its errors. If so, the model is calibrated
+        and diagnosed.
+
+    Returns
+    -------
+    Outcome
+        A failure or Ctrl-C is not raised, but returned in it beside the results up to then.
     """
-    config, dataset, setup = experiment.config, experiment.dataset, experiment.setup(workers)
+    config = experiment.config
+    dataset = experiment.dataset
+    setup = experiment.setup(workers)
     outcome = Outcome.before(experiment, workers)
     selector = experiment.selector()
-    outcome.steps += earlier
+    outcome.steps += earlier_steps
     passes_before = workers.passes
-    for step in earlier:
-        selector.offer(step, PastModel(earlier, step.step, config.schedule, setup))
+    for step in earlier_steps:
+        selector.offer(step, PastModel(earlier_steps, step.step, config.schedule, setup))
 
-    def listener(step: Step, snapshot: Snapshot) -> None:
+    def record_step(step: Step, snapshot: Snapshot) -> None:
         on_step(step)
         outcome.steps.append(step)
         selector.offer(step, snapshot)
 
     try:
         with workers.lent():
-            run_schedule(setup, config.schedule, listener, earlier)
+            run_schedule(setup, config.schedule, record_step, earlier_steps)
     except (ElmctlError, KeyboardInterrupt) as failure:
-        outcome.failure = failure.with_traceback(None)  # which frees the hidden outputs
+        # The traceback's frames would keep the hidden outputs in memory.
+        outcome.failure = failure.with_traceback(None)
     choice = selector.choice()
     if choice and isinstance(choice[1], PastModel) and outcome.status == "interrupted":
-        return outcome  # nobody wants to wait for a fit after Ctrl-C
+        return outcome  # That model would need a fit, and nobody wants to wait after Ctrl-C.
     try:
         if choice:
-            step, networks = choice[0], choice[1].networks()
-            outcome.selected, outcome.model = step, _in_own_units(networks[0], dataset)
+            step, models = choice
+            networks = models.networks()
+            outcome.selected = step
+            outcome.model = _as_model(networks[0], dataset)
             outcome.held_out = HeldOutPredictions(dataset, networks, step.ridge, setup.intercept)
         if not outcome.failure:
             with workers.lent():
                 _finish(outcome, experiment, workers, keeps_model and config.select.updatable)
                 if keeps_model:
-                    _diagnose(outcome, dataset, workers)
+                    _calibrate_and_diagnose(outcome, dataset, workers)
     except (ElmctlError, KeyboardInterrupt) as failure:
         outcome.failure = failure
     outcome.passes = workers.passes - passes_before
@@ -110,50 +161,65 @@ def run_experiment(
 
 def _finish(outcome: Outcome, experiment: Experiment, workers: Workers, keeps_sums: bool) -> None:
     """Assess the selected model, refit it if that is asked for, and score the test rows."""
-    config, dataset = experiment.config, experiment.dataset
+    config = experiment.config
+    dataset = experiment.dataset
     if outcome.held_out is None or outcome.selected is None:
         smallest = min(step.nodes for step in outcome.steps)
         raise InputError(
             f"select.max_nodes is {config.select.max_nodes}, but the smallest model had {smallest} "
             "nodes. Raise it, or prune further."
         )
-    network, metric = outcome.held_out.networks[0], dataset.scoring
     outcome.assessment = assess(experiment, outcome.steps, outcome.selected, outcome.held_out)
+
+    network = outcome.held_out.networks[0]
     refits = config.select.refit and dataset.validation is not None
     if refits or keeps_sums:
         system = final_system(config, dataset, network.layer, outcome.selected.ridge, workers)
         if refits:
             network = fitted_network(system, workers)
-            outcome.model, outcome.refitted = _in_own_units(network, dataset), True
+            outcome.model = _as_model(network, dataset)
+            outcome.refitted = True
         else:
             system.admit(len(network.layer))
         if keeps_sums:
-            outcome.sums = Sums.of(system, dataset.target_scales)
-        del system
+            sums = SufficientStatistics.from_system(system)
+            outcome.sums = dataset.target_scaling.unscale_sums(sums)
+        del system  # Its memory is needed for the test rows.
+
     if dataset.test is not None:
+        metric = dataset.scoring
         score = network_score(network, dataset.test, metric, dataset.budget, workers)
-        outcome.test_error, outcome.test_se = score.error, score.standard_error
-        naive = baseline_losses(dataset, dataset.test, metric)
-        outcome.baseline_test_error = single_score(naive, metric).error
+        outcome.test_error = score.error
+        outcome.test_se = score.standard_error
+        naive_losses = baseline_losses(dataset, dataset.test, metric)
+        outcome.baseline_test_error = single_score(naive_losses, metric).error
 
 
 def final_system(
     config: Config, dataset: Dataset, layer: HiddenLayer, ridge: float, workers: Workers
 ) -> RidgeSystem:
-    """With the nodes staged, on the rows that the saved model learns from."""
-    rows = replace(dataset, folds=None)  # in one group, which spares a copy of them
-    folds = Folds.of(rows, config.model.intercept, config.select.refit)
+    """Return the normal equations of a hidden layer on all rows that the saved model learns from.
+
+    Those include the hold-out if `select.refit` is on. The nodes are staged, and not yet admitted.
+    """
+    unfolded = replace(dataset, folds=None)  # Sorting the rows into folds would copy them.
+    folds = Folds.of(unfolded, config.model.intercept, config.select.refit)
     return RidgeSystem.fresh(layer, ridge, folds, workers)
 
 
-def _diagnose(outcome: Outcome, dataset: Dataset, workers: Workers) -> None:
+def _calibrate_and_diagnose(outcome: Outcome, dataset: Dataset, workers: Workers) -> None:
+    """Give the selected model its probabilities or intervals, and measure it for the report."""
     assert outcome.model and outcome.held_out and outcome.selected
-    model = replace(outcome.model, optimistic=outcome.selected.optimistic)
-    # Leave-one-out takes a fresh factorisation, which a model at the edge of singular may not have.
+    # Leave-one-out predictions need a fresh factorisation, which fails for a model at the edge of
+    # singular. Such a model is still saved, without calibration.
     with suppress(NotPositiveDefinite):
-        outcome.diagnosis = diagnose(dataset, model, outcome.held_out, workers)
-        outcome.model = outcome.diagnosis.model
+        validated = sample_validated_rows(dataset, outcome.held_out)
+        model = calibrate_model(outcome.model, dataset, validated, outcome.selected.optimistic)
+        outcome.diagnosis = diagnose(dataset, model, validated, outcome.held_out, workers)
+        outcome.model = model
 
 
-def _in_own_units(network: Network, dataset: Dataset) -> FittedModel:
-    return FittedModel(network.scaled(dataset.target_scales), dataset.encoding)
+def _as_model(network: Network, dataset: Dataset) -> FittedModel:
+    """Wrap a network of the run, whose targets may be scaled, as a model in the original units."""
+    network = dataset.target_scaling.unscale_network(network)
+    return FittedModel.uncalibrated(network, dataset.encoding)

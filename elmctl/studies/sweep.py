@@ -8,7 +8,8 @@ from itertools import product
 from math import prod
 from pathlib import Path
 
-from elmctl.config.load import LoadedConfig, SettingError, overridden_config
+from elmctl.config.load import LoadedConfig, SettingError
+from elmctl.config.overrides import Override
 from elmctl.data.training_table import read_training_table
 from elmctl.errors import InputError
 from elmctl.files import shown
@@ -234,7 +235,7 @@ class Sweep:
         assignments.append(f"seed={trial.seed}")
         if not self.test:
             assignments.append("select.refit=false")  # Nothing would use the refitted model.
-        loaded = overridden_config(base, assignments, "--over")
+        loaded = base.overridden(Override.from_text(text, "--over") for text in assignments)
         # A `tune` step must not replace the values that the sweep is trying.
         loaded = replace(loaded, config=loaded.config.untuned(trial.setting), file=base.file)
         if self.test and loaded.config.data.test is None:

@@ -4,7 +4,7 @@ import csv
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 from pydantic import (
     BaseModel,
@@ -79,7 +79,7 @@ class SummaryRecord(BaseModel):
         for name in invalid_names:
             del record.__dict__[name]
             record.model_fields_set.discard(name)
-        return record
+        return cast(Self, record)
 
 
 def required(value: T | None, name: str) -> T:

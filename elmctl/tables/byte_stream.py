@@ -87,11 +87,11 @@ class ByteStream:
         If the file cannot be opened or unpacked.
     """
 
-    def __init__(self, path: str | bytes, exit_stack: ExitStack) -> None:
+    def __init__(self, path: str, exit_stack: ExitStack) -> None:
         self.exit_stack = exit_stack
         name, file = _open_file(path, exit_stack)
         self.source = Source(name)
-        self._hashing_reader = _HashingReader(file, Path(path if isinstance(path, str) else name))
+        self._hashing_reader = _HashingReader(file, Path(path))
         self._packed = io.BufferedReader(self._hashing_reader)  # the bytes as they are stored
         self._content: Any = self._packed  # the bytes after any unpacking
         self._seekable_content: IO[bytes] | None = None
@@ -196,10 +196,8 @@ class ByteStream:
             raise self.source.error(DAMAGED_MESSAGE) from None
 
 
-def _open_file(path: str | bytes, exit_stack: ExitStack) -> tuple[str, IO[bytes]]:
+def _open_file(path: str, exit_stack: ExitStack) -> tuple[str, IO[bytes]]:
     """Open a path, or standard input for "-". Return the name for messages and the binary file."""
-    if isinstance(path, bytes):
-        return "the DataFrame", io.BytesIO(path)
     if path == STANDARD_INPUT:
         return "standard input", sys.stdin.buffer
     with reading_failures(Path(path)):

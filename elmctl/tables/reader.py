@@ -143,17 +143,15 @@ class Reader:
         The number of rows that were skipped for having the wrong number of cells.
     """
 
-    def __init__(
-        self, origin: TableSource | bytes, reading: Reading, hints: Hints, budget: Budget
-    ) -> None:
+    def __init__(self, origin: TableSource, reading: Reading, hints: Hints, budget: Budget) -> None:
         self._origin = origin
         self._reading = reading
         self._hints = hints
-        self._paths: Sequence[str | bytes] = []
+        self._paths: Sequence[str] = []
         if isinstance(origin, pd.DataFrame):
             self.file_bytes = 8 * origin.size  # as if every cell were a float64
         else:
-            self._paths = [origin] if isinstance(origin, bytes) else matching_files(origin)
+            self._paths = matching_files(origin)
             self.file_bytes = sum(map(_file_size, self._paths))
         working_bytes = 2 * budget.chunks
         self.threads = max(1, min(Threads().threads, working_bytes // MIN_THREAD_BYTES))
@@ -254,10 +252,8 @@ class Reader:
         return places
 
 
-def _file_size(path: str | bytes) -> int:
-    """Return a file's size in bytes, or 0 if it is not known. Bytes are the file's content."""
-    if isinstance(path, bytes):
-        return len(path)
+def _file_size(path: str) -> int:
+    """Return a file's size in bytes, or 0 if it is not known."""
     try:
         return Path(path).stat().st_size
     except (OSError, ValueError):

@@ -105,9 +105,7 @@ class Table:
         If a file cannot be read as a table, or there are no rows.
     """
 
-    def __init__(
-        self, path: TableSource | bytes, reading: Reading, hints: Hints, budget: Budget
-    ) -> None:
+    def __init__(self, path: TableSource, reading: Reading, hints: Hints, budget: Budget) -> None:
         if isinstance(path, pd.DataFrame):
             reading = reading.model_copy(update={"decimal": "point"})
         self.reading = reading

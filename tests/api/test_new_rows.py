@@ -12,7 +12,6 @@ from support.oracle import Ridge, distance, layer_outputs
 
 import elmctl as api
 from elmctl import ELMClassifier, ELMRegressor
-from elmctl.api.model import fitted_of
 
 GROW = [{"grow": 25}]
 
@@ -27,7 +26,7 @@ def joined(batches):
 
 
 def assert_is_a_fresh_solve(model, X, Y, weights=None):
-    network, Y = fitted_of(model).network, Y.reshape(len(Y), -1)
+    network, Y = model._fitted.network, Y.reshape(len(Y), -1)
     H, level = layer_outputs(network.layer, X), Y.mean(axis=0)
     exact = Ridge(H, Y, 0.01, weights=weights)
     assert distance(network.outputs(X) - level, exact.predict(H) - level) <= exact.tolerance
@@ -102,12 +101,12 @@ def test_rows_and_nodes_come_and_go_in_any_order(engine):
     batches = [batch(seed) for seed in range(5)]
     elm = api.ELM(*batches[0], max_nodes=60, scale="none", engine=engine)
     elm.add_rows(*batches[1]).grow(30, activation=["tanh", "rbf"]).add_rows(*batches[2], forget=0.5)
-    before = fitted_of(elm.model).network.layer
+    before = elm.model._fitted.network.layer
     elm.add_rows(*batches[3]).prune([0, 1]).grow(10, candidates=20).add_rows(*batches[4])
     X, y = joined(batches)
     weights = np.repeat([0.5, 0.5, 1, 1, 1], 100)
     assert_is_a_fresh_solve(elm.model, X, y, weights)
-    after = fitted_of(elm.model).network.layer
+    after = elm.model._fitted.network.layer
     assert np.array_equal(layer_outputs(after, X)[:, :28], layer_outputs(before, X)[:, 2:])
 
     H = layer_outputs(after, X)

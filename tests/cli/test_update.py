@@ -194,7 +194,9 @@ def test_a_file_that_includes_the_earlier_rows_is_noted_and_leaves_the_intervals
     grown = elmctl("update", "first", saved(pd.concat([rows_of(0), rows_of(1)])), "--out", "second")
     assert "about 40% of the rows" in grown.err
     assert "kept untested" in grown.out
-    assert load_model(Path("second")).intervals == load_model(Path("first")).intervals
+    assert (
+        load_model(Path("second")).targets.intervals == load_model(Path("first")).targets.intervals
+    )
 
 
 def test_coarse_columns_and_fixed_inputs_are_not_taken_for_repeats(elmctl, first):
@@ -219,7 +221,10 @@ def test_rows_of_one_class_do_not_refit_the_probabilities(elmctl, class_weight):
     config = write_config(GROW, rows_of(0, 300, "kind"), "kind", model=model, select=UPDATABLE)
     elmctl("run", config, "--out", "first")
     elmctl("update", "first", saved(later[later.kind == "low"]), "--out", "second")
-    assert load_model(Path("second")).calibration == load_model(Path("first")).calibration
+    assert (
+        load_model(Path("second")).targets.calibration
+        == load_model(Path("first")).targets.calibration
+    )
     elmctl("update", "second", saved(later[later.kind != "low"]), "--out", "third")
     assert summary("third")["updates"][-1]["uncertainty"] == "refitted"
 

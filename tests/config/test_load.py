@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import ROOT, config_keys
 
-from elmctl.config.load import config_yaml, load_config
+from elmctl.config.load import load_config
+from elmctl.config.resolved import config_yaml
 from elmctl.errors import InputError
 
 BASE = "data: {path: data.csv, target: load}\nschedule:\n  - grow: 5\n"

@@ -86,4 +86,4 @@ def test_a_run_resumes_under_another_limit():
     whole = outcome(case("every step in folds"))
     with Workers(1) as workers:
         trial = case("every step in folds", compute=TIGHT)
-        assert_same_run(run_experiment(trial, workers, earlier=whole.steps[:4]), whole)
+        assert_same_run(run_experiment(trial, workers, earlier_steps=whole.steps[:4]), whole)

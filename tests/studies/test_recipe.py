@@ -11,11 +11,12 @@ from support import smooth_table, summary
 from support.oracle import rmse
 
 import elmctl as api
-from elmctl.config.load import load_config, parse_config
+from elmctl.config.load import config_from_python, load_config
+from elmctl.config.schema import Validation
 from elmctl.nodes.draw import NodeSource
 from elmctl.nodes.style import NodeStyle
-from elmctl.studies.recipe.schedule import LINEAR_SCALE, Shape, schedule_text
-from elmctl.studies.recipe.validation import method_for
+from elmctl.studies.recipe.schedule import LINEAR_SCALE, TableShape, design_schedule
+from elmctl.studies.recipe.validation import with_method
 
 
 @pytest.mark.parametrize("target", ["y", "kind"])
@@ -57,10 +58,13 @@ def test_a_few_far_rows_do_not_throw_the_model(elmctl):
     assert error_on_new_rows(elmctl, train, test) < 1.25 * usual
 
 
-def recipe(rows, inputs, task, fixed=()):
-    shape = Shape(rows, inputs, 1 if task == "regression" else 40, task)
-    text = schedule_text(shape, method_for({}, rows), dict(fixed))
-    return parse_config("data: {path: d.csv, target: y}\n" + text, "recipe", Path())
+def recipe(rows, inputs, task):
+    shape = TableShape(rows, inputs, 1 if task == "regression" else 40, task)
+    validation = with_method(Validation(), rows)
+    stages = design_schedule(shape, validation.method == "holdout", tunes_ridge=True)
+    schedule = [action for stage in stages for action in stage.actions]
+    data = {"path": "d.csv", "target": "y"}
+    return config_from_python({"data": data, "validation": validation, "schedule": schedule})
 
 
 @pytest.mark.parametrize("rows", [3, 200, 1999, 4000, 50_000, 10**7])
@@ -73,9 +77,24 @@ def test_the_recipe_is_valid_for_any_size(rows, inputs, task):
     assert loaded.config.validation.method != "loo"
 
 
-def test_a_given_ridge_is_not_tuned():
-    assert recipe(500, 5, "regression").config.tuned(["model.ridge"])
-    assert not recipe(500, 5, "regression", {"ridge": 3}).config.tuned(["model.ridge"])
+@pytest.mark.parametrize("ridge", [None, 3, 0.01], ids=["not given", "given", "the default given"])
+def test_a_given_ridge_is_not_tuned(elmctl, ridge):
+    smooth_table()[list("abcy")].to_csv("data.csv", index=False)
+    overrides = [] if ridge is None else ["--set", f"model.ridge={ridge}"]
+    elmctl("init", "data.csv", "--target", "y", *overrides)
+    config = load_config(Path("config.yaml")).config
+    assert config.model.ridge == (ridge or 1)
+    assert config.tuned(["model.ridge"]) == ([] if ridge else ["model.ridge"])
+
+
+def test_init_and_the_estimator_run_the_same_recipe(elmctl):
+    table = smooth_table(80)[list("abcy")]
+    table.to_csv("data.csv", index=False)
+    elmctl("init", "data.csv", "--target", "y")
+    from_file = api.run("config.yaml", threads=1).steps
+    from_arrays = api.ELMRegressor("auto").fit(table[list("abc")], table.y).steps_
+    assert from_arrays.nodes.tolist() == from_file.nodes.tolist()
+    assert from_arrays.val_error.tolist() == pytest.approx(from_file.val_error.tolist(), rel=1e-6)
 
 
 @pytest.mark.parametrize("inputs", [1300, 5000])

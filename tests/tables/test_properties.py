@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support.tables import CLEAN, cells, read_table
 
 from elmctl.config.schema import Config
-from elmctl.data.dataset import build_dataset
+from elmctl.data.build_dataset import build_dataset
 from elmctl.errors import InputError
 from elmctl.storage.budget import Budget
 

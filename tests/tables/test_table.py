@@ -18,8 +18,8 @@ from support.tables import (
     with_line,
 )
 
-from elmctl.data.columns.labels import UNSEEN
 from elmctl.errors import InputError
+from elmctl.tables.label_matching import UNSEEN
 
 
 def reading_of(content, **keys):

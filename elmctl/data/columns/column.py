@@ -193,3 +193,8 @@ def _config_keys_by_column(table: Table, data: Data) -> dict[int, str]:
                     "one to predict, and put the other under data.drop if it is a copy.",
                 )
     return keys
+
+
+def values_of(columns: Sequence[Column]) -> list[Values]:
+    """Return the values of those of the columns that have been read."""
+    return [column.values for column in columns if column.values is not None]

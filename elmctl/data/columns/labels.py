@@ -1,7 +1,5 @@
 """Reading columns of labels, in which `NA` and `None` may be either missing cells or classes."""
 
-import re
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -20,6 +18,7 @@ from elmctl.storage.paged import (
 )
 from elmctl.storage.spill import SpillStore
 from elmctl.tables.cells import Tally
+from elmctl.tables.label_matching import DIGIT_BY_BOOLEAN, UNSEEN, match_labels
 from elmctl.tables.names import folded
 from elmctl.tables.notation import (
     ALWAYS_MISSING,
@@ -33,18 +32,14 @@ from elmctl.tables.notation import (
 from elmctl.tables.table import Table
 from elmctl.text import counted, listed, quoted
 
-# A row's code is the index of its label in a list of names, or one of these.
-MISSING = -2  # the cell is missing
-UNSEEN = -1  # the label is not in the list
+# A row's code is the index of its label in a list of names, or UNSEEN, or this for a missing cell.
+MISSING = -2
 
 # A column with more distinct labels than this is not searched for numbers among them.
 MAX_LABELS_TO_PARSE = 10_000
 # A word such as NA is rare if its count is below this share of the count of the rarest label.
 RARE_SHARE = 0.5
 VERY_RARE_SHARE = 0.2
-
-_DIGIT_BY_BOOLEAN = {"true": "1", "false": "0"}
-_MAX_PADDED_WIDTH = 8  # of a number with leading zeros, among the listed spellings of a label
 
 
 @dataclass(frozen=True)
@@ -81,67 +76,11 @@ class Labels:
         return code_counts(pages(self.codes), len(self.names))
 
 
-def match_labels(names: Sequence[str], known: Sequence[str]) -> list[int]:
-    """Return the index in `known` of each label in `names`, or UNSEEN if it has no match.
-
-    An exact match comes first, then another notation of the same label (`3.0` for `3`), and then
-    what another program may have made of it (`7` for `007`), if only one known label fits that.
-    """
-    # Labels from arrays may include both "1" and "1.0", which only an exact match tells apart.
-    code_by_name = {name: code for code, name in enumerate(known)}
-    code_by_key = {label_key(name): code for code, name in enumerate(known)}
-    loose_keys = [_loose_key(name) for name in known]
-    loose_key_counts = Counter(loose_keys)
-    code_by_loose_key = {
-        key: code for code, key in enumerate(loose_keys) if loose_key_counts[key] == 1
-    }
-
-    codes = []
-    for name in names:
-        if name in code_by_name:
-            codes.append(code_by_name[name])
-        elif label_key(name) in code_by_key:
-            codes.append(code_by_key[label_key(name)])
-        else:
-            codes.append(code_by_loose_key.get(_loose_key(name), UNSEEN))
-    return codes
-
-
 def in_label_order(labels: Sequence[str]) -> tuple[str, ...]:
     """Sort labels with whole numbers first, so that 2 precedes 10, and the rest alphabetically."""
     numbers = [label for label in labels if label.isdigit()]
     words = [label for label in labels if not label.isdigit()]
     return (*sorted(numbers, key=lambda digits: (len(digits), digits)), *sorted(words))
-
-
-def _loose_key(label: str) -> str:
-    """Return a form of a label that stays the same when another program saves the file again.
-
-    A spreadsheet saves `007` as `7`, a database saves `true` as `1`, and some files add a dot.
-    """
-    key = label_key(label.removesuffix(".") or label)
-    if key.isdigit():
-        return key.lstrip("0") or "0"
-    return _DIGIT_BY_BOOLEAN.get(key.lower(), key)
-
-
-def spellings(label: str) -> set[str]:
-    """Return the common ways in which a file may spell a label: `1` gives `1.0`, `01`, `True`, ...
-
-    An exported ONNX model can only look texts up in a fixed list, so it needs the spellings that
-    `match_labels` would recognise written out.
-    """
-    key = label_key(label)
-    loose_key = _loose_key(label)
-    variants = {label, key, loose_key, unicodedata.normalize("NFD", label)}
-    if re.fullmatch("-?[0-9]+", loose_key):
-        for digits in (key, loose_key, f"+{loose_key}"):
-            variants |= {digits + decimals for decimals in ("", ".0", ".00", ",0")}
-        variants |= {loose_key.zfill(width) for width in range(_MAX_PADDED_WIDTH + 1)}
-    for word, digit in _DIGIT_BY_BOOLEAN.items():
-        if digit == loose_key:
-            variants |= {word, word.title(), word.upper()}
-    return variants | {f"{text}." for text in variants}
 
 
 def read_booleans(table: Table, column: int) -> Paged | None:
@@ -153,9 +92,9 @@ def read_booleans(table: Table, column: int) -> Paged | None:
         return None
     missing_words = always_missing_words(table) | MISSING_AMONG_NUMBERS
     texts = [text for text in table.tally(column).counts if text not in missing_words]
-    if not texts or not all(text.lower() in _DIGIT_BY_BOOLEAN for text in texts):
+    if not texts or not all(text.lower() in DIGIT_BY_BOOLEAN for text in texts):
         return None
-    bit_by_text = {text: int(_DIGIT_BY_BOOLEAN[text.lower()]) for text in texts}
+    bit_by_text = {text: int(DIGIT_BY_BOOLEAN[text.lower()]) for text in texts}
     chunks = (cells.looked_up(bit_by_text, MISSING)[cells.codes] for cells in table.cells(column))
     return PagedArray(table.store, (np.where(bits == MISSING, np.nan, bits) for bits in chunks))
 

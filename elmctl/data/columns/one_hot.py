@@ -6,9 +6,10 @@ import numpy as np
 
 from elmctl.arrays import Ints
 from elmctl.data.columns.kinds import guess_cell_kind
-from elmctl.data.columns.labels import MISSING, UNSEEN, Labels, read_booleans
+from elmctl.data.columns.labels import MISSING, Labels, read_booleans
 from elmctl.data.columns.numbers import read_number_column
 from elmctl.storage.paged import PAGE_ROWS, Paged, PagedArray, first_where, spans
+from elmctl.tables.label_matching import UNSEEN
 from elmctl.tables.table import Table
 from elmctl.text import listed, quoted
 

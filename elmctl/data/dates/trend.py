@@ -9,8 +9,8 @@ from math import ceil
 import numpy as np
 
 from elmctl.arrays import Floats
-from elmctl.data.columns.column import Column
-from elmctl.data.encode_rows import encoded_targets, target_columns
+from elmctl.data.columns.column import Column, values_of
+from elmctl.data.encode_rows import target_columns
 from elmctl.data.encoding import DateInput, Encoding
 from elmctl.data.splits.splitters import equal_ranks
 from elmctl.data.training_table import TrainingTable
@@ -115,8 +115,9 @@ def _sample_rows(
     row_width = encoding.width + encoding.outputs
     max_rows = min(MAX_SAMPLE_ROWS, max(MIN_SAMPLE_ROWS, MAX_SAMPLE_CELLS // row_width))
     stride = ceil(count_where(training, np.asarray) / max_rows)
-    inputs = encoding.encoded([column.values for column in columns if column.values is not None])
-    targets = target_columns(encoding, [c.values for c in table.targets if c.values is not None])
+    inputs = encoding.encode_inputs(values_of(columns))
+    targets = target_columns(encoding, values_of(table.targets))
+    encode_targets = encoding.uncalibrated_targets().encode
     blocks = []
     rows_seen = 0
     for span in block_spans(len(inputs), row_width):
@@ -125,7 +126,7 @@ def _sample_rows(
         offset = -rows_seen % stride
         chosen = training_rows[offset::stride]
         rows_seen += len(training_rows)
-        block_targets, labels = encoded_targets(encoding, [t[span][chosen] for t in targets])
+        block_targets, labels = encode_targets([column[span][chosen] for column in targets])
         blocks.append(RowSet(inputs[span][chosen], block_targets, labels))
     return RowSet.joined(blocks)
 

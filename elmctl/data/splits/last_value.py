@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from elmctl.arrays import Floats, Ints
-from elmctl.data.encode_rows import encoded_targets, target_columns
+from elmctl.data.columns.column import values_of
+from elmctl.data.encode_rows import target_columns
 from elmctl.data.encoding import Encoding
 from elmctl.data.splits.division import Division
 from elmctl.data.training_table import TrainingTable
@@ -13,6 +14,7 @@ from elmctl.metrics.protocol import Metric
 from elmctl.rows.losses import Losses, tally
 from elmctl.rows.rowset import RowSet, block_spans
 from elmctl.storage.paged import spans
+from elmctl.targets.scaling import TargetScaling
 
 # Rows are sorted by time in batches of this size, to bound the memory. For a longer file that is
 # not in time order, the baseline is therefore approximate.
@@ -20,18 +22,22 @@ MAX_ROWS_SORTED = 2**20
 
 
 def last_value_errors(
-    table: TrainingTable, division: Division, encoding: Encoding, scales: Floats, metric: Metric
+    table: TrainingTable,
+    division: Division,
+    encoding: Encoding,
+    scaling: TargetScaling,
+    metric: Metric,
 ) -> dict[str, float]:
     """Return the error of predicting each target by the previous one in time.
 
-    The keys are "validation" and, if there are test rows, "test". Targets are divided by `scales`,
-    as they are for the model.
+    The keys are "validation" and, if there are test rows, "test". The targets are scaled as
+    they are for the model.
 
     Rows that share a time may be finer steps of one series, or belong to several series, such as
     one for each shop. Both meanings of "previous" are tried, and the lower validation error wins.
     """
     candidates = [
-        _errors_of_repeating(table, division, encoding, scales, metric, find_previous)
+        _errors_of_repeating(table, division, encoding, scaling, metric, find_previous)
         for find_previous in (_previous_row, _previous_in_same_series)
     ]
     return min(candidates, key=lambda errors: errors.get("validation", np.inf))
@@ -59,7 +65,7 @@ def _errors_of_repeating(
     table: TrainingTable,
     division: Division,
     encoding: Encoding,
-    scales: Floats,
+    scaling: TargetScaling,
     metric: Metric,
     find_previous: Callable[[Floats], Ints],
 ) -> dict[str, float]:
@@ -69,7 +75,8 @@ def _errors_of_repeating(
     repeated, or -1 if there is none. Such a row is not scored.
     """
     assert division.times is not None
-    columns = target_columns(encoding, [c.values for c in table.targets if c.values is not None])
+    columns = target_columns(encoding, values_of(table.targets))
+    encode = encoding.uncalibrated_targets().encode
     masks = {"validation": division.validated, "test": division.test}
     losses: dict[str, Losses] = {}
     for span in spans(len(table.has_target), MAX_ROWS_SORTED):
@@ -84,13 +91,13 @@ def _errors_of_repeating(
             for block in block_spans(len(scored), encoding.outputs):
                 current = scored[block]
                 earlier = previous[current]
-                targets, labels = encoded_targets(encoding, [c[current] for c in sorted_columns])
-                predictions, _ = encoded_targets(encoding, [c[earlier] for c in sorted_columns])
+                targets, labels = encode([column[current] for column in sorted_columns])
+                predictions, _ = encode([column[earlier] for column in sorted_columns])
                 weights = None if table.weights is None else table.weights[span][rows[current]]
                 no_inputs = np.zeros((len(current), 0))
-                actual = RowSet(no_inputs, targets / scales, labels, error_weights=weights)
+                actual = RowSet(no_inputs, scaling.scale(targets), labels, error_weights=weights)
                 # The new axis is for the models that are scored at once, of which there is one.
-                block_losses = tally((predictions / scales)[:, None], actual, metric)
+                block_losses = tally(scaling.scale(predictions)[:, None], actual, metric)
                 losses[part] = losses[part] + block_losses if part in losses else block_losses
     return {part: total.scores(metric)[0].error for part, total in losses.items()}
 

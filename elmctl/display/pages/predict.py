@@ -9,18 +9,19 @@ from elmctl.display.markdown import long_markdown
 from elmctl.display.terminal import long_terminal
 from elmctl.errors import InputError
 from elmctl.keys import as_digits
-from elmctl.model.answers import Answers
 from elmctl.results.serialise import csv_lines, json_list
 from elmctl.storage.paged import Paged, spans
 from elmctl.tables.names import NoSuchColumn, find_column, unique_names
 from elmctl.tables.table import Table
+from elmctl.targets.protocol import PredictionOptions, Targets
 
 BLOCK_CELLS = 100_000
 
 
 @dataclass(frozen=True)
 class Predictions:
-    answers: Answers
+    targets: Targets
+    options: PredictionOptions
     outputs: Paged
     table: Table
     kept: Sequence[int]  # of its columns, which go in front
@@ -28,11 +29,11 @@ class Predictions:
     @property
     def header(self) -> list[str]:
         kept = [self.table.names[column] for column in self.kept]
-        own = self.answers.columns(self.outputs[:1])
+        own = self.targets.answer(self.outputs[:1], self.options)
         return unique_names([*kept, *(f"{n}_predicted" if n in kept else n for n in own)])
 
     def columns(self, rows: slice) -> list[list[Any]]:
-        own = self.answers.columns(self.outputs[rows]).values()
+        own = self.targets.answer(self.outputs[rows], self.options).values()
         return [*(self.table.texts(rows, c) for c in self.kept), *(c.tolist() for c in own)]
 
     def blocks(self, cells: int) -> Iterator[list[list[Any]]]:

@@ -1,103 +1,131 @@
-"""The schedule that `init` writes. docs/choosing-a-model.md has the reasons."""
+"""The recipe's schedule, which is sized by the table's rows and columns."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
-import yaml
+from elmctl.schedule.actions.grow import Grow
+from elmctl.schedule.actions.protocol import Action
+from elmctl.schedule.actions.prune import Prune
+from elmctl.schedule.actions.tune import Tune
 
-FEW_ROWS = 2000
-WORK = 4.5e11  # rows x nodes^2, the flops of one fit: some ten seconds on two cores
-WIDE, MOST_LINEAR_NODES = 1000, 2000  # inputs
-LINEAR_SCALE = 0.3  # so that one ridge suits linear nodes and the others
-FITTED_BY_OUTPUT, MOST_FITTED = 16, 160
-_UPDATABLE = "  # updatable: true   # so that `elmctl update` needs no old rows"
+SMALL_TABLE_ROWS = 2000
+# This limits rows x nodes^2, the flops of one fit, to some ten seconds on two cores.
+MAX_FIT_FLOPS = 4.5e11
+MAX_BOXES = 600
+MAX_LINEAR_NODES = 2000
+LINEAR_SCALE = 0.3  # With this scale, one ridge suits the linear nodes and all others.
+FITTED_NODES_PER_OUTPUT = 16
+MAX_FITTED_NODES = 160
+MAX_INPUTS_FOR_FITTED_NODES = 1000
 
 
 @dataclass(frozen=True)
-class Shape:
-    rows: int  # that train or validate
+class TableShape:
+    """The size of an encoded table. `rows` counts those that train or validate."""
+
+    rows: int
     inputs: int
     outputs: int
     task: str
 
 
-def schedule_text(shape: Shape, validation: dict[str, Any], fixed: dict[str, Any]) -> str:
-    """Everything below `data:`. The `fixed` keys of `model` are not tuned."""
-    hold_out, classes = validation["method"] == "holdout", shape.task == "classification"
-    trial, smooth, boxes = _sizes(shape.rows, hold_out)
-    tune_ridge = [] if "ridge" in fixed else ["  - tune: ridge"]
-    model = {"activation": ["laplace", "rbf"], "box_height": 0.1 if classes else 0.25, "ridge": 1}
-    lines = [
-        f"validation: {flow(validation)}",
-        f"model: {flow(model | fixed)}",
-        "seed: 0",
-        "schedule:",
-        *_linear_model(shape.inputs),
-        *tune_ridge,
-        "  # Smooth nodes. These learn which inputs matter, and are then drawn accordingly.",
-        f"  - grow: {trial}",
-        f"  - {{tune: {'relevance' if 'ridge' in fixed else '[relevance, ridge]'}, rounds: 1}}",
+@dataclass(frozen=True)
+class Stage:
+    """Schedule entries that have one purpose, and the comment above them in a printed config."""
+
+    remark: str
+    actions: tuple[Action, ...]
+
+
+class _NodeCounts(NamedTuple):
+    first_smooth: int  # These are grown first, to learn which inputs matter.
+    all_smooth: int
+    boxes: int
+
+
+def design_schedule(shape: TableShape, has_hold_out: bool, tunes_ridge: bool) -> tuple[Stage, ...]:
+    """Return a schedule that grows several kinds of node, and then prunes to a small model.
+
+    Parameters
+    ----------
+    has_hold_out
+        Whether one hold-out validates. It needs fewer fits than folds do, which buys more nodes.
+    tunes_ridge
+        False if the user has fixed the ridge.
+    """
+    counts = _node_counts(shape.rows, has_hold_out)
+    tune_ridge = (Tune(tune=("ridge",)),) if tunes_ridge else ()
+    linear_remark, linear_nodes = _linear_nodes(shape.inputs)
+    stages = [Stage(linear_remark, (linear_nodes, *tune_ridge))]
+
+    smooth: list[Action] = [
+        Grow(grow=counts.first_smooth),
+        Tune(tune=("relevance", "ridge") if tunes_ridge else ("relevance",), rounds=1),
     ]
-    if smooth > trial:
-        lines.append(f"  - grow: {smooth - trial}")
-    lines += [
-        *_fitted_nodes(shape),
-        "  # Boxes, for thresholds.",
-        f"  - {{grow: {boxes // 2}, repeat: 2, activation: box}}",
-        *tune_ridge,
-        "  # Prune down through the small sizes, which want their own ridge.",
-        "  - {prune: 50%, to: 100}",
-        *tune_ridge,
-        "  - {prune: 30%, to: 10}",
-        *tune_ridge,
-        "select:",
-        "  rule: no-worse   # the smallest model that is shown to be as good as the full one",
-    ]
-    if hold_out:
-        lines.append("  refit: true   # the final model learns from the held-out rows too")
-    return "\n".join([*lines, "  # max_nodes: 100", _UPDATABLE, ""])
+    if counts.all_smooth > counts.first_smooth:
+        smooth.append(Grow(grow=counts.all_smooth - counts.first_smooth))
+    remark = "Smooth nodes. These learn which inputs matter, and are then drawn accordingly."
+    stages.append(Stage(remark, tuple(smooth)))
+
+    # In a wide table a linear fit runs through the training rows, and its nodes would be overrated.
+    if shape.inputs <= min(shape.rows, MAX_INPUTS_FOR_FITTED_NODES):
+        stages.append(Stage("Bends in the linear model.", (_fitted_nodes(shape),)))
+
+    boxes = Grow(grow=counts.boxes // 2, repeat=2, activation=("box",))
+    stages.append(Stage("Boxes, for thresholds.", (boxes, *tune_ridge)))
+    pruning = (Prune(prune="50%", to=100), *tune_ridge, Prune(prune="30%", to=10), *tune_ridge)
+    stages.append(Stage("Prune down through the small sizes, which want their own ridge.", pruning))
+    return tuple(stages)
 
 
-def _sizes(rows: int, hold_out: bool) -> tuple[int, int, int]:
-    """The smooth nodes that learn the relevance, all smooth nodes, and the boxes."""
-    if rows < FEW_ROWS:
-        return 200, _hundreds(rows, 200, 300), _hundreds(0.75 * rows, 200, 500)
-    wanted = _hundreds(0.3 * rows, 1200, 3000) if hold_out else _hundreds(rows / 6, 800, 1600)
-    nodes = _hundreds((WORK / rows) ** 0.5, 1000, wanted)
-    boxes = min(600, nodes // 2)
-    return 300, nodes - boxes, boxes
+def _node_counts(rows: int, has_hold_out: bool) -> _NodeCounts:
+    """Return how many smooth nodes and boxes to grow: more for more rows, within a cost limit."""
+    if rows < SMALL_TABLE_ROWS:
+        return _NodeCounts(
+            first_smooth=200,
+            all_smooth=_whole_hundreds(rows, 200, 300),
+            boxes=_whole_hundreds(0.75 * rows, 200, 500),
+        )
+    if has_hold_out:
+        useful = _whole_hundreds(0.3 * rows, 1200, 3000)
+    else:
+        useful = _whole_hundreds(rows / 6, 800, 1600)
+    affordable = (MAX_FIT_FLOPS / rows) ** 0.5
+    nodes = _whole_hundreds(affordable, 1000, useful)
+    boxes = min(MAX_BOXES, nodes // 2)
+    return _NodeCounts(first_smooth=300, all_smooth=nodes - boxes, boxes=boxes)
 
 
-def _hundreds(nodes: float, least: int, most: int) -> int:
-    return min(most, max(least, int(nodes) // 100 * 100))
+def _whole_hundreds(nodes: float, minimum: int, maximum: int) -> int:
+    """Round a node count down to whole hundreds, and clip it. If they clash, the maximum wins."""
+    return min(maximum, max(minimum, int(nodes) // 100 * 100))
 
 
-def _linear_model(inputs: int) -> list[str]:
-    """Every input has the same say, wherever its column stands."""
-    nodes, init, remark = inputs, "identity", "A linear model."
-    if inputs > MOST_LINEAR_NODES:
-        nodes, init, remark = MOST_LINEAR_NODES, "normal", "A linear model, by random projections."
-    scale = LINEAR_SCALE * (inputs / nodes) ** 0.5
-    return [
-        f"  # {remark}",
-        f"  - {{grow: {nodes}, activation: linear, init: {init}, weight_scale: {scale:.3g}}}",
-    ]
+def _linear_nodes(inputs: int) -> tuple[str, Grow]:
+    """Return a remark and the entry that grows a linear model, in which all inputs count alike.
+
+    There is one node for each input. A very wide table gets fewer, which are random projections of
+    all its inputs, scaled so that each input is penalised as much as with a node of its own.
+    """
+    if inputs <= MAX_LINEAR_NODES:
+        entry = Grow(
+            grow=inputs, activation=("linear",), init="identity", weight_scale=LINEAR_SCALE
+        )
+        return "A linear model.", entry
+    scale = LINEAR_SCALE * (inputs / MAX_LINEAR_NODES) ** 0.5
+    short_scale = float(f"{scale:.3g}")  # Three digits read better in the printed config.
+    entry = Grow(
+        grow=MAX_LINEAR_NODES, activation=("linear",), init="normal", weight_scale=short_scale
+    )
+    return "A linear model, by random projections.", entry
 
 
-def _fitted_nodes(shape: Shape) -> list[str]:
-    """None for a wide table, where a linear fit runs through the rows and would be overrated."""
-    if shape.inputs > min(shape.rows, WIDE):
-        return []
-    mirrored = shape.task == "classification" and shape.outputs == 2
-    nodes = min(MOST_FITTED, FITTED_BY_OUTPUT * (1 if mirrored else shape.outputs))
-    return [
-        "  # Bends in the linear model.",
-        f"  - {{grow: {nodes}, activation: sigmoid, init: fitted, weight_scale: 3}}",
-    ]
+def _fitted_nodes(shape: TableShape) -> Grow:
+    """Return the entry that grows sigmoids along a linear fit of each output.
 
-
-def flow(value: Any) -> str:
-    """On one line, and quoted where YAML would take it for anything but this text."""
-    return yaml.safe_dump(
-        [value], default_flow_style=True, allow_unicode=True, sort_keys=False, width=10**9
-    ).strip()[1:-1]
+    The two outputs of a two-class problem mirror each other, so they count as one.
+    """
+    has_two_classes = shape.task == "classification" and shape.outputs == 2
+    directions = 1 if has_two_classes else shape.outputs
+    nodes = min(MAX_FITTED_NODES, FITTED_NODES_PER_OUTPUT * directions)
+    return Grow(grow=nodes, activation=("sigmoid",), init="fitted", weight_scale=3)

@@ -1,98 +1,135 @@
-"""The validation that suits a table: forward folds for rows in time order, and copies together."""
+"""The recipe's validation: forward folds for rows in time order, and duplicates kept together."""
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 from elmctl.config.schema import Config, Data, Validation
+from elmctl.data.build_dataset import build_dataset
 from elmctl.data.columns.labels import Labels
-from elmctl.data.dataset import Dataset, build_dataset
+from elmctl.data.dataset import Dataset
 from elmctl.data.splits.duplicates import JUDGED_ROWS, find_copies
 from elmctl.data.splits.leaks import ALWAYS_AFFORDABLE, affordable_rows
 from elmctl.data.splits.splitters import held_out_rows
 from elmctl.data.training_table import TrainingTable
 from elmctl.errors import InputError
+from elmctl.schedule.actions.grow import Grow
 from elmctl.storage.budget import Budget
 from elmctl.text import counted, quoted
 
-FOLDS, FORWARD_FOLDS = 4, 5
-HOLD_OUT_FROM = 2000  # rows; below that, one split is too noisy to choose by
-HELD_OUT_ROWS = 4000  # more would tell the steps apart no better
+RANDOM_FOLDS = 4
+FORWARD_FOLDS = 5
+MIN_ROWS_FOR_HOLD_OUT = 2000  # With fewer, a single split is too noisy to choose by.
+MAX_HELD_OUT_ROWS = 4000  # More would not tell the steps apart any better.
+# If the user gives any of these keys, the recipe does not switch to forward folds by itself.
+_KEYS_THAT_FIX_THE_SPLIT = {"split", "group", "path", "newest_first"}
 
-Keys = dict[str, Any]  # of the config's `validation`
+# A table reader takes the column of the groups and the column of the order. Either may be None.
+TableReader = Callable[[int | str | None, int | str | None], TrainingTable]
 
 
 def choose_validation(
-    data: Data, stated: Keys, budget: Budget, read: Callable[[Any, Any], TrainingTable]
-) -> tuple[Keys, TrainingTable, Dataset]:
-    """The `stated` keys stand. The table's notes say what was chosen beside them.
+    data: Data, stated: Validation, read_table: TableReader, budget: Budget
+) -> tuple[Validation, TrainingTable, Dataset]:
+    """Read a table, and complete the user's validation settings to suit it.
 
-    `read` takes the columns of the groups and of the order.
+    Rows that turn out to be in time order are validated forward, unless the user has asked for
+    another split. The table's notes say what was chosen.
+
+    Returns
+    -------
+    validation, table, dataset
+        The settings, the table, and its rows as those settings split them.
     """
-    given = Validation.model_validate(stated)
-    for key, message in given.conflicts():
+    for key, message in stated.conflicts():
         raise InputError(f"--set validation.{key} {message}")
-    table = read(given.group, given.order)
-    free = not {"split", "group", "path", "newest_first"} & set(stated) and given.method != "loo"
-    if (found := table.chronology) and (free or (given.in_time_order and not given.newest_first)):
-        with suppress(InputError):  # the run's note on a random split then says the rest
-            ordered = table
-            if found.sorts_rows:
-                ordered = read(None, found.column)
-            if free:
-                ordered.source.note(
-                    f"the rows follow {quoted(found.column)}, so each is predicted from earlier "
-                    "ones only (--set validation.split=random overrides)."
+    table = read_table(stated.group, stated.order)
+    chronology = table.chronology
+    split_is_open = stated.method != "loo" and not (
+        _KEYS_THAT_FIX_THE_SPLIT & stated.model_fields_set
+    )
+    needs_an_order = stated.in_time_order and not stated.newest_first
+    if chronology and (split_is_open or needs_an_order):
+        # If forward folds do not work on this table, the run will warn of its random split.
+        with suppress(InputError):
+            ordered_table = read_table(None, chronology.column) if chronology.sorts_rows else table
+            if split_is_open:
+                ordered_table.source.note(
+                    f"the rows follow {quoted(chronology.column)}, so each is predicted from "
+                    "earlier ones only (--set validation.split=random overrides)."
                 )
-            return _tried(data, found.keys | stated, ordered, budget)
-    return _tried(data, stated, table, budget)
+            order_keys = chronology.keys | stated.model_dump(exclude_unset=True)
+            return _complete(data, stated.model_copy(update=order_keys), ordered_table, budget)
+    return _complete(data, stated, table, budget)
 
 
 def rows_to_split(table: TrainingTable, data: Data) -> int:
-    """Those that train or validate."""
+    """Return the number of rows that train or validate: those with a target, less the test rows."""
     rows = len(table.has_target) - table.rows_without_target
     return rows - held_out_rows(data.test, rows) if isinstance(data.test, float) else rows
 
 
-def _tried(
-    data: Data, stated: Keys, table: TrainingTable, budget: Budget
-) -> tuple[Keys, TrainingTable, Dataset]:
-    keys = method_for(stated, rows_to_split(table, data)) | stated
-    for group in table.with_role("group"):
-        if "folds" in keys and "folds" not in stated and isinstance(group.values, Labels):
-            keys["folds"] = max(2, min(keys["folds"], len(group.values.names)))
-    if "duplicates" not in keys and keys["method"] != "loo" and _keeps_copies(table, budget):
-        keys["duplicates"] = "together"
-    trial = {"data": data, "validation": keys, "schedule": [{"grow": 1}]}
-    return keys, table, build_dataset(Config.model_validate(trial), table, budget)
+def _complete(
+    data: Data, stated: Validation, table: TrainingTable, budget: Budget
+) -> tuple[Validation, TrainingTable, Dataset]:
+    """Choose the method and the treatment of duplicates, and split the table to see if it works."""
+    group_count = None
+    for column in table.with_role("group"):
+        if isinstance(column.values, Labels):
+            group_count = len(column.values.names)
+    validation = with_method(stated, rows_to_split(table, data), group_count)
+    may_choose = "duplicates" not in stated.model_fields_set and validation.method != "loo"
+    if may_choose and _should_keep_duplicates_together(table, budget):
+        validation = validation.model_copy(update={"duplicates": "together"})
+    trial = Config(data=data, validation=validation, schedule=(Grow(grow=1),))
+    return validation, table, build_dataset(trial, table, budget)
 
 
-def method_for(stated: Keys, rows: int) -> Keys:
-    forward = Validation.model_validate(stated).kind == "forward"
-    in_folds = forward or "folds" in stated or rows < HOLD_OUT_FROM
-    if "fraction" in stated or "path" in stated:
-        return {"method": "holdout"}
-    method = stated.get("method", "kfold" if in_folds else "holdout")
-    if method == "kfold":
-        most = min(FORWARD_FOLDS, rows - 1) if forward else min(FOLDS, rows)
-        return {"method": method, "folds": max(2, most)}
-    if method == "holdout":
-        return {"method": method, "fraction": max(0.01, round(min(0.2, HELD_OUT_ROWS / rows), 2))}
-    return {"method": method}
+def with_method(stated: Validation, rows: int, group_count: int | None = None) -> Validation:
+    """Return the settings with a method and its folds or fraction, where the user gave none.
+
+    Small tables and rows in time order get folds, and other tables one hold-out. There are never
+    more folds than there are rows or groups to fill them.
+    """
+    stated_keys = stated.model_fields_set
+    is_forward = stated.kind == "forward"
+    if "method" in stated_keys:
+        method = stated.method
+    elif "fraction" in stated_keys or "path" in stated_keys:
+        method = "holdout"
+    elif is_forward or "folds" in stated_keys or rows < MIN_ROWS_FOR_HOLD_OUT:
+        method = "kfold"
+    else:
+        method = "holdout"
+
+    chosen: dict[str, object] = {"method": method}
+    sized_by_user = "fraction" in stated_keys or "path" in stated_keys
+    if method == "kfold" and "folds" not in stated_keys:
+        folds = min(FORWARD_FOLDS, rows - 1) if is_forward else min(RANDOM_FOLDS, rows)
+        if group_count is not None:
+            folds = min(folds, group_count)
+        chosen["folds"] = max(2, folds)
+    elif method == "holdout" and not sized_by_user:
+        chosen["fraction"] = max(0.01, round(min(0.2, MAX_HELD_OUT_ROWS / rows), 2))
+    return stated.model_copy(update=chosen)
 
 
-def _keeps_copies(table: TrainingTable, budget: Budget) -> bool:
-    """Even where there are none yet, if that costs nothing: the file may grow."""
+def _should_keep_duplicates_together(table: TrainingTable, budget: Budget) -> bool:
+    """Decide whether duplicate rows must stay on one side of each split, and note it if any exist.
+
+    The answer is no if rows are equal by mere chance, or too few distinct ones would be left. A
+    table without duplicates gets yes as long as the search is cheap, because its file may grow.
+    """
     rows = len(table.has_target)
     copies = find_copies(table, JUDGED_ROWS)
-    too_few_left = copies.count > len(copies.first) - 2 * FORWARD_FOLDS
-    if copies.count and (copies.by_chance or too_few_left):
+    if not copies.count:
+        return rows <= ALWAYS_AFFORDABLE
+    distinct_rows = len(copies.first) - copies.count
+    if copies.by_chance or distinct_rows < 2 * FORWARD_FOLDS:
         return False
-    if not (rows <= ALWAYS_AFFORDABLE or (copies.count and rows <= affordable_rows(budget))):
+    if rows > max(ALWAYS_AFFORDABLE, affordable_rows(budget)):
         return False
-    if copies.count:
-        table.source.note(
-            f"copies of a row stay on one side of every split: {counted(copies.count, 'row')} "
-            "(--set validation.duplicates=separate overrides)."
-        )
+    table.source.note(
+        f"copies of a row stay on one side of every split: {counted(copies.count, 'row')} "
+        "(--set validation.duplicates=separate overrides)."
+    )
     return True

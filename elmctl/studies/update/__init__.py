@@ -1,1 +1,1 @@
-"""Taking new rows into a saved model."""
+"""Taking new rows into a fitted model. `learn.py` has the one function that does so."""

@@ -1,4 +1,7 @@
-"""state.npz: an `UpdateState` as plain arrays and JSON text."""
+"""Writing and reading state.npz, which holds an `UpdateState` as plain arrays and JSON text.
+
+docs/outputs.md describes the format.
+"""
 
 import json
 from hashlib import sha256
@@ -7,18 +10,22 @@ from typing import Any, BinaryIO
 import numpy as np
 from pydantic import Field
 
-from elmctl.data.encoding import Stored
-from elmctl.fitting.sums import Sums
-from elmctl.model.archive import Archive, Damaged, opened
+from elmctl.fitting.sums import SufficientStatistics
+from elmctl.model.archive import Archive, DamagedArchive, open_archive
 from elmctl.model.fitted import FittedModel
-from elmctl.model.uncertainty import Predictions, Watch
-from elmctl.studies.update.learnt import Learnt
+from elmctl.stored_part import StoredPart
+from elmctl.studies.update.repeats import LearntRows
 from elmctl.studies.update.state import UpdateState
+from elmctl.targets.monitor import CalibrationMonitor
+from elmctl.targets.protocol import CalibrationRows
+from elmctl.targets.scaling import TargetScaling
 
 FORMAT_VERSION = 1
 
 
-class _Meta(Stored):
+class _StateMeta(StoredPart):
+    """The JSON part of a state file. Keys that start with `watch` are the calibration monitor's."""
+
     model_sha256: str
     ridge: float = Field(ge=0)
     centred: bool
@@ -33,78 +40,103 @@ class _Meta(Stored):
 
 
 def write_state(state: UpdateState, model: FittedModel, file: BinaryIO) -> None:
-    sums, watch = state.sums, state.watch
-    meta = _Meta(
-        model_sha256=_digest(model),
+    """Write a model's update state to an open file, as numbers and text only."""
+    sums = state.sums
+    monitor = state.monitor
+    assert monitor is not None
+    meta = _StateMeta(
+        model_sha256=_model_digest(model),
         ridge=sums.ridge,
         centred=sums.centred,
         rows=sums.rows,
         weight=sums.weight,
         class_weighted=state.class_weights is not None,
-        files=tuple(sorted(state.learnt.files)),
+        files=tuple(sorted(state.learnt.fingerprints)),
         hashes=len(state.learnt.hashes),
-        usual_share=state.learnt.usual_share,
-        watch_basis=watch.basis,
-        watch_rows=len(watch.seen),
+        usual_share=state.learnt.chance_share,
+        watch_basis=monitor.calibration_size,
+        watch_rows=len(monitor.recent),
     )
     heading = {"format": "elmctl-state", "format_version": FORMAT_VERSION}
     arrays: dict[str, Any] = {
         "meta": np.array(json.dumps(heading | meta.model_dump())),
         "hidden_means": sums.hidden_means,
         "target_means": sums.target_means,
-        "gram": sums.gram.T[np.tri(len(sums.gram), dtype=bool)],  # as LAPACK packs a triangle
+        # Only the upper triangle is stored, column by column, as LAPACK packs it.
+        "gram": sums.gram.T[np.tri(len(sums.gram), dtype=bool)],
         "cross": sums.cross,
-        "target_scales": state.target_scales,
+        "target_scales": state.target_scaling.divisors,
         "hashes": state.learnt.hashes,
-        "watch_evidence": watch.evidence,
-        "watch_spans": watch.spans,
-        **{f"watch_{name}": values for name, values in vars(watch.seen).items()},
+        "watch_evidence": monitor.evidence,
+        "watch_spans": monitor.evidence_rows,
+        "watch_outputs": monitor.recent.outputs,
+        "watch_targets": monitor.recent.targets,
+        "watch_counts": monitor.recent.weights,
     }
     if state.class_weights is not None:
         arrays["class_weights"] = state.class_weights
-    np.savez(file, **arrays)  # numbers and text only, so nothing is pickled
+    np.savez(file, **arrays)
 
 
-def parse_state(content: bytes, model: FittedModel, place: str) -> UpdateState:
-    """`place` is where the content comes from, for messages."""
+def parse_state(content: bytes, model: FittedModel, origin: str) -> UpdateState:
+    """Read a model's update state from the bytes of its file.
+
+    `origin` names their source in the `InputError` for a damaged state, or one of another model.
+    """
     remedy = "Restore it, or make it again from the run before."
-    with opened(content, place, "the state of this model", remedy) as archive:
-        return _state(archive, model)
+    with open_archive(content, origin, "the state of this model", remedy) as archive:
+        meta = _StateMeta.model_validate(archive.meta("state", FORMAT_VERSION))
+        if meta.model_sha256 != _model_digest(model):
+            raise DamagedArchive("it belongs to another one")
+        nodes, outputs = model.network.output_weights.shape
+        sums = _read_sums(archive, meta, nodes, outputs)
+        monitor = _read_monitor(archive, meta, model)
+        hashes = archive.array("hashes", (meta.hashes,), "u")
+        class_weights = archive.numbers("class_weights", outputs) if meta.class_weighted else None
+        return UpdateState(
+            sums=sums,
+            class_weights=class_weights,
+            target_scaling=TargetScaling(archive.numbers("target_scales", outputs)),
+            monitor=monitor,
+            learnt=LearntRows(frozenset(meta.files), hashes, meta.usual_share),
+        )
 
 
-def _state(archive: Archive, model: FittedModel) -> UpdateState:
-    meta, numbers = _Meta.model_validate(archive.meta("state", FORMAT_VERSION)), archive.numbers
-    if meta.model_sha256 != _digest(model):
-        raise Damaged("it belongs to another one")
-    nodes, outputs = model.network.output_weights.shape
+def _read_sums(
+    archive: Archive, meta: _StateMeta, nodes: int, outputs: int
+) -> SufficientStatistics:
+    """Read the means and cross-products, and unpack the upper triangle of the Gram matrix."""
     gram = np.zeros((nodes, nodes), order="F")
-    gram.T[np.tri(nodes, dtype=bool)] = numbers("gram", nodes * (nodes + 1) // 2)
-    sums = Sums(
+    gram.T[np.tri(nodes, dtype=bool)] = archive.numbers("gram", nodes * (nodes + 1) // 2)
+    return SufficientStatistics(
         ridge=meta.ridge,
         centred=meta.centred,
         rows=meta.rows,
         weight=meta.weight,
-        hidden_means=numbers("hidden_means", nodes),
-        target_means=numbers("target_means", outputs),
+        hidden_means=archive.numbers("hidden_means", nodes),
+        target_means=archive.numbers("target_means", outputs),
         gram=gram,
-        cross=numbers("cross", nodes, outputs),
-    )
-    seen = Predictions(
-        numbers("watch_outputs", meta.watch_rows, outputs),
-        numbers("watch_targets", meta.watch_rows, outputs),
-        numbers("watch_counts", meta.watch_rows),
-    )
-    tests = len(Watch.anew(model, 0).evidence)
-    evidence, spans = numbers("watch_evidence", tests), archive.array("watch_spans", (tests,), "i")
-    hashes = archive.array("hashes", (meta.hashes,), "u")
-    return UpdateState(
-        sums=sums,
-        class_weights=numbers("class_weights", outputs) if meta.class_weighted else None,
-        target_scales=numbers("target_scales", outputs),
-        watch=Watch(meta.watch_basis, seen, evidence, spans),
-        learnt=Learnt(frozenset(meta.files), hashes, meta.usual_share),
+        cross=archive.numbers("cross", nodes, outputs),
     )
 
 
-def _digest(model: FittedModel) -> str:
+def _read_monitor(archive: Archive, meta: _StateMeta, model: FittedModel) -> CalibrationMonitor:
+    """Read the running test of the model's probabilities or intervals, with its recent rows."""
+    outputs = model.encoding.outputs
+    recent = CalibrationRows(
+        outputs=archive.numbers("watch_outputs", meta.watch_rows, outputs),
+        targets=archive.numbers("watch_targets", meta.watch_rows, outputs),
+        weights=archive.numbers("watch_counts", meta.watch_rows),
+    )
+    tests = len(CalibrationMonitor.start(model.targets, 0).evidence)
+    return CalibrationMonitor(
+        calibration_size=meta.watch_basis,
+        recent=recent,
+        evidence=archive.numbers("watch_evidence", tests),
+        evidence_rows=archive.array("watch_spans", (tests,), "i"),
+    )
+
+
+def _model_digest(model: FittedModel) -> str:
+    """Return a hash of the output weights, which ties a state file to the model it belongs to."""
     return sha256(model.network.output_weights.astype("<f8").tobytes()).hexdigest()

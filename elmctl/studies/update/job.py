@@ -1,9 +1,9 @@
-"""A whole update: read the new rows, score them, and learn them."""
+"""The work of `elmctl update`: reading a file of new rows, scoring them, and learning them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 from elmctl.config.schema import Reading
-from elmctl.data.encode_rows import with_scaled_targets
 from elmctl.data.matching import read_labelled
 from elmctl.metrics.protocol import Metric
 from elmctl.model.fitted import FittedModel
@@ -12,73 +12,97 @@ from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import Budget
 from elmctl.storage.spill import SpillStore
-from elmctl.studies.diagnostics import Diagnosis, diagnose_update, sample_size
+from elmctl.studies.calibrate import max_sample_rows
+from elmctl.studies.diagnostics import Diagnosis, diagnose_update
+from elmctl.studies.update.learn import learn_rows
+from elmctl.studies.update.repeats import Overlap
 from elmctl.studies.update.state import UpdateState
 from elmctl.tables.source import Source
 from elmctl.text import listed
 from elmctl.validation.scores import network_score
 
-MOSTLY_DISTINCT = 0.2  # the most usual share at which a whole file of repeats cannot be chance
-
 
 @dataclass(frozen=True, eq=False)
 class NewRows:
+    """The encoded rows of an update's file, and their source, which collects notes about them."""
+
     rows: Rows
     source: Source
-    learnt_share: float = 0.0  # of those that equal a learnt row
-    repeated: bool = False  # whether that is more than chance
 
     @classmethod
     def read(cls, path: str, reading: Reading, model: FittedModel, budget: Budget) -> "NewRows":
+        """Read a file with targets, and encode it as the model's training table was encoded."""
         store = SpillStore(budget.store)
-        return cls(*read_labelled(path, reading, model.encoding, budget, store, to_learn=True))
+        rows, source = read_labelled(path, reading, model.encoding, budget, store, to_learn=True)
+        return cls(rows, source)
 
-    def checked_against(self, state: UpdateState, force: bool) -> "NewRows":
-        """Refuse a file that was learnt already, in any format, and note one that partly was."""
-        source, learnt = self.source, state.learnt
-        share = learnt.share_of(with_scaled_targets(self.rows, state.target_scales))
-        known = [own for own in source.parts or [source] if own.fingerprints & learnt.files]
-        if known or (share == 1 and learnt.usual_share <= MOSTLY_DISTINCT):
-            if not known:
-                what = "these rows"
-            elif source.parts:
-                what = listed((own.name for own in known), 3)
-            else:
-                what = "this file"
+    def refuse_or_note_repeats(self, overlap: Overlap, force: bool) -> None:
+        """Refuse a file that the model has learnt already, unless `force` is set.
+
+        A file that is forced, or that only seems to repeat some rows, gets a note on its source.
+        """
+        if overlap.is_certain:
+            repeated = self._describe_known(overlap)
             if not force:
-                raise source.error(
-                    f"the model has learnt {what} already. Give it new rows only, or add --force "
-                    "to count these twice."
+                raise self.source.error(
+                    f"the model has learnt {repeated} already. Give it new rows only, or add "
+                    "--force to count these twice."
                 )
-            source.note(
-                f"the model had learnt {what} already, so those rows now count twice and their "
+            self.source.note(
+                f"the model had learnt {repeated} already, so those rows now count twice and their "
                 "error flatters it."
             )
-        elif learnt.is_unusual(share):
-            source.note(
-                f"about {share:.0%} of the rows equal rows that the model had learnt. If this file "
-                "includes earlier rows, they now count twice and their error flatters it; give "
-                "`update` the new ones alone."
+        elif overlap.exceeds_chance:
+            self.source.note(
+                f"about {overlap.share:.0%} of the rows equal rows that the model had learnt. If "
+                "this file includes earlier rows, they now count twice and their error flatters "
+                "it; give `update` the new ones alone."
             )
-        return replace(self, learnt_share=share, repeated=bool(known) or learnt.is_unusual(share))
+
+    def _describe_known(self, overlap: Overlap) -> str:
+        """Name what was learnt before: "this file", some files of a pattern, or "these rows"."""
+        if not overlap.known_fingerprints:
+            return "these rows"
+        if not self.source.parts:
+            return "this file"
+        known = [
+            part for part in self.source.parts if part.fingerprints & overlap.known_fingerprints
+        ]
+        return listed((part.name for part in known), 3)
 
 
 @dataclass(frozen=True, eq=False)
 class Update:
+    """The result of `elmctl update`.
+
+    Attributes
+    ----------
+    score, diagnosis
+        The model's error and metrics on the new rows, from before it learnt them.
+    model, state
+        The updated model, and the state for its next update.
+    has_repeats
+        Whether the model had learnt some of the rows before.
+    """
+
     new: NewRows
     forget: float
-    score: Score  # on the new rows, before they were learnt
-    diagnosis: Diagnosis  # with the updated model
+    score: Score
+    diagnosis: Diagnosis
+    model: FittedModel
     state: UpdateState
+    has_repeats: bool
 
     @property
     def uncertainty(self) -> str:
-        """What became of the probabilities or intervals."""
-        if self.state.watch.refuted:
+        """What became of the probabilities or intervals, in the word that the summary stores."""
+        monitor = self.state.monitor
+        assert monitor is not None
+        if monitor.is_refuted:  # The new rows were too few or too alike to fit them again.
             return "doubted"
-        if self.new.repeated:
+        if self.has_repeats:
             return "untested"
-        return "kept" if len(self.state.watch.seen) else "refitted"
+        return "kept" if len(monitor.recent) else "refitted"
 
 
 def update_model(
@@ -86,16 +110,29 @@ def update_model(
     state: UpdateState,
     new: NewRows,
     forget: float,
+    review: Callable[[Overlap], None],
     metric: Metric,
     budget: Budget,
     workers: Workers,
 ) -> Update:
-    rows, scaled = new.rows, with_scaled_targets(new.rows, state.target_scales)
-    network = model.network.scaled(1 / state.target_scales)
-    score = network_score(network, scaled, metric, budget, workers)
-
-    updated, state = state.learn(model, rows, forget, budget, workers, new.repeated)
-    learnt = state.learnt.with_rows(scaled, new.source.fingerprints, new.learnt_share)
-    sample = rows[rows.scattered(sample_size(model.encoding, budget))]
-    diagnosis = diagnose_update(model, updated, sample, workers)
-    return Update(new, forget, score, diagnosis, replace(state, learnt=learnt))
+    """Learn a file's rows, and measure how the model did on them before. See `learn_rows`."""
+    rows = new.rows
+    updated = learn_rows(
+        model,
+        state,
+        rows,
+        fingerprints=new.source.fingerprints,
+        forget=forget,
+        review=review,
+        budget=budget,
+        workers=workers,
+    )
+    # The error is in the run's units, so that it can be compared with the run's expected error.
+    scaling = state.target_scaling
+    network = scaling.scale_network(model.network)
+    score = network_score(network, scaling.scale_rows(rows), metric, budget, workers)
+    sample = rows[rows.scattered(max_sample_rows(model.encoding, budget))]
+    diagnosis = diagnose_update(model, updated.model, sample, workers)
+    return Update(
+        new, forget, score, diagnosis, updated.model, updated.state, updated.overlap.has_repeats
+    )

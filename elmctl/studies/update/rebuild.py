@@ -1,15 +1,16 @@
-"""The state of a run that kept none, from its data."""
+"""Rebuilding the update state of a run that kept none, by reading its data again."""
 
 from dataclasses import replace
 from pathlib import Path
 
 from elmctl.config.load import LoadedConfig, SettingError
 from elmctl.config.schema import IN_A_FRAME
-from elmctl.data.dataset import Dataset, build_dataset
+from elmctl.data.build_dataset import build_dataset
+from elmctl.data.dataset import Dataset
 from elmctl.data.training_table import read_training_table
 from elmctl.engines import ENGINES
 from elmctl.errors import InputError
-from elmctl.fitting.sums import Sums
+from elmctl.fitting.sums import SufficientStatistics
 from elmctl.model.fitted import FittedModel
 from elmctl.nodes.centring import centre_of
 from elmctl.rows.workers import Workers
@@ -17,12 +18,14 @@ from elmctl.storage.budget import Budget
 from elmctl.studies.run import final_system
 from elmctl.studies.update.state import UpdateState
 
-SHIFT_ROWS = 256
-SAME_ROWS = 1e-9  # a backward error; one row in a million that differs leaves more
+CENTRING_ROWS = 256
+# The saved weights must solve the rebuilt equations to this backward error. If even one row in a
+# million differed from those that the model learnt, the error would be larger.
+MAX_DRIFT_ON_SAME_ROWS = 1e-9
 _OTHER_ROWS = "this release reads other rows from its data than those that it was fitted to."
 
 
-def rebuilt_state(
+def rebuild_state(
     model: FittedModel,
     ridge: float,
     loaded: LoadedConfig,
@@ -30,27 +33,44 @@ def rebuilt_state(
     budget: Budget,
     workers: Workers,
 ) -> UpdateState:
-    """`hashes` are those that the run's files had."""
-    config, dataset = loaded.config, _dataset(loaded, hashes, budget)
-    shapes = {(own.width, own.outputs) for own in (dataset.encoding, model.encoding)}
-    if len(shapes) > 1:
+    """Return the state that a run would have kept with `select.updatable`.
+
+    Parameters
+    ----------
+    model, ridge, loaded
+        The run's saved model, the ridge of its selected step, and its config.
+    hashes
+        The SHA-256 that each of the run's tables had, from its summary.
+
+    Raises
+    ------
+    InputError
+        If the data is gone or has changed, or does not give the rows that the model learnt.
+    """
+    config = loaded.config
+    dataset = _read_dataset_again(loaded, hashes, budget)
+    encoding = dataset.encoding
+    if encoding.width != model.encoding.width or encoding.outputs != model.encoding.outputs:
         raise InputError(_OTHER_ROWS)
-    layer, rows = model.network.layer, dataset.training
-    if config.model.intercept:  # a model file keeps no shifts
-        sample = rows.inputs[rows.evenly_spaced(SHIFT_ROWS)]
+    layer = model.network.layer
+    if config.model.intercept:
+        # Hidden outputs are summed about a rough centre, for accuracy. A model file keeps none.
+        sample = dataset.training.inputs[dataset.training.evenly_spaced(CENTRING_ROWS)]
         layer = replace(layer, shifts=centre_of(layer.outputs(sample)))
     system = final_system(config, dataset, layer, ridge, workers)
     system.admit(len(layer))
-    sums = Sums.of(system, dataset.target_scales)
-    is_exact = ENGINES[config.model.engine].optimal and config.model.safeguards
-    if is_exact and sums.backward_error(model.network.output_weights) > SAME_ROWS:
+    sums = dataset.target_scaling.unscale_sums(SufficientStatistics.from_system(system))
+    weights_are_exact = ENGINES[config.model.engine].optimal and config.model.safeguards
+    if weights_are_exact and sums.drift(model.network.output_weights) > MAX_DRIFT_ON_SAME_ROWS:
         raise InputError(_OTHER_ROWS)
-    return UpdateState.of(model, sums, config, dataset)
+    return UpdateState.from_run(model, sums, config, dataset)
 
 
-def _dataset(loaded: LoadedConfig, hashes: dict[str, str], budget: Budget) -> Dataset:
-    config, validation = loaded.config, loaded.config.validation
-    if isinstance(config.data.test, str):  # a test file has no part in the model
+def _read_dataset_again(loaded: LoadedConfig, hashes: dict[str, str], budget: Budget) -> Dataset:
+    """Read and split a run's data as the run did, and check by hash that it has not changed."""
+    config = loaded.config
+    validation = config.validation
+    if isinstance(config.data.test, str):  # A test file has no part in the model, and may be gone.
         config = config.model_copy(update={"data": config.data.model_copy(update={"test": None})})
     if Path(config.data.path).name == IN_A_FRAME:
         raise InputError("those were a DataFrame, which is not stored.")

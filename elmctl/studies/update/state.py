@@ -1,5 +1,6 @@
-"""What a model needs beside itself to take in new rows, and how it does so."""
+"""What a model needs, beside itself, to take in new rows."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,67 +8,95 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.config.schema import Config
 from elmctl.data.dataset import Dataset
-from elmctl.data.encode_rows import with_class_weights
-from elmctl.errors import InputError
-from elmctl.fitting.sums import Batch, Sums
+from elmctl.fitting.sums import SufficientStatistics
 from elmctl.model.fitted import FittedModel
-from elmctl.model.uncertainty import Predictions, Watch, are_uneven
-from elmctl.rows.rowset import Rows
-from elmctl.rows.workers import Workers
-from elmctl.storage.budget import Budget
-from elmctl.studies.diagnostics import sample_size
-from elmctl.studies.update.learnt import Learnt
+from elmctl.nodes.network import Network
+from elmctl.studies.update.repeats import LearntRows
+from elmctl.targets.classes import ClassTargets
+from elmctl.targets.monitor import CalibrationMonitor
+from elmctl.targets.scaling import TargetScaling
 
 
 @dataclass(frozen=True, eq=False)
 class UpdateState:
-    """Its size depends on the nodes, and not on the rows."""
+    """What stands in for a model's training rows. Its size does not grow with their number.
 
-    sums: Sums
+    Attributes
+    ----------
+    sums
+        The means and cross-products of the learnt rows, in the targets' original units.
+    class_weights
+        (classes,) The weights that the run gave the classes, if any. New rows get the same.
+    target_scaling
+        The scaling under which the run measured its errors.
+    monitor
+        The running test of the model's probabilities or intervals. A model that is built by hand
+        has none, and is never calibrated.
+    learnt
+        The record by which repeats of learnt rows are recognised.
+    """
+
+    sums: SufficientStatistics
     class_weights: Floats | None
-    target_scales: Floats  # by output, what the run's metric divides the targets by
-    watch: Watch
-    learnt: Learnt
+    target_scaling: TargetScaling
+    monitor: CalibrationMonitor | None
+    learnt: LearntRows
 
     @classmethod
-    def of(cls, model: FittedModel, sums: Sums, config: Config, dataset: Dataset) -> "UpdateState":
-        """After a run."""
-        files = dataset.fingerprints
-        learnt = Learnt.of(dataset.training, files["data"])
+    def from_run(
+        cls, model: FittedModel, sums: SufficientStatistics, config: Config, dataset: Dataset
+    ) -> "UpdateState":
+        """Return the state of a model that a run has just fitted to this dataset."""
+        fingerprints = dataset.fingerprints
+        learnt = LearntRows.from_rows(dataset.training, fingerprints["data"])
         if config.select.refit and dataset.validation is not None:
-            learnt = learnt.with_rows(dataset.validation, files.get("validation", set()))
-        validated = len(dataset.validation or dataset.training)
-        # Probabilities or intervals that are missing or too sure make way for the first new ones.
-        is_sound = (model.calibration or model.intervals) and not model.optimistic
-        watch = Watch.anew(model, validated if is_sound else 0)
-        return cls(sums, dataset.class_weights, dataset.target_scales, watch, learnt)
-
-    def learn(
-        self,
-        model: FittedModel,
-        rows: Rows,
-        forget: float,
-        budget: Budget,
-        workers: Workers,
-        repeated: bool = False,
-    ) -> tuple[FittedModel, "UpdateState"]:
-        """A new model and a new state. `repeated` rows are no fair test of its uncertainty."""
-        sample = rows.scattered(sample_size(model.encoding, budget))
-        counts = np.ones(len(sample)) if rows.weights is None else rows.weights[sample]
-        if self.class_weights is not None:
-            rows = with_class_weights(rows, self.class_weights, budget)
-        batch = Batch(self.sums, model.network, rows, budget, workers)
-        sums, watch = self.sums.added(batch, forget), self.watch
-        if not repeated:
-            predicted = Predictions(batch.outputs(sample), rows.targets[sample], counts)
-            model, watch = watch.after(model, predicted, are_uneven(self.class_weights))
-        network = sums.solved(model.network.layer)
-        return replace(model, network=network), replace(self, sums=sums, watch=watch)
+            learnt = learnt.including(dataset.validation, fingerprints.get("validation", set()))
+        # A calibration that is missing or too confident counts as resting on no rows, so that the
+        # first new rows replace it.
+        calibration_size = 0
+        if model.targets.is_calibrated and not model.targets.optimistic:
+            calibration_size = len(dataset.validation or dataset.training)
+        monitor = CalibrationMonitor.start(model.targets, calibration_size)
+        return cls(sums, dataset.class_weights, dataset.target_scaling, monitor, learnt)
 
 
-def require_share(forget: float, name: str) -> None:
-    if not 0 < forget <= 1:
-        raise InputError(
-            f"{name} is {forget:g}, and must be above 0 and at most 1. It is the share of their "
-            "weight that earlier rows keep: 1 forgets nothing, and 0.5 half."
-        )
+def add_classes(
+    model: FittedModel,
+    state: UpdateState,
+    labels: Sequence[str],
+    stated_weights: Mapping[str, float],
+) -> tuple[FittedModel, UpdateState]:
+    """Give a classifier an output for each of these classes, which no learnt row has had.
+
+    Their one-hot targets have all been 0, so their sums and output weights start at 0. If classes
+    are weighted, a new one without a stated weight gets the largest, which is the rarest class's.
+    """
+    assert isinstance(model.targets, ClassTargets)
+
+    def padded(by_class: Floats) -> Floats:
+        """Append a zero for each new class along the last axis."""
+        padding = [(0, 0)] * (by_class.ndim - 1) + [(0, len(labels))]
+        return np.pad(by_class, padding)
+
+    targets = model.targets.with_more_classes(labels)
+    network = model.network
+    model = FittedModel(
+        network=Network(network.layer, padded(network.output_weights), padded(network.intercept)),
+        encoding=model.encoding.model_copy(update={"labels": targets.labels}),
+        targets=targets,
+    )
+    class_weights = state.class_weights
+    if class_weights is not None:
+        new_weights = [stated_weights.get(label, class_weights.max()) for label in labels]
+        class_weights = np.append(class_weights, new_weights)
+    sums = state.sums
+    state = UpdateState(
+        sums=replace(sums, target_means=padded(sums.target_means), cross=padded(sums.cross)),
+        class_weights=class_weights,
+        target_scaling=TargetScaling.identity(len(targets.labels)),
+        monitor=CalibrationMonitor.start(targets, 0),
+        # Row hashes depend on the number of outputs, so from here on the earlier rows are
+        # recognised by their fingerprints only.
+        learnt=state.learnt,
+    )
+    return model, state

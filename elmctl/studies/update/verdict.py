@@ -65,7 +65,7 @@ def judge_update(update: Update, run: RunSummary, checks: Checks) -> UpdateVerdi
     outcomes = checked(checks, {"max_new_error": error, "max_new_ratio": ratio})
     return UpdateVerdict(
         summary,
-        checks=[CheckResult(**vars(check)) for check in outcomes],
+        checks=outcomes,
         advice=[_STALE_ADVICE] if is_stale else [],
     )
 

@@ -12,7 +12,7 @@ from sklearn.metrics import log_loss
 from support import ROOT, read, smooth_table, summary, write_config
 
 import elmctl as api
-from elmctl.model.intervals import fit_intervals
+from elmctl.targets.intervals import fit_intervals
 
 TUNED = [{"grow": 30}, {"tune": "ridge"}]
 
@@ -108,7 +108,7 @@ def test_intervals_cover_and_widen_with_the_errors():
 def test_few_held_out_rows_cover_as_stated_on_average():
     random, covered = np.random.default_rng(0), []
     for _ in range(400):
-        reach = fit_intervals(np.zeros(19), random.random(19)).reach(np.zeros(1), 0.9)
+        reach = fit_intervals(np.zeros(19), random.random(19)).half_widths(np.zeros(1), 0.9)
         covered.append(reach[0])
     assert np.mean(covered) == pytest.approx(0.9, abs=0.01)
 

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from elmctl.metrics.classification import on_simplex
-from elmctl.model.calibration import calibrate
+from elmctl.targets.calibration import fit_calibration
 
 
 @pytest.mark.parametrize("classes", [2, 7])
@@ -30,7 +30,7 @@ def test_it_reaches_the_least_log_loss(classes, noise, with_offsets):
     reach = 30 * with_offsets
     bounds = [(1e-3, 100), (0, 100), *[(-reach, reach)] * classes]
     oracle = minimize(loss_at, np.r_[1, 1, np.zeros(classes)], bounds=bounds, tol=1e-14)
-    found = calibrate(scores, targets, counts, with_offsets)
+    found = fit_calibration(scores, targets, counts, with_offsets)
     parameters = np.r_[found.linear, found.logarithmic, found.offsets]
     assert found.probabilities(scores) == pytest.approx(probabilities_at(parameters))
     assert loss_at(parameters) <= oracle.fun + 1e-8

@@ -1,0 +1,217 @@
+"""Building a run's dataset from a table: splitting, encoding, checking and scaling its rows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from elmctl.config.load import SettingError
+from elmctl.config.schema import Config, Validation
+from elmctl.data.columns.column import values_of
+from elmctl.data.dataset import Dataset
+from elmctl.data.encode_rows import encoded_rows
+from elmctl.data.encoding import Encoding
+from elmctl.data.held_out_files import note_repeated_rows, read_held_out_file
+from elmctl.data.learn_encoding import learn_encoding
+from elmctl.data.metric_choice import choose_metric, metric_for_rows
+from elmctl.data.splits.dealers import units_of_file
+from elmctl.data.splits.division import Division, divide
+from elmctl.data.splits.duplicates import Copies
+from elmctl.data.splits.last_value import last_value_errors
+from elmctl.data.splits.leaks import copies_for, split_notes
+from elmctl.data.training_table import TrainingTable
+from elmctl.rows.rowset import Rows
+from elmctl.storage.budget import Budget
+from elmctl.storage.paged import PagedArray, pages, selected
+from elmctl.storage.spill import SpillStore
+from elmctl.tables.source import Source
+from elmctl.targets.scaling import TargetScaling
+from elmctl.text import listed, quoted
+
+# A standard error takes the fourth power of a target, which must neither overflow nor underflow.
+MAX_TARGET_SIZE = 1e60
+
+# The rows under "training", and under "validation" and "test" if the run has those.
+Parts = dict[str, Rows]
+
+
+def build_dataset(
+    config: Config, table: TrainingTable, budget: Budget, test_seed: int | None = None
+) -> Dataset:
+    """Split a table as the config asks, learn the encoding from its training rows, and encode it.
+
+    Parameters
+    ----------
+    test_seed
+        The seed of the test split, in place of the config's. A sweep keeps it fixed over its seeds.
+
+    Raises
+    ------
+    InputError
+        If the config does not suit the table, or a validation or test file cannot be read.
+    """
+    validation = config.validation
+    metric = choose_metric(config, table.task)
+    _check_class_weight(config, table.task)
+    copies = copies_for(validation, table, budget)
+    division = _divide(config, table, copies, budget, test_seed)
+    encoding, parts, store = _encode(config, table, division, budget)
+    sources = _add_held_out_files(parts, config, table, encoding, copies, budget, store)
+    _check_targets(parts, encoding, table.source)
+
+    validated = "validation" if "validation" in parts else "training"
+    parts[validated] = _with_units(parts[validated], validated, validation, division, store)
+    scaling = _choose_target_scaling(config, parts["training"])
+    parts = {name: scaling.scale_rows(rows) for name, rows in parts.items()}
+    scoring = metric_for_rows(metric, parts[validated], division.folds)
+    notes = _collect_notes(sources, validation, table, copies)
+    naive_errors = {}
+    if division.times is not None and validation.path is None:
+        naive_errors = last_value_errors(table, division, encoding, scaling, scoring)
+    dataset = Dataset(
+        task=table.task,
+        metric=metric,
+        scoring=scoring,
+        target_scaling=scaling,
+        last_value_errors=naive_errors,
+        order_unexplained=validation.kind == "random" and not (table.chronology or validation.path),
+        forward=validation.kind == "forward",
+        encoding=encoding,
+        training=parts["training"],
+        folds=division.folds,
+        validation=parts.get("validation"),
+        test=parts.get("test"),
+        rows_without_target=table.rows_without_target,
+        bad_rows=table.bad_rows,
+        hashes={name: source.digest for name, source in sources.items()},
+        fingerprints={name: source.fingerprints for name, source in sources.items()},
+        notes=notes,
+        budget=budget,
+    )
+    if config.model.class_weight == "none":
+        return dataset
+    # Each class gets the same total weight, and the total over all rows stays as it was.
+    class_counts, _ = dataset.training.counted_sums()
+    return dataset.with_class_weights(class_counts.sum() / (len(class_counts) * class_counts))
+
+
+def _check_class_weight(config: Config, task: str) -> None:
+    if config.model.class_weight != "none" and task == "regression":
+        raise SettingError(
+            ("model", "class_weight"),
+            "the task is regression. Remove it, or set data.task: classification.",
+        )
+
+
+def _divide(
+    config: Config, table: TrainingTable, copies: Copies, budget: Budget, test_seed: int | None
+) -> Division:
+    """Assign the table's rows to training, validation and test, with duplicates kept as asked."""
+    first_copy_of_row = None
+    if config.validation.duplicates == "together" and copies.count:
+        first_copy_of_row = copies.first
+    if test_seed is None:
+        test_seed = config.seed
+    store = SpillStore(budget.store / 4, 2 * len(table.has_target))
+    return divide(config, table, first_copy_of_row, test_seed, store)
+
+
+def _encode(
+    config: Config, table: TrainingTable, division: Division, budget: Budget
+) -> tuple[Encoding, Parts, SpillStore]:
+    """Learn the encoding from the training rows, and encode each part of the table with it.
+
+    The store that holds the encoded rows is returned too, for the arrays that go with them.
+    """
+    encoding, used_columns = learn_encoding(config, table, division.training, budget)
+    inputs = values_of(used_columns)
+    targets = values_of(table.targets)
+    encoded_bytes = 8 * len(table.has_target) * (encoding.width + encoding.outputs)
+    store = SpillStore(budget.store, encoded_bytes)
+    masks = division.masks()
+    rows = encoded_rows(encoding, inputs, targets, list(masks.values()), store, table.weights)
+    return encoding, dict(zip(masks, rows, strict=True)), store
+
+
+def _add_held_out_files(
+    parts: Parts,
+    config: Config,
+    table: TrainingTable,
+    encoding: Encoding,
+    copies: Copies,
+    budget: Budget,
+    store: SpillStore,
+) -> dict[str, Source]:
+    """Add the rows of any validation or test file to `parts`, and return the source of each table.
+
+    Held-out rows that are also training rows get a note, because their error is too low.
+    """
+    sources = {"data": table.source}
+    training = parts["training"]
+    for name, path in (("validation", config.validation.path), ("test", config.data.test)):
+        if not isinstance(path, str):
+            continue
+        parts[name], source = read_held_out_file(name, path, config, encoding, budget, store)
+        sources[name] = source
+        if table.source.shares_a_file_with(source):
+            source.note(
+                f"these rows are under data.path too, so the {name} error flatters the model."
+            )
+        else:
+            note_repeated_rows(name, parts[name], training, encoding, copies, source)
+    if isinstance(config.data.test, float) and copies.count:
+        note_repeated_rows("test", parts["test"], training, encoding, copies, table.source)
+    return sources
+
+
+def _check_targets(parts: Parts, encoding: Encoding, source: Source) -> None:
+    """Refuse targets of an extreme size, and add a note for any part that lacks a class."""
+    for name, rows in parts.items():
+        size = max(float(np.abs(page).max()) for page in pages(rows.targets))
+        if size > MAX_TARGET_SIZE or 0 < size < 1 / MAX_TARGET_SIZE:
+            raise SettingError(
+                ("data", "target"),
+                f"its values reach {size:.0e}, too far from 1 to compute their errors. "
+                "Write them in other units.",
+            )
+        if not encoding.labels:
+            continue
+        class_counts = zip(encoding.labels, rows.target_sums().tolist(), strict=True)
+        absent = [quoted(label) for label, count in class_counts if not count]
+        if absent:
+            source.note(
+                f"no {name} row is of class {listed(absent, 4)}, so that error says nothing "
+                "about it."
+            )
+
+
+def _with_units(
+    rows: Rows, part: str, validation: Validation, division: Division, store: SpillStore
+) -> Rows:
+    """Give the validated rows their units: the groups in which they are resampled together."""
+    if validation.path is not None:
+        return replace(rows, units=units_of_file(len(rows), validation.in_time_order))
+    units = PagedArray(store, selected(division.units, division.masks()[part]))
+    return replace(rows, units=units.settled())
+
+
+def _choose_target_scaling(config: Config, training: Rows) -> TargetScaling:
+    """Standardise several numeric targets if the config asks for it.
+
+    A single target is never scaled, because its unit changes no choice that a run makes.
+    """
+    has_several_numbers = training.labels is None and training.outputs > 1
+    if config.data.target_scale == "standard" and has_several_numbers:
+        return TargetScaling.standardising(training)
+    return TargetScaling.identity(training.outputs)
+
+
+def _collect_notes(
+    sources: dict[str, Source], validation: Validation, table: TrainingTable, copies: Copies
+) -> list[str]:
+    """Return the notes on how each file was read and on the split, without repeating any."""
+    notes = []
+    for source in sources.values():
+        notes += source.located_notes()
+    for note in split_notes(validation, table, copies):
+        notes.append(f"{table.source.name}: {note}")
+    return list(dict.fromkeys(notes))

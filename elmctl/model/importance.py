@@ -1,0 +1,85 @@
+"""Permutation importance: how much a model's error grows when one column is shuffled."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from elmctl.arrays import Floats
+from elmctl.model.fitted import FittedModel
+from elmctl.nodes.network import Network
+from elmctl.randomness import Stream, generator
+from elmctl.rows.rowset import RowSet
+from elmctl.rows.workers import Workers
+
+
+def column_importance(
+    model: FittedModel, parts: Sequence[tuple[Network, RowSet]], repeats: int, workers: Workers
+) -> dict[str, Any]:
+    """Measure how much the error grows when each column's cells are shuffled among the rows.
+
+    All inputs that come from one column, such as its one-hot codes, are shuffled together.
+
+    Parameters
+    ----------
+    model
+        It supplies the columns and the kind of error. The networks come from `parts`.
+    parts
+        Networks, each with rows that it did not learn from. K-fold validation gives one per fold.
+    repeats
+        The number of shuffles to average over.
+
+    Returns
+    -------
+    dict
+        The output fields `importance` (the columns, with the most important first),
+        `importance_metric` and `importance_rows`.
+    """
+    rows = RowSet.joined([part_rows for _, part_rows in parts])
+    part_starts = np.cumsum([len(part_rows) for _, part_rows in parts[:-1]], dtype=int)
+    networks = [_CachedNetwork(network, part_rows.inputs) for network, part_rows in parts]
+    random = generator(0, Stream.SHUFFLING)
+    permutations = [random.permutation(len(rows)) for _ in range(repeats)]
+
+    def error_with_shuffled(column_inputs: slice) -> float:
+        """Return the mean error over the permutations, when only these inputs are permuted."""
+        inputs = rows.inputs.copy()
+        errors = []
+        for permutation in permutations:
+            inputs[:, column_inputs] = rows.inputs[permutation, column_inputs]
+            by_part = zip(networks, np.split(inputs, part_starts), strict=True)
+            outputs = [network.outputs_after(part, column_inputs) for network, part in by_part]
+            errors.append(model.targets.importance_error(np.vstack(outputs), rows))
+        return float(np.mean(errors))
+
+    unshuffled_outputs = np.vstack([network.outputs for network in networks])
+    unshuffled_error = model.targets.importance_error(unshuffled_outputs, rows)
+    errors = workers.map(error_with_shuffled, model.encoding.input_slices)
+    ranked = sorted(zip(errors, model.encoding.inputs, strict=True), key=lambda pair: -pair[0])
+    return {
+        "importance": [
+            {"column": column.name, "increase": error - unshuffled_error}
+            for error, column in ranked
+        ],
+        "importance_metric": model.targets.importance_metric,
+        "importance_rows": len(rows),
+    }
+
+
+class _CachedNetwork:
+    """A network with its hidden outputs on some rows, so that a change of a few inputs is cheap."""
+
+    def __init__(self, network: Network, inputs: Floats) -> None:
+        self._layer = network.layer
+        self._weights = network.output_weights
+        self._hidden = network.layer.outputs(inputs)
+        self.outputs = self._hidden @ network.output_weights + network.intercept
+
+    def outputs_after(self, inputs: Floats, changed: slice) -> Floats:
+        """Return the outputs for inputs that differ from the cached ones in the `changed` columns.
+
+        Only the hidden nodes that read one of those columns are computed again.
+        """
+        nodes = self._layer.reading(changed)
+        hidden_change = self._layer[nodes].outputs(inputs) - self._hidden[:, nodes]
+        return self.outputs + hidden_change @ self._weights[nodes]

@@ -1,0 +1,53 @@
+"""Giving a run's selected model its probabilities or intervals, from its held-out predictions."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from elmctl.arrays import Floats
+from elmctl.data.dataset import Dataset
+from elmctl.data.encoding import Encoding
+from elmctl.model.fitted import FittedModel
+from elmctl.rows.rowset import RowSet
+from elmctl.storage.budget import Budget
+from elmctl.targets.protocol import CalibrationRows
+from elmctl.validation.predictions import HeldOutPredictions
+
+MIN_SAMPLE_ROWS = 1000
+
+
+class PredictedSample(NamedTuple):
+    """Some rows and a model's (rows, outputs) outputs on them, in the targets' original units."""
+
+    rows: RowSet
+    outputs: Floats
+
+
+def max_sample_rows(encoding: Encoding, budget: Budget) -> int:
+    """Return how many rows to sample for calibrating and measuring a model.
+
+    That is as many as calibration can use, or fewer if two copies of their inputs would not fit in
+    the memory budget.
+    """
+    useful = encoding.uncalibrated_targets().max_calibration_rows
+    affordable = budget.chunks // (2 * 8 * encoding.width)
+    return max(MIN_SAMPLE_ROWS, min(useful, affordable))
+
+
+def sample_validated_rows(dataset: Dataset, held_out: HeldOutPredictions) -> PredictedSample:
+    """Return a sample of the validated rows, each predicted by a fit that did not learn from it."""
+    row_numbers = held_out.rows.scattered(max_sample_rows(dataset.encoding, dataset.budget))
+    rows, outputs = held_out.scored(row_numbers)
+    scaling = dataset.target_scaling
+    return PredictedSample(scaling.unscale_rows(rows), scaling.unscale(outputs))
+
+
+def calibrate_model(
+    model: FittedModel, dataset: Dataset, validated: PredictedSample, optimistic: bool
+) -> FittedModel:
+    """Return the model with probabilities or intervals that are fitted to held-out predictions.
+
+    `optimistic` says that these rows had a part in choosing the nodes, which the model remembers.
+    """
+    rows = CalibrationRows(validated.outputs, validated.rows.targets, validated.rows.counts)
+    targets = model.targets.adapted_to(dataset.training).calibrated(rows, dataset.class_weights)
+    return replace(model, targets=replace(targets, optimistic=optimistic))

@@ -1,0 +1,149 @@
+"""Designing the recipe for a table. Every setting that the user gave is kept."""
+
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from elmctl.config.schema import Data, ModelSettings, Select, Validation
+from elmctl.data.dataset import Dataset
+from elmctl.data.training_table import TrainingTable
+from elmctl.keys import Section
+from elmctl.storage.budget import Budget
+from elmctl.studies.recipe.schedule import Stage, TableShape, design_schedule
+from elmctl.studies.recipe.validation import TableReader, choose_validation, rows_to_split
+from elmctl.text import quoted
+
+SectionType = TypeVar("SectionType", bound=Section)
+
+# If the commonest class has at least this share of the rows, the others count as rare.
+DOMINANT_SHARE = 0.9
+BOX_HEIGHTS = {"regression": 0.25, "classification": 0.1}
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """The settings that suit a table.
+
+    In each section, `model_fields_set` holds the keys that the user gave or the recipe chose.
+
+    Attributes
+    ----------
+    shape
+        The size of the table, for which the schedule is made.
+    stages
+        The schedule, in groups of entries that have one purpose.
+    table
+        The table as it was read. Its notes say what was guessed and chosen.
+    dataset
+        The table, split and encoded under the chosen validation.
+    class_weight_note
+        Why classes are weighted, if the recipe has decided so.
+    """
+
+    shape: TableShape
+    data: Data
+    validation: Validation
+    model: ModelSettings
+    stages: tuple[Stage, ...]
+    select: Select
+    table: TrainingTable
+    dataset: Dataset
+    class_weight_note: str | None = None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The recipe's sections, by their keys in a config."""
+        schedule = [action for stage in self.stages for action in stage.actions]
+        return {
+            "data": self.data,
+            "validation": self.validation,
+            "model": self.model,
+            "schedule": schedule,
+            "select": self.select,
+        }
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should be told about the guesses and choices behind the recipe."""
+        if self.class_weight_note is None:
+            return self.dataset.notes
+        return [*self.dataset.notes, self.class_weight_note]
+
+    def balancing_rare_classes(self) -> "Recipe":
+        """Return the recipe with balanced classes, if always naming one class would score well.
+
+        It stays as it is if the user has given a metric or class weights.
+        """
+        labels = self.dataset.encoding.labels
+        has_metric = "metric" in self.validation.model_fields_set
+        if not labels or has_metric or "class_weight" in self.model.model_fields_set:
+            return self
+        class_counts, total = self.dataset.training.counted_sums()
+        if class_counts.max() < DOMINANT_SHARE * total:
+            return self
+        commonest = quoted(labels[int(class_counts.argmax())])
+        note = (
+            f"{class_counts.max() / total:.0%} of the rows are {commonest}, so each class gets the "
+            "same weight, in training and in the error (--set model.class_weight=none overrides)."
+        )
+        return replace(
+            self,
+            validation=self.validation.model_copy(update={"metric": "balanced_error_rate"}),
+            model=self.model.model_copy(update={"class_weight": "balanced"}),
+            class_weight_note=note,
+        )
+
+
+def design_recipe(
+    data: Data,
+    validation: Validation,
+    model: ModelSettings,
+    select: Select,
+    read_table: TableReader,
+    budget: Budget,
+) -> Recipe:
+    """Read a table, and choose every setting that the user has not given.
+
+    Parameters
+    ----------
+    data, validation, model, select
+        The user's settings. A key counts as given if it is in the section's `model_fields_set`,
+        even if its value equals the default.
+    read_table
+        It reads the table, given the columns of the groups and of the order.
+    """
+    validation, table, dataset = choose_validation(data, validation, read_table, budget)
+    encoding = dataset.encoding
+    shape = TableShape(rows_to_split(table, data), encoding.width, encoding.outputs, table.task)
+    has_hold_out = validation.method == "holdout"
+    stages = design_schedule(shape, has_hold_out, tunes_ridge="ridge" not in model.model_fields_set)
+    model = _with_defaults(
+        model, activation=("laplace", "rbf"), box_height=BOX_HEIGHTS[table.task], ridge=1.0
+    )
+    select = _with_defaults(select, rule="no-worse")
+    if has_hold_out:
+        select = _with_defaults(select, refit=True)
+    data = _with_findings(data, table, dataset)
+    return Recipe(shape, data, validation, model, stages, select, table, dataset)
+
+
+def _with_findings(data: Data, table: TrainingTable, dataset: Dataset) -> Data:
+    """Write what reading the table has shown into its settings, so that a run guesses no more.
+
+    That is the targets' names, the task and the date columns. Outliers are clipped, and several
+    targets are standardised, unless the user has said otherwise.
+    """
+    target_names = table.one_hot or [column.name for column in table.targets]
+    findings: dict[str, Any] = {"target": tuple(target_names), "task": table.task}
+    dates = tuple(column.name for column in dataset.encoding.inputs if column.kind == "date")
+    if dates:
+        findings["dates"] = dates
+    data = _with_defaults(data.model_copy(update=findings), far_values="clip")
+    if len(table.targets) > 1:
+        data = _with_defaults(data, target_scale="standard")
+    return data
+
+
+def _with_defaults(section: SectionType, **defaults: Any) -> SectionType:
+    """Return a config section with these values for the keys that the user has not given."""
+    missing = {key: value for key, value in defaults.items() if key not in section.model_fields_set}
+    return section.model_copy(update=missing)

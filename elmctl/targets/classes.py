@@ -1,0 +1,259 @@
+"""A target that is one of several classes, with the probabilities of the classes."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from elmctl.arrays import Array, Floats, Ints
+from elmctl.errors import InputError
+from elmctl.metrics.classification import brier_loss, on_simplex
+from elmctl.metrics.measures import OfClasses
+from elmctl.nodes.kinds.protocol import Graph
+from elmctl.rows.rowset import Rows, RowSet
+from elmctl.tables.label_matching import match_labels
+from elmctl.tables.names import unique_names
+from elmctl.tables.notation import label_key
+from elmctl.targets.calibration import Calibration, fit_calibration, log_softmax
+from elmctl.targets.protocol import (
+    PLAIN_PREDICTIONS,
+    RUN_AGAIN,
+    CalibrationRows,
+    OnnxOutput,
+    PredictionOptions,
+    StoredTargets,
+    Targets,
+)
+from elmctl.text import quoted, suggestion
+
+AFFIRMATIVE_LABELS = {"1", "true", "t", "yes", "y", "positive", "pos"}
+# Of two classes, one is rare if the other has more than this many times its rows.
+RARE_CLASS_RATIO = 3
+MIN_ROWS_PER_CLASS = 10  # for new rows to replace a calibration
+# Probabilities that are too confident, and too timid, would be right if raised to these powers.
+TESTED_POWERS = np.array([0.7, 1 / 0.7])
+
+
+@dataclass(frozen=True, eq=False)
+class ClassTargets(Targets):
+    """One target column of labels. The network has an output for each class, called its score.
+
+    Attributes
+    ----------
+    labels
+        The classes, in the order of the outputs.
+    calibration
+        The map from scores to probabilities. It is None until the model is calibrated.
+    positive
+        With two classes, the position of the one that thresholds, F1 and AUC refer to.
+    """
+
+    task = "classification"
+    metric_names = OfClasses.NAMES
+    useful_calibration_rows = 20_000  # more than for a regression, because a class may be rare
+
+    labels: tuple[str, ...]
+    calibration: Calibration | None = None
+    positive: Literal[0, 1] = 1
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        return self.labels
+
+    def adapted_to(self, training: Rows) -> Self:
+        """Return a copy whose positive class is guessed from the labels and their row counts.
+
+        Of two classes the second is positive, as in scikit-learn. The exception is a rare first
+        class, such as "fraud" beside "ok", unless the second has a label such as "yes".
+        """
+        if len(self.labels) != 2 or label_key(self.labels[1]).lower() in AFFIRMATIVE_LABELS:
+            return replace(self, positive=1)
+        first_count, second_count = training.target_sums()
+        first_is_rare = second_count > RARE_CLASS_RATIO * first_count
+        return replace(self, positive=0 if first_is_rare else 1)
+
+    def with_more_classes(self, labels: Sequence[str]) -> Self:
+        """Return a copy with these classes added at the end. Their calibration offsets are 0."""
+        calibration = self.calibration
+        if calibration:
+            offsets = calibration.offsets + (0.0,) * len(labels)
+            calibration = calibration.model_copy(update={"offsets": offsets})
+        return replace(self, labels=(*self.labels, *labels), calibration=calibration)
+
+    def encode(self, columns: Sequence[Array]) -> tuple[Floats, Ints]:
+        """One-hot code the classes. A row of an unknown class, with code -1, is all zeros."""
+        (class_codes,) = columns
+        is_of_class = class_codes[:, None] == np.arange(len(self.labels))
+        return is_of_class.astype(float), class_codes
+
+    def decode(self, outputs: Floats, options: PredictionOptions = PLAIN_PREDICTIONS) -> Array:
+        class_codes = self._predicted_codes(outputs, options)
+        return np.array(self.labels, dtype=object)[class_codes, None]
+
+    def _predicted_codes(self, scores: Floats, options: PredictionOptions) -> Ints:
+        """Return each row's predicted class, as a position among the labels.
+
+        Without a threshold that is the class of the largest score, and the first one in a tie.
+        """
+        if options.threshold is None:
+            return scores.argmax(axis=1)
+        positive = self._positive_code(options)
+        is_positive = self.probabilities(scores)[:, positive] >= options.threshold
+        return np.where(is_positive, positive, 1 - positive)
+
+    def _positive_code(self, options: PredictionOptions) -> int:
+        """Return the position of the positive class, or -1 if the options name an unknown one."""
+        if options.positive is None:
+            return self.positive
+        return match_labels([options.positive], self.labels)[0]
+
+    def probabilities(self, scores: Floats) -> Floats:
+        """Return the (rows, classes) probabilities for these scores. The model must have them."""
+        assert self.calibration is not None
+        return self.calibration.probabilities(scores)
+
+    def _optional_columns(
+        self, outputs: Floats, options: PredictionOptions
+    ) -> list[tuple[str, Array]]:
+        """Return a column for each class's score and probability, as far as they are asked for."""
+        tables = {}
+        if options.scores:
+            tables["score"] = outputs
+        if options.probabilities:
+            tables["proba"] = self.probabilities(outputs)
+        columns = []
+        for prefix, table in tables.items():
+            for label, values in zip(self.labels, table.T, strict=True):
+                columns.append((f"{prefix}_{label}", values))
+        return columns
+
+    def check_options(self, options: PredictionOptions) -> None:
+        if options.threshold is not None or options.positive is not None:
+            self._check_two_class_options(options)
+        if options.needs_probabilities and self.calibration is None:
+            raise InputError(f"this model has no probabilities. {RUN_AGAIN}")
+        if options.coverage is not None:
+            raise InputError("intervals are for a regression. Ask for the classes' probabilities.")
+
+    def _check_two_class_options(self, options: PredictionOptions) -> None:
+        """Refuse a threshold or a positive class that does not suit this model."""
+        if len(self.labels) != 2:
+            raise InputError(
+                f"a threshold and a positive class are for two classes, and this model has "
+                f"{len(self.labels)}. Ask for the probabilities."
+            )
+        if self._positive_code(options) < 0:
+            hint = suggestion(str(options.positive), self.labels, "Its classes")
+            raise InputError(f"the model has no class {quoted(options.positive)}. {hint}")
+        if options.threshold is not None and not 0 <= options.threshold <= 1:
+            raise InputError(
+                f"the threshold {options.threshold:g} is no probability. Write it as 0.3."
+            )
+
+    def notes(self, options: PredictionOptions) -> list[str]:
+        notes = []
+        if options.threshold is not None and options.positive is None:
+            label = quoted(self.labels[self.positive])
+            notes.append(f"the threshold is for {label} (--positive overrides).")
+        return notes + super().notes(options)
+
+    def add_onnx_outputs(
+        self, graph: Graph, outputs: str, input_names: Sequence[str]
+    ) -> list[OnnxOutput]:
+        names = unique_names([*input_names, "scores", "label", "probabilities"])
+        scores_name, label_name, probabilities_name = names[-3:]
+        graph("Identity", outputs, name=scores_name)
+        class_codes = graph("ArgMax", outputs, axis=1, keepdims=0)
+        graph("Gather", np.array(self.labels, dtype=object), class_codes, name=label_name)
+        results = [OnnxOutput(label_name, is_text=True), OnnxOutput(scores_name)]
+        if self.calibration:
+            logits = self.calibration.add_onnx_logits(graph, outputs)
+            graph("Softmax", logits, axis=1, name=probabilities_name)
+            results.append(OnnxOutput(probabilities_name))
+        return results
+
+    @property
+    def is_calibrated(self) -> bool:
+        return self.calibration is not None
+
+    def calibrated(self, rows: CalibrationRows, class_weights: Floats | None) -> Self:
+        """Fit the probabilities. Rows of a class that the model does not know are left out."""
+        is_known = rows.targets.any(axis=1)
+        if not is_known.any():
+            return self
+        calibration = fit_calibration(
+            rows.outputs[is_known],
+            rows.targets[is_known],
+            rows.weights[is_known],
+            with_offsets=_tilt_scores(class_weights),
+        )
+        return replace(self, calibration=calibration)
+
+    def can_recalibrate(self, rows: CalibrationRows, class_weights: Floats | None) -> bool:
+        """Whether enough classes occur often enough among the rows.
+
+        A quiet stretch without a class would otherwise teach the model that the class never comes.
+        Two classes suffice for the slopes, but class weights need an offset for every class.
+        """
+        is_frequent = rows.targets.sum(axis=0) >= MIN_ROWS_PER_CLASS
+        if _tilt_scores(class_weights):
+            return bool(is_frequent.all())
+        return bool(np.count_nonzero(is_frequent) >= 2)
+
+    def miscalibration_evidence(self, rows: CalibrationRows) -> Floats:
+        """Compare the likelihood of the true classes with that under flatter and sharper odds."""
+        assert self.calibration is not None
+        log_probabilities = self.calibration.log_probabilities(rows.outputs)
+        # The weights are scaled to add up to Kish's effective number of rows.
+        weights = rows.weights * rows.weights.sum() / np.square(rows.weights).sum()
+        log_ratios = []
+        for power in TESTED_POWERS:
+            gains = log_softmax(power * log_probabilities) - log_probabilities
+            log_ratios.append(weights @ (gains * rows.targets).sum(axis=1))
+        return np.array(log_ratios)
+
+    def to_stored(self) -> StoredTargets:
+        return StoredTargets(
+            calibration=self.calibration, positive=self.positive, optimistic=self.optimistic
+        )
+
+    def with_stored(self, stored: StoredTargets) -> Self:
+        return replace(
+            self,
+            calibration=stored.calibration,
+            positive=stored.positive,
+            optimistic=stored.optimistic,
+        )
+
+    def measure(
+        self,
+        blocks: Iterable[tuple[RowSet, Floats]],
+        options: PredictionOptions = PLAIN_PREDICTIONS,
+    ) -> OfClasses:
+        metrics = OfClasses(self.labels, self._positive_code(options), self.is_calibrated)
+        for rows, scores in blocks:
+            assert rows.labels is not None
+            # Raw scores still rank the rows, which is all that AUC needs.
+            confidences = self.probabilities(scores) if self.is_calibrated else scores
+            predicted = self._predicted_codes(scores, options)
+            metrics.add(rows.labels, predicted, confidences, rows.counts)
+        return metrics
+
+    @property
+    def importance_metric(self) -> str:
+        return "brier"
+
+    def importance_error(self, outputs: Floats, rows: RowSet) -> float:
+        """Return the Brier score. An error rate is too coarse to show what a weak column adds."""
+        probabilities = self.probabilities(outputs) if self.is_calibrated else on_simplex(outputs)
+        return float(np.average(brier_loss(probabilities - rows.targets), weights=rows.counts))
+
+    def effect_sizes(self, effects: Floats) -> Floats:
+        """Keep the signs, so that a node is described by the class whose score it raises most."""
+        return effects
+
+
+def _tilt_scores(class_weights: Floats | None) -> bool:
+    """Whether the classes had unequal weights in training, which biases their scores."""
+    return class_weights is not None and bool(np.ptp(np.log(class_weights)) > 1e-9)
