@@ -11,7 +11,7 @@ from harness import format_median_and_range, print_table, time_call
 
 from elmctl.config.schema import Data
 from elmctl.data.training_table import read_training_table
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 
 ROWS = 1_000_000
 ROUNDS = 5
@@ -43,7 +43,7 @@ if __name__ == "__main__":
             ours = partial(
                 read_training_table,
                 Data.model_validate({"path": str(path), "target": "y"}),
-                Budget.of(),
+                MemoryBudget.from_limit(),
             )
             theirs = partial(pd.read_csv, path, **dialect)
             ratios = [time_call(ours) / time_call(theirs) for _ in range(ROUNDS)]

@@ -43,7 +43,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'elmctl' has no attribute {name!r}")
-    import_module("elmctl.machine").require_addresses()
+    import_module("elmctl.machine").require_address_space()
     if _HOMES[name] == "estimators":
         import_module("elmctl.extras").require_extra("scikit-learn", "sklearn", name)
     return getattr(import_module(f"elmctl.api.{_HOMES[name]}"), name)

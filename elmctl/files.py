@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from elmctl.errors import ClosedPipe, ElmctlError, InputError
-from elmctl.text import printable, suggestion
+from elmctl.text import printable, suggest_name
 
 # These errors mean that the user chose a path that cannot be written, not that the system failed.
 _BAD_PATH_ERRORS = (
@@ -23,7 +23,7 @@ class NoSuchFile(InputError):
     """A file that should be read does not exist."""
 
 
-def shown(path: Path | str) -> str:
+def format_path(path: Path | str) -> str:
     """Format a path for a message.
 
     A path under the working directory is made relative to it, and control characters are escaped.
@@ -33,20 +33,20 @@ def shown(path: Path | str) -> str:
     return printable(str(path))
 
 
-def read_bytes(path: Path, most: int = -1) -> bytes:
-    """Return the content of a file, or only its first `most` bytes if that is not negative.
+def read_bytes(path: Path, max_bytes: int = -1) -> bytes:
+    """Return the content of a file, or only its first `max_bytes` bytes if that is not negative.
 
     Raises
     ------
     InputError
         If the file cannot be read. A missing file raises the subclass `NoSuchFile`.
     """
-    with reading_failures(path), path.open("rb") as file:
-        return file.read(most)
+    with explain_read_errors(path), path.open("rb") as file:
+        return file.read(max_bytes)
 
 
 @contextmanager
-def reading_failures(path: Path) -> Iterator[None]:
+def explain_read_errors(path: Path) -> Iterator[None]:
     """Turn any `OSError` inside the `with` block into an error about reading `path`.
 
     Raises
@@ -59,27 +59,29 @@ def reading_failures(path: Path) -> Iterator[None]:
     try:
         yield
     except FileNotFoundError:
-        raise NoSuchFile(f"{shown(path)}: no such file. {_missing_file_advice(path)}") from None
+        raise NoSuchFile(
+            f"{format_path(path)}: no such file. {_missing_file_advice(path)}"
+        ) from None
     except IsADirectoryError:
-        raise InputError(f"{shown(path)}: this is a folder. Name a file in it.") from None
+        raise InputError(f"{format_path(path)}: this is a folder. Name a file in it.") from None
     except OSError as error:
-        message = (
-            f"{shown(path)}: cannot read it ({error.strerror}). Check the path and its permissions."
-        )
-        raise InputError(message) from None
+        raise InputError(
+            f"{format_path(path)}: cannot read it ({error.strerror}). "
+            "Check the path and its permissions."
+        ) from None
 
 
 def _missing_file_advice(path: Path) -> str:
     """Return a sentence that suggests a similar name in the same folder, or general advice."""
     with suppress(OSError):
-        advice = suggestion(path.name, (sibling.name for sibling in path.parent.iterdir()))
+        advice = suggest_name(path.name, (sibling.name for sibling in path.parent.iterdir()))
         # Without a close match, the suggestion is a list of the folder, which would not help.
         if advice.startswith("Did"):
             return advice
     return "Check the path."
 
 
-def refuse_replacing(out: Path, inputs: Iterable[Path | str], description: str) -> None:
+def refuse_overwriting_input(out: Path, inputs: Iterable[Path | str], description: str) -> None:
     """Refuse to write to `out` if that would overwrite one of the `inputs`.
 
     Files are compared by identity, so a link or another spelling of a path is caught too.
@@ -95,10 +97,12 @@ def refuse_replacing(out: Path, inputs: Iterable[Path | str], description: str) 
     for path in inputs:
         with suppress(OSError):
             if out.samefile(path):
-                raise InputError(f"--out {shown(out)} would replace {description}. Choose another.")
+                raise InputError(
+                    f"--out {format_path(out)} would replace {description}. Choose another."
+                )
 
 
-def write_failure(path: Path, error: OSError) -> ElmctlError:
+def write_error(path: Path, error: OSError) -> ElmctlError:
     """Return the error to raise when writing to `path` has failed with `error`.
 
     It is an `InputError` if the path is to blame, and a plain `ElmctlError` if the system is, as
@@ -106,13 +110,13 @@ def write_failure(path: Path, error: OSError) -> ElmctlError:
     """
     error_class = InputError if isinstance(error, _BAD_PATH_ERRORS) else ElmctlError
     return error_class(
-        f"{shown(path)}: cannot write it ({error.strerror}). "
+        f"{format_path(path)}: cannot write it ({error.strerror}). "
         "Check the folder and its free space, or choose another with --out."
     )
 
 
 @contextmanager
-def replacing(path: Path, make_folder: bool = False) -> Iterator[BinaryIO]:
+def open_atomic(path: Path, make_folder: bool = False) -> Iterator[BinaryIO]:
     """Open a binary file for writing that replaces `path` atomically when the block ends.
 
     The content goes into a hidden file beside the destination, which is renamed once it is
@@ -153,7 +157,7 @@ def replacing(path: Path, make_folder: bool = False) -> Iterator[BinaryIO]:
     except BrokenPipeError:
         raise ClosedPipe from None
     except OSError as error:
-        raise write_failure(path, error) from None
+        raise write_error(path, error) from None
     finally:
         if partial_path is not None:
             with suppress(OSError):
@@ -173,5 +177,5 @@ def write_bytes(path: Path, data: bytes, make_folder: bool = False) -> None:
 
     With `make_folder`, missing parent folders are created. A failure raises an `ElmctlError`.
     """
-    with replacing(path, make_folder) as file:
+    with open_atomic(path, make_folder) as file:
         file.write(data)

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from elmctl.errors import InputError
-from elmctl.files import shown
+from elmctl.files import format_path
 
 
 def is_pattern(path: str) -> bool:
@@ -17,7 +17,7 @@ def is_pattern(path: str) -> bool:
     return glob.has_magic(path) and not os.path.lexists(path)
 
 
-def is_there(path: str) -> bool:
+def exists_or_matches(path: str) -> bool:
     """Return whether a plain path exists, or a glob pattern matches at least one file."""
     if is_pattern(path):
         return bool(_expand_pattern(path))
@@ -39,7 +39,9 @@ def matching_files(path: str) -> list[str]:
         return [path]
     files = _expand_pattern(path)
     if not files:
-        raise InputError(f"{shown(path)}: no such file, and none that matches it. Check the path.")
+        raise InputError(
+            f"{format_path(path)}: no such file, and none that matches it. Check the path."
+        )
     return files
 
 

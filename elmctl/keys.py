@@ -93,7 +93,7 @@ def _prepare_whole_number(value: Any) -> Any:
     return value
 
 
-def as_digits(value: Any) -> int | None:
+def parse_digits(value: Any) -> int | None:
     """Return the value as an integer if it is written as 1 to 18 digits alone, or else None."""
     if isinstance(value, bool) or not re.fullmatch(r"[0-9]{1,18}", str(value)):
         return None
@@ -105,12 +105,12 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def one_or_more(item: dict[str, Any]) -> WithJsonSchema:
+def one_or_more_schema(item: dict[str, Any]) -> WithJsonSchema:
     """Return a JSON schema annotation that allows one value of the schema `item`, or a list."""
     return WithJsonSchema({"anyOf": [item, {"type": "array", "items": item}]})
 
 
-def as_percent(value: Any) -> float | None:
+def parse_percent(value: Any) -> float | None:
     """Return the number in a percentage, such as 12.5 for `12.5%`, or None for any other value."""
     match = re.fullmatch(r"([0-9]*\.?[0-9]+) ?%", str(value))
     return float(match[1]) if match else None
@@ -131,10 +131,10 @@ else:
 # An init is a method of drawing the input weights of new nodes.
 Init = Literal["sparse", "normal", "uniform", "identity", "fitted"]
 
-Whole = Annotated[int, BeforeValidator(_prepare_whole_number)]
+WholeNumber = Annotated[int, BeforeValidator(_prepare_whole_number)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_prepare_whole_number)]
 # A bound is a threshold on a measure that cannot be negative, such as an error.
-Bound = Annotated[float, Field(ge=0)]
+NonNegative = Annotated[float, Field(ge=0)]
 Ridge = Annotated[float, Field(ge=0, le=1e100)]
 Scale = Annotated[float, Field(gt=0, le=1e100)]
 # The user may write a single item or a list. Either becomes a tuple that is not empty.
@@ -142,5 +142,5 @@ AtLeastOne = Annotated[tuple[Item, ...], Field(min_length=1), BeforeValidator(as
 Activations = Annotated[
     AtLeastOne[Activation],
     AfterValidator(_refuse_box_among_others),
-    one_or_more({"enum": list(NODE_KINDS)}),
+    one_or_more_schema({"enum": list(NODE_KINDS)}),
 ]

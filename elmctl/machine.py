@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 
 from elmctl.errors import InputError
-from elmctl.text import byte_size
+from elmctl.text import format_bytes
 
 # The next two sizes matter under `ulimit -v`. When OpenBLAS runs out of address space, it retries
 # for ever and ignores signals, so the shortage has to be foreseen.
@@ -42,14 +42,14 @@ def available_cores() -> int:
 
 def affordable_threads(wanted: int) -> int:
     """Return `wanted`, or fewer threads (at least 1) if `ulimit -v` has no space for so many."""
-    limit = address_limit()
+    limit = address_space_limit()
     if not limit:
         return wanted
     further_threads = (limit - MIN_ADDRESS_SPACE) // THREAD_ADDRESS_SPACE
     return max(1, min(wanted, 1 + further_threads))
 
 
-def address_limit() -> int:
+def address_space_limit() -> int:
     """Return the limit on address space (`ulimit -v`) in bytes, or 0 if there is none."""
     if sys.platform == "win32":
         return 0
@@ -59,7 +59,7 @@ def address_limit() -> int:
     return 0 if soft_limit == resource.RLIM_INFINITY else soft_limit
 
 
-def require_addresses() -> None:
+def require_address_space() -> None:
     """Check that `ulimit -v` leaves enough address space to load the numerical libraries.
 
     Raises
@@ -67,12 +67,12 @@ def require_addresses() -> None:
     InputError
         If the limit is too low. The message gives a value that is high enough.
     """
-    limit = address_limit()
+    limit = address_space_limit()
     if 0 < limit < MIN_ADDRESS_SPACE:
         needed_kibibytes = math.ceil(MIN_ADDRESS_SPACE / 1024)
         raise InputError(
-            f"ulimit -v allows {byte_size(limit)} of addresses, and the numerical libraries need "
-            f"{byte_size(MIN_ADDRESS_SPACE)}, though they use far less memory. Raise it to "
+            f"ulimit -v allows {format_bytes(limit)} of addresses, and the numerical libraries "
+            f"need {format_bytes(MIN_ADDRESS_SPACE)}, though they use far less memory. Raise it to "
             f"{needed_kibibytes} or more, and bound the memory with compute.memory_limit."
         )
 

@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 
-class Stream(IntEnum):
+class RandomStream(IntEnum):
     """The purposes for which random numbers are drawn. Each has an independent stream.
 
     The values are part of what a seed means: changing one changes users' results.
@@ -22,7 +22,7 @@ class Stream(IntEnum):
     RELEVANCE = 9
 
 
-def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
+def seeded_generator(seed: int, stream: RandomStream, index: int = 0) -> np.random.Generator:
     """Return a new random generator, which gives the same numbers for the same arguments.
 
     Parameters

@@ -57,7 +57,7 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {plural(noun, number)}"
 
 
-def other_cells(cell_count: int) -> str:
+def more_cells_suffix(cell_count: int) -> str:
     """Return a suffix such as " (and 4 more cells)" for a message that shows one cell of several.
 
     `cell_count` includes the cell that is shown. If that is the only one, the suffix is empty.
@@ -67,7 +67,7 @@ def other_cells(cell_count: int) -> str:
     return ""
 
 
-def byte_size(byte_count: float) -> str:
+def format_bytes(byte_count: float) -> str:
     """Format a number of bytes in decimal units, as in "250 kB" or "1.5 GB"."""
     for unit, unit_bytes in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
         if byte_count >= unit_bytes:
@@ -75,7 +75,7 @@ def byte_size(byte_count: float) -> str:
     return f"{byte_count / 1e3:.0f} kB"
 
 
-def suggestion(wrong: str, valid: Iterable[str], list_intro: str = "Choose from") -> str:
+def suggest_name(wrong: str, valid: Iterable[str], list_intro: str = "Choose from") -> str:
     """Return a sentence that helps the user to correct a name that is not valid.
 
     If one of the `valid` names is close to `wrong`, ignoring case, the sentence is "Did you mean

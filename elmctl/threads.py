@@ -17,8 +17,8 @@ Result = TypeVar("Result")
 # This is the size of the innermost open pool, or 0. A pool that is made inside another takes it as
 # its default, so that --threads holds for inner pools too.
 _ENCLOSING_THREAD_COUNT = ContextVar("threads", default=0)
-# This is the pool that `side_by_side` may use. Only the thread that lent the pool sees it here, so
-# work that already runs in the pool cannot deadlock by waiting on the same pool.
+# This is the pool that `run_in_lent_pool` may use. Only the thread that lent the pool sees it here,
+# so work that already runs in the pool cannot deadlock by waiting on the same pool.
 _LENT_POOL: ContextVar["Threads | None"] = ContextVar("lent", default=None)
 
 
@@ -36,18 +36,20 @@ class Threads:
 
     Attributes
     ----------
-    threads
+    thread_count
         The number of threads in use, which `ulimit -v` may make smaller than the number wanted.
     """
 
     def __init__(self, threads: int | None = None) -> None:
         wanted = threads or _ENCLOSING_THREAD_COUNT.get() or available_cores()
-        self.threads = affordable_threads(wanted)
+        self.thread_count = affordable_threads(wanted)
 
     def __enter__(self) -> Self:
-        self._pool = ThreadPoolExecutor(self.threads, initializer=lambda: np.seterr(all="ignore"))
+        self._pool = ThreadPoolExecutor(
+            self.thread_count, initializer=lambda: np.seterr(all="ignore")
+        )
         self._settings = ExitStack()
-        token = _ENCLOSING_THREAD_COUNT.set(self.threads)
+        token = _ENCLOSING_THREAD_COUNT.set(self.thread_count)
         self._settings.callback(_ENCLOSING_THREAD_COUNT.reset, token)
         self._settings.enter_context(np.errstate(all="ignore"))
         return self
@@ -57,7 +59,10 @@ class Threads:
             self._pool.shutdown(cancel_futures=True)
 
     def map(
-        self, work: Callable[[Item], Result], items: Iterable[Item], at_once: int | None = None
+        self,
+        work: Callable[[Item], Result],
+        items: Iterable[Item],
+        max_in_flight: int | None = None,
     ) -> Iterator[Result]:
         """Apply `work` to each item in parallel, and yield the results in the order of `items`.
 
@@ -69,16 +74,16 @@ class Threads:
             The function to apply. An exception in it is raised when its result is due.
         items
             The arguments for `work`. They are taken from the iterable only as they are needed.
-        at_once
+        max_in_flight
             The most items that may be submitted without their results having been yielded, which
             bounds the memory. The default, and the upper limit, is twice the threads plus one.
         """
-        if self.threads == 1 or (isinstance(items, Sized) and len(items) == 1):
+        if self.thread_count == 1 or (isinstance(items, Sized) and len(items) == 1):
             yield from map(work, items)
             return
-        max_pending = 2 * self.threads + 1
-        if at_once:
-            max_pending = min(max_pending, at_once)
+        max_pending = 2 * self.thread_count + 1
+        if max_in_flight:
+            max_pending = min(max_pending, max_in_flight)
         pending: deque[Future[Result]] = deque()
         for item in items:
             pending.append(self._pool.submit(work, item))
@@ -87,27 +92,27 @@ class Threads:
         while pending:
             yield pending.popleft().result()
 
-    def each(self, work: Callable[[Item], object], items: Iterable[Item]) -> None:
+    def for_each(self, work: Callable[[Item], object], items: Iterable[Item]) -> None:
         """Apply `work` to each item in parallel, wait until all are done, and drop the results."""
         # A deque of length zero exhausts an iterator without holding on to any result.
         deque(self.map(work, items), maxlen=0)
 
     @contextmanager
-    def lent(self) -> Iterator[None]:
-        """Let calls of `side_by_side` from this thread use the pool, inside a `with` block."""
-        token = _LENT_POOL.set(self if self.threads > 1 else None)
+    def lend(self) -> Iterator[None]:
+        """Let calls of `run_in_lent_pool` from this thread use the pool, inside a `with` block."""
+        token = _LENT_POOL.set(self if self.thread_count > 1 else None)
         try:
             yield
         finally:
             _LENT_POOL.reset(token)
 
 
-def side_by_side(work: Callable[[Item], object], items: Sequence[Item]) -> None:
+def run_in_lent_pool(work: Callable[[Item], object], items: Sequence[Item]) -> None:
     """Call `work` on each item: in parallel if a pool is lent to this thread, and else in turn.
 
     This is meant for the parts of one matrix product, each of which writes into the caller's
     arrays. The caller cuts the parts, so the result is the same with and without threads. A pool is
-    lent with `Threads.lent`.
+    lent with `Threads.lend`.
     """
     threads = _LENT_POOL.get()
     if threads is None:

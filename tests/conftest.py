@@ -41,7 +41,7 @@ def small_chunks(monkeypatch):
         monkeypatch.setattr("elmctl.tables.byte_stream.BLOCK_BYTES", size)
         monkeypatch.setattr("elmctl.tables.formats.text.file.CHUNK_BYTES", size)
         monkeypatch.setattr("elmctl.tables.formats.text.file.CHUNK_BYTES_PER_COLUMN", 0)
-        monkeypatch.setattr("elmctl.storage.budget.Budget.store", 0)
+        monkeypatch.setattr("elmctl.storage.budget.MemoryBudget.store_bytes", 0)
 
     return shrink
 

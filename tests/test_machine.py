@@ -3,7 +3,7 @@
 import sys
 
 import pytest
-from support import process, summary, write_config
+from support import run_in_subprocess, summary, write_config
 
 from elmctl import machine
 
@@ -31,7 +31,9 @@ def test_too_few_addresses_are_refused_and_the_advised_limit_works():
     def run(kilobytes):
         limit = (1024 * kilobytes,) * 2
         arguments = "run", write_config([{"grow": 300}, {"tune": "ridge"}]), "--threads", 8
-        return process(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, limit))
+        return run_in_subprocess(
+            *arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, limit)
+        )
 
     for kilobytes in (100_000, 275_000, 300_000):
         refused = run(kilobytes)

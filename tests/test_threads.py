@@ -7,7 +7,7 @@ from support import EXACT_ENGINES, experiment, smooth_table
 
 from elmctl.rows.workers import Workers
 from elmctl.studies.run import run_experiment
-from elmctl.threads import Threads, side_by_side
+from elmctl.threads import Threads, run_in_lent_pool
 
 
 @pytest.mark.parametrize("engine", EXACT_ENGINES)
@@ -28,15 +28,15 @@ def test_a_run_is_the_same_to_the_last_bit_on_any_number_of_threads(engine):
 def test_lent_threads_are_used_by_the_lender_alone():
     def users(_=None):
         seen = set()
-        side_by_side(lambda _: seen.add(threading.get_ident()), [0, 1])
+        run_in_lent_pool(lambda _: seen.add(threading.get_ident()), [0, 1])
         return len(seen)
 
     with Threads(2) as threads:
         assert users() == 1
-        with threads.lent():
+        with threads.lend():
             assert (users(), list(threads.map(users, range(8)))) == (2, [1] * 8)
 
 
 def test_an_error_in_the_other_thread_reaches_the_caller():
-    with Threads(2) as threads, threads.lent(), pytest.raises(ZeroDivisionError):
-        side_by_side(lambda n: 1 / n, [1, 0])
+    with Threads(2) as threads, threads.lend(), pytest.raises(ZeroDivisionError):
+        run_in_lent_pool(lambda n: 1 / n, [1, 0])

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from elmctl.arrays import Floats
-from elmctl.data.columns.numbers import LARGEST
-from elmctl.data.columns.weights import is_weight
+from elmctl.data.columns.numbers import MAX_MAGNITUDE
+from elmctl.data.columns.weights import is_valid_weight
 from elmctl.data.from_arrays import ARRAYS_NAME
 from elmctl.errors import InputError
 
@@ -47,7 +47,7 @@ def checked_matrix(
         raise InputError(
             f"{name} has shape {array.shape}, and must be (rows, {columns or 'columns'})."
         )
-    is_wrong = np.abs(array) > LARGEST
+    is_wrong = np.abs(array) > MAX_MAGNITUDE
     if not allow_missing:
         is_wrong |= np.isnan(array)
     if is_wrong.any():
@@ -77,7 +77,7 @@ def checked_weights(sample_weight: Any, rows: int) -> Floats | None:
         weights = np.full(rows, weights)
     if weights.shape != (rows,):
         raise InputError(f"sample_weight has shape {weights.shape}, and must be ({rows},).")
-    if not is_weight(weights).all():
+    if not is_valid_weight(weights).all():
         raise InputError("sample_weight must be positive numbers, or 0 to leave a row out.")
     if not weights.any():
         raise InputError("sample_weight is zero for every row. Give some a positive weight.")

@@ -17,7 +17,7 @@ from elmctl.arrays import Floats, Ints
 from elmctl.config.fragments import check_single_step
 from elmctl.config.load import config_from_python
 from elmctl.data.build_dataset import build_dataset
-from elmctl.data.columns.weights import LEAST as MIN_WEIGHT
+from elmctl.data.columns.weights import MIN_WEIGHT
 from elmctl.data.from_arrays import require_row_count, table_from_arrays
 from elmctl.engines import ENGINES
 from elmctl.errors import InputError
@@ -32,7 +32,7 @@ from elmctl.schedule.entry import Entry
 from elmctl.schedule.records import Snapshot, Step
 from elmctl.schedule.replay import Checkpoint
 from elmctl.schedule.stepper import Stepper
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 from elmctl.storage.memory_plan import MemoryPlan
 from elmctl.studies.experiment import Experiment
 from elmctl.studies.memory import plan_memory
@@ -110,13 +110,13 @@ class ELM:
             )
         self._config = config
         self._max_nodes = max_nodes
-        self._plan = replace(loaded.plan, nodes_drawn=limits.NODES_DRAWN)
+        self._plan = replace(loaded.plan, nodes_drawn=limits.MAX_NODES_DRAWN)
         self._has_flat_targets = np.ndim(y) == 1
         self._input_names = column_names(X)
         self._target_names = column_names(y)
         inputs = checked_matrix(X, "X")
         table = table_from_arrays(inputs, targets, self._input_names)
-        self._dataset = build_dataset(config, table, Budget.of())
+        self._dataset = build_dataset(config, table, MemoryBudget.from_limit())
         self._first_fingerprints = batch_fingerprints(inputs, targets)
         experiment = Experiment(config, self._plan, self._dataset, self._plan_memory())
         self._setup = replace(experiment.setup(self._workers), validator=NoValidation)
@@ -320,7 +320,7 @@ class ELM:
         self._has_failed = True  # This stays set if anything below raises.
         changes = action.changes(len(self.node_ids))
         entry = Entry([action], 0, changes)
-        with self._workers, self._workers.lent():
+        with self._workers, self._workers.lend():
             if self._stepper is None:
                 self._stepper = self._new_stepper()
             for change in entry:
@@ -371,7 +371,7 @@ def _join_batches(batches: Sequence[tuple[RowSet, float]]) -> RowSet:
         faded = replace(rows, weights=remaining_share * weights, error_weights=None, units=None)
         newest_first.append(faded)
         remaining_share *= forget
-    rows = RowSet.joined(newest_first[::-1])
+    rows = RowSet.concatenate(newest_first[::-1])
     assert rows.weights is not None
     if (rows.weights == 1).all():
         return replace(rows, weights=None)

@@ -32,12 +32,12 @@ from elmctl.config.schema import Config
 from elmctl.data.columns.labels import Labels
 from elmctl.data.dataset import Dataset
 from elmctl.data.from_arrays import require_row_count, table_from_arrays, with_groups_and_weights
-from elmctl.data.splits.division import FEWEST_ROWS
+from elmctl.data.splits.division import MIN_ROWS
 from elmctl.data.training_table import TrainingTable
 from elmctl.errors import InputError
 from elmctl.rows.rowset import RowSet
 from elmctl.rows.workers import Workers
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 from elmctl.studies.experiment import prepare
 from elmctl.studies.recipe.design import design_recipe
 from elmctl.studies.recipe.validation import TableReader
@@ -142,9 +142,9 @@ class ScheduledELM(BaseEstimator):  # type: ignore[misc]
         self._reads_frames = holds_text_or_dates(X) or (has_categories and self.schedule == "auto")
         if self._reads_frames:
             validate_data(self, X, y, skip_check_array=True)
-            _, y = check_X_y(np.zeros((len(X), 1)), y, ensure_min_samples=FEWEST_ROWS, **y_checks)
+            _, y = check_X_y(np.zeros((len(X), 1)), y, ensure_min_samples=MIN_ROWS, **y_checks)
             return X, y
-        X, y = validate_data(self, X, y, ensure_min_samples=FEWEST_ROWS, **y_checks, **_X_CHECKS)
+        X, y = validate_data(self, X, y, ensure_min_samples=MIN_ROWS, **y_checks, **_X_CHECKS)
         return checked_matrix(X.toarray() if issparse(X) else X, "X"), y
 
     def _run_schedule(
@@ -199,7 +199,12 @@ class ScheduledELM(BaseEstimator):  # type: ignore[misc]
         # A placeholder schedule lets the parameters be checked before the table is read.
         stated = config_from_python(settings | {"schedule": [{"grow": 1}]}).config
         recipe = design_recipe(
-            stated.data, stated.validation, stated.model, stated.select, read_table, Budget.of()
+            stated.data,
+            stated.validation,
+            stated.model,
+            stated.select,
+            read_table,
+            MemoryBudget.from_limit(),
         )
         return config_from_python(settings | recipe.settings), recipe.table
 
@@ -281,7 +286,7 @@ class ScheduledELM(BaseEstimator):  # type: ignore[misc]
                 fingerprints=batch_fingerprints(X, y),
                 forget=forget,
                 review=warn_of_repeats,
-                budget=Budget.of(),
+                budget=MemoryBudget.from_limit(),
                 workers=workers,
             )
         self.model_ = Model(updated.model)

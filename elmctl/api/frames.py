@@ -12,7 +12,7 @@ from elmctl.data.columns.labels import Labels
 from elmctl.data.from_arrays import default_target_names
 from elmctl.data.training_table import TrainingTable, read_training_table
 from elmctl.errors import InputError
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 from elmctl.tables.names import unique_names
 from elmctl.text import listed, quoted
 
@@ -69,7 +69,7 @@ def category_columns(frame: pd.DataFrame) -> list[str]:
 def table_for_config(
     frame: pd.DataFrame,
     data: Data,
-    budget: Budget,
+    budget: MemoryBudget,
     group: int | str | None,
     order: int | str | None,
 ) -> TrainingTable:
@@ -111,7 +111,9 @@ def table_for_estimator(
         categorical=tuple(category_columns(frame)),
     )
     with_targets = frame.assign(**dict(zip(target_names, target_numbers.T, strict=True)))
-    table = read_training_table(data, Budget.of(), None, order, adopt=True, frame=with_targets)
+    table = read_training_table(
+        data, MemoryBudget.from_limit(), None, order, use_dates_and_one_hot=True, frame=with_targets
+    )
     if not isinstance(targets, Labels):
         return table
     table.targets[0].kind = "categorical"

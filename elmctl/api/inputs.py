@@ -12,11 +12,11 @@ from elmctl.api.notices import LOGGER, log_notes
 from elmctl.arrays import Floats
 from elmctl.config.schema import Reading
 from elmctl.data.columns.column import Values
-from elmctl.data.columns.numbers import LARGEST, without_markers
+from elmctl.data.columns.numbers import MAX_MAGNITUDE, mask_missing_codes
 from elmctl.data.encoding import Encoding
-from elmctl.data.matching import number_notes, read_matching
+from elmctl.data.matching import numeric_input_notes, read_matching
 from elmctl.errors import InputError
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 
 
 def has_named_columns(data: Any) -> bool:
@@ -52,7 +52,7 @@ def _columns_of_frame(frame: pd.DataFrame, encoding: Encoding) -> dict[str, Valu
         frame.drop(columns=list(numbers)),
         Reading.model_construct(),
         encoding.model_copy(update={"inputs": others}),
-        Budget.of(),
+        MemoryBudget.from_limit(),
         with_targets=False,
     )
     log_notes(*read.table.source.located_notes())
@@ -70,7 +70,7 @@ def _plain_number_columns(frame: pd.DataFrame, names: Iterable[str]) -> dict[str
         column = frame.get(name)
         if isinstance(column, pd.Series) and column.dtype in (np.float64, np.int64, np.int32):
             cells = column.to_numpy(np.float64)
-            if not (np.abs(cells) > LARGEST).any():
+            if not (np.abs(cells) > MAX_MAGNITUDE).any():
                 columns[name] = cells
     return columns
 
@@ -87,8 +87,8 @@ def _columns_of_array(data: Any, encoding: Encoding) -> dict[str, Values]:
 
 def _with_missing_marked(numbers: dict[str, Floats], encoding: Encoding) -> dict[str, Values]:
     """Replace the user's markers of a missing cell, such as -999, by NaN, and log any odd cells."""
-    columns = {name: without_markers(cells, encoding.missing) for name, cells in numbers.items()}
+    columns = {name: mask_missing_codes(cells, encoding.missing) for name, cells in numbers.items()}
     # The search for odd cells takes as long as a small model's prediction, so it may be skipped.
     if LOGGER.isEnabledFor(logging.INFO):
-        log_notes(*number_notes(columns, encoding, lambda row: f"row {row}"))
+        log_notes(*numeric_input_notes(columns, encoding, lambda row: f"row {row}"))
     return dict(columns)

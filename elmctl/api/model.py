@@ -19,7 +19,7 @@ from elmctl.model.fitted import FittedModel
 from elmctl.model.predict import predict_columns, predict_file
 from elmctl.results.folder import model_folder
 from elmctl.rows.workers import Workers
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 from elmctl.targets.protocol import PredictionOptions
 
 
@@ -188,7 +188,7 @@ class Model:
         model = self._fitted
         if has_named_columns(data) and data.empty:
             return np.zeros((0, model.encoding.outputs))
-        budget = Budget.of()
+        budget = MemoryBudget.from_limit()
         with Workers() as workers:
             if isinstance(data, str | os.PathLike):
                 reading = Reading.model_construct()

@@ -11,7 +11,7 @@ from elmctl.api.defaults import DEFAULTS, is_default
 from elmctl.data.encoding import Encoding
 from elmctl.model.file import parse_model, write_model
 from elmctl.model.fitted import FittedModel
-from elmctl.nodes.conditions import no_conditions
+from elmctl.nodes.kinds.box import no_conditions
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.studies.update.file import parse_state, write_state
 

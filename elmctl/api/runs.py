@@ -19,7 +19,7 @@ from elmctl.errors import InputError
 from elmctl.results.folder import RUN_FILES, claim_folder
 from elmctl.results.journal import step_row
 from elmctl.results.run_folder import run_into, run_summary
-from elmctl.studies.backend import workers_for
+from elmctl.studies.backend import start_workers
 from elmctl.studies.experiment import Experiment, prepare
 from elmctl.studies.run import Outcome, run_experiment
 
@@ -100,7 +100,7 @@ def run(
     else:
         loaded = load_config(Path(config), changes)
 
-    with workers_for(loaded.config.compute, threads, log_notes) as workers:
+    with start_workers(loaded.config.compute, threads, log_notes) as workers:
         if data is None:
             experiment = prepare(loaded)
         else:

@@ -28,7 +28,7 @@ from elmctl.cli import (
 from elmctl.display.console import tell, write_result
 from elmctl.display.progress_bars import showing_row_work
 from elmctl.errors import CLOSED_PIPE, INTERRUPTED, ClosedPipe, ElmctlError
-from elmctl.machine import require_addresses
+from elmctl.machine import require_address_space
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -70,7 +70,7 @@ def _root(
     ] = False,
 ) -> None:
     """Grow and prune Extreme Learning Machines exactly, and score every model size."""
-    require_addresses()
+    require_address_space()
 
 
 def main() -> NoReturn:

@@ -8,7 +8,7 @@ import typer
 from elmctl.cli import options
 from elmctl.display.console import note, tell
 from elmctl.errors import CHECK_FAILED, InputError, NumericalError
-from elmctl.text import quoted, suggestion
+from elmctl.text import quoted, suggest_name
 
 DEFAULT_CONFIG = Path("config.yaml")
 BUILT_IN_DATA, BUILT_IN_ROWS = "generated.csv", 4000
@@ -54,8 +54,8 @@ def compare(
     from elmctl.files import write_text
     from elmctl.results.compare_folder import comparison_files, write_comparison
     from elmctl.results.folder import claim_folder
-    from elmctl.studies.backend import workers_for
-    from elmctl.studies.compare import REFERENCE, compare_engines, prepare_comparison
+    from elmctl.studies.backend import start_workers
+    from elmctl.studies.compare import REFERENCE_ENGINE, compare_engines, prepare_comparison
 
     names = _engine_names(variants)
     if config is None and DEFAULT_CONFIG.exists():
@@ -67,7 +67,7 @@ def compare(
     else:
         loaded = load_config(config, overrides or ())
     with ExitStack() as stack:
-        workers = stack.enter_context(workers_for(loaded.config.compute, threads, note))
+        workers = stack.enter_context(start_workers(loaded.config.compute, threads, note))
         if config is None:
             folder = stack.enter_context(
                 claim_folder(out, [*comparison_files(names), BUILT_IN_DATA], force)
@@ -82,22 +82,22 @@ def compare(
         note(*experiment.notes)
         if experiment.config.checks.model_dump(exclude_none=True):
             note("checks: are for `elmctl run`; compare goes by --tolerance.")
-        with progress_bar(len({REFERENCE, *names}) + repeats * len(names)) as advance:
+        with progress_bar(len({REFERENCE_ENGINE, *names}) + repeats * len(names)) as advance:
             comparison = compare_engines(experiment, names, repeats, tolerance, workers, advance)
         summary, steps = write_comparison(
-            folder, experiment, comparison, workers.threads, [] if config else [BUILT_IN_DATA]
+            folder, experiment, comparison, workers.thread_count, [] if config else [BUILT_IN_DATA]
         )
 
     comparison_result(folder, summary, steps).print(form)
-    for variant in (beyond := comparison.beyond_tolerance()):
+    for variant in (beyond := comparison.variants_beyond_tolerance()):
         worst = max(variant.disagreements)
         step = variant.disagreements.index(worst) + 1
         tell(
             "failed",
-            f"{variant.name} disagrees with {REFERENCE} by {worst:.1e} at step {step}, past "
+            f"{variant.name} disagrees with {REFERENCE_ENGINE} by {worst:.1e} at step {step}, past "
             f"--tolerance {tolerance:g}.",
         )
-    if failures := comparison.failures():
+    if failures := comparison.failed_variants():
         raise NumericalError(
             "\n".join(f"{variant.name}, {variant.failure}" for variant in failures)
         )
@@ -126,6 +126,6 @@ def _engine_names(variants: str) -> list[str]:
     for name in names or [""]:
         if name not in ENGINES:
             raise InputError(
-                f"--variants: there is no engine {quoted(name)}. {suggestion(name, ENGINES)}"
+                f"--variants: there is no engine {quoted(name)}. {suggest_name(name, ENGINES)}"
             )
     return list(dict.fromkeys(names))

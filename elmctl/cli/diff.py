@@ -7,7 +7,7 @@ import typer
 from elmctl.cli import options
 from elmctl.display.console import tell
 from elmctl.errors import CHECK_FAILED, InputError
-from elmctl.files import shown
+from elmctl.files import format_path
 from elmctl.text import quoted
 
 if TYPE_CHECKING:
@@ -65,8 +65,8 @@ def _complete_run(stored: "StoredResult") -> "CompleteRun":
         if stored.status != "complete" or stored.kind != "run":
             description = f"a {stored.kind}" if stored.status == "complete" else stored.status
             raise InputError(
-                f"{shown(stored.folder)}: this is {description}, and diff takes complete runs. "
-                "`elmctl run --resume` finishes one."
+                f"{format_path(stored.folder)}: this is {description}, and diff takes complete "
+                "runs. `elmctl run --resume` finishes one."
             )
         return CompleteRun(stored.folder, stored.run, stored.folder / CONFIG)
 

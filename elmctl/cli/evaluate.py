@@ -52,7 +52,7 @@ def evaluate(
     from elmctl.display.pages.evaluate import evaluation_result
     from elmctl.display.wording import describe_limit
     from elmctl.rows.workers import Workers
-    from elmctl.storage.budget import Budget
+    from elmctl.storage.budget import MemoryBudget
     from elmctl.studies.evaluate import evaluate_file
     from elmctl.summaries.evaluation import Evaluation
     from elmctl.targets.protocol import PredictionOptions
@@ -63,7 +63,7 @@ def evaluate(
     names = fitted.targets.metric_names
     limits = [_parse_limit("--max", text, names) for text in most or ()]
     limits += [_parse_limit("--min", text, names) for text in least or ()]
-    reading, budget = given.section("data", Reading), Budget.for_one_pass(given.memory_limit)
+    reading, budget = given.section("data", Reading), MemoryBudget.for_one_pass(given.memory_limit)
     with Workers(threads) as workers:
         fields = evaluate_file(fitted, asked, data, reading, importance, budget, workers)
     evaluation = Evaluation(**fields, checks=[])

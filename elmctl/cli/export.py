@@ -6,7 +6,7 @@ import typer
 from elmctl.cli import options
 from elmctl.display.console import note, write_result
 from elmctl.extras import require_extra
-from elmctl.files import shown, write_bytes
+from elmctl.files import format_path, write_bytes
 
 
 def export(
@@ -26,4 +26,4 @@ def export(
     protect_result(model, out)
     write_bytes(out, to_onnx(fitted).SerializeToString(), make_folder=True)
     note(describe_disclosure(fitted))
-    write_result(f"Wrote {shown(out)}.\n")
+    write_result(f"Wrote {format_path(out)}.\n")

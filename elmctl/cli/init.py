@@ -33,9 +33,9 @@ def init(
     from elmctl.config.fragments import CommandSettings
     from elmctl.config.schema import Data, ModelSettings, Select, Validation
     from elmctl.data.training_table import read_training_table
-    from elmctl.files import refuse_replacing, shown, write_text
+    from elmctl.files import format_path, refuse_overwriting_input, write_text
     from elmctl.globs import matching_files
-    from elmctl.storage.budget import Budget
+    from elmctl.storage.budget import MemoryBudget
     from elmctl.studies.recipe.design import design_recipe
     from elmctl.studies.recipe.printing import recipe_yaml
     from elmctl.tables.source import STANDARD_INPUT
@@ -46,18 +46,24 @@ def init(
         raise InputError("a config needs a file to point at. Save the table first.")
     validation = given.section("validation", Validation)
     tables = section.path, section.test, validation.path
-    refuse_replacing(
+    refuse_overwriting_input(
         out, [f for t in tables if isinstance(t, str) for f in matching_files(t)], "the data"
     )
     if os.path.lexists(out) and not force:
         raise InputError(
-            f"{shown(out)} exists. Add --force to replace it, or choose another --out."
+            f"{format_path(out)} exists. Add --force to replace it, or choose another --out."
         )
     model = given.section("model", ModelSettings)
-    budget = Budget.for_one_pass(given.memory_limit)
-    read_table = partial(read_training_table, section, budget, typed_targets=True, adopt=True)
+    budget = MemoryBudget.for_one_pass(given.memory_limit)
+    read_table = partial(
+        read_training_table,
+        section,
+        budget,
+        targets_from_command_line=True,
+        use_dates_and_one_hot=True,
+    )
     recipe = design_recipe(section, validation, model, Select(), read_table, budget)
     recipe = recipe.balancing_rare_classes()
     note(*recipe.notes)
     write_text(out, recipe_yaml(recipe, out.parent, given.memory_limit), make_folder=True)
-    write_result(f"Wrote {shown(out)}. Next: elmctl run {shlex.quote(shown(out))}\n")
+    write_result(f"Wrote {format_path(out)}. Next: elmctl run {shlex.quote(format_path(out))}\n")

@@ -14,12 +14,12 @@ def inspect(
     from elmctl.config.schema import Data
     from elmctl.data.training_table import read_training_table
     from elmctl.display.pages.inspect import inspection_result
-    from elmctl.storage.budget import Budget
+    from elmctl.storage.budget import MemoryBudget
 
     given = CommandSettings(overrides or ())
     section = given.section("data", Data, path=data, target=target, task=task.value)
     table = read_training_table(
-        section, Budget.for_one_pass(given.memory_limit), typed_targets=True
+        section, MemoryBudget.for_one_pass(given.memory_limit), targets_from_command_line=True
     )
     inspection_result(table).print(form)
     note(*table.source.notes)

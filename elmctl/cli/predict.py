@@ -6,7 +6,7 @@ import typer
 from elmctl.cli import options
 from elmctl.display.console import note, tell
 from elmctl.errors import InputError
-from elmctl.files import refuse_replacing, shown
+from elmctl.files import format_path, refuse_overwriting_input
 
 if TYPE_CHECKING:
     from elmctl.model.fitted import FittedModel
@@ -20,14 +20,17 @@ def open_model(path: Path) -> "FittedModel":
 
     usable = model_folder(path)
     if usable != path:
-        tell("warning", f"{shown(path)} has no new model yet, so this is that of {shown(usable)}.")
+        tell(
+            "warning",
+            f"{format_path(path)} has no new model yet, so this is that of {format_path(usable)}.",
+        )
     model = load_model(usable)
     outline = read_outline(usable)
     status = outline.status if outline else None
     if status is not None and status != "complete":
         message = f"this run is {status}, so its model is only the best of the steps it made."
         if (usable / REPLACED).is_dir():
-            message += f" The run that it was to replace is in {shown(usable / REPLACED)}."
+            message += f" The run that it was to replace is in {format_path(usable / REPLACED)}."
         tell("warning", message)
     return model
 
@@ -37,7 +40,7 @@ def check_options(asked: "PredictionOptions", model: "FittedModel", path: Path) 
     try:
         model.targets.check_options(asked)
     except InputError as error:
-        raise InputError(f"{shown(path)}: {error}") from None
+        raise InputError(f"{format_path(path)}: {error}") from None
 
 
 def predict(
@@ -83,7 +86,7 @@ def predict(
     from elmctl.model.predict import predict_file
     from elmctl.results.inputs import protect_result
     from elmctl.rows.workers import Workers
-    from elmctl.storage.budget import Budget
+    from elmctl.storage.budget import MemoryBudget
     from elmctl.tables.source import STANDARD_INPUT
     from elmctl.targets.protocol import PredictionOptions
 
@@ -105,11 +108,11 @@ def predict(
     if out:
         require_writable(out, form)
         tables = ["/dev/stdin"] if data == STANDARD_INPUT else matching_files(data)
-        refuse_replacing(out, tables, "an input")
+        refuse_overwriting_input(out, tables, "an input")
         protect_result(model, out)
     with Workers(threads) as workers:
         outputs, table = predict_file(
-            fitted, data, reading, Budget.for_one_pass(given.memory_limit), workers
+            fitted, data, reading, MemoryBudget.for_one_pass(given.memory_limit), workers
         )
     kept = dict.fromkeys(kept_column(table, name) for name in keep or ())
     predictions = Predictions(fitted.targets, asked, outputs, table, list(kept))

@@ -7,7 +7,7 @@ import typer
 from elmctl.display.console import note, write_result
 from elmctl.errors import InputError
 from elmctl.extras import require_extra
-from elmctl.files import read_bytes, shown, write_bytes, write_text
+from elmctl.files import format_path, read_bytes, write_bytes, write_text
 from elmctl.text import counted
 
 
@@ -51,12 +51,12 @@ def report(
         and SIGNATURE.encode() not in head
     ):
         raise InputError(
-            f"{shown(out)} exists and is no elmctl report. "
+            f"{format_path(out)} exists and is no elmctl report. "
             "Add --force to replace it, or choose another --out."
         )
     sections = report_sections(results)
     write_text(out, report_html(sections), make_folder=True)
-    written = f"Wrote {shown(out)}"
+    written = f"Wrote {format_path(out)}"
     if figures:
         pictures = {
             f"{number}-{picture.name}.{figure_format}": picture
@@ -71,5 +71,5 @@ def report(
                 "show boxes; install "
                 "one, such as Noto Sans CJK, or use --figure-format svg."
             )
-        written += f", and {counted(len(pictures), 'figure')} in {shown(figures)}"
+        written += f", and {counted(len(pictures), 'figure')} in {format_path(figures)}"
     write_result(written + ".\n")

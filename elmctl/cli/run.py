@@ -8,7 +8,7 @@ import typer
 from elmctl.cli import options
 from elmctl.display.console import note, tell
 from elmctl.errors import CHECK_FAILED, INTERRUPTED, InputError
-from elmctl.files import shown
+from elmctl.files import format_path
 from elmctl.text import counted
 
 if TYPE_CHECKING:
@@ -41,19 +41,21 @@ def run(
     from elmctl.display.progress_bars import progress_bar
     from elmctl.results.folder import RUN_FILES, claim_folder, holds_results
     from elmctl.results.run_folder import run_into, steps_to_resume
-    from elmctl.studies.advice import retuned_notes
-    from elmctl.studies.backend import workers_for
+    from elmctl.studies.advice import notes_on_tuned_overrides
+    from elmctl.studies.backend import start_workers
     from elmctl.studies.experiment import prepare
 
-    with workers_for(loaded.config.compute, threads, note) as workers:
+    with start_workers(loaded.config.compute, threads, note) as workers:
         experiment = prepare(loaded)
         note(*experiment.notes)
-        note(*retuned_notes(loaded.config, overrides or ()))
+        note(*notes_on_tuned_overrides(loaded.config, overrides or ()))
         resuming = resume and out is not None and holds_results(out)
-        with claim_folder(out, RUN_FILES, force, experiment.data_files, keep=resuming) as folder:
+        with claim_folder(
+            out, RUN_FILES, force, experiment.data_files, keep_results=resuming
+        ) as folder:
             earlier = steps_to_resume(folder, experiment) if resuming else []
             if earlier is None:
-                note(f"the run in {shown(folder)} is complete already.")
+                note(f"the run in {format_path(folder)} is complete already.")
             else:
                 if resume:
                     note(
@@ -89,11 +91,14 @@ def _raise_failure(failure: BaseException | None, folder: Path, steps: int) -> N
     """End the command if the run failed or was interrupted, saying what its folder has kept."""
     from elmctl.results.folder import REPLACED
 
-    kept = f"{shown(folder)} holds {counted(steps, 'finished step')}."
+    kept = f"{format_path(folder)} holds {counted(steps, 'finished step')}."
     if (folder / REPLACED).is_dir():
-        kept += f" The run that it was to replace is kept in {shown(folder / REPLACED)}."
+        kept += f" The run that it was to replace is kept in {format_path(folder / REPLACED)}."
     if isinstance(failure, KeyboardInterrupt):
-        tell("interrupted", f"{kept} To go on: elmctl run --resume --out {quote(shown(folder))}")
+        tell(
+            "interrupted",
+            f"{kept} To go on: elmctl run --resume --out {quote(format_path(folder))}",
+        )
         raise typer.Exit(INTERRUPTED)
     if failure:
         raise type(failure)(f"{failure}\n{kept}")

@@ -9,7 +9,7 @@ import typer
 from elmctl.cli import options
 from elmctl.display.console import note, tell
 from elmctl.errors import INTERRUPTED, InputError
-from elmctl.files import shown
+from elmctl.files import format_path
 from elmctl.text import counted
 
 if TYPE_CHECKING:
@@ -58,8 +58,8 @@ def sweep(
     from elmctl.results.folder import claim_folder, holds_results
     from elmctl.results.stored import SWEEP_TABLE
     from elmctl.results.sweep_folder import SweepRecord
-    from elmctl.studies.advice import retuned_notes
-    from elmctl.studies.backend import workers_for
+    from elmctl.studies.advice import notes_on_tuned_overrides
+    from elmctl.studies.backend import start_workers
     from elmctl.studies.ranking import settings_have_no_effect
 
     options.check_resume(resume, out, force)
@@ -68,12 +68,14 @@ def sweep(
         configs or [], over or [], seeds, test, overrides or [], out if resuming else None
     )
     every_config = [loaded.config for loaded in planned.configs.values()]
-    with workers_for(every_config[0].compute, threads, note) as workers:
-        record = SweepRecord(planned, workers.threads)
-        retuned = (line for own in every_config for line in retuned_notes(own, overrides or ()))
+    with start_workers(every_config[0].compute, threads, note) as workers:
+        record = SweepRecord(planned, workers.thread_count)
+        retuned = (
+            line for own in every_config for line in notes_on_tuned_overrides(own, overrides or ())
+        )
         note(*dict.fromkeys([*record.notes, *retuned]))
         inputs = [*record.data_files, *(configs if configs and configs[1:] else ())]
-        with claim_folder(out, record.files, force, inputs, keep=resuming) as folder:
+        with claim_folder(out, record.files, force, inputs, keep_results=resuming) as folder:
             if resuming:
                 note(*record.resume(folder))
                 done, runs = len(record.runs), counted(len(planned.trials), "run")
@@ -82,8 +84,11 @@ def sweep(
             summary, document = record.write(folder, ended=True)
 
     if record.waiting:
-        kept = f"{shown(folder)} holds {counted(len(record.runs), 'finished run')}."
-        tell("interrupted", f"{kept} To go on: elmctl sweep --resume --out {quote(shown(folder))}")
+        kept = f"{format_path(folder)} holds {counted(len(record.runs), 'finished run')}."
+        tell(
+            "interrupted",
+            f"{kept} To go on: elmctl sweep --resume --out {quote(format_path(folder))}",
+        )
         raise typer.Exit(INTERRUPTED)
     sweep_result(folder, summary, document, record.runs, for_paper=form == "latex").print(form)
     if settings_have_no_effect(record.runs):

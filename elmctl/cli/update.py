@@ -6,7 +6,7 @@ import typer
 from elmctl.cli import options
 from elmctl.display.console import note
 from elmctl.errors import InputError
-from elmctl.files import shown
+from elmctl.files import format_path
 from elmctl.text import printable
 
 _OF_THE_RUN = ("checks.max_new_", "compute.memory_limit", "data.path", "validation.path")
@@ -47,7 +47,7 @@ def update(
     from elmctl.results.folder import RUN_FILES, claim_folder
     from elmctl.results.update_folder import EarlierRun, update_summary, write_update
     from elmctl.rows.workers import Workers
-    from elmctl.storage.budget import Budget
+    from elmctl.storage.budget import MemoryBudget
     from elmctl.studies.update.job import NewRows, update_model
     from elmctl.studies.update.learn import check_forget
     from elmctl.studies.update.repeats import Overlap
@@ -56,19 +56,19 @@ def update(
     of_run, of_file = _sorted(overrides or [], [f"data.{key}" for key in Reading.model_fields])
     earlier = EarlierRun.open(run, of_run)
     earlier.refuse_as_output(out)
-    config = earlier.loaded.config
+    config = earlier.loaded_config.config
     inherited = config.data.model_dump(include={"bad_rows", "labels", "day_first"})
     reading = CommandSettings(of_file).section("data", Reading, **inherited)
-    budget = Budget.of(config.compute.memory_limit)
+    budget = MemoryBudget.from_limit(config.compute.memory_limit)
     with Workers(threads) as workers:
         new = NewRows.read(data, reading, earlier.model, budget)
-        state = earlier.state(budget, workers)
+        state = earlier.load_state(budget, workers)
 
         def review(overlap: Overlap) -> None:
             """Refuse rows that were learnt before, or else show the notes on the new file."""
             new.refuse_or_note_repeats(overlap, force)
             if not earlier.uses_state_file:
-                note(f"{shown(run)} kept no sums, so they were made from its data again.")
+                note(f"{format_path(run)} kept no sums, so they were made from its data again.")
             note(*new.source.located_notes())
 
         done = update_model(
@@ -76,7 +76,7 @@ def update(
         )
     files = [] if data == "-" else [Path(file) for file in matching_files(data)]
     with earlier.stored.reading():
-        summary = update_summary(earlier, done, files, workers.threads)
+        summary = update_summary(earlier, done, files, workers.thread_count)
     with claim_folder(out, RUN_FILES, force, files) as folder:
         write_update(folder, earlier, done, summary)
     print_stored(folder, update_result, form)

@@ -90,13 +90,13 @@ def _schedule_faults(
     except ScheduleError as error:
         yield error.path, error.message
         return
-    if select and select.max_nodes and select.max_nodes < plan.smallest_model:
-        smallest = counted(plan.smallest_model, "node")
+    if select and select.max_nodes and select.max_nodes < plan.min_nodes:
+        smallest = counted(plan.min_nodes, "node")
         message = (
             f"is {select.max_nodes}, but the smallest model has {smallest}. "
             "Raise it, or prune further."
         )
         yield ("select", "max_nodes"), message
     if validation and validation.method == "kfold":
-        for fault in plan.faults_with_folds:
+        for fault in plan.kfold_errors:
             yield fault.path, fault.message

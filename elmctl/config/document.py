@@ -112,8 +112,8 @@ class Node:
         InputError
             If a value is of any other type, or is nested too deeply.
         """
-        if depth > limits.NESTING:
-            message = f"nested deeper than the limit of {limits.NESTING} levels."
+        if depth > limits.MAX_NESTING:
+            message = f"nested deeper than the limit of {limits.MAX_NESTING} levels."
             raise config_error([Problem(place, message)])
         if isinstance(value, Section):
             value = {key: inner for key, inner in value if key in value.model_fields_set}

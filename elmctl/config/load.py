@@ -19,10 +19,10 @@ from elmctl.config.schema import FORMAT_VERSION, Config
 from elmctl.config.yaml_parser import YamlParser
 from elmctl.errors import InputError
 from elmctl.files import read_bytes
-from elmctl.globs import is_there
+from elmctl.globs import exists_or_matches
 from elmctl.keys import KeyPath
-from elmctl.schedule.plan import Plan, plan_schedule
-from elmctl.text import byte_size, printable
+from elmctl.schedule.plan import SchedulePlan, plan_schedule
+from elmctl.text import format_bytes, printable
 
 _PATH_KEYS = (("data", "path"), ("data", "test"), ("validation", "path"))
 
@@ -54,7 +54,7 @@ class LoadedConfig:
     """
 
     config: Config
-    plan: Plan
+    plan: SchedulePlan
     root: Node
     folder: Path
     file: Path | None = None
@@ -132,12 +132,12 @@ def _check(
 
 def _read_config_text(path: Path) -> str:
     """Return the text of a config file, in whichever encoding a common editor has saved it."""
-    raw = read_bytes(path, most=limits.CONFIG_BYTES + 1)
-    if len(raw) > limits.CONFIG_BYTES:
+    raw = read_bytes(path, max_bytes=limits.MAX_CONFIG_BYTES + 1)
+    if len(raw) > limits.MAX_CONFIG_BYTES:
         raise InputError(
-            f"{printable(str(path))}: larger than the limit of {byte_size(limits.CONFIG_BYTES)} "
-            "for a config. If this is the data, `elmctl init DATA --target COLUMN` writes a "
-            "config for it."
+            f"{printable(str(path))}: larger than the limit of "
+            f"{format_bytes(limits.MAX_CONFIG_BYTES)} for a config. If this is the data, `elmctl "
+            "init DATA --target COLUMN` writes a config for it."
         )
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encodings = ["utf-32"]
@@ -193,7 +193,7 @@ def _resolve_path(written: str, folder: Path, is_override: bool) -> str:
     if is_override:
         candidates.append(Path(written))
     candidates.append(folder / written.replace("\\", "/"))
-    chosen = next((path for path in candidates if is_there(str(path))), candidates[0])
+    chosen = next((path for path in candidates if exists_or_matches(str(path))), candidates[0])
     real_path = os.path.realpath(chosen)
     if os.path.exists(chosen) and not os.path.exists(real_path):  # noqa: PTH110
         return str(chosen.absolute())  # A pipe, such as /dev/stdin, links to no path.

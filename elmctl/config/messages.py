@@ -10,7 +10,7 @@ from elmctl.config.document import Node, Problem
 from elmctl.config.schema import Config
 from elmctl.keys import KeyPath, Section
 from elmctl.schedule.actions import ACTIONS
-from elmctl.text import printable, quoted, suggestion
+from elmctl.text import printable, quoted, suggest_name
 
 _SECTIONS: dict[str, type[Section]] = {
     name: field.annotation
@@ -100,7 +100,7 @@ def _unknown_key_message(path: KeyPath, section: type[Section]) -> str:
     elif ":" in key:
         hint = "Put a space after the colon."
     else:
-        hint = suggestion(key, section.model_fields, "Known keys")
+        hint = suggest_name(key, section.model_fields, "Known keys")
     inside = f" in {dotted_key(path[:-1])}" if len(path) > 1 else ""
     return f"unknown key {quoted(key)}{inside}. {hint}"
 
@@ -110,7 +110,7 @@ def _no_action_message(path: KeyPath, entry: Any) -> str:
     keys = list(entry) if isinstance(entry, dict) else []
     if len(set(keys) & set(ACTIONS)) > 1:
         return f"{dotted_key(path)} has more than one action. Start each with its own '- '."
-    suggestions = [suggestion(str(key), ACTIONS) for key in keys]
+    suggestions = [suggest_name(str(key), ACTIONS) for key in keys]
     near_misses = [text for text in suggestions if text.startswith("Did you mean")]
     hint = near_misses[0] if near_misses else "Write, for instance,  - grow: 20"
     *others, last = ACTIONS
@@ -127,7 +127,7 @@ def _bad_value_message(finding: ErrorDetails) -> str:
         return str(context["error"])
     if kind == "literal_error":
         choices = re.findall("'(.*?)'", context["expected"])
-        return f"cannot be {shown}. {suggestion(str(value), choices)}"
+        return f"cannot be {shown}. {suggest_name(str(value), choices)}"
     if kind == "too_short":
         return "is empty. Give at least one entry."
     for bound, words in _BOUNDS.items():

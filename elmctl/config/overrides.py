@@ -101,6 +101,6 @@ class Override:
 def _split_key(key: str, place: Place) -> tuple[str, ...]:
     """Split a dotted key into its parts. `schedule[0].to` means the same as `schedule.0.to`."""
     parts = re.sub(r"\[(-?\d+)\]", r".\1", key.strip()).split(".")
-    if not all(parts) or len(parts) > limits.NESTING:
+    if not all(parts) or len(parts) > limits.MAX_NESTING:
         raise config_error([Problem(place, _BAD_KEY)])
     return tuple(parts)

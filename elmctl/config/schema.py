@@ -13,7 +13,17 @@ from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 from pydantic.json_schema import GenerateJsonSchema
 
 from elmctl.config import values
-from elmctl.keys import Activations, Bound, Conflict, Count, Init, Ridge, Scale, Section, Whole
+from elmctl.keys import (
+    Activations,
+    Conflict,
+    Count,
+    Init,
+    NonNegative,
+    Ridge,
+    Scale,
+    Section,
+    WholeNumber,
+)
 from elmctl.nodes.style import NodeStyle
 from elmctl.schedule.actions import ACTIONS
 from elmctl.schedule.actions.protocol import Action
@@ -109,7 +119,7 @@ class Validation(Section):
     )
     path: values.FilePath | None = Field(None, description="A file of held-out rows.")
     sheet: values.ColumnReference | None = Field(None, description="If that file is a workbook.")
-    folds: Annotated[Whole, Field(ge=2, le=100)] = Field(5, description="For kfold.")
+    folds: Annotated[WholeNumber, Field(ge=2, le=100)] = Field(5, description="For kfold.")
     split: Literal["random", "ordered", "forward", "group"] | None = Field(
         None, description="random by default."
     )
@@ -219,14 +229,14 @@ class Select(Section):
 class Checks(Section):
     """A miss exits 1, with the results still written."""
 
-    max_val_error: Bound | None = Field(None, description="Of the selected model.")
-    max_test_error: Bound | None = Field(None, description="Needs data.test.")
+    max_val_error: NonNegative | None = Field(None, description="Of the selected model.")
+    max_test_error: NonNegative | None = Field(None, description="Needs data.test.")
     max_nodes: Count | None = Field(None, description="Of the selected model.")
-    max_drift: Bound | None = Field(None, description="At any step.")
-    max_new_error: Bound | None = Field(
+    max_drift: NonNegative | None = Field(None, description="At any step.")
+    max_new_error: NonNegative | None = Field(
         None, description="For `update`: on the new rows, before they are learnt."
     )
-    max_new_ratio: Bound | None = Field(
+    max_new_ratio: NonNegative | None = Field(
         None, description="For `update`: that error over the expected one."
     )
 
@@ -248,11 +258,13 @@ class Compute(Section):
 class Config(Section):
     """An elmctl experiment."""
 
-    version: Annotated[Whole, Field(ge=1)] = Field(FORMAT_VERSION, description="Of this format.")
+    version: Annotated[WholeNumber, Field(ge=1)] = Field(
+        FORMAT_VERSION, description="Of this format."
+    )
     data: Data
     validation: Validation = Validation.model_construct()
     model: ModelSettings = ModelSettings.model_construct()
-    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    seed: Annotated[WholeNumber, Field(ge=0, lt=2**63)] = 0
     schedule: Annotated[tuple[AnyAction, ...], Field(min_length=1)]
     select: Select = Select.model_construct()
     checks: Checks = Checks.model_construct()
@@ -284,7 +296,7 @@ class Config(Section):
         for key in self.tuned(keys):
             name = key.removeprefix("model.")
             value = getattr(self.model, name)
-            schedule = tuple(action.keeping(name, value) for action in schedule)
+            schedule = tuple(action.with_fixed_setting(name, value) for action in schedule)
         return self.model_copy(update={"schedule": schedule})
 
 

@@ -13,9 +13,16 @@ from pydantic import BeforeValidator, PlainValidator
 
 from elmctl.config.document import Quoted
 from elmctl.engines import ENGINES
-from elmctl.keys import AtLeastOne, as_digits, as_list, as_percent, one_or_more, parsed_by
+from elmctl.keys import (
+    AtLeastOne,
+    as_list,
+    one_or_more_schema,
+    parse_digits,
+    parse_percent,
+    parsed_by,
+)
 from elmctl.metrics import METRICS
-from elmctl.text import quoted, suggestion
+from elmctl.text import quoted, suggest_name
 
 if TYPE_CHECKING:
     EngineName = str
@@ -58,7 +65,7 @@ def _column(value: Any) -> int | str:
 
     Digits in quotes are a name, and so are digits with a leading zero, such as 007.
     """
-    position = as_digits(value)
+    position = parse_digits(value)
     has_leading_zero = len(str(value)) > 1 and str(value).startswith("0")
     if position is None or has_leading_zero or isinstance(value, Quoted):
         return _scalar_text(value)
@@ -78,7 +85,7 @@ def _path(value: Any) -> str:
 def _fraction(value: Any) -> float:
     """Return a share between 0 and 1, which may be written as 0.2 or as 20%."""
     with suppress(TypeError, ValueError, OverflowError):
-        percent = as_percent(value)
+        percent = parse_percent(value)
         share = float(value) if percent is None else percent / 100
         if 0 < share < 1:
             return share
@@ -100,7 +107,7 @@ def _header(value: Any) -> bool | int | str:
         return False
     if word in _HEADER_WORDS:
         return word
-    line = as_digits(value)
+    line = parse_digits(value)
     if line:
         return line
     raise ValueError(
@@ -116,7 +123,9 @@ def _delimiter(value: Any) -> str:
         return text
     if len(text) == 1 and text.isascii() and not text.isalnum() and text not in '"\r\n\0':
         return text
-    raise ValueError(f"must be one character or a name. {suggestion(text, ['auto', *DELIMITERS])}")
+    raise ValueError(
+        f"must be one character or a name. {suggest_name(text, ['auto', *DELIMITERS])}"
+    )
 
 
 def _text_encoding(raw: Any) -> str:
@@ -159,12 +168,14 @@ _NUMBER = {"type": "number"}
 _SCALAR = {"type": ["string", "number", "boolean"]}
 
 ColumnReference = Annotated[int | str, *parsed_by(_column, _SCALAR)]
-Columns = Annotated[tuple[ColumnReference, ...], BeforeValidator(as_list), one_or_more(_SCALAR)]
-TargetColumns = Annotated[AtLeastOne[ColumnReference], one_or_more(_SCALAR)]
+Columns = Annotated[
+    tuple[ColumnReference, ...], BeforeValidator(as_list), one_or_more_schema(_SCALAR)
+]
+TargetColumns = Annotated[AtLeastOne[ColumnReference], one_or_more_schema(_SCALAR)]
 Words = Annotated[
     tuple[Annotated[str, PlainValidator(_scalar_text)], ...],
     BeforeValidator(_word_list),
-    one_or_more(_SCALAR),
+    one_or_more_schema(_SCALAR),
 ]
 FilePath = Annotated[str, *parsed_by(_path, _TEXT)]
 Fraction = Annotated[float, *parsed_by(_fraction, _NUMBER, _TEXT)]

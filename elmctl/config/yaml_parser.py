@@ -90,18 +90,18 @@ class YamlParser:
         elif isinstance(event, yaml.ScalarEvent):
             is_quoted = event.style or event.tag
             node = Node(Quoted(event.value) if is_quoted else event.value, place)
-        elif depth >= limits.NESTING:
+        elif depth >= limits.MAX_NESTING:
             raise self._fatal(
                 place,
-                f"nested deeper than the limit of {limits.NESTING} levels. Check the brackets.",
+                f"nested deeper than the limit of {limits.MAX_NESTING} levels. Check the brackets.",
             )
         else:
             node = self._parse_collection(event, events, place, depth)
-        if node.size > limits.CONFIG_VALUES or node.depth > limits.NESTING:
+        if node.size > limits.MAX_CONFIG_VALUES or node.depth > limits.MAX_NESTING:
             raise self._fatal(
                 place,
-                f"expands past the limit of {limits.CONFIG_VALUES:,} values or {limits.NESTING} "
-                "levels. Use fewer aliases, or repeat: in the schedule.",
+                f"expands past the limit of {limits.MAX_CONFIG_VALUES:,} values or "
+                f"{limits.MAX_NESTING} levels. Use fewer aliases, or repeat: in the schedule.",
             )
         if event.anchor:
             self._anchors[event.anchor] = node

@@ -13,15 +13,15 @@ from elmctl.data.encoding import Encoding
 from elmctl.data.held_out_files import note_repeated_rows, read_held_out_file
 from elmctl.data.learn_encoding import learn_encoding
 from elmctl.data.metric_choice import choose_metric, metric_for_rows
-from elmctl.data.splits.dealers import units_of_file
-from elmctl.data.splits.division import Division, divide
-from elmctl.data.splits.duplicates import Copies
+from elmctl.data.splits.dealers import validation_file_units
+from elmctl.data.splits.division import Division, divide_rows
+from elmctl.data.splits.duplicates import Duplicates
 from elmctl.data.splits.last_value import last_value_errors
-from elmctl.data.splits.leaks import copies_for, split_notes
+from elmctl.data.splits.leaks import find_duplicates_for_split, split_notes
 from elmctl.data.training_table import TrainingTable
 from elmctl.rows.rowset import Rows
-from elmctl.storage.budget import Budget
-from elmctl.storage.paged import PagedArray, pages, selected
+from elmctl.storage.budget import MemoryBudget
+from elmctl.storage.paged import PagedArray, iter_masked, iter_pages
 from elmctl.storage.spill import SpillStore
 from elmctl.tables.source import Source
 from elmctl.targets.scaling import TargetScaling
@@ -35,7 +35,7 @@ Parts = dict[str, Rows]
 
 
 def build_dataset(
-    config: Config, table: TrainingTable, budget: Budget, test_seed: int | None = None
+    config: Config, table: TrainingTable, budget: MemoryBudget, test_seed: int | None = None
 ) -> Dataset:
     """Split a table as the config asks, learn the encoding from its training rows, and encode it.
 
@@ -52,7 +52,7 @@ def build_dataset(
     validation = config.validation
     metric = choose_metric(config, table.task)
     _check_class_weight(config, table.task)
-    copies = copies_for(validation, table, budget)
+    copies = find_duplicates_for_split(validation, table, budget)
     division = _divide(config, table, copies, budget, test_seed)
     encoding, parts, store = _encode(config, table, division, budget)
     sources = _add_held_out_files(parts, config, table, encoding, copies, budget, store)
@@ -90,7 +90,7 @@ def build_dataset(
     if config.model.class_weight == "none":
         return dataset
     # Each class gets the same total weight, and the total over all rows stays as it was.
-    class_counts, _ = dataset.training.counted_sums()
+    class_counts, _ = dataset.training.weighted_target_sums()
     return dataset.with_class_weights(class_counts.sum() / (len(class_counts) * class_counts))
 
 
@@ -103,20 +103,24 @@ def _check_class_weight(config: Config, task: str) -> None:
 
 
 def _divide(
-    config: Config, table: TrainingTable, copies: Copies, budget: Budget, test_seed: int | None
+    config: Config,
+    table: TrainingTable,
+    copies: Duplicates,
+    budget: MemoryBudget,
+    test_seed: int | None,
 ) -> Division:
     """Assign the table's rows to training, validation and test, with duplicates kept as asked."""
     first_copy_of_row = None
     if config.validation.duplicates == "together" and copies.count:
-        first_copy_of_row = copies.first
+        first_copy_of_row = copies.first_row
     if test_seed is None:
         test_seed = config.seed
-    store = SpillStore(budget.store / 4, 2 * len(table.has_target))
-    return divide(config, table, first_copy_of_row, test_seed, store)
+    store = SpillStore(budget.store_bytes / 4, 2 * len(table.has_target))
+    return divide_rows(config, table, first_copy_of_row, test_seed, store)
 
 
 def _encode(
-    config: Config, table: TrainingTable, division: Division, budget: Budget
+    config: Config, table: TrainingTable, division: Division, budget: MemoryBudget
 ) -> tuple[Encoding, Parts, SpillStore]:
     """Learn the encoding from the training rows, and encode each part of the table with it.
 
@@ -126,7 +130,7 @@ def _encode(
     inputs = values_of(used_columns)
     targets = values_of(table.targets)
     encoded_bytes = 8 * len(table.has_target) * (encoding.width + encoding.outputs)
-    store = SpillStore(budget.store, encoded_bytes)
+    store = SpillStore(budget.store_bytes, encoded_bytes)
     masks = division.masks()
     rows = encoded_rows(encoding, inputs, targets, list(masks.values()), store, table.weights)
     return encoding, dict(zip(masks, rows, strict=True)), store
@@ -137,8 +141,8 @@ def _add_held_out_files(
     config: Config,
     table: TrainingTable,
     encoding: Encoding,
-    copies: Copies,
-    budget: Budget,
+    copies: Duplicates,
+    budget: MemoryBudget,
     store: SpillStore,
 ) -> dict[str, Source]:
     """Add the rows of any validation or test file to `parts`, and return the source of each table.
@@ -166,7 +170,7 @@ def _add_held_out_files(
 def _check_targets(parts: Parts, encoding: Encoding, source: Source) -> None:
     """Refuse targets of an extreme size, and add a note for any part that lacks a class."""
     for name, rows in parts.items():
-        size = max(float(np.abs(page).max()) for page in pages(rows.targets))
+        size = max(float(np.abs(page).max()) for page in iter_pages(rows.targets))
         if size > MAX_TARGET_SIZE or 0 < size < 1 / MAX_TARGET_SIZE:
             raise SettingError(
                 ("data", "target"),
@@ -189,9 +193,9 @@ def _with_units(
 ) -> Rows:
     """Give the validated rows their units: the groups in which they are resampled together."""
     if validation.path is not None:
-        return replace(rows, units=units_of_file(len(rows), validation.in_time_order))
-    units = PagedArray(store, selected(division.units, division.masks()[part]))
-    return replace(rows, units=units.settled())
+        return replace(rows, units=validation_file_units(len(rows), validation.in_time_order))
+    units = PagedArray(store, iter_masked(division.units, division.masks()[part]))
+    return replace(rows, units=units.joined_if_in_memory())
 
 
 def _choose_target_scaling(config: Config, training: Rows) -> TargetScaling:
@@ -199,14 +203,14 @@ def _choose_target_scaling(config: Config, training: Rows) -> TargetScaling:
 
     A single target is never scaled, because its unit changes no choice that a run makes.
     """
-    has_several_numbers = training.labels is None and training.outputs > 1
+    has_several_numbers = training.labels is None and training.output_count > 1
     if config.data.target_scale == "standard" and has_several_numbers:
         return TargetScaling.standardising(training)
-    return TargetScaling.identity(training.outputs)
+    return TargetScaling.identity(training.output_count)
 
 
 def _collect_notes(
-    sources: dict[str, Source], validation: Validation, table: TrainingTable, copies: Copies
+    sources: dict[str, Source], validation: Validation, table: TrainingTable, copies: Duplicates
 ) -> list[str]:
     """Return the notes on how each file was read and on the split, without repeating any."""
     notes = []

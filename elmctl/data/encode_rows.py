@@ -9,12 +9,12 @@ from elmctl.arrays import Floats
 from elmctl.data.columns.column import Values
 from elmctl.data.columns.labels import Labels
 from elmctl.data.encoding import Encoding
-from elmctl.progress import row_work
+from elmctl.progress import track_rows
 from elmctl.rows.rowset import RowCollector, Rows, RowSet, block_spans
-from elmctl.storage.budget import Budget
-from elmctl.storage.paged import Paged, PagedArray, derived
+from elmctl.storage.budget import MemoryBudget
+from elmctl.storage.paged import Paged, PagedArray, transform_rows
 from elmctl.storage.spill import SpillStore
-from elmctl.storage.statistics import total
+from elmctl.storage.statistics import paged_sum
 
 
 def encoded_rows(
@@ -42,7 +42,7 @@ def encoded_rows(
     encode_targets = encoding.uncalibrated_targets().encode
     target_values = target_columns(encoding, targets)
     collectors = [RowCollector(store) for _ in masks]
-    with row_work("encoding", len(encoded_inputs)) as work:
+    with track_rows("encoding", len(encoded_inputs)) as work:
         for span in block_spans(len(encoded_inputs), encoding.width + encoding.outputs):
             block_targets, class_codes = encode_targets([column[span] for column in target_values])
             block_weights = None if weights is None else weights[span]
@@ -61,22 +61,24 @@ def _with_error_weights(rows: Rows) -> Rows:
     """
     if rows.weights is None:
         return rows
-    factor = total(rows.weights) / total(rows.weights, np.square)
-    return replace(rows, error_weights=derived(rows.weights, lambda weights: factor * weights))
+    factor = paged_sum(rows.weights) / paged_sum(rows.weights, np.square)
+    return replace(
+        rows, error_weights=transform_rows(rows.weights, lambda weights: factor * weights)
+    )
 
 
-def with_class_weights(rows: Rows, class_weights: Floats, budget: Budget) -> Rows:
+def with_class_weights(rows: Rows, class_weights: Floats, budget: MemoryBudget) -> Rows:
     """Multiply each row's weight in the training loss by the weight of its class.
 
     The weights with which the rows count in an error stay as they are.
     """
-    class_weight_of_row = derived(rows.targets, lambda one_hot: one_hot @ class_weights)
+    class_weight_of_row = transform_rows(rows.targets, lambda one_hot: one_hot @ class_weights)
     row_weights = rows.weights
     if row_weights is None:
         return replace(rows, weights=class_weight_of_row)
-    store = SpillStore(budget.store / 4, 8 * len(rows))
+    store = SpillStore(budget.store_bytes / 4, 8 * len(rows))
     products = (row_weights[span] * class_weight_of_row[span] for span in rows.spans())
-    return replace(rows, weights=PagedArray(store, products).settled())
+    return replace(rows, weights=PagedArray(store, products).joined_if_in_memory())
 
 
 def target_columns(encoding: Encoding, targets: Sequence[Values]) -> list[Paged]:

@@ -14,7 +14,7 @@ from pydantic import Field
 from elmctl.arrays import Array, Floats, Ints
 from elmctl.data.columns.column import Values
 from elmctl.data.columns.labels import MISSING, Labels
-from elmctl.data.columns.numbers import marker_values
+from elmctl.data.columns.numbers import missing_code_values
 from elmctl.data.dates import calendar
 from elmctl.storage.paged import Paged
 from elmctl.stored_part import StoredPart
@@ -112,12 +112,12 @@ class DateInput(StoredPart):
 
     @property
     def width(self) -> int:
-        return sum(calendar.WIDTHS[part] for part in self.parts)
+        return sum(calendar.INPUT_COUNTS[part] for part in self.parts)
 
     @property
     def part_slices(self) -> dict[calendar.Part, slice]:
         """Where each part's inputs stand among this column's inputs."""
-        slices = _consecutive_slices(calendar.WIDTHS[part] for part in self.parts)
+        slices = _consecutive_slices(calendar.INPUT_COUNTS[part] for part in self.parts)
         return dict(zip(self.parts, slices, strict=True))
 
     def write(self, cells: Array, into: Floats) -> None:
@@ -195,7 +195,7 @@ class Encoding(StoredPart):
     @property
     def missing_numbers(self) -> list[float]:
         """The numbers, such as -999, that the user has declared to mean a missing cell."""
-        return marker_values(self.missing)
+        return missing_code_values(self.missing)
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:

@@ -3,16 +3,21 @@
 from elmctl.config.schema import Config, Reading
 from elmctl.data.encoding import Encoding
 from elmctl.data.matching import read_labelled
-from elmctl.data.splits.duplicates import Copies, count_repeats
+from elmctl.data.splits.duplicates import Duplicates, count_training_duplicates
 from elmctl.rows.rowset import Rows
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 from elmctl.storage.spill import SpillStore
 from elmctl.tables.source import Source
 from elmctl.text import counted
 
 
 def read_held_out_file(
-    part: str, path: str, config: Config, encoding: Encoding, budget: Budget, store: SpillStore
+    part: str,
+    path: str,
+    config: Config,
+    encoding: Encoding,
+    budget: MemoryBudget,
+    store: SpillStore,
 ) -> tuple[Rows, Source]:
     """Read the file of the "validation" or "test" `part`, and encode it like the training table.
 
@@ -33,7 +38,12 @@ def read_held_out_file(
 
 
 def note_repeated_rows(
-    part: str, held_out: Rows, training: Rows, encoding: Encoding, copies: Copies, source: Source
+    part: str,
+    held_out: Rows,
+    training: Rows,
+    encoding: Encoding,
+    copies: Duplicates,
+    source: Source,
 ) -> None:
     """Add a note to `source` if held-out rows duplicate training rows, which flatters the model.
 
@@ -41,7 +51,7 @@ def note_repeated_rows(
     """
     if copies.by_chance:
         return
-    count = count_repeats(held_out, training, encoding, copies.ids)
+    count = count_training_duplicates(held_out, training, encoding, copies.id_names)
     if count:
         source.note(
             f"{count:,} of {counted(len(held_out), part + ' row')} repeat a training row, so the "

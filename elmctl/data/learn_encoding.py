@@ -11,22 +11,29 @@ from elmctl.config.load import SettingError
 from elmctl.config.schema import Config, Data
 from elmctl.data.columns.bounds import clipping_bounds, clipping_notes
 from elmctl.data.columns.column import Column
-from elmctl.data.columns.labels import MISSING, Labels, in_label_order
+from elmctl.data.columns.labels import MISSING, Labels, sort_labels
 from elmctl.data.dates.calendar import supported_cycles
 from elmctl.data.dates.column import Dates
-from elmctl.data.dates.trend import with_settled_trends
+from elmctl.data.dates.trend import drop_unwanted_trends
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, Input, NumericInput
 from elmctl.data.training_table import TrainingTable
-from elmctl.storage.budget import Budget
-from elmctl.storage.paged import Paged, PagedArray, code_counts, count_where, derived, selected
+from elmctl.storage.budget import MemoryBudget
+from elmctl.storage.paged import (
+    Paged,
+    PagedArray,
+    count_codes,
+    count_where,
+    iter_masked,
+    transform_rows,
+)
 from elmctl.storage.spill import SpillStore
-from elmctl.storage.statistics import extremes, median, total
+from elmctl.storage.statistics import median, min_and_max, paged_sum
 from elmctl.tables.source import Source
 from elmctl.text import counted, listed, quoted
 
 
 def learn_encoding(
-    config: Config, table: TrainingTable, is_training: Paged, budget: Budget
+    config: Config, table: TrainingTable, is_training: Paged, budget: MemoryBudget
 ) -> tuple[Encoding, list[Column]]:
     """Learn how to fill, scale and code each input column, and which classes there are.
 
@@ -47,7 +54,7 @@ def learn_encoding(
     inputs, used_columns = _learn_inputs(table, data, is_training, budget)
     _note_filled_cells(used_columns, source)
     if not inputs:
-        raise table.nothing_to_learn_from()
+        raise table.no_inputs_error()
     layout = table.layout
     weight_columns = table.with_role("weight")
     encoding = Encoding(
@@ -70,18 +77,18 @@ def learn_encoding(
         if column.values is not None and not isinstance(column.values, Labels)
     }
     source.notes += clipping_notes(numbers, encoding.bounds)
-    return with_settled_trends(encoding, used_columns, table, is_training, data.trend)
+    return drop_unwanted_trends(encoding, used_columns, table, is_training, data.trend)
 
 
 def _learn_inputs(
-    table: TrainingTable, data: Data, is_training: Paged, budget: Budget
+    table: TrainingTable, data: Data, is_training: Paged, budget: MemoryBudget
 ) -> tuple[list[Input], list[Column]]:
     """Return the encoding of each input column that varies in training, and those columns."""
     inputs = []
     used_columns = []
     constant_names = []
     for column in table.with_role("input"):
-        store = SpillStore(budget.store, 8 * len(is_training))
+        store = SpillStore(budget.store_bytes, 8 * len(is_training))
         learnt = _learn_column(column, data, is_training, store)
         if learnt is None:
             constant_names.append(quoted(column.name))
@@ -107,17 +114,17 @@ def _learn_column(
     if column.dates is not None:
         return _learn_date(column.name, column.dates, is_training, store)
     if isinstance(values, Labels):
-        training_labels = values.where(is_training, store)
+        training_labels = values.select_rows(is_training, store)
         return _learn_categorical(column.name, training_labels, data.max_categories)
     clip = data.far_values == "clip"
-    return _learn_numeric(column.name, selected(values, is_training), data.scale, store, clip)
+    return _learn_numeric(column.name, iter_masked(values, is_training), data.scale, store, clip)
 
 
 def _note_filled_cells(columns: list[Column], source: Source) -> None:
     """Add one note that counts the missing cells of all number columns, which get the median."""
-    with_gaps = [column for column in columns if column.missing and column.kind == "numeric"]
+    with_gaps = [column for column in columns if column.missing_count and column.kind == "numeric"]
     if with_gaps:
-        cells = counted(sum(column.missing for column in with_gaps), "missing cell")
+        cells = counted(sum(column.missing_count for column in with_gaps), "missing cell")
         names = listed((quoted(column.name) for column in with_gaps), 4)
         source.note(f"filled {cells} in {names} with the training median.")
 
@@ -127,8 +134,8 @@ def _training_classes(table: TrainingTable, is_training: Paged) -> tuple[str, ..
     target = table.targets[0].values
     if not isinstance(target, Labels):
         return None
-    counts = code_counts(selected(target.codes, is_training), len(target.names))
-    labels = in_label_order([target.names[code] for code in np.flatnonzero(counts)])
+    counts = count_codes(iter_masked(target.codes, is_training), len(target.names))
+    labels = sort_labels([target.names[code] for code in np.flatnonzero(counts)])
     if len(labels) < 2:
         raise SettingError(
             ("validation", "split"),
@@ -140,9 +147,9 @@ def _training_classes(table: TrainingTable, is_training: Paged) -> tuple[str, ..
 def _learn_date(name: str, dates: Dates, is_training: Paged, store: SpillStore) -> DateInput | None:
     """Return the calendar inputs that the training dates support, or None if they are all equal.
 
-    The result always includes a trend. `with_settled_trends` later drops one that does not hold.
+    The result always includes a trend. `drop_unwanted_trends` later drops one that does not hold.
     """
-    training_pages = selected(dates.seconds, is_training)
+    training_pages = iter_masked(dates.seconds, is_training)
     seconds = PagedArray(store, (page[~np.isnan(page)] for page in training_pages))
     trend = _learn_numeric(name, seconds.pages(), "standard", store)
     if trend is None:
@@ -171,7 +178,7 @@ def _learn_numeric(
     for page in pages:
         known.append(page[~np.isnan(page)])
         row_count += len(page)
-    smallest, largest = extremes(known)
+    smallest, largest = min_and_max(known)
     if not smallest < largest:
         return None
     fill = median(known)
@@ -180,7 +187,7 @@ def _learn_numeric(
     low = smallest
     high = largest
     if bounds:
-        clipped = derived(known, lambda page: np.clip(page, *bounds))
+        clipped = transform_rows(known, lambda page: np.clip(page, *bounds))
         low = max(smallest, bounds[0])
         high = min(largest, bounds[1])
 
@@ -216,12 +223,12 @@ def _mean_and_deviation(
     units of the column's `value_range`, because very small numbers would underflow.
     """
     missing_count = row_count - len(known)
-    mean = (total(known) + missing_count * fill) / row_count
+    mean = (paged_sum(known) + missing_count * fill) / row_count
 
     def relative_square(values: Any) -> Any:
         return ((values - mean) / value_range) ** 2
 
-    sum_of_squares = total(known, relative_square) + missing_count * relative_square(fill)
+    sum_of_squares = paged_sum(known, relative_square) + missing_count * relative_square(fill)
     return mean, sqrt(sum_of_squares / row_count) * value_range
 
 

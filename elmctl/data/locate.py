@@ -3,9 +3,9 @@
 import numpy as np
 
 from elmctl.data.encoding import Encoding
-from elmctl.tables.names import matching
+from elmctl.tables.names import matching_columns
 from elmctl.tables.table import Table
-from elmctl.text import counted, listed, quoted, suggestion
+from elmctl.text import counted, listed, quoted, suggest_name
 
 _ROWS_CHECKED_FOR_INDEX = 100
 
@@ -63,13 +63,13 @@ def _locate_by_name(table: Table, encoding: Encoding, names: list[str]) -> dict[
     for name in names:
         # If training had both `Size` and `size`, then neither may stand in for the other.
         other_names = training_names - {name}
-        candidates = matching(name, table.names)
+        candidates = matching_columns(name, table.names)
         matches[name] = [index for index in candidates if table.names[index] not in other_names]
 
     unmatched = [name for name in names if len(matches[name]) != 1]
     if unmatched:
         new_names = [name for name in table.names if name not in training_names]
-        hint = suggestion(unmatched[0], new_names, "It has") if new_names else ""
+        hint = suggest_name(unmatched[0], new_names, "It has") if new_names else ""
         hint = hint.replace("Did you mean", "Is it")
         raise table.source.error(
             f"no column {listed(map(quoted, unmatched))}, which the model needs. "

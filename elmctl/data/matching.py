@@ -21,14 +21,14 @@ from elmctl.data.encode_rows import encoded_rows
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, NumericInput
 from elmctl.data.locate import locate_columns, possible_numbered_headers
 from elmctl.rows.rowset import Rows
-from elmctl.storage.budget import Budget
-from elmctl.storage.paged import PAGE_ROWS, Paged, count_where, derived, spans
+from elmctl.storage.budget import MemoryBudget
+from elmctl.storage.paged import PAGE_ROWS, Paged, count_where, row_slices, transform_rows
 from elmctl.storage.spill import SpillStore
-from elmctl.storage.statistics import extremes
+from elmctl.storage.statistics import min_and_max
 from elmctl.tables.hints import Hints
 from elmctl.tables.label_matching import UNSEEN, match_labels
-from elmctl.tables.names import matching
-from elmctl.tables.notation import MISSING_AMONG_NUMBERS, singular
+from elmctl.tables.names import matching_columns
+from elmctl.tables.notation import MISSING_AMONG_NUMBERS, singular_unit
 from elmctl.tables.reader import TableSource
 from elmctl.tables.source import Source
 from elmctl.tables.table import Table
@@ -48,7 +48,7 @@ def read_matching(
     path: TableSource,
     reading: Reading,
     encoding: Encoding,
-    budget: Budget,
+    budget: MemoryBudget,
     with_targets: bool,
     stated_decimal: str | None = None,
     sheet_key: str = "data.sheet",
@@ -84,7 +84,7 @@ def read_matching(
         names=encoding.columns,
         labels=[label for labels in known_labels.values() for label in labels],
         headerless=not encoding.has_header,
-        column_numbers=possible_numbered_headers(encoding),
+        numbered_headers=possible_numbered_headers(encoding),
         encoding=encoding.text_encoding,
         delimiter=encoding.delimiter,
         decimal=stated_decimal or encoding.decimal,
@@ -112,8 +112,8 @@ def read_matching(
 
     input_numbers = {name: numbers[name] for name in numeric_inputs}
     target_numbers = {name: numbers[name] for name in numeric_targets}
-    table.source.notes += number_notes(input_numbers, encoding, table.place)
-    table.source.notes += outlier_notes(target_numbers, table.place)
+    table.source.notes += numeric_input_notes(input_numbers, encoding, table.describe_row)
+    table.source.notes += outlier_notes(target_numbers, table.describe_row)
 
     targets: list[Values]
     if target_names and encoding.one_hot:
@@ -123,7 +123,7 @@ def read_matching(
     return MatchedFile(table, [values[name] for name in input_names], targets)
 
 
-def number_notes(
+def numeric_input_notes(
     columns: Mapping[str, Paged], encoding: Encoding, describe_row: Place
 ) -> Iterator[str]:
     """Yield notes on the numeric inputs of new rows that are missing, far out, or clipped.
@@ -146,11 +146,11 @@ def read_labelled(
     path: str,
     reading: Reading,
     encoding: Encoding,
-    budget: Budget,
+    budget: MemoryBudget,
     store: SpillStore,
     stated_decimal: str | None = None,
     sheet_key: str = "data.sheet",
-    to_learn: bool = False,
+    for_training: bool = False,
 ) -> tuple[Rows, Source]:
     """Read and encode a file's rows with their targets, to score a fitted model or to update it.
 
@@ -160,7 +160,7 @@ def read_labelled(
         As for `read_matching`.
     store
         Where the encoded rows are kept.
-    to_learn
+    for_training
         Whether the model will be trained on the rows. They must then have its weight column, if it
         has one, and only classes that it knows.
 
@@ -181,7 +181,7 @@ def read_labelled(
         sheet_key=sheet_key,
     )
     table = file.table
-    weights = _read_row_weights(table, encoding, required=to_learn)
+    weights = _read_row_weights(table, encoding, required=for_training)
     is_weighted = weights is not None
     needed_columns = file.targets if weights is None else [*file.targets, weights]
     has_target, left_out_count = find_rows_with_target(table, needed_columns)
@@ -191,7 +191,7 @@ def read_labelled(
             f"no row has {needed}, so nothing can be scored. Fill it in, or use another file."
         )
     target = file.targets[0]
-    if to_learn and isinstance(target, Labels):
+    if for_training and isinstance(target, Labels):
         _refuse_new_classes(table, target, encoding, has_target)
     if left_out_count:
         note_rows_without_target(table, left_out_count, weighted=is_weighted)
@@ -207,7 +207,7 @@ def _read_row_weights(table: Table, encoding: Encoding, required: bool) -> Paged
     """
     if encoding.weight is None:
         return None
-    matches = matching(encoding.weight, table.names)
+    matches = matching_columns(encoding.weight, table.names)
     if matches:
         return read_weights(table, matches[0])
     name = quoted(encoding.weight)
@@ -223,7 +223,7 @@ def _refuse_new_classes(table: Table, target: Labels, encoding: Encoding, mask: 
     """Raise an error at the first masked row whose class the model has no output for."""
     classes = encoding.labels or ()
     codes = target.coded_as(classes)
-    for span in spans(len(codes), PAGE_ROWS):
+    for span in row_slices(len(codes), PAGE_ROWS):
         new_class_rows = np.flatnonzero((codes[span] == UNSEEN) & mask[span])
         if len(new_class_rows):
             row = span.start + int(new_class_rows[0])
@@ -269,12 +269,12 @@ def _check_unit(table: Table, column: int, values: Paged, training_unit: str) ->
     """
     unit = table.units.get(column, "")
     name = quoted(table.names[column])
-    if unit and training_unit and unit != singular(training_unit):
+    if unit and training_unit and unit != singular_unit(training_unit):
         raise table.source.error(
             f"{name} is in {quoted(unit)}, and the model learnt it in {quoted(training_unit)}. "
             "Convert it."
         )
-    if training_unit == "%" and not unit and 0 < max(map(abs, extremes(values))) < 1:
+    if training_unit == "%" and not unit and 0 < max(map(abs, min_and_max(values))) < 1:
         raise table.source.error(
             f"{name} may hold shares, and the model learnt percentages. "
             "Write 0.5 as 50%, or as 0.5% if that is meant."
@@ -293,7 +293,7 @@ def _read_label_column(
     """
     missing_words = always_missing_words(table) | MISSING_AMONG_NUMBERS
     missing_words -= {*known, *table.reading.labels}
-    labels = read_labels(table, column, missing_words, table.tally(column, known=known))
+    labels = read_labels(table, column, missing_words, table.tally(column, known_texts=known))
     codes = labels.coded_as(known)
     unknown_rows = count_where(codes, lambda page: page == UNSEEN)
     if not unknown_rows:
@@ -324,7 +324,7 @@ def _read_date_column(table: Table, column: int, date_input: DateInput) -> Paged
     name = quoted(date_input.name)
     training_style = DateStyle(date_input.day_first, year_first=date_input.year_first)
     dates = read_dates(table, column, training_style)
-    earliest, latest = extremes(dates.seconds)
+    earliest, latest = min_and_max(dates.seconds)
     # A time without a date is parsed as a time on 1 January 1970.
     has_only_times = 0 <= earliest <= latest <= DAY
     training_had_dates = abs(date_input.centre) > DAY
@@ -362,4 +362,4 @@ def _seconds_on_training_clock(table: Table, dates: Dates, date_input: DateInput
         is_in_new_zone = np.isin(times[:, 1], new_offsets)
         return np.where(is_in_new_zone, to_utc(times) + training_offset, times[:, 0])
 
-    return derived(dates.times, convert)
+    return transform_rows(dates.times, convert)

@@ -38,16 +38,16 @@ def metric_for_rows(name: str, validated: Rows, folds: Paged | None) -> Metric:
     1 / (the rows of its class * the number of classes). Rows that no fold validates do not count.
     """
     metric = METRICS[name]
-    if not metric.by_class or validated.labels is None:
+    if not metric.is_balanced or validated.labels is None:
         return metric
     # The first count is for rows of a class that training never saw, whose code is -1.
-    class_counts = np.zeros(1 + validated.outputs)
+    class_counts = np.zeros(1 + validated.output_count)
     for span in validated.spans():
         rows = validated[span]
         if folds is not None:
             rows = rows[folds[span] >= 0]
         assert rows.labels is not None
-        class_counts += np.bincount(rows.labels + 1, rows.counts, len(class_counts))
+        class_counts += np.bincount(rows.labels + 1, rows.error_weights_or_ones, len(class_counts))
     present_classes = np.count_nonzero(class_counts)
     row_shares = 1 / (np.where(class_counts > 0, class_counts, 1) * present_classes)
     return replace(metric, class_shares=row_shares)

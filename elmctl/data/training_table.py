@@ -24,7 +24,7 @@ from elmctl.data.columns.targets import (
 from elmctl.data.columns.weights import read_weights
 from elmctl.data.dates.order import Chronology, find_chronology, read_times
 from elmctl.errors import InputError
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 from elmctl.storage.paged import Paged
 from elmctl.tables.formats.protocol import Layout
 from elmctl.tables.hints import Hints
@@ -84,7 +84,7 @@ class TrainingTable:
         weight_columns = self.with_role("weight")
         return cast(Paged, weight_columns[0].values) if weight_columns else None
 
-    def nothing_to_learn_from(self) -> InputError:
+    def no_inputs_error(self) -> InputError:
         """Return the error for a table with no usable input. It quotes the notes, which say why."""
         return self.source.error(" ".join(["no column is left to learn from.", *self.source.notes]))
 
@@ -95,11 +95,11 @@ class TrainingTable:
 
 def read_training_table(
     data: Data,
-    budget: Budget,
+    budget: MemoryBudget,
     group: int | str | None = None,
     order: int | str | None = None,
-    typed_targets: bool = False,
-    adopt: bool = False,
+    targets_from_command_line: bool = False,
+    use_dates_and_one_hot: bool = False,
     frame: pd.DataFrame | None = None,
 ) -> TrainingTable:
     """Read the training file, and decide on the task and on what each column is used for.
@@ -112,10 +112,10 @@ def read_training_table(
         The config's `data` section.
     group, order
         The columns that `validation.group` and `validation.order` name.
-    typed_targets
+    targets_from_command_line
         Whether the targets were typed on a command line, where the name "3" cannot be told from the
         position 3. A number then means the column of that name, if there is one.
-    adopt
+    use_dates_and_one_hot
         Whether to use dates as inputs, and one-hot targets as classes, without the config asking.
     frame
         A DataFrame to read in place of the file under `data.path`.
@@ -127,7 +127,7 @@ def read_training_table(
     """
     hints = Hints(_column_names_in_config(data), targets=data.target)
     table = Table(data.path if frame is None else frame, data, hints, budget)
-    if typed_targets:
+    if targets_from_command_line:
         references = tuple(str(t) if str(t) in table.names else t for t in data.target)
         data = data.model_copy(update={"target": references})
     columns, targets = columns_from_config(table, data, group)
@@ -138,7 +138,7 @@ def read_training_table(
         columns[index].values = values
         columns[index].unit = table.units.get(index, "")
 
-    task = _choose_task(table, targets, adopt) if data.task == "auto" else data.task
+    task = _choose_task(table, targets, use_dates_and_one_hot) if data.task == "auto" else data.task
     one_hot_names = []
     if task == "classification" and len(targets) > 1:
         one_hot_names = [column.name for column in targets]
@@ -146,17 +146,24 @@ def read_training_table(
     elif task == "classification":
         read_classes(table, targets[0], number_indices)
 
-    choose_inputs(table, columns, number_indices, task, data.max_categories, use_all_dates=adopt)
+    choose_inputs(
+        table,
+        columns,
+        number_indices,
+        task,
+        data.max_categories,
+        use_all_dates=use_dates_and_one_hot,
+    )
     for column in columns:
         if column.role == "group":
-            tally = table.tally(column.index, whole=True)
+            tally = table.tally(column.index, count_all=True)
             column.values = read_labels(table, column.index, always_missing_words(table), tally)
         elif column.role == "weight":
             column.values = read_weights(table, column.index)
-        column.missing = count_missing_cells(table, column)
+        column.missing_count = count_missing_cells(table, column)
     has_target, rows_without_target = _find_usable_rows(table, columns, targets)
     used_numbers = {c.name: numbers[c.index] for c in _numeric_inputs_and_targets(columns)}
-    table.source.notes += outlier_notes(used_numbers, table.place)
+    table.source.notes += outlier_notes(used_numbers, table.describe_row)
 
     times = None
     chronology = None

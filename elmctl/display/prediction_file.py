@@ -10,7 +10,7 @@ from typing import Any
 from elmctl.display.pages.predict import Predictions, prediction_texts
 from elmctl.errors import InputError
 from elmctl.extras import require_extra
-from elmctl.files import replacing, shown
+from elmctl.files import format_path, open_atomic
 
 GROUP_CELLS = 500_000  # in a row group
 
@@ -24,12 +24,12 @@ def require_writable(out: Path, form: str | None) -> None:
     ending = out.suffix.lower()
     if ending in _NOT_WRITTEN:
         raise InputError(
-            f"--out {shown(out)}: elmctl writes no {ending} files. End the name in .csv, which "
-            "spreadsheets open, or in .parquet or .json."
+            f"--out {format_path(out)}: elmctl writes no {ending} files. End the name in .csv, "
+            "which spreadsheets open, or in .parquet or .json."
         )
     if ending in _PARQUET:
         if form is not None:
-            raise InputError(f"--out {shown(out)} is written as Parquet. Leave --format out.")
+            raise InputError(f"--out {format_path(out)} is written as Parquet. Leave --format out.")
         require_extra("parquet", "pyarrow", "writing Parquet")
 
 
@@ -40,7 +40,7 @@ def write_predictions(out: Path, predictions: Predictions, form: str | None) -> 
     else:
         form = form or ("json" if ending == ".json" else "csv")
         texts = prediction_texts(predictions, form)
-        with replacing(out, make_folder=True) as file:
+        with open_atomic(out, make_folder=True) as file:
             packing = _PACKED[ending](file, "wb") if ending in _PACKED else nullcontext(file)
             with packing as packed:
                 packed.writelines(text.encode("utf-8", "backslashreplace") for text in texts)
@@ -52,6 +52,6 @@ def _write_parquet(out: Path, predictions: Predictions) -> None:
 
     header = predictions.header
     schema = pa.table(predictions.columns(slice(0, 1)), names=header).schema
-    with replacing(out, make_folder=True) as file, pq.ParquetWriter(file, schema) as writer:
+    with open_atomic(out, make_folder=True) as file, pq.ParquetWriter(file, schema) as writer:
         for columns in predictions.blocks(GROUP_CELLS):
             writer.write_table(pa.table(columns, names=header))

@@ -7,7 +7,7 @@ from datetime import timedelta
 from typing import Any
 
 from elmctl.display.console import is_live, tell
-from elmctl.progress import RowWork, watched_by
+from elmctl.progress import RowProgress, watch_progress
 from elmctl.text import printable
 
 SHOWN_AFTER = 0.5  # seconds
@@ -80,26 +80,26 @@ def progress_bar(total: int, done: int = 0) -> Iterator[Callable[[str], None]]:
 
 
 def showing_row_work() -> AbstractContextManager[None]:
-    logged: dict[RowWork, float] = {}
+    logged: dict[RowProgress, float] = {}
 
-    def on_terminal(work: RowWork) -> None:
-        if work.over:
+    def on_terminal(work: RowProgress) -> None:
+        if work.has_ended:
             _BARS.remove(work)
         elif work.seconds >= SHOWN_AFTER:
-            _BARS.show(work, work.share, _described(work))
+            _BARS.show(work, work.fraction_done, _described(work))
 
-    def in_log(work: RowWork) -> None:
-        if work.over:
+    def in_log(work: RowProgress) -> None:
+        if work.has_ended:
             logged.pop(work, None)
         elif work.seconds >= logged.get(work, 0) + LOGGED_EVERY:
             logged[work] = work.seconds
             tell("progress", _described(work))
 
-    return watched_by(on_terminal if is_live(sys.stderr) else in_log)
+    return watch_progress(on_terminal if is_live(sys.stderr) else in_log)
 
 
-def _described(work: RowWork) -> str:
-    rows = f"{work.rows:,}/{work.total:,}" if work.total else f"{work.rows:,}"
+def _described(work: RowProgress) -> str:
+    rows = f"{work.rows_done:,}/{work.total_rows:,}" if work.total_rows else f"{work.rows_done:,}"
     seconds = work.seconds_left
     left = "" if seconds is None else f", {timedelta(seconds=round(seconds))} left"
     return f"{work.activity}: {rows} rows{left}"

@@ -41,7 +41,7 @@ class EngineKind:
     """
 
     build: Callable[[NormalEquations, BaselineRows, bool], GrowingEngine]
-    flops: Callable[[flops.Update], float]
+    flops: Callable[[flops.StepSize], float]
     optimal: bool = True
     grows_only: bool = False
     row_copies: int = 0

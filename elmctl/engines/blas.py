@@ -13,7 +13,7 @@ import numpy as np
 
 from elmctl.arrays import Array, Floats
 from elmctl.engines.routines import address, call
-from elmctl.threads import side_by_side
+from elmctl.threads import run_in_lent_pool
 
 # `fold_rows` applies its Householder reflectors in blocks of a size between these two.
 MIN_BLOCK_REFLECTORS = 16
@@ -83,7 +83,7 @@ def symmetric_product(A: Floats, B: Floats) -> Floats:
         columns = B[:, part]
         call("dsymm", b"L", b"U", *columns.shape, 1.0, A, columns, 0.0, product[:, part])
 
-    side_by_side(multiply_part, _column_parts(B))
+    run_in_lent_pool(multiply_part, _column_parts(B))
     return product
 
 
@@ -140,7 +140,7 @@ def _call_triangular_in_parts(
         columns = B[:, part]
         call(name, b"L", b"U", transpose_flag, diagonal_flag, *columns.shape, 1.0, C, columns)
 
-    side_by_side(apply_to_part, _column_parts(B))
+    run_in_lent_pool(apply_to_part, _column_parts(B))
 
 
 def fold_rows(C: Floats, rows: Floats) -> Floats:

@@ -37,7 +37,7 @@ class Removal:
     holes: Ints
 
     @classmethod
-    def of(cls, positions: Ints, size: int) -> "Removal":
+    def from_positions(cls, positions: Ints, size: int) -> "Removal":
         """Plan the removal of `positions` from `size` nodes, filling the holes from the end."""
         stays = np.ones(size, dtype=bool)
         stays[positions] = False
@@ -145,7 +145,7 @@ class NormalEquations:
         return self._B[: self.size]
 
     @property
-    def energy(self) -> Floats:
+    def gram_diagonal(self) -> Floats:
         """The sum of squares of each admitted node's outputs: `R`'s diagonal without the ridge."""
         return self._gram_diagonal[: self.size]
 
@@ -184,7 +184,7 @@ class NormalEquations:
     def set_ridge(self, ridge: float) -> None:
         """Put another ridge penalty on the matrix's diagonal. Staged nodes are discarded."""
         self.ridge = ridge
-        np.fill_diagonal(self.R, self.energy + ridge)
+        np.fill_diagonal(self.R, self.gram_diagonal + ridge)
         self._start_revision(self.size)
 
     def _start_revision(self, staged_size: int) -> None:

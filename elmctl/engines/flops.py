@@ -7,7 +7,7 @@ over a factor, and repairs are left out.
 from typing import NamedTuple
 
 
-class Update(NamedTuple):
+class StepSize(NamedTuple):
     """The sizes that determine the cost of one step of one fit.
 
     Attributes
@@ -46,7 +46,7 @@ class Update(NamedTuple):
         return self.after**2 * self.outputs
 
 
-def ldl(step: Update) -> float:
+def ldl(step: StepSize) -> float:
     """Estimate the flops of one step of the `ldl` engine.
 
     Growing takes two triangular products, and pruning takes as much in Givens rotations.
@@ -54,7 +54,7 @@ def ldl(step: Update) -> float:
     return 2 * step.triangular_flops
 
 
-def inverse(step: Update) -> float:
+def inverse(step: StepSize) -> float:
     """Estimate the flops of one step of the `inverse` engine.
 
     A fresh inversion takes l^3. Pruning takes one symmetric update, which costs as much as a
@@ -68,7 +68,7 @@ def inverse(step: Update) -> float:
     return 7 * step.triangular_flops
 
 
-def cholesky(step: Update) -> float:
+def cholesky(step: StepSize) -> float:
     """Estimate the flops of one step of the `cholesky` engine.
 
     Pruning reflects the columns to the right of each removed node, and growing takes one triangular
@@ -79,17 +79,17 @@ def cholesky(step: Update) -> float:
     return step.triangular_flops + min(step.substitution_flops, step.triangular_flops)
 
 
-def direct(step: Update) -> float:
+def direct(step: StepSize) -> float:
     """Estimate the flops of a fresh Cholesky factorisation and its two triangular solves."""
     return step.after**3 / 3 + 2 * step.substitution_flops
 
 
-def refit(step: Update) -> float:
+def refit(step: StepSize) -> float:
     """Estimate the flops of computing H'H and H'Y from all rows, and then solving afresh."""
     return step.rows * step.after * (step.after + 2 * step.outputs) + direct(step)
 
 
-def pinv(step: Update) -> float:
+def pinv(step: StepSize) -> float:
     """Estimate the flops of one step of the `pinv` engine.
 
     Three products over all rows extend the pseudo-inverse, and a fourth gives the weights.
@@ -98,6 +98,6 @@ def pinv(step: Update) -> float:
     return step.rows * flops_per_row
 
 
-def frozen(step: Update) -> float:
+def frozen(step: StepSize) -> float:
     """Estimate the flops of the `frozen` engine: a product with the earlier weights per node."""
     return (step.after**2 - step.before**2) * step.outputs

@@ -18,7 +18,7 @@ class Spectrum:
     def __init__(self, equations: NormalEquations) -> None:
         """Reduce the Gram matrix, without its ridge, to tridiagonal form, and rotate B to match."""
         gram = np.array(equations.R, order="F")
-        np.fill_diagonal(gram, equations.energy)
+        np.fill_diagonal(gram, equations.gram_diagonal)
         self._diagonal, self._off_diagonal, self._reflector_scales = blas.tridiagonalise(gram)
         # The reduction has overwritten the Gram matrix with the reflectors that make up O.
         self._reflectors = gram
@@ -27,7 +27,7 @@ class Spectrum:
             self._reflectors, self._reflector_scales, self._rotated_B, transpose=True
         )
 
-    def least_eigenvalue(self) -> float:
+    def smallest_eigenvalue(self) -> float:
         """Return the Gram matrix's smallest eigenvalue, or 0 if rounding has made it negative."""
         return max(blas.smallest_tridiagonal_eigenvalue(self._diagonal, self._off_diagonal), 0.0)
 
@@ -58,14 +58,14 @@ class Spectrum:
         return np.maximum(values, 0.0), vectors
 
 
-def solved_for(equations: NormalEquations, ridge: float) -> Floats:
+def solve_with_ridge(equations: NormalEquations, ridge: float) -> Floats:
     """Return the output weights under another ridge penalty, leaving the equations as they are.
 
     For a single ridge, this Cholesky solve costs a fraction of a `Spectrum`. The weights are zeros
     if the matrix is not positive definite under that ridge.
     """
     R = np.array(equations.R, order="F")
-    np.fill_diagonal(R, equations.energy + ridge)
+    np.fill_diagonal(R, equations.gram_diagonal + ridge)
     try:
         blas.cholesky(R)
     except blas.NotPositiveDefinite:

@@ -43,7 +43,7 @@ class Fit:
     ----------
     engine
         The solver, which holds the current weights.
-    guard
+    safeguards
         The checks and repairs of the engine's accuracy.
     """
 
@@ -56,7 +56,7 @@ class Fit:
         # The cast is safe because `require_engine` refuses, before the run, any schedule that asks
         # more of an engine that can only grow.
         self.engine = cast(Engine, kind.build(system.equations, self._rows, safeguards))
-        self.guard = Safeguards(system, self.engine, kind, safeguards)
+        self.safeguards = Safeguards(system, self.engine, kind, safeguards)
         # These are node ids, the least salient first. The ranking holds for as long as the model
         # changes only by losing these nodes in this order.
         self._pruning_queue: Ints = np.arange(0)
@@ -125,7 +125,7 @@ class Fit:
         equations.set_ridge(ridge)
         self._clear_pruning_queue()
         if is_unchanged:
-            return Solution.of(self.system, self.engine.W)
+            return Solution.from_system(self.system, self.engine.W)
         return self._solved(self.engine.refactor)
 
     def read_out(self, solution: Solution) -> ReadOut:
@@ -135,7 +135,7 @@ class Fit:
         pool must not have moved its nodes to other slots since the solution was made.
         """
         pool = self.system.pool
-        intercept = solution.offset + pool.folds.target_shift
+        intercept = solution.shifted_intercept + pool.folds.target_shift
         return ReadOut(pool.layer, solution.slots, solution.weights, intercept)
 
     def _clear_pruning_queue(self) -> None:
@@ -152,9 +152,9 @@ class Fit:
         try:
             update()
         except NotPositiveDefinite:
-            self.guard.recover()
+            self.safeguards.recover()
             notes.append("refactored after a breakdown")
-        solution = Solution.of(self.system, self.engine.W)
+        solution = Solution.from_system(self.system, self.engine.W)
         solution.notes += notes
         return solution
 
@@ -196,7 +196,7 @@ class Fits:
         return list(self.workers.map(work, self._fits))
 
 
-def fitted_network(system: RidgeSystem, workers: Workers, kind: EngineKind = DIRECT) -> Network:
+def fit_network(system: RidgeSystem, workers: Workers, kind: EngineKind = DIRECT) -> Network:
     """Solve for the output weights of a fixed set of nodes in one step, and return the network.
 
     This serves `select.refit`, and rebuilds a model that an earlier process selected.
@@ -204,7 +204,8 @@ def fitted_network(system: RidgeSystem, workers: Workers, kind: EngineKind = DIR
     Parameters
     ----------
     system
-        A system from `RidgeSystem.fresh`, whose nodes are all staged. This function admits them.
+        A system from `RidgeSystem.from_layer`, whose nodes are all staged. This function admits
+        them.
     workers
         The threads for passes over the rows.
     kind
@@ -219,5 +220,5 @@ def fitted_network(system: RidgeSystem, workers: Workers, kind: EngineKind = DIR
     layer = system.pool.layer
     update_engine = fit.admit(len(layer))
     solution = update_engine()
-    fit.guard.check_condition(solution)
+    fit.safeguards.check_condition(solution)
     return Network(layer, solution.weights, fit.read_out(solution).intercept)

@@ -8,8 +8,8 @@ import numpy as np
 from elmctl.arrays import Bools, Floats
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.rows.rowset import RowCollector, Rows, SplitRows
-from elmctl.storage.budget import Budget
-from elmctl.storage.paged import Paged, derived
+from elmctl.storage.budget import MemoryBudget
+from elmctl.storage.paged import Paged, transform_rows
 from elmctl.storage.spill import SpillStore
 
 
@@ -79,11 +79,11 @@ class Folds:
     groups: list[Rows]
     target_shift: Floats
     splits: list[FitSplit]
-    budget: Budget
+    budget: MemoryBudget
     fold_of_row: Paged | None = None
 
     @classmethod
-    def of(cls, rows: SplitRows, intercept: bool, refit: bool = False) -> "Folds":
+    def from_rows(cls, rows: SplitRows, intercept: bool, refit: bool = False) -> "Folds":
         """Sort the rows into groups, and work out which groups train and score each fit.
 
         Parameters
@@ -96,7 +96,7 @@ class Folds:
             Whether the main fit also trains on the hold-out rows, as for `select.refit`.
         """
         training = rows.training
-        target_shift = np.zeros(training.outputs)
+        target_shift = np.zeros(training.output_count)
         is_regression = training.labels is None
         if intercept and is_regression:
             target_shift = training.target_sums() / len(training)
@@ -158,28 +158,28 @@ class Folds:
             anchor_folds[is_radial] = self.fold_of_row[layer.anchors[is_radial]]
         return [is_radial & np.isin(anchor_folds, split.unseen_folds) for split in splits]
 
-    def only(self, split: FitSplit) -> "Folds":
+    def restricted_to(self, split: FitSplit) -> "Folds":
         """Return a copy with just this split and its training groups, and nothing held out."""
         groups = [self.groups[group] for group in split.training]
         renumbered = replace(split, training=list(range(len(groups))), held_out=[])
         return replace(self, groups=groups, splits=[renumbered])
 
 
-def _group_by_fold(training: Rows, fold_of_row: Paged, budget: Budget) -> dict[int, Rows]:
+def _group_by_fold(training: Rows, fold_of_row: Paged, budget: MemoryBudget) -> dict[int, Rows]:
     """Copy the training rows into a set for each fold, keyed by fold number in ascending order.
 
     The copies spill into a temporary file if they do not fit into the memory budget.
     """
-    store = SpillStore(budget.store, training.bytes)
+    store = SpillStore(budget.store_bytes, training.bytes)
     collectors: dict[int, RowCollector] = {}
-    for fold, block in training.by_fold(fold_of_row):
+    for fold, block in training.blocks_by_fold(fold_of_row):
         collectors.setdefault(fold, RowCollector(store)).add(block)
     return {fold: collectors[fold].rows() for fold in sorted(collectors)}
 
 
 def _shift_targets(rows: Rows, shift: Floats) -> Rows:
     """Return the rows with `shift` subtracted from their targets, on reading if they are paged."""
-    return replace(rows, targets=derived(rows.targets, lambda targets: targets - shift))
+    return replace(rows, targets=transform_rows(rows.targets, lambda targets: targets - shift))
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,7 @@ class NodePool:
         self.folds = folds
         self.splits = splits
         self.rows = rows
-        self.layer = HiddenLayer.empty(folds.groups[0].width)
+        self.layer = HiddenLayer.empty(folds.groups[0].input_count)
         self.panel_start = 0
         self.panel: dict[FitSplit, Products] = {}
 
@@ -57,7 +57,7 @@ class NodePool:
     def extend(self, nodes: HiddenLayer) -> None:
         """Append nodes to the pool, and compute their cross-products as the new panel."""
         first_new_slot = len(self.layer)
-        self.layer = HiddenLayer.joined([self.layer, nodes])
+        self.layer = HiddenLayer.concatenate([self.layer, nodes])
         self._compute_panel(first_new_slot)
 
     def replace(self, layer: HiddenLayer) -> None:
@@ -79,7 +79,7 @@ class NodePool:
             The new slot for each old slot, or -1 where the node was dropped.
         """
         size = len(self.layer)
-        removal = Removal.of(np.setdiff1d(np.arange(size), slots), size)
+        removal = Removal.from_positions(np.setdiff1d(np.arange(size), slots), size)
         kept = removal.kept
         self.panel = {}
         if len(kept) < size:
@@ -109,7 +109,9 @@ class NodePool:
         barred_by_split = self.folds.barred_nodes(self.layer, self.splits)
         for split, is_barred in zip(self.splits, barred_by_split, strict=True):
             products = panel[split]
-            if not (np.isfinite(products.energies).all() and np.isfinite(products.targets).all()):
+            if not (
+                np.isfinite(products.sums_of_squares).all() and np.isfinite(products.targets).all()
+            ):
                 raise NumericalError(
                     "the hidden outputs overflow. Use data.scale: standard, or a smaller "
                     "weight_scale."

@@ -20,7 +20,7 @@ from elmctl.fitting.solution import Solution
 from elmctl.fitting.system import RidgeSystem
 
 # A solution with more drift than this is repaired.
-DRIFT_LIMIT = 100 * EPS
+MAX_DRIFT = 100 * EPS
 # Iterative refinement gives up after this many rounds.
 MAX_REFINEMENTS = 3
 # From this condition on, a step gets the note "ill-conditioned".
@@ -118,7 +118,7 @@ class Safeguards:
             ) from None
         self._refactor()
 
-    def can_wait(self) -> bool:
+    def can_defer_check(self) -> bool:
         """Return whether the drift check of a grow step may be put off and shared with later steps.
 
         It may if a repair is unlikely: the last check needed none, and the ridge is large enough
@@ -188,7 +188,7 @@ class Safeguards:
         """
         self._last_check_repaired = False
         drift = solution.drift
-        if drift <= DRIFT_LIMIT:
+        if drift <= MAX_DRIFT:
             return
         if not self._can_repair:
             if not np.isfinite(drift):
@@ -265,12 +265,12 @@ class Safeguards:
         matrix = self._equations.R[:nodes, :nodes]
         right_side = self._equations.B[:nodes]
         for _ in range(MAX_REFINEMENTS):
-            if solution.drift <= DRIFT_LIMIT:
+            if solution.drift <= MAX_DRIFT:
                 break
             residual = right_side - blas.symmetric_product(matrix, solution.weights)
             solution.weights = solution.weights + self._solve_leading(residual)
             self.measure([solution])
-        return solution.drift <= DRIFT_LIMIT
+        return solution.drift <= MAX_DRIFT
 
     def _solve_leading(self, right_side: Floats) -> Floats:
         """Solve the normal equations of just the first `len(right_side)` nodes for `right_side`.

@@ -17,7 +17,7 @@ TIE_FACTOR = 1 + 1e-9
 UNKNOWN_SALIENCY = 1e300
 # Small pruning steps rank up to this many nodes at once. They then share the work of computing the
 # diagonal of the inverse, and one wide product for its columns.
-AHEAD = 128
+MAX_PICKS_AHEAD = 128
 # Ranking for later steps stops once a diagonal entry of the inverse has shrunk by this factor,
 # because the subtractions that shrank it have cancelled as many digits.
 MAX_SHRINKAGE = 100
@@ -50,7 +50,7 @@ def rank_least_salient(engine: Engine, count: int) -> Ints:
     weights = engine.W.T.copy()
     diagonal = engine.inverse_diagonal()
     min_diagonal = diagonal / MAX_SHRINKAGE
-    steps_ahead = min(AHEAD, len(diagonal) - 1) // count
+    steps_ahead = min(MAX_PICKS_AHEAD, len(diagonal) - 1) // count
     max_picks = max(1, steps_ahead) * count
 
     picked = np.zeros(max_picks, dtype=int)

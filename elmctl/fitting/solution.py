@@ -9,7 +9,7 @@ from elmctl.arrays import Floats, Ints
 from elmctl.fitting.system import RidgeSystem
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.nodes.network import Network
-from elmctl.rows.partition import Models
+from elmctl.rows.partition import StackedModels
 
 
 @dataclass(eq=False)
@@ -46,17 +46,17 @@ class Solution:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, system: RidgeSystem, weights: Floats) -> "Solution":
+    def from_system(cls, system: RidgeSystem, weights: Floats) -> "Solution":
         """Pair the output weights with the system's current nodes and training means."""
         return cls(system.slots, system.means, system.split.target_mean, weights)
 
     @property
-    def offset(self) -> Floats:
+    def shifted_intercept(self) -> Floats:
         """The intercept of each output, for targets from which `Folds.target_shift` was taken."""
         return self.target_mean - self.means @ self.weights
 
 
-def stacked(solutions: Sequence[Solution]) -> Models:
+def stack_solutions(solutions: Sequence[Solution]) -> StackedModels:
     """Combine several solutions of one fit, so that a single matrix product can score them all.
 
     The combined weights have the shape (slots, solutions, outputs), where a slot is a column of the
@@ -67,7 +67,7 @@ def stacked(solutions: Sequence[Solution]) -> Models:
     weights = np.zeros((slot_count, len(solutions), outputs))
     for index, solution in enumerate(solutions):
         weights[solution.slots, index] = solution.weights
-    return Models(weights, np.array([solution.offset for solution in solutions]))
+    return StackedModels(weights, np.array([solution.shifted_intercept for solution in solutions]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,8 +16,8 @@ from elmctl.rows.local import LocalRows
 from elmctl.rows.partition import Products
 from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
-from elmctl.storage.budget import Budget
-from elmctl.storage.paged import derived
+from elmctl.storage.budget import MemoryBudget
+from elmctl.storage.paged import transform_rows
 
 # A batch keeps at most this many hidden outputs. A larger one computes them again for its sample of
 # predicted rows, which is then a small part of the work.
@@ -67,7 +67,7 @@ class SufficientStatistics:
         order = np.argsort(system.ids)
         gram = np.triu(equations.R, 1)
         gram += gram.T
-        np.fill_diagonal(gram, equations.energy)  # The diagonal of R includes the ridge.
+        np.fill_diagonal(gram, equations.gram_diagonal)  # The diagonal of R includes the ridge.
         return cls(
             ridge=equations.ridge,
             centred=split.centred,
@@ -92,7 +92,7 @@ class SufficientStatistics:
         """
         products = batch.products()
         weight = forget * self.weight
-        target_sums = np.zeros(batch.rows.outputs)
+        target_sums = np.zeros(batch.rows.output_count)
         for span in batch.rows.spans():
             targets = batch.rows.targets[span]
             row_weights = np.ones(len(targets))
@@ -113,7 +113,7 @@ class SufficientStatistics:
             cross -= np.outer(products.sums, target_sums / weight)
         gram += self.gram if forget == 1 else forget * self.gram
         cross += forget * self.cross
-        if not (np.isfinite(products.energies).all() and np.isfinite(cross).all()):
+        if not (np.isfinite(products.sums_of_squares).all() and np.isfinite(cross).all()):
             raise NumericalError("the sums overflow. Look for a huge value in the new rows.")
         return replace(
             self,
@@ -189,16 +189,18 @@ class NewBatch:
         sums: SufficientStatistics,
         network: Network,
         rows: Rows,
-        budget: Budget,
+        budget: MemoryBudget,
         workers: Workers,
     ) -> None:
-        self.rows = replace(rows, targets=derived(rows.targets, lambda y: y - sums.target_means))
+        self.rows = replace(
+            rows, targets=transform_rows(rows.targets, lambda y: y - sums.target_means)
+        )
         self._network = network
         self._centred_layer = replace(network.layer, shifts=sums.hidden_means)
         nodes = len(network.layer)
-        fits_in_memory = len(rows) * nodes <= min(MAX_KEPT_CELLS, budget.chunks // 16)
+        fits_in_memory = len(rows) * nodes <= min(MAX_KEPT_CELLS, budget.chunk_bytes // 16)
         kept_groups = [0] if fits_in_memory else []
-        self._local = LocalRows([self.rows], workers, budget.chunks, kept_groups, nodes)
+        self._local = LocalRows([self.rows], workers, budget.chunk_bytes, kept_groups, nodes)
 
     def products(self) -> Products:
         """Return the sums and cross-products of the batch's centred hidden outputs and targets."""

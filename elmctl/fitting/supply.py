@@ -13,13 +13,13 @@ from elmctl.arrays import Ints
 from elmctl.fitting.folds import FitSplit, Folds
 from elmctl.fitting.pool import NodePool
 from elmctl.fitting.system import RidgeSystem
-from elmctl.nodes.draw import NodeSource, anchor_rows
+from elmctl.nodes.draw import NodeSource, choose_anchor_rows
 from elmctl.nodes.style import NodeStyle
 from elmctl.rows.groups import RowGroups
 from elmctl.rows.local import LocalRows
 from elmctl.rows.rowset import SplitRows
 from elmctl.rows.workers import Workers
-from elmctl.storage.memory_plan import Kept, MemoryPlan
+from elmctl.storage.memory_plan import KeptRows, MemoryPlan
 from elmctl.storage.paged import first_where
 
 # A config allows up to 100 folds, and -1 marks the rows that no fold holds out.
@@ -46,7 +46,7 @@ def node_sources(
         fold about the rows that score it, so each fold gets a source that sees only its training
         rows. Otherwise all fits share one source.
     """
-    anchors = anchor_rows(seed, len(rows.training))
+    anchors = choose_anchor_rows(seed, len(rows.training))
     main_source = NodeSource(seed, rows.training, anchors, centred)
     if not by_targets:
         return [main_source] * (1 + folds)
@@ -117,8 +117,10 @@ class NodeSupply:
         for split, source in source_of_split.items():
             if source not in self._pools:
                 sharing = [other for other in folds.splits if source_of_split[other] is source]
-                kept = _groups_with_kept_outputs(sharing, memory.kept)
-                local_rows = LocalRows(folds.groups, workers, memory.chunks, kept, memory.slots)
+                kept = _groups_with_kept_outputs(sharing, memory.kept_rows)
+                local_rows = LocalRows(
+                    folds.groups, workers, memory.chunk_bytes, kept, memory.slot_count
+                )
                 # Naming the previous pool's groups as a sibling sends a cluster the rows only once.
                 row_groups = RowGroups(local_rows, sibling=row_groups)
                 self._pools[source] = NodePool(folds, sharing, row_groups)
@@ -161,7 +163,7 @@ class NodeSupply:
         self.styles = dict(styles)
         for source, pool in self._pools.items():
             self._refill(pool, source, pool.layer.ids)
-        self._workers.each(RidgeSystem.rebuild_equations, self.systems)
+        self._workers.for_each(RidgeSystem.rebuild_equations, self.systems)
 
     def free_unused(self) -> None:
         """Drop from the pools all nodes that no fit uses: those pruned, and those never admitted.
@@ -187,7 +189,7 @@ class NodeSupply:
         return [system for system in self.systems if system.pool is pool]
 
 
-def _groups_with_kept_outputs(splits: Sequence[FitSplit], kept: Kept) -> list[int]:
+def _groups_with_kept_outputs(splits: Sequence[FitSplit], kept: KeptRows) -> list[int]:
     """Return the groups of rows whose hidden outputs stay in memory between passes.
 
     As the memory plan's `kept` says, those are all groups of these splits, only their held-out
@@ -195,8 +197,8 @@ def _groups_with_kept_outputs(splits: Sequence[FitSplit], kept: Kept) -> list[in
     """
     groups: set[int] = set()
     for split in splits:
-        if kept is not Kept.NONE:
+        if kept is not KeptRows.NONE:
             groups.update(split.held_out)
-        if kept is Kept.ALL:
+        if kept is KeptRows.ALL:
             groups.update(split.training)
     return sorted(groups)

@@ -74,7 +74,7 @@ class RidgeSystem:
         self._staged_means = self.means
 
     @classmethod
-    def fresh(
+    def from_layer(
         cls, layer: HiddenLayer, ridge: float, folds: Folds, workers: Workers
     ) -> "RidgeSystem":
         """Build a system for the nodes of `layer`, by a new pass over the training rows.
@@ -83,7 +83,7 @@ class RidgeSystem:
         nodes are staged, and the caller must still admit them.
         """
         split = folds.splits[0]
-        row_groups = RowGroups(LocalRows(folds.groups, workers, folds.budget.chunks))
+        row_groups = RowGroups(LocalRows(folds.groups, workers, folds.budget.chunk_bytes))
         pool = NodePool(folds, [split], row_groups)
         pool.replace(layer)
         system = cls(pool, split, len(layer), ridge)
@@ -141,7 +141,7 @@ class RidgeSystem:
 
     def remove(self, positions: Ints) -> Removal:
         """Take the nodes at `positions` out of the equations, and return how the others moved."""
-        removal = Removal.of(positions, len(self.slots))
+        removal = Removal.from_positions(positions, len(self.slots))
         self.equations.remove(removal)
         self.slots = self.slots[removal.kept]
         self.means = self.means[removal.kept]

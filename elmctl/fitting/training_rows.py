@@ -26,7 +26,7 @@ class SystemRows:
     def _rows(self) -> RowSet:
         """All training rows of the system, read into memory and joined."""
         groups = self._system.pool.folds.groups
-        return RowSet.joined([groups[group][:] for group in self._system.split.training])
+        return RowSet.concatenate([groups[group][:] for group in self._system.split.training])
 
     def targets(self) -> Floats:
         """Return the (rows, outputs) training targets, centred and weighted."""
@@ -53,8 +53,8 @@ class SystemRows:
         """Compute the normal equations of the current nodes anew, by a pass over the rows."""
         system = self._system
         layer = system.pool.layer[system.slots]
-        folds = system.pool.folds.only(system.split)
-        fresh_system = RidgeSystem.fresh(layer, system.equations.ridge, folds, self._workers)
+        folds = system.pool.folds.restricted_to(system.split)
+        fresh_system = RidgeSystem.from_layer(layer, system.equations.ridge, folds, self._workers)
         fresh_system.admit(len(layer))
         return fresh_system.equations
 

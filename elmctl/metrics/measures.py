@@ -23,7 +23,7 @@ MIN_RELATIVE_VARIANCE = 1e-24
 Measures = dict[str, Any]
 
 
-class OfNumbers:
+class RegressionMetrics:
     """Accumulates the RMSE, MAE and R² of a regression model over blocks of rows.
 
     Parameters
@@ -99,7 +99,7 @@ class OfNumbers:
         ]
 
 
-class OfClasses:
+class ClassificationMetrics:
     """Accumulates the confusion matrix and the measures of a classifier over blocks of rows.
 
     Parameters

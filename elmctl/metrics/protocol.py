@@ -43,12 +43,12 @@ class Metric:
         The kind of problem that the metric applies to.
     loss
         A function that returns the (rows, models) losses of some predictions. Lower is better.
-    root
+    takes_root
         Whether the error is the square root of the mean loss, as RMSE is.
-    by_class
+    is_balanced
         Whether the loss is averaged within each class first, so that every class counts equally
         however few rows it has.
-    rate
+    is_rate
         Whether every loss is 0 or 1. Such an error moves in jumps, so tuning goes by the smoother
         squared error instead.
     class_shares
@@ -59,18 +59,18 @@ class Metric:
 
     task: Literal["regression", "classification"]
     loss: Callable[[Predicted], Floats]
-    root: bool = False
-    by_class: bool = False
-    rate: bool = False
+    takes_root: bool = False
+    is_balanced: bool = False
+    is_rate: bool = False
     class_shares: Floats | None = None
 
-    def error(self, mean_loss: float) -> float:
+    def error_from_mean_loss(self, mean_loss: float) -> float:
         """Convert a mean loss to the error that users see, such as an MSE to an RMSE."""
-        return mean_loss**0.5 if self.root else mean_loss
+        return mean_loss**0.5 if self.takes_root else mean_loss
 
-    def mean_loss(self, error: float) -> float:
+    def mean_loss_from_error(self, error: float) -> float:
         """Convert an error back to the mean loss behind it, such as an RMSE to an MSE."""
-        return error**2 if self.root else error
+        return error**2 if self.takes_root else error
 
 
 def squared_error(predicted: Predicted) -> Floats:

@@ -21,7 +21,7 @@ def zero_one_loss(predicted: Predicted) -> Floats:
     return (predicted_classes != predicted.labels[:, None]).astype(np.float64)
 
 
-def on_simplex(scores: Floats) -> Floats:
+def project_onto_simplex(scores: Floats) -> Floats:
     """Turn class scores, along the last axis, into the nearest valid probabilities.
 
     This is the Euclidean projection onto the probability simplex. One amount is subtracted from
@@ -46,14 +46,14 @@ def brier_loss(errors: Floats) -> Floats:
 
 def brier_loss_of_scores(predicted: Predicted) -> Floats:
     """Return the (rows, models) Brier losses, after projecting the scores to probabilities."""
-    probabilities = on_simplex(predicted.outputs)
+    probabilities = project_onto_simplex(predicted.outputs)
     # The residuals are the outputs minus the targets, so this is probabilities minus targets.
     return brier_loss(probabilities - predicted.outputs + predicted.residuals)
 
 
-RMSE = Metric("regression", squared_error, root=True)
+RMSE = Metric("regression", squared_error, takes_root=True)
 MSE = Metric("regression", squared_error)
 MAE = Metric("regression", absolute_error)
-ERROR_RATE = Metric("classification", zero_one_loss, rate=True)
-BALANCED_ERROR_RATE = Metric("classification", zero_one_loss, by_class=True, rate=True)
+ERROR_RATE = Metric("classification", zero_one_loss, is_rate=True)
+BALANCED_ERROR_RATE = Metric("classification", zero_one_loss, is_balanced=True, is_rate=True)
 BRIER = Metric("classification", brier_loss_of_scores)

@@ -13,7 +13,7 @@ def describe_disclosure(model: FittedModel) -> str:
     """
     layer = model.network.layer
     statistics = "column names, categories, medians and extremes"
-    if len(layer.boxes):
+    if len(layer.box_positions):
         statistics += ", and the thresholds of its box nodes, each halfway between two values"
     radial_nodes = [nodes for kind, nodes in layer.by_kind() if kind.radial]
     if not radial_nodes:

@@ -12,11 +12,11 @@ import numpy as np
 from elmctl import __version__, limits
 from elmctl.data.encoding import Encoding
 from elmctl.errors import InputError
-from elmctl.files import read_bytes, replacing, shown
+from elmctl.files import format_path, open_atomic, read_bytes
 from elmctl.model.archive import Archive, DamagedArchive, open_archive
 from elmctl.model.fitted import FittedModel
-from elmctl.nodes.conditions import UNUSED, Conditions, no_conditions
 from elmctl.nodes.kinds import NODE_KINDS
+from elmctl.nodes.kinds.box import UNUSED_INPUT, Conditions, no_conditions
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.nodes.network import Network
 from elmctl.nodes.warp import KNOTS, Warp
@@ -29,7 +29,7 @@ FILE_NAME = "model.npz"
 
 def save_model(model: FittedModel, path: Path) -> None:
     """Write a model file. A file that is already there is replaced only once this one is whole."""
-    with replacing(path) as file:
+    with open_atomic(path) as file:
         write_model(model, file)
 
 
@@ -56,7 +56,7 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
     }
     if layer.has_radial_nodes:
         arrays["centres"] = layer.centres
-    if len(layer.boxes):
+    if len(layer.box_positions):
         for field in ("input", "threshold", "above"):
             arrays[f"box_{field}"] = layer.conditions[field]
     if layer.warp:
@@ -80,11 +80,11 @@ def load_model(path: Path) -> FittedModel:
     if path.is_dir():
         if not (path / FILE_NAME).exists():
             raise InputError(
-                f"{shown(path)}: this folder holds no {FILE_NAME}. "
+                f"{format_path(path)}: this folder holds no {FILE_NAME}. "
                 "Name the folder of a finished `elmctl run`, such as runs/001."
             )
         path /= FILE_NAME
-    return parse_model(read_bytes(path), shown(path))
+    return parse_model(read_bytes(path), format_path(path))
 
 
 def parse_model(content: bytes, origin: str) -> FittedModel:
@@ -102,7 +102,7 @@ def parse_model(content: bytes, origin: str) -> FittedModel:
 def _checked_activations(meta: dict[str, Any]) -> list[str]:
     """Return the activation of each hidden node from a model file's JSON, refusing unknown ones."""
     activations = meta.get("activations")
-    if not isinstance(activations, list) or not 0 < len(activations) <= limits.NODES:
+    if not isinstance(activations, list) or not 0 < len(activations) <= limits.MAX_NODES:
         raise DamagedArchive("its meta lists no activations")
     if not all(isinstance(name, str) and name in NODE_KINDS for name in activations):
         raise DamagedArchive("its meta names an unknown activation")
@@ -143,7 +143,7 @@ def _read_box_conditions(archive: Archive, nodes: int, inputs: int) -> Condition
     conditions["threshold"] = archive.numbers("box_threshold", *conditions.shape)
     conditions["input"] = archive.array("box_input", conditions.shape, "i")
     conditions["above"] = archive.array("box_above", conditions.shape, "b")
-    if conditions["input"].min() < UNUSED or conditions["input"].max() >= inputs:
+    if conditions["input"].min() < UNUSED_INPUT or conditions["input"].max() >= inputs:
         raise DamagedArchive("box_input names an input that it does not have")
     return conditions
 

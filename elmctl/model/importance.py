@@ -8,7 +8,7 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.model.fitted import FittedModel
 from elmctl.nodes.network import Network
-from elmctl.randomness import Stream, generator
+from elmctl.randomness import RandomStream, seeded_generator
 from elmctl.rows.rowset import RowSet
 from elmctl.rows.workers import Workers
 
@@ -35,10 +35,10 @@ def column_importance(
         The output fields `importance` (the columns, with the most important first),
         `importance_metric` and `importance_rows`.
     """
-    rows = RowSet.joined([part_rows for _, part_rows in parts])
+    rows = RowSet.concatenate([part_rows for _, part_rows in parts])
     part_starts = np.cumsum([len(part_rows) for _, part_rows in parts[:-1]], dtype=int)
     networks = [_CachedNetwork(network, part_rows.inputs) for network, part_rows in parts]
-    random = generator(0, Stream.SHUFFLING)
+    random = seeded_generator(0, RandomStream.SHUFFLING)
     permutations = [random.permutation(len(rows)) for _ in range(repeats)]
 
     def error_with_shuffled(column_inputs: slice) -> float:
@@ -80,6 +80,6 @@ class _CachedNetwork:
 
         Only the hidden nodes that read one of those columns are computed again.
         """
-        nodes = self._layer.reading(changed)
+        nodes = self._layer.nodes_that_read(changed)
         hidden_change = self._layer[nodes].outputs(inputs) - self._hidden[:, nodes]
         return self.outputs + hidden_change @ self._weights[nodes]

@@ -169,7 +169,7 @@ def _encode_dates(graph: _GraphBuilder, column: DateInput, cells: str) -> str:
             weekday = graph("Mod", graph("Cast", days, to=TensorProto.INT64), 7)
             parts.append(_one_hot(graph, weekday, 7))
         else:
-            frequencies, phases = calendar.waves(part)
+            frequencies, phases = calendar.wave_parameters(part)
             parts.append(graph("Sin", graph("Add", graph("Mul", seconds, frequencies), phases)))
     return graph("Where", is_missing, 0.0, graph("Concat", *parts, axis=1))
 

@@ -8,10 +8,10 @@ from elmctl.config.schema import Reading
 from elmctl.data.columns.column import Values
 from elmctl.data.matching import read_matching
 from elmctl.model.fitted import FittedModel
-from elmctl.progress import row_work
+from elmctl.progress import track_rows
 from elmctl.rows.rowset import block_spans
 from elmctl.rows.workers import Workers
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 from elmctl.storage.paged import Paged, PagedArray
 from elmctl.storage.spill import SpillStore
 from elmctl.tables.table import Table
@@ -21,7 +21,7 @@ MIN_BLOCK_WIDTH = 64
 
 
 def predict_file(
-    model: FittedModel, path: str, reading: Reading, budget: Budget, workers: Workers
+    model: FittedModel, path: str, reading: Reading, budget: MemoryBudget, workers: Workers
 ) -> tuple[Paged, Table]:
     """Return the network's outputs for every row of a file, and the table that was read.
 
@@ -35,7 +35,7 @@ def predict_file(
 def predict_columns(
     model: FittedModel,
     columns: Sequence[Values],
-    budget: Budget,
+    budget: MemoryBudget,
     workers: Workers,
     error_at: Callable[[str, int], Exception],
 ) -> Paged:
@@ -44,9 +44,9 @@ def predict_columns(
     If an output is not finite, the exception that `error_at(message, row)` builds is raised.
     """
     inputs = model.encoding.encode_inputs(columns)
-    outputs = PagedArray(SpillStore(budget.store, 8 * len(inputs) * model.encoding.outputs))
+    outputs = PagedArray(SpillStore(budget.store_bytes, 8 * len(inputs) * model.encoding.outputs))
     spans = prediction_spans(model, len(inputs))
-    with row_work("predicting", len(inputs)) as work:
+    with track_rows("predicting", len(inputs)) as work:
         for block in workers.map(lambda span: model.network.outputs(inputs[span]), spans):
             is_finite = np.isfinite(block).all(axis=1)
             if not is_finite.all():

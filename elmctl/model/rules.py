@@ -9,7 +9,7 @@ from elmctl.arrays import Floats
 from elmctl.data.dates import calendar
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, NumericInput
 from elmctl.model.fitted import FittedModel
-from elmctl.nodes.conditions import UNUSED, Conditions
+from elmctl.nodes.kinds.box import UNUSED_INPUT, Conditions
 from elmctl.text import quoted
 
 MAX_RULES = 12
@@ -27,7 +27,7 @@ def strongest_rules(model: FittedModel, inputs: Floats) -> list[dict[str, Any]]:
         For each rule its node id, its conditions in words, the share of the rows that meet them,
         the target or class that it affects most, and its effect on that output.
     """
-    boxes = model.network.layer.boxes
+    boxes = model.network.layer.box_positions
     layer = model.network.as_stored().layer[boxes]
     box_heights = layer.biases[:, None]
     effects = box_heights * model.network.output_weights[boxes]
@@ -51,7 +51,7 @@ def strongest_rules(model: FittedModel, inputs: Floats) -> list[dict[str, Any]]:
 
 def _describe_box(box: Conditions, encoding: Encoding, inputs: Floats) -> Iterator[str]:
     """Yield a box node's conditions as phrases such as "age > 40", column by column."""
-    box = box[box["input"] != UNUSED]
+    box = box[box["input"] != UNUSED_INPUT]
     for column, span in zip(encoding.inputs, encoding.input_slices, strict=True):
         conditions = box[(span.start <= box["input"]) & (box["input"] < span.stop)]
         if not len(conditions):

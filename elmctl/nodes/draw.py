@@ -21,17 +21,17 @@ from elmctl.nodes.kinds.box import no_conditions
 from elmctl.nodes.layer import NO_ANCHOR, HiddenLayer
 from elmctl.nodes.linear_fit import LinearFit
 from elmctl.nodes.relevance import Relevance, effective_input_count, input_relevance
-from elmctl.nodes.sample import SAMPLE_ROWS, Sample, centre_of
-from elmctl.nodes.style import BOXES, FITTED, IDENTITY_INIT, NodeStyle
+from elmctl.nodes.sample import SAMPLE_ROWS, Sample, robust_column_means
+from elmctl.nodes.style import BOX_ACTIVATION, FITTED_INIT, IDENTITY_INIT, NodeStyle
 from elmctl.nodes.trees import Box, proposed_boxes
 from elmctl.nodes.warp import Warp
-from elmctl.randomness import Stream, generator
+from elmctl.randomness import RandomStream, seeded_generator
 from elmctl.storage.paged import Paged
 
 # Nodes are drawn in blocks of this many consecutive ids, with a random generator for each block.
 BLOCK_NODES = 64
 # Drawing nodes looks at no more than this many training rows, which are called the anchors.
-MOST_ANCHORS = 16_384
+MAX_ANCHORS = 16_384
 # A node's mean output, which becomes its shift, is estimated on this many rows.
 SHIFT_ROWS = 128
 # The relevance of the inputs is measured on this many rows.
@@ -49,14 +49,14 @@ class NodeTrainingData(Protocol):
     def weights(self) -> Paged | None: ...
 
 
-def anchor_rows(seed: int, rows: int) -> Ints:
+def choose_anchor_rows(seed: int, rows: int) -> Ints:
     """Choose the training rows that nodes are placed on and fitted to.
 
-    The result holds up to `MOST_ANCHORS` row numbers below `rows`, in random order. No row occurs
+    The result holds up to `MAX_ANCHORS` row numbers below `rows`, in random order. No row occurs
     twice, because two radial nodes that are centred on the same row are nearly duplicates.
     """
-    random = generator(seed, Stream.ANCHORS)
-    return random.choice(rows, min(rows, MOST_ANCHORS), replace=False)
+    random = seeded_generator(seed, RandomStream.ANCHORS)
+    return random.choice(rows, min(rows, MAX_ANCHORS), replace=False)
 
 
 class NodeSource:
@@ -93,13 +93,13 @@ class NodeSource:
 
     def draw(self, ids: Ints, style: NodeStyle) -> HiddenLayer:
         """Return the nodes with these ids, all drawn in one style. The ids must be ascending."""
-        if style.activation == BOXES:
+        if style.activation == BOX_ACTIVATION:
             layer = self._draw_boxes(ids, style)
         else:
             layer = self._draw_from_blocks(ids, style)
         if not self._centred:
             return layer
-        return replace(layer, shifts=centre_of(layer.outputs(self._shift_inputs)))
+        return replace(layer, shifts=robust_column_means(layer.outputs(self._shift_inputs)))
 
     def draw_mixed(self, ids: Ints, styles: Sequence[NodeStyle]) -> HiddenLayer:
         """Return a layer whose i-th node has the id `ids[i]` and is drawn in `styles[i]`.
@@ -114,16 +114,16 @@ class NodeSource:
             layers.append(self.draw(ids[positions], style))
             positions_by_style.append(positions)
         requested_order = np.argsort(np.concatenate(positions_by_style))
-        return HiddenLayer.joined(layers)[requested_order]
+        return HiddenLayer.concatenate(layers)[requested_order]
 
-    def relevance(self, layer: HiddenLayer, output_weights: Floats) -> Relevance:
+    def measure_relevance(self, layer: HiddenLayer, output_weights: Floats) -> Relevance:
         """Measure how much each input matters to a model, on a sample of the training rows.
 
         The model consists of the hidden `layer` and its (nodes, outputs) `output_weights`. The
         result has a number for each input, and their mean is about 1.
         """
         inputs = self._inputs[self._anchors[:RELEVANCE_ROWS]]
-        random = generator(self._seed, Stream.RELEVANCE)
+        random = seeded_generator(self._seed, RandomStream.RELEVANCE)
         return input_relevance(layer, output_weights, inputs, random)
 
     @cached_property
@@ -139,7 +139,7 @@ class NodeSource:
     @cached_property
     def _box_stream(self) -> Iterator[Box]:
         """The boxes that are still to come. Trees are grown only as boxes are taken from it."""
-        return proposed_boxes(self._read_sample(), generator(self._seed, Stream.TREES))
+        return proposed_boxes(self._read_sample(), seeded_generator(self._seed, RandomStream.TREES))
 
     def _read_sample(self) -> Sample:
         """Read the first `SAMPLE_ROWS` anchor rows. Unweighted rows get the weight 1."""
@@ -176,7 +176,7 @@ class NodeSource:
         zeros = np.zeros((len(ids), self._shift_inputs.shape[1]))
         return HiddenLayer(
             ids=ids,
-            activations=np.repeat(BOXES, len(ids)),
+            activations=np.repeat(BOX_ACTIVATION, len(ids)),
             weights=zeros,
             centres=zeros,
             biases=np.where(has_box, style.box_height, 0.0),
@@ -195,7 +195,7 @@ class NodeSource:
         for block_number in np.unique(block_numbers):
             positions_in_block = ids[block_numbers == block_number] % BLOCK_NODES
             layers.append(self._draw_block(int(block_number), style)[positions_in_block])
-        return HiddenLayer.joined(layers)
+        return HiddenLayer.concatenate(layers)
 
     def _draw_block(self, block_number: int, style: NodeStyle) -> HiddenLayer:
         """Draw the `BLOCK_NODES` consecutive nodes whose ids start at block_number * BLOCK_NODES.
@@ -203,7 +203,7 @@ class NodeSource:
         The nodes take the style's activations in turn, and the anchor rows in turn. A radial
         node is centred on its anchor row and has no bias.
         """
-        random = generator(self._seed, Stream.NODES, block_number)
+        random = seeded_generator(self._seed, RandomStream.NODES, block_number)
         ids = block_number * BLOCK_NODES + np.arange(BLOCK_NODES)
         anchors = self._anchors[ids % len(self._anchors)]
         anchor_inputs = self._inputs[anchors]
@@ -253,7 +253,7 @@ class NodeSource:
             reads_input = ids[:, None] % input_count == np.arange(input_count)
             weights = np.where(reads_input, input_scales, 0.0)
             biases = np.zeros(BLOCK_NODES)
-        elif style.init == FITTED:
+        elif style.init == FITTED_INIT:
             fit = self._linear_fit(style, input_scales)
             output_of_node = ids % len(fit.directions)
             weights = fit.directions[output_of_node]

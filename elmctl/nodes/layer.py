@@ -82,7 +82,7 @@ class HiddenLayer:
         )
 
     @classmethod
-    def joined(cls, layers: Sequence["HiddenLayer"]) -> "HiddenLayer":
+    def concatenate(cls, layers: Sequence["HiddenLayer"]) -> "HiddenLayer":
         """Concatenate the nodes of several layers. The layers that have a warp must share it."""
         fields = {}
         for name in _PER_NODE_FIELDS:
@@ -120,11 +120,11 @@ class HiddenLayer:
         return any(kind.warped for kind, _ in self.by_kind())
 
     @property
-    def boxes(self) -> Ints:
+    def box_positions(self) -> Ints:
         """The positions of the box nodes in the layer."""
         return np.flatnonzero(self.activations == "box")
 
-    def reading(self, inputs: slice) -> Ints:
+    def nodes_that_read(self, inputs: slice) -> Ints:
         """Return the positions of the nodes whose outputs depend on any of these input columns."""
         tested = self.conditions["input"]
         has_condition = ((inputs.start <= tested) & (tested < inputs.stop)).any(axis=1)

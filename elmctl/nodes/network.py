@@ -7,8 +7,8 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.nodes.warp import Warp
-from elmctl.storage.paged import Paged, spans
-from elmctl.threads import side_by_side
+from elmctl.storage.paged import Paged, row_slices
+from elmctl.threads import run_in_lent_pool
 
 # Predictions are computed in chunks of at most this many rows, and this many input values.
 MAX_CHUNK_ROWS = 2048
@@ -48,7 +48,7 @@ class Network:
             outputs[rows] = sums + self.intercept
 
         with np.errstate(all="ignore"):
-            side_by_side(predict_chunk, list(spans(len(inputs), chunk_rows)))
+            run_in_lent_pool(predict_chunk, list(row_slices(len(inputs), chunk_rows)))
         return outputs
 
     def as_stored(self) -> "Network":

@@ -42,7 +42,7 @@ class Sample(NamedTuple):
         return targets - self.weights @ targets / self.weights.sum()
 
 
-def centre_of(values: Floats, used: Bools | None = None) -> Floats:
+def robust_column_means(values: Floats, used: Bools | None = None) -> Floats:
     """Return each column's mean, or its median where a few huge values drag the mean far away.
 
     Subtracting this centre brings most values near zero, so that sums of their products lose few

@@ -7,9 +7,9 @@ from elmctl.nodes.relevance import Relevance
 # With this init nothing is random: node i reads input i alone, cyclically.
 IDENTITY_INIT = "identity"
 # With this init the nodes point along a linear fit to the targets.
-FITTED = "fitted"
+FITTED_INIT = "fitted"
 # This is the activation list of box nodes, which cannot share a list with another activation.
-BOXES = ("box",)
+BOX_ACTIVATION = ("box",)
 
 # Style changes map the names of fields of `NodeStyle` to new values.
 StyleChanges = dict[str, float | str | tuple[str, ...] | tuple[Relevance, ...]]
@@ -52,13 +52,13 @@ class NodeStyle:
     @property
     def sees_targets(self) -> bool:
         """Whether the nodes come from a linear fit or from trees, both of which use the targets."""
-        return self.init == FITTED or self.activation == BOXES
+        return self.init == FITTED_INIT or self.activation == BOX_ACTIVATION
 
-    def changed(self, changes: StyleChanges) -> "NodeStyle":
+    def with_changes(self, changes: StyleChanges) -> "NodeStyle":
         """Return a copy of the style with new values for the fields named in `changes`."""
         return replace(self, **changes)  # type: ignore[arg-type]
 
-    def tuned(self, changes: StyleChanges) -> "NodeStyle":
+    def with_tuned_changes(self, changes: StyleChanges) -> "NodeStyle":
         """Return a copy of the style with the changes that a tuning step chose.
 
         A style whose nodes are not random takes only a new box height and relevance. It keeps its
@@ -66,11 +66,11 @@ class NodeStyle:
         """
         if not self.is_random:
             changes = {key: changes[key] for key in ("box_height", "relevance") if key in changes}
-        return self.changed(changes)
+        return self.with_changes(changes)
 
 
 @dataclass(frozen=True)
-class Drawn:
+class DrawCounts:
     """How many nodes a run has drawn so far, and how many of them were boxes.
 
     Boxes are counted apart because trees propose the best ones first. New box nodes must go on
@@ -85,12 +85,12 @@ class Drawn:
 
         For box nodes, `first_box` is set so that the next id gets the first unused box.
         """
-        style = default.changed(changes)
-        if style.activation == BOXES:
+        style = default.with_changes(changes)
+        if style.activation == BOX_ACTIVATION:
             return replace(style, first_box=self.nodes - self.boxes)
         return style
 
-    def after(self, style: NodeStyle, count: int) -> "Drawn":
+    def after_drawing(self, style: NodeStyle, count: int) -> "DrawCounts":
         """Return the counts as they stand after `count` more nodes are drawn in this style."""
-        new_boxes = count if style.activation == BOXES else 0
-        return Drawn(self.nodes + count, self.boxes + new_boxes)
+        new_boxes = count if style.activation == BOX_ACTIVATION else 0
+        return DrawCounts(self.nodes + count, self.boxes + new_boxes)

@@ -8,7 +8,7 @@ from elmctl.results.folder import CONFIG, SUMMARY
 from elmctl.results.journal import STEP_COLUMNS, step_row
 from elmctl.results.serialise import Row, json_text, rows_csv
 from elmctl.results.summary import experiment_summary
-from elmctl.studies.compare import REFERENCE, Comparison, Variant
+from elmctl.studies.compare import REFERENCE_ENGINE, Comparison, Variant
 from elmctl.studies.experiment import Experiment
 from elmctl.studies.speedups import peak_nodes, summarise_variant
 from elmctl.summaries.comparison import ComparisonSummary
@@ -53,10 +53,10 @@ def write_comparison(
         all_steps += [{"variant": variant.name} | row for row in steps]
     texts[COMPARISON_TABLE] = rows_csv([variant.as_row() for variant in variants])
     texts[CONFIG] = config_yaml(experiment.config)
-    status = "failed" if comparison.failures() else "complete"
+    status = "failed" if comparison.failed_variants() else "complete"
     summary = ComparisonSummary(
         **experiment_summary("compare", status, experiment, threads).as_dict(),
-        reference=REFERENCE,
+        reference=REFERENCE_ENGINE,
         peak_nodes=peak_nodes(comparison),
         repeats=comparison.repeats,
         tolerance=comparison.tolerance,

@@ -8,7 +8,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from elmctl.errors import InputError
-from elmctl.files import read_bytes, refuse_replacing, shown, write_bytes, write_failure, write_text
+from elmctl.files import (
+    format_path,
+    read_bytes,
+    refuse_overwriting_input,
+    write_bytes,
+    write_error,
+    write_text,
+)
 from elmctl.results.upgrade import SummaryOutline
 
 FORMAT_VERSION = 1
@@ -36,7 +43,7 @@ def claim_folder(
     files: Sequence[str],
     force: bool,
     inputs: Sequence[Path] = (),
-    keep: bool = False,
+    keep_results: bool = False,
 ) -> Iterator[Path]:
     """Create and lock a result folder for the `with` block, and yield its path.
 
@@ -53,7 +60,7 @@ def claim_folder(
         Whether earlier results may be replaced.
     inputs
         The data files and configs of the command, which must never be replaced.
-    keep
+    keep_results
         Whether to leave earlier results in place, in order to resume them.
 
     Raises
@@ -67,12 +74,12 @@ def claim_folder(
         folder.mkdir(parents=True, exist_ok=True)
     except FileExistsError:
         raise InputError(
-            f"{shown(out or DEFAULT_PARENT)}: this is a file. Give --out a folder."
+            f"{format_path(out or DEFAULT_PARENT)}: this is a file. Give --out a folder."
         ) from None
     except OSError as error:
-        raise write_failure(out or DEFAULT_PARENT, error) from None
+        raise write_error(out or DEFAULT_PARENT, error) from None
     with _locked(folder):
-        if not keep:
+        if not keep_results:
             _clear_results(folder, files, force, inputs)
         _remove_partial_files(folder, files)
         try:
@@ -136,7 +143,7 @@ def _locked(folder: Path) -> Iterator[None]:
         else:
             descriptor = os.open(folder, os.O_RDONLY)
     except OSError as error:
-        raise write_failure(folder, error) from None
+        raise write_error(folder, error) from None
     try:
         _acquire_lock(descriptor, folder)
         yield
@@ -157,7 +164,7 @@ def _acquire_lock(descriptor: int, folder: Path) -> None:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
         raise InputError(
-            f"{shown(folder)}: another elmctl is writing here. "
+            f"{format_path(folder)}: another elmctl is writing here. "
             "Wait for it, or choose another --out."
         ) from None
     except OSError:
@@ -174,17 +181,17 @@ def _clear_results(folder: Path, files: Sequence[str], force: bool, inputs: Sequ
     outline = read_outline(folder)
     if outline is None and (folder / CONFIG).exists():
         raise InputError(
-            f"{shown(folder)}: holds a {CONFIG} that elmctl did not write, and would replace. "
-            "Choose another --out."
+            f"{format_path(folder)}: holds a {CONFIG} that elmctl did not write, and would "
+            "replace. Choose another --out."
         )
     names_to_remove = [*files, *(outline.files if outline else ())]
     for name in (SUMMARY, *names_to_remove):
-        refuse_replacing(folder / name, inputs, "the data or a config")
+        refuse_overwriting_input(folder / name, inputs, "the data or a config")
     existing = [name for name in (SUMMARY, *files) if (folder / name).exists()]
     if existing and not force:
         contents = "results" if outline else existing[0]
         raise InputError(
-            f"{shown(folder)}: already holds {contents}. "
+            f"{format_path(folder)}: already holds {contents}. "
             "Add --force to overwrite, or choose another --out."
         )
     if outline and (folder / MODEL).is_file():
@@ -199,7 +206,7 @@ def _clear_results(folder: Path, files: Sequence[str], force: bool, inputs: Sequ
             if path.name in names_to_remove and path.name != SUMMARY:
                 path.unlink()
     except OSError as error:
-        raise write_failure(folder, error) from None
+        raise write_error(folder, error) from None
 
 
 def _back_up_run(folder: Path, is_complete: bool) -> None:
@@ -213,7 +220,7 @@ def _back_up_run(folder: Path, is_complete: bool) -> None:
         return
     if backup.exists() and read_outline(backup) is None and any(backup.glob("[!.]*")):
         raise InputError(
-            f"{shown(backup)}: elmctl did not write this, and needs the name to keep the old "
+            f"{format_path(backup)}: elmctl did not write this, and needs the name to keep the old "
             "model. Move it, or choose another --out."
         )
     # The model is copied last, so that a backup with a model is known to be whole.

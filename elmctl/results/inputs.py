@@ -7,7 +7,7 @@ from pathlib import Path
 
 from elmctl.config.load import load_config
 from elmctl.errors import InputError
-from elmctl.files import refuse_replacing, shown
+from elmctl.files import format_path, refuse_overwriting_input
 from elmctl.globs import is_pattern, matching_files
 from elmctl.results.folder import CONFIG, MODEL, REPLACED, SUMMARY, read_outline
 
@@ -28,7 +28,7 @@ def protect_result(result: Path, out: Path) -> None:
         If `out` is one of those files, or has the same content as one of the data files.
     """
     folder = result if result.is_dir() else result.parent
-    refuse_replacing(out, [result, folder / MODEL], "the model")
+    refuse_overwriting_input(out, [result, folder / MODEL], "the model")
     if (folder / REPLACED).is_dir():
         protect_result(folder / REPLACED, out)
     if not out.is_file():
@@ -37,13 +37,13 @@ def protect_result(result: Path, out: Path) -> None:
     if outline is None:
         return
     result_files = [folder / name for name in (SUMMARY, *outline.files)]
-    refuse_replacing(out, result_files, f"a file of {shown(folder)}")
-    description = f"an input of {shown(folder)}"
-    refuse_replacing(out, outline.input_files or _files_in_config(folder), description)
+    refuse_overwriting_input(out, result_files, f"a file of {format_path(folder)}")
+    description = f"an input of {format_path(folder)}"
+    refuse_overwriting_input(out, outline.input_files or _files_in_config(folder), description)
     # The data may have moved since the run, so it is also recognised by its hash.
     with suppress(OSError), out.open("rb") as file:
         if hashlib.file_digest(file, "sha256").hexdigest() in outline.data_hashes:
-            refuse_replacing(out, [out], description)
+            refuse_overwriting_input(out, [out], description)
 
 
 def _files_in_config(folder: Path) -> Iterator[str]:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
-from elmctl.files import read_bytes, write_failure, write_text
+from elmctl.files import read_bytes, write_error, write_text
 from elmctl.results.folder import JOURNAL, STEPS
 from elmctl.results.serialise import Row, csv_lines, rows_csv
 from elmctl.schedule.records import Step
@@ -98,4 +98,4 @@ def _append_line(file: FileIO, line: str) -> None:
     except OSError as error:
         with suppress(OSError):
             file.truncate(os.fstat(file.fileno()).st_size - written)
-        raise write_failure(Path(str(file.name)), error) from None
+        raise write_error(Path(str(file.name)), error) from None

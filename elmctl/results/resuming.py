@@ -6,7 +6,7 @@ from pathlib import Path
 from elmctl.config.resolved import changed_settings
 from elmctl.config.schema import Config
 from elmctl.errors import InputError
-from elmctl.files import shown
+from elmctl.files import format_path
 from elmctl.results.folder import CONFIG, UNFINISHED, read_outline
 from elmctl.results.stored import StoredResult
 from elmctl.text import listed
@@ -41,7 +41,7 @@ def stored_to_resume(folder: Path, kind: str) -> StoredResult | None:
     with stored.reading():
         if stored.kind != kind:
             raise InputError(
-                f"{shown(folder)}: holds a {stored.kind}, and `elmctl {kind}` resumes only a "
+                f"{format_path(folder)}: holds a {stored.kind}, and `elmctl {kind}` resumes only a "
                 f"{kind}. {_START_AFRESH}"
             )
     return stored
@@ -68,4 +68,4 @@ def require_same_inputs(
 
 def cannot_resume(folder: Path, reason: str) -> InputError:
     """Return the error that refuses to resume `folder`. The `reason` follows "because"."""
-    return InputError(f"{shown(folder)}: cannot resume, because {reason}. {_START_AFRESH}")
+    return InputError(f"{format_path(folder)}: cannot resume, because {reason}. {_START_AFRESH}")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from elmctl.config.load import load_config
 from elmctl.config.resolved import config_yaml
-from elmctl.files import replacing, write_text
+from elmctl.files import open_atomic, write_text
 from elmctl.model.file import FILE_NAME, save_model
 from elmctl.model.fitted import FittedModel
 from elmctl.results.folder import (
@@ -153,7 +153,7 @@ def write_model_files(
     """Save a model, and with it the sums for later updates and the report's data if given."""
     save_model(model, folder / FILE_NAME)
     if state:
-        with replacing(folder / STATE) as file:
+        with open_atomic(folder / STATE) as file:
             write_state(state, model, file)
     if diagnosis:
         document = {"format_version": FORMAT_VERSION, **diagnosis.document}

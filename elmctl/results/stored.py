@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from elmctl.errors import InputError
-from elmctl.files import read_bytes, shown
+from elmctl.files import format_path, read_bytes
 from elmctl.results.folder import DIAGNOSTICS, FORMAT_VERSION, SUMMARY, read_outline
 from elmctl.results.serialise import Row
 from elmctl.results.upgrade import (
@@ -63,12 +63,13 @@ class StoredResult:
         if outline is None:
             fault = f"holds no readable {SUMMARY}" if folder.is_dir() else "no such folder"
             raise InputError(
-                f"{shown(folder)}: {fault}. Name a folder that elmctl wrote, such as runs/001."
+                f"{format_path(folder)}: {fault}. Name a folder that elmctl wrote, such as "
+                "runs/001."
             )
         if outline.format_version not in range(1, FORMAT_VERSION + 1):
             raise InputError(
-                f"{shown(folder)}: written in a newer format than the version {FORMAT_VERSION} "
-                "that this elmctl reads. Upgrade elmctl."
+                f"{format_path(folder)}: written in a newer format than the version "
+                f"{FORMAT_VERSION} that this elmctl reads. Upgrade elmctl."
             )
         return cls(folder, outline)
 

@@ -48,7 +48,7 @@ def compute_summary(experiment: Experiment) -> ComputeSummary:
     """Describe where an experiment keeps and processes its rows."""
     return ComputeSummary(
         backend="dask" if experiment.config.compute.uses_dask else "local",
-        chunked=experiment.memory.chunked,
+        chunked=experiment.memory.is_chunked,
         rows_on_disk=not experiment.dataset.in_memory,
         memory_limit_bytes=experiment.memory.limit,
     )

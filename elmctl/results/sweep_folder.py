@@ -13,7 +13,7 @@ from elmctl.results.stored import SWEEP_TABLE, StoredResult
 from elmctl.results.summary import data_summary, experiment_summary
 from elmctl.studies.ranking import mean_ranks, rank_settings
 from elmctl.studies.run import Outcome
-from elmctl.studies.sweep import Sweep, Trial
+from elmctl.studies.sweep import Sweep, SweepTrial
 from elmctl.summaries.common import ExperimentSummary
 from elmctl.summaries.sweep import SweepDataSet, SweepRun, SweepSummary
 from elmctl.text import listed, printable
@@ -78,7 +78,7 @@ class SweepRecord:
 
         Returns the summary of the data set's experiment under the first setting.
         """
-        for index, (setting, experiment) in enumerate(self._sweep.checked(name)):
+        for index, (setting, experiment) in enumerate(self._sweep.check_settings(name)):
             if index == 0:
                 first = experiment_summary("sweep", UNFINISHED, experiment, self._threads)
                 description = data_summary(experiment)
@@ -100,11 +100,11 @@ class SweepRecord:
         return [self._runs[key] for key in keys if key in self._runs]
 
     @property
-    def waiting(self) -> list[Trial]:
+    def waiting(self) -> list[SweepTrial]:
         """The trials that have not been run yet."""
         return [trial for trial in self._sweep.trials if _run_key(trial) not in self._runs]
 
-    def add(self, trial: Trial, outcome: Outcome) -> None:
+    def add(self, trial: SweepTrial, outcome: Outcome) -> None:
         """Record the outcome of a trial. A failed run has no selected model to describe."""
         selected = None if outcome.failure else outcome.selected
         self._runs[_run_key(trial)] = SweepRun(
@@ -294,7 +294,7 @@ class SweepRecord:
         return list(dict.fromkeys(paths))
 
 
-def _run_key(trial: Trial) -> _RunKey:
+def _run_key(trial: SweepTrial) -> _RunKey:
     """Return the key of a trial, with its texts escaped as in sweep.csv to match stored rows."""
     texts = [trial.data_set, *trial.setting.values()]
     return (*map(spreadsheet_text, texts), trial.seed)

@@ -8,7 +8,7 @@ from typing import Any, Self
 from elmctl.config.load import LoadedConfig, load_config
 from elmctl.config.resolved import config_yaml
 from elmctl.errors import InputError
-from elmctl.files import read_bytes, shown, write_bytes, write_text
+from elmctl.files import format_path, read_bytes, write_bytes, write_text
 from elmctl.metrics import METRICS
 from elmctl.metrics.protocol import Metric
 from elmctl.model.file import load_model
@@ -19,7 +19,7 @@ from elmctl.results.serialise import json_text
 from elmctl.results.stored import StoredResult
 from elmctl.results.summary import software_summary
 from elmctl.rows.workers import Workers
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 from elmctl.studies.update.file import parse_state
 from elmctl.studies.update.job import Update
 from elmctl.studies.update.rebuild import rebuild_state
@@ -38,7 +38,7 @@ class EarlierRun:
     ----------
     stored
         The run's folder and summary.
-    loaded
+    loaded_config
         The run's config, with the update's overrides applied.
     model
         The model that will take in the new rows.
@@ -49,7 +49,7 @@ class EarlierRun:
     """
 
     stored: StoredResult
-    loaded: LoadedConfig
+    loaded_config: LoadedConfig
     model: FittedModel
     metric: Metric
     steps_csv: bytes
@@ -68,13 +68,14 @@ class EarlierRun:
         with stored.reading():
             if stored.status != "complete":
                 raise InputError(
-                    f"{shown(folder)}: this is {stored.status}, and update takes a complete run. "
-                    "Finish it with `elmctl run --resume`, or if it was an update, make that again."
+                    f"{format_path(folder)}: this is {stored.status}, and update takes a complete "
+                    "run. Finish it with `elmctl run --resume`, or if it was an update, make that "
+                    "again."
                 )
             if stored.kind != "run":
                 raise InputError(
-                    f"{shown(folder)}: this is a {stored.kind}, and holds no model. Name a folder "
-                    "of `elmctl run`."
+                    f"{format_path(folder)}: this is a {stored.kind}, and holds no model. Name a "
+                    "folder of `elmctl run`."
                 )
             metric = METRICS[stored.run.metric]
         loaded = load_config(folder / CONFIG, overrides)
@@ -90,7 +91,7 @@ class EarlierRun:
         for overwritten in (out, out / REPLACED):
             if overwritten.is_dir() and overwritten.samefile(self.stored.folder):
                 raise InputError(
-                    f"--out {shown(out)} would replace the run that is updated, which "
+                    f"--out {format_path(out)} would replace the run that is updated, which "
                     "stays as it is. Choose another."
                 )
 
@@ -105,7 +106,7 @@ class EarlierRun:
         with self.stored.reading():
             return bool(self.stored.run.updates)
 
-    def state(self, budget: Budget, workers: Workers) -> UpdateState:
+    def load_state(self, budget: MemoryBudget, workers: Workers) -> UpdateState:
         """Return the sums over the rows that the model has learnt, which an update adds to.
 
         They are read from the run's state file. If it kept none, they are computed from its data.
@@ -120,21 +121,21 @@ class EarlierRun:
         folder = self.stored.folder
         if not (folder / STATE).exists():
             raise InputError(
-                f"{shown(folder)} has been updated, and has lost its {STATE}. Restore it, or "
+                f"{format_path(folder)} has been updated, and has lost its {STATE}. Restore it, or "
                 "make this run again from the one before."
             )
-        return parse_state(read_bytes(folder / STATE), self.model, shown(folder / STATE))
+        return parse_state(read_bytes(folder / STATE), self.model, format_path(folder / STATE))
 
-    def _rebuild_state(self, budget: Budget, workers: Workers) -> UpdateState:
+    def _rebuild_state(self, budget: MemoryBudget, workers: Workers) -> UpdateState:
         """Compute the sums over the learnt rows by reading the run's data files again."""
         with self.stored.reading():
             ridge = float(required(self.stored.run.selected, "selected").ridge)
             hashes = self.stored.run.data_sha256
         try:
-            return rebuild_state(self.model, ridge, self.loaded, hashes, budget, workers)
+            return rebuild_state(self.model, ridge, self.loaded_config, hashes, budget, workers)
         except InputError as error:
             raise InputError(
-                f"{shown(self.stored.folder)} kept no sums, so update needs the rows that it "
+                f"{format_path(self.stored.folder)} kept no sums, so update needs the rows that it "
                 "learnt from.\n"
                 f"{error}\n"
                 "If the same file lies elsewhere, add --set data.path=PATH. Otherwise run the "
@@ -151,7 +152,7 @@ def update_summary(
     added. The test figures are cleared, because they were measured with the old weights.
     """
     run = earlier.stored.run
-    config = earlier.loaded.config
+    config = earlier.loaded_config.config
     verdict = judge_update(update, run, config.checks)
     measures = {
         "validation": run.measures.get("validation") if run.measures else None,
@@ -190,5 +191,5 @@ def write_update(
     write_model_files(folder, update.model, update.state, update.diagnosis)
     write_bytes(folder / STEPS, earlier.steps_csv)
     heading = "# This gives the model before its updates, which summary.json lists.\n"
-    write_text(folder / CONFIG, heading + config_yaml(earlier.loaded.config))
+    write_text(folder / CONFIG, heading + config_yaml(earlier.loaded_config.config))
     write_text(folder / SUMMARY, json_text(summary))

@@ -203,13 +203,13 @@ def upgrade_step(step: "Step", experiment: "Experiment") -> "Step":
     of the folds alone, which is zero if they happen to tie.
     """
     metric = experiment.dataset.scoring
-    if step.packed_losses or not step.fold_errors or metric.by_class:
+    if step.packed_losses or not step.fold_errors or metric.is_balanced:
         return step
-    fold_sizes = [float(fold.rows.sum()) for fold in experiment.baseline_losses]
-    pooled_loss = fmean(map(metric.mean_loss, step.fold_errors), fold_sizes)
-    if metric.rate:
+    fold_sizes = [float(fold.row_counts.sum()) for fold in experiment.baseline_losses]
+    pooled_loss = fmean(map(metric.mean_loss_from_error, step.fold_errors), fold_sizes)
+    if metric.is_rate:
         binomial_se = (pooled_loss * (1 - pooled_loss) / (sum(fold_sizes) - 1)) ** 0.5
         return replace(step, val_se=max(step.val_se, binomial_se))
-    if metric.root:
-        return replace(step, val_error=metric.error(pooled_loss))
+    if metric.takes_root:
+        return replace(step, val_error=metric.error_from_mean_loss(pooled_loss))
     return step

@@ -10,10 +10,16 @@ import numpy as np
 from elmctl.arrays import Ints
 from elmctl.metrics.protocol import Metric
 from elmctl.nodes.layer import HiddenLayer
-from elmctl.progress import row_work
+from elmctl.progress import track_rows
 from elmctl.rows.local import LocalRows
 from elmctl.rows.losses import Losses
-from elmctl.rows.partition import LeftOut, Leverage, Models, Partition, Products
+from elmctl.rows.partition import (
+    LeaveOneOutLosses,
+    LeverageFormula,
+    Partition,
+    Products,
+    StackedModels,
+)
 from elmctl.rows.passes import PassRunner, PassTotals, Request, RowPass, product_width
 
 
@@ -34,11 +40,11 @@ class RowGroups:
     def __init__(self, local: LocalRows, sibling: "RowGroups | None" = None) -> None:
         self._local = local
         self._runner: PassRunner = local
-        send_to_cluster = local.workers.cluster
+        send_to_cluster = local.workers.send_to_cluster
         if send_to_cluster:
             self._runner = sibling._runner if sibling else send_to_cluster(local.groups)
 
-    def keeps(self, group: int) -> bool:
+    def keeps_hidden_outputs(self, group: int) -> bool:
         """Return whether a group's hidden outputs and leverages last from one pass to the next."""
         return group in self._local.kept
 
@@ -49,7 +55,7 @@ class RowGroups:
         Each slice is multiplied only by the nodes up to its own end, and symmetry gives the rest.
         """
         new_count = len(layer) - start
-        all_are_kept = all(self.keeps(group) for group in groups)
+        all_are_kept = all(self.keeps_hidden_outputs(group) for group in groups)
         slice_count = max(1, round(new_count / product_width(all_are_kept)))
         edges = [start + new_count * index // slice_count for index in range(slice_count + 1)]
         # The last slice takes longest. It goes first, so that the threads finish together.
@@ -76,7 +82,10 @@ class RowGroups:
         self._local.rearrange(holes, movers, node_count)
 
     def losses(
-        self, layer: HiddenLayer, metric: Metric, jobs: Sequence[tuple[Models, Sequence[int]]]
+        self,
+        layer: HiddenLayer,
+        metric: Metric,
+        jobs: Sequence[tuple[StackedModels, Sequence[int]]],
     ) -> list[Losses]:
         """Score several sets of models in a single pass over the rows.
 
@@ -98,8 +107,13 @@ class RowGroups:
         return [reduce(add, (totals[key] for key in keys)) for keys in keys_by_job]
 
     def left_out_losses(
-        self, layer: HiddenLayer, models: Models, metric: Metric, leverage: Leverage, group: int
-    ) -> LeftOut:
+        self,
+        layer: HiddenLayer,
+        models: StackedModels,
+        metric: Metric,
+        leverage: LeverageFormula,
+        group: int,
+    ) -> LeaveOneOutLosses:
         """Return the training and leave-one-out losses of models that were fitted to a group.
 
         The models are read-outs of `layer`, and `leverage` gives the rows' leverages under each.
@@ -121,11 +135,13 @@ class RowGroups:
         """
         local = self._local
         recomputed_rows = sum(
-            len(local.groups[group]) for group in row_pass.requests if not self.keeps(group)
+            len(local.groups[group])
+            for group in row_pass.requests
+            if not self.keeps_hidden_outputs(group)
         )
         if recomputed_rows:
-            local.workers.passes += 1
-        with row_work(activity, recomputed_rows) as progress:
+            local.workers.pass_count += 1
+        with track_rows(activity, recomputed_rows) as progress:
             return self._runner.run_pass(row_pass, progress.advance)
 
 

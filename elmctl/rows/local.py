@@ -21,8 +21,8 @@ from elmctl.rows.workers import Workers
 
 # A partition whose hidden outputs are recomputed has between these numbers of rows as its limit,
 # depending on the memory.
-FEWEST_PARTITION_ROWS = 32
-PARTITION_ROWS = 2048
+MIN_PARTITION_ROWS = 32
+MAX_PARTITION_ROWS = 2048
 # A partition that keeps its hidden outputs needs no extra memory for them during a pass. It can
 # therefore be larger, which leaves fewer results to add up.
 KEPT_PARTITION_ROWS = 4096
@@ -150,11 +150,11 @@ class LocalRows:
         """
         node_count, input_count = row_pass.layer.weights.shape
         affordable_rows = self._chunk_bytes // 2 // (8 * (node_count + input_count))
-        partition_rows = max(FEWEST_PARTITION_ROWS, affordable_rows // PARTITIONS_PER_THREAD)
-        partition_rows = min(PARTITION_ROWS, partition_rows)
-        if self.workers.threads <= 1:
+        partition_rows = max(MIN_PARTITION_ROWS, affordable_rows // PARTITIONS_PER_THREAD)
+        partition_rows = min(MAX_PARTITION_ROWS, partition_rows)
+        if self.workers.thread_count <= 1:
             return partition_rows, 1
-        wanted_partitions = PARTITIONS_PER_THREAD * self.workers.threads
+        wanted_partitions = PARTITIONS_PER_THREAD * self.workers.thread_count
         return partition_rows, max(1, min(wanted_partitions, affordable_rows // partition_rows))
 
     def _read_blocks(self, row_pass: RowPass, max_rows: int) -> Iterator[tuple[int, RowSet]]:

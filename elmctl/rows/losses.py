@@ -11,7 +11,7 @@ import numpy as np
 
 from elmctl.arrays import Floats
 from elmctl.metrics.protocol import Metric, Predicted
-from elmctl.rows.rowset import UNITS, RowSet
+from elmctl.rows.rowset import UNIT_COUNT, RowSet
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +48,9 @@ class Losses:
 
     Attributes
     ----------
-    rows
+    row_counts
         The weighted number of rows, of shape (strata,).
-    total
+    loss_sums
         The sums of the rows' losses, of shape (models, strata).
     loss_squares
         The sums of the squares of those losses, in the same shape.
@@ -65,8 +65,8 @@ class Losses:
         The same sums of the squared errors. It has no columns unless the metric is a rate.
     """
 
-    rows: Floats
-    total: Floats
+    row_counts: Floats
+    loss_sums: Floats
     loss_squares: Floats
     squared_error: Floats
     unit_rows: Floats
@@ -79,26 +79,26 @@ class Losses:
     @property
     def unit_shares(self) -> Floats:
         """The share of all the rows that falls in each unit."""
-        return self.unit_rows.sum(axis=0) / self.rows.sum()
+        return self.unit_rows.sum(axis=0) / self.row_counts.sum()
 
     def scores(self, metric: Metric) -> list[Score]:
         """Turn the sums into a score for each model, by the metric that they were summed for.
 
         The mean loss is taken within each stratum, and then averaged over the strata with rows.
         """
-        has_rows = self.rows > 0
-        rows = self.rows[has_rows]
-        stratum_means = self.total[:, has_rows] / rows
+        has_rows = self.row_counts > 0
+        rows = self.row_counts[has_rows]
+        stratum_means = self.loss_sums[:, has_rows] / rows
         errors = stratum_means.mean(axis=1)
         standard_errors = self._standard_errors(stratum_means, metric)
         squared_errors = (self.squared_error[:, has_rows] / rows).mean(axis=1)
-        if metric.by_class:
+        if metric.is_balanced:
             unit_losses = self._balanced_unit_losses(stratum_means)
             unit_squares = self.unit_squares
         else:
             unit_losses = self.unit_totals / rows.sum()
             unit_squares = self.unit_squares / rows.sum()
-        if metric.root:
+        if metric.takes_root:
             errors = np.sqrt(errors)
             # The slope of the square root, 1 / (2 * error), carries the standard error over.
             standard_errors = np.divide(
@@ -120,10 +120,10 @@ class Losses:
 
         `stratum_means` holds the (models, strata) mean losses in the strata that have rows.
         """
-        has_rows = self.rows > 0
-        rows = self.rows[has_rows]
+        has_rows = self.row_counts > 0
+        rows = self.row_counts[has_rows]
         variances = np.maximum(self.loss_squares[:, has_rows] / rows - stratum_means**2, 0.0)
-        if metric.rate:
+        if metric.is_rate:
             # Getting all rows right or all wrong does not make the rate certain. Such a rate gets
             # the variance of 1 / (rows + 2), which Laplace's rule of succession estimates.
             variances = np.where(variances > 0, variances, (rows + 1) / (rows + 2) ** 2)
@@ -138,14 +138,14 @@ class Losses:
         of the overall loss. `class_means` holds the (models, classes) mean losses in the classes
         that have rows.
         """
-        has_rows = self.rows > 0
-        rows = self.rows[has_rows]
+        has_rows = self.row_counts > 0
+        rows = self.row_counts[has_rows]
         expected_from_mix = (class_means / (rows * len(rows))) @ self.unit_rows[has_rows]
         proportional_shares = np.outer(class_means.mean(axis=1), self.unit_shares)
         return self.unit_totals - expected_from_mix + proportional_shares
 
 
-def tally(predictions: Floats, rows: RowSet, metric: Metric) -> Losses:
+def sum_losses(predictions: Floats, rows: RowSet, metric: Metric) -> Losses:
     """Sum the losses of several models over a block of rows, by stratum and by unit.
 
     Parameters
@@ -161,23 +161,25 @@ def tally(predictions: Floats, rows: RowSet, metric: Metric) -> Losses:
     residuals = predictions - rows.targets[:, None, :]
     squared_errors = np.einsum("rmo,rmo->rm", residuals, residuals) / output_count
     losses = metric.loss(Predicted(predictions, residuals, squared_errors, rows.labels))
-    if not metric.by_class and rows.labels is not None and rows.weights is not None:
+    if not metric.is_balanced and rows.labels is not None and rows.weights is not None:
         # A classifier's squared error takes the training weights, which include the class weights,
         # in place of the error weights. That makes it the loss that was fitted.
-        squared_errors = squared_errors * (rows.weights / rows.counts)[:, None]
+        squared_errors = squared_errors * (rows.weights / rows.error_weights_or_ones)[:, None]
 
     stratum_weights = _stratum_weights(rows, metric, output_count)
     in_unit = _unit_membership(rows)
     unit_weights = _unit_weights(in_unit, rows, metric)
     total = losses.T @ stratum_weights
     return Losses(
-        rows=stratum_weights.sum(axis=0),
-        total=total,
+        row_counts=stratum_weights.sum(axis=0),
+        loss_sums=total,
         loss_squares=(losses * losses).T @ stratum_weights,
         squared_error=total if squared_errors is losses else squared_errors.T @ stratum_weights,
         unit_rows=stratum_weights.T @ in_unit,
         unit_totals=losses.T @ unit_weights,
-        unit_squares=squared_errors.T @ unit_weights if metric.rate else np.zeros((model_count, 0)),
+        unit_squares=squared_errors.T @ unit_weights
+        if metric.is_rate
+        else np.zeros((model_count, 0)),
     )
 
 
@@ -187,11 +189,11 @@ def _stratum_weights(rows: RowSet, metric: Metric, class_count: int) -> Floats:
     If the metric counts classes equally, there is a column for each class, after a first one for
     classes that training never saw. Otherwise there is a single column.
     """
-    if metric.by_class and rows.labels is not None:
+    if metric.is_balanced and rows.labels is not None:
         in_stratum = (rows.labels[:, None] == np.arange(-1, class_count)).astype(np.float64)
     else:
         in_stratum = np.ones((len(rows), 1))
-    in_stratum *= rows.counts[:, None]
+    in_stratum *= rows.error_weights_or_ones[:, None]
     return in_stratum
 
 
@@ -199,7 +201,7 @@ def _unit_membership(rows: RowSet) -> Floats:
     """Return a one-hot (rows, units) matrix of each row's unit, with no columns if it has none."""
     if rows.units is None:
         return np.zeros((len(rows), 0))
-    return (rows.units[:, None] == np.arange(UNITS)).astype(np.float64)
+    return (rows.units[:, None] == np.arange(UNIT_COUNT)).astype(np.float64)
 
 
 def _unit_weights(in_unit: Floats, rows: RowSet, metric: Metric) -> Floats:
@@ -210,6 +212,6 @@ def _unit_weights(in_unit: Floats, rows: RowSet, metric: Metric) -> Floats:
     weights = in_unit
     if rows.error_weights is not None:
         weights = weights * rows.error_weights[:, None]
-    if metric.by_class and rows.labels is not None and metric.class_shares is not None:
+    if metric.is_balanced and rows.labels is not None and metric.class_shares is not None:
         weights = weights * metric.class_shares[1 + rows.labels, None]
     return weights

@@ -12,9 +12,9 @@ import numpy as np
 from elmctl.arrays import Bools, Floats, Ints
 from elmctl.metrics.protocol import Metric
 from elmctl.nodes.layer import HiddenLayer
-from elmctl.rows.losses import Losses, tally
+from elmctl.rows.losses import Losses, sum_losses
 from elmctl.rows.rowset import RowSet
-from elmctl.storage.paged import spans
+from elmctl.storage.paged import row_slices
 
 # A partition is scored in strips of rows that have about this many predicted values.
 STRIP_CELLS = 2**17
@@ -64,7 +64,7 @@ class Products:
         return len(self.cross) - len(self.sums)
 
     @property
-    def energies(self) -> Floats:
+    def sums_of_squares(self) -> Floats:
         """The weighted sum of each new node's squared outputs, which is the diagonal of Hn'Hn."""
         return self.cross[self.first_new_node :].diagonal()
 
@@ -73,7 +73,7 @@ class Products:
 
         If so, subtracting these products from the total would lose more than two digits.
         """
-        return bool((self.energies > MAX_SUBTRACTED_SHARE * total.energies).any())
+        return bool((self.sums_of_squares > MAX_SUBTRACTED_SHARE * total.sums_of_squares).any())
 
     def silence(self, is_silenced: Bools) -> None:
         """Alter the products in place, so that the masked nodes get output weights of zero.
@@ -97,7 +97,7 @@ class Products:
 
 
 @dataclass(frozen=True)
-class Models:
+class StackedModels:
     """Several linear read-outs of one hidden layer, stacked so that one product applies them all.
 
     Attributes
@@ -111,7 +111,7 @@ class Models:
     weights: Floats
     offsets: Floats
 
-    def applied(self, hidden: Floats) -> Floats:
+    def predict(self, hidden: Floats) -> Floats:
         """Return the (rows, models, outputs) predictions from (rows, nodes) hidden outputs.
 
         Any columns of `hidden` beyond the nodes that the models use are ignored.
@@ -124,7 +124,7 @@ class Models:
 
 
 @dataclass(frozen=True)
-class Leverage:
+class LeverageFormula:
     """A formula for the leverage of any row under each of several models.
 
     The leverage of a row with the centred hidden outputs h is h Q h', where Q is the inverse of
@@ -161,7 +161,7 @@ class Leverage:
 
 
 @dataclass(frozen=True)
-class LeftOut:
+class LeaveOneOutLosses:
     """The result of leave-one-out validation of several models on some rows.
 
     Adding two of them gives the result for the rows of both.
@@ -181,9 +181,11 @@ class LeftOut:
     left_out: Losses
     slack: Floats
 
-    def __add__(self, other: "LeftOut") -> "LeftOut":
+    def __add__(self, other: "LeaveOneOutLosses") -> "LeaveOneOutLosses":
         slack = np.minimum(self.slack, other.slack)
-        return LeftOut(self.training + other.training, self.left_out + other.left_out, slack)
+        return LeaveOneOutLosses(
+            self.training + other.training, self.left_out + other.left_out, slack
+        )
 
 
 class Partition:
@@ -245,18 +247,18 @@ class Partition:
         targets_and_sums = weighted.T @ np.column_stack([self.rows.targets, np.ones(len(new))])
         return Products(cross, targets=targets_and_sums[:, :-1], sums=targets_and_sums[:, -1])
 
-    def sum_losses(self, layer: HiddenLayer, models: Models, metric: Metric) -> Losses:
+    def sum_losses(self, layer: HiddenLayer, models: StackedModels, metric: Metric) -> Losses:
         """Sum the losses of several models over the rows, a strip at a time to bound the memory."""
         hidden = self.hidden(layer)
-        strips = spans(len(hidden), rows_per_strip(models.offsets.size))
+        strips = row_slices(len(hidden), rows_per_strip(models.offsets.size))
         by_strip = (
-            tally(models.applied(hidden[strip]), self.rows[strip], metric) for strip in strips
+            sum_losses(models.predict(hidden[strip]), self.rows[strip], metric) for strip in strips
         )
         return reduce(add, by_strip)
 
     def sum_left_out_losses(
-        self, layer: HiddenLayer, models: Models, metric: Metric, leverage: Leverage
-    ) -> LeftOut:
+        self, layer: HiddenLayer, models: StackedModels, metric: Metric, leverage: LeverageFormula
+    ) -> LeaveOneOutLosses:
         """Sum the training and leave-one-out losses of several models, a strip of rows at a time.
 
         The models must have been fitted to these rows, and `leverage` must describe those fits.
@@ -265,31 +267,36 @@ class Partition:
         columns = max(models.offsets.size, leverage.equivalent_columns)
         by_strip = (
             self._leave_out_strip(hidden[strip], strip, models, metric, leverage)
-            for strip in spans(len(hidden), rows_per_strip(columns))
+            for strip in row_slices(len(hidden), rows_per_strip(columns))
         )
         return reduce(add, by_strip)
 
     def _leave_out_strip(
-        self, hidden: Floats, strip: slice, models: Models, metric: Metric, leverage: Leverage
-    ) -> LeftOut:
+        self,
+        hidden: Floats,
+        strip: slice,
+        models: StackedModels,
+        metric: Metric,
+        leverage: LeverageFormula,
+    ) -> LeaveOneOutLosses:
         """Return the training and leave-one-out losses on a strip of rows with these outputs.
 
         No refit is needed: leaving a row out divides its residual by 1 - leverage.
         """
         rows = self.rows[strip]
         slack = 1.0 - self._compute_leverages(hidden, strip, leverage)
-        fitted = models.applied(hidden)
+        fitted = models.predict(hidden)
         targets = rows.targets[:, None, :]
         # The caller rejects a model whose slack is not positive, so any divisor will do there.
         divisors = np.where(slack > 0, slack, 1.0)[:, :, None]
         left_out = targets + (fitted - targets) / divisors
-        return LeftOut(
-            training=tally(fitted, rows, metric),
-            left_out=tally(left_out, rows, metric),
+        return LeaveOneOutLosses(
+            training=sum_losses(fitted, rows, metric),
+            left_out=sum_losses(left_out, rows, metric),
             slack=slack.min(axis=0),
         )
 
-    def _compute_leverages(self, hidden: Floats, strip: slice, leverage: Leverage) -> Floats:
+    def _compute_leverages(self, hidden: Floats, strip: slice, leverage: LeverageFormula) -> Floats:
         """Return the (rows, models) leverages of a strip of rows, whose outputs are `hidden`.
 
         If `leverage` says so, they build on the leverages kept from an earlier call, and those of

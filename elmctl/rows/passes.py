@@ -11,9 +11,9 @@ from elmctl.rows.partition import Partition
 
 # The cross-products of this many nodes make a matrix product wide enough to run near the
 # processor's full speed.
-PANEL = 256
+PANEL_NODES = 256
 # With AVX-512, this width is a tenth quicker still.
-WIDE_PANEL = 512
+WIDE_PANEL_NODES = 512
 # Fewer rows than this are not worth splitting between threads.
 MIN_ROWS_TO_SPLIT = 512
 
@@ -59,7 +59,7 @@ def product_width(outputs_are_kept: bool) -> int:
     If the hidden outputs stay in memory between passes, the widest and quickest product is used.
     Otherwise memory is scarce, and is better spent on needing fewer passes.
     """
-    return WIDE_PANEL if outputs_are_kept else PANEL
+    return WIDE_PANEL_NODES if outputs_are_kept else PANEL_NODES
 
 
 def add_to_totals(totals: PassTotals, key: tuple[int, int], result: Any) -> None:

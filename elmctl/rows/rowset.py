@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from elmctl.arrays import Bools, Floats, Ints
-from elmctl.randomness import Stream, generator
-from elmctl.storage.budget import Budget
-from elmctl.storage.paged import Paged, PagedArray, spans
+from elmctl.randomness import RandomStream, seeded_generator
+from elmctl.storage.budget import MemoryBudget
+from elmctl.storage.paged import Paged, PagedArray, row_slices
 from elmctl.storage.spill import SpillStore
 
 # Rows are read in blocks of about this many input and target values.
@@ -18,7 +18,7 @@ BLOCK_CELLS = 2**19
 MIN_BLOCK_ROWS = 512
 # The validated rows are sorted into this many units. The expected error is estimated by resampling
 # whole units, which keeps related rows together.
-UNITS = 64
+UNIT_COUNT = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Rows:
     weights
         Each row's weight in the training loss, or None if all rows weigh the same.
     units
-        For validated rows, the number of each row's resampling unit, which is below `UNITS`.
+        For validated rows, the number of each row's resampling unit, which is below `UNIT_COUNT`.
     error_weights
         Each row's weight in reported errors, or None if all count the same. They leave out class
         weights, and add up to the effective number of rows, on which standard errors depend.
@@ -62,19 +62,19 @@ class Rows:
         return RowSet(**fields)
 
     @property
-    def width(self) -> int:
+    def input_count(self) -> int:
         """The number of inputs in a row."""
         return self.inputs[:0].shape[1]
 
     @property
-    def outputs(self) -> int:
+    def output_count(self) -> int:
         """The number of target columns, or of classes."""
         return self.targets[:0].shape[1]
 
     @property
     def bytes(self) -> int:
         """The size of the inputs and targets, at 8 bytes a value."""
-        return 8 * len(self) * (self.width + self.outputs)
+        return 8 * len(self) * (self.input_count + self.output_count)
 
     @property
     def in_memory(self) -> bool:
@@ -83,13 +83,13 @@ class Rows:
 
     def spans(self) -> Iterator[slice]:
         """Yield consecutive slices that cover the rows, each small enough to read at once."""
-        return block_spans(len(self), self.width + self.outputs)
+        return block_spans(len(self), self.input_count + self.output_count)
 
-    def evenly_spaced(self, max_rows: int) -> Ints:
+    def evenly_spaced_row_numbers(self, max_rows: int) -> Ints:
         """Return up to `max_rows` row numbers, spaced evenly from the first row to the last."""
         return np.linspace(0, len(self) - 1, min(max_rows, len(self))).round().astype(int)
 
-    def scattered(self, max_rows: int) -> Ints:
+    def random_row_numbers(self, max_rows: int) -> Ints:
         """Return the ascending numbers of a random sample of up to `max_rows` rows.
 
         The seed is fixed, so every call gives the same sample. Unlike evenly spaced rows, it
@@ -97,10 +97,10 @@ class Rows:
         """
         if len(self) <= max_rows:
             return np.arange(len(self))
-        random = generator(0, Stream.SHUFFLING)
+        random = seeded_generator(0, RandomStream.SHUFFLING)
         return np.sort(random.choice(len(self), max_rows, replace=False))
 
-    def by_fold(self, folds: Paged) -> Iterator[tuple[int, "RowSet"]]:
+    def blocks_by_fold(self, folds: Paged) -> Iterator[tuple[int, "RowSet"]]:
         """Read all rows, and yield them in blocks of a single fold, each with its fold's number.
 
         `folds` holds the fold of each row. One fold may come in many blocks.
@@ -111,7 +111,7 @@ class Rows:
             for fold in np.unique(block_folds).tolist():
                 yield fold, block[block_folds == fold]
 
-    def counted_sums(self) -> tuple[Floats, float]:
+    def weighted_target_sums(self) -> tuple[Floats, float]:
         """Return each target's sum, weighted by the error weights, and the sum of those weights.
 
         Without error weights, these are the plain sums and the number of rows. For classes, the
@@ -141,12 +141,12 @@ class RowSet(Rows):
     error_weights: Floats | None = None
 
     @property
-    def counts(self) -> Floats:
+    def error_weights_or_ones(self) -> Floats:
         """How much each row counts in an error: its error weight, or 1 if there are none."""
         return np.ones(len(self)) if self.error_weights is None else self.error_weights
 
     @classmethod
-    def joined(cls, sets: Sequence["RowSet"]) -> "RowSet":
+    def concatenate(cls, sets: Sequence["RowSet"]) -> "RowSet":
         """Concatenate sets of rows. An optional field that the first set lacks stays None."""
         fields: dict[str, Any] = {}
         for name, first_array in vars(sets[0]).items():
@@ -177,7 +177,7 @@ class SplitRows:
     folds: Paged | None
     forward: bool
     validation: Rows | None
-    budget: Budget
+    budget: MemoryBudget
 
     def trains_on(self, fold: int, other: int) -> bool:
         """Return whether the model that is validated on `fold` learns from the fold `other`."""
@@ -198,9 +198,9 @@ class RowCollector:
 
     def rows(self) -> Rows:
         """Return all rows added so far. An array that is wholly in memory becomes a plain one."""
-        return Rows(**{name: array.settled() for name, array in self._fields.items()})
+        return Rows(**{name: array.joined_if_in_memory() for name, array in self._fields.items()})
 
 
 def block_spans(row_count: int, cells_per_row: int) -> Iterator[slice]:
     """Yield consecutive slices that cut the rows into blocks of about `BLOCK_CELLS` values."""
-    return spans(row_count, max(MIN_BLOCK_ROWS, BLOCK_CELLS // cells_per_row))
+    return row_slices(row_count, max(MIN_BLOCK_ROWS, BLOCK_CELLS // cells_per_row))

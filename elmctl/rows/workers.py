@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 import elmctl.engines.routines  # noqa: F401  (threadpoolctl limits only what is loaded)
 from elmctl.rows.passes import PassRunner
 from elmctl.rows.rowset import Rows
-from elmctl.storage.allocator import spare_addresses
+from elmctl.storage.allocator import limit_malloc_arenas
 from elmctl.threads import Threads
 
 
@@ -22,18 +22,18 @@ class Workers(Threads):
 
     Attributes
     ----------
-    cluster
+    send_to_cluster
         If the run uses a cluster, a function that takes groups of rows and returns an object that
         runs passes over them there.
-    passes
+    pass_count
         The number of passes so far that had to recompute hidden outputs.
     """
 
-    cluster: Callable[[Sequence[Rows]], PassRunner] | None = None
-    passes = 0
+    send_to_cluster: Callable[[Sequence[Rows]], PassRunner] | None = None
+    pass_count = 0
 
     def __enter__(self) -> Self:
-        spare_addresses()
+        limit_malloc_arenas()
         super().__enter__()
         self._settings.enter_context(_threadpool_controller().limit(limits=1, user_api="blas"))
         return self

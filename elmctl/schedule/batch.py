@@ -10,8 +10,7 @@ from dataclasses import dataclass, field
 
 from elmctl.arrays import Ints
 from elmctl.errors import ElmctlError
-from elmctl.fitting.fit import Fit
-from elmctl.fitting.fits import Fits
+from elmctl.fitting.fit import Fit, Fits
 from elmctl.fitting.solution import Solution
 from elmctl.fitting.supply import NodeSupply
 from elmctl.rows.losses import Score
@@ -127,11 +126,13 @@ class StepBatch:
             step.seconds = step.seconds.plus(prepared_ahead)
 
         # The drift check can wait during growth, which only appends to the normal equations.
-        check_later = step.has_more_staged and all(fit.guard.can_wait() for fit in self._fits)
+        check_later = step.has_more_staged and all(
+            fit.safeguards.can_defer_check() for fit in self._fits
+        )
         if not check_later:
             self._check_drift([*self._unchecked, step])
         with clock.timing(WorkKind.SCORE):
-            self._fits.each(lambda fit: fit.guard.check_condition(step.solutions[fit.index]))
+            self._fits.each(lambda fit: fit.safeguards.check_condition(step.solutions[fit.index]))
             unscored = self._validator.capture_step(
                 step.solutions, step.inverse_change, first_of_pass=not self._waiting
             )
@@ -202,7 +203,7 @@ class StepBatch:
         if isinstance(step.change, Retuning):
             return 1.0  # Tuning has taken long enough to be reported at once.
         memory_share = unscored.columns / self._memory.batch_columns
-        if self._memory.chunked:  # A further pass over the rows costs more than any wait.
+        if self._memory.is_chunked:  # A further pass over the rows costs more than any wait.
             return memory_share
         nodes_changed = step.change.count
         if isinstance(step.change, Pruning):
@@ -220,7 +221,7 @@ class StepBatch:
         """
 
         def measure_drift(fit: Fit) -> None:
-            fit.guard.measure([step.solutions[fit.index] for step in steps])
+            fit.safeguards.measure([step.solutions[fit.index] for step in steps])
 
         with self._clock.timing(WorkKind.SCORE):
             self._fits.each(measure_drift)
@@ -230,7 +231,7 @@ class StepBatch:
             try:
                 with self._clock.timing(WorkKind.UPDATE):
                     for fit in self._fits:
-                        fit.guard.repair(step.solutions[fit.index])
+                        fit.safeguards.repair(step.solutions[fit.index])
             except ElmctlError:
                 for dropped in steps[position:]:
                     self._waiting.pop(dropped, None)

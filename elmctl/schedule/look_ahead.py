@@ -10,11 +10,10 @@ from itertools import chain, islice
 
 import numpy as np
 
-from elmctl.fitting.fit import Fit
-from elmctl.fitting.fits import Fits
+from elmctl.fitting.fit import Fit, Fits
 from elmctl.fitting.supply import NodeSupply
-from elmctl.nodes.style import Drawn, NodeStyle
-from elmctl.rows.passes import PANEL
+from elmctl.nodes.style import DrawCounts, NodeStyle
+from elmctl.rows.passes import PANEL_NODES
 from elmctl.schedule.actions.changes import Growth, Retuning
 from elmctl.schedule.actions.protocol import Action
 from elmctl.schedule.batch import StepBatch
@@ -36,7 +35,7 @@ class LookAhead:
     """
 
     def __init__(
-        self, fits: Fits, batch: StepBatch, clock: Clock, setup: Setup, drawn: Drawn
+        self, fits: Fits, batch: StepBatch, clock: Clock, setup: Setup, drawn: DrawCounts
     ) -> None:
         """Start with nothing prepared. `drawn` counts the nodes that earlier steps have used."""
         self._fits = fits
@@ -74,7 +73,7 @@ class LookAhead:
             self.staged_count = self._stage(growth, entry)
             self._staged_entry = entry
         self.staged_count -= growth.count
-        self._drawn = self._drawn.after(style, growth.nodes_drawn)
+        self._drawn = self._drawn.after_drawing(style, growth.nodes_drawn)
         for _ in range(growth.nodes_drawn):
             self._panel_styles.popleft()
 
@@ -121,11 +120,11 @@ class LookAhead:
                 continue
             # The cross-products with rejected candidates are wasted. A later step's candidates
             # therefore join only if the rows are in chunks, where another pass would cost more.
-            if styles and change.candidates and not self._memory.chunked:
+            if styles and change.candidates and not self._memory.is_chunked:
                 break
             style = drawn.next_style(default_style, change.style)
             styles += [style] * change.nodes_drawn
-            drawn = drawn.after(style, change.nodes_drawn)
+            drawn = drawn.after_drawing(style, change.nodes_drawn)
             if len(styles) >= self._target_panel_size(action, change):
                 break
         return styles
@@ -137,10 +136,10 @@ class LookAhead:
         may go unused, so it is only as many as it takes to make the pass itself cheap.
         """
         if growth.candidates:
-            return min(PANEL, self._memory.panel)
+            return min(PANEL_NODES, self._memory.panel_nodes)
         if action.stop_rule:
-            return min(max(PANEL, self._fits.nodes // 2), self._memory.panel)
-        return self._memory.panel
+            return min(max(PANEL_NODES, self._fits.nodes // 2), self._memory.panel_nodes)
+        return self._memory.panel_nodes
 
     def _stage(self, growth: Growth, entry: Entry) -> int:
         """Write new nodes beside every fit's equations, and return how many each fit got.
@@ -174,7 +173,7 @@ class LookAhead:
         their nodes are already drawn. No more join once there are enough for a fast product.
         """
         count = growth.count
-        enough = min(PANEL, self._memory.panel)
+        enough = min(PANEL_NODES, self._memory.panel_nodes)
         for later in entry.remaining:
             if not isinstance(later, Growth) or later.candidates or later.style != growth.style:
                 break

@@ -18,7 +18,7 @@ def run_schedule(
     setup: Setup,
     schedule: Sequence[Action],
     listener: Listener,
-    earlier: Sequence[Step] = (),
+    earlier_steps: Sequence[Step] = (),
     script: Script = NO_SCRIPT,
 ) -> None:
     """Run the entries of a schedule, and hand each scored step to the listener, in order.
@@ -31,7 +31,7 @@ def run_schedule(
         The entries to run, such as a `Grow` and then a `Prune`.
     listener
         A function that is called with each step's record and the models after that step.
-    earlier
+    earlier_steps
         The steps of an interrupted run, after which this run resumes. They are not reported again.
     script
         The steps of another run, whose choices of nodes and settings this run repeats.
@@ -41,12 +41,12 @@ def run_schedule(
     ElmctlError
         If a step fails. The message names the step, and the steps before it are still reported.
     """
-    stepper = Stepper(setup, Checkpoint.from_steps(earlier, schedule, setup), listener)
-    first_index = earlier[-1].entry if earlier else 0
+    stepper = Stepper(setup, Checkpoint.from_steps(earlier_steps, schedule, setup), listener)
+    first_index = earlier_steps[-1].entry if earlier_steps else 0
     with stepper.reporting():
         for index in range(first_index, len(schedule)):
-            if earlier and index == first_index:
-                entry = resume_entry(schedule, earlier)
+            if earlier_steps and index == first_index:
+                entry = resume_entry(schedule, earlier_steps)
             else:
                 entry = _start_entry(schedule, index, stepper, script)
             # The changes end early if the validation errors meet the entry's stop rule.

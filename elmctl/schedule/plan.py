@@ -30,20 +30,20 @@ class EntryPlan:
 
 
 @dataclass
-class Plan:
+class SchedulePlan:
     """What a whole schedule will do. Under early stopping, the counts are upper bounds.
 
     Attributes
     ----------
-    stages
+    entries
         The plan for each entry.
     steps
         The total number of steps.
     peak_nodes
         The most nodes that any step can end with.
-    smallest_model
+    min_nodes
         The fewest nodes that any step can end with.
-    widest_draw
+    max_nodes_per_draw
         The most nodes that a single step draws, rejected candidates included.
     nodes_drawn
         The number of nodes that all steps draw together.
@@ -51,29 +51,29 @@ class Plan:
         Whether any step removes nodes.
     redraws
         Whether any step may draw the model's nodes again in another style.
-    most_ridges
+    max_ridge_count
         The most ridges that a step tries at once, or 0 if no step tunes.
-    beyond_growth
+    non_growth_by_entry
         For the index of each entry that does more than add nodes, what it does, such as "prune".
         Engines that can only grow refuse these entries.
-    faults_with_folds
+    kfold_errors
         The errors to report if the schedule is to run with k-fold validation.
     """
 
-    stages: list[EntryPlan] = field(default_factory=list)
+    entries: list[EntryPlan] = field(default_factory=list)
     steps: int = 0
     peak_nodes: int = 0
-    smallest_model: int = limits.NODES
-    widest_draw: int = 0
+    min_nodes: int = limits.MAX_NODES
+    max_nodes_per_draw: int = 0
     nodes_drawn: int = 0
     prunes: bool = False
     redraws: bool = False
-    most_ridges: int = 0
-    beyond_growth: dict[int, str] = field(default_factory=dict)
-    faults_with_folds: list[ScheduleError] = field(default_factory=list)
+    max_ridge_count: int = 0
+    non_growth_by_entry: dict[int, str] = field(default_factory=dict)
+    kfold_errors: list[ScheduleError] = field(default_factory=list)
 
 
-def plan_schedule(schedule: Sequence[Action]) -> Plan:
+def plan_schedule(schedule: Sequence[Action]) -> SchedulePlan:
     """Go through a schedule without any data, to check it and to count its steps and nodes.
 
     Raises
@@ -81,7 +81,7 @@ def plan_schedule(schedule: Sequence[Action]) -> Plan:
     ScheduleError
         For the first entry that cannot work. Later entries depend on it, and so are not checked.
     """
-    plan = Plan()
+    plan = SchedulePlan()
     dry_run = DryRun()
     folds_may_differ = False
     for index, action in enumerate(schedule):
@@ -94,13 +94,13 @@ def plan_schedule(schedule: Sequence[Action]) -> Plan:
                 "names ids, but by then each fold has chosen its own nodes. "
                 "Move it up, or use holdout."
             )
-            plan.faults_with_folds.append(ScheduleError(("schedule", index, action.name), message))
+            plan.kfold_errors.append(ScheduleError(("schedule", index, action.name), message))
         if action.sees_targets:
             folds_may_differ = True
     return plan
 
 
-def _add_entry(plan: Plan, dry_run: DryRun, action: Action) -> None:
+def _add_entry(plan: SchedulePlan, dry_run: DryRun, action: Action) -> None:
     """Check the schedule's next entry, add it to `plan`, and advance `dry_run` past it.
 
     Earlier entries may stop early, so this one is followed both from the smallest and from the
@@ -124,7 +124,7 @@ def _add_entry(plan: Plan, dry_run: DryRun, action: Action) -> None:
 
     sizes_from_min = _sizes_after_each(changes_from_min, dry_run.min_nodes)
     sizes_from_max = _sizes_after_each(changes_from_max, dry_run.max_nodes)
-    plan.smallest_model = min(plan.smallest_model, *sizes_from_min)
+    plan.min_nodes = min(plan.min_nodes, *sizes_from_min)
     plan.peak_nodes = max(plan.peak_nodes, *sizes_from_max)
 
     dry_run.draw(plan.nodes_drawn - dry_run.nodes_drawn)
@@ -135,36 +135,36 @@ def _add_entry(plan: Plan, dry_run: DryRun, action: Action) -> None:
         dry_run.min_nodes = sizes_from_min[-1]
         dry_run.max_nodes = sizes_from_max[-1]
     entry_plan = EntryPlan(action.name, len(longest_changes), dry_run.min_nodes, dry_run.max_nodes)
-    plan.stages.append(entry_plan)
+    plan.entries.append(entry_plan)
 
 
-def _add_step(plan: Plan, action: Action, change: Change) -> None:
+def _add_step(plan: SchedulePlan, action: Action, change: Change) -> None:
     """Add one step of the entry that is being planned to the totals and maxima in `plan`."""
     plan.steps += 1
-    entry_index = len(plan.stages)  # The entry's own plan is appended only after its steps.
+    entry_index = len(plan.entries)  # The entry's own plan is appended only after its steps.
     match change:
         case Growth():
             plan.nodes_drawn += change.nodes_drawn
-            plan.widest_draw = max(plan.widest_draw, change.nodes_drawn)
+            plan.max_nodes_per_draw = max(plan.max_nodes_per_draw, change.nodes_drawn)
             if change.candidates:
-                plan.beyond_growth[entry_index] = "choose among candidates"
+                plan.non_growth_by_entry[entry_index] = "choose among candidates"
         case Pruning():
             plan.prunes = True
-            plan.beyond_growth[entry_index] = action.name
+            plan.non_growth_by_entry[entry_index] = action.name
         case Retuning():
             plan.redraws = plan.redraws or change.redraws
-            plan.most_ridges = max(plan.most_ridges, change.ridge_count)
-            plan.beyond_growth[entry_index] = action.name
+            plan.max_ridge_count = max(plan.max_ridge_count, change.ridge_count)
+            plan.non_growth_by_entry[entry_index] = action.name
 
 
-def _check_limits(plan: Plan, action: Action) -> None:
+def _check_limits(plan: SchedulePlan, action: Action) -> None:
     """Raise a `ScheduleError` for `action` if the plan has too many nodes drawn or steps."""
     past_limit = "takes the schedule past the limit of"
-    if plan.nodes_drawn > limits.NODES_DRAWN:
-        message = f"{past_limit} {limits.NODES_DRAWN:,} nodes drawn. Shorten it."
+    if plan.nodes_drawn > limits.MAX_NODES_DRAWN:
+        message = f"{past_limit} {limits.MAX_NODES_DRAWN:,} nodes drawn. Shorten it."
         raise ScheduleError((action.name,), message)
-    if plan.steps > limits.STEPS:
-        message = f"{past_limit} {limits.STEPS:,} steps. Use larger steps."
+    if plan.steps > limits.MAX_STEPS:
+        message = f"{past_limit} {limits.MAX_STEPS:,} steps. Use larger steps."
         raise ScheduleError((action.name,), message)
 
 

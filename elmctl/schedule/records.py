@@ -11,7 +11,7 @@ from elmctl.arrays import Floats, Ints
 from elmctl.fitting.solution import ReadOut
 from elmctl.nodes.network import Network
 from elmctl.nodes.style import StyleChanges
-from elmctl.rows.rowset import UNITS
+from elmctl.rows.rowset import UNIT_COUNT
 
 # Packed losses are little-endian doubles, so that a journal reads the same on every machine.
 _PACKED_DTYPE = "<f8"
@@ -128,7 +128,7 @@ class Step:
         The result has the shape (models, units). Its first row is for the step's model. A `tune`
         step has one more row for each combination of settings that it tried.
         """
-        return np.frombuffer(b64decode(self.packed_losses), _PACKED_DTYPE).reshape(-1, UNITS)
+        return np.frombuffer(b64decode(self.packed_losses), _PACKED_DTYPE).reshape(-1, UNIT_COUNT)
 
     def unit_costs(self) -> Floats:
         """Return the cost by which steps are compared, for each unit (block of validated rows).

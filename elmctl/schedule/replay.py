@@ -15,11 +15,11 @@ import numpy as np
 from elmctl.arrays import Ints
 from elmctl.engines import DIRECT
 from elmctl.engines.equations import Removal
+from elmctl.fitting.fit import fit_network
 from elmctl.fitting.folds import Folds
-from elmctl.fitting.fresh import fitted_network
 from elmctl.fitting.system import RidgeSystem
 from elmctl.nodes.network import Network
-from elmctl.nodes.style import Drawn, NodeStyle, StyleChanges
+from elmctl.nodes.style import DrawCounts, NodeStyle, StyleChanges
 from elmctl.schedule.actions.changes import Change, Growth, Pruning, Retuning
 from elmctl.schedule.actions.protocol import Action
 from elmctl.schedule.entry import EarlyStop, Entry
@@ -57,7 +57,7 @@ class Checkpoint:
     default_style: NodeStyle
     ridge: float
     style_by_id: dict[int, NodeStyle] = field(default_factory=dict)
-    drawn: Drawn = field(default_factory=Drawn)
+    drawn: DrawCounts = field(default_factory=DrawCounts)
     step_count: int = 0
     val_error: float = math.inf
     has_seen_targets: bool = False
@@ -110,21 +110,23 @@ class Checkpoint:
         style = self.drawn.next_style(self.default_style, growth.style)
         for added in added_by_fit:
             self.style_by_id |= dict.fromkeys(added.tolist(), style)
-        self.drawn = self.drawn.after(style, growth.nodes_drawn)
+        self.drawn = self.drawn.after_drawing(style, growth.nodes_drawn)
 
     def _remove_nodes(self, removed_by_fit: list[Ints]) -> None:
         """Drop the ids that a prune step removed, and reorder the rest as the equations do."""
         kept_by_fit = []
         for ids, removed in zip(self.ids_by_fit, removed_by_fit, strict=True):
             positions = np.flatnonzero(np.isin(ids, removed))
-            kept_by_fit.append(ids[Removal.of(positions, len(ids)).kept])
+            kept_by_fit.append(ids[Removal.from_positions(positions, len(ids)).kept])
         self.ids_by_fit = kept_by_fit
 
     def _restyle_nodes(self, changes: StyleChanges) -> None:
         """Apply a tune step's choices to the default style and to every node that a fit holds."""
-        self.default_style = self.default_style.tuned(changes)
+        self.default_style = self.default_style.with_tuned_changes(changes)
         held_ids = np.unique(np.concatenate(self.ids_by_fit)).tolist()
-        self.style_by_id = {node: self.style_by_id[node].tuned(changes) for node in held_ids}
+        self.style_by_id = {
+            node: self.style_by_id[node].with_tuned_changes(changes) for node in held_ids
+        }
 
 
 def resume_entry(schedule: Sequence[Action], steps: Sequence[Step]) -> Entry:
@@ -226,7 +228,7 @@ class PastModel:
         """Draw the step's nodes again, and fit the main network and then each fold's afresh."""
         setup = self.setup
         checkpoint = Checkpoint.from_steps(self.steps[: self.step_number], self.schedule, setup)
-        folds = Folds.of(setup.rows, setup.intercept)
+        folds = Folds.from_rows(setup.rows, setup.intercept)
         # Every engine that finds the ridge optimum has the same weights as a direct solve.
         engine = DIRECT if setup.engine.optimal else setup.engine
         sorted_ids = [np.sort(ids) for ids in checkpoint.ids_by_fit]
@@ -234,6 +236,8 @@ class PastModel:
         for split, source, ids in zip(folds.splits, setup.sources, sorted_ids, strict=True):
             styles = [checkpoint.style_by_id[node] for node in ids.tolist()]
             layer = source.draw_mixed(ids, styles)
-            system = RidgeSystem.fresh(layer, checkpoint.ridge, folds.only(split), setup.workers)
-            networks.append(fitted_network(system, setup.workers, engine))
+            system = RidgeSystem.from_layer(
+                layer, checkpoint.ridge, folds.restricted_to(split), setup.workers
+            )
+            networks.append(fit_network(system, setup.workers, engine))
         return networks

@@ -42,7 +42,7 @@ class Selector(Protocol):
         """Return the step selected from those offered so far, or None if none was eligible."""
 
 
-class ByError:
+class ErrorSelector:
     """The selector for the rules that need only each step's validation error.
 
     Parameters
@@ -101,7 +101,7 @@ class ByError:
         return next(kept for kept in self._front if kept.step.val_error <= max_error)
 
 
-class NoWorse:
+class NoWorseSelector:
     """The selector of the smallest model that is shown to be no worse than a reference model.
 
     The lowest of many noisy errors often belongs to a model that is worse on new rows. So the best

@@ -10,13 +10,12 @@ from functools import partial
 import numpy as np
 
 from elmctl.arrays import Ints
-from elmctl.fitting.fit import Fit
-from elmctl.fitting.fits import Fits
+from elmctl.fitting.fit import Fit, Fits
 from elmctl.fitting.folds import Folds
 from elmctl.fitting.solution import Solution
 from elmctl.fitting.supply import NodeSupply
 from elmctl.fitting.system import RidgeSystem
-from elmctl.randomness import Stream, generator
+from elmctl.randomness import RandomStream, seeded_generator
 from elmctl.schedule.actions.changes import Change, Growth, Pruning, Retuning
 from elmctl.schedule.batch import Listener, PendingStep, StepBatch
 from elmctl.schedule.entry import Entry
@@ -101,7 +100,7 @@ class Stepper:
 
     def _grow(self, growth: Growth, entry: Entry) -> PendingStep:
         """Add new nodes to every fit, update the weights, and return the step for scoring."""
-        if growth.choose or self._default_style.changed(growth.style).sees_targets:
+        if growth.choose or self._default_style.with_changes(growth.style).sees_targets:
             self._has_seen_targets = True
         self._look_ahead.stage_nodes(growth, entry, self._default_style)
         # `admit` extends the equations. It returns the engine's update, which is timed apart.
@@ -126,7 +125,9 @@ class Stepper:
         Each fit chooses for itself which nodes it loses.
         """
         fits = self._fits
-        make_generator = partial(generator, self._seed, Stream.PRUNING, self._step_count)
+        make_generator = partial(
+            seeded_generator, self._seed, RandomStream.PRUNING, self._step_count
+        )
         with self._clock.timing(WorkKind.SCORE):
             ids_by_fit = fits.each(lambda fit: pruning.choose(fit, make_generator))
             positions_by_fit = [fit.system.positions_of(ids_by_fit[fit.index]) for fit in fits]
@@ -152,7 +153,7 @@ class Stepper:
         with self._clock.timing(WorkKind.FEATURES):
             trials.restyle(tuned.changes)
         assert retuning.redraws or not trials.has_redrawn
-        self._default_style = self._default_style.tuned(tuned.changes)
+        self._default_style = self._default_style.with_tuned_changes(tuned.changes)
         solutions = self._update_weights(lambda fit: fit.retune(tuned.ridge, trials.has_redrawn))
         solutions[0].notes.append(str(tuned))
         no_ids: list[Ints] = [np.arange(0) for _ in self._fits]
@@ -172,7 +173,7 @@ def _build_fits(start: Checkpoint, setup: Setup) -> tuple[Fits, NodeSupply]:
     If the checkpoint follows earlier steps, its nodes are drawn again and each fit is solved once.
     Otherwise the fits start without nodes.
     """
-    folds = Folds.of(setup.rows, setup.intercept)
+    folds = Folds.from_rows(setup.rows, setup.intercept)
     workers = setup.workers
     supply = NodeSupply(folds, setup.sources, setup.peak_nodes, start.ridge, setup.memory, workers)
     fits = [Fit(system, setup.engine, setup.safeguards, workers) for system in supply.systems]

@@ -4,7 +4,7 @@ import ctypes
 from contextlib import suppress
 from functools import cache
 
-from elmctl.machine import address_limit
+from elmctl.machine import address_space_limit
 
 # This option of `mallopt`, from glibc's malloc.h, limits the number of memory arenas.
 M_ARENA_MAX = -8
@@ -18,13 +18,13 @@ def _call_c_library(function_name: str, *arguments: int) -> None:
 
 
 @cache
-def spare_addresses() -> None:
+def limit_malloc_arenas() -> None:
     """Make all threads share one malloc arena if `ulimit -v` limits the address space.
 
     By default glibc reserves 64 MB of addresses for each thread. That can leave none for the buffer
     of OpenBLAS, which then retries for ever and ignores Ctrl-C. Only the first call has an effect.
     """
-    if address_limit():
+    if address_space_limit():
         _call_c_library("mallopt", M_ARENA_MAX, 1)
 
 

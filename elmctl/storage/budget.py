@@ -7,7 +7,7 @@ import psutil
 
 from elmctl.machine import (
     THREAD_ADDRESS_SPACE,
-    address_limit,
+    address_space_limit,
     affordable_threads,
     available_cores,
     memory_quotas,
@@ -27,7 +27,7 @@ ONE_PASS_BYTES = 1_000_000_000
 
 
 @dataclass(frozen=True)
-class Budget:
+class MemoryBudget:
     """A memory limit, and the parts of it that each use may take. All sizes are in bytes.
 
     Attributes
@@ -39,20 +39,20 @@ class Budget:
     limit: int
 
     @classmethod
-    def of(cls, limit: int | None = None) -> "Budget":
+    def from_limit(cls, limit: int | None = None) -> "MemoryBudget":
         """Return a budget of `limit` bytes, or by default of half of the usable memory."""
         return cls(limit or int(DEFAULT_MEMORY_SHARE * usable_memory()))
 
     @classmethod
-    def for_one_pass(cls, limit: int | None = None) -> "Budget":
+    def for_one_pass(cls, limit: int | None = None) -> "MemoryBudget":
         """Return a budget of `limit` bytes for work that goes through the rows only once.
 
         Such rows gain little from staying in memory, so the default limit is capped at 1 GB.
         """
-        return cls(limit or min(cls.of().limit, ONE_PASS_BYTES))
+        return cls(limit or min(cls.from_limit().limit, ONE_PASS_BYTES))
 
     @property
-    def room(self) -> int:
+    def array_bytes(self) -> int:
         """The bytes that are left for arrays after the reserve for Python and its libraries.
 
         The reserve takes at most half of the limit, so that even a limit that Python alone would
@@ -61,18 +61,18 @@ class Budget:
         return self.limit - min(RESERVED_BYTES, self.limit // 2)
 
     @property
-    def store(self) -> int:
+    def store_bytes(self) -> int:
         """The bytes that one form of the data may keep in memory before it spills to disk.
 
         The data takes several forms, such as raw text, parsed numbers and encoded rows, of which up
         to three are alive at a time.
         """
-        return self.room // 8
+        return self.array_bytes // 8
 
     @property
-    def chunks(self) -> int:
+    def chunk_bytes(self) -> int:
         """The bytes for all the chunks of rows that are being worked on at one time."""
-        return min(self.room // 4, MAX_CHUNK_MEMORY)
+        return min(self.array_bytes // 4, MAX_CHUNK_MEMORY)
 
 
 @cache
@@ -84,7 +84,7 @@ def usable_memory() -> int:
     works, and all runs of a sweep should get the same answer.
     """
     limits = [psutil.virtual_memory().total, *memory_quotas()]
-    if address_space := address_limit():
+    if address_space := address_space_limit():
         threads = 1 + affordable_threads(available_cores())
         # Half of a thread's address space goes to its stack and buffers. The rest is for arrays.
         thread_overhead = THREAD_ADDRESS_SPACE // 2 * threads

@@ -88,6 +88,6 @@ class ColumnStore:
             pages = [chunks[0][column] for column in positions]
         else:
             pages = [np.concatenate([chunk[column] for chunk in chunks]) for column in positions]
-        self._groups.append(_PageGroup(positions, self._store.put_alike(pages)))
+        self._groups.append(_PageGroup(positions, self._store.put_same_shape(pages)))
         self._edges.append(self._edges[-1] + self._pending_rows)
         self._pending_rows = 0

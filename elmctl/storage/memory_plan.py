@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 
-class Kept(StrEnum):
+class KeptRows(StrEnum):
     """The choice of rows whose hidden outputs stay in memory.
 
     The hidden outputs of all other rows are computed again in each pass over the rows.
@@ -21,42 +21,42 @@ class MemoryPlan:
 
     Attributes
     ----------
-    kept
+    kept_rows
         The rows whose hidden outputs stay in memory.
-    panel
+    panel_nodes
         The number of nodes whose cross-products one pass over the rows computes ahead of need.
     batch_columns
         The number of columns of predictions that one pass scores.
-    slots
+    slot_count
         The largest number of nodes whose hidden outputs are at hand at one time.
-    all_hidden
+    all_hidden_bytes
         The bytes that the hidden outputs of all rows take, or would take if they were all kept.
-    matrices
+    matrix_bytes
         The bytes for the normal equations, their factors, the weights and working copies.
-    held
+    resident_bytes
         The bytes for the rows and the hidden outputs that stay in memory.
-    chunks
+    chunk_bytes
         The bytes for the chunks of rows that are being worked on at one time.
     limit
         The run's memory limit in bytes.
     """
 
-    kept: Kept
-    panel: int
+    kept_rows: KeptRows
+    panel_nodes: int
     batch_columns: int
-    slots: int
-    all_hidden: int
-    matrices: int
-    held: int
-    chunks: int
+    slot_count: int
+    all_hidden_bytes: int
+    matrix_bytes: int
+    resident_bytes: int
+    chunk_bytes: int
     limit: int
 
     @property
-    def total(self) -> int:
+    def total_bytes(self) -> int:
         """The estimated bytes of all the run's arrays, without Python and its libraries."""
-        return self.matrices + self.held + self.chunks
+        return self.matrix_bytes + self.resident_bytes + self.chunk_bytes
 
     @property
-    def chunked(self) -> bool:
+    def is_chunked(self) -> bool:
         """Whether some hidden outputs are not kept, but computed chunk by chunk in each pass."""
-        return self.kept is not Kept.ALL
+        return self.kept_rows is not KeptRows.ALL

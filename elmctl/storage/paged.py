@@ -105,7 +105,7 @@ class PagedArray(Pages):
             self._pages.append(self._store.put(part))
             self._edges.append(self._edges[-1] + len(part))
 
-    def settled(self) -> Paged:
+    def joined_if_in_memory(self) -> Paged:
         """Return the rows as one numpy array if all pages are in memory, or else this object."""
         is_in_memory = all(isinstance(page, np.ndarray) for page in self._pages)
         return self[:] if is_in_memory else self
@@ -125,7 +125,7 @@ class _DerivedArray:
         return self.transform(self.base[rows])
 
 
-def derived(base: Paged, transform: Callable[[Array], Array]) -> Paged:
+def transform_rows(base: Paged, transform: Callable[[Array], Array]) -> Paged:
     """Return a paged array of the rows of `base` after `transform`.
 
     A numpy array is transformed at once. Any other array is transformed piece by piece whenever it
@@ -151,31 +151,32 @@ class RowNumbers:
         return rows
 
 
-def spans(rows: int, size: int) -> Iterator[slice]:
+def row_slices(rows: int, size: int) -> Iterator[slice]:
     """Cut `range(rows)` into consecutive slices of `size` rows. The last one may be shorter."""
     return (slice(start, min(start + size, rows)) for start in range(0, rows, size))
 
 
-def pages(values: Paged) -> Iterator[Array]:
+def iter_pages(values: Paged) -> Iterator[Array]:
     """Iterate over all rows in order, in the pieces that are cheapest to read. None is empty.
 
-    Two arrays of equal length may be cut in different places. Use `spans` to read them in step.
+    Two arrays of equal length may be cut in different places. Use `row_slices` to read them in
+    step.
     """
     if isinstance(values, Pages):
         return values.pages()
     if isinstance(values, _DerivedArray):
-        return map(values.transform, pages(values.base))
-    return (values[span] for span in spans(len(values), PAGE_ROWS))
+        return map(values.transform, iter_pages(values.base))
+    return (values[span] for span in row_slices(len(values), PAGE_ROWS))
 
 
-def selected(values: Paged, mask: Paged) -> Iterator[Array]:
+def iter_masked(values: Paged, mask: Paged) -> Iterator[Array]:
     """Iterate, piece by piece, over the rows of `values` at which the boolean `mask` is true."""
-    return (values[span][mask[span]] for span in spans(len(values), PAGE_ROWS))
+    return (values[span][mask[span]] for span in row_slices(len(values), PAGE_ROWS))
 
 
 def count_where(values: Paged, predicate: Callable[[Array], Bools]) -> int:
     """Count the values that satisfy `predicate`, which maps an array to an array of booleans."""
-    return sum(int(np.count_nonzero(predicate(page))) for page in pages(values))
+    return sum(int(np.count_nonzero(predicate(page))) for page in iter_pages(values))
 
 
 def first_where(values: Paged, predicate: Callable[[Array], Bools]) -> int | None:
@@ -184,7 +185,7 @@ def first_where(values: Paged, predicate: Callable[[Array], Bools]) -> int | Non
     `predicate` maps an array of rows to one boolean for each row.
     """
     page_start = 0
-    for page in pages(values):
+    for page in iter_pages(values):
         matches = predicate(page)
         if matches.any():
             return page_start + int(matches.argmax())
@@ -192,7 +193,7 @@ def first_where(values: Paged, predicate: Callable[[Array], Bools]) -> int | Non
     return None
 
 
-def code_counts(parts: Iterable[Ints], size: int) -> Ints:
+def count_codes(parts: Iterable[Ints], size: int) -> Ints:
     """Count how often each integer code from 0 to `size - 1` occurs in all the arrays of `parts`.
 
     Negative codes are ignored.

@@ -17,7 +17,7 @@ import psutil
 
 from elmctl.arrays import Array
 from elmctl.errors import ElmctlError
-from elmctl.text import byte_size, printable
+from elmctl.text import format_bytes, printable
 
 Value = TypeVar("Value")
 # A page is a stored array, in memory or on disk. Slicing either kind gives a numpy array.
@@ -47,11 +47,11 @@ def cache_folder() -> str:
     return folder
 
 
-def cache_failure(error: OSError, bytes_written: int) -> ElmctlError:
+def cache_write_error(error: OSError, bytes_written: int) -> ElmctlError:
     """Return the error to raise when a temporary file cannot grow past `bytes_written`."""
     return ElmctlError(
         f"{printable(cache_folder())}: cannot write the temporary cache of the data "
-        f"past {byte_size(bytes_written)} ({error.strerror}). "
+        f"past {format_bytes(bytes_written)} ({error.strerror}). "
         "Point TMPDIR at a folder with more room, or raise compute.memory_limit."
     )
 
@@ -80,10 +80,10 @@ class SpillStore:
 
     def put(self, array: Array) -> Page:
         """Store an array. Return the array itself, or a sliceable stand-in if it went to disk."""
-        page_at = self.put_alike([array])
+        page_at = self.put_same_shape([array])
         return page_at(0)
 
-    def put_alike(self, arrays: Sequence[Array]) -> Callable[[int], Page]:
+    def put_same_shape(self, arrays: Sequence[Array]) -> Callable[[int], Page]:
         """Store several arrays of the same shape and dtype, either all in memory or all on disk.
 
         Returns
@@ -101,7 +101,7 @@ class SpillStore:
         )
         return lambda index: SpilledArray(self, offset + index * bytes_each, shape, dtype)
 
-    def keep(self, value: Value, size: int) -> Callable[[], Value]:
+    def put_object(self, value: Value, size: int) -> Callable[[], Value]:
         """Store any object that can be pickled, and return a function that brings it back.
 
         `size` is roughly the bytes that the object takes in memory. If it goes to disk, each call
@@ -147,7 +147,7 @@ class SpillStore:
                 self._file.writelines(parts)
                 self._file.flush()
             except OSError as error:
-                raise cache_failure(error, self._file_size) from None
+                raise cache_write_error(error, self._file_size) from None
             self._file_size = self._file.tell()
             return offset
 

@@ -6,57 +6,57 @@ from math import fsum
 import numpy as np
 
 from elmctl.arrays import Array, Floats
-from elmctl.storage.paged import Paged, count_where, pages
+from elmctl.storage.paged import Paged, count_where, iter_pages
 
 # Up to this many numbers are simply loaded and sorted in memory.
-SORTED_AT_ONCE = 2**20
+MAX_SORTED_IN_MEMORY = 2**20
 # Each pass of the radix selection settles this many bits of the answer.
 _RADIX_BITS = 16
 
 
-def extremes(values: Paged) -> tuple[float, float]:
+def min_and_max(values: Paged) -> tuple[float, float]:
     """Return the minimum and the maximum, ignoring NaN. Both are NaN if there is no other value."""
     minimum = np.nan
     maximum = np.nan
-    for page in pages(values):
+    for page in iter_pages(values):
         minimum = np.fmin.reduce(page, initial=minimum)
         maximum = np.fmax.reduce(page, initial=maximum)
     return float(minimum), float(maximum)
 
 
-def total(values: Paged, transform: Callable[[Floats], Floats] = lambda page: page) -> float:
+def paged_sum(values: Paged, transform: Callable[[Floats], Floats] = lambda page: page) -> float:
     """Return the sum of the values, after applying `transform` to each page (run of rows)."""
-    return fsum(float(transform(page).sum()) for page in pages(values))
+    return fsum(float(transform(page).sum()) for page in iter_pages(values))
 
 
 def median(values: Paged) -> float:
     """Return the exact median of the values, which must not hold NaN."""
     count = len(values)
-    if count <= SORTED_AT_ONCE:
+    if count <= MAX_SORTED_IN_MEMORY:
         return float(np.median(values[:]))
     lower_middle = _select_by_rank(values, (count - 1) // 2)
     if count_where(values, lambda page: page <= lower_middle) > count // 2:
         # Either the count is odd, or the two middle values are equal.
         return lower_middle
     upper_middle = min(
-        float(page.min(where=page > lower_middle, initial=np.inf)) for page in pages(values)
+        float(page.min(where=page > lower_middle, initial=np.inf)) for page in iter_pages(values)
     )
     return (lower_middle + upper_middle) / 2
 
 
 def order_statistics(values: Paged, ranks: Sequence[int]) -> Floats:
     """Return `np.sort(values)[ranks]`, without loading a long array whole. Ranks count from 0."""
-    if len(values) <= SORTED_AT_ONCE:
+    if len(values) <= MAX_SORTED_IN_MEMORY:
         return np.sort(values[:])[list(ranks)]
-    if ascend(values, strictly=False):
+    if is_ascending(values, strictly=False):
         return values[np.array(ranks)]
     return np.array([_select_by_rank(values, rank) for rank in ranks])
 
 
-def ascend(values: Paged, strictly: bool = True) -> bool:
+def is_ascending(values: Paged, strictly: bool = True) -> bool:
     """Return whether each value is above the one before it, or at least equal if not `strictly`."""
     previous = -np.inf
-    for page in pages(values):
+    for page in iter_pages(values):
         rises = np.diff(page, prepend=previous)
         in_order = rises > 0 if strictly else rises >= 0
         if not in_order.all():
@@ -81,10 +81,10 @@ def _select_by_rank(values: Paged, rank: int) -> float:
         # The subtraction is unsigned, so a key below the range wraps around to a huge number.
         return keys - np.uint64(range_start) <= np.uint64(range_size - 1)
 
-    while candidate_count > SORTED_AT_ONCE and range_size > 1:
+    while candidate_count > MAX_SORTED_IN_MEMORY and range_size > 1:
         bucket_size = range_size >> _RADIX_BITS
         counts = np.zeros(2**_RADIX_BITS, dtype=np.int64)
-        for keys in map(_sortable_keys, pages(values)):
+        for keys in map(_sortable_keys, iter_pages(values)):
             buckets = (keys[is_in_range(keys)] - np.uint64(range_start)) // np.uint64(bucket_size)
             counts += np.bincount(buckets.astype(np.intp), minlength=len(counts))
         bucket = int(np.searchsorted(counts.cumsum(), rank, "right"))
@@ -94,7 +94,7 @@ def _select_by_rank(values: Paged, rank: int) -> float:
         range_size = bucket_size
         candidate_count = int(counts[bucket])
 
-    candidates_by_page = (page[is_in_range(_sortable_keys(page))] for page in pages(values))
+    candidates_by_page = (page[is_in_range(_sortable_keys(page))] for page in iter_pages(values))
     if range_size == 1:
         # The candidates may be too many to load, but they are all equal.
         first_candidates = next(filter(len, candidates_by_page))

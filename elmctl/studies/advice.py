@@ -13,7 +13,7 @@ from elmctl.validation.autocorrelation import neighbour_correlation
 MAX_NEIGHBOUR_CORRELATION = 0.15
 
 
-def advice(experiment: Experiment, outcome: Outcome) -> list[str]:
+def collect_advice(experiment: Experiment, outcome: Outcome) -> list[str]:
     """Return every warning about a run's validation, and then at most one hint about its model.
 
     A run that failed or selected no model gets no advice.
@@ -30,7 +30,7 @@ def advice(experiment: Experiment, outcome: Outcome) -> list[str]:
     return lines
 
 
-def retuned_notes(config: Config, overrides: Sequence[str]) -> list[str]:
+def notes_on_tuned_overrides(config: Config, overrides: Sequence[str]) -> list[str]:
     """Return a note for each `--set KEY=VALUE` whose value a `tune` step may then replace."""
     overridden_keys = [assignment.partition("=")[0].strip() for assignment in overrides]
     return [

@@ -14,10 +14,15 @@ import numpy as np
 
 from elmctl.arrays import Floats, Ints
 from elmctl.metrics.protocol import Metric
-from elmctl.rows.losses import tally
+from elmctl.rows.losses import sum_losses
 from elmctl.schedule.records import Step
 from elmctl.studies.experiment import Experiment
-from elmctl.validation.expected_error import ExpectedError, Rule, least, with_range
+from elmctl.validation.expected_error import (
+    ExpectedError,
+    SelectionRule,
+    estimate_error_range,
+    pick_lowest_loss,
+)
 from elmctl.validation.predictions import HeldOutPredictions
 
 # To beat the baseline, a model must lower the baseline's loss by at least this share.
@@ -46,7 +51,7 @@ class Assessment:
     beats_baseline: bool
 
 
-def assess(
+def assess_model(
     experiment: Experiment, steps: Sequence[Step], selected: Step, held_out: HeldOutPredictions
 ) -> Assessment:
     """Estimate the selected model's error on new rows, and compare it with the baseline's.
@@ -86,8 +91,10 @@ def assess(
         standard_error = max(standard_error, units.standard_error(fair_losses))
 
     best_case_loss = val_loss - _gain_from_more_rows(experiment, selected, val_loss)
-    degrees_of_freedom = units.freedom(selected_losses)
-    expected = with_range(best_case_loss, expected_loss, standard_error, degrees_of_freedom, metric)
+    degrees_of_freedom = units.degrees_of_freedom(selected_losses)
+    expected = estimate_error_range(
+        best_case_loss, expected_loss, standard_error, degrees_of_freedom, metric
+    )
 
     # The model must beat the baseline with one standard error of their difference to spare.
     if units.count > 1:
@@ -100,9 +107,9 @@ def assess(
 
 def _compute_unit_losses(held_out: HeldOutPredictions, metric: Metric) -> Floats:
     """Predict the validated rows, and return what each block of them adds to the mean loss."""
-    chunks = map(held_out.scored, held_out.rows.spans())
+    chunks = map(held_out.predict_validated_rows, held_out.rows.spans())
     # The new axis is that of the models, of which there is only one here.
-    losses_by_chunk = (tally(outputs[:, None], rows, metric) for rows, outputs in chunks)
+    losses_by_chunk = (sum_losses(outputs[:, None], rows, metric) for rows, outputs in chunks)
     return reduce(add, losses_by_chunk).scores(metric)[0].unit_losses
 
 
@@ -117,9 +124,9 @@ def _standard_error_of_loss(
     metric = experiment.dataset.scoring
     units = experiment.units
     standard_error = units.standard_error(unit_losses)
-    if metric.rate or units.count == 1:
+    if metric.is_rate or units.count == 1:
         # `val_se` belongs to the error. For RMSE the loss is its square, with a slope of 2 * error.
-        loss_per_error = 2 * selected.val_error if metric.root else 1.0
+        loss_per_error = 2 * selected.val_error if metric.takes_root else 1.0
         standard_error = max(standard_error, loss_per_error * selected.val_se)
     if units.count == 1 and not standard_error:
         return val_loss  # A single row tells no more than the loss's order of magnitude.
@@ -206,17 +213,19 @@ def _selection_optimism(
     losses_by_step = [step.unit_losses() for step in steps]
 
     # Picking the lowest loss also stands in for "no-worse", whose optimism is no larger.
-    rule: Rule = least
+    rule: SelectionRule = pick_lowest_loss
     if select.rule == "one-se":
         candidates_per_step = [len(losses) for losses in losses_by_step]
         node_counts = np.repeat([step.nodes for step in steps], candidates_per_step)
         best = min(steps, key=lambda step: step.val_error)
-        max_loss = metric.mean_loss(best.val_error + best.val_se)
-        rule = _make_one_se_rule(max_loss - metric.mean_loss(best.val_error), node_counts)
+        max_loss = metric.mean_loss_from_error(best.val_error + best.val_se)
+        rule = _make_one_se_rule(
+            max_loss - metric.mean_loss_from_error(best.val_error), node_counts
+        )
     return experiment.units.optimism(np.vstack(losses_by_step), selected_losses, rule)
 
 
-def _make_one_se_rule(margin: float, node_counts: Ints) -> Rule:
+def _make_one_se_rule(margin: float, node_counts: Ints) -> SelectionRule:
     """Return a rule that picks the smallest model whose loss is within `margin` of the lowest.
 
     `node_counts` gives each candidate's size. Among equally small ones, the lowest loss wins.
@@ -227,7 +236,7 @@ def _make_one_se_rule(margin: float, node_counts: Ints) -> Rule:
         is_within_margin = losses <= losses.min(axis=1, keepdims=True) + margin
         sizes = np.where(is_within_margin, node_counts, np.inf)
         is_smallest = sizes == sizes.min(axis=1, keepdims=True)
-        return least(np.where(is_smallest, losses, np.inf))
+        return pick_lowest_loss(np.where(is_smallest, losses, np.inf))
 
     return pick_smallest_within_margin
 
@@ -246,7 +255,7 @@ def _gain_from_more_rows(experiment: Experiment, selected: Step, val_loss: float
         row_share = len(dataset.training) / (len(dataset.training) + len(dataset.validation))
     else:
         row_share = 1.0
-    gap = max(0.0, val_loss - dataset.scoring.mean_loss(selected.train_error))
+    gap = max(0.0, val_loss - dataset.scoring.mean_loss_from_error(selected.train_error))
     return gap / 2 * (1 - row_share)
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from elmctl.config.schema import Compute
 from elmctl.extras import require_extra
 from elmctl.rows.workers import Workers
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 
 
 def require_backend(compute: Compute) -> None:
@@ -17,7 +17,7 @@ def require_backend(compute: Compute) -> None:
 
 
 @contextmanager
-def workers_for(
+def start_workers(
     compute: Compute, threads: int | None, note: Callable[[str], None]
 ) -> Iterator[Workers]:
     """Provide the threads, and any cluster, that do a run's work within a `with` block.
@@ -38,11 +38,13 @@ def workers_for(
         workers = stack.enter_context(Workers(threads))
         if compute.uses_dask:
             # These modules need Dask, which is optional.
-            from elmctl.rows.cluster.connect import connected
+            from elmctl.rows.cluster.connect import connect_to_cluster
             from elmctl.rows.cluster.shards import ClusterRows
 
-            byte_limit = Budget.of(compute.memory_limit).limit
-            cluster = stack.enter_context(connected(compute.scheduler, workers.threads, byte_limit))
-            workers.cluster = partial(ClusterRows, cluster=cluster)
+            byte_limit = MemoryBudget.from_limit(compute.memory_limit).limit
+            cluster = stack.enter_context(
+                connect_to_cluster(compute.scheduler, workers.thread_count, byte_limit)
+            )
+            workers.send_to_cluster = partial(ClusterRows, cluster=cluster)
             note(cluster.description)
         yield workers

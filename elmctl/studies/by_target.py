@@ -10,7 +10,7 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.data.dataset import Dataset
 from elmctl.nodes.network import Network
-from elmctl.rows.losses import Losses, tally
+from elmctl.rows.losses import Losses, sum_losses
 from elmctl.rows.rowset import RowSet
 from elmctl.validation.predictions import HeldOutPredictions
 
@@ -42,7 +42,7 @@ def _validated_blocks(
 ) -> Iterator[tuple[RowSet, Floats]]:
     """Yield the validated rows in blocks, with their held-out predictions in the original units."""
     for span in held_out.rows.spans():
-        rows, outputs = held_out.scored(span)
+        rows, outputs = held_out.predict_validated_rows(span)
         yield rows, dataset.target_scaling.unscale(outputs)
 
 
@@ -53,12 +53,12 @@ def _error_of_each_target(dataset: Dataset, blocks: Iterable[tuple[RowSet, Float
     def block_losses(rows: RowSet, predicted: Floats) -> Losses:
         """Return the losses of a block, with each target scored as if it were a separate model.
 
-        `tally` pools targets but keeps models apart, so each target's residuals are passed to it as
-        one model's predictions of a target that is always zero.
+        `sum_losses` pools targets but keeps models apart, so each target's residuals are passed to
+        it as one model's predictions of a target that is always zero.
         """
         residuals = predicted - dataset.target_scaling.unscale(rows.targets)
         zeros = RowSet(rows.inputs, np.zeros((len(rows), 1)), error_weights=rows.error_weights)
-        return tally(residuals[:, :, None], zeros, metric)
+        return sum_losses(residuals[:, :, None], zeros, metric)
 
     losses = reduce(add, (block_losses(rows, predicted) for rows, predicted in blocks))
     return [score.error for score in losses.scores(metric)]

@@ -8,7 +8,7 @@ from elmctl.data.dataset import Dataset
 from elmctl.data.encoding import Encoding
 from elmctl.model.fitted import FittedModel
 from elmctl.rows.rowset import RowSet
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 from elmctl.targets.protocol import CalibrationRows
 from elmctl.validation.predictions import HeldOutPredictions
 
@@ -22,21 +22,23 @@ class PredictedSample(NamedTuple):
     outputs: Floats
 
 
-def max_sample_rows(encoding: Encoding, budget: Budget) -> int:
+def max_sample_rows(encoding: Encoding, budget: MemoryBudget) -> int:
     """Return how many rows to sample for calibrating and measuring a model.
 
     That is as many as calibration can use, or fewer if two copies of their inputs would not fit in
     the memory budget.
     """
     useful = encoding.uncalibrated_targets().max_calibration_rows
-    affordable = budget.chunks // (2 * 8 * encoding.width)
+    affordable = budget.chunk_bytes // (2 * 8 * encoding.width)
     return max(MIN_SAMPLE_ROWS, min(useful, affordable))
 
 
 def sample_validated_rows(dataset: Dataset, held_out: HeldOutPredictions) -> PredictedSample:
     """Return a sample of the validated rows, each predicted by a fit that did not learn from it."""
-    row_numbers = held_out.rows.scattered(max_sample_rows(dataset.encoding, dataset.budget))
-    rows, outputs = held_out.scored(row_numbers)
+    row_numbers = held_out.rows.random_row_numbers(
+        max_sample_rows(dataset.encoding, dataset.budget)
+    )
+    rows, outputs = held_out.predict_validated_rows(row_numbers)
     scaling = dataset.target_scaling
     return PredictedSample(scaling.unscale_rows(rows), scaling.unscale(outputs))
 
@@ -48,6 +50,8 @@ def calibrate_model(
 
     `optimistic` says that these rows had a part in choosing the nodes, which the model remembers.
     """
-    rows = CalibrationRows(validated.outputs, validated.rows.targets, validated.rows.counts)
+    rows = CalibrationRows(
+        validated.outputs, validated.rows.targets, validated.rows.error_weights_or_ones
+    )
     targets = model.targets.adapted_to(dataset.training).calibrated(rows, dataset.class_weights)
     return replace(model, targets=replace(targets, optimistic=optimistic))

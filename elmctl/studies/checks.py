@@ -18,10 +18,10 @@ def evaluate_checks(checks: Checks, outcome: Outcome) -> list[CheckResult]:
         "max_nodes": outcome.selected.nodes,
         "max_drift": max(step.drift for step in outcome.steps),
     }
-    return checked(checks, values)
+    return compare_with_limits(checks, values)
 
 
-def checked(checks: Checks, values: dict[str, float | None]) -> list[CheckResult]:
+def compare_with_limits(checks: Checks, values: dict[str, float | None]) -> list[CheckResult]:
     """Compare measured values, keyed by names such as "max_nodes", with the limits in `checks`.
 
     A value is left out of the result if it is None, or if the config sets no limit on it.

@@ -12,7 +12,7 @@ from statistics import median
 from elmctl.config.load import LoadedConfig, SettingError
 from elmctl.config.schema import Config
 from elmctl.engines import ENGINES
-from elmctl.engines.flops import Update
+from elmctl.engines.flops import StepSize
 from elmctl.errors import NumericalError
 from elmctl.rows.workers import Workers
 from elmctl.schedule.loop import run_schedule
@@ -26,7 +26,7 @@ from elmctl.studies.experiment import Experiment, prepare, require_engine
 from elmctl.studies.memory import plan_memory, require_memory
 
 # The other engines are measured against this one, which solves afresh at every step.
-REFERENCE = "direct"
+REFERENCE_ENGINE = "direct"
 # These are the fields of a `Step` that hold times in seconds.
 TIME_FIELDS = ("features_s", "update_s", "score_s", "total_s")
 
@@ -46,7 +46,7 @@ class Variant:
         both of them made.
     selected
         The step that the config's selection rule picks, if any is eligible.
-    samples
+    seconds_by_repeat
         For each name in `TIME_FIELDS`, the total seconds over all steps in each timed repeat.
     failure
         The message of the numerical error that stopped the engine, or None.
@@ -58,18 +58,18 @@ class Variant:
     steps: list[Step] = field(default_factory=list)
     disagreements: list[float] = field(default_factory=list)
     selected: Step | None = None
-    samples: dict[str, list[float]] = field(default_factory=dict)
+    seconds_by_repeat: dict[str, list[float]] = field(default_factory=dict)
     failure: str | None = None
     flops: float = 0.0
 
-    def seconds(self, time_field: str) -> float | None:
+    def median_seconds(self, time_field: str) -> float | None:
         """Return the median over the repeats of a whole run's time, such as its "update_s".
 
         The result is None if the engine failed or was not timed.
         """
-        if self.failure or not self.samples:
+        if self.failure or not self.seconds_by_repeat:
             return None
-        return median(self.samples[time_field])
+        return median(self.seconds_by_repeat[time_field])
 
 
 @dataclass(frozen=True)
@@ -93,12 +93,12 @@ class Comparison:
     repeats: int
     tolerance: float
 
-    def failures(self) -> list[Variant]:
+    def failed_variants(self) -> list[Variant]:
         """Return each engine that a numerical error stopped, including the reference, once."""
         by_name = {variant.name: variant for variant in (*self.variants, self.reference)}
         return [variant for variant in by_name.values() if variant.failure]
 
-    def beyond_tolerance(self) -> list[Variant]:
+    def variants_beyond_tolerance(self) -> list[Variant]:
         """Return the engines whose predictions are too far from the reference's at some step.
 
         An engine that does not aim at the exact ridge solution is exempt. A distance of NaN counts
@@ -121,7 +121,7 @@ def prepare_comparison(loaded: LoadedConfig, engine_names: Sequence[str]) -> Exp
         If the data is unusable, or an engine cannot do a step or would exceed the memory limit.
     """
     # The config's own engine takes no part, so its limitations must not refuse the comparison.
-    experiment = prepare(replace(loaded, config=_with_engine(loaded.config, REFERENCE)))
+    experiment = prepare(replace(loaded, config=_with_engine(loaded.config, REFERENCE_ENGINE)))
     try:
         for name in engine_names:
             config = _with_engine(loaded.config, name)
@@ -163,7 +163,7 @@ def compare_engines(
     on_run
         Is called before each run with a label for a progress bar, such as "ldl, repeat 2".
     """
-    variants = {name: Variant(name) for name in (REFERENCE, *engine_names)}
+    variants = {name: Variant(name) for name in (REFERENCE_ENGINE, *engine_names)}
     setups = {name: _make_setup(experiment, name, workers) for name in variants}
     script = _warm_up_engines(experiment, variants, setups, on_run)
 
@@ -178,7 +178,7 @@ def compare_engines(
         if timed_runs[name]:
             _record_times(variants[name], timed_runs[name])
     requested_variants = [variants[name] for name in engine_names]
-    return Comparison(requested_variants, variants[REFERENCE], repeats, tolerance)
+    return Comparison(requested_variants, variants[REFERENCE_ENGINE], repeats, tolerance)
 
 
 def _make_setup(experiment: Experiment, engine_name: str, workers: Workers) -> Setup:
@@ -205,7 +205,7 @@ def _warm_up_engines(
     for name, variant in variants.items():
         on_run(f"{name}, warm-up")
         models = _run_and_keep_models(experiment, variant, setups[name], script)
-        if name == REFERENCE:
+        if name == REFERENCE_ENGINE:
             reference_models = models
         variant.disagreements = measure_disagreements(experiment.dataset, models, reference_models)
         variant.flops = sum(map(ENGINES[name].flops, _step_sizes(experiment, variant.steps)))
@@ -224,7 +224,7 @@ def _run_and_keep_models(
     """
     models: ModelsByFit = [[] for _ in setup.sources]
     # Weights beyond this budget go to disk. The reference engine's store needs the other half.
-    store = SpillStore(setup.rows.budget.store / 2)
+    store = SpillStore(setup.rows.budget.store_bytes / 2)
     selector = experiment.selector()
 
     def record_step(step: Step, snapshot: Snapshot) -> None:
@@ -233,7 +233,7 @@ def _run_and_keep_models(
         for fit_models, read_out in zip(models, snapshot.read_outs, strict=True):
             arrays = (read_out.slots, read_out.weights, read_out.intercept)
             # Twice the size of the weights allows for the two smaller arrays.
-            load_read_out = store.keep(arrays, 2 * read_out.weights.nbytes)
+            load_read_out = store.put_object(arrays, 2 * read_out.weights.nbytes)
             fit_models.append(StepModel(read_out.layer, load_read_out))
         selector.offer(step, snapshot)
 
@@ -248,7 +248,7 @@ def _run_and_keep_models(
     return models
 
 
-def _step_sizes(experiment: Experiment, steps: Sequence[Step]) -> Iterator[Update]:
+def _step_sizes(experiment: Experiment, steps: Sequence[Step]) -> Iterator[StepSize]:
     """Yield the size of the engine's work in each step and each fit, for counting its flops.
 
     A size is the node counts before and after the step, and the numbers of rows and outputs. A
@@ -268,7 +268,7 @@ def _step_sizes(experiment: Experiment, steps: Sequence[Step]) -> Iterator[Updat
         if changed_model:
             nodes_before = 0 if step.tuned else previous_nodes
             for rows in rows_by_fit:
-                yield Update(nodes_before, step.nodes, rows, dataset.encoding.outputs)
+                yield StepSize(nodes_before, step.nodes, rows, dataset.encoding.outputs)
         previous_nodes = step.nodes
         previous_ridge = step.ridge
 
@@ -287,7 +287,9 @@ def _record_times(variant: Variant, timed_runs: list[list[Step]]) -> None:
     It gets each run's total times, and each of its steps gets its median times over the runs.
     """
     for name in TIME_FIELDS:
-        variant.samples[name] = [sum(getattr(step, name) for step in run) for run in timed_runs]
+        variant.seconds_by_repeat[name] = [
+            sum(getattr(step, name) for step in run) for run in timed_runs
+        ]
     variant.steps = [
         _with_median_times(step, repetitions)
         for step, *repetitions in zip(variant.steps, *timed_runs, strict=True)

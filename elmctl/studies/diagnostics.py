@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from elmctl.data.dataset import Dataset
-from elmctl.metrics.measures import Measures, OfClasses, OfNumbers
+from elmctl.metrics.measures import ClassificationMetrics, Measures, RegressionMetrics
 from elmctl.model.fitted import FittedModel
 from elmctl.model.importance import column_importance
 from elmctl.model.rules import strongest_rules
@@ -70,7 +70,7 @@ def diagnose(
     pictured_name = "validation" if dataset.validation else "out-of-fold"
     pictured_test_rows = None
     if dataset.test is not None:
-        rows = scaling.unscale_rows(dataset.test[dataset.test.scattered(max_rows)])
+        rows = scaling.unscale_rows(dataset.test[dataset.test.random_row_numbers(max_rows)])
         test_sample = PredictedSample(rows, model.network.outputs(rows.inputs))
         test_metrics = model.targets.measure([test_sample])
         measures["test"] = test_result = test_metrics.result()
@@ -103,16 +103,18 @@ def diagnose_update(
     document |= _rules(after, rows, len(rows))
     shuffled_count = _shuffled_row_count(before)
     if shuffled_count:
-        parts = [(before.network, rows[rows.scattered(shuffled_count)])]
+        parts = [(before.network, rows[rows.random_row_numbers(shuffled_count)])]
         document |= column_importance(before, parts, 1, workers)
     return Diagnosis({"new": metrics.result()}, document)
 
 
-def _plot_data(metrics: OfNumbers | OfClasses, sample: PredictedSample) -> dict[str, Any]:
+def _plot_data(
+    metrics: RegressionMetrics | ClassificationMetrics, sample: PredictedSample
+) -> dict[str, Any]:
     """Return what the report plots: actual against predicted numbers, or the curves of classes."""
-    if isinstance(metrics, OfClasses):
+    if isinstance(metrics, ClassificationMetrics):
         return _class_plot_data(metrics, sample)
-    points = sample.rows.evenly_spaced(MAX_SCATTER_POINTS)
+    points = sample.rows.evenly_spaced_row_numbers(MAX_SCATTER_POINTS)
     return {
         "count": len(points),
         "actual": sample.rows.targets[points].T.tolist(),
@@ -120,7 +122,7 @@ def _plot_data(metrics: OfNumbers | OfClasses, sample: PredictedSample) -> dict[
     }
 
 
-def _class_plot_data(metrics: OfClasses, sample: PredictedSample) -> dict[str, Any]:
+def _class_plot_data(metrics: ClassificationMetrics, sample: PredictedSample) -> dict[str, Any]:
     """Return a confusion matrix of unweighted row counts, and ROC and reliability curves.
 
     The curves are those of the positive class if there are two, and else of the commonest classes.
@@ -129,9 +131,9 @@ def _class_plot_data(metrics: OfClasses, sample: PredictedSample) -> dict[str, A
     assert rows.labels is not None
     result = metrics.result()
     is_known = rows.labels >= 0
-    confusion = np.zeros((rows.outputs, rows.outputs), dtype=int)
+    confusion = np.zeros((rows.output_count, rows.output_count), dtype=int)
     np.add.at(confusion, (rows.labels[is_known], scores.argmax(axis=1)[is_known]), 1)
-    if rows.outputs == 2:
+    if rows.output_count == 2:
         plotted_classes = [result["labels"].index(result["positive"])]
     else:
         commonest_first = np.argsort(-confusion.sum(axis=1), kind="stable")
@@ -161,9 +163,9 @@ def _class_plot_data(metrics: OfClasses, sample: PredictedSample) -> dict[str, A
 
 def _rules(model: FittedModel, rows: Rows, max_rows: int) -> dict[str, Any]:
     """Return the model's strongest box nodes under the key "rules", or nothing if it has none."""
-    if not len(model.network.layer.boxes):
+    if not len(model.network.layer.box_positions):
         return {}
-    sample = rows.scattered(min(max_rows, MAX_RULE_ROWS))
+    sample = rows.random_row_numbers(min(max_rows, MAX_RULE_ROWS))
     return {"rules": strongest_rules(model, rows.inputs[sample])}
 
 
@@ -195,8 +197,8 @@ def _unseen_rows(
     """
     scaling = dataset.target_scaling
     if test is not None:
-        return [(model.network, scaling.unscale_rows(test[test.scattered(max_rows)]))]
+        return [(model.network, scaling.unscale_rows(test[test.random_row_numbers(max_rows)]))]
     return [
         (scaling.unscale_network(network), scaling.unscale_rows(rows))
-        for network, rows in held_out.by_network(held_out.rows.scattered(max_rows))
+        for network, rows in held_out.group_by_network(held_out.rows.random_row_numbers(max_rows))
     ]

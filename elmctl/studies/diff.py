@@ -10,7 +10,7 @@ from typing import Any
 from elmctl.config.load import load_config
 from elmctl.config.resolved import changed_settings
 from elmctl.errors import InputError
-from elmctl.files import shown
+from elmctl.files import format_path
 from elmctl.summaries.record import reporting_damage, required
 from elmctl.summaries.run import RunSummary
 from elmctl.text import listed
@@ -181,7 +181,7 @@ def _require_same_problem(base: CompleteRun, new: CompleteRun) -> None:
             new_value = getattr(new.summary, name)
         if base_value != new_value:
             raise InputError(
-                f"{shown(base.folder)} and {shown(new.folder)} differ in {name} "
+                f"{format_path(base.folder)} and {format_path(new.folder)} differ in {name} "
                 f"({value_text(base_value)}, {value_text(new_value)}), so their errors cannot be "
                 "compared. Choose runs of one problem."
             )
@@ -287,12 +287,12 @@ def _caveats(scores: list[ScoreChange], base: CompleteRun, new: CompleteRun) -> 
         with reporting_damage(run.folder):
             if summary.updates:
                 yield (
-                    f"{shown(run.folder)} has been updated, and its validation error is from "
+                    f"{format_path(run.folder)} has been updated, and its validation error is from "
                     "before. To judge its weights, use `elmctl evaluate` on rows it has not learnt."
                 )
             averages_alone = summary.averages_fold_errors and not other.summary.averages_fold_errors
             if averages_alone and summary.folds and summary.metric == "rmse":
                 yield (
-                    f"{shown(run.folder)} is from a release that averaged the folds' RMSE, which "
-                    "gives less than pooling them. Run its config again."
+                    f"{format_path(run.folder)} is from a release that averaged the folds' RMSE, "
+                    "which gives less than pooling them. Run its config again."
                 )

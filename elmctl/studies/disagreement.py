@@ -9,7 +9,7 @@ import numpy as np
 from elmctl.arrays import Floats, Ints
 from elmctl.data.dataset import Dataset
 from elmctl.nodes.layer import HiddenLayer
-from elmctl.rows.partition import Models
+from elmctl.rows.partition import StackedModels
 
 # Predictions are compared on a sample of rows, whose size the memory sets within these bounds.
 MIN_SAMPLE_ROWS = 100
@@ -69,9 +69,9 @@ def _relative_distances(
     """
     rows = dataset.validation or dataset.training
     max_nodes = max((len(model.layer) for model in reference), default=1)
-    inputs = rows.inputs[rows.evenly_spaced(_sample_size(dataset, max_nodes))]
-    predictions = _predict_each(models, inputs, rows.outputs)
-    reference_predictions = _predict_each(reference, inputs, rows.outputs)
+    inputs = rows.inputs[rows.evenly_spaced_row_numbers(_sample_size(dataset, max_nodes))]
+    predictions = _predict_each(models, inputs, rows.output_count)
+    reference_predictions = _predict_each(reference, inputs, rows.output_count)
     distances = []
     # A run that failed has fewer steps than the other.
     for predicted, expected in zip(predictions, reference_predictions, strict=False):
@@ -83,7 +83,7 @@ def _relative_distances(
 def _sample_size(dataset: Dataset, nodes: int) -> int:
     """Return on how many rows to compare models with this many nodes, given the memory budget."""
     cells_per_row = nodes + dataset.encoding.width + dataset.encoding.outputs
-    affordable_rows = dataset.budget.chunks // (BYTES_PER_SAMPLE_CELL * cells_per_row)
+    affordable_rows = dataset.budget.chunk_bytes // (BYTES_PER_SAMPLE_CELL * cells_per_row)
     return min(MAX_SAMPLE_ROWS, max(MIN_SAMPLE_ROWS, affordable_rows))
 
 
@@ -99,12 +99,12 @@ def _predict_each(models: list[StepModel], inputs: Floats, output_count: int) ->
         layer_models = list(group)
         for start in range(0, len(layer_models), batch_size):
             batch = layer_models[start : start + batch_size]
-            predictions = _stack_read_outs(batch, len(layer), output_count).applied(hidden)
+            predictions = _stack_read_outs(batch, len(layer), output_count).predict(hidden)
             # Put the axis of the models first, to yield them one by one.
             yield from predictions.swapaxes(0, 1)
 
 
-def _stack_read_outs(models: list[StepModel], layer_size: int, output_count: int) -> Models:
+def _stack_read_outs(models: list[StepModel], layer_size: int, output_count: int) -> StackedModels:
     """Load the weights of models that share a hidden layer, and stack them for one product.
 
     A model gets a weight of zero for each node of the layer that it does not use.
@@ -115,4 +115,4 @@ def _stack_read_outs(models: list[StepModel], layer_size: int, output_count: int
         node_positions, weights, intercept = model.load_read_out()
         stacked_weights[node_positions, index] = weights
         intercepts.append(intercept)
-    return Models(stacked_weights, np.array(intercepts))
+    return StackedModels(stacked_weights, np.array(intercepts))

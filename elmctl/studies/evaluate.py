@@ -12,10 +12,10 @@ from elmctl.data.matching import read_labelled
 from elmctl.model.fitted import FittedModel
 from elmctl.model.importance import column_importance
 from elmctl.model.predict import prediction_spans
-from elmctl.progress import row_work
+from elmctl.progress import track_rows
 from elmctl.rows.rowset import Rows, RowSet
 from elmctl.rows.workers import Workers
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 from elmctl.storage.spill import SpillStore
 from elmctl.tables.source import Source
 from elmctl.targets.protocol import PredictionOptions
@@ -33,7 +33,7 @@ def evaluate_file(
     path: str,
     reading: Reading,
     with_importance: bool,
-    budget: Budget,
+    budget: MemoryBudget,
     workers: Workers,
 ) -> dict[str, Any]:
     """Return a model's metrics on a file, in the form that `elmctl evaluate --format json` prints.
@@ -43,7 +43,9 @@ def evaluate_file(
     InputError
         If the file does not suit the model, or a prediction overflows.
     """
-    rows, source = read_labelled(path, reading, model.encoding, budget, SpillStore(budget.store))
+    rows, source = read_labelled(
+        path, reading, model.encoding, budget, SpillStore(budget.store_bytes)
+    )
     # The weights are not normalised here, so that weighted counts are in the user's own units.
     rows = replace(rows, error_weights=rows.weights)
     metrics = model.targets.measure(_predict_in_blocks(model, rows, source, workers), options)
@@ -54,10 +56,12 @@ def evaluate_file(
         **metrics.result(),
     }
     if with_importance:
-        cells_per_row = rows.width + len(model.network.layer) + rows.outputs
-        copies = 2 + workers.threads
-        affordable = budget.chunks // (8 * copies * cells_per_row)
-        sample = rows[rows.scattered(max(MIN_SHUFFLED_ROWS, min(MAX_SHUFFLED_ROWS, affordable)))]
+        cells_per_row = rows.input_count + len(model.network.layer) + rows.output_count
+        copies = 2 + workers.thread_count
+        affordable = budget.chunk_bytes // (8 * copies * cells_per_row)
+        sample = rows[
+            rows.random_row_numbers(max(MIN_SHUFFLED_ROWS, min(MAX_SHUFFLED_ROWS, affordable)))
+        ]
         result |= column_importance(model, [(model.network, sample)], SHUFFLES, workers)
     notes = [*source.located_notes(), *model.targets.notes(options)]
     if model.targets.task == "classification" and not model.targets.is_calibrated:
@@ -74,7 +78,7 @@ def _predict_in_blocks(
         block = rows[span]
         return block, model.network.outputs(block.inputs)
 
-    with row_work("predicting", len(rows)) as work:
+    with track_rows("predicting", len(rows)) as work:
         for block, outputs in workers.map(predict_block, prediction_spans(model, len(rows))):
             if not (np.abs(outputs) < MAX_OUTPUT).all():
                 raise source.error(

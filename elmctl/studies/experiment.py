@@ -15,27 +15,29 @@ from elmctl.engines import ENGINES
 from elmctl.errors import InputError
 from elmctl.files import NoSuchFile
 from elmctl.fitting.supply import node_sources
-from elmctl.globs import is_there, matching_files
-from elmctl.randomness import Stream, generator
+from elmctl.globs import exists_or_matches, matching_files
+from elmctl.randomness import RandomStream, seeded_generator
 from elmctl.rows.losses import Losses
 from elmctl.rows.workers import Workers
-from elmctl.schedule.plan import Plan
-from elmctl.schedule.selection import ByError, NoWorse, Selector
+from elmctl.schedule.plan import SchedulePlan
+from elmctl.schedule.selection import ErrorSelector, NoWorseSelector, Selector
 from elmctl.schedule.setup import Setup
 from elmctl.storage.allocator import return_freed_memory
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 from elmctl.storage.memory_plan import MemoryPlan
 from elmctl.studies.backend import require_backend
 from elmctl.studies.memory import memory_notes, require_memory
 from elmctl.text import listed
 from elmctl.validation.baseline import baseline_losses
 from elmctl.validation.expected_error import Units
-from elmctl.validation.held_out import HeldOut
-from elmctl.validation.leave_one_out import LeaveOneOut
-from elmctl.validation.scores import single_score
+from elmctl.validation.held_out import HeldOutValidator
+from elmctl.validation.leave_one_out import LeaveOneOutValidator
+from elmctl.validation.scores import score_single_model
 
 # This takes the data settings, the budget, and the columns of the groups and of the order.
-ReadTrainingTable = Callable[[Data, Budget, int | str | None, int | str | None], TrainingTable]
+ReadTrainingTable = Callable[
+    [Data, MemoryBudget, int | str | None, int | str | None], TrainingTable
+]
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Experiment:
     """A config with its encoded rows and its memory plan. `prepare` makes one."""
 
     config: Config
-    plan: Plan
+    plan: SchedulePlan
     dataset: Dataset
     memory: MemoryPlan
     config_file: Path | None = None
@@ -53,7 +55,7 @@ class Experiment:
         """The files that the rows were read from. Arrays and DataFrames contribute none."""
         files = []
         for path in self.config.paths:
-            if is_there(path):
+            if exists_or_matches(path):
                 files += [Path(file) for file in matching_files(path)]
         return files
 
@@ -70,20 +72,20 @@ class Experiment:
     @cached_property
     def baseline_error(self) -> float:
         """The validation error of predicting the training mean or the commonest class."""
-        return single_score(self.baseline_losses, self.dataset.scoring).error
+        return score_single_model(self.baseline_losses, self.dataset.scoring).error
 
     @cached_property
     def units(self) -> Units:
         """The groups of validated rows that are resampled to judge how noisy an error is."""
         shares = reduce(add, self.baseline_losses).unit_shares
-        return Units(shares, generator(self.config.seed, Stream.RESAMPLING))
+        return Units(shares, seeded_generator(self.config.seed, RandomStream.RESAMPLING))
 
     def selector(self) -> Selector:
         """Return a new selector, which chooses the step to keep by the config's `select` rule."""
         select = self.config.select
         if select.rule == "no-worse":
-            return NoWorse(select.max_nodes, self.units.standard_error)
-        return ByError(select.rule, select.max_nodes)
+            return NoWorseSelector(select.max_nodes, self.units.standard_error)
+        return ErrorSelector(select.rule, select.max_nodes)
 
     def setup(self, workers: Workers) -> Setup:
         """Return all that the schedule loop needs, which knows nothing of configs or files."""
@@ -97,7 +99,9 @@ class Experiment:
         return Setup(
             rows=dataset,
             sources=sources,
-            validator=LeaveOneOut if config.validation.method == "loo" else HeldOut,
+            validator=LeaveOneOutValidator
+            if config.validation.method == "loo"
+            else HeldOutValidator,
             metric=dataset.scoring,
             seed=config.seed,
             style=model.style,
@@ -135,7 +139,7 @@ def prepare(
     try:
         require_engine(config, loaded.plan)
         require_backend(config.compute)
-        budget = Budget.of(config.compute.memory_limit)
+        budget = MemoryBudget.from_limit(config.compute.memory_limit)
         table = read_table(config.data, budget, config.validation.group, config.validation.order)
         dataset = build_dataset(config, table, budget, test_seed)
         del table  # Only the encoded rows are needed from here on.
@@ -159,20 +163,20 @@ def _hint_for_moved_file(config: Config) -> str:
         "data.test": config.data.test,
     }
     for key, path in paths.items():
-        if isinstance(path, str) and not is_there(path):
+        if isinstance(path, str) and not exists_or_matches(path):
             return f"If it has moved, add --set {key}=PATH."
     return ""
 
 
-def require_engine(config: Config, plan: Plan) -> None:
+def require_engine(config: Config, plan: SchedulePlan) -> None:
     """Raise a `SettingError` if the config asks more than growth of an engine that only grows."""
     name = config.model.engine
     if not ENGINES[name].grows_only:
         return
     full_engines = listed(other for other, kind in ENGINES.items() if not kind.grows_only)
     remedy = f"Leave that out, or keep to the engines {full_engines}."
-    if plan.beyond_growth:
-        index, operation = next(iter(plan.beyond_growth.items()))
+    if plan.non_growth_by_entry:
+        index, operation = next(iter(plan.non_growth_by_entry.items()))
         raise SettingError(("schedule", index), f"{name} cannot {operation}. {remedy}")
     if config.validation.method == "loo":
         raise SettingError(("validation", "method"), f"{name} cannot do leave-one-out. {remedy}")

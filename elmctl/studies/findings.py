@@ -10,7 +10,7 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.data.encoding import Encoding
 from elmctl.schedule.records import Step
-from elmctl.studies.advice import advice
+from elmctl.studies.advice import collect_advice
 from elmctl.studies.by_target import errors_by_target
 from elmctl.studies.checks import evaluate_checks
 from elmctl.studies.experiment import Experiment
@@ -45,7 +45,7 @@ class RunFindings:
             errors_by_target=_target_errors(experiment, outcome),
             max_drift=max((step.drift for step in outcome.steps), default=None),
             checks=checks,
-            advice=advice(experiment, outcome),
+            advice=collect_advice(experiment, outcome),
         )
 
 

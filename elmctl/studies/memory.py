@@ -13,12 +13,17 @@ from elmctl.config.schema import Config
 from elmctl.data.dataset import Dataset
 from elmctl.engines import ENGINES
 from elmctl.nodes.sample import SAMPLE_ROWS
-from elmctl.rows.local import FEWEST_PARTITION_ROWS, KEPT_PARTITION_ROWS, PARTITION_ROWS, task_bytes
-from elmctl.rows.passes import PANEL, WIDE_PANEL, product_width
-from elmctl.schedule.plan import Plan
+from elmctl.rows.local import (
+    KEPT_PARTITION_ROWS,
+    MAX_PARTITION_ROWS,
+    MIN_PARTITION_ROWS,
+    task_bytes,
+)
+from elmctl.rows.passes import PANEL_NODES, WIDE_PANEL_NODES, product_width
+from elmctl.schedule.plan import SchedulePlan
 from elmctl.storage.budget import PYTHON_BYTES
-from elmctl.storage.memory_plan import Kept, MemoryPlan
-from elmctl.text import byte_size, listed
+from elmctl.storage.memory_plan import KeptRows, MemoryPlan
+from elmctl.text import format_bytes, listed
 
 FLOAT_BYTES = 8
 # If all hidden outputs are kept, one matrix product scores this many columns of predictions.
@@ -35,7 +40,7 @@ TREE_FLOATS_PER_ROW = 200
 LEAVE_ONE_OUT_MATRICES = 4
 
 
-def plan_memory(config: Config, plan: Plan, dataset: Dataset) -> MemoryPlan:
+def plan_memory(config: Config, plan: SchedulePlan, dataset: Dataset) -> MemoryPlan:
     """Return the fastest memory plan within the data set's budget, for the schedule in `plan`.
 
     If none fits, allow a plan up to 10% larger than the smallest, because the smallest is much
@@ -46,13 +51,13 @@ def plan_memory(config: Config, plan: Plan, dataset: Dataset) -> MemoryPlan:
         _estimate_memory(config, plan, dataset, strategy)
         for strategy in _strategies_fastest_first(config, plan, dataset)
     ]
-    smallest_bytes = min(candidate.total for candidate in candidates)
-    if smallest_bytes <= budget.room:
-        allowed_bytes: float = budget.room
+    smallest_bytes = min(candidate.total_bytes for candidate in candidates)
+    if smallest_bytes <= budget.array_bytes:
+        allowed_bytes: float = budget.array_bytes
     else:
         tolerated_bytes = min(MAX_RATIO_TO_SMALLEST_PLAN * smallest_bytes, budget.limit)
         allowed_bytes = max(smallest_bytes, tolerated_bytes)
-    return next(candidate for candidate in candidates if candidate.total <= allowed_bytes)
+    return next(candidate for candidate in candidates if candidate.total_bytes <= allowed_bytes)
 
 
 class _Strategy(NamedTuple):
@@ -68,35 +73,37 @@ class _Strategy(NamedTuple):
         The memory offered for the rows that are being worked on. 0 asks for the bare minimum.
     """
 
-    kept_rows: Kept
+    kept_rows: KeptRows
     panel_nodes: int
     chunk_bytes: int
 
 
-def _strategies_fastest_first(config: Config, plan: Plan, dataset: Dataset) -> list[_Strategy]:
+def _strategies_fastest_first(
+    config: Config, plan: SchedulePlan, dataset: Dataset
+) -> list[_Strategy]:
     """List the trade-offs of memory for speed that the config's backend and engine can use."""
-    chunk_bytes = dataset.budget.chunks
+    chunk_bytes = dataset.budget.chunk_bytes
     # A pass that has to compute the hidden outputs again is slow, so it should cover all nodes.
-    full_panel = max(PANEL, plan.peak_nodes)
+    full_panel = max(PANEL_NODES, plan.peak_nodes)
 
     strategies = [
-        _Strategy(Kept.ALL, WIDE_PANEL, chunk_bytes),
-        _Strategy(Kept.ALL, PANEL, chunk_bytes),
+        _Strategy(KeptRows.ALL, WIDE_PANEL_NODES, chunk_bytes),
+        _Strategy(KeptRows.ALL, PANEL_NODES, chunk_bytes),
     ]
     if dataset.validation is not None:
-        strategies.append(_Strategy(Kept.HELD_OUT, full_panel, chunk_bytes))
-    strategies.append(_Strategy(Kept.NONE, full_panel, chunk_bytes))
-    strategies.append(_Strategy(Kept.ALL, PANEL, chunk_bytes=0))
+        strategies.append(_Strategy(KeptRows.HELD_OUT, full_panel, chunk_bytes))
+    strategies.append(_Strategy(KeptRows.NONE, full_panel, chunk_bytes))
+    strategies.append(_Strategy(KeptRows.ALL, PANEL_NODES, chunk_bytes=0))
     panel_nodes = full_panel // 2
     while panel_nodes >= MIN_PANEL_NODES:
-        strategies.append(_Strategy(Kept.NONE, panel_nodes, chunk_bytes))
+        strategies.append(_Strategy(KeptRows.NONE, panel_nodes, chunk_bytes))
         panel_nodes //= 2
-    strategies.append(_Strategy(Kept.NONE, MIN_PANEL_NODES, chunk_bytes=0))
+    strategies.append(_Strategy(KeptRows.NONE, MIN_PANEL_NODES, chunk_bytes=0))
 
     if config.compute.uses_dask:  # The cluster computes the hidden outputs, not this machine.
-        return [strategy for strategy in strategies if strategy.kept_rows is Kept.NONE]
+        return [strategy for strategy in strategies if strategy.kept_rows is KeptRows.NONE]
     if ENGINES[config.model.engine].row_copies:  # The engine works on all rows at once.
-        return [strategy for strategy in strategies if strategy.kept_rows is Kept.ALL]
+        return [strategy for strategy in strategies if strategy.kept_rows is KeptRows.ALL]
     return strategies
 
 
@@ -137,7 +144,7 @@ class _Dimensions(NamedTuple):
 
 
 def _bound_dimensions(
-    config: Config, plan: Plan, dataset: Dataset, strategy: _Strategy
+    config: Config, plan: SchedulePlan, dataset: Dataset, strategy: _Strategy
 ) -> _Dimensions:
     """Work out upper bounds on the dimensions of a run's arrays, for its memory estimate."""
     fits = 1 if dataset.folds is None else config.validation.folds + 1
@@ -146,16 +153,16 @@ def _bound_dimensions(
 
     # The fits that share a pool may each keep other nodes.
     nodes_in_use = fits // pools * plan.peak_nodes
-    slots = min(plan.nodes_drawn, nodes_in_use + plan.widest_draw + panel_nodes)
+    slots = min(plan.nodes_drawn, nodes_in_use + plan.max_nodes_per_draw + panel_nodes)
     if plan.redraws:  # Tuning may replace all nodes at once.
         product_columns = slots
         staged_nodes = min(slots, plan.peak_nodes)
     else:
-        product_columns = min(slots, plan.widest_draw + panel_nodes)
-        staged_nodes = min(slots, plan.widest_draw + min(panel_nodes, PANEL))
+        product_columns = min(slots, plan.max_nodes_per_draw + panel_nodes)
+        staged_nodes = min(slots, plan.max_nodes_per_draw + min(panel_nodes, PANEL_NODES))
 
     outputs = dataset.encoding.outputs
-    batch_columns = BATCH_COLUMNS if strategy.kept_rows is Kept.ALL else 2 * panel_nodes
+    batch_columns = BATCH_COLUMNS if strategy.kept_rows is KeptRows.ALL else 2 * panel_nodes
     columns_of_whole_run = plan.steps * outputs
     if config.validation.method == "loo":  # The leverages take a column for each node.
         columns_of_whole_run += plan.nodes_drawn + plan.peak_nodes
@@ -163,7 +170,7 @@ def _bound_dimensions(
 
     held_out_rows = 0 if dataset.validation is None else len(dataset.validation)
     rows = len(dataset.training) + held_out_rows
-    kept_row_counts = {Kept.ALL: rows, Kept.HELD_OUT: held_out_rows, Kept.NONE: 0}
+    kept_row_counts = {KeptRows.ALL: rows, KeptRows.HELD_OUT: held_out_rows, KeptRows.NONE: 0}
     return _Dimensions(
         fits=fits,
         pools=pools,
@@ -171,14 +178,14 @@ def _bound_dimensions(
         product_columns=product_columns,
         staged_nodes=staged_nodes,
         batch_columns=batch_columns,
-        scored_columns=max(largest_batch, plan.most_ridges * outputs),
+        scored_columns=max(largest_batch, plan.max_ridge_count * outputs),
         rows=rows,
         kept_row_count=kept_row_counts[strategy.kept_rows],
     )
 
 
 def _estimate_memory(
-    config: Config, plan: Plan, dataset: Dataset, strategy: _Strategy
+    config: Config, plan: SchedulePlan, dataset: Dataset, strategy: _Strategy
 ) -> MemoryPlan:
     """Return the memory plan for one strategy, with the bytes that it needs at its peak."""
     sizes = _bound_dimensions(config, plan, dataset, strategy)
@@ -187,19 +194,19 @@ def _estimate_memory(
     engine_bytes = FLOAT_BYTES * engine_copies * len(dataset.training) * plan.peak_nodes
     hidden_bytes = FLOAT_BYTES * sizes.rows * sizes.pools * sizes.slots
     return MemoryPlan(
-        kept=strategy.kept_rows,
-        panel=strategy.panel_nodes,
+        kept_rows=strategy.kept_rows,
+        panel_nodes=strategy.panel_nodes,
         batch_columns=sizes.batch_columns,
-        slots=sizes.slots,
-        all_hidden=hidden_bytes + engine_bytes,
-        matrices=_matrix_bytes(config, plan, dataset, sizes),
-        held=_resident_row_bytes(dataset, sizes) + engine_bytes,
-        chunks=_chunk_bytes(dataset, strategy, sizes),
+        slot_count=sizes.slots,
+        all_hidden_bytes=hidden_bytes + engine_bytes,
+        matrix_bytes=_matrix_bytes(config, plan, dataset, sizes),
+        resident_bytes=_resident_row_bytes(dataset, sizes) + engine_bytes,
+        chunk_bytes=_chunk_bytes(dataset, strategy, sizes),
         limit=dataset.budget.limit,
     )
 
 
-def _matrix_bytes(config: Config, plan: Plan, dataset: Dataset, sizes: _Dimensions) -> int:
+def _matrix_bytes(config: Config, plan: SchedulePlan, dataset: Dataset, sizes: _Dimensions) -> int:
     """Estimate the peak bytes of a run's equations, factors and weights, with working copies.
 
     Unlike the memory for rows, this cannot be saved by working through the rows in chunks.
@@ -223,10 +230,10 @@ def _matrix_bytes(config: Config, plan: Plan, dataset: Dataset, sizes: _Dimensio
     return FLOAT_BYTES * floats
 
 
-def _count_temporary_matrices(config: Config, plan: Plan, fits: int) -> int:
+def _count_temporary_matrices(config: Config, plan: SchedulePlan, fits: int) -> int:
     """Return the most temporary (nodes, nodes) matrices that a step holds, over all its fits."""
     counts = [0]
-    if plan.most_ridges:  # Tuning the ridge takes an eigendecomposition for each fit.
+    if plan.max_ridge_count:  # Tuning the ridge takes an eigendecomposition for each fit.
         counts.append(fits + 1)
     if config.validation.method == "loo":
         counts.append(LEAVE_ONE_OUT_MATRICES)
@@ -239,7 +246,7 @@ def _resident_row_bytes(dataset: Dataset, sizes: _Dimensions) -> int:
     """Estimate the bytes of the rows and the hidden outputs that stay in memory during a run."""
     data_bytes = sum(part.bytes for part in dataset.parts if part.in_memory)
     # Cross-validation copies the training rows by fold, in memory if they are small enough.
-    if sizes.fits > 1 and dataset.training.bytes <= dataset.budget.store:
+    if sizes.fits > 1 and dataset.training.bytes <= dataset.budget.store_bytes:
         data_bytes += dataset.training.bytes
     # A row whose hidden outputs are kept has its inputs and targets beside them.
     floats_per_row = sizes.pools * sizes.slots + dataset.encoding.width + dataset.encoding.outputs
@@ -253,7 +260,7 @@ def _chunk_bytes(dataset: Dataset, strategy: _Strategy, sizes: _Dimensions) -> i
     of rows) at once, and no less than it takes to work on a single one of the smallest size.
     """
     inputs = dataset.encoding.width
-    keeps_all = strategy.kept_rows is Kept.ALL
+    keeps_all = strategy.kept_rows is KeptRows.ALL
     product_columns = min(sizes.product_columns, product_width(keeps_all))
     widest_product = max(sizes.scored_columns, product_columns)
 
@@ -264,16 +271,16 @@ def _chunk_bytes(dataset: Dataset, strategy: _Strategy, sizes: _Dimensions) -> i
         # Half of the chunk memory goes to hidden outputs, and half to the work on them.
         return 2 * max(hidden_bytes, work_bytes)
 
-    partition_count = sizes.fits + sizes.rows // PARTITION_ROWS
-    max_bytes = partition_count * partition_bytes(min(sizes.rows, PARTITION_ROWS))
+    partition_count = sizes.fits + sizes.rows // MAX_PARTITION_ROWS
+    max_bytes = partition_count * partition_bytes(min(sizes.rows, MAX_PARTITION_ROWS))
     if sizes.kept_row_count:  # Partitions that keep their hidden outputs cannot be made smaller.
         min_bytes = partition_bytes(min(sizes.kept_row_count, KEPT_PARTITION_ROWS))
     else:
-        min_bytes = partition_bytes(FEWEST_PARTITION_ROWS)
+        min_bytes = partition_bytes(MIN_PARTITION_ROWS)
     return max(min(strategy.chunk_bytes, max_bytes), min_bytes)
 
 
-def require_memory(config: Config, plan: Plan, dataset: Dataset) -> MemoryPlan:
+def require_memory(config: Config, plan: SchedulePlan, dataset: Dataset) -> MemoryPlan:
     """Return the run's memory plan, or refuse a run that cannot stay within the memory limit.
 
     Raises
@@ -283,16 +290,17 @@ def require_memory(config: Config, plan: Plan, dataset: Dataset) -> MemoryPlan:
         cannot have them.
     """
     memory = plan_memory(config, plan, dataset)
-    exceeds_limit = memory.total > memory.limit
-    if ENGINES[config.model.engine].row_copies and (memory.chunked or exceeds_limit):
+    exceeds_limit = memory.total_bytes > memory.limit
+    if ENGINES[config.model.engine].row_copies and (memory.is_chunked or exceeds_limit):
         raise _engine_needs_all_rows_error(config, memory)
     if exceeds_limit:
         to_reduce = "nodes" if dataset.folds is None else "nodes or folds"
         raise SettingError(
             ("schedule",),
-            f"{plan.peak_nodes:,} nodes need about {byte_size(memory.total)} of memory even with "
-            f"the rows in chunks ({byte_size(memory.matrices)} of it for matrices), and the limit "
-            f"is {byte_size(memory.limit)}. Use fewer {to_reduce}, or raise compute.memory_limit.",
+            f"{plan.peak_nodes:,} nodes need about {format_bytes(memory.total_bytes)} of memory "
+            f"even with the rows in chunks ({format_bytes(memory.matrix_bytes)} of it for "
+            f"matrices), and the limit is {format_bytes(memory.limit)}. Use fewer {to_reduce}, or "
+            "raise compute.memory_limit.",
         )
     return memory
 
@@ -303,7 +311,8 @@ def _engine_needs_all_rows_error(config: Config, memory: MemoryPlan) -> SettingE
         need = "them on this machine"
         remedy = "use compute.backend: local"
     else:
-        need = f"{byte_size(memory.total)} in memory, and the limit is {byte_size(memory.limit)}"
+        limit = format_bytes(memory.limit)
+        need = f"{format_bytes(memory.total_bytes)} in memory, and the limit is {limit}"
         remedy = "raise compute.memory_limit"
     other_engines = listed(name for name, kind in ENGINES.items() if not kind.row_copies)
     return SettingError(
@@ -317,21 +326,21 @@ def memory_notes(config: Config, memory: MemoryPlan, dataset: Dataset) -> Iterat
     """Yield notes for the user if the memory limit slows the run down, or may be exceeded."""
     causes = []
     effects = []
-    if memory.chunked and not config.compute.uses_dask:
-        causes.append(f"{byte_size(memory.all_hidden)} of hidden outputs")
+    if memory.is_chunked and not config.compute.uses_dask:
+        causes.append(f"{format_bytes(memory.all_hidden_bytes)} of hidden outputs")
         effects.append("works through the rows in chunks")
     if not dataset.in_memory:
         row_bytes = sum(part.bytes for part in dataset.parts)
-        causes.append(f"{byte_size(row_bytes)} of rows")
+        causes.append(f"{format_bytes(row_bytes)} of rows")
         effects.append("keeps the rows in a temporary file")
     if causes:
         yield (
-            f"with {' and '.join(causes)} under a memory limit of {byte_size(memory.limit)}, "
+            f"with {' and '.join(causes)} under a memory limit of {format_bytes(memory.limit)}, "
             f"elmctl {' and '.join(effects)} (compute.memory_limit overrides)."
         )
-    process_bytes = memory.total + PYTHON_BYTES
+    process_bytes = memory.total_bytes + PYTHON_BYTES
     if process_bytes > memory.limit:
         yield (
-            f"with Python itself this run may take {byte_size(process_bytes)}, past the limit of "
-            f"{byte_size(memory.limit)}."
+            f"with Python itself this run may take {format_bytes(process_bytes)}, past the limit "
+            f"of {format_bytes(memory.limit)}."
         )

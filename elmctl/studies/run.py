@@ -8,7 +8,7 @@ from elmctl.config.schema import Config
 from elmctl.data.dataset import Dataset
 from elmctl.engines.blas import NotPositiveDefinite
 from elmctl.errors import ElmctlError, InputError
-from elmctl.fitting.fit import fitted_network
+from elmctl.fitting.fit import fit_network
 from elmctl.fitting.folds import Folds
 from elmctl.fitting.sums import SufficientStatistics
 from elmctl.fitting.system import RidgeSystem
@@ -19,13 +19,13 @@ from elmctl.rows.workers import Workers
 from elmctl.schedule.loop import run_schedule
 from elmctl.schedule.records import Snapshot, Step
 from elmctl.schedule.replay import PastModel
-from elmctl.studies.assessment import Assessment, assess
+from elmctl.studies.assessment import Assessment, assess_model
 from elmctl.studies.calibrate import calibrate_model, sample_validated_rows
 from elmctl.studies.diagnostics import Diagnosis, diagnose
 from elmctl.studies.experiment import Experiment
 from elmctl.validation.baseline import baseline_losses
 from elmctl.validation.predictions import HeldOutPredictions
-from elmctl.validation.scores import network_score, single_score
+from elmctl.validation.scores import score_network, score_single_model
 
 
 @dataclass
@@ -79,7 +79,7 @@ class Outcome:
     @classmethod
     def before(cls, experiment: Experiment, workers: Workers) -> "Outcome":
         """Return the outcome of a run that has not made any step yet."""
-        return cls(experiment.baseline_error, workers.threads)
+        return cls(experiment.baseline_error, workers.thread_count)
 
     @property
     def total_s(self) -> float:
@@ -123,7 +123,7 @@ def run_experiment(
     outcome = Outcome.before(experiment, workers)
     selector = experiment.selector()
     outcome.steps += earlier_steps
-    passes_before = workers.passes
+    passes_before = workers.pass_count
     for step in earlier_steps:
         selector.offer(step, PastModel(earlier_steps, step.step, config.schedule, setup))
 
@@ -133,7 +133,7 @@ def run_experiment(
         selector.offer(step, snapshot)
 
     try:
-        with workers.lent():
+        with workers.lend():
             run_schedule(setup, config.schedule, record_step, earlier_steps)
     except (ElmctlError, KeyboardInterrupt) as failure:
         # The traceback's frames would keep the hidden outputs in memory.
@@ -149,13 +149,13 @@ def run_experiment(
             outcome.model = _as_model(networks[0], dataset)
             outcome.held_out = HeldOutPredictions(dataset, networks, step.ridge, setup.intercept)
         if not outcome.failure:
-            with workers.lent():
+            with workers.lend():
                 _finish(outcome, experiment, workers, keeps_model and config.select.updatable)
                 if keeps_model:
                     _calibrate_and_diagnose(outcome, dataset, workers)
     except (ElmctlError, KeyboardInterrupt) as failure:
         outcome.failure = failure
-    outcome.passes = workers.passes - passes_before
+    outcome.passes = workers.pass_count - passes_before
     return outcome
 
 
@@ -169,14 +169,14 @@ def _finish(outcome: Outcome, experiment: Experiment, workers: Workers, keeps_su
             f"select.max_nodes is {config.select.max_nodes}, but the smallest model had {smallest} "
             "nodes. Raise it, or prune further."
         )
-    outcome.assessment = assess(experiment, outcome.steps, outcome.selected, outcome.held_out)
+    outcome.assessment = assess_model(experiment, outcome.steps, outcome.selected, outcome.held_out)
 
     network = outcome.held_out.networks[0]
     refits = config.select.refit and dataset.validation is not None
     if refits or keeps_sums:
         system = final_system(config, dataset, network.layer, outcome.selected.ridge, workers)
         if refits:
-            network = fitted_network(system, workers)
+            network = fit_network(system, workers)
             outcome.model = _as_model(network, dataset)
             outcome.refitted = True
         else:
@@ -188,11 +188,11 @@ def _finish(outcome: Outcome, experiment: Experiment, workers: Workers, keeps_su
 
     if dataset.test is not None:
         metric = dataset.scoring
-        score = network_score(network, dataset.test, metric, dataset.budget, workers)
+        score = score_network(network, dataset.test, metric, dataset.budget, workers)
         outcome.test_error = score.error
         outcome.test_se = score.standard_error
         naive_losses = baseline_losses(dataset, dataset.test, metric)
-        outcome.baseline_test_error = single_score(naive_losses, metric).error
+        outcome.baseline_test_error = score_single_model(naive_losses, metric).error
 
 
 def final_system(
@@ -203,8 +203,8 @@ def final_system(
     Those include the hold-out if `select.refit` is on. The nodes are staged, and not yet admitted.
     """
     unfolded = replace(dataset, folds=None)  # Sorting the rows into folds would copy them.
-    folds = Folds.of(unfolded, config.model.intercept, config.select.refit)
-    return RidgeSystem.fresh(layer, ridge, folds, workers)
+    folds = Folds.from_rows(unfolded, config.model.intercept, config.select.refit)
+    return RidgeSystem.from_layer(layer, ridge, folds, workers)
 
 
 def _calibrate_and_diagnose(outcome: Outcome, dataset: Dataset, workers: Workers) -> None:

@@ -13,10 +13,10 @@ def summarise_variant(variant: Variant, reference: Variant) -> VariantSummary:
     return VariantSummary(
         name=variant.name,
         status="failed" if variant.failure else "complete",
-        update_s=variant.seconds("update_s"),
+        update_s=variant.median_seconds("update_s"),
         update_spread_s=_time_spread(variant, "update_s"),
         update_speedup=_speedup(variant, reference, "update_s"),
-        total_s=variant.seconds("total_s"),
+        total_s=variant.median_seconds("total_s"),
         total_spread_s=_time_spread(variant, "total_s"),
         total_speedup=_speedup(variant, reference, "total_s"),
         steps_done=len(variant.steps),
@@ -27,7 +27,7 @@ def summarise_variant(variant: Variant, reference: Variant) -> VariantSummary:
         held_to_tolerance=ENGINES[variant.name].optimal,
         error=variant.failure,
         flops=round(variant.flops),
-        samples=variant.samples,
+        samples=variant.seconds_by_repeat,
     )
 
 
@@ -39,14 +39,14 @@ def peak_nodes(comparison: Comparison) -> int:
 
 def _time_spread(variant: Variant, time_name: str) -> float | None:
     """Return the standard deviation of a time over the repeats, or None with fewer than two."""
-    samples = variant.samples.get(time_name, [])
+    samples = variant.seconds_by_repeat.get(time_name, [])
     return stdev(samples) if len(samples) > 1 else None
 
 
 def _speedup(variant: Variant, reference: Variant, time_name: str) -> float | None:
     """Return how many times faster `variant` was than `reference`, or None if one has no time."""
-    seconds = variant.seconds(time_name)
-    reference_seconds = reference.seconds(time_name)
+    seconds = variant.median_seconds(time_name)
+    reference_seconds = reference.median_seconds(time_name)
     if not seconds or not reference_seconds:
         return None
     return reference_seconds / seconds

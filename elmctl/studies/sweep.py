@@ -12,7 +12,7 @@ from elmctl.config.load import LoadedConfig, SettingError
 from elmctl.config.overrides import Override
 from elmctl.data.training_table import read_training_table
 from elmctl.errors import InputError
-from elmctl.files import shown
+from elmctl.files import format_path
 from elmctl.rows.workers import Workers
 from elmctl.studies.experiment import Experiment, prepare
 from elmctl.studies.run import Outcome, run_experiment
@@ -28,7 +28,7 @@ Setting = dict[str, str]
 
 
 @dataclass(frozen=True)
-class Trial:
+class SweepTrial:
     """One run of a sweep.
 
     Attributes
@@ -66,7 +66,7 @@ def data_set_names(configs: Sequence[Path]) -> list[str]:
     for config, name in zip(configs, names, strict=True):
         if names.count(name) > 1:
             raise InputError(
-                f"{shown(config)}: two configs would both be called {printable(name)}. "
+                f"{format_path(config)}: two configs would both be called {printable(name)}. "
                 "List each once, or rename one."
             )
     return names
@@ -169,16 +169,16 @@ class Sweep:
         self.test = test
         self.settings = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
         self.seeds: dict[str, range] = {}
-        self.trials: list[Trial] = []
+        self.trials: list[SweepTrial] = []
         for name, loaded in configs.items():
             first_seed = loaded.config.seed
             self.seeds[name] = range(first_seed, first_seed + seed_count)
             for setting, seed in product(self.settings, self.seeds[name]):
-                self.trials.append(Trial(name, setting, seed))
+                self.trials.append(SweepTrial(name, setting, seed))
         # Consecutive runs mostly use the same table, so the last one read is kept.
         self._read_table = lru_cache(maxsize=1)(read_training_table)
 
-    def checked(self, data_set: str) -> Iterator[tuple[Setting, Experiment]]:
+    def check_settings(self, data_set: str) -> Iterator[tuple[Setting, Experiment]]:
         """Prepare each setting with this data set's first seed, and yield it with its experiment.
 
         Nothing is run. This lets a mistake in any setting show before the sweep starts.
@@ -191,7 +191,7 @@ class Sweep:
         first_seed = self.seeds[data_set][0]
         metrics_and_targets = set()
         for setting in self.settings:
-            experiment = self._prepare_experiment(Trial(data_set, setting, first_seed))
+            experiment = self._prepare_experiment(SweepTrial(data_set, setting, first_seed))
             dataset = experiment.dataset
             metrics_and_targets.add((dataset.metric, dataset.encoding.targets))
             if len(metrics_and_targets) > 1:
@@ -213,7 +213,7 @@ class Sweep:
         if config.checks.model_dump(exclude_none=True):
             yield "checks: are for `elmctl run`; a sweep does not apply them."
 
-    def run(self, trial: Trial, workers: Workers) -> Outcome:
+    def run(self, trial: SweepTrial, workers: Workers) -> Outcome:
         """Make one run of the sweep, and return its outcome.
 
         If the run fails, the outcome says so and the other runs can go on. Ctrl-C is raised, since
@@ -224,7 +224,7 @@ class Sweep:
             raise outcome.failure
         return outcome
 
-    def _prepare_experiment(self, trial: Trial) -> Experiment:
+    def _prepare_experiment(self, trial: SweepTrial) -> Experiment:
         """Apply one run's setting and seed to its config, and read and split the data for it.
 
         The test rows are drawn with the config's own seed and not the run's, so that no run of the

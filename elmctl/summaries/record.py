@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from elmctl.errors import InputError
-from elmctl.files import shown
+from elmctl.files import format_path
 
 # A field of this type keeps an int as an int, where pydantic would turn it into a float. JSON has
 # no NaN or infinity, so a figure that may not be finite is `Real | None` and is stored as null.
@@ -105,6 +105,6 @@ def reporting_damage(folder: Path) -> Iterator[None]:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, csv.Error) as error:
         raise InputError(
-            f"{shown(folder)}: its files are damaged or were edited "
+            f"{format_path(folder)}: its files are damaged or were edited "
             f"({type(error).__name__}: {error}). Run its config again."
         ) from None

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from elmctl.tables.formats.protocol import Layout, TableFile
-from elmctl.tables.names import folded
+from elmctl.tables.names import fold_name
 from elmctl.tables.notation import as_number
 from elmctl.tables.source import Source
 from elmctl.text import listed, quoted
@@ -36,7 +36,7 @@ def column_places(source: Source, layout: Layout, first_file: TableFile) -> Sequ
         return range(width)
     names = layout.names
     first_names = first_file.layout.names
-    for to_key in (str, folded):
+    for to_key in (str, fold_name):
         place_by_key = {to_key(name): place for place, name in enumerate(names)}
         first_keys = [to_key(name) for name in first_names]
         if len(place_by_key) == layout.width == width and place_by_key.keys() == set(first_keys):

@@ -9,7 +9,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
 from elmctl.errors import InputError
 from elmctl.tables.source import Source
-from elmctl.text import byte_size, listed, quoted
+from elmctl.text import format_bytes, listed, quoted
 
 # The bytes with which a zip archive starts.
 ZIP_SIGNATURE = b"PK\x03\x04"
@@ -77,7 +77,7 @@ def refuse_decompression_bomb(unpacked_bytes: int, packed_bytes: int, source: So
     """
     if unpacked_bytes > max(ALWAYS_ALLOWED_BYTES, MAX_COMPRESSION_RATIO * packed_bytes):
         raise source.error(
-            f"it unpacks to more than {byte_size(ALWAYS_ALLOWED_BYTES)} and "
+            f"it unpacks to more than {format_bytes(ALWAYS_ALLOWED_BYTES)} and "
             f"{MAX_COMPRESSION_RATIO} times its size, which is the limit. "
             "If it is a table, unpack it first."
         )

@@ -15,8 +15,8 @@ from tempfile import TemporaryFile
 from typing import IO, Any
 from zipfile import BadZipFile
 
-from elmctl.files import reading_failures, shown
-from elmctl.storage.spill import cache_failure, cache_folder
+from elmctl.files import explain_read_errors, format_path
+from elmctl.storage.spill import cache_folder, cache_write_error
 from elmctl.tables.archive import (
     DAMAGED_MESSAGE,
     ZIP_SIGNATURE,
@@ -53,7 +53,7 @@ class _HashingReader(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         """Fill `buffer` from the file, add the new bytes to the hash, and return their number."""
-        with reading_failures(self._path):
+        with explain_read_errors(self._path):
             count = self._file.readinto(buffer)
         self.hash.update(memoryview(buffer)[:count])
         self.bytes_read += count
@@ -175,7 +175,7 @@ class ByteStream:
             try:
                 copy.write(block)
             except OSError as error:
-                raise cache_failure(error, size) from None
+                raise cache_write_error(error, size) from None
         return copy
 
     def _read_block(self) -> bytes:
@@ -200,5 +200,5 @@ def _open_file(path: str, exit_stack: ExitStack) -> tuple[str, IO[bytes]]:
     """Open a path, or standard input for "-". Return the name for messages and the binary file."""
     if path == STANDARD_INPUT:
         return "standard input", sys.stdin.buffer
-    with reading_failures(Path(path)):
-        return shown(path), exit_stack.enter_context(Path(path).open("rb"))
+    with explain_read_errors(Path(path)):
+        return format_path(path), exit_stack.enter_context(Path(path).open("rb"))

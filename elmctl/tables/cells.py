@@ -32,7 +32,7 @@ class Cells:
     codes: Ints
 
     @classmethod
-    def of(cls, cells: Sequence[str] | Array) -> "Cells":
+    def from_texts(cls, cells: Sequence[str] | Array) -> "Cells":
         """Encode the text of each row. Texts that differ only in surrounding spaces become one."""
         raw_codes, raw_texts = pd.factorize(np.asarray(cells, dtype=object))
         trimmed_texts = [text.strip() for text in raw_texts.tolist()]
@@ -58,14 +58,14 @@ class Cells:
         text_bytes = sum(map(len, self.texts)) + _STRING_OVERHEAD_BYTES * len(self.texts)
         return self.codes.nbytes + text_bytes
 
-    def among(self, words: frozenset[str]) -> Bools:
+    def texts_among(self, words: frozenset[str]) -> Bools:
         """Return for each distinct text whether it is one of `words`.
 
         Index the result with `codes` to get an answer for each row.
         """
         return np.fromiter(map(words.__contains__, self.texts), bool, len(self.texts))
 
-    def looked_up(self, mapping: dict[str, int], default: int) -> Ints:
+    def look_up_texts(self, mapping: dict[str, int], default: int) -> Ints:
         """Return for each distinct text its value in `mapping`, or `default` if it has none.
 
         Index the result with `codes` to get a value for each row.
@@ -82,13 +82,13 @@ class Tally:
     ----------
     counts
         The number of cells that hold each text, in order of first appearance.
-    others
+    uncounted_cells
         The number of cells that `counts` leaves out, because their text first appeared after the
         limit on distinct texts was reached.
     """
 
     counts: dict[str, int]
-    others: int
+    uncounted_cells: int
 
     @classmethod
     def from_chunks(
@@ -114,8 +114,8 @@ class Tally:
                 codes = np.arange(len(cells.texts))
             else:
                 # Pick the texts that still matter at once, to spare the loop all the others.
-                is_counted = cells.looked_up(counts, 0) > 0
-                codes = np.flatnonzero(is_counted | cells.among(always_counted))
+                is_counted = cells.look_up_texts(counts, 0) > 0
+                codes = np.flatnonzero(is_counted | cells.texts_among(always_counted))
             uncounted_cells += len(cells.codes)
             for code, count in zip(codes.tolist(), cells.counts[codes].tolist(), strict=True):
                 text = cells.texts[code]

@@ -28,7 +28,7 @@ class Hints:
         The config key that chooses this file's sheet, for messages.
     headerless
         Whether the training file had no header.
-    column_numbers
+    numbered_headers
         The headers that pandas would write for such a file, such as ("0", "1", "2"). Each maps to
         whether its numbers lie within the ranges of the training data, and so could be a row too.
     encoding
@@ -48,7 +48,7 @@ class Hints:
     keep_empty_rows: bool = False
     sheet_key: str = "data.sheet"
     headerless: bool = False
-    column_numbers: Mapping[tuple[str, ...], bool] = field(default_factory=dict)
+    numbered_headers: Mapping[tuple[str, ...], bool] = field(default_factory=dict)
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None

@@ -4,14 +4,14 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from elmctl.text import counted, listed, quoted, suggestion
+from elmctl.text import counted, listed, quoted, suggest_name
 
 
 class NoSuchColumn(LookupError):
     """A name or position picks no single column. The message is worded to follow a file's name."""
 
 
-def folded(name: str) -> str:
+def fold_name(name: str) -> str:
     """Return a key that is equal for names that differ only in case, spacing or Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
@@ -49,7 +49,7 @@ def unique_names(header: Sequence[str]) -> list[str]:
     return list(names)
 
 
-def matching(name: str, names: Sequence[str]) -> list[int]:
+def matching_columns(name: str, names: Sequence[str]) -> list[int]:
     """Return the indices of the columns that `name` may refer to.
 
     An exact match is the only result. Without one, the result holds all columns whose names differ
@@ -57,10 +57,10 @@ def matching(name: str, names: Sequence[str]) -> list[int]:
     """
     if name in names:
         return [names.index(name)]
-    key = folded(name)
+    key = fold_name(name)
     # A name such as =x is written to CSV as '=x, so that no spreadsheet runs it as a formula.
     accepted_keys = (key, "'" + key)
-    return [index for index, other in enumerate(names) if folded(other) in accepted_keys]
+    return [index for index, other in enumerate(names) if fold_name(other) in accepted_keys]
 
 
 def find_column(reference: int | str, names: Sequence[str]) -> int:
@@ -79,7 +79,7 @@ def find_column(reference: int | str, names: Sequence[str]) -> int:
     NoSuchColumn
         If no column fits the reference, or more than one does.
     """
-    matches = matching(str(reference), names)
+    matches = matching_columns(str(reference), names)
     if isinstance(reference, int) and 1 <= reference <= len(names):
         if matches and matches != [reference - 1]:
             raise NoSuchColumn(
@@ -113,4 +113,4 @@ def _advice_on_unknown_name(name: str, names: Sequence[str]) -> str:
         )
     if names[0] == positional_name(0) and names[-1] == positional_name(len(names) - 1):
         return "No header was found: give a position from 1, or set data.header to its line."
-    return suggestion(name, names, "Its columns")
+    return suggest_name(name, names, "Its columns")

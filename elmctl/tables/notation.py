@@ -20,9 +20,11 @@ ALWAYS_MISSING = frozenset(
 )
 # The next two sets stand for a missing cell among numbers. Among labels they may be labels, as NA
 # is for Namibia, or None for the kind of a garage.
-NOT_AVAILABLE = frozenset(["NA", "na", "N/A", "n/a", "N/a", "n.a.", "N.A.", "NULL", "null", "Null"])
-NOTHING = frozenset(["None", "none", "NONE", "nil", "-", "--", "–", "—", ".", "..", "missing"])
-MISSING_AMONG_NUMBERS = ALWAYS_MISSING | NOT_AVAILABLE | NOTHING
+NOT_AVAILABLE_WORDS = frozenset(
+    ["NA", "na", "N/A", "n/a", "N/a", "n.a.", "N.A.", "NULL", "null", "Null"]
+)
+NONE_WORDS = frozenset(["None", "none", "NONE", "nil", "-", "--", "–", "—", ".", "..", "missing"])
+MISSING_AMONG_NUMBERS = ALWAYS_MISSING | NOT_AVAILABLE_WORDS | NONE_WORDS
 # Words after a number that scale it, as in 300K, unlike a unit such as kg.
 MULTIPLIERS = {"k", "K", "M", "B", "bn", "mn", "Mio", "Mrd", "million", "Lakh", "Cr"}
 
@@ -85,7 +87,7 @@ _DATE = re.compile(
 )
 
 
-class Number(NamedTuple):
+class WrittenNumber(NamedTuple):
     """A cell that holds a number, read under each of the two decimal marks.
 
     For "$1,234", `point` is "1234.", `comma` is "1.234" and `unit` is "$".
@@ -109,7 +111,7 @@ class Number(NamedTuple):
     word: str
 
     @property
-    def mark(self) -> str | None:
+    def proven_mark(self) -> str | None:
         """The decimal mark that this cell proves, or None if it can be read under both.
 
         The cell 2.5 proves "point" and 2,5 proves "comma", while 25 and 1,234 prove nothing.
@@ -122,7 +124,7 @@ class Number(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def as_number(cell: str) -> Number | None:
+def as_number(cell: str) -> WrittenNumber | None:
     """Read a cell as a number under both decimal marks, or return None if it is no number.
 
     The number may have thousands separators, an exponent, a currency or percent sign, a short word
@@ -144,16 +146,16 @@ def as_number(cell: str) -> Number | None:
     if point is None and comma is None:
         return None
     unit = match["before"] or match["after"] or ""
-    return Number(point, comma, unit, match["word"] or "")
+    return WrittenNumber(point, comma, unit, match["word"] or "")
 
 
-def _parse_number_without_digits(cell: str) -> Number | None:
+def _parse_number_without_digits(cell: str) -> WrittenNumber | None:
     """Read an accountant's zero such as "$ -", or an infinity. Return None for any other cell."""
     if zero := _ACCOUNTING_ZERO.fullmatch(cell):
         currency = zero[1] or zero[2]
-        return Number("0.", "0.", currency, "")
+        return WrittenNumber("0.", "0.", currency, "")
     if _INFINITY.fullmatch(cell):
-        return Number("inf", "inf", "", "")
+        return WrittenNumber("inf", "inf", "", "")
     return None
 
 
@@ -184,7 +186,7 @@ def _float_text(sign: str, digits: str, exponent: str, notation: re.Pattern[str]
     return f"{sign}{whole_part}.{fraction}{exponent}"
 
 
-def number_in(cell: str) -> float:
+def float_or_nan(cell: str) -> float:
     """Return the value of a cell, or NaN if it is no number.
 
     The decimal mark is taken to be a point wherever that fits, and a comma otherwise. That is good
@@ -196,7 +198,7 @@ def number_in(cell: str) -> float:
     return float(number.point or number.comma or "nan")
 
 
-def as_quantity(cell: str) -> Number | None:
+def as_quantity(cell: str) -> WrittenNumber | None:
     """Read a cell as a number that may have a suffix, such as `5kg`, `300K` or `3+`.
 
     The suffix becomes the result's `word`. Return None if the cell is no number even so. This
@@ -213,7 +215,7 @@ def as_quantity(cell: str) -> Number | None:
     return number._replace(word=match[2])
 
 
-def singular(unit: str) -> str:
+def singular_unit(unit: str) -> str:
     """Drop a plural s, so that "days" and "day" are one unit. Short units such as "ms" keep it."""
     return unit.removesuffix("s") if len(unit) > 2 else unit
 

@@ -10,10 +10,10 @@ from typing import TypeAlias
 import pandas as pd
 
 from elmctl.config.schema import Reading
-from elmctl.files import shown
+from elmctl.files import format_path
 from elmctl.globs import is_pattern, matching_files
-from elmctl.progress import row_work
-from elmctl.storage.budget import Budget
+from elmctl.progress import track_rows
+from elmctl.storage.budget import MemoryBudget
 from elmctl.tables.alignment import column_places, refuse_another_decimal_mark
 from elmctl.tables.byte_stream import ByteStream
 from elmctl.tables.formats import FORMATS
@@ -143,7 +143,9 @@ class Reader:
         The number of rows that were skipped for having the wrong number of cells.
     """
 
-    def __init__(self, origin: TableSource, reading: Reading, hints: Hints, budget: Budget) -> None:
+    def __init__(
+        self, origin: TableSource, reading: Reading, hints: Hints, budget: MemoryBudget
+    ) -> None:
         self._origin = origin
         self._reading = reading
         self._hints = hints
@@ -153,8 +155,8 @@ class Reader:
         else:
             self._paths = matching_files(origin)
             self.file_bytes = sum(map(_file_size, self._paths))
-        working_bytes = 2 * budget.chunks
-        self.threads = max(1, min(Threads().threads, working_bytes // MIN_THREAD_BYTES))
+        working_bytes = 2 * budget.chunk_bytes
+        self.threads = max(1, min(Threads().thread_count, working_bytes // MIN_THREAD_BYTES))
         self._thread_bytes = working_bytes // self.threads
         self.layout: Layout | None = None
         self.bad_rows = 0
@@ -165,7 +167,7 @@ class Reader:
         """Yield each chunk that has rows, together with the file that it comes from."""
         origin = self._origin
         jobs = self._frame_jobs(origin) if isinstance(origin, pd.DataFrame) else self._file_jobs()
-        with Threads(self.threads) as threads, row_work("reading") as work, closing(jobs):
+        with Threads(self.threads) as threads, track_rows("reading") as work, closing(jobs):
             for job, chunk in threads.map(lambda job: (job, job.parse()), jobs):
                 job.part.count_skipped(chunk)
                 if chunk.lines:
@@ -183,7 +185,7 @@ class Reader:
         if len(sources) == 1:
             return sources[0]
         origin = self._origin
-        pattern = shown(origin) if isinstance(origin, str) and is_pattern(origin) else ""
+        pattern = format_path(origin) if isinstance(origin, str) and is_pattern(origin) else ""
         return Source.from_files(pattern, sources)
 
     def _frame_jobs(self, frame: pd.DataFrame) -> Generator[_ChunkJob, None, None]:

@@ -14,8 +14,8 @@ import pandas as pd
 
 from elmctl.config.schema import Reading
 from elmctl.errors import InputError
-from elmctl.progress import row_work
-from elmctl.storage.budget import Budget
+from elmctl.progress import track_rows
+from elmctl.storage.budget import MemoryBudget
 from elmctl.storage.column_store import ColumnStore
 from elmctl.storage.paged import Pages, count_where, first_where
 from elmctl.storage.spill import SpillStore
@@ -95,7 +95,7 @@ class Table:
     units
         The unit that was dropped from a column's numbers, such as "kg", by column. The code that
         converts text to numbers fills it in.
-    fractional
+    parsed_float_columns
         The columns that the parser of delimited text read as floats. Their values depend on the
         decimal mark that it assumed, so they may have to be checked against their text.
 
@@ -105,23 +105,25 @@ class Table:
         If a file cannot be read as a table, or there are no rows.
     """
 
-    def __init__(self, path: TableSource, reading: Reading, hints: Hints, budget: Budget) -> None:
+    def __init__(
+        self, path: TableSource, reading: Reading, hints: Hints, budget: MemoryBudget
+    ) -> None:
         if isinstance(path, pd.DataFrame):
             reading = reading.model_copy(update={"decimal": "point"})
         self.reading = reading
         self.hints = hints
         reader = Reader(path, reading, hints, budget)
-        self.store = SpillStore(budget.store, reader.file_bytes)
-        self.text_store = SpillStore(budget.store, reader.file_bytes)
+        self.store = SpillStore(budget.store_bytes, reader.file_bytes)
+        self.text_store = SpillStore(budget.store_bytes, reader.file_bytes)
         self.units: dict[int, str] = {}
-        self.fractional: set[int] = set()
+        self.parsed_float_columns: set[int] = set()
         self._chunks: list[_StoredChunk] = []
         self._chunk_edges = [0]  # the first row of each chunk, and last the number of rows
         self._plain_columns: list[int] = []  # those that were plain numbers in every chunk so far
         self._marker_counts: dict[int, Counter[str]] = {}
         self._last_tally: dict[object, Tally] = {}  # a cache of one entry, as tallies are large
 
-        number_store = ColumnStore(self.store, budget.store // 2)
+        number_store = ColumnStore(self.store, budget.store_bytes // 2)
         for part, chunk in reader:
             self._add_chunk(part, chunk, number_store)
         self._numbers = {column: number_store.column(column) for column in self._plain_columns}
@@ -161,13 +163,13 @@ class Table:
         unparsed = [column for column in columns if not self._has_text(column)]
         if not unparsed:
             return
-        with Threads(self._thread_count) as threads, row_work("reading text", len(self)) as work:
+        with Threads(self._thread_count) as threads, track_rows("reading text", len(self)) as work:
             for row_count in threads.map(
                 lambda index: self._load_chunk_cells(index, unparsed), range(len(self._chunks))
             ):
                 work.advance(row_count)
 
-    def markers(self, column: int) -> Counter[str]:
+    def count_markers(self, column: int) -> Counter[str]:
         """Count how often each marker occurs in a column.
 
         A marker is a text that may stand for a missing cell, such as "", "NA" or "-", or one that
@@ -180,21 +182,21 @@ class Table:
             self._marker_counts[column] = Counter(tally.counts)
         return self._marker_counts[column]
 
-    def tally(self, column: int, whole: bool = False, known: Sequence[str] = ()) -> Tally:
+    def tally(self, column: int, count_all: bool = False, known_texts: Sequence[str] = ()) -> Tally:
         """Count how often each text occurs in a column.
 
         Parameters
         ----------
-        whole
+        count_all
             Whether to count every distinct text. By default only the first MAX_TALLIED_TEXTS are
             counted, together with the markers of missing cells.
-        known
+        known_texts
             Further texts to count however late they first appear, such as a model's labels.
         """
-        key = (column, whole, tuple(known))
+        key = (column, count_all, tuple(known_texts))
         if key not in self._last_tally:
-            max_texts = np.inf if whole else MAX_TALLIED_TEXTS
-            always_counted = self._marker_words.union(known)
+            max_texts = np.inf if count_all else MAX_TALLIED_TEXTS
+            always_counted = self._marker_words.union(known_texts)
             tally = Tally.from_chunks(self.cells(column), max_texts, always_counted)
             self._last_tally = {key: tally}
         return self._last_tally[key]
@@ -225,7 +227,7 @@ class Table:
         column_name = None if column is None else self.names[column]
         return source.error(message, line, column_name)
 
-    def place(self, row: int) -> str:
+    def describe_row(self, row: int) -> str:
         """Describe where a row stands: "line 7", or "line 7 of b.csv" among several files."""
         source, line = self._source_and_line(row)
         description = f"{source.line_word} {line}"
@@ -264,7 +266,7 @@ class Table:
 
     def _store_text(self, part: FilePart, chunk: Chunk) -> _StoredChunk:
         """Put a chunk's raw rows, line numbers and already parsed text into the text store."""
-        keep = self.text_store.keep
+        keep = self.text_store.put_object
         lines = chunk.lines
         raw_bytes = 0 if chunk.raw is None else chunk.raw.size
         line_bytes = 0 if isinstance(lines, range) else _BYTES_PER_LINE_NUMBER * len(lines)
@@ -287,7 +289,7 @@ class Table:
         for column in self._plain_columns:
             values = chunk.numbers[places[column]]
             if part.has_decimal_mark and values.dtype.kind == "f":
-                self.fractional.add(column)
+                self.parsed_float_columns.add(column)
             floats[column] = values.astype(np.float64, copy=False)
         number_store.append(floats, len(chunk.lines))
 
@@ -307,14 +309,14 @@ class Table:
             assert raw is not None
             for place, cells in raw.parse_text(list(column_by_place)).items():
                 column = column_by_place[place]
-                chunk.fetch_cells[column] = self.text_store.keep(cells, cells.byte_size)
+                chunk.fetch_cells[column] = self.text_store.put_object(cells, cells.byte_size)
         return self._chunk_edges[chunk_index + 1] - self._chunk_edges[chunk_index]
 
     def _count_blank_cells(self, column: int) -> int:
         """Count the empty cells of a column. Among plain numbers, every missing cell counts."""
         numbers = self.plain_numbers(column)
         if numbers is None:
-            return self.markers(column)[""]
+            return self.count_markers(column)[""]
         return count_where(numbers, np.isnan)
 
     def _name_columns(self) -> list[str]:

@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from elmctl.arrays import Floats
-from elmctl.metrics.classification import on_simplex
+from elmctl.metrics.row_losses import project_onto_simplex
 from elmctl.nodes.kinds.protocol import Graph
 from elmctl.stored_part import StoredPart
 from elmctl.targets.newton import minimise
@@ -20,7 +20,7 @@ class Calibration(StoredPart):
     """A softmax regression that turns class scores into probabilities.
 
     For scores `s`, the logits are
-    `linear * s + logarithmic * log(on_simplex(s) + SHARE_FLOOR) + offsets`.
+    `linear * s + logarithmic * log(project_onto_simplex(s) + SHARE_FLOOR) + offsets`.
     Both slopes are shared by all classes, so that without offsets the class with the largest score
     stays the most probable one.
 
@@ -44,7 +44,7 @@ class Calibration(StoredPart):
 
     def add_onnx_logits(self, graph: Graph, scores: str) -> str:
         """Add ONNX operators that compute the logits from the scores, and return the result."""
-        # These four lines project each row onto the probability simplex, as `on_simplex` does.
+        # These lines do what `project_onto_simplex` does.
         classes = len(self.offsets)
         descending = graph("TopK", scores, [classes], axis=1, spare_outputs=1)
         excess = graph("Sub", graph("CumSum", descending, 1), 1.0)
@@ -130,7 +130,7 @@ class _LogLoss:
 
 def _log_shares(scores: Floats) -> Floats:
     """Return the logarithms of the scores, once each row is made non-negative with a sum of 1."""
-    return np.log(on_simplex(scores) + SHARE_FLOOR)
+    return np.log(project_onto_simplex(scores) + SHARE_FLOOR)
 
 
 def log_softmax(logits: Floats) -> Floats:

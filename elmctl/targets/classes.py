@@ -8,8 +8,8 @@ import numpy as np
 
 from elmctl.arrays import Array, Floats, Ints
 from elmctl.errors import InputError
-from elmctl.metrics.classification import brier_loss, on_simplex
-from elmctl.metrics.measures import OfClasses
+from elmctl.metrics.measures import ClassificationMetrics
+from elmctl.metrics.row_losses import brier_loss, project_onto_simplex
 from elmctl.nodes.kinds.protocol import Graph
 from elmctl.rows.rowset import Rows, RowSet
 from elmctl.tables.label_matching import match_labels
@@ -25,7 +25,7 @@ from elmctl.targets.protocol import (
     StoredTargets,
     Targets,
 )
-from elmctl.text import quoted, suggestion
+from elmctl.text import quoted, suggest_name
 
 AFFIRMATIVE_LABELS = {"1", "true", "t", "yes", "y", "positive", "pos"}
 # Of two classes, one is rare if the other has more than this many times its rows.
@@ -50,7 +50,7 @@ class ClassTargets(Targets):
     """
 
     task = "classification"
-    metric_names = OfClasses.NAMES
+    metric_names = ClassificationMetrics.NAMES
     useful_calibration_rows = 20_000  # more than for a regression, because a class may be rare
 
     labels: tuple[str, ...]
@@ -144,7 +144,7 @@ class ClassTargets(Targets):
                 f"{len(self.labels)}. Ask for the probabilities."
             )
         if self._positive_code(options) < 0:
-            hint = suggestion(str(options.positive), self.labels, "Its classes")
+            hint = suggest_name(str(options.positive), self.labels, "Its classes")
             raise InputError(f"the model has no class {quoted(options.positive)}. {hint}")
         if options.threshold is not None and not 0 <= options.threshold <= 1:
             raise InputError(
@@ -230,14 +230,16 @@ class ClassTargets(Targets):
         self,
         blocks: Iterable[tuple[RowSet, Floats]],
         options: PredictionOptions = PLAIN_PREDICTIONS,
-    ) -> OfClasses:
-        metrics = OfClasses(self.labels, self._positive_code(options), self.is_calibrated)
+    ) -> ClassificationMetrics:
+        metrics = ClassificationMetrics(
+            self.labels, self._positive_code(options), self.is_calibrated
+        )
         for rows, scores in blocks:
             assert rows.labels is not None
             # Raw scores still rank the rows, which is all that AUC needs.
             confidences = self.probabilities(scores) if self.is_calibrated else scores
             predicted = self._predicted_codes(scores, options)
-            metrics.add(rows.labels, predicted, confidences, rows.counts)
+            metrics.add(rows.labels, predicted, confidences, rows.error_weights_or_ones)
         return metrics
 
     @property
@@ -246,8 +248,12 @@ class ClassTargets(Targets):
 
     def importance_error(self, outputs: Floats, rows: RowSet) -> float:
         """Return the Brier score. An error rate is too coarse to show what a weak column adds."""
-        probabilities = self.probabilities(outputs) if self.is_calibrated else on_simplex(outputs)
-        return float(np.average(brier_loss(probabilities - rows.targets), weights=rows.counts))
+        probabilities = (
+            self.probabilities(outputs) if self.is_calibrated else project_onto_simplex(outputs)
+        )
+        return float(
+            np.average(brier_loss(probabilities - rows.targets), weights=rows.error_weights_or_ones)
+        )
 
     def effect_sizes(self, effects: Floats) -> Floats:
         """Keep the signs, so that a node is described by the class whose score it raises most."""

@@ -8,7 +8,7 @@ from typing import ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from elmctl.arrays import Array, Floats, Ints
-from elmctl.metrics.measures import OfClasses, OfNumbers
+from elmctl.metrics.measures import ClassificationMetrics, RegressionMetrics
 from elmctl.nodes.kinds.protocol import Graph
 from elmctl.rows.rowset import Rows, RowSet
 from elmctl.stored_part import StoredPart
@@ -246,7 +246,7 @@ class Targets(ABC):
         self,
         blocks: Iterable[tuple[RowSet, Floats]],
         options: PredictionOptions = PLAIN_PREDICTIONS,
-    ) -> OfNumbers | OfClasses:
+    ) -> RegressionMetrics | ClassificationMetrics:
         """Return the model's metrics over blocks of rows, each given with the network's outputs.
 
         Both the targets and the outputs must be in the targets' original units.

@@ -8,7 +8,7 @@ import numpy as np
 
 from elmctl.arrays import Array, Floats
 from elmctl.errors import InputError
-from elmctl.metrics.measures import OfNumbers
+from elmctl.metrics.measures import RegressionMetrics
 from elmctl.nodes.kinds.protocol import Graph
 from elmctl.rows.rowset import RowSet
 from elmctl.tables.names import unique_names
@@ -40,7 +40,7 @@ class RegressionTargets(Targets):
     """
 
     task = "regression"
-    metric_names = OfNumbers.NAMES
+    metric_names = RegressionMetrics.NAMES
     useful_calibration_rows = 3000
 
     intervals: tuple[Intervals, ...] = ()
@@ -130,10 +130,10 @@ class RegressionTargets(Targets):
         self,
         blocks: Iterable[tuple[RowSet, Floats]],
         options: PredictionOptions = PLAIN_PREDICTIONS,
-    ) -> OfNumbers:
-        metrics = OfNumbers(self.names)
+    ) -> RegressionMetrics:
+        metrics = RegressionMetrics(self.names)
         for rows, outputs in blocks:
-            metrics.add(rows.targets, self.decode(outputs), rows.counts)
+            metrics.add(rows.targets, self.decode(outputs), rows.error_weights_or_ones)
         return metrics
 
     @property
@@ -146,7 +146,9 @@ class RegressionTargets(Targets):
         if len(self.names) > 1:
             deviations = rows.targets.std(axis=0)
             residuals = residuals / np.where(deviations > 0, deviations, 1)
-        return float(np.average(np.square(residuals).mean(axis=1), weights=rows.counts) ** 0.5)
+        return float(
+            np.average(np.square(residuals).mean(axis=1), weights=rows.error_weights_or_ones) ** 0.5
+        )
 
     def effect_sizes(self, effects: Floats) -> Floats:
         """Divide each effect by the largest on the same target, since targets differ in units."""

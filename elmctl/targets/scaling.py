@@ -13,7 +13,7 @@ from elmctl.arrays import Floats
 from elmctl.fitting.sums import SufficientStatistics
 from elmctl.nodes.network import Network
 from elmctl.rows.rowset import Rows
-from elmctl.storage.paged import derived, pages
+from elmctl.storage.paged import iter_pages, transform_rows
 
 AnyRows = TypeVar("AnyRows", bound=Rows)
 
@@ -44,7 +44,7 @@ class TargetScaling:
         A constant target is divided by its size instead, so that its rounding is not blown up.
         """
         means = training.target_sums() / len(training)
-        squares = sum(np.square(page - means).sum(axis=0) for page in pages(training.targets))
+        squares = sum(np.square(page - means).sum(axis=0) for page in iter_pages(training.targets))
         deviations = np.sqrt(squares / len(training))
         varies = deviations > CONSTANT_TARGET_TOLERANCE * np.abs(means)
         return cls(np.where(varies, deviations, np.maximum(np.abs(means), 1.0)))
@@ -65,11 +65,11 @@ class TargetScaling:
         """Return the rows with their targets in the run's units."""
         if self.is_identity:
             return rows
-        return replace(rows, targets=derived(rows.targets, self.scale))
+        return replace(rows, targets=transform_rows(rows.targets, self.scale))
 
     def unscale_rows(self, rows: AnyRows) -> AnyRows:
         """Return the rows with their targets in the original units."""
-        return replace(rows, targets=derived(rows.targets, self.unscale))
+        return replace(rows, targets=transform_rows(rows.targets, self.unscale))
 
     def scale_network(self, network: Network) -> Network:
         """Return the network that puts out the same predictions in the run's units."""

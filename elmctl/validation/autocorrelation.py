@@ -25,7 +25,7 @@ def neighbour_correlation(held_out: HeldOutPredictions) -> float:
         rows = held_out.rows[first_rows]
         outputs = held_out.networks[0].outputs(rows.inputs)
     else:
-        rows, outputs = held_out.scored(first_rows)
+        rows, outputs = held_out.predict_validated_rows(first_rows)
 
     residuals = outputs - rows.targets
     # Neighbours with identical residuals are duplicates of one row, and do not count as a pair.

@@ -12,7 +12,7 @@ import numpy as np
 
 from elmctl.arrays import Floats
 from elmctl.metrics.protocol import Metric
-from elmctl.rows.losses import Losses, tally
+from elmctl.rows.losses import Losses, sum_losses
 from elmctl.rows.rowset import Rows, RowSet, SplitRows
 from elmctl.storage.paged import Paged
 
@@ -40,12 +40,12 @@ def baseline_losses(split: SplitRows, scored_rows: Rows | None, metric: Metric) 
     training = split.training
     # Classes are exempt, because leaving a row out would tip a tie against its class every time.
     leave_one_out = scored_rows is None and training.labels is None
-    target_sums, total_weight = training.counted_sums()
+    target_sums, total_weight = training.weighted_target_sums()
 
     def block_losses(block: RowSet) -> Losses:
         if not leave_one_out:
             return _losses_of_prediction(target_sums / total_weight, block, metric)
-        row_weights = block.counts[:, None]
+        row_weights = block.error_weights_or_ones[:, None]
         mean_of_others = (target_sums - row_weights * block.targets) / (total_weight - row_weights)
         return _losses_of_prediction(mean_of_others, block, metric)
 
@@ -57,7 +57,7 @@ def _losses_by_fold(split: SplitRows, fold_of_row: Paged, metric: Metric) -> lis
     """Return each fold's losses when its held-out rows are predicted by its training mean."""
     means = _training_means_by_fold(split, fold_of_row)
     losses: dict[int, Losses] = {}
-    for fold, block in split.training.by_fold(fold_of_row):
+    for fold, block in split.training.blocks_by_fold(fold_of_row):
         if fold < 0:  # These rows only ever train.
             continue
         block_losses = _losses_of_prediction(means[fold], block, metric)
@@ -72,8 +72,8 @@ def _training_means_by_fold(split: SplitRows, fold_of_row: Paged) -> dict[int, A
     """
     target_sums: dict[int, Any] = defaultdict(float)
     weights: dict[int, float] = defaultdict(float)
-    for fold, block in split.training.by_fold(fold_of_row):
-        block_sums, block_weight = block.counted_sums()
+    for fold, block in split.training.blocks_by_fold(fold_of_row):
+        block_sums, block_weight = block.weighted_target_sums()
         target_sums[fold] += block_sums
         weights[fold] += block_weight
     means = {}
@@ -93,4 +93,4 @@ def _losses_of_prediction(prediction: Floats, rows: RowSet, metric: Metric) -> L
     It has the shape (outputs,) if it is the same for all rows, and otherwise (rows, outputs).
     """
     predictions = np.broadcast_to(prediction, rows.targets.shape)
-    return tally(predictions[:, None, :], rows, metric)
+    return sum_losses(predictions[:, None, :], rows, metric)

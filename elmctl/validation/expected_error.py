@@ -19,7 +19,7 @@ RESAMPLES = 400
 MAX_BLOCK_CELLS = 1_000_000
 # Folds share training rows, so their losses vary together, and the saved model is not the one that
 # they scored. With this factor on the standard error the range holds: see benchmarks/ranges.py.
-WIDENING = 1.2
+RANGE_WIDENING = 1.2
 # Rows that miss the rare large losses give too low a mean and too low a standard error at once.
 # So the upper side of the range widens by this factor times the relative standard error.
 SKEW_FACTOR = 4.0
@@ -32,10 +32,10 @@ _STUDENT_QUANTILES = {0.0: _NORMAL_QUANTILE, 0.1: 2.228, 0.25: 2.776, 0.5: 4.303
 
 # A selection rule takes mean losses of shape (resamples, candidates), and returns the index of the
 # candidate that it picks in each resample.
-Rule = Callable[[Floats], Ints]
+SelectionRule = Callable[[Floats], Ints]
 
 
-def least(losses: Floats) -> Ints:
+def pick_lowest_loss(losses: Floats) -> Ints:
     """Return the index of the candidate (column) with the lowest loss in each resample (row)."""
     return losses.argmin(axis=1)
 
@@ -90,7 +90,9 @@ class Units:
         self._draw_counts = draw_counts[is_usable]
         self._left_out = is_left_out[is_usable].astype(np.float64)
 
-    def optimism(self, candidates: Floats, chosen: Floats, rule: Rule = least) -> float:
+    def optimism(
+        self, candidates: Floats, chosen: Floats, rule: SelectionRule = pick_lowest_loss
+    ) -> float:
         """Estimate how much the chosen model's validation loss is too low, because it was chosen.
 
         In each bootstrap resample, `rule` picks a candidate by the units drawn. That pick is then
@@ -135,7 +137,7 @@ class Units:
         deviations = self._deviations(losses)
         return float(np.sqrt(deviations @ deviations * self.count / max(1, self.count - 1)))
 
-    def freedom(self, losses: Floats) -> float:
+    def degrees_of_freedom(self, losses: Floats) -> float:
         """Return the effective degrees of freedom of the standard error of these losses' mean.
 
         They are at most the number of units less one. They are fewer where a few units make up
@@ -155,7 +157,7 @@ class Units:
         return losses - losses.sum() * self._shares
 
 
-def with_range(
+def estimate_error_range(
     optimistic_loss: float,
     loss: float,
     standard_error: float,
@@ -186,8 +188,8 @@ def with_range(
         )
     )
     # The half-widths are counted in standard errors.
-    half_width = WIDENING * student_quantile
-    if metric.rate:
+    half_width = RANGE_WIDENING * student_quantile
+    if metric.is_rate:
         loss = min(loss, 1.0)
         # Find how many independent rows would give this standard error at this rate.
         rate = min(max(loss, standard_error), 1 - standard_error)
@@ -196,14 +198,14 @@ def with_range(
         high = _wilson_bound(loss, effective_rows, half_width)
     else:
         relative_error = min(standard_error / loss, 1.0) if loss else 0.0
-        lower_half_width = WIDENING * _NORMAL_QUANTILE
+        lower_half_width = RANGE_WIDENING * _NORMAL_QUANTILE
         upper_half_width = half_width * min(MAX_SKEW_WIDENING, 1 + SKEW_FACTOR * relative_error)
         low = optimistic_loss * np.exp(-lower_half_width * relative_error)
         high = loss * np.exp(upper_half_width * relative_error)
     return ExpectedError(
-        value=metric.error(float(loss)),
-        low=metric.error(float(low)),
-        high=metric.error(float(high)),
+        value=metric.error_from_mean_loss(float(loss)),
+        low=metric.error_from_mean_loss(float(low)),
+        high=metric.error_from_mean_loss(float(high)),
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.engines.spectrum import Spectrum
 from elmctl.fitting.fit import Fit
-from elmctl.fitting.solution import Solution, stacked
+from elmctl.fitting.solution import Solution, stack_solutions
 from elmctl.metrics.protocol import squared_error
 from elmctl.rows.losses import Losses, Score
 from elmctl.validation.protocol import StepErrors, UnscoredStep, Validator
@@ -24,7 +24,7 @@ class _ScoringRequest(NamedTuple):
     row_groups: list[int]
 
 
-class HeldOut(Validator):
+class HeldOutValidator(Validator):
     """The validator that scores the main fit on a hold-out, or each fold's fit on its fold."""
 
     def score_steps(self, steps: Sequence[UnscoredStep]) -> list[StepErrors]:
@@ -63,7 +63,7 @@ class HeldOut(Validator):
 
         def solve_for_all_ridges(fit: Fit) -> _ScoringRequest:
             weights_by_ridge = spectra[fit].weights(ridges)
-            solutions = [Solution.of(fit.system, weights) for weights in weights_by_ridge]
+            solutions = [Solution.from_system(fit.system, weights) for weights in weights_by_ridge]
             return _ScoringRequest(fit, solutions, fit.system.split.held_out)
 
         requests = list(self._fits.workers.map(solve_for_all_ridges, spectra))
@@ -76,7 +76,7 @@ class HeldOut(Validator):
         The result is None if the rows are needed after all: if the metric is not a plain squared
         error, or if a solution fits so closely that its sum of squares was lost to rounding.
         """
-        if self.metric.loss is not squared_error or self.metric.by_class:
+        if self.metric.loss is not squared_error or self.metric.is_balanced:
             return None
         sums_of_squares = [solution.squared_error for solution in solutions]
         if None in sums_of_squares:
@@ -84,7 +84,7 @@ class HeldOut(Validator):
         split = self._fits.main.system.split
         outputs = len(split.target_mean)
         mean_squares = np.array(sums_of_squares) / (split.weight * outputs)
-        errors = np.sqrt(mean_squares) if self.metric.root else mean_squares
+        errors = np.sqrt(mean_squares) if self.metric.takes_root else mean_squares
         return errors.tolist()
 
     def _compute_losses(self, requests: list[_ScoringRequest]) -> list[Losses]:
@@ -94,6 +94,9 @@ class HeldOut(Validator):
         """
         losses = []
         for pool, pool_requests in groupby(requests, key=lambda request: request.fit.system.pool):
-            models = [(stacked(request.solutions), request.row_groups) for request in pool_requests]
+            models = [
+                (stack_solutions(request.solutions), request.row_groups)
+                for request in pool_requests
+            ]
             losses += pool.rows.losses(pool.layer, self.metric, models)
         return losses

@@ -10,12 +10,11 @@ from elmctl.arrays import Floats, Ints
 from elmctl.engines.blas import NotPositiveDefinite
 from elmctl.engines.spectrum import Spectrum
 from elmctl.errors import NumericalError
-from elmctl.fitting.fit import Fit
-from elmctl.fitting.fits import Fits
-from elmctl.fitting.solution import Solution, stacked
+from elmctl.fitting.fit import Fit, Fits
+from elmctl.fitting.solution import Solution, stack_solutions
 from elmctl.metrics.protocol import Metric
 from elmctl.rows.losses import Score
-from elmctl.rows.partition import LeftOut, Leverage
+from elmctl.rows.partition import LeaveOneOutLosses, LeverageFormula
 from elmctl.validation import leverage
 from elmctl.validation.leverage import InverseChange
 from elmctl.validation.protocol import StepErrors, UnscoredStep, Validator
@@ -30,7 +29,7 @@ MIN_USABLE_SLACK = 1e-7
 _TRAINING_GROUP = 0
 
 
-class LeaveOneOut(Validator):
+class LeaveOneOutValidator(Validator):
     """The validator for leave-one-out, which updates each row's leverage from step to step."""
 
     optimistic_after_choices = True
@@ -77,14 +76,16 @@ class LeaveOneOut(Validator):
         """
         fit = self._fits.main
         nodes = self._fits.nodes
-        leverages_are_lost = first_of_pass and not fit.system.pool.rows.keeps(_TRAINING_GROUP)
-        was_refactored = self._refactorings != fit.guard.refactorings
+        leverages_are_lost = first_of_pass and not fit.system.pool.rows.keeps_hidden_outputs(
+            _TRAINING_GROUP
+        )
+        was_refactored = self._refactorings != fit.safeguards.refactorings
         has_halved = 2 * nodes <= self._peak_nodes
         if change is None or leverages_are_lost or was_refactored or has_halved:
             change = leverage.whole_inverse(fit)
             self._peak_nodes = 0
         self._peak_nodes = max(self._peak_nodes, nodes)
-        self._refactorings = fit.guard.refactorings
+        self._refactorings = fit.safeguards.refactorings
         return UnscoredStep(solutions, change)
 
     def score_steps(self, steps: Sequence[UnscoredStep]) -> list[StepErrors]:
@@ -118,7 +119,9 @@ class LeaveOneOut(Validator):
         brings some row's leverage so close to 1 that the score would be inaccurate.
         """
         [(fit, spectrum)] = spectra.items()
-        solutions = [Solution.of(fit.system, weights) for weights in spectrum.weights(ridges)]
+        solutions = [
+            Solution.from_system(fit.system, weights) for weights in spectrum.weights(ridges)
+        ]
         losses = self._compute_losses(solutions, leverage.leverage_by_ridge(fit, spectrum, ridges))
         scores = losses.left_out.scores(self.metric)
         return {
@@ -127,11 +130,13 @@ class LeaveOneOut(Validator):
             if min_slack > MIN_ACCURATE_SLACK
         }
 
-    def _compute_losses(self, solutions: list[Solution], leverages: Leverage) -> LeftOut:
+    def _compute_losses(
+        self, solutions: list[Solution], leverages: LeverageFormula
+    ) -> LeaveOneOutLosses:
         """Sum the training and leave-one-out losses of all solutions in one pass over the rows."""
         pool = self._fits.main.system.pool
         return pool.rows.left_out_losses(
-            pool.layer, stacked(solutions), self.metric, leverages, _TRAINING_GROUP
+            pool.layer, stack_solutions(solutions), self.metric, leverages, _TRAINING_GROUP
         )
 
 

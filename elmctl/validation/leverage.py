@@ -14,7 +14,7 @@ from elmctl.arrays import Floats, Ints
 from elmctl.engines import blas
 from elmctl.engines.spectrum import Spectrum
 from elmctl.fitting.fit import Fit
-from elmctl.rows.partition import Leverage
+from elmctl.rows.partition import LeverageFormula
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ def inverse_contribution(fit: Fit, positions: Ints, sign: float) -> InverseChang
     return InverseChange(fit.system.slots, factor, fit.system.means @ factor, sign)
 
 
-def leverage_by_step(changes: list[InverseChange], fit: Fit) -> Leverage:
+def leverage_by_step(changes: list[InverseChange], fit: Fit) -> LeverageFormula:
     """Return the matrices from which one pass computes each row's leverage after each step.
 
     The pass projects a row's hidden outputs onto the factors of all changes, side by side, and
@@ -105,7 +105,7 @@ def leverage_by_step(changes: list[InverseChange], fit: Fit) -> Leverage:
         directions[change.slots, columns] = change.factor
         signs[columns, step:] = change.sign  # A change holds for its step and all later ones.
     offsets = np.concatenate([change.offsets for change in changes])
-    return Leverage(
+    return LeverageFormula(
         directions,
         offsets,
         signs,
@@ -115,7 +115,7 @@ def leverage_by_step(changes: list[InverseChange], fit: Fit) -> Leverage:
     )
 
 
-def leverage_by_ridge(fit: Fit, spectrum: Spectrum, ridges: Floats) -> Leverage:
+def leverage_by_ridge(fit: Fit, spectrum: Spectrum, ridges: Floats) -> LeverageFormula:
     """Return the matrices from which one pass computes each row's leverage at each ridge.
 
     The pass projects a row's centred hidden outputs onto the eigenvectors of the fit's
@@ -128,7 +128,7 @@ def leverage_by_ridge(fit: Fit, spectrum: Spectrum, ridges: Floats) -> Leverage:
     directions = np.zeros((slot_count, len(eigenvalues)))
     directions[system.slots] = eigenvectors
     inverse_eigenvalues = 1 / (eigenvalues[:, None] + ridges)  # (nodes, ridges)
-    return Leverage(
+    return LeverageFormula(
         directions,
         system.means @ eigenvectors,
         inverse_eigenvalues,

@@ -91,14 +91,14 @@ class HeldOutPredictions:
             The leverage that the intercept adds, per unit of row weight.
         """
         layer = self.networks[0].layer
-        folds = Folds.of(self.split, self.intercept)
+        folds = Folds.from_rows(self.split, self.intercept)
         with Workers() as workers:
-            system = RidgeSystem.fresh(layer, self.ridge, folds, workers)
+            system = RidgeSystem.from_layer(layer, self.ridge, folds, workers)
             system.admit(len(layer))
             inverse_factor = blas.inverse_root(system.equations.R)
         return inverse_factor, system.means, system.split.intercept_leverage
 
-    def by_network(self, row_numbers: Ints) -> list[tuple[Network, RowSet]]:
+    def group_by_network(self, row_numbers: Ints) -> list[tuple[Network, RowSet]]:
         """Group the given rows by the network that was validated on them.
 
         With k-fold there is a pair for each fold among the rows, and rows that no fold held out
@@ -113,7 +113,7 @@ class HeldOutPredictions:
             for fold in _distinct_folds(fold_of_row)
         ]
 
-    def scored(self, selection: slice | Ints) -> tuple[RowSet, Floats]:
+    def predict_validated_rows(self, selection: slice | Ints) -> tuple[RowSet, Floats]:
         """Return the selected rows and their predictions, without rows that were never validated.
 
         Those are the earliest rows under forward folds, whose predictions are NaN.

@@ -9,8 +9,7 @@ import numpy as np
 from elmctl.arrays import Floats, Ints
 from elmctl.engines.spectrum import Spectrum
 from elmctl.errors import NumericalError
-from elmctl.fitting.fit import Fit
-from elmctl.fitting.fits import Fits
+from elmctl.fitting.fit import Fit, Fits
 from elmctl.fitting.solution import Solution
 from elmctl.metrics.protocol import Metric
 from elmctl.rows.losses import Score

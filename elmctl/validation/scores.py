@@ -14,10 +14,10 @@ from elmctl.nodes.network import Network
 from elmctl.rows.groups import RowGroups
 from elmctl.rows.local import LocalRows
 from elmctl.rows.losses import Losses, Score
-from elmctl.rows.partition import Models
+from elmctl.rows.partition import StackedModels
 from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 
 # Folds count as tied if the standard error over folds is below this share of that over rows.
 TIE_TOLERANCE = 1e-6
@@ -47,14 +47,14 @@ def combine_folds(folds: Sequence[Losses], metric: Metric) -> list[tuple[Score, 
         return [(score, ()) for score in pooled_scores]
 
     # A stratum is a class where all classes count equally. Otherwise all rows form one stratum.
-    row_counts = np.array([fold.rows for fold in folds])[:, None, :]  # (folds, 1, strata)
+    row_counts = np.array([fold.row_counts for fold in folds])[:, None, :]  # (folds, 1, strata)
     has_rows = row_counts > 0
     divisors = np.where(has_rows, row_counts, 1)
-    mean_losses = np.array([fold.total for fold in folds]) / divisors  # (folds, models, strata)
+    mean_losses = np.array([fold.loss_sums for fold in folds]) / divisors  # (folds, models, strata)
     mean_squares = np.array([fold.squared_error for fold in folds]) / divisors
 
     fold_errors = mean_losses.mean(axis=2, where=has_rows)  # (folds, models)
-    if metric.root:
+    if metric.takes_root:
         fold_errors = np.sqrt(fold_errors)
     fold_squared_errors = mean_squares.mean(axis=2, where=has_rows)
     # Each stratum is averaged over its folds first, because a rare class that some folds lack must
@@ -68,7 +68,7 @@ def combine_folds(folds: Sequence[Losses], metric: Metric) -> list[tuple[Score, 
         errors = fold_errors[:, model]
         score = replace(
             pooled,
-            error=pooled.error if metric.root else float(mean_errors[model]),
+            error=pooled.error if metric.takes_root else float(mean_errors[model]),
             standard_error=_standard_error_over_folds(errors, pooled.standard_error, metric),
             squared_error=float(fold_squared_errors[:, model].mean()),
         )
@@ -86,13 +86,13 @@ def _standard_error_over_folds(
     """
     standard_error = float(fold_errors.std(ddof=1) / np.sqrt(len(fold_errors)))
     folds_are_tied = standard_error < TIE_TOLERANCE * row_standard_error
-    if metric.rate or folds_are_tied:
+    if metric.is_rate or folds_are_tied:
         return max(standard_error, row_standard_error)
     return standard_error
 
 
-def network_score(
-    network: Network, rows: Rows, metric: Metric, budget: Budget, workers: Workers
+def score_network(
+    network: Network, rows: Rows, metric: Metric, budget: MemoryBudget, workers: Workers
 ) -> Score:
     """Score a finished network on `rows`, which are read in chunks that fit the memory budget.
 
@@ -102,12 +102,12 @@ def network_score(
         If the predictions overflow.
     """
     # Scoring takes a stack of models and numbered groups of rows. Here there is one of each.
-    models = Models(network.output_weights[:, None, :], network.intercept[None, :])
-    groups = RowGroups(LocalRows([rows], workers, budget.chunks))
-    return single_score(groups.losses(network.layer, metric, [(models, [0])]), metric)
+    models = StackedModels(network.output_weights[:, None, :], network.intercept[None, :])
+    groups = RowGroups(LocalRows([rows], workers, budget.chunk_bytes))
+    return score_single_model(groups.losses(network.layer, metric, [(models, [0])]), metric)
 
 
-def single_score(folds: Sequence[Losses], metric: Metric) -> Score:
+def score_single_model(folds: Sequence[Losses], metric: Metric) -> Score:
     """Return the overall score of a single model, from its losses in one or more folds.
 
     Raises

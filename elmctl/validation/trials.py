@@ -4,9 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from elmctl.engines.spectrum import Spectrum, solved_for
-from elmctl.fitting.fit import Fit
-from elmctl.fitting.fits import Fits
+from elmctl.engines.spectrum import Spectrum, solve_with_ridge
+from elmctl.fitting.fit import Fit, Fits
 from elmctl.fitting.supply import NodeSupply
 from elmctl.nodes.relevance import Relevance
 from elmctl.nodes.style import NodeStyle, StyleChanges
@@ -81,15 +80,15 @@ class Trials:
         spectra = dict(zip(fits, decompositions, strict=True))
 
         # The ridge is added to every eigenvalue, so it need only make up what the smallest lacks.
-        min_eigenvalue = min(spectrum.least_eigenvalue() for spectrum in spectra.values())
-        min_ridge = self._fits.main.guard.safe_ridge() - min_eigenvalue
+        min_eigenvalue = min(spectrum.smallest_eigenvalue() for spectrum in spectra.values())
+        min_ridge = self._fits.main.safeguards.safe_ridge() - min_eigenvalue
         safe_ridges = np.array(sorted(ridge for ridge in ridges if ridge > min_ridge))
         if len(safe_ridges) == 0:
             return {}
 
         score_by_ridge = self._validator.score_ridges(spectra, safe_ridges)
         self.scores.extend(score_by_ridge.values())
-        if self._validator.metric.rate:
+        if self._validator.metric.is_rate:
             return {ridge: score.squared_error for ridge, score in score_by_ridge.items()}
         return {ridge: score.error for ridge, score in score_by_ridge.items()}
 
@@ -103,9 +102,9 @@ class Trials:
 
         def measure_relevance(fit: Fit) -> Relevance:
             system = fit.system
-            weights = solved_for(system.equations, ridge)
+            weights = solve_with_ridge(system.equations, ridge)
             layer = system.pool.layer[system.slots]
-            return self._supply.sources[fit.index].relevance(layer, weights)
+            return self._supply.sources[fit.index].measure_relevance(layer, weights)
 
         return tuple(self._fits.each(measure_relevance))
 
@@ -117,7 +116,7 @@ class Trials:
         if changes == self._applied_changes:
             return
         original = self._original_style_by_id
-        new_styles = {style: style.tuned(changes) for style in set(original.values())}
+        new_styles = {style: style.with_tuned_changes(changes) for style in set(original.values())}
         self._supply.redraw({node: new_styles[style] for node, style in original.items()})
         self._applied_changes = changes
         self.has_redrawn = True

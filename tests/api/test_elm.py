@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support import EXACT_ENGINES, smooth_table
-from support.oracle import Ridge, distance, hidden
+from support.oracle import Ridge, hidden, relative_distance
 
 import elmctl as api
 
@@ -25,7 +25,7 @@ def test_growing_and_pruning_by_hand(engine, target):
         names = ["tanh" if node < 50 or node >= 410 else "relu" for node in file["node_ids"]]
         H = hidden(names, file["input_weights"], file["biases"], file["biases"], X)
     exact = Ridge(H, y.reshape(200, -1), 0.1)
-    assert distance(elm.predict(X), exact.predict(H).reshape(y.shape)) <= exact.tolerance
+    assert relative_distance(elm.predict(X), exact.predict(H).reshape(y.shape)) <= exact.tolerance
 
 
 @pytest.mark.parametrize(

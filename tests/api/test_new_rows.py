@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 from support import EXACT_ENGINES, smooth_table
-from support.oracle import Ridge, distance, layer_outputs
+from support.oracle import Ridge, layer_outputs, relative_distance
 
 import elmctl as api
 from elmctl import ELMClassifier, ELMRegressor
@@ -29,7 +29,9 @@ def assert_is_a_fresh_solve(model, X, Y, weights=None):
     network, Y = model._fitted.network, Y.reshape(len(Y), -1)
     H, level = layer_outputs(network.layer, X), Y.mean(axis=0)
     exact = Ridge(H, Y, 0.01, weights=weights)
-    assert distance(network.outputs(X) - level, exact.predict(H) - level) <= exact.tolerance
+    assert (
+        relative_distance(network.outputs(X) - level, exact.predict(H) - level) <= exact.tolerance
+    )
 
 
 @pytest.mark.parametrize("target", ["y", ["y", "z"]], ids=str)

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from support.tables import text_of, with_column
+from support.tables import table_text, with_column
 
 
 def test_inspect_says_how_the_file_is_read(elmctl):
@@ -35,6 +35,6 @@ def test_inspect_says_how_the_file_is_read(elmctl):
 
 def test_long_names_fit_the_screen(elmctl):
     Path("t.csv").write_text(
-        text_of(header=["長い名前" * 30, "b" * 200, "city", "load"]), encoding="utf-8"
+        table_text(header=["長い名前" * 30, "b" * 200, "city", "load"]), encoding="utf-8"
     )
     assert max(map(len, elmctl("inspect", "t.csv", "--target", "load").out.splitlines())) <= 80

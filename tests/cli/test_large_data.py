@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import process, smooth_table, steps, summary, write_config
+from support import run_in_subprocess, smooth_table, steps, summary, write_config
 
-from elmctl.progress import RowWork
+from elmctl.progress import RowProgress
 
 LIMIT = ("--set", "compute.memory_limit=2MB")
 
@@ -82,7 +82,7 @@ def test_a_fault_in_the_last_row_leaves_no_predictions(elmctl, config, small_chu
 
 
 def test_a_long_pass_shows_its_rows_and_the_time_left(elmctl, config, monkeypatch):
-    monkeypatch.setattr(RowWork, "seconds", property(lambda work: work.rows / 50))
+    monkeypatch.setattr(RowProgress, "seconds", property(lambda work: work.rows_done / 50))
     lines = elmctl("run", config, *LIMIT).err.splitlines()
     line = next(line for line in lines if "cross-products" in line)
     done = int(line.split()[2].split("/")[0].replace(",", ""))
@@ -96,7 +96,7 @@ def test_a_long_pass_shows_its_rows_and_the_time_left(elmctl, config, monkeypatc
 @pytest.mark.skipif(not Path("/dev/stdin").exists(), reason="needs /dev/stdin")
 def test_the_data_is_read_once_so_a_pipe_will_do(elmctl, config):
     elmctl("run", config)
-    piped = process(
+    piped = run_in_subprocess(
         "run", config, "--set", "data.path=/dev/stdin", *LIMIT, input=Path("data.csv").read_bytes()
     )
     assert piped.returncode == 0, piped.stderr

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import process, read, smooth_table, write_config
+from support import read, run_in_subprocess, smooth_table, write_config
 
 
 def test_columns_are_matched_by_name_in_any_dialect(elmctl, table):
@@ -12,7 +12,9 @@ def test_columns_are_matched_by_name_in_any_dialect(elmctl, table):
     elmctl("predict", "runs/001", "other.csv", "--out", "new/out.csv")
     assert Path("new/out.csv").read_text() == expected
     assert (
-        process("predict", "runs/001", "-", input=Path("other.csv").read_bytes()).stdout.decode()
+        run_in_subprocess(
+            "predict", "runs/001", "-", input=Path("other.csv").read_bytes()
+        ).stdout.decode()
         == expected
     )
     table[["a", "b", "c", "kind"]].to_csv("bare.csv", header=False, index=False)

@@ -9,7 +9,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import COMMAND, ROOT, on_terminal, process, smooth_table, steps, summary, write_config
+from support import (
+    COMMAND,
+    ROOT,
+    run_in_subprocess,
+    run_on_terminal,
+    smooth_table,
+    steps,
+    summary,
+    write_config,
+)
 
 COLUMNS = (
     "step action nodes ridge train_error val_error features_s update_s score_s total_s drift note"
@@ -82,7 +91,9 @@ def test_a_long_table_stays_readable(elmctl, unit):
 
 @posix_only
 def test_notes_never_reach_stdout_when_stderr_is_closed():
-    done = process("run", write_config(), "--format", "json", preexec_fn=lambda: os.close(2))
+    done = run_in_subprocess(
+        "run", write_config(), "--format", "json", preexec_fn=lambda: os.close(2)
+    )
     assert json.loads(done.stdout)["advice"]
 
 
@@ -122,12 +133,14 @@ def test_a_closed_pipe_is_quiet_and_loses_nothing():
 @posix_only
 def test_progress_and_colour_are_for_terminals():
     config = write_config()
-    screen = on_terminal("run", config)
+    screen = run_on_terminal("run", config)
     assert "3/3" in screen
     assert "selected" in screen  # the curve
     assert "\x1b[1m*" in screen
-    assert not re.search(r"\x1b\[[0-9;]*[1-9]m", on_terminal("run", config, NO_COLOR="1"))
-    piped = process("run", config, env={**os.environ, "FORCE_COLOR": "1", "GITHUB_ACTIONS": "true"})
+    assert not re.search(r"\x1b\[[0-9;]*[1-9]m", run_on_terminal("run", config, NO_COLOR="1"))
+    piped = run_in_subprocess(
+        "run", config, env={**os.environ, "FORCE_COLOR": "1", "GITHUB_ACTIONS": "true"}
+    )
     assert b"\x1b" not in piped.stdout + piped.stderr
     assert b"3/3" not in piped.stderr
     assert b"selected" not in piped.stdout
@@ -142,4 +155,4 @@ def test_a_moved_file_points_to_its_key(elmctl):
 
 def test_the_shell_completes_commands():
     words = {"_ELMCTL_COMPLETE": "complete_bash", "COMP_WORDS": "elmctl ev", "COMP_CWORD": "1"}
-    assert process(env=os.environ | words).stdout.split() == [b"evaluate"]
+    assert run_in_subprocess(env=os.environ | words).stdout.split() == [b"evaluate"]

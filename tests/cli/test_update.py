@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import process, read, smooth_table, summary, write_config
-from support.oracle import Ridge, distance, layer_outputs
+from support import read, run_in_subprocess, smooth_table, summary, write_config
+from support.oracle import Ridge, layer_outputs, relative_distance
 
 import elmctl as api
 from elmctl.model.file import load_model
@@ -47,7 +47,7 @@ def assert_is_a_fresh_solve(folder, table, targets, weights=None, intercept=True
     H = layer_outputs(network.layer, table[list("abc")].to_numpy())
     exact = Ridge(H, targets, summary(folder)["selected"]["ridge"], intercept, weights)
     found, level = H @ network.output_weights + network.intercept, targets.mean(axis=0)
-    assert distance(found - level, exact.predict(H) - level) <= exact.tolerance
+    assert relative_distance(found - level, exact.predict(H) - level) <= exact.tolerance
 
 
 @pytest.fixture
@@ -257,9 +257,9 @@ def test_a_run_on_a_data_frame_and_rows_from_standard_input():
     api.run(config, data=rows_of(0), out="first")
     api.run(config, {"select.updatable": False}, data=rows_of(0), out="bare")
     new = rows_of(1).to_csv(index=False).encode()
-    assert b"not stored" in process("update", "bare", "-", input=new).stderr
-    assert process("update", "first", "-", "--out", "second", input=new).returncode == 0
-    assert b"already" in process("update", "second", "-", input=new).stderr
+    assert b"not stored" in run_in_subprocess("update", "bare", "-", input=new).stderr
+    assert run_in_subprocess("update", "first", "-", "--out", "second", input=new).returncode == 0
+    assert b"already" in run_in_subprocess("update", "second", "-", input=new).stderr
 
 
 @pytest.mark.parametrize(

@@ -172,7 +172,7 @@ def test_a_bad_override_is_named(assignment):
 
 def test_the_plan_gives_ranges_after_early_stopping():
     plan = load(BASE + "  - {grow: 10, to: 100, patience: 2}\n  - {prune: 20, to: 30}\n").plan
-    assert [(s.steps, s.fewest_nodes, s.most_nodes) for s in plan.stages] == [
+    assert [(s.steps, s.fewest_nodes, s.most_nodes) for s in plan.entries] == [
         (1, 5, 5),
         (10, 15, 100),
         (4, 15, 30),

@@ -108,7 +108,7 @@ def test_none_among_numbered_classes():
 def test_the_users_own_missing_cells():
     found = read_table(with_column(["1", "-200", "-200.0", "n.d.", "2"]), missing=[-200, "n.d."])
     assert cells(found.columns[0])[:5] == [1, None, None, None, 2]
-    assert found.columns[0].missing == 24
+    assert found.columns[0].missing_count == 24
 
 
 @pytest.mark.parametrize("label", ["None", "NA", "null", "-"])

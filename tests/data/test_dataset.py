@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import experiment, numbered, smooth_table
+from support import experiment, numbered_table, smooth_table
 
 from elmctl.errors import InputError
 
@@ -59,12 +59,18 @@ def test_validation_and_test_files_go_through_the_same_reader():
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"table": numbered(2)}, "only 2 rows"),
-        ({"table": numbered() * 1e80}, "in other units"),
-        ({"table": numbered() * 1e-80}, "too far from 1"),
-        ({"table": numbered(4), "validation": {"method": "kfold"}}, "too few rows for 5 folds"),
-        ({"table": numbered().assign(site=1), "validation": {"group": "site"}}, "too few groups"),
-        ({"table": numbered()[["y"]].assign(k=1)}, "no column is left.*'k'"),
+        ({"table": numbered_table(2)}, "only 2 rows"),
+        ({"table": numbered_table() * 1e80}, "in other units"),
+        ({"table": numbered_table() * 1e-80}, "too far from 1"),
+        (
+            {"table": numbered_table(4), "validation": {"method": "kfold"}},
+            "too few rows for 5 folds",
+        ),
+        (
+            {"table": numbered_table().assign(site=1), "validation": {"group": "site"}},
+            "too few groups",
+        ),
+        ({"table": numbered_table()[["y"]].assign(k=1)}, "no column is left.*'k'"),
         ({"validation": {"metric": "error_rate"}}, r"config\.yaml:\d+:\d+: validation.metric"),
         ({"model": {"class_weight": "balanced"}}, "the task is regression"),
         ({"validation": {"path": "few.csv"}}, "few.csv: no column 'c'"),

@@ -6,7 +6,7 @@ from sklearn.linear_model import Ridge
 from support import assert_same_run, experiment, outcome, smooth_table, write_config
 
 import elmctl
-from elmctl.metrics.classification import on_simplex
+from elmctl.metrics.row_losses import project_onto_simplex
 
 WEIGHTS = np.random.default_rng(3).integers(0, 5, 200) * 2.5
 
@@ -48,8 +48,8 @@ def test_weights_hold_in_chunks_as_they_do_in_memory(method):
     sections = {"data": {"weight": "w", "test": 0.2}, "validation": {"method": method}}
     in_memory = experiment([{"grow": 12}], table, **sections)
     in_chunks = experiment([{"grow": 12}], table, compute={"memory_limit": "1MB"}, **sections)
-    assert not in_memory.memory.chunked
-    assert in_chunks.memory.chunked
+    assert not in_memory.memory.is_chunked
+    assert in_chunks.memory.is_chunked
     assert_same_run(outcome(in_chunks), outcome(in_memory))
 
 
@@ -72,12 +72,13 @@ def test_classes(metric):
     scores = result.model.network.outputs(rows.inputs)
     wrong = scores.argmax(axis=1) != rows.labels
     expected = {
-        "error_rate": np.average(wrong, weights=rows.counts),
+        "error_rate": np.average(wrong, weights=rows.error_weights_or_ones),
         "balanced_error_rate": np.mean(
-            [np.average(wrong, weights=rows.counts * own) for own in rows.targets.T]
+            [np.average(wrong, weights=rows.error_weights_or_ones * own) for own in rows.targets.T]
         ),
         "brier": np.average(
-            np.square(on_simplex(scores) - rows.targets).sum(axis=1), weights=rows.counts
+            np.square(project_onto_simplex(scores) - rows.targets).sum(axis=1),
+            weights=rows.error_weights_or_ones,
         ),
     }
     assert result.selected.val_error == pytest.approx(expected[metric])

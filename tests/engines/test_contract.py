@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support import EXACT_ENGINES
-from support.oracle import Ridge, distance
+from support.oracle import Ridge, relative_distance
 
 from elmctl.engines import ENGINES, blas
 from elmctl.engines.equations import NormalEquations, Removal
@@ -41,7 +41,7 @@ class Driver:
         self.admit(count)
 
     def prune(self, positions):
-        removal = Removal.of(np.array(positions), len(self.ids))
+        removal = Removal.from_positions(np.array(positions), len(self.ids))
         self.ids = self.ids[removal.kept]
         self.equations.remove(removal)
         self.engine.prune(removal)
@@ -50,7 +50,7 @@ class Driver:
         exact = Ridge(self.H[:, self.ids], self.Y, self.equations.ridge, intercept=False)
         # The tolerance never shrinks, because a larger model's rounding outlasts its pruning.
         self.tolerance = max(self.tolerance, exact.tolerance)
-        return distance(self.engine.W, exact.W)
+        return relative_distance(self.engine.W, exact.W)
 
     def assert_exact(self):
         assert self.error() <= self.tolerance
@@ -127,9 +127,9 @@ def test_access_to_the_inverse(name, refactored):
     Q = driver.inverse()
     engine = driver.engine
     positions = np.array([150, 3, 0])
-    assert distance(engine.inverse_diagonal(), Q.diagonal()) <= driver.tolerance
-    assert distance(engine.inverse_columns(positions), Q[:, positions]) <= driver.tolerance
-    assert distance(engine.solve(np.eye(len(Q))), Q) <= driver.tolerance
+    assert relative_distance(engine.inverse_diagonal(), Q.diagonal()) <= driver.tolerance
+    assert relative_distance(engine.inverse_columns(positions), Q[:, positions]) <= driver.tolerance
+    assert relative_distance(engine.solve(np.eye(len(Q))), Q) <= driver.tolerance
 
 
 @every_engine
@@ -143,7 +143,7 @@ def test_looking_ahead_changes_no_result(name, interruption):
         driver.admit(count)
         driver.assert_exact()
         assert (
-            distance(driver.engine.solve(np.eye(len(driver.ids))), driver.inverse())
+            relative_distance(driver.engine.solve(np.eye(len(driver.ids))), driver.inverse())
             <= driver.tolerance
         )
     if interruption == "refactor":
@@ -208,9 +208,9 @@ def test_one_decomposition_gives_every_ridge(nodes):
     values, vectors = spectrum.eigenpairs()
     for ridge, W in zip(ridges, spectrum.weights(ridges), strict=True):
         exact = Ridge(driver.H, driver.Y, ridge, intercept=False)
-        assert distance(W, exact.W) <= exact.tolerance
+        assert relative_distance(W, exact.W) <= exact.tolerance
         assert (
-            distance(vectors / (values + ridge) @ vectors.T @ driver.equations.B, exact.W)
+            relative_distance(vectors / (values + ridge) @ vectors.T @ driver.equations.B, exact.W)
             <= exact.tolerance
         )
 

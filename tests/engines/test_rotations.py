@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support.oracle import EPS, distance
+from support.oracle import EPS, relative_distance
 
 from elmctl.engines.rotations import rotate_out
 
@@ -19,7 +19,7 @@ def test_the_factors_keep_their_product_and_their_shape(rows, sparse):
     root = np.block([[kept * np.sqrt(D), U], [np.zeros(U.T.shape), V]])
     assert np.array_equal(root, np.triu(root))
     assert np.array_equal(kept.diagonal(), np.ones(len(D)))
-    assert distance(root @ root.T, Q) <= 100 * EPS
+    assert relative_distance(root @ root.T, Q) <= 100 * EPS
 
 
 def test_the_papers_rotation_needs_a_square_root():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import EXACT_ENGINES, every_step, experiment, outcome, smooth_table
-from support.oracle import EPS, Ridge, distance, layer_outputs, rmse
+from support.oracle import EPS, Ridge, layer_outputs, relative_distance, rmse
 
 from elmctl.engines.ldl import LdlEngine
 from elmctl.errors import NumericalError
@@ -25,7 +25,9 @@ def assert_exact(trial, steps):
         H, H_val = (layer_outputs(network.layer, rows.inputs) for rows in (train, val))
         exact = Ridge(H, train.targets, step.ridge, intercept, train.weights)
         predicted = network.outputs(val.inputs)
-        assert distance(predicted - level, exact.predict(H_val) - level) <= exact.tolerance, step
+        assert (
+            relative_distance(predicted - level, exact.predict(H_val) - level) <= exact.tolerance
+        ), step
         if trial.dataset.metric == "rmse":
             assert step.val_error == pytest.approx(rmse(predicted, val.targets), rel=1e-8)
             assert step.train_error == pytest.approx(

@@ -12,7 +12,7 @@ from support.large import BY_TARGETS, KFOLD
 from support.oracle import layer_outputs, rmse
 from support.validation import predicted_without, small_trial
 
-from elmctl.fitting.sources import node_sources
+from elmctl.fitting.supply import node_sources
 from elmctl.nodes import draw
 from elmctl.nodes.style import NodeStyle
 from elmctl.rows.workers import Workers
@@ -51,7 +51,7 @@ def test_each_fold_is_exact_and_a_run_resumes_after_any_step():
             assert step.fold_errors[fold] == pytest.approx(expected, rel=1e-7)
     for done in range(1, len(steps)):
         for step, (again, _) in zip(
-            steps[done:], every_fit(trial, earlier=steps[:done]), strict=True
+            steps[done:], every_fit(trial, earlier_steps=steps[:done]), strict=True
         ):
             assert (again.fold_ids, again.tuned) == (step.fold_ids, step.tuned)
             assert again.fold_errors == pytest.approx(step.fold_errors, rel=1e-7)
@@ -87,7 +87,7 @@ def test_each_way_to_ask_for_such_nodes_counts(style, of_model):
 
 
 def test_a_fold_whose_rows_the_sample_missed(monkeypatch):
-    monkeypatch.setattr(draw, "MOST_ANCHORS", 1)
+    monkeypatch.setattr(draw, "MAX_ANCHORS", 1)
     rows = experiment(validation=KFOLD).dataset
     _, *fold_sources = node_sources(rows, 3, 0, True, True)
     assert len(fold_sources) == 3

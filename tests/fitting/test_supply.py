@@ -6,7 +6,7 @@ from support import every_fit
 from support.oracle import layer_outputs, rmse
 from support.validation import predicted_without, small_trial
 
-from elmctl.nodes.draw import NodeSource, anchor_rows
+from elmctl.nodes.draw import NodeSource, choose_anchor_rows
 
 SCHEDULE = [
     {"grow": 5, "repeat": 3},
@@ -20,8 +20,10 @@ SCHEDULE = [
 def run(trial, seeds, earlier=()):
     """Return each step with every fit's network. Fits with the same seed share a node source."""
     rows = trial.dataset.training
-    sources = {seed: NodeSource(seed, rows, anchor_rows(seed, len(rows)), True) for seed in seeds}
-    return every_fit(trial, sources=[sources[seed] for seed in seeds], earlier=earlier)
+    sources = {
+        seed: NodeSource(seed, rows, choose_anchor_rows(seed, len(rows)), True) for seed in seeds
+    }
+    return every_fit(trial, sources=[sources[seed] for seed in seeds], earlier_steps=earlier)
 
 
 @pytest.mark.parametrize("seeds", [(0, 1, 2, 3), (0, 1, 0, 1)], ids=["all apart", "in pairs"])

@@ -9,7 +9,7 @@ from sklearn import metrics
 from support import read, smooth_table, write_config
 
 from elmctl.metrics.ranking import Ranking
-from elmctl.metrics.row_losses import on_simplex
+from elmctl.metrics.row_losses import project_onto_simplex
 
 
 def evaluated(elmctl, *options, code=0):
@@ -103,7 +103,7 @@ def test_auc_with_ties_is_exact_and_nearly_so_once_scores_are_merged():
 
 def test_the_projection_meets_the_conditions_of_the_nearest_point():
     scores = np.random.default_rng(0).normal(size=(200, 5))
-    shares = on_simplex(scores)
+    shares = project_onto_simplex(scores)
     assert shares.min() >= 0
     assert shares.sum(axis=1) == pytest.approx(1)
     moves = scores - shares

@@ -64,7 +64,7 @@ def test_a_run_goes_on_past_the_last_box():
 def test_the_boxes_do_not_depend_on_the_model():
     def layer(*schedule, **model):
         hidden = every_step(experiment(schedule, model=model))[-1][1].layer
-        return hidden[hidden.boxes]
+        return hidden[hidden.box_positions]
 
     box = {"activation": "box"}
     plain = layer({"grow": 30}, **box)

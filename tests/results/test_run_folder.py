@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import COMMAND, process, smooth_table, steps, summary, write_config
+from support import COMMAND, run_in_subprocess, smooth_table, steps, summary, write_config
 
 from elmctl.model.file import load_model
 
@@ -51,9 +51,9 @@ def interrupt(elmctl, monkeypatch):
     """Runs config.yaml into a folder, with Ctrl-C after a given step."""
 
     def run(folder, after):
-        from elmctl.schedule.selection import ByError
+        from elmctl.schedule.selection import ErrorSelector
 
-        offer = ByError.offer
+        offer = ErrorSelector.offer
 
         def interrupting(selector, step, model):
             offer(selector, step, model)
@@ -61,7 +61,7 @@ def interrupt(elmctl, monkeypatch):
                 raise KeyboardInterrupt
 
         with monkeypatch.context() as patch:
-            patch.setattr(ByError, "offer", interrupting)
+            patch.setattr(ErrorSelector, "offer", interrupting)
             return elmctl("run", "config.yaml", "--out", folder, code=130)
 
     return run
@@ -182,7 +182,7 @@ def test_a_full_disk(elmctl):
     import resource
 
     elmctl("run", write_config(LONG[:2]), "--out", "whole")
-    done = process(
+    done = run_in_subprocess(
         "run",
         "config.yaml",
         "--out",

@@ -17,8 +17,8 @@ from support import COMMAND, assert_same_run, outcome, steps, summary, write_con
 from support.large import CASES, GROW, case
 
 from elmctl.errors import InputError
-from elmctl.progress import watched_by
-from elmctl.studies.backend import workers_for
+from elmctl.progress import watch_progress
+from elmctl.studies.backend import start_workers
 from elmctl.studies.run import run_experiment
 
 DASK = [sys.executable, "-m", "dask"]
@@ -58,7 +58,7 @@ class Processes:
 
     def run(self, name, **sections):
         trial = case(name, compute={"scheduler": self.address}, **sections)
-        with workers_for(trial.config.compute, 1, lambda note: None) as workers:
+        with start_workers(trial.config.compute, 1, lambda note: None) as workers:
             return run_experiment(trial, workers)
 
 
@@ -80,12 +80,12 @@ def at_the(count, action):
     seen = []
 
     def watcher(work):
-        if work.activity in ("cross-products", "scoring") and not work.over:
+        if work.activity in ("cross-products", "scoring") and not work.has_ended:
             seen.append(work)
             if len(seen) == count:
                 action()
 
-    return watched_by(watcher)
+    return watch_progress(watcher)
 
 
 def test_a_cluster_gives_the_local_run_whatever_workers_it_loses(tmp_path, monkeypatch):

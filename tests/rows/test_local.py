@@ -20,10 +20,10 @@ def test_chunks_on_disk_give_the_run_in_memory(name, small_chunks, monkeypatch):
     small_chunks(30_000)
     monkeypatch.setattr("elmctl.rows.rowset.BLOCK_CELLS", 1)
     monkeypatch.setattr("elmctl.storage.paged.PAGE_ROWS", 333)
-    monkeypatch.setattr("elmctl.storage.statistics.SORTED_AT_ONCE", 100)
+    monkeypatch.setattr("elmctl.storage.statistics.MAX_SORTED_IN_MEMORY", 100)
     tight = case(name, compute=TIGHT)
-    assert (roomy.memory.kept, roomy.dataset.in_memory) == ("all", True)
-    assert (tight.memory.kept != "all", tight.dataset.in_memory) == (True, False)
+    assert (roomy.memory.kept_rows, roomy.dataset.in_memory) == ("all", True)
+    assert (tight.memory.kept_rows != "all", tight.dataset.in_memory) == (True, False)
     chunked = outcome(tight)
     monkeypatch.undo()
     monkeypatch.setattr("elmctl.nodes.draw.SAMPLE_ROWS", 200)
@@ -69,8 +69,8 @@ def test_a_tighter_limit_narrows_the_passes_before_it_refuses():
         return experiment([{"grow": 20, "to": 800}], table, compute={"memory_limit": limit})
 
     roomy, tight = planned("60MB"), planned("22MB")
-    assert roomy.memory.panel == 800 > tight.memory.panel
-    assert tight.memory.total <= tight.memory.limit
+    assert roomy.memory.panel_nodes == 800 > tight.memory.panel_nodes
+    assert tight.memory.total_bytes <= tight.memory.limit
     assert_same_run(outcome(tight), outcome(roomy), tolerance=1e-6)
     with pytest.raises(InputError, match=r"800 nodes need about .* even with the rows in chunks"):
         planned("10MB")

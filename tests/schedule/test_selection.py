@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from scipy.linalg import hadamard
 from support import every_step, experiment, outcome
-from support.oracle import Ridge, distance, layer_outputs, rmse
+from support.oracle import Ridge, layer_outputs, relative_distance, rmse
 
-from elmctl.rows.rowset import UNITS
-from elmctl.schedule.selection import NoWorse
+from elmctl.rows.rowset import UNIT_COUNT
+from elmctl.schedule.selection import NoWorseSelector
 
 UP_AND_DOWN = [{"grow": 10, "to": 120}, {"prune": "20%", "to": 3}]
 
@@ -43,7 +43,7 @@ def test_refit_adds_the_validation_rows_and_never_the_test_rows(refit):
     H = layer_outputs(network.layer, np.vstack([rows.inputs for rows in sets]))
     exact = Ridge(H, np.vstack([rows.targets for rows in sets]), 0.01)
     expected = exact.predict(layer_outputs(network.layer, dataset.test.inputs))
-    assert distance(network.outputs(dataset.test.inputs), expected) <= exact.tolerance
+    assert relative_distance(network.outputs(dataset.test.inputs), expected) <= exact.tolerance
     assert result.test_error == pytest.approx(rmse(expected, dataset.test.targets))
 
 
@@ -53,10 +53,10 @@ def chosen(*steps, max_nodes=None):
     Each step is a node count, a mean loss, and the standard error of the noise in that loss. The
     noise follows rows of a Hadamard matrix, so that it sums to 0 and is uncorrelated between steps.
     """
-    selector = NoWorse(max_nodes, lambda parts: parts.std(ddof=1) * np.sqrt(len(parts)))
-    waves = hadamard(UNITS)[1:] * np.sqrt(UNITS - 1) / UNITS
+    selector = NoWorseSelector(max_nodes, lambda parts: parts.std(ddof=1) * np.sqrt(len(parts)))
+    waves = hadamard(UNIT_COUNT)[1:] * np.sqrt(UNIT_COUNT - 1) / UNIT_COUNT
     for number, (nodes, loss, noise) in enumerate(steps):
-        costs = loss / UNITS + noise * waves[number]
+        costs = loss / UNIT_COUNT + noise * waves[number]
         selector.offer(SimpleNamespace(nodes=nodes, unit_costs=lambda costs=costs: costs), number)
     return selector.choice()[1]
 

@@ -17,4 +17,4 @@ from elmctl.storage import budget
 def test_the_default_limit_is_half_of_a_containers(own, limits, container, monkeypatch):
     container(own, limits)
     monkeypatch.setattr(budget, "usable_memory", budget.usable_memory.__wrapped__)
-    assert budget.Budget.of().limit == 200_000_000
+    assert budget.MemoryBudget.from_limit().limit == 200_000_000

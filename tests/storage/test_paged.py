@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from elmctl.storage import statistics
 from elmctl.storage.column_store import ColumnStore
-from elmctl.storage.paged import PagedArray, derived, first_where
+from elmctl.storage.paged import PagedArray, first_where, transform_rows
 from elmctl.storage.spill import SpillStore
 
 places = st.integers(0, 60)
@@ -21,11 +21,11 @@ def test_a_series_reads_like_its_array(cuts, allowance, start, stop, picks):
     series = PagedArray(SpillStore(allowance), np.split(whole, sorted(cuts)))
     for rows in (slice(start, stop), picks):
         assert np.array_equal(series[rows], whole[rows])
-        assert np.array_equal(derived(series, np.negative)[rows], -whole[rows])
+        assert np.array_equal(transform_rows(series, np.negative)[rows], -whole[rows])
     assert first_where(series, lambda page: page[:, 0] >= 3 * start) == (
         start if start < 50 else None
     )
-    assert isinstance(series.settled(), np.ndarray) == (allowance >= whole.nbytes)
+    assert isinstance(series.joined_if_in_memory(), np.ndarray) == (allowance >= whole.nbytes)
 
 
 @pytest.mark.parametrize(("allowance", "waiting"), [(0, 0), (0, 200), (10**6, 200), (300, 10**6)])
@@ -45,5 +45,5 @@ def test_columns_that_are_stored_together_come_back_singly(allowance, waiting):
 def test_the_median_is_exact_without_sorting_everything(values, cuts):
     series = PagedArray(SpillStore(0), np.split(np.array(values), sorted(cuts)))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(statistics, "SORTED_AT_ONCE", 2)
+        patch.setattr(statistics, "MAX_SORTED_IN_MEMORY", 2)
         assert statistics.median(series) == np.median(values)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from support import experiment, outcome, write_config
 
-from elmctl.studies.advice import advice
+from elmctl.studies.advice import collect_advice
 
 
 @pytest.mark.parametrize(
@@ -18,7 +18,7 @@ from elmctl.studies.advice import advice
 )
 def test_advice_at_the_edge_of_what_was_tried(schedule, words):
     trial = experiment(schedule)
-    lines = advice(trial, outcome(trial))
+    lines = collect_advice(trial, outcome(trial))
     assert len(lines) == len(words)
     assert all(word in line for word, line in zip(words, lines, strict=True))
 
@@ -33,7 +33,7 @@ def random_walks(rows=300):
 def test_alike_neighbours_are_pointed_out_unless_chance_or_sorting_explains_them(method):
     def suggests_forward_split(table):
         trial = experiment(table=table, validation={"method": method})
-        return "validation.split: forward" in "".join(advice(trial, outcome(trial)))
+        return "validation.split: forward" in "".join(collect_advice(trial, outcome(trial)))
 
     assert suggests_forward_split(random_walks())
     assert not suggests_forward_split(random_walks().sample(frac=1, random_state=0))

@@ -9,7 +9,7 @@ from support import experiment, outcome, smooth_table, summary, write_config
 from support.oracle import rmse
 from support.validation import noise_table
 
-from elmctl.studies.advice import advice
+from elmctl.studies.advice import collect_advice
 
 GROW_AND_PRUNE = [{"grow": 5, "to": 100}, {"prune": 5, "to": 5}]
 TUNED = [{"grow": 40}, {"tune": ["activation", "init", "weight_scale"]}]
@@ -34,7 +34,7 @@ def test_coin_flips_are_expected_to_be_wrong_half_of_the_time(schedule, sections
         result = outcome(trial)
         val_errors.append(result.selected.val_error)
         expected.append(result.assessment.expected)
-        if any("no better" in line for line in advice(trial, result)):
+        if any("no better" in line for line in collect_advice(trial, result)):
             warned_runs += 1
     mean_expected = np.mean([error.value for error in expected])
     assert np.mean(val_errors) < mean_expected

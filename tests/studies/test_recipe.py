@@ -72,7 +72,7 @@ def recipe(rows, inputs, task):
 @pytest.mark.parametrize("task", ["regression", "classification"])
 def test_the_recipe_is_valid_for_any_size(rows, inputs, task):
     loaded = recipe(rows, inputs, task)
-    assert loaded.plan.smallest_model <= 10
+    assert loaded.plan.min_nodes <= 10
     assert loaded.plan.peak_nodes <= 5000
     assert loaded.config.validation.method != "loo"
 

@@ -106,14 +106,14 @@ def steps(folder="runs/001"):
     return pd.read_csv(Path(folder, "steps.csv"))
 
 
-def process(*arguments, **options):
+def run_in_subprocess(*arguments, **options):
     """Run elmctl in a separate process, and return that with its captured output."""
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, timeout=120, **options
     )
 
 
-def on_terminal(*arguments, **environment):
+def run_on_terminal(*arguments, **environment):
     """Run elmctl on a pseudo-terminal, and return all that it wrote, escape codes included."""
     import pty
 
@@ -159,7 +159,7 @@ def assert_same_run(ours, theirs, tolerance=1e-8):
     assert np.linalg.norm(weights - others) <= 100 * tolerance * np.linalg.norm(others)
 
 
-def numbered(rows=100):
+def numbered_table(rows=100):
     """Return a table whose target is the row's number plus 0.5, which shows how it was split.
 
     The column `site` puts the rows into 13 groups.

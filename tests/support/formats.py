@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.datasets import dump_svmlight_file
 
 
-def written(write, *arguments, **options):
+def bytes_written_by(write, *arguments, **options):
     """Call `write` with a file in memory as its first argument, and return the bytes written."""
     buffer = io.BytesIO()
     write(buffer, *arguments, **options)
@@ -34,7 +34,7 @@ def workbook(**sheets):
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
-    return written(book.save)
+    return bytes_written_by(book.save)
 
 
 def in_quotes(text):
@@ -80,15 +80,17 @@ def arff(table, sparse=False):
 def libsvm(table, **options):
     """Return the bytes of the table as a LIBSVM file, with its last column as the label."""
     values = table.to_numpy(float)
-    return written(lambda file: dump_svmlight_file(values[:, :-1], values[:, -1], file, **options))
+    return bytes_written_by(
+        lambda file: dump_svmlight_file(values[:, :-1], values[:, -1], file, **options)
+    )
 
 
 # Each of these turns a DataFrame into the bytes of a file.
 WRITERS = {
     "csv": lambda table: table.to_csv(index=False).encode(),
     "zip": lambda table: zipped({"t.csv": table.to_csv(index=False)}),
-    "xlsx": lambda table: written(table.to_excel, index=False),
-    "parquet": lambda table: written(table.to_parquet, row_group_size=16),
+    "xlsx": lambda table: bytes_written_by(table.to_excel, index=False),
+    "parquet": lambda table: bytes_written_by(table.to_parquet, row_group_size=16),
     "arff": arff,
     "sparse arff": lambda table: arff(table, sparse=True),
 }

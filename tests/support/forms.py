@@ -4,12 +4,12 @@ import bz2
 import gzip
 import lzma
 
-from support.tables import CLEAN, HEADER, ROWS, text_of, with_column, with_line
+from support.tables import CLEAN, HEADER, ROWS, table_text, with_column, with_line
 
 # Every form must be read as these columns. The third holds text, and the others numbers.
 EXPECTED = [[row[c] if c == 2 else float(row[c]) for row in ROWS] for c in range(4)]
-SEMICOLONS = text_of(delimiter=";")
-BODY = text_of(header=[])
+SEMICOLONS = table_text(delimiter=";")
+BODY = table_text(header=[])
 
 
 def quote_spaces(cell):
@@ -31,17 +31,17 @@ FORMS = {
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
     "semicolons": SEMICOLONS,
-    "tabs": text_of(delimiter="\t"),
-    "pipes": text_of(delimiter="|"),
-    "runs of spaces": text_of(delimiter=" ", cell=lambda c: quote_spaces(c).rjust(12)),
-    "spaces and a tab": text_of(delimiter="  ", cell=quote_spaces).replace('  "', '\t"'),
+    "tabs": table_text(delimiter="\t"),
+    "pipes": table_text(delimiter="|"),
+    "runs of spaces": table_text(delimiter=" ", cell=lambda c: quote_spaces(c).rjust(12)),
+    "spaces and a tab": table_text(delimiter="  ", cell=quote_spaces).replace('  "', '\t"'),
     "sep= line": "sep=;\n" + SEMICOLONS,
-    "quotes": text_of(cell=lambda c: f'"{c}"'),
-    "padding": text_of(cell=lambda c: f"  {c} "),
-    "padded quotes": text_of(cell=lambda c: f' "{c}" '),
+    "quotes": table_text(cell=lambda c: f'"{c}"'),
+    "padding": table_text(cell=lambda c: f"  {c} "),
+    "padded quotes": table_text(cell=lambda c: f' "{c}" '),
     "decimal commas": SEMICOLONS.replace(".", ","),
-    "quoted decimal commas": text_of(cell=lambda c: f'"{c}"').replace(".", ","),
-    "decimal commas and tabs": text_of(delimiter="\t").replace(".", ","),
+    "quoted decimal commas": table_text(cell=lambda c: f'"{c}"').replace(".", ","),
+    "decimal commas and tabs": table_text(delimiter="\t").replace(".", ","),
     "title": "TrainingTable of loads\n\n" + CLEAN,
     "title with delimiters": "Loads, 2024,,\n,,,\nAuthor:,A. N. Other,,\n" + CLEAN,
     "comments": "# made by a logger, v2, rev 3, today\n# depth in m\n" + with_line(9, "# restart"),

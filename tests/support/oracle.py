@@ -87,7 +87,7 @@ class Ridge:
         return (H - self.h_mean) @ self.W + self.y_mean
 
 
-def distance(actual, expected):
+def relative_distance(actual, expected):
     """Return the norm of the difference, relative to the norm of `expected`."""
     return np.linalg.norm(actual - expected) / np.linalg.norm(expected)
 

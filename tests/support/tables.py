@@ -7,7 +7,7 @@ import numpy as np
 from elmctl.config.schema import Data
 from elmctl.data.columns.labels import MISSING, Labels
 from elmctl.data.training_table import read_training_table
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 
 HEADER = ["größe", "depth", "city", "load"]
 ROWS = [
@@ -21,7 +21,7 @@ ROWS = [
 ]
 
 
-def text_of(rows=ROWS, header=HEADER, delimiter=",", cell=lambda text: text):
+def table_text(rows=ROWS, header=HEADER, delimiter=",", cell=lambda text: text):
     """Return the rows as delimited text, with `cell` applied to each cell.
 
     An empty `header` leaves the header line out.
@@ -29,7 +29,7 @@ def text_of(rows=ROWS, header=HEADER, delimiter=",", cell=lambda text: text):
     return "".join(delimiter.join(map(cell, row)) + "\n" for row in [header, *rows] if row)
 
 
-CLEAN = text_of()
+CLEAN = table_text()
 
 
 def read_table(content, target="load", **settings):
@@ -41,7 +41,7 @@ def read_table(content, target="load", **settings):
 def read_file(path, target="load", memory_limit=None, **settings):
     """Read a file as a training table. `settings` are keys of the config's data section."""
     data = Data.model_validate({"path": path, "target": target, **settings})
-    return read_training_table(data, Budget.of(memory_limit))
+    return read_training_table(data, MemoryBudget.from_limit(memory_limit))
 
 
 def cells(column):
@@ -52,7 +52,7 @@ def cells(column):
     return [None if np.isnan(value) else value for value in values[:]]
 
 
-def used(table):
+def used_cells(table):
     """Return the cells of each input and target column of a training table."""
     return [cells(column) for column in table.columns if column.role in ("input", "target")]
 
@@ -65,7 +65,7 @@ def notes(table):
 def with_column(values, name="extra", delimiter=","):
     """Return the table's text with one more column in front. `values` repeat to fill it."""
     rows = [[values[number % len(values)], *row] for number, row in enumerate(ROWS)]
-    return text_of(rows, [name, *HEADER], delimiter)
+    return table_text(rows, [name, *HEADER], delimiter)
 
 
 def with_line(number, line, text=CLEAN):

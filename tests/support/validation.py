@@ -16,7 +16,7 @@ CHURN = [
 ]
 
 
-def error_of(metric, predicted, rows):
+def reference_error(metric, predicted, rows):
     """Return the named metric of the (rows, outputs) predictions for a set of rows."""
     if metric.endswith("rate"):
         wrong = predicted.argmax(axis=1) != rows.labels
@@ -67,7 +67,7 @@ def noise_table(seed, classes):
     )
 
 
-def loss_of(trial, H, columns):
+def reference_loss(trial, H, columns):
     """Return the penalised training loss of the oracle's fit to these columns of `H`."""
     return Ridge(
         H[:, sorted(columns)], trial.dataset.training.targets, trial.config.model.ridge

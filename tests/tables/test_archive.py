@@ -3,7 +3,7 @@ import zipfile
 
 import pytest
 from support.formats import zipped
-from support.tables import CLEAN, read_table, used
+from support.tables import CLEAN, read_table, used_cells
 
 from elmctl.errors import InputError
 
@@ -12,7 +12,7 @@ def test_the_one_table_is_found_among_its_companions():
     others = dict.fromkeys(["d/", "d/t.names", "README", "__MACOSX/d/._t.csv", "d/.DS_Store"], "")
     content = zipped(others | {"d/t.csv": CLEAN})
     found = read_table(content)
-    assert used(found) == used(read_table(CLEAN))
+    assert used_cells(found) == used_cells(read_table(CLEAN))
     assert found.source.digest == hashlib.sha256(content).hexdigest()
 
 

@@ -16,7 +16,7 @@ from support.tables import cells
 from elmctl.config.schema import Data, Reading
 from elmctl.data import training_table
 from elmctl.errors import InputError
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 from elmctl.tables.hints import Hints
 from elmctl.tables.table import Table
 
@@ -102,7 +102,9 @@ def write_csv(frame):
 
 
 def read(origin, hints=None, memory_limit=None, **options):
-    return Table(origin, Reading(**options), hints or Hints(), Budget.of(memory_limit))
+    return Table(
+        origin, Reading(**options), hints or Hints(), MemoryBudget.from_limit(memory_limit)
+    )
 
 
 def contents(table):
@@ -113,7 +115,7 @@ def contents(table):
         "numbers": [None if values is None else values[:].tobytes() for values in numbers],
         "texts": [table.texts(slice(0, len(table)), column) for column in columns],
         "tallies": [list(table.tally(column).counts.items()) for column in columns],
-        "places": [table.place(row) for row in range(len(table))],
+        "places": [table.describe_row(row) for row in range(len(table))],
         "notes": table.source.located_notes(),
         "notation": (table.layout.delimiter, table.layout.decimal, table.source.encoding),
     }
@@ -124,10 +126,12 @@ def understood(monkeypatch, table, target, **keys):
     monkeypatch.setattr(training_table, "Table", lambda *_: table)
     data = Data.model_validate({"path": FILE, "target": target, **keys})
     try:
-        result = training_table.read_training_table(data, Budget.of(), adopt=True)
+        result = training_table.read_training_table(
+            data, MemoryBudget.from_limit(), use_dates_and_one_hot=True
+        )
     except InputError as error:
         return str(error)
-    columns = [(c.name, c.kind, c.role, c.missing, c.unit) for c in result.columns]
+    columns = [(c.name, c.kind, c.role, c.missing_count, c.unit) for c in result.columns]
     used = [c for c in result.columns if c.role in ("input", "target") and c.kind != "date"]
     return columns, list(map(cells, used)), result.task, result.decimal, result.source.notes
 
@@ -206,7 +210,7 @@ def test_rows_without_data_are_skipped_unless_each_needs_a_prediction(frame):
 def test_line_breaks_and_nulls_stay_within_their_cells():
     table = read(frame_with(repeated("a\r\nb", "a\rb", "a\0b", "a\0c")))
     assert table.texts(slice(0, 4), 0) == ["a\nb", "a\nb", r"a\x00b", r"a\x00c"]
-    assert table.place(3) == "line 5"
+    assert table.describe_row(3) == "line 5"
 
 
 def test_the_options_for_text_files_have_no_say():
@@ -266,8 +270,9 @@ def test_the_digest_is_the_same_in_another_process():
     frame.to_pickle("frame.pickle")
     script = """
 import pandas
-from elmctl.tables.table import Budget, Hints, Reading, Table
-print(Table(pandas.read_pickle("frame.pickle"), Reading(), Hints(), Budget.of()).source.digest)
+from elmctl.tables.table import MemoryBudget, Hints, Reading, Table
+frame = pandas.read_pickle("frame.pickle")
+print(Table(frame, Reading(), Hints(), MemoryBudget.from_limit()).source.digest)
 """
     environment = os.environ | {"PYTHONHASHSEED": "1"}
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)

@@ -12,7 +12,7 @@ from support.tables import CLEAN, cells, read_table
 from elmctl.config.schema import Config
 from elmctl.data.build_dataset import build_dataset
 from elmctl.errors import InputError
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 
 PIECES = [
     *',;\t| "\n\r#.-%$()e019aé\0\ufeff\x0b\x85٣',
@@ -50,7 +50,9 @@ def assert_read_or_refused(content, reading):
         assert all(
             len(cells(c)) == len(found.has_target) for c in found.columns if c.values is not None
         )
-        assert np.isfinite(build_dataset(CONFIG, found, Budget.of()).training.inputs).all()
+        assert np.isfinite(
+            build_dataset(CONFIG, found, MemoryBudget.from_limit()).training.inputs
+        ).all()
 
 
 @settings(max_examples=400)

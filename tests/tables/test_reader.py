@@ -12,8 +12,8 @@ from support.tables import (
     ROWS,
     notes,
     read_file,
-    text_of,
-    used,
+    table_text,
+    used_cells,
     with_column,
     with_line,
 )
@@ -29,18 +29,18 @@ def write_parts(**texts):
 
 
 def test_files_read_like_one_in_the_order_of_their_numbers():
-    backwards = text_of([row[::-1] for row in ROWS[10:20]], HEADER[::-1])
+    backwards = table_text([row[::-1] for row in ROWS[10:20]], HEADER[::-1])
     found = read_file(
         write_parts(
             p0=",".join(HEADER) + "\n",
-            p1=text_of(ROWS[:10]),
+            p1=table_text(ROWS[:10]),
             p2=("A title\n" + backwards).encode("cp1252"),
             p3="",
-            p9=gzip.compress(text_of(ROWS[20:39]).encode()),
-            p10=text_of(ROWS[39:], header=[]),
+            p9=gzip.compress(table_text(ROWS[20:39]).encode()),
+            p10=table_text(ROWS[39:], header=[]),
         )
     )
-    assert used(found) == EXPECTED
+    assert used_cells(found) == EXPECTED
     assert "read 6 files" in notes(found)
     assert "p10.csv, no header line" in notes(found)
 
@@ -49,13 +49,13 @@ def test_files_read_like_one_in_the_order_of_their_numbers():
     ("second", "words"),
     [
         (
-            text_of(header=["größe", "width", "city", "load"]),
+            table_text(header=["größe", "width", "city", "load"]),
             r"b\.csv: lacks 'depth' and has 'width', unlike .*a\.csv",
         ),
         (with_column(["1"]), r"b\.csv: has 'extra'"),
-        (text_of(delimiter=";"), r"b\.csv: .*same columns and delimiter"),
+        (table_text(delimiter=";"), r"b\.csv: .*same columns and delimiter"),
         (
-            text_of([['"1,234"', "2", "Oslo", "3"]] * 3),
+            table_text([['"1,234"', "2", "Oslo", "3"]] * 3),
             r"b\.csv: its numbers hold ',' .*data.decimal",
         ),
         (with_line(7, "1,x,Oslo,4"), r"b\.csv, line 7, column 'depth': 'x'"),
@@ -68,8 +68,8 @@ def test_a_fault_names_its_own_file(second, words):
 
 
 def test_a_header_may_have_a_file_of_its_own():
-    parts = write_parts(a=",".join(HEADER), b=text_of(ROWS[:9], []), c=text_of(ROWS[9:], []))
-    assert used(read_file(parts)) == EXPECTED
+    parts = write_parts(a=",".join(HEADER), b=table_text(ROWS[:9], []), c=table_text(ROWS[9:], []))
+    assert used_cells(read_file(parts)) == EXPECTED
 
 
 def test_rows_that_come_twice_are_pointed_out():
@@ -83,7 +83,7 @@ def test_a_pattern_needs_a_match_and_a_real_name_is_no_pattern():
         read_file("parts/*.csv")
     Path("t[1].csv").write_text(CLEAN, encoding="utf-8")
     Path("t1.csv").write_text("a,b\n")
-    assert used(read_file("t[1].csv")) == EXPECTED
+    assert used_cells(read_file("t[1].csv")) == EXPECTED
 
 
 def test_the_hash_follows_every_file():

@@ -12,8 +12,8 @@ from support.tables import (
     ROWS,
     cells,
     read_table,
-    text_of,
-    used,
+    table_text,
+    used_cells,
     with_column,
     with_line,
 )
@@ -29,7 +29,7 @@ def reading_of(content, **keys):
     except InputError as error:
         return re.split(" Also line| Later lines| Mend the file", str(error))[0]
     columns = [
-        (c.name, c.kind, c.role, c.missing, c.unit, c.values is not None and cells(c))
+        (c.name, c.kind, c.role, c.missing_count, c.unit, c.values is not None and cells(c))
         for c in found.columns
     ]
     return columns, found.task, found.decimal, found.source.digest, sorted(found.source.notes)
@@ -40,7 +40,7 @@ def test_every_saved_form(form, small_chunks):
     whole = reading_of(FORMS[form])
     small_chunks()
     assert reading_of(FORMS[form]) == whole
-    assert used(read_table(FORMS[form])) == EXPECTED
+    assert used_cells(read_table(FORMS[form])) == EXPECTED
 
 
 CELLS = [
@@ -98,12 +98,15 @@ def test_a_fault_is_found_with_its_line_at_every_place_in_a_piece(bad, small_chu
 def test_a_title_stays_with_its_repeated_header(small_chunks):
     small_chunks()
     for line in range(10, 20):
-        assert used(read_table(with_line(line, "Second site\n\n" + ",".join(HEADER)))) == EXPECTED
+        assert (
+            used_cells(read_table(with_line(line, "Second site\n\n" + ",".join(HEADER))))
+            == EXPECTED
+        )
 
 
 def test_totals_are_known_above_any_number_of_empty_rows(small_chunks):
     small_chunks()
-    assert used(read_table(CLEAN + "Total,,,12345\n" + ",,,\n" * 500)) == EXPECTED
+    assert used_cells(read_table(CLEAN + "Total,,,12345\n" + ",,,\n" * 500)) == EXPECTED
 
 
 def test_many_last_rows_of_totals_are_labels():
@@ -113,19 +116,19 @@ def test_many_last_rows_of_totals_are_labels():
 def test_prose_over_two_lines_is_no_stray_quote_whatever_its_commas():
     rows = [[*row[:2], row[3], "fine"] for row in ROWS]
     rows[9][3] = '"Great\nfast, cheap, good, solid"'
-    assert len(read_table(text_of(rows, ["a", "b", "load", "review"])).has_target) == 40
+    assert len(read_table(table_text(rows, ["a", "b", "load", "review"])).has_target) == 40
 
 
 def test_quotes_that_leave_doubt_all_along(small_chunks, monkeypatch):
     small_chunks()
-    monkeypatch.setattr("elmctl.tables.formats.text.blocks.LONGEST_CELL", 100)
+    monkeypatch.setattr("elmctl.tables.formats.text.blocks.MAX_CELL_BYTES", 100)
     assert cells(read_table(with_column(['"a\n,"', '"b,"'])).columns[0]) == ["a\n,", "b,"] * 20
 
 
 def test_an_encoding_that_shows_late(small_chunks):
     small_chunks()
     rows = [[*row[:2], "Oslo", row[3]] for row in ROWS * 10] + ROWS
-    text = text_of(rows, ["size", *HEADER[1:]])
+    text = table_text(rows, ["size", *HEADER[1:]])
     assert cells(read_table(text.encode("cp1252")).columns[2]) == [row[2] for row in rows]
     with pytest.raises(InputError, match="line 442: not valid utf-8"):
         read_table(text.encode() + "1,2,Köln,4\n".encode("cp1252"))
@@ -136,7 +139,7 @@ def test_only_so_many_texts_are_counted_singly(small_chunks, monkeypatch):
     monkeypatch.setattr("elmctl.tables.table.MAX_TALLIED_TEXTS", 12)
     text = with_column([f"k{n}" for n in range(38)] + ["", "k0"])
     column = read_table(text).columns[0]
-    assert (column.kind, column.missing) == ("id", 1)
+    assert (column.kind, column.missing_count) == ("id", 1)
     wordy = read_table(
         with_column([f"k{n} " + "word " * 200 for n in range(40)]), categorical="extra"
     )

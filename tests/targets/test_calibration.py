@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from elmctl.metrics.classification import on_simplex
+from elmctl.metrics.row_losses import project_onto_simplex
 from elmctl.targets.calibration import fit_calibration
 
 
@@ -18,7 +18,7 @@ def test_it_reaches_the_least_log_loss(classes, noise, with_offsets):
     scores = targets + noise * random.standard_normal(targets.shape)
     counts, smoothed = random.uniform(0.5, 2, rows), (rows * targets + 1 / classes) / (rows + 1)
 
-    log_shares = np.log(on_simplex(scores) + 0.02)
+    log_shares = np.log(project_onto_simplex(scores) + 0.02)
 
     def probabilities_at(x):
         return softmax(x[0] * scores + x[1] * log_shares + x[2:], axis=1)

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binomtest
 
 from elmctl.metrics import METRICS
-from elmctl.validation.expected_error import WIDENING, Units, with_range
+from elmctl.validation.expected_error import RANGE_WIDENING, Units, estimate_error_range
 
 
 def units(seed=0):
@@ -33,12 +33,12 @@ def test_the_standard_error_is_that_of_a_mean_and_an_outlier_leaves_few_degrees_
     losses = np.random.default_rng(0).uniform(size=64)
     assert units().standard_error(losses / 64) == pytest.approx(losses.std(ddof=1) / 8)
     losses[0] = 1000
-    assert units().freedom(losses / 64) < 2.5
+    assert units().degrees_of_freedom(losses / 64) < 2.5
 
 
 def test_a_rate_gets_wilsons_range():
     rows = 400
-    standard_error = np.sqrt(0.1 * 0.9 / rows) / WIDENING
-    expected = with_range(0.1, 0.1, standard_error, 1e9, METRICS["error_rate"])
+    standard_error = np.sqrt(0.1 * 0.9 / rows) / RANGE_WIDENING
+    expected = estimate_error_range(0.1, 0.1, standard_error, 1e9, METRICS["error_rate"])
     wilson = binomtest(40, rows).proportion_ci(method="wilson")
     assert (expected.low, expected.high) == pytest.approx(wilson, rel=1e-3)

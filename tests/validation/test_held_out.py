@@ -9,14 +9,14 @@ from support import every_step, experiment, outcome, smooth_table
 from support.oracle import layer_outputs, rmse
 from support.validation import (
     CHURN,
-    error_of,
     every_problem,
     noise_table,
     predicted_without,
+    reference_error,
     small_trial,
 )
 
-from elmctl.studies.advice import advice
+from elmctl.studies.advice import collect_advice
 
 
 @every_problem
@@ -27,7 +27,9 @@ def test_hold_out_metrics(target, metric, model):
             (step.train_error, trial.dataset.training),
             (step.val_error, trial.dataset.validation),
         ):
-            assert error == pytest.approx(error_of(metric, network.outputs(rows.inputs), rows))
+            assert error == pytest.approx(
+                reference_error(metric, network.outputs(rows.inputs), rows)
+            )
 
 
 @every_problem
@@ -40,9 +42,11 @@ def test_k_fold_equals_refitting(target, metric, model, split):
         for fold in range(4):
             unseen = folds >= fold if split == "forward" else folds == fold
             predicted[unseen] = predicted_without(trial, H, unseen, step.ridge)
-        errors = [error_of(metric, predicted[folds == f], rows[folds == f]) for f in range(4)]
+        errors = [
+            reference_error(metric, predicted[folds == f], rows[folds == f]) for f in range(4)
+        ]
         assert step.fold_errors == pytest.approx(errors, rel=1e-8)
-        pooled = error_of(metric, predicted[folds >= 0], rows[folds >= 0])
+        pooled = reference_error(metric, predicted[folds >= 0], rows[folds >= 0])
         if metric != "balanced_error_rate" or split == "random":  # else folds lack classes
             assert step.val_error == pytest.approx(pooled if metric == "rmse" else np.mean(errors))
         assert step.unit_losses()[0].sum() == pytest.approx(
@@ -184,7 +188,7 @@ def test_pure_noise_shows_no_skill(method, classes):
         ratios.append(
             [s.val_error / (0.5 if classes else result.baseline_error) for s in result.steps]
         )
-        warned += any("no better" in line for line in advice(trial, result))
+        warned += any("no better" in line for line in collect_advice(trial, result))
     mean, spread = np.mean(ratios, axis=0), np.std(ratios, axis=0, ddof=1) / np.sqrt(12)
     # The tuned step is the best of many ridges, which flatters it a little.
     assert (mean + 3 * spread > [1] * (len(mean) - 1) + [0.95]).all()

@@ -6,14 +6,14 @@ from support import EXACT_ENGINES, every_step, experiment, outcome, smooth_table
 from support.oracle import layer_outputs
 from support.validation import (
     CHURN,
-    error_of,
     every_problem,
     noise_table,
     predicted_without,
+    reference_error,
     small_trial,
 )
 
-from elmctl.studies.advice import advice
+from elmctl.studies.advice import collect_advice
 
 
 @every_problem
@@ -26,7 +26,7 @@ def test_leave_one_out_equals_refitting(engine, target, metric, model):
         left_out = np.vstack(
             [predicted_without(trial, H, held, step.ridge) for held in np.eye(60, dtype=bool)]
         )
-        assert step.val_error == pytest.approx(error_of(metric, left_out, rows), rel=1e-8)
+        assert step.val_error == pytest.approx(reference_error(metric, left_out, rows), rel=1e-8)
         assert not step.optimistic
 
 
@@ -39,7 +39,7 @@ def test_leave_one_out_says_when_it_is_optimistic():
     result = outcome(trial)
     assert [step.note for step in result.steps] == ["", "optimistic", "optimistic"]
     assert result.steps[1].val_error < result.baseline_error  # and it is
-    assert "optimistic from step 2" in advice(trial, result)[0]
+    assert "optimistic from step 2" in collect_advice(trial, result)[0]
 
 
 def test_leave_one_out_of_an_interpolating_model_is_refused():

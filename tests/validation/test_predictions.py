@@ -2,7 +2,7 @@
 
 import pytest
 from support import outcome
-from support.validation import CHURN, error_of, every_problem, small_trial
+from support.validation import CHURN, every_problem, reference_error, small_trial
 
 
 @every_problem
@@ -14,8 +14,10 @@ def test_held_out_predictions_give_the_selected_steps_validation_error(
     result, folds = outcome(trial), trial.dataset.folds
     predicted, rows = result.held_out[:], result.held_out.rows[:]
     if folds is None:
-        assert error_of(metric, predicted, rows) == pytest.approx(result.selected.val_error)
+        assert reference_error(metric, predicted, rows) == pytest.approx(result.selected.val_error)
     else:
-        errors = [error_of(metric, predicted[folds == f], rows[folds == f]) for f in range(5)]
+        errors = [
+            reference_error(metric, predicted[folds == f], rows[folds == f]) for f in range(5)
+        ]
         assert errors == pytest.approx(result.selected.fold_errors)
     assert result.held_out[3:7] == pytest.approx(predicted[3:7])

@@ -10,8 +10,8 @@ from math import ceil
 import numpy as np
 
 from elmctl.data.columns.outliers import Range
-from elmctl.storage.paged import Paged, count_where, derived, pages
-from elmctl.storage.statistics import ascend, order_statistics
+from elmctl.storage.paged import Paged, count_where, iter_pages, transform_rows
+from elmctl.storage.statistics import is_ascending, order_statistics
 from elmctl.text import counted, listed, quoted
 
 # Both are multiples of the width of the range that holds the bulk of the values.
@@ -58,7 +58,9 @@ def clipping_bounds(values: Paged) -> Range | None:
 
 def _is_monotonic(values: Paged) -> bool:
     """Return whether the values never fall, or never rise, from one row to the next."""
-    return ascend(values, strictly=False) or ascend(derived(values, np.negative), strictly=False)
+    return is_ascending(values, strictly=False) or is_ascending(
+        transform_rows(values, np.negative), strictly=False
+    )
 
 
 def _extend_to_nearby_values(values: Paged, low: float, high: float) -> Range:
@@ -69,7 +71,7 @@ def _extend_to_nearby_values(values: Paged, low: float, high: float) -> Range:
     max_distance = MAX_GAP * (high - low)
     floor = low - max_distance
     ceiling = high + max_distance
-    for page in pages(values):
+    for page in iter_pages(values):
         low = float(page.min(where=page >= floor, initial=low))
         high = float(page.max(where=page <= ceiling, initial=high))
     return low, high

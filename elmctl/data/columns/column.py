@@ -12,7 +12,7 @@ from elmctl.data.columns.kinds import guess_cell_kind
 from elmctl.data.columns.labels import MISSING, Labels
 from elmctl.data.dates.column import Dates
 from elmctl.keys import KeyPath
-from elmctl.storage.paged import PAGE_ROWS, Paged, PagedArray, derived, spans
+from elmctl.storage.paged import PAGE_ROWS, Paged, PagedArray, row_slices, transform_rows
 from elmctl.storage.spill import SpillStore
 from elmctl.tables.names import NoSuchColumn, find_column
 from elmctl.tables.table import Table
@@ -51,7 +51,7 @@ class Column:
         What the model does with the column.
     values
         One value for each row, or None if the column has not been read. Dates are in seconds.
-    missing
+    missing_count
         The number of missing cells.
     unit
         The unit that was stripped from the numbers, such as "%" or "kg".
@@ -66,7 +66,7 @@ class Column:
     kind: str
     role: Role = "input"
     values: Values | None = None
-    missing: int = 0
+    missing_count: int = 0
     unit: str = ""
     dates: Dates | None = None
     kind_is_stated: bool = False
@@ -76,14 +76,14 @@ def has_value_mask(values: Values | None) -> Paged:
     """Return a boolean for each row of a column, which is false where the cell is missing."""
     assert values is not None
     if isinstance(values, Labels):
-        return derived(values.codes, lambda codes: codes != MISSING)
-    return derived(values, lambda numbers: ~np.isnan(numbers))
+        return transform_rows(values.codes, lambda codes: codes != MISSING)
+    return transform_rows(values, lambda numbers: ~np.isnan(numbers))
 
 
 def complete_rows_mask(columns: Sequence[Values | None], store: SpillStore) -> PagedArray:
     """Return a boolean for each row, which is true if the row has a value in every column."""
     masks = [has_value_mask(values) for values in columns]
-    blocks = spans(len(masks[0]), PAGE_ROWS)
+    blocks = row_slices(len(masks[0]), PAGE_ROWS)
     return PagedArray(
         store, (np.logical_and.reduce([mask[span] for mask in masks]) for span in blocks)
     )

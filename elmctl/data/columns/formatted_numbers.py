@@ -15,19 +15,19 @@ import pandas as pd
 from elmctl.arrays import Bools, Floats, Ints
 from elmctl.errors import InputError
 from elmctl.storage.paged import PagedArray, count_where, first_where
-from elmctl.storage.statistics import extremes
+from elmctl.storage.statistics import min_and_max
 from elmctl.tables.cells import Cells
-from elmctl.tables.formats.text.pandas_parser import DROPS_DIGITS, MANY_ZEROS
+from elmctl.tables.formats.text.pandas_parser import LONG_ZERO_RUN, PANDAS_DROPS_DIGITS
 from elmctl.tables.notation import (
     MISSING_AMONG_NUMBERS,
     MULTIPLIERS,
-    Number,
+    WrittenNumber,
     as_quantity,
     is_filler,
-    singular,
+    singular_unit,
 )
 from elmctl.tables.table import Table
-from elmctl.text import other_cells, quoted
+from elmctl.text import more_cells_suffix, quoted
 
 # If the text of some number matches one of these patterns, a note tells the user how it was read.
 _TREATMENTS_UNDER_BOTH_MARKS = {
@@ -64,17 +64,17 @@ class _CellForm(NamedTuple):
     word: str = ""  # what follows the digits in 5 kg, 300K or 3+
 
     @classmethod
-    def from_number(cls, number: Number | None, is_present: bool) -> "_CellForm":
+    def from_number(cls, number: WrittenNumber | None, is_present: bool) -> "_CellForm":
         """Return the form of a parsed cell. `number` is None if it is missing or no number."""
         if number is None:
             return cls(is_present)
         return cls(
             is_present=True,
             is_number=True,
-            mark=number.mark or "",
-            is_ambiguous=not number.mark and number.point != number.comma,
+            mark=number.proven_mark or "",
+            is_ambiguous=not number.proven_mark and number.point != number.comma,
             unit=number.unit,
-            word=singular(number.word),
+            word=singular_unit(number.word),
         )
 
 
@@ -99,8 +99,8 @@ def parse_floats(texts: list[str | None]) -> Floats:
     cells = np.array(texts, dtype=object)
     values = pd.to_numeric(cells, errors="coerce").astype(np.float64)
     needs_python = np.isnan(values) & pd.notna(cells)
-    if DROPS_DIGITS:
-        needs_python |= np.array([MANY_ZEROS in (text or "") for text in texts], dtype=bool)
+    if PANDAS_DROPS_DIGITS:
+        needs_python |= np.array([LONG_ZERO_RUN in (text or "") for text in texts], dtype=bool)
     for index in np.flatnonzero(needs_python).tolist():
         values[index] = float(cells[index])
     return values
@@ -178,7 +178,7 @@ class FormattedNumbers:
             missing |= set(fillers)
             self._first_filler = self._first_filler or fillers[0]
 
-        is_present = (~cells.among(missing)).tolist()
+        is_present = (~cells.texts_among(missing)).tolist()
         forms = map(_CellForm.from_number, numbers, is_present)
         form_codes = [self._code_by_form.setdefault(f, len(self._code_by_form)) for f in forms]
         code_by_row = np.array(form_codes, np.int32)[cells.codes]
@@ -221,7 +221,7 @@ class FormattedNumbers:
     def _error_at_row(self, row: int, faulty_cells: int, fault: str) -> InputError:
         """Return an error that quotes this row's cell, and says how many others share its fault."""
         text = quoted(self.table.text_at(row, self.index))
-        return self.table.error(f"{text}{other_cells(faulty_cells)} {fault}", row, self.index)
+        return self.table.error(f"{text}{more_cells_suffix(faulty_cells)} {fault}", row, self.index)
 
     def _refuse_stray_words(self) -> None:
         """Raise an error for a cell that is no number, or has an unusual word after its digits.
@@ -330,7 +330,7 @@ class FormattedNumbers:
         )
         # A bare zero does not count, since it is the same as a share and as a percentage.
         bare_count = count_where(bare_magnitudes, lambda page: page > 0)
-        if bare_count and extremes(bare_magnitudes)[1] <= 1:
+        if bare_count and min_and_max(bare_magnitudes)[1] <= 1:
             first_row = first_where(bare_magnitudes, lambda page: page > 0) or 0
             fault = (
                 "has no % sign like the others, so it may be a share or a percentage. "

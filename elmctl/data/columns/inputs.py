@@ -141,12 +141,12 @@ def _examine_labels(
     missing_words = guess_missing_words(table, column.index, number_columns, is_target=False)
     tally = table.tally(column.index)
     label_counts = {text: n for text, n in tally.counts.items() if text not in missing_words}
-    column.missing = sum(tally.counts.get(word, 0) for word in missing_words)
+    column.missing_count = sum(tally.counts.get(word, 0) for word in missing_words)
     # A single label is still informative if some cells lack it, as with a tick box.
-    if len(label_counts) == 1 and not column.missing:
+    if len(label_counts) == 1 and not column.missing_count:
         return "constant"
 
-    kind = guess_text_kind(column.name, Tally(label_counts, tally.others), max_categories)
+    kind = guess_text_kind(column.name, Tally(label_counts, tally.uncounted_cells), max_categories)
     if kind == "categorical" or column.kind_is_stated:
         column.values = read_labels(table, column.index, missing_words, tally)
         note_similar_labels(table, column.index, column.values)
@@ -168,10 +168,10 @@ def count_missing_cells(table: Table, column: Column) -> int:
         return count_where(has_value_mask(values), np.logical_not)
     if column.role == "ignored" and column.kind != "date":
         # An ignored text column had its missing cells counted when it was examined.
-        return column.missing
+        return column.missing_count
     # The column may hold labels, among which None is often a real answer.
     missing_words = always_missing_words(table) | (MISSING_AMONG_NUMBERS - {"None", "none"})
-    word_counts = table.markers(column.index)
+    word_counts = table.count_markers(column.index)
     return sum(word_counts[word] for word in missing_words)
 
 

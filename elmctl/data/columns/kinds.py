@@ -14,10 +14,10 @@ import pandas as pd
 
 from elmctl.data.dates.styles import numeric_date_notation
 from elmctl.storage.paged import Paged
-from elmctl.storage.statistics import ascend, extremes
+from elmctl.storage.statistics import is_ascending, min_and_max
 from elmctl.tables.cells import Tally
 from elmctl.tables.names import name_words
-from elmctl.tables.notation import Number, as_number, as_quantity, is_date, is_filler
+from elmctl.tables.notation import WrittenNumber, as_number, as_quantity, is_date, is_filler
 from elmctl.tables.table import Table
 
 MAX_SAMPLE_CELLS = 2000
@@ -66,7 +66,7 @@ def guess_cell_kind(table: Table, column: int) -> str:
     if table.plain_numbers(column) is not None and declared_type != "text":
         return "numeric"
     # The column holds a word that the user has listed under data.labels.
-    if not set(table.reading.labels).isdisjoint(table.markers(column)):
+    if not set(table.reading.labels).isdisjoint(table.count_markers(column)):
         return "text"
 
     sample = _sample_cells(table, column)
@@ -85,14 +85,14 @@ def guess_cell_kind(table: Table, column: int) -> str:
 
 def _sample_cells(table: Table, column: int) -> Counter[str]:
     """Count the texts of up to 2,000 cells, evenly spaced among those that are not missing."""
-    missing_counts = table.markers(column)
+    missing_counts = table.count_markers(column)
     stride = 1 + (len(table) - missing_counts.total()) // MAX_SAMPLE_CELLS
     sample: Counter[str] = Counter()
     cells_seen = 0
     for cells in table.cells(column):
         codes = cells.codes
         if missing_counts:
-            is_missing_text = cells.among(frozenset(missing_counts))
+            is_missing_text = cells.texts_among(frozenset(missing_counts))
             codes = codes[~is_missing_text[codes]]
         # The offset keeps the spacing even from one chunk of rows to the next.
         offset = -cells_seen % stride
@@ -161,7 +161,7 @@ def _are_quantities(sample: Counter[str]) -> bool:
     return 0 < len(units) <= MAX_UNITS and number_cells >= MIN_QUANTITY_SHARE * sample.total()
 
 
-def _words_outweigh_numbers(sample: Counter[str], numbers: Mapping[str, Number]) -> bool:
+def _words_outweigh_numbers(sample: Counter[str], numbers: Mapping[str, WrittenNumber]) -> bool:
     """Return whether a mix of numbers and words is a column of labels, and not numbers with faults.
 
     It is if most cells are words, if it is a short scale such as `2, 3, 4, 5more`, or if it has
@@ -210,7 +210,7 @@ def guess_number_kind(name: str, values: Paged) -> str:
     # Most columns are settled by their first rows, without a pass over all of them.
     if not may_be_id_or_date and np.fmin.reduce(head) < np.fmax.reduce(head):
         return "numeric"
-    low, high = extremes(values)
+    low, high = min_and_max(values)
     if np.isnan(low):
         return "empty"
     if low == high:
@@ -247,7 +247,7 @@ def _guess_id_or_counter(name: str, values: Paged, low: float, high: float) -> s
     # The name is split at punctuation and at camelCase, so the last word of `orderNo.` is "no".
     last_word = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name.strip(" ."))[-1].lower()
     row_count = len(values)
-    always_rises = ascend(values)
+    always_rises = is_ascending(values)
     checked_rows = min(row_count, MAX_ROWS_FOR_DISTINCT_COUNT)
     distinct_count = checked_rows if always_rises else len(pd.unique(values[:checked_rows]))
     # Row numbers all differ and leave few gaps, even if the rows were shuffled or thinned out.
@@ -282,8 +282,8 @@ def guess_text_kind(name: str, tally: Tally, max_categories: int) -> str:
         return "empty"
     counts = sorted(tally.counts.values())
     # Cells whose texts were too many to tally count as all different.
-    cell_count = sum(counts) + tally.others
-    distinct_count = len(counts) + tally.others
+    cell_count = sum(counts) + tally.uncounted_cells
+    distinct_count = len(counts) + tally.uncounted_cells
     first_texts = list(tally.counts)[:MAX_SAMPLE_TEXTS]
     are_sentences = np.mean([text.count(" ") for text in first_texts]) >= MIN_SPACES_IN_SENTENCE
     named_like_id = bool(name_words(name) & _ID_WORDS)

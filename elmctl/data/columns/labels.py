@@ -10,22 +10,22 @@ from elmctl.arrays import Ints
 from elmctl.storage.paged import (
     Paged,
     PagedArray,
-    code_counts,
-    derived,
+    count_codes,
     first_where,
-    pages,
-    selected,
+    iter_masked,
+    iter_pages,
+    transform_rows,
 )
 from elmctl.storage.spill import SpillStore
 from elmctl.tables.cells import Tally
 from elmctl.tables.label_matching import DIGIT_BY_BOOLEAN, UNSEEN, match_labels
-from elmctl.tables.names import folded
+from elmctl.tables.names import fold_name
 from elmctl.tables.notation import (
     ALWAYS_MISSING,
     MISSING_AMONG_NUMBERS,
     MULTIPLIERS,
-    NOT_AVAILABLE,
-    NOTHING,
+    NONE_WORDS,
+    NOT_AVAILABLE_WORDS,
     as_quantity,
     label_key,
 )
@@ -65,18 +65,18 @@ class Labels:
         """
         # The codes MISSING (-2) and UNSEEN (-1) index from the end, and so map to themselves.
         new_codes = np.array([*match_labels(self.names, known), MISSING, UNSEEN])
-        return derived(self.codes, new_codes.__getitem__)
+        return transform_rows(self.codes, new_codes.__getitem__)
 
-    def where(self, mask: Paged, store: SpillStore) -> "Labels":
+    def select_rows(self, mask: Paged, store: SpillStore) -> "Labels":
         """Return the labels of the rows at which `mask` is true. The list of names stays whole."""
-        return Labels(self.names, PagedArray(store, selected(self.codes, mask)))
+        return Labels(self.names, PagedArray(store, iter_masked(self.codes, mask)))
 
     def counts(self) -> Ints:
         """Return the number of rows that have each label, in the order of `names`."""
-        return code_counts(pages(self.codes), len(self.names))
+        return count_codes(iter_pages(self.codes), len(self.names))
 
 
-def in_label_order(labels: Sequence[str]) -> tuple[str, ...]:
+def sort_labels(labels: Sequence[str]) -> tuple[str, ...]:
     """Sort labels with whole numbers first, so that 2 precedes 10, and the rest alphabetically."""
     numbers = [label for label in labels if label.isdigit()]
     words = [label for label in labels if not label.isdigit()]
@@ -95,7 +95,9 @@ def read_booleans(table: Table, column: int) -> Paged | None:
     if not texts or not all(text.lower() in DIGIT_BY_BOOLEAN for text in texts):
         return None
     bit_by_text = {text: int(DIGIT_BY_BOOLEAN[text.lower()]) for text in texts}
-    chunks = (cells.looked_up(bit_by_text, MISSING)[cells.codes] for cells in table.cells(column))
+    chunks = (
+        cells.look_up_texts(bit_by_text, MISSING)[cells.codes] for cells in table.cells(column)
+    )
     return PagedArray(table.store, (np.where(bits == MISSING, np.nan, bits) for bits in chunks))
 
 
@@ -115,7 +117,9 @@ def read_labels(table: Table, column: int, missing_words: frozenset[str], tally:
             code_by_key[key] = len(names)
             names.append(text)
         code_by_text[text] = code_by_key.get(key, MISSING)
-    chunks = (cells.looked_up(code_by_text, UNSEEN)[cells.codes] for cells in table.cells(column))
+    chunks = (
+        cells.look_up_texts(code_by_text, UNSEEN)[cells.codes] for cells in table.cells(column)
+    )
     return Labels(names, PagedArray(table.store, chunks))
 
 
@@ -145,7 +149,7 @@ def guess_missing_words(
         # Formats such as Parquet have a true null, so their words need no guessing.
         return frozenset(missing_words)
 
-    doubtful_words = (NOT_AVAILABLE | NOTHING) - missing_words - set(table.reading.labels)
+    doubtful_words = (NOT_AVAILABLE_WORDS | NONE_WORDS) - missing_words - set(table.reading.labels)
     non_labels = doubtful_words | missing_words
     rarest_label_count = min((n for text, n in counts.items() if text not in non_labels), default=0)
     for word, count in counts.items():
@@ -155,7 +159,7 @@ def guess_missing_words(
         if _occurs_among_numbers(table, word, number_columns):
             is_missing = share < RARE_SHARE or not is_target
         else:
-            is_missing = word in NOT_AVAILABLE and share < VERY_RARE_SHARE
+            is_missing = word in NOT_AVAILABLE_WORDS and share < VERY_RARE_SHARE
         if is_missing:
             missing_words.add(word)
         if is_target:
@@ -177,14 +181,14 @@ def _occurs_among_numbers(table: Table, word: str, number_columns: Sequence[int]
         if numbers is None or first_where(numbers, np.isnan) is not None:
             candidates.append(column)
     table.load_cells(candidates)
-    return any(word in table.markers(column) for column in candidates)
+    return any(word in table.count_markers(column) for column in candidates)
 
 
 def note_similar_labels(table: Table, column: int, labels: Labels) -> None:
     """Warn of the first labels that differ only in case or spacing, such as `Red` and `red`."""
     names_by_folded_form = defaultdict(list)
     for name in labels.names:
-        names_by_folded_form[folded(name)].append(name)
+        names_by_folded_form[fold_name(name)].append(name)
     for names in names_by_folded_form.values():
         if len(names) > 1:
             table.note(

@@ -14,14 +14,14 @@ from elmctl.data.columns.formatted_numbers import (
     parse_floats,
     training_decimal_mark,
 )
-from elmctl.storage.paged import Paged, derived, first_where
-from elmctl.storage.statistics import extremes
+from elmctl.storage.paged import Paged, first_where, transform_rows
+from elmctl.storage.statistics import min_and_max
 from elmctl.tables.notation import as_number
 from elmctl.tables.table import Table
 from elmctl.text import listed, quoted
 
 # Larger numbers are refused, because their squares and sums of squares must stay finite.
-LARGEST = 1e150
+MAX_MAGNITUDE = 1e150
 
 
 def read_numbers(table: Table, columns: Sequence[int]) -> tuple[dict[int, Paged], str | None]:
@@ -52,7 +52,7 @@ def read_numbers(table: Table, columns: Sequence[int]) -> tuple[dict[int, Paged]
 
     # Count the cells that prove each decimal mark. If the first rows of a plain column prove one,
     # all its cells count for the mark that it was parsed with.
-    fractional = [column for column in plain if column in table.fractional]
+    fractional = [column for column in plain if column in table.parsed_float_columns]
     proven = {column for column in fractional if _first_rows_prove_mark(table, column)}
     mark_counts = sum((reader.mark_counts for reader in formatted.values()), Counter())
     mark_counts += Counter({table.layout.decimal: len(table) * len(proven)})
@@ -70,7 +70,7 @@ def read_numbers(table: Table, columns: Sequence[int]) -> tuple[dict[int, Paged]
     numbers = {}
     for column in columns:
         values = formatted[column].values(mark_counts) if column in formatted else plain[column]
-        numbers[column] = without_markers(values, table.reading.missing)
+        numbers[column] = mask_missing_codes(values, table.reading.missing)
         _refuse_huge_numbers(table, column, numbers[column])
     _note_treatments(table, list(formatted.values()), [c for c in fractional if c not in formatted])
 
@@ -92,7 +92,7 @@ def _first_rows_prove_mark(table: Table, column: int) -> bool:
     `0.5` proves a decimal point. `1.234` proves nothing, since the point may separate thousands.
     """
     numbers = (as_number(row[column]) for row in table.layout.sample)
-    return any(number is not None and number.mark is not None for number in numbers)
+    return any(number is not None and number.proven_mark is not None for number in numbers)
 
 
 def _may_have_decimal_comma(table: Table, mark_counts: Counter[str]) -> bool:
@@ -110,7 +110,7 @@ def _may_have_decimal_comma(table: Table, mark_counts: Counter[str]) -> bool:
     return table.layout.delimiter == ";" or "comma" in marks
 
 
-def marker_values(words: Sequence[str]) -> list[float]:
+def missing_code_values(words: Sequence[str]) -> list[float]:
     """Return the values of those words under `data.missing` that are numbers.
 
     For example, ["-200", "n/a"] gives [-200.0]. Comparing by value also finds `-200.00`.
@@ -119,22 +119,22 @@ def marker_values(words: Sequence[str]) -> list[float]:
     return parse_floats([number.point or number.comma for number in numbers]).tolist()
 
 
-def without_markers(values: Paged, words: Sequence[str]) -> Paged:
+def mask_missing_codes(values: Paged, words: Sequence[str]) -> Paged:
     """Return the values with NaN in place of the user's codes for a missing cell, such as -999.
 
     `words` are the entries of `data.missing`. Those that are no numbers have no effect here.
     """
     if not words:
         return values
-    missing_codes = marker_values(words)
-    return derived(values, lambda page: np.where(np.isin(page, missing_codes), np.nan, page))
+    missing_codes = missing_code_values(words)
+    return transform_rows(values, lambda page: np.where(np.isin(page, missing_codes), np.nan, page))
 
 
 def _refuse_huge_numbers(table: Table, column: int, values: Paged) -> None:
     """Raise an error at the first cell that is infinite, or so large that sums would overflow."""
-    low, high = extremes(values)
-    if high > LARGEST or low < -LARGEST:
-        row = first_where(values, lambda page: np.abs(page) > LARGEST) or 0
+    low, high = min_and_max(values)
+    if high > MAX_MAGNITUDE or low < -MAX_MAGNITUDE:
+        row = first_where(values, lambda page: np.abs(page) > MAX_MAGNITUDE) or 0
         text = quoted(table.text_at(row, column))
         message = f"{text} is too large to compute with. Correct it, or list it under data.missing."
         raise table.error(message, row, column)

@@ -8,7 +8,7 @@ from elmctl.arrays import Ints
 from elmctl.data.columns.kinds import guess_cell_kind
 from elmctl.data.columns.labels import MISSING, Labels, read_booleans
 from elmctl.data.columns.numbers import read_number_column
-from elmctl.storage.paged import PAGE_ROWS, Paged, PagedArray, first_where, spans
+from elmctl.storage.paged import PAGE_ROWS, Paged, PagedArray, first_where, row_slices
 from elmctl.tables.label_matching import UNSEEN
 from elmctl.tables.table import Table
 from elmctl.text import listed, quoted
@@ -53,7 +53,7 @@ def _class_codes(indicators: Sequence[Paged]) -> Iterator[Ints]:
     other row that breaks the rule gets UNSEEN.
     """
     block_rows = max(1, PAGE_ROWS // len(indicators))
-    for span in spans(len(indicators[0]), block_rows):
+    for span in row_slices(len(indicators[0]), block_rows):
         cells = np.column_stack([values[span] for values in indicators])
         is_on = cells == 1
         is_off = (cells == 0) | (cells == -1)

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from elmctl.arrays import Bools, Floats, Ints
-from elmctl.storage.paged import Paged, count_where, first_where, pages
-from elmctl.storage.statistics import extremes
-from elmctl.text import counted, listed, other_cells, quoted
+from elmctl.storage.paged import Paged, count_where, first_where, iter_pages
+from elmctl.storage.statistics import min_and_max
+from elmctl.text import counted, listed, more_cells_suffix, quoted
 
 # A gap of more than this many times the spread of the other values makes an outlier.
 OUTLIER_GAP = 10
@@ -64,7 +64,7 @@ def outlier_notes(
     notes = []
     column_counts_by_code = defaultdict[float, Counter[str]](Counter)
     for name, values in columns.items():
-        value_range = extremes(values)
+        value_range = min_and_max(values)
         training_range = (training_ranges or {}).get(name)
         outliers = list(_find_outliers(values, value_range))
         if training_range is not None:
@@ -98,7 +98,7 @@ def _stray_value_note(name: str, values: Paged, outlier: Outlier, describe_row: 
     row = first_where(values, lambda page: page == outlier.value) or 0
     return (
         f"{quoted(name)} is {outlier.value:.12g} on {describe_row(row)}"
-        f"{other_cells(outlier.cell_count)}, far from its other values, which end at "
+        f"{more_cells_suffix(outlier.cell_count)}, far from its other values, which end at "
         f"{outlier.nearest_inlier:.4g}; correct it, or list it under data.missing."
     )
 
@@ -120,7 +120,7 @@ def _extrapolation_notes(
     if not is_far(np.array(value_range)).any():
         return []
     row = first_where(values, is_far) or 0
-    others = other_cells(count_where(values, is_far))
+    others = more_cells_suffix(count_where(values, is_far))
     return [
         f"{quoted(name)} is {values[row : row + 1][0]:.12g} on {describe_row(row)}{others}, far "
         f"outside the {low:.4g} to {high:.4g} that the model learnt from, so its prediction "
@@ -159,7 +159,7 @@ def _clearly_has_no_outliers(values: Paged, value_range: Range) -> bool:
 def _count_tail_values(values: Paged) -> tuple[Floats, Ints]:
     """Return a column's 50 lowest and 50 highest distinct values, ascending, and their counts."""
     counts_by_value = Counter[float]()
-    for page in pages(values):
+    for page in iter_pages(values):
         distinct, counts = np.unique(page[~np.isnan(page)], return_counts=True)
         if len(distinct) > 2 * TAIL_SIZE:
             both_tails = np.r_[:TAIL_SIZE, -TAIL_SIZE:0]

@@ -18,9 +18,9 @@ from elmctl.data.columns.labels import (
 )
 from elmctl.data.columns.one_hot import read_one_hot
 from elmctl.errors import InputError
-from elmctl.storage.paged import Paged, count_where, pages
+from elmctl.storage.paged import Paged, count_where, iter_pages
 from elmctl.tables.names import unique_names
-from elmctl.tables.notation import MISSING_AMONG_NUMBERS, NOT_AVAILABLE, NOTHING
+from elmctl.tables.notation import MISSING_AMONG_NUMBERS, NONE_WORDS, NOT_AVAILABLE_WORDS
 from elmctl.tables.table import Table
 from elmctl.text import counted, quoted
 
@@ -71,7 +71,7 @@ def _count_possible_classes(values: Paged) -> int | None:
     if len(np.unique(values[:_QUICK_CHECK_ROWS])) > MAX_NUMBERED_CLASSES + 1:
         return None
     distinct = np.zeros(0)
-    for page in pages(values):
+    for page in iter_pages(values):
         distinct = np.union1d(distinct, pd.unique(page[~np.isnan(page)]))
         if len(distinct) > MAX_NUMBERED_CLASSES or (distinct != np.round(distinct)).any():
             return None
@@ -116,7 +116,7 @@ def read_classes(table: Table, target: Column, number_columns: Sequence[int]) ->
     target.values = labels
 
     class_count = len(labels.names)
-    row_count = int(labels.counts().sum()) + tally.others
+    row_count = int(labels.counts().sum()) + tally.uncounted_cells
     subject = f"{quoted(target.name)} in {table.source.name}"
     if class_count == 1:
         raise SettingError(
@@ -126,7 +126,7 @@ def read_classes(table: Table, target: Column, number_columns: Sequence[int]) ->
         )
     mostly_distinct = class_count > MAX_PLAUSIBLE_CLASSES and 2 * class_count > row_count
     if class_count > MAX_CLASSES or mostly_distinct:
-        how_many = f"over {class_count:,}" if tally.others else f"{class_count:,}"
+        how_many = f"over {class_count:,}" if tally.uncounted_cells else f"{class_count:,}"
         raise SettingError(
             ("data", "target"),
             f"{subject} has {how_many} different values in {row_count:,} rows, too many for "
@@ -161,9 +161,9 @@ def _possible_labels_taken_as_missing(table: Table, target: Column) -> list[str]
     """Return the target's words, such as `NA` or `None`, that only a guess made missing cells."""
     if table.plain_numbers(target.index) is None:
         classes = target.values.names if isinstance(target.values, Labels) else ()
-        candidates = set(table.markers(target.index)).difference(classes)
+        candidates = set(table.count_markers(target.index)).difference(classes)
     else:
         # Only the first rows are searched, since a hint is not worth a second pass over the file.
         candidates = {row[target.index] for row in table.layout.sample}
-    guessed_words = (NOT_AVAILABLE | NOTHING) - set(table.reading.missing)
+    guessed_words = (NOT_AVAILABLE_WORDS | NONE_WORDS) - set(table.reading.missing)
     return sorted(candidates & guessed_words)

@@ -12,8 +12,8 @@ import numpy as np
 
 from elmctl.arrays import Floats
 from elmctl.data.dates.styles import DAY, HOUR
-from elmctl.storage.paged import Paged, pages
-from elmctl.storage.statistics import extremes
+from elmctl.storage.paged import Paged, iter_pages
+from elmctl.storage.statistics import min_and_max
 
 Part = Literal["hour", "weekday", "season", "trend"]
 # A test on one input: its index within the part, a threshold, and whether it must be above that.
@@ -23,7 +23,7 @@ YEAR = 365.2425 * DAY
 WEEK = 7 * DAY
 WAVE_PERIODS: dict[Part, tuple[float, ...]] = {"hour": (DAY, DAY / 2), "season": (YEAR,)}
 # The number of inputs in each part.
-WIDTHS: dict[Part, int] = {"hour": 4, "weekday": 7, "season": 2, "trend": 1}
+INPUT_COUNTS: dict[Part, int] = {"hour": 4, "weekday": 7, "season": 2, "trend": 1}
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 FIRST_WEEKDAY = 3  # 1 January 1970 was a Thursday, and Monday is 0
 
@@ -35,7 +35,7 @@ MAX_SEASON_STEP_DAYS = 200  # half-yearly dates still show the season, and yearl
 MAX_DAYS_EXAMINED = 100_000
 
 
-def waves(part: Part) -> tuple[Floats, Floats]:
+def wave_parameters(part: Part) -> tuple[Floats, Floats]:
     """Return the angular frequency and the phase of each input of the part "hour" or "season".
 
     An input is sin(frequency * seconds + phase). Each period gives a sine and then a cosine.
@@ -47,14 +47,14 @@ def waves(part: Part) -> tuple[Floats, Floats]:
 
 
 def cycle_inputs(part: Part, seconds: Floats) -> Floats:
-    """Return the (rows, WIDTHS[part]) model inputs that describe each time's place in a cycle.
+    """Return the (rows, width) model inputs that describe each time's place in a cycle.
 
     The part "weekday" is one-hot, from Monday. The parts "hour" and "season" are sines and cosines.
     """
     if part == "weekday":
         weekday = (seconds[:, None] // DAY + FIRST_WEEKDAY) % 7
         return (weekday == np.arange(7)).astype(np.float64)
-    frequencies, phases = waves(part)
+    frequencies, phases = wave_parameters(part)
     return np.sin(seconds[:, None] * frequencies + phases)
 
 
@@ -65,11 +65,11 @@ def supported_cycles(seconds: Paged) -> list[Part]:
     for the weekday, and a year for the season. So three months of daily rows support only the
     weekday. `seconds` must not hold NaN.
     """
-    earliest, latest = extremes(seconds)
+    earliest, latest = min_and_max(seconds)
     duration = latest - earliest
     days = np.zeros(0)
     hours = np.zeros(0)
-    for page in pages(seconds):
+    for page in iter_pages(seconds):
         days = np.union1d(days, page // DAY)[:MAX_DAYS_EXAMINED]
         hours = np.union1d(hours, page % DAY // HOUR)
     step_days = float(np.median(np.diff(days))) if len(days) > 1 else 0.0
@@ -136,7 +136,7 @@ def _intervals_where_all_hold(
     is enough to try its midpoint.
     """
     cycle = max(WAVE_PERIODS[part])
-    frequencies, phases = waves(part)
+    frequencies, phases = wave_parameters(part)
     crossings = []
     for wave, threshold, _ in conditions:
         # A sine meets a threshold twice in each period: once rising, and once falling.

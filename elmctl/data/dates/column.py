@@ -11,7 +11,7 @@ import numpy as np
 
 from elmctl.arrays import Floats
 from elmctl.data.columns.labels import always_missing_words
-from elmctl.data.columns.numbers import without_markers
+from elmctl.data.columns.numbers import mask_missing_codes
 from elmctl.data.dates.styles import (
     DateStyle,
     may_be_year_first,
@@ -26,15 +26,15 @@ from elmctl.storage.paged import (
     Paged,
     PagedArray,
     count_where,
-    derived,
     first_where,
-    pages,
-    spans,
+    iter_pages,
+    row_slices,
+    transform_rows,
 )
-from elmctl.storage.statistics import extremes
+from elmctl.storage.statistics import min_and_max
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS
 from elmctl.tables.table import Table
-from elmctl.text import other_cells, quoted
+from elmctl.text import more_cells_suffix, quoted
 
 # The order of the rows is judged by this many first ones.
 MAX_ROWS_EXAMINED = 2**17
@@ -66,13 +66,13 @@ class Dates:
     @property
     def seconds(self) -> Paged:
         """The seconds since 1970 on the local clock, since people act by their own time of day."""
-        return derived(self.times, lambda times: times[:, 0])
+        return transform_rows(self.times, lambda times: times[:, 0])
 
     @property
     def offsets(self) -> tuple[int, ...]:
         """The distinct offsets from UTC that the cells state, in seconds, the commonest first."""
         row_counts: Counter[int] = Counter()
-        for page in pages(self.times):
+        for page in iter_pages(self.times):
             offsets = page[:, 1]
             distinct, counts = np.unique(offsets[~np.isnan(offsets)], return_counts=True)
             row_counts.update(dict(zip(map(int, distinct), counts.tolist(), strict=True)))
@@ -97,7 +97,7 @@ def read_dates(table: Table, column: int, training_style: DateStyle | None = Non
         raise ambiguity_error(table, column, readings)
     ((style, times),) = readings.items()
     missing_words = always_missing_words(table) | MISSING_AMONG_NUMBERS
-    chunks = (~cells.among(missing_words)[cells.codes] for cells in table.cells(column))
+    chunks = (~cells.texts_among(missing_words)[cells.codes] for cells in table.cells(column))
     is_present = PagedArray(table.text_store, chunks)
     _refuse_unparsed_cells(table, column, is_present, times)
     return Dates(times, style)
@@ -220,8 +220,8 @@ def _most_regular_style(readings: dict[DateStyle, Paged]) -> DateStyle | None:
 
 def _read_numeric_dates(table: Table, column: int, numbers: Paged) -> Dates:
     """Read numbers such as 20240131 or Unix times as dates. Their range tells the notation."""
-    numbers = without_markers(numbers, table.reading.missing)
-    low, high = extremes(numbers)
+    numbers = mask_missing_codes(numbers, table.reading.missing)
+    low, high = min_and_max(numbers)
     # Any notation will do for a column in which every cell is missing.
     notation = "days" if np.isnan(low) else numeric_date_notation(low, high)
     if notation is None:
@@ -229,21 +229,23 @@ def _read_numeric_dates(table: Table, column: int, numbers: Paged) -> Dates:
             f"{quoted(table.names[column])} holds numbers from {low:g} to {high:g}, which are no "
             "dates. Write them as 2024-01-31, or take the column out of data.dates."
         )
-    chunks = (parse_numeric_dates(page, notation) for page in pages(numbers))
+    chunks = (parse_numeric_dates(page, notation) for page in iter_pages(numbers))
     times = PagedArray(table.store, chunks)
-    is_present = derived(numbers, lambda page: ~np.isnan(page))
+    is_present = transform_rows(numbers, lambda page: ~np.isnan(page))
     _refuse_unparsed_cells(table, column, is_present, times)
     return Dates(times, DateStyle())
 
 
 def _refuse_unparsed_cells(table: Table, column: int, is_present: Paged, times: Paged) -> None:
     """Raise an error at the first cell that is not missing, and yet was parsed to no date."""
-    has_no_time = derived(times, lambda page: np.isnan(page[:, 0]))
-    chunks = (is_present[span] & has_no_time[span] for span in spans(len(is_present), PAGE_ROWS))
+    has_no_time = transform_rows(times, lambda page: np.isnan(page[:, 0]))
+    chunks = (
+        is_present[span] & has_no_time[span] for span in row_slices(len(is_present), PAGE_ROWS)
+    )
     is_unparsed = PagedArray(table.text_store, chunks)
     row = first_where(is_unparsed, np.asarray)
     if row is not None:
-        others = other_cells(count_where(is_unparsed, np.asarray))
+        others = more_cells_suffix(count_where(is_unparsed, np.asarray))
         raise table.error(
             f"{quoted(table.text_at(row, column))}{others} is no date. Write it as "
             "2024-01-31 14:30, or list it under data.missing.",

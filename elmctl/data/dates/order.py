@@ -22,7 +22,14 @@ from elmctl.data.dates.column import (
     sortedness,
 )
 from elmctl.data.dates.styles import is_time_of_day, possible_styles, to_utc
-from elmctl.storage.paged import Paged, PagedArray, count_where, derived, first_where, pages
+from elmctl.storage.paged import (
+    Paged,
+    PagedArray,
+    count_where,
+    first_where,
+    iter_pages,
+    transform_rows,
+)
 from elmctl.tables.table import Table
 from elmctl.text import counted, quoted
 
@@ -45,7 +52,7 @@ class Chronology:
     ----------
     column
         The name of the date or time column that shows it.
-    sorts_rows
+    can_sort_rows
         Whether sorting by that column gives the order. If the column starts over, as an hour does,
         or is too coarse or incomplete, only the rows' places in the file give it.
     newest_first
@@ -55,14 +62,14 @@ class Chronology:
     """
 
     column: str
-    sorts_rows: bool
+    can_sort_rows: bool
     newest_first: bool
     file_is_sorted: bool = True
 
     @property
-    def keys(self) -> dict[str, str | bool]:
+    def validation_settings(self) -> dict[str, str | bool]:
         """The settings for a config's `validation` section that split this table in time order."""
-        if self.sorts_rows:
+        if self.can_sort_rows:
             return {"split": "forward", "order": self.column}
         if self.newest_first:
             return {"split": "forward", "newest_first": True}
@@ -93,7 +100,7 @@ def find_chronology(table: Table, columns: Sequence[Column], target: Values) -> 
             if finding is not None:
                 findings.append(finding)
                 break
-    return max(findings, key=lambda each: (each.sorts_rows, each.file_is_sorted), default=None)
+    return max(findings, key=lambda each: (each.can_sort_rows, each.file_is_sorted), default=None)
 
 
 def _sample_times(table: Table, column: Column) -> list[_TimeSample]:
@@ -105,7 +112,7 @@ def _sample_times(table: Table, column: Column) -> list[_TimeSample]:
     holds_dates = column.kind == "date"
     numbers = table.plain_numbers(column.index)
     if numbers is not None and (holds_dates or named_like_time(column.name)):
-        rows, values = _first_changes(pages(numbers))
+        rows, values = _first_changes(iter_pages(numbers))
         times = np.array(values, dtype=float)
         return [_TimeSample(rows, times, is_numeric=True, are_dates=holds_dates)]
     if not holds_dates:
@@ -141,20 +148,20 @@ def _chronology_from_sample(
     # Dates and years never start over, as hours and months do.
     are_years = sample.is_numeric and 1000 < distinct[0] < distinct[-1] < 2200
     is_absolute = sample.are_dates or are_years
-    has_few_missing = column.missing <= MAX_MISSING_SHARE * len(table)
+    has_few_missing = column.missing_count <= MAX_MISSING_SHARE * len(table)
 
     if len(distinct) < MIN_TIMES_FOR_FOLDS:
         # These times are too few to cut folds by, but the file may be in order within each of them.
         first_rows = np.arange(min(len(table), MAX_SAMPLE_ROWS))
         if is_absolute and is_sorted and _is_autocorrelated(target, first_rows):
-            return Chronology(column.name, sorts_rows=False, newest_first=newest_first)
+            return Chronology(column.name, can_sort_rows=False, newest_first=newest_first)
         return None
 
     is_mostly_sorted = abs(direction) >= MIN_SORTEDNESS and len(times) >= MIN_ROWS_IF_PARTLY_SORTED
     if not (is_sorted or is_mostly_sorted):
         if is_absolute and has_few_missing and _is_autocorrelated(target, rows_by_time):
             return Chronology(
-                column.name, sorts_rows=True, newest_first=False, file_is_sorted=False
+                column.name, can_sort_rows=True, newest_first=False, file_is_sorted=False
             )
         return None
 
@@ -226,7 +233,7 @@ def read_times(table: Table, column: Column) -> Paged:
     a note. If more than a tenth of the rows have none, an `InputError` is raised.
     """
     if column.dates is not None:
-        times = derived(column.dates.times, to_utc)
+        times = transform_rows(column.dates.times, to_utc)
     elif guess_cell_kind(table, column.index) == "numeric":
         times = read_number_column(table, column.index)
     else:
@@ -246,7 +253,7 @@ def read_times(table: Table, column: Column) -> Paged:
         )
     table.note(
         f"{quoted(column.name)} gives no time for {counted(missing_count, 'row')}, the first on "
-        f"{table.place(row)}; each takes that of the row above."
+        f"{table.describe_row(row)}; each takes that of the row above."
     )
     return PagedArray(table.store, _fill_forward(times))
 
@@ -257,7 +264,7 @@ def _read_dates_for_ordering(table: Table, column: int) -> Paged:
     Whether the day or the month comes first may stay open, if both give the rows the same order.
     """
     readings = plausible_readings(table, column)
-    instants = [derived(times, to_utc) for times in readings.values()]
+    instants = [transform_rows(times, to_utc) for times in readings.values()]
     orders = [np.argsort(times[:MAX_ROWS_EXAMINED], kind="stable") for times in instants]
     if len(orders) > 1 and not np.array_equal(orders[0], orders[1]):
         raise ambiguity_error(table, column, readings)
@@ -271,7 +278,7 @@ def _fill_forward(times: Paged) -> Iterator[Floats]:
     """
     first_row = first_where(times, lambda page: ~np.isnan(page)) or 0
     carried = times[first_row : first_row + 1]
-    for page in pages(times):
+    for page in iter_pages(times):
         # The time that is carried over from the previous page goes in front, and is dropped again.
         padded = np.concatenate([carried, page])
         valid_positions = np.where(np.isnan(padded), 0, np.arange(len(padded)))

@@ -31,7 +31,7 @@ MIN_LOSS_REDUCTION = 0.1
 RIDGE = 1.0
 
 
-def with_settled_trends(
+def drop_unwanted_trends(
     encoding: Encoding, columns: list[Column], table: TrainingTable, training: Paged, rule: str
 ) -> tuple[Encoding, list[Column]]:
     """Remove the unwanted trend inputs from an encoding, and note which inputs each date gives.
@@ -70,7 +70,7 @@ def with_settled_trends(
             kept_encoders.append(encoder)
             kept_columns.append(column)
     if not kept_encoders:
-        raise table.nothing_to_learn_from()
+        raise table.no_inputs_error()
     return encoding.model_copy(update={"inputs": tuple(kept_encoders)}), kept_columns
 
 
@@ -128,7 +128,7 @@ def _sample_rows(
         rows_seen += len(training_rows)
         block_targets, labels = encode_targets([column[span][chosen] for column in targets])
         blocks.append(RowSet(inputs[span][chosen], block_targets, labels))
-    return RowSet.joined(blocks)
+    return RowSet.concatenate(blocks)
 
 
 def _trend_helps(other_inputs: Floats, trend: Floats, targets: Floats) -> bool:

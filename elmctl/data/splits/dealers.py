@@ -13,18 +13,18 @@ import numpy as np
 from elmctl.arrays import Array, Ints
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Validation
-from elmctl.data.columns.labels import MISSING, Labels, in_label_order
+from elmctl.data.columns.labels import MISSING, Labels, sort_labels
 from elmctl.data.splits import splitters
 from elmctl.data.training_table import TrainingTable
-from elmctl.rows.rowset import UNITS
+from elmctl.rows.rowset import UNIT_COUNT
 from elmctl.storage.paged import (
     Paged,
     PagedArray,
     RowNumbers,
-    code_counts,
-    derived,
-    selected,
-    spans,
+    count_codes,
+    iter_masked,
+    row_slices,
+    transform_rows,
 )
 from elmctl.storage.spill import SpillStore
 
@@ -34,15 +34,17 @@ TIME_UNITS = 5
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
-def units_of_file(row_count: int, in_time_order: bool) -> Paged:
+def validation_file_units(row_count: int, in_time_order: bool) -> Paged:
     """Assign each row of a separate validation file to a unit of rows that are resampled together.
 
     Rows in time order form five consecutive stretches. Others are spread evenly over all units.
     """
     row_numbers = RowNumbers(row_count)
     if in_time_order:
-        return derived(row_numbers, lambda rows: (rows * TIME_UNITS // row_count).astype(np.int8))
-    return derived(row_numbers, _scatter_over_units)
+        return transform_rows(
+            row_numbers, lambda rows: (rows * TIME_UNITS // row_count).astype(np.int8)
+        )
+    return transform_rows(row_numbers, _scatter_over_units)
 
 
 class RandomDealer:
@@ -96,10 +98,10 @@ class RandomDealer:
     def units(self, mask: Paged) -> Paged:
         """Return each row's resampling unit. The rows of a group, and duplicates, share a unit."""
         if self._kind == "group":
-            return derived(self._strata, _scatter_over_units)
+            return transform_rows(self._strata, _scatter_over_units)
         if self._first_duplicate is not None:
-            return derived(self._first_duplicate, _scatter_over_units)
-        return derived(RowNumbers(len(mask)), _scatter_over_units)
+            return transform_rows(self._first_duplicate, _scatter_over_units)
+        return transform_rows(RowNumbers(len(mask)), _scatter_over_units)
 
     def _deal(self, mask: Paged, make_splitter: Callable[[Ints], splitters.BlockSplitter]) -> Paged:
         """Return the part that a splitter assigns to each masked row, and -1 for the other rows.
@@ -110,7 +112,7 @@ class RandomDealer:
         if self._first_duplicate is not None:
             is_first = self._first_duplicate == np.arange(len(mask))
             mask = mask[:] & is_first
-        sizes = code_counts(selected(self._strata, mask), self._stratum_count)
+        sizes = count_codes(iter_masked(self._strata, mask), self._stratum_count)
         parts = PagedArray(self._store, _split_in_blocks(make_splitter(sizes), self._strata, mask))
         if self._first_duplicate is None:
             return parts
@@ -147,7 +149,7 @@ class TimeOrderDealer:
         self.item_name = "rows" if table.times is None else "different times"
         order = RowNumbers(len(table.has_target)) if table.times is None else table.times
         sign = -1.0 if validation.newest_first else 1.0
-        self.times = derived(order, lambda page: sign * page)
+        self.times = transform_rows(order, lambda page: sign * page)
         self._split_times = self.times
         if first_duplicate is not None:
             # Duplicates stay together by all taking the time of the earliest among them.
@@ -157,7 +159,7 @@ class TimeOrderDealer:
 
     def hold_out(self, mask: Paged, fraction: float, random: np.random.Generator) -> Paged:
         """Return 1 for the latest `fraction` of the masked rows, 0 for the rest, and -1 outside."""
-        return self._cut(mask, lambda rows: [rows - splitters.held_out_rows(fraction, rows)])
+        return self._cut(mask, lambda rows: [rows - splitters.count_held_out_rows(fraction, rows)])
 
     def folds(self, mask: Paged, fold_count: int, random: np.random.Generator) -> Paged:
         """Return the fold of each masked row, counting up with time, and -1 for the other rows.
@@ -168,7 +170,7 @@ class TimeOrderDealer:
         if not self._is_forward:
             return self._cut(mask, partial(splitters.equal_ranks, parts=fold_count))
         stretches = self._cut(mask, partial(splitters.equal_ranks, parts=fold_count + 1))
-        return derived(stretches, lambda stretch: np.maximum(stretch - 1, -1))
+        return transform_rows(stretches, lambda stretch: np.maximum(stretch - 1, -1))
 
     def units(self, mask: Paged) -> Paged:
         """Return each masked row's resampling unit, which is one of five stretches of time."""
@@ -180,7 +182,7 @@ class TimeOrderDealer:
         `choose_ranks` gets the number of masked rows, and returns how many of them should precede
         each cut: [80] cuts 100 rows into the first 80 and the last 20. Other rows get -1.
         """
-        masked_times = PagedArray(self._store, selected(self._split_times, mask))
+        masked_times = PagedArray(self._store, iter_masked(self._split_times, mask))
         cuts = splitters.time_cuts(masked_times, choose_ranks(len(masked_times)))
 
         def find_stretches(times: Array) -> Ints:
@@ -190,12 +192,12 @@ class TimeOrderDealer:
 
 
 def _scatter_over_units(numbers: Ints) -> Ints:
-    """Hash row or group numbers to resampling units, from 0 to UNITS - 1.
+    """Hash row or group numbers to resampling units, from 0 to UNIT_COUNT - 1.
 
-    Multiples of the golden ratio fill the units evenly. Unlike `numbers % UNITS`, they cannot fall
-    in step with a period in the data.
+    Multiples of the golden ratio fill the units evenly. Unlike `numbers % UNIT_COUNT`, they cannot
+    fall in step with a period in the data.
     """
-    return (numbers * GOLDEN_RATIO % 1 * UNITS).astype(np.int8)
+    return (numbers * GOLDEN_RATIO % 1 * UNIT_COUNT).astype(np.int8)
 
 
 def _merge_groups(groups: Ints, group_count: int, first_duplicate: Ints) -> Ints:
@@ -222,11 +224,13 @@ def _group_or_class_codes(table: TrainingTable) -> tuple[Paged, int]:
         groups = group_columns[0].values
         assert isinstance(groups, Labels)
         # MISSING is the lowest code. The shift makes it 0, so rows without a group form one too.
-        return derived(groups.codes, lambda codes: codes - MISSING), len(groups.names) - MISSING
+        return transform_rows(groups.codes, lambda codes: codes - MISSING), len(
+            groups.names
+        ) - MISSING
     target = table.targets[0].values
     if isinstance(target, Labels):
-        return target.coded_as(in_label_order(target.names)), len(target.names)
-    return derived(table.has_target, lambda page: np.zeros(len(page), dtype=np.int8)), 1
+        return target.coded_as(sort_labels(target.names)), len(target.names)
+    return transform_rows(table.has_target, lambda page: np.zeros(len(page), dtype=np.int8)), 1
 
 
 def _split_in_blocks(splitter: Callable[[Array], Ints], keys: Paged, mask: Paged) -> Iterator[Ints]:
@@ -234,7 +238,7 @@ def _split_in_blocks(splitter: Callable[[Array], Ints], keys: Paged, mask: Paged
 
     `keys` has what the splitter goes by for each row: its class, its group or its time.
     """
-    for span in spans(len(keys), splitters.BLOCK_ROWS):
+    for span in row_slices(len(keys), splitters.BLOCK_ROWS):
         block_mask = mask[span]
         parts = np.full(len(block_mask), -1, dtype=np.int8)
         parts[block_mask] = splitter(keys[span][block_mask])

@@ -10,13 +10,20 @@ from elmctl.config.schema import Config
 from elmctl.data.splits.dealers import RandomDealer, TimeOrderDealer
 from elmctl.data.training_table import TrainingTable
 from elmctl.keys import KeyPath
-from elmctl.randomness import Stream, generator
-from elmctl.storage.paged import Paged, PagedArray, code_counts, derived, pages, selected
+from elmctl.randomness import RandomStream, seeded_generator
+from elmctl.storage.paged import (
+    Paged,
+    PagedArray,
+    count_codes,
+    iter_masked,
+    iter_pages,
+    transform_rows,
+)
 from elmctl.storage.spill import SpillStore
 from elmctl.text import counted
 
 DEFAULT_FRACTION = 0.2  # of the rows, held out for validation
-FEWEST_ROWS = 3
+MIN_ROWS = 3
 MIN_TRAINING_ROWS = 2
 
 
@@ -52,7 +59,7 @@ class Division:
         return {name: mask for name, mask in parts.items() if mask is not None}
 
 
-def divide(
+def divide_rows(
     config: Config,
     table: TrainingTable,
     first_duplicate: Ints | None,
@@ -75,9 +82,9 @@ def divide(
         If there are too few rows, groups or times for the split.
     """
     row_count = len(table.has_target) - table.rows_without_target
-    if row_count < FEWEST_ROWS:
+    if row_count < MIN_ROWS:
         raise table.source.error(
-            f"only {counted(row_count, 'row')} with a target. At least {FEWEST_ROWS} are needed."
+            f"only {counted(row_count, 'row')} with a target. At least {MIN_ROWS} are needed."
         )
     validation = config.validation
     dealer_class = TimeOrderDealer if validation.in_time_order else RandomDealer
@@ -89,21 +96,23 @@ def divide(
     ) -> tuple[Paged, Paged]:
         """Split the masked rows, and return the masks of those that stay and those held out."""
         sides = dealer.hold_out(mask, fraction, random)
-        staying_count, held_out_count = code_counts(pages(sides), 2)
+        staying_count, held_out_count = count_codes(iter_pages(sides), 2)
         if not held_out_count or staying_count < MIN_TRAINING_ROWS:
             raise SettingError(
                 key_path,
                 f"{too_few} to hold out {fraction:g} and train on the rest. Lower it, or add data.",
             )
-        return derived(sides, lambda side: side == 0), derived(sides, lambda side: side == 1)
+        return transform_rows(sides, lambda side: side == 0), transform_rows(
+            sides, lambda side: side == 1
+        )
 
     training = table.has_target
     test = None
     if isinstance(config.data.test, float):
-        test_random = generator(test_seed, Stream.TEST_SPLIT)
+        test_random = seeded_generator(test_seed, RandomStream.TEST_SPLIT)
         training, test = hold_out(training, config.data.test, test_random, ("data", "test"))
 
-    random = generator(config.seed, Stream.VALIDATION_SPLIT)
+    random = seeded_generator(config.seed, RandomStream.VALIDATION_SPLIT)
     validated = training
     held_out = None
     folds = None
@@ -113,9 +122,9 @@ def divide(
         validated = held_out
     elif validation.method == "kfold":
         fold_by_table_row = dealer.folds(training, validation.folds, random)
-        folds = PagedArray(store, selected(fold_by_table_row, training)).settled()
-        validated = derived(fold_by_table_row, lambda fold: fold >= 0)
-        fold_sizes = code_counts(pages(folds), validation.folds)
+        folds = PagedArray(store, iter_masked(fold_by_table_row, training)).joined_if_in_memory()
+        validated = transform_rows(fold_by_table_row, lambda fold: fold >= 0)
+        fold_sizes = count_codes(iter_pages(folds), validation.folds)
         # Forward validation also needs rows before the first fold, to train on.
         lacks_first_stretch = validation.kind == "forward" and fold_sizes.sum() == len(folds)
         if not fold_sizes.all() or lacks_first_stretch:

@@ -17,7 +17,7 @@ from elmctl.data.training_table import TrainingTable
 from elmctl.rows.rowset import Rows, RowSet
 
 # Where duplicates are only counted for a note, this many first rows are searched.
-JUDGED_ROWS = 2**20
+MAX_ROWS_SEARCHED = 2**20
 BYTES_PER_ROW = 80  # the memory that a search takes
 # Equal rows may be a coincidence if independent columns would give this share of their number.
 MIN_CHANCE_SHARE = 0.1
@@ -25,29 +25,29 @@ _QUICK_CHECK_ROWS = 100
 
 
 @dataclass(frozen=True)
-class Copies:
+class Duplicates:
     """The duplicates in a table: rows that agree in their targets and in all inputs but ids.
 
     Attributes
     ----------
-    first
+    first_row
         For each row searched, the first row that it must stay with in a split, or the row itself.
     count
         The number of rows that repeat an earlier one.
     by_chance
         Whether the columns are so coarse that rows coincide naturally. New rows will then repeat
         training rows too, so the duplicates do not flatter the error.
-    ids
+    id_names
         The names of the inputs that were left out of the comparison as ids.
     """
 
-    first: Ints
+    first_row: Ints
     count: int
     by_chance: bool
-    ids: list[str]
+    id_names: list[str]
 
 
-def find_copies(table: TrainingTable, max_rows: int | None = None) -> Copies:
+def find_duplicates(table: TrainingTable, max_rows: int | None = None) -> Duplicates:
     """Find the duplicates among the table's first `max_rows` rows, or among all of them.
 
     Inputs that look like ids are ignored, since a row that was entered twice often has two ids.
@@ -58,7 +58,7 @@ def find_copies(table: TrainingTable, max_rows: int | None = None) -> Copies:
     id_names = [c.name for c in candidates if _looks_like_ids(_comparable_cells(c, row_count))]
     inputs = [column for column in candidates if column.name not in id_names]
     if not inputs:
-        return Copies(np.arange(row_count), count=0, by_chance=False, ids=id_names)
+        return Duplicates(np.arange(row_count), count=0, by_chance=False, id_names=id_names)
 
     input_hashes = _hash_columns(_comparable_cells(column, row_count) for column in inputs)
     # A row without a target gets its row number as its hash, so that it matches no other.
@@ -67,7 +67,7 @@ def find_copies(table: TrainingTable, max_rows: int | None = None) -> Copies:
     first_equal_row = _first_with_same_key(_hash_columns([input_hashes, target_hashes]))
     repeats = np.flatnonzero(first_equal_row != np.arange(row_count))
     if not len(repeats):
-        return Copies(first_equal_row, count=0, by_chance=False, ids=id_names)
+        return Duplicates(first_equal_row, count=0, by_chance=False, id_names=id_names)
 
     # There are two signs of a coincidence. The row's inputs also occur with other targets, and its
     # targets with other inputs. Or its cells are so common that they would often meet by chance.
@@ -85,7 +85,7 @@ def find_copies(table: TrainingTable, max_rows: int | None = None) -> Copies:
         # duplicates out would leave only the other class to be learnt for those inputs.
         has_duplicated_inputs = np.isin(first_equal_inputs, first_equal_inputs[repeats])
         first = np.where(has_duplicated_inputs, first_equal_inputs, first_equal_row)
-    return Copies(first, count=len(repeats), by_chance=by_chance, ids=id_names)
+    return Duplicates(first, count=len(repeats), by_chance=by_chance, id_names=id_names)
 
 
 def _expected_copy_counts(columns: Sequence[Column], rows: Ints, row_count: int) -> Floats:
@@ -100,7 +100,9 @@ def _expected_copy_counts(columns: Sequence[Column], rows: Ints, row_count: int)
     return expected
 
 
-def count_repeats(rows: Rows, training: Rows, encoding: Encoding, id_names: Collection[str]) -> int:
+def count_training_duplicates(
+    rows: Rows, training: Rows, encoding: Encoding, id_names: Collection[str]
+) -> int:
     """Count the validation or test `rows` that equal a training row in their inputs and targets.
 
     The inputs of the columns in `id_names` are ignored. Only about the first million `rows` are
@@ -116,7 +118,7 @@ def count_repeats(rows: Rows, training: Rows, encoding: Encoding, id_names: Coll
     def hash_block(block: RowSet) -> Array:
         return row_hashes(np.hstack([block.inputs[:, is_compared], block.targets]))
 
-    first_spans = [span for span in rows.spans() if span.start < JUDGED_ROWS]
+    first_spans = [span for span in rows.spans() if span.start < MAX_ROWS_SEARCHED]
     hashes = np.concatenate([hash_block(rows[span]) for span in first_spans])
     distinct, counts = np.unique(hashes, return_counts=True)
     is_in_training = np.zeros(len(distinct), dtype=bool)

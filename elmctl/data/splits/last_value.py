@@ -11,9 +11,9 @@ from elmctl.data.encoding import Encoding
 from elmctl.data.splits.division import Division
 from elmctl.data.training_table import TrainingTable
 from elmctl.metrics.protocol import Metric
-from elmctl.rows.losses import Losses, tally
+from elmctl.rows.losses import Losses, sum_losses
 from elmctl.rows.rowset import RowSet, block_spans
-from elmctl.storage.paged import spans
+from elmctl.storage.paged import row_slices
 from elmctl.targets.scaling import TargetScaling
 
 # Rows are sorted by time in batches of this size, to bound the memory. For a longer file that is
@@ -79,7 +79,7 @@ def _errors_of_repeating(
     encode = encoding.uncalibrated_targets().encode
     masks = {"validation": division.validated, "test": division.test}
     losses: dict[str, Losses] = {}
-    for span in spans(len(table.has_target), MAX_ROWS_SORTED):
+    for span in row_slices(len(table.has_target), MAX_ROWS_SORTED):
         times = division.times[span]
         rows = _sort_by_time(np.flatnonzero(table.has_target[span]), times)
         previous = find_previous(times[rows])
@@ -97,7 +97,7 @@ def _errors_of_repeating(
                 no_inputs = np.zeros((len(current), 0))
                 actual = RowSet(no_inputs, scaling.scale(targets), labels, error_weights=weights)
                 # The new axis is for the models that are scored at once, of which there is one.
-                block_losses = tally(scaling.scale(predictions)[:, None], actual, metric)
+                block_losses = sum_losses(scaling.scale(predictions)[:, None], actual, metric)
                 losses[part] = losses[part] + block_losses if part in losses else block_losses
     return {part: total.scores(metric)[0].error for part, total in losses.items()}
 

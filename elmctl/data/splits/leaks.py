@@ -4,22 +4,29 @@ from collections.abc import Iterator
 
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Validation
-from elmctl.data.splits.duplicates import BYTES_PER_ROW, JUDGED_ROWS, Copies, find_copies
+from elmctl.data.splits.duplicates import (
+    BYTES_PER_ROW,
+    MAX_ROWS_SEARCHED,
+    Duplicates,
+    find_duplicates,
+)
 from elmctl.data.training_table import TrainingTable
-from elmctl.storage.budget import Budget
-from elmctl.text import byte_size, counted, printable, quoted
+from elmctl.storage.budget import MemoryBudget
+from elmctl.text import counted, format_bytes, printable, quoted
 
 MIN_DUPLICATE_SHARE = 0.01  # of the rows, from which duplicates get a note
 # This many rows may be searched for duplicates however small the memory budget is.
-ALWAYS_AFFORDABLE = 100_000
+MIN_SEARCHABLE_ROWS = 100_000
 
 
-def affordable_rows(budget: Budget) -> int:
+def max_searchable_rows(budget: MemoryBudget) -> int:
     """Return how many rows can be searched for duplicates within the memory budget."""
-    return max(ALWAYS_AFFORDABLE, budget.room // BYTES_PER_ROW)
+    return max(MIN_SEARCHABLE_ROWS, budget.array_bytes // BYTES_PER_ROW)
 
 
-def copies_for(validation: Validation, table: TrainingTable, budget: Budget) -> Copies:
+def find_duplicates_for_split(
+    validation: Validation, table: TrainingTable, budget: MemoryBudget
+) -> Duplicates:
     """Search as much of the table for duplicate rows as the validation settings require.
 
     Under `duplicates: together` all rows are searched. Otherwise the result only serves a note, and
@@ -31,18 +38,18 @@ def copies_for(validation: Validation, table: TrainingTable, budget: Budget) -> 
         If duplicates are to stay together, but there is too little memory to find them all, or the
         method is leave-one-out, which cannot keep them together.
     """
-    max_rows = affordable_rows(budget)
+    max_rows = max_searchable_rows(budget)
     if validation.duplicates != "together":
-        return find_copies(table, min(JUDGED_ROWS, max_rows))
+        return find_duplicates(table, min(MAX_ROWS_SEARCHED, max_rows))
     row_count = len(table.has_target)
     if row_count > max_rows:
         raise SettingError(
             ("validation", "duplicates"),
             f"finding the copies among {row_count:,} rows takes "
-            f"{byte_size(BYTES_PER_ROW * row_count)}. "
+            f"{format_bytes(BYTES_PER_ROW * row_count)}. "
             "Raise compute.memory_limit, or remove the copies from the file and leave this out.",
         )
-    duplicates = find_copies(table)
+    duplicates = find_duplicates(table)
     if duplicates.count and validation.method == "loo":
         raise SettingError(
             ("validation", "duplicates"),
@@ -51,12 +58,14 @@ def copies_for(validation: Validation, table: TrainingTable, budget: Budget) -> 
     return duplicates
 
 
-def split_notes(validation: Validation, table: TrainingTable, duplicates: Copies) -> Iterator[str]:
+def split_notes(
+    validation: Validation, table: TrainingTable, duplicates: Duplicates
+) -> Iterator[str]:
     """Yield warnings if the split may separate many duplicates, or goes against the time order."""
     if validation.path is not None:
         # The validation rows come from a file of their own.
         return
-    searched_rows = len(duplicates.first)
+    searched_rows = len(duplicates.first_row)
     are_many = duplicates.count >= MIN_DUPLICATE_SHARE * searched_rows
     if are_many and not duplicates.by_chance and validation.duplicates != "together":
         remedy = "validation.duplicates: together"
@@ -82,7 +91,7 @@ def _time_order_notes(validation: Validation, table: TrainingTable) -> Iterator[
 
     name = quoted(chronology.column)
     settings = []
-    for key, value in chronology.keys.items():
+    for key, value in chronology.validation_settings.items():
         yaml_value = "true" if value is True else printable(str(value))
         settings.append(f"validation.{key}: {yaml_value}")
     remedy = " and ".join(settings)
@@ -91,7 +100,7 @@ def _time_order_notes(validation: Validation, table: TrainingTable) -> Iterator[
             f"the rows follow {name}, and a random split flatters the error of predicting later "
             f"ones; set {remedy}."
         )
-    elif chronology.sorts_rows and not chronology.file_is_sorted:
+    elif chronology.can_sort_rows and not chronology.file_is_sorted:
         yield f"the file is not sorted by {name}, so this split trains on later rows; set {remedy}."
     elif chronology.newest_first != validation.newest_first:
         leading = "newest" if chronology.newest_first else "oldest"

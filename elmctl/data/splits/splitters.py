@@ -12,7 +12,7 @@ import numpy as np
 
 from elmctl.arrays import Floats, Ints
 from elmctl.storage.paged import Paged
-from elmctl.storage.statistics import SORTED_AT_ONCE, order_statistics
+from elmctl.storage.statistics import MAX_SORTED_IN_MEMORY, order_statistics
 
 # The table's rows are shuffled in blocks of this size. Changing it would change what a seed means.
 BLOCK_ROWS = 2**20
@@ -36,7 +36,7 @@ def hold_out_splitter(
     If `kind` is "group", it holds out whole groups, and `sizes` counts the rows of each group.
     Otherwise it holds out the same share of each class, and `sizes` counts the rows of each class.
     """
-    held_out_count = held_out_rows(fraction, int(sizes.sum()))
+    held_out_count = count_held_out_rows(fraction, int(sizes.sum()))
     if kind == "group":
         return _hold_out_groups(held_out_count, sizes, random)
     return _hold_out_by_class(held_out_count, sizes, random)
@@ -139,7 +139,7 @@ def time_cuts(times: Paged, ranks: Sequence[int]) -> Floats:
     """
     # The earliest time goes in front, as the start of the first part.
     starts = order_statistics(times, [0, *(min(rank, len(times) - 1) for rank in ranks)])
-    if (np.diff(starts) > 0).all() or len(times) > SORTED_AT_ONCE:
+    if (np.diff(starts) > 0).all() or len(times) > MAX_SORTED_IN_MEMORY:
         return starts[1:]
 
     # Part k starts at the distinct time with the index k + shift. Each part has a time of its own
@@ -157,7 +157,7 @@ def equal_ranks(row_count: int, parts: int) -> list[int]:
     return [(part * row_count + parts - 1) // parts for part in range(1, parts)]
 
 
-def held_out_rows(fraction: float, row_count: int) -> int:
+def count_held_out_rows(fraction: float, row_count: int) -> int:
     """Return how many rows to hold out: this fraction of them, but at least one and never all."""
     return min(max(1, round(fraction * row_count)), row_count - 1)
 

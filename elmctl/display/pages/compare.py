@@ -5,7 +5,7 @@ from pathlib import Path
 from elmctl.display.blocks import Block, Facts, Grid, figure
 from elmctl.display.result import Result
 from elmctl.display.wording import describe_data, error_name, order_of_magnitude
-from elmctl.files import shown
+from elmctl.files import format_path
 from elmctl.results.serialise import Row
 from elmctl.summaries.comparison import ComparisonSummary, VariantSummary
 from elmctl.text import counted
@@ -46,7 +46,7 @@ def comparison_page(folder: Path, summary: ComparisonSummary) -> list[Block]:
         ("Gflop", "billions of operations in the engine, by formula"),
         ("Gains", f"{reference}'s time over the variant's"),
         ("Disagrees", f"relative distance from {reference}'s predictions, at the worst step"),
-        ("Results", shown(folder)),
+        ("Results", format_path(folder)),
     ]
     return [table, *exemptions, Facts(facts)]
 

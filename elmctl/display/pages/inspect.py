@@ -6,12 +6,12 @@ import numpy as np
 
 from elmctl.config.values import DELIMITERS
 from elmctl.data.columns.column import Column
-from elmctl.data.columns.labels import Labels, in_label_order
+from elmctl.data.columns.labels import Labels, sort_labels
 from elmctl.data.training_table import TrainingTable
 from elmctl.display.blocks import Block, Facts, Grid
 from elmctl.display.result import Result
 from elmctl.results.serialise import Row
-from elmctl.storage.statistics import extremes, total
+from elmctl.storage.statistics import min_and_max, paged_sum
 from elmctl.tables.formats.protocol import Layout
 from elmctl.tables.source import Source
 from elmctl.text import counted, listed, quoted
@@ -25,7 +25,7 @@ def inspection_result(table: TrainingTable) -> Result:
     columns = [_column_row(column) for column in table.columns]
     targets = [_target(column) for column in table.targets]
     missing, without = (
-        sum(column.missing for column in table.columns),
+        sum(column.missing_count for column in table.columns),
         table.rows_without_target,
     )
     document = {
@@ -95,14 +95,14 @@ def _column_row(column: Column) -> Row:
         "name": column.name,
         "kind": column.kind,
         "role": column.role,
-        "missing": column.missing,
+        "missing": column.missing_count,
     }
     row |= dict.fromkeys(("distinct", "min", "mean", "max"))
     if isinstance(values := column.values, Labels):
         row["distinct"] = len(values.names)
-    elif values is not None and (known := len(values) - column.missing):
-        low, high = extremes(values)
-        row |= {"min": low, "mean": total(values, np.nan_to_num) / known, "max": high}
+    elif values is not None and (known := len(values) - column.missing_count):
+        low, high = min_and_max(values)
+        row |= {"min": low, "mean": paged_sum(values, np.nan_to_num) / known, "max": high}
     return row
 
 
@@ -119,7 +119,7 @@ def _target(column: Column) -> dict[str, Any]:
         counts = dict(zip(labels.names, labels.counts().tolist(), strict=True))
         return {
             "name": column.name,
-            "classes": {name: counts[name] for name in in_label_order(labels.names)},
+            "classes": {name: counts[name] for name in sort_labels(labels.names)},
         }
     return {"name": column.name, "mean": _column_row(column)["mean"]}
 

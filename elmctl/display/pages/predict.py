@@ -8,9 +8,9 @@ from elmctl.display.blocks import Grid, figure
 from elmctl.display.markdown import long_markdown
 from elmctl.display.terminal import long_terminal
 from elmctl.errors import InputError
-from elmctl.keys import as_digits
+from elmctl.keys import parse_digits
 from elmctl.results.serialise import csv_lines, json_list
-from elmctl.storage.paged import Paged, spans
+from elmctl.storage.paged import Paged, row_slices
 from elmctl.tables.names import NoSuchColumn, find_column, unique_names
 from elmctl.tables.table import Table
 from elmctl.targets.protocol import PredictionOptions, Targets
@@ -38,12 +38,12 @@ class Predictions:
 
     def blocks(self, cells: int) -> Iterator[list[list[Any]]]:
         """The columns in parts, so that no number of rows fills the memory."""
-        return map(self.columns, spans(len(self.outputs), max(1, cells // len(self.header))))
+        return map(self.columns, row_slices(len(self.outputs), max(1, cells // len(self.header))))
 
 
 def kept_column(table: Table, typed: str) -> int:
     """By its name, or else its position."""
-    position = None if typed in table.names else as_digits(typed)
+    position = None if typed in table.names else parse_digits(typed)
     try:
         return find_column(position or typed, table.names)
     except NoSuchColumn as error:

@@ -16,7 +16,7 @@ from elmctl.display.wording import (
     measure_name,
     order_of_magnitude,
 )
-from elmctl.files import shown
+from elmctl.files import format_path
 from elmctl.results.folder import STEPS, SUMMARY
 from elmctl.results.serialise import Row
 from elmctl.results.stored import StoredResult
@@ -49,7 +49,7 @@ def run_result(stored: StoredResult) -> Result:
         curve = error_curve(steps, selected_step, summary.metric)
         if curve:
             page.append(Drawing(curve))
-    page.append(Facts([*run_facts(summary), ("Results", shown(stored.folder))]))
+    page.append(Facts([*run_facts(summary), ("Results", format_path(stored.folder))]))
     return Result(page, steps, stored.summary_with({"folder": str(stored.folder), "steps": steps}))
 
 

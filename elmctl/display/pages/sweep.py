@@ -14,7 +14,7 @@ from elmctl.display.pages.study import (
 )
 from elmctl.display.result import Result
 from elmctl.display.wording import describe_data
-from elmctl.files import shown
+from elmctl.files import format_path
 from elmctl.results.sweep_folder import RANKING
 from elmctl.summaries.sweep import SweepRun, SweepSummary
 from elmctl.text import counted
@@ -60,7 +60,7 @@ def sweep_page(folder: Path, summary: SweepSummary, for_paper: bool = False) -> 
         # The table marks the best test error, but a setting must not be chosen by that.
         best = describe_best_setting(summary)
         facts.append(("To use", f"{best}, which ranks first in validation"))
-    facts.append(("Results", shown(folder)))
+    facts.append(("Results", format_path(folder)))
     return [*page, Facts(facts)]
 
 

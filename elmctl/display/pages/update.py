@@ -4,7 +4,7 @@ from elmctl.display.blocks import Block, Facts, Grid, figure
 from elmctl.display.pages.run import Fact, check_facts, describe_expected, metric_name
 from elmctl.display.result import Result
 from elmctl.display.wording import error_name
-from elmctl.files import shown
+from elmctl.files import format_path
 from elmctl.results.folder import SUMMARY
 from elmctl.results.stored import StoredResult
 from elmctl.summaries.record import required
@@ -24,7 +24,7 @@ UNCERTAINTY_TEXTS = {
 def update_result(stored: StoredResult) -> Result:
     """Return the output of `elmctl update` for the folder that it has written."""
     summary = stored.run
-    facts = [*update_facts(summary), *check_facts(summary), ("Results", shown(stored.folder))]
+    facts = [*update_facts(summary), *check_facts(summary), ("Results", format_path(stored.folder))]
     page = [*update_table(summary), Facts(facts)]
     rows = [update.as_dict() for update in summary.updates]
     return Result(page, rows, stored.summary_with({"folder": str(stored.folder)}))

@@ -27,7 +27,7 @@ from elmctl.display.report.figures.style import (
 )
 from elmctl.display.wording import describe_data
 from elmctl.errors import InputError
-from elmctl.files import shown
+from elmctl.files import format_path
 from elmctl.results.compare_folder import steps_file
 from elmctl.results.folder import CONFIG, DIAGNOSTICS, STEPS
 from elmctl.results.serialise import Row, spreadsheet_text
@@ -100,7 +100,7 @@ def _folder_section(result: StoredResult) -> Section:
     """Return the section on one folder, which may be unfinished and then has little to show."""
     kind = result.outline.kind
     name = {"run": "Run", "compare": "Comparison", "sweep": "Sweep"}.get(kind or "", "Folder")
-    section = Section(f"{name} {shown(result.folder)}")
+    section = Section(f"{name} {format_path(result.folder)}")
     if result.status != "complete":
         error = result.outline.error or ""
         section.warnings.append(f"Not complete: {result.status}. {error}".strip())
@@ -285,7 +285,7 @@ def _overview(results: list[StoredResult]) -> Section:
     header = ["run", "engine", "nodes", "expected", "validation", "test", "seconds"]
     colours = cycle(RUN_COLOURS)
     for number, ((description, _), group) in enumerate(groups.items(), start=1):
-        steps_by_folder = {shown(result.folder): result.read_table(STEPS) for result in group}
+        steps_by_folder = {format_path(result.folder): result.read_table(STEPS) for result in group}
         table = Grid(header, [_overview_cells(result) for result in group], "<<>>>>>")
         section.blocks += [description, table]
         if len(group) == 1:
@@ -338,7 +338,7 @@ def _overview_cells(result: StoredResult) -> list[str]:
     summary = result.run
     selected = required(summary.selected, "selected")
     return [
-        shown(result.folder),
+        format_path(result.folder),
         summary.engine,
         str(selected.nodes),
         figure(summary.expected_error.value if summary.expected_error else None, 4),

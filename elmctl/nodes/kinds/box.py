@@ -21,7 +21,7 @@ from elmctl.nodes.kinds.protocol import (
 # A box has places for this many conditions. The number is part of the model file's format.
 MAX_CONDITIONS = 8
 # This input number marks a place that holds no condition. Such places come after the used ones.
-UNUSED = -1
+UNUSED_INPUT = -1
 
 CONDITION_DTYPE = np.dtype([("input", "<i8"), ("threshold", "<f8"), ("above", "?")])
 # Conditions are an array of `CONDITION_DTYPE`, with `MAX_CONDITIONS` entries for each node.
@@ -30,7 +30,7 @@ Conditions = NDArray[Any]
 
 def no_conditions(nodes: int) -> Conditions:
     """Return an array of conditions for this number of nodes, with every place unused."""
-    unused_place = np.array((UNUSED, 0.0, False), CONDITION_DTYPE)
+    unused_place = np.array((UNUSED_INPUT, 0.0, False), CONDITION_DTYPE)
     return np.full((nodes, MAX_CONDITIONS), unused_place)
 
 
@@ -53,7 +53,7 @@ class BoxKind:
             is_inside = np.ones((len(heights), len(inputs)), dtype=bool)
             # Each round tests one condition of every box that has so many conditions.
             for place in range(input_numbers.shape[1]):
-                boxes_in_tile = np.flatnonzero(input_numbers[tile_nodes, place] != UNUSED)
+                boxes_in_tile = np.flatnonzero(input_numbers[tile_nodes, place] != UNUSED_INPUT)
                 if len(boxes_in_tile) == 0:
                     break
                 boxes = tile_nodes.start + boxes_in_tile
@@ -75,7 +75,7 @@ class BoxKind:
         outputs = graph("Identity", nodes.biases)
         # Each round takes one condition of every box. An unused place always holds.
         for conditions in nodes.conditions.T:
-            is_unused = conditions["input"] == UNUSED
+            is_unused = conditions["input"] == UNUSED_INPUT
             values = graph("Gather", inputs, np.where(is_unused, 0, conditions["input"]), axis=1)
             is_above = graph("Greater", values, conditions["threshold"])
             holds = graph("Or", graph("Equal", is_above, conditions["above"]), is_unused)

@@ -12,7 +12,7 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.nodes.kinds.additive import MAX_DECAY_EXPONENT, decay_in_place
 from elmctl.nodes.kinds.protocol import Graph, NodeParameters, Tiles
-from elmctl.nodes.sample import centre_of
+from elmctl.nodes.sample import robust_column_means
 from elmctl.nodes.warp import Warp
 
 # This is added to the squared distance of a laplace node. It rounds off the node's tip, where the
@@ -152,7 +152,7 @@ def _expand_squared_distance(weights: Floats, centres: Floats) -> tuple[Floats, 
     coefficients
         Each node's factors on [x^2, x, 1], of shape (nodes, 2 * inputs + 1).
     """
-    origin = centre_of(centres, used=weights != 0)
+    origin = robust_column_means(centres, used=weights != 0)
     offsets = centres - origin
     squared_weights = weights**2
     constants = (squared_weights * offsets * offsets).sum(axis=1)

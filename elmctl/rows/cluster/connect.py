@@ -29,7 +29,7 @@ DASK_LOGGERS = ("distributed", "distributed.client", "tornado", "tornado.applica
 
 
 @contextmanager
-def connected(scheduler: str | None, threads: int, memory_limit: int) -> Iterator[Cluster]:
+def connect_to_cluster(scheduler: str | None, threads: int, memory_limit: int) -> Iterator[Cluster]:
     """Connect to a Dask cluster for the length of a `with` block.
 
     Parameters

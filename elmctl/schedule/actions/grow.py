@@ -8,8 +8,8 @@ from pydantic import Field
 
 from elmctl import limits
 from elmctl.fitting.candidates import best_candidates
-from elmctl.keys import Activations, Bound, Conflict, Count, Init, Scale
-from elmctl.nodes.style import BOXES, FITTED
+from elmctl.keys import Activations, Conflict, Count, Init, NonNegative, Scale
+from elmctl.nodes.style import BOX_ACTIVATION, FITTED_INIT
 from elmctl.schedule.actions.changes import Growth
 from elmctl.schedule.actions.dry_run import DryRun, ScheduleError
 from elmctl.schedule.actions.protocol import RepeatedAction, StopRule
@@ -24,7 +24,7 @@ class Grow(RepeatedAction):
     needs_nodes: ClassVar[bool] = False
 
     grow: Count = Field(description="Nodes per step.")
-    until: Bound | None = Field(None, description="Stop at this validation error.")
+    until: NonNegative | None = Field(None, description="Stop at this validation error.")
     candidates: Count | None = Field(None, description="Draw this many and keep the best.")
     # These four override the model's settings of the same names, for this entry's nodes only.
     activation: Activations | None = None
@@ -72,7 +72,7 @@ class Grow(RepeatedAction):
     @property
     def draws_by_targets(self) -> bool:
         """Whether the entry asks for box nodes or fitted nodes, which are learnt from targets."""
-        return self.activation == BOXES or self.init == FITTED
+        return self.activation == BOX_ACTIVATION or self.init == FITTED_INIT
 
     def conflicts(self) -> Iterator[Conflict]:
         """Yield a key and a complaint for each key that does not go with the entry's others."""
@@ -87,8 +87,8 @@ class Grow(RepeatedAction):
             size = counted(dry_run.min_nodes, "node")
             message = f"is {self.to}, but the model has {size} by then. Raise it."
             raise ScheduleError(("to",), message)
-        too_many = f"asks for more than the limit of {limits.NODES:,} nodes. Lower it."
-        if self._final_size(dry_run.max_nodes) > limits.NODES:
+        too_many = f"asks for more than the limit of {limits.MAX_NODES:,} nodes. Lower it."
+        if self._final_size(dry_run.max_nodes) > limits.MAX_NODES:
             raise ScheduleError(("to" if self.to else "grow",), too_many)
-        if self.candidates and self.candidates > limits.NODES:
+        if self.candidates and self.candidates > limits.MAX_NODES:
             raise ScheduleError(("candidates",), too_many)

@@ -90,7 +90,7 @@ class Action(Section):
         """The names of the model settings, such as `ridge`, whose values the entry chooses."""
         return ()
 
-    def keeping(self, setting: str, value: Any) -> Self:
+    def with_fixed_setting(self, setting: str, value: Any) -> Self:
         """Return a version of the entry that holds `setting` at `value` instead of tuning it.
 
         An entry that does not tune this setting is returned as it is.

@@ -16,7 +16,7 @@ from pydantic import Field
 from elmctl.arrays import Ints
 from elmctl.errors import InputError
 from elmctl.fitting.fit import Fit
-from elmctl.keys import Conflict, as_digits, as_percent, parsed_by
+from elmctl.keys import Conflict, parse_digits, parse_percent, parsed_by
 from elmctl.schedule.actions.changes import GeneratorFactory, Pruning
 from elmctl.schedule.actions.dry_run import DryRun, ScheduleError
 from elmctl.schedule.actions.protocol import RepeatedAction
@@ -37,13 +37,13 @@ def _parse_amount(value: Any) -> int | str | tuple[int, ...]:
         If the value has none of these forms, or the percentage is not above 0 and below 100.
     """
     if isinstance(value, list | tuple):
-        ids = [as_digits(item) for item in value]
+        ids = [parse_digits(item) for item in value]
         if ids and None not in ids:
             return tuple(node for node in ids if node is not None)
-    elif (percent := as_percent(value)) is not None:
+    elif (percent := parse_percent(value)) is not None:
         if 0 < percent < 100:
             return f"{value}".replace(" ", "")
-    elif count := as_digits(value):
+    elif count := parse_digits(value):
         return count
     raise ValueError("must be a number of nodes (10), a share below 100% (5%) or ids ([3, 17]).")
 

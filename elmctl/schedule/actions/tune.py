@@ -12,8 +12,17 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 from pydantic import Field
 
 from elmctl.errors import NumericalError
-from elmctl.keys import Activations, AtLeastOne, Conflict, Count, Init, Ridge, Scale, one_or_more
-from elmctl.nodes.style import BOXES, FITTED
+from elmctl.keys import (
+    Activations,
+    AtLeastOne,
+    Conflict,
+    Count,
+    Init,
+    Ridge,
+    Scale,
+    one_or_more_schema,
+)
+from elmctl.nodes.style import BOX_ACTIVATION, FITTED_INIT
 from elmctl.schedule.actions.changes import Retuning
 from elmctl.schedule.actions.protocol import Action
 from elmctl.schedule.records import TunedSettings
@@ -38,7 +47,7 @@ DEFAULT_RELEVANCE_ROUNDS = 2
 COST_TOLERANCE = 0.005
 
 Tunable = Literal["ridge", "activation", "init", "weight_scale", "box_height", "relevance"]
-Tunables = Annotated[AtLeastOne[Tunable], one_or_more({"enum": list(get_args(Tunable))})]
+Tunables = Annotated[AtLeastOne[Tunable], one_or_more_schema({"enum": list(get_args(Tunable))})]
 
 # A point of the search grid holds a ridge, and then a value for each tuned style setting.
 GridPoint = tuple[Any, ...]
@@ -176,7 +185,7 @@ class Tune(Action):
         """Whether the entry tunes the inputs' relevance, which is learnt from the targets."""
         return "relevance" in self.tune
 
-    def keeping(self, setting: str, value: Any) -> Self:
+    def with_fixed_setting(self, setting: str, value: Any) -> Self:
         """Return a copy that tries only `value` for `setting`, or self if that is not tuned."""
         if setting not in self.tune:
             return self
@@ -186,9 +195,9 @@ class Tune(Action):
         """Yield a key and a complaint for each key that has no effect or lists a barred value."""
         if self.rounds is not None and "relevance" not in self.tune:
             yield "rounds", "has no effect. Add relevance to the list after tune."
-        if BOXES in (self.activations or ()):
+        if BOX_ACTIVATION in (self.activations or ()):
             yield "activations", "cannot hold box. Give boxes a grow entry of their own."
-        if FITTED in (self.inits or ()):
+        if FITTED_INIT in (self.inits or ()):
             yield "inits", "cannot hold fitted. Give such nodes a grow entry of their own."
         for setting in ("ridge", *DEFAULT_STYLE_GRIDS):
             if self._listed_values(setting) is not None and setting not in self.tune:

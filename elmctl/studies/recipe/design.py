@@ -7,7 +7,7 @@ from elmctl.config.schema import Data, ModelSettings, Select, Validation
 from elmctl.data.dataset import Dataset
 from elmctl.data.training_table import TrainingTable
 from elmctl.keys import Section
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 from elmctl.studies.recipe.schedule import Stage, TableShape, design_schedule
 from elmctl.studies.recipe.validation import TableReader, choose_validation, rows_to_split
 from elmctl.text import quoted
@@ -77,7 +77,7 @@ class Recipe:
         has_metric = "metric" in self.validation.model_fields_set
         if not labels or has_metric or "class_weight" in self.model.model_fields_set:
             return self
-        class_counts, total = self.dataset.training.counted_sums()
+        class_counts, total = self.dataset.training.weighted_target_sums()
         if class_counts.max() < DOMINANT_SHARE * total:
             return self
         commonest = quoted(labels[int(class_counts.argmax())])
@@ -99,7 +99,7 @@ def design_recipe(
     model: ModelSettings,
     select: Select,
     read_table: TableReader,
-    budget: Budget,
+    budget: MemoryBudget,
 ) -> Recipe:
     """Read a table, and choose every setting that the user has not given.
 

@@ -7,13 +7,13 @@ from elmctl.config.schema import Config, Data, Validation
 from elmctl.data.build_dataset import build_dataset
 from elmctl.data.columns.labels import Labels
 from elmctl.data.dataset import Dataset
-from elmctl.data.splits.duplicates import JUDGED_ROWS, find_copies
-from elmctl.data.splits.leaks import ALWAYS_AFFORDABLE, affordable_rows
-from elmctl.data.splits.splitters import held_out_rows
+from elmctl.data.splits.duplicates import MAX_ROWS_SEARCHED, find_duplicates
+from elmctl.data.splits.leaks import MIN_SEARCHABLE_ROWS, max_searchable_rows
+from elmctl.data.splits.splitters import count_held_out_rows
 from elmctl.data.training_table import TrainingTable
 from elmctl.errors import InputError
 from elmctl.schedule.actions.grow import Grow
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 from elmctl.text import counted, quoted
 
 RANDOM_FOLDS = 4
@@ -28,7 +28,7 @@ TableReader = Callable[[int | str | None, int | str | None], TrainingTable]
 
 
 def choose_validation(
-    data: Data, stated: Validation, read_table: TableReader, budget: Budget
+    data: Data, stated: Validation, read_table: TableReader, budget: MemoryBudget
 ) -> tuple[Validation, TrainingTable, Dataset]:
     """Read a table, and complete the user's validation settings to suit it.
 
@@ -51,13 +51,15 @@ def choose_validation(
     if chronology and (split_is_open or needs_an_order):
         # If forward folds do not work on this table, the run will warn of its random split.
         with suppress(InputError):
-            ordered_table = read_table(None, chronology.column) if chronology.sorts_rows else table
+            ordered_table = (
+                read_table(None, chronology.column) if chronology.can_sort_rows else table
+            )
             if split_is_open:
                 ordered_table.source.note(
                     f"the rows follow {quoted(chronology.column)}, so each is predicted from "
                     "earlier ones only (--set validation.split=random overrides)."
                 )
-            order_keys = chronology.keys | stated.model_dump(exclude_unset=True)
+            order_keys = chronology.validation_settings | stated.model_dump(exclude_unset=True)
             return _complete(data, stated.model_copy(update=order_keys), ordered_table, budget)
     return _complete(data, stated, table, budget)
 
@@ -65,11 +67,11 @@ def choose_validation(
 def rows_to_split(table: TrainingTable, data: Data) -> int:
     """Return the number of rows that train or validate: those with a target, less the test rows."""
     rows = len(table.has_target) - table.rows_without_target
-    return rows - held_out_rows(data.test, rows) if isinstance(data.test, float) else rows
+    return rows - count_held_out_rows(data.test, rows) if isinstance(data.test, float) else rows
 
 
 def _complete(
-    data: Data, stated: Validation, table: TrainingTable, budget: Budget
+    data: Data, stated: Validation, table: TrainingTable, budget: MemoryBudget
 ) -> tuple[Validation, TrainingTable, Dataset]:
     """Choose the method and the treatment of duplicates, and split the table to see if it works."""
     group_count = None
@@ -113,20 +115,20 @@ def with_method(stated: Validation, rows: int, group_count: int | None = None) -
     return stated.model_copy(update=chosen)
 
 
-def _should_keep_duplicates_together(table: TrainingTable, budget: Budget) -> bool:
+def _should_keep_duplicates_together(table: TrainingTable, budget: MemoryBudget) -> bool:
     """Decide whether duplicate rows must stay on one side of each split, and note it if any exist.
 
     The answer is no if rows are equal by mere chance, or too few distinct ones would be left. A
     table without duplicates gets yes as long as the search is cheap, because its file may grow.
     """
     rows = len(table.has_target)
-    copies = find_copies(table, JUDGED_ROWS)
+    copies = find_duplicates(table, MAX_ROWS_SEARCHED)
     if not copies.count:
-        return rows <= ALWAYS_AFFORDABLE
-    distinct_rows = len(copies.first) - copies.count
+        return rows <= MIN_SEARCHABLE_ROWS
+    distinct_rows = len(copies.first_row) - copies.count
     if copies.by_chance or distinct_rows < 2 * FORWARD_FOLDS:
         return False
-    if rows > max(ALWAYS_AFFORDABLE, affordable_rows(budget)):
+    if rows > max(MIN_SEARCHABLE_ROWS, max_searchable_rows(budget)):
         return False
     table.source.note(
         f"copies of a row stay on one side of every split: {counted(copies.count, 'row')} "

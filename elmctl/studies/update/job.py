@@ -10,7 +10,7 @@ from elmctl.model.fitted import FittedModel
 from elmctl.rows.losses import Score
 from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 from elmctl.storage.spill import SpillStore
 from elmctl.studies.calibrate import max_sample_rows
 from elmctl.studies.diagnostics import Diagnosis, diagnose_update
@@ -19,7 +19,7 @@ from elmctl.studies.update.repeats import Overlap
 from elmctl.studies.update.state import UpdateState
 from elmctl.tables.source import Source
 from elmctl.text import listed
-from elmctl.validation.scores import network_score
+from elmctl.validation.scores import score_network
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +30,14 @@ class NewRows:
     source: Source
 
     @classmethod
-    def read(cls, path: str, reading: Reading, model: FittedModel, budget: Budget) -> "NewRows":
+    def read(
+        cls, path: str, reading: Reading, model: FittedModel, budget: MemoryBudget
+    ) -> "NewRows":
         """Read a file with targets, and encode it as the model's training table was encoded."""
-        store = SpillStore(budget.store)
-        rows, source = read_labelled(path, reading, model.encoding, budget, store, to_learn=True)
+        store = SpillStore(budget.store_bytes)
+        rows, source = read_labelled(
+            path, reading, model.encoding, budget, store, for_training=True
+        )
         return cls(rows, source)
 
     def refuse_or_note_repeats(self, overlap: Overlap, force: bool) -> None:
@@ -112,7 +116,7 @@ def update_model(
     forget: float,
     review: Callable[[Overlap], None],
     metric: Metric,
-    budget: Budget,
+    budget: MemoryBudget,
     workers: Workers,
 ) -> Update:
     """Learn a file's rows, and measure how the model did on them before. See `learn_rows`."""
@@ -130,8 +134,8 @@ def update_model(
     # The error is in the run's units, so that it can be compared with the run's expected error.
     scaling = state.target_scaling
     network = scaling.scale_network(model.network)
-    score = network_score(network, scaling.scale_rows(rows), metric, budget, workers)
-    sample = rows[rows.scattered(max_sample_rows(model.encoding, budget))]
+    score = score_network(network, scaling.scale_rows(rows), metric, budget, workers)
+    sample = rows[rows.random_row_numbers(max_sample_rows(model.encoding, budget))]
     diagnosis = diagnose_update(model, updated.model, sample, workers)
     return Update(
         new, forget, score, diagnosis, updated.model, updated.state, updated.overlap.has_repeats

@@ -11,7 +11,7 @@ from elmctl.fitting.sums import NewBatch
 from elmctl.model.fitted import FittedModel
 from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 from elmctl.studies.calibrate import max_sample_rows
 from elmctl.studies.update.repeats import Overlap
 from elmctl.studies.update.state import UpdateState
@@ -46,7 +46,7 @@ def learn_rows(
     fingerprints: set[str],
     forget: float,
     review: Callable[[Overlap], None],
-    budget: Budget,
+    budget: MemoryBudget,
     workers: Workers,
 ) -> UpdatedModel:
     """Refit a model's output weights to its earlier rows and these new ones together.
@@ -91,7 +91,7 @@ def learn_rows(
     targets = model.targets
     monitor = state.monitor
     if monitor is not None and not overlap.has_repeats:
-        sample = rows.scattered(max_sample_rows(model.encoding, budget))
+        sample = rows.random_row_numbers(max_sample_rows(model.encoding, budget))
         weights = np.ones(len(sample)) if rows.weights is None else rows.weights[sample]
         predicted = CalibrationRows(batch.outputs(sample), rows.targets[sample], weights)
         targets, monitor = monitor.observe(targets, predicted, state.class_weights)

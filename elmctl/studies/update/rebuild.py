@@ -12,9 +12,9 @@ from elmctl.engines import ENGINES
 from elmctl.errors import InputError
 from elmctl.fitting.sums import SufficientStatistics
 from elmctl.model.fitted import FittedModel
-from elmctl.nodes.centring import centre_of
+from elmctl.nodes.sample import robust_column_means
 from elmctl.rows.workers import Workers
-from elmctl.storage.budget import Budget
+from elmctl.storage.budget import MemoryBudget
 from elmctl.studies.run import final_system
 from elmctl.studies.update.state import UpdateState
 
@@ -30,7 +30,7 @@ def rebuild_state(
     ridge: float,
     loaded: LoadedConfig,
     hashes: dict[str, str],
-    budget: Budget,
+    budget: MemoryBudget,
     workers: Workers,
 ) -> UpdateState:
     """Return the state that a run would have kept with `select.updatable`.
@@ -55,8 +55,8 @@ def rebuild_state(
     layer = model.network.layer
     if config.model.intercept:
         # Hidden outputs are summed about a rough centre, for accuracy. A model file keeps none.
-        sample = dataset.training.inputs[dataset.training.evenly_spaced(CENTRING_ROWS)]
-        layer = replace(layer, shifts=centre_of(layer.outputs(sample)))
+        sample = dataset.training.inputs[dataset.training.evenly_spaced_row_numbers(CENTRING_ROWS)]
+        layer = replace(layer, shifts=robust_column_means(layer.outputs(sample)))
     system = final_system(config, dataset, layer, ridge, workers)
     system.admit(len(layer))
     sums = dataset.target_scaling.unscale_sums(SufficientStatistics.from_system(system))
@@ -66,7 +66,9 @@ def rebuild_state(
     return UpdateState.from_run(model, sums, config, dataset)
 
 
-def _read_dataset_again(loaded: LoadedConfig, hashes: dict[str, str], budget: Budget) -> Dataset:
+def _read_dataset_again(
+    loaded: LoadedConfig, hashes: dict[str, str], budget: MemoryBudget
+) -> Dataset:
     """Read and split a run's data as the run did, and check by hash that it has not changed."""
     config = loaded.config
     validation = config.validation

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import exp
 
 from elmctl.config.schema import Checks
-from elmctl.studies.checks import checked
+from elmctl.studies.checks import compare_with_limits
 from elmctl.studies.update.job import Update
 from elmctl.summaries.record import required
 from elmctl.summaries.run import CheckResult, RunSummary, UpdateSummary
@@ -62,7 +62,7 @@ def judge_update(update: Update, run: RunSummary, checks: Checks) -> UpdateVerdi
         stale=is_stale,
         uncertainty=update.uncertainty,
     )
-    outcomes = checked(checks, {"max_new_error": error, "max_new_ratio": ratio})
+    outcomes = compare_with_limits(checks, {"max_new_error": error, "max_new_ratio": ratio})
     return UpdateVerdict(
         summary,
         checks=outcomes,

@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 from elmctl.tables.formats.lines import BadRow, LineFile
 from elmctl.tables.formats.protocol import Chunk, ColumnType, Layout, TableFile
-from elmctl.tables.formats.text.blocks import Text
-from elmctl.tables.formats.text.dialect import MOST_COLUMNS
+from elmctl.tables.formats.text.blocks import TextReader
+from elmctl.tables.formats.text.dialect import MAX_COLUMNS
 from elmctl.text import counted, listed, quoted
 
 # In a file that does not start with @relation, an @attribute line is sought this far.
@@ -82,11 +82,13 @@ class ArffFile(LineFile):
 
     def read_layout(self, first_file: TableFile | None) -> Layout:
         """Read the declarations up to @data, and return the columns that they describe."""
-        self._text = Text.of(self.stream.blocks(), self.source, self.reading, self.hints)
+        self._text = TextReader.from_raw_bytes(
+            self.stream.blocks(), self.source, self.reading, self.hints
+        )
         attributes, names_by_role = self._read_header()
-        if not 0 < len(attributes) <= MOST_COLUMNS:
+        if not 0 < len(attributes) <= MAX_COLUMNS:
             raise self.source.error(
-                f"it declares {counted(len(attributes), 'attribute')}, and 1 to {MOST_COLUMNS:,} "
+                f"it declares {counted(len(attributes), 'attribute')}, and 1 to {MAX_COLUMNS:,} "
                 "are possible. Check its @attribute lines."
             )
         self._has_noted_weights = False

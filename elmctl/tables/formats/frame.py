@@ -21,8 +21,8 @@ from elmctl.config.schema import IN_A_FRAME, Reading
 from elmctl.tables.cells import Cells
 from elmctl.tables.formats.columnar import NumberColumns, rows_per_chunk
 from elmctl.tables.formats.protocol import Chunk, Layout
-from elmctl.tables.formats.text.footer import footer_rows, may_be_total
-from elmctl.tables.formats.text.header import unit_rows
+from elmctl.tables.formats.text.footer import count_footer_rows, may_be_summary_row
+from elmctl.tables.formats.text.header import count_unit_rows
 from elmctl.tables.formats.text.records import Record
 from elmctl.tables.hints import Hints
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS
@@ -137,7 +137,7 @@ class FrameReader:
             if not len(rows):
                 break
             if isinstance(column, Cells):
-                is_match = column.among(frozenset([text]))
+                is_match = column.texts_among(frozenset([text]))
                 rows = rows[is_match[column.codes[rows]]]
             else:
                 rows = rows[np.isnan(column[rows]) & (text == "")]
@@ -149,7 +149,7 @@ class FrameReader:
 
     def _skip_units(self, reading: Reading) -> None:
         """Leave out first rows that hold units, such as `kg` above a column of numbers."""
-        if count := unit_rows(self._sample(), reading):
+        if count := count_unit_rows(self._sample(), reading):
             lines = self._lines(self._rows[:count])
             self.source.note(
                 f"skipped {'a row' if count == 1 else f'{count} rows'} of units on "
@@ -167,12 +167,12 @@ class FrameReader:
 
     def _skip_totals(self, labels: Sequence[str]) -> None:
         """Leave out last rows that sum up the others, unless they start with one of `labels`."""
-        if not len(self._rows) or not may_be_total(self._records(self._rows[-1:])[0].cells):
+        if not len(self._rows) or not may_be_summary_row(self._records(self._rows[-1:])[0].cells):
             return
         tail_rows = max(MIN_SAMPLE_ROWS, FOOTER_CELLS // len(self._columns))
         tail = self._records(self._rows[-tail_rows:])
         is_whole_table = len(tail) == len(self._rows)
-        if count := footer_rows(tail, labels, is_whole_table, False):
+        if count := count_footer_rows(tail, labels, is_whole_table, False):
             self._skipped["totals"] = list(self._lines(self._rows[-count:]))
             self._rows = self._rows[:-count]
 
@@ -194,7 +194,7 @@ def _convert_column(column: "pd.Series[Any]") -> _FrameColumn:
             return column.to_numpy(dtype)
     if column.empty:
         return Cells([], np.empty(0, np.int32))
-    return Cells.of(_cell_texts(column))
+    return Cells.from_texts(_cell_texts(column))
 
 
 def _cell_texts(column: "pd.Series[Any]") -> list[str]:
@@ -230,7 +230,7 @@ def _parse_numbers(cells: Cells) -> Floats | Ints | None:
 
     Return None unless all other cells are plain numbers, without units or thousands separators.
     """
-    is_missing = cells.among(MISSING_AMONG_NUMBERS)
+    is_missing = cells.texts_among(MISSING_AMONG_NUMBERS)
     texts = np.array(cells.texts, dtype=object)
     texts[is_missing] = np.nan
     try:
@@ -259,7 +259,7 @@ def _number_texts(numbers: Array) -> Array:
 
 
 def _number_cells(numbers: Array) -> Cells:
-    return Cells.of(_number_texts(numbers))
+    return Cells.from_texts(_number_texts(numbers))
 
 
 def _content_digest(header: list[str], columns: list[_FrameColumn], row_count: int) -> str:

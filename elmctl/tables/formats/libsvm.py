@@ -8,8 +8,8 @@ from codecs import BOM_UTF8
 
 from elmctl.tables.formats.lines import BLOCK_BYTES, BadRow, LineFile
 from elmctl.tables.formats.protocol import Layout, NoRows, TableFile
-from elmctl.tables.formats.text.blocks import Text
-from elmctl.tables.formats.text.dialect import MOST_COLUMNS
+from elmctl.tables.formats.text.blocks import TextReader
+from elmctl.tables.formats.text.dialect import MAX_COLUMNS
 from elmctl.text import listed, quoted
 
 # The format is recognised by this many first lines.
@@ -99,9 +99,9 @@ class LibsvmFile(LineFile):
         for _, lines in self._line_blocks(BLOCK_BYTES):
             text = "\n".join(line.partition("#")[0] for line in lines)
             indices.update(map(int, set(_FEATURE_INDEX.findall(text))))
-            if len(indices) >= MOST_COLUMNS:
+            if len(indices) >= MAX_COLUMNS:
                 raise self.source.error(
-                    f"its features are past the limit of {MOST_COLUMNS:,} columns. Keep the "
+                    f"its features are past the limit of {MAX_COLUMNS:,} columns. Keep the "
                     "commonest."
                 )
         return indices
@@ -130,4 +130,6 @@ class LibsvmFile(LineFile):
     def _rewind(self) -> None:
         """Start reading the file's text from its first line, as each of the two passes does."""
         self.stream.rewind()
-        self._text = Text.of(self.stream.blocks(), self.source, self.reading, self.hints)
+        self._text = TextReader.from_raw_bytes(
+            self.stream.blocks(), self.source, self.reading, self.hints
+        )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from elmctl.tables.formats.protocol import BAD_ROWS, Chunk, TableFile
-from elmctl.tables.formats.text.blocks import Text
+from elmctl.tables.formats.text.blocks import TextReader
 from elmctl.tables.formats.text.pandas_parser import CsvRows
 from elmctl.text import quoted
 
@@ -33,7 +33,7 @@ class LineFile(TableFile):
     line that may hold a row.
     """
 
-    _text: Text
+    _text: TextReader
 
     @abstractmethod
     def split_row(self, line: str) -> list[str] | None:
@@ -98,9 +98,9 @@ class LineFile(TableFile):
                 cells_by_line[line_number] = cells
         if not cells_by_line:
             return Chunk([], skipped=skipped)
-        raw = CsvRows.of(cells_by_line.values(), "point", self.layout.width)
+        raw = CsvRows.from_cells(cells_by_line.values(), "point", self.layout.width)
         text_columns = [column for column, kind in self.layout.types.items() if kind != "outcome"]
-        parsed = raw.parse_any(text_columns)
+        parsed = raw.parse_with_text_fallback(text_columns)
         return Chunk(list(cells_by_line), parsed.texts, parsed.numbers, raw, skipped)
 
     def _line_blocks(self, block_bytes: int) -> Iterator[tuple[int, list[str]]]:
@@ -109,7 +109,7 @@ class LineFile(TableFile):
         A block holds at least one line, and exactly one if `block_bytes` is 0.
         """
         while True:
-            first_line, lines = self._text.lines(block_bytes)
+            first_line, lines = self._text.take_lines(block_bytes)
             if not lines:
                 return
             yield first_line, lines

@@ -202,11 +202,11 @@ def _arrow_to_cells(values: Any) -> Cells:
     null_code = len(texts)
     texts.append("")
     codes = encoded.indices.cast(pa.int64()).fill_null(null_code).to_numpy()
-    return Cells.of(np.array(texts, dtype=object)[codes])
+    return Cells.from_texts(np.array(texts, dtype=object)[codes])
 
 
 def _numbers_to_cells(numbers: Floats | Ints) -> Cells:
     """Convert numbers to text, with "" for NaN. Each distinct number is formatted only once."""
     distinct, codes = np.unique(numbers, return_inverse=True)
     texts = ["" if np.isnan(value) else str(value) for value in distinct.tolist()]
-    return Cells.of(np.array(texts, dtype=object)[codes])
+    return Cells.from_texts(np.array(texts, dtype=object)[codes])

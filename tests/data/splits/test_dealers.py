@@ -126,7 +126,7 @@ def test_rows_of_a_test_file_that_repeat_training_rows_are_counted():
 def test_what_cannot_keep_copies_together_is_refused(monkeypatch):
     with pytest.raises(InputError, match="Use method: kfold"):
         dataset_of(tripled("ref"), method="loo", duplicates="together")
-    monkeypatch.setattr("elmctl.data.splits.leaks.affordable_rows", lambda budget: 100)
+    monkeypatch.setattr("elmctl.data.splits.leaks.max_searchable_rows", lambda budget: 100)
     with pytest.raises(InputError, match="remove the copies from the file"):
         dataset_of(tripled("ref"), duplicates="together")
 

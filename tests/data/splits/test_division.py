@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import experiment, numbered, smooth_table
+from support import experiment, numbered_table, smooth_table
 
 
 def rows_of(part):
@@ -11,14 +11,14 @@ def rows_of(part):
 
 def test_the_parts_share_no_row_and_follow_the_seed():
     dataset = experiment(
-        table=numbered(), data={"test": 0.2}, validation={"fraction": 0.25}
+        table=numbered_table(), data={"test": 0.2}, validation={"fraction": 0.25}
     ).dataset
     parts = [rows_of(part) for part in (dataset.training, dataset.validation, dataset.test)]
     assert [len(part) for part in parts] == [60, 20, 20]
     assert sorted(np.concatenate(parts)) == list(range(100))
     for seed, same in ((0, True), (1, False)):
         other = experiment(
-            table=numbered(), data={"test": 0.2}, validation={"method": "loo"}, seed=seed
+            table=numbered_table(), data={"test": 0.2}, validation={"method": "loo"}, seed=seed
         )
         assert np.array_equal(rows_of(other.dataset.test), parts[2]) == same
 
@@ -35,13 +35,13 @@ def test_classes_keep_their_shares_and_a_lone_row_trains():
 
 def test_an_ordered_split_validates_and_tests_on_later_rows():
     dataset = experiment(
-        table=numbered(), data={"test": 0.2}, validation={"split": "ordered"}
+        table=numbered_table(), data={"test": 0.2}, validation={"split": "ordered"}
     ).dataset
     assert np.concatenate(
         [rows_of(p) for p in (dataset.training, dataset.validation, dataset.test)]
     ).tolist() == list(range(100))
     folds = experiment(
-        table=numbered(), validation={"split": "ordered", "method": "kfold"}
+        table=numbered_table(), validation={"split": "ordered", "method": "kfold"}
     ).dataset.folds
     assert folds.tolist() == np.repeat(range(5), 20).tolist()
 
@@ -49,7 +49,7 @@ def test_an_ordered_split_validates_and_tests_on_later_rows():
 @pytest.mark.parametrize("method", ["holdout", "kfold"])
 def test_a_group_never_straddles_a_split_and_is_no_input(method):
     dataset = experiment(
-        table=numbered(), data={"test": 0.2}, validation={"group": "site", "method": method}
+        table=numbered_table(), data={"test": 0.2}, validation={"group": "site", "method": method}
     ).dataset
     parts = (
         [dataset.training[dataset.folds == f] for f in range(5)]

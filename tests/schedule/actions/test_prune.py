@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import EXACT_ENGINES, every_step, experiment, outcome
 from support.oracle import layer_outputs
-from support.validation import loss_of
+from support.validation import reference_loss
 
 
 def ids_by_step(schedule, **settings):
@@ -41,7 +41,7 @@ def test_saliency_is_backward_elimination_by_brute_force(engine):
     (_, full), (_, pruned) = every_step(trial)
     H, kept = layer_outputs(full.layer, trial.dataset.training.inputs), set(range(25))
     for _ in range(15):
-        kept.remove(min(kept, key=lambda node: loss_of(trial, H, kept - {node})))
+        kept.remove(min(kept, key=lambda node: reference_loss(trial, H, kept - {node})))
     assert set(pruned.layer.ids) == kept
 
 
@@ -53,7 +53,7 @@ def test_saliency_is_backward_elimination_by_brute_force(engine):
 def test_ranking_ahead_changes_no_choice(monkeypatch, between):
     schedule = [{"grow": 60}, {"prune": 4, "repeat": 2}, between, {"prune": "20%", "to": 5}]
     ahead = ids_by_step(schedule)
-    monkeypatch.setattr("elmctl.fitting.saliency.AHEAD", 0)
+    monkeypatch.setattr("elmctl.fitting.saliency.MAX_PICKS_AHEAD", 0)
     assert ids_by_step(schedule) == ahead
 
 

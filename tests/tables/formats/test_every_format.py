@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import process, read, summary
+from support import read, run_in_subprocess, summary
 from support.formats import WRITERS, libsvm, mixed_table, zipped
-from support.tables import read_file, read_table, used
+from support.tables import read_file, read_table, used_cells
 
 from elmctl.errors import InputError
 
@@ -45,19 +45,21 @@ def test_packed_and_in_small_chunks(name, small_chunks, monkeypatch):
     small_chunks()
     monkeypatch.setattr("elmctl.tables.formats.lines.BLOCK_BYTES", 100)
     for packed in (content, gzip.compress(content), zipped({"data/t": content, "README.md": "!"})):
-        assert used(read_table(packed, target)) == used(plain)
+        assert used_cells(read_table(packed, target)) == used_cells(plain)
 
 
 def test_a_pipe_will_do_where_a_file_is_read_out_of_order():
-    done = process("inspect", "-", "--target", "y", input=zipped({"t": content_in("parquet")}))
+    done = run_in_subprocess(
+        "inspect", "-", "--target", "y", input=zipped({"t": content_in("parquet")})
+    )
     assert b"Parquet" in done.stdout
 
 
 def test_a_pattern_may_mix_formats():
     for number, name in enumerate(WRITERS):
         Path(f"part{number}").write_bytes(content_in(name))
-    once = used(read_table(content_in("csv"), "y"))
-    for joined, single in zip(used(read_file("part*", "y")), once, strict=True):
+    once = used_cells(read_table(content_in("csv"), "y"))
+    for joined, single in zip(used_cells(read_file("part*", "y")), once, strict=True):
         assert joined == pytest.approx(single * len(WRITERS))
 
 
@@ -90,6 +92,6 @@ def test_a_damaged_file_is_read_or_refused(name):
             content = content[:start] + piece + content[start + length :]
         with suppress(InputError):
             found = read_table(content, 1)
-            assert {len(column) for column in used(found)} == {len(found.has_target)}
+            assert {len(column) for column in used_cells(found)} == {len(found.has_target)}
 
     check()

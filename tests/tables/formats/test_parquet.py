@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import read, smooth_table, write_config
-from support.formats import written
+from support.formats import bytes_written_by
 from support.tables import cells, notes, read_table
 
 
@@ -24,7 +24,7 @@ def test_columns_keep_their_types():
             "y": n % 7 / 2,
         }
     )
-    found = read_table(written(table.to_parquet), "y", decimal="comma")
+    found = read_table(bytes_written_by(table.to_parquet), "y", decimal="comma")
     assert {c.name: cells(c)[:2] for c in found.with_role("input")} == {
         "zip": ["10", "11"],
         "grade": ["0", "1"],
@@ -35,7 +35,9 @@ def test_columns_keep_their_types():
         "wait": [0, 60],
     }
     assert "left out 'tags'" in notes(found)
-    classes = read_table(written(table.to_parquet), "count", task="classification").targets[0]
+    classes = read_table(
+        bytes_written_by(table.to_parquet), "count", task="classification"
+    ).targets[0]
     assert cells(classes)[:2] == [None, "1"]
 
 
@@ -45,7 +47,9 @@ def test_columns_keep_their_types():
 @pytest.mark.parametrize("name", [None, "key"])
 def test_an_index_is_no_input(index, name):
     table = smooth_table()[list("ay")].set_axis(pd.Index(index, name=name))
-    assert [c.name for c in read_table(written(table.to_parquet), "y").with_role("input")] == ["a"]
+    assert [
+        c.name for c in read_table(bytes_written_by(table.to_parquet), "y").with_role("input")
+    ] == ["a"]
 
 
 def test_predictions_follow_the_ending(elmctl, table):

@@ -11,8 +11,8 @@ from support.tables import (
     cells,
     notes,
     read_table,
-    text_of,
-    used,
+    table_text,
+    used_cells,
     with_column,
     with_line,
 )
@@ -28,7 +28,7 @@ def test_a_saved_form_reads_like_the_clean_file(form, target):
     if target == -1:
         target = len(read_table(FORMS[form]).columns)
     found = read_table(FORMS[form], target)
-    assert used(found) == EXPECTED
+    assert used_cells(found) == EXPECTED
     assert [column.name for column in found.with_role("input")] == HEADER[:3]
 
 
@@ -54,7 +54,7 @@ def test_a_regular_file_never_takes_the_slow_pass(form, monkeypatch):
 @pytest.mark.parametrize("first", [0, 2], ids=["number first", "text first"])
 def test_no_header(first):
     found = read_table(
-        text_of([row[first:] + row[:first] for row in ROWS], header=[]), target=4 - first
+        table_text([row[first:] + row[:first] for row in ROWS], header=[]), target=4 - first
     )
     assert cells(found.targets[0]) == pytest.approx(EXPECTED[3])
     assert "no header" in notes(found)
@@ -64,7 +64,7 @@ def test_no_header(first):
     "header", [["0", "1", "2", "3"], ["2019", "2020", "city", "2021"]], ids=str
 )
 def test_names_that_are_numbers(header):
-    found = read_table(text_of(header=header), target="city" if "city" in header else 4)
+    found = read_table(table_text(header=header), target="city" if "city" in header else 4)
     assert (found.names, len(found.has_target)) == (header, 40)
 
 
@@ -89,7 +89,7 @@ def test_rows_and_names_that_only_look_like_decoration(text):
 
 
 def test_repeated_names_are_told_apart():
-    found = read_table(text_of(header=["x", "x", "x_2", "load"]))
+    found = read_table(table_text(header=["x", "x", "x_2", "load"]))
     assert found.names == ["x", "x_3", "x_2", "load"]
     assert "'x_3'" in notes(found)
 
@@ -97,7 +97,7 @@ def test_repeated_names_are_told_apart():
 def test_cells_may_hold_delimiters_quotes_and_line_breaks():
     found = read_table(with_column(['"a, b"', '"say ""hi"""', '"two\nlines"', '5" nail']))
     assert cells(found.columns[0])[:4] == ["a, b", 'say "hi"', "two\nlines", '5" nail']
-    assert used(found)[1:] == used(read_table(CLEAN))
+    assert used_cells(found)[1:] == used_cells(read_table(CLEAN))
 
 
 def test_the_code_page_is_the_one_that_spells_the_target():
@@ -108,7 +108,7 @@ def test_the_code_page_is_the_one_that_spells_the_target():
 
 
 def test_every_guess_can_be_overridden():
-    text = "x~y\n" + "1~2~3~4\n" + with_line(5, "junk", text_of(delimiter="~")).replace("ö", "ő")
+    text = "x~y\n" + "1~2~3~4\n" + with_line(5, "junk", table_text(delimiter="~")).replace("ö", "ő")
     found = read_table(
         text.encode("cp1250"), delimiter="~", header=3, skip_lines=[7], encoding="cp1250"
     )
@@ -134,7 +134,7 @@ REFUSALS = {
         ["line 9", "beyond"],
     ),
     "a cell too many among tabs": (
-        with_line(9, "1\t\t2\tOslo\t4\t5", text_of(delimiter="\t").replace("New ", "")),
+        with_line(9, "1\t\t2\tOslo\t4\t5", table_text(delimiter="\t").replace("New ", "")),
         ["line 9"],
     ),
     "halves of numbers like row names": (
@@ -150,9 +150,9 @@ REFUSALS = {
         CLEAN.encode() + "1,2,Köln,4\n".encode("cp1252"),
         ["line 42", "data.encoding"],
     ),
-    "unknown delimiter": (text_of(delimiter="~").replace("New ", ""), ["data.delimiter"]),
+    "unknown delimiter": (table_text(delimiter="~").replace("New ", ""), ["data.delimiter"]),
     "misspelt target": (CLEAN.replace("load", "lode"), ["'load'", "Did you mean 'lode'"]),
-    "two targets of one name": (text_of(header=["load", "b", "c", "load"]), ["columns 1, 4"]),
+    "two targets of one name": (table_text(header=["load", "b", "c", "load"]), ["columns 1, 4"]),
 }
 
 
@@ -168,12 +168,12 @@ def test_ambiguous_first_lines_and_positions_are_refused():
     with pytest.raises(InputError, match=r"line 1.*data\.header"):
         read_table(with_line(1, "1o5,2,Oslo,4", BODY), target=4)
     with pytest.raises(InputError, match="named 3, and another at position 3"):
-        read_table(text_of(header=["0", "1", "2", "3"]), target=3)
+        read_table(table_text(header=["0", "1", "2", "3"]), target=3)
 
 
 def test_ragged_rows_can_be_skipped_and_are_counted():
     found = read_table(with_line(30, "1,2", with_line(5, "1,2,3,4,5")), bad_rows="skip")
-    assert used(found) == used(read_table(CLEAN))
+    assert used_cells(found) == used_cells(read_table(CLEAN))
     assert found.bad_rows == 2
     assert "2 rows with the wrong number of cells on lines 5, 30" in notes(found)
 

@@ -20,7 +20,7 @@ from elmctl.display.report.figures.style import (
     set_scale,
     short_label,
 )
-from elmctl.fitting.safeguards import DRIFT_LIMIT
+from elmctl.fitting.safeguards import MAX_DRIFT
 from elmctl.results.serialise import Row
 from elmctl.summaries.comparison import VariantSummary
 from elmctl.summaries.record import required
@@ -90,8 +90,8 @@ def by_nodes(name: str, caption: str, unit: str, series: Sequence[Series]) -> Pi
         axes.plot([], [], color=own.colour, label=own.label)
     values = [value for own in series for value in own.values]
     if name == "drift":
-        axes.axhline(DRIFT_LIMIT, color=GUIDE, linestyle="--", linewidth=1, label="repair limit")
-        values.append(DRIFT_LIMIT)
+        axes.axhline(MAX_DRIFT, color=GUIDE, linestyle="--", linewidth=1, label="repair limit")
+        values.append(MAX_DRIFT)
     set_scale(axes, "x", [step["nodes"] for own in series for step in own.steps])
     set_scale(axes, "y", values, always_log=not is_error)
     axes.autoscale_view()

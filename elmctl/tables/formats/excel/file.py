@@ -18,7 +18,7 @@ from elmctl.tables.archive import ZIP_SIGNATURE, refuse_decompression_bomb, unpa
 from elmctl.tables.byte_stream import BLOCK_BYTES
 from elmctl.tables.formats.protocol import Layout, TableFile
 from elmctl.tables.formats.text.file import TextFile
-from elmctl.text import byte_size, listed, quoted, suggestion
+from elmctl.text import format_bytes, listed, quoted, suggest_name
 
 MAX_UNPACKED_BYTES = 1_000_000_000
 # The memory that the converter's process may use.
@@ -68,8 +68,8 @@ class Workbook(TextFile):
         unpacked_bytes = unpacked_workbook_size(workbook, self.source)
         if unpacked_bytes > MAX_UNPACKED_BYTES:
             raise self.source.error(
-                f"it unpacks to {byte_size(unpacked_bytes)}, past the limit of "
-                f"{byte_size(MAX_UNPACKED_BYTES)} for a workbook. {_SAVE_AS_CSV}"
+                f"it unpacks to {format_bytes(unpacked_bytes)}, past the limit of "
+                f"{format_bytes(MAX_UNPACKED_BYTES)} for a workbook. {_SAVE_AS_CSV}"
             )
         packed_bytes = workbook.seek(0, os.SEEK_END)
         refuse_decompression_bomb(unpacked_bytes, packed_bytes, self.source)
@@ -84,7 +84,7 @@ class Workbook(TextFile):
             requested = str(self.reading.sheet)
             raise self.source.error(
                 f"has no sheet {quoted(requested)} ({self.hints.sheet_key}). "
-                + suggestion(requested, sheet_names, "Its sheets")
+                + suggest_name(requested, sheet_names, "Its sheets")
             )
         if self.reading.sheet is None and len(sheet_names) > 1:
             others = listed((quoted(name) for name in sheet_names if name != chosen), 4)
@@ -138,7 +138,7 @@ class Workbook(TextFile):
             return self.source.error("this workbook needs a password. Save it without one.")
         if any(word in last_words for word in _OUT_OF_MEMORY_WORDS):
             return self.source.error(
-                f"a sheet takes more than the limit of {byte_size(MAX_CONVERTER_BYTES)}. Delete "
+                f"a sheet takes more than the limit of {format_bytes(MAX_CONVERTER_BYTES)}. Delete "
                 "stray cells far from the table, or save the sheet as CSV."
             )
         return self.source.error(

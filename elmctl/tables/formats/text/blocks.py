@@ -13,11 +13,11 @@ from elmctl.tables.formats.text.charset import UnreadableText, convert_to_utf8, 
 from elmctl.tables.formats.text.records import Record, split_records
 from elmctl.tables.hints import Hints
 from elmctl.tables.source import Source
-from elmctl.text import byte_size
+from elmctl.text import format_bytes
 
 # A quoted cell that spans lines may have this many bytes. A quote that is open for longer is taken
 # to be a stray one.
-LONGEST_CELL = 8_000_000
+MAX_CELL_BYTES = 8_000_000
 MAX_LINE_BYTES = 20_000_000
 # The search for a safe place to cut steps back over at most this many obstacles.
 MAX_STEPS_BACK = 1000
@@ -49,7 +49,7 @@ class TextBlock:
     is_last: bool
 
 
-class Text:
+class TextReader:
     """A reader that hands out the text of a file in whole lines, and keeps count of the lines.
 
     Its buffer holds only what has been read and not yet handed out. Any method that reads raises an
@@ -70,7 +70,9 @@ class Text:
         self._first_buffered_line = 1
 
     @classmethod
-    def of(cls, blocks: Iterator[bytes], source: Source, reading: Reading, hints: Hints) -> "Text":
+    def from_raw_bytes(
+        cls, blocks: Iterator[bytes], source: Source, reading: Reading, hints: Hints
+    ) -> "TextReader":
         """Make a reader from the raw bytes of a file, in any encoding and with any line breaks.
 
         Unless `reading` states the encoding, the names and labels in `hints` help to guess it.
@@ -120,7 +122,7 @@ class Text:
             yield self._take(end, is_last=False)
         yield self._take(len(self._buffer), is_last=True)
 
-    def lines(self, size: int) -> tuple[int, list[str]]:
+    def take_lines(self, size: int) -> tuple[int, list[str]]:
         """Consume about `size` bytes of whole lines, with no regard for quotes.
 
         Returns
@@ -170,7 +172,7 @@ class Text:
                 return 0
             if len(self._buffer) - position > MAX_LINE_BYTES:
                 raise self._error_at_buffer_end(
-                    f"this line is longer than {byte_size(MAX_LINE_BYTES)}. "
+                    f"this line is longer than {format_bytes(MAX_LINE_BYTES)}. "
                     "Check that the file is a table."
                 )
 
@@ -184,7 +186,7 @@ class Text:
             if match := _CONTENT.search(self._buffer, position):
                 # This also reads on until the line with the content is complete.
                 return self._next_line_start(match.start()) > 0
-            if len(self._buffer) - position > 2 * LONGEST_CELL:
+            if len(self._buffer) - position > 2 * MAX_CELL_BYTES:
                 return True
             if not self._read_more():
                 return False
@@ -201,7 +203,7 @@ class Text:
                 break
             if cut := self._find_safe_cut(end, delimiter.encode(), header_line):
                 return cut
-            if target >= size + LONGEST_CELL:
+            if target >= size + MAX_CELL_BYTES:
                 return self._find_cut_by_parsing(size, end, delimiter)
         return 0
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 from elmctl.tables.source import Source
-from elmctl.text import byte_size
+from elmctl.text import format_bytes
 
 # A mostly blank file is refused past either of these limits. They allow for a spreadsheet that was
 # saved with all of its million rows.
@@ -84,7 +84,7 @@ def _refuse_mostly_blank(blocks: Iterable[bytes]) -> Iterator[bytes]:
         if is_past_limit and blank_bytes > filled_bytes:
             raise UnreadableText(
                 f"the file is mostly blank, past the limit of {MAX_BLANK_LINES:,} such lines or "
-                f"{byte_size(MAX_BLANK_BYTES)}. Remove the blank lines, or check that it is a "
+                f"{format_bytes(MAX_BLANK_BYTES)}. Remove the blank lines, or check that it is a "
                 "table."
             )
         yield block

@@ -8,8 +8,8 @@ from elmctl.config.schema import Reading
 from elmctl.config.values import DELIMITERS
 from elmctl.errors import InputError
 from elmctl.tables.formats.protocol import Layout, NoRows
-from elmctl.tables.formats.text.blocks import Text
-from elmctl.tables.formats.text.header import guess_header, unit_rows
+from elmctl.tables.formats.text.blocks import TextReader
+from elmctl.tables.formats.text.header import count_unit_rows, guess_header
 from elmctl.tables.formats.text.header_width import match_header_to_rows
 from elmctl.tables.formats.text.preamble import find_first_row_line
 from elmctl.tables.formats.text.records import (
@@ -20,7 +20,7 @@ from elmctl.tables.formats.text.records import (
     typical_width,
 )
 from elmctl.tables.hints import Hints
-from elmctl.tables.names import folded
+from elmctl.tables.names import fold_name
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS, as_number, is_date, is_value
 from elmctl.tables.source import Source
 from elmctl.text import counted, listed, plural
@@ -37,10 +37,10 @@ SCORED_CELLS_PER_ROW = 100
 # Spaces score this much less as a delimiter, since they swallow the empty cells between tabs.
 SPACES_PENALTY = 0.3
 # A table with more columns than this is refused.
-MOST_COLUMNS = 200_000
+MAX_COLUMNS = 200_000
 
 _TOO_WIDE_MESSAGE = (
-    f"this line has more than the limit of {MOST_COLUMNS:,} cells. "
+    f"this line has more than the limit of {MAX_COLUMNS:,} cells. "
     "Check that the file has a line for each row."
 )
 # Excel takes a first line such as `sep=;` as a declaration of the delimiter.
@@ -87,7 +87,7 @@ class Dialect:
         )
 
 
-def find_dialect(source: Source, text: Text, reading: Reading, hints: Hints) -> Dialect:
+def find_dialect(source: Source, text: TextReader, reading: Reading, hints: Hints) -> Dialect:
     """Work out the delimiter, the header and the first row from the first lines of a file.
 
     Parameters
@@ -134,7 +134,7 @@ def find_dialect(source: Source, text: Text, reading: Reading, hints: Hints) -> 
         raise InputError(message) if may_have_more_lines else NoRows(message)
     body = _without_comments(records)
     width = typical_width(body)
-    if width > MOST_COLUMNS:
+    if width > MAX_COLUMNS:
         raise source.error(_TOO_WIDE_MESSAGE, body[0].line)
 
     header, first_line = _locate_header(source, records, body, width, reading, hints)
@@ -146,7 +146,7 @@ def find_dialect(source: Source, text: Text, reading: Reading, hints: Hints) -> 
         width = len(header.cells)
 
     rows = [record for record in body if record.line >= first_line and len(record.cells) == width]
-    unit_row_count = unit_rows(rows, reading) if header else 0
+    unit_row_count = count_unit_rows(rows, reading) if header else 0
     if unit_row_count:
         skipped_rows = rows[:unit_row_count]
         _note_skipped_units(source, skipped_rows)
@@ -161,7 +161,7 @@ def find_dialect(source: Source, text: Text, reading: Reading, hints: Hints) -> 
 def _refuse_too_wide(source: Source, lines: list[str]) -> None:
     """Raise an `InputError` if a line has so many delimiters that the table is too wide."""
     for line_number, line in enumerate(lines, start=1):
-        if len(line) > MOST_COLUMNS and max(map(line.count, ",;\t|")) >= MOST_COLUMNS:
+        if len(line) > MAX_COLUMNS and max(map(line.count, ",;\t|")) >= MAX_COLUMNS:
             raise source.error(_TOO_WIDE_MESSAGE, line_number)
 
 
@@ -278,7 +278,7 @@ def _guess_delimiter(lines: list[str], hints: Hints) -> str:
     A delimiter scores for giving rows of equal width, for cells that are numbers or dates, and for
     revealing the column names that the caller expects.
     """
-    expected_names = {folded(name) for name in hints.names}
+    expected_names = {fold_name(name) for name in hints.names}
     scores = {}
     # The earlier one wins a tie, so the characters that are rarest in ordinary text come first.
     for delimiter in dict.fromkeys(["\t", ";", "|", ",", SPACES, hints.delimiter or ","]):
@@ -288,7 +288,7 @@ def _guess_delimiter(lines: list[str], hints: Hints) -> str:
             continue
         rows = [record for record in records if len(record.cells) == width]
         value_share = _share_of_values(rows[-SCORED_ROWS:])
-        shows_names = len(expected_names.intersection(map(folded, rows[0].cells))) > 1
+        shows_names = len(expected_names.intersection(map(fold_name, rows[0].cells))) > 1
         if delimiter == SPACES and not shows_names:
             # Spaces also occur inside a single column: in prose, or between a date and its time.
             is_date_column = all(is_date(row.text.strip()) for row in rows[-SCORED_ROWS:])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from elmctl.config.schema import Reading
 from elmctl.tables.formats.text.blocks import TextBlock, count_character
 from elmctl.tables.formats.text.dialect import Dialect
-from elmctl.tables.formats.text.footer import may_be_total
+from elmctl.tables.formats.text.footer import may_be_summary_row
 from elmctl.tables.formats.text.pandas_parser import CsvRows, IrregularRows, ParsedRows
 from elmctl.tables.formats.text.records import SPACES, Record, split_records
 
@@ -55,7 +55,7 @@ def parse_regular_block(
     last_line = data[data.rfind(b"\n", 0, content_end) + 1 : content_end].decode()
     if block.is_last:
         last_record = next(split_records([last_line], dialect.delimiter))
-        if may_be_total(last_record.cells):
+        if may_be_summary_row(last_record.cells):
             raise IrregularRows
 
     parsed = CsvRows(data, dialect.delimiter, decimal, dialect.width).parse(text_columns)

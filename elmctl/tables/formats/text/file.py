@@ -9,7 +9,7 @@ from statistics import fmean
 from elmctl.config.schema import Reading
 from elmctl.tables.alignment import column_places
 from elmctl.tables.formats.protocol import Chunk, Layout, TableFile
-from elmctl.tables.formats.text.blocks import Text, TextBlock
+from elmctl.tables.formats.text.blocks import TextBlock, TextReader
 from elmctl.tables.formats.text.dialect import Dialect, find_dialect
 from elmctl.tables.formats.text.fast_path import parse_regular_block
 from elmctl.tables.formats.text.pandas_parser import (
@@ -57,7 +57,7 @@ _OTHER_FILE_TYPES = {
 class TextFile(TableFile):
     """A table in delimited text, such as CSV, TSV or columns that are separated by spaces."""
 
-    _text: Text
+    _text: TextReader
     _dialect: Dialect
 
     @staticmethod
@@ -65,10 +65,10 @@ class TextFile(TableFile):
         """Accept any file, since text is the format that is tried last."""
         return True
 
-    def read_layout(self, first: TableFile | None) -> Layout:
+    def read_layout(self, first_file: TableFile | None) -> Layout:
         """Work out the table's columns from the first lines of the file.
 
-        If the table has several files and this is a later one, `first` is the first of them.
+        If the table has several files and this is a later one, `first_file` is the first of them.
 
         Raises
         ------
@@ -80,7 +80,7 @@ class TextFile(TableFile):
                 raise self.source.error(
                     f"this is {file_type}, not a text table. Save or export it as CSV."
                 )
-        return self.read_text(self.stream.blocks(), first)
+        return self.read_text(self.stream.blocks(), first_file)
 
     def read_text(self, blocks: Iterator[bytes], first: TableFile | None) -> Layout:
         """Start to read delimited text, and return the layout that its first lines show.
@@ -97,7 +97,7 @@ class TextFile(TableFile):
         template = first if isinstance(first, TextFile) and type(first) is type(self) else None
         if template:
             self.reading, self.hints = template._settings_for_later_files()
-        self._text = Text.of(blocks, self.source, self.reading, self.hints)
+        self._text = TextReader.from_raw_bytes(blocks, self.source, self.reading, self.hints)
         self._dialect = find_dialect(self.source, self._text, self.reading, self.hints)
         decimal = guess_decimal_mark(self._dialect, self.reading.decimal)
         if self._dialect.header is None and first is None:
@@ -113,13 +113,13 @@ class TextFile(TableFile):
             self._dialect = replace(self._dialect, header=template._dialect.header)
         return self._dialect.to_layout(decimal)
 
-    def chunks(self, room: int) -> Iterator[Callable[[], Chunk]]:
+    def chunks(self, byte_limit: int) -> Iterator[Callable[[], Chunk]]:
         """Cut the text into blocks, and yield for each a function that parses it into a chunk.
 
-        Each function may run on any thread, and needs about `room` bytes of memory at most.
+        Each function may run on any thread, and needs about `byte_limit` bytes of memory at most.
         """
         dialect = self._dialect
-        size = self._choose_chunk_bytes(room)
+        size = self._choose_chunk_bytes(byte_limit)
         text_columns = sorted({*likely_text_columns(dialect), *self._likely_class_columns()})
         for block in self._text.blocks(dialect.first_line, size, dialect.delimiter, dialect.header):
             yield partial(self._parse_block, block, text_columns)
@@ -139,8 +139,8 @@ class TextFile(TableFile):
         rows, skipped = extract_rows(block, self.source, dialect, self.reading, keep_empty_rows)
         if not rows:
             return Chunk([], skipped=skipped)
-        raw = CsvRows.of((row.cells for row in rows), decimal, dialect.width)
-        parsed = raw.parse_any(text_columns)
+        raw = CsvRows.from_cells((row.cells for row in rows), decimal, dialect.width)
+        parsed = raw.parse_with_text_fallback(text_columns)
         return Chunk([row.line for row in rows], parsed.texts, parsed.numbers, raw, skipped)
 
     def _choose_chunk_bytes(self, memory_bytes: int) -> int:

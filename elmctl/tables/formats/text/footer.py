@@ -12,7 +12,7 @@ import numpy as np
 
 from elmctl.arrays import Floats
 from elmctl.tables.formats.text.records import Record
-from elmctl.tables.notation import is_value, number_in
+from elmctl.tables.notation import float_or_nan, is_value
 
 MAX_FOOTER_ROWS = 12
 # A footer is judged by the rows in this many characters at the end of the file, so that the verdict
@@ -38,13 +38,13 @@ _STATISTICS: dict[str, Callable[[Floats], Any]] = {
 }
 
 
-def may_be_total(cells: list[str]) -> bool:
+def may_be_summary_row(cells: list[str]) -> bool:
     """Return whether the first filled cell of a row is a word such as `Total`, `Mean` or `Max`."""
     word = _first_filled_cell(cells)
     return _TOTAL_WORD.fullmatch(word) is not None or _statistic_named(word) is not None
 
 
-def footer_rows(
+def count_footer_rows(
     rows: list[Record], labels: Sequence[str], is_whole_table: bool, needs_proof: bool
 ) -> int:
     """Count the rows at the end of a table that hold totals or other statistics instead of data.
@@ -61,7 +61,7 @@ def footer_rows(
         Whether a single last row needs strong evidence from its numbers to count as a footer.
     """
     context = _rows_near_end(rows)
-    footer = list(takewhile(lambda row: may_be_total(row.cells), reversed(context)))
+    footer = list(takewhile(lambda row: may_be_summary_row(row.cells), reversed(context)))
     body = context[: len(context) - len(footer)]
     if not footer or len(footer) > MAX_FOOTER_ROWS or len(body) < 2:
         return 0
@@ -107,11 +107,11 @@ def _summarises(row: Record, body: list[Record], is_whole_body: bool, needs_proo
     matches = []
     has_large_value = False
     for column, cell in enumerate(row.cells[:MAX_CHECKED_COLUMNS]):
-        above = np.array([number_in(other.cells[column]) for other in body])
+        above = np.array([float_or_nan(other.cells[column]) for other in body])
         above = above[~np.isnan(above)]
         if not cell and len(above) == len(body) and not needs_proof:
             return True
-        value = number_in(cell)
+        value = float_or_nan(cell)
         if len(above) < 2 or np.isnan(value):
             continue
         # A row of totals often gives the mean of a column that makes no sense to add up.

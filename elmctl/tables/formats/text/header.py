@@ -18,7 +18,7 @@ from elmctl.tables.formats.text.numbered_header import is_header_of_numbers
 from elmctl.tables.formats.text.preamble import records_between_preamble_and_data
 from elmctl.tables.formats.text.records import Record
 from elmctl.tables.hints import Hints
-from elmctl.tables.names import folded
+from elmctl.tables.names import fold_name
 from elmctl.tables.notation import as_number, is_value
 from elmctl.tables.source import Source
 from elmctl.text import quoted
@@ -109,14 +109,14 @@ def _header_with_expected_names(top: FileTop, hints: Hints) -> Record | None:
     stands above it. On a tie, a record of the table's width wins, then one that is no comment, and
     then the earlier one.
     """
-    expected_names = {folded(name) for name in hints.names}
+    expected_names = {fold_name(name) for name in hints.names}
 
     def count_expected_names(record: Record) -> int:
         # A comment may mention a name in passing, so it counts only if it is shaped like a header.
         if record.looks_like_comment and abs(len(record.cells) - top.width) > 1:
             return 0
-        spellings = {folded(cell) for cell in record.cells}
-        spellings.update(folded(cell.lstrip("# ")) for cell in record.cells)
+        spellings = {fold_name(cell) for cell in record.cells}
+        spellings.update(fold_name(cell.lstrip("# ")) for cell in record.cells)
         return len(spellings & expected_names)
 
     def rank(record: Record) -> tuple[int, bool, bool]:
@@ -275,7 +275,7 @@ def _first_line_of_data(top: FileTop, above: list[Record], first_row: Record) ->
     return first_row.line
 
 
-def unit_rows(rows: list[Record], reading: Reading) -> int:
+def count_unit_rows(rows: list[Record], reading: Reading) -> int:
     """Count the rows right below the header that hold units or types instead of data.
 
     Examples are `m,m,kg`, `float,float,int` and `,,kg`. Such a row has no number or date, has words

@@ -7,7 +7,7 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.tables.formats.text.records import Record
 from elmctl.tables.hints import Hints
-from elmctl.tables.notation import number_in
+from elmctl.tables.notation import float_or_nan
 from elmctl.tables.source import Source
 
 # A possible scale is compared with at most this many rows below it.
@@ -69,18 +69,18 @@ def _is_pandas_default_header(record: Record, rows: list[Record], hints: Hints) 
     """Return whether a record is the header `0,1,2,...` that pandas adds, or None if it is unclear.
 
     A model that was trained on a file without a header may be given rows that have been through
-    pandas since. `hints.column_numbers` holds the headers that pandas would write for them, and for
-    each whether its numbers could also be a row. For example, `0,1,2` above `0.5,1.5,2.5` is such a
-    header, but it is a row if each of its numbers comes back further down its column.
+    pandas since. `hints.numbered_headers` holds the headers that pandas would write for them, and
+    for each whether its numbers could also be a row. For example, `0,1,2` above `0.5,1.5,2.5` is
+    such a header, but it is a row if each of its numbers comes back further down its column.
     """
     # pandas leaves the name of its index column empty.
     has_index_cell = not record.cells[0]
     names = tuple(record.cells[1:] if has_index_cell else record.cells)
-    if not rows or names not in hints.column_numbers:
+    if not rows or names not in hints.numbered_headers:
         return False
     if has_index_cell and all(row.cells[0].isdigit() for row in rows):
         return True
-    is_within_training_ranges = hints.column_numbers[names]
+    is_within_training_ranges = hints.numbered_headers[names]
     if not is_within_training_ranges:
         return True
     columns = list(zip(*(row.cells for row in rows), strict=True))
@@ -121,12 +121,14 @@ def _is_scale_header(record: Record, rows: list[Record], value_columns: list[int
     line is short and unevenly spaced, or if a long line lies among the rows' numbers but is the
     only one that is evenly spaced.
     """
-    columns = [column for column in value_columns if not np.isnan(number_in(record.cells[column]))]
+    columns = [
+        column for column in value_columns if not np.isnan(float_or_nan(record.cells[column]))
+    ]
     if len(columns) < 3 or len(rows) < 3:
         return False
 
     def numbers_in(line: Record) -> list[float]:
-        return [number_in(line.cells[column]) for column in columns]
+        return [float_or_nan(line.cells[column]) for column in columns]
 
     scale = np.array(numbers_in(record))
     below = np.array([numbers_in(row) for row in rows[:MAX_COMPARED_ROWS]])

@@ -17,9 +17,9 @@ from elmctl.tables.notation import MISSING_AMONG_NUMBERS, as_number
 
 # Before version 3.1, pandas' fast routine keeps only 17 digits of a number, and counts leading
 # zeros among them. This is true if the installed version does so.
-DROPS_DIGITS = pd.to_numeric("0.0000000000000001234") < 1.2e-16
+PANDAS_DROPS_DIGITS = pd.to_numeric("0.0000000000000001234") < 1.2e-16
 # Text that holds this run of zeros could lose precision in that way, and needs the exact routine.
-MANY_ZEROS = "000000"
+LONG_ZERO_RUN = "000000"
 
 _MISSING_MARKERS = list(MISSING_AMONG_NUMBERS)
 # The decimal mark and the columns of text are guessed from this many first rows.
@@ -46,7 +46,7 @@ def guess_decimal_mark(dialect: Dialect, stated_mark: str) -> str:
         return stated_mark
     for row in dialect.sample[:_ROWS_FOR_DECIMAL_MARK]:
         numbers = (as_number(cell) for cell in row.cells if "," in cell)
-        if any(number and number.mark == "comma" for number in numbers):
+        if any(number and number.proven_mark == "comma" for number in numbers):
             return "comma"
     return "point"
 
@@ -84,7 +84,7 @@ class CsvRows:
     width: int
 
     @classmethod
-    def of(cls, rows: Iterable[Sequence[str]], decimal: str, width: int) -> "CsvRows":
+    def from_cells(cls, rows: Iterable[Sequence[str]], decimal: str, width: int) -> "CsvRows":
         """Write rows that are already split into `width` cells as clean CSV for pandas to parse."""
         delimiter = "," if decimal == "point" else ";"
         text = io.StringIO()
@@ -114,10 +114,10 @@ class CsvRows:
             column: series.to_numpy() for column, series in frame.items() if column not in is_text
         }
         numbers = {column: array for column, array in arrays.items() if array.dtype.kind in "iuf"}
-        texts = {column: Cells.of(frame[column].to_numpy()) for column in text_columns}
+        texts = {column: Cells.from_texts(frame[column].to_numpy()) for column in text_columns}
         return ParsedRows(self, len(frame), numbers, texts)
 
-    def parse_any(self, text_columns: Sequence[int]) -> "ParsedRows":
+    def parse_with_text_fallback(self, text_columns: Sequence[int]) -> "ParsedRows":
         """Parse rows that are known to have the right width, whatever their cells hold.
 
         The columns with the indices `text_columns` are parsed as text, and the rest are tried as
@@ -131,7 +131,7 @@ class CsvRows:
     def parse_text(self, columns: Sequence[int]) -> dict[int, Cells]:
         """Parse only the columns with these indices, as text, and return their cells by index."""
         frame = self._read_frame(columns, only_columns=columns)
-        return {column: Cells.of(frame[column].to_numpy()) for column in columns}
+        return {column: Cells.from_texts(frame[column].to_numpy()) for column in columns}
 
     def _read_frame(self, text_columns: Sequence[int], only_columns: Sequence[int] | None) -> Any:
         """Read the rows into a DataFrame, or raise `IrregularRows` if pandas cannot.
@@ -157,7 +157,7 @@ class CsvRows:
             "na_values": missing_markers,
             "low_memory": False,  # The chunks are small already.
         }
-        if DROPS_DIGITS and MANY_ZEROS.encode() in self.data:
+        if PANDAS_DROPS_DIGITS and LONG_ZERO_RUN.encode() in self.data:
             options["float_precision"] = "round_trip"
         try:
             return pd.read_csv(io.BytesIO(self.data), **options)
@@ -215,5 +215,5 @@ class ParsedRows:
         if column in self.numbers:
             return np.isnan(self.numbers[column])
         cells = self.cells(column)
-        is_empty_text = cells.among(frozenset([""]))
+        is_empty_text = cells.texts_among(frozenset([""]))
         return is_empty_text[cells.codes]

@@ -8,7 +8,7 @@ from elmctl.errors import InputError
 from elmctl.tables.formats.protocol import BAD_ROWS
 from elmctl.tables.formats.text.blocks import TextBlock
 from elmctl.tables.formats.text.dialect import Dialect
-from elmctl.tables.formats.text.footer import footer_rows
+from elmctl.tables.formats.text.footer import count_footer_rows
 from elmctl.tables.formats.text.records import Record, repair_extra_cells, split_records
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS, as_number, is_value
 from elmctl.tables.source import Source
@@ -97,7 +97,7 @@ def extract_rows(
         while rows and not rows[-1].filled_count:
             skipped["empty cells at the end"].insert(0, rows.pop().line)
         is_whole_table = block.lines.start <= dialect.first_line
-        footer_row_count = footer_rows(
+        footer_row_count = count_footer_rows(
             rows, reading.labels, is_whole_table, needs_proof=keep_empty_rows
         )
         for _ in range(footer_row_count):

@@ -1,1 +1,0 @@
-from elmctl.fitting.fit import Fits as Fits

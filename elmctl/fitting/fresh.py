@@ -1,1 +1,0 @@
-from elmctl.fitting.fit import fitted_network as fitted_network

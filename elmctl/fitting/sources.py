@@ -1,1 +1,0 @@
-from elmctl.fitting.supply import node_sources as node_sources
