@@ -27,7 +27,7 @@ from elmctl.studies.update.state import UpdateState
 from elmctl.studies.update.verdict import judge_update
 from elmctl.summaries.measures import ModelMeasures
 from elmctl.summaries.record import required
-from elmctl.summaries.run import LearntRows, UpdatedFields
+from elmctl.summaries.run import LearntTotals, UpdatedFields
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +171,7 @@ def update_summary(
         ],
         measures=measures,
         updates=[*run.updates, verdict.summary],
-        learnt=LearntRows(rows=update.state.sums.rows, weight=update.state.sums.weight),
+        learnt=LearntTotals(rows=update.state.sums.rows, weight=update.state.sums.weight),
         checks=verdict.checks,
         data_notes=update.new.source.located_notes(),
         advice=verdict.advice,

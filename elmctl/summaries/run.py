@@ -103,7 +103,7 @@ class UpdateSummary(SummaryRecord):
     uncertainty: str
 
 
-class LearntRows(SummaryRecord):
+class LearntTotals(SummaryRecord):
     """The number of rows that an updated model has learnt, and their weight after forgetting."""
 
     rows: int
@@ -185,7 +185,7 @@ class RunSummary(ExperimentSummary):
     error: str | None
     files: list[str]
     updates: list[UpdateSummary] = Field(default_factory=list)
-    learnt: LearntRows | None = None
+    learnt: LearntTotals | None = None
     averages_fold_errors: bool = Field(default=False, exclude=True)
 
 
@@ -205,7 +205,7 @@ class UpdatedFields(SummaryRecord):
     errors_by_target: list[TargetErrors]
     measures: dict[str, ModelMeasures | None]
     updates: list[UpdateSummary]
-    learnt: LearntRows
+    learnt: LearntTotals
     checks: list[CheckResult]
     data_notes: list[str]
     advice: list[str]
