@@ -29,7 +29,8 @@ __all__ = [
     "run",
 ]
 
-_HOMES = {
+# The module of `elmctl.api` that defines each name that is imported on first use.
+_API_MODULES = {
     "ELM": "elm",
     "ELMClassifier": "estimators",
     "ELMRegressor": "estimators",
@@ -41,9 +42,15 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    """Import a public name such as `elmctl.ELM` when it is used, and return it.
+
+    A `ulimit -v` too low for numpy, or a missing scikit-learn, is checked for first, so that the
+    user gets a clear error instead of a failed import.
+    """
+    if name not in _API_MODULES:
         raise AttributeError(f"module 'elmctl' has no attribute {name!r}")
+    module_name = _API_MODULES[name]
     import_module("elmctl.machine").require_address_space()
-    if _HOMES[name] == "estimators":
+    if module_name == "estimators":
         import_module("elmctl.extras").require_extra("scikit-learn", "sklearn", name)
-    return getattr(import_module(f"elmctl.api.{_HOMES[name]}"), name)
+    return getattr(import_module(f"elmctl.api.{module_name}"), name)

@@ -1,4 +1,9 @@
-"""A module per command: arguments in, exit code out.
+"""The command line, with a module for each command.
 
-Heavy imports stand inside the commands, so that --help and --version answer at once.
+`app.py` registers the commands and turns errors into exit codes. `options.py`, `stored_runs.py` and
+`exits.py` hold what several commands share.
+
+A command is a function whose docstring and annotations Typer shows as its --help. Anything that
+needs numpy or pydantic is imported inside the functions, so that --help and --version answer at
+once.
 """

@@ -1,4 +1,4 @@
-"""The `elmctl` command: where failures become messages and exit codes."""
+"""The `elmctl` program, which registers the commands and turns errors into exit codes."""
 
 import atexit
 import gc
@@ -30,13 +30,18 @@ from elmctl.display.progress_bars import showing_row_work
 from elmctl.errors import CLOSED_PIPE, INTERRUPTED, ClosedPipe, ElmctlError
 from elmctl.machine import require_address_space
 
+# The garbage collector runs after this many new objects. Python's default is at most 2,000.
+_GC_THRESHOLD = 500_000
+
 app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
-    rich_markup_mode=None,  # plain help needs no slow import, and reads the same in a log
+    # Plain help needs no slow import of rich, and reads the same in a log.
+    rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="To start: elmctl init data.csv --target COLUMN && elmctl run config.yaml",
 )
+# The commands appear in --help in this order.
 for command in (
     run.run,
     compare.compare,
@@ -54,8 +59,9 @@ for command in (
     app.command()(command)
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
+def _print_version(requested: bool) -> None:
+    """Print the version and exit if --version was given. Typer calls this in either case."""
+    if requested:
         write_result(f"elmctl {__version__}\n")
         raise typer.Exit
 
@@ -70,18 +76,33 @@ def _root(
     ] = False,
 ) -> None:
     """Grow and prune Extreme Learning Machines exactly, and score every model size."""
+    # Typer calls this before every command, and so before numpy is loaded.
     require_address_space()
 
 
-def main() -> NoReturn:
+def _prepare_process() -> None:
+    """Set up BLAS threads, garbage collection, signals and output streams before a command runs."""
     # elmctl has its own threads. Set before numpy loads, this keeps OpenBLAS from starting more.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    gc.set_threshold(500_000)  # imports make many objects and no garbage
-    atexit.register(gc.freeze)  # and searching them for it at exit takes a tenth of a short run
+    # Imports create many objects and no garbage, so frequent collections would only waste time.
+    gc.set_threshold(_GC_THRESHOLD)
+    # Freezing skips the last collection at exit, which would take a tenth of a short run.
+    atexit.register(gc.freeze)
+    # A plain `kill` then acts like Ctrl-C, so that a run saves its finished steps.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    for name in ("stdout", "stderr"):  # a closed one is None, and print would then use the other
-        if getattr(sys, name) is None:
-            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
+    # A stream that was closed at the start is None, and `print(file=None)` writes to stdout.
+    for stream_name in ("stdout", "stderr"):
+        if getattr(sys, stream_name) is None:
+            setattr(sys, stream_name, Path(os.devnull).open("w"))  # noqa: SIM115
+
+
+def main() -> NoReturn:
+    """Run the command named in `sys.argv`, and exit with its status.
+
+    An error becomes a message without a traceback. To see the traceback of an unexpected one, set
+    the environment variable ELMCTL_DEBUG.
+    """
+    _prepare_process()
     try:
         with showing_row_work():
             app(prog_name="elmctl")
@@ -102,4 +123,5 @@ def main() -> NoReturn:
             f"internal failure ({type(error).__name__}: {error}). "
             "Please report it, with the output under ELMCTL_DEBUG=1.",
         )
+    # Typer exits by itself when a command returns, so only the last two errors get here.
     sys.exit(ElmctlError.exit_code)

@@ -1,7 +1,10 @@
-from contextlib import ExitStack
+"""`elmctl compare`: run one schedule on several engines, and compare their times and results."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,8 +13,15 @@ from elmctl.display.console import note, tell
 from elmctl.errors import CHECK_FAILED, InputError, NumericalError
 from elmctl.text import quoted, suggest_name
 
+if TYPE_CHECKING:
+    from elmctl.config.load import LoadedConfig
+    from elmctl.studies.compare import Comparison
+    from elmctl.studies.experiment import Experiment
+
 DEFAULT_CONFIG = Path("config.yaml")
-BUILT_IN_DATA, BUILT_IN_ROWS = "generated.csv", 4000
+# Without any config, a table of this name and length is generated in the result folder.
+BUILT_IN_DATA = "generated.csv"
+BUILT_IN_ROWS = 4000
 
 
 def compare(
@@ -43,70 +53,85 @@ def compare(
     overrides: options.Overrides = None,
     out: options.OutFolder = None,
     force: options.Force = False,
-    form: options.FormatOrLatexOption = options.FormatOrLatex.table,
+    output_format: options.FormatOrLatexOption = options.FormatOrLatex.table,
     threads: options.Threads = None,
 ) -> None:
     """Run one schedule on several engines: time and disagreement."""
-    from elmctl.config.load import config_from_python, load_config
-    from elmctl.data.synthetic import friedman_csv
     from elmctl.display.pages.compare import comparison_result
     from elmctl.display.progress_bars import progress_bar
-    from elmctl.files import write_text
-    from elmctl.results.compare_folder import comparison_files, write_comparison
-    from elmctl.results.folder import claim_folder
+    from elmctl.results.compare_folder import write_comparison
     from elmctl.studies.backend import start_workers
-    from elmctl.studies.compare import REFERENCE_ENGINE, compare_engines, prepare_comparison
+    from elmctl.studies.compare import REFERENCE_ENGINE, compare_engines
 
-    names = _engine_names(variants)
+    engine_names = _parse_engine_names(variants)
     if config is None and DEFAULT_CONFIG.exists():
         config = DEFAULT_CONFIG
         note(f"no config given, so using ./{DEFAULT_CONFIG}.")
+    loaded = _load_config_or_built_in(config, overrides or (), engine_names)
     if config is None:
-        note(f"no config given and no ./{DEFAULT_CONFIG}, so using a built-in generated problem.")
-        loaded = config_from_python(_built_in_config(names), overrides or (), "the built-in config")
+        set_up = _set_up_generated_problem
+        generated_files = [BUILT_IN_DATA]
     else:
-        loaded = load_config(config, overrides or ())
-    with ExitStack() as stack:
-        workers = stack.enter_context(start_workers(loaded.config.compute, threads, note))
-        if config is None:
-            folder = stack.enter_context(
-                claim_folder(out, [*comparison_files(names), BUILT_IN_DATA], force)
-            )
-            write_text(folder / BUILT_IN_DATA, friedman_csv(BUILT_IN_ROWS))
-            experiment = prepare_comparison(replace(loaded, folder=folder).overridden(()), names)
-        else:
-            experiment = prepare_comparison(loaded, names)
-            folder = stack.enter_context(
-                claim_folder(out, comparison_files(names), force, experiment.data_files)
-            )
+        set_up = _set_up_user_problem
+        generated_files = []
+
+    with (
+        start_workers(loaded.config.compute, threads, note) as workers,
+        set_up(loaded, engine_names, out, force) as (experiment, folder),
+    ):
         note(*experiment.notes)
         if experiment.config.checks.model_dump(exclude_none=True):
             note("checks: are for `elmctl run`; compare goes by --tolerance.")
-        with progress_bar(len({REFERENCE_ENGINE, *names}) + repeats * len(names)) as advance:
-            comparison = compare_engines(experiment, names, repeats, tolerance, workers, advance)
+        warm_up_runs = len({REFERENCE_ENGINE, *engine_names})
+        timed_runs = repeats * len(engine_names)
+        with progress_bar(warm_up_runs + timed_runs) as advance:
+            comparison = compare_engines(
+                experiment, engine_names, repeats, tolerance, workers, advance
+            )
         summary, steps = write_comparison(
-            folder, experiment, comparison, workers.thread_count, [] if config else [BUILT_IN_DATA]
+            folder, experiment, comparison, workers.thread_count, generated_files
         )
 
-    comparison_result(folder, summary, steps).print(form)
-    for variant in (beyond := comparison.variants_beyond_tolerance()):
-        worst = max(variant.disagreements)
-        step = variant.disagreements.index(worst) + 1
-        tell(
-            "failed",
-            f"{variant.name} disagrees with {REFERENCE_ENGINE} by {worst:.1e} at step {step}, past "
-            f"--tolerance {tolerance:g}.",
-        )
-    if failures := comparison.failed_variants():
-        raise NumericalError(
-            "\n".join(f"{variant.name}, {variant.failure}" for variant in failures)
-        )
-    if beyond:
-        raise typer.Exit(CHECK_FAILED)
+    comparison_result(folder, summary, steps).print(output_format)
+    _exit_if_engines_failed(comparison)
+
+
+def _parse_engine_names(variants: str) -> list[str]:
+    """Return the distinct engine names in the text after --variants, such as "ldl, Direct".
+
+    InputError is raised if a name is unknown, or if there is none.
+    """
+    from elmctl.engines import ENGINES
+
+    names = [name.strip().lower() for name in variants.split(",") if name.strip()]
+    if not names:
+        # The empty name is refused below, with the same advice as any other unknown name.
+        names = [""]
+    for name in names:
+        if name not in ENGINES:
+            raise InputError(
+                f"--variants: there is no engine {quoted(name)}. {suggest_name(name, ENGINES)}"
+            )
+    return list(dict.fromkeys(names))
+
+
+def _load_config_or_built_in(
+    config_path: Path | None, overrides: Sequence[str], engine_names: list[str]
+) -> "LoadedConfig":
+    """Load the config file, or the built-in config if there is none, and apply --set to it."""
+    from elmctl.config.load import config_from_python, load_config
+
+    if config_path is not None:
+        return load_config(config_path, overrides)
+    note(f"no config given and no ./{DEFAULT_CONFIG}, so using a built-in generated problem.")
+    return config_from_python(_built_in_config(engine_names), overrides, "the built-in config")
 
 
 def _built_in_config(engine_names: list[str]) -> dict[str, Any]:
-    """Return the config of the generated problem, which also prunes if all engines can."""
+    """Return the config that is compared on generated data when the user has none.
+
+    It grows to 1,000 nodes. It then prunes to 900, unless one of the engines cannot remove nodes.
+    """
     from elmctl.engines import ENGINES
 
     schedule = [{"grow": 10, "to": 1000}]
@@ -119,13 +144,62 @@ def _built_in_config(engine_names: list[str]) -> dict[str, Any]:
     }
 
 
-def _engine_names(variants: str) -> list[str]:
-    from elmctl.engines import ENGINES
+@contextmanager
+def _set_up_user_problem(
+    loaded: "LoadedConfig", engine_names: list[str], out: Path | None, force: bool
+) -> Iterator[tuple["Experiment", Path]]:
+    """Read the config's data, and yield the experiment with a locked folder for its results.
 
-    names = [name.strip().lower() for name in variants.split(",") if name.strip()]
-    for name in names or [""]:
-        if name not in ENGINES:
-            raise InputError(
-                f"--variants: there is no engine {quoted(name)}. {suggest_name(name, ENGINES)}"
-            )
-    return list(dict.fromkeys(names))
+    The data is read first, so that bad input neither creates a folder nor clears an existing one.
+    """
+    from elmctl.results.compare_folder import comparison_files
+    from elmctl.results.folder import claim_folder
+    from elmctl.studies.compare import prepare_comparison
+
+    experiment = prepare_comparison(loaded, engine_names)
+    with claim_folder(out, comparison_files(engine_names), force, experiment.data_files) as folder:
+        yield experiment, folder
+
+
+@contextmanager
+def _set_up_generated_problem(
+    loaded: "LoadedConfig", engine_names: list[str], out: Path | None, force: bool
+) -> Iterator[tuple["Experiment", Path]]:
+    """Generate a table in a locked result folder, and yield the experiment on it with the folder.
+
+    `loaded` is the built-in config, which names that table by a relative path.
+    """
+    from elmctl.data.synthetic import friedman_csv
+    from elmctl.files import write_text
+    from elmctl.results.compare_folder import comparison_files
+    from elmctl.results.folder import claim_folder
+    from elmctl.studies.compare import prepare_comparison
+
+    with claim_folder(out, [*comparison_files(engine_names), BUILT_IN_DATA], force) as folder:
+        write_text(folder / BUILT_IN_DATA, friedman_csv(BUILT_IN_ROWS))
+        # Applying no overrides resolves the config's paths again, against the result folder.
+        relocated = replace(loaded, folder=folder).overridden(())
+        yield prepare_comparison(relocated, engine_names), folder
+
+
+def _exit_if_engines_failed(comparison: "Comparison") -> None:
+    """Report the engines that disagree with the reference or broke down, and exit if any did.
+
+    A numerical breakdown raises NumericalError. Disagreement alone exits with status 1.
+    """
+    from elmctl.studies.compare import REFERENCE_ENGINE
+
+    disagreeing = comparison.variants_beyond_tolerance()
+    for variant in disagreeing:
+        largest = max(variant.disagreements)
+        step = variant.disagreements.index(largest) + 1
+        tell(
+            "failed",
+            f"{variant.name} disagrees with {REFERENCE_ENGINE} by {largest:.1e} at step {step}, "
+            f"past --tolerance {comparison.tolerance:g}.",
+        )
+    failed = comparison.failed_variants()
+    if failed:
+        raise NumericalError("\n".join(f"{variant.name}, {variant.failure}" for variant in failed))
+    if disagreeing:
+        raise typer.Exit(CHECK_FAILED)

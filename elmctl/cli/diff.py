@@ -1,3 +1,5 @@
+"""`elmctl diff`: compare two stored runs, and fail if the newer one is worse."""
+
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -5,15 +7,17 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from elmctl.cli import options
+from elmctl.cli.exits import exit_if_checks_failed
 from elmctl.display.console import tell
-from elmctl.errors import CHECK_FAILED, InputError
+from elmctl.errors import InputError
 from elmctl.files import format_path
 from elmctl.text import quoted
 
 if TYPE_CHECKING:
     from elmctl.results.stored import StoredResult
-    from elmctl.studies.diff import CompleteRun
+    from elmctl.studies.diff import CompleteRun, Tolerance
 
+# This matches a number without a sign, such as 2, .05 or 1e-3.
 _NUMBER = r"[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?"
 
 
@@ -32,31 +36,32 @@ def diff(
         str | None,
         typer.Option(metavar="SHARE", help="The same for the time. Default: time never fails."),
     ] = None,
-    form: options.FormatOption = options.Format.table,
+    output_format: options.FormatOption = options.Format.table,
 ) -> None:
     """Show what changed between two runs; fail if the error grew."""
     from elmctl.display.pages.diff import describe_regression, diff_result
     from elmctl.results.stored import StoredResult
-    from elmctl.studies.diff import Tolerance, diff_runs
+    from elmctl.studies.diff import diff_runs
 
-    time_share = None if time_tolerance is None else _share("--time-tolerance", time_tolerance)
-    if errors := re.fullmatch(rf"({_NUMBER}) ?se", tolerance.strip(), re.IGNORECASE):
-        allowed = Tolerance(float(errors[1]), in_standard_errors=True)
-    else:
-        allowed = Tolerance(_share("--tolerance", tolerance, "0.05, 5% or 2se"))
+    time_share = None
+    if time_tolerance is not None:
+        time_share = _parse_share("--time-tolerance", time_tolerance, examples="0.05 or 5%")
+    error_tolerance = _parse_error_tolerance(tolerance)
     stored_base = StoredResult.open(base)
     stored_new = StoredResult.open(new)
-    result = diff_runs(_complete_run(stored_base), _complete_run(stored_new), allowed, time_share)
-    diff_result(result).print(form)
-    for caveat in result.caveats:
+    base_run = _require_complete_run(stored_base)
+    new_run = _require_complete_run(stored_new)
+
+    difference = diff_runs(base_run, new_run, error_tolerance, time_share)
+    diff_result(difference).print(output_format)
+    for caveat in difference.caveats:
         tell("warning", caveat)
-    for score in result.regressions:
-        tell("failed", describe_regression(score, allowed))
-    if result.regressions:
-        raise typer.Exit(CHECK_FAILED)
+    exit_if_checks_failed(
+        [describe_regression(score, error_tolerance) for score in difference.regressions]
+    )
 
 
-def _complete_run(stored: "StoredResult") -> "CompleteRun":
+def _require_complete_run(stored: "StoredResult") -> "CompleteRun":
     """Return a stored result as a run to compare, or raise InputError if it is no complete run."""
     from elmctl.results.folder import CONFIG
     from elmctl.studies.diff import CompleteRun
@@ -71,7 +76,23 @@ def _complete_run(stored: "StoredResult") -> "CompleteRun":
         return CompleteRun(stored.folder, stored.run, stored.folder / CONFIG)
 
 
-def _share(option: str, text: str, forms: str = "0.05 or 5%") -> float:
-    if not (found := re.fullmatch(f"({_NUMBER})(%?)", text.strip())):
-        raise InputError(f"{option}: {quoted(text)} is no share. Write it as {forms}.")
-    return float(found[1]) / (100 if found[2] else 1)
+def _parse_error_tolerance(text: str) -> "Tolerance":
+    """Parse --tolerance, which is a share ("0.05", "5%") or a number of standard errors ("2se")."""
+    from elmctl.studies.diff import Tolerance
+
+    match = re.fullmatch(rf"({_NUMBER}) ?se", text.strip(), re.IGNORECASE)
+    if match:
+        return Tolerance(float(match[1]), in_standard_errors=True)
+    return Tolerance(_parse_share("--tolerance", text, examples="0.05, 5% or 2se"))
+
+
+def _parse_share(flag: str, text: str, examples: str) -> float:
+    """Return the fraction that a text such as "0.05" or "5%" stands for.
+
+    Any other text raises an InputError that names the `flag` and gives the `examples`.
+    """
+    match = re.fullmatch(f"({_NUMBER})(%?)", text.strip())
+    if not match:
+        raise InputError(f"{flag}: {quoted(text)} is no share. Write it as {examples}.")
+    number, percent_sign = match.groups()
+    return float(number) / 100 if percent_sign else float(number)

@@ -1,3 +1,5 @@
+"""`elmctl evaluate`: score a saved model on rows with targets, and check limits on the scores."""
+
 from contextlib import suppress
 from math import isfinite
 from typing import TYPE_CHECKING, Annotated, NamedTuple
@@ -5,14 +7,16 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 import typer
 
 from elmctl.cli import options
-from elmctl.display.console import note, tell
-from elmctl.errors import CHECK_FAILED, InputError
+from elmctl.cli.exits import exit_if_checks_failed
+from elmctl.cli.stored_runs import check_prediction_options, open_model
+from elmctl.display.console import note
+from elmctl.errors import InputError
 from elmctl.text import listed, quoted
 
 if TYPE_CHECKING:
     from elmctl.summaries.evaluation import MetricCheck
 
-_LIMIT = "METRIC=VALUE"
+_LIMIT_SYNTAX = "METRIC=VALUE"
 
 
 class _Limit(NamedTuple):
@@ -31,22 +35,25 @@ def evaluate(
     importance: Annotated[
         bool, typer.Option("--importance", help="Add how much each column matters.")
     ] = False,
-    most: Annotated[
+    upper_limits: Annotated[
         list[str] | None,
-        typer.Option("--max", metavar=_LIMIT, help="Exit 1 above this, as in rmse=5. Repeatable."),
+        typer.Option(
+            "--max", metavar=_LIMIT_SYNTAX, help="Exit 1 above this, as in rmse=5. Repeatable."
+        ),
     ] = None,
-    least: Annotated[
+    lower_limits: Annotated[
         list[str] | None,
-        typer.Option("--min", metavar=_LIMIT, help="Exit 1 below this, as in auc=0.9. Repeatable."),
+        typer.Option(
+            "--min", metavar=_LIMIT_SYNTAX, help="Exit 1 below this, as in auc=0.9. Repeatable."
+        ),
     ] = None,
     threshold: options.Threshold = None,
     positive: options.Positive = None,
     overrides: options.DataOverrides = None,
-    form: options.FormatOption = options.Format.table,
+    output_format: options.FormatOption = options.Format.table,
     threads: options.Threads = None,
 ) -> None:
     """Score a saved model on rows with targets."""
-    from elmctl.cli.predict import check_options, open_model
     from elmctl.config.fragments import CommandSettings
     from elmctl.config.schema import Reading
     from elmctl.display.pages.evaluate import evaluation_result
@@ -57,38 +64,49 @@ def evaluate(
     from elmctl.summaries.evaluation import Evaluation
     from elmctl.targets.protocol import PredictionOptions
 
-    given, fitted = CommandSettings(overrides or ()), open_model(model)
-    asked = PredictionOptions(threshold=threshold, positive=positive)
-    check_options(asked, fitted, model)
-    names = fitted.targets.metric_names
-    limits = [_parse_limit("--max", text, names) for text in most or ()]
-    limits += [_parse_limit("--min", text, names) for text in least or ()]
-    reading, budget = given.section("data", Reading), MemoryBudget.for_one_pass(given.memory_limit)
+    settings = CommandSettings(overrides or ())
+    fitted = open_model(model)
+    prediction_options = PredictionOptions(threshold=threshold, positive=positive)
+    check_prediction_options(prediction_options, fitted, model)
+    measures = fitted.targets.metric_names
+    limits = [_parse_limit("--max", text, measures) for text in upper_limits or ()]
+    limits += [_parse_limit("--min", text, measures) for text in lower_limits or ()]
+    reading = settings.section("data", Reading)
+    budget = MemoryBudget.for_one_pass(settings.memory_limit)
+
     with Workers(threads) as workers:
-        fields = evaluate_file(fitted, asked, data, reading, importance, budget, workers)
+        fields = evaluate_file(
+            fitted, prediction_options, data, reading, importance, budget, workers
+        )
     evaluation = Evaluation(**fields, checks=[])
     checks = [_check_limit(limit, evaluation.metrics[limit.measure]) for limit in limits]
-    evaluation_result(evaluation.model_copy(update={"checks": checks})).print(form)
+
+    evaluation_result(evaluation.model_copy(update={"checks": checks})).print(output_format)
     note(*evaluation.notes)
-    missed = [check for check in checks if not check.passed]
-    for check in missed:
-        tell("failed", describe_limit(check, is_lower_limit=check.least) + ".")
-    if missed:
-        raise typer.Exit(CHECK_FAILED)
+    failed_checks = [check for check in checks if not check.passed]
+    exit_if_checks_failed(
+        [describe_limit(check, is_lower_limit=check.least) + "." for check in failed_checks]
+    )
 
 
-def _parse_limit(option: str, text: str, measures: tuple[str, ...]) -> _Limit:
-    """Parse the METRIC=VALUE after --max or --min, where METRIC must be one of `measures`."""
-    name, _, number = (part.strip() for part in text.partition("="))
+def _parse_limit(flag: str, text: str, measures: tuple[str, ...]) -> _Limit:
+    """Parse a text such as "rmse=5" that follows the `flag`, which is --max or --min.
+
+    InputError is raised unless the name is one of `measures` and the value is a finite number.
+    """
+    name, _, number = text.partition("=")
+    name = name.strip()
     with suppress(ValueError):
-        value = float(number)
+        value = float(number.strip())
         if name in measures and isfinite(value):
-            return _Limit(name, value, is_lower=option == "--min")
-    raise InputError(f"{option} {quoted(text)}: write {_LIMIT}, with one of {listed(measures)}.")
+            return _Limit(name, value, is_lower=flag == "--min")
+    raise InputError(
+        f"{flag} {quoted(text)}: write {_LIMIT_SYNTAX}, with one of {listed(measures)}."
+    )
 
 
 def _check_limit(limit: _Limit, measured: float | None) -> "MetricCheck":
-    """Hold a measure's value against its limit. A value that could not be measured fails."""
+    """Check a measure's value against its limit. A value that could not be measured fails."""
     from elmctl.summaries.evaluation import MetricCheck
 
     if measured is None:

@@ -1,23 +1,25 @@
+"""`elmctl export`: save a fitted model as an ONNX file."""
+
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from elmctl.cli import options
+from elmctl.cli.stored_runs import open_model
 from elmctl.display.console import note, write_result
 from elmctl.extras import require_extra
 from elmctl.files import format_path, write_bytes
 
+DEFAULT_OUT = Path("model.onnx")
+
 
 def export(
     model: options.ModelPath,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Where the model goes.")] = Path(
-        "model.onnx"
-    ),
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Where the model goes.")] = DEFAULT_OUT,
 ) -> None:
     """Save a model as ONNX, with its column encoding. Radial nodes hold training rows."""
     require_extra("onnx", "onnx", "elmctl export")
-    from elmctl.cli.predict import open_model
     from elmctl.model.disclosure import describe_disclosure
     from elmctl.model.onnx_graph import to_onnx
     from elmctl.results.inputs import protect_result

@@ -1,14 +1,24 @@
+"""`elmctl init`: read a table, and write a config with settings that suit it."""
+
 import os
 import shlex
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from elmctl.cli import options
 from elmctl.display.console import note, write_result
 from elmctl.errors import InputError
+from elmctl.files import format_path, refuse_overwriting_input, write_text
+
+if TYPE_CHECKING:
+    from elmctl.config.fragments import CommandSettings
+    from elmctl.config.schema import Data, Validation
+    from elmctl.studies.recipe.design import Recipe
+
+DEFAULT_OUT = Path("config.yaml")
 
 
 def init(
@@ -24,46 +34,67 @@ def init(
             "Repeatable.",
         ),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Where the config goes.")] = Path(
-        "config.yaml"
-    ),
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Where the config goes.")] = DEFAULT_OUT,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a commented config that suits a table."""
     from elmctl.config.fragments import CommandSettings
-    from elmctl.config.schema import Data, ModelSettings, Select, Validation
-    from elmctl.data.training_table import read_training_table
-    from elmctl.files import format_path, refuse_overwriting_input, write_text
-    from elmctl.globs import matching_files
-    from elmctl.storage.budget import MemoryBudget
-    from elmctl.studies.recipe.design import design_recipe
+    from elmctl.config.schema import Data, Validation
     from elmctl.studies.recipe.printing import recipe_yaml
     from elmctl.tables.source import STANDARD_INPUT
 
-    given = CommandSettings(overrides or (), ("data", "validation", "model"))
-    section = given.section("data", Data, path=data, target=target, task=task.value)
-    if section.path == STANDARD_INPUT:
+    settings = CommandSettings(overrides or (), ("data", "validation", "model"))
+    data_section = settings.section("data", Data, path=data, target=target, task=task.value)
+    if data_section.path == STANDARD_INPUT:
         raise InputError("a config needs a file to point at. Save the table first.")
-    validation = given.section("validation", Validation)
-    tables = section.path, section.test, validation.path
-    refuse_overwriting_input(
-        out, [f for t in tables if isinstance(t, str) for f in matching_files(t)], "the data"
-    )
+    validation = settings.section("validation", Validation)
+    _check_destination(out, force, data_section, validation)
+
+    recipe = _design_recipe_for_table(data_section, validation, settings)
+    note(*recipe.notes)
+    write_text(out, recipe_yaml(recipe, out.parent, settings.memory_limit), make_folder=True)
+    write_result(f"Wrote {format_path(out)}. Next: elmctl run {shlex.quote(format_path(out))}\n")
+
+
+def _check_destination(out: Path, force: bool, data: "Data", validation: "Validation") -> None:
+    """Raise InputError if the new config must not be written to `out`.
+
+    A data file is never replaced. Any other existing file is replaced only with --force.
+    """
+    from elmctl.globs import matching_files
+
+    data_files: list[str] = []
+    for path in (data.path, data.test, validation.path):
+        # The last two may be unset, and `data.test` may be a share of the rows instead of a path.
+        if isinstance(path, str):
+            data_files += matching_files(path)
+    refuse_overwriting_input(out, data_files, "the data")
     if os.path.lexists(out) and not force:
         raise InputError(
             f"{format_path(out)} exists. Add --force to replace it, or choose another --out."
         )
-    model = given.section("model", ModelSettings)
-    budget = MemoryBudget.for_one_pass(given.memory_limit)
+
+
+def _design_recipe_for_table(
+    data: "Data", validation: "Validation", settings: "CommandSettings"
+) -> "Recipe":
+    """Read the table, and return the recipe: the settings and schedule of a config that suits it.
+
+    Any key that the user fixed with --set, under data, validation or model, keeps its value.
+    """
+    from elmctl.config.schema import ModelSettings, Select
+    from elmctl.data.training_table import read_training_table
+    from elmctl.storage.budget import MemoryBudget
+    from elmctl.studies.recipe.design import design_recipe
+
+    model = settings.section("model", ModelSettings)
+    budget = MemoryBudget.for_one_pass(settings.memory_limit)
     read_table = partial(
         read_training_table,
-        section,
+        data,
         budget,
         targets_from_command_line=True,
         use_dates_and_one_hot=True,
     )
-    recipe = design_recipe(section, validation, model, Select(), read_table, budget)
-    recipe = recipe.balancing_rare_classes()
-    note(*recipe.notes)
-    write_text(out, recipe_yaml(recipe, out.parent, given.memory_limit), make_folder=True)
-    write_result(f"Wrote {format_path(out)}. Next: elmctl run {shlex.quote(format_path(out))}\n")
+    recipe = design_recipe(data, validation, model, Select(), read_table, budget)
+    return recipe.balancing_rare_classes()

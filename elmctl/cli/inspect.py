@@ -1,3 +1,5 @@
+"""`elmctl inspect`: show how a table is read, without fitting anything."""
+
 from elmctl.cli import options
 from elmctl.display.console import note
 
@@ -7,7 +9,7 @@ def inspect(
     target: options.Targets,
     task: options.TaskOption = options.Task.auto,
     overrides: options.DataOverrides = None,
-    form: options.FormatOption = options.Format.table,
+    output_format: options.FormatOption = options.Format.table,
 ) -> None:
     """Show how a table is read: its dialect, columns and target."""
     from elmctl.config.fragments import CommandSettings
@@ -16,10 +18,9 @@ def inspect(
     from elmctl.display.pages.inspect import inspection_result
     from elmctl.storage.budget import MemoryBudget
 
-    given = CommandSettings(overrides or ())
-    section = given.section("data", Data, path=data, target=target, task=task.value)
-    table = read_training_table(
-        section, MemoryBudget.for_one_pass(given.memory_limit), targets_from_command_line=True
-    )
-    inspection_result(table).print(form)
+    settings = CommandSettings(overrides or ())
+    data_section = settings.section("data", Data, path=data, target=target, task=task.value)
+    budget = MemoryBudget.for_one_pass(settings.memory_limit)
+    table = read_training_table(data_section, budget, targets_from_command_line=True)
+    inspection_result(table).print(output_format)
     note(*table.source.notes)

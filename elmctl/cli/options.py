@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""The arguments and options that several commands share, as annotated types for Typer."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -10,6 +10,8 @@ from elmctl.errors import InputError
 
 
 class Format(StrEnum):
+    """The values of --format."""
+
     table = "table"
     csv = "csv"
     json = "json"
@@ -17,6 +19,8 @@ class Format(StrEnum):
 
 
 class FormatOrLatex(StrEnum):
+    """The values of --format for the commands that can also print a LaTeX table."""
+
     table = "table"
     csv = "csv"
     json = "json"
@@ -25,12 +29,13 @@ class FormatOrLatex(StrEnum):
 
 
 class Task(StrEnum):
+    """The values of --task. With `auto`, the task is guessed from the target column."""
+
     auto = "auto"
     regression = "regression"
     classification = "classification"
 
 
-ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.")]
 ModelPath = Annotated[
     Path, typer.Argument(metavar="RUN_OR_MODEL", help="A run folder, or its model.npz.")
 ]
@@ -90,6 +95,7 @@ Positive = Annotated[
 
 
 def check_resume(resume: bool, out: Path | None, force: bool) -> None:
+    """Raise InputError if --resume is given without --out, or together with --force."""
     if resume and out is None:
         raise InputError("--resume needs the folder to continue, as in --out runs/001.")
     if resume and force:

@@ -1,46 +1,17 @@
+"""`elmctl predict`: apply a saved model to the rows of a table."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from elmctl.cli import options
+from elmctl.cli.stored_runs import check_prediction_options, open_model
 from elmctl.display.console import note, tell
-from elmctl.errors import InputError
-from elmctl.files import format_path, refuse_overwriting_input
+from elmctl.files import refuse_overwriting_input
 
 if TYPE_CHECKING:
-    from elmctl.model.fitted import FittedModel
-    from elmctl.targets.protocol import PredictionOptions
-
-
-def open_model(path: Path) -> "FittedModel":
-    """Load a model from its file or run folder, with a warning if that run is not complete."""
-    from elmctl.model.file import load_model
-    from elmctl.results.folder import REPLACED, model_folder, read_outline
-
-    usable = model_folder(path)
-    if usable != path:
-        tell(
-            "warning",
-            f"{format_path(path)} has no new model yet, so this is that of {format_path(usable)}.",
-        )
-    model = load_model(usable)
-    outline = read_outline(usable)
-    status = outline.status if outline else None
-    if status is not None and status != "complete":
-        message = f"this run is {status}, so its model is only the best of the steps it made."
-        if (usable / REPLACED).is_dir():
-            message += f" The run that it was to replace is in {format_path(usable / REPLACED)}."
-        tell("warning", message)
-    return model
-
-
-def check_options(asked: "PredictionOptions", model: "FittedModel", path: Path) -> None:
-    """Refuse answers that the model cannot give, in a message that starts with its path."""
-    try:
-        model.targets.check_options(asked)
-    except InputError as error:
-        raise InputError(f"{format_path(path)}: {error}") from None
+    from elmctl.display.pages.predict import Predictions
 
 
 def predict(
@@ -70,7 +41,7 @@ def predict(
     ] = None,
     scores: Annotated[bool, typer.Option("--scores", help="Add each class's raw score.")] = False,
     overrides: options.DataOverrides = None,
-    form: Annotated[
+    output_format: Annotated[
         options.Format | None,
         typer.Option("--format", help="Default: csv, or by the ending of --out."),
     ] = None,
@@ -79,46 +50,71 @@ def predict(
     """Predict a row for every row of a table."""
     from elmctl.config.fragments import CommandSettings
     from elmctl.config.schema import Reading
-    from elmctl.display.pages.predict import Predictions, kept_column, prediction_texts
-    from elmctl.display.prediction_file import require_writable, write_predictions
-    from elmctl.display.result import print_text
-    from elmctl.globs import matching_files
+    from elmctl.display.pages.predict import Predictions, kept_column
     from elmctl.model.predict import predict_file
-    from elmctl.results.inputs import protect_result
     from elmctl.rows.workers import Workers
     from elmctl.storage.budget import MemoryBudget
-    from elmctl.tables.source import STANDARD_INPUT
     from elmctl.targets.protocol import PredictionOptions
 
-    given = CommandSettings(overrides or ())
-    reading = given.section("data", Reading)
+    settings = CommandSettings(overrides or ())
+    reading = settings.section("data", Reading)
     fitted = open_model(model)
     if reading.bad_rows == "skip":
         tell(
             "warning", "with data.bad_rows: skip, predictions may not line up with the file's rows."
         )
-    asked = PredictionOptions(
+    prediction_options = PredictionOptions(
         scores=scores,
         probabilities=proba,
         threshold=threshold,
         positive=positive,
         coverage=interval,
     )
-    check_options(asked, fitted, model)
-    if out:
-        require_writable(out, form)
-        tables = ["/dev/stdin"] if data == STANDARD_INPUT else matching_files(data)
-        refuse_overwriting_input(out, tables, "an input")
-        protect_result(model, out)
+    check_prediction_options(prediction_options, fitted, model)
+    if out is not None:
+        _check_destination(out, output_format, data, model)
+
     with Workers(threads) as workers:
-        outputs, table = predict_file(
-            fitted, data, reading, MemoryBudget.for_one_pass(given.memory_limit), workers
-        )
-    kept = dict.fromkeys(kept_column(table, name) for name in keep or ())
-    predictions = Predictions(fitted.targets, asked, outputs, table, list(kept))
-    note(*table.source.located_notes(), *fitted.targets.notes(asked))
+        budget = MemoryBudget.for_one_pass(settings.memory_limit)
+        outputs, table = predict_file(fitted, data, reading, budget, workers)
+    # A column that --keep names twice is copied once.
+    kept_columns = list(dict.fromkeys(kept_column(table, name) for name in keep or ()))
+    predictions = Predictions(fitted.targets, prediction_options, outputs, table, kept_columns)
+    note(*table.source.located_notes(), *fitted.targets.notes(prediction_options))
+    _print_or_save(predictions, out, output_format)
+
+
+def _check_destination(
+    out: Path, output_format: str | None, data_path: str, model_path: Path
+) -> None:
+    """Raise InputError if the predictions must not be written to `out`, before any are computed.
+
+    The file's format must be one that elmctl can write. The file must not be the input table, the
+    model, or another file of the model's run.
+    """
+    from elmctl.display.prediction_file import require_writable
+    from elmctl.globs import matching_files
+    from elmctl.results.inputs import protect_result
+    from elmctl.tables.source import STANDARD_INPUT
+
+    require_writable(out, output_format)
+    # Standard input may be redirected from the very file that --out names.
+    input_files = ["/dev/stdin"] if data_path == STANDARD_INPUT else matching_files(data_path)
+    refuse_overwriting_input(out, input_files, "an input")
+    protect_result(model_path, out)
+
+
+def _print_or_save(predictions: "Predictions", out: Path | None, output_format: str | None) -> None:
+    """Write the predictions to the file `out`, or to standard output if that is None or "-".
+
+    Without an `output_format`, standard output gets CSV, and a file's ending decides its format.
+    """
+    from elmctl.display.pages.predict import prediction_texts
+    from elmctl.display.prediction_file import write_predictions
+    from elmctl.display.result import print_text
+
     if out is None or str(out) == "-":
-        for text in prediction_texts(predictions, form or "csv"):
+        for text in prediction_texts(predictions, output_format or "csv"):
             print_text(text)
     else:
-        write_predictions(out, predictions, form)
+        write_predictions(out, predictions, output_format)

@@ -1,19 +1,22 @@
-from collections.abc import Callable
+"""`elmctl run`: run a config's schedule into a result folder, or resume an unfinished run."""
+
 from pathlib import Path
-from shlex import quote
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
 from elmctl.cli import options
-from elmctl.display.console import note, tell
-from elmctl.errors import CHECK_FAILED, INTERRUPTED, InputError
+from elmctl.cli.exits import exit_interrupted
+from elmctl.cli.stored_runs import print_stored_run
+from elmctl.display.console import note
+from elmctl.errors import InputError
 from elmctl.files import format_path
 from elmctl.text import counted
 
 if TYPE_CHECKING:
-    from elmctl.display.result import Result
-    from elmctl.results.stored import StoredResult
+    from elmctl.rows.workers import Workers
+    from elmctl.schedule.records import Step
+    from elmctl.studies.experiment import Experiment
 
 
 def run(
@@ -29,18 +32,19 @@ def run(
     resume: Annotated[
         bool, typer.Option("--resume", help="Continue the unfinished run in --out.")
     ] = False,
-    form: options.FormatOrLatexOption = options.FormatOrLatex.table,
+    output_format: options.FormatOrLatexOption = options.FormatOrLatex.table,
     threads: options.Threads = None,
 ) -> None:
     """Run a schedule, score every step and save the selected model."""
     from elmctl.config.load import load_config
 
-    loaded = load_config(_config_path(config, out, resume, force), overrides or ())
+    options.check_resume(resume, out, force)
+    loaded = load_config(_choose_config_path(config, out, resume), overrides or ())
 
+    # These slower imports come after the config is loaded, so that a mistake in it shows at once.
     from elmctl.display.pages.run import run_result
-    from elmctl.display.progress_bars import progress_bar
     from elmctl.results.folder import RUN_FILES, claim_folder, holds_results
-    from elmctl.results.run_folder import run_into, steps_to_resume
+    from elmctl.results.run_folder import steps_to_resume
     from elmctl.studies.advice import notes_on_tuned_overrides
     from elmctl.studies.backend import start_workers
     from elmctl.studies.experiment import prepare
@@ -49,37 +53,27 @@ def run(
         experiment = prepare(loaded)
         note(*experiment.notes)
         note(*notes_on_tuned_overrides(loaded.config, overrides or ()))
+        # With --resume, a folder that holds no results yet simply gets a new run.
         resuming = resume and out is not None and holds_results(out)
         with claim_folder(
             out, RUN_FILES, force, experiment.data_files, keep_results=resuming
         ) as folder:
-            earlier = steps_to_resume(folder, experiment) if resuming else []
-            if earlier is None:
+            earlier_steps = steps_to_resume(folder, experiment) if resuming else []
+            if earlier_steps is None:
                 note(f"the run in {format_path(folder)} is complete already.")
             else:
-                if resume:
-                    note(
-                        f"resuming after step {len(earlier)}."
-                        if earlier
-                        else "no step to resume from, so starting anew.",
-                    )
-                with progress_bar(experiment.plan.steps, len(earlier)) as advance:
-                    outcome = run_into(
-                        folder,
-                        experiment,
-                        workers,
-                        earlier,
-                        lambda s: advance(f"{s.nodes} nodes, validation error {s.val_error:.4g}"),
-                    )
-                _raise_failure(outcome.failure, folder, len(outcome.steps))
-            print_stored(folder, run_result, form)
+                if earlier_steps:
+                    note(f"resuming after step {len(earlier_steps)}.")
+                elif resume:
+                    note("no step to resume from, so starting anew.")
+                _run_remaining_steps(folder, experiment, workers, earlier_steps)
+            print_stored_run(folder, run_result, output_format)
 
 
-def _config_path(config: Path | None, out: Path | None, resume: bool, force: bool) -> Path:
+def _choose_config_path(config: Path | None, out: Path | None, resume: bool) -> Path:
     """Return the config to run, which with --resume is by default the one stored in `out`."""
     from elmctl.results.folder import CONFIG
 
-    options.check_resume(resume, out, force)
     if config is not None:
         return config
     if not resume or out is None:
@@ -87,34 +81,38 @@ def _config_path(config: Path | None, out: Path | None, resume: bool, force: boo
     return out / CONFIG
 
 
-def _raise_failure(failure: BaseException | None, folder: Path, steps: int) -> None:
-    """End the command if the run failed or was interrupted, saying what its folder has kept."""
+def _run_remaining_steps(
+    folder: Path, experiment: "Experiment", workers: "Workers", earlier_steps: "list[Step]"
+) -> None:
+    """Run the schedule with a progress bar, and store the results in `folder`.
+
+    `earlier_steps` are those that a resumed run has finished already. If the run fails or is
+    interrupted, the command ends here.
+    """
+    from elmctl.display.progress_bars import progress_bar
+    from elmctl.results.run_folder import run_into
+
+    with progress_bar(experiment.plan.steps, len(earlier_steps)) as advance:
+
+        def advance_progress_bar(step: "Step") -> None:
+            advance(f"{step.nodes} nodes, validation error {step.val_error:.4g}")
+
+        outcome = run_into(folder, experiment, workers, earlier_steps, advance_progress_bar)
+    if outcome.failure:
+        _exit_with_failure(outcome.failure, folder, len(outcome.steps))
+
+
+def _exit_with_failure(failure: BaseException, folder: Path, finished_steps: int) -> NoReturn:
+    """End the command after an error or Ctrl-C stopped the run, and say what `folder` has kept.
+
+    An error is raised again with the longer message. It keeps its class, and so its exit code.
+    """
     from elmctl.results.folder import REPLACED
 
-    kept = f"{format_path(folder)} holds {counted(steps, 'finished step')}."
-    if (folder / REPLACED).is_dir():
-        kept += f" The run that it was to replace is kept in {format_path(folder / REPLACED)}."
+    saved_work = f"{format_path(folder)} holds {counted(finished_steps, 'finished step')}."
+    backup = folder / REPLACED
+    if backup.is_dir():
+        saved_work += f" The run that it was to replace is kept in {format_path(backup)}."
     if isinstance(failure, KeyboardInterrupt):
-        tell(
-            "interrupted",
-            f"{kept} To go on: elmctl run --resume --out {quote(format_path(folder))}",
-        )
-        raise typer.Exit(INTERRUPTED)
-    if failure:
-        raise type(failure)(f"{failure}\n{kept}")
-
-
-def print_stored(folder: Path, page: "Callable[[StoredResult], Result]", form: str) -> None:
-    """Print the `page` of the run in `folder` and its advice, and exit with 1 if a check failed."""
-    from elmctl.display.pages.run import describe_check
-    from elmctl.results.stored import StoredResult
-
-    stored = StoredResult.open(folder)
-    with stored.reading():
-        page(stored).print(form)
-        note(*stored.run.advice)
-        missed = [check for check in stored.run.checks if not check.passed]
-    for check in missed:
-        tell("failed", describe_check(check) + ".")
-    if missed:
-        raise typer.Exit(CHECK_FAILED)
+        exit_interrupted("run", folder, saved_work)
+    raise type(failure)(f"{failure}\n{saved_work}")

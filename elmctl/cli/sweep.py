@@ -1,14 +1,16 @@
+"""`elmctl sweep`: repeat runs over data sets, settings and seeds, and rank the settings."""
+
 from contextlib import suppress
 from pathlib import Path
-from shlex import quote
 from time import monotonic
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from elmctl.cli import options
-from elmctl.display.console import note, tell
-from elmctl.errors import INTERRUPTED, InputError
+from elmctl.cli.exits import exit_interrupted
+from elmctl.display.console import note
+from elmctl.errors import InputError
 from elmctl.files import format_path
 from elmctl.text import counted
 
@@ -17,8 +19,10 @@ if TYPE_CHECKING:
     from elmctl.rows.workers import Workers
     from elmctl.studies.sweep import Sweep
 
-SEEDS = 5
-SAVE_EVERY = 1.0  # seconds of finished runs that a kill may cost
+DEFAULT_SEED_COUNT = 5
+# The results are saved after a run only if this long has passed since the last save. That bounds
+# both the time spent on writing and the finished work that a killed process loses.
+SAVE_INTERVAL_SECONDS = 1.0
 
 
 def sweep(
@@ -38,7 +42,7 @@ def sweep(
         typer.Option(
             metavar="N",
             min=1,
-            help=f"Seeds for each setting, from the config's on. Default: {SEEDS}.",
+            help=f"Seeds for each setting, from the config's on. Default: {DEFAULT_SEED_COUNT}.",
         ),
     ] = None,
     test: Annotated[
@@ -50,7 +54,7 @@ def sweep(
     resume: Annotated[
         bool, typer.Option("--resume", help="Keep the finished runs in --out, and do the rest.")
     ] = False,
-    form: options.FormatOrLatexOption = options.FormatOrLatex.table,
+    output_format: options.FormatOrLatexOption = options.FormatOrLatex.table,
     threads: options.Threads = None,
 ) -> None:
     """Repeat runs over data sets, settings and seeds, and rank the settings."""
@@ -58,98 +62,125 @@ def sweep(
     from elmctl.results.folder import claim_folder, holds_results
     from elmctl.results.stored import SWEEP_TABLE
     from elmctl.results.sweep_folder import SweepRecord
-    from elmctl.studies.advice import notes_on_tuned_overrides
     from elmctl.studies.backend import start_workers
     from elmctl.studies.ranking import settings_have_no_effect
 
+    config_paths = configs or []
+    overrides = overrides or []
     options.check_resume(resume, out, force)
+    # With --resume, a folder that holds no results yet simply gets a new sweep.
     resuming = resume and out is not None and holds_results(out)
-    planned = _planned(
-        configs or [], over or [], seeds, test, overrides or [], out if resuming else None
-    )
-    every_config = [loaded.config for loaded in planned.configs.values()]
-    with start_workers(every_config[0].compute, threads, note) as workers:
-        record = SweepRecord(planned, workers.thread_count)
-        retuned = (
-            line for own in every_config for line in notes_on_tuned_overrides(own, overrides or ())
-        )
-        note(*dict.fromkeys([*record.notes, *retuned]))
-        inputs = [*record.data_files, *(configs if configs and configs[1:] else ())]
-        with claim_folder(out, record.files, force, inputs, keep_results=resuming) as folder:
+    resumed_folder = out if resuming else None
+    plan = _plan_sweep(config_paths, over or [], seeds, test, overrides, resumed_folder)
+
+    # `Sweep` has checked that all configs name the same cluster, so the first speaks for all.
+    first_config = next(iter(plan.configs.values())).config
+    with start_workers(first_config.compute, threads, note) as workers:
+        record = SweepRecord(plan, workers.thread_count)
+        _show_notes(plan, record, overrides)
+        protected_files = list(record.data_files)
+        # A single config may be the folder's own config.yaml, which the sweep writes again.
+        if len(config_paths) > 1:
+            protected_files += config_paths
+        with claim_folder(
+            out, record.files, force, protected_files, keep_results=resuming
+        ) as folder:
             if resuming:
                 note(*record.resume(folder))
-                done, runs = len(record.runs), counted(len(planned.trials), "run")
-                note(f"resuming with {done:,} of {runs} done.")
-            failures = _run_waiting(planned, record, folder, workers)
+                all_runs = counted(len(plan.trials), "run")
+                note(f"resuming with {len(record.runs):,} of {all_runs} done.")
+            failures = _run_waiting_trials(plan, record, folder, workers)
             summary, document = record.write(folder, ended=True)
 
+    # Only Ctrl-C leaves trials waiting.
     if record.waiting:
-        kept = f"{format_path(folder)} holds {counted(len(record.runs), 'finished run')}."
-        tell(
-            "interrupted",
-            f"{kept} To go on: elmctl sweep --resume --out {quote(format_path(folder))}",
-        )
-        raise typer.Exit(INTERRUPTED)
-    sweep_result(folder, summary, document, record.runs, for_paper=form == "latex").print(form)
+        saved_work = f"{format_path(folder)} holds {counted(len(record.runs), 'finished run')}."
+        exit_interrupted("sweep", folder, saved_work)
+    page = sweep_result(folder, summary, document, record.runs, for_paper=output_format == "latex")
+    page.print(output_format)
     if settings_have_no_effect(record.runs):
         note("every setting gave the same errors, so the ranking means nothing.")
     if failures:
+        # The class of the first failure decides the exit code.
         raise type(failures[0])(
             f"{counted(len(failures), 'run')} failed; {SWEEP_TABLE} has each reason. The first: "
             f"{failures[0]}"
         )
 
 
-def _planned(
-    configs: list[Path],
-    over: list[str],
-    seeds: int | None,
-    test: bool,
+def _plan_sweep(
+    config_paths: list[Path],
+    axis_texts: list[str],
+    seed_count: int | None,
+    score_test_rows: bool,
     overrides: list[str],
-    resumed: Path | None,
+    resumed_folder: Path | None,
 ) -> "Sweep":
-    """Build the sweep from the arguments. A `resumed` folder supplies whatever they leave out."""
+    """Load the configs, and return the sweep that the command's arguments describe.
+
+    `axis_texts` are the texts after --over, such as "model.ridge=0.1,1". With a `resumed_folder`,
+    the sweep stored there supplies whatever the arguments leave out.
+    """
     from elmctl.config.load import load_config
     from elmctl.results.resuming import stored_to_resume
     from elmctl.results.sweep_folder import stored_configs
     from elmctl.studies.sweep import Sweep, data_set_names, parse_axes
 
-    axes = parse_axes(over)
-    named = zip(data_set_names(configs), configs, strict=True)
-    loaded = {name: load_config(path, overrides) for name, path in named}
-    stored = stored_to_resume(resumed, "sweep") if resumed else None
+    axes = parse_axes(axis_texts)
+    named_paths = zip(data_set_names(config_paths), config_paths, strict=True)
+    configs = {name: load_config(path, overrides) for name, path in named_paths}
+    stored = stored_to_resume(resumed_folder, "sweep") if resumed_folder else None
     if stored is not None:
         with stored.reading():
-            loaded = loaded or stored_configs(stored, overrides)
+            configs = configs or stored_configs(stored, overrides)
             axes = stored.sweep.over | axes
-            seeds = seeds or len(stored.sweep.seeds)
-            test = test or stored.sweep.test
-    if not loaded:
+            seed_count = seed_count or len(stored.sweep.seeds)
+            score_test_rows = score_test_rows or stored.sweep.test
+    if not configs:
         raise InputError(
             "name a config, as in `elmctl sweep config.yaml --over model.ridge=0.1,1`."
         )
-    return Sweep(loaded, axes, seeds or SEEDS, test)
+    return Sweep(configs, axes, seed_count or DEFAULT_SEED_COUNT, score_test_rows)
 
 
-def _run_waiting(
-    planned: "Sweep", record: "SweepRecord", folder: Path, workers: "Workers"
+def _show_notes(plan: "Sweep", record: "SweepRecord", overrides: list[str]) -> None:
+    """Show the notes on the sweep's data, and on any --set value that a `tune` step may replace.
+
+    A note that applies to several configs is shown once.
+    """
+    from elmctl.studies.advice import notes_on_tuned_overrides
+
+    notes = list(record.notes)
+    for loaded in plan.configs.values():
+        notes += notes_on_tuned_overrides(loaded.config, overrides)
+    note(*dict.fromkeys(notes))
+
+
+def _run_waiting_trials(
+    plan: "Sweep", record: "SweepRecord", folder: Path, workers: "Workers"
 ) -> list[BaseException]:
-    """Until the last or Ctrl-C. Returns the failures."""
+    """Run each trial that `record` lacks, add its outcome, and return the errors of failed runs.
+
+    A trial is one run of one data set, setting and seed. The record is saved to `folder` from time
+    to time, so that a killed sweep can be resumed. Ctrl-C ends the loop and is not raised, which
+    leaves the remaining trials in `record.waiting`.
+    """
     from elmctl.display.progress_bars import progress_bar
 
     failures: list[BaseException] = []
-    saved = monotonic()
+    last_save_time = monotonic()
     record.write(folder, ended=False)
     with (
         suppress(KeyboardInterrupt),
-        progress_bar(len(planned.trials), len(record.runs)) as advance,
+        progress_bar(len(plan.trials), len(record.runs)) as advance,
     ):
         for trial in record.waiting:
-            record.add(trial, outcome := planned.run(trial, workers))
+            outcome = plan.run(trial, workers)
+            record.add(trial, outcome)
             if outcome.failure:
                 failures.append(outcome.failure)
             advance(", ".join([trial.data_set, *trial.setting.values(), f"seed {trial.seed}"]))
-            if monotonic() - saved >= SAVE_EVERY:
+            if monotonic() - last_save_time >= SAVE_INTERVAL_SECONDS:
                 record.write(folder, ended=False)
-                saved = monotonic()
+                last_save_time = monotonic()
     return failures

@@ -1,15 +1,26 @@
+"""`elmctl update`: let a stored run's model learn new rows, and store the result as a new run."""
+
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from elmctl.cli import options
+from elmctl.cli.stored_runs import print_stored_run
 from elmctl.display.console import note
 from elmctl.errors import InputError
 from elmctl.files import format_path
 from elmctl.text import printable
 
-_OF_THE_RUN = ("checks.max_new_", "compute.memory_limit", "data.path", "validation.path")
+if TYPE_CHECKING:
+    from elmctl.config.schema import Data, Reading
+    from elmctl.results.update_folder import EarlierRun
+    from elmctl.studies.update.job import NewRows
+    from elmctl.studies.update.repeats import Overlap
+
+# --set may change the keys of the run's config that start like this. None changes the model.
+_CHANGEABLE_RUN_KEYS = ("checks.max_new_", "compute.memory_limit", "data.path", "validation.path")
 
 
 def update(
@@ -35,13 +46,10 @@ def update(
             help="A guess about the new file, a key of checks, or the run's data.path. Repeatable.",
         ),
     ] = None,
-    form: options.FormatOption = options.Format.table,
+    output_format: options.FormatOption = options.Format.table,
     threads: options.Threads = None,
 ) -> None:
     """Score new rows, and take them into a run's model."""
-    from elmctl.cli.run import print_stored
-    from elmctl.config.fragments import CommandSettings
-    from elmctl.config.schema import Reading
     from elmctl.display.pages.update import update_result
     from elmctl.globs import matching_files
     from elmctl.results.folder import RUN_FILES, claim_folder
@@ -50,50 +58,80 @@ def update(
     from elmctl.storage.budget import MemoryBudget
     from elmctl.studies.update.job import NewRows, update_model
     from elmctl.studies.update.learn import check_forget
-    from elmctl.studies.update.repeats import Overlap
+    from elmctl.tables.source import STANDARD_INPUT
 
     check_forget(forget, "--forget")
-    of_run, of_file = _sorted(overrides or [], [f"data.{key}" for key in Reading.model_fields])
-    earlier = EarlierRun.open(run, of_run)
+    run_overrides, reading_overrides = _split_overrides(overrides or [])
+    earlier = EarlierRun.open(run, run_overrides)
     earlier.refuse_as_output(out)
     config = earlier.loaded_config.config
-    inherited = config.data.model_dump(include={"bad_rows", "labels", "day_first"})
-    reading = CommandSettings(of_file).section("data", Reading, **inherited)
+    reading = _reading_for_new_file(config.data, reading_overrides)
     budget = MemoryBudget.from_limit(config.compute.memory_limit)
+
     with Workers(threads) as workers:
-        new = NewRows.read(data, reading, earlier.model, budget)
+        new_rows = NewRows.read(data, reading, earlier.model, budget)
         state = earlier.load_state(budget, workers)
-
-        def review(overlap: Overlap) -> None:
-            """Refuse rows that were learnt before, or else show the notes on the new file."""
-            new.refuse_or_note_repeats(overlap, force)
-            if not earlier.uses_state_file:
-                note(f"{format_path(run)} kept no sums, so they were made from its data again.")
-            note(*new.source.located_notes())
-
-        done = update_model(
-            earlier.model, state, new, forget, review, earlier.metric, budget, workers
+        review = partial(_review_new_rows, new_rows, earlier, run, force)
+        updated = update_model(
+            earlier.model, state, new_rows, forget, review, earlier.metric, budget, workers
         )
-    files = [] if data == "-" else [Path(file) for file in matching_files(data)]
+
+    new_files = [] if data == STANDARD_INPUT else [Path(file) for file in matching_files(data)]
     with earlier.stored.reading():
-        summary = update_summary(earlier, done, files, workers.thread_count)
-    with claim_folder(out, RUN_FILES, force, files) as folder:
-        write_update(folder, earlier, done, summary)
-    print_stored(folder, update_result, form)
+        summary = update_summary(earlier, updated, new_files, workers.thread_count)
+    with claim_folder(out, RUN_FILES, force, new_files) as folder:
+        write_update(folder, earlier, updated, summary)
+    print_stored_run(folder, update_result, output_format)
 
 
-def _sorted(overrides: list[str], reading_keys: list[str]) -> tuple[list[str], list[str]]:
-    """Those for the run's config, and those for reading the new file."""
-    of_run, of_file = [], []
+def _split_overrides(overrides: list[str]) -> tuple[list[str], list[str]]:
+    """Split the --set assignments into those for the run's config and those for the new file.
+
+    The second kind say how that file is read, as data.decimal=comma does. Any other key raises
+    InputError, because an update keeps the model's settings.
+    """
+    from elmctl.config.schema import Reading
+
+    reading_keys = [f"data.{key}" for key in Reading.model_fields]
+    run_overrides = []
+    reading_overrides = []
     for assignment in overrides:
-        if assignment.startswith(_OF_THE_RUN):
-            of_run.append(assignment)
-        elif assignment.partition("=")[0].strip() in reading_keys:
-            of_file.append(assignment)
+        key = assignment.partition("=")[0].strip()
+        if assignment.startswith(_CHANGEABLE_RUN_KEYS):
+            run_overrides.append(assignment)
+        elif key in reading_keys:
+            reading_overrides.append(assignment)
         else:
             raise InputError(
                 f"--set {printable(assignment)}: update keeps the model's settings. It takes the "
                 "keys on how a file is read, such as data.decimal, and checks.max_new_*, "
                 "compute.memory_limit, data.path and validation.path."
             )
-    return of_run, of_file
+    return run_overrides, reading_overrides
+
+
+def _reading_for_new_file(run_data: "Data", overrides: list[str]) -> "Reading":
+    """Return the settings for reading the file of new rows, with the --set `overrides` applied.
+
+    Three settings carry over from `run_data`, the `data` section of the run's config. The others,
+    such as the delimiter, may differ between files and start from their defaults.
+    """
+    from elmctl.config.fragments import CommandSettings
+    from elmctl.config.schema import Reading
+
+    inherited = run_data.model_dump(include={"bad_rows", "labels", "day_first"})
+    return CommandSettings(overrides).section("data", Reading, **inherited)
+
+
+def _review_new_rows(
+    new_rows: "NewRows", earlier: "EarlierRun", run_folder: Path, force: bool, overlap: "Overlap"
+) -> None:
+    """Refuse a file that the model has learnt already, unless forced, and show the notes on it.
+
+    `update_model` calls this once it knows the `overlap`, which says how far the new rows repeat
+    those that the `earlier` run has learnt. `run_folder` is that run's path as the user typed it.
+    """
+    new_rows.refuse_or_note_repeats(overlap, force)
+    if not earlier.uses_state_file:
+        note(f"{format_path(run_folder)} kept no sums, so they were made from its data again.")
+    note(*new_rows.source.located_notes())

@@ -56,7 +56,7 @@ def test_finished_runs_are_on_disk_before_the_sweep_ends(elmctl, monkeypatch):
             seen.append((summary()["status"], len(pd.read_csv("runs/001/sweep.csv"))))
         return make(sweep, trial)
 
-    monkeypatch.setattr("elmctl.cli.sweep.SAVE_EVERY", 0)
+    monkeypatch.setattr("elmctl.cli.sweep.SAVE_INTERVAL_SECONDS", 0)
     monkeypatch.setattr(Sweep, "_prepare_experiment", watching)
     elmctl("sweep", write_config(), "--seeds", 3)
     assert seen == [("unfinished", 2)]
