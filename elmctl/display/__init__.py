@@ -1,1 +1,1 @@
-"""What users see: the terminal, Markdown and the HTML report."""
+"""What users see: results for a terminal, as Markdown or LaTeX, and the HTML report."""

@@ -1,4 +1,4 @@
-"""The two streams: stdout carries the result and nothing else."""
+"""Writing to the standard streams. Stdout carries the result alone, and messages go to stderr."""
 
 import os
 import shutil
@@ -10,67 +10,105 @@ from typing import TextIO
 from elmctl.errors import ClosedPipe, ElmctlError
 from elmctl.text import printable
 
-WIDTH = 80
+PAGE_WIDTH = 80
+
+# These are the ANSI codes of the text styles.
+BOLD = "1"
+DIM = "2"
+BOLD_RED = "1;31"
+BOLD_GREEN = "1;32"
+BOLD_YELLOW = "1;33"
+
+_STYLE_BY_KIND = {"error": BOLD_RED, "failed": BOLD_RED, "warning": BOLD_YELLOW}
+# A line of a message with this indent, such as a quoted line of a config, is never wrapped.
+_VERBATIM_INDENT = "    "
 
 
-def is_live(stream: TextIO | None) -> bool:
-    """Whether a person is watching a terminal that can redraw."""
+def is_interactive(stream: TextIO | None) -> bool:
+    """Return whether the stream is a terminal that can show colours and redraw its lines."""
     return stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
 
 
-def styled(text: str, code: str, stream: TextIO) -> str:
-    return (
-        f"\x1b[{code}m{text}\x1b[0m" if is_live(stream) and not os.environ.get("NO_COLOR") else text
-    )
+def apply_style(text: str, ansi_code: str, stream: TextIO) -> str:
+    """Return the text in an ANSI style, or unchanged if `stream` should show no colours."""
+    if not is_interactive(stream) or os.environ.get("NO_COLOR"):
+        return text
+    return f"\x1b[{ansi_code}m{text}\x1b[0m"
 
 
-def wrapped(text: str, indent: str = "", width: int = WIDTH) -> str:
+def wrap_text(text: str, indent: str = "", width: int = PAGE_WIDTH) -> str:
+    """Wrap text, with `indent` before each line but the first.
+
+    Lines break only at spaces, so that paths and options such as --out stay in one piece.
+    """
     return textwrap.fill(
         text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )
 
 
 def write_result(text: str) -> None:
-    """Into a pipe or a file as UTF-8, whatever the locale."""
+    """Write text to stdout and flush it.
+
+    A pipe or a file gets UTF-8, whatever the locale. A terminal gets its own encoding, with
+    backslash escapes for the characters that the encoding lacks.
+
+    Raises
+    ------
+    ClosedPipe
+        If the reader has closed the pipe, as `head` does.
+    ElmctlError
+        If writing fails for another reason, such as a full disk.
+    """
     try:
         if sys.stdout.isatty():
             encoding = sys.stdout.encoding
             sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
         else:
             unwritten = memoryview(text.encode("utf-8", "backslashreplace"))
-            while unwritten:  # an unbuffered stream may take only a part
-                unwritten = unwritten[sys.stdout.buffer.write(unwritten) :]
+            # An unbuffered stream may take only a part of the bytes at a time.
+            while unwritten:
+                bytes_written = sys.stdout.buffer.write(unwritten)
+                unwritten = unwritten[bytes_written:]
         sys.stdout.flush()
     except OSError as error:
-        _discard(sys.stdout)
+        _redirect_to_null(sys.stdout)
         if isinstance(error, BrokenPipeError):
             raise ClosedPipe from None
         raise ElmctlError(f"cannot write to standard output ({error.strerror}).") from None
 
 
 def tell(kind: str, message: str) -> None:
-    """A note, warning or error on stderr. Losing it is no reason to lose a run."""
+    """Print "kind: message" on stderr, where `kind` is a word such as "note", "warning" or "error".
+
+    On a terminal the kind is coloured and long lines are wrapped. In a log they stay whole, so that
+    grep finds them. A failure to write is ignored, since a lost message should not end a run.
+    """
     lines = [printable(line) for line in f"{kind}: {message}".split("\n")]
-    if is_live(sys.stderr):  # in a log, a message stays on one line for grep
+    if is_interactive(sys.stderr):
         width = shutil.get_terminal_size().columns - 1
-        lines = [line if line.startswith("    ") else wrapped(line, "  ", width) for line in lines]
-    colour = {"error": "1;31", "failed": "1;31", "warning": "1;33"}.get(kind, "2")
+        lines = [
+            line if line.startswith(_VERBATIM_INDENT) else wrap_text(line, "  ", width)
+            for line in lines
+        ]
+    # The kind is styled after wrapping, or its ANSI codes would count towards the width.
+    styled_kind = apply_style(kind, _STYLE_BY_KIND.get(kind, DIM), sys.stderr)
+    after_kind = "\n".join(lines)[len(kind) :]
     try:
-        print(
-            styled(kind, colour, sys.stderr) + "\n".join(lines)[len(kind) :],
-            file=sys.stderr,
-            flush=True,
-        )
+        print(styled_kind + after_kind, file=sys.stderr, flush=True)
     except OSError:
-        _discard(sys.stderr)
+        _redirect_to_null(sys.stderr)
 
 
 def note(*messages: str) -> None:
+    """Print each message on stderr, as "note: message"."""
     for message in messages:
         tell("note", message)
 
 
-def _discard(stream: TextIO) -> None:
-    """Else Python reports the failure again as it flushes on exit."""
+def _redirect_to_null(stream: TextIO) -> None:
+    """Point a stream that failed at the null device.
+
+    Otherwise Python would report the failure again when it flushes the stream on exit.
+    """
     with suppress(OSError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -1,4 +1,4 @@
-"""Blocks as LaTeX that needs no package. A grid is a `tabular`, and all else is comments."""
+"""Lays a page out as LaTeX that needs no package."""
 
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 from elmctl.display.blocks import Block, Facts, Grid
 from elmctl.text import printable
 
-_SIGNS = {
-    **{sign: "\\" + sign for sign in "#$%&_{}"},
-    **{sign: f"{{{sign}}}" for sign in "[]*"},  # or the \\ before a row would take them for its own
+_LATEX_BY_CHARACTER = {
+    **{character: "\\" + character for character in "#$%&_{}"},
+    # Without braces, the \\ that ends a row would take these as its arguments if they came next.
+    **{character: "{" + character + "}" for character in "[]*"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -26,14 +27,27 @@ _SIGNS = {
     "ł": r"\l{}",
     "Ł": r"\L{}",
 }
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+_COMMAND_BY_ACCENT = {
+    "\N{COMBINING GRAVE ACCENT}": r"\`",
+    "\N{COMBINING ACUTE ACCENT}": r"\'",
+    "\N{COMBINING CIRCUMFLEX ACCENT}": r"\^",
+    "\N{COMBINING TILDE}": r"\~",
+    "\N{COMBINING DIAERESIS}": r"\"",
+    "\N{COMBINING RING ABOVE}": r"\r",
+    "\N{COMBINING CARON}": r"\v",
+    "\N{COMBINING CEDILLA}": r"\c",
+}
 
 
 def as_latex(blocks: Sequence[Block]) -> str:
+    """Return a page as LaTeX, to be included in a paper.
+
+    Each table becomes a `tabular`. Facts and paragraphs become comments, and drawings are left out.
+    """
     lines: list[str] = []
     for block in blocks:
         if isinstance(block, Grid):
-            lines += _tabular(block)
+            lines += _tabular_lines(block)
         elif isinstance(block, Facts):
             lines += (f"% {label}: {printable(text)}" for label, text in block.pairs)
         elif isinstance(block, str):
@@ -41,34 +55,47 @@ def as_latex(blocks: Sequence[Block]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _tabular(grid: Grid) -> Iterator[str]:
-    yield rf"\begin{{tabular}}{{{grid.align.replace('<', 'l').replace('>', 'r')}}}"
+def _tabular_lines(grid: Grid) -> Iterator[str]:
+    """Yield a table as a `tabular`, with a line above each group and the marked cells in bold."""
+    column_types = grid.align.replace("<", "l").replace(">", "r")
+    yield rf"\begin{{tabular}}{{{column_types}}}"
     yield r"\hline"
-    yield " & ".join(map(_escaped, grid.header)) + r" \\"
-    for number, row in enumerate(grid.rows):
-        if not number or number in grid.groups:
+    yield " & ".join(map(_escape, grid.header)) + r" \\"
+    for index, row in enumerate(grid.rows):
+        if index == 0 or index in grid.group_starts:
             yield r"\hline"
-        cells = list(map(_escaped, row))
-        for column, cell in enumerate(cells):
-            if cell and number in grid.marked and grid.merit in (None, column):
-                cells[column] = rf"\textbf{{{cell}}}"
+        cells = [_escape(cell) for cell in row]
+        if index in grid.marked_rows:
+            for column, cell in enumerate(cells):
+                if cell and grid.bold_column in (None, column):
+                    cells[column] = rf"\textbf{{{cell}}}"
         yield " & ".join(cells) + r" \\"
     yield r"\hline"
     yield r"\end{tabular}"
 
 
-def _escaped(text: str) -> str:
-    escaped = "".join(map(_sign, unicodedata.normalize("NFC", printable(text))))
-    while "--" in escaped:  # which would become a dash
+def _escape(text: str) -> str:
+    """Return LaTeX that prints the text literally, so that no name in it can act as a command."""
+    # NFC joins a letter and its accent into one character, so that they are translated together.
+    composed = unicodedata.normalize("NFC", printable(text))
+    escaped = "".join(map(_escape_character, composed))
+    # LaTeX would join adjacent hyphens into a dash.
+    while "--" in escaped:
         escaped = escaped.replace("--", "-{}-")
     return escaped
 
 
-def _sign(sign: str) -> str:
-    if sign in _SIGNS or sign.isascii():
-        return _SIGNS.get(sign, sign)
-    letter, *marks = list(unicodedata.normalize("NFD", sign))
-    if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
-    # pdfLaTeX stops at a sign that it does not know. XeLaTeX and LuaLaTeX take any.
-    return rf"\ifdefined\Umathcode {sign}\else (U+{ord(sign):04X})\fi{{}}"
+def _escape_character(character: str) -> str:
+    r"""Return LaTeX that prints one character, such as \% for "%" and \'{e} for "é"."""
+    if character in _LATEX_BY_CHARACTER:
+        return _LATEX_BY_CHARACTER[character]
+    if character.isascii():
+        return character
+    decomposed = unicodedata.normalize("NFD", character)
+    letter = decomposed[0]
+    accent = decomposed[1:]
+    if letter.isascii() and letter.isalpha() and accent in _COMMAND_BY_ACCENT:
+        return f"{_COMMAND_BY_ACCENT[accent]}{{{letter}}}"
+    # XeLaTeX and LuaLaTeX, which define \Umathcode, take any character. pdfLaTeX would stop at one
+    # that it does not know, so it prints the code point instead.
+    return rf"\ifdefined\Umathcode {character}\else (U+{ord(character):04X})\fi{{}}"

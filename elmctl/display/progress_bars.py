@@ -1,4 +1,4 @@
-"""Progress: bars on a terminal, and in a log a line now and then for long work on rows."""
+"""Shows progress on stderr: as bars on a terminal, and as an occasional line in a log."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -6,44 +6,55 @@ from contextlib import AbstractContextManager, contextmanager
 from datetime import timedelta
 from typing import Any
 
-from elmctl.display.console import is_live, tell
+from elmctl.display.console import is_interactive, tell
 from elmctl.progress import RowProgress, watch_progress
 from elmctl.text import printable
 
-SHOWN_AFTER = 0.5  # seconds
-LOGGED_EVERY = 60.0
+# Work on rows gets a bar only once it has taken this long, so that quick work does not flicker.
+MIN_SECONDS_FOR_BAR = 0.5
+SECONDS_BETWEEN_LOG_LINES = 60.0
 
 
-class _Bars:
-    """A terminal takes one live display, which is there while it has bars."""
+class _ProgressBars:
+    """All the progress bars on the terminal.
+
+    A terminal can have only one live display, so the bars share one. It starts with the first bar
+    and stops with the last. Each bar is known by a key, which can be any hashable object.
+    """
 
     def __init__(self) -> None:
         self._display: Any = None
-        self._ids: dict[object, Any] = {}
+        self._task_ids: dict[object, Any] = {}
 
-    def show(self, owner: object, share: float | None, text: str) -> None:
+    def show(self, key: object, fraction_done: float | None, text: str) -> None:
+        """Add or update the bar for `key`. A bar added with no `fraction_done` only pulses."""
         if self._display is None:
-            self._display = _started_display()
-        if owner not in self._ids:
-            self._ids[owner] = self._display.add_task(text, total=None if share is None else 1)
-        self._display.update(self._ids[owner], completed=share or 0, description=text)
+            self._display = _start_display()
+        if key not in self._task_ids:
+            total = None if fraction_done is None else 1
+            self._task_ids[key] = self._display.add_task(text, total=total)
+        self._display.update(self._task_ids[key], completed=fraction_done or 0, description=text)
 
-    def remove(self, owner: object) -> None:
-        if owner in self._ids:
-            task = self._ids.pop(owner)
-            if self._ids:
-                self._display.remove_task(task)
-            else:
-                self._display.stop()
-                self._display = None
+    def remove(self, key: object) -> None:
+        """Remove the bar for `key` if there is one, and stop the display if it was the last."""
+        if key not in self._task_ids:
+            return
+        task_id = self._task_ids.pop(key)
+        if self._task_ids:
+            self._display.remove_task(task_id)
+        else:
+            self._display.stop()
+            self._display = None
 
 
-def _started_display() -> Any:
+def _start_display() -> Any:
+    """Start and return a rich progress display on stderr, which erases itself when it stops."""
+    # Importing these takes time, which a command that shows no bar should not spend.
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     display = Progress(
-        BarColumn(12),
+        BarColumn(bar_width=12),
         TimeElapsedColumn(),
         TextColumn("{task.description}", markup=False),
         console=Console(stderr=True),
@@ -56,50 +67,75 @@ def _started_display() -> Any:
     return display
 
 
-_BARS = _Bars()
+_BARS = _ProgressBars()
 
 
 @contextmanager
 def progress_bar(total: int, done: int = 0) -> Iterator[Callable[[str], None]]:
-    """Yields a function that counts one unit of work and says where the work stands."""
-    if not is_live(sys.stderr):
+    """Show a bar for the length of a `with` block, if stderr is a terminal.
+
+    Parameters
+    ----------
+    total
+        The number of units of work, such as the steps of a run.
+    done
+        The number of units that are done already, as when a run is resumed.
+
+    Yields
+    ------
+    advance
+        A function to call after each unit, with a status text to show beside the bar.
+    """
+    if not is_interactive(sys.stderr):
         yield lambda status: None
         return
-    owner = object()
+    key = object()
 
-    def advance(status: str, units: int = 1) -> None:
+    def show(status: str) -> None:
+        _BARS.show(key, done / total, f"{done}/{total} {printable(status)}")
+
+    def advance(status: str) -> None:
         nonlocal done
-        done += units
-        _BARS.show(owner, done / total, f"{done}/{total} {printable(status)}")
+        done += 1
+        show(status)
 
     try:
-        advance("", 0)
+        show("")
         yield advance
     finally:
-        _BARS.remove(owner)
+        _BARS.remove(key)
 
 
 def showing_row_work() -> AbstractContextManager[None]:
-    logged: dict[RowProgress, float] = {}
+    """Return a context in which long work on rows, such as reading a file, shows its progress.
 
-    def on_terminal(work: RowProgress) -> None:
+    If stderr is a terminal, each such task gets a bar. Otherwise it logs a line every minute.
+    """
+    seconds_at_last_line: dict[RowProgress, float] = {}
+
+    def update_bar(work: RowProgress) -> None:
         if work.has_ended:
             _BARS.remove(work)
-        elif work.seconds >= SHOWN_AFTER:
-            _BARS.show(work, work.fraction_done, _described(work))
+        elif work.seconds >= MIN_SECONDS_FOR_BAR:
+            _BARS.show(work, work.fraction_done, _describe_progress(work))
 
-    def in_log(work: RowProgress) -> None:
+    def log_line_if_due(work: RowProgress) -> None:
         if work.has_ended:
-            logged.pop(work, None)
-        elif work.seconds >= logged.get(work, 0) + LOGGED_EVERY:
-            logged[work] = work.seconds
-            tell("progress", _described(work))
+            seconds_at_last_line.pop(work, None)
+        elif work.seconds >= seconds_at_last_line.get(work, 0) + SECONDS_BETWEEN_LOG_LINES:
+            seconds_at_last_line[work] = work.seconds
+            tell("progress", _describe_progress(work))
 
-    return watch_progress(on_terminal if is_live(sys.stderr) else in_log)
+    return watch_progress(update_bar if is_interactive(sys.stderr) else log_line_if_due)
 
 
-def _described(work: RowProgress) -> str:
-    rows = f"{work.rows_done:,}/{work.total_rows:,}" if work.total_rows else f"{work.rows_done:,}"
-    seconds = work.seconds_left
-    left = "" if seconds is None else f", {timedelta(seconds=round(seconds))} left"
-    return f"{work.activity}: {rows} rows{left}"
+def _describe_progress(work: RowProgress) -> str:
+    """Return a status such as "reading: 2,000/8,000 rows, 0:01:30 left", as far as it is known."""
+    rows = f"{work.rows_done:,}"
+    if work.total_rows:
+        rows += f"/{work.total_rows:,}"
+    status = f"{work.activity}: {rows} rows"
+    seconds_left = work.seconds_left
+    if seconds_left is not None:
+        status += f", {timedelta(seconds=round(seconds_left))} left"
+    return status

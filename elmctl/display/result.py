@@ -1,4 +1,4 @@
-"""One result in each of the formats."""
+"""A command's result, ready to be printed in whichever format the user asks for."""
 
 import sys
 from collections.abc import Sequence
@@ -16,21 +16,42 @@ from elmctl.text import printable
 
 @dataclass(frozen=True)
 class Result:
-    page: Sequence[Block]  # table, markdown and latex
-    rows: Sequence[Row]  # csv
-    document: dict[str, Any]  # json
+    """What a command prints, in the three shapes that the values of --format need.
+
+    Attributes
+    ----------
+    page
+        The blocks for people to read, for the formats "table", "markdown" and "latex".
+    rows
+        The rows for the format "csv".
+    document
+        The object for the format "json".
+    """
+
+    page: Sequence[Block]
+    rows: Sequence[Row]
+    document: dict[str, Any]
 
     def print(self, form: str) -> None:
+        """Write the result to stdout, in the format that the user chose with --format."""
         if form == "table":
             write_result(as_terminal(self.page))
         elif form == "markdown":
             write_result(as_markdown(self.page))
         elif form == "latex":
             write_result(as_latex(self.page))
+        elif form == "json":
+            print_text(json_text(self.document))
         else:
-            print_text(json_text(self.document) if form == "json" else rows_csv(self.rows))
+            print_text(rows_csv(self.rows))
 
 
 def print_text(text: str) -> None:
-    """A terminal would obey an escape character in a label; a file must keep it."""
-    write_result("\n".join(map(printable, text.split("\n"))) if sys.stdout.isatty() else text)
+    """Write text that may hold the user's data to stdout, escaping it only for a terminal.
+
+    A terminal would obey a control character in a class label, whereas a file or a pipe must get
+    the label unchanged.
+    """
+    if sys.stdout.isatty():
+        text = "\n".join(map(printable, text.split("\n")))
+    write_result(text)

@@ -9,7 +9,8 @@ from support import smooth_table, write_config
 
 from elmctl.results.serialise import spreadsheet_text
 
-AWKWARD = [
+# Each name would be markup, a formula or a control sequence in some format.
+AWKWARD_NAMES = [
     "speed [m/s]",
     "[/x]",
     "a|b",
@@ -22,14 +23,20 @@ AWKWARD = [
 ]
 
 
-@pytest.mark.parametrize("name", AWKWARD)
+def inline_parts(token):
+    """Return the type and content of each piece of inline Markdown in a parsed token."""
+    return [(child.type, child.content) for child in token.children or ()]
+
+
+@pytest.mark.parametrize("name", AWKWARD_NAMES)
 def test_names_and_labels_stay_text(elmctl, name):
     table = (
         smooth_table()[["a", "b", "kind"]]
         .replace({"kind": {"mid": name}})
         .rename(columns={"kind": name})
     )
-    config, visible = write_config(table=table, target=name), name.replace("\x1b", "\\x1b")
+    config = write_config(table=table, target=name)
+    visible = name.replace("\x1b", "\\x1b")
 
     def inspected(form):
         return elmctl("inspect", "data.csv", "--target", name, "--format", form).out
@@ -37,7 +44,7 @@ def test_names_and_labels_stay_text(elmctl, name):
     assert f"3  {visible}  " in inspected("table")
     assert "\x1b" not in inspected("table") + inspected("markdown") + inspected("json")
     tokens = MarkdownIt("commonmark").enable("table").parse(inspected("markdown"))
-    assert [("text", visible)] in [[(c.type, c.content) for c in t.children or ()] for t in tokens]
+    assert [("text", visible)] in [inline_parts(token) for token in tokens]
     assert (
         f"Did you mean '{visible}'"
         in elmctl("inspect", "data.csv", "--target", name + "x", code=2).err
@@ -46,7 +53,8 @@ def test_names_and_labels_stay_text(elmctl, name):
     elmctl("run", config)
     written = "'=1+1" if name == "=1+1" else name
     rows = list(csv.reader(io.StringIO(elmctl("predict", "runs/001", "data.csv").out)))
-    assert (rows[0], {row[0] for row in rows[1:]}) == ([written], {written, "low", "high"})
+    assert rows[0] == [written]
+    assert {row[0] for row in rows[1:]} == {written, "low", "high"}
     assert list(csv.reader(io.StringIO(inspected("csv"))))[3][1] == written
 
 

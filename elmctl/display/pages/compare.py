@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from elmctl.display.blocks import Block, Facts, Grid, figure
+from elmctl.display.blocks import Block, Facts, Grid, format_number
 from elmctl.display.result import Result
 from elmctl.display.wording import describe_data, error_name, order_of_magnitude
 from elmctl.files import format_path
@@ -55,12 +55,12 @@ def _variant_cells(variant: VariantSummary) -> list[str]:
     """Return one engine's row in the table of a comparison."""
     return [
         variant.name,
-        "-" if variant.flops is None else figure(variant.flops / 1e9, 3),
+        "-" if variant.flops is None else format_number(variant.flops / 1e9, 3),
         _time_cell(variant.update_s, variant.update_spread_s),
         _speedup_cell(variant.update_speedup),
         _time_cell(variant.total_s, variant.total_spread_s),
         _speedup_cell(variant.total_speedup),
-        figure(variant.val_error),
+        format_number(variant.val_error),
         order_of_magnitude(variant.max_disagreement),
     ]
 

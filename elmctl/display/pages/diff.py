@@ -3,7 +3,7 @@
 import math
 from dataclasses import asdict, replace
 
-from elmctl.display.blocks import Block, Grid, figure
+from elmctl.display.blocks import Block, Grid, format_number
 from elmctl.display.result import Result
 from elmctl.studies.diff import RunDiff, ScoreChange, SetupChange, Tolerance, value_text
 from elmctl.summaries.record import required
@@ -38,7 +38,7 @@ def describe_regression(score: ScoreChange, error_tolerance: Tolerance) -> str:
     else:
         limit = f"{100 * allowed_share:g}%"
     return (
-        f"{score.name} went from {figure(score.base)} to {figure(score.new)} "
+        f"{score.name} went from {format_number(score.base)} to {format_number(score.new)} "
         f"({_percent(score.change)}), past the tolerance of {limit}."
     )
 
@@ -66,7 +66,7 @@ def _score_table(scores: list[ScoreChange]) -> Grid:
 
 def _score_cell(value: float | None) -> str:
     """Format a count of nodes in full, and any other score with a few significant digits."""
-    return str(value) if isinstance(value, int) else figure(value)
+    return str(value) if isinstance(value, int) else format_number(value)
 
 
 def _change_blocks(changes: list[SetupChange]) -> list[Block]:

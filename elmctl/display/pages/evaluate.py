@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from elmctl.display.blocks import Block, Facts, Grid, figure
+from elmctl.display.blocks import Block, Facts, Grid, format_number
 from elmctl.display.result import Result
 from elmctl.display.wording import describe_limit, measure_name
 from elmctl.results.serialise import Row
@@ -42,7 +42,7 @@ def _overall_facts(evaluation: Evaluation) -> Facts:
     rows = counted(evaluation.rows, "weighted row" if evaluation.weighted else "row")
     facts = [("Data", f"{rows} of {evaluation.file}")]
     for name, value in evaluation.metrics.items():
-        text = figure(value, 4)
+        text = format_number(value, 4)
         if name == "f1" and evaluation.positive:
             text += f" for {quoted(evaluation.positive)}"
         facts.append((measure_name(name), text))
@@ -71,7 +71,7 @@ def _record_table(records: Sequence[SummaryRecord]) -> list[Block]:
     cells = []
     for row in rows:
         numbers = [
-            _count_cell(row[column]) if column == "rows" else figure(row[column], 4)
+            _count_cell(row[column]) if column == "rows" else format_number(row[column], 4)
             for column in number_columns
         ]
         cells.append([row[name_column], *numbers])
@@ -84,7 +84,7 @@ def _record_table(records: Sequence[SummaryRecord]) -> list[Block]:
 
 def _count_cell(rows: float) -> str:
     """Format a number of rows, which can be fractional if the rows have weights."""
-    return f"{rows:,}" if isinstance(rows, int) else figure(rows, 4)
+    return f"{rows:,}" if isinstance(rows, int) else format_number(rows, 4)
 
 
 def _csv_rows(evaluation: Evaluation) -> list[Row]:

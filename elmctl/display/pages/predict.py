@@ -1,12 +1,12 @@
-"""Predictions as rows, and as text."""
+"""What `predict` prints: a table of predictions, made a chunk of rows at a time."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from elmctl.display.blocks import Grid, figure
-from elmctl.display.markdown import long_markdown
-from elmctl.display.terminal import long_terminal
+from elmctl.display.blocks import Grid, format_number
+from elmctl.display.markdown import stream_markdown_table
+from elmctl.display.terminal import stream_terminal_table
 from elmctl.errors import InputError
 from elmctl.keys import parse_digits
 from elmctl.results.serialise import csv_lines, json_list
@@ -15,34 +15,71 @@ from elmctl.tables.names import NoSuchColumn, find_column, unique_names
 from elmctl.tables.table import Table
 from elmctl.targets.protocol import PredictionOptions, Targets
 
+# About this many cells are turned into text at a time.
 BLOCK_CELLS = 100_000
 
 
 @dataclass(frozen=True)
 class Predictions:
+    """The table that `predict` writes: columns copied from the input, and then the predictions.
+
+    Rows are decoded only when they are asked for, so the table is never in memory as a whole.
+
+    Attributes
+    ----------
+    targets
+        The model's targets, which decode its outputs into values or classes.
+    options
+        What the user asked for, such as probabilities or intervals.
+    outputs
+        The model's raw outputs, of shape (rows, outputs).
+    table
+        The input table that the predictions are for.
+    kept
+        The indices of the input columns to copy, which the user chose with --keep.
+    """
+
     targets: Targets
     options: PredictionOptions
     outputs: Paged
     table: Table
-    kept: Sequence[int]  # of its columns, which go in front
+    kept: Sequence[int]
 
     @property
     def header(self) -> list[str]:
-        kept = [self.table.names[column] for column in self.kept]
-        own = self.targets.answer(self.outputs[:1], self.options)
-        return unique_names([*kept, *(f"{n}_predicted" if n in kept else n for n in own)])
+        """A unique name for each column.
+
+        If the user keeps the target's own column, say "price", the prediction is "price_predicted".
+        """
+        kept_names = [self.table.names[column] for column in self.kept]
+        first_row = self.targets.answer(self.outputs[:1], self.options)
+        predicted_names = [
+            f"{name}_predicted" if name in kept_names else name for name in first_row
+        ]
+        return unique_names([*kept_names, *predicted_names])
 
     def columns(self, rows: slice) -> list[list[Any]]:
-        own = self.targets.answer(self.outputs[rows], self.options).values()
-        return [*(self.table.texts(rows, c) for c in self.kept), *(c.tolist() for c in own)]
+        """Return the cells of some rows, as a list for each column in the order of `header`."""
+        predicted = self.targets.answer(self.outputs[rows], self.options)
+        kept_columns = [self.table.texts(rows, column) for column in self.kept]
+        return kept_columns + [values.tolist() for values in predicted.values()]
 
-    def blocks(self, cells: int) -> Iterator[list[list[Any]]]:
-        """The columns in parts, so that no number of rows fills the memory."""
-        return map(self.columns, row_slices(len(self.outputs), max(1, cells // len(self.header))))
+    def column_chunks(self, cells_per_chunk: int) -> Iterator[list[list[Any]]]:
+        """Return the `columns` of one chunk of rows after another, to keep memory use bounded."""
+        rows_per_chunk = max(1, cells_per_chunk // len(self.header))
+        return map(self.columns, row_slices(len(self.outputs), rows_per_chunk))
 
 
 def kept_column(table: Table, typed: str) -> int:
-    """By its name, or else its position."""
+    """Return the index of the column that the user typed after --keep.
+
+    The text is taken as a column's name if there is such a column, and else as a position from 1.
+
+    Raises
+    ------
+    InputError
+        If the table has no such column.
+    """
     position = None if typed in table.names else parse_digits(typed)
     try:
         return find_column(position or typed, table.names)
@@ -51,23 +88,40 @@ def kept_column(table: Table, typed: str) -> int:
 
 
 def prediction_texts(predictions: Predictions, form: str) -> Iterator[str]:
-    header, first = predictions.header, predictions.columns(slice(0, 1))
-    align = "".join("<" if isinstance(cell, str) else ">" for (cell,) in first)
+    """Yield the table of predictions as text, piece by piece.
 
-    def blocks() -> Iterator[Iterator[tuple[Any, ...]]]:
-        return (zip(*columns, strict=True) for columns in predictions.blocks(BLOCK_CELLS))
-
-    def grids() -> Iterator[Grid]:
-        for rows in blocks():
-            cells = [[c if isinstance(c, str) else figure(c) for c in row] for row in rows]
-            yield Grid(header, cells, align)
-
+    `form` is "csv" or "json", which keep every digit, or "markdown" or "table", which round.
+    """
+    header = predictions.header
     if form == "csv":
         yield csv_lines([header])
-        yield from map(csv_lines, blocks())
+        yield from map(csv_lines, _row_chunks(predictions))
     elif form == "json":
-        yield from json_list(
-            [dict(zip(header, row, strict=True)) for row in rows] for rows in blocks()
-        )
+        yield from json_list(_json_chunks(predictions, header))
+    elif form == "markdown":
+        yield from stream_markdown_table(_grid_chunks(predictions, header))
     else:
-        yield from long_markdown(grids()) if form == "markdown" else long_terminal(grids)
+        yield from stream_terminal_table(lambda: _grid_chunks(predictions, header))
+
+
+def _row_chunks(predictions: Predictions) -> Iterator[Iterator[tuple[Any, ...]]]:
+    """Yield the predictions in chunks of rows, where a row is a tuple of its cells."""
+    for columns in predictions.column_chunks(BLOCK_CELLS):
+        yield zip(*columns, strict=True)
+
+
+def _json_chunks(predictions: Predictions, header: list[str]) -> Iterator[list[dict[str, Any]]]:
+    """Yield the predictions in chunks of rows, where a row maps the column names to its cells."""
+    for rows in _row_chunks(predictions):
+        yield [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def _grid_chunks(predictions: Predictions, header: list[str]) -> Iterator[Grid]:
+    """Yield a grid for each chunk of rows, with numbers rounded and aligned to the right."""
+    first_row = [column[0] for column in predictions.columns(slice(0, 1))]
+    align = "".join("<" if isinstance(cell, str) else ">" for cell in first_row)
+    for rows in _row_chunks(predictions):
+        cells = [
+            [cell if isinstance(cell, str) else format_number(cell) for cell in row] for row in rows
+        ]
+        yield Grid(header, cells, align)

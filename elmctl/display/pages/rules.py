@@ -1,6 +1,6 @@
 """The strongest box nodes of a run, as a table."""
 
-from elmctl.display.blocks import Block, Grid, figure
+from elmctl.display.blocks import Block, Grid, format_number
 from elmctl.summaries.diagnostics import BoxRule
 from elmctl.summaries.run import RunSummary
 
@@ -11,7 +11,7 @@ def rule_table(rules: list[BoxRule], summary: RunSummary) -> list[Block]:
     rows = [
         [
             f"{rule.share:.1%}",
-            f"{'+' if rule.effect > 0 else ''}{figure(rule.effect, 3)}",
+            f"{'+' if rule.effect > 0 else ''}{format_number(rule.effect, 3)}",
             rule.output,
             " and ".join(rule.conditions),
         ]

@@ -5,9 +5,9 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator
 
-from elmctl.display.blocks import Block, Drawing, Facts, Grid, figure
-from elmctl.display.console import is_live
-from elmctl.display.curve import error_curve
+from elmctl.display.blocks import Block, Drawing, Facts, Grid, format_number
+from elmctl.display.console import is_interactive
+from elmctl.display.curve import draw_error_curve
 from elmctl.display.result import Result
 from elmctl.display.wording import (
     describe_data,
@@ -45,8 +45,8 @@ def run_result(stored: StoredResult) -> Result:
     steps = stored.read_table(STEPS)
     selected_step = required(summary.selected, "selected").step
     page = step_table(steps, selected_step, summary.metric)
-    if is_live(sys.stdout):
-        curve = error_curve(steps, selected_step, summary.metric)
+    if is_interactive(sys.stdout):
+        curve = draw_error_curve(steps, selected_step, summary.metric)
         if curve:
             page.append(Drawing(curve))
     page.append(Facts([*run_facts(summary), ("Results", format_path(stored.folder))]))
@@ -78,8 +78,8 @@ def step_table(steps: list[Row], selected_step: int | None, metric: str) -> list
             str(step["step"]),
             step["action"],
             str(step["nodes"]),
-            figure(step["train_error"], 4),
-            figure(step["val_error"], 4),
+            format_number(step["train_error"], 4),
+            format_number(step["val_error"], 4),
             f"{step['update_s'] * units_per_second:.2f}",
             f"{step['total_s'] * units_per_second:.2f}",
             order_of_magnitude(step["drift"]),
@@ -145,7 +145,7 @@ def run_facts(summary: RunSummary) -> list[Fact]:
         facts += _measure_facts(summary.measures or {})
         facts += _target_facts(summary)
     if summary.total_s:
-        seconds = figure(summary.total_s, 3)
+        seconds = format_number(summary.total_s, 3)
         steps = counted(required(summary.steps_done, "steps_done"), "step")
         facts.append(("Time", f"{seconds} s for {steps} on the {summary.engine} engine"))
     if summary.updates:
@@ -175,14 +175,14 @@ def headline(summary: RunSummary) -> str:
         latest = summary.updates[-1]
         return (
             f"{_describe_model(summary)}. Its {metric_name(summary)} on the latest rows "
-            f"was {figure(latest.error, 3)} before it learnt them, where "
-            f"{figure(latest.expected, 3)} was expected."
+            f"was {format_number(latest.error, 3)} before it learnt them, where "
+            f"{format_number(latest.expected, 3)} was expected."
         )
     if summary.expected_error:
         baselines = _describe_baselines(summary, summary.baseline_error, summary.last_value_error)
         return (
             f"{_describe_model(summary)} with an expected {metric_name(summary)} of "
-            f"{figure(summary.expected_error.value, 3)} on new rows; {baselines}."
+            f"{format_number(summary.expected_error.value, 3)} on new rows; {baselines}."
         )
     return ""
 
@@ -196,8 +196,8 @@ def describe_expected(summary: RunSummary) -> str:
     """Describe the error to expect on new rows, with its range. The run must have one."""
     expected = required(summary.expected_error, "expected_error")
     text = (
-        f"{metric_name(summary)} {figure(expected.value, 3)} on new rows "
-        f"(95% range {figure(expected.low, 3)} to {figure(expected.high, 3)})"
+        f"{metric_name(summary)} {format_number(expected.value, 3)} on new rows "
+        f"(95% range {format_number(expected.low, 3)} to {format_number(expected.high, 3)})"
     )
     if required(summary.selected, "selected").optimistic:
         text += ", or worse"
@@ -243,7 +243,7 @@ def _favoured_facts(relevance: list[ColumnRelevance]) -> Iterator[Fact]:
 def _error_facts(summary: RunSummary, selected: SelectedModel) -> Iterator[Fact]:
     """Yield a line for the validation error, and one for the test error if there is one."""
     metric = metric_name(summary)
-    text = f"{metric} {figure(selected.val_error, 4)} ± {figure(selected.val_se, 2)}"
+    text = f"{metric} {format_number(selected.val_error, 4)} ± {format_number(selected.val_se, 2)}"
     if selected.optimistic:
         text += " (optimistic)"
     if not summary.expected_error:
@@ -254,7 +254,7 @@ def _error_facts(summary: RunSummary, selected: SelectedModel) -> Iterator[Fact]
         baselines = _describe_baselines(
             summary, summary.baseline_test_error, summary.last_value_test_error
         )
-        yield "Test", f"{metric} {figure(summary.test_error, 4)}; {baselines}"
+        yield "Test", f"{metric} {format_number(summary.test_error, 4)}; {baselines}"
 
 
 def _measure_facts(measures_by_part: dict[str, ModelMeasures | None]) -> Iterator[Fact]:
@@ -288,9 +288,11 @@ def _measure_facts(measures_by_part: dict[str, ModelMeasures | None]) -> Iterato
 def _target_facts(summary: RunSummary) -> Iterator[Fact]:
     """Yield a line with the errors of each target, if the run has several."""
     for errors in summary.errors_by_target[:MAX_OUTPUTS_SHOWN]:
-        text = f"{errors.target}: {summary.metric} {figure(errors.val_error, 4)} in validation"
+        text = (
+            f"{errors.target}: {summary.metric} {format_number(errors.val_error, 4)} in validation"
+        )
         if errors.test_error is not None:
-            text += f", {figure(errors.test_error, 4)} in the test"
+            text += f", {format_number(errors.test_error, 4)} in the test"
         yield "Target", text
     not_shown = len(summary.errors_by_target) - MAX_OUTPUTS_SHOWN
     if not_shown > 0:
@@ -311,7 +313,7 @@ def _describe_baselines(
         constant = "the commonest class"
     else:
         constant = "predicting the mean"
-    text = f"{constant} gives {figure(constant_error, 4)}"
+    text = f"{constant} gives {format_number(constant_error, 4)}"
     if last_value_error is not None:
-        text += f", repeating the last value {figure(last_value_error, 4)}"
+        text += f", repeating the last value {format_number(last_value_error, 4)}"
     return text

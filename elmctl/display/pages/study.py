@@ -6,7 +6,7 @@ from itertools import product
 from math import floor, log10
 from typing import Any, TypeVar
 
-from elmctl.display.blocks import Grid, figure
+from elmctl.display.blocks import Grid
 from elmctl.display.wording import error_name
 from elmctl.studies.ranking import ranking_key
 from elmctl.studies.sweep import Setting
@@ -173,7 +173,7 @@ def _mean_cells(pairs: Sequence[_MeanAndStd], digits: int | None) -> list[str]:
     is_fixed = decimals <= MAX_FIXED_DECIMALS and max(nonzero_means, default=0) < MAX_FIXED_VALUE
 
     def format_number(value: float, fallback_digits: int) -> str:
-        return f"{value:.{decimals}f}" if is_fixed else figure(value, fallback_digits)
+        return f"{value:.{decimals}f}" if is_fixed else format_number(value, fallback_digits)
 
     cells = []
     for mean, standard_deviation in pairs:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from elmctl.display.blocks import Block, Facts, Grid, figure
+from elmctl.display.blocks import Block, Facts, Grid, format_number
 from elmctl.display.pages.study import (
     errors_are_comparable,
     key_header,
@@ -93,8 +93,8 @@ def _ranking_table(summary: SweepSummary) -> list[Block]:
         [
             str(row.rank),
             *setting_cells(row.setting, summary),
-            figure(row.mean_val_error, 4),
-            figure(row.std_val_error, 2),
+            format_number(row.mean_val_error, 4),
+            format_number(row.std_val_error, 2),
             f"{row.median_nodes:g}" if row.runs else "-",
             f"{row.runs}/{len(summary.seeds)}",
         ]
@@ -102,7 +102,7 @@ def _ranking_table(summary: SweepSummary) -> list[Block]:
     ]
     has_winner = len(ranking) > 1 and ranking[0].runs > 0 and errors_are_comparable(summary)
     align = ">" + "<" * len(summary.over) + ">>>>"
-    blocks: list[Block] = [Grid(header, cells, align, marked=[0] if has_winner else [])]
+    blocks: list[Block] = [Grid(header, cells, align, marked_rows=[0] if has_winner else [])]
     if len(ranking) > MAX_SETTINGS_SHOWN:
         blocks.append(
             f"{MAX_SETTINGS_SHOWN} of {len(ranking)} settings are shown; {RANKING} has them all."

@@ -1,6 +1,6 @@
 """What `update` prints."""
 
-from elmctl.display.blocks import Block, Facts, Grid, figure
+from elmctl.display.blocks import Block, Facts, Grid, format_number
 from elmctl.display.pages.run import Fact, check_facts, describe_expected, metric_name
 from elmctl.display.result import Result
 from elmctl.display.wording import error_name
@@ -41,7 +41,7 @@ def update_table(summary: RunSummary) -> list[Block]:
             update.file,
             f"{update.rows:,}",
             f"{update.forget:g}",
-            figure(update.error, 4),
+            format_number(update.error, 4),
             f"{update.ratio:.2f}x",
             "stale" if update.stale else "",
         ]
@@ -61,9 +61,9 @@ def update_facts(summary: RunSummary) -> list[Fact]:
     update = summary.updates[-1]
     metric = metric_name(summary)
 
-    error = f"{metric} {figure(update.error, 4)}"
+    error = f"{metric} {format_number(update.error, 4)}"
     if update.rows > 1:
-        error += f" ± {figure(update.se, 2)}"
+        error += f" ± {format_number(update.se, 2)}"
     error += f" before they were learnt, {update.ratio:.2f} times the expected"
     if update.stale:
         error += ": stale"
@@ -71,7 +71,7 @@ def update_facts(summary: RunSummary) -> list[Fact]:
     if summary.expected_error:
         expected = describe_expected(summary)
     else:
-        expected = f"{metric} {figure(update.expected, 3)} in validation"
+        expected = f"{metric} {format_number(update.expected, 3)} in validation"
 
     all_rows = required(summary.learnt, "learnt").rows
     learnt = f"{counted(update.rows, 'row')} of {update.file}, {all_rows:,} in all"

@@ -1,45 +1,62 @@
 """What `validate` prints."""
 
-from elmctl.display.blocks import Facts, Grid
+from elmctl.display.blocks import Block, Facts, Grid
 from elmctl.display.result import Result
 from elmctl.display.wording import describe_data
 from elmctl.results.summary import compute_summary, data_summary
+from elmctl.schedule.plan import SchedulePlan
 from elmctl.studies.experiment import Experiment
 from elmctl.text import counted, format_bytes, listed
 
 
 def plan_result(experiment: Experiment) -> Result:
-    plan, memory, dataset = experiment.plan, experiment.memory, experiment.dataset
-    rows = [{"entry": index, **vars(stage)} for index, stage in enumerate(plan.entries)]
-    cells = [
-        [
-            str(index),
-            stage.action,
-            f"{stage.steps:,}",
-            " to ".join(f"{n:,}" for n in dict.fromkeys([stage.fewest_nodes, stage.most_nodes])),
-        ]
-        for index, stage in enumerate(plan.entries)
+    """Return the output of `elmctl validate`: what a run would do, and the memory it would need."""
+    plan = experiment.plan
+    page: list[Block] = [
+        _schedule_table(plan),
+        _plan_facts(experiment),
+        "The config and its data are valid.",
     ]
-    limit = format_bytes(memory.limit)
-    arrays = f"up to {format_bytes(memory.total_bytes)} of arrays, of a limit of {limit}"
-    facts = [
-        ("Data", describe_data(data_summary(experiment))),
-        ("Task", f"{dataset.task} of {listed(dataset.encoding.targets)}, by {dataset.metric}"),
-        (
-            "Schedule",
-            f"at most {counted(plan.steps, 'step')} and {counted(plan.peak_nodes, 'node')}",
-        ),
-        ("Memory", f"{arrays}, with the rows in chunks" if memory.is_chunked else arrays),
-    ]
+    entry_rows = [{"entry": index, **vars(entry)} for index, entry in enumerate(plan.entries)]
     document = {
         "valid": True,
         **data_summary(experiment).as_dict(),
         "steps": plan.steps,
         "peak_nodes": plan.peak_nodes,
-        "memory_bytes": memory.total_bytes,
-        "memory_limit_bytes": memory.limit,
+        "memory_bytes": experiment.memory.total_bytes,
+        "memory_limit_bytes": experiment.memory.limit,
         "compute": compute_summary(experiment).as_dict(),
-        "schedule": rows,
+        "schedule": entry_rows,
     }
-    grid = Grid(["entry", "action", "steps", "nodes after"], cells, "><>>")
-    return Result([grid, Facts(facts), "The config and its data are valid."], rows, document)
+    return Result(page, entry_rows, document)
+
+
+def _schedule_table(plan: SchedulePlan) -> Grid:
+    """Return a table of the schedule's entries, with their steps and the model's size after each.
+
+    The size is a range, such as "20 to 100", where early stopping leaves it open.
+    """
+    rows = []
+    for index, entry in enumerate(plan.entries):
+        nodes_after = f"{entry.fewest_nodes:,}"
+        if entry.most_nodes != entry.fewest_nodes:
+            nodes_after += f" to {entry.most_nodes:,}"
+        rows.append([str(index), entry.action, f"{entry.steps:,}", nodes_after])
+    return Grid(["entry", "action", "steps", "nodes after"], rows, "><>>")
+
+
+def _plan_facts(experiment: Experiment) -> Facts:
+    """Return a line each on the data, the task, the size of the schedule and the memory needed."""
+    plan = experiment.plan
+    dataset = experiment.dataset
+    memory = experiment.memory
+    task = f"{dataset.task} of {listed(dataset.encoding.targets)}, by {dataset.metric}"
+    schedule = f"at most {counted(plan.steps, 'step')} and {counted(plan.peak_nodes, 'node')}"
+    memory_use = (
+        f"up to {format_bytes(memory.total_bytes)} of arrays, "
+        f"of a limit of {format_bytes(memory.limit)}"
+    )
+    if memory.is_chunked:
+        memory_use += ", with the rows in chunks"
+    data = describe_data(data_summary(experiment))
+    return Facts([("Data", data), ("Task", task), ("Schedule", schedule), ("Memory", memory_use)])

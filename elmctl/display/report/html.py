@@ -1,4 +1,4 @@
-"""Sections as one HTML page that needs no other file, no script and no network."""
+"""Lays a report out as one HTML page that needs no other file, no script and no network."""
 
 import base64
 import html
@@ -10,6 +10,7 @@ from elmctl.display.report.figures.style import Picture
 from elmctl.display.report.sections import Section
 from elmctl.text import printable
 
+# This text near the top of a file shows that it is an elmctl report, which may be overwritten.
 SIGNATURE = '<meta name="generator" content="elmctl'
 _HEAD = f"""<!DOCTYPE html>
 <html lang="en">
@@ -46,48 +47,69 @@ figure { margin: 0; } figcaption { font-weight: 600; } img { width: 100%; }
 
 
 def report_html(sections: Sequence[Section]) -> str:
-    return "\n".join([_HEAD + _STYLE, *map(_section, sections), "</body>\n</html>\n"])
+    """Return the whole HTML page of a report, with its style sheet and figures embedded."""
+    return "\n".join([_HEAD + _STYLE, *map(_section_html, sections), "</body>\n</html>\n"])
 
 
-def _section(section: Section, heading: str = "h2") -> str:
-    parts = [f"<section>\n<{heading}>{_text(section.title)}</{heading}>"]
+def _section_html(section: Section, heading_tag: str = "h2") -> str:
+    """Return the HTML of a section, which ends with its subsections under smaller headings."""
+    parts = ["<section>", f"<{heading_tag}>{_escape(section.title)}</{heading_tag}>"]
     if section.lead:
-        parts.append(f'<p class="lead">{_text(section.lead)}</p>')
-    parts += (f'<p class="warning">{_text(line)}</p>' for line in section.warnings)
-    parts += map(_block, section.blocks)
+        parts.append(f'<p class="lead">{_escape(section.lead)}</p>')
+    parts += (f'<p class="warning">{_escape(line)}</p>' for line in section.warnings)
+    parts += map(_block_html, section.blocks)
     if section.pictures:
-        parts += ['<div class="pictures">', *map(_picture, section.pictures), "</div>"]
-    return "\n".join([*parts, *(_section(own, "h3") for own in section.details), "</section>"])
+        parts += ['<div class="pictures">', *map(_picture_html, section.pictures), "</div>"]
+    parts += (_section_html(subsection, "h3") for subsection in section.details)
+    parts.append("</section>")
+    return "\n".join(parts)
 
 
-def _text(text: str) -> str:
+def _escape(text: str) -> str:
+    """Escape markup and control characters, so that names from the user's data show literally."""
     return html.escape(printable(text))
 
 
-def _picture(picture: Picture) -> str:
-    source, caption = base64.b64encode(picture.rendered("svg")).decode(), _text(picture.caption)
-    image = f'<img alt="{caption}" src="data:image/svg+xml;base64,{source}">'
+def _picture_html(picture: Picture) -> str:
+    """Return a figure with its caption. The image is embedded as SVG in a data URL."""
+    encoded_svg = base64.b64encode(picture.rendered("svg")).decode()
+    caption = _escape(picture.caption)
+    image = f'<img alt="{caption}" src="data:image/svg+xml;base64,{encoded_svg}">'
     return f"<figure><figcaption>{caption}</figcaption>{image}</figure>"
 
 
-def _block(block: Block) -> str:
+def _block_html(block: Block) -> str:
+    """Return facts as a definition list, a grid as a table, and text as a paragraph per line."""
     if isinstance(block, Facts):
-        return (
-            f"<dl>{''.join(f'<dt>{_text(k)}</dt><dd>{_text(v)}</dd>' for k, v in block.pairs)}</dl>"
+        entries = "".join(
+            f"<dt>{_escape(label)}</dt><dd>{_escape(text)}</dd>" for label, text in block.pairs
         )
+        return f"<dl>{entries}</dl>"
     if isinstance(block, Grid):
-        classes = [' class="number"' if side == ">" else "" for side in block.align]
+        return _table_html(block)
+    if isinstance(block, str):
+        return "\n".join(f'<p class="remark">{_escape(line)}</p>' for line in block.split("\n"))
+    # A drawing in characters is for terminals only.
+    return ""
 
-        def row(tag: str, cells: Sequence[str], selected: bool = False) -> str:
-            inside = "".join(
-                f"<{tag}{kind}>{_text(cell)}</{tag}>"
-                for cell, kind in zip(cells, classes, strict=True)
-            )
-            return ('<tr class="selected">' if selected else "<tr>") + inside + "</tr>"
 
-        body = [row("td", cells, number in block.marked) for number, cells in enumerate(block.rows)]
-        return "\n".join(
-            ['<div class="scroll"><table>', row("th", block.header), *body, "</table></div>"]
-        )
-    lines = block.split("\n") if isinstance(block, str) else []
-    return "\n".join(f'<p class="remark">{_text(line)}</p>' for line in lines)
+def _table_html(grid: Grid) -> str:
+    """Return a table that highlights its marked rows, and scrolls sideways if it is too wide."""
+    lines = [
+        '<div class="scroll"><table>',
+        f"<tr>{_cells_html('th', grid.header, grid.align)}</tr>",
+    ]
+    for index, row in enumerate(grid.rows):
+        opening_tag = '<tr class="selected">' if index in grid.marked_rows else "<tr>"
+        lines.append(f"{opening_tag}{_cells_html('td', row, grid.align)}</tr>")
+    lines.append("</table></div>")
+    return "\n".join(lines)
+
+
+def _cells_html(tag: str, cells: Sequence[str], align: str) -> str:
+    """Return a row's cells as `tag` elements. Those with ">" in `align` are styled as numbers."""
+    elements = []
+    for cell, side in zip(cells, align, strict=True):
+        attribute = ' class="number"' if side == ">" else ""
+        elements.append(f"<{tag}{attribute}>{_escape(cell)}</{tag}>")
+    return "".join(elements)

@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import fmean
 
 from elmctl.config.load import load_config
-from elmctl.display.blocks import Block, Facts, Grid, figure
+from elmctl.display.blocks import Block, Facts, Grid, format_number
 from elmctl.display.pages.compare import comparison_page
 from elmctl.display.pages.rules import rule_table
 from elmctl.display.pages.run import Fact, headline, run_facts, step_table
@@ -18,12 +18,12 @@ from elmctl.display.pages.update import update_facts, update_table
 from elmctl.display.report.figures import model, steps
 from elmctl.display.report.figures.steps import Series
 from elmctl.display.report.figures.style import (
-    GUIDE,
+    GUIDE_COLOUR,
     RUN_COLOURS,
     Picture,
-    drawing,
     engine_colour,
     path_label,
+    report_style,
 )
 from elmctl.display.wording import describe_data
 from elmctl.errors import InputError
@@ -85,7 +85,7 @@ def report_sections(results: Sequence[StoredResult]) -> list[Section]:
     """
     sections = []
     runs_with_model = []
-    with drawing():
+    with report_style():
         for result in results:
             with result.reading():
                 sections.append(_folder_section(result))
@@ -138,7 +138,7 @@ def _add_run(section: Section, result: StoredResult) -> None:
     if not step_rows:
         return
     selected_step = summary.selected.step if summary.selected else None
-    section.pictures.append(steps.error_by_nodes(step_rows, selected_step, summary.metric))
+    section.pictures.append(steps.plot_error_by_nodes(step_rows, selected_step, summary.metric))
     if (result.folder / DIAGNOSTICS).exists():
         diagnostics = result.read_diagnostics()
         section.pictures += _model_pictures(diagnostics, summary.targets)
@@ -154,11 +154,11 @@ def _steps_subsection(
 ) -> Section:
     """Return the subsection with a run's `table` of steps, and figures of their time and drift."""
     times = [
-        Series("whole step", GUIDE, step_rows, "total_s", MS_PER_SECOND),
+        Series("whole step", GUIDE_COLOUR, step_rows, "total_s", MS_PER_SECOND),
         Series(f"{engine} engine", engine_colour(engine), step_rows, "update_s", MS_PER_SECOND),
     ]
     pictures = [
-        steps.by_nodes("time", "Time per step", "ms", times),
+        steps.plot_series_by_nodes("time", "Time per step", "ms", times),
         _drift_picture({engine: step_rows}),
     ]
     return Section("Steps and engine", [Facts(time_facts), *table], pictures)
@@ -168,17 +168,17 @@ def _model_pictures(diagnostics: Diagnostics, targets: list[str]) -> Iterator[Pi
     """Yield each figure of a model that its diagnostics have the data for."""
     part = diagnostics.rows
     if diagnostics.curves:
-        yield model.roc(diagnostics.curves, part)
-        yield model.calibration(diagnostics.curves, part)
+        yield model.plot_roc(diagnostics.curves, part)
+        yield model.plot_calibration(diagnostics.curves, part)
     if diagnostics.confusion is not None:
-        yield model.confusion(diagnostics.labels, diagnostics.confusion, part)
+        yield model.plot_confusion(diagnostics.labels, diagnostics.confusion, part)
     else:
         by_target = list(zip(targets, diagnostics.actual, diagnostics.predicted, strict=True))
         for number, (target, actual, predicted) in enumerate(by_target[:MAX_TARGETS_PLOTTED], 1):
-            yield model.predicted_against_actual(number, target, actual, predicted, part)
-            yield model.residuals(number, target, actual, predicted, part)
+            yield model.plot_predicted_against_actual(number, target, actual, predicted, part)
+            yield model.plot_residuals(number, target, actual, predicted, part)
     if diagnostics.importance is not None:
-        yield model.importance(
+        yield model.plot_importance(
             diagnostics.importance, diagnostics.importance_metric, diagnostics.importance_rows
         )
 
@@ -195,7 +195,7 @@ def _engine_series(
 
 def _drift_picture(steps_by_engine: dict[str, list[Row]]) -> Picture:
     drifts = _engine_series(steps_by_engine, "drift")
-    return steps.by_nodes("drift", "Rounding error", "backward error", drifts)
+    return steps.plot_series_by_nodes("drift", "Rounding error", "backward error", drifts)
 
 
 def _add_comparison(section: Section, result: StoredResult) -> None:
@@ -214,12 +214,12 @@ def _add_comparison(section: Section, result: StoredResult) -> None:
         return
     timed_variants = [variant for variant in summary.variants if variant.total_s is not None]
     if timed_variants:
-        section.pictures.append(steps.total_times(timed_variants))
+        section.pictures.append(steps.plot_total_times(timed_variants))
     errors = _engine_series(steps_by_engine, "val_error")
     times = _engine_series(steps_by_engine, "update_s", MS_PER_SECOND)
     section.pictures += [
-        steps.by_nodes("error", "Validation error", summary.metric, errors),
-        steps.by_nodes("time", "Engine time per step", "ms", times),
+        steps.plot_series_by_nodes("error", "Validation error", summary.metric, errors),
+        steps.plot_series_by_nodes("time", "Engine time per step", "ms", times),
         _drift_picture(steps_by_engine),
     ]
     distances = _engine_series(steps_by_engine, "disagreement")
@@ -227,7 +227,7 @@ def _add_comparison(section: Section, result: StoredResult) -> None:
     if distances:
         caption = f"Distance from {summary.reference}'s predictions"
         section.pictures.append(
-            steps.by_nodes("disagreement", caption, "relative distance", distances)
+            steps.plot_series_by_nodes("disagreement", caption, "relative distance", distances)
         )
 
 
@@ -247,7 +247,7 @@ def _add_sweep(section: Section, result: StoredResult) -> None:
         if not errors:
             continue
         measure = f"{part} {data_set.metric}"
-        picture = steps.sweep_errors(errors, measure, errors_are_comparable(summary))
+        picture = steps.plot_sweep_errors(errors, measure, errors_are_comparable(summary))
         if has_several_data_sets:
             name = re.sub(r"\W+", "-", f"sweep {number} {data_set.name}")
             picture = replace(picture, name=name, caption=f"{data_set.name}. {picture.caption}")
@@ -297,8 +297,10 @@ def _overview(results: list[StoredResult]) -> Section:
         times = [replace(series, column="update_s", factor=MS_PER_SECOND) for series in errors]
         suffix = f"-{number}" if len(groups) > 1 else ""
         section.pictures += [
-            steps.by_nodes(f"error{suffix}", "Validation error", group[0].run.metric, errors),
-            steps.by_nodes(f"time{suffix}", "Engine time per step", "ms", times),
+            steps.plot_series_by_nodes(
+                f"error{suffix}", "Validation error", group[0].run.metric, errors
+            ),
+            steps.plot_series_by_nodes(f"time{suffix}", "Engine time per step", "ms", times),
         ]
     return section
 
@@ -341,8 +343,8 @@ def _overview_cells(result: StoredResult) -> list[str]:
         format_path(result.folder),
         summary.engine,
         str(selected.nodes),
-        figure(summary.expected_error.value if summary.expected_error else None, 4),
-        figure(selected.val_error, 4),
-        figure(summary.test_error, 4),
-        figure(summary.total_s, 3),
+        format_number(summary.expected_error.value if summary.expected_error else None, 4),
+        format_number(selected.val_error, 4),
+        format_number(summary.test_error, 4),
+        format_number(summary.total_s, 3),
     ]
