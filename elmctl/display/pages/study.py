@@ -6,7 +6,7 @@ from itertools import product
 from math import floor, log10
 from typing import Any, TypeVar
 
-from elmctl.display.blocks import Grid
+from elmctl.display.blocks import Grid, format_number
 from elmctl.display.wording import error_name
 from elmctl.studies.ranking import ranking_key
 from elmctl.studies.sweep import Setting
@@ -172,7 +172,7 @@ def _mean_cells(pairs: Sequence[_MeanAndStd], digits: int | None) -> list[str]:
         decimals = max(0, digits - 1 - largest_exponent, 1 - smallest_exponent)
     is_fixed = decimals <= MAX_FIXED_DECIMALS and max(nonzero_means, default=0) < MAX_FIXED_VALUE
 
-    def format_number(value: float, fallback_digits: int) -> str:
+    def format_value(value: float, fallback_digits: int) -> str:
         return f"{value:.{decimals}f}" if is_fixed else format_number(value, fallback_digits)
 
     cells = []
@@ -180,7 +180,7 @@ def _mean_cells(pairs: Sequence[_MeanAndStd], digits: int | None) -> list[str]:
         if mean is None:
             cells.append("failed")
         elif standard_deviation is None:
-            cells.append(format_number(mean, 3))
+            cells.append(format_value(mean, 3))
         else:
-            cells.append(f"{format_number(mean, 3)} ± {format_number(standard_deviation, 2)}")
+            cells.append(f"{format_value(mean, 3)} ± {format_value(standard_deviation, 2)}")
     return cells
