@@ -1,5 +1,7 @@
 """Rows that a model is given twice: Python has the guard that `elmctl update` has."""
 
+import pickle
+
 import numpy as np
 import pytest
 from support import smooth_table
@@ -107,3 +109,32 @@ def test_drift_means_the_same_after_add_rows_as_after_a_step():
     size = np.linalg.norm(roots * spoilt) + np.linalg.norm(y - y.mean())
     of_a_step = np.sqrt(np.mean(((sums.cross - gram @ spoilt) / roots) ** 2)) / size
     assert of_a_step <= sums.drift(spoilt) <= 1.1 * of_a_step
+
+
+def test_a_stream_of_coarse_rows_never_counts_as_repeats():
+    """The share of rows that equal learnt ones rises from about a half to nearly all."""
+    random = np.random.default_rng(0)
+
+    def coarse_rows(count):
+        X = random.integers(0, 6, (count, 3)).astype(float)
+        return X, np.round(X[:, 0] + 0.5 * random.standard_normal(count))
+
+    regressor = ELMRegressor([{"grow": 20}]).fit(*coarse_rows(300))
+    for count in (1000, 5, 1000, 1000):
+        regressor.partial_fit(*coarse_rows(count))
+    assert regressor._state.learnt.chance_share > 0.9
+
+
+def test_a_handful_of_repeated_rows_is_recognised():
+    X, y = rows(0)
+    regressor = ELMRegressor([{"grow": 10}]).fit(X, y)
+    with pytest.warns(UserWarning, match="about 100% of the rows"):
+        regressor.partial_fit(X[:4], y[:4])
+
+
+def test_repeats_are_recognised_after_a_class_was_added():
+    X, y = rows(0, target="kind")
+    classifier = ELMClassifier([{"grow": 10}]).partial_fit(X, y, classes=[*set(y), "other"])
+    classifier = pickle.loads(pickle.dumps(classifier))
+    with pytest.warns(UserWarning, match="has learnt these rows already"):
+        classifier.partial_fit(X[::-1], y[::-1])

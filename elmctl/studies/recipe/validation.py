@@ -105,7 +105,7 @@ def with_method(stated: Validation, rows: int, group_count: int | None = None) -
 
     chosen: dict[str, object] = {"method": method}
     sized_by_user = "fraction" in stated_keys or "path" in stated_keys
-    if method == "kfold" and "folds" not in stated_keys:
+    if method == "kfold" and not sized_by_user and "folds" not in stated_keys:
         folds = min(FORWARD_FOLDS, rows - 1) if is_forward else min(RANDOM_FOLDS, rows)
         if group_count is not None:
             folds = min(folds, group_count)

@@ -37,6 +37,7 @@ class _StateMeta(StoredPart):
     usual_share: float = Field(ge=0, le=1)
     watch_basis: int
     watch_rows: int
+    hashed_outputs: int | None = Field(None, gt=0)
 
 
 def write_state(state: UpdateState, model: FittedModel, file: BinaryIO) -> None:
@@ -56,10 +57,11 @@ def write_state(state: UpdateState, model: FittedModel, file: BinaryIO) -> None:
         usual_share=state.learnt.chance_share,
         watch_basis=monitor.calibration_size,
         watch_rows=len(monitor.recent),
+        hashed_outputs=state.learnt.hashed_outputs,
     )
     heading = {"format": "elmctl-state", "format_version": FORMAT_VERSION}
     arrays: dict[str, Any] = {
-        "meta": np.array(json.dumps(heading | meta.model_dump())),
+        "meta": np.array(json.dumps(heading | meta.model_dump(exclude_none=True))),
         "hidden_means": sums.hidden_means,
         "target_means": sums.target_means,
         # Only the upper triangle is stored, column by column, as LAPACK packs it.
@@ -98,7 +100,7 @@ def parse_state(content: bytes, model: FittedModel, origin: str) -> UpdateState:
             class_weights=class_weights,
             target_scaling=TargetScaling(archive.numbers("target_scales", outputs)),
             monitor=monitor,
-            learnt=LearntRows(frozenset(meta.files), hashes, meta.usual_share),
+            learnt=LearntRows(frozenset(meta.files), hashes, meta.usual_share, meta.hashed_outputs),
         )
 
 

@@ -10,12 +10,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from elmctl.arrays import Array
+from elmctl.arrays import Array, Bools, Ints
 from elmctl.data.splits.duplicates import row_hashes
 from elmctl.rows.rowset import Rows
 
 MAX_HASHES = 4096
-MIN_ROWS_TO_JUDGE = 10
+MIN_ROWS_TO_JUDGE = 3
+MIN_ROWS_FOR_A_SHARE = 10
+MAX_JUDGED_ROWS = 65_536
+# A few rows that are all known are repeats if chance would do that less often than this.
+MAX_COINCIDENCE = 1e-6
 # A stream of small batches would otherwise let the record grow without bound.
 MAX_FINGERPRINTS = 10_000
 # Rows are taken for repeats once the share that equals learnt rows is this far above chance.
@@ -34,12 +38,15 @@ class Overlap:
         The fingerprints of those of the batch's files or arrays that were learnt as a whole.
     share
         The estimated share of its rows that equal a learnt row. It is 0 if too few can be judged.
+    judged_rows
+        The number of rows that this estimate rests on.
     chance_share
         The share that would do so by chance, because the columns take few different values.
     """
 
     known_fingerprints: frozenset[str]
     share: float
+    judged_rows: int
     chance_share: float
 
     @property
@@ -49,8 +56,10 @@ class Overlap:
     @property
     def is_certain(self) -> bool:
         """Whether a whole file or batch has been learnt before, beyond reasonable doubt."""
-        all_rows_known = self.share == 1 and self.chance_share <= MAX_CHANCE_SHARE_FOR_CERTAINTY
-        return bool(self.known_fingerprints) or all_rows_known
+        if self.known_fingerprints:
+            return True
+        all_rows_known = self.share == 1 and self.judged_rows >= MIN_ROWS_FOR_A_SHARE
+        return all_rows_known and self.chance_share <= MAX_CHANCE_SHARE_FOR_CERTAINTY
 
     @property
     def has_repeats(self) -> bool:
@@ -71,11 +80,15 @@ class LearntRows:
         The smallest distinct hashes of the learnt rows, in ascending order.
     chance_share
         The share of new rows that is expected to equal a learnt row by chance.
+    hashed_outputs
+        If classes have been added since the first rows, the number of classes before that. Only
+        their target columns are hashed, so that a row keeps its hash.
     """
 
     fingerprints: frozenset[str]
     hashes: Array
     chance_share: float
+    hashed_outputs: int | None = None
 
     @classmethod
     def from_rows(cls, rows: Rows, fingerprints: set[str]) -> "LearntRows":
@@ -101,21 +114,38 @@ class LearntRows:
 
         One pass does both, so that each row is hashed once.
         """
-        judged = 0
-        known = 0
+        judged = np.zeros(0, dtype=np.uint64)
         smallest = self.hashes
         for hashes in self._hashes_in_range(rows):
-            judged += len(hashes)
-            known += int(np.count_nonzero(_is_among(hashes, self.hashes)))
+            judged = np.append(judged, hashes[: MAX_JUDGED_ROWS - len(judged)])
             smallest = _merge_smallest(smallest, hashes)
-        share = known / judged if judged >= MIN_ROWS_TO_JUDGE else 0.0
-        overlap = Overlap(self.fingerprints & fingerprints, share, self.chance_share)
+        is_known = _occurrences(judged, self.hashes) > 0
+        share = self._known_share(is_known)
+        overlap = Overlap(self.fingerprints & fingerprints, share, len(judged), self.chance_share)
+
+        # Chance matches grow commoner as the learnt rows fill the space of possible rows. The next
+        # row's chance is the share of this batch that equals another of its rows, or, unless the
+        # batch is a repeat, a learnt row.
         chance_share = self.chance_share
-        if not overlap.exceeds_chance:
-            # Chance matches grow commoner as the learnt rows fill the space of possible rows.
-            chance_share = max(chance_share, overlap.share)
-        learnt = LearntRows(self.fingerprints, smallest, chance_share)
+        if len(judged) >= MIN_ROWS_FOR_A_SHARE:
+            has_match = _occurrences(judged, np.sort(judged)) > 1
+            if not overlap.exceeds_chance:
+                has_match |= is_known
+            chance_share = max(chance_share, float(has_match.mean()))
+        learnt = replace(self, hashes=smallest, chance_share=chance_share)
         return overlap, learnt.with_fingerprints(fingerprints)
+
+    def _known_share(self, is_known: Bools) -> float:
+        """Return the share of a batch's judged rows that were learnt, or 0 if they are too few.
+
+        A handful of rows counts only if all are known, and chance could hardly explain that.
+        """
+        count = len(is_known)
+        if count >= MIN_ROWS_FOR_A_SHARE:
+            return float(is_known.mean())
+        if count < MIN_ROWS_TO_JUDGE or not is_known.all():
+            return 0.0
+        return 1.0 if self.chance_share**count < MAX_COINCIDENCE else 0.0
 
     def with_fingerprints(self, fingerprints: set[str]) -> "LearntRows":
         """Return the record with these files or batches marked as learnt, unless it is full."""
@@ -129,16 +159,17 @@ class LearntRows:
         While the sample is not full, it holds every learnt row, so every hash is in range.
         """
         for span in rows.spans():
-            hashes = row_hashes(np.hstack([rows.inputs[span], rows.targets[span]]))
+            targets = rows.targets[span][:, : self.hashed_outputs]
+            hashes = row_hashes(np.hstack([rows.inputs[span], targets]))
             if len(self.hashes) == MAX_HASHES:
                 hashes = hashes[hashes <= self.hashes[-1]]
             if len(hashes):
                 yield hashes
 
 
-def _is_among(values: Array, ascending: Array) -> Array:
-    """Return whether each value occurs in a sorted array. Unlike `np.isin`, this sorts nothing."""
-    return np.searchsorted(ascending, values, "right") > np.searchsorted(ascending, values, "left")
+def _occurrences(values: Array, ascending: Array) -> Ints:
+    """Return how often each value occurs in a sorted array."""
+    return np.searchsorted(ascending, values, "right") - np.searchsorted(ascending, values, "left")
 
 
 def _merge_smallest(ascending: Array, more: Array) -> Array:

@@ -90,13 +90,12 @@ def add_classes(
         new_weights = [stated_weights.get(label, class_weights.max()) for label in labels]
         class_weights = np.append(class_weights, new_weights)
     sums = state.sums
+    hashed_outputs = state.learnt.hashed_outputs or len(sums.target_means)
     state = UpdateState(
         sums=replace(sums, target_means=padded(sums.target_means), cross=padded(sums.cross)),
         class_weights=class_weights,
         target_scaling=TargetScaling.identity(len(targets.labels)),
         monitor=CalibrationMonitor.start(targets, 0),
-        # Row hashes depend on the number of outputs, so from here on the earlier rows are
-        # recognised by their fingerprints only.
-        learnt=state.learnt,
+        learnt=replace(state.learnt, hashed_outputs=hashed_outputs),
     )
     return model, state
