@@ -25,8 +25,8 @@ from elmctl.cli import (
     update,
     validate,
 )
-from elmctl.display.console import tell, write_result
-from elmctl.display.progress_bars import showing_row_work
+from elmctl.display.console import print_message, write_result
+from elmctl.display.progress_bars import show_row_progress
 from elmctl.errors import CLOSED_PIPE, INTERRUPTED, ClosedPipe, ElmctlError
 from elmctl.machine import require_address_space
 
@@ -104,21 +104,23 @@ def main() -> NoReturn:
     """
     _prepare_process()
     try:
-        with showing_row_work():
+        with show_row_progress():
             app(prog_name="elmctl")
     except ClosedPipe:
         sys.exit(CLOSED_PIPE)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except ElmctlError as error:
-        tell("error", str(error))
+        print_message("error", str(error))
         sys.exit(error.exit_code)
     except MemoryError:
-        tell("error", "out of memory. Set a lower compute.memory_limit, or use fewer nodes.")
+        print_message(
+            "error", "out of memory. Set a lower compute.memory_limit, or use fewer nodes."
+        )
     except Exception as error:
         if os.environ.get("ELMCTL_DEBUG"):
             raise
-        tell(
+        print_message(
             "error",
             f"internal failure ({type(error).__name__}: {error}). "
             "Please report it, with the output under ELMCTL_DEBUG=1.",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from elmctl.cli import options
-from elmctl.display.console import note, tell
+from elmctl.display.console import print_message, print_notes
 from elmctl.errors import CHECK_FAILED, InputError, NumericalError
 from elmctl.text import quoted, suggest_name
 
@@ -66,7 +66,7 @@ def compare(
     engine_names = _parse_engine_names(variants)
     if config is None and DEFAULT_CONFIG.exists():
         config = DEFAULT_CONFIG
-        note(f"no config given, so using ./{DEFAULT_CONFIG}.")
+        print_notes(f"no config given, so using ./{DEFAULT_CONFIG}.")
     loaded = _load_config_or_built_in(config, overrides or (), engine_names)
     if config is None:
         set_up = _set_up_generated_problem
@@ -76,12 +76,12 @@ def compare(
         generated_files = []
 
     with (
-        start_workers(loaded.config.compute, threads, note) as workers,
+        start_workers(loaded.config.compute, threads, print_notes) as workers,
         set_up(loaded, engine_names, out, force) as (experiment, folder),
     ):
-        note(*experiment.notes)
+        print_notes(*experiment.notes)
         if experiment.config.checks.model_dump(exclude_none=True):
-            note("checks: are for `elmctl run`; compare goes by --tolerance.")
+            print_notes("checks: are for `elmctl run`; compare goes by --tolerance.")
         warm_up_runs = len({REFERENCE_ENGINE, *engine_names})
         timed_runs = repeats * len(engine_names)
         with progress_bar(warm_up_runs + timed_runs) as advance:
@@ -123,7 +123,9 @@ def _load_config_or_built_in(
 
     if config_path is not None:
         return load_config(config_path, overrides)
-    note(f"no config given and no ./{DEFAULT_CONFIG}, so using a built-in generated problem.")
+    print_notes(
+        f"no config given and no ./{DEFAULT_CONFIG}, so using a built-in generated problem."
+    )
     return config_from_python(_built_in_config(engine_names), overrides, "the built-in config")
 
 
@@ -193,7 +195,7 @@ def _exit_if_engines_failed(comparison: "Comparison") -> None:
     for variant in disagreeing:
         largest = max(variant.disagreements)
         step = variant.disagreements.index(largest) + 1
-        tell(
+        print_message(
             "failed",
             f"{variant.name} disagrees with {REFERENCE_ENGINE} by {largest:.1e} at step {step}, "
             f"past --tolerance {comparison.tolerance:g}.",

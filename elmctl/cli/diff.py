@@ -8,7 +8,7 @@ import typer
 
 from elmctl.cli import options
 from elmctl.cli.exits import exit_if_checks_failed
-from elmctl.display.console import tell
+from elmctl.display.console import print_message
 from elmctl.errors import InputError
 from elmctl.files import format_path
 from elmctl.text import quoted
@@ -55,7 +55,7 @@ def diff(
     difference = diff_runs(base_run, new_run, error_tolerance, time_share)
     diff_result(difference).print(output_format)
     for caveat in difference.caveats:
-        tell("warning", caveat)
+        print_message("warning", caveat)
     exit_if_checks_failed(
         [describe_regression(score, error_tolerance) for score in difference.regressions]
     )

@@ -9,7 +9,7 @@ import typer
 from elmctl.cli import options
 from elmctl.cli.exits import exit_if_checks_failed
 from elmctl.cli.stored_runs import check_prediction_options, open_model
-from elmctl.display.console import note
+from elmctl.display.console import print_notes
 from elmctl.errors import InputError
 from elmctl.text import listed, quoted
 
@@ -82,7 +82,7 @@ def evaluate(
     checks = [_check_limit(limit, evaluation.metrics[limit.measure]) for limit in limits]
 
     evaluation_result(evaluation.model_copy(update={"checks": checks})).print(output_format)
-    note(*evaluation.notes)
+    print_notes(*evaluation.notes)
     failed_checks = [check for check in checks if not check.passed]
     exit_if_checks_failed(
         [describe_limit(check, is_lower_limit=check.least) + "." for check in failed_checks]

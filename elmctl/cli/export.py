@@ -7,7 +7,7 @@ import typer
 
 from elmctl.cli import options
 from elmctl.cli.stored_runs import open_model
-from elmctl.display.console import note, write_result
+from elmctl.display.console import print_notes, write_result
 from elmctl.extras import require_extra
 from elmctl.files import format_path, write_bytes
 
@@ -27,5 +27,5 @@ def export(
     fitted = open_model(model)
     protect_result(model, out)
     write_bytes(out, to_onnx(fitted).SerializeToString(), make_folder=True)
-    note(describe_disclosure(fitted))
+    print_notes(describe_disclosure(fitted))
     write_result(f"Wrote {format_path(out)}.\n")

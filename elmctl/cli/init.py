@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from elmctl.cli import options
-from elmctl.display.console import note, write_result
+from elmctl.display.console import print_notes, write_result
 from elmctl.errors import InputError
 from elmctl.files import format_path, refuse_overwriting_input, write_text
 
@@ -51,7 +51,7 @@ def init(
     _check_destination(out, force, data_section, validation)
 
     recipe = _design_recipe_for_table(data_section, validation, settings)
-    note(*recipe.notes)
+    print_notes(*recipe.notes)
     write_text(out, recipe_yaml(recipe, out.parent, settings.memory_limit), make_folder=True)
     write_result(f"Wrote {format_path(out)}. Next: elmctl run {shlex.quote(format_path(out))}\n")
 

@@ -1,7 +1,7 @@
 """`elmctl inspect`: show how a table is read, without fitting anything."""
 
 from elmctl.cli import options
-from elmctl.display.console import note
+from elmctl.display.console import print_notes
 
 
 def inspect(
@@ -23,4 +23,4 @@ def inspect(
     budget = MemoryBudget.for_one_pass(settings.memory_limit)
     table = read_training_table(data_section, budget, targets_from_command_line=True)
     inspection_result(table).print(output_format)
-    note(*table.source.notes)
+    print_notes(*table.source.notes)

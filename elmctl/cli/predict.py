@@ -7,11 +7,11 @@ import typer
 
 from elmctl.cli import options
 from elmctl.cli.stored_runs import check_prediction_options, open_model
-from elmctl.display.console import note, tell
+from elmctl.display.console import print_message, print_notes
 from elmctl.files import refuse_overwriting_input
 
 if TYPE_CHECKING:
-    from elmctl.display.pages.predict import Predictions
+    from elmctl.display.pages.predict import PredictionTable
 
 
 def predict(
@@ -50,7 +50,7 @@ def predict(
     """Predict a row for every row of a table."""
     from elmctl.config.fragments import CommandSettings
     from elmctl.config.schema import Reading
-    from elmctl.display.pages.predict import Predictions, kept_column
+    from elmctl.display.pages.predict import PredictionTable, find_kept_column
     from elmctl.model.predict import predict_file
     from elmctl.rows.workers import Workers
     from elmctl.storage.budget import MemoryBudget
@@ -60,7 +60,7 @@ def predict(
     reading = settings.section("data", Reading)
     fitted = open_model(model)
     if reading.bad_rows == "skip":
-        tell(
+        print_message(
             "warning", "with data.bad_rows: skip, predictions may not line up with the file's rows."
         )
     prediction_options = PredictionOptions(
@@ -78,9 +78,9 @@ def predict(
         budget = MemoryBudget.for_one_pass(settings.memory_limit)
         outputs, table = predict_file(fitted, data, reading, budget, workers)
     # A column that --keep names twice is copied once.
-    kept_columns = list(dict.fromkeys(kept_column(table, name) for name in keep or ()))
-    predictions = Predictions(fitted.targets, prediction_options, outputs, table, kept_columns)
-    note(*table.source.located_notes(), *fitted.targets.notes(prediction_options))
+    kept_columns = list(dict.fromkeys(find_kept_column(table, name) for name in keep or ()))
+    predictions = PredictionTable(fitted.targets, prediction_options, outputs, table, kept_columns)
+    print_notes(*table.source.located_notes(), *fitted.targets.notes(prediction_options))
     _print_or_save(predictions, out, output_format)
 
 
@@ -92,29 +92,31 @@ def _check_destination(
     The file's format must be one that elmctl can write. The file must not be the input table, the
     model, or another file of the model's run.
     """
-    from elmctl.display.prediction_file import require_writable
+    from elmctl.display.prediction_file import require_supported_format
     from elmctl.globs import matching_files
     from elmctl.results.inputs import protect_result
     from elmctl.tables.source import STANDARD_INPUT
 
-    require_writable(out, output_format)
+    require_supported_format(out, output_format)
     # Standard input may be redirected from the very file that --out names.
     input_files = ["/dev/stdin"] if data_path == STANDARD_INPUT else matching_files(data_path)
     refuse_overwriting_input(out, input_files, "an input")
     protect_result(model_path, out)
 
 
-def _print_or_save(predictions: "Predictions", out: Path | None, output_format: str | None) -> None:
+def _print_or_save(
+    predictions: "PredictionTable", out: Path | None, output_format: str | None
+) -> None:
     """Write the predictions to the file `out`, or to standard output if that is None or "-".
 
     Without an `output_format`, standard output gets CSV, and a file's ending decides its format.
     """
-    from elmctl.display.pages.predict import prediction_texts
+    from elmctl.display.pages.predict import format_predictions
     from elmctl.display.prediction_file import write_predictions
     from elmctl.display.result import print_text
 
     if out is None or str(out) == "-":
-        for text in prediction_texts(predictions, output_format or "csv"):
+        for text in format_predictions(predictions, output_format or "csv"):
             print_text(text)
     else:
         write_predictions(out, predictions, output_format)

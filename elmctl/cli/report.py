@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from elmctl.display.console import note, write_result
+from elmctl.display.console import print_notes, write_result
 from elmctl.errors import InputError
 from elmctl.extras import require_extra
 from elmctl.files import format_path, read_bytes, write_bytes, write_text
 from elmctl.text import counted
 
 if TYPE_CHECKING:
-    from elmctl.display.report.sections import Section
+    from elmctl.display.report.sections import ReportSection
 
 DEFAULT_OUT = Path("report.html")
 # Every report has its signature within this many bytes of its start.
@@ -68,17 +68,19 @@ def report(
 
 def _refuse_replacing_other_file(out: Path) -> None:
     """Raise InputError unless the existing file `out` is empty or an earlier elmctl report."""
-    from elmctl.display.report.html import SIGNATURE
+    from elmctl.display.report.html import REPORT_SIGNATURE
 
     first_bytes = read_bytes(out, _SIGNATURE_SEARCH_BYTES)
-    if first_bytes and SIGNATURE.encode() not in first_bytes:
+    if first_bytes and REPORT_SIGNATURE.encode() not in first_bytes:
         raise InputError(
             f"{format_path(out)} exists and is no elmctl report. "
             "Add --force to replace it, or choose another --out."
         )
 
 
-def _save_figures(sections: "Sequence[Section]", folder: Path, figure_format: FigureFormat) -> int:
+def _save_figures(
+    sections: "Sequence[ReportSection]", folder: Path, figure_format: FigureFormat
+) -> int:
     """Save each figure of the report as a file in `folder`, and return the number of files.
 
     A file's name starts with the number of its section, since figure names recur in sections.
@@ -88,11 +90,11 @@ def _save_figures(sections: "Sequence[Section]", folder: Path, figure_format: Fi
         for picture in section.all_pictures:
             pictures_by_file[f"{section_number}-{picture.name}.{figure_format}"] = picture
     for file_name, picture in pictures_by_file.items():
-        write_bytes(folder / file_name, picture.rendered(figure_format), make_folder=True)
+        write_bytes(folder / file_name, picture.render(figure_format), make_folder=True)
     # An SVG file keeps its labels as text, which the viewer draws with its own fonts.
     pictures = pictures_by_file.values()
     if figure_format != "svg" and any(picture.lacks_glyphs for picture in pictures):
-        note(
+        print_notes(
             f"no font here has all signs of the labels, so the {figure_format.upper()} files "
             "show boxes; install one, such as Noto Sans CJK, or use --figure-format svg."
         )

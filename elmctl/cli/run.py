@@ -8,7 +8,7 @@ import typer
 from elmctl.cli import options
 from elmctl.cli.exits import exit_interrupted
 from elmctl.cli.stored_runs import print_stored_run
-from elmctl.display.console import note
+from elmctl.display.console import print_notes
 from elmctl.errors import InputError
 from elmctl.files import format_path
 from elmctl.text import counted
@@ -49,10 +49,10 @@ def run(
     from elmctl.studies.backend import start_workers
     from elmctl.studies.experiment import prepare
 
-    with start_workers(loaded.config.compute, threads, note) as workers:
+    with start_workers(loaded.config.compute, threads, print_notes) as workers:
         experiment = prepare(loaded)
-        note(*experiment.notes)
-        note(*notes_on_tuned_overrides(loaded.config, overrides or ()))
+        print_notes(*experiment.notes)
+        print_notes(*notes_on_tuned_overrides(loaded.config, overrides or ()))
         # With --resume, a folder that holds no results yet simply gets a new run.
         resuming = resume and out is not None and holds_results(out)
         with claim_folder(
@@ -60,12 +60,12 @@ def run(
         ) as folder:
             earlier_steps = steps_to_resume(folder, experiment) if resuming else []
             if earlier_steps is None:
-                note(f"the run in {format_path(folder)} is complete already.")
+                print_notes(f"the run in {format_path(folder)} is complete already.")
             else:
                 if earlier_steps:
-                    note(f"resuming after step {len(earlier_steps)}.")
+                    print_notes(f"resuming after step {len(earlier_steps)}.")
                 elif resume:
-                    note("no step to resume from, so starting anew.")
+                    print_notes("no step to resume from, so starting anew.")
                 _run_remaining_steps(folder, experiment, workers, earlier_steps)
             print_stored_run(folder, run_result, output_format)
 

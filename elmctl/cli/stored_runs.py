@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from elmctl.cli.exits import exit_if_checks_failed
-from elmctl.display.console import note, tell
+from elmctl.display.console import print_message, print_notes
 from elmctl.errors import InputError
 from elmctl.files import format_path
 
@@ -27,7 +27,7 @@ def open_model(path: Path) -> "FittedModel":
 
     source = model_folder(path)
     if source != path:
-        tell(
+        print_message(
             "warning",
             f"{format_path(path)} has no new model yet, so this is that of {format_path(source)}.",
         )
@@ -38,7 +38,7 @@ def open_model(path: Path) -> "FittedModel":
         message = f"this run is {status}, so its model is only the best of the steps it made."
         if (source / REPLACED).is_dir():
             message += f" The run that it was to replace is in {format_path(source / REPLACED)}."
-        tell("warning", message)
+        print_message("warning", message)
     return model
 
 
@@ -69,6 +69,6 @@ def print_stored_run(
     stored = StoredResult.open(folder)
     with stored.reading():
         build_page(stored).print(output_format)
-        note(*stored.run.advice)
+        print_notes(*stored.run.advice)
         failed_checks = [check for check in stored.run.checks if not check.passed]
     exit_if_checks_failed([describe_check(check) + "." for check in failed_checks])

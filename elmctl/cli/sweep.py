@@ -9,7 +9,7 @@ import typer
 
 from elmctl.cli import options
 from elmctl.cli.exits import exit_interrupted
-from elmctl.display.console import note
+from elmctl.display.console import print_notes
 from elmctl.errors import InputError
 from elmctl.files import format_path
 from elmctl.text import counted
@@ -75,7 +75,7 @@ def sweep(
 
     # `Sweep` has checked that all configs name the same cluster, so the first speaks for all.
     first_config = next(iter(plan.configs.values())).config
-    with start_workers(first_config.compute, threads, note) as workers:
+    with start_workers(first_config.compute, threads, print_notes) as workers:
         record = SweepRecord(plan, workers.thread_count)
         _show_notes(plan, record, overrides)
         protected_files = list(record.data_files)
@@ -86,9 +86,9 @@ def sweep(
             out, record.files, force, protected_files, keep_results=resuming
         ) as folder:
             if resuming:
-                note(*record.resume(folder))
+                print_notes(*record.resume(folder))
                 all_runs = counted(len(plan.trials), "run")
-                note(f"resuming with {len(record.runs):,} of {all_runs} done.")
+                print_notes(f"resuming with {len(record.runs):,} of {all_runs} done.")
             failures = _run_waiting_trials(plan, record, folder, workers)
             summary, document = record.write(folder, ended=True)
 
@@ -99,7 +99,7 @@ def sweep(
     page = sweep_result(folder, summary, document, record.runs, for_paper=output_format == "latex")
     page.print(output_format)
     if settings_have_no_effect(record.runs):
-        note("every setting gave the same errors, so the ranking means nothing.")
+        print_notes("every setting gave the same errors, so the ranking means nothing.")
     if failures:
         # The class of the first failure decides the exit code.
         raise type(failures[0])(
@@ -153,7 +153,7 @@ def _show_notes(plan: "Sweep", record: "SweepRecord", overrides: list[str]) -> N
     notes = list(record.notes)
     for loaded in plan.configs.values():
         notes += notes_on_tuned_overrides(loaded.config, overrides)
-    note(*dict.fromkeys(notes))
+    print_notes(*dict.fromkeys(notes))
 
 
 def _run_waiting_trials(

@@ -8,7 +8,7 @@ import typer
 
 from elmctl.cli import options
 from elmctl.cli.stored_runs import print_stored_run
-from elmctl.display.console import note
+from elmctl.display.console import print_notes
 from elmctl.errors import InputError
 from elmctl.files import format_path
 from elmctl.text import printable
@@ -133,5 +133,7 @@ def _review_new_rows(
     """
     new_rows.refuse_or_note_repeats(overlap, force)
     if not earlier.uses_state_file:
-        note(f"{format_path(run_folder)} kept no sums, so they were made from its data again.")
-    note(*new_rows.source.located_notes())
+        print_notes(
+            f"{format_path(run_folder)} kept no sums, so they were made from its data again."
+        )
+    print_notes(*new_rows.source.located_notes())

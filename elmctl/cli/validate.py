@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from elmctl.cli import options
-from elmctl.display.console import note, write_result
+from elmctl.display.console import print_notes, write_result
 from elmctl.errors import InputError
 
 
@@ -35,7 +35,7 @@ def validate(
     from elmctl.studies.experiment import prepare
 
     experiment = prepare(loaded)
-    note(*experiment.notes)
+    print_notes(*experiment.notes)
     plan_result(experiment).print(output_format)
 
 

@@ -77,7 +77,7 @@ def write_result(text: str) -> None:
         raise ElmctlError(f"cannot write to standard output ({error.strerror}).") from None
 
 
-def tell(kind: str, message: str) -> None:
+def print_message(kind: str, message: str) -> None:
     """Print "kind: message" on stderr, where `kind` is a word such as "note", "warning" or "error".
 
     On a terminal the kind is coloured and long lines are wrapped. In a log they stay whole, so that
@@ -99,10 +99,10 @@ def tell(kind: str, message: str) -> None:
         _redirect_to_null(sys.stderr)
 
 
-def note(*messages: str) -> None:
+def print_notes(*messages: str) -> None:
     """Print each message on stderr, as "note: message"."""
     for message in messages:
-        tell("note", message)
+        print_message("note", message)
 
 
 def _redirect_to_null(stream: TextIO) -> None:

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from elmctl.display.pages.predict import Predictions, prediction_texts
+from elmctl.display.pages.predict import PredictionTable, format_predictions
 from elmctl.errors import InputError
 from elmctl.extras import require_extra
 from elmctl.files import format_path, open_atomic
@@ -21,7 +21,7 @@ _COMPRESSOR_BY_ENDING: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".x
 _UNSUPPORTED_ENDINGS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".zip", ".feather", ".arff")
 
 
-def require_writable(out: Path, form: str | None) -> None:
+def require_supported_format(out: Path, form: str | None) -> None:
     """Check that elmctl can write the kind of file that `out` names, before it predicts anything.
 
     `form` is the value of --format, or None if the user left that out.
@@ -45,7 +45,7 @@ def require_writable(out: Path, form: str | None) -> None:
         require_extra("parquet", "pyarrow", "writing Parquet")
 
 
-def write_predictions(out: Path, predictions: Predictions, form: str | None) -> None:
+def write_predictions(out: Path, predictions: PredictionTable, form: str | None) -> None:
     """Write the predictions to `out`, which appears only once it is complete.
 
     A name that ends in .parquet or .pq gets Parquet. Any other gets text in the format `form`,
@@ -56,7 +56,7 @@ def write_predictions(out: Path, predictions: Predictions, form: str | None) -> 
         _write_parquet(out, predictions)
         return
     default_form = "json" if ending == ".json" else "csv"
-    texts = prediction_texts(predictions, form or default_form)
+    texts = format_predictions(predictions, form or default_form)
     compressor = _COMPRESSOR_BY_ENDING.get(ending)
     with (
         open_atomic(out, make_folder=True) as file,
@@ -65,7 +65,7 @@ def write_predictions(out: Path, predictions: Predictions, form: str | None) -> 
         stream.writelines(text.encode("utf-8", "backslashreplace") for text in texts)
 
 
-def _write_parquet(out: Path, predictions: Predictions) -> None:
+def _write_parquet(out: Path, predictions: PredictionTable) -> None:
     """Write the predictions a row group at a time, with the column types of the first row."""
     import pyarrow as pa
     import pyarrow.parquet as pq

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager
 from datetime import timedelta
 from typing import Any
 
-from elmctl.display.console import is_interactive, tell
+from elmctl.display.console import is_interactive, print_message
 from elmctl.progress import RowProgress, watch_progress
 from elmctl.text import printable
 
@@ -106,7 +106,7 @@ def progress_bar(total: int, done: int = 0) -> Iterator[Callable[[str], None]]:
         _BARS.remove(key)
 
 
-def showing_row_work() -> AbstractContextManager[None]:
+def show_row_progress() -> AbstractContextManager[None]:
     """Return a context in which long work on rows, such as reading a file, shows its progress.
 
     If stderr is a terminal, each such task gets a bar. Otherwise it logs a line every minute.
@@ -124,7 +124,7 @@ def showing_row_work() -> AbstractContextManager[None]:
             seconds_at_last_line.pop(work, None)
         elif work.seconds >= seconds_at_last_line.get(work, 0) + SECONDS_BETWEEN_LOG_LINES:
             seconds_at_last_line[work] = work.seconds
-            tell("progress", _describe_progress(work))
+            print_message("progress", _describe_progress(work))
 
     return watch_progress(update_bar if is_interactive(sys.stderr) else log_line_if_due)
 

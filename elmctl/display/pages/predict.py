@@ -20,7 +20,7 @@ BLOCK_CELLS = 100_000
 
 
 @dataclass(frozen=True)
-class Predictions:
+class PredictionTable:
     """The table that `predict` writes: columns copied from the input, and then the predictions.
 
     Rows are decoded only when they are asked for, so the table is never in memory as a whole.
@@ -35,7 +35,7 @@ class Predictions:
         The model's raw outputs, of shape (rows, outputs).
     table
         The input table that the predictions are for.
-    kept
+    kept_columns
         The indices of the input columns to copy, which the user chose with --keep.
     """
 
@@ -43,7 +43,7 @@ class Predictions:
     options: PredictionOptions
     outputs: Paged
     table: Table
-    kept: Sequence[int]
+    kept_columns: Sequence[int]
 
     @property
     def header(self) -> list[str]:
@@ -51,7 +51,7 @@ class Predictions:
 
         If the user keeps the target's own column, say "price", the prediction is "price_predicted".
         """
-        kept_names = [self.table.names[column] for column in self.kept]
+        kept_names = [self.table.names[column] for column in self.kept_columns]
         first_row = self.targets.answer(self.outputs[:1], self.options)
         predicted_names = [
             f"{name}_predicted" if name in kept_names else name for name in first_row
@@ -61,7 +61,7 @@ class Predictions:
     def columns(self, rows: slice) -> list[list[Any]]:
         """Return the cells of some rows, as a list for each column in the order of `header`."""
         predicted = self.targets.answer(self.outputs[rows], self.options)
-        kept_columns = [self.table.texts(rows, column) for column in self.kept]
+        kept_columns = [self.table.texts(rows, column) for column in self.kept_columns]
         return kept_columns + [values.tolist() for values in predicted.values()]
 
     def column_chunks(self, cells_per_chunk: int) -> Iterator[list[list[Any]]]:
@@ -70,7 +70,7 @@ class Predictions:
         return map(self.columns, row_slices(len(self.outputs), rows_per_chunk))
 
 
-def kept_column(table: Table, typed: str) -> int:
+def find_kept_column(table: Table, name_or_position: str) -> int:
     """Return the index of the column that the user typed after --keep.
 
     The text is taken as a column's name if there is such a column, and else as a position from 1.
@@ -80,14 +80,14 @@ def kept_column(table: Table, typed: str) -> int:
     InputError
         If the table has no such column.
     """
-    position = None if typed in table.names else parse_digits(typed)
+    position = None if name_or_position in table.names else parse_digits(name_or_position)
     try:
-        return find_column(position or typed, table.names)
+        return find_column(position or name_or_position, table.names)
     except NoSuchColumn as error:
         raise InputError(f"--keep: {table.source.name} {error}") from None
 
 
-def prediction_texts(predictions: Predictions, form: str) -> Iterator[str]:
+def format_predictions(predictions: PredictionTable, form: str) -> Iterator[str]:
     """Yield the table of predictions as text, piece by piece.
 
     `form` is "csv" or "json", which keep every digit, or "markdown" or "table", which round.
@@ -104,19 +104,19 @@ def prediction_texts(predictions: Predictions, form: str) -> Iterator[str]:
         yield from stream_terminal_table(lambda: _grid_chunks(predictions, header))
 
 
-def _row_chunks(predictions: Predictions) -> Iterator[Iterator[tuple[Any, ...]]]:
+def _row_chunks(predictions: PredictionTable) -> Iterator[Iterator[tuple[Any, ...]]]:
     """Yield the predictions in chunks of rows, where a row is a tuple of its cells."""
     for columns in predictions.column_chunks(BLOCK_CELLS):
         yield zip(*columns, strict=True)
 
 
-def _json_chunks(predictions: Predictions, header: list[str]) -> Iterator[list[dict[str, Any]]]:
+def _json_chunks(predictions: PredictionTable, header: list[str]) -> Iterator[list[dict[str, Any]]]:
     """Yield the predictions in chunks of rows, where a row maps the column names to its cells."""
     for rows in _row_chunks(predictions):
         yield [dict(zip(header, row, strict=True)) for row in rows]
 
 
-def _grid_chunks(predictions: Predictions, header: list[str]) -> Iterator[Grid]:
+def _grid_chunks(predictions: PredictionTable, header: list[str]) -> Iterator[Grid]:
     """Yield a grid for each chunk of rows, with numbers rounded and aligned to the right."""
     first_row = [column[0] for column in predictions.columns(slice(0, 1))]
     align = "".join("<" if isinstance(cell, str) else ">" for cell in first_row)

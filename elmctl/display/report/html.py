@@ -7,16 +7,16 @@ from collections.abc import Sequence
 from elmctl import __version__
 from elmctl.display.blocks import Block, Facts, Grid
 from elmctl.display.report.figures.style import Picture
-from elmctl.display.report.sections import Section
+from elmctl.display.report.sections import ReportSection
 from elmctl.text import printable
 
 # This text near the top of a file shows that it is an elmctl report, which may be overwritten.
-SIGNATURE = '<meta name="generator" content="elmctl'
+REPORT_SIGNATURE = '<meta name="generator" content="elmctl'
 _HEAD = f"""<!DOCTYPE html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
-{SIGNATURE} {__version__}">
+{REPORT_SIGNATURE} {__version__}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy"
       content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
@@ -46,12 +46,12 @@ figure { margin: 0; } figcaption { font-weight: 600; } img { width: 100%; }
 <h1>elmctl report</h1>"""
 
 
-def report_html(sections: Sequence[Section]) -> str:
+def report_html(sections: Sequence[ReportSection]) -> str:
     """Return the whole HTML page of a report, with its style sheet and figures embedded."""
     return "\n".join([_HEAD + _STYLE, *map(_section_html, sections), "</body>\n</html>\n"])
 
 
-def _section_html(section: Section, heading_tag: str = "h2") -> str:
+def _section_html(section: ReportSection, heading_tag: str = "h2") -> str:
     """Return the HTML of a section, which ends with its subsections under smaller headings."""
     parts = ["<section>", f"<{heading_tag}>{_escape(section.title)}</{heading_tag}>"]
     if section.lead:
@@ -72,7 +72,7 @@ def _escape(text: str) -> str:
 
 def _picture_html(picture: Picture) -> str:
     """Return a figure with its caption. The image is embedded as SVG in a data URL."""
-    encoded_svg = base64.b64encode(picture.rendered("svg")).decode()
+    encoded_svg = base64.b64encode(picture.render("svg")).decode()
     caption = _escape(picture.caption)
     image = f'<img alt="{caption}" src="data:image/svg+xml;base64,{encoded_svg}">'
     return f"<figure><figcaption>{caption}</figcaption>{image}</figure>"

@@ -42,7 +42,7 @@ MS_PER_SECOND = 1000
 
 
 @dataclass
-class Section:
+class ReportSection:
     """A part of the report, usually on one result folder.
 
     Attributes
@@ -64,7 +64,7 @@ class Section:
     pictures: list[Picture] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     lead: str = ""
-    details: list["Section"] = field(default_factory=list)
+    details: list["ReportSection"] = field(default_factory=list)
 
     @property
     def all_pictures(self) -> list[Picture]:
@@ -75,7 +75,7 @@ class Section:
         return pictures
 
 
-def report_sections(results: Sequence[StoredResult]) -> list[Section]:
+def report_sections(results: Sequence[StoredResult]) -> list[ReportSection]:
     """Return a section for each result, after an overview if several are runs with a model.
 
     Raises
@@ -96,11 +96,11 @@ def report_sections(results: Sequence[StoredResult]) -> list[Section]:
     return sections
 
 
-def _folder_section(result: StoredResult) -> Section:
+def _folder_section(result: StoredResult) -> ReportSection:
     """Return the section on one folder, which may be unfinished and then has little to show."""
     kind = result.outline.kind
     name = {"run": "Run", "compare": "Comparison", "sweep": "Sweep"}.get(kind or "", "Folder")
-    section = Section(f"{name} {format_path(result.folder)}")
+    section = ReportSection(f"{name} {format_path(result.folder)}")
     if result.status != "complete":
         error = result.outline.error or ""
         section.warnings.append(f"Not complete: {result.status}. {error}".strip())
@@ -110,12 +110,12 @@ def _folder_section(result: StoredResult) -> Section:
     return section
 
 
-def _add_data_notes(section: Section, notes: list[str]) -> None:
+def _add_data_notes(section: ReportSection, notes: list[str]) -> None:
     if notes:
-        section.details.append(Section("How the data was read", list(notes)))
+        section.details.append(ReportSection("How the data was read", list(notes)))
 
 
-def _add_run(section: Section, result: StoredResult) -> None:
+def _add_run(section: ReportSection, result: StoredResult) -> None:
     """Fill a section with a run's findings, the figures of its model, and its steps."""
     summary = result.run
     _add_data_notes(section, summary.data_notes)
@@ -143,7 +143,7 @@ def _add_run(section: Section, result: StoredResult) -> None:
         diagnostics = result.read_diagnostics()
         section.pictures += _model_pictures(diagnostics, summary.targets)
         if diagnostics.rules:
-            rules = Section("The strongest rules", rule_table(diagnostics.rules, summary))
+            rules = ReportSection("The strongest rules", rule_table(diagnostics.rules, summary))
             section.details.insert(0, rules)
     table = step_table(step_rows, selected_step, summary.metric)
     section.details.append(_steps_subsection(step_rows, summary.engine, time_facts, table))
@@ -151,7 +151,7 @@ def _add_run(section: Section, result: StoredResult) -> None:
 
 def _steps_subsection(
     step_rows: list[Row], engine: str, time_facts: list[Fact], table: list[Block]
-) -> Section:
+) -> ReportSection:
     """Return the subsection with a run's `table` of steps, and figures of their time and drift."""
     times = [
         Series("whole step", GUIDE_COLOUR, step_rows, "total_s", MS_PER_SECOND),
@@ -161,7 +161,7 @@ def _steps_subsection(
         steps.plot_series_by_nodes("time", "Time per step", "ms", times),
         _drift_picture({engine: step_rows}),
     ]
-    return Section("Steps and engine", [Facts(time_facts), *table], pictures)
+    return ReportSection("Steps and engine", [Facts(time_facts), *table], pictures)
 
 
 def _model_pictures(diagnostics: Diagnostics, targets: list[str]) -> Iterator[Picture]:
@@ -198,7 +198,7 @@ def _drift_picture(steps_by_engine: dict[str, list[Row]]) -> Picture:
     return steps.plot_series_by_nodes("drift", "Rounding error", "backward error", drifts)
 
 
-def _add_comparison(section: Section, result: StoredResult) -> None:
+def _add_comparison(section: ReportSection, result: StoredResult) -> None:
     """Fill a section with a comparison's table, and figures with a curve for each engine."""
     summary = result.comparison
     _add_data_notes(section, summary.data_notes)
@@ -231,7 +231,7 @@ def _add_comparison(section: Section, result: StoredResult) -> None:
         )
 
 
-def _add_sweep(section: Section, result: StoredResult) -> None:
+def _add_sweep(section: ReportSection, result: StoredResult) -> None:
     """Fill a section with a sweep's table, and a figure of the runs' errors on each data set."""
     summary = result.sweep
     _add_data_notes(section, summary.data_notes)
@@ -272,12 +272,12 @@ def _errors_by_setting(runs: list[SweepRun], summary: SweepSummary) -> dict[str,
     return {label: errors[label] for label in labels}
 
 
-def _overview(results: list[StoredResult]) -> Section:
+def _overview(results: list[StoredResult]) -> ReportSection:
     """Return the section that sets runs side by side, in groups that were scored the same way."""
     groups: dict[tuple[str, str], list[StoredResult]] = {}
     for result in results:
         groups.setdefault(_scoring_key(result), []).append(result)
-    section = Section("All runs")
+    section = ReportSection("All runs")
     if len(groups) > 1:
         section.warnings.append(
             "These runs differ in their data or validation. Errors compare only within a table."

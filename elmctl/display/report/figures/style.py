@@ -99,7 +99,7 @@ class Picture:
     caption: str
     figure: Figure
 
-    def rendered(self, form: str) -> bytes:
+    def render(self, form: str) -> bytes:
         """Return the figure as the contents of an image file. `form` is "svg", "png" or "pdf"."""
         buffer = io.BytesIO()
         with report_style():
