@@ -5,6 +5,7 @@ Rows are compared by 64-bit hashes of their cells.
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -134,8 +135,13 @@ def row_hashes(cells: Floats) -> Array:
     """Return a 64-bit hash of each row of a matrix, so that equal rows get equal hashes."""
     # Adding 0.0 turns -0.0 into 0.0. Each column has its own salt, so the order of cells matters.
     bits = (cells + 0.0).view(np.uint64)
-    salts = _scramble(np.arange(cells.shape[1], dtype=np.uint64))
-    return _scramble(bits + salts).sum(axis=1, dtype=np.uint64)
+    return _scramble(bits + _column_salts(cells.shape[1])).sum(axis=1, dtype=np.uint64)
+
+
+@lru_cache(maxsize=8)
+def _column_salts(width: int) -> Array:
+    """Return a fixed random-looking integer for each column. A stream of updates asks often."""
+    return _scramble(np.arange(width, dtype=np.uint64))
 
 
 def _comparable_cells(column: Column, row_count: int) -> Array:

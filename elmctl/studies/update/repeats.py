@@ -132,7 +132,7 @@ class LearntRows:
             if not overlap.exceeds_chance:
                 has_match |= is_known
             chance_share = max(chance_share, float(has_match.mean()))
-        learnt = replace(self, hashes=smallest, chance_share=chance_share)
+        learnt = LearntRows(self.fingerprints, smallest, chance_share, self.hashed_outputs)
         return overlap, learnt.with_fingerprints(fingerprints)
 
     def _known_share(self, is_known: Bools) -> float:
