@@ -253,6 +253,7 @@ class ELMClassifier(ClassifierMixin, ScheduledELM):  # type: ignore[misc]
         random_state: Any = 0,
         n_jobs: int | None = None,
     ) -> None:
+        """Store the parameters, which the class's docstring explains. `fit` checks them."""
         super().__init__(
             schedule,
             activation=activation,

@@ -94,8 +94,9 @@ def table_for_estimator(
 ) -> TrainingTable:
     """Return a training table of an estimator's DataFrame X and its separate targets.
 
-    Numbers and categories are taken as such. Text and dates are judged as `init` judges them, so
-    ids and free text are left out.
+    Numbers and categories are taken as such. Text and dates go through the same guesses as in a
+    file, so ids and free text are left out. `order` is the column that sorts the rows in time for
+    validation, if there is one.
     """
     frame = with_clean_names(frame)
     # Classes are read as a regression on their codes, and then put back. The reader would
@@ -112,7 +113,7 @@ def table_for_estimator(
     )
     with_targets = frame.assign(**dict(zip(target_names, target_numbers.T, strict=True)))
     table = read_training_table(
-        data, MemoryBudget.from_limit(), None, order, use_dates_and_one_hot=True, frame=with_targets
+        data, MemoryBudget.from_limit(), order=order, use_dates_and_one_hot=True, frame=with_targets
     )
     if not isinstance(targets, Labels):
         return table

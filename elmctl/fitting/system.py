@@ -140,7 +140,10 @@ class RidgeSystem:
         return np.flatnonzero(np.isin(self.ids, ids))
 
     def remove(self, positions: Ints) -> Removal:
-        """Take the nodes at `positions` out of the equations, and return how the others moved."""
+        """Take the nodes at `positions` out of the equations, and return the others' new positions.
+
+        `slots` and `means`, which hold each node's column of hidden outputs and its mean, follow.
+        """
         removal = Removal.from_positions(positions, len(self.slots))
         self.equations.remove(removal)
         self.slots = self.slots[removal.kept]

@@ -169,14 +169,17 @@ class LocalRows:
     def _run_requests(
         self, partitions: list[tuple[int, Partition]], row_pass: RowPass, totals: PassTotals
     ) -> None:
-        """Run the pass's requests on these partitions in parallel, and add the results to `totals`.
+        """Compute sums over blocks of rows in parallel, and add them to `totals`.
 
-        Each partition comes with the number of its group, which decides the requests that it gets.
+        A partition is a block of rows from one group, such as a fold, and comes with that group's
+        number. For each group, `row_pass` lists the requests: functions that each sum something,
+        such as cross-products or losses, over a partition's hidden outputs.
         """
         layer = row_pass.layer
         at_once = self._max_parallel_tasks(partitions, row_pass)
-        # A lone request computes the hidden outputs itself. Several requests would race to do so,
-        # and without any nobody would, so in those cases they are computed beforehand.
+        # A lone request computes the hidden outputs itself. Several would race to do so, and a
+        # partition without a request must still keep its outputs up to date for later passes. In
+        # those two cases the outputs are computed beforehand.
         to_prepare = [
             partition for group, partition in partitions if len(row_pass.requests[group]) != 1
         ]

@@ -157,7 +157,7 @@ def row_slices(rows: int, size: int) -> Iterator[slice]:
 
 
 def iter_pages(values: Paged) -> Iterator[Array]:
-    """Iterate over all rows in order, in the pieces that are cheapest to read. None is empty.
+    """Iterate over all rows in order, in the pieces that are cheapest to read and not empty.
 
     Two arrays of equal length may be cut in different places. Use `row_slices` to read them in
     step.

@@ -201,8 +201,9 @@ def float_or_nan(cell: str) -> float:
 def as_quantity(cell: str) -> WrittenNumber | None:
     """Read a cell as a number that may have a suffix, such as `5kg`, `300K` or `3+`.
 
-    The suffix becomes the result's `word`. Return None if the cell is no number even so. This
-    lenient reading suits a column that is known to hold numbers: elsewhere `5a` may be a label.
+    The suffix becomes the result's `word`. `as_number` takes a word only after a space, and this
+    also takes one that touches the digits. That suits a column that is known to hold numbers:
+    elsewhere `5a` may be a label. Return None for any other cell.
     """
     if number := as_number(cell):
         return number

@@ -214,9 +214,10 @@ class Targets(ABC):
 
     @abstractmethod
     def calibrated(self, rows: CalibrationRows, class_weights: Floats | None) -> Self:
-        """Return a copy whose intervals or probabilities are fitted to these rows.
+        """Return a copy that gives intervals or probabilities, learnt from held-out predictions.
 
-        `class_weights` are those that the network was trained with, if any.
+        `class_weights` are those that the network was trained with, if any. They bias its scores,
+        which the probabilities must undo.
         """
 
     def can_recalibrate(self, rows: CalibrationRows, class_weights: Floats | None) -> bool:

@@ -41,7 +41,8 @@ class TargetScaling:
     def standardising(cls, training: Rows) -> "TargetScaling":
         """Return the scaling that gives each target a standard deviation of 1 on these rows.
 
-        A constant target is divided by its size instead, so that its rounding is not blown up.
+        A constant target is divided by its magnitude instead. Its standard deviation is only
+        rounding error, which must not be scaled up to look like a signal.
         """
         means = training.target_sums() / len(training)
         squares = sum(np.square(page - means).sum(axis=0) for page in iter_pages(training.targets))

@@ -166,13 +166,15 @@ def estimate_error_range(
 ) -> ExpectedError:
     """Turn an estimated mean loss into an expected error with a 95% range.
 
-    An error rate gets Wilson's interval. Any other loss gets Student's interval on a log scale,
-    because a mean of losses is skewed, and more often too low than too high.
+    An error rate gets Wilson's interval. Any other loss gets an interval on a log scale. A mean of
+    losses is skewed, and more often too low than too high, so only the upper side uses Student's
+    wider quantile. Both are widened by `RANGE_WIDENING`, to make up for folds that share rows.
 
     Parameters
     ----------
     optimistic_loss
-        What the estimate would be with every doubt in its favour. The range extends down from it.
+        The estimate before any correction for having picked the best of many models, and with
+        credit for a final refit on more rows. The range extends down from it.
     loss
         The estimate of the mean loss on new rows. The range extends up from it.
     standard_error

@@ -79,7 +79,12 @@ def split_notes(
 
 
 def _time_order_notes(validation: Validation, table: TrainingTable) -> Iterator[str]:
-    """Yield warnings if the rows are a time series, and the split would train on its future."""
+    """Yield warnings if the rows are a time series, and the split would train on its future.
+
+    `table.chronology` describes a date column that the rows seem to follow, if there is one.
+    """
+    # `order` names a column to sort by, so `newest_first` reverses that sort. A user may have set
+    # it only because the file lists the newest rows first, which makes no difference then.
     if validation.order is not None and validation.newest_first:
         yield (
             f"the greatest {quoted(validation.order)} counts as the oldest; if it is the newest, "

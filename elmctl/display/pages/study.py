@@ -62,9 +62,10 @@ def key_header(key: str) -> str:
 
 
 def value_aliases(summary: SweepSummary) -> dict[str, str]:
-    """Return short names, "(1)", "(2)" and so on, for long varied values such as schedules.
+    """Return short names, "(1)", "(2)" and so on, for a sweep's values that are too long to show.
 
-    If one value of a key is too long, all values of that key get an alias.
+    `summary.over` maps each swept config key to its values. If one value of a key is too long, as a
+    whole schedule is, all values of that key get an alias.
     """
     aliases: dict[str, str] = {}
     for values in summary.over.values():

@@ -44,7 +44,10 @@ class Additive:
     warped: ClassVar[bool] = False
 
     def tiles(self, nodes: NodeParameters, inputs: Floats) -> Tiles:
-        """Prepare to compute the nodes' outputs, with the bias as the weight of a column of 1s."""
+        """Return an object that computes activation(inputs @ weights + bias), a few nodes at a time.
+
+        Such a block of outputs is a tile. The bias is treated as the weight of a column of 1s.
+        """
         features = np.column_stack([inputs, np.ones(len(inputs))])
         coefficients = np.column_stack([nodes.weights, nodes.biases])
         return Tiles.from_product(features, coefficients, self.activate)
