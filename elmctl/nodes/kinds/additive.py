@@ -44,7 +44,7 @@ class Additive:
     warped: ClassVar[bool] = False
 
     def tiles(self, nodes: NodeParameters, inputs: Floats) -> Tiles:
-        """Return an object that computes activation(inputs @ weights + bias), a few nodes at a time.
+        """Return an object that computes activation(inputs @ weights + bias) for blocks of nodes.
 
         Such a block of outputs is a tile. The bias is treated as the weight of a column of 1s.
         """
