@@ -92,11 +92,16 @@ class ELM:
         threads: int | None = None,
         **model: Any,
     ) -> None:
+        """Check and encode the data, and set up a model that has no hidden nodes yet."""
         targets = checked_targets(y)
+        # This class reuses the code that runs a config, which needs a validation method and a
+        # schedule. Both are placeholders. Leave-one-out ("loo") is named because it holds out no
+        # rows, and `NoValidation` replaces it below. The grow entry is never run: it only serves to
+        # check `max_nodes`, and to plan the memory for that many nodes.
         loaded = config_from_python(
             {
                 "data": {**ARRAY_DATA_KEYS, "scale": scale},
-                "validation": {"method": "loo"},  # It holds out no rows, and is never computed.
+                "validation": {"method": "loo"},
                 "model": model,
                 "seed": seed,
                 "schedule": [{"grow": max_nodes}],
@@ -110,6 +115,7 @@ class ELM:
             )
         self._config = config
         self._max_nodes = max_nodes
+        # Growing and pruning by hand may draw many more nodes than the model holds at one time.
         self._plan = replace(loaded.plan, nodes_drawn=limits.MAX_NODES_DRAWN)
         self._has_flat_targets = np.ndim(y) == 1
         self._input_names = column_names(X)

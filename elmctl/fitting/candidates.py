@@ -27,7 +27,7 @@ def best_candidates(fit: Fit, candidates: Ints, count: int) -> Ints:
     fit
         The model that is to grow. It is not changed.
     candidates
-        The ids of nodes in the pool's panel, whose cross-products are already computed.
+        The ids of newly drawn nodes, whose cross-products must already be computed.
     count
         How many candidates to choose.
 

@@ -31,7 +31,7 @@ class Fit:
     Parameters
     ----------
     system
-        The model's nodes and their normal equations. No nodes may have been admitted yet.
+        The model's nodes and their normal equations, which must still be empty.
     kind
         The kind of engine that is to solve the equations.
     safeguards
@@ -74,7 +74,9 @@ class Fit:
             self.engine.look_ahead()
 
     def admit(self, count: int) -> Callable[[], Solution]:
-        """Add the next `count` staged nodes to the normal equations, without solving them yet.
+        """Add the next `count` new nodes to the normal equations, without solving them yet.
+
+        Their cross-products must have been prepared by `RidgeSystem.stage`.
 
         Returns
         -------
@@ -131,8 +133,9 @@ class Fit:
     def read_out(self, solution: Solution) -> ReadOut:
         """Join a solution of this fit with its hidden layer, so that it outlives later steps.
 
-        The intercept gets back the shift that was subtracted from the targets for fitting. The
-        pool must not have moved its nodes to other slots since the solution was made.
+        The intercept gets back the shift that was subtracted from the targets for fitting. A
+        solution knows its nodes by their positions in the layer that fits share (`pool.layer`), so
+        that layer must not have been rearranged since the solution was made.
         """
         pool = self.system.pool
         intercept = solution.shifted_intercept + pool.folds.target_shift
@@ -204,8 +207,8 @@ def fit_network(system: RidgeSystem, workers: Workers, kind: EngineKind = DIRECT
     Parameters
     ----------
     system
-        A system from `RidgeSystem.from_layer`, whose nodes are all staged. This function admits
-        them.
+        A system from `RidgeSystem.from_layer`. It holds the nodes' cross-products, which this
+        function adds to its normal equations.
     workers
         The threads for passes over the rows.
     kind

@@ -86,6 +86,8 @@ class Folds:
     def from_rows(cls, rows: SplitRows, intercept: bool, refit: bool = False) -> "Folds":
         """Sort the rows into groups, and work out which groups train and score each fit.
 
+        A group is one fold's rows, the hold-out rows, or all training rows if there are no folds.
+
         Parameters
         ----------
         rows
@@ -146,7 +148,7 @@ class Folds:
         return cls(groups, target_shift, splits, rows.budget, rows.folds)
 
     def barred_nodes(self, layer: HiddenLayer, splits: Sequence[FitSplit]) -> list[Bools]:
-        """Return, for each split, a mask of the nodes in `layer` that its fit must not use.
+        """Return, for each train/validation split, a mask of the nodes that its fit must not use.
 
         A radial node is centred on a training row, its anchor. A fold's fit must not use the nodes
         whose anchors it does not train on. Such a node peaks where the fold has no training data,
@@ -159,7 +161,7 @@ class Folds:
         return [is_radial & np.isin(anchor_folds, split.unseen_folds) for split in splits]
 
     def restricted_to(self, split: FitSplit) -> "Folds":
-        """Return a copy with just this split and its training groups, and nothing held out."""
+        """Return a copy with just this split and the rows that it trains on, and none held out."""
         groups = [self.groups[group] for group in split.training]
         renumbered = replace(split, training=list(range(len(groups))), held_out=[])
         return replace(self, groups=groups, splits=[renumbered])

@@ -55,7 +55,7 @@ class NodePool:
         return order[np.searchsorted(self.layer.ids, ids, sorter=order)]
 
     def extend(self, nodes: HiddenLayer) -> None:
-        """Append nodes to the pool, and compute their cross-products as the new panel."""
+        """Append nodes to the layer, and make `panel` hold the new nodes' cross-products."""
         first_new_slot = len(self.layer)
         self.layer = HiddenLayer.concatenate([self.layer, nodes])
         self._compute_panel(first_new_slot)
@@ -69,14 +69,14 @@ class NodePool:
         self._compute_panel(0)
 
     def keep_only(self, slots: Ints) -> Ints:
-        """Drop all nodes but those in `slots`, and free the panel's cross-products.
+        """Drop all nodes but those at the positions `slots`, and free the stored cross-products.
 
-        The last of the remaining nodes move into the slots that become free.
+        The last of the remaining nodes move into the positions that become free.
 
         Returns
         -------
         new_slots
-            The new slot for each old slot, or -1 where the node was dropped.
+            The new position in the layer for each old one, or -1 where the node was dropped.
         """
         size = len(self.layer)
         removal = Removal.from_positions(np.setdiff1d(np.arange(size), slots), size)
@@ -90,9 +90,11 @@ class NodePool:
         return new_slots
 
     def _compute_panel(self, first_slot: int) -> None:
-        """Compute each split's cross-products for the nodes from `first_slot` on, in one pass.
+        """Compute the cross-products of the newest nodes, and store them as `panel`.
 
-        A node that a fold must not use gets products that force its weights to zero.
+        The newest nodes are those from position `first_slot` of the layer on. The rows are read
+        once, and each split (the main fit's or a fold's) gets the sums over its training rows. A
+        node that a fold must not use gets products that force its weights to zero.
 
         Raises
         ------
@@ -124,10 +126,10 @@ class NodePool:
 def _sum_by_split(
     by_group: dict[int, Products], splits: Sequence[FitSplit]
 ) -> dict[FitSplit, Products]:
-    """Return, for each split, the sum of the cross-products of its training groups of rows.
+    """Return, for each train/validation split, the cross-products over its training rows.
 
-    Most sums are written over the arrays in `by_group` to save memory, so the caller must not use
-    those again.
+    `by_group` holds those of each group of rows, such as a fold. Most sums are written over its
+    arrays to save memory, so the caller must not use those again.
     """
     groups = list(by_group)
     # With forward folds or a single split, every fit trains on the first few groups, and running
@@ -142,10 +144,10 @@ def _sum_by_split(
 def _sum_by_subtraction(
     by_group: dict[int, Products], splits: Sequence[FitSplit]
 ) -> dict[FitSplit, Products]:
-    """Return each split's training cross-products as the total less its one held-out group.
+    """Return each split's training cross-products as the total less those of its held-out fold.
 
-    The difference is written over that group's arrays in `by_group`. A split that holds nothing
-    out gets the total itself.
+    `by_group` holds the cross-products of each fold's rows, and the difference is written over the
+    held-out fold's arrays. A split that holds nothing out gets the total itself.
     """
     total = reduce(add, by_group.values())
     left_out = {split: set(by_group).difference(split.training) for split in splits}

@@ -119,7 +119,7 @@ class Safeguards:
         self._refactor()
 
     def can_defer_check(self) -> bool:
-        """Return whether the drift check of a grow step may be put off and shared with later steps.
+        """Return whether a grow step's accuracy check may be put off and shared with later steps.
 
         It may if a repair is unlikely: the last check needed none, and the ridge is large enough
         to rule out ill-conditioning.
@@ -127,7 +127,7 @@ class Safeguards:
         return not self._last_check_repaired and self._is_surely_well_conditioned()
 
     def measure(self, solutions: list[Solution]) -> None:
-        """Set the `drift` and `squared_error` of each solution, using one matrix product for all.
+        """Set each solution's `drift` (backward error) and `squared_error`, by one product for all.
 
         A solution may come from an earlier grow step. Its nodes must then be the leading nodes of
         the current equations.
@@ -147,10 +147,11 @@ class Safeguards:
             self._record_errors(solution, left_sides[:nodes, block], diagonal[:nodes])
 
     def _record_errors(self, solution: Solution, left_side: Floats, diagonal: Floats) -> None:
-        """Set a solution's drift and training error from its residual in the normal equations.
+        """Set a solution's backward error (`drift`) and training error, from its residual.
 
-        The sum of squared training errors follows from the cross-products, without reading a row.
-        It is set to None if the fit is so close that rounding could spoil that difference.
+        The residual is that of the normal equations. The sum of squared training errors follows
+        from the cross-products, without reading a row. It is set to None if the fit is so close
+        that rounding could spoil that difference.
 
         Parameters
         ----------
@@ -175,16 +176,17 @@ class Safeguards:
         solution.squared_error = squared_error if is_precise else None
 
     def repair(self, solution: Solution) -> None:
-        """Bring the drift of a measured solution within the limit, and note what that took.
+        """Bring a solution's backward error (`drift`) within the limit, and note what that took.
 
-        Iterative refinement comes first. If it fails, the equations are factorised afresh. Where
-        repairs are off or impossible, the weights stay as they are.
+        `measure` must have set that error. Iterative refinement comes first. If it fails, the
+        equations are factorised afresh. Where repairs are off or impossible, the weights stay as
+        they are.
 
         Raises
         ------
         NumericalError
-            If even a fresh factorisation leaves too much drift, or if the weights have overflowed
-            and cannot be repaired.
+            If even a fresh factorisation leaves too large an error, or if the weights have
+            overflowed and cannot be repaired.
         """
         self._last_check_repaired = False
         drift = solution.drift
@@ -217,7 +219,7 @@ class Safeguards:
     def check_condition(self, solution: Solution) -> None:
         """Add a note to the solution if the current equations are ill-conditioned.
 
-        This check is needed because a small drift means little when they are nearly singular.
+        The check is needed because a small backward error means little if they are nearly singular.
 
         Raises
         ------
@@ -237,8 +239,13 @@ class Safeguards:
     def safe_ridge(self) -> float:
         """Return a ridge above which the current nodes' equations cannot be ill-conditioned.
 
-        No diagonal entry of the inverse matrix exceeds `1 / ridge`. The condition is therefore at
-        most the sum of the nodes' rounding scales divided by the ridge.
+        The condition is measured as the sum, over the nodes, of each node's diagonal entry in the
+        inverse matrix times its scale. That scale is about the node's diagonal entry in the matrix
+        itself. No entry of the inverse exceeds `1 / ridge`, so the condition is at most about
+        `sum(scales) / ridge`. The result is the ridge at which this bound is `ILL_CONDITIONED`.
+
+        Every scale includes the current ridge once. `ridge_share` is the total of that, and is
+        taken off so that the result depends on the nodes alone.
         """
         ridge_share = self._equations.size * self._equations.ridge
         return (float(self._rounding_scales().sum()) - ridge_share) / ILL_CONDITIONED
@@ -248,10 +255,11 @@ class Safeguards:
         return self._equations.ridge > self.safe_ridge()
 
     def _rounding_scales(self) -> Floats:
-        """Return the size against which each node's rounding errors count in the condition.
+        """Return each node's scale, by which the inverse's diagonal is weighted in the condition.
 
-        That is the node's diagonal entry in the normal equations. It is raised for a nearly
-        constant node, whose variation is lost in the rounding of its mean level.
+        The scale is the node's diagonal entry in the normal equations, plus a small multiple of its
+        squared mean output (`levels`). That addition matters only for a nearly constant node, whose
+        variation is lost in the rounding of its mean.
         """
         levels = self._system.pool.layer.shifts[self._system.slots]
         return self._equations.R.diagonal() + np.sqrt(EPS) * self._system.split.weight * levels**2
@@ -259,7 +267,7 @@ class Safeguards:
     def _refine(self, solution: Solution) -> bool:
         """Improve a measured solution's weights by a few rounds of iterative refinement.
 
-        Return whether its drift ends up within the limit.
+        Return whether its backward error (`drift`) ends up within the limit.
         """
         nodes = len(solution.weights)
         matrix = self._equations.R[:nodes, :nodes]

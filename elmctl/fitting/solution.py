@@ -72,14 +72,14 @@ def stack_solutions(solutions: Sequence[Solution]) -> StackedModels:
 
 @dataclass(frozen=True, eq=False)
 class ReadOut:
-    """A solution together with its hidden layer, which stays valid when the pool changes.
+    """A solution together with its hidden layer, which stays valid when later steps move nodes.
 
     The read-outs of many steps share one `layer`, so they are cheaper to keep than networks.
 
     Attributes
     ----------
     layer
-        All nodes that the pool held at the time, including some that the model may not use.
+        All nodes that were at hand at the time, including some that the model may not use.
     slots
         (nodes,) The positions in `layer` of the model's nodes.
     weights

@@ -164,7 +164,7 @@ class SufficientStatistics:
         """Return the backward error of (nodes, outputs) weights: a few eps for a fresh solve."""
         residual = self.cross - blas.symmetric_product(self.gram, weights) - self.ridge * weights
         # The targets' sum of squares is not kept. The part that the model explains stands in for
-        # it, and being smaller, can only overstate the drift.
+        # it, and being smaller, can only overstate the error.
         explained_squares = np.abs((weights * self.cross).sum(axis=0))
         diagonal = self.gram.diagonal() + self.ridge
         return backward_error(weights, residual, diagonal, explained_squares)

@@ -72,7 +72,9 @@ def _training_anchors(rows: SplitRows, fold: int, anchors: Ints) -> Ints:
 
 
 class NodeSupply:
-    """The pools and ridge systems of all fits of a run, and the drawing of nodes into them.
+    """The drawn nodes and the ridge systems of all fits of a run, and the drawing of more.
+
+    A pool holds the nodes from one source with their hidden outputs, for all fits that share it.
 
     Parameters
     ----------
@@ -94,7 +96,7 @@ class NodeSupply:
     systems
         The ridge system of each fit, in the order of `folds.splits`.
     styles
-        The style of each node in the pools, by id.
+        The style (activation, init and scale) of each node in the pools, by id.
     """
 
     def __init__(
@@ -127,10 +129,10 @@ class NodeSupply:
             self.systems.append(RidgeSystem(self._pools[source], split, capacity, ridge))
 
     def draw_panel(self, styles: Mapping[int, NodeStyle]) -> None:
-        """Draw new nodes into every pool, and compute their cross-products for the coming steps.
+        """Draw new nodes for all fits, and compute their cross-products for the coming steps.
 
-        `styles` gives the style of each new node by its id. Nodes that no fit uses are dropped
-        first, to make space.
+        `styles` gives each new node's activation, init and scale, by its id. Nodes that no fit uses
+        are dropped first, to make space.
         """
         self.free_unused()
         self.styles |= styles
@@ -141,14 +143,15 @@ class NodeSupply:
     def restore(self, ids: Sequence[Ints], styles: Mapping[int, NodeStyle]) -> None:
         """Draw again the nodes that each fit had in an earlier process, in order to resume a run.
 
-        The nodes are staged beside each fit's equations, and the caller must still admit them.
+        Their cross-products are prepared, but join a fit's equations only when the caller has
+        called `admit` on it.
 
         Parameters
         ----------
         ids
             For each fit, the ids of its nodes.
         styles
-            The style of each of those nodes, by id.
+            The settings (activation, init and scale) to draw each of those nodes with, by id.
         """
         self.styles = dict(styles)
         ids_of_system = dict(zip(self.systems, ids, strict=True))
@@ -159,16 +162,20 @@ class NodeSupply:
             system.stage(ids_of_system[system])
 
     def redraw(self, styles: Mapping[int, NodeStyle]) -> None:
-        """Draw all current nodes again in new `styles`, by id, and rebuild each fit's equations."""
+        """Draw all current nodes again with other settings, and rebuild each fit's equations.
+
+        `styles` gives each node's new activation, init and scale, by its id.
+        """
         self.styles = dict(styles)
         for source, pool in self._pools.items():
             self._refill(pool, source, pool.layer.ids)
         self._workers.for_each(RidgeSystem.rebuild_equations, self.systems)
 
     def free_unused(self) -> None:
-        """Drop from the pools all nodes that no fit uses: those pruned, and those never admitted.
+        """Drop all drawn nodes that no fit uses: those pruned, and those never added to a model.
 
-        The remaining nodes may move to other slots, so earlier solutions become invalid.
+        The remaining nodes may move to other positions (`slots`) in the layer that fits share.
+        Earlier solutions refer to the old positions, and so become invalid.
         """
         remaining_ids: list[int] = []
         for pool in self._pools.values():
@@ -180,17 +187,20 @@ class NodeSupply:
         self.styles = {node: self.styles[node] for node in remaining_ids}
 
     def _refill(self, pool: NodePool, source: NodeSource, ids: Ints) -> None:
-        """Replace the pool's nodes by those with these ids, each drawn in its recorded style."""
+        """Replace the nodes in `pool`, a store that fits share, by those with these ids.
+
+        Each is drawn with the activation, init and scale that `self.styles` records for it.
+        """
         styles = [self.styles[node] for node in ids.tolist()]
         pool.replace(source.draw_mixed(ids, styles))
 
     def _systems_of(self, pool: NodePool) -> list[RidgeSystem]:
-        """Return the ridge systems of the fits that take their nodes from `pool`."""
+        """Return the ridge systems of the fits that share this store of drawn nodes."""
         return [system for system in self.systems if system.pool is pool]
 
 
 def _groups_with_kept_outputs(splits: Sequence[FitSplit], kept: KeptRows) -> list[int]:
-    """Return the groups of rows whose hidden outputs stay in memory between passes.
+    """Return the groups of rows, such as folds, whose hidden outputs are cached in memory.
 
     As the memory plan's `kept` says, those are all groups of these splits, only their held-out
     groups, or none.

@@ -77,10 +77,10 @@ class RidgeSystem:
     def from_layer(
         cls, layer: HiddenLayer, ridge: float, folds: Folds, workers: Workers
     ) -> "RidgeSystem":
-        """Build a system for the nodes of `layer`, by a new pass over the training rows.
+        """Build a system for the nodes of `layer`, by summing their cross-products over the rows.
 
-        The rows are those of the first split in `folds`, which is normally the main fit's. All
-        nodes are staged, and the caller must still admit them.
+        The rows are the training rows of the first split in `folds`, which is normally the main
+        fit's. The equations stay empty until the caller adds the nodes with `admit`.
         """
         split = folds.splits[0]
         row_groups = RowGroups(LocalRows(folds.groups, workers, folds.budget.chunk_bytes))
@@ -98,8 +98,9 @@ class RidgeSystem:
     def centred_products(self, ids: Ints) -> CentredProducts:
         """Return the centred cross-products that the nodes with these ids would add to the system.
 
-        The nodes must be in the pool's panel, which holds their uncentred products, so no row is
-        read. Centring uses `sum((x - mean(x)) * (y - mean(y))) = sum(x * y) - sum(x) * mean(y)`.
+        The nodes must be among those drawn last, whose uncentred products `pool.panel` holds, so no
+        row is read. Centring uses the identity
+        `sum((x - mean(x)) * (y - mean(y))) = sum(x * y) - sum(x) * mean(y)`.
         """
         split = self.split
         panel = self.pool.panel[split]
@@ -119,9 +120,10 @@ class RidgeSystem:
         return CentredProducts(cross, targets, new_means)
 
     def stage(self, ids: Ints) -> None:
-        """Write the cross-products of these nodes beside the equations, for later steps to admit.
+        """Store these nodes' cross-products beside the equations, for `admit` to add them later.
 
-        The nodes must be in the pool's panel. They replace any nodes that are still staged.
+        The nodes must be among those drawn last, whose uncentred products are already computed.
+        They replace any nodes of an earlier call that have not been added yet.
         """
         products = self.centred_products(ids)
         self.equations.stage(products.cross, products.targets)
@@ -151,7 +153,7 @@ class RidgeSystem:
         return removal
 
     def rebuild_equations(self) -> None:
-        """Build the equations anew, after the pool has put redrawn nodes under the same ids."""
+        """Build the equations anew, after tuning has drawn other nodes under the same ids."""
         ids = self.ids
         self.slots = self.slots[:0]
         self.means = self.means[:0]

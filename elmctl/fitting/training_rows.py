@@ -37,7 +37,7 @@ class SystemRows:
         return self._newest_hidden
 
     def compute_newest_hidden(self, count: int) -> None:
-        """Compute and keep the centred, weighted outputs of the `count` nodes admitted last.
+        """Compute and keep the centred, weighted outputs of the `count` nodes added last.
 
         The fit calls this before the engine's update, so that it does not count as the engine's
         time. A node that this fold must not use gets outputs of zero.

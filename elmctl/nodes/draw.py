@@ -62,6 +62,8 @@ def choose_anchor_rows(seed: int, rows: int) -> Ints:
 class NodeSource:
     """Draws hidden nodes by id, always with the same result for the same id and style.
 
+    A style holds the settings to draw with, such as the activation, init and scale.
+
     Parameters
     ----------
     seed
@@ -92,7 +94,10 @@ class NodeSource:
         self._linear_fits: dict[tuple[Relevance, ...], LinearFit] = {}
 
     def draw(self, ids: Ints, style: NodeStyle) -> HiddenLayer:
-        """Return the nodes with these ids, all drawn in one style. The ids must be ascending."""
+        """Return the nodes with these ascending ids, all with one activation list, init and scale.
+
+        If the model has an intercept, each node's output is shifted to a mean near zero.
+        """
         if style.activation == BOX_ACTIVATION:
             layer = self._draw_boxes(ids, style)
         else:
@@ -102,9 +107,10 @@ class NodeSource:
         return replace(layer, shifts=robust_column_means(layer.outputs(self._shift_inputs)))
 
     def draw_mixed(self, ids: Ints, styles: Sequence[NodeStyle]) -> HiddenLayer:
-        """Return a layer whose i-th node has the id `ids[i]` and is drawn in `styles[i]`.
+        """Return a layer whose i-th node has the id `ids[i]` and the settings `styles[i]`.
 
-        Unlike with `draw`, the ids may come in any order.
+        Those settings include the activation, init and scale. Unlike with `draw`, the ids may come
+        in any order.
         """
         layers = []
         positions_by_style = []
@@ -133,25 +139,26 @@ class NodeSource:
 
     @cached_property
     def _warp(self) -> Warp:
-        """The transform of the inputs that laplace nodes use, learnt from the anchor rows."""
+        """The rank-based transform of the inputs that laplace nodes use, learnt from a sample."""
         return Warp.from_inputs(self._inputs[self._anchors])
 
     @cached_property
     def _box_stream(self) -> Iterator[Box]:
-        """The boxes that are still to come. Trees are grown only as boxes are taken from it."""
+        """The regions for box nodes that are still to come. Trees are grown only on demand."""
         return proposed_boxes(self._read_sample(), seeded_generator(self._seed, RandomStream.TREES))
 
     def _read_sample(self) -> Sample:
-        """Read the first `SAMPLE_ROWS` anchor rows. Unweighted rows get the weight 1."""
+        """Read a random sample of up to `SAMPLE_ROWS` training rows. Unweighted ones weigh 1."""
         rows = self._rows
         sampled = self._anchors[:SAMPLE_ROWS]
         weights = np.ones(len(sampled)) if rows.weights is None else rows.weights[sampled]
         return Sample(rows.inputs[sampled], rows.targets[sampled], weights)
 
     def _linear_fit(self, style: NodeStyle, input_scales: Floats | float) -> LinearFit:
-        """Return a ridge regression on the sample, which is refitted when the relevance changes.
+        """Return a ridge regression of the targets on the inputs, on a sample of training rows.
 
-        `input_scales` must be the factors that follow from the style's relevance.
+        It is cached until `style.relevance`, which says how much each input matters, changes.
+        `input_scales` must be the factors on the inputs that follow from that relevance.
         """
         if style.relevance not in self._linear_fits:
             fit = LinearFit.from_sample(self._read_sample(), input_scales)
@@ -161,8 +168,9 @@ class NodeSource:
     def _draw_boxes(self, ids: Ints, style: NodeStyle) -> HiddenLayer:
         """Return box nodes for these ascending ids, growing more trees if more boxes are needed.
 
-        The node with id i gets box number `i - style.first_box`. If the trees run out of new
-        boxes, the remaining nodes have no conditions and always put out 0.
+        A box is a region that a tree's branch marks out, and its node puts out a constant there.
+        The node with id i gets box number `i - style.first_box`. If the trees run out of new boxes,
+        the remaining nodes have no conditions and always put out 0.
         """
         box_numbers = ids - style.first_box
         missing_count = max(0, box_numbers[-1] + 1 - len(self._boxes_so_far))
@@ -200,8 +208,9 @@ class NodeSource:
     def _draw_block(self, block_number: int, style: NodeStyle) -> HiddenLayer:
         """Draw the `BLOCK_NODES` consecutive nodes whose ids start at block_number * BLOCK_NODES.
 
-        The nodes take the style's activations in turn, and the anchor rows in turn. A radial
-        node is centred on its anchor row and has no bias.
+        `style` holds the settings to draw with. The nodes take its activations in turn, and each
+        gets the next of the randomly chosen training rows as its anchor. A radial node is centred
+        on its anchor row and has no bias.
         """
         random = seeded_generator(self._seed, RandomStream.NODES, block_number)
         ids = block_number * BLOCK_NODES + np.arange(BLOCK_NODES)
@@ -236,8 +245,8 @@ class NodeSource:
         """Return the input weights and biases of one block of nodes, as `style.init` prescribes.
 
         `anchor_inputs` holds a training row for each node, and has the (nodes, inputs) shape of
-        the weights. If the style has a relevance, the inputs that matter get larger weights. The
-        style's `weight_scale` is left for the caller to apply.
+        the weights. If `style.relevance` says how much each input matters, those that matter more
+        get larger weights. `style.weight_scale` is left for the caller to apply.
         """
         shape = anchor_inputs.shape
         input_count = shape[1]

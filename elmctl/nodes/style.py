@@ -55,13 +55,13 @@ class NodeStyle:
         return self.init == FITTED_INIT or self.activation == BOX_ACTIVATION
 
     def with_changes(self, changes: StyleChanges) -> "NodeStyle":
-        """Return a copy of the style with new values for the fields named in `changes`."""
+        """Return a copy of these settings with new values for the fields named in `changes`."""
         return replace(self, **changes)  # type: ignore[arg-type]
 
     def with_tuned_changes(self, changes: StyleChanges) -> "NodeStyle":
-        """Return a copy of the style with the changes that a tuning step chose.
+        """Return a copy of these node settings with the changes that a tuning step chose.
 
-        A style whose nodes are not random takes only a new box height and relevance. It keeps its
+        Nodes whose weights are not random take only a new box height and relevance. They keep their
         activation, init and weight scale.
         """
         if not self.is_random:
@@ -81,7 +81,7 @@ class DrawCounts:
     boxes: int = 0
 
     def next_style(self, default: NodeStyle, changes: StyleChanges) -> NodeStyle:
-        """Return the style for the next nodes to be drawn: `default` with `changes` applied.
+        """Return the settings for the next nodes to be drawn: `default` with `changes` applied.
 
         For box nodes, `first_box` is set so that the next id gets the first unused box.
         """
@@ -91,6 +91,6 @@ class DrawCounts:
         return style
 
     def after_drawing(self, style: NodeStyle, count: int) -> "DrawCounts":
-        """Return the counts as they stand after `count` more nodes are drawn in this style."""
+        """Return the counts as they stand after `count` more nodes are drawn with `style`."""
         new_boxes = count if style.activation == BOX_ACTIVATION else 0
         return DrawCounts(self.nodes + count, self.boxes + new_boxes)

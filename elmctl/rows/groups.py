@@ -24,10 +24,11 @@ from elmctl.rows.passes import PassRunner, PassTotals, Request, RowPass, product
 
 
 class RowGroups:
-    """Computes cross-products and losses on groups of rows, with one pass for each call.
+    """Computes cross-products and losses on groups of rows, such as folds or the hold-out.
 
-    Groups are known by their positions in `local.groups`. The passes run on a cluster if the
-    workers have one, and otherwise on this machine.
+    Each call makes one pass, that is, one trip over the rows. Groups are known by their positions
+    in `local.groups`. The passes run on a cluster if the workers have one, and otherwise on this
+    machine.
 
     Parameters
     ----------
@@ -45,11 +46,11 @@ class RowGroups:
             self._runner = sibling._runner if sibling else send_to_cluster(local.groups)
 
     def keeps_hidden_outputs(self, group: int) -> bool:
-        """Return whether a group's hidden outputs and leverages last from one pass to the next."""
+        """Return whether the hidden outputs and leverages of this group of rows are cached."""
         return group in self._local.kept
 
     def products(self, layer: HiddenLayer, start: int, groups: Sequence[int]) -> list[Products]:
-        """Return, for each of these groups, the cross-products of the nodes from `start` on.
+        """Return the cross-products of the nodes from `start` on, for each of these groups of rows.
 
         Many new nodes are cut into slices of about equal width, which threads work on in parallel.
         Each slice is multiplied only by the nodes up to its own end, and symmetry gives the rest.
@@ -89,8 +90,9 @@ class RowGroups:
     ) -> list[Losses]:
         """Score several sets of models in a single pass over the rows.
 
-        Each job is a set of read-outs of `layer`, and the groups to score it on. The result has
-        each job's losses, summed over its groups.
+        Each job holds the output weights of several models on `layer`, and the numbers of the
+        groups of rows, such as folds, to score them on. The result has each job's losses, summed
+        over its groups.
         """
         requests: dict[int, list[Request]] = {}
         keys_by_job = []
@@ -114,9 +116,9 @@ class RowGroups:
         leverage: LeverageFormula,
         group: int,
     ) -> LeaveOneOutLosses:
-        """Return the training and leave-one-out losses of models that were fitted to a group.
+        """Return the training and leave-one-out losses of models fitted to one group of rows.
 
-        The models are read-outs of `layer`, and `leverage` gives the rows' leverages under each.
+        The models share the hidden `layer`, and `leverage` gives the rows' leverages under each.
         """
         request = partial(
             Partition.sum_left_out_losses, models=models, metric=metric, leverage=leverage
@@ -128,10 +130,10 @@ class RowGroups:
         return totals[group, 0]
 
     def _run(self, activity: str, row_pass: RowPass) -> PassTotals:
-        """Run a pass, and show its progress to the user under the name `activity`.
+        """Compute the sums over rows that `row_pass` asks for, showing progress as `activity`.
 
-        Only rows whose hidden outputs must be recomputed count towards the progress, and only a
-        pass with such rows adds to the workers' count of passes.
+        Only rows whose hidden outputs are not cached count towards the progress, and only a trip
+        over such rows adds to the workers' `pass_count`.
         """
         local = self._local
         recomputed_rows = sum(

@@ -34,10 +34,11 @@ PARTITIONS_PER_THREAD = 4
 def task_bytes(
     row_count: int, input_count: int, node_count: int, columns: int, outputs_are_kept: bool
 ) -> int:
-    """Estimate the working memory of one request on one partition, without the hidden outputs.
+    """Estimate the working memory for summing cross-products or losses over one block of rows.
 
-    It allows for four copies of the inputs, six of the predictions for a strip of rows, and two of
-    the cross-products. `columns` is the width of the widest matrix product that the request makes.
+    It allows for four copies of the inputs, six of the predictions for the rows that are scored at
+    a time, and two of the cross-products. The hidden outputs are not counted. `columns` is the
+    width of the widest matrix product that the work needs.
     """
     input_cells = row_count * input_count
     prediction_cells = min(row_count, rows_per_strip(columns)) * columns
@@ -46,7 +47,7 @@ def task_bytes(
 
 
 class _PartitionTask(NamedTuple):
-    """One request on one partition, with the key of the total that its result is added to."""
+    """A sum to compute on one block of rows, with the key of the total that it is added to."""
 
     key: tuple[int, int]
     partition: Partition
@@ -54,7 +55,10 @@ class _PartitionTask(NamedTuple):
 
 
 class LocalRows:
-    """Groups of rows, and the running of passes over them in this machine's threads.
+    """Groups of rows, such as folds, and the computing of sums over them in local threads.
+
+    A pass is one trip over the rows. It cuts each group into blocks (partitions), and calls
+    functions (requests) that each sum something, such as losses, over one block.
 
     Parameters
     ----------
@@ -105,7 +109,10 @@ class LocalRows:
                 partition.rearrange(holes, movers, node_count)
 
     def run_pass(self, row_pass: RowPass, advance: Callable[[int], None]) -> PassTotals:
-        """Return each request's results, added up over the partitions in the order of the rows.
+        """Compute the sums, such as cross-products or losses, that `row_pass` asks for.
+
+        Each is computed on blocks of rows, and added up in the order of the rows. The totals are
+        keyed by the group of rows, such as a fold, and the sum's position among that group's.
 
         `advance` reports progress. It is called with the number of rows in each finished chunk,
         and not for the groups that keep their hidden outputs, since those are quick.
@@ -121,10 +128,10 @@ class LocalRows:
     def _run_in_chunks(
         self, row_pass: RowPass, totals: PassTotals, advance: Callable[[int], None]
     ) -> None:
-        """Run the pass on the groups that keep no hidden outputs, and add the results to `totals`.
+        """Add to `totals` what `row_pass` sums over the rows whose hidden outputs are not cached.
 
-        The rows are read a chunk at a time, and a chunk is a few partitions that run in parallel.
-        All chunks use the same buffers for their hidden outputs.
+        The rows are read a chunk at a time, and a chunk is a few blocks (partitions) that run in
+        parallel. All chunks use the same buffers for their hidden outputs.
         """
         node_count = len(row_pass.layer)
         partition_rows, partitions_per_chunk = self._choose_chunk_shape(row_pass)
@@ -143,10 +150,11 @@ class LocalRows:
             del chunk, partitions
 
     def _choose_chunk_shape(self, row_pass: RowPass) -> tuple[int, int]:
-        """Return the largest number of rows in a partition, and of partitions in a chunk.
+        """Return the most rows in one thread's block (partition), and the most blocks in a chunk.
 
-        A chunk's inputs and hidden outputs should fit in half of the working memory. Only the
-        number of partitions depends on the threads, since their size affects the rounding of sums.
+        A chunk is the blocks that are in memory at once. Its inputs and hidden outputs should fit
+        in half of the working memory. Only the number of blocks depends on the threads, since their
+        size affects the rounding of sums.
         """
         node_count, input_count = row_pass.layer.weights.shape
         affordable_rows = self._chunk_bytes // 2 // (8 * (node_count + input_count))
@@ -158,7 +166,10 @@ class LocalRows:
         return partition_rows, max(1, min(wanted_partitions, affordable_rows // partition_rows))
 
     def _read_blocks(self, row_pass: RowPass, max_rows: int) -> Iterator[tuple[int, RowSet]]:
-        """Read the pass's groups that are not kept, and yield each block with its group number."""
+        """Yield in blocks the rows that `row_pass` needs and whose hidden outputs are not cached.
+
+        Each block comes with the number of its group of rows, such as a fold.
+        """
         for group in row_pass.requests:
             if group in self.kept:
                 continue
@@ -199,9 +210,9 @@ class LocalRows:
     def _max_parallel_tasks(
         self, partitions: list[tuple[int, Partition]], row_pass: RowPass
     ) -> int:
-        """Return how many requests on these partitions fit in half of the working memory.
+        """Return how many sums over these blocks of rows may run at once, which is at least two.
 
-        At least two are always allowed.
+        Together they should fit in half of the working memory.
         """
         node_count, input_count = row_pass.layer.weights.shape
         max_rows = max((len(partition.rows) for _, partition in partitions), default=1)

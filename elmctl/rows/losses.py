@@ -27,8 +27,8 @@ class Score:
     squared_error
         The mean squared residual over rows and outputs: a smooth stand-in for an error rate.
     unit_losses
-        Each unit's part of the mean loss, which they add up to. It is empty unless the rows have
-        units.
+        What each unit, a block of validated rows that is resampled whole, adds to the mean loss. It
+        is empty unless the rows have units.
     unit_squares
         The same for the squared error. It is empty unless the metric is a rate.
     """
@@ -44,7 +44,9 @@ class Score:
 class Losses:
     """The losses of several models, summed over some rows with their error weights.
 
-    Adding two of them gives the sums over the rows of both.
+    Adding two of them gives the sums over the rows of both. A stratum is a class if the metric
+    counts classes equally, and otherwise all rows. A unit is a block of rows that is resampled
+    whole.
 
     Attributes
     ----------
@@ -78,13 +80,14 @@ class Losses:
 
     @property
     def unit_shares(self) -> Floats:
-        """The share of all the rows that falls in each unit."""
+        """The share of all the rows that falls in each unit (a block that is resampled whole)."""
         return self.unit_rows.sum(axis=0) / self.row_counts.sum()
 
     def scores(self, metric: Metric) -> list[Score]:
         """Turn the sums into a score for each model, by the metric that they were summed for.
 
-        The mean loss is taken within each stratum, and then averaged over the strata with rows.
+        The mean loss is taken within each stratum, and then averaged over the strata with rows. A
+        stratum is a class if the metric counts classes equally, and otherwise all rows.
         """
         has_rows = self.row_counts > 0
         rows = self.row_counts[has_rows]
@@ -118,7 +121,8 @@ class Losses:
     def _standard_errors(self, stratum_means: Floats, metric: Metric) -> Floats:
         """Return the standard error of each model's mean loss, from the variance over the rows.
 
-        `stratum_means` holds the (models, strata) mean losses in the strata that have rows.
+        `stratum_means` holds the (models, strata) mean losses in the strata that have rows. A
+        stratum is a class if the metric counts classes equally, and otherwise all rows.
         """
         has_rows = self.row_counts > 0
         rows = self.row_counts[has_rows]
@@ -133,10 +137,10 @@ class Losses:
     def _balanced_unit_losses(self, class_means: Floats) -> Floats:
         """Return each unit's part of a mean loss that counts classes equally, as (models, units).
 
-        A unit must not look worse just because it holds more rows of a rare or hard class. So the
-        loss that its mix of classes would lead one to expect is replaced by its proportional share
-        of the overall loss. `class_means` holds the (models, classes) mean losses in the classes
-        that have rows.
+        A unit is a block of rows that is resampled whole. It must not look worse just because it
+        holds more rows of a rare or hard class. So the loss that its mix of classes would lead one
+        to expect is replaced by its proportional share of the overall loss. `class_means` holds the
+        (models, classes) mean losses in the classes that have rows.
         """
         has_rows = self.row_counts > 0
         rows = self.row_counts[has_rows]
@@ -146,7 +150,10 @@ class Losses:
 
 
 def sum_losses(predictions: Floats, rows: RowSet, metric: Metric) -> Losses:
-    """Sum the losses of several models over a block of rows, by stratum and by unit.
+    """Sum the losses of several models over some rows, by stratum and by unit.
+
+    A stratum is a class if the metric counts classes equally, and otherwise all rows. A unit is a
+    block of rows that the bootstrap resamples whole.
 
     Parameters
     ----------
@@ -198,7 +205,10 @@ def _stratum_weights(rows: RowSet, metric: Metric, class_count: int) -> Floats:
 
 
 def _unit_membership(rows: RowSet) -> Floats:
-    """Return a one-hot (rows, units) matrix of each row's unit, with no columns if it has none."""
+    """Return a one-hot (rows, units) matrix of the bootstrap block (unit) that each row is in.
+
+    It has no columns if the rows have not been sorted into such blocks.
+    """
     if rows.units is None:
         return np.zeros((len(rows), 0))
     return (rows.units[:, None] == np.arange(UNIT_COUNT)).astype(np.float64)
@@ -207,7 +217,8 @@ def _unit_membership(rows: RowSet) -> Floats:
 def _unit_weights(in_unit: Floats, rows: RowSet, metric: Metric) -> Floats:
     """Scale a one-hot (rows, units) matrix by the weight that each row has in the metric.
 
-    That is the row's error weight, times the share of its class if classes count equally.
+    That is the row's error weight, times the share of its class if classes count equally. A unit is
+    a block of rows that the bootstrap resamples whole.
     """
     weights = in_unit
     if rows.error_weights is not None:

@@ -248,7 +248,7 @@ class Partition:
         return Products(cross, targets=targets_and_sums[:, :-1], sums=targets_and_sums[:, -1])
 
     def sum_losses(self, layer: HiddenLayer, models: StackedModels, metric: Metric) -> Losses:
-        """Sum the losses of several models over the rows, a strip at a time to bound the memory."""
+        """Sum the losses of several models over the rows, in slices so as to bound the memory."""
         hidden = self.hidden(layer)
         strips = row_slices(len(hidden), rows_per_strip(models.offsets.size))
         by_strip = (
@@ -259,7 +259,7 @@ class Partition:
     def sum_left_out_losses(
         self, layer: HiddenLayer, models: StackedModels, metric: Metric, leverage: LeverageFormula
     ) -> LeaveOneOutLosses:
-        """Sum the training and leave-one-out losses of several models, a strip of rows at a time.
+        """Sum the training and leave-one-out losses of several models, a slice of rows at a time.
 
         The models must have been fitted to these rows, and `leverage` must describe those fits.
         """
@@ -279,9 +279,10 @@ class Partition:
         metric: Metric,
         leverage: LeverageFormula,
     ) -> LeaveOneOutLosses:
-        """Return the training and leave-one-out losses on a strip of rows with these outputs.
+        """Return the training and leave-one-out losses on the slice `strip` of the rows.
 
-        No refit is needed: leaving a row out divides its residual by 1 - leverage.
+        `hidden` holds those rows' hidden outputs. No refit is needed: leaving a row out divides its
+        residual by 1 - leverage, which is called its slack.
         """
         rows = self.rows[strip]
         slack = 1.0 - self._compute_leverages(hidden, strip, leverage)
@@ -297,10 +298,17 @@ class Partition:
         )
 
     def _compute_leverages(self, hidden: Floats, strip: slice, leverage: LeverageFormula) -> Floats:
-        """Return the (rows, models) leverages of a strip of rows, whose outputs are `hidden`.
+        """Return the (rows, models) leverages of the slice `strip` of the rows.
 
-        If `leverage` says so, they build on the leverages kept from an earlier call, and those of
-        the last model are kept in turn. What is kept leaves out the intercept and the row weights.
+        `hidden` holds those rows' hidden outputs. A row's leverage is h Q h', for its centred
+        outputs h and the inverse Q of a model's normal matrix. `leverage` gives each Q as a
+        weighted sum of outer products of the columns of `directions`. So the rows are projected on
+        those columns and centred by subtracting `offsets`, the projections of the mean row. The
+        squares are then summed with each model's weights, a column of `mix`.
+
+        If `cumulative` is set, that sum is only the change since the leverages that an earlier call
+        kept. If `keep` is set, those of the last model are kept in turn. The intercept's leverage
+        and the row weights are applied afterwards, and are not part of what is kept.
         """
         projections = hidden[:, : len(leverage.directions)] @ leverage.directions
         projections -= leverage.offsets
@@ -318,6 +326,6 @@ class Partition:
 def rows_per_strip(columns: int) -> int:
     """Return how many rows to score at a time, if each has `columns` predicted values.
 
-    Scoring makes several copies of the predictions, so a strip is kept small.
+    Scoring makes several copies of the predictions, so the number is kept small.
     """
     return max(MIN_STRIP_ROWS, STRIP_CELLS // max(1, columns))

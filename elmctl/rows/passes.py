@@ -32,7 +32,8 @@ class RowPass:
     layer
         The nodes whose hidden outputs the requests need.
     requests
-        For each group's number, what to compute on every partition of that group.
+        For each group of rows, such as a fold, the functions to call on every block of it. Each
+        sums something, such as losses, and its results are added up over the blocks.
     columns
         The number of columns in the widest matrix product that a request makes, from which its
         memory is estimated.
@@ -44,10 +45,13 @@ class RowPass:
 
 
 class PassRunner(Protocol):
-    """Holds groups of rows and runs passes over them, on this machine or on a cluster."""
+    """Holds groups of rows, such as folds, and sums over them on this machine or on a cluster."""
 
     def run_pass(self, row_pass: RowPass, advance: Callable[[int], None]) -> PassTotals:
-        """Return each request's results, added up over the partitions in the order of the rows.
+        """Compute the sums, such as cross-products or losses, that `row_pass` asks for.
+
+        Each is computed on blocks of rows, and added up in the order of the rows. The totals are
+        keyed by the group of rows, such as a fold, and the sum's position among that group's.
 
         `advance` reports progress: it is called with the number of further rows that are done.
         """
@@ -56,8 +60,8 @@ class PassRunner(Protocol):
 def product_width(outputs_are_kept: bool) -> int:
     """Return the number of nodes whose cross-products should be computed in one matrix product.
 
-    If the hidden outputs stay in memory between passes, the widest and quickest product is used.
-    Otherwise memory is scarce, and is better spent on needing fewer passes.
+    If the hidden outputs are cached in memory, the widest and quickest product is used. Otherwise
+    memory is scarce, and is better spent on reading the rows less often.
     """
     return WIDE_PANEL_NODES if outputs_are_kept else PANEL_NODES
 

@@ -55,8 +55,8 @@ class PendingStep:
     trial_scores
         The validation score of each combination of settings that a `tune` step tried.
     has_more_staged
-        Whether nodes for further grow steps are staged, so that the next step can only add to the
-        equations.
+        Whether the nodes of further grow steps are already prepared, so that the next step can only
+        add to the equations.
     ridge
         The ridge after the step.
     optimistic
@@ -114,10 +114,11 @@ class StepBatch:
         self._fullness = 0.0
 
     def add(self, step: PendingStep) -> None:
-        """Queue the step that the fits have just made, and flush the batch if it is due.
+        """Queue the step that the fits have just made, and score and report the queue if it is due.
 
-        The batch is due when it is full, or when early stopping needs the validation errors. The
-        step's drift is checked at once, unless it can safely share a check with later grow steps.
+        It is due when it is full, or when early stopping needs the validation errors. The backward
+        error (drift) of the step's weights is checked at once, unless the step can safely share a
+        check with later grow steps.
         """
         clock = self._clock
         step.seconds = clock.lap()
@@ -148,9 +149,9 @@ class StepBatch:
             self.flush()
 
     def flush(self) -> None:
-        """Check, score and report all waiting steps, which leaves the batch empty.
+        """Check the accuracy of all queued steps, score them, and report them to the listener.
 
-        The steps are scored together, and the time for that is divided equally among them.
+        This empties the queue. The steps are scored together, and share the time for that equally.
         """
         if self._unchecked:
             self._check_drift(self._unchecked)
@@ -167,17 +168,22 @@ class StepBatch:
             self._report(step, errors)
 
     def flush_and_get_supply(self) -> NodeSupply:
-        """Report the waiting steps, and then return the supply of nodes.
+        """Score and report the queued steps, and then return the object that draws and drops nodes.
 
-        Waiting steps refer to nodes by their slots (their columns in the hidden outputs), which
-        the supply may rearrange. Handing it out only here ensures that no step is left waiting.
+        Queued steps refer to nodes by their columns in the hidden outputs, which that object may
+        rearrange. Handing it out only here ensures that no step is left in the queue.
         """
         self.flush()
         return self._supply
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
-        """Report the waiting steps when the `with` block ends, even if a step fails in it.
+        """Wrap a run of steps, so that no finished step goes unreported and errors name their step.
+
+        Finished steps wait in a queue, to be scored together and reported to the listener. When the
+        `with` block ends, normally or by an `ElmctlError`, `flush` does that for those still
+        queued. All steps before a failure have then been reported, so the next number is the failed
+        step's.
 
         Raises
         ------

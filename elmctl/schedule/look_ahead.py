@@ -23,10 +23,11 @@ from elmctl.schedule.timing import Clock, WorkKind
 
 
 class LookAhead:
-    """Draws and stages new nodes when a grow step asks for them, along with those of later steps.
+    """Prepares new nodes when a grow step asks for them, along with those of later steps.
 
-    The setting `model.look_ahead: false` turns off only the engine's shared product. Nodes are
-    still drawn and staged in advance.
+    Preparing means drawing the nodes and staging them, that is, writing their cross-products beside
+    the normal equations. The setting `model.look_ahead: false` turns off only the engine's shared
+    product, and not this.
 
     Attributes
     ----------
@@ -50,10 +51,11 @@ class LookAhead:
         self._staged_entry: Entry | None = None
 
     def stage_nodes(self, growth: Growth, entry: Entry, default_style: NodeStyle) -> None:
-        """Ensure that this grow step's nodes are staged in every fit, and mark them as used.
+        """Ensure that every fit is ready to add this grow step's nodes, and mark them as used.
 
-        Usually an earlier step has staged them already. If not, they are staged from the panel
-        (the nodes whose cross-products were computed ahead), which is drawn anew if it lacks them.
+        A fit is ready once the nodes are staged: their cross-products stand beside its normal
+        equations. Usually an earlier step has seen to that. If not, they are staged from the nodes
+        that were drawn ahead (the panel), which are drawn anew if they lack this step's.
 
         Parameters
         ----------
@@ -62,7 +64,7 @@ class LookAhead:
         entry
             The running schedule entry, which tells what steps follow.
         default_style
-            The style of new nodes, before the step's overrides.
+            The activation, init and scale of new nodes, before the step's overrides.
         """
         style = self._drawn.next_style(default_style, growth.style)
         # An entry that stops early leaves staged nodes behind, which the next entry must not use.
@@ -78,10 +80,11 @@ class LookAhead:
             self._panel_styles.popleft()
 
     def prepare_retuning(self, retuning: Retuning) -> NodeSupply:
-        """Report the waiting steps, free unneeded nodes, and return the supply for a tune step.
+        """Get ready for a tune step, and return the object through which it can redraw nodes.
 
-        The panel of nodes drawn ahead is kept if later grow steps can still use it, which they
-        cannot if the tuning may change the node style.
+        Queued steps are reported first. Nodes that were drawn ahead are kept if later grow steps
+        can still use them, which they cannot if the tuning may change settings such as the
+        activation. Otherwise all nodes that no fit uses are freed.
         """
         supply = self._batch.flush_and_get_supply()
         if retuning.redraws or not self._panel_styles:
@@ -91,10 +94,10 @@ class LookAhead:
         return supply
 
     def _draw_panel(self, styles: list[NodeStyle]) -> None:
-        """Draw one new node for each style, and compute their cross-products in one pass.
+        """Draw nodes for the coming steps, and compute their cross-products in one go.
 
-        The nodes take the next unused ids and replace the previous panel. The time is charged
-        later, to the steps that use them.
+        `styles` holds each node's activation, init and scale. The nodes take the next unused ids,
+        and replace any drawn ahead before. The time is charged later, to the steps that use them.
         """
         supply = self._batch.flush_and_get_supply()
         with self._clock.timing(WorkKind.FEATURES):
@@ -105,7 +108,7 @@ class LookAhead:
     def _plan_panel(
         self, growth: Growth, entry: Entry, default_style: NodeStyle
     ) -> list[NodeStyle]:
-        """Return the style of each node to draw in the next pass over the rows.
+        """Return the style (activation, init and scale) of each node that is to be drawn ahead.
 
         The list starts with the nodes of the step `growth`. It takes in the schedule's later grow
         steps until it is long enough, or until a tune step could change their style.
@@ -133,7 +136,7 @@ class LookAhead:
         """Return how many nodes are enough to draw ahead for one pass over the rows.
 
         Normally that is as many as the memory plan allows. With candidates or early stopping some
-        may go unused, so it is only as many as it takes to make the pass itself cheap.
+        may go unused, so it is only as many as it takes to make reading the rows worthwhile.
         """
         if growth.candidates:
             return min(PANEL_NODES, self._memory.panel_nodes)
@@ -142,10 +145,10 @@ class LookAhead:
         return self._memory.panel_nodes
 
     def _stage(self, growth: Growth, entry: Entry) -> int:
-        """Write new nodes beside every fit's equations, and return how many each fit got.
+        """Write new nodes' cross-products beside each fit's equations, and return the node count.
 
-        If the step chooses among candidates, each fit stages the ones that it picks. Otherwise the
-        nodes of the following steps are staged too, so that the engine can process them together.
+        If the step chooses among candidates, each fit gets the ones that it picks. Otherwise the
+        nodes of the following steps are included, so that the engine can process them together.
         """
         fits = self._fits
         clock = self._clock
@@ -169,8 +172,9 @@ class LookAhead:
     def _count_stageable_nodes(self, growth: Growth, entry: Entry) -> int:
         """Return how many nodes to prepare at once: this step's and those of the next few steps.
 
-        The entry's next steps join while they add nodes of the same style without candidates, and
-        their nodes are already drawn. No more join once there are enough for a fast product.
+        The entry's next steps join while they add nodes with the same settings and without
+        candidates, and their nodes are already drawn. No more join once there are enough for a fast
+        product.
         """
         count = growth.count
         enough = min(PANEL_NODES, self._memory.panel_nodes)

@@ -50,7 +50,7 @@ class SchedulePlan:
     prunes
         Whether any step removes nodes.
     redraws
-        Whether any step may draw the model's nodes again in another style.
+        Whether any step may draw the model's nodes again with another activation, init or scale.
     max_ridge_count
         The most ridges that a step tries at once, or 0 if no step tunes.
     non_growth_by_entry

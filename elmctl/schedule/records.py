@@ -26,7 +26,7 @@ class TunedSettings:
     ridge
         The chosen ridge.
     changes
-        The chosen values of the style settings, such as the activation, to apply to every node.
+        The chosen values of the node settings, such as the activation, to apply to every node.
     edges
         The settings whose best value was the smallest or largest one tried, with the error still
         falling there.

@@ -31,7 +31,8 @@ from elmctl.schedule.setup import Setup
 class Checkpoint:
     """The state of a run between two steps, worked out from records without touching the data.
 
-    It holds no weights. Ids and styles determine the nodes, so the weights can be solved for again.
+    It holds no weights. Ids and styles (activation, init and scale) determine the nodes, so the
+    weights can be solved for again.
 
     Attributes
     ----------
@@ -103,7 +104,7 @@ class Checkpoint:
         self.has_seen_targets = step.optimistic
 
     def _add_nodes(self, added_by_fit: list[Ints], growth: Growth) -> None:
-        """Append the ids that a grow step added to each fit, and record those nodes' style."""
+        """Append the ids that a grow step added to each fit, and record how they were drawn."""
         self.ids_by_fit = [
             np.append(ids, added) for ids, added in zip(self.ids_by_fit, added_by_fit, strict=True)
         ]
@@ -121,7 +122,7 @@ class Checkpoint:
         self.ids_by_fit = kept_by_fit
 
     def _restyle_nodes(self, changes: StyleChanges) -> None:
-        """Apply a tune step's choices to the default style and to every node that a fit holds."""
+        """Apply a tune step's choices, such as an activation, to all current and future nodes."""
         self.default_style = self.default_style.with_tuned_changes(changes)
         held_ids = np.unique(np.concatenate(self.ids_by_fit)).tolist()
         self.style_by_id = {

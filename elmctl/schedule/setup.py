@@ -32,7 +32,8 @@ class Setup:
     seed
         The run's seed, from which random pruning draws.
     style, ridge
-        The default node style and the ridge at the start. A `tune` step may change both.
+        The default activation, init and scale of nodes, and the ridge, at the start. A `tune` step
+        may change them.
     intercept
         Whether the read-out has an intercept.
     engine

@@ -83,16 +83,16 @@ class Stepper:
         self._batch.add(step)
 
     def flush(self) -> None:
-        """Score and report all steps that are still waiting in the batch."""
+        """Score and report all finished steps that were queued to be scored together."""
         self._batch.flush()
 
     def latest_val_error(self) -> float:
-        """Score any waiting steps, and return the last step's validation error (inf if none)."""
+        """Score any steps not yet scored, and return the last validation error (inf if none)."""
         self.flush()
         return self._batch.latest_error
 
     def reporting(self) -> AbstractContextManager[None]:
-        """Return a context manager that reports all valid waiting steps when its block ends.
+        """Return a context manager that scores and reports, at its end, all steps still queued.
 
         It does so even if a step fails, and then puts that step's number into the error message.
         """
@@ -142,9 +142,9 @@ class Stepper:
         return PendingStep(entry, pruning, solutions, ids_by_fit, inverse_change)
 
     def _retune(self, retuning: Retuning, entry: Entry) -> PendingStep:
-        """Choose a ridge and a node style, solve every fit with them, and return the step.
+        """Choose a ridge and node settings, solve every fit with them, and return the step.
 
-        The chosen style also becomes the default for the nodes that later steps add.
+        The chosen settings, such as the activation, also become the default for later nodes.
         """
         supply = self._look_ahead.prepare_retuning(retuning)
         trials = Trials(self._fits, supply, self._validator, self._default_style)

@@ -115,7 +115,7 @@ class Clock:
         """Deduct and return a grow step's share of the time spent preparing nodes in advance.
 
         The step pays for the cross-products of all nodes that it draws, rejected candidates
-        included, and for the staging of the nodes that it adds.
+        included, and for writing those of the nodes that it adds beside the equations.
         """
         return self.panel_time.charge(nodes_drawn).plus(self.staging_time.charge(nodes_added))
 

@@ -153,9 +153,14 @@ def _estimate_optimism(
 ) -> float:
     """Estimate how much the selected model's validation loss is too low, because it was chosen.
 
+    That amount is the optimism. It is found by making each choice again on bootstrap resamples of
+    blocks of validated rows. `selected_losses` holds what each block adds to the selected model's
+    mean loss, and a step's `packed_losses` holds the same for its models.
+
     A run may choose by validation error several times: in tuning, in early stopping and in the
-    final selection. A later choice inherits the luck of the earlier ones, so the largest optimism
-    counts and not their sum. It is capped at a few times `standard_error`, that of the loss.
+    final selection. The selection rule "last" makes no choice, since it takes the last step. A
+    later choice inherits the luck of the earlier ones, so the largest optimism counts and not their
+    sum. It is capped at a few times `standard_error`, that of the loss.
     """
     # Steps that were resumed from a journal of an older format have no recorded losses.
     recorded_steps = [step for step in steps if step.packed_losses]

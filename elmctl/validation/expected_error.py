@@ -95,8 +95,8 @@ class Units:
     ) -> float:
         """Estimate how much the chosen model's validation loss is too low, because it was chosen.
 
-        In each bootstrap resample, `rule` picks a candidate by the units drawn. That pick is then
-        compared with the chosen model on the units left out.
+        In each bootstrap resample, `rule` picks a candidate by the units (blocks of rows) drawn.
+        That pick is then compared with the chosen model on the units left out.
 
         Parameters
         ----------
@@ -140,8 +140,9 @@ class Units:
     def degrees_of_freedom(self, losses: Floats) -> float:
         """Return the effective degrees of freedom of the standard error of these losses' mean.
 
-        They are at most the number of units less one. They are fewer where a few units make up
-        most of the variance (a high kurtosis), because the standard error is then uncertain itself.
+        `losses` holds what each unit, a block of rows, adds to the mean. The degrees are at most
+        the number of units less one. They are fewer where a few units make up most of the variance
+        (a high kurtosis), because the standard error is then uncertain itself.
         """
         squares = np.square(self._deviations(losses))
         max_degrees = max(1, self.count - 1)
@@ -153,7 +154,7 @@ class Units:
         return min(max_degrees, 2 * self.count / max(kurtosis - 1, 1e-9))
 
     def _deviations(self, losses: Floats) -> Floats:
-        """Return how much more each unit adds to the mean loss than its share of rows predicts."""
+        """Return how much more each block of rows adds to the mean loss than its size predicts."""
         return losses - losses.sum() * self._shares
 
 

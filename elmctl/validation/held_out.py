@@ -30,7 +30,7 @@ class HeldOutValidator(Validator):
     def score_steps(self, steps: Sequence[UnscoredStep]) -> list[StepErrors]:
         """Return the training and validation errors of each step, scoring all steps together.
 
-        The training rows join the pass only if their errors do not follow from cross-products.
+        The training rows are read only if their errors do not follow from cross-products.
         """
         requests = []
         for fit in self.scored_fits:
@@ -88,9 +88,10 @@ class HeldOutValidator(Validator):
         return errors.tolist()
 
     def _compute_losses(self, requests: list[_ScoringRequest]) -> list[Losses]:
-        """Return the summed losses for each request, in order.
+        """Return, for each request, the losses of its solutions summed over the rows it names.
 
-        Consecutive requests whose fits share a pool of nodes share one pass over the rows.
+        Consecutive requests whose fits take their nodes from the same hidden layer (`pool`) are
+        scored together, so that the rows are read only once for them.
         """
         losses = []
         for pool, pool_requests in groupby(requests, key=lambda request: request.fit.system.pool):

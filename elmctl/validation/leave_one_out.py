@@ -70,9 +70,9 @@ class LeaveOneOutValidator(Validator):
         """Record the step's weights, and how its leverages are to be computed.
 
         Normally `change` updates the leverages of the step before. They are computed from the
-        whole inverse instead if there is no such change, if the previous pass over the rows did
-        not keep them, or if they could carry the rounding errors of a broken model or of one that
-        was at least twice as large.
+        whole inverse instead if there is no such change, if the steps before are already scored and
+        their leverages were not cached, or if they could carry the rounding errors of a broken
+        model or of one that was at least twice as large.
         """
         fit = self._fits.main
         nodes = self._fits.nodes
@@ -89,7 +89,7 @@ class LeaveOneOutValidator(Validator):
         return UnscoredStep(solutions, change)
 
     def score_steps(self, steps: Sequence[UnscoredStep]) -> list[StepErrors]:
-        """Return the training and leave-one-out errors of consecutive steps, from one pass.
+        """Return the training and leave-one-out errors of consecutive steps, scored together.
 
         A step in which some row's leverage is close to 1 gets a note on its solution. If it is
         too close for the left-out residual to be computed, the step's errors carry a failure.

@@ -81,11 +81,11 @@ def inverse_contribution(fit: Fit, positions: Ints, sign: float) -> InverseChang
 
 
 def leverage_by_step(changes: list[InverseChange], fit: Fit) -> LeverageFormula:
-    """Return the matrices from which one pass computes each row's leverage after each step.
+    """Return the matrices from which each row's leverage after each step can be computed.
 
-    The pass projects a row's hidden outputs onto the factors of all changes, side by side, and
+    Scoring projects a row's hidden outputs onto the factors of all changes, side by side, and
     squares the results. A step's leverage is the signed sum of the squares up to that step, added
-    to the leverage that the previous pass kept, unless the first change is a whole inverse.
+    to the leverage that was kept from earlier steps, unless the first change is a whole inverse.
 
     Parameters
     ----------
@@ -116,9 +116,9 @@ def leverage_by_step(changes: list[InverseChange], fit: Fit) -> LeverageFormula:
 
 
 def leverage_by_ridge(fit: Fit, spectrum: Spectrum, ridges: Floats) -> LeverageFormula:
-    """Return the matrices from which one pass computes each row's leverage at each ridge.
+    """Return the matrices from which each row's leverage at each ridge can be computed.
 
-    The pass projects a row's centred hidden outputs onto the eigenvectors of the fit's
+    Scoring projects a row's centred hidden outputs onto the eigenvectors of the fit's
     cross-products, which `spectrum` provides. The leverage is the sum of the squared projections,
     each divided by its eigenvalue plus the ridge. These trial leverages are not kept.
     """

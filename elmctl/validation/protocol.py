@@ -33,7 +33,7 @@ class UnscoredStep:
 
     @property
     def columns(self) -> int:
-        """The number of columns that this step adds to the matrix products of a scoring pass.
+        """The number of columns that this step adds to the matrix products that score steps.
 
         There is one for each output of the model, and for leave-one-out one for each column of the
         factor that updates the leverages.
@@ -45,7 +45,7 @@ class UnscoredStep:
 
     @property
     def needs_new_pass(self) -> bool:
-        """Whether the step cannot be scored in the same pass as the steps before it.
+        """Whether the step cannot be scored together with the steps before it.
 
         That is so if its leverages are computed from scratch, and not updated from theirs.
         """
@@ -61,7 +61,7 @@ class StepErrors:
     training
         The main fit's error on its training rows.
     validation
-        The validation error, with its standard error and its losses by unit.
+        The validation error, with its standard error and its losses by block of rows.
     by_fold
         Each fold's validation error. It is empty without folds.
     failure

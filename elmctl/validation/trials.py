@@ -16,8 +16,9 @@ from elmctl.validation.protocol import Validator
 class Trials:
     """Scores candidate settings for one `tune` step.
 
-    Trying a style draws the nodes again and rebuilds the fits' equations in place. Afterwards the
-    caller must therefore `restyle` to the chosen style, and solve the fits again.
+    Trying a style (activation, init and scale) draws the nodes again and rebuilds the fits'
+    equations in place. Afterwards the caller must therefore `restyle` to the chosen style, and
+    solve the fits again.
 
     Parameters
     ----------
@@ -56,7 +57,7 @@ class Trials:
         self.scores: list[Score] = []
 
     def try_ridges(self, changes: StyleChanges, ridges: Collection[float]) -> dict[float, float]:
-        """Give the nodes a style, and return the validation cost at each ridge.
+        """Draw the nodes with changed settings, and return the validation cost at each ridge.
 
         One decomposition of each fit's equations serves all ridges. The full scores are appended
         to `scores`.
@@ -64,7 +65,8 @@ class Trials:
         Parameters
         ----------
         changes
-            The style settings to try, relative to the nodes' styles before this tuning.
+            The node settings to try, such as the activation. Any others stay as they were before
+            this tuning.
         ridges
             The ridges to try.
 
@@ -93,7 +95,7 @@ class Trials:
         return {ridge: score.error for ridge, score in score_by_ridge.items()}
 
     def learn_relevance(self, changes: StyleChanges, ridge: float) -> tuple[Relevance, ...]:
-        """Measure how much each input matters to the model with these style changes and ridge.
+        """Measure how much each input matters to the model with these node settings and ridge.
 
         The result has one item for the main fit and one for each fold. Each is learnt from that
         fit's training rows alone, so that held-out rows stay unseen.
@@ -109,9 +111,10 @@ class Trials:
         return tuple(self._fits.each(measure_relevance))
 
     def restyle(self, changes: StyleChanges) -> None:
-        """Draw every node again, in the style that it had before the trials plus `changes`.
+        """Draw every node again, with its settings from before the trials plus `changes`.
 
-        This rebuilds the equations of all fits. Nothing happens if `changes` are already applied.
+        `changes` holds new values for settings such as the activation. This rebuilds the equations
+        of all fits. Nothing happens if `changes` are already applied.
         """
         if changes == self._applied_changes:
             return

@@ -62,7 +62,7 @@ class Tiles(NamedTuple):
     def from_product(
         cls, features: Floats, coefficients: Floats, activate: Callable[[Floats], object]
     ) -> "Tiles":
-        """Return the tiles of nodes whose outputs are an activation of `coefficients @ features.T`.
+        """Prepare to compute an activation of `coefficients @ features.T`, a few nodes at a time.
 
         Parameters
         ----------
@@ -87,7 +87,7 @@ class Tiles(NamedTuple):
 
 
 def tile_width_for_cache(row_count: int) -> int:
-    """Return how many nodes a tile should have, so that its outputs fit the processor's cache."""
+    """Return how many nodes to compute at a time, so that their outputs fit the CPU's cache."""
     return max(MIN_TILE_WIDTH, TILE_CELLS // row_count)
 
 

@@ -61,7 +61,7 @@ class _RemoteValue:
 
 @dataclass(eq=False)
 class _ShardTask:
-    """The part of a pass that concerns one shard. `future` is its result, once it is submitted."""
+    """The work on one worker's block of rows. `future` is its result, once it is submitted."""
 
     group: int
     row_count: int
@@ -81,10 +81,11 @@ class ClusterRows:
         self._shards_by_group = [_cut_into_shards(rows) for rows in groups]
 
     def run_pass(self, row_pass: RowPass, advance: Callable[[int], None]) -> PassTotals:
-        """Run a pass with a task for each shard, and return the total of each request's results.
+        """Compute on the cluster the sums, such as cross-products, that `row_pass` asks for.
 
-        Results are added in the order of the rows, whichever worker finishes first. Work that the
-        cluster loses is started again. `advance` is called with the rows of each finished shard.
+        There is a task for each shard, a block of rows that stays on one worker. Results are added
+        in the order of the rows, whichever worker finishes first. Work that the cluster loses is
+        started again. `advance` is called with the rows of each finished shard.
 
         Raises
         ------
@@ -119,7 +120,10 @@ class ClusterRows:
         return totals
 
     def _plan_tasks(self, row_pass: RowPass) -> deque[_ShardTask]:
-        """Return a task for each shard of the pass's groups, in the order of the rows."""
+        """Return a task for each shard (a worker's block of rows) that `row_pass` sums over.
+
+        The tasks are in the order of the rows, one group of rows, such as a fold, after another.
+        """
         tasks: deque[_ShardTask] = deque()
         for group, requests in row_pass.requests.items():
             # A worker sees its shard as the only group, which has the number 0.
@@ -129,10 +133,10 @@ class ClusterRows:
         return tasks
 
     def _start(self, task: _ShardTask) -> None:
-        """Submit a task near its shard, unless the cluster already holds its result.
+        """Submit a task near its block of rows (shard), unless the cluster holds its result.
 
-        The shard and the pass are sent first if the cluster lacks them, whether because they were
-        never sent or because they were lost.
+        The rows and the description of the work (`row_pass`) are sent first if the cluster lacks
+        them, whether because they were never sent or because they were lost.
         """
         if _is_available(task.future):
             return

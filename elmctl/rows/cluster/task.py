@@ -16,9 +16,10 @@ WORKER_PACKAGES = ("rows", "nodes", "metrics")
 
 
 def run_pass_on_shard(rows: Rows, row_pass: RowPass) -> list[Any]:
-    """Run a pass over one shard of rows in a single thread, and return each request's result.
+    """Compute the sums that `row_pass` asks for over a worker's block of rows, in one thread.
 
-    The shard is treated as group 0, so the pass must list its requests under that number.
+    `row_pass.requests` lists the summing functions by group of rows, and must list them under the
+    number 0 here. The results are in the order of that list.
     """
     with Workers(1) as workers:
         local = LocalRows([rows], workers, WORKER_CHUNK_BYTES)

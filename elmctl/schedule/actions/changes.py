@@ -70,14 +70,15 @@ class Pruning:
 
 @dataclass(frozen=True)
 class Retuning:
-    """A step that keeps the node ids, and solves again with another ridge or node style.
+    """A step that keeps the node ids, and solves again with another ridge or node settings.
 
     Attributes
     ----------
     choose
         A function that tries out settings on the `Trials` and returns the ones to adopt.
     redraws
-        Whether `choose` may try or adopt another style, for which the nodes are drawn again.
+        Whether `choose` may try or adopt another activation, init or scale, for which the nodes are
+        drawn again.
     ridge_count
         The number of ridges that are tried at once. The memory plan makes space for them.
     """

@@ -74,7 +74,7 @@ class Tune(Action):
         return [Retuning(self._search, redraws, len(self.ridges or DEFAULT_RIDGES))]
 
     def _search(self, trials: Trials) -> TunedSettings:
-        """Find the ridge and the node style with the lowest validation cost, by a grid search.
+        """Find the ridge and the node settings with the lowest validation error, by a grid search.
 
         Where the entry lists no values for a setting, the default ones and the current one
         compete. If the relevance of the inputs is tuned too, it is learnt after the search.
@@ -134,7 +134,7 @@ class Tune(Action):
         start
             The winner of the grid search.
         cost_by_ridge
-            The validation cost of that winner's style at each ridge.
+            The validation error at each ridge, under that winner's node settings.
         ridges
             The ridges to try in each round.
 
@@ -160,7 +160,7 @@ class Tune(Action):
         return best
 
     def _values_to_try(self, setting: str, trials: Trials) -> tuple[Any, ...]:
-        """Return the grid for one style setting, such as `activation`.
+        """Return the grid for one setting of the nodes, such as `activation`.
 
         It holds the values that the entry lists, or else the defaults and the values in use.
         """
@@ -207,10 +207,15 @@ class Tune(Action):
 def _score_grid(
     trials: Trials, ridges: set[float], style_grids: dict[str, tuple[Any, ...]]
 ) -> dict[GridPoint, float]:
-    """Return the validation cost of every combination of a ridge and style values.
+    """Return the validation error of every combination of a ridge and node settings.
 
-    Each key holds the ridge, and then one value from each of `style_grids`. A ridge that could
-    leave a style's nodes ill-conditioned is left out for that style.
+    `style_grids` lists the values to try for each setting by which nodes are drawn, as in
+    `{"activation": (("relu",), ("tanh",)), "weight_scale": (0.5, 1.0)}`. For each combination of
+    them, `trials` draws the model's nodes again and scores them at all `ridges`. Where the metric
+    is an error rate, the smoother squared error stands in for it.
+
+    Each key of the result holds the ridge, and then one value for each setting. A ridge is left out
+    for any combination whose equations it could leave ill-conditioned.
 
     Raises
     ------
@@ -231,10 +236,10 @@ def _score_grid(
 
 
 def _largest_good_ridge(cost_by_ridge: dict[float, float]) -> float:
-    """Return the largest ridge whose cost is within `COST_TOLERANCE` of the lowest.
+    """Return the largest ridge whose validation error is within `COST_TOLERANCE` of the lowest.
 
-    Relevance is measured at this ridge. Under a smaller one, two nearly identical inputs take
-    large slopes that cancel, and both look relevant.
+    How much each input matters is measured at this ridge. Under a smaller one, two nearly identical
+    inputs take large slopes that cancel, and both look relevant.
     """
     max_cost = (1 + COST_TOLERANCE) * min(cost_by_ridge.values())
     return max(ridge for ridge, cost in cost_by_ridge.items() if cost <= max_cost)
