@@ -24,6 +24,7 @@ from elmctl.keys import (
     Section,
     WholeNumber,
 )
+from elmctl.metrics.target_mapping import Transform
 from elmctl.nodes.style import NodeStyle
 from elmctl.schedule.actions import ACTIONS
 from elmctl.schedule.actions.protocol import Action
@@ -96,6 +97,12 @@ class Data(Reading):
     )
     target_scale: Literal["none", "standard"] = Field(
         "none", description="standard lets several targets count alike, whatever their units."
+    )
+    target_transform: Transform = Field(
+        "none", description="Fit the target's square root or logarithm. Errors stay in its units."
+    )
+    target_floor: values.Floors | None = Field(
+        None, description="No prediction is below this. One number, or one for each target by name."
     )
     test: values.FractionOrPath | None = Field(
         None, description="A fraction or a file, scored once."

@@ -7,6 +7,7 @@ a sentence that starts with the value's key.
 import codecs
 import re
 from contextlib import suppress
+from math import isfinite
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, PlainValidator
@@ -149,6 +150,16 @@ def _byte_count(value: Any) -> int:
     return count
 
 
+def _floors(value: Any) -> float | dict[str, float]:
+    """Return one floor for all targets, or a floor for each target that a mapping names."""
+    by_name = value if isinstance(value, dict) else {"": value}
+    with suppress(TypeError, ValueError, OverflowError):
+        floors = {str(name): float(floor) for name, floor in by_name.items()}
+        if all(map(isfinite, floors.values())):
+            return floors if isinstance(value, dict) else floors[""]
+    raise ValueError("must be a number, such as 0, or numbers by target, such as {sales: 0}.")
+
+
 def _address(value: Any) -> str:
     """Return the address of a Dask scheduler: a host and a port, with an optional protocol."""
     match = re.fullmatch(
@@ -185,5 +196,9 @@ Header = Annotated[
 ]
 Delimiter = Annotated[str, *parsed_by(_delimiter, _TEXT)]
 TextEncoding = Annotated[str, BeforeValidator(_text_encoding)]
+Floors = Annotated[
+    float | dict[str, float],
+    *parsed_by(_floors, _NUMBER, {"type": "object", "additionalProperties": _NUMBER}),
+]
 Address = Annotated[str, *parsed_by(_address, _TEXT)]
 ByteCount = Annotated[int, *parsed_by(_byte_count, _INTEGER, _TEXT)]

@@ -62,15 +62,19 @@ def build_dataset(
     parts[validated] = _with_units(parts[validated], validated, validation, division, store)
     scaling = _choose_target_scaling(config, parts["training"])
     parts = {name: scaling.scale_rows(rows) for name, rows in parts.items()}
-    scoring = metric_for_rows(metric, parts[validated], division.folds)
+    plain_scoring = metric_for_rows(metric, parts[validated], division.folds)
+    test_scoring = scaling.measuring_in_original_units(plain_scoring, encoding.target_mapping)
+    # A floor can only lower an error. Validation does without it, and so needs fewer passes.
+    scoring = test_scoring if encoding.target_mapping.transforms else plain_scoring
     notes = _collect_notes(sources, validation, table, copies)
     naive_errors = {}
     if division.times is not None and validation.path is None:
-        naive_errors = last_value_errors(table, division, encoding, scaling, scoring)
+        naive_errors = last_value_errors(table, division, encoding, scaling, plain_scoring)
     dataset = Dataset(
         task=table.task,
         metric=metric,
         scoring=scoring,
+        test_scoring=test_scoring,
         target_scaling=scaling,
         last_value_errors=naive_errors,
         order_unexplained=validation.kind == "random" and not (table.chronology or validation.path),
@@ -170,7 +174,7 @@ def _add_held_out_files(
 def _check_targets(parts: Parts, encoding: Encoding, source: Source) -> None:
     """Refuse targets of an extreme size, and add a note for any part that lacks a class."""
     for name, rows in parts.items():
-        size = max(float(np.abs(page).max()) for page in iter_pages(rows.targets))
+        size = max(float(np.abs(page).max()) for page in iter_pages(rows.originals_or_targets))
         if size > MAX_TARGET_SIZE or 0 < size < 1 / MAX_TARGET_SIZE:
             raise SettingError(
                 ("data", "target"),

@@ -20,6 +20,8 @@ class Dataset(SplitRows):
         "regression" or "classification".
     metric, scoring
         The name of the metric that the run is judged by, and that metric set up for these rows.
+    test_scoring
+        The same for the finished model, whose predictions obey any floor.
     target_scaling
         The rows' targets have been scaled by it.
     encoding
@@ -46,6 +48,7 @@ class Dataset(SplitRows):
     task: str
     metric: str
     scoring: Metric
+    test_scoring: Metric
     target_scaling: TargetScaling
     encoding: Encoding
     test: Rows | None

@@ -44,9 +44,12 @@ def encoded_rows(
     collectors = [RowCollector(store) for _ in masks]
     with track_rows("encoding", len(encoded_inputs)) as work:
         for span in block_spans(len(encoded_inputs), encoding.width + encoding.outputs):
-            block_targets, class_codes = encode_targets([column[span] for column in target_values])
+            target_cells = [column[span] for column in target_values]
+            block_targets, class_codes = encode_targets(target_cells)
             block_weights = None if weights is None else weights[span]
             block = RowSet(encoded_inputs[span], block_targets, class_codes, block_weights)
+            if not encoding.target_mapping.is_identity:
+                block = replace(block, originals=np.column_stack(target_cells))
             for mask, collector in zip(masks, collectors, strict=True):
                 collector.add(block[mask[span]])
             work.advance(len(block))

@@ -16,6 +16,7 @@ from elmctl.data.columns.column import Values
 from elmctl.data.columns.labels import MISSING, Labels
 from elmctl.data.columns.numbers import missing_code_values
 from elmctl.data.dates import calendar
+from elmctl.metrics.target_mapping import TargetMapping
 from elmctl.storage.paged import Paged
 from elmctl.stored_part import StoredPart
 from elmctl.targets import targets_for
@@ -157,6 +158,8 @@ class Encoding(StoredPart):
         The column of row weights, if there is one.
     one_hot
         Whether the file has a 0/1 column for each class, named as in `labels`.
+    target_mapping
+        The transform and the floors of numeric targets.
     """
 
     inputs: tuple[Input, ...] = Field(min_length=1)
@@ -171,6 +174,7 @@ class Encoding(StoredPart):
     units: dict[str, str]
     weight: str | None = None
     one_hot: bool = False
+    target_mapping: TargetMapping = TargetMapping()
 
     @property
     def target_columns(self) -> tuple[str, ...]:
@@ -224,7 +228,7 @@ class Encoding(StoredPart):
 
     def uncalibrated_targets(self) -> Targets:
         """Return the object that encodes these targets and decodes a network's outputs."""
-        return targets_for(self.targets, self.labels)
+        return targets_for(self.targets, self.labels, self.target_mapping)
 
     def encode_inputs(self, columns: Sequence[Values]) -> Paged:
         """Return the (rows, width) inputs for the values of the columns in `inputs`.

@@ -16,6 +16,7 @@ from elmctl.data.dates.calendar import supported_cycles
 from elmctl.data.dates.column import Dates
 from elmctl.data.dates.trend import drop_unwanted_trends
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, Input, NumericInput
+from elmctl.data.target_settings import learn_target_mapping
 from elmctl.data.training_table import TrainingTable
 from elmctl.storage.budget import MemoryBudget
 from elmctl.storage.paged import (
@@ -70,6 +71,7 @@ def learn_encoding(
         units={column.name: column.unit for column in table.columns if column.unit},
         weight=weight_columns[0].name if weight_columns else None,
         one_hot=bool(table.one_hot),
+        target_mapping=learn_target_mapping(data, table, is_training),
     )
     numbers = {
         column.name: column.values

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from elmctl.arrays import Floats, Ints
+from elmctl.metrics.target_mapping import ErrorUnits
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,9 @@ class Metric:
         Where classes count equally, the weight that one validated row of each class has in the
         error. A run sets it from its data. Entry 0 is for classes that training never saw, and
         entry 1 + k for class k.
+    units
+        If the network is not fitted to the targets as they are, how to get back to their units. A
+        run sets it, and the rows must then carry their `originals`.
     """
 
     task: Literal["regression", "classification"]
@@ -63,6 +67,7 @@ class Metric:
     is_balanced: bool = False
     is_rate: bool = False
     class_shares: Floats | None = None
+    units: ErrorUnits | None = None
 
     def error_from_mean_loss(self, mean_loss: float) -> float:
         """Convert a mean loss to the error that users see, such as an MSE to an RMSE."""

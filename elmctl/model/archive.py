@@ -49,6 +49,9 @@ class Archive:
         self._members = members
         self._origin = origin
 
+    def __contains__(self, name: str) -> bool:
+        return f"{name}.npy" in self._members.namelist()
+
     def meta(self, kind: str, newest_version: int) -> dict[str, Any]:
         """Return the JSON object in the member `meta`, after checking its format version.
 
@@ -84,9 +87,9 @@ class Archive:
 
         The header is checked first, because numpy would allocate whatever size it claims.
         """
-        member = f"{name}.npy"
-        if member not in self._members.namelist():
+        if name not in self:
             raise DamagedArchive(f"it has no {name}")
+        member = f"{name}.npy"
         with self._members.open(member) as file:
             if npy.read_magic(file) == (1, 0):
                 stored_shape, _, dtype = npy.read_array_header_1_0(file)

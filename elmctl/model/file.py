@@ -23,7 +23,8 @@ from elmctl.nodes.warp import KNOTS, Warp
 from elmctl.targets.protocol import StoredTargets, Targets
 
 # Version 2 adds date inputs and one-hot targets. Version 3 adds box and hardlim nodes and clipping.
-FORMAT_VERSION = 3
+# Version 4 adds transforms and floors of the targets.
+FORMAT_VERSION = 4
 FILE_NAME = "model.npz"
 
 
@@ -68,6 +69,8 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
 def _lowest_sufficient_version(model: FittedModel) -> int:
     """Return the oldest format version that can hold this model, so that old releases read it."""
     encoding = model.encoding
+    if not encoding.target_mapping.is_identity:
+        return 4
     if encoding.bounds or {"box", "hardlim"} & set(model.network.layer.activations):
         return 3
     if encoding.one_hot or any(column.kind == "date" for column in encoding.inputs):
@@ -155,4 +158,6 @@ def _read_targets(meta: dict[str, Any], encoding: Encoding) -> Targets:
     bad_intervals = stored.intervals and len(stored.intervals) != encoding.outputs
     if bad_calibration or bad_intervals:
         raise DamagedArchive("its calibration or intervals do not fit its outputs")
+    if not encoding.target_mapping.fits(encoding.outputs):
+        raise DamagedArchive("its target_mapping does not fit its outputs")
     return encoding.uncalibrated_targets().with_stored(stored)

@@ -11,6 +11,7 @@ import numpy as np
 
 from elmctl.arrays import Floats
 from elmctl.metrics.protocol import Metric, Predicted
+from elmctl.metrics.target_mapping import ErrorUnits
 from elmctl.rows.rowset import UNIT_COUNT, RowSet
 
 
@@ -166,6 +167,8 @@ def sum_losses(predictions: Floats, rows: RowSet, metric: Metric) -> Losses:
     """
     _, model_count, output_count = predictions.shape
     residuals = predictions - rows.targets[:, None, :]
+    if metric.units is not None:
+        predictions, residuals = _in_error_units(residuals, rows, metric.units)
     squared_errors = np.einsum("rmo,rmo->rm", residuals, residuals) / output_count
     losses = metric.loss(Predicted(predictions, residuals, squared_errors, rows.labels))
     if not metric.is_balanced and rows.labels is not None and rows.weights is not None:
@@ -188,6 +191,19 @@ def sum_losses(predictions: Floats, rows: RowSet, metric: Metric) -> Losses:
         if metric.is_rate
         else np.zeros((model_count, 0)),
     )
+
+
+def _in_error_units(residuals: Floats, rows: RowSet, units: ErrorUnits) -> tuple[Floats, Floats]:
+    """Turn (rows, models, outputs) residuals of a run into predictions and residuals to report.
+
+    A run shifts and scales its transformed targets. A residual does not depend on the shift, so
+    adding it, unscaled, to the transformed true value gives the transformed prediction.
+    """
+    assert rows.originals is not None
+    actual = rows.originals[:, None, :]
+    transformed = units.mapping.forward(actual) + residuals * units.output_scales
+    predictions = units.mapping.inverse(transformed)
+    return predictions / units.error_scales, (predictions - actual) / units.error_scales
 
 
 def _stratum_weights(rows: RowSet, metric: Metric, class_count: int) -> Floats:

@@ -43,6 +43,8 @@ class Rows:
     error_weights
         Each row's weight in reported errors, or None if all count the same. They leave out class
         weights, and add up to the effective number of rows, on which standard errors depend.
+    originals
+        The targets in the user's units, of shape (rows, outputs), if `targets` are transformed.
     """
 
     inputs: Paged
@@ -51,6 +53,7 @@ class Rows:
     weights: Paged | None = None
     units: Paged | None = None
     error_weights: Paged | None = None
+    originals: Paged | None = None
 
     def __len__(self) -> int:
         return len(self.inputs)
@@ -74,7 +77,13 @@ class Rows:
     @property
     def bytes(self) -> int:
         """The size of the inputs and targets, at 8 bytes a value."""
-        return 8 * len(self) * (self.input_count + self.output_count)
+        target_copies = 1 if self.originals is None else 2
+        return 8 * len(self) * (self.input_count + target_copies * self.output_count)
+
+    @property
+    def originals_or_targets(self) -> Paged:
+        """The (rows, outputs) targets without any transform."""
+        return self.targets if self.originals is None else self.originals
 
     @property
     def in_memory(self) -> bool:
@@ -139,11 +148,17 @@ class RowSet(Rows):
     weights: Floats | None = None
     units: Ints | None = None
     error_weights: Floats | None = None
+    originals: Floats | None = None
 
     @property
     def error_weights_or_ones(self) -> Floats:
         """How much each row counts in an error: its error weight, or 1 if there are none."""
         return np.ones(len(self)) if self.error_weights is None else self.error_weights
+
+    @property
+    def actual(self) -> Floats:
+        """The (rows, outputs) targets without any transform, as an array."""
+        return self.originals_or_targets[:]
 
     @classmethod
     def concatenate(cls, sets: Sequence["RowSet"]) -> "RowSet":

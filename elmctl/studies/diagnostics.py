@@ -81,7 +81,7 @@ def diagnose(
             pictured_name = "test"
             pictured_test_rows = dataset.test
 
-    document = {"rows": pictured_name, **_plot_data(metrics, pictured)}
+    document = {"rows": pictured_name, **_plot_data(model, metrics, pictured)}
     document |= _rules(model, dataset.training, max_rows)
     shuffled_count = _shuffled_row_count(model)
     if shuffled_count:
@@ -99,7 +99,7 @@ def diagnose_update(
     """
     sample = PredictedSample(rows, before.network.outputs(rows.inputs))
     metrics = before.targets.measure([sample])
-    document = {"rows": "new", **_plot_data(metrics, sample)}
+    document = {"rows": "new", **_plot_data(before, metrics, sample)}
     document |= _rules(after, rows, len(rows))
     shuffled_count = _shuffled_row_count(before)
     if shuffled_count:
@@ -109,7 +109,7 @@ def diagnose_update(
 
 
 def _plot_data(
-    metrics: RegressionMetrics | ClassificationMetrics, sample: PredictedSample
+    model: FittedModel, metrics: RegressionMetrics | ClassificationMetrics, sample: PredictedSample
 ) -> dict[str, Any]:
     """Return what the report plots: actual against predicted numbers, or the curves of classes."""
     if isinstance(metrics, ClassificationMetrics):
@@ -117,8 +117,8 @@ def _plot_data(
     points = sample.rows.evenly_spaced_row_numbers(MAX_SCATTER_POINTS)
     return {
         "count": len(points),
-        "actual": sample.rows.targets[points].T.tolist(),
-        "predicted": sample.outputs[points].T.tolist(),
+        "actual": sample.rows.actual[points].T.tolist(),
+        "predicted": model.targets.decode(sample.outputs[points]).T.tolist(),
     }
 
 

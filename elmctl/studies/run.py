@@ -187,7 +187,7 @@ def _finish(outcome: Outcome, experiment: Experiment, workers: Workers, keeps_su
         del system  # Its memory is needed for the test rows.
 
     if dataset.test is not None:
-        metric = dataset.scoring
+        metric = dataset.test_scoring
         score = score_network(network, dataset.test, metric, dataset.budget, workers)
         outcome.test_error = score.error
         outcome.test_se = score.standard_error

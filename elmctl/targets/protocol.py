@@ -250,7 +250,7 @@ class Targets(ABC):
     ) -> RegressionMetrics | ClassificationMetrics:
         """Return the model's metrics over blocks of rows, each given with the network's outputs.
 
-        Both the targets and the outputs must be in the targets' original units.
+        Neither the targets nor the outputs may be divided by a run's `TargetScaling`.
         """
 
     @property

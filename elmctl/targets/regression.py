@@ -1,7 +1,7 @@
 """Targets that are numbers, with their prediction intervals."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from elmctl.arrays import Array, Floats
 from elmctl.errors import InputError
 from elmctl.metrics.measures import RegressionMetrics
+from elmctl.metrics.target_mapping import MAX_LOGARITHM, TargetMapping
 from elmctl.nodes.kinds.protocol import Graph
 from elmctl.rows.rowset import RowSet
 from elmctl.tables.names import unique_names
@@ -31,18 +32,21 @@ MISS_ODDS_FACTORS = np.array([1.8, 1 / 1.8])
 
 @dataclass(frozen=True, eq=False)
 class RegressionTargets(Targets):
-    """One or several numeric targets. The network has an output for each, in its original units.
+    """One or several numeric targets. The network has an output for each.
 
     Attributes
     ----------
+    mapping
+        The transform that the network's outputs are in, and the floors of the predictions.
     intervals
-        The prediction intervals of each target. It is empty until the model is calibrated.
+        The prediction intervals of each output. It is empty until the model is calibrated.
     """
 
     task = "regression"
     metric_names = RegressionMetrics.NAMES
     useful_calibration_rows = 3000
 
+    mapping: TargetMapping = field(default_factory=TargetMapping)
     intervals: tuple[Intervals, ...] = ()
 
     @property
@@ -50,10 +54,10 @@ class RegressionTargets(Targets):
         return self.names
 
     def encode(self, columns: Sequence[Array]) -> tuple[Floats, None]:
-        return np.column_stack(columns), None
+        return self.mapping.forward(np.column_stack(columns)), None
 
     def decode(self, outputs: Floats, options: PredictionOptions = PLAIN_PREDICTIONS) -> Floats:
-        return outputs
+        return self.mapping.inverse(outputs)
 
     def _optional_columns(
         self, outputs: Floats, options: PredictionOptions
@@ -61,12 +65,18 @@ class RegressionTargets(Targets):
         """Return the lower and upper bound of each target, if an interval is asked for."""
         if options.coverage is None:
             return []
-        columns = []
-        for name, predicted, intervals in zip(self.names, outputs.T, self.intervals, strict=True):
-            half_widths = intervals.half_widths(predicted, options.coverage)
-            columns.append((f"{name}_low", predicted - half_widths))
-            columns.append((f"{name}_high", predicted + half_widths))
+        half_widths = self.half_widths(outputs, options.coverage)
+        lows = self.decode(outputs - half_widths)
+        highs = self.decode(outputs + half_widths)
+        columns: list[tuple[str, Array]] = []
+        for name, low, high in zip(self.names, lows.T, highs.T, strict=True):
+            columns += [(f"{name}_low", low), (f"{name}_high", high)]
         return columns
+
+    def half_widths(self, outputs: Floats, coverage: float) -> Floats:
+        """Return how far an interval extends to either side of each of (rows, outputs) outputs."""
+        by_output = zip(self.intervals, outputs.T, strict=True)
+        return np.column_stack([each.half_widths(values, coverage) for each, values in by_output])
 
     def check_options(self, options: PredictionOptions) -> None:
         if options.scores or options.needs_probabilities or options.positive is not None:
@@ -92,6 +102,16 @@ class RegressionTargets(Targets):
         self, graph: Graph, outputs: str, input_names: Sequence[str]
     ) -> list[OnnxOutput]:
         name = unique_names([*input_names, "predictions"])[-1]
+        # These operators do what `TargetMapping.inverse` does.
+        mapping = self.mapping
+        if mapping.transform == "sqrt":
+            root = graph("Max", outputs, 0.0)
+            outputs = graph("Mul", root, root)
+        elif mapping.transform == "log":
+            shifted = graph("Exp", graph("Min", outputs, MAX_LOGARITHM))
+            outputs = graph("Sub", shifted, np.array(mapping.log_shifts))
+        if mapping.floors:
+            outputs = graph("Max", outputs, mapping.floor_values)
         return [OnnxOutput(graph("Identity", outputs, name=name))]
 
     @property
@@ -133,7 +153,7 @@ class RegressionTargets(Targets):
     ) -> RegressionMetrics:
         metrics = RegressionMetrics(self.names)
         for rows, outputs in blocks:
-            metrics.add(rows.targets, self.decode(outputs), rows.error_weights_or_ones)
+            metrics.add(rows.actual, self.decode(outputs), rows.error_weights_or_ones)
         return metrics
 
     @property
@@ -142,9 +162,9 @@ class RegressionTargets(Targets):
 
     def importance_error(self, outputs: Floats, rows: RowSet) -> float:
         """Return the RMSE. Several targets are standardised first, so that they count alike."""
-        residuals = outputs - rows.targets
+        residuals = self.decode(outputs) - rows.actual
         if len(self.names) > 1:
-            deviations = rows.targets.std(axis=0)
+            deviations = rows.actual.std(axis=0)
             residuals = residuals / np.where(deviations > 0, deviations, 1)
         return float(
             np.average(np.square(residuals).mean(axis=1), weights=rows.error_weights_or_ones) ** 0.5

@@ -1,7 +1,7 @@
 """Dividing several targets by their standard deviations, so that they count alike in a run.
 
-Only the choice of nodes and the run's errors see scaled targets. A fitted model always works in the
-targets' original units.
+Only the choice of nodes and the run's errors see scaled targets. A fitted model's outputs are never
+scaled.
 """
 
 from dataclasses import dataclass, replace
@@ -11,6 +11,8 @@ import numpy as np
 
 from elmctl.arrays import Floats
 from elmctl.fitting.sums import SufficientStatistics
+from elmctl.metrics.protocol import Metric
+from elmctl.metrics.target_mapping import ErrorUnits, TargetMapping
 from elmctl.nodes.network import Network
 from elmctl.rows.rowset import Rows
 from elmctl.storage.paged import iter_pages, transform_rows
@@ -28,10 +30,13 @@ class TargetScaling:
     Attributes
     ----------
     divisors
-        (outputs,) What each target is divided by.
+        (outputs,) What each target is divided by, after any transform such as a logarithm.
+    original_divisors
+        (outputs,) With such a transform, what the errors in the user's units are divided by.
     """
 
     divisors: Floats
+    original_divisors: Floats | None = None
 
     @classmethod
     def identity(cls, outputs: int) -> "TargetScaling":
@@ -39,20 +44,27 @@ class TargetScaling:
 
     @classmethod
     def standardising(cls, training: Rows) -> "TargetScaling":
-        """Return the scaling that gives each target a standard deviation of 1 on these rows.
-
-        A constant target is divided by its magnitude instead. Its standard deviation is only
-        rounding error, which must not be scaled up to look like a signal.
-        """
-        means = training.target_sums() / len(training)
-        squares = sum(np.square(page - means).sum(axis=0) for page in iter_pages(training.targets))
-        deviations = np.sqrt(squares / len(training))
-        varies = deviations > CONSTANT_TARGET_TOLERANCE * np.abs(means)
-        return cls(np.where(varies, deviations, np.maximum(np.abs(means), 1.0)))
+        """Return the scaling that gives each target a standard deviation of 1 on these rows."""
+        if training.originals is None:
+            return cls(_deviations(training))
+        return cls(
+            _deviations(training), _deviations(replace(training, targets=training.originals))
+        )
 
     @property
     def is_identity(self) -> bool:
         return bool((self.divisors == 1).all())
+
+    @property
+    def error_divisors(self) -> Floats:
+        """What each target's error in the user's units is divided by."""
+        return self.divisors if self.original_divisors is None else self.original_divisors
+
+    def measuring_in_original_units(self, metric: Metric, mapping: TargetMapping) -> Metric:
+        """Return the metric, set up to undo a transform of the targets and to obey their floors."""
+        if mapping.is_identity:
+            return metric
+        return replace(metric, units=ErrorUnits(mapping, self.divisors, self.error_divisors))
 
     def scale(self, values: Floats) -> Floats:
         """Convert (..., outputs) targets or outputs from the original units to the run's."""
@@ -85,3 +97,16 @@ class TargetScaling:
         return replace(
             sums, target_means=self.unscale(sums.target_means), cross=self.unscale(sums.cross)
         )
+
+
+def _deviations(rows: Rows) -> Floats:
+    """Return the standard deviation of each target, to divide it by.
+
+    A constant target gets its magnitude instead. Its standard deviation is only rounding error,
+    which must not be scaled up to look like a signal.
+    """
+    means = rows.target_sums() / len(rows)
+    squares = sum(np.square(page - means).sum(axis=0) for page in iter_pages(rows.targets))
+    deviations = np.sqrt(squares / len(rows))
+    varies = deviations > CONSTANT_TARGET_TOLERANCE * np.abs(means)
+    return np.where(varies, deviations, np.maximum(np.abs(means), 1.0))

@@ -4,6 +4,7 @@ Classes are one-hot targets, so for them that amounts to predicting the commones
 """
 
 from collections import defaultdict
+from dataclasses import replace
 from functools import reduce
 from operator import add
 from typing import Any
@@ -14,7 +15,7 @@ from elmctl.arrays import Floats
 from elmctl.metrics.protocol import Metric
 from elmctl.rows.losses import Losses, sum_losses
 from elmctl.rows.rowset import Rows, RowSet, SplitRows
-from elmctl.storage.paged import Paged
+from elmctl.storage.paged import Paged, transform_rows
 
 
 def baseline_losses(split: SplitRows, scored_rows: Rows | None, metric: Metric) -> list[Losses]:
@@ -35,6 +36,11 @@ def baseline_losses(split: SplitRows, scored_rows: Rows | None, metric: Metric) 
     losses
         The summed losses of each fold, or a single item where no folds are used.
     """
+    if metric.units is not None:  # The baseline is the mean of the targets in their own units.
+        scales = metric.units.error_scales
+        split = replace(split, training=_untransformed(split.training, scales))
+        scored_rows = scored_rows and _untransformed(scored_rows, scales)
+        metric = replace(metric, units=None)
     if scored_rows is None and split.folds is not None:
         return _losses_by_fold(split, split.folds, metric)
     training = split.training
@@ -51,6 +57,13 @@ def baseline_losses(split: SplitRows, scored_rows: Rows | None, metric: Metric) 
 
     rows = scored_rows or training
     return [reduce(add, (block_losses(rows[span]) for span in rows.spans()))]
+
+
+def _untransformed(rows: Rows, scales: Floats) -> Rows:
+    """Return the rows with their original targets, divided by `scales`, as their targets."""
+    assert rows.originals is not None
+    targets = transform_rows(rows.originals, lambda originals: originals / scales)
+    return replace(rows, targets=targets, originals=None)
 
 
 def _losses_by_fold(split: SplitRows, fold_of_row: Paged, metric: Metric) -> list[Losses]:

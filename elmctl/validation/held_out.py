@@ -76,7 +76,7 @@ class HeldOutValidator(Validator):
         The result is None if the rows are needed after all: if the metric is not a plain squared
         error, or if a solution fits so closely that its sum of squares was lost to rounding.
         """
-        if self.metric.loss is not squared_error or self.metric.is_balanced:
+        if self.metric.loss is not squared_error or self.metric.is_balanced or self.metric.units:
             return None
         sums_of_squares = [solution.squared_error for solution in solutions]
         if None in sums_of_squares:

@@ -11,9 +11,11 @@ from elmctl.data.encoding import Encoding
 from elmctl.data.splits.division import Division
 from elmctl.data.training_table import TrainingTable
 from elmctl.metrics.protocol import Metric
+from elmctl.metrics.target_mapping import TargetMapping
 from elmctl.rows.losses import Losses, sum_losses
 from elmctl.rows.rowset import RowSet, block_spans
 from elmctl.storage.paged import row_slices
+from elmctl.targets import targets_for
 from elmctl.targets.scaling import TargetScaling
 
 # Rows are sorted by time in batches of this size, to bound the memory. For a longer file that is
@@ -76,7 +78,9 @@ def _errors_of_repeating(
     """
     assert division.times is not None
     columns = target_columns(encoding, values_of(table.targets))
-    encode = encoding.uncalibrated_targets().encode
+    # Repeating a value needs no transform, so the errors are in the user's units at once.
+    encode = targets_for(encoding.targets, encoding.labels, TargetMapping()).encode
+    divisors = scaling.error_divisors
     masks = {"validation": division.validated, "test": division.test}
     losses: dict[str, Losses] = {}
     for span in row_slices(len(table.has_target), MAX_ROWS_SORTED):
@@ -95,9 +99,9 @@ def _errors_of_repeating(
                 predictions, _ = encode([column[earlier] for column in sorted_columns])
                 weights = None if table.weights is None else table.weights[span][rows[current]]
                 no_inputs = np.zeros((len(current), 0))
-                actual = RowSet(no_inputs, scaling.scale(targets), labels, error_weights=weights)
+                actual = RowSet(no_inputs, targets / divisors, labels, error_weights=weights)
                 # The new axis is for the models that are scored at once, of which there is one.
-                block_losses = sum_losses(scaling.scale(predictions)[:, None], actual, metric)
+                block_losses = sum_losses((predictions / divisors)[:, None], actual, metric)
                 losses[part] = losses[part] + block_losses if part in losses else block_losses
     return {part: total.scores(metric)[0].error for part, total in losses.items()}
 

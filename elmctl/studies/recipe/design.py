@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 from elmctl.config.schema import Data, ModelSettings, Select, Validation
 from elmctl.data.dataset import Dataset
+from elmctl.data.target_settings import never_negative_targets
 from elmctl.data.training_table import TrainingTable
 from elmctl.keys import Section
 from elmctl.storage.budget import MemoryBudget
@@ -129,8 +130,9 @@ def design_recipe(
 def _with_findings(data: Data, table: TrainingTable, dataset: Dataset) -> Data:
     """Write what reading the table has shown into its settings, so that a run guesses no more.
 
-    That is the targets' names, the task and the date columns. Outliers are clipped, and several
-    targets are standardised, unless the user has said otherwise.
+    That is the targets' names, the task and the date columns. Unless the user has said otherwise,
+    outliers are clipped, several targets are standardised, and a target that is never negative gets
+    a floor of 0.
     """
     target_names = table.one_hot or [column.name for column in table.targets]
     findings: dict[str, Any] = {"target": tuple(target_names), "task": table.task}
@@ -140,6 +142,11 @@ def _with_findings(data: Data, table: TrainingTable, dataset: Dataset) -> Data:
     data = _with_defaults(data.model_copy(update=findings), far_values="clip")
     if len(table.targets) > 1:
         data = _with_defaults(data, target_scale="standard")
+    never_negative = never_negative_targets(table)
+    if len(never_negative) == len(table.targets):
+        data = _with_defaults(data, target_floor=0.0)
+    elif never_negative:
+        data = _with_defaults(data, target_floor=dict.fromkeys(never_negative, 0.0))
     return data
 
 

@@ -59,7 +59,9 @@ def recipe_yaml(recipe: Recipe, folder: Path, memory_limit: int | None) -> str:
 def _data_lines(recipe: Recipe, folder: Path) -> list[str]:
     """Return the config's `data` section, with the notes on how the table was read as comments."""
     keys = _given_keys(
-        recipe.data, first=("path", "target", "task"), last=("dates", "target_scale", "far_values")
+        recipe.data,
+        first=("path", "target", "task"),
+        last=("dates", "target_scale", "target_floor", "far_values"),
     )
     lines = ["data:"]
     for key, value in _with_relative_paths(keys, folder).items():

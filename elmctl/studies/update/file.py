@@ -75,6 +75,8 @@ def write_state(state: UpdateState, model: FittedModel, file: BinaryIO) -> None:
         "watch_targets": monitor.recent.targets,
         "watch_counts": monitor.recent.weights,
     }
+    if state.target_scaling.original_divisors is not None:
+        arrays["error_scales"] = state.target_scaling.original_divisors
     if state.class_weights is not None:
         arrays["class_weights"] = state.class_weights
     np.savez(file, **arrays)
@@ -95,10 +97,13 @@ def parse_state(content: bytes, model: FittedModel, origin: str) -> UpdateState:
         monitor = _read_monitor(archive, meta, model)
         hashes = archive.array("hashes", (meta.hashes,), "u")
         class_weights = archive.numbers("class_weights", outputs) if meta.class_weighted else None
+        error_scales = (
+            archive.numbers("error_scales", outputs) if "error_scales" in archive else None
+        )
         return UpdateState(
             sums=sums,
             class_weights=class_weights,
-            target_scaling=TargetScaling(archive.numbers("target_scales", outputs)),
+            target_scaling=TargetScaling(archive.numbers("target_scales", outputs), error_scales),
             monitor=monitor,
             learnt=LearntRows(frozenset(meta.files), hashes, meta.usual_share, meta.hashed_outputs),
         )

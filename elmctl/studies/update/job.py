@@ -134,6 +134,7 @@ def update_model(
     # The error is in the run's units, so that it can be compared with the run's expected error.
     scaling = state.target_scaling
     network = scaling.scale_network(model.network)
+    metric = scaling.measuring_in_original_units(metric, model.encoding.target_mapping)
     score = score_network(network, scaling.scale_rows(rows), metric, budget, workers)
     sample = rows[rows.random_row_numbers(max_sample_rows(model.encoding, budget))]
     diagnosis = diagnose_update(model, updated.model, sample, workers)
