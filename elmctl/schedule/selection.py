@@ -67,25 +67,9 @@ class ErrorSelector:
         if self._rule == "last":
             self._front = [Choice(step, candidate)]
             return
-        self._insert_into_front(Choice(step, candidate))
+        _insert_into_front(self._front, Choice(step, candidate))
         if self._rule == "best":
             del self._front[:-1]
-
-    def _insert_into_front(self, new: Choice) -> None:
-        """Insert a model into the Pareto front of node count against validation error.
-
-        It is left out if a kept model is at least as small and at least as good. Otherwise it
-        replaces the kept models that are neither smaller nor better.
-        """
-        front = self._front
-        first_larger = bisect_right(front, new.step.nodes, key=lambda kept: kept.step.nodes)
-        if first_larger > 0 and front[first_larger - 1].step.val_error <= new.step.val_error:
-            return
-        start = bisect_left(front, new.step.nodes, key=lambda kept: kept.step.nodes)
-        stop = start
-        while stop < len(front) and front[stop].step.val_error >= new.step.val_error:
-            stop += 1
-        front[start:stop] = [new]
 
     def choice(self) -> Choice | None:
         """Return the selected step and its models, or None if no step was eligible.
@@ -109,6 +93,9 @@ class NoWorseSelector:
     of the largest size so far becomes the reference unless it is clearly worse, and any other only
     if it is shown to be better. Differences are taken on the same rows, where most noise cancels.
 
+    Whichever model that leads to, one that is no larger and has a lower validation error wins
+    over it, because nothing would then speak for the larger one.
+
     Parameters
     ----------
     max_nodes
@@ -127,6 +114,8 @@ class NoWorseSelector:
         self._first_costs = np.zeros(0)
         self._reference_costs = np.zeros(0)
         self._choice: Choice | None = None
+        # These are the models that may yet win over the choice, by ascending node count.
+        self._front: list[Choice] = []
 
     def offer(self, step: Step, candidate: Candidate) -> None:
         """Compare the step's model with the reference model, and update the selection.
@@ -137,6 +126,7 @@ class NoWorseSelector:
         if self._max_nodes is not None and step.nodes > self._max_nodes:
             return
         offered = Choice(step, candidate)
+        _insert_into_front(self._front, offered)
         costs = step.unit_costs()
         if not self._first_size:
             self._first_size = step.nodes
@@ -159,7 +149,10 @@ class NoWorseSelector:
 
     def choice(self) -> Choice | None:
         """Return the selected step and its models, or None if no step was eligible."""
-        return self._choice
+        if self._choice is None:
+            return None
+        no_larger = [kept for kept in self._front if kept.step.nodes <= self._choice.step.nodes]
+        return min(self._choice, *no_larger, key=lambda each: each.step.val_error)
 
     def _has_benefit_of_doubt(self, nodes: int, costs: Floats) -> bool:
         """Return whether a model may become the reference without being shown to be better.
@@ -182,6 +175,22 @@ class NoWorseSelector:
         """
         difference = costs - other_costs
         return float(difference.sum() + standard_errors * self._standard_error(difference))
+
+
+def _insert_into_front(front: list[Choice], new: Choice) -> None:
+    """Insert a model into the Pareto front of node count against validation error.
+
+    It is left out if a kept model is at least as small and at least as good. Otherwise it
+    replaces the kept models that are neither smaller nor better.
+    """
+    first_larger = bisect_right(front, new.step.nodes, key=lambda kept: kept.step.nodes)
+    if first_larger > 0 and front[first_larger - 1].step.val_error <= new.step.val_error:
+        return
+    start = bisect_left(front, new.step.nodes, key=lambda kept: kept.step.nodes)
+    stop = start
+    while stop < len(front) and front[stop].step.val_error >= new.step.val_error:
+        stop += 1
+    front[start:stop] = [new]
 
 
 def _size_and_cost(choice: Choice) -> tuple[int, float]:

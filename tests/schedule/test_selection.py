@@ -57,7 +57,8 @@ def chosen(*steps, max_nodes=None):
     waves = hadamard(UNIT_COUNT)[1:] * np.sqrt(UNIT_COUNT - 1) / UNIT_COUNT
     for number, (nodes, loss, noise) in enumerate(steps):
         costs = loss / UNIT_COUNT + noise * waves[number]
-        selector.offer(SimpleNamespace(nodes=nodes, unit_costs=lambda costs=costs: costs), number)
+        step = SimpleNamespace(nodes=nodes, val_error=loss, unit_costs=lambda costs=costs: costs)
+        selector.offer(step, number)
     return selector.choice()[1]
 
 
@@ -66,9 +67,12 @@ def chosen(*steps, max_nodes=None):
     [
         ([(10, 1.0, 0), (500, 0.98, 0.05)], 0),
         ([(10, 1.0, 0), (10, 0.99, 0.05), (500, 0.98, 0)], 1),
-        ([(10, 2.0, 0), (100, 1.0, 0), (500, 1.03, 0.05)], 2),
+        ([(10, 2.0, 0), (100, 1.0, 0), (500, 1.03, 0.05)], 1),
         ([(10, 2.0, 0), (100, 1.0, 0), (500, 1.03, 0.02)], 1),
-        ([(500, 1.0, 0), (50, 0.97, 0.05)], 0),
+        ([(500, 1.0, 0), (50, 0.97, 0.05)], 1),
+        ([(10, 2.0, 0), (100, 1.0, 0), (500, 0.98, 0.05)], 2),
+        ([(10, 2.0, 0), (35, 1.0, 0), (100, 1.04, 0.05), (314, 1.08, 0.05)], 1),
+        ([(500, 1.0, 0), (20, 1.001, 0.05), (50, 1.005, 0)], 1),
         ([(500, 1.0, 0), (50, 1.005, 0.002)], 1),
         ([(500, 1.0, 0), (50, 1.008, 0), (20, 1.016, 0)], 1),
         ([(500, 1.0, 0), (50, 0.8, 0.05), (20, 0.95, 0)], 1),
@@ -78,9 +82,12 @@ def chosen(*steps, max_nodes=None):
     ids=[
         "the first size, in doubt",
         "and of that the best",
-        "later the larger, in doubt",
+        "a smaller one with less error, before growth",
         "not if clearly worse",
-        "a lucky small one",
+        "a smaller one with less error, after pruning",
+        "a larger one with less error, in doubt",
+        "growth does not creep upwards in error",
+        "a smaller one with less error than a pruned choice",
         "a small one shown to be as good",
         "tolerances do not add up",
         "a better one becomes the reference",
@@ -93,7 +100,7 @@ def test_no_worse(steps, expected):
 
 
 def test_no_worse_among_small_models():
-    assert chosen((5, 2.0, 0), (500, 1.0, 0), (100, 1.2, 0.1), (30, 1.1, 0.1), max_nodes=100) == 2
+    assert chosen((5, 2.0, 0), (500, 1.0, 0), (100, 1.2, 0.1), (30, 1.3, 0.1), max_nodes=100) == 2
 
 
 @pytest.mark.parametrize("metric", ["error_rate", "balanced_error_rate"])
