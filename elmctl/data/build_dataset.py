@@ -16,7 +16,7 @@ from elmctl.data.metric_choice import choose_metric, metric_for_rows
 from elmctl.data.splits.dealers import validation_file_units
 from elmctl.data.splits.division import Division, divide_rows
 from elmctl.data.splits.duplicates import Duplicates
-from elmctl.data.splits.last_value import last_value_errors
+from elmctl.data.splits.last_value import inputs_with_last_value, last_value_errors
 from elmctl.data.splits.leaks import find_duplicates_for_split, split_notes
 from elmctl.data.training_table import TrainingTable
 from elmctl.rows.rowset import Rows
@@ -68,8 +68,10 @@ def build_dataset(
     scoring = test_scoring if encoding.target_mapping.transforms else plain_scoring
     notes = _collect_notes(sources, validation, table, copies)
     naive_errors = {}
+    last_value_inputs = []
     if division.times is not None and validation.path is None:
         naive_errors = last_value_errors(table, division, encoding, scaling, plain_scoring)
+        last_value_inputs = inputs_with_last_value(table, division.times)
     dataset = Dataset(
         task=table.task,
         metric=metric,
@@ -77,6 +79,7 @@ def build_dataset(
         test_scoring=test_scoring,
         target_scaling=scaling,
         last_value_errors=naive_errors,
+        last_value_inputs=last_value_inputs,
         order_unexplained=validation.kind == "random" and not (table.chronology or validation.path),
         forward=validation.kind == "forward",
         encoding=encoding,

@@ -37,6 +37,8 @@ class Dataset(SplitRows):
     last_value_errors
         For rows in time order, the error of repeating the previous row's target, on the
         "validation" rows and on the "test" rows.
+    last_value_inputs
+        The names of the inputs that already hold the previous row's targets, if there are any.
     order_unexplained
         Whether the split is random and no column has shown that the rows are in time order.
     notes
@@ -57,6 +59,7 @@ class Dataset(SplitRows):
     hashes: dict[str, str]
     fingerprints: dict[str, set[str]]
     last_value_errors: dict[str, float]
+    last_value_inputs: list[str]
     order_unexplained: bool
     notes: list[str]
     class_weights: Floats | None = None

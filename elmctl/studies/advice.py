@@ -6,7 +6,7 @@ from elmctl.config.schema import Config
 from elmctl.schedule.records import Step
 from elmctl.studies.experiment import Experiment
 from elmctl.studies.run import Outcome
-from elmctl.text import counted
+from elmctl.text import counted, listed, quoted
 from elmctl.validation.autocorrelation import neighbour_correlation
 
 # If the residuals of neighbouring rows correlate more than this, a random split is suspect.
@@ -63,10 +63,7 @@ def _row_order_warnings(experiment: Experiment, outcome: Outcome, selected: Step
     dataset = experiment.dataset
     last_value_error = dataset.last_value_errors.get("validation")
     if last_value_error is not None and last_value_error < selected.val_error:
-        yield (
-            "repeating the previous row's target does better than the model; if that value is "
-            "known when you predict, add it to the file as an input."
-        )
+        yield _last_value_warning(dataset.last_value_inputs)
     if dataset.order_unexplained and outcome.held_out:
         correlation = neighbour_correlation(outcome.held_out)
         if correlation > MAX_NEIGHBOUR_CORRELATION:
@@ -75,6 +72,18 @@ def _row_order_warnings(experiment: Experiment, outcome: Outcome, selected: Step
                 "split may flatter the model. If the rows are in time order, set "
                 "validation.split: forward; if they come in batches, validation.group."
             )
+
+
+def _last_value_warning(last_value_inputs: Sequence[str]) -> str:
+    """Say that the last value beats the model, and advise adding it unless it is an input."""
+    finding = "repeating the previous row's target does better than the model"
+    if last_value_inputs:
+        names = listed([quoted(name) for name in last_value_inputs], 3)
+        return f"{finding}, which already has that value, or nearly, in {names}."
+    return (
+        f"{finding}. If that value is known when you predict, add it to the file as an input. If "
+        "the target lies several rows ahead, it is not known, and no forecast could use it."
+    )
 
 
 def _model_hints(experiment: Experiment, outcome: Outcome, selected: Step) -> Iterator[str]:

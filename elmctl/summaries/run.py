@@ -140,6 +140,7 @@ class RunSummary(ExperimentSummary):
         The validation and test errors of predicting the mean or the commonest class.
     last_value_error, last_value_test_error
         The validation and test errors of repeating the previous target, for rows in time order.
+        They assume that the previous row's target is known when a row is predicted.
     steps_done, total_s
         The number of finished steps, and the seconds that they took.
     passes

@@ -1,11 +1,16 @@
-"""The baseline that a forecast must beat: the error of repeating the previous target."""
+"""The baseline that a forecast must beat: the error of repeating the previous target.
+
+It assumes that the previous row's target is known when a row is predicted. That is not so for a
+target that lies several rows ahead, and the baseline is then better than any real forecast.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from elmctl.arrays import Floats, Ints
-from elmctl.data.columns.column import values_of
+from elmctl.arrays import Array, Floats, Ints
+from elmctl.data.columns.column import Column, values_of
+from elmctl.data.columns.labels import Labels
 from elmctl.data.encode_rows import target_columns
 from elmctl.data.encoding import Encoding
 from elmctl.data.splits.division import Division
@@ -14,13 +19,19 @@ from elmctl.metrics.protocol import Metric
 from elmctl.metrics.target_mapping import TargetMapping
 from elmctl.rows.losses import Losses, sum_losses
 from elmctl.rows.rowset import RowSet, block_spans
-from elmctl.storage.paged import row_slices
+from elmctl.storage.paged import Paged, row_slices
 from elmctl.targets import targets_for
 from elmctl.targets.scaling import TargetScaling
 
 # Rows are sorted by time in batches of this size, to bound the memory. For a longer file that is
 # not in time order, the baseline is therefore approximate.
 MAX_ROWS_SORTED = 2**20
+MAX_ROWS_COMPARED = 2000  # when looking for an input that holds the previous target
+# An input nearly is the previous target if it misses that by at most this share of the mean change
+# of the target from one row to the next.
+MAX_MISS_SHARE = 0.5
+# The worst rows are not held against such an input: a series' first row has no previous target.
+TRIMMED_SHARE = 0.05
 
 
 def last_value_errors(
@@ -43,6 +54,86 @@ def last_value_errors(
         for find_previous in (_previous_row, _previous_in_same_series)
     ]
     return min(candidates, key=lambda errors: errors.get("validation", np.inf))
+
+
+def inputs_with_last_value(table: TrainingTable, times: Paged) -> list[str]:
+    """Return for each target the name of an input that is its previous value, or nearly so.
+
+    The input may be rounded, or be in other units. The list is empty if any target has no such
+    input. `times` holds a number for each row that grows with time.
+    """
+    span = next(iter(row_slices(len(table.has_target), MAX_ROWS_SORTED)))
+    span_times = times[span]
+    rows = _sort_by_time(np.flatnonzero(table.has_target[span]), span_times)
+    for find_previous in (_previous_row, _previous_in_same_series):
+        previous = find_previous(span_times[rows])
+        compared = np.flatnonzero(previous >= 0)[-MAX_ROWS_COMPARED:]
+        names = [
+            _input_with_last_value(table, target, rows[compared], rows[previous[compared]])
+            for target in table.targets
+        ]
+        if None not in names:
+            return [name for name in names if name is not None]
+    return []
+
+
+def _input_with_last_value(
+    table: TrainingTable, target: Column, rows: Ints, earlier_rows: Ints
+) -> str | None:
+    """Return the name of an input that holds in `rows` about the target of `earlier_rows`."""
+    if not len(rows):
+        return None
+    is_class = isinstance(target.values, Labels)
+    current = _cells(target, rows)
+    earlier = _cells(target, earlier_rows)
+    mean_change = np.mean(current != earlier if is_class else np.abs(current - earlier))
+    max_miss = MAX_MISS_SHARE * mean_change
+    kinds = ("numeric", "categorical") if is_class else ("numeric",)
+    mean_miss = _class_miss if is_class else _number_miss
+    for column in table.with_role("input"):
+        if column.kind in kinds and mean_miss(_cells(column, rows), earlier) <= max_miss:
+            return column.name
+    return None
+
+
+def _cells(column: Column, rows: Ints) -> Array:
+    """Return a column's numbers in these rows, or the codes of its labels."""
+    assert column.values is not None
+    return column.values.codes[rows] if isinstance(column.values, Labels) else column.values[rows]
+
+
+def _number_miss(inputs: Floats, targets: Floats) -> float:
+    """Return the mean distance of the targets from a straight line in the inputs.
+
+    The line matches the two columns' deciles, so that a few wrong cells do not tilt it. An input
+    that is mostly missing misses by infinity.
+    """
+    is_present = np.isfinite(inputs)
+    if is_present.mean() < 0.5:
+        return np.inf
+    inputs = inputs[is_present]
+    targets = targets[is_present]
+    input_spread = np.ptp(np.quantile(inputs, [0.1, 0.9]))
+    target_spread = np.ptp(np.quantile(targets, [0.1, 0.9]))
+    if not input_spread or not target_spread:
+        # A column with one value nearly throughout gives no scale, so the units must agree.
+        return float(np.abs(targets - inputs).mean())
+    residuals = targets - inputs * (target_spread / input_spread)
+    misses = np.abs(residuals - np.median(residuals))
+    return float(np.minimum(misses, np.quantile(misses, 1 - TRIMMED_SHARE)).mean())
+
+
+def _class_miss(inputs: Array, classes: Ints) -> float:
+    """Return the share of rows whose class is not the commonest one for their input's value.
+
+    An input with more values than the classes and a missing cell need is no spelling of them, and
+    misses by infinity.
+    """
+    values, codes = np.unique(inputs, return_inverse=True)
+    if len(values) > len(np.unique(classes)) + 1:
+        return np.inf
+    hits = sum(np.bincount(classes[codes == code]).max() for code in range(len(values)))
+    return float(1 - hits / len(classes))
 
 
 def _previous_row(sorted_times: Floats) -> Ints:

@@ -315,5 +315,8 @@ def _describe_baselines(
         constant = "predicting the mean"
     text = f"{constant} gives {format_number(constant_error, 4)}"
     if last_value_error is not None:
-        text += f", repeating the last value {format_number(last_value_error, 4)}"
+        text += (
+            f", repeating the last value {format_number(last_value_error, 4)} "
+            "(if the previous row's target is known)"
+        )
     return text
