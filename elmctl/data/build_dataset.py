@@ -72,6 +72,7 @@ def build_dataset(
     if division.times is not None and validation.path is None:
         naive_errors = last_value_errors(table, division, encoding, scaling, plain_scoring)
         last_value_inputs = inputs_with_last_value(table, division.times)
+    is_time_series = table.chronology is not None and not table.chronology.doubt
     dataset = Dataset(
         task=table.task,
         metric=metric,
@@ -80,7 +81,7 @@ def build_dataset(
         target_scaling=scaling,
         last_value_errors=naive_errors,
         last_value_inputs=last_value_inputs,
-        order_unexplained=validation.kind == "random" and not (table.chronology or validation.path),
+        order_unexplained=validation.kind == "random" and not (is_time_series or validation.path),
         forward=validation.kind == "forward",
         encoding=encoding,
         training=parts["training"],

@@ -1,16 +1,18 @@
 """Which model a run ends with."""
 
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.linalg import hadamard
-from support import every_step, experiment, outcome
+from support import every_step, experiment, outcome, smooth_table, summary, write_config
 from support.oracle import Ridge, layer_outputs, relative_distance, rmse
 
 from elmctl.rows.rowset import UNIT_COUNT
 from elmctl.schedule.selection import NoWorseSelector
+from elmctl.schedule.stepper import Stepper
 
 UP_AND_DOWN = [{"grow": 10, "to": 120}, {"prune": "20%", "to": 3}]
 
@@ -97,6 +99,21 @@ def chosen(*steps, max_nodes=None):
 )
 def test_no_worse(steps, expected):
     assert chosen(*steps) == expected
+
+
+def test_no_worse_saves_the_smaller_model_with_less_error_also_on_resume(elmctl):
+    schedule = [{"grow": 2}, {"grow": 4, "to": 90}, {"prune": "50%"}]
+    write_config(schedule, smooth_table()[list("abcy")], select={"rule": "no-worse"})
+    elmctl("run", "config.yaml", "--out", "whole")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Stepper, "_prune", Mock(side_effect=KeyboardInterrupt))
+        elmctl("run", "config.yaml", "--out", "resumed", code=130)
+    elmctl("run", "--out", "resumed", "--resume")
+    selected = summary("resumed")["selected"]
+    steps = pd.read_csv("resumed/steps.csv")
+    no_larger = steps[steps.nodes <= selected["nodes"]]
+    assert selected["val_error"] == pytest.approx(no_larger.val_error.min())
+    assert selected == pytest.approx(summary("whole")["selected"])
 
 
 def test_no_worse_among_small_models():

@@ -167,6 +167,47 @@ def test_other_signs_of_time(elmctl, columns, rows, kind, order):
         assert "is not sorted by" in elmctl("validate", "config.yaml", *unordered).err
 
 
+def houses(name="year_built"):
+    """Return houses in no order, of which the newer ones are more numerous and cost more."""
+    years = 2020 - np.random.default_rng(0).exponential(12, 200).astype(int)
+    return smooth_table()[list("abc")].assign(y=lambda t: t.a / 10 + years - 1900, **{name: years})
+
+
+@pytest.mark.parametrize(
+    ("name", "is_sorted"),
+    [("year_built", False), ("YearFounded", True), ("birth_year", True), ("year", False)],
+)
+def test_a_year_that_describes_the_thing_is_no_time_series(elmctl, name, is_sorted):
+    table = houses(name).sort_values(name) if is_sorted else houses(name)
+    validation, notes = validation_for(elmctl, table)
+    assert validation.kind == "random"
+    notes = " ".join(notes.split())
+    assert f"the split is random, because '{name}'" in notes
+    assert f"set validation.split: forward and validation.order: {name}." in notes
+    assert "flatters" not in elmctl("validate", "config.yaml").err
+
+
+def test_the_time_of_observation_wins_over_the_year_built(elmctl):
+    table = houses().sort_values("year_built").assign(sold=np.tile(DAYS[:50], 4))
+    assert validation_for(elmctl, table)[0].order == "sold"
+    assert validation_for(elmctl, houses("year_sold"))[0].order == "year_sold"
+
+
+def test_a_few_years_of_sales_are_no_series_unless_the_user_says_so(elmctl):
+    years_sold = np.repeat([2023, 2022, 2021, 2020], [20, 70, 50, 60])
+    table = houses().assign(year_sold=years_sold, y=lambda t: (t.a + 0.5).cumsum())
+    validation, notes = validation_for(elmctl, table)
+    assert validation.kind == "random"
+    assert "'year_sold' has only 4 values" in " ".join(notes.split())
+    assert validation_for(elmctl, table, "--set", "validation.split=forward")[0].newest_first
+
+
+@pytest.mark.parametrize("dates", [DAYS, np.tile(DAYS[:50], 4), np.repeat(DAYS[:50], 4)])
+def test_a_regular_series_is_one_under_any_name(elmctl, dates):
+    table = smooth_table()[list("abcy")].assign(release_date=dates)
+    assert validation_for(elmctl, table)[0].order == "release_date"
+
+
 def test_rows_sorted_by_a_duration_are_no_time_series(elmctl):
     durations = np.sort(np.random.default_rng(0).exponential(900, 200)).round()
     table = smooth_table()[list("abcy")].assign(time=durations)

@@ -50,6 +50,15 @@ _COUNTER_WORDS = {"row", "n", "obs", "observation", "seq", "sequence", "counter"
 _COUNTER_WORDS |= {"sample", "case", "instant", "order", *_ID_WORDS, *_NUMBERING_WORDS}
 _DATE_WORDS = {"date", "datum", "fecha", "timestamp", "datetime", "time", "epoch"}
 _TIME_WORDS = _DATE_WORDS | {"year", "yr", "quarter", "month", "week", "day", "hour", "period"}
+# Beside a word for time, these say when a thing came to be or was remade, as in `year_built`.
+_ORIGIN_WORDS = {"built", "build", "blt", "construction", "constructed", "made", "model", "vintage"}
+_ORIGIN_WORDS |= {"manufacture", "manufactured", "mfg", "remod", "remodeled", "remodelled"}
+_ORIGIN_WORDS |= {"renovated", "renovation", "born", "birth", "birthdate", "birthday", "dob"}
+_ORIGIN_WORDS |= {"founded", "founding", "established", "incorporated", "opened", "planted"}
+_ORIGIN_WORDS |= {"release", "released", "published", "publication", "launched", "installed"}
+_ORIGIN_WORDS |= {"hire", "hired", "joined", "graduated", "graduation"}
+_OBSERVATION_WORDS = {"sold", "sale", "sales", "survey", "observed", "observation", "measured"}
+_OBSERVATION_WORDS |= {"fiscal", "calendar", "report", "reported", "recorded", "transaction"}
 _CLASS_WORDS = {"class", "classes", "label", "digit", "category", "species", "type", "cluster"}
 
 
@@ -307,6 +316,16 @@ def guess_text_kind(name: str, tally: Tally, max_categories: int) -> str:
 def named_like_classes(name: str) -> bool:
     """Return whether a column's name suggests class labels, as `species` and `cover_type` do."""
     return bool(name_words(name) & _CLASS_WORDS)
+
+
+def named_like_observation(name: str) -> bool:
+    """Return whether a time column's name says when a row was observed, as `year_sold` does."""
+    return bool(name_words(name) & _OBSERVATION_WORDS)
+
+
+def named_like_origin(name: str) -> bool:
+    """Return whether a time column's name says when a thing came to be, as `year_built` does."""
+    return bool(name_words(name) & _ORIGIN_WORDS)
 
 
 def named_like_time(name: str) -> bool:

@@ -2,16 +2,23 @@
 
 A random split of a time series validates on rows whose neighbours were trained on, which flatters
 the error. `find_chronology` detects such a table, so that a split in time order can be suggested.
+Not every date is the time of an observation, though: the year in which a house was built describes
+the house, and says nothing about which rows were known first.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from elmctl.arrays import Array, Floats, Ints
 from elmctl.data.columns.column import Column, Values
-from elmctl.data.columns.kinds import guess_cell_kind, named_like_time
+from elmctl.data.columns.kinds import (
+    guess_cell_kind,
+    named_like_observation,
+    named_like_origin,
+    named_like_time,
+)
 from elmctl.data.columns.labels import Labels
 from elmctl.data.columns.numbers import read_number_column
 from elmctl.data.dates.column import (
@@ -40,13 +47,19 @@ MIN_ROWS_IF_PARTLY_SORTED = 21
 # The correlation between the targets of consecutive rows above which they form a time series.
 MIN_AUTOCORRELATION = 0.5
 MAX_MISSING_SHARE = 0.1  # of the rows, in a column that is to order them
+# In a series or a panel, at least this share of the times have the same number of rows.
+MIN_REGULAR_SHARE = 0.8
+# Among shuffled rows, the years of a panel have about equally many rows. This is the limit on the
+# standard deviation of those counts, as a share of their mean.
+MAX_YEAR_COUNT_SPREAD = 0.5
+MIN_PANEL_SORTEDNESS = 0.5  # Series of four times that stand one below another reach this.
 # The last values of counts that start over, such as quarters, weekdays, months, hours and minutes.
 _CYCLE_ENDS = {4, 6, 7, 11, 12, 23, 24, 28, 29, 30, 31, 52, 53, 59, 60, 365, 366}
 
 
 @dataclass(frozen=True)
 class Chronology:
-    """The finding that a table's rows are a time series, and how to put them in order.
+    """The finding that a table's rows may be a time series, and how to put them in order.
 
     Attributes
     ----------
@@ -59,12 +72,21 @@ class Chronology:
         Whether the file runs backwards in time.
     file_is_sorted
         Whether the column only rises, or only falls, from row to row.
+    doubt
+        Why the rows are not taken as a time series after all, as a clause for a note. It is empty
+        if they are.
     """
 
     column: str
     can_sort_rows: bool
     newest_first: bool
     file_is_sorted: bool = True
+    doubt: str = ""
+
+    @property
+    def gives_order(self) -> bool:
+        """Whether to go by this finding when the user asks for time order, but names no column."""
+        return not self.doubt or self.file_is_sorted
 
     @property
     def validation_settings(self) -> dict[str, str | bool]:
@@ -89,18 +111,66 @@ class _TimeSample:
 def find_chronology(table: Table, columns: Sequence[Column], target: Values) -> Chronology | None:
     """Look for a date or time column which shows that the rows are a time series.
 
-    If several do, prefer one that can sort the rows, and then one by which the file is sorted.
+    If several do, prefer one that is not in doubt, and among doubtful ones a time of observation.
+    Then prefer one that can sort the rows, and then one by which the file is sorted.
     """
+    sampled = [(each, _sample_times(table, each)) for each in columns if each.role != "target"]
+    origins = [
+        column.name
+        for column, samples in sampled
+        if samples and named_like_origin(column.name) and not _is_regular(samples[0])
+    ]
     findings = []
-    for column in columns:
-        if column.role == "target":
-            continue
-        for sample in _sample_times(table, column):
+    for column, samples in sampled:
+        for sample in samples:
             finding = _chronology_from_sample(table, column, sample, target)
             if finding is not None:
-                findings.append(finding)
+                findings.append(replace(finding, doubt=_doubt(column.name, sample, origins)))
                 break
-    return max(findings, key=lambda each: (each.can_sort_rows, each.file_is_sorted), default=None)
+
+    def preference(each: Chronology) -> tuple[bool, ...]:
+        return not each.doubt, each.column not in origins, each.can_sort_rows, each.file_is_sorted
+
+    return max(findings, key=preference, default=None)
+
+
+def _doubt(name: str, sample: _TimeSample, origins: Sequence[str]) -> str:
+    """Return why a column that suggests a time series is not believed, or "" if it is.
+
+    `origins` names the table's columns that say when each row's thing came to be.
+    """
+    if name in origins:
+        return f"{quoted(name)} seems to describe each thing, and not when it was observed"
+    times = sample.times[~np.isnan(sample.times)]
+    _, counts = np.unique(times, return_counts=True)
+    # With so few times, the evidence was that neighbours are alike, as houses in a street are too.
+    if origins and len(counts) < MIN_TIMES_FOR_FOLDS and not _is_regular(sample):
+        return (
+            f"{quoted(name)} has only {len(counts)} values, and {quoted(origins[0])} suggests that "
+            "the rows are separate things"
+        )
+    are_shuffled_years = not sample.are_dates and abs(sortedness(times)) < MIN_PANEL_SORTEDNESS
+    are_uneven = counts.std() > MAX_YEAR_COUNT_SPREAD * counts.mean()
+    if are_shuffled_years and are_uneven and not named_like_observation(name):
+        return (
+            f"{quoted(name)} is in no order and some years have far more rows than others, so it "
+            "may describe each thing, as a year of manufacture does"
+        )
+    return ""
+
+
+def _is_regular(sample: _TimeSample) -> bool:
+    """Return whether the file steps through even times with equally many rows for each.
+
+    A series or a panel does, whatever its column is called. A list of things that is sorted by
+    their age does not.
+    """
+    distinct = np.unique(sample.times[~np.isnan(sample.times)])
+    if len(distinct) < MIN_DISTINCT_TIMES or abs(sortedness(sample.times)) < MIN_PANEL_SORTEDNESS:
+        return False
+    rows_per_time = np.diff(sample.rows)
+    is_usual = np.isclose(rows_per_time, np.median(rows_per_time), rtol=0.02)
+    return bool(is_usual.mean() >= MIN_REGULAR_SHARE) and _is_evenly_spaced(distinct)
 
 
 def _sample_times(table: Table, column: Column) -> list[_TimeSample]:

@@ -100,7 +100,16 @@ def _time_order_notes(validation: Validation, table: TrainingTable) -> Iterator[
         yaml_value = "true" if value is True else printable(str(value))
         settings.append(f"validation.{key}: {yaml_value}")
     remedy = " and ".join(settings)
-    if validation.kind == "random":
+    if chronology.doubt and validation.kind == "random":
+        # A user who has asked for a random split has settled the question.
+        if "split" not in validation.model_fields_set:
+            yield (
+                f"the split is random, because {chronology.doubt}. To predict later rows by "
+                f"{name} from earlier ones, set {remedy}."
+            )
+    elif not chronology.gives_order:
+        return
+    elif validation.kind == "random":
         yield (
             f"the rows follow {name}, and a random split flatters the error of predicting later "
             f"ones; set {remedy}."

@@ -48,7 +48,9 @@ def choose_validation(
         _KEYS_THAT_FIX_THE_SPLIT & stated.model_fields_set
     )
     needs_an_order = stated.in_time_order and not stated.newest_first
-    if chronology and (split_is_open or needs_an_order):
+    if chronology and (
+        (split_is_open and not chronology.doubt) or (needs_an_order and chronology.gives_order)
+    ):
         # If forward folds do not work on this table, the run will warn of its random split.
         with suppress(InputError):
             ordered_table = (
@@ -56,8 +58,9 @@ def choose_validation(
             )
             if split_is_open:
                 ordered_table.source.note(
-                    f"the rows follow {quoted(chronology.column)}, so each is predicted from "
-                    "earlier ones only (--set validation.split=random overrides)."
+                    f"the rows follow {quoted(chronology.column)}, which is taken as the time of "
+                    "observation, so each is predicted from earlier ones only "
+                    "(--set validation.split=random overrides)."
                 )
             order_keys = chronology.validation_settings | stated.model_dump(exclude_unset=True)
             return _complete(data, stated.model_copy(update=order_keys), ordered_table, budget)
