@@ -28,4 +28,4 @@ def export(
     protect_result(model, out)
     write_bytes(out, to_onnx(fitted).SerializeToString(), make_folder=True)
     print_notes(describe_disclosure(fitted))
-    write_result(f"Wrote {format_path(out)}.\n")
+    write_result(f"Wrote {format_path(out)} in the ONNX format.\n")
