@@ -78,6 +78,8 @@ class ByteStream:
     ----------
     source
         The file's name, digest and notes.
+    path
+        The file's path as it was given.
     head
         The first block of the content, by which its format is recognised.
 
@@ -88,6 +90,7 @@ class ByteStream:
     """
 
     def __init__(self, path: str, exit_stack: ExitStack) -> None:
+        self.path = path
         self.exit_stack = exit_stack
         name, file = _open_file(path, exit_stack)
         self.source = Source(name)

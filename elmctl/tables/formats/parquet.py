@@ -3,10 +3,13 @@
 pyarrow is an optional extra, and is therefore imported inside the functions that use it.
 """
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -15,6 +18,7 @@ from elmctl.extras import require_extra
 from elmctl.tables.cells import Cells
 from elmctl.tables.formats.columnar import NumberColumns, rows_per_chunk
 from elmctl.tables.formats.protocol import Chunk, ColumnType, Layout, TableFile
+from elmctl.tables.source import STANDARD_INPUT
 from elmctl.text import listed, printable, quoted
 
 # Parquet's magic number, and the byte with which the header of its first page starts. That byte
@@ -25,6 +29,16 @@ _READ_BUFFER_BYTES = 2**16
 _MEMORY_PER_STORED_BYTE = 3
 # An error message quotes this many characters of pyarrow's.
 _MAX_REASON_LENGTH = 120
+# Whether a column of bytes holds text is judged by this many first rows.
+_TEXT_SAMPLE_ROWS = 1000
+# Text has none of these: control characters other than spacing, or the mark of invalid UTF-8.
+_NOT_TEXT = re.compile(r"[\x00-\x08\x0e-\x1f\ufffd]")
+# The fraction of a time that has whole seconds.
+_ZERO_FRACTION = re.compile(r"\.0+$")
+# A partitioned table keeps a column's value in the name of a folder, such as city=Oslo.
+_PARTITION_FOLDER = re.compile(r"([^=]+)=(.*)")
+_MISSING_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 
 
 class ParquetFile(TableFile):
@@ -36,29 +50,45 @@ class ParquetFile(TableFile):
         return head.startswith(_SIGNATURE)
 
     def read_layout(self, first_file: TableFile | None) -> Layout:
-        """Read the file's schema. Nested and binary columns are left out, with a note."""
+        """Read the file's schema, and add the columns that its partition folders stand for.
+
+        Nested columns, and bytes that are no text, are left out with a note.
+        """
         require_extra("parquet", "pyarrow", f"{self.source.name}: reading Parquet")
         import pyarrow.parquet as pq
 
         content = self.stream.as_seekable_file()
         with self._reporting_damage():
             # Without a buffer size, pyarrow would read each column of a row group whole.
-            self._file = pq.ParquetFile(content, buffer_size=_READ_BUFFER_BYTES, pre_buffer=False)
+            # In its default of nanoseconds, an INT96 time after the year 2262 would wrap around.
+            self._file = pq.ParquetFile(
+                content,
+                buffer_size=_READ_BUFFER_BYTES,
+                pre_buffer=False,
+                coerce_int96_timestamp_unit="us",
+            )
             schema = self._file.schema_arrow
             index_names, categorical_names = _index_and_categorical_names(schema.pandas_metadata)
+            is_readable = [self._is_readable(field) for field in schema]
         # For each column of the table, this is its place in the schema.
-        self._places = [place for place, field in enumerate(schema) if _is_supported(field.type)]
-        if left_out := [quoted(field.name) for field in schema if not _is_supported(field.type)]:
+        self._places = [place for place, readable in enumerate(is_readable) if readable]
+        left_out = [
+            quoted(name) for place, name in enumerate(schema.names) if not is_readable[place]
+        ]
+        if left_out:
             self.source.note(f"left out {listed(left_out)}: neither numbers, text nor dates.")
         fields = [schema.field(place) for place in self._places]
         if not fields:
             raise self.source.error("there is no column of numbers or text. Check the file.")
-        return Layout(
-            width=len(fields),
-            header=[field.name.strip() for field in fields],
-            has_rows=self._file.metadata.num_rows > 0,
-            types=_column_types(fields, index_names, categorical_names),
-        )
+        header = [field.name.strip() for field in fields]
+        types = _column_types(fields, index_names, categorical_names)
+        # For each column that comes from a folder, this is the cell that all rows share.
+        self._partition_cells: dict[int, str] = {}
+        for name, cell in _partition_values(self.stream.path).items():
+            if name not in schema.names:
+                self._partition_cells[len(header)] = cell
+                header.append(name)
+        return Layout(len(header), header, has_rows=self._file.metadata.num_rows > 0, types=types)
 
     def chunks(self, byte_limit: int) -> Iterator[Callable[[], Chunk]]:
         """Yield a function for each batch of rows, which converts it in about `byte_limit` bytes.
@@ -80,6 +110,23 @@ class ParquetFile(TableFile):
                     first_row = row_numbers.stop
                     yield partial(self._convert_batch, batch, row_numbers)
 
+    def _is_readable(self, field: Any) -> bool:
+        """Return whether a pyarrow field holds numbers, text or dates.
+
+        Older writers, such as Impala, store text as plain bytes. The first rows tell it from
+        images and hashes.
+        """
+        if field.type.num_fields > 0 or "extension" in str(field.type):
+            return False
+        if "binary" not in str(field.type):
+            return True
+        batches = self._file.iter_batches(
+            _TEXT_SAMPLE_ROWS, columns=[field.name], use_threads=False
+        )
+        sample = next(batches, None)
+        cells = [] if sample is None else sample.column(0).drop_null().to_pylist()
+        return not any(_NOT_TEXT.search(cell.decode(errors="replace")) for cell in cells)
+
     def _convert_batch(self, batch: Any, row_numbers: range) -> Chunk:
         """Convert a pyarrow RecordBatch to a chunk: numeric columns to numbers, others to text."""
         if not row_numbers:
@@ -97,6 +144,10 @@ class ParquetFile(TableFile):
                         texts[column] = _arrow_to_cells(values)
                 else:
                     texts[column] = _arrow_to_cells(values)
+        for column, cell in self._partition_cells.items():
+            texts[column] = Cells([cell], np.zeros(len(row_numbers), np.int32))
+            if not cell or _PLAIN_NUMBER.fullmatch(cell):
+                numbers[column] = np.full(len(row_numbers), float(cell or "nan"))
         return Chunk(row_numbers, texts, numbers, NumberColumns(numbers, _numbers_to_cells))
 
     @contextmanager
@@ -111,6 +162,25 @@ class ParquetFile(TableFile):
             raise self.source.error(
                 f"not a whole Parquet file ({reason}). Fetch or write it again."
             ) from None
+
+
+def _partition_values(path: str) -> dict[str, str]:
+    """Return the columns that the folders around a file stand for, from the outermost in.
+
+    For sales/year=2024/city=Oslo/part-0.parquet they are {"year": "2024", "city": "Oslo"}. Folders
+    above the first one with an ordinary name are not part of the table.
+    """
+    if path == STANDARD_INPUT:
+        return {}
+    values = {}
+    for folder in Path(path).absolute().parents:
+        match = _PARTITION_FOLDER.fullmatch(folder.name)
+        if match is None:
+            break
+        values[unquote(match[1])] = (
+            "" if match[2] == _MISSING_PARTITION else unquote(match[2]).strip()
+        )
+    return dict(reversed(values.items()))
 
 
 def _index_and_categorical_names(pandas_metadata: Any) -> tuple[list[Any], list[Any]]:
@@ -163,12 +233,6 @@ def _is_numeric(arrow_type: Any) -> bool:
     )
 
 
-def _is_supported(arrow_type: Any) -> bool:
-    """Return whether a pyarrow type can be read: it is not nested, binary or an extension type."""
-    is_nested = arrow_type.num_fields > 0
-    return not is_nested and not any(word in str(arrow_type) for word in ("binary", "extension"))
-
-
 def _arrow_to_numbers(values: Any) -> Floats | Ints:
     """Convert a numeric pyarrow array to numpy, with NaN for nulls and durations in seconds."""
     import pyarrow as pa
@@ -186,23 +250,30 @@ def _arrow_to_numbers(values: Any) -> Floats | Ints:
 def _arrow_to_cells(values: Any) -> Cells:
     """Convert a pyarrow array to text, with "" for nulls.
 
-    Timestamps are cut to whole seconds. If the column has a time zone, they are written as local
-    times of that zone, with their offset from UTC.
+    Timestamps keep any fraction of a second. If the column has a time zone, they are written as
+    local times of that zone, with their offset from UTC.
     """
     import pyarrow as pa
 
     encoded = values if pa.types.is_dictionary(values.type) else values.dictionary_encode()
     distinct = encoded.dictionary
-    if pa.types.is_timestamp(distinct.type):
-        distinct = distinct.cast(pa.timestamp("s", distinct.type.tz), safe=False)
+    if pa.types.is_timestamp(distinct.type) and distinct.type.tz is None:
         # pyarrow formats faster than Python, but its older releases fail on a zone like +01:00.
-        if distinct.type.tz is None:
-            distinct = distinct.cast(pa.string())
-    texts = ["" if value is None else str(value) for value in distinct.to_pylist()]
+        times = distinct.cast(pa.string()).to_pylist()
+        texts = [_ZERO_FRACTION.sub("", time or "") for time in times]
+    else:
+        texts = [_value_text(value) for value in distinct.to_pylist()]
     null_code = len(texts)
     texts.append("")
     codes = encoded.indices.cast(pa.int64()).fill_null(null_code).to_numpy()
     return Cells.from_texts(np.array(texts, dtype=object)[codes])
+
+
+def _value_text(value: object) -> str:
+    """Return one value as text, with "" for a null. Bytes that are not UTF-8 become escapes."""
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace").replace("\0", r"\x00")
+    return "" if value is None else str(value)
 
 
 def _numbers_to_cells(numbers: Floats | Ints) -> Cells:

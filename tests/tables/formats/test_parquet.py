@@ -77,3 +77,44 @@ def test_labels_are_written_as_text(elmctl):
 def test_long_ids_with_a_gap_are_kept_whole(elmctl, table):
     table[:2].assign(id=pd.array([2**60 + 1, None], dtype="Int64")).to_parquet("new")
     assert f"\n{2**60 + 1}," in elmctl("predict", "runs/001", "new", "--keep", "id").out
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Oslo"])
+def test_times_keep_their_fractions(zone):
+    steps = np.array([250, 0, 750, 1000, 500])
+    times = pd.Timestamp("2024-01-01", tz=zone) + pd.to_timedelta(steps, unit="ms")
+    table = pd.DataFrame({"t": times, "y": steps / 7})
+    seconds = cells(read_table(bytes_written_by(table.to_parquet), "y", dates="t").columns[0])
+    assert (np.array(seconds) - seconds[1]).tolist() == (steps / 1000).tolist()
+
+
+def test_int96_times_do_not_wrap_around(elmctl, table):
+    ends = np.array(["9999-12-31", "2024-01-01"], dtype="datetime64[us]")
+    table[:2].assign(end=ends).to_parquet("new", use_deprecated_int96_timestamps=True)
+    kept = read(elmctl("predict", "runs/001", "new", "--keep", "end").out).end
+    assert kept.tolist() == ["9999-12-31 00:00:00", "2024-01-01 00:00:00"]
+
+
+def test_bytes_are_read_if_they_are_text():
+    cities = ["Köln".encode(), b"Oslo", None] * 4
+    table = pd.DataFrame({"city": cities, "hash": [b"\xff\0", b"a"] * 6, "y": np.arange(12) / 7})
+    found = read_table(bytes_written_by(table.to_parquet), "y")
+    assert cells(found.columns[0])[:3] == ["Köln", "Oslo", None]
+    assert "left out 'hash': neither" in notes(found)
+
+
+def test_partition_folders_give_columns(elmctl):
+    rows = np.arange(120)
+    cities = np.array(["New York", "a/b", None])[rows % 3]
+    table = pd.DataFrame({"a": np.sin(rows), "city": cities, "dose": rows % 4 * 1.125})
+    table["y"] = table.a + 5 * (rows % 3) + table.dose
+    Path("run=1").mkdir()
+    table.to_parquet("run=1/sales", partition_cols=["city", "dose"], index=False)
+    table.to_csv("flat.csv", index=False)
+    Path("config.yaml").write_text(
+        "data: {path: 'run=1/sales/**/*.parquet', target: y}\n"
+        "model: {activation: linear, ridge: 1.0e-9}\nschedule: [grow: 8]"
+    )
+    assert "'run'" not in elmctl("run", "config.yaml").err
+    predicted = read(elmctl("predict", "runs/001", "flat.csv").out).y
+    np.testing.assert_allclose(predicted, table.y, atol=1e-4)
