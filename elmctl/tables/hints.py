@@ -21,6 +21,8 @@ class Hints:
         first row from a header.
     targets
         The target columns, each by name or by position from 1.
+    required_names
+        The columns whose cells a trained model needs from this file.
     keep_empty_rows
         Whether a row whose cells are all empty counts as a row, as it must when every row of the
         file needs a prediction.
@@ -45,6 +47,7 @@ class Hints:
     names: Sequence[str] = ()
     labels: Sequence[str] = ()
     targets: Sequence[int | str] = ()
+    required_names: Sequence[str] = ()
     keep_empty_rows: bool = False
     sheet_key: str = "data.sheet"
     headerless: bool = False

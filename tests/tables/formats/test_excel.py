@@ -1,11 +1,16 @@
 import datetime
 import io
+import os
+import re
+import sys
 import zipfile
 from pathlib import Path
 
+import openpyxl
+import pandas as pd
 import pytest
 from support import experiment
-from support.formats import workbook, zipped
+from support.formats import bytes_written_by, workbook, zipped
 from support.tables import cells, notes, read_table
 
 from elmctl.errors import InputError
@@ -106,3 +111,126 @@ def test_the_test_rows_may_be_another_sheet():
     ).dataset
     assert dataset.test.targets.tolist() == [[1], [2]]
     assert "flatters" not in "".join(dataset.notes)
+
+
+def merged(rows, *ranges):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for cell_range in ranges:
+        book.active.merge_cells(cell_range)
+    return bytes_written_by(book.save)
+
+
+def test_cells_merged_downwards_count_in_every_row():
+    rows = [[None, f"site {n // 50}", n // 25 + 0.5, n % 7 / 2] for n in range(100)]
+    top = [[None, "Trial"], [], [None, "site", "dose", "y"], [None, None, "mg"]]
+    ranges = ["B1:D2", "B3:B4", "D3:D4", "B5:B54", "B55:B104", "C5:C29", "C80:C104"]
+    found = read_table(merged([*top, *rows], *ranges), "y")
+    assert found.names == ["site", "dose", "y"]
+    assert list(zip(*map(cells, found.columns), strict=True)) == [tuple(row[1:]) for row in rows]
+
+
+def test_rows_of_words_with_gaps_are_not_taken_for_a_header():
+    rows = [["north", "red", None, "yes"], [None, "blue", "big", "no"]] * 5
+    found = read_table(merged([list("abcy"), *rows], "A2:A3", "B2:C2"), "y")
+    assert found.names == list("abcy")
+    assert cells(found.targets[0]) == ["yes", "no"] * 5
+
+
+def test_open_documents_have_merged_cells_too():
+    number = '<table:table-cell office:value-type="float" office:value="{}" {}/>'
+    tall = number.format(7, 'table:number-rows-spanned="2"')
+    firsts = [tall, "<table:covered-table-cell/>", number.format(8, ""), "<table:table-cell/>"]
+    rows = [first + number.format(n + 0.5, "") for n, first in enumerate(firsts)]
+    content = ods("".join(f"<table:table-row>{row}</table:table-row>" for row in rows))
+    assert cells(read_table(content, 2).columns[0]) == [7, 7, 8, None]
+
+
+WIDE_ROWS = [[*row, n % 3 + 0.5, n % 4 + 0.5, n / 3] for n, row in enumerate(ROWS)]
+STACKED = [["In", None, "Out", None, "y"], ["t", "q", "t", "q"]]
+JOINED = "In t,In q,Out t,Out q,y"
+
+
+@pytest.mark.parametrize(
+    ("top", "ranges", "names"),
+    [
+        (STACKED, "A1:B1 C1:D1 E1:E2", JOINED),
+        (STACKED, "", JOINED),
+        ([["Trial"], *STACKED, ["K", "l", "K", "l", "kg"]], "A1:E1 A2:B2 C2:D2 E2:E3", JOINED),
+        ([["In", None, "Out"], ["t", "q", "t", "q", "y"]], "A1:B1 C1:D1", JOINED),
+        (
+            [STACKED[0], [2019, 2020] * 2],
+            "A1:B1 C1:D1 E1:E2",
+            "In 2019,In 2020,Out 2019,Out 2020,y",
+        ),
+        (
+            [["P", None, None, None, "y"], STACKED[0][:4], STACKED[1]],
+            "A1:D1 A2:B2 C2:D2 E1:E3",
+            "P In t,P In q,P Out t,P Out q,y",
+        ),
+        ([["Trial"], list("abcdy")], "A1:E1", "a,b,c,d,y"),
+        ([["Site", "Oslo"], list("abcdy")], "B1:E1", "a,b,c,d,y"),
+        ([STACKED[0]], "A1:B1 C1:D1", "In,column_2,Out,column_4,y"),
+    ],
+    ids=["merged", "unmerged", "units", "y below", "years", "three", "title", "remark", "one row"],
+)
+def test_a_header_of_several_rows_is_joined(top, ranges, names):
+    found = read_table(merged([*top, *WIDE_ROWS], *ranges.split()), "y")
+    assert found.names == names.split(",")
+    assert cells(found.columns[0]) == [row[0] for row in ROWS]
+
+
+def test_a_frame_with_levels_on_both_axes_comes_back():
+    index = pd.MultiIndex.from_product([["north", "south"], range(10)], names=["site", "day"])
+    columns = pd.MultiIndex.from_arrays([["In", "In", "Out", "Out", "y"], [*"tqtq", ""]])
+    found = read_table(bytes_written_by(pd.DataFrame(WIDE_ROWS, index, columns).to_excel), "y")
+    assert found.names == ["site", "day", *JOINED.split(",")]
+    assert cells(found.columns[0]) == ["north"] * 10 + ["south"] * 10
+
+
+def test_a_model_finds_its_columns_by_the_names_of_one_row(elmctl):
+    Path("book").write_bytes(merged([*STACKED, *WIDE_ROWS], "A1:B1", "C1:D1", "E1:E2"))
+    predictions = []
+    for number, header in enumerate(["auto", 1], start=1):
+        config = f"data: {{path: book, target: y, header: {header}}}\nschedule: [grow: 3]"
+        Path("config.yaml").write_text(config)
+        elmctl("run", "config.yaml")
+        predictions.append(elmctl("predict", f"runs/00{number}", "book").out)
+    assert predictions[0] == predictions[1]
+
+
+def test_formulas_without_values_are_named(elmctl, table):
+    content = workbook(Data=[["a", "y", "b"], *([*row, "=A2*2"] for row in ROWS)])
+    assert "20 formulas without a stored value, starting at C2" in notes(read_table(content, "y"))
+    with pytest.raises(InputError, match="C2 is a formula without a stored value"):
+        read_table(content, "b")
+    Path("new").write_bytes(bytes_written_by(table[:3].assign(a="=1+1").to_excel, index=False))
+    assert "A2 is a formula" in elmctl("predict", "runs/001", "new", code=2).err
+    with_total = read_table(workbook(Data=[*TABLE, ["Total", "=SUM(B2:B21)"]]), "y")
+    assert cells(with_total.targets[0]) == [row[1] for row in ROWS]
+
+
+def test_computed_formulas_are_read_and_placeholders_are_not():
+    def with_formulas(value):
+        return with_sheet_changed(lambda xml: re.sub(rb"<v>([^<]*)", b"<f>1</f><v>" + value, xml))
+
+    found = read_table(with_formulas(rb"\1"), "y")
+    assert cells(found.targets[0]) == [row[1] for row in ROWS]
+    assert "formula" not in notes(found)
+    with pytest.raises(InputError, match="B2 is a formula"):
+        read_table(with_formulas(b"0"), "y")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no resource limits.")
+def test_a_system_that_refuses_memory_limits_still_reads_workbooks(monkeypatch):
+    Path("sitecustomize.py").write_text(
+        "import pathlib, resource\n"
+        "def refuse(*arguments):\n"
+        "    pathlib.Path('refused').touch()\n"
+        "    raise ValueError('current limit exceeds maximum limit')\n"
+        "resource.setrlimit = refuse\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(Path.cwd()), prepend=os.pathsep)
+    assert cells(read_table(workbook(Data=TABLE), "y").targets[0]) == [row[1] for row in ROWS]
+    assert Path("refused").exists()

@@ -15,6 +15,9 @@ The first line of its output is a JSON object with these keys, and the CSV follo
 - "sheets": the names of all worksheets.
 - "sheet": the name of the converted one. If none fits the request, it is null and nothing follows.
 - "text_columns": the indices of the columns that are stored as text.
+- "first_column": the sheet's column, from 0, with which each line of the CSV starts.
+- "row_count": the number of lines of the CSV.
+- "merges": the top, left, bottom and right of each merged range of the sheet, from 0.
 """
 
 import csv
@@ -23,6 +26,7 @@ import json
 import sys
 import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -52,7 +56,14 @@ def main() -> None:
         map(book.get_sheet_by_name, candidates),
         key=lambda sheet: score_sheet(sheet, expected_names),
     )
-    answer = {"sheets": sheet_names, "sheet": chosen.name, "text_columns": text_columns(chosen)}
+    answer = {
+        "sheets": sheet_names,
+        "sheet": chosen.name,
+        "text_columns": text_columns(chosen),
+        "first_column": chosen.start[1] if chosen.start else 0,
+        "row_count": chosen.end[0] + 1 if chosen.end else 0,
+        "merges": [(*first, *last) for first, last in chosen.merged_cell_ranges or ()],
+    }
     print(json.dumps(answer))
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerows(map(cell_text, row) for row in iterate_rows(chosen))
@@ -61,16 +72,18 @@ def main() -> None:
 def limit_memory(max_bytes: int) -> None:
     """Cap this process's memory, and keep it from dumping core if it aborts at that cap.
 
-    A lower limit that is already in force stays. On Windows, which has no such limits, nothing
-    happens.
+    A lower limit that is already in force stays. Windows has no such limits, and recent macOS
+    refuses the one on memory, so there the process runs without a cap.
     """
     if sys.platform != "win32":
         import resource
 
         current_limit = resource.getrlimit(resource.RLIMIT_AS)[0]
         if current_limit == resource.RLIM_INFINITY or current_limit > max_bytes:
-            resource.setrlimit(resource.RLIMIT_AS, (max_bytes, max_bytes))
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            with suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_AS, (max_bytes, max_bytes))
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 
 
 def candidate_sheet_names(worksheets: list[Any], requested: int | str | None) -> list[str]:
