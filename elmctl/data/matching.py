@@ -80,9 +80,12 @@ def read_matching(
     known_labels = {c.name: c.levels for c in encoding.inputs if isinstance(c, CategoricalInput)}
     if with_targets and encoding.labels and not encoding.one_hot:
         known_labels[encoding.targets[0]] = encoding.labels
+    input_names = [column.name for column in encoding.inputs]
+    target_names = list(encoding.target_columns) if with_targets else []
     hints = Hints(
         names=encoding.columns,
         labels=[label for labels in known_labels.values() for label in labels],
+        required_names=input_names + target_names,
         headerless=not encoding.has_header,
         numbered_headers=possible_numbered_headers(encoding),
         encoding=encoding.text_encoding,
@@ -94,8 +97,6 @@ def read_matching(
     )
     reading = reading.model_copy(update={"missing": (*reading.missing, *encoding.missing)})
     table = Table(path, reading, hints, budget)
-    input_names = [column.name for column in encoding.inputs]
-    target_names = list(encoding.target_columns) if with_targets else []
     indices = locate_columns(table, encoding, input_names + target_names)
 
     numeric_inputs = [column.name for column in encoding.inputs if isinstance(column, NumericInput)]
@@ -293,7 +294,8 @@ def _read_label_column(
     """
     missing_words = always_missing_words(table) | MISSING_AMONG_NUMBERS
     missing_words -= {*known, *table.reading.labels}
-    labels = read_labels(table, column, missing_words, table.tally(column, known_texts=known))
+    tally = table.tally(column, known_texts=known)
+    labels = read_labels(table, column, missing_words, tally, known)
     codes = labels.coded_as(known)
     unknown_rows = count_where(codes, lambda page: page == UNSEEN)
     if not unknown_rows:

@@ -101,17 +101,34 @@ def read_booleans(table: Table, column: int) -> Paged | None:
     return PagedArray(table.store, (np.where(bits == MISSING, np.nan, bits) for bits in chunks))
 
 
-def read_labels(table: Table, column: int, missing_words: frozenset[str], tally: Tally) -> Labels:
+def read_labels(
+    table: Table,
+    column: int,
+    missing_words: frozenset[str],
+    tally: Tally,
+    known: Collection[str] | None = None,
+) -> Labels:
     """Read a column as labels, taking the cells that hold one of `missing_words` as missing.
 
     `tally` counts the column's texts, and any text that it lacks gets the code UNSEEN. Notations of
-    one label, such as `3` and `3.0`, are merged under the commonest of them.
+    one label, such as `3` and `3.0`, are merged under the commonest of them. The exception is
+    labels that are `known` to differ, which by default are those that the file declares.
     """
+    if known is None:
+        known = _declared_labels(table, column)
     missing_keys = {label_key(word) for word in missing_words}
+    known_by_key = Counter(map(label_key, known))
+    kept_apart = {
+        label for label in set(known) - missing_words if known_by_key[label_key(label)] > 1
+    }
     names: list[str] = []
     code_by_key: dict[str, int] = {}
     code_by_text = {}
     for text in sorted(tally.counts, key=lambda text: -tally.counts[text]):
+        if text in kept_apart:
+            code_by_text[text] = len(names)
+            names.append(text)
+            continue
         key = label_key(text)
         if key not in missing_keys and key not in code_by_key:
             code_by_key[key] = len(names)
@@ -121,6 +138,11 @@ def read_labels(table: Table, column: int, missing_words: frozenset[str], tally:
         cells.look_up_texts(code_by_text, UNSEEN)[cells.codes] for cells in table.cells(column)
     )
     return Labels(names, PagedArray(table.store, chunks))
+
+
+def _declared_labels(table: Table, column: int) -> frozenset[str]:
+    """Return the labels that the file lists for a column, except those under `data.missing`."""
+    return table.layout.labels.get(column, frozenset()).difference(table.reading.missing)
 
 
 def always_missing_words(table: Table) -> frozenset[str]:
@@ -147,7 +169,7 @@ def guess_missing_words(
     is_typed_column = table.layout.types.get(column) in ("labels", "text")
     if is_typed_column and table.source.format != "excel":
         # Formats such as Parquet have a true null, so their words need no guessing.
-        return frozenset(missing_words)
+        return frozenset(missing_words - _declared_labels(table, column))
 
     doubtful_words = (NOT_AVAILABLE_WORDS | NONE_WORDS) - missing_words - set(table.reading.labels)
     non_labels = doubtful_words | missing_words

@@ -15,10 +15,12 @@ from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from elmctl.tables.formats.java_dates import DateFormat, parse_date_format
 from elmctl.tables.formats.lines import BadRow, LineFile
 from elmctl.tables.formats.protocol import Chunk, ColumnType, Layout, TableFile
 from elmctl.tables.formats.text.blocks import TextReader
 from elmctl.tables.formats.text.dialect import MAX_COLUMNS
+from elmctl.tables.notation import MISSING_AMONG_NUMBERS
 from elmctl.text import counted, listed, quoted
 
 # In a file that does not start with @relation, an @attribute line is sought this far.
@@ -59,12 +61,15 @@ class _Attribute(NamedTuple):
         labels, and otherwise "".
     labels
         The declared labels, still in their quotes. Other types of column have none.
+    date_format
+        The format that a column of dates declares, if it is one of calendar dates.
     """
 
     name: str
     column_type: ColumnType | None
     default_cell: str
     labels: tuple[str, ...] = ()
+    date_format: DateFormat | None = None
 
 
 class ArffFile(LineFile):
@@ -93,23 +98,31 @@ class ArffFile(LineFile):
             )
         self._has_noted_weights = False
         self._default_cells = [attribute.default_cell for attribute in attributes]
-        self._allowed_labels: dict[int, set[str]] = {}
+        self._date_formats: dict[int, DateFormat] = {}
+        labels: dict[int, frozenset[str]] = {}
         types: dict[int, ColumnType] = {}
         for column, attribute in enumerate(attributes):
             if attribute.column_type is not None:
                 types[column] = attribute.column_type
             if attribute.column_type == "labels":
-                labels = {_unquote(label).strip() for label in attribute.labels}
-                self._allowed_labels[column] = labels | {"", "?"}  # Any cell may be missing.
+                declared = frozenset(_unquote(label).strip() for label in attribute.labels)
+                labels[column] = declared - {""}
+            if attribute.date_format is not None:
+                self._date_formats[column] = attribute.date_format
+        # In these columns a quoted '?' is a label, and only a bare one is a missing cell.
+        self._question_mark_columns = [column for column in labels if "?" in labels[column]]
+        if "?" in self.reading.labels:
+            self._question_mark_columns = []
         names = [attribute.name for attribute in attributes]
         self._note_columns_without_role(names, names_by_role)
-        return Layout(len(names), names, types=types)
+        return Layout(len(names), names, types=types, labels=labels)
 
     def split_row(self, line: str) -> list[str] | None:
         """Return the unquoted cells of a dense or sparse row, or None if the line is a comment.
 
         Cells are separated by commas, or by spaces if only that gives the right number of them.
-        A line that has no cell for each attribute either way raises BadRow.
+        A line that has no cell for each attribute either way raises BadRow, and so does a date that
+        does not fit its declared format. Other dates are rewritten as ISO, which has one reading.
         """
         if "%" in line:
             line = _strip_comment(line)
@@ -126,21 +139,41 @@ class ArffFile(LineFile):
             if len(spaced_cells) != width:
                 raise BadRow(f"{counted(len(cells), 'cell')} for {counted(width, 'attribute')}")
             cells = spaced_cells
+        for column in self._question_mark_columns:
+            if cells[column] == "?":
+                cells[column] = ""
         # Most rows have no quotes, no <null> and no default labels, and are spared the work.
         may_need_unquoting = any(character in line for character in "'\"<{")
-        return list(map(_unquote, cells)) if may_need_unquoting else cells
+        if may_need_unquoting:
+            cells = list(map(_unquote, cells))
+        for column, date_format in self._date_formats.items():
+            cells[column] = self._rewrite_date(cells[column].strip(), column, date_format)
+        return cells
 
     def parse_lines(self, lines: list[str], first_line: int) -> Chunk:
         """Parse lines into a chunk, and note labels that their attribute does not declare."""
         chunk = super().parse_lines(lines, first_line)
         if not chunk.lines:
             return chunk
-        for column, allowed in self._allowed_labels.items():
+        for column, declared in self.layout.labels.items():
+            allowed = declared | {"", "?"}  # Any cell may be missing.
             undeclared = [text for text in chunk.texts[column].texts if text not in allowed]
             for label in undeclared[:_MAX_UNDECLARED_LABELS_NOTED]:
                 name = quoted(self.layout.names[column])
                 self.source.note(f"{name} holds {quoted(label)}, which it does not declare.")
         return chunk
+
+    def _rewrite_date(self, cell: str, column: int, date_format: DateFormat) -> str:
+        """Return a date as ISO and a missing cell as it is. Any other cell raises BadRow."""
+        if cell in MISSING_AMONG_NUMBERS or cell in self.reading.missing:
+            return cell
+        try:
+            return date_format.to_iso(cell)
+        except ValueError:
+            raise BadRow(
+                f"{quoted(cell)} does not fit the date format {quoted(date_format.declared)} of "
+                f"{quoted(self.layout.names[column])}"
+            ) from None
 
     def _read_header(self) -> tuple[list[_Attribute], dict[str, list[str]]]:
         """Read up to @data. Return the attributes, and the column names that KEEL lists by role.
@@ -192,13 +225,23 @@ class ArffFile(LineFile):
         declared_type = match[2] if match else ""
         if declared_type.startswith("{"):
             labels = _split_at_commas(declared_type[1:].removesuffix("}"))
+            if len(labels) == 1:
+                # Weka separates labels by spaces too, but beside commas KEEL means one label.
+                labels = _SPACE_SEPARATED_CELL.findall(labels[0]) or labels
             return _Attribute(name, "labels", default_cell=labels[0], labels=tuple(labels))
         if _NUMBER_TYPE.match(declared_type):
             return _Attribute(name, None, default_cell="0")
         if declared_type.lower().startswith("string"):
             return _Attribute(name, "text", default_cell="")
         if declared_type.lower().startswith("date"):
-            return _Attribute(name, None, default_cell="")
+            declared_format = _unquote(declared_type[len("date") :].strip())
+            date_format = parse_date_format(declared_format)
+            if declared_format and date_format is None:
+                self.source.note(
+                    f"read {quoted(name)} by the look of its cells, since "
+                    f"{quoted(declared_format)} is no known format of calendar dates."
+                )
+            return _Attribute(name, None, default_cell="", date_format=date_format)
         raise self.source.error(
             f"the type {quoted(declared_type)} of {quoted(name)} cannot be read. Use numeric, a "
             "list of labels, string or date, and put a name with spaces in quotes.",

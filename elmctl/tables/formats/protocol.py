@@ -45,6 +45,9 @@ class Layout:
         Whether any row follows the header.
     types
         The type of each column for which the format declares one, by the column's index.
+    labels
+        The labels that the format lists for a column, by the column's index. Each is a label of
+        its own, even if it looks like another or like a missing cell.
     header_is_made_up
         Whether the names in `header` come from the reader and not from the file, as LIBSVM's
         feature_1, feature_2, ... do.
@@ -62,6 +65,7 @@ class Layout:
     header: list[str] | None
     has_rows: bool = True
     types: Mapping[int, ColumnType] = field(default_factory=dict)
+    labels: Mapping[int, frozenset[str]] = field(default_factory=dict)
     header_is_made_up: bool = False
     header_line: int | None = None
     delimiter: str | None = None

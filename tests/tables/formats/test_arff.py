@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -78,3 +80,52 @@ def test_any_label_comes_back(texts, sparse):
 
 def test_a_label_that_is_not_declared_is_named():
     assert "'kind' holds '3', which" in notes(read_table(HEAD + "1,2,3\n2,3,4.5\n", "y"))
+
+
+def dated(declared, *dates):
+    rows = "".join(f"'{date}',{n}.5\n" for n, date in enumerate(dates))
+    return f'@relation r\n@attribute d date "{declared}"\n@attribute y real\n@data\n{rows}?,9\n'
+
+
+@pytest.mark.parametrize(
+    ("declared", "cell", "meant"),
+    [
+        ("yyyy-dd-MM", "2020-03-04", "2020-04-03"),
+        ("MM/dd/yy h:mm a", "03/04/20 1:05 PM", "2020-03-04 13:05"),
+        ("ddMMyyyy", "03042020", "2020-04-03"),
+        ("yyyy-dd-MM'T'hh:mm:ss.SSS z", "2020-03-04T13:00:00.250 UTC", "2020-04-03 13:00:00.25"),
+        ("EEE, d MMM ''yy", r"Fri, 3 Apr \'20", "2020-04-03"),
+        ("yyyy-DDD", "2020-032", "2020-02-01"),
+        ("yyyy-mm-dd", "2020-03-04", "2020-03-04"),
+    ],
+)
+def test_dates_are_read_in_their_declared_format(declared, cell, meant):
+    seconds = pd.Timestamp(meant).timestamp()
+    assert columns_of(dated(declared, cell, cell), dates="d")[0] == [seconds, seconds, None]
+
+
+def test_a_date_in_another_format_is_named():
+    with pytest.raises(InputError, match="line 6: '2020-01-13' does not fit the date format"):
+        read_table(dated("yyyy-dd-MM", "2020-13-01", "2020-01-13"), "y")
+
+
+def test_labels_may_be_separated_by_spaces():
+    text = "@relation r\n@attribute k {a b 'c d'}\n@attribute y real\n@data\n"
+    found = read_table(text + "{1 1.5}\nb,2\n'c d',3\n" * 3, "y")
+    assert cells(found.columns[0])[:3] == ["a", "b", "c d"]
+    assert "declare" not in notes(found)
+
+
+def test_labels_that_look_alike_or_missing_stay_apart(elmctl):
+    classes = ["1", "1.0", "NaN", "?"]
+    declared = "{1, 1.0, NaN, '?'}"
+    text = f"@relation r\n@attribute k {declared}\n@attribute y {declared}\n@data\n"
+    text += "1,1\n1.0,1.0\nNaN,NaN\n'?','?'\n" * 15
+    assert columns_of(text + "?,1\n")[0][-5:] == [*classes, None]
+    assert columns_of(text, missing=["NaN"])[0][:4] == ["1", "1.0", None, "?"]
+    Path("d.arff").write_text(text + "1,?\n")
+    Path("config.yaml").write_text("data: {path: d.arff, target: y}\nschedule: [grow: 10]")
+    elmctl("run", "config.yaml")
+    Path("new.csv").write_text("k\n" + "\n".join(classes))
+    for name in ("d.arff", "new.csv"):
+        assert elmctl("predict", "runs/001", name).out.split()[1:5] == classes
