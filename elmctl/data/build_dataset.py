@@ -35,7 +35,11 @@ Parts = dict[str, Rows]
 
 
 def build_dataset(
-    config: Config, table: TrainingTable, budget: MemoryBudget, test_seed: int | None = None
+    config: Config,
+    table: TrainingTable,
+    budget: MemoryBudget,
+    test_seed: int | None = None,
+    exact_phases: bool = True,
 ) -> Dataset:
     """Split a table as the config asks, learn the encoding from its training rows, and encode it.
 
@@ -43,6 +47,8 @@ def build_dataset(
     ----------
     test_seed
         The seed of the test split, in place of the config's. A sweep keeps it fixed over its seeds.
+    exact_phases
+        False encodes dates as a model without `DateInput.exact_phases` saw them.
 
     Raises
     ------
@@ -54,7 +60,7 @@ def build_dataset(
     _check_class_weight(config, table.task)
     copies = find_duplicates_for_split(validation, table, budget)
     division = _divide(config, table, copies, budget, test_seed)
-    encoding, parts, store = _encode(config, table, division, budget)
+    encoding, parts, store = _encode(config, table, division, budget, exact_phases)
     sources = _add_held_out_files(parts, config, table, encoding, copies, budget, store)
     _check_targets(parts, encoding, table.source)
 
@@ -128,13 +134,18 @@ def _divide(
 
 
 def _encode(
-    config: Config, table: TrainingTable, division: Division, budget: MemoryBudget
+    config: Config,
+    table: TrainingTable,
+    division: Division,
+    budget: MemoryBudget,
+    exact_phases: bool,
 ) -> tuple[Encoding, Parts, SpillStore]:
     """Learn the encoding from the training rows, and encode each part of the table with it.
 
     The store that holds the encoded rows is returned too, for the arrays that go with them.
     """
     encoding, used_columns = learn_encoding(config, table, division.training, budget)
+    encoding = encoding.with_date_fields(exact_phases=exact_phases)
     inputs = values_of(used_columns)
     targets = values_of(table.targets)
     encoded_bytes = 8 * len(table.has_target) * (encoding.width + encoding.outputs)

@@ -6,6 +6,7 @@ Its fields are keys of the model file, and pickles of format version 1 look for 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from math import sqrt
 from typing import Annotated, Literal, cast
 
 import numpy as np
@@ -17,10 +18,14 @@ from elmctl.data.columns.labels import MISSING, Labels
 from elmctl.data.columns.numbers import missing_code_values
 from elmctl.data.dates import calendar
 from elmctl.metrics.target_mapping import TargetMapping
-from elmctl.storage.paged import Paged
+from elmctl.storage.paged import Paged, iter_pages
 from elmctl.stored_part import StoredPart
 from elmctl.targets import targets_for
 from elmctl.targets.protocol import Targets
+
+# Where far values are clipped, a trend is followed for this many times the length of its training
+# period. A date beyond that is more likely mistyped than meant.
+MAX_TREND_PERIODS = 5.0
 
 
 class NumericInput(StoredPart):
@@ -100,6 +105,14 @@ class DateInput(StoredPart):
         Whether it wrote a year of two digits first.
     offsets
         Its time zones, in seconds from UTC, with the commonest first.
+    zone
+        If it had several offsets, the name of a time zone that explains them all.
+    extremes
+        The earliest and the latest time that the model has learnt. Older models lack them.
+    holds_far_trend
+        Whether a time outside `trend_limits` gets the trend of the nearer of the `extremes`.
+    exact_phases
+        Whether the waves are computed from the place in their cycle, and not from the whole time.
     """
 
     kind: Literal["date"] = "date"
@@ -110,6 +123,29 @@ class DateInput(StoredPart):
     day_first: bool | None
     year_first: bool = False
     offsets: tuple[int, ...]
+    zone: str | None = None
+    extremes: tuple[float, float] | None = None
+    holds_far_trend: bool = False
+    exact_phases: bool = False
+
+    @property
+    def has_trend(self) -> bool:
+        return "trend" in self.parts
+
+    @property
+    def period(self) -> tuple[float, float]:
+        """The `extremes`, or for a model without them, those of evenly spread training times."""
+        half_length = sqrt(3) * self.scale
+        return self.extremes or (self.centre - half_length, self.centre + half_length)
+
+    @property
+    def trend_limits(self) -> tuple[float, float] | None:
+        """The times between which the trend is followed, or None if it has no limits."""
+        if not (self.holds_far_trend and self.has_trend):
+            return None
+        start, end = self.period
+        margin = MAX_TREND_PERIODS * (end - start)
+        return start - margin, end + margin
 
     @property
     def width(self) -> int:
@@ -127,9 +163,16 @@ class DateInput(StoredPart):
         seconds = cells[known_rows]
         for part, span in self.part_slices.items():
             if part == "trend":
-                into[known_rows, span] = (seconds[:, None] - self.centre) / self.scale
+                into[known_rows, span] = self._trend(seconds)[:, None]
             else:
-                into[known_rows, span] = calendar.cycle_inputs(part, seconds)
+                into[known_rows, span] = calendar.cycle_inputs(part, seconds, self.exact_phases)
+
+    def _trend(self, seconds: Floats) -> Floats:
+        if self.trend_limits:
+            floor, ceiling = self.trend_limits
+            is_far = (seconds < floor) | (seconds > ceiling)
+            seconds = np.where(is_far, np.clip(seconds, *self.period), seconds)
+        return (seconds - self.centre) / self.scale
 
 
 Input = Annotated[NumericInput | CategoricalInput | DateInput, Field(discriminator="kind")]
@@ -223,8 +266,38 @@ class Encoding(StoredPart):
         return {column.name: column.bounds for column in self._numeric_inputs if column.bounds}
 
     @property
+    def date_inputs(self) -> list[DateInput]:
+        return [column for column in self.inputs if isinstance(column, DateInput)]
+
+    @property
     def _numeric_inputs(self) -> list[NumericInput]:
         return [column for column in self.inputs if isinstance(column, NumericInput)]
+
+    def with_date_fields(self, **fields: bool) -> "Encoding":
+        """Return this encoding with other values for these fields of every date column."""
+        inputs = tuple(
+            column.model_copy(update=fields) if isinstance(column, DateInput) else column
+            for column in self.inputs
+        )
+        return self.model_copy(update={"inputs": inputs})
+
+    def with_periods_covering(self, encoded_rows: Paged) -> "Encoding":
+        """Return this encoding with each trend's period widened to the times of newly learnt rows.
+
+        Without that, a model that is updated for long enough would take the present for a far date.
+        """
+        inputs = []
+        for column, span in zip(self.inputs, self.input_slices, strict=True):
+            if isinstance(column, DateInput) and column.has_trend and column.extremes:
+                start, end = column.extremes
+                position = span.start + column.part_slices["trend"].start
+                for page in iter_pages(encoded_rows):
+                    seconds = page[:, position] * column.scale + column.centre
+                    start = float(seconds.round().min(initial=start))
+                    end = float(seconds.round().max(initial=end))
+                column = column.model_copy(update={"extremes": (start, end)})
+            inputs.append(column)
+        return self.model_copy(update={"inputs": tuple(inputs)})
 
     def uncalibrated_targets(self) -> Targets:
         """Return the object that encodes these targets and decodes a network's outputs."""

@@ -15,6 +15,7 @@ from elmctl.data.columns.labels import MISSING, Labels, sort_labels
 from elmctl.data.dates.calendar import supported_cycles
 from elmctl.data.dates.column import Dates
 from elmctl.data.dates.trend import drop_unwanted_trends
+from elmctl.data.dates.zones import find_zone
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, Input, NumericInput
 from elmctl.data.target_settings import learn_target_mapping
 from elmctl.data.training_table import TrainingTable
@@ -113,12 +114,12 @@ def _learn_column(
     """Return the encoding of a column of any kind, or None if it is constant in training."""
     values = column.values
     assert values is not None
+    clip = data.far_values == "clip"
     if column.dates is not None:
-        return _learn_date(column.name, column.dates, is_training, store)
+        return _learn_date(column.name, column.dates, is_training, store, clip)
     if isinstance(values, Labels):
         training_labels = values.select_rows(is_training, store)
         return _learn_categorical(column.name, training_labels, data.max_categories)
-    clip = data.far_values == "clip"
     return _learn_numeric(column.name, iter_masked(values, is_training), data.scale, store, clip)
 
 
@@ -146,7 +147,9 @@ def _training_classes(table: TrainingTable, is_training: Paged) -> tuple[str, ..
     return labels
 
 
-def _learn_date(name: str, dates: Dates, is_training: Paged, store: SpillStore) -> DateInput | None:
+def _learn_date(
+    name: str, dates: Dates, is_training: Paged, store: SpillStore, clip: bool
+) -> DateInput | None:
     """Return the calendar inputs that the training dates support, or None if they are all equal.
 
     The result always includes a trend. `drop_unwanted_trends` later drops one that does not hold.
@@ -164,6 +167,10 @@ def _learn_date(name: str, dates: Dates, is_training: Paged, store: SpillStore) 
         day_first=dates.style.day_first,
         year_first=dates.style.year_first,
         offsets=dates.offsets,
+        zone=find_zone(dates),
+        extremes=trend.extremes,
+        holds_far_trend=clip,
+        exact_phases=True,
     )
 
 

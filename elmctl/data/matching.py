@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from elmctl.arrays import Floats
 from elmctl.config.schema import Reading
 from elmctl.data.columns.bounds import clipping_notes
 from elmctl.data.columns.column import Values
@@ -15,14 +14,14 @@ from elmctl.data.columns.one_hot import read_one_hot
 from elmctl.data.columns.outliers import Place, outlier_notes
 from elmctl.data.columns.targets import find_rows_with_target, note_rows_without_target
 from elmctl.data.columns.weights import read_weights
-from elmctl.data.dates.column import Dates, read_dates
-from elmctl.data.dates.styles import DAY, DateStyle, to_utc
+from elmctl.data.dates.later import Purpose, read_later_dates
+from elmctl.data.dates.strays import without_rows
 from elmctl.data.encode_rows import encoded_rows
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, NumericInput
 from elmctl.data.locate import locate_columns, possible_numbered_headers
 from elmctl.rows.rowset import Rows
 from elmctl.storage.budget import MemoryBudget
-from elmctl.storage.paged import PAGE_ROWS, Paged, count_where, row_slices, transform_rows
+from elmctl.storage.paged import PAGE_ROWS, Paged, count_where, row_slices
 from elmctl.storage.spill import SpillStore
 from elmctl.storage.statistics import min_and_max
 from elmctl.tables.hints import Hints
@@ -42,6 +41,7 @@ class MatchedFile:
     table: Table
     inputs: list[Values]  # in the order of `Encoding.inputs`
     targets: list[Values]  # empty unless the targets were asked for
+    left_out_masks: list[Paged]  # of the rows that a stray date makes unfit to score or learn
 
 
 def read_matching(
@@ -52,6 +52,7 @@ def read_matching(
     with_targets: bool,
     stated_decimal: str | None = None,
     sheet_key: str = "data.sheet",
+    purpose: Purpose = "predicting",
 ) -> MatchedFile:
     """Find a fitted model's columns in a file, and read each as its training column was read.
 
@@ -71,6 +72,8 @@ def read_matching(
         The decimal mark that the user stated for the training file. It settles ambiguous numbers.
     sheet_key
         The setting that chooses this file's worksheet, for messages.
+    purpose
+        What the rows are read for, which decides what becomes of a far date.
 
     Raises
     ------
@@ -107,9 +110,13 @@ def read_matching(
     for name, labels in known_labels.items():
         is_target = name in target_names
         values[name] = _read_label_column(table, indices[name], name, labels, is_target)
+    left_out_masks = []
     for column in encoding.inputs:
         if isinstance(column, DateInput):
-            values[column.name] = _read_date_column(table, indices[column.name], column)
+            seconds, is_left_out = read_later_dates(table, indices[column.name], column, purpose)
+            values[column.name] = seconds
+            if is_left_out is not None:
+                left_out_masks.append(is_left_out)
 
     input_numbers = {name: numbers[name] for name in numeric_inputs}
     target_numbers = {name: numbers[name] for name in numeric_targets}
@@ -121,7 +128,7 @@ def read_matching(
         targets = [read_one_hot(table, [indices[name] for name in target_names], target_names)]
     else:
         targets = [values[name] for name in target_names]
-    return MatchedFile(table, [values[name] for name in input_names], targets)
+    return MatchedFile(table, [values[name] for name in input_names], targets, left_out_masks)
 
 
 def numeric_input_notes(
@@ -180,6 +187,7 @@ def read_labelled(
         with_targets=True,
         stated_decimal=stated_decimal,
         sheet_key=sheet_key,
+        purpose="learning" if for_training else "scoring",
     )
     table = file.table
     weights = _read_row_weights(table, encoding, required=for_training)
@@ -196,6 +204,10 @@ def read_labelled(
         _refuse_new_classes(table, target, encoding, has_target)
     if left_out_count:
         note_rows_without_target(table, left_out_count, weighted=is_weighted)
+    has_target = without_rows(table, has_target, file.left_out_masks)
+    if for_training:
+        # The dates that remain are believed, and will widen the period of the trend.
+        encoding = encoding.with_date_fields(holds_far_trend=False)
     (rows,) = encoded_rows(encoding, file.inputs, file.targets, [has_target], store, weights)
     return rows, table.source
 
@@ -315,53 +327,3 @@ def _read_label_column(
     consequence = "they count as errors" if is_target else "they match no category"
     table.note(f"{fault}; {consequence}.")
     return labels
-
-
-def _read_date_column(table: Table, column: int, date_input: DateInput) -> Paged:
-    """Read the column for one of the model's date inputs, as seconds since 1970.
-
-    Ambiguous dates are read as in training. Bare times such as `14:30` are refused if the model was
-    trained on full dates and uses more of them than the hour.
-    """
-    name = quoted(date_input.name)
-    training_style = DateStyle(date_input.day_first, year_first=date_input.year_first)
-    dates = read_dates(table, column, training_style)
-    earliest, latest = min_and_max(dates.seconds)
-    # A time without a date is parsed as a time on 1 January 1970.
-    has_only_times = 0 <= earliest <= latest <= DAY
-    training_had_dates = abs(date_input.centre) > DAY
-    if has_only_times and training_had_dates and date_input.parts != ("hour",):
-        raise table.source.error(
-            f"{name} holds times alone, and the model needs their dates. Add them."
-        )
-    missing_count = count_where(dates.seconds, np.isnan)
-    if missing_count:
-        rows = counted(missing_count, "row")
-        table.note(f"{name} has no date in {rows}, whose predictions do without.")
-    return _seconds_on_training_clock(table, dates, date_input)
-
-
-def _seconds_on_training_clock(table: Table, dates: Dates, date_input: DateInput) -> Paged:
-    """Return the dates' seconds, converting those from a time zone that training never saw.
-
-    They are converted to the commonest zone of training, so `12:00Z` becomes 13:00 for a model that
-    was trained at UTC+01:00. All other times stay as they are written.
-    """
-    name = quoted(date_input.name)
-    new_offsets = [offset for offset in dates.offsets if offset not in date_input.offsets]
-    if not new_offsets:
-        return dates.seconds
-    if not date_input.offsets:
-        table.note(f"{name} had no time zone in training, so its times are taken as written.")
-        return dates.seconds
-
-    training_offset = date_input.offsets[0]
-    hours, minutes = divmod(abs(training_offset) // 60, 60)
-    sign = "-" if training_offset < 0 else "+"
-    table.note(f"converted times in {name} to UTC{sign}{hours:02}:{minutes:02}, as in training.")
-
-    def convert(times: Floats) -> Floats:
-        is_in_new_zone = np.isin(times[:, 1], new_offsets)
-        return np.where(is_in_new_zone, to_utc(times) + training_offset, times[:, 0])
-
-    return transform_rows(dates.times, convert)

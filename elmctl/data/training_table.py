@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
+import numpy as np
 import pandas as pd
 
 from elmctl.config.load import SettingError
@@ -23,9 +24,10 @@ from elmctl.data.columns.targets import (
 )
 from elmctl.data.columns.weights import read_weights
 from elmctl.data.dates.order import Chronology, find_chronology, read_times
+from elmctl.data.dates.strays import without_rows
 from elmctl.errors import InputError
 from elmctl.storage.budget import MemoryBudget
-from elmctl.storage.paged import Paged
+from elmctl.storage.paged import Paged, count_where
 from elmctl.tables.formats.protocol import Layout
 from elmctl.tables.hints import Hints
 from elmctl.tables.source import Source
@@ -48,8 +50,9 @@ class TrainingTable:
         "regression" or "classification".
     has_target
         The mask of the usable rows: those with every target, and with a weight above 0 if weighted.
+        A row with a stray date is not usable.
     rows_without_target
-        The number of the other rows.
+        The number of rows that lack a target or a weight.
     layout
         The file's header, delimiter and declared types, or None if the data came as arrays.
     decimal
@@ -77,6 +80,10 @@ class TrainingTable:
     one_hot: Sequence[str] = ()
     times: Paged | None = None
     chronology: Chronology | None = None
+
+    @property
+    def usable_row_count(self) -> int:
+        return count_where(self.has_target, np.asarray)
 
     @property
     def weights(self) -> Paged | None:
@@ -231,4 +238,5 @@ def _find_usable_rows(
         raise SettingError(("data", "target"), message)
     if left_out_count:
         note_rows_without_target(table, left_out_count, targets[0], weighted=bool(weights))
-    return is_usable, left_out_count
+    stray_masks = [column.is_left_out for column in columns if column.is_left_out is not None]
+    return without_rows(table, is_usable, stray_masks), left_out_count

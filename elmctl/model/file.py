@@ -24,6 +24,7 @@ from elmctl.targets.protocol import StoredTargets, Targets
 
 # Version 2 adds date inputs and one-hot targets. Version 3 adds box and hardlim nodes and clipping.
 # Version 4 adds transforms and floors of the targets.
+# It also adds the exact phases, the time zone and the limited trend of dates.
 FORMAT_VERSION = 4
 FILE_NAME = "model.npz"
 
@@ -71,9 +72,11 @@ def _lowest_sufficient_version(model: FittedModel) -> int:
     encoding = model.encoding
     if not encoding.target_mapping.is_identity:
         return 4
+    if any(column.exact_phases for column in encoding.date_inputs):
+        return 4
     if encoding.bounds or {"box", "hardlim"} & set(model.network.layer.activations):
         return 3
-    if encoding.one_hot or any(column.kind == "date" for column in encoding.inputs):
+    if encoding.one_hot or encoding.date_inputs:
         return 2
     return 1
 

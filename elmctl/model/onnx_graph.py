@@ -162,16 +162,42 @@ def _encode_dates(graph: _GraphBuilder, column: DateInput, cells: str) -> str:
     parts = []
     for part in column.parts:
         if part == "trend":
-            parts.append(graph("Div", graph("Sub", seconds, column.centre), column.scale))
+            parts.append(_encode_trend(graph, column, seconds))
         elif part == "weekday":
             # A cast rounds towards zero, so the days are counted from a Monday long ago.
             days = graph("Div", graph("Add", seconds, _SECONDS_SINCE_A_MONDAY), float(DAY))
             weekday = graph("Mod", graph("Cast", days, to=TensorProto.INT64), 7)
             parts.append(_one_hot(graph, weekday, 7))
         else:
-            frequencies, phases = calendar.wave_parameters(part)
-            parts.append(graph("Sin", graph("Add", graph("Mul", seconds, frequencies), phases)))
+            parts.append(_encode_waves(graph, part, seconds, column.exact_phases))
     return graph("Where", is_missing, 0.0, graph("Concat", *parts, axis=1))
+
+
+def _encode_trend(graph: _GraphBuilder, column: DateInput, seconds: str) -> str:
+    """Add ONNX operators that standardise times, with far ones held at the training period."""
+    if column.trend_limits:
+        floor, ceiling = column.trend_limits
+        is_far = graph("Or", graph("Less", seconds, floor), graph("Greater", seconds, ceiling))
+        seconds = graph("Where", is_far, graph("Clip", seconds, *column.period), seconds)
+    return graph("Div", graph("Sub", seconds, column.centre), column.scale)
+
+
+def _encode_waves(
+    graph: _GraphBuilder, part: calendar.Part, seconds: str, exact_phases: bool
+) -> str:
+    """Add ONNX operators for the waves of the hour or the season, as in `calendar.cycle_inputs`."""
+    frequencies, phases = calendar.wave_parameters(part)
+    if exact_phases:
+        # ONNX gives a time before 1970 a negative remainder, where numpy's is positive.
+        periods = calendar.wave_periods(part)
+        remainders = graph("Mod", seconds, periods, fmod=1)
+        is_negative = graph("Less", remainders, 0.0)
+        seconds = graph("Where", is_negative, graph("Add", remainders, periods), remainders)
+    waves = graph("Sin", graph("Add", graph("Mul", seconds, frequencies), phases))
+    if not exact_phases:
+        return waves
+    steps = graph("Round", graph("Mul", waves, calendar.WAVE_STEPS))
+    return graph("Div", steps, calendar.WAVE_STEPS)
 
 
 def _one_hot(graph: _GraphBuilder, codes: str, width: int) -> str:

@@ -81,9 +81,18 @@ _TIMESTAMP = (
     rf"\d{{8}}t\d{{4}}(?:\d\d)?(?:{_ZONE})?|[a-z]{{3}} {_MONTH} +\d\d? {_TIME} \d{{4}}"
     rf"|\d\d?/?{_MONTH}/?\d{{4}}:{_TIME}"
 )
+# The timestamps of loggers, cameras and file names, such as 20240131:1430, 2024-01-31_14-30-00 and
+# 2024:01:31 14:30:00. Each field must be in its range, since serial numbers look much the same.
+LOGGER_TIMESTAMP = (
+    r"(?P<year>(?:1[89]|2\d)\d\d)(?P<mark>[-/.:_]?)(?P<month>0[1-9]|1[0-2])(?P=mark)"
+    r"(?P<day>[0-2]\d|3[01])[-_:t ](?P<hour>[01]\d|2[0-4])(?P<colon>[-.:_h]?)(?P<minute>[0-5]\d)"
+    rf"(?:(?P=colon)(?P<second>[0-5]\d(?:\.\d+)?))?(?P<zone> ?(?:{_ZONE}))?"
+)
 # A day with an optional weekday and time, a time alone, or a timestamp.
 _DATE = re.compile(
-    rf"(?:[a-z]{{3,9}},? )?(?:{_DAY})(?:[t, ]+{_TIME})?|{_TIME}|{_TIMESTAMP}", re.IGNORECASE
+    rf"(?:[a-z]{{3,9}},? )?(?:{_DAY})(?:(?:[t, ]+|[-_:]| - ){_TIME})?|{_TIME}|{_TIMESTAMP}"
+    rf"|{LOGGER_TIMESTAMP}",
+    re.IGNORECASE,
 )
 
 

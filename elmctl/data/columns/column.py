@@ -57,6 +57,10 @@ class Column:
         The unit that was stripped from the numbers, such as "%" or "kg".
     dates
         The parsed dates, if the column gives calendar inputs.
+    is_left_out
+        The mask of the rows that a stray date in this column keeps out of the run, if any do.
+    has_date_numbers
+        Whether its cells are numbers that only their values show to be dates, such as 20240131.
     kind_is_stated
         Whether the config gave the kind, so that no guess may overrule it.
     """
@@ -69,6 +73,8 @@ class Column:
     missing_count: int = 0
     unit: str = ""
     dates: Dates | None = None
+    is_left_out: Paged | None = None
+    has_date_numbers: bool = False
     kind_is_stated: bool = False
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from elmctl.data.columns.column import Column, has_value_mask
-from elmctl.data.columns.kinds import guess_number_kind, guess_text_kind
+from elmctl.data.columns.kinds import are_dates_by_value, guess_number_kind, guess_text_kind
 from elmctl.data.columns.labels import (
     Labels,
     always_missing_words,
@@ -15,6 +15,7 @@ from elmctl.data.columns.labels import (
     read_labels,
 )
 from elmctl.data.dates.column import read_dates
+from elmctl.data.dates.strays import find_strays, set_strays_aside
 from elmctl.errors import InputError
 from elmctl.storage.paged import count_where
 from elmctl.tables.cells import Tally
@@ -63,7 +64,7 @@ def choose_inputs(
     for column in candidates:
         kind = column.kind
         if kind == "numeric":
-            kind = _examine_numbers(table, column, task, is_only_input=len(candidates) == 1)
+            kind = _examine_numbers(table, column, task, len(candidates) == 1, use_all_dates)
         elif kind == "categorical":
             kind = _examine_labels(table, column, number_columns, max_categories)
 
@@ -81,7 +82,9 @@ def choose_inputs(
 
 def _use_as_date_input(table: Table, column: Column) -> None:
     """Parse the column's dates and make it an input, with seconds since 1970 as its values."""
-    column.dates = read_dates(table, column.index)
+    dates = read_dates(table, column.index)
+    is_stray = find_strays(table, column.index, dates.seconds)
+    column.dates, column.is_left_out = set_strays_aside(table, column.index, dates, is_stray)
     column.role = "input"
     column.values = column.dates.seconds
 
@@ -101,11 +104,15 @@ def _use_as_date_input_if_readable(table: Table, column: Column) -> None:
         table.note(f"{quoted(column.name)} gives no inputs yet: {reason}")
 
 
-def _examine_numbers(table: Table, column: Column, task: str, is_only_input: bool) -> str:
+def _examine_numbers(
+    table: Table, column: Column, task: str, is_only_input: bool, use_all_dates: bool
+) -> str:
     """Return "numeric" if a column of numbers is worth using, or else its kind, such as "id".
 
     A column that counts up with the rows gets the benefit of the doubt in two cases: if it is the
     only input and has no name, or if the task is regression and its name does not suggest ids.
+    Numbers that only their values show to be dates count as such under `use_all_dates`. A config
+    that does not list them keeps them as numbers, with a note.
     """
     assert column.values is not None and not isinstance(column.values, Labels)
     header = table.layout.header
@@ -118,6 +125,15 @@ def _examine_numbers(table: Table, column: Column, task: str, is_only_input: boo
         written_name = ""
 
     kind = guess_number_kind(written_name, column.values)
+    may_be_dates = kind in ("numeric", "counter", "id") and not column.kind_is_stated
+    if may_be_dates and are_dates_by_value(column.values):
+        column.has_date_numbers = True
+        if use_all_dates:
+            return "date"
+        table.note(
+            f"{quoted(column.name)} seems to hold dates that are written as numbers; if so, list "
+            "it under data.dates, and split by it with validation.order."
+        )
     if is_only_input and kind in ("id", "counter") and not written_name:
         # This is the x of a file that holds just x and y.
         return "numeric"

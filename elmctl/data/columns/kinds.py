@@ -12,7 +12,13 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from elmctl.data.dates.styles import numeric_date_notation
+from elmctl.data.dates.styles import (
+    DAY,
+    MAX_WRONG_SHARE,
+    numeric_date_notation,
+    parse_numeric_dates,
+    usual_date_notation,
+)
 from elmctl.storage.paged import Paged
 from elmctl.storage.statistics import is_ascending, min_and_max
 from elmctl.tables.cells import Tally
@@ -33,6 +39,10 @@ MIN_QUANTITY_SHARE = 0.9
 MIN_SPACES_IN_SENTENCE = 3
 MIN_ROWS_FOR_ID_OR_DATE = 5
 MIN_ROWS_FOR_COUNTER = 10
+# The distinct numbers that show dates by their values alone. One in 27 numbers of eight digits is
+# a valid day by chance, but one in eight of six digits is a month, so those must outlast a year.
+MIN_DISTINCT_DAYS = 5
+MIN_DISTINCT_MONTHS = 13
 MIN_YEAR = 1500
 MAX_YEAR = 2200
 
@@ -237,12 +247,40 @@ def _are_numeric_dates(name: str, low: float, high: float) -> bool:
     An example is 20240101 to 20241231 under `order_date`.
     """
     words = name_words(name)
-    # Digits down to the minute or second are read as dates only if data.dates lists the column.
+    # The other notations are left to `are_dates_by_value`.
     notations = {"digits", "digits with the hour", "seconds", "milliseconds"}
     # Under `date`, 45000 is a spreadsheet's day number. Under `time` it may well be a duration.
     if not words & {"time", "epoch"}:
         notations.add("days")
     return bool(words & _DATE_WORDS) and numeric_date_notation(low, high) in notations
+
+
+def are_dates_by_value(values: Paged) -> bool:
+    """Return whether a column's numbers show themselves to be dates, whatever its name is.
+
+    Digits such as 20240131 do so if nearly all are valid dates. Any large number is a valid Unix
+    time, so those must mostly follow one another at one step that a clock would have.
+    """
+    head = values[:HEAD_ROWS]
+    if usual_date_notation(head) is None and not np.isnan(head).all():
+        return False
+    sample = values[np.arange(0, len(values), 1 + len(values) // MAX_SAMPLE_CELLS)]
+    sample = sample[~np.isnan(sample)]
+    notation = usual_date_notation(sample)
+    min_distinct = MIN_DISTINCT_MONTHS if notation == "digits of the month" else MIN_DISTINCT_DAYS
+    if notation is None or notation == "days" or len(np.unique(sample)) < min_distinct:
+        return False
+    if notation.startswith("digits"):
+        is_wrong = np.isnan(parse_numeric_dates(sample, notation)[:, 0]) | (sample % 1 != 0)
+        return bool(is_wrong.mean() <= MAX_WRONG_SHARE)
+
+    seconds = parse_numeric_dates(values[:MAX_SAMPLE_CELLS], notation)[:, 0]
+    steps = np.diff(np.unique(seconds[~np.isnan(seconds)]))
+    if len(steps) < MIN_ROWS_FOR_COUNTER:
+        return False
+    usual_step = np.median(steps)
+    is_clock_step = usual_step == 7 * DAY or (usual_step % 60 == 0 and DAY % usual_step == 0)
+    return bool(is_clock_step and (steps == usual_step).mean() > 0.5)
 
 
 def _guess_id_or_counter(name: str, values: Paged, low: float, high: float) -> str:

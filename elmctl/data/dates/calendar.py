@@ -33,6 +33,9 @@ MIN_CYCLES = 2
 MIN_YEARS = 1.0
 MAX_SEASON_STEP_DAYS = 200  # half-yearly dates still show the season, and yearly ones do not
 MAX_DAYS_EXAMINED = 100_000
+# Exact waves are rounded to multiples of one over this. The sines of 02:00 and 10:00 are then the
+# same number on every machine, where otherwise a box or a rank could tell their last bits apart.
+WAVE_STEPS = 2.0**32
 
 
 def wave_parameters(part: Part) -> tuple[Floats, Floats]:
@@ -40,22 +43,31 @@ def wave_parameters(part: Part) -> tuple[Floats, Floats]:
 
     An input is sin(frequency * seconds + phase). Each period gives a sine and then a cosine.
     """
-    periods = np.array(WAVE_PERIODS[part])
-    frequencies = np.repeat(2 * np.pi / periods, 2)
-    phases = np.tile([0, np.pi / 2], len(periods))
+    frequencies = 2 * np.pi / wave_periods(part)
+    phases = np.tile([0, np.pi / 2], len(WAVE_PERIODS[part]))
     return frequencies, phases
 
 
-def cycle_inputs(part: Part, seconds: Floats) -> Floats:
+def wave_periods(part: Part) -> Floats:
+    """Return the period in seconds of each input of the part "hour" or "season"."""
+    return np.repeat(np.array(WAVE_PERIODS[part], dtype=np.float64), 2)
+
+
+def cycle_inputs(part: Part, seconds: Floats, exact_phases: bool = True) -> Floats:
     """Return the (rows, width) model inputs that describe each time's place in a cycle.
 
     The part "weekday" is one-hot, from Monday. The parts "hour" and "season" are sines and cosines.
+    With `exact_phases`, the same place in a cycle gives the same inputs to the last bit. Without,
+    they carry a rounding error that grows with the time, as older models expect.
     """
     if part == "weekday":
         weekday = (seconds[:, None] // DAY + FIRST_WEEKDAY) % 7
         return (weekday == np.arange(7)).astype(np.float64)
     frequencies, phases = wave_parameters(part)
-    return np.sin(seconds[:, None] * frequencies + phases)
+    if not exact_phases:
+        return np.sin(seconds[:, None] * frequencies + phases)
+    waves = np.sin(seconds[:, None] % wave_periods(part) * frequencies + phases)
+    return np.round(waves * WAVE_STEPS) / WAVE_STEPS
 
 
 def supported_cycles(seconds: Paged) -> list[Part]:
@@ -78,7 +90,7 @@ def supported_cycles(seconds: Paged) -> list[Part]:
     supported: list[Part] = []
     # Two neighbouring hours may be one time of day, with and without summer time.
     hour_varies = np.ptp(hours) > 1
-    are_times_without_dates = 0 <= earliest <= latest < DAY
+    are_times_without_dates = 0 <= earliest <= latest <= DAY  # 24:00 is a whole day
     if hour_varies and (are_times_without_dates or duration >= (MIN_CYCLES - 0.1) * DAY):
         supported.append("hour")
     weekday_varies = step_days < 7 and len(np.unique(days % 7)) > 1

@@ -19,6 +19,7 @@ from elmctl.data.dates.styles import (
     parse_numeric_dates,
     possible_styles,
     to_utc,
+    usual_date_notation,
 )
 from elmctl.errors import InputError
 from elmctl.storage.paged import (
@@ -224,6 +225,7 @@ def _read_numeric_dates(table: Table, column: int, numbers: Paged) -> Dates:
     low, high = min_and_max(numbers)
     # Any notation will do for a column in which every cell is missing.
     notation = "days" if np.isnan(low) else numeric_date_notation(low, high)
+    notation = notation or usual_date_notation(numbers[:MAX_ROWS_EXAMINED])
     if notation is None:
         raise table.source.error(
             f"{quoted(table.names[column])} holds numbers from {low:g} to {high:g}, which are no "

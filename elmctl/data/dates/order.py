@@ -7,6 +7,7 @@ the house, and says nothing about which rows were known first.
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,9 +27,12 @@ from elmctl.data.dates.column import (
     MIN_SORTEDNESS,
     ambiguity_error,
     plausible_readings,
+    read_dates,
     sortedness,
 )
+from elmctl.data.dates.strays import combine_rows, find_strays, note_strays
 from elmctl.data.dates.styles import is_time_of_day, possible_styles, to_utc
+from elmctl.errors import InputError
 from elmctl.storage.paged import (
     Paged,
     PagedArray,
@@ -189,7 +193,7 @@ def _sample_times(table: Table, column: Column) -> list[_TimeSample]:
         return []
     chunks = (np.array(c.texts, dtype=object)[c.codes] for c in table.cells(column.index))
     rows, texts = _first_changes(chunks)
-    are_dates = not any(map(is_time_of_day, texts))
+    are_dates = 2 * sum(map(is_time_of_day, texts)) < len(texts)
     samples = [
         _TimeSample(rows, to_utc(style.parse(texts)), is_numeric=False, are_dates=are_dates)
         for style in possible_styles(texts)
@@ -306,8 +310,14 @@ def read_times(table: Table, column: Column) -> Paged:
         times = transform_rows(column.dates.times, to_utc)
     elif guess_cell_kind(table, column.index) == "numeric":
         times = read_number_column(table, column.index)
+        if column.kind == "date" or column.has_date_numbers:
+            # Numbers that are no valid dates can still order the rows.
+            with suppress(InputError):
+                seconds = read_dates(table, column.index).seconds
+                times = _without_stray_times(table, column.index, times, seconds)
     else:
         times = _read_dates_for_ordering(table, column.index)
+        times = _without_stray_times(table, column.index, times, times)
 
     missing_count = count_where(times, np.isnan)
     if not missing_count:
@@ -326,6 +336,13 @@ def read_times(table: Table, column: Column) -> Paged:
         f"{table.describe_row(row)}; each takes that of the row above."
     )
     return PagedArray(table.store, _fill_forward(times))
+
+
+def _without_stray_times(table: Table, column: int, times: Paged, seconds: Paged) -> Paged:
+    """Blank the `times` of the rows whose date in `seconds` is a stray, with a note."""
+    is_stray = find_strays(table, column, seconds)
+    note_strays(table, column, seconds, is_stray, "it does not order its row")
+    return combine_rows(table, lambda page, stray: np.where(stray, np.nan, page), times, is_stray)
 
 
 def _read_dates_for_ordering(table: Table, column: int) -> Paged:

@@ -15,12 +15,13 @@ import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
 from elmctl.arrays import Array, Floats
-from elmctl.tables.notation import is_date
+from elmctl.tables.notation import LOGGER_TIMESTAMP, is_date
 
 HOUR = 3600  # seconds
 DAY = 24 * HOUR
 SPREADSHEET_DAYS_TO_1970 = 25_569
 CENTURY_PIVOT = 40  # the year 39 is 2039, and 40 is 1940
+MAX_WRONG_SHARE = 0.05  # of the numbers in a column that still counts as dates
 
 # 31.01.24 or Wed, 1/31/2024. The groups are the first two numbers.
 _DAY_AND_MONTH = re.compile(r"(?:[a-z]+,? )?(\d\d?)[-/.](\d\d?)[-/.]\d\d", re.IGNORECASE)
@@ -33,10 +34,14 @@ _TWO_DIGIT_YEAR_LAST = re.compile(
     r"((?:[a-z]+,? )?\d\d?(?:[-/.]\d\d?[-/.]|[- ]?[a-z]{3}[- ]?))(\d\d)(?![\d:])", re.IGNORECASE
 )
 _END_OF_DAY = re.compile(r"(?<![\d:])24:00(?=$|:00$)")
-# These rewrite 20240131T143000, 31/Jan/2024:14:30 and non-breaking spaces for pandas.
+# 2024-01-31 or 2024-01-31 14:30, which pandas reads as they are.
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:$|[T ]\d\d:)")
+_LOGGER_TIMESTAMP = re.compile(LOGGER_TIMESTAMP, re.IGNORECASE)
+# These rewrite 20240131T143000, 31/Jan/2024:14:30, 31.01.2024-14:30 and non-breaking spaces.
 _REWRITES = {
     re.compile(r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)", re.IGNORECASE): r"\1-\2-\3 \4:\5:\6",
     re.compile(r"^(\d\d?)/?([a-z]{3})/?(\d{4}):", re.IGNORECASE): r"\1 \2 \3 ",
+    re.compile(r"(\d[-/. ]\w+[-/. ]\d+)(?:[-_:]| - )(?=\d\d?:\d\d)", re.ASCII): r"\1 ",
     re.compile("[\u00a0\u202f]"): " ",
 }
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
@@ -51,6 +56,7 @@ _WITH_ZONE = re.compile(
 # The ways to write a date as a number, each with the range that it plausibly covers. The first that
 # fits is taken, so 2024013114 is an hour of 2024 and not a Unix time in 2034.
 _RANGE_BY_NOTATION = {
+    "digits of the month": (190_001, 210_012),
     "digits": (19_000_101, 21_001_231),
     "digits with the hour": (19e8, 21.01e8),
     "digits with the minute": (19e10, 21.01e10),
@@ -104,8 +110,12 @@ class DateStyle:
 
         A year of two digits gets its century, and a time that is glued to its date is set apart.
         """
-        if _FOUR_DIGIT_YEAR_FIRST.match(text):
+        if _PLAIN_ISO.match(text):
             return text
+        stamp = _LOGGER_TIMESTAMP.fullmatch(text)
+        if stamp:
+            clock = f"{stamp['hour']}:{stamp['minute']}:{stamp['second'] or '00'}"
+            return f"{stamp['year']}-{stamp['month']}-{stamp['day']} {clock}{stamp['zone'] or ''}"
         for pattern, replacement in _REWRITES.items():
             text = pattern.sub(replacement, text)
         if self.year_first and _THREE_PAIRS.match(text):
@@ -251,12 +261,25 @@ def numeric_date_notation(low: float, high: float) -> str | None:
     """Return the notation in which numbers from `low` to `high` would be dates, or None.
 
     It is "digits" for 20240131, "digits with the hour" (or minute, or second) for longer ones,
-    "seconds" or "milliseconds" for Unix times, and "days" for a spreadsheet's day numbers.
+    "digits of the month" for 202401, "seconds" or "milliseconds" for Unix times, and "days" for a
+    spreadsheet's day numbers.
     """
     for notation, (minimum, maximum) in _RANGE_BY_NOTATION.items():
         if minimum <= low <= high <= maximum:
             return notation
     return None
+
+
+def usual_date_notation(numbers: Floats) -> str | None:
+    """Return the notation in which nearly all these numbers would be dates, or None.
+
+    A few at each end are passed over, so that one mistyped year does not hide what a column is.
+    """
+    known = np.sort(numbers[~np.isnan(numbers)])
+    if not len(known):
+        return None
+    trimmed = round(MAX_WRONG_SHARE * len(known))
+    return numeric_date_notation(known[trimmed], known[-1 - trimmed])
 
 
 def parse_numeric_dates(numbers: Floats, notation: str) -> Floats:
@@ -267,8 +290,13 @@ def parse_numeric_dates(numbers: Floats, notation: str) -> Floats:
     """
     if notation.startswith("digits"):
         # Each distinct number is padded to a text like 20240131T000000. NaN becomes no valid date.
-        distinct, codes = np.unique(np.nan_to_num(numbers).astype(np.int64), return_inverse=True)
-        padded = (str(number).ljust(14, "0") for number in distinct.tolist())
+        # Nor does a number with a digit too many or too few.
+        digit_count = len(str(int(_RANGE_BY_NOTATION[notation][0])))
+        has_all_digits = (numbers >= 10 ** (digit_count - 1)) & (numbers < 10**digit_count)
+        whole_numbers = np.where(has_all_digits, numbers, 0).astype(np.int64)
+        distinct, codes = np.unique(whole_numbers, return_inverse=True)
+        day = "01" if notation == "digits of the month" else ""
+        padded = (f"{number}{day}".ljust(14, "0") for number in distinct.tolist())
         return DateStyle().parse([f"{digits[:8]}T{digits[8:]}" for digits in padded])[codes]
     if notation == "days":
         seconds = np.round((numbers - SPREADSHEET_DAYS_TO_1970) * DAY)

@@ -81,7 +81,7 @@ def divide_rows(
     InputError
         If there are too few rows, groups or times for the split.
     """
-    row_count = len(table.has_target) - table.rows_without_target
+    row_count = table.usable_row_count
     if row_count < MIN_ROWS:
         raise table.source.error(
             f"only {counted(row_count, 'row')} with a target. At least {MIN_ROWS} are needed."

@@ -136,7 +136,14 @@ def _with_findings(data: Data, table: TrainingTable, dataset: Dataset) -> Data:
     """
     target_names = table.one_hot or [column.name for column in table.targets]
     findings: dict[str, Any] = {"target": tuple(target_names), "task": table.task}
-    dates = tuple(column.name for column in dataset.encoding.inputs if column.kind == "date")
+    # Dates that are written as numbers are listed even if they give no input, or a run would take
+    # them as numbers.
+    input_names = {column.name for column in dataset.encoding.inputs}
+    dates = tuple(
+        column.name
+        for column in table.columns
+        if column.dates is not None and (column.name in input_names or column.has_date_numbers)
+    )
     if dates:
         findings["dates"] = dates
     data = _with_defaults(data.model_copy(update=findings), far_values="clip")

@@ -69,7 +69,7 @@ def choose_validation(
 
 def rows_to_split(table: TrainingTable, data: Data) -> int:
     """Return the number of rows that train or validate: those with a target, less the test rows."""
-    rows = len(table.has_target) - table.rows_without_target
+    rows = table.usable_row_count
     return rows - count_held_out_rows(data.test, rows) if isinstance(data.test, float) else rows
 
 

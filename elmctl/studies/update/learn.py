@@ -96,8 +96,9 @@ def learn_rows(
         predicted = CalibrationRows(batch.outputs(sample), rows.targets[sample], weights)
         targets, monitor = monitor.observe(targets, predicted, state.class_weights)
 
+    encoding = model.encoding.with_periods_covering(rows.inputs)
     return UpdatedModel(
-        model=FittedModel(sums.solve(model.network.layer), model.encoding, targets),
+        model=FittedModel(sums.solve(model.network.layer), encoding, targets),
         state=replace(state, sums=sums, monitor=monitor, learnt=learnt),
         overlap=overlap,
     )

@@ -76,6 +76,44 @@ def test_other_ways_to_write_a_day(written):
     assert seconds_of(written)[0] == since_1970(DAYS)
 
 
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        *("%Y-%m-%d-%H:%M:%S", "%Y%m%d:%H%M", "%Y%m%d_%H%M%S", "%Y%m%d %H:%M", "%Y:%m:%d %H:%M:%S"),
+        *("%Y-%m-%d-%H.%M.%S.%f", "%Y-%m-%d_%H-%M-%S", "%d.%m.%Y-%H:%M", "%m/%d/%y - %H:%M"),
+    ],
+)
+def test_timestamps_with_other_separators(pattern):
+    times = pd.date_range("2020", periods=30, freq="1931min")
+    assert seconds_of(times.strftime(pattern))[0] == since_1970(times)
+
+
+def test_times_that_end_at_24_give_the_hour():
+    table = noise([f"{hour % 24 + 1:02}:00" for hour in range(100)])
+    trial = experiment(table=table, data={"dates": "when"})
+    assert trial.dataset.encoding.inputs[0].parts == ("hour",)
+
+
+@pytest.mark.parametrize(
+    ("numbers", "are_dates"),
+    [
+        (DAYS.strftime("%Y%m%d"), True),
+        ([*DAYS.strftime("%Y%m%d"), "22031220"], True),
+        (pd.date_range("2020", periods=40, freq="MS").strftime("%Y%m"), True),
+        (np.array(since_1970(DAYS), dtype=int), True),
+        (20_240_101 + 7 * np.arange(40), False),
+        (10**9 + 3 * 10**6 * np.arange(40), False),
+    ],
+    ids=["days", "a typo", "months", "unix", "amounts", "frequencies"],
+)
+def test_numbers_are_dates_by_their_values(elmctl, numbers, are_dates):
+    noise(numbers).to_csv("data.csv", index=False)
+    elmctl("init", "data.csv", "--target", "y")
+    config = load_config(Path("config.yaml")).config
+    assert (config.data.dates == ("when",)) == are_dates
+    assert (config.validation.order == "when") == are_dates
+
+
 def test_day_or_month_first_is_settled_or_asked_for(elmctl):
     firsts = pd.date_range("2020", periods=30, freq="MS")
     for pattern in ("%d/%m/%Y", "%m/%d/%Y"):
@@ -176,13 +214,9 @@ def test_another_zone_is_put_on_the_training_clock(elmctl, later, hours):
     instants = later.tz_localize("Europe/Berlin").tz_convert(timezone(timedelta(hours=hours)))
     pd.DataFrame({"when": instants}).to_parquet("new")
     done = elmctl("predict", "runs/001", "new")
-    if hours == 1:  # Berlin's winter time occurs in training, so it stays as it is.
-        assert done.err == ""
-        shifted = later
-    else:  # Any other zone becomes summer time, which most training rows have.
-        assert "to UTC+02:00" in done.err
-        shifted = later + pd.Timedelta(hours=1)
-    assert read(done.out).y.tolist() == pytest.approx(truth(shifted).tolist(), abs=1e-5)
+    # All these times are in winter, when Berlin is at +01:00.
+    assert ("to the clock of Europe/Berlin" in done.err) == (hours != 1)
+    assert read(done.out).y.tolist() == pytest.approx(truth(later).tolist(), abs=1e-5)
 
 
 def test_init_writes_the_key_and_predict_keeps_the_day_first(elmctl):
