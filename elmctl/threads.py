@@ -1,5 +1,7 @@
 """A pool of threads that returns results in the order of the work."""
 
+import threading
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -20,6 +22,7 @@ _ENCLOSING_THREAD_COUNT = ContextVar("threads", default=0)
 # This is the pool that `run_in_lent_pool` may use. Only the thread that lent the pool sees it here,
 # so work that already runs in the pool cannot deadlock by waiting on the same pool.
 _LENT_POOL: ContextVar["Threads | None"] = ContextVar("lent", default=None)
+_WARNING_FILTERS_LOCK = threading.RLock()
 
 
 class Threads:
@@ -45,9 +48,7 @@ class Threads:
         self.thread_count = affordable_threads(wanted)
 
     def __enter__(self) -> Self:
-        self._pool = ThreadPoolExecutor(
-            self.thread_count, initializer=lambda: np.seterr(all="ignore")
-        )
+        self._pool = ThreadPoolExecutor(self.thread_count, initializer=self._prepare_thread)
         self._settings = ExitStack()
         token = _ENCLOSING_THREAD_COUNT.set(self.thread_count)
         self._settings.callback(_ENCLOSING_THREAD_COUNT.reset, token)
@@ -57,6 +58,11 @@ class Threads:
     def __exit__(self, *_: object) -> None:
         with self._settings:
             self._pool.shutdown(cancel_futures=True)
+
+    @staticmethod
+    def _prepare_thread() -> None:
+        """Make the settings that a new thread of the pool does not inherit. It calls this first."""
+        np.seterr(all="ignore")
 
     def map(
         self,
@@ -131,3 +137,14 @@ def run_in_lent_pool(work: Callable[[Item], object], items: Sequence[Item]) -> N
         wait(futures)
     for future in futures:
         future.result()
+
+
+@contextmanager
+def ignoring_warnings() -> Iterator[None]:
+    """Ignore Python's warnings inside a `with` block, which one thread at a time may enter.
+
+    The filters belong to the whole process. Of two blocks that overlapped, the second would put
+    back the first one's filter, and so silence the host program for good.
+    """
+    with _WARNING_FILTERS_LOCK, warnings.catch_warnings(action="ignore"):
+        yield

@@ -8,7 +8,7 @@ import scipy
 
 from elmctl import __version__
 from elmctl.results.folder import FORMAT_VERSION
-from elmctl.rows.workers import blas_libraries
+from elmctl.rows.blas_threads import blas_libraries
 from elmctl.studies.experiment import Experiment
 from elmctl.summaries.common import (
     ComputeSummary,

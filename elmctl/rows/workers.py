@@ -5,12 +5,9 @@ and both collapse when another process takes a core. A plain pool over many smal
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Self
 
-from threadpoolctl import ThreadpoolController
-
-import elmctl.engines.routines  # noqa: F401  (threadpoolctl limits only what is loaded)
+from elmctl.rows.blas_threads import limit_blas_in_this_thread, single_threaded_blas
 from elmctl.rows.passes import PassRunner
 from elmctl.rows.rowset import Rows
 from elmctl.storage.allocator import limit_malloc_arenas
@@ -35,25 +32,10 @@ class Workers(Threads):
     def __enter__(self) -> Self:
         limit_malloc_arenas()
         super().__enter__()
-        self._settings.enter_context(_threadpool_controller().limit(limits=1, user_api="blas"))
+        self._settings.enter_context(single_threaded_blas())
         return self
 
-
-@cache
-def _threadpool_controller() -> ThreadpoolController:
-    """Return the controller of the loaded BLAS libraries.
-
-    It is cached, because finding the libraries takes longer than a small step of a run.
-    """
-    return ThreadpoolController()
-
-
-def blas_libraries() -> list[str]:
-    """Describe each loaded BLAS library in a few words, such as "openblas 0.3.27 Haswell"."""
-    descriptions = []
-    for library in _threadpool_controller().select(user_api="blas").info():
-        architecture = library.get("architecture", "")
-        descriptions.append(
-            f"{library['internal_api']} {library['version']} {architecture}".strip()
-        )
-    return sorted(descriptions)
+    @staticmethod
+    def _prepare_thread() -> None:
+        Threads._prepare_thread()
+        limit_blas_in_this_thread()

@@ -4,7 +4,6 @@ A time zone is not applied to those seconds, but kept beside them as an offset f
 """
 
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from pandas.tseries.api import guess_datetime_format
 
 from elmctl.arrays import Array, Floats
 from elmctl.tables.notation import LOGGER_TIMESTAMP, is_date
+from elmctl.threads import ignoring_warnings
 
 HOUR = 3600  # seconds
 DAY = 24 * HOUR
@@ -138,9 +138,8 @@ class DateStyle:
         cells = np.array(texts, dtype=object)
         is_iso = np.array([_FOUR_DIGIT_YEAR_FIRST.match(text) is not None for text in texts])
         seconds = np.full(len(texts), np.nan)
-        with warnings.catch_warnings():
-            # pandas warns of ambiguities that this style has settled.
-            warnings.simplefilter("ignore")
+        # pandas warns of ambiguities that this style has settled.
+        with ignoring_warnings():
             seconds[is_iso] = _parse_with_pandas(cells[is_iso], "ISO8601", day_first=False)
             others = cells[~is_iso]
             if len(others):
