@@ -9,7 +9,7 @@ from support import smooth_table, write_config
 from threadpoolctl import threadpool_limits
 
 from elmctl import machine
-from elmctl.cli.app import main
+from elmctl.cli.app import BLAS_THREAD_VARIABLES, main
 
 settings.register_profile(
     "seeded",
@@ -57,7 +57,8 @@ class Finished:
 def elmctl(capsys, monkeypatch):
     """Runs the command line in this process, and checks its exit code."""
     monkeypatch.setenv("ELMCTL_DEBUG", "1")
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+    for variable in BLAS_THREAD_VARIABLES:
+        monkeypatch.setenv(variable, "1")
     handler = signal.getsignal(signal.SIGTERM)
 
     def run(*arguments, code=0):

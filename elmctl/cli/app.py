@@ -25,6 +25,7 @@ from elmctl.cli import (
     update,
     validate,
 )
+from elmctl.cli.windows import expand_arguments
 from elmctl.display.console import print_message, write_result
 from elmctl.display.progress_bars import show_row_progress
 from elmctl.errors import CLOSED_PIPE, INTERRUPTED, ClosedPipe, ElmctlError
@@ -32,6 +33,9 @@ from elmctl.machine import require_address_space
 
 # The garbage collector runs after this many new objects. Python's default is at most 2,000.
 _GC_THRESHOLD = 500_000
+# OpenBLAS, MKL and Apple's Accelerate take their numbers of threads from these.
+BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_IS_WINDOWS = os.name == "nt"
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -82,8 +86,8 @@ def _root(
 
 def _prepare_process() -> None:
     """Set up BLAS threads, garbage collection, signals and output streams before a command runs."""
-    # elmctl has its own threads. Set before numpy loads, this keeps OpenBLAS from starting more.
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    # elmctl has its own threads. Set before numpy loads, these keep BLAS from starting more.
+    os.environ.update(dict.fromkeys(BLAS_THREAD_VARIABLES, "1"))
     # Imports create many objects and no garbage, so frequent collections would only waste time.
     gc.set_threshold(_GC_THRESHOLD)
     # Freezing skips the last collection at exit, which would take a tenth of a short run.
@@ -104,8 +108,9 @@ def main() -> NoReturn:
     """
     _prepare_process()
     try:
+        arguments = expand_arguments(sys.argv[1:]) if _IS_WINDOWS else sys.argv[1:]
         with show_row_progress():
-            app(prog_name="elmctl")
+            app(arguments, prog_name="elmctl", windows_expand_args=False)
     except ClosedPipe:
         sys.exit(CLOSED_PIPE)
     except KeyboardInterrupt:
