@@ -33,6 +33,26 @@ def format_path(path: Path | str) -> str:
     return printable(str(path))
 
 
+def is_possible_path(path: Path | str) -> bool:
+    """Return whether this system could have a file of this name.
+
+    No name holds a null character. Outside Windows, a name holds only those lone surrogates that
+    stand for a byte that is not UTF-8.
+    """
+    try:
+        return b"\0" not in os.fsencode(path)
+    except UnicodeEncodeError:
+        return False
+
+
+def require_possible_path(path: Path | str) -> None:
+    """Raise an `InputError` for a path that Python would refuse to pass to the system."""
+    if not is_possible_path(path):
+        raise InputError(
+            f"{format_path(path)}: the path has a character that no file name can hold. Correct it."
+        )
+
+
 def read_bytes(path: Path, max_bytes: int = -1) -> bytes:
     """Return the content of a file, or only its first `max_bytes` bytes if that is not negative.
 
@@ -56,6 +76,7 @@ def explain_read_errors(path: Path) -> Iterator[None]:
     InputError
         If the path is a folder, or cannot be read for another reason.
     """
+    require_possible_path(path)
     try:
         yield
     except FileNotFoundError:
@@ -137,6 +158,7 @@ def open_atomic(path: Path, make_folder: bool = False) -> Iterator[BinaryIO]:
     ElmctlError
         If writing fails for any other reason.
     """
+    require_possible_path(path)
     if make_folder:
         # If the folder cannot be made, writing fails below and reports the reason.
         with suppress(OSError):

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from elmctl.errors import InputError
-from elmctl.files import format_path
+from elmctl.files import format_path, require_possible_path
 
 
 def is_pattern(path: str) -> bool:
@@ -33,8 +33,9 @@ def matching_files(path: str) -> list[str]:
     Raises
     ------
     InputError
-        If a pattern matches no file.
+        If a pattern matches no file, or no file could have such a name.
     """
+    require_possible_path(path)
     if not is_pattern(path):
         return [path]
     files = _expand_pattern(path)

@@ -17,6 +17,14 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
+def escape_surrogates(text: str) -> str:
+    """Return the text with each lone surrogate, which UTF-8 cannot hold, as a backslash escape.
+
+    Python puts such a character in place of each byte that it could not decode.
+    """
+    return text.encode("utf-8", "backslashreplace").decode()
+
+
 def quoted(value: object, max_length: int = 60) -> str:
     """Return a value in single quotes for a message, with control characters escaped.
 

@@ -10,7 +10,7 @@ import numpy as np
 from elmctl import limits
 from elmctl.errors import InputError
 from elmctl.keys import KeyPath, Section
-from elmctl.text import counted, printable
+from elmctl.text import counted, escape_surrogates, printable
 
 MAX_PROBLEMS_SHOWN = 30
 # A long source line is shown with this many characters before and after the fault.
@@ -141,7 +141,8 @@ class Node:
     def plain(self) -> Any:
         """Return the value as ordinary lists, dicts and scalars, without the places."""
         if isinstance(self.value, dict):
-            return {key: node.plain() for key, node in self.value.items()}
+            # pydantic cannot report an unknown key that has a lone surrogate.
+            return {escape_surrogates(key): node.plain() for key, node in self.value.items()}
         if isinstance(self.value, list):
             return [node.plain() for node in self.value]
         return self.value

@@ -7,6 +7,7 @@ from typing import Any
 from elmctl import limits
 from elmctl.config.document import Node, Place, Problem, config_error
 from elmctl.config.yaml_parser import YamlParser
+from elmctl.text import escape_surrogates
 
 # The two keys of such a pair exclude each other, so overriding one removes the config's other.
 _ALTERNATIVES = {"to": "repeat", "repeat": "to", "path": "fraction", "fraction": "path"}
@@ -100,7 +101,7 @@ class Override:
 
 def _split_key(key: str, place: Place) -> tuple[str, ...]:
     """Split a dotted key into its parts. `schedule[0].to` means the same as `schedule.0.to`."""
-    parts = re.sub(r"\[(-?\d+)\]", r".\1", key.strip()).split(".")
+    parts = re.sub(r"\[(-?\d+)\]", r".\1", escape_surrogates(key.strip())).split(".")
     if not all(parts) or len(parts) > limits.MAX_NESTING:
         raise config_error([Problem(place, _BAD_KEY)])
     return tuple(parts)

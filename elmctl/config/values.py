@@ -14,6 +14,7 @@ from pydantic import BeforeValidator, PlainValidator
 
 from elmctl.config.document import Quoted
 from elmctl.engines import ENGINES
+from elmctl.files import is_possible_path
 from elmctl.keys import (
     AtLeastOne,
     as_list,
@@ -23,7 +24,7 @@ from elmctl.keys import (
     parsed_by,
 )
 from elmctl.metrics import METRICS
-from elmctl.text import quoted, suggest_name
+from elmctl.text import escape_surrogates, quoted, suggest_name
 
 if TYPE_CHECKING:
     EngineName = str
@@ -47,6 +48,11 @@ def _scalar_text(value: Any) -> str:
             "must be a single value; put it in quotes if it holds brackets or a colon."
         )
     return str(value)
+
+
+def _word(value: Any) -> str:
+    """Return a word that cells are compared with, with lone surrogates escaped as in a cell."""
+    return escape_surrogates(_scalar_text(value))
 
 
 def _word_list(value: Any) -> Any:
@@ -78,7 +84,7 @@ def _path(value: Any) -> str:
     text = _scalar_text(value)
     if re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://", text):
         raise ValueError("must be a file on this machine. Download it first.")
-    if not text.strip() or "\0" in text:
+    if not text.strip() or not is_possible_path(text):
         raise ValueError("must be the path of a file.")
     return text
 
@@ -184,7 +190,7 @@ Columns = Annotated[
 ]
 TargetColumns = Annotated[AtLeastOne[ColumnReference], one_or_more_schema(_SCALAR)]
 Words = Annotated[
-    tuple[Annotated[str, PlainValidator(_scalar_text)], ...],
+    tuple[Annotated[str, PlainValidator(_word)], ...],
     BeforeValidator(_word_list),
     one_or_more_schema(_SCALAR),
 ]

@@ -1,5 +1,7 @@
 """A fitted model as an ONNX graph in double precision, from the table's columns to predictions."""
 
+import json
+import re
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,11 @@ from elmctl import __version__
 from elmctl.data.dates import calendar
 from elmctl.data.dates.styles import DAY
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, Input, NumericInput
+from elmctl.errors import InputError
 from elmctl.model.fitted import FittedModel
 from elmctl.tables.label_matching import match_labels, spellings
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS
+from elmctl.text import quoted
 
 OPSETS = {"": 17, "ai.onnx.ml": 3}
 IR_VERSION = 8  # It is the one that goes with those opsets, so that older runtimes load the file.
@@ -68,6 +72,7 @@ class _GraphBuilder:
 def to_onnx(model: FittedModel) -> onnx.ModelProto:
     """Return the whole model as ONNX: the encoding of the columns, the network and the decoding."""
     encoding = model.encoding
+    _require_utf8(encoding)
     network = model.network.as_stored()
     input_names = [column.name for column in encoding.inputs]
     graph = _GraphBuilder(input_names)
@@ -97,6 +102,16 @@ def to_onnx(model: FittedModel) -> onnx.ModelProto:
     helper.set_model_props(exported, {"encoding": encoding.model_dump_json()})
     onnx.checker.check_model(exported)
     return exported
+
+
+def _require_utf8(encoding: Encoding) -> None:
+    """Refuse a model with a lone surrogate in a name or a label, since ONNX stores UTF-8."""
+    texts = json.dumps(encoding.model_dump(), ensure_ascii=False, default=str)
+    if match := re.search('[^"]*[\ud800-\udfff][^"]*', texts):
+        raise InputError(
+            f"ONNX cannot hold the name {quoted(match[0])}, which is not valid Unicode. Rename it "
+            "in the data, and fit the model again."
+        )
 
 
 def _declare(name: str, is_text: bool, shape: list[str | int]) -> onnx.ValueInfoProto:

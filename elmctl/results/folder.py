@@ -12,6 +12,7 @@ from elmctl.files import (
     format_path,
     read_bytes,
     refuse_overwriting_input,
+    require_possible_path,
     write_bytes,
     write_error,
     write_text,
@@ -69,6 +70,7 @@ def claim_folder(
         If the folder cannot be made, is locked by another elmctl, or holds files that must not be
         replaced.
     """
+    require_possible_path(out or DEFAULT_PARENT)
     try:
         folder = _create_numbered_folder() if out is None else out
         folder.mkdir(parents=True, exist_ok=True)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from elmctl.text import counted, listed, quoted, suggest_name
+from elmctl.text import counted, escape_surrogates, listed, quoted, suggest_name
 
 
 class NoSuchColumn(LookupError):
@@ -13,7 +13,7 @@ class NoSuchColumn(LookupError):
 
 def fold_name(name: str) -> str:
     """Return a key that is equal for names that differ only in case, spacing or Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", escape_surrogates(name)).casefold().split())
 
 
 def name_words(name: str) -> set[str]:
@@ -39,7 +39,7 @@ def unique_names(header: Sequence[str]) -> list[str]:
     names: dict[str, None] = {}  # used as a set that keeps its order
     written_names = set(header)
     for index, cell in enumerate(header):
-        base_name = cell.replace("\n", " ") or positional_name(index)
+        base_name = escape_surrogates(cell).replace("\n", " ") or positional_name(index)
         name = base_name
         suffix = 1
         while name in names or (name != cell and name in written_names):

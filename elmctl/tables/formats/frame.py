@@ -27,7 +27,7 @@ from elmctl.tables.formats.text.records import Record
 from elmctl.tables.hints import Hints
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS
 from elmctl.tables.source import Source
-from elmctl.text import listed, plural
+from elmctl.text import escape_surrogates, listed, plural
 
 # The sample of first rows has this many, or fewer if it would hold more than SAMPLE_CELLS cells.
 MAX_SAMPLE_ROWS = 300
@@ -221,7 +221,7 @@ def _clean_text(value: object) -> str:
     text = value if isinstance(value, str) else str(value)
     if not text.isprintable():
         text = re.sub(r"\r\r?\n|\r", "\n", text).replace("\ufeff", "").replace("\0", r"\x00")
-        text = text.encode("utf-8", "backslashreplace").decode()
+        text = escape_surrogates(text)
     return text.strip()
 
 
