@@ -10,6 +10,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
 from elmctl.api.arrays import checked_targets
+from elmctl.api.class_weights import weights_of_classes
 from elmctl.api.defaults import DEFAULTS
 from elmctl.api.estimator_base import ScheduledELM
 from elmctl.api.frames import column_names, in_training_order
@@ -17,11 +18,11 @@ from elmctl.api.model import Model
 from elmctl.api.notices import warn_caller
 from elmctl.arrays import Floats, Ints
 from elmctl.data.columns.labels import Labels
+from elmctl.data.columns.weights import MIN_WEIGHT
 from elmctl.data.dataset import Dataset
 from elmctl.errors import InputError
 from elmctl.studies.update.state import add_classes
-from elmctl.tables.notation import label_key
-from elmctl.text import listed
+from elmctl.text import escape_surrogates, listed
 
 
 class ELMRegressor(RegressorMixin, ScheduledELM):  # type: ignore[misc]
@@ -210,7 +211,8 @@ class ELMClassifier(ClassifierMixin, ScheduledELM):  # type: ignore[misc]
         quick default, which grows by 100 nodes to 500 and tunes the ridge.
     class_weight : "balanced" or dict, optional
         "balanced" gives each class the same total weight in training. A dict maps classes to their
-        weights, and the others get 1.
+        weights, and the others get 1. The rows of a class of weight 0 have no say in the output
+        weights. A dict that covers every class of y may name other classes too.
     activation, ridge, intercept, init, weight_scale, engine, scale
         The hidden nodes, the penalty, the solver and the scaling of X, as for `ELMRegressor`.
     validation, rule, max_nodes, refit
@@ -466,7 +468,10 @@ class ELMClassifier(ClassifierMixin, ScheduledELM):  # type: ignore[misc]
     @property
     def _labels(self) -> list[str]:
         """The classes as text, which is how the model knows them."""
-        return [str(label) for label in self.classes_]
+        texts = [str(label) for label in self.classes_]
+        # A model from an earlier release holds any lone surrogates in its labels unescaped.
+        known = set(self.model_._fitted.targets.output_names) if hasattr(self, "model_") else set()
+        return [text if text in known else escape_surrogates(text) for text in texts]
 
     def _class_codes(self, y: Any) -> Ints:
         """Return each row's position in `classes_`, and refuse a class that is not there."""
@@ -485,23 +490,21 @@ class ELMClassifier(ClassifierMixin, ScheduledELM):  # type: ignore[misc]
         """Return every class's weight if `class_weight` is a dict, and otherwise None."""
         if not isinstance(self.class_weight, Mapping):
             return None
-        classes = self.classes_.tolist()
-        weights = dict.fromkeys(self._labels, 1.0)
-        for key, weight in self.class_weight.items():
-            matches = _matching_classes(key, classes)
-            if not matches or not 0 < weight < np.inf:
-                raise InputError(
-                    f"class_weight must give positive weights to classes out of {listed(classes)}."
-                )
-            weights[str(matches[0])] = float(weight)
-        return weights
+        weights = weights_of_classes(self.class_weight, self.classes_.tolist())
+        return dict(zip(self._labels, weights, strict=True))
 
     def _with_class_weights(self, dataset: Dataset) -> Dataset:
-        weights = self._weights_by_label()
-        if weights is None:
+        by_label = self._weights_by_label()
+        if by_label is None:
             return dataset
         labels = dataset.encoding.labels or ()
-        return dataset.with_class_weights(np.array([weights[label] for label in labels]))
+        weights = np.array([by_label[label] for label in labels])
+        if weights.max() <= MIN_WEIGHT:
+            raise InputError(
+                f"class_weight is zero for every class of the training rows ({listed(labels)}). "
+                "Give one of them a positive weight."
+            )
+        return dataset.with_class_weights(weights)
 
     def _add_absent_classes(self) -> None:
         """Give the model an output for each of `classes_` that no training row has had yet."""
@@ -512,12 +515,6 @@ class ELMClassifier(ClassifierMixin, ScheduledELM):  # type: ignore[misc]
             weights = self._weights_by_label() or {}
             model, self._state = add_classes(model, self._state, absent, weights)
             self.model_ = Model(model)
-
-
-def _matching_classes(key: Any, classes: Sequence[Any]) -> list[Any]:
-    """Return the classes that equal a key, as 1 does True, or else those written like it: "1"."""
-    equal = [label for label in classes if label == key]
-    return equal or [label for label in classes if label_key(str(label)) == label_key(str(key))]
 
 
 def _resolve_groups(positional: Sequence[Any], groups: Any) -> Any:
