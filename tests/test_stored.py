@@ -127,3 +127,13 @@ def test_a_pickled_estimator_goes_on_if_it_has_sums():
     first = pickle.loads(Path("estimators.pickle").read_bytes())["regressor"]
     with pytest.raises(ValueError, match="Call fit once more"):
         first.partial_fit(X, expected.y)
+
+
+def test_a_pickled_elm_goes_on():
+    folder = ROOT / "tests/stored/elm_v1"
+    table = pd.read_csv(folder / "predicted.csv")
+    X = table[list("abc")]
+    elm = pickle.loads((folder / "elm.pickle").read_bytes())
+    assert elm.predict(X) == pytest.approx(table.as_stored, rel=1e-10)
+    elm.add_rows(X, table.y, forget=0.9).grow(5).prune(3)
+    assert elm.predict(X) == pytest.approx(table.after_changes, rel=1e-9)

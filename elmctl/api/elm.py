@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from elmctl import limits
 from elmctl.api.arrays import ARRAY_DATA_KEYS, checked_matrix, checked_targets
+from elmctl.api.elm_pickle import Origin, SavedELM, pack_elm, unpack_elm
 from elmctl.api.frames import column_names, in_training_order
 from elmctl.api.inputs import input_columns
 from elmctl.api.model import Model
@@ -45,7 +46,8 @@ from elmctl.validation.protocol import NoValidation
 class ELM:
     """A regression whose output weights stay exact while you add and remove nodes and rows.
 
-    It starts without hidden nodes, so call `grow` first. All rows train, and none validates.
+    It starts without hidden nodes, so call `grow` first. All rows train, and none validates. It
+    can be pickled at any point, together with its rows, and the copy goes on as this one would.
 
     Parameters
     ----------
@@ -93,37 +95,49 @@ class ELM:
         **model: Any,
     ) -> None:
         """Check and encode the data, and set up a model that has no hidden nodes yet."""
-        targets = checked_targets(y)
+        origin = Origin(
+            targets=checked_targets(y),
+            inputs=checked_matrix(X, "X"),
+            input_names=column_names(X),
+            target_names=column_names(y),
+            has_flat_targets=np.ndim(y) == 1,
+            max_nodes=max_nodes,
+            scale=scale,
+            seed=seed,
+            threads=threads,
+            model_settings=model,
+        )
+        self._start_from(origin)
+
+    def _start_from(self, origin: Origin) -> None:
+        """Check the settings, encode the first rows, and set every attribute for an empty model."""
         # This class reuses the code that runs a config, which needs a validation method and a
         # schedule. Both are placeholders. Leave-one-out ("loo") is named because it holds out no
         # rows, and `NoValidation` replaces it below. The grow entry is never run: it only serves to
         # check `max_nodes`, and to plan the memory for that many nodes.
         loaded = config_from_python(
             {
-                "data": {**ARRAY_DATA_KEYS, "scale": scale},
+                "data": {**ARRAY_DATA_KEYS, "scale": origin.scale},
                 "validation": {"method": "loo"},
-                "model": model,
-                "seed": seed,
-                "schedule": [{"grow": max_nodes}],
+                "model": origin.model_settings,
+                "seed": origin.seed,
+                "schedule": [{"grow": origin.max_nodes}],
             }
         )
         config = loaded.config
-        self._workers = Workers(threads)
+        self._workers = Workers(origin.threads)
         if ENGINES[config.model.engine].grows_only:
             raise InputError(
                 f"the engine {config.model.engine} is for comparisons. Use ldl, the default."
             )
         self._config = config
-        self._max_nodes = max_nodes
+        # With every setting spelt out, a pickle means the same if a default ever changes.
+        self._origin = replace(origin, model_settings=config.model.model_dump(mode="json"))
         # Growing and pruning by hand may draw many more nodes than the model holds at one time.
         self._plan = replace(loaded.plan, nodes_drawn=limits.MAX_NODES_DRAWN)
-        self._has_flat_targets = np.ndim(y) == 1
-        self._input_names = column_names(X)
-        self._target_names = column_names(y)
-        inputs = checked_matrix(X, "X")
-        table = table_from_arrays(inputs, targets, self._input_names)
+        table = table_from_arrays(origin.inputs, origin.targets, origin.input_names)
         self._dataset = build_dataset(config, table, MemoryBudget.from_limit())
-        self._first_fingerprints = batch_fingerprints(inputs, targets)
+        self._first_fingerprints = batch_fingerprints(origin.inputs, origin.targets)
         experiment = Experiment(config, self._plan, self._dataset, self._plan_memory())
         self._setup = replace(experiment.setup(self._workers), validator=NoValidation)
 
@@ -139,6 +153,34 @@ class ELM:
         self._model: Model | None = None
         self._has_failed = False
         self.drift = 0.0
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Return the rows, the record of the nodes and the model, in a versioned form."""
+        rows = self._all_rows()
+        first_count = len(self._origin.inputs)
+        saved = SavedELM(
+            origin=self._origin,
+            checkpoint=self._checkpoint,
+            added_rows=rows[first_count:] if len(rows) > first_count else None,
+            first_rows_weight=1.0 if rows.weights is None else float(rows.weights[0]),
+            learnt=self._learnt,
+            model=self._model,
+            drift=self.drift,
+            has_failed=self._has_failed,
+        )
+        return pack_elm(saved)
+
+    def __setstate__(self, pickled: dict[str, Any]) -> None:
+        """Restore a pickled `ELM`. Its equations are built when its next change needs them."""
+        saved = unpack_elm(pickled)
+        self._start_from(saved.origin)
+        self._checkpoint = saved.checkpoint
+        if saved.added_rows is not None:
+            self._pending_batches = [(saved.added_rows, saved.first_rows_weight)]
+        self._learnt = saved.learnt
+        self._model = saved.model
+        self._has_failed = saved.has_failed
+        self.drift = saved.drift
 
     def grow(self, count: int, **settings: Any) -> Self:
         """Add hidden nodes, and update the output weights.
@@ -163,9 +205,10 @@ class ELM:
             If the equations become singular. `model` then stays the last sound one.
         """
         action = check_single_step(Grow, {"grow": count, **settings})
-        if max(len(self.node_ids) + action.grow, action.candidates or 0) > self._max_nodes:
+        max_nodes = self._origin.max_nodes
+        if max(len(self.node_ids) + action.grow, action.candidates or 0) > max_nodes:
             raise InputError(
-                f"that is more than max_nodes={self._max_nodes}. Build the ELM with a larger one."
+                f"that is more than max_nodes={max_nodes}. Build the ELM with a larger one."
             )
         self._take_step(action)
         return self
@@ -233,7 +276,8 @@ class ELM:
         encoding = self._dataset.encoding
         matrix = self._checked_inputs(X)
         inputs = encoding.encode_inputs(input_columns(matrix, encoding))[:]
-        targets = checked_targets(in_training_order(y, self._target_names, "y"), encoding.outputs)
+        y = in_training_order(y, self._origin.target_names, "y")
+        targets = checked_targets(y, encoding.outputs)
         require_row_count("y", targets, len(inputs))
         rows = RowSet(inputs, targets)
         self._learn_rows(rows, batch_fingerprints(matrix, targets), forget)
@@ -272,10 +316,10 @@ class ELM:
             If the model has no nodes yet, or X does not suit it.
         """
         predicted = self.model.predict(self._checked_inputs(X)).to_numpy(copy=True)
-        return predicted[:, 0] if self._has_flat_targets else predicted
+        return predicted[:, 0] if self._origin.has_flat_targets else predicted
 
     def _checked_inputs(self, X: ArrayLike) -> Floats:
-        return checked_matrix(in_training_order(X, self._input_names, "X"), "X")
+        return checked_matrix(in_training_order(X, self._origin.input_names, "X"), "X")
 
     def _refuse_after_failure(self) -> None:
         """Raise an error if an earlier step failed, since that left the equations half updated."""
@@ -293,6 +337,9 @@ class ELM:
             warn_of_repeats(overlap)
             self._learnt = learnt
             return
+        if self._stepper is None and self._sums is None:  # A pickle holds neither.
+            with self._workers, self._workers.lend():
+                self._stepper = self._new_stepper()
         sums = (
             SufficientStatistics.from_system(self._stepper.system) if self._stepper else self._sums
         )
@@ -347,8 +394,7 @@ class ELM:
         New nodes are still drawn from the first rows, so that a node id keeps its meaning.
         """
         if self._pending_batches:
-            rows = _join_batches([(self._dataset.training[:], 1.0), *self._pending_batches])
-            self._dataset = replace(self._dataset, training=rows)
+            self._dataset = replace(self._dataset, training=self._all_rows())
             self._setup = replace(self._setup, rows=self._dataset, memory=self._plan_memory())
             self._pending_batches = []
             self._sums = None
@@ -357,6 +403,10 @@ class ELM:
         return Stepper(
             self._setup, self._checkpoint, lambda step, snapshot: reported.append((step, snapshot))
         )
+
+    def _all_rows(self) -> RowSet:
+        """Return the first rows and all added ones, with the weights that forgetting has left."""
+        return _join_batches([(self._dataset.training[:], 1.0), *self._pending_batches])
 
     def _plan_memory(self) -> MemoryPlan:
         """Plan the memory as for a hold-out, since leave-one-out's extra arrays are never made."""

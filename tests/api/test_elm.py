@@ -1,5 +1,8 @@
 """`ELM`."""
 
+import pickle
+import re
+
 import numpy as np
 import pytest
 from support import EXACT_ENGINES, smooth_table
@@ -55,3 +58,52 @@ def test_boxes_by_hand_find_a_threshold():
     y = 5.0 * ((X[:, 0] > 0) & (X[:, 1] < 0.5))
     elm = api.ELM(X, y, ridge=1e-6).grow(30, activation="box").prune(27)
     assert np.median(np.abs(elm.predict(X) - y)) < 0.2
+
+
+def rows(seed, count=60):
+    table = smooth_table(count, seed)
+    return table[list("abc")], table.y
+
+
+CHANGES = [
+    lambda elm: elm.add_rows(*rows(1), forget=0.8),
+    lambda elm: elm.grow(12).grow(3, activation="box"),
+    lambda elm: elm.prune(3, by="random"),
+    lambda elm: elm.add_rows(*rows(2), forget=0.5),
+    lambda elm: elm.add_rows(*rows(3)),
+    lambda elm: elm.grow(4, candidates=20, activation="laplace").grow(3, activation="box"),
+    lambda elm: elm.prune(2, by="newest").prune(3).prune(2, by="random"),
+    lambda elm: elm.add_rows(*rows(4), forget=0.9),
+    lambda elm: elm.grow(3, init="fitted"),
+]
+
+
+@pytest.mark.parametrize("engine", EXACT_ENGINES)
+def test_a_copy_that_is_pickled_before_every_change_goes_on_like_the_original(engine):
+    settings = {"max_nodes": 40, "seed": 3, "scale": "minmax", "ridge": 0.1, "engine": engine}
+    original = api.ELM(*rows(0), **settings)
+    copy = api.ELM(*rows(0), **settings)
+    X = rows(9)[0][list("cab")]
+    for change in CHANGES:
+        copy = change(pickle.loads(pickle.dumps(copy)))
+        change(original)
+        assert copy.node_ids.tolist() == original.node_ids.tolist()
+        if len(original.node_ids):
+            assert copy.predict(X) == pytest.approx(original.predict(X), rel=1e-10)
+
+    pickled = pickle.dumps(original)
+    assert set(re.findall(rb"elmctl\.[a-z_.]+", pickled)) == {
+        b"elmctl.api.elm",
+        b"elmctl.api.model",
+    }
+    copy = pickle.loads(pickled)
+    assert np.array_equal(copy.predict(X), original.predict(X))
+    assert copy.drift == original.drift
+    with pytest.warns(UserWarning, match="learnt these rows already"):
+        copy.add_rows(*rows(2))
+
+
+def test_a_pickle_of_a_later_format_is_refused():
+    elm = api.ELM(*rows(0), max_nodes=5)
+    with pytest.raises(api.InputError, match="Upgrade elmctl"):
+        elm.__setstate__(elm.__getstate__() | {"format_version": 2})
