@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from elmctl.api.elm_pickle import Origin, SavedELM, pack_elm, unpack_elm
 from elmctl.api.frames import column_names, in_training_order
 from elmctl.api.inputs import input_columns
 from elmctl.api.model import Model
-from elmctl.api.new_rows import batch_fingerprints, warn_of_repeats
+from elmctl.api.new_rows import batch_fingerprints, warn_of_far_targets, warn_of_repeats
 from elmctl.arrays import Floats, Ints
 from elmctl.config.fragments import check_single_step
 from elmctl.config.load import config_from_python
@@ -37,6 +38,7 @@ from elmctl.storage.budget import MemoryBudget
 from elmctl.storage.memory_plan import MemoryPlan
 from elmctl.studies.experiment import Experiment
 from elmctl.studies.memory import plan_memory
+from elmctl.studies.update.far_targets import target_extremes
 from elmctl.studies.update.learn import check_forget, learn_rows
 from elmctl.studies.update.repeats import LearntRows
 from elmctl.studies.update.state import UpdateState
@@ -82,6 +84,8 @@ class ELM:
     >>> elm = ELM(X, y, activation="relu", ridge=1.0)
     >>> elm.grow(300).prune(200).predict(X_new)
     """
+
+    _target_extremes: Floats | None = None  # Pickles of earlier releases lack them.
 
     def __init__(
         self,
@@ -150,6 +154,7 @@ class ELM:
         self._pending_batches: list[tuple[RowSet, float]] = []
         self._sums: SufficientStatistics | None = None  # of all rows, while there is no stepper
         self._learnt: LearntRows | None = None  # made when the first rows are added
+        self._target_extremes = target_extremes(self._dataset.training)
         self._model: Model | None = None
         self._has_failed = False
         self.drift = 0.0
@@ -269,7 +274,8 @@ class ELM:
         Warns
         -----
         UserWarning
-            If the model has learnt the rows before. They then count twice.
+            If the model has learnt the rows before. They then count twice. Also if a target is far
+            from what it has learnt.
         """
         self._refuse_after_failure()
         check_forget(forget)
@@ -336,6 +342,7 @@ class ELM:
             overlap, learnt = learnt.compare_and_add(rows, fingerprints)
             warn_of_repeats(overlap)
             self._learnt = learnt
+            self._target_extremes = target_extremes(rows, self._target_extremes)
             return
         if self._stepper is None and self._sums is None:  # A pickle holds neither.
             with self._workers, self._workers.lend():
@@ -350,6 +357,7 @@ class ELM:
             target_scaling=dataset.target_scaling,
             monitor=None,
             learnt=learnt,
+            target_extremes=self._target_extremes,
         )
         with self._workers:
             updated = learn_rows(
@@ -359,6 +367,7 @@ class ELM:
                 fingerprints=fingerprints,
                 forget=forget,
                 review=warn_of_repeats,
+                review_far_targets=partial(warn_of_far_targets, np.arange(len(rows))),
                 budget=dataset.budget,
                 workers=self._workers,
             )
@@ -366,6 +375,7 @@ class ELM:
         self._model = Model(updated.model)
         self._sums = updated.state.sums
         self._learnt = updated.state.learnt
+        self._target_extremes = updated.state.target_extremes
 
     def _take_step(self, action: Action) -> None:
         """Carry out a grow or prune action, and replace the model and the drift by its result."""

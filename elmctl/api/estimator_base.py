@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from elmctl.api.frames import (
 )
 from elmctl.api.inputs import input_columns
 from elmctl.api.model import Model
-from elmctl.api.new_rows import batch_fingerprints, warn_of_repeats
+from elmctl.api.new_rows import batch_fingerprints, warn_of_far_targets, warn_of_repeats
 from elmctl.api.notices import log_notes, warn_caller
 from elmctl.api.pickles import pack_estimator, unpack_estimator
 from elmctl.api.runs import finished_run
@@ -276,8 +277,10 @@ class ScheduledELM(BaseEstimator):  # type: ignore[misc]
         inputs = model.encoding.encode_inputs(input_columns(X, model.encoding))[:]
         rows = RowSet(inputs, targets)
         weights = checked_weights(sample_weight, len(X))
+        row_numbers = np.arange(len(rows))
         if weights is not None:
             rows = replace(rows, weights=weights)[weights > 0]
+            row_numbers = row_numbers[weights > 0]
         with self._workers() as workers:
             updated = learn_rows(
                 model,
@@ -286,6 +289,7 @@ class ScheduledELM(BaseEstimator):  # type: ignore[misc]
                 fingerprints=batch_fingerprints(X, y),
                 forget=forget,
                 review=warn_of_repeats,
+                review_far_targets=partial(warn_of_far_targets, row_numbers),
                 budget=MemoryBudget.from_limit(),
                 workers=workers,
             )

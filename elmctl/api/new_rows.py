@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from elmctl.api.notices import warn_caller
-from elmctl.arrays import Array
+from elmctl.arrays import Array, Ints
+from elmctl.studies.update.far_targets import FarTargets
 from elmctl.studies.update.repeats import Overlap
 
 # Smaller batches may well be identical by chance, if their columns take few values.
@@ -41,4 +42,13 @@ def warn_of_repeats(overlap: Overlap) -> None:
     warn_caller(
         f"{finding} They now count twice, and any intervals or probabilities are left as they "
         "were. One pass is enough for an exact fit, so give it new rows only."
+    )
+
+
+def warn_of_far_targets(row_numbers: Ints, far_targets: FarTargets) -> None:
+    """Warn the caller of the API of far targets. `row_numbers` are the learnt rows' places in y."""
+    finding = far_targets.describe(lambda row: f"row {row_numbers[row]}")
+    warn_caller(
+        f"{finding}. Such rows are learnt all the same, and can ruin the model. If they hold a "
+        "typo or other units, fit it again without them."
     )

@@ -16,6 +16,7 @@ from elmctl.text import printable
 if TYPE_CHECKING:
     from elmctl.config.schema import Data, Reading
     from elmctl.results.update_folder import EarlierRun
+    from elmctl.studies.update.far_targets import FarTargets
     from elmctl.studies.update.job import NewRows
     from elmctl.studies.update.repeats import Overlap
 
@@ -36,6 +37,12 @@ def update(
         bool,
         typer.Option(
             "--force", help="Replace the results in --out, and take a file that was learnt already."
+        ),
+    ] = False,
+    accept_far_targets: Annotated[
+        bool,
+        typer.Option(
+            "--accept-far-targets", help="Take targets that are far from what the model has learnt."
         ),
     ] = False,
     overrides: Annotated[
@@ -72,8 +79,17 @@ def update(
         new_rows = NewRows.read(data, reading, earlier.model, budget)
         state = earlier.load_state(budget, workers)
         review = partial(_review_new_rows, new_rows, earlier, run, force)
+        review_far = partial(_review_far_targets, new_rows, accept_far_targets)
         updated = update_model(
-            earlier.model, state, new_rows, forget, review, earlier.metric, budget, workers
+            earlier.model,
+            state,
+            new_rows,
+            forget,
+            review,
+            review_far,
+            earlier.metric,
+            budget,
+            workers,
         )
 
     new_files = [] if data == STANDARD_INPUT else [Path(file) for file in matching_files(data)]
@@ -137,3 +153,14 @@ def _review_new_rows(
             f"{format_path(run_folder)} kept no sums, so they were made from its data again."
         )
     print_notes(*new_rows.source.located_notes())
+
+
+def _review_far_targets(new_rows: "NewRows", accepted: bool, far_targets: "FarTargets") -> None:
+    """Refuse targets that are far from what the model has learnt, or note them if `accepted`."""
+    finding = far_targets.describe(new_rows.describe_row)
+    if not accepted:
+        raise new_rows.source.error(
+            f"{finding}. Look for a typo or other units in those rows, or add "
+            "--accept-far-targets if they are right."
+        )
+    print_notes(f"{new_rows.source.name}: {finding}.")

@@ -34,7 +34,10 @@ def read_held_out_file(
         sheet=sheet, bad_rows=data.bad_rows, labels=data.labels, day_first=data.day_first
     )
     stated_decimal = None if data.decimal == "auto" else data.decimal
-    return read_labelled(path, reading, encoding, budget, store, stated_decimal, sheet_key)
+    rows, source, _ = read_labelled(
+        path, reading, encoding, budget, store, stated_decimal, sheet_key
+    )
+    return rows, source
 
 
 def note_repeated_rows(

@@ -21,7 +21,15 @@ from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, NumericI
 from elmctl.data.locate import locate_columns, possible_numbered_headers
 from elmctl.rows.rowset import Rows
 from elmctl.storage.budget import MemoryBudget
-from elmctl.storage.paged import PAGE_ROWS, Paged, count_where, row_slices
+from elmctl.storage.paged import (
+    PAGE_ROWS,
+    Paged,
+    PagedArray,
+    RowNumbers,
+    count_where,
+    iter_masked,
+    row_slices,
+)
 from elmctl.storage.spill import SpillStore
 from elmctl.storage.statistics import min_and_max
 from elmctl.tables.hints import Hints
@@ -159,7 +167,7 @@ def read_labelled(
     stated_decimal: str | None = None,
     sheet_key: str = "data.sheet",
     for_training: bool = False,
-) -> tuple[Rows, Source]:
+) -> tuple[Rows, Source, Place]:
     """Read and encode a file's rows with their targets, to score a fitted model or to update it.
 
     Parameters
@@ -178,6 +186,8 @@ def read_labelled(
         The rows that have a target, weighted if the file has the model's weight column.
     source
         The file's description, with the notes that were made in reading it.
+    describe_row
+        A function that turns the number of one of those rows into words such as "line 12".
     """
     file = read_matching(
         path,
@@ -209,7 +219,12 @@ def read_labelled(
         # The dates that remain are believed, and will widen the period of the trend.
         encoding = encoding.with_date_fields(holds_far_trend=False)
     (rows,) = encoded_rows(encoding, file.inputs, file.targets, [has_target], store, weights)
-    return rows, table.source
+
+    def describe_row(row: int) -> str:
+        table_rows = PagedArray(store, iter_masked(RowNumbers(len(table)), has_target))
+        return table.describe_row(int(table_rows[row : row + 1][0]))
+
+    return rows, table.source, describe_row
 
 
 def _read_row_weights(table: Table, encoding: Encoding, required: bool) -> Paged | None:

@@ -15,6 +15,8 @@ from elmctl.targets.protocol import CalibrationRows, Targets
 MIN_RECALIBRATION_ROWS = 50
 # With this log likelihood ratio, a test raises a false alarm at most once in e^7 batches.
 ALARM_EVIDENCE = 7.0
+# This is more than the rows that come before the next recalibration can take back.
+DOUBT_EVIDENCE = 1000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,18 @@ class CalibrationMonitor:
             return targets, monitor
         targets = replace(targets.calibrated(rows, class_weights), optimistic=False)
         return targets, CalibrationMonitor.start(targets, len(rows))
+
+    def put_in_doubt(self) -> "CalibrationMonitor":
+        """Return the monitor for a model that has changed too much for its calibration to hold.
+
+        The recent rows were predicted by the earlier model, so the next ones replace the
+        calibration. A monitor that is waiting for those already keeps them, or a model that moves
+        with every small batch would never collect enough.
+        """
+        if self.is_refuted:
+            return self
+        evidence = np.full(len(self.evidence), DOUBT_EVIDENCE)
+        return CalibrationMonitor(0, self.recent.latest(0), evidence, 0 * self.evidence_rows)
 
     def _with_batch(self, targets: Targets, batch: CalibrationRows) -> "CalibrationMonitor":
         """Return a copy that remembers the batch, and has taken one CUSUM step in each test."""

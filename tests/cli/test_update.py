@@ -210,7 +210,7 @@ def test_coarse_columns_and_fixed_inputs_are_not_taken_for_repeats(elmctl, first
 def test_a_wild_target_is_named_and_makes_the_model_stale(elmctl, first):
     new = rows_of(1)
     new.loc[3, "y"] = -99999
-    done = elmctl("update", "first", saved(new))
+    done = elmctl("update", "first", saved(new), "--accept-far-targets")
     assert "-99999 on line 5" in done.err
     assert "stale" in done.out
 
@@ -226,7 +226,13 @@ def test_rows_of_one_class_do_not_refit_the_probabilities(elmctl, class_weight):
         == load_model(Path("first")).targets.calibration
     )
     elmctl("update", "second", saved(later[later.kind != "low"]), "--out", "third")
-    assert summary("third")["updates"][-1]["uncertainty"] == "refitted"
+    assert (
+        load_model(Path("third")).targets.calibration
+        != load_model(Path("first")).targets.calibration
+    )
+    # The other classes have moved the model far from the one whose scores were calibrated.
+    uncertainty = summary("third")["updates"][-1]["uncertainty"]
+    assert uncertainty == ("doubted" if class_weight == "none" else "refitted")
 
 
 def test_a_new_category_is_counted_and_a_new_class_refused(elmctl):

@@ -163,6 +163,8 @@ def check_facts(summary: RunSummary) -> list[Fact]:
 
 def describe_check(check: CheckResult) -> str:
     """Describe the outcome of a check under its full config key, such as checks.max_nodes."""
+    if check.name == "max_new_ratio" and check.value is None:  # It is infinite.
+        return "checks.max_new_ratio: the model made errors where none were expected"
     return f"checks.{describe_limit(check)}"
 
 

@@ -16,7 +16,7 @@ MAX_UPDATES_SHOWN = 12
 UNCERTAINTY_TEXTS = {
     "kept": "kept, as the new rows do not show them to be wrong",
     "refitted": "fitted anew, to the errors on rows before they were learnt",
-    "doubted": "in doubt: the new rows speak against them, but are too few or too alike for a fit",
+    "doubted": "in doubt: they do not suit the updated model, and need more rows for a new fit",
     "untested": "kept untested, as rows that were learnt before are no fair test",
 }
 
@@ -42,7 +42,7 @@ def update_table(summary: RunSummary) -> list[Block]:
             f"{update.rows:,}",
             f"{update.forget:g}",
             format_number(update.error, 4),
-            f"{update.ratio:.2f}x",
+            "-" if update.ratio is None else f"{update.ratio:.2f}x",
             "stale" if update.stale else "",
         ]
         for number, update in enumerate(summary.updates, start=1)
@@ -64,7 +64,10 @@ def update_facts(summary: RunSummary) -> list[Fact]:
     error = f"{metric} {format_number(update.error, 4)}"
     if update.rows > 1:
         error += f" ± {format_number(update.se, 2)}"
-    error += f" before they were learnt, {update.ratio:.2f} times the expected"
+    if update.ratio is None:  # An infinite ratio is stored as null.
+        error += " before they were learnt, where none was expected"
+    else:
+        error += f" before they were learnt, {update.ratio:.2f} times the expected"
     if update.stale:
         error += ": stale"
 

@@ -79,6 +79,8 @@ def write_state(state: UpdateState, model: FittedModel, file: BinaryIO) -> None:
         arrays["error_scales"] = state.target_scaling.original_divisors
     if state.class_weights is not None:
         arrays["class_weights"] = state.class_weights
+    if state.target_extremes is not None:
+        arrays["target_extremes"] = state.target_extremes
     np.savez(file, **arrays)
 
 
@@ -100,12 +102,16 @@ def parse_state(content: bytes, model: FittedModel, origin: str) -> UpdateState:
         error_scales = (
             archive.numbers("error_scales", outputs) if "error_scales" in archive else None
         )
+        extremes = None
+        if "target_extremes" in archive:
+            extremes = archive.numbers("target_extremes", 2, outputs)
         return UpdateState(
             sums=sums,
             class_weights=class_weights,
             target_scaling=TargetScaling(archive.numbers("target_scales", outputs), error_scales),
             monitor=monitor,
             learnt=LearntRows(frozenset(meta.files), hashes, meta.usual_share, meta.hashed_outputs),
+            target_extremes=extremes,
         )
 
 

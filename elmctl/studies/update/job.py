@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from elmctl.config.schema import Reading
+from elmctl.data.columns.outliers import Place
 from elmctl.data.matching import read_labelled
 from elmctl.metrics.protocol import Metric
 from elmctl.model.fitted import FittedModel
@@ -14,6 +15,7 @@ from elmctl.storage.budget import MemoryBudget
 from elmctl.storage.spill import SpillStore
 from elmctl.studies.calibrate import max_sample_rows
 from elmctl.studies.diagnostics import Diagnosis, diagnose_update
+from elmctl.studies.update.far_targets import FarTargets
 from elmctl.studies.update.learn import learn_rows
 from elmctl.studies.update.repeats import Overlap
 from elmctl.studies.update.state import UpdateState
@@ -24,10 +26,14 @@ from elmctl.validation.scores import score_network
 
 @dataclass(frozen=True, eq=False)
 class NewRows:
-    """The encoded rows of an update's file, and their source, which collects notes about them."""
+    """The encoded rows of an update's file, and their source, which collects notes about them.
+
+    `describe_row` turns the number of an encoded row into its place in the file, such as "line 12".
+    """
 
     rows: Rows
     source: Source
+    describe_row: Place
 
     @classmethod
     def read(
@@ -35,10 +41,10 @@ class NewRows:
     ) -> "NewRows":
         """Read a file with targets, and encode it as the model's training table was encoded."""
         store = SpillStore(budget.store_bytes)
-        rows, source = read_labelled(
+        rows, source, describe_row = read_labelled(
             path, reading, model.encoding, budget, store, for_training=True
         )
-        return cls(rows, source)
+        return cls(rows, source, describe_row)
 
     def refuse_or_note_repeats(self, overlap: Overlap, force: bool) -> None:
         """Refuse a file that the model has learnt already, unless `force` is set.
@@ -102,7 +108,7 @@ class Update:
         """What became of the probabilities or intervals, in the word that the summary stores."""
         monitor = self.state.monitor
         assert monitor is not None
-        if monitor.is_refuted:  # The new rows were too few or too alike to fit them again.
+        if monitor.is_refuted:  # No rows, or too few or too alike, are there to fit them again.
             return "doubted"
         if self.has_repeats:
             return "untested"
@@ -115,6 +121,7 @@ def update_model(
     new: NewRows,
     forget: float,
     review: Callable[[Overlap], None],
+    review_far_targets: Callable[[FarTargets], None],
     metric: Metric,
     budget: MemoryBudget,
     workers: Workers,
@@ -128,6 +135,7 @@ def update_model(
         fingerprints=new.source.fingerprints,
         forget=forget,
         review=review,
+        review_far_targets=review_far_targets,
         budget=budget,
         workers=workers,
     )

@@ -11,6 +11,7 @@ from elmctl.data.dataset import Dataset
 from elmctl.fitting.sums import SufficientStatistics
 from elmctl.model.fitted import FittedModel
 from elmctl.nodes.network import Network
+from elmctl.studies.update.far_targets import target_extremes
 from elmctl.studies.update.repeats import LearntRows
 from elmctl.targets.classes import ClassTargets
 from elmctl.targets.monitor import CalibrationMonitor
@@ -34,6 +35,9 @@ class UpdateState:
         has none, and is never calibrated.
     learnt
         The record by which repeats of learnt rows are recognised.
+    target_extremes
+        (2, outputs) The least and the greatest learnt targets of a regression, by which far ones
+        are recognised. The states of earlier releases lack them.
     """
 
     sums: SufficientStatistics
@@ -41,6 +45,7 @@ class UpdateState:
     target_scaling: TargetScaling
     monitor: CalibrationMonitor | None
     learnt: LearntRows
+    target_extremes: Floats | None = None
 
     @classmethod
     def from_run(
@@ -57,7 +62,14 @@ class UpdateState:
         if model.targets.is_calibrated and not model.targets.optimistic:
             calibration_size = len(dataset.validation or dataset.training)
         monitor = CalibrationMonitor.start(model.targets, calibration_size)
-        return cls(sums, dataset.class_weights, dataset.target_scaling, monitor, learnt)
+        scaling = dataset.target_scaling
+        extremes = None
+        if dataset.task == "regression":
+            extremes = target_extremes(dataset.training)
+            if dataset.validation is not None:
+                extremes = target_extremes(dataset.validation, extremes)
+            extremes = scaling.unscale(extremes)
+        return cls(sums, dataset.class_weights, scaling, monitor, learnt, extremes)
 
 
 def add_classes(

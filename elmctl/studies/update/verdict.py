@@ -1,7 +1,7 @@
 """Judging a model's error on new rows against the error that its run expected."""
 
 from dataclasses import dataclass
-from math import exp
+from math import exp, inf
 
 from elmctl.config.schema import Checks
 from elmctl.studies.checks import compare_with_limits
@@ -48,8 +48,7 @@ def judge_update(update: Update, run: RunSummary, checks: Checks) -> UpdateVerdi
     standard_error = update.score.standard_error
     row_count = len(update.new.rows)
     is_stale = row_count >= MIN_ROWS_TO_JUDGE and _low_end(error, standard_error) > expected_high
-    # If no error at all was expected, the top of the range is all that an error can be set against.
-    ratio = error / (expected or expected_high or 1.0)
+    ratio = _error_ratio(error, expected, expected_high, is_stale)
     summary = UpdateSummary(
         file=update.new.source.name,
         sha256=update.new.source.digest,
@@ -68,6 +67,21 @@ def judge_update(update: Update, run: RunSummary, checks: Checks) -> UpdateVerdi
         checks=outcomes,
         advice=[_STALE_ADVICE] if is_stale else [],
     )
+
+
+def _error_ratio(error: float, expected: float, expected_high: float, is_stale: bool) -> float:
+    """Return the error as a multiple of the expected error.
+
+    If none at all was expected, the top of the range stands in, so that one unlucky row does not
+    fail a check. The ratio is infinite if that is 0 too, or if the model is stale.
+    """
+    if expected:
+        return error / expected
+    if not error:
+        return 0.0
+    if is_stale or not expected_high:
+        return inf
+    return error / expected_high
 
 
 def _expected_error(run: RunSummary) -> tuple[float, float]:

@@ -1,0 +1,96 @@
+"""The guard against far targets, which `update`, `partial_fit` and `add_rows` share."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import summary, write_config
+
+from elmctl import ELM, ELMRegressor
+
+LINEAR = [{"grow": 2, "activation": "linear", "init": "identity"}]
+UPDATABLE = {"rule": "last", "updatable": True}
+
+
+def prices(seed, rows):
+    random = np.random.default_rng(seed)
+    table = pd.DataFrame(random.uniform(0, 1, (rows, 2)), columns=["a", "b"])
+    return table.assign(y=(10 + 200 * table.a + random.normal(size=rows)).round(2))
+
+
+@pytest.fixture
+def first(elmctl):
+    elmctl("run", write_config(LINEAR, prices(0, 300), select=UPDATABLE), "--out", "first")
+
+
+def test_a_wild_target_is_refused_with_its_line(elmctl, first):
+    new = prices(1, 30)
+    new.loc[2, "y"] = np.nan
+    new.loc[7, "y"] = 9999
+    new.to_csv("new.csv", index=False)
+    refusal = elmctl("update", "first", "new.csv", "--out", "second", "--force", code=2).err
+    assert "1 target is far" in refusal
+    assert "'y' is 9999 on line 9" in refusal
+    assert not Path("second").exists()
+
+    elmctl("update", "first", "new.csv", "--out", "second", "--accept-far-targets")
+    prices(2, 1).to_csv("one.csv", index=False)
+    elmctl("update", "second", "one.csv", "--out", "third")
+    assert [update["uncertainty"] for update in summary("third")["updates"]] == ["doubted"] * 2
+
+
+@pytest.mark.parametrize("factor", [100, 0.001])
+def test_other_units_are_refused(elmctl, first, factor):
+    new = prices(1, 10)
+    new.assign(y=factor * new.y).to_csv("new.csv", index=False)
+    assert "on line 2" in elmctl("update", "first", "new.csv", "--out", "second", code=2).err
+
+
+def test_a_real_shift_is_learnt(elmctl, first):
+    new = prices(1, 30)
+    new.assign(y=1.5 * new.y + 50).to_csv("new.csv", index=False)
+    elmctl("update", "first", "new.csv", "--out", "second", "--forget", "0.1")
+    assert summary("second")["updates"][0]["uncertainty"] == "doubted"
+
+
+def test_no_expected_error_passes_no_stale_model(elmctl):
+    old = prices(0, 100).assign(y=lambda table: np.where(table.a > 0.5, "high", "low"))
+    old["a"] = old.a.round()
+    elmctl("run", write_config(LINEAR, old, select=UPDATABLE), "--out", "first")
+    old.assign(b=old.b / 2, y=old.y.mask(old.index < 80, "low")).to_csv("new.csv", index=False)
+    check = "checks.max_new_ratio=100"
+    output = elmctl("update", "first", "new.csv", "--out", "second", "--set", check, code=1).out
+    assert "errors where none were expected" in output
+
+
+@pytest.mark.parametrize("kind", ["estimator", "older state", "by hand"])
+def test_python_warns(kind):
+    old = prices(0, 300)
+    if kind == "by hand":
+        learn = ELM(old[["a", "b"]], old.y).grow(10).add_rows
+    else:
+        estimator = ELMRegressor(LINEAR).fit(old[["a", "b"]], old.y)
+        if kind == "older state":
+            estimator._state = replace(estimator._state, target_extremes=None)
+        learn = estimator.partial_fit
+    new = prices(1, 40)
+    new.loc[23, "y"] = 9999
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        learn(new[["a", "b"]][:20], new.y[:20])
+    with pytest.warns(UserWarning, match="9999 on row 3 "):
+        learn(new[["a", "b"]][20:], new.y[20:])
+
+
+def test_a_heavy_tail_gives_no_warning():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(3000, 2))
+    y = np.exp(X[:, 0] + random.normal(size=3000))
+    estimator = ELMRegressor([{"grow": 10}]).fit(X[:500], y[:500])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for start in range(500, 3000, 50):
+            estimator.partial_fit(X[start : start + 50], y[start : start + 50])
