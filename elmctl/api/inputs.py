@@ -14,7 +14,7 @@ from elmctl.config.schema import Reading
 from elmctl.data.columns.column import Values
 from elmctl.data.columns.numbers import MAX_MAGNITUDE, mask_missing_codes
 from elmctl.data.encoding import Encoding
-from elmctl.data.matching import numeric_input_notes, read_matching
+from elmctl.data.matching import numeric_input_notes, read_matching, with_spikes_clipped
 from elmctl.errors import InputError
 from elmctl.storage.budget import MemoryBudget
 
@@ -86,8 +86,9 @@ def _columns_of_array(data: Any, encoding: Encoding) -> dict[str, Values]:
 
 
 def _with_missing_marked(numbers: dict[str, Floats], encoding: Encoding) -> dict[str, Values]:
-    """Replace the user's markers of a missing cell, such as -999, by NaN, and log any odd cells."""
-    columns = {name: mask_missing_codes(cells, encoding.missing) for name, cells in numbers.items()}
+    """Turn the user's markers of a missing cell into NaN, clip any spikes, and log odd cells."""
+    marked = {name: mask_missing_codes(cells, encoding.missing) for name, cells in numbers.items()}
+    columns = with_spikes_clipped(marked, encoding)
     # The search for odd cells takes as long as a small model's prediction, so it may be skipped.
     if LOGGER.isEnabledFor(logging.INFO):
         log_notes(*numeric_input_notes(columns, encoding, lambda row: f"row {row}"))

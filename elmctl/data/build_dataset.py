@@ -39,7 +39,7 @@ def build_dataset(
     table: TrainingTable,
     budget: MemoryBudget,
     test_seed: int | None = None,
-    exact_phases: bool = True,
+    stored: Encoding | None = None,
 ) -> Dataset:
     """Split a table as the config asks, learn the encoding from its training rows, and encode it.
 
@@ -47,8 +47,9 @@ def build_dataset(
     ----------
     test_seed
         The seed of the test split, in place of the config's. A sweep keeps it fixed over its seeds.
-    exact_phases
-        False encodes dates as a model without `DateInput.exact_phases` saw them.
+    stored
+        The encoding of a stored model whose rows are to be made again. If an earlier release wrote
+        it, dates and far values are treated as that release did.
 
     Raises
     ------
@@ -60,7 +61,7 @@ def build_dataset(
     _check_class_weight(config, table.task)
     copies = find_duplicates_for_split(validation, table, budget)
     division = _divide(config, table, copies, budget, test_seed)
-    encoding, parts, store = _encode(config, table, division, budget, exact_phases)
+    encoding, parts, store = _encode(config, table, division, budget, stored)
     sources = _add_held_out_files(parts, config, table, encoding, copies, budget, store)
     _check_targets(parts, encoding, table.source)
 
@@ -138,13 +139,20 @@ def _encode(
     table: TrainingTable,
     division: Division,
     budget: MemoryBudget,
-    exact_phases: bool,
+    stored: Encoding | None,
 ) -> tuple[Encoding, Parts, SpillStore]:
     """Learn the encoding from the training rows, and encode each part of the table with it.
 
     The store that holds the encoded rows is returned too, for the arrays that go with them.
     """
-    encoding, used_columns = learn_encoding(config, table, division.training, budget)
+    clips_spikes = config.validation.in_time_order
+    exact_phases = True
+    if stored is not None:
+        clips_spikes = bool(stored.usual_ranges)
+        exact_phases = any(column.exact_phases for column in stored.date_inputs)
+    encoding, used_columns = learn_encoding(
+        config, table, division, budget, fixed_bounds=not clips_spikes
+    )
     encoding = encoding.with_date_fields(exact_phases=exact_phases)
     inputs = values_of(used_columns)
     targets = values_of(table.targets)

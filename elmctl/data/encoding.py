@@ -39,6 +39,9 @@ class NumericInput(StoredPart):
         The smallest and the largest training value. The first release did not store them.
     bounds
         If given, the cells are clipped to this range first.
+    usual_range
+        In place of `bounds` for rows in time order: the range from which spikes in new rows are
+        judged. That takes a whole column, so they are clipped when it is read.
     """
 
     kind: Literal["numeric"] = "numeric"
@@ -48,6 +51,7 @@ class NumericInput(StoredPart):
     scale: float = Field(gt=0)
     extremes: tuple[float, float] | None = None
     bounds: tuple[float, float] | None = None
+    usual_range: tuple[float, float] | None = None
 
     @property
     def width(self) -> int:
@@ -268,6 +272,11 @@ class Encoding(StoredPart):
     @property
     def date_inputs(self) -> list[DateInput]:
         return [column for column in self.inputs if isinstance(column, DateInput)]
+
+    @property
+    def usual_ranges(self) -> dict[str, tuple[float, float]]:
+        """By number column whose spikes are clipped, the range from which they are judged."""
+        return {c.name: c.usual_range for c in self._numeric_inputs if c.usual_range}
 
     @property
     def _numeric_inputs(self) -> list[NumericInput]:

@@ -1,6 +1,7 @@
 """Learning the encoding from the training rows alone, so that nothing leaks from held-out rows."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from math import sqrt
 from typing import Any
 
@@ -12,11 +13,13 @@ from elmctl.config.schema import Config, Data
 from elmctl.data.columns.bounds import clipping_bounds, clipping_notes
 from elmctl.data.columns.column import Column
 from elmctl.data.columns.labels import MISSING, Labels, sort_labels
+from elmctl.data.columns.spikes import clip_spikes_by_stretch, spike_notes
 from elmctl.data.dates.calendar import supported_cycles
 from elmctl.data.dates.column import Dates
 from elmctl.data.dates.trend import drop_unwanted_trends
 from elmctl.data.dates.zones import find_zone
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, Input, NumericInput
+from elmctl.data.splits.division import Division
 from elmctl.data.target_settings import learn_target_mapping
 from elmctl.data.training_table import TrainingTable
 from elmctl.storage.budget import MemoryBudget
@@ -35,25 +38,32 @@ from elmctl.text import counted, listed, quoted
 
 
 def learn_encoding(
-    config: Config, table: TrainingTable, is_training: Paged, budget: MemoryBudget
+    config: Config,
+    table: TrainingTable,
+    division: Division,
+    budget: MemoryBudget,
+    fixed_bounds: bool,
 ) -> tuple[Encoding, list[Column]]:
     """Learn how to fill, scale and code each input column, and which classes there are.
 
     Parameters
     ----------
-    is_training
-        (rows,) Whether each row of the table is a training row.
+    division
+        Which rows of the table are training rows, and how they follow each other in time.
+    fixed_bounds
+        Whether `data.far_values: clip` means fixed bounds. Otherwise it clips spikes.
 
     Returns
     -------
     encoding
         The learnt encoding. What it leaves out, fills or clips is noted on the table's source.
     used_columns
-        The table's columns that it reads, in the order of its inputs.
+        The table's columns that it reads, in the order of its inputs, with any spikes clipped.
     """
     data = config.data
     source = table.source
-    inputs, used_columns = _learn_inputs(table, data, is_training, budget)
+    is_training = division.training
+    inputs, used_columns = _learn_inputs(table, data, division, budget, fixed_bounds)
     _note_filled_cells(used_columns, source)
     if not inputs:
         raise table.no_inputs_error()
@@ -80,19 +90,26 @@ def learn_encoding(
         if column.values is not None and not isinstance(column.values, Labels)
     }
     source.notes += clipping_notes(numbers, encoding.bounds)
+    source.notes += spike_notes(numbers, lambda row: f"data row {row + 1}")
     return drop_unwanted_trends(encoding, used_columns, table, is_training, data.trend)
 
 
 def _learn_inputs(
-    table: TrainingTable, data: Data, is_training: Paged, budget: MemoryBudget
+    table: TrainingTable, data: Data, division: Division, budget: MemoryBudget, fixed_bounds: bool
 ) -> tuple[list[Input], list[Column]]:
     """Return the encoding of each input column that varies in training, and those columns."""
     inputs = []
     used_columns = []
     constant_names = []
+    is_training = division.training
+    clips_spikes = data.far_values == "clip" and not fixed_bounds
     for column in table.with_role("input"):
         store = SpillStore(budget.store_bytes, 8 * len(is_training))
-        learnt = _learn_column(column, data, is_training, store)
+        learnt: Input | None
+        if clips_spikes and column.dates is None and not isinstance(column.values, Labels):
+            learnt, column = _learn_numeric_in_time(column, data, division, store)
+        else:
+            learnt = _learn_column(column, data, is_training, store)
         if learnt is None:
             constant_names.append(quoted(column.name))
             continue
@@ -121,6 +138,24 @@ def _learn_column(
         training_labels = values.select_rows(is_training, store)
         return _learn_categorical(column.name, training_labels, data.max_categories)
     return _learn_numeric(column.name, iter_masked(values, is_training), data.scale, store, clip)
+
+
+def _learn_numeric_in_time(
+    column: Column, data: Data, division: Division, store: SpillStore
+) -> tuple[NumericInput | None, Column]:
+    """Clip the spikes of a number column, and return its encoding with the clipped column.
+
+    Each fold and each held-out part is clipped as a file of new rows would be at its time.
+    """
+    assert column.values is not None and not isinstance(column.values, Labels)
+    held_out = [mask for mask in (division.validation, division.test) if mask is not None]
+    stretches = [*division.training_stretches, *held_out]
+    values, usual_ranges = clip_spikes_by_stretch(column.values, stretches, store)
+    learnt = _learn_numeric(column.name, iter_masked(values, division.training), data.scale, store)
+    if learnt is not None:
+        usual_range = usual_ranges[len(division.training_stretches) - 1]
+        learnt = learnt.model_copy(update={"usual_range": usual_range})
+    return learnt, replace(column, values=values)
 
 
 def _note_filled_cells(columns: list[Column], source: Source) -> None:

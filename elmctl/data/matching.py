@@ -12,6 +12,7 @@ from elmctl.data.columns.labels import Labels, always_missing_words, read_boolea
 from elmctl.data.columns.numbers import read_numbers
 from elmctl.data.columns.one_hot import read_one_hot
 from elmctl.data.columns.outliers import Place, outlier_notes
+from elmctl.data.columns.spikes import clip_spikes, spike_notes
 from elmctl.data.columns.targets import find_rows_with_target, note_rows_without_target
 from elmctl.data.columns.weights import read_weights
 from elmctl.data.dates.later import Purpose, read_later_dates
@@ -126,7 +127,8 @@ def read_matching(
             if is_left_out is not None:
                 left_out_masks.append(is_left_out)
 
-    input_numbers = {name: numbers[name] for name in numeric_inputs}
+    input_numbers = with_spikes_clipped({name: numbers[name] for name in numeric_inputs}, encoding)
+    values.update(input_numbers)
     target_numbers = {name: numbers[name] for name in numeric_targets}
     table.source.notes += numeric_input_notes(input_numbers, encoding, table.describe_row)
     table.source.notes += outlier_notes(target_numbers, table.describe_row)
@@ -137,6 +139,15 @@ def read_matching(
     else:
         targets = [values[name] for name in target_names]
     return MatchedFile(table, [values[name] for name in input_names], targets, left_out_masks)
+
+
+def with_spikes_clipped(columns: Mapping[str, Paged], encoding: Encoding) -> dict[str, Paged]:
+    """Clip the spikes in the numeric inputs of new rows, if the model's own had theirs clipped."""
+    usual_ranges = encoding.usual_ranges
+    return {
+        name: clip_spikes(values, usual_ranges[name]) if name in usual_ranges else values
+        for name, values in columns.items()
+    }
 
 
 def numeric_input_notes(
@@ -156,6 +167,7 @@ def numeric_input_notes(
     yield from outlier_notes(columns, describe_row, encoding.ranges)
     bounds = {name: ends for name, ends in encoding.bounds.items() if name in columns}
     yield from clipping_notes(columns, bounds)
+    yield from spike_notes(columns, describe_row)
 
 
 def read_labelled(

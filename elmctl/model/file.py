@@ -23,7 +23,7 @@ from elmctl.nodes.warp import KNOTS, Warp
 from elmctl.targets.protocol import StoredTargets, Targets
 
 # Version 2 adds date inputs and one-hot targets. Version 3 adds box and hardlim nodes and clipping.
-# Version 4 adds transforms and floors of the targets.
+# Version 4 adds transforms and floors of the targets, and the clipping of spikes.
 # It also adds the exact phases, the time zone and the limited trend of dates.
 FORMAT_VERSION = 4
 FILE_NAME = "model.npz"
@@ -70,7 +70,7 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
 def _lowest_sufficient_version(model: FittedModel) -> int:
     """Return the oldest format version that can hold this model, so that old releases read it."""
     encoding = model.encoding
-    if not encoding.target_mapping.is_identity:
+    if not encoding.target_mapping.is_identity or encoding.usual_ranges:
         return 4
     if any(column.exact_phases for column in encoding.date_inputs):
         return 4

@@ -63,7 +63,7 @@ def test_no_expected_error_passes_no_stale_model(elmctl):
     old.assign(b=old.b / 2, y=old.y.mask(old.index < 80, "low")).to_csv("new.csv", index=False)
     check = "checks.max_new_ratio=100"
     output = elmctl("update", "first", "new.csv", "--out", "second", "--set", check, code=1).out
-    assert "errors where none were expected" in output
+    assert "max_new_ratio: the model made errors" in output
 
 
 @pytest.mark.parametrize("kind", ["estimator", "older state", "by hand"])

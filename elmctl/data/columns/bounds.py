@@ -2,6 +2,7 @@
 
 One typo can inflate a column's scale until its other values look alike, and a linear node carries
 it straight into a prediction. A long tail is no such fault, so only a gap marks an outlier.
+Rows in time order get no fixed bounds: see `spikes.py`.
 """
 
 from collections.abc import Mapping
@@ -42,13 +43,7 @@ def clipping_bounds(values: Paged) -> Range | None:
     trimmed = ceil(min(0.02 * last_rank, 3 + 0.002 * last_rank))
     ranks = [0, trimmed, last_rank - trimmed, last_rank]
     minimum, low, high, maximum = order_statistics(values, ranks).tolist()
-    bulk = (low, high) if low < high else (minimum, maximum)
-    while True:
-        wider = _extend_to_nearby_values(values, *bulk)
-        if wider == bulk:
-            break
-        bulk = wider
-
+    bulk = extend_to_nearby_values(values, (low, high) if low < high else (minimum, maximum))
     if bulk == (minimum, maximum) and _is_monotonic(values):
         return None
     low, high = bulk
@@ -63,7 +58,16 @@ def _is_monotonic(values: Paged) -> bool:
     )
 
 
-def _extend_to_nearby_values(values: Paged, low: float, high: float) -> Range:
+def extend_to_nearby_values(values: Paged, bulk: Range) -> Range:
+    """Widen a range again and again, until a wide gap separates it from all values outside it."""
+    while True:
+        wider = _extend_once(values, *bulk)
+        if wider == bulk:
+            return bulk
+        bulk = wider
+
+
+def _extend_once(values: Paged, low: float, high: float) -> Range:
     """Widen a range to take in all values that lie within twice its width of it.
 
     The range from 0 to 10 would grow to take in a value of 25, but not one of 31.

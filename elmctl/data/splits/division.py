@@ -1,6 +1,7 @@
 """Dividing a table's rows into training, validation and test rows, as the config asks."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from elmctl.data.training_table import TrainingTable
 from elmctl.keys import KeyPath
 from elmctl.randomness import RandomStream, seeded_generator
 from elmctl.storage.paged import (
+    PAGE_ROWS,
     Paged,
     PagedArray,
     count_codes,
     iter_masked,
     iter_pages,
+    row_slices,
     transform_rows,
 )
 from elmctl.storage.spill import SpillStore
@@ -43,6 +46,9 @@ class Division:
         The unit with which each row is resampled. It has a meaning only for validated rows.
     times
         For a split in time order, a number for each row that grows with time.
+    training_stretches
+        Masks that cut the training rows where folds in time order begin, with the earliest
+        first. Without such folds there is one mask.
     """
 
     training: Paged
@@ -52,6 +58,7 @@ class Division:
     validated: Paged
     units: Paged
     times: Paged | None
+    training_stretches: list[Paged]
 
     def masks(self) -> dict[str, Paged]:
         """Return the row masks of those of "training", "test" and "validation" that exist."""
@@ -116,6 +123,7 @@ def divide_rows(
     validated = training
     held_out = None
     folds = None
+    stretches = []
     if validation.method == "holdout" and validation.path is None:
         fraction = validation.fraction or DEFAULT_FRACTION
         training, held_out = hold_out(training, fraction, random, ("validation", "fraction"))
@@ -130,5 +138,17 @@ def divide_rows(
         if not fold_sizes.all() or lacks_first_stretch:
             message = f"{too_few} for {validation.folds} folds. Lower it, or add data."
             raise SettingError(("validation", "folds"), message)
+        if validation.in_time_order:
+            stretches = _fold_masks(fold_by_table_row, training, validation.folds, store)
     units = dealer.units(validated)
-    return Division(training, held_out, test, folds, validated, units, dealer.times)
+    return Division(
+        training, held_out, test, folds, validated, units, dealer.times, stretches or [training]
+    )
+
+
+def _fold_masks(folds: Paged, training: Paged, fold_count: int, store: SpillStore) -> list[Paged]:
+    """Return the mask of the training rows that are in no fold, and then that of each fold."""
+    spans = row_slices(len(training), PAGE_ROWS)
+    only_training = PagedArray(store, (training[span] & (folds[span] < 0) for span in spans))
+    in_folds = [transform_rows(folds, partial(np.equal, fold)) for fold in range(fold_count)]
+    return [only_training, *in_folds]

@@ -104,12 +104,12 @@ def find_far_targets(
         The ascending numbers of some or all of the rows, and the network's outputs for them.
     """
     judge = _TargetJudge(targets, extremes)
-    in_other_units = judge.in_other_units(rows.actual[sample], sample_outputs)
+    in_other_units = judge.in_other_units(rows.originals_or_targets[sample], sample_outputs)
     has_all_outputs = len(sample) == len(rows)
     first_cells: list[FarCell] = []
     count = 0
     for span in rows.spans():
-        actual = rows.actual[span]
+        actual = rows.originals_or_targets[span]
         outputs = sample_outputs[span] if has_all_outputs else network.outputs(rows.inputs[span])
         is_far = judge.is_wild(actual, outputs)
         if in_other_units.any():

@@ -7,6 +7,7 @@ from elmctl.config.load import LoadedConfig, SettingError
 from elmctl.config.schema import IN_A_FRAME
 from elmctl.data.build_dataset import build_dataset
 from elmctl.data.dataset import Dataset
+from elmctl.data.encoding import Encoding
 from elmctl.data.training_table import read_training_table
 from elmctl.engines import ENGINES
 from elmctl.errors import InputError
@@ -48,8 +49,7 @@ def rebuild_state(
         If the data is gone or has changed, or does not give the rows that the model learnt.
     """
     config = loaded.config
-    exact_phases = any(column.exact_phases for column in model.encoding.date_inputs)
-    dataset = _read_dataset_again(loaded, hashes, budget, exact_phases)
+    dataset = _read_dataset_again(loaded, hashes, budget, model.encoding)
     encoding = dataset.encoding
     if encoding.width != model.encoding.width or encoding.outputs != model.encoding.outputs:
         raise InputError(_OTHER_ROWS)
@@ -68,7 +68,7 @@ def rebuild_state(
 
 
 def _read_dataset_again(
-    loaded: LoadedConfig, hashes: dict[str, str], budget: MemoryBudget, exact_phases: bool
+    loaded: LoadedConfig, hashes: dict[str, str], budget: MemoryBudget, stored: Encoding
 ) -> Dataset:
     """Read and split a run's data as the run did, and check by hash that it has not changed."""
     config = loaded.config
@@ -81,7 +81,7 @@ def _read_dataset_again(
         table = read_training_table(config.data, budget, validation.group, validation.order)
         if table.source.digest != hashes["data"]:
             raise table.source.error("this file has changed since.")
-        dataset = build_dataset(config, table, budget, exact_phases=exact_phases)
+        dataset = build_dataset(config, table, budget, stored=stored)
     except SettingError as error:
         raise loaded.locate(error) from None
     if dataset.hashes.get("validation") != hashes.get("validation"):
