@@ -201,6 +201,9 @@ class Encoding(StoredPart):
         The user's own words for a missing cell.
     units
         By column, the unit or currency sign that its numbers carried.
+    multipliers
+        By column that had multipliers, the one that the model counts in, such as "K". It is "" if
+        they were mixed, and so were written out in full. Earlier releases kept no such record.
     weight
         The column of row weights, if there is one.
     one_hot
@@ -219,6 +222,7 @@ class Encoding(StoredPart):
     text_encoding: str
     delimiter: str = Field(min_length=1, max_length=1)
     units: dict[str, str]
+    multipliers: dict[str, str] | None = None
     weight: str | None = None
     one_hot: bool = False
     target_mapping: TargetMapping = TargetMapping()

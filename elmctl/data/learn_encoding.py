@@ -80,6 +80,7 @@ def learn_encoding(
         text_encoding=source.encoding,
         delimiter=layout.delimiter if layout and layout.delimiter else ",",
         units={column.name: column.unit for column in table.columns if column.unit},
+        multipliers={c.name: c.multiplier for c in table.columns if c.multiplier is not None},
         weight=weight_columns[0].name if weight_columns else None,
         one_hot=bool(table.one_hot),
         target_mapping=learn_target_mapping(data, table, is_training),

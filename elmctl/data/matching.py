@@ -8,7 +8,14 @@ import numpy as np
 from elmctl.config.schema import Reading
 from elmctl.data.columns.bounds import clipping_notes
 from elmctl.data.columns.column import Values
-from elmctl.data.columns.labels import Labels, always_missing_words, read_booleans, read_labels
+from elmctl.data.columns.labels import (
+    Labels,
+    always_missing_words,
+    find_placeholders,
+    read_booleans,
+    read_labels,
+)
+from elmctl.data.columns.multipliers import LearntScale
 from elmctl.data.columns.numbers import read_numbers
 from elmctl.data.columns.one_hot import read_one_hot
 from elmctl.data.columns.outliers import Place, outlier_notes
@@ -36,7 +43,7 @@ from elmctl.storage.statistics import min_and_max
 from elmctl.tables.hints import Hints
 from elmctl.tables.label_matching import UNSEEN, match_labels
 from elmctl.tables.names import matching_columns
-from elmctl.tables.notation import MISSING_AMONG_NUMBERS, singular_unit
+from elmctl.tables.notation import MISSING_AMONG_NUMBERS, MULTIPLIERS, singular_unit
 from elmctl.tables.reader import TableSource
 from elmctl.tables.source import Source
 from elmctl.tables.table import Table
@@ -249,7 +256,8 @@ def _read_row_weights(table: Table, encoding: Encoding, required: bool) -> Paged
         return None
     matches = matching_columns(encoding.weight, table.names)
     if matches:
-        return read_weights(table, matches[0])
+        scales = _learnt_scales(encoding, [encoding.weight])
+        return read_weights(table, matches[0], scales[encoding.weight])
     name = quoted(encoding.weight)
     if required:
         raise table.source.error(
@@ -294,11 +302,27 @@ def _read_number_columns(
                 values[name] = booleans
 
     remaining = [name for name in names if name not in values]
-    numbers, _ = read_numbers(table, [indices[name] for name in remaining])
+    scales = _learnt_scales(encoding, remaining)
+    learnt = {indices[name]: scales[name] for name in remaining}
+    numbers, _ = read_numbers(table, list(learnt), learnt)
     for name in remaining:
         values[name] = numbers[indices[name]]
         _check_unit(table, indices[name], values[name], encoding.units.get(name, ""))
     return values
+
+
+def _learnt_scales(encoding: Encoding, names: list[str]) -> dict[str, LearntScale]:
+    """Return what a model's encoding holds on each of the named columns of numbers."""
+    ranges = encoding.ranges
+    recorded = encoding.multipliers or {}
+    scales = {}
+    for name in names:
+        unit = encoding.units.get(name, "")
+        # Earlier releases stored a column's one multiplier only as its unit.
+        multiplier = recorded.get(name, unit if unit in MULTIPLIERS else None)
+        may_lack_record = encoding.multipliers is None and bool(unit)
+        scales[name] = LearntScale(multiplier, unit, ranges.get(name), may_lack_record)
+    return scales
 
 
 def _check_unit(table: Table, column: int, values: Paged, training_unit: str) -> None:
@@ -332,6 +356,8 @@ def _read_label_column(
     with unknown labels and no known one is an error, since it is probably spelt differently.
     """
     missing_words = always_missing_words(table) | MISSING_AMONG_NUMBERS
+    if is_target:
+        missing_words |= find_placeholders(table, column)
     missing_words -= {*known, *table.reading.labels}
     tally = table.tally(column, known_texts=known)
     labels = read_labels(table, column, missing_words, tally, known)

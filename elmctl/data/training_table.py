@@ -144,6 +144,7 @@ def read_training_table(
     for index, values in numbers.items():
         columns[index].values = values
         columns[index].unit = table.units.get(index, "")
+        columns[index].multiplier = table.multipliers.get(index)
 
     task = _choose_task(table, targets, use_dates_and_one_hot) if data.task == "auto" else data.task
     one_hot_names = []

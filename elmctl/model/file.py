@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from elmctl import __version__, limits
+from elmctl.data.columns.multipliers import IN_FULL
 from elmctl.data.encoding import Encoding
 from elmctl.errors import InputError
 from elmctl.files import format_path, open_atomic, read_bytes
@@ -25,6 +26,7 @@ from elmctl.targets.protocol import StoredTargets, Targets
 # Version 2 adds date inputs and one-hot targets. Version 3 adds box and hardlim nodes and clipping.
 # Version 4 adds transforms and floors of the targets, and the clipping of spikes.
 # It also adds the exact phases, the time zone and the limited trend of dates.
+# It also adds columns whose mixed multipliers, such as K and M, are written out in full.
 FORMAT_VERSION = 4
 FILE_NAME = "model.npz"
 
@@ -73,6 +75,8 @@ def _lowest_sufficient_version(model: FittedModel) -> int:
     if not encoding.target_mapping.is_identity or encoding.usual_ranges:
         return 4
     if any(column.exact_phases for column in encoding.date_inputs):
+        return 4
+    if IN_FULL in (encoding.multipliers or {}).values():
         return 4
     if encoding.bounds or {"box", "hardlim"} & set(model.network.layer.activations):
         return 3

@@ -25,8 +25,18 @@ NOT_AVAILABLE_WORDS = frozenset(
 )
 NONE_WORDS = frozenset(["None", "none", "NONE", "nil", "-", "--", "–", "—", ".", "..", "missing"])
 MISSING_AMONG_NUMBERS = ALWAYS_MISSING | NOT_AVAILABLE_WORDS | NONE_WORDS
-# Words after a number that scale it, as in 300K, unlike a unit such as kg.
-MULTIPLIERS = {"k", "K", "M", "B", "bn", "mn", "Mio", "Mrd", "million", "Lakh", "Cr"}
+# Words after a number that scale it, as in 300K, unlike a unit such as kg. Each is given with
+# its power of ten.
+MULTIPLIERS = {
+    **dict.fromkeys(["k", "K", "thousand"], 3),
+    **dict.fromkeys(["Lakh", "lakh"], 5),
+    **dict.fromkeys(["M", "mn", "Mn", "Mio", "million", "Million"], 6),
+    **dict.fromkeys(["Cr", "crore", "Crore"], 7),
+    **dict.fromkeys(["B", "bn", "Bn", "Mrd", "billion", "Billion"], 9),
+    **dict.fromkeys(["trillion", "Trillion"], 12),
+}
+# These scale an amount, as in £1.5m, but are units elsewhere, such as metres and tonnes.
+MULTIPLIERS_OF_AMOUNTS = {"m": 6, "MM": 6, "b": 9, "T": 12, "tn": 12}
 
 # Cells of these lengths or more are not tried against the patterns, which bounds the time taken.
 _NUMBER_LENGTH_LIMIT = 400
@@ -63,7 +73,9 @@ _FULL_WIDTH_TO_ASCII = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 # The accounting format of spreadsheets shows zero as a dash beside the currency, as in "$ -".
 _ACCOUNTING_ZERO = re.compile(rf"({_CURRENCY}) *-|- *({_CURRENCY})")
 _NUMBER_WITH_SUFFIX = re.compile(r"(.*[0-9]) ?(\+|[A-Za-zµ][A-Za-z/²³]{0,7})")
-_FILLER = re.compile(r"\*+|#{3,}")
+_OVERFLOW_SIGNS = re.compile(r"\*+|#{3,}")
+# Runs of dashes, dots and the like, as in ---, ... or --.-, and the marks of statistics offices.
+_PLACEHOLDER = re.compile(r"[-–—−.…_?/:]+|-+,-+|- -(?: -)*|\((?:NA|X|D|S)\)|\[[xzc]\]|n\.a|N\.A")
 _NON_DIGIT = re.compile(r"\D")
 _INFINITY = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
 
@@ -225,17 +237,30 @@ def as_quantity(cell: str) -> WrittenNumber | None:
     return number._replace(word=match[2])
 
 
+def is_currency(unit: str) -> bool:
+    """Return whether the unit of a `WrittenNumber` is a currency, such as $ or EUR."""
+    return re.fullmatch(_CURRENCY, unit) is not None
+
+
 def singular_unit(unit: str) -> str:
     """Drop a plural s, so that "days" and "day" are one unit. Short units such as "ms" keep it."""
     return unit.removesuffix("s") if len(unit) > 2 else unit
 
 
-def is_filler(cell: str) -> bool:
-    """Return whether a cell is a run of signs such as *** or ###.
+def is_placeholder(cell: str) -> bool:
+    """Return whether a cell is a mark such as --- or ..., which tables print for a missing number.
 
-    Programs print these in place of a number that they lack, or that is too wide for its column.
+    Among labels, such a mark may be a label itself, as in the grades ---, 0 and +++.
     """
-    return _FILLER.fullmatch(cell) is not None
+    return _PLACEHOLDER.fullmatch(cell) is not None
+
+
+def is_filler(cell: str) -> bool:
+    """Return whether a cell stands in for a number: a placeholder, or a run such as *** or ###.
+
+    Programs print such a run for a number that they lack, or that is too wide for its column.
+    """
+    return is_placeholder(cell) or _OVERFLOW_SIGNS.fullmatch(cell) is not None
 
 
 def is_date(cell: str) -> bool:

@@ -18,7 +18,7 @@ from elmctl.tables.alignment import column_places, refuse_another_decimal_mark
 from elmctl.tables.byte_stream import ByteStream
 from elmctl.tables.formats import FORMATS
 from elmctl.tables.formats.frame import FrameReader
-from elmctl.tables.formats.protocol import BAD_ROWS, Chunk, Layout, NoRows, TableFile
+from elmctl.tables.formats.protocol import BAD_ROWS, DAMAGED_ROWS, Chunk, Layout, NoRows, TableFile
 from elmctl.tables.hints import Hints
 from elmctl.tables.source import Source
 from elmctl.text import counted, listed, plural
@@ -88,7 +88,8 @@ class FilePart:
         """Add a note to the source for each kind of skipped line, with the first line numbers."""
         for reason, count in self.skipped.items():
             lines = listed(self._first_skipped[reason], LINES_NAMED, count)
-            content = f"{counted(count, 'row')} {reason}" if reason == BAD_ROWS else reason
+            is_bad_row = reason in (BAD_ROWS, DAMAGED_ROWS)
+            content = f"{counted(count, 'row')} {reason}" if is_bad_row else reason
             self.source.note(
                 f"skipped {content} on {plural(self.source.line_word, count)} {lines}."
             )
@@ -140,7 +141,7 @@ class Reader:
     layout
         The columns of the first file that has rows. It is None if all files are empty.
     bad_rows
-        The number of rows that were skipped for having the wrong number of cells.
+        The number of rows that were skipped for having the wrong number of cells, or NUL bytes.
     """
 
     def __init__(
@@ -176,7 +177,7 @@ class Reader:
                 work.advance(len(chunk.lines), share)
         for part in self._parts:
             part.note_skipped()
-            self.bad_rows += part.skipped[BAD_ROWS]
+            self.bad_rows += part.skipped[BAD_ROWS] + part.skipped[DAMAGED_ROWS]
         self.source = self._table_source()
 
     def _table_source(self) -> Source:

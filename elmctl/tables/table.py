@@ -95,6 +95,9 @@ class Table:
     units
         The unit that was dropped from a column's numbers, such as "kg", by column. The code that
         converts text to numbers fills it in.
+    multipliers
+        For each column that had multipliers, the one that its numbers now count in, such as "K", or
+        "" if they were written out in full. The same code fills it in.
     parsed_float_columns
         The columns that the parser of delimited text read as floats. Their values depend on the
         decimal mark that it assumed, so they may have to be checked against their text.
@@ -116,6 +119,7 @@ class Table:
         self.store = SpillStore(budget.store_bytes, reader.file_bytes)
         self.text_store = SpillStore(budget.store_bytes, reader.file_bytes)
         self.units: dict[int, str] = {}
+        self.multipliers: dict[int, str] = {}
         self.parsed_float_columns: set[int] = set()
         self._chunks: list[_StoredChunk] = []
         self._chunk_edges = [0]  # the first row of each chunk, and last the number of rows

@@ -19,10 +19,12 @@ def first(values, name="extra", **settings):
     [
         ([*(f"{n} kg" for n in SPREAD[1:]), "4500 g"], "4500 g"),
         ([*(f"{n}.5 kmpl" for n in SPREAD[3:]), *["17.3 km/kg"] * 3], "17.3 km/kg"),
-        ([*(f"{n}0K" for n in SPREAD[:25]), *(f"1.{n}M" for n in range(15))], "1.0M"),
+        ([*(f"{n}K" for n in SPREAD[1:]), "512B"], "512B"),
+        ([*(f"{n}k" for n in SPREAD[1:]), "800m"], "800m"),
+        ([*SPREAD[1:], "12K"], "12K"),
         ([*(f"${n}K" for n in SPREAD[1:]), "$950"], "$950"),
     ],
-    ids=["g", "km/kg", "M", "no multiplier"],
+    ids=["g", "km/kg", "bytes", "metres", "a stray K", "no multiplier"],
 )
 @pytest.mark.parametrize("target", ["load", "extra"])
 def test_another_unit_is_named(values, cell, target):

@@ -55,6 +55,9 @@ class Column:
         The number of missing cells.
     unit
         The unit that was stripped from the numbers, such as "%" or "kg".
+    multiplier
+        If the cells had multipliers, the one that the numbers count in, such as "K", or "" if they
+        were written out in full.
     dates
         The parsed dates, if the column gives calendar inputs.
     is_left_out
@@ -72,6 +75,7 @@ class Column:
     values: Values | None = None
     missing_count: int = 0
     unit: str = ""
+    multiplier: str | None = None
     dates: Dates | None = None
     is_left_out: Paged | None = None
     has_date_numbers: bool = False

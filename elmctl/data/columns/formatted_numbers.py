@@ -13,6 +13,14 @@ import numpy as np
 import pandas as pd
 
 from elmctl.arrays import Bools, Floats, Ints
+from elmctl.data.columns.multipliers import (
+    IN_FULL,
+    SAME_SCALE_FACTOR,
+    LearntScale,
+    power_of_ten,
+    powers_of_ten,
+    shift_decimal_point,
+)
 from elmctl.errors import InputError
 from elmctl.storage.paged import PagedArray, count_where, first_where
 from elmctl.storage.statistics import min_and_max
@@ -20,9 +28,9 @@ from elmctl.tables.cells import Cells
 from elmctl.tables.formats.text.pandas_parser import LONG_ZERO_RUN, PANDAS_DROPS_DIGITS
 from elmctl.tables.notation import (
     MISSING_AMONG_NUMBERS,
-    MULTIPLIERS,
     WrittenNumber,
     as_quantity,
+    is_currency,
     is_filler,
     singular_unit,
 )
@@ -48,6 +56,8 @@ _ALL_PATTERNS = {*_TREATMENTS_BY_MARK["point"], *_TREATMENTS_BY_MARK["comma"]}
 _MAX_AMBIGUOUS_PER_PROOF = 3
 # With more bare numbers than this for each one with a % sign, the sign is the odd one out.
 _MAX_BARE_PER_PERCENTAGE = 10
+# If all numbers before a B are whole and one is this large, as in 512B, they may count bytes.
+_MIN_BYTE_COUNT = 100
 
 
 class _CellForm(NamedTuple):
@@ -138,13 +148,17 @@ class FormattedNumbers:
         self.mark_counts = self._count_cells_by(lambda form: form.mark)
         self.mark_counts.pop("", None)
 
-    def values(self, file_mark_counts: Counter[str]) -> PagedArray:
+    def values(self, file_mark_counts: Counter[str], learnt: LearntScale | None) -> PagedArray:
         """Choose the decimal mark, check the cells, and return the numbers with NaN where missing.
 
-        `file_mark_counts` says how many cells prove each mark in all the file's number columns. An
-        `InputError` is raised for a cell that is no number, or has another mark or unit.
+        `file_mark_counts` says how many cells prove each mark in all the file's number columns. In
+        a later file, `learnt` is what the model knows of the column. An `InputError` is raised for
+        a cell that is no number, or has another mark or unit.
         """
-        self._refuse_stray_words()
+        self._refuse_non_numbers()
+        powers = self._find_multipliers(learnt)
+        if not powers:
+            self._refuse_odd_words(allow_bare=True)
         mark = self._choose_decimal_mark(file_mark_counts)
         has_other_mark = self._form_mask(lambda form: form.mark not in ("", mark))
         if has_other_mark.any():
@@ -153,7 +167,14 @@ class FormattedNumbers:
             )
             raise self._error_for_forms(has_other_mark, fault)
         values = self._values_by_mark[mark]
-        self._settle_unit(values)
+        is_converted = False
+        if powers:
+            multiplier = self._choose_multiplier(values, powers, learnt)
+            self.table.multipliers[self.index] = multiplier
+            is_converted = set(powers) != {multiplier} or self._largest(values, "") > 0
+            if is_converted:
+                values = self._convert_to_multiplier(values, powers, multiplier)
+        self._settle_unit(values, count_words=not is_converted)
         if self._first_filler:
             self.treatments.append(f"took {quoted(self._first_filler)} for a missing cell")
         for pattern, treatment in _TREATMENTS_BY_MARK[mark].items():
@@ -223,12 +244,8 @@ class FormattedNumbers:
         text = quoted(self.table.text_at(row, self.index))
         return self.table.error(f"{text}{more_cells_suffix(faulty_cells)} {fault}", row, self.index)
 
-    def _refuse_stray_words(self) -> None:
-        """Raise an error for a cell that is no number, or has an unusual word after its digits.
-
-        Such a word counts as a unit only if it is the column's commonest. So `5 kg` is accepted
-        among `4 kg` and `6 kg`, but not among `4` and `6`, where it may be a typo.
-        """
+    def _refuse_non_numbers(self) -> None:
+        """Raise an error for a cell that is neither missing nor a number."""
         is_no_number = self._form_mask(lambda form: form.is_present and not form.is_number)
         if is_no_number.any():
             raise self._error_for_forms(
@@ -236,12 +253,19 @@ class FormattedNumbers:
                 "is not a number. Correct it, or list it under data.missing. data.skip_lines "
                 "ignores a line, and data.categorical takes a column as labels.",
             )
+
+    def _refuse_odd_words(self, allow_bare: bool) -> None:
+        """Raise an error for a cell that has an unusual word after its digits.
+
+        Such a word counts as a unit only if it is the column's commonest. So `5 kg` is accepted
+        among `4 kg` and `6 kg`, but not among `4` and `6`, where it may be a typo. With
+        `allow_bare`, a bare `5` is accepted among them too.
+        """
         word_counts = self._count_cells_by(lambda form: form.word)
         # In a tie, having no word wins.
         commonest = max(word_counts, key=lambda word: (word_counts[word], not word), default="")
         allowed = {commonest, "+"}
-        # A bare 5 among `4 kg` means 5 kg, but a bare 950 among `300K` need not mean 950K.
-        if commonest not in MULTIPLIERS:
+        if allow_bare:
             allowed.add("")
         has_odd_word = self._form_mask(lambda form: form.is_present and form.word not in allowed)
         if has_odd_word.any():
@@ -252,6 +276,90 @@ class FormattedNumbers:
                 "data.missing. data.drop leaves a column out, and data.categorical takes it as "
                 "labels.",
             )
+
+    def _find_multipliers(self, learnt: LearntScale | None) -> dict[str, int]:
+        """Return the power of ten of each word in the column, if they are all multipliers."""
+        words = self._count_cells_by(lambda form: form.word).keys() - {"", "+"}
+        is_money = any(is_currency(form.unit) for form in self._code_by_form)
+        # A model that counts in K may have learnt kelvins, so that is no sign of an amount.
+        is_learnt_amount = learnt is not None and (
+            learnt.multiplier == IN_FULL or is_currency(learnt.unit)
+        )
+        has_other_unit = learnt is not None and learnt.unit and learnt.multiplier is None
+        if has_other_unit and not is_learnt_amount:
+            return {}
+        return powers_of_ten(words, is_money or is_learnt_amount)
+
+    def _choose_multiplier(
+        self, values: PagedArray, powers: dict[str, int], learnt: LearntScale | None
+    ) -> str:
+        """Return the multiplier in which to count the column, or `IN_FULL`.
+
+        `values` are the numbers as they are written, and `powers` has the column's multipliers. An
+        `InputError` is raised if the cells leave their size in doubt.
+        """
+        if learnt is not None and learnt.multiplier == IN_FULL:
+            return IN_FULL
+        largest_bare = self._largest(values, "")
+        if self._size_is_doubtful(values, powers, largest_bare):
+            self._refuse_odd_words(allow_bare=False)
+        if learnt is not None and learnt.multiplier is not None:
+            return learnt.multiplier
+        if len(powers) > 1 or largest_bare > 0:
+            return IN_FULL
+
+        ((word, power),) = powers.items()
+        if learnt is None:
+            return word
+        if learnt.suggests_full_numbers(self._largest(values, word), power):
+            return IN_FULL
+        self.treatments.append(f"read 5{word} as 5, as the model knows of no {word}")
+        return word
+
+    def _size_is_doubtful(
+        self, values: PagedArray, powers: dict[str, int], largest_bare: float
+    ) -> bool:
+        """Return whether a mix of multipliers and bare numbers could be read in another way.
+
+        `950` beside `1.2K` is 950, as the two nearly meet. Beside nothing below `300K` it may have
+        lost its K, and `12K` among numbers below 50 may be a typo. Beside `4K`, `512B` may be a
+        number of bytes.
+        """
+        if len(set(powers.values())) == 1:
+            smallest = min(min_and_max(self._magnitudes(values, word))[0] for word in powers)
+            in_full = smallest * 10 ** max(powers.values())
+            return 0 < SAME_SCALE_FACTOR * largest_bare < in_full
+        if "B" not in powers or any(form.unit for form in self._code_by_form):
+            return False
+        has_fractions = count_where(self._magnitudes(values, "B"), lambda page: page % 1 > 0) > 0
+        return not has_fractions and self._largest(values, "B") >= _MIN_BYTE_COUNT
+
+    def _magnitudes(self, values: PagedArray, word: str) -> PagedArray:
+        """Return the magnitudes of the numbers that this word follows, and NaN in other rows."""
+        has_word = self._form_mask(lambda form: form.word.strip("+") == word)
+        pairs = zip(values.pages(), self._code_by_row.pages(), strict=True)
+        pages = (np.where(has_word[codes], np.abs(page), np.nan) for page, codes in pairs)
+        return PagedArray(self.table.text_store, pages)
+
+    def _largest(self, values: PagedArray, word: str) -> float:
+        """Return the largest magnitude among the numbers that this word follows, or 0 if none."""
+        return float(np.fmax(min_and_max(self._magnitudes(values, word))[1], 0))
+
+    def _convert_to_multiplier(
+        self, values: PagedArray, powers: dict[str, int], multiplier: str
+    ) -> PagedArray:
+        """Return the values counted in one multiplier, and record that as a treatment."""
+        base = power_of_ten(multiplier)
+        places = np.array([powers.get(form.word, 0) - base for form in self._code_by_form], float)
+        examples = (
+            f"1{word} as {10 ** (powers[word] - base):,}{multiplier}"
+            for word in sorted(powers, key=lambda word: (powers[word], word))
+            if word != multiplier
+        )
+        self.treatments.append(f"read {' and '.join(examples) or f'{10**base} as 1{multiplier}'}")
+        pairs = zip(values.pages(), self._code_by_row.pages(), strict=True)
+        pages = (shift_decimal_point(page, places[codes]) for page, codes in pairs)
+        return PagedArray(self.table.text_store, pages)
 
     def _choose_decimal_mark(self, file_mark_counts: Counter[str]) -> str:
         """Return "point" or "comma" as the column's decimal mark, or raise if it stays ambiguous.
@@ -293,9 +401,16 @@ class FormattedNumbers:
             "Set data.decimal to point or comma.",
         )
 
-    def _settle_unit(self, values: PagedArray) -> None:
-        """Record the column's unit, such as kg or %, in `table.units`. Refuse a mix of units."""
-        unit_counts = self._count_cells_by(lambda form: form.unit or form.word)
+    def _settle_unit(self, values: PagedArray, count_words: bool) -> None:
+        """Record the column's unit, such as kg or %, in `table.units`. Refuse a mix of units.
+
+        `count_words` is false if the words after the numbers were multipliers and are applied.
+        """
+
+        def unit_of(form: _CellForm) -> str:
+            return form.unit or (form.word if count_words or form.word == "+" else "")
+
+        unit_counts = self._count_cells_by(unit_of)
         unit_counts.pop("", None)
         open_bound_count = unit_counts.pop("+", 0)
         if open_bound_count:
@@ -304,7 +419,7 @@ class FormattedNumbers:
             return
         unit, cell_count = unit_counts.most_common(1)[0]
         if len(unit_counts) > 1:
-            differs = self._form_mask(lambda form: (form.unit or form.word) not in ("", "+", unit))
+            differs = self._form_mask(lambda form: unit_of(form) not in ("", "+", unit))
             fault = f"is not in {quoted(unit)} like the others. Convert it."
             raise self._error_for_forms(differs, fault)
         if unit == "%":

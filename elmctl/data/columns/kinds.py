@@ -12,6 +12,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
+from elmctl.data.columns.multipliers import powers_of_ten
 from elmctl.data.dates.styles import (
     DAY,
     MAX_WRONG_SHARE,
@@ -23,7 +24,14 @@ from elmctl.storage.paged import Paged
 from elmctl.storage.statistics import is_ascending, min_and_max
 from elmctl.tables.cells import Tally
 from elmctl.tables.names import name_words
-from elmctl.tables.notation import WrittenNumber, as_number, as_quantity, is_date, is_filler
+from elmctl.tables.notation import (
+    WrittenNumber,
+    as_number,
+    as_quantity,
+    is_date,
+    is_filler,
+    is_placeholder,
+)
 from elmctl.tables.table import Table
 
 MAX_SAMPLE_CELLS = 2000
@@ -118,8 +126,21 @@ def _sample_cells(table: Table, column: int) -> Counter[str]:
         sample.update(cells.texts[code] for code in codes[offset::stride].tolist())
         cells_seen += len(codes)
     # Fillers such as *** are missing cells among numbers, so they must not count as words. A column
-    # of nothing but stars gives an empty sample, and is then taken as text.
-    return Counter({text: count for text, count in sample.items() if not is_filler(text)})
+    # of nothing but stars gives an empty sample, and is then taken as text. A placeholder such as
+    # --- may be a grade, so it does count in a column whose texts repeat as labels do.
+    may_be_labels = _repeat_like_labels(sample)
+    return Counter(
+        {
+            text: count
+            for text, count in sample.items()
+            if not is_filler(text) or (may_be_labels and is_placeholder(text))
+        }
+    )
+
+
+def _repeat_like_labels(sample: Counter[str]) -> bool:
+    """Return whether the texts are few, or come twice on average, so that they could be labels."""
+    return len(sample) <= MAX_GRADES or 2 * len(sample) <= sample.total()
 
 
 def _are_mostly_dates(sample: Counter[str]) -> bool:
@@ -175,9 +196,12 @@ def _are_quantities(sample: Counter[str]) -> bool:
             units.add(number.word)
             number_cells += count
     units.discard("")
-    if any(len(unit) == 1 and unit not in _ONE_LETTER_UNITS for unit in units):
+    if not units or number_cells < MIN_QUANTITY_SHARE * sample.total():
         return False
-    return 0 < len(units) <= MAX_UNITS and number_cells >= MIN_QUANTITY_SHARE * sample.total()
+    if not _repeat_like_labels(sample) and powers_of_ten(units, is_amount=False):
+        return True
+    has_unknown_letter = any(len(unit) == 1 and unit not in _ONE_LETTER_UNITS for unit in units)
+    return len(units) <= MAX_UNITS and not has_unknown_letter
 
 
 def _words_outweigh_numbers(sample: Counter[str], numbers: Mapping[str, WrittenNumber]) -> bool:

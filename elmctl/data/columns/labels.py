@@ -27,6 +27,7 @@ from elmctl.tables.notation import (
     NONE_WORDS,
     NOT_AVAILABLE_WORDS,
     as_quantity,
+    is_placeholder,
     label_key,
 )
 from elmctl.tables.table import Table
@@ -91,7 +92,8 @@ def read_booleans(table: Table, column: int) -> Paged | None:
     if table.plain_numbers(column) is not None:
         return None
     missing_words = always_missing_words(table) | MISSING_AMONG_NUMBERS
-    texts = [text for text in table.tally(column).counts if text not in missing_words]
+    all_texts = table.tally(column).counts
+    texts = [text for text in all_texts if text not in missing_words and not is_placeholder(text)]
     if not texts or not all(text.lower() in DIGIT_BY_BOOLEAN for text in texts):
         return None
     bit_by_text = {text: int(DIGIT_BY_BOOLEAN[text.lower()]) for text in texts}
@@ -153,6 +155,12 @@ def always_missing_words(table: Table) -> frozenset[str]:
     return (ALWAYS_MISSING - set(table.reading.labels)) | set(table.reading.missing)
 
 
+def find_placeholders(table: Table, column: int) -> frozenset[str]:
+    """Return the marks such as `---` that a column holds, other than the user's labels."""
+    texts = (text for cells in table.cells(column) for text in cells.texts)
+    return frozenset(filter(is_placeholder, texts)) - set(table.reading.labels)
+
+
 def guess_missing_words(
     table: Table, column: int, number_columns: Sequence[int], is_target: bool
 ) -> frozenset[str]:
@@ -171,7 +179,11 @@ def guess_missing_words(
         # Formats such as Parquet have a true null, so their words need no guessing.
         return frozenset(missing_words - _declared_labels(table, column))
 
-    doubtful_words = (NOT_AVAILABLE_WORDS | NONE_WORDS) - missing_words - set(table.reading.labels)
+    doubtful_words = NOT_AVAILABLE_WORDS | NONE_WORDS
+    # A mark such as `---` is in doubt only if numbers have it too, and is otherwise a plain label.
+    marks = filter(is_placeholder, counts.keys() - doubtful_words - missing_words)
+    doubtful_words |= {mark for mark in marks if _occurs_among_numbers(table, mark, number_columns)}
+    doubtful_words -= missing_words | set(table.reading.labels)
     non_labels = doubtful_words | missing_words
     rarest_label_count = min((n for text, n in counts.items() if text not in non_labels), default=0)
     for word, count in counts.items():
@@ -203,7 +215,9 @@ def _occurs_among_numbers(table: Table, word: str, number_columns: Sequence[int]
         if numbers is None or first_where(numbers, np.isnan) is not None:
             candidates.append(column)
     table.load_cells(candidates)
-    return any(word in table.count_markers(column) for column in candidates)
+    if word in MISSING_AMONG_NUMBERS:
+        return any(word in table.count_markers(column) for column in candidates)
+    return any(word in find_placeholders(table, column) for column in candidates)
 
 
 def note_similar_labels(table: Table, column: int, labels: Labels) -> None:

@@ -5,7 +5,7 @@ A column is "plain" if the file's parser has already read all of it as numbers. 
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from elmctl.data.columns.formatted_numbers import (
     parse_floats,
     training_decimal_mark,
 )
+from elmctl.data.columns.multipliers import LearntScale
 from elmctl.storage.paged import Paged, first_where, transform_rows
 from elmctl.storage.statistics import min_and_max
 from elmctl.tables.notation import as_number
@@ -24,11 +25,14 @@ from elmctl.text import listed, quoted
 MAX_MAGNITUDE = 1e150
 
 
-def read_numbers(table: Table, columns: Sequence[int]) -> tuple[dict[int, Paged], str | None]:
+def read_numbers(
+    table: Table, columns: Sequence[int], learnt: Mapping[int, LearntScale] | None = None
+) -> tuple[dict[int, Paged], str | None]:
     """Read the columns at these indices as numbers, with NaN for missing cells.
 
     They are read together because they share the evidence for the decimal mark: `2,5` in one column
-    shows that `1.234` in another means 1234.
+    shows that `1.234` in another means 1234. For a later file, `learnt` has what the model knows of
+    each column, so that `300K` gets the size that it would have had in training.
 
     Returns
     -------
@@ -69,7 +73,10 @@ def read_numbers(table: Table, columns: Sequence[int]) -> tuple[dict[int, Paged]
 
     numbers = {}
     for column in columns:
-        values = formatted[column].values(mark_counts) if column in formatted else plain[column]
+        scale = learnt.get(column) if learnt else None
+        values = (
+            formatted[column].values(mark_counts, scale) if column in formatted else plain[column]
+        )
         numbers[column] = mask_missing_codes(values, table.reading.missing)
         _refuse_huge_numbers(table, column, numbers[column])
     _note_treatments(table, list(formatted.values()), [c for c in fractional if c not in formatted])
@@ -80,9 +87,9 @@ def read_numbers(table: Table, columns: Sequence[int]) -> tuple[dict[int, Paged]
     return numbers, proven_mark
 
 
-def read_number_column(table: Table, column: int) -> Paged:
+def read_number_column(table: Table, column: int, learnt: LearntScale | None = None) -> Paged:
     """Read one column as numbers, taking no evidence for the decimal mark from other columns."""
-    numbers, _ = read_numbers(table, [column])
+    numbers, _ = read_numbers(table, [column], {column: learnt} if learnt else None)
     return numbers[column]
 
 

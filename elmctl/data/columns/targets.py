@@ -20,7 +20,7 @@ from elmctl.data.columns.one_hot import read_one_hot
 from elmctl.errors import InputError
 from elmctl.storage.paged import Paged, count_where, iter_pages
 from elmctl.tables.names import unique_names
-from elmctl.tables.notation import MISSING_AMONG_NUMBERS, NONE_WORDS, NOT_AVAILABLE_WORDS
+from elmctl.tables.notation import MISSING_AMONG_NUMBERS, NONE_WORDS, NOT_AVAILABLE_WORDS, is_filler
 from elmctl.tables.table import Table
 from elmctl.text import counted, quoted
 
@@ -105,7 +105,8 @@ def read_classes(table: Table, target: Column, number_columns: Sequence[int]) ->
     if there are too many to be classes.
     """
     if target.kind == "numeric":
-        missing_words = MISSING_AMONG_NUMBERS | always_missing_words(table)
+        fillers = set(filter(is_filler, table.tally(target.index).counts))
+        missing_words = MISSING_AMONG_NUMBERS | always_missing_words(table) | fillers
     else:
         if guess_cell_kind(table, target.index) == "numeric":
             number_columns = [*number_columns, target.index]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from elmctl.arrays import Bools, Floats
+from elmctl.data.columns.multipliers import LearntScale
 from elmctl.data.columns.numbers import read_number_column
 from elmctl.storage.paged import Paged, first_where, transform_rows
 from elmctl.tables.table import Table
@@ -18,12 +19,13 @@ def is_valid_weight(values: Floats) -> Bools:
     return (values == 0) | ((values >= MIN_WEIGHT) & (values <= MAX_WEIGHT))
 
 
-def read_weights(table: Table, column: int) -> Paged:
+def read_weights(table: Table, column: int, learnt: LearntScale | None = None) -> Paged:
     """Read a column of row weights, and raise an `InputError` for a missing or invalid one.
 
-    A weight of 0 becomes NaN, so that its row is left out like one without a target.
+    A weight of 0 becomes NaN, so that its row is left out like one without a target. For a later
+    file, `learnt` is what the model knows of the column.
     """
-    weights = read_number_column(table, column)
+    weights = read_number_column(table, column, learnt)
     invalid_row = first_where(weights, lambda page: ~is_valid_weight(page))
     if invalid_row is not None:
         text = quoted(table.text_at(invalid_row, column))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from elmctl.arrays import Floats
-from elmctl.data.columns.labels import always_missing_words
+from elmctl.data.columns.labels import always_missing_words, find_placeholders
 from elmctl.data.columns.numbers import mask_missing_codes
 from elmctl.data.dates.styles import (
     DateStyle,
@@ -98,6 +98,7 @@ def read_dates(table: Table, column: int, training_style: DateStyle | None = Non
         raise ambiguity_error(table, column, readings)
     ((style, times),) = readings.items()
     missing_words = always_missing_words(table) | MISSING_AMONG_NUMBERS
+    missing_words |= find_placeholders(table, column)
     chunks = (~cells.texts_among(missing_words)[cells.codes] for cells in table.cells(column))
     is_present = PagedArray(table.text_store, chunks)
     _refuse_unparsed_cells(table, column, is_present, times)

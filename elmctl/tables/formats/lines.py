@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from elmctl.tables.formats.protocol import BAD_ROWS, Chunk, TableFile
+from elmctl.tables.formats.protocol import BAD_ROWS, DAMAGED_ROWS, Chunk, TableFile
 from elmctl.tables.formats.text.blocks import TextReader
 from elmctl.tables.formats.text.pandas_parser import CsvRows
 from elmctl.text import quoted
@@ -83,6 +83,9 @@ class LineFile(TableFile):
         skipped: dict[str, list[int]] = {}
         for line_number, line in enumerate(map(str.strip, lines), start=first_line):
             if not line or line_number in self.reading.skip_lines:
+                continue
+            if "\0" in line:  # Such a line gets this far only if bad rows are to be skipped.
+                skipped.setdefault(DAMAGED_ROWS, []).append(line_number)
                 continue
             try:
                 cells = self.split_row(line)

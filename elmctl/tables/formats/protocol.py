@@ -16,6 +16,8 @@ from elmctl.tables.names import unique_names
 # The key in `Chunk.skipped` for the rows that `data.bad_rows: skip` leaves out. It is worded to
 # fit into the note "skipped 3 rows ...".
 BAD_ROWS = "with the wrong number of cells"
+# The same for rows that a failed write has filled with zeros, wholly or in part.
+DAMAGED_ROWS = "with NUL bytes"
 
 # What a format can declare about a column:
 # - "labels": it holds categories, even if they look like numbers.

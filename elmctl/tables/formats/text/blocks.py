@@ -79,7 +79,7 @@ class TextReader:
         """
         expected_words = [*hints.names, *hints.labels]
         utf8 = convert_to_utf8(blocks, source, reading.encoding, expected_words, hints.encoding)
-        return cls(normalise_line_ends(utf8), source)
+        return cls(normalise_line_ends(utf8, allow_zeros=reading.bad_rows == "skip"), source)
 
     def first_lines(self, max_lines: int, min_lines: int) -> list[str]:
         """Return up to `max_lines` lines from the start, without consuming them.

@@ -1,6 +1,7 @@
 """Converting blocks of bytes in any encoding to UTF-8, with a line feed at the end of each line."""
 
 import codecs
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
@@ -31,21 +32,27 @@ _BLANK_BYTES = _TRAILING_BYTES + b" \t"
 _BLANK_SAMPLE_STRIDE = 97
 # UTF-16 without a byte order mark is recognised from this many bytes at the start of the file.
 _UTF16_SAMPLE_BYTES = 4096
+# No encoding puts this many zero bytes in a row, but a logger that loses power does.
+_ZERO_RUN = re.compile(rb"(?:\0\0){2,}")
+
+BINARY_DATA = "holds binary data. Export the table as CSV, or set data.encoding."
 
 
 class UnreadableText(Exception):
     """The bytes cannot be read as text. The fault lies where the text yielded so far ends."""
 
 
-def normalise_line_ends(blocks: Iterable[bytes]) -> Iterator[bytes]:
+def normalise_line_ends(blocks: Iterable[bytes], allow_zeros: bool) -> Iterator[bytes]:
     """Yield UTF-8 text with every kind of line break turned into a line feed.
 
-    Any line breaks and padding at the end of the text are replaced by exactly one line feed.
+    Any line breaks and padding at the end of the text are replaced by exactly one line feed. With
+    `allow_zeros`, zero bytes are passed on, for the caller to skip the lines that hold them.
 
     Raises
     ------
     UnreadableText
-        If the text holds a zero byte before its end, or consists of a vast number of blank lines.
+        If the text holds a zero byte before its end that is not allowed, or consists of a vast
+        number of blank lines.
     """
     # The end of a block is held back, since it may be the end of the file or half of a CR LF.
     held_back = b""
@@ -57,10 +64,11 @@ def normalise_line_ends(blocks: Iterable[bytes]) -> Iterator[bytes]:
         data = _with_line_feeds(held_back + body)
         held_back = block[len(body) :]
         zero_position = data.find(b"\0")
-        if zero_position >= 0:
+        if zero_position >= 0 and not allow_zeros:
             yield data[:zero_position]
             raise UnreadableText(
-                "holds binary data. Export the table as CSV, or set data.encoding."
+                f"{BINARY_DATA} If only a few lines are damaged, data.bad_rows: skip "
+                "leaves them out."
             )
         yield data
     yield b"\n"
@@ -172,7 +180,7 @@ def _encoding_from_first_block(block: bytes, stated_encoding: str) -> str:
     if stated_encoding != "auto":
         return stated_encoding
     # In UTF-16, an ASCII character has a zero as its second (little-endian) or its first byte.
-    head = block[:_UTF16_SAMPLE_BYTES]
+    head = _ZERO_RUN.sub(b"", block[:_UTF16_SAMPLE_BYTES])
     if head.count(0) > len(head) / 5:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     return "auto"

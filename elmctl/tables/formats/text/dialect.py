@@ -3,14 +3,17 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 from elmctl.config.schema import Reading
 from elmctl.config.values import DELIMITERS
 from elmctl.errors import InputError
 from elmctl.tables.formats.protocol import Layout, NoRows
 from elmctl.tables.formats.text.blocks import TextReader
-from elmctl.tables.formats.text.header import count_unit_rows, guess_header
+from elmctl.tables.formats.text.charset import BINARY_DATA
+from elmctl.tables.formats.text.header import MAX_UNIT_ROWS, count_unit_rows, guess_header
 from elmctl.tables.formats.text.header_width import match_header_to_rows
+from elmctl.tables.formats.text.legend import LegendFinder, without_likely_legend
 from elmctl.tables.formats.text.preamble import find_first_row_line
 from elmctl.tables.formats.text.records import (
     SPACES,
@@ -36,6 +39,8 @@ SCORED_ROWS = 20
 SCORED_CELLS_PER_ROW = 100
 # Spaces score this much less as a delimiter, since they swallow the empty cells between tabs.
 SPACES_PENALTY = 0.3
+# A file is binary if more than this share of its first lines hold NUL bytes.
+MAX_DAMAGED_SHARE = 0.25
 # A table with more columns than this is refused.
 MAX_COLUMNS = 200_000
 
@@ -73,6 +78,11 @@ class Dialect:
     first_line: int
     sample: list[Record]
     has_rows: bool
+
+    @cached_property
+    def legend_finder(self) -> LegendFinder:
+        """What tells a legend below this table from its rows."""
+        return LegendFinder(self.sample, self.header, self.width, self.delimiter)
 
     def to_layout(self, decimal: str) -> Layout:
         """Convert to the layout that all formats share. `decimal` is "point" or "comma"."""
@@ -116,6 +126,7 @@ def find_dialect(source: Source, text: TextReader, reading: Reading, hints: Hint
     may_have_more_lines = len(lines) > min_lines
     _refuse_too_wide(source, lines)
     _blank_ignored_lines(lines, stated_header_line, reading)
+    damaged_lines = _blank_damaged_lines(source, lines)
 
     delimiter = DELIMITERS.get(reading.delimiter, reading.delimiter)
     if declaration := _DELIMITER_DECLARATION.fullmatch(lines[0]):
@@ -132,7 +143,7 @@ def find_dialect(source: Source, text: TextReader, reading: Reading, hints: Hint
         where = f" from line {stated_header_line} on" if stated_header_line else ""
         message = f"{source.name}: there are no rows{where}. Check that this is the right file."
         raise InputError(message) if may_have_more_lines else NoRows(message)
-    body = _without_comments(records)
+    body = without_likely_legend(_without_comments(records))
     width = typical_width(body)
     if width > MAX_COLUMNS:
         raise source.error(_TOO_WIDE_MESSAGE, body[0].line)
@@ -145,14 +156,14 @@ def find_dialect(source: Source, text: TextReader, reading: Reading, hints: Hint
         header = match_header_to_rows(source, header, below, delimiter, reading, hints)
         width = len(header.cells)
 
-    rows = [record for record in body if record.line >= first_line and len(record.cells) == width]
-    unit_row_count = count_unit_rows(rows, reading) if header else 0
-    if unit_row_count:
-        skipped_rows = rows[:unit_row_count]
-        _note_skipped_units(source, skipped_rows)
-        rows = rows[unit_row_count:]
-        first_line = skipped_rows[-1].next_line
+    if header and (unit_rows := _find_unit_rows(body, first_line, width, reading)):
+        _note_skipped_units(source, unit_rows)
+        first_line = unit_rows[-1].next_line
+    # Damaged lines further down are counted when the rows are read.
+    if above := [line for line in damaged_lines if line < first_line]:
+        source.note(f"skipped NUL bytes on {plural('line', len(above))} {listed(above)}.")
 
+    rows = [record for record in body if record.line >= first_line and len(record.cells) == width]
     sample = rows[: max(MIN_SAMPLE_ROWS, MAX_SAMPLE_CELLS // width)]
     has_rows = records[-1].line >= first_line or may_have_more_lines
     return Dialect(delimiter, width, header, first_line, sample, has_rows)
@@ -174,6 +185,33 @@ def _blank_ignored_lines(lines: list[str], stated_header_line: int, reading: Rea
     for line_number in (*above_header, *reading.skip_lines):
         if line_number <= len(lines):
             lines[line_number - 1] = ""
+
+
+def _blank_damaged_lines(source: Source, lines: list[str]) -> list[int]:
+    """Empty, in place, the lines with NUL bytes, and return their numbers.
+
+    Such lines get this far only if the user wants bad rows skipped. An `InputError` is raised if
+    they are many, since the file is then not text at all.
+    """
+    damaged_lines = [number for number, line in enumerate(lines, start=1) if "\0" in line]
+    if damaged_lines and len(damaged_lines) > MAX_DAMAGED_SHARE * sum(map(bool, lines)):
+        raise source.error(BINARY_DATA, damaged_lines[0])
+    for line_number in damaged_lines:
+        lines[line_number - 1] = ""
+    return damaged_lines
+
+
+def _find_unit_rows(
+    body: list[Record], first_line: int, width: int, reading: Reading
+) -> list[Record]:
+    """Return the rows of units among the records from `first_line` on, right below the header.
+
+    Such a row may stop after its last unit, as `m,kg` does under `length,mass,count`.
+    """
+    below = [record for record in body if record.line >= first_line]
+    first_rows = [row.resized(width) for row in below[:MAX_UNIT_ROWS] if not any(row.cells[width:])]
+    rows = first_rows + [row for row in below[MAX_UNIT_ROWS:] if len(row.cells) == width]
+    return rows[: count_unit_rows(rows, reading)]
 
 
 def _locate_header(
@@ -282,7 +320,7 @@ def _guess_delimiter(lines: list[str], hints: Hints) -> str:
     scores = {}
     # The earlier one wins a tie, so the characters that are rarest in ordinary text come first.
     for delimiter in dict.fromkeys(["\t", ";", "|", ",", SPACES, hints.delimiter or ","]):
-        records = _without_comments(_filled_records(lines, delimiter))
+        records = without_likely_legend(_without_comments(_filled_records(lines, delimiter)))
         width = typical_width(records) if records else 1
         if width == 1:
             continue

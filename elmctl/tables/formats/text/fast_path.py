@@ -52,10 +52,14 @@ def parse_regular_block(
     # pandas would keep the backslash of an escaped quote in the cell. The first search is faster.
     if b"\\" in data and b'\\"' in data:
         raise IrregularRows
+    # pandas would cut a cell off at a NUL byte, which gets this far only if bad rows are skipped.
+    if reading.bad_rows == "skip" and b"\0" in data:
+        raise IrregularRows
     last_line = data[data.rfind(b"\n", 0, content_end) + 1 : content_end].decode()
     if block.is_last:
         last_record = next(split_records([last_line], dialect.delimiter))
-        if may_be_summary_row(last_record.cells):
+        may_end_legend = not dialect.legend_finder.resembles_row(last_record)
+        if may_end_legend or may_be_summary_row(last_record.cells):
             raise IrregularRows
 
     parsed = CsvRows(data, dialect.delimiter, decimal, dialect.width).parse(text_columns)

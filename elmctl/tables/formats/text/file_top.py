@@ -7,7 +7,13 @@ so a word in such a column suggests that its line is not a row of data.
 """
 
 from elmctl.tables.formats.text.records import Record
-from elmctl.tables.notation import MISSING_AMONG_NUMBERS, as_number, is_date, is_value
+from elmctl.tables.notation import (
+    MISSING_AMONG_NUMBERS,
+    as_number,
+    is_date,
+    is_placeholder,
+    is_value,
+)
 
 # The value columns are found from this many of the last rows of the sample.
 ROWS_FOR_VALUE_COLUMNS = 30
@@ -90,7 +96,7 @@ def find_value_columns(rows: list[Record]) -> list[int]:
     columns = zip(*(row.cells for row in rows[-ROWS_FOR_VALUE_COLUMNS:]), strict=True)
     value_columns = []
     for index, cells in enumerate(columns):
-        present = [cell for cell in cells if cell not in MISSING_AMONG_NUMBERS]
+        present = [c for c in cells if c not in MISSING_AMONG_NUMBERS and not is_placeholder(c)]
         if 2 * sum(map(is_value, present)) > len(present):
             value_columns.append(index)
     return value_columns

@@ -4,6 +4,7 @@ A "value" is a cell that holds a number, a date or a mark for a missing number, 
 other cell. A "value column" holds mostly values.
 """
 
+import re
 from itertools import takewhile
 
 from elmctl.config.schema import Reading
@@ -19,7 +20,7 @@ from elmctl.tables.formats.text.preamble import records_between_preamble_and_dat
 from elmctl.tables.formats.text.records import Record
 from elmctl.tables.hints import Hints
 from elmctl.tables.names import fold_name
-from elmctl.tables.notation import as_number, is_value
+from elmctl.tables.notation import as_number, is_placeholder, is_value
 from elmctl.tables.source import Source
 from elmctl.text import quoted
 
@@ -28,6 +29,9 @@ from elmctl.text import quoted
 ROWS_SEARCHED = 30
 # At most this many rows below the header can be rows of units.
 MAX_UNIT_ROWS = 5
+
+# A cell that underlines a name. In Markdown, a colon at either end aligns the column.
+_UNDERLINE = re.compile(r"-{3,}|:-+:?|-+:")
 
 
 def guess_header(
@@ -239,7 +243,8 @@ def _is_header_of_words_and_a_number(source: Source, top: FileTop, first_row: Re
     if len(numbers) > 1 or not all(map(str.isdigit, numbers)) or word[0].isdigit():
         message = (
             f"this line mixes numbers with {quoted(word)}, so it may be the header or a row "
-            "with a typo. Set data.header to true or false."
+            "with a typo. Set data.header to true or false, or list the line under "
+            "data.skip_lines if it is neither."
         )
         raise source.error(message, first_row.line)
     return True
@@ -280,6 +285,7 @@ def count_unit_rows(rows: list[Record], reading: Reading) -> int:
 
     Examples are `m,m,kg`, `float,float,int` and `,,kg`. Such a row has no number or date, has words
     in columns that otherwise hold values, and has no word that comes back as a label further down.
+    A row that underlines the header, as `---,---,---` does, is counted too.
 
     Parameters
     ----------
@@ -299,11 +305,12 @@ def count_unit_rows(rows: list[Record], reading: Reading) -> int:
             break
         cells = [row.cells[column] for column in value_columns]
         word_count = sum(not is_value(cell) and cell not in reading.missing for cell in cells)
-        filled_count = sum(cell not in ("", "-") for cell in row.cells)
+        filled_count = sum(bool(cell) and not is_placeholder(cell) for cell in row.cells)
+        is_underline = filled_count == 0 and any(map(_UNDERLINE.fullmatch, row.cells))
         has_many_words = word_count >= max(2, len(value_columns) / 3)
         # A few words are enough after another row of units, or if all other cells are blank.
         has_only_words_and_blanks = word_count == filled_count and filled_count < len(row.cells)
         few_words_suffice = unit_row_count > 0 or has_only_words_and_blanks
-        if has_many_words or (word_count > 0 and few_words_suffice):
+        if is_underline or has_many_words or (word_count > 0 and few_words_suffice):
             unit_row_count = position
     return unit_row_count

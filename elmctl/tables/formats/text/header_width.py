@@ -114,7 +114,8 @@ def _width_mismatch_error(
     if len(header.cells) == len(row.cells) - 1:
         advice = (
             "Set data.header to unnamed-first or unnamed-last, after the column that lacks a name. "
-            "If none does, put cells that hold the delimiter in quotes (decimal commas too)."
+            "If none does, put cells that hold the delimiter in quotes (decimal commas too). "
+            "If the line is a title, set data.header to false."
         )
     else:
         advice = "Put names and cells that hold the delimiter in quotes"

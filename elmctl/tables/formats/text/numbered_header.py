@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
-from elmctl.arrays import Floats
+from elmctl.arrays import Bools, Floats
+from elmctl.tables.formats.text.file_top import has_recurring_word
 from elmctl.tables.formats.text.records import Record
 from elmctl.tables.hints import Hints
-from elmctl.tables.notation import float_or_nan
+from elmctl.tables.notation import as_number, float_or_nan, is_date
 from elmctl.tables.source import Source
 
 # A possible scale is compared with at most this many rows below it.
@@ -20,6 +21,12 @@ MIN_UNEVEN_SCALE_LENGTH = 8
 MIN_SUSPICIOUS_SCALE_LENGTH = 6
 # A row of up to this many integers may count up by chance.
 MAX_CHANCE_COUNT_LENGTH = 4
+# Years that name neighbouring columns are at most this far apart.
+MAX_YEAR_STEP = 10
+# A line is compared with the rows below it only if there are at least this many.
+MIN_COMPARED_ROWS = 3
+
+_YEAR = re.compile("(18|19|20)[0-9]{2}|2100")
 
 
 def is_header_of_numbers(
@@ -50,7 +57,9 @@ def is_header_of_numbers(
     """
     if hints.headerless:
         is_header = _is_pandas_default_header(record, rows, hints)
-    elif _is_counting_header(record, rows, value_columns):
+    elif _is_counting_header(record, rows, value_columns) or _names_periods(
+        record, rows, value_columns
+    ):
         is_header = True
     else:
         is_header = _is_scale_header(record, rows, value_columns)
@@ -113,6 +122,43 @@ def _is_counting_header(record: Record, rows: list[Record], value_columns: list[
     return len(value_columns) > MAX_CHANCE_COUNT_LENGTH or not all(map(has_only_integers, rows))
 
 
+def _names_periods(record: Record, rows: list[Record], value_columns: list[int]) -> bool:
+    """Return whether a record has years or dates above columns of other numbers.
+
+    Examples are `name,2020,2021` and `name,2020-01,2020-02` above `Oslo,3.5,4.1`. Several years
+    must follow each other closely. A single one must stand beside a name, and far from the numbers
+    below it, since `Ann,2020` may well be a row among salaries.
+    """
+    rows = rows[:MAX_COMPARED_ROWS]
+    if len(rows) < MIN_COMPARED_ROWS or has_recurring_word(record, rows):
+        return False
+    cells = [record.cells[column] for column in value_columns]
+    cells_below = [[row.cells[column] for column in value_columns] for row in rows]
+    if cells and all(map(is_date, cells)):
+        has_dates_below = any(is_date(cell) for row in cells_below for cell in row)
+        return not has_dates_below and any(as_number(row[0]) for row in cells_below)
+    if not cells or not all(map(_YEAR.fullmatch, cells)):
+        return False
+    if any(all(map(_YEAR.fullmatch, row)) for row in cells_below):
+        return False
+    if len(cells) > 1:
+        steps = np.diff([int(cell) for cell in cells])
+        is_monotonic = (steps > 0).all() or (steps < 0).all()
+        return bool(is_monotonic and np.abs(steps).max() <= MAX_YEAR_STEP)
+    below = np.array([[float_or_nan(cell) for cell in row] for row in cells_below])
+    return len(record.cells) > 1 and bool(_is_outlying(np.array(cells, float), below).all())
+
+
+def _is_outlying(numbers: Floats, below: Floats) -> Bools:
+    """Return for each number whether it misses its column's range by more than that range's width.
+
+    `below` has a row for each line under the numbers, and a column for each number.
+    """
+    low = np.fmin.reduce(below)
+    high = np.fmax.reduce(below)
+    return (numbers > 2 * high - low) | (numbers < 2 * low - high)
+
+
 def _is_scale_header(record: Record, rows: list[Record], value_columns: list[int]) -> bool | None:
     """Return whether a record is a scale, such as wavelengths, or None if it is unclear.
 
@@ -124,7 +170,7 @@ def _is_scale_header(record: Record, rows: list[Record], value_columns: list[int
     columns = [
         column for column in value_columns if not np.isnan(float_or_nan(record.cells[column]))
     ]
-    if len(columns) < 3 or len(rows) < 3:
+    if len(columns) < 3 or len(rows) < MIN_COMPARED_ROWS:
         return False
 
     def numbers_in(line: Record) -> list[float]:
@@ -137,11 +183,7 @@ def _is_scale_header(record: Record, rows: list[Record], value_columns: list[int
     if not is_monotonic:
         return False
 
-    # A number is outlying if it misses its column's range by more than the width of that range.
-    low = np.fmin.reduce(below)
-    high = np.fmax.reduce(below)
-    is_outlying = (scale > 2 * high - low) | (scale < 2 * low - high)
-    if np.mean(is_outlying) >= MIN_OUTLYING_SHARE:
+    if np.mean(_is_outlying(scale, below)) >= MIN_OUTLYING_SHARE:
         if _is_evenly_spaced(scale) or len(scale) >= MIN_UNEVEN_SCALE_LENGTH:
             return True
         return None

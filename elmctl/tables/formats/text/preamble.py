@@ -7,10 +7,16 @@ from itertools import takewhile
 from elmctl.config.schema import Reading
 from elmctl.tables.formats.text.file_top import FileTop, find_value_columns, is_measurement
 from elmctl.tables.formats.text.records import Record
-from elmctl.tables.notation import is_value
+from elmctl.tables.notation import as_number, is_value
 
 # Campbell Scientific's data loggers start their files with this cell.
 _CAMPBELL_SIGNATURE = "TOA5"
+# A station is located by up to this many numbers: its latitude, longitude and height.
+_COORDINATE_COUNT = 3
+# A line that starts like `Station 4711` says where the rows were measured.
+_NUMBERED_PLACE = re.compile(r"\W*(station|site|location)\W+[0-9]", re.IGNORECASE)
+# A number in a header is usually a year or a small count, while a station's number is often larger.
+_NUMBER_AS_NAME = re.compile(r"[0-9]{1,3}|[12][0-9]{3}")
 
 
 def records_between_preamble_and_data(
@@ -33,8 +39,45 @@ def records_between_preamble_and_data(
     section_markers = [record for record in keyed_records if _is_section_marker(record, top.width)]
     metadata = _find_other_metadata(keyed_records, settings, top.width)
     preamble = [*settings, *section_markers, *metadata]
+    if above and _is_station_line(above[0], top.rows_below(above[0]), top.value_columns):
+        preamble.append(above[0])
     last_preamble_line = max((record.line for record in preamble), default=0)
     return [record for record in above if record.line > last_preamble_line]
+
+
+def _is_station_line(record: Record, rows: list[Record], value_columns: list[int]) -> bool:
+    """Return whether a line names and locates a station, as `4711,Hamburg,53.6,10.0` does.
+
+    Such a line mixes numbers with words, and is narrower or wider than the `rows` below it. It is
+    no damaged row, because it has a word where the rows hold values, and has more new words than
+    the rows have columns of unique names.
+    """
+    cells = record.cells[: max(i for i, cell in enumerate(record.cells, start=1) if cell)]
+    width = len(rows[0].cells)
+    if len(cells) == width or record.looks_like_comment:
+        return False
+    row_cells = {cell for row in rows for cell in row.cells}
+    new_word_columns = [
+        column
+        for column, cell in enumerate(cells)
+        if cell[:1].isalpha() and not is_value(cell) and cell not in row_cells
+    ]
+    name_column_count = sum(
+        column not in value_columns and len({row.cells[column] for row in rows}) == len(rows)
+        for column in range(width)
+    )
+    if len(new_word_columns) <= name_column_count or set(new_word_columns).isdisjoint(
+        value_columns
+    ):
+        return False
+    numbers = [cell for cell in cells if is_measurement(cell)]
+    if cells[0].endswith(":") or _NUMBERED_PLACE.match(record.text):
+        return True
+    # A header that lacks one name may hold numbers too: years, or a scale such as wavelengths.
+    is_scale = len(numbers) > _COORDINATE_COUNT
+    has_numbers_as_names = is_scale or all(map(_NUMBER_AS_NAME.fullmatch, numbers))
+    may_be_header = len(cells) >= width - 1 and not as_number(cells[0]) and has_numbers_as_names
+    return bool(numbers) and not may_be_header
 
 
 def _find_settings(records: list[Record], width: int) -> list[Record]:
@@ -91,11 +134,13 @@ def _find_other_metadata(records: list[Record], settings: list[Record], width: i
 def find_first_row_line(body: list[Record], width: int, reading: Reading) -> int:
     """Return the line of the first row, in a file that the user says has no header.
 
-    A preamble of two or more lines such as `Rate,100,Hz` is skipped. A single such line is not,
-    because it may be a row with a typo. `body` holds the first records of the file without the
-    comments, and `width` is the number of cells in a row.
+    A preamble of two or more lines such as `Rate,100,Hz` is skipped. A single such line may be a
+    row with a typo, and is skipped only if it names a station or is a title of another width.
+    `body` holds the first records of the file without the comments, and `width` is the number of
+    cells in a row.
     """
-    value_columns = find_value_columns([record for record in body if len(record.cells) == width])
+    rows = [record for record in body if len(record.cells) == width]
+    value_columns = find_value_columns(rows)
     if not value_columns:
         return body[0].line
 
@@ -106,8 +151,19 @@ def find_first_row_line(body: list[Record], width: int, reading: Reading) -> int
         return not all(map(is_value, cells)) and _starts_with_unique_word(record, body, reading)
 
     preamble = list(takewhile(is_preamble, body[:-1]))
-    first_row = body[len(preamble)] if len(preamble) > 1 else body[0]
-    return first_row.line
+    if len(preamble) > 1:
+        return body[len(preamble)].line
+    first = body[0]
+    rows_below = [row for row in rows if row is not first]
+    if not rows_below:
+        return first.line
+    has_only_words = not any(map(is_value, first.cells))
+    is_title = (
+        bool(preamble) and has_only_words and len(first.cells) != width and 0 in value_columns
+    )
+    if is_title or _is_station_line(first, rows_below, value_columns):
+        return body[1].line
+    return first.line
 
 
 def _starts_with_unique_word(record: Record, body: list[Record], reading: Reading) -> bool:

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from elmctl.config.schema import Reading
 from elmctl.errors import InputError
-from elmctl.tables.formats.protocol import BAD_ROWS
+from elmctl.tables.formats.protocol import BAD_ROWS, DAMAGED_ROWS
 from elmctl.tables.formats.text.blocks import TextBlock
 from elmctl.tables.formats.text.dialect import Dialect
 from elmctl.tables.formats.text.footer import count_footer_rows
@@ -16,6 +16,8 @@ from elmctl.text import counted, listed, plural, quoted
 
 # This matches a horizontal rule such as `---+---`, or the fence of a Markdown code block.
 _RULE_OR_FENCE = re.compile(r"[-=+|:\s]*[-=]{3}[-=+|:\s]*|```\w*")
+# A row that holds this in every cell looks like a rule, but is a row of missing cells.
+_MISSING_LIKE_A_RULE = "---"
 # This many first rows of the file show which columns hold numbers.
 _REFERENCE_ROWS = 5
 
@@ -27,7 +29,7 @@ def extract_rows(
     reading: Reading,
     keep_empty_rows: bool,
 ) -> tuple[list[Record], dict[str, list[int]]]:
-    """Separate the rows of a block from comments, repeated headers, titles, totals and bad rows.
+    """Separate the rows of a block from comments, repeated headers, totals, notes and bad rows.
 
     Parameters
     ----------
@@ -69,7 +71,14 @@ def extract_rows(
     bad_rows: list[Record] = []
     skipped: dict[str, list[int]] = defaultdict(list)
     previous = None
-    for record in split_records(lines, dialect.delimiter, block.lines.start):
+    records = list(split_records(lines, dialect.delimiter, block.lines.start))
+    legend = _find_legend(records, dialect, reading) if block.is_last else []
+    for record in records:
+        if legend and record.line >= legend[0].line:
+            break
+        if "\0" in record.text:
+            skipped[DAMAGED_ROWS].append(record.line)
+            continue
         if any(record.cells[width:]):
             record = repair_extra_cells(record, width, dialect.delimiter)
         cells = record.cells
@@ -83,6 +92,8 @@ def extract_rows(
             for accepted in (rows, bad_rows):
                 if accepted and accepted[-1] is previous and _is_title(accepted[-1], width):
                     skipped["a title"].append(accepted.pop().line)
+        elif keep_empty_rows and cells == [_MISSING_LIKE_A_RULE] * width:
+            rows.append(record)
         elif _is_comment(record, width, starts_with_value) or _RULE_OR_FENCE.fullmatch(record.text):
             skipped["comments"].append(record.line)
         elif _has_stray_quote(record, dialect) or len(cells) < min_cells or any(cells[width:]):
@@ -102,11 +113,21 @@ def extract_rows(
         )
         for _ in range(footer_row_count):
             skipped["totals"].insert(0, rows.pop().line)
+    if legend:
+        skipped["a legend or footnotes"] = [record.line for record in legend]
     if bad_rows:
         if reading.bad_rows == "error":
             raise _bad_rows_error(source, bad_rows, len(rows), dialect, block.is_last)
         skipped[BAD_ROWS] = [record.line for record in bad_rows]
     return rows, skipped
+
+
+def _find_legend(records: list[Record], dialect: Dialect, reading: Reading) -> list[Record]:
+    """Return those of a file's last records that are a legend or footnotes below the table."""
+    filled = [record for record in records if record.filled_count]
+    cell_words = [*reading.missing, *reading.labels]
+    count = dialect.legend_finder.count_lines(filled, cell_words)
+    return filled[len(filled) - count :]
 
 
 def _count_required_cells(dialect: Dialect) -> int:
