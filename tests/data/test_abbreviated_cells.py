@@ -52,6 +52,21 @@ def test_a_later_file_gets_the_sizes_of_training(elmctl, training, currency):
     assert (meta["format_version"] == 4) == (training is MIXED)
 
 
+def test_an_older_model_of_money_refuses_mixed_multipliers(elmctl):
+    table = pd.DataFrame({"size": [f"${text}" for text in ONLY_K], "y": THOUSANDS})
+    write_config(table=table, target="y", **LINEAR)
+    elmctl("run", "config.yaml")
+    arrays = dict(np.load("runs/001/model.npz"))
+    meta = json.loads(str(arrays["meta"]))
+    del meta["multipliers"]
+    np.savez("old.npz", **{**arrays, "meta": np.array(json.dumps(meta))})
+    Path("new.csv").write_text("size\n$300K\n$1500K\n")
+    predicted = read(elmctl("predict", "old.npz", "new.csv").out).iloc[:, 0]
+    assert predicted.tolist() == pytest.approx([300, 1500], rel=1e-4)
+    Path("new.csv").write_text("size\n$300K\n$400K\n$1.5M\n")
+    assert "'$1.5M'" in elmctl("predict", "old.npz", "new.csv", code=2).err
+
+
 def test_kelvins_in_a_later_file_are_not_thousands(elmctl):
     write_config(table=pd.DataFrame({"t": THOUSANDS, "y": THOUSANDS}), target="y", **LINEAR)
     elmctl("run", "config.yaml")

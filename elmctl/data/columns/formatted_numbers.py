@@ -306,6 +306,9 @@ class FormattedNumbers:
         if learnt is not None and learnt.multiplier is not None:
             return learnt.multiplier
         if len(powers) > 1 or largest_bare > 0:
+            if learnt is not None and learnt.may_lack_record:
+                # The model may count in one of these multipliers, and nothing says in which.
+                self._refuse_odd_words(allow_bare=False)
             return IN_FULL
 
         ((word, power),) = powers.items()
