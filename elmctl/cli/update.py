@@ -92,6 +92,11 @@ def update(
             workers,
         )
 
+    if updated.model.encoding.target_mapping != earlier.model.encoding.target_mapping:
+        print_notes(
+            f"{new_rows.source.name}: a target goes below its data.target_floor, so the model no "
+            "longer has that floor."
+        )
     new_files = [] if data == STANDARD_INPUT else [Path(file) for file in matching_files(data)]
     with earlier.stored.reading():
         summary = update_summary(earlier, updated, new_files, workers.thread_count)

@@ -24,7 +24,8 @@ from elmctl.nodes.warp import KNOTS, Warp
 from elmctl.targets.protocol import StoredTargets, Targets
 
 # Version 2 adds date inputs and one-hot targets. Version 3 adds box and hardlim nodes and clipping.
-# Version 4 adds transforms and floors of the targets, and the clipping of spikes.
+# Version 4 adds transforms and floors of the targets, the clipping of spikes, exact phases of dates
+# and columns that mix multipliers.
 # It also adds the exact phases, the time zone and the limited trend of dates.
 # It also adds columns whose mixed multipliers, such as K and M, are written out in full.
 FORMAT_VERSION = 4

@@ -186,7 +186,7 @@ class ClassTargets(Targets):
             rows.outputs[is_known],
             rows.targets[is_known],
             rows.weights[is_known],
-            with_offsets=_tilt_scores(class_weights),
+            with_offsets=_are_unequal(class_weights),
         )
         return replace(self, calibration=calibration)
 
@@ -197,7 +197,7 @@ class ClassTargets(Targets):
         Two classes suffice for the slopes, but class weights need an offset for every class.
         """
         is_frequent = rows.targets.sum(axis=0) >= MIN_ROWS_PER_CLASS
-        if _tilt_scores(class_weights):
+        if _are_unequal(class_weights):
             return bool(is_frequent.all())
         return bool(np.count_nonzero(is_frequent) >= 2)
 
@@ -260,6 +260,6 @@ class ClassTargets(Targets):
         return effects
 
 
-def _tilt_scores(class_weights: Floats | None) -> bool:
+def _are_unequal(class_weights: Floats | None) -> bool:
     """Whether the classes had unequal weights in training, which biases their scores."""
     return class_weights is not None and bool(np.ptp(np.log(class_weights)) > 1e-9)

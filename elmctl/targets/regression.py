@@ -11,7 +11,8 @@ from elmctl.errors import InputError
 from elmctl.metrics.measures import RegressionMetrics
 from elmctl.metrics.target_mapping import MAX_LOGARITHM, TargetMapping
 from elmctl.nodes.kinds.protocol import Graph
-from elmctl.rows.rowset import RowSet
+from elmctl.rows.rowset import Rows, RowSet
+from elmctl.storage.paged import iter_pages
 from elmctl.tables.names import unique_names
 from elmctl.targets.intervals import Intervals, fit_intervals
 from elmctl.targets.protocol import (
@@ -58,6 +59,16 @@ class RegressionTargets(Targets):
 
     def decode(self, outputs: Floats, options: PredictionOptions = PLAIN_PREDICTIONS) -> Floats:
         return self.mapping.inverse(outputs)
+
+    def without_broken_floors(self, rows: Rows) -> Self:
+        """Return a copy without the floor of any target that these rows go below."""
+        is_broken = np.zeros(len(self.mapping.floors), dtype=bool)
+        for page in iter_pages(rows.originals_or_targets):
+            is_below = page < self.mapping.floor_values
+            is_broken |= is_below.reshape(-1, len(is_broken)).any(axis=0)
+        floors = zip(self.mapping.floors, is_broken, strict=True)
+        kept = tuple(None if broken else floor for floor, broken in floors)
+        return replace(self, mapping=replace(self.mapping, floors=kept))
 
     def _optional_columns(
         self, outputs: Floats, options: PredictionOptions

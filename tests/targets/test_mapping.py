@@ -158,3 +158,15 @@ def test_refusals(data, words):
     table = counts().assign(y=lambda table: table.y.clip(upper=2))
     with pytest.raises(api.InputError, match=words):
         run(table, data)
+
+
+def test_an_update_removes_a_floor_that_new_rows_go_below(elmctl):
+    table = counts()[["a", "b", "w"]]
+    table[table.w >= 0].to_csv("data.csv", index=False)
+    table[table.w < 0].to_csv("new.csv", index=False)
+    elmctl("init", "data.csv", "--target", "w")
+    elmctl("run", "config.yaml", "--set", "schedule=[{grow: 20}]", "--out", "first")
+    assert api.load_model("first").predict(table).w.min() == 0
+    done = elmctl("update", "first", "new.csv", "--out", "second", "--accept-far-targets")
+    assert "no longer has that floor" in done.err
+    assert api.load_model("second").predict(table).w.min() < -2

@@ -70,7 +70,8 @@ def learn_rows(
     The hidden nodes, the encoding and the ridge stay. The model's predictions from before the
     update test its probabilities or intervals, unless the rows are repeats: errors on rows that it
     has learnt are too small, and would make it overconfident. If the weights move far, they are put
-    in doubt, because they describe the errors of the model before the move.
+    in doubt, because they describe the errors of the model before the move. A floor that the new
+    targets go below is removed.
 
     Parameters
     ----------
@@ -131,6 +132,9 @@ def learn_rows(
             monitor = monitor.put_in_doubt()
 
     encoding = model.encoding.with_periods_covering(rows.inputs)
+    if isinstance(targets, RegressionTargets) and targets.mapping.floors:
+        targets = targets.without_broken_floors(rows)
+        encoding = encoding.model_copy(update={"target_mapping": targets.mapping})
     return UpdatedModel(
         model=FittedModel(network, encoding, targets),
         state=replace(state, sums=sums, monitor=monitor, learnt=learnt, target_extremes=extremes),
