@@ -97,8 +97,10 @@ _TIMESTAMP = (
 # 2024:01:31 14:30:00. Each field must be in its range, since serial numbers look much the same.
 LOGGER_TIMESTAMP = (
     r"(?P<year>(?:1[89]|2\d)\d\d)(?P<mark>[-/.:_]?)(?P<month>0[1-9]|1[0-2])(?P=mark)"
-    r"(?P<day>[0-2]\d|3[01])[-_:t ](?P<hour>[01]\d|2[0-4])(?P<colon>[-.:_h]?)(?P<minute>[0-5]\d)"
-    rf"(?:(?P=colon)(?P<second>[0-5]\d(?:\.\d+)?))?(?P<zone> ?(?:{_ZONE}))?"
+    r"(?P<day>[0-2]\d|3[01])[-_:t ](?P<hour>[01]\d|2[0-4])"
+    r"(?:(?P<colon>[-.:_h]?)(?P<minute>[0-5]\d)(?:(?P=colon)(?P<second>[0-5]\d(?:\.\d+)?))?"
+    r"|(?<=-\d\d-\d\d[-_t ]\d\d)$)"  # Only a day with dashes may stop at the hour: 2024-01-31-14.
+    rf"(?P<zone> ?(?:{_ZONE}))?"
 )
 # A day with an optional weekday and time, a time alone, or a timestamp.
 _DATE = re.compile(

@@ -37,11 +37,17 @@ _END_OF_DAY = re.compile(r"(?<![\d:])24:00(?=$|:00$)")
 # 2024-01-31 or 2024-01-31 14:30, which pandas reads as they are.
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:$|[T ]\d\d:)")
 _LOGGER_TIMESTAMP = re.compile(LOGGER_TIMESTAMP, re.IGNORECASE)
+# A day with the sign that joins it to its time. A colon is such a sign only if no space stands
+# before the last one or two digits, since those are the hour in 31.01.2024 14:30:00.
+_DAY_GLUED_TO_TIME = re.compile(
+    r"^([^:]*?(?:\w[-/. ]\w+[-/., ]+|\d[A-Za-z]{3})\d+)"
+    r"(?:[-_]| - |(?:(?<=[-/.]\d)|(?<=[-/.]\d\d)|(?<=\d{4})):)(?=\d\d?:\d\d)"
+)
 # These rewrite 20240131T143000, 31/Jan/2024:14:30, 31.01.2024-14:30 and non-breaking spaces.
 _REWRITES = {
     re.compile(r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)", re.IGNORECASE): r"\1-\2-\3 \4:\5:\6",
     re.compile(r"^(\d\d?)/?([a-z]{3})/?(\d{4}):", re.IGNORECASE): r"\1 \2 \3 ",
-    re.compile(r"(\d[-/. ]\w+[-/. ]\d+)(?:[-_:]| - )(?=\d\d?:\d\d)", re.ASCII): r"\1 ",
+    _DAY_GLUED_TO_TIME: r"\1 ",
     re.compile("[\u00a0\u202f]"): " ",
 }
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
@@ -114,7 +120,7 @@ class DateStyle:
             return text
         stamp = _LOGGER_TIMESTAMP.fullmatch(text)
         if stamp:
-            clock = f"{stamp['hour']}:{stamp['minute']}:{stamp['second'] or '00'}"
+            clock = f"{stamp['hour']}:{stamp['minute'] or '00'}:{stamp['second'] or '00'}"
             return f"{stamp['year']}-{stamp['month']}-{stamp['day']} {clock}{stamp['zone'] or ''}"
         for pattern, replacement in _REWRITES.items():
             text = pattern.sub(replacement, text)

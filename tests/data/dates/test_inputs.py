@@ -232,3 +232,15 @@ def test_init_writes_the_key_and_predict_keeps_the_day_first(elmctl):
     Path("new.csv").write_text("when,a\n01/02/2024,0\n02/01/2024,0\n")
     thursday, tuesday = read(elmctl("predict", "runs/001", "new.csv").out).y
     assert thursday > 7 > 3 > tuesday
+
+
+@pytest.mark.parametrize("day", ["%m/%d/%Y", "%d.%m.%Y", "%d-%b-%y", "%d %b %Y", "%Y/%m/%d"])
+@pytest.mark.parametrize("clock", [" %H:%M:%S", " %I:%M:%S %p", "-%H:%M:%S", ":%H:%M:%S"])
+def test_the_time_of_day_survives_in_any_spelling(day, clock):
+    times = pd.date_range("2024-01-13 01:02:03", periods=20, freq="25h")
+    assert seconds_of(times.strftime(day + clock))[0] == since_1970(times)
+
+
+def test_a_timestamp_may_stop_at_the_hour():
+    times = pd.date_range("2024-01-13", periods=30, freq="h")
+    assert seconds_of(times.strftime("%Y-%m-%d-%H"))[0] == since_1970(times)
