@@ -9,13 +9,14 @@ from elmctl.data.columns.kinds import are_dates_by_value, guess_number_kind, gue
 from elmctl.data.columns.labels import (
     Labels,
     always_missing_words,
+    find_placeholders,
     guess_missing_words,
     note_numbers_taken_as_labels,
     note_similar_labels,
     read_labels,
 )
 from elmctl.data.dates.column import read_dates
-from elmctl.data.dates.strays import find_strays, set_strays_aside
+from elmctl.data.dates.strays import combine_rows, find_strays, set_strays_aside
 from elmctl.errors import InputError
 from elmctl.storage.paged import count_where
 from elmctl.tables.cells import Tally
@@ -82,18 +83,32 @@ def choose_inputs(
 
 def _use_as_date_input(table: Table, column: Column) -> None:
     """Parse the column's dates and make it an input, with seconds since 1970 as its values."""
-    dates = read_dates(table, column.index)
+    dates = read_dates(table, column.index, allow_typos=True)
     is_stray = find_strays(table, column.index, dates.seconds)
+    if dates.is_unreadable is not None:
+        is_stray = combine_rows(table, np.logical_or, is_stray, dates.is_unreadable)
+    _note_placeholders(table, column)
     column.dates, column.is_left_out = set_strays_aside(table, column.index, dates, is_stray)
     column.role = "input"
     column.values = column.dates.seconds
 
 
+def _note_placeholders(table: Table, column: Column) -> None:
+    """Say which marks, such as `---`, were taken for missing dates without the user's word."""
+    if table.plain_numbers(column.index) is not None:
+        return
+    known = MISSING_AMONG_NUMBERS | always_missing_words(table)
+    if marks := sorted(find_placeholders(table, column.index) - known):
+        table.note(
+            f"took {listed(map(quoted, marks))} for a missing cell in {quoted(column.name)}."
+        )
+
+
 def _use_as_date_input_if_readable(table: Table, column: Column) -> None:
     """Make a date column an input although the user did not ask for it, unless that fails.
 
-    A column with unreadable dates stays ignored, with a note in place of the error. The saved index
-    of a DataFrame stays ignored too.
+    A column with many unreadable dates stays ignored, with a note in place of the error. The saved
+    index of a DataFrame stays ignored too.
     """
     if table.layout.types.get(column.index) == "index":
         return

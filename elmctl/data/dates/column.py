@@ -46,6 +46,8 @@ MIN_SORTEDNESS = 2 * MIN_ORDERED_SHARE - 1  # the same, on the scale of `sortedn
 # With fewer steps between dates, a reading could look regular by chance.
 MIN_STEPS = 12
 MAX_EVEN_STEP_RATIO = 1.2  # of the longest step to the shortest, since months differ in length
+# If more of a column's cells than this are no dates, they are no typos but another notation.
+MAX_TYPO_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -59,10 +61,13 @@ class Dates:
         zone from UTC in seconds. Each is NaN where the cell does not give it.
     style
         The style under which the cells were read.
+    is_unreadable
+        The mask of the cells that are neither dates nor missing, if the reader let any pass.
     """
 
     times: Paged
     style: DateStyle
+    is_unreadable: Paged | None = None
 
     @property
     def seconds(self) -> Paged:
@@ -80,10 +85,13 @@ class Dates:
         return tuple(sorted(row_counts, key=lambda offset: (-row_counts[offset], offset)))
 
 
-def read_dates(table: Table, column: int, training_style: DateStyle | None = None) -> Dates:
+def read_dates(
+    table: Table, column: int, training_style: DateStyle | None = None, allow_typos: bool = False
+) -> Dates:
     """Read a column in which every cell must be a date or be missing.
 
-    For a later file, the style of the training file settles what the cells leave open.
+    For a later file, the style of the training file settles what the cells leave open. With
+    `allow_typos`, a few cells may be no dates, and the caller must deal with `is_unreadable`.
 
     Raises
     ------
@@ -92,7 +100,7 @@ def read_dates(table: Table, column: int, training_style: DateStyle | None = Non
     """
     numbers = table.plain_numbers(column)
     if numbers is not None:
-        return _read_numeric_dates(table, column, numbers)
+        return _read_numeric_dates(table, column, numbers, allow_typos)
     readings = plausible_readings(table, column, training_style)
     if len(readings) > 1:
         raise ambiguity_error(table, column, readings)
@@ -101,8 +109,7 @@ def read_dates(table: Table, column: int, training_style: DateStyle | None = Non
     missing_words |= find_placeholders(table, column)
     chunks = (~cells.texts_among(missing_words)[cells.codes] for cells in table.cells(column))
     is_present = PagedArray(table.text_store, chunks)
-    _refuse_unparsed_cells(table, column, is_present, times)
-    return Dates(times, style)
+    return Dates(times, style, _find_unreadable(table, column, is_present, times, allow_typos))
 
 
 def plausible_readings(
@@ -220,7 +227,7 @@ def _most_regular_style(readings: dict[DateStyle, Paged]) -> DateStyle | None:
     return evenly_spaced[0] if len(evenly_spaced) == 1 else None
 
 
-def _read_numeric_dates(table: Table, column: int, numbers: Paged) -> Dates:
+def _read_numeric_dates(table: Table, column: int, numbers: Paged, allow_typos: bool) -> Dates:
     """Read numbers such as 20240131 or Unix times as dates. Their range tells the notation."""
     numbers = mask_missing_codes(numbers, table.reading.missing)
     low, high = min_and_max(numbers)
@@ -235,23 +242,31 @@ def _read_numeric_dates(table: Table, column: int, numbers: Paged) -> Dates:
     chunks = (parse_numeric_dates(page, notation) for page in iter_pages(numbers))
     times = PagedArray(table.store, chunks)
     is_present = transform_rows(numbers, lambda page: ~np.isnan(page))
-    _refuse_unparsed_cells(table, column, is_present, times)
-    return Dates(times, DateStyle())
+    is_unreadable = _find_unreadable(table, column, is_present, times, allow_typos)
+    return Dates(times, DateStyle(), is_unreadable)
 
 
-def _refuse_unparsed_cells(table: Table, column: int, is_present: Paged, times: Paged) -> None:
-    """Raise an error at the first cell that is not missing, and yet was parsed to no date."""
+def _find_unreadable(
+    table: Table, column: int, is_present: Paged, times: Paged, allow_typos: bool
+) -> Paged | None:
+    """Return the mask of the cells that are not missing and yet gave no date, or None if none are.
+
+    An `InputError` names the first of them, unless typos are allowed and they are few enough.
+    """
     has_no_time = transform_rows(times, lambda page: np.isnan(page[:, 0]))
     chunks = (
         is_present[span] & has_no_time[span] for span in row_slices(len(is_present), PAGE_ROWS)
     )
     is_unparsed = PagedArray(table.text_store, chunks)
     row = first_where(is_unparsed, np.asarray)
-    if row is not None:
-        others = more_cells_suffix(count_where(is_unparsed, np.asarray))
-        raise table.error(
-            f"{quoted(table.text_at(row, column))}{others} is no date. Write it as "
-            "2024-01-31 14:30, or list it under data.missing.",
-            row,
-            column,
-        )
+    if row is None:
+        return None
+    count = count_where(is_unparsed, np.asarray)
+    if allow_typos and count <= MAX_TYPO_SHARE * count_where(is_present, np.asarray):
+        return is_unparsed
+    raise table.error(
+        f"{quoted(table.text_at(row, column))}{more_cells_suffix(count)} is no date. Write it as "
+        "2024-01-31 14:30, or list it under data.missing.",
+        row,
+        column,
+    )

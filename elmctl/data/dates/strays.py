@@ -35,6 +35,9 @@ MIN_DATES = 10  # fewer dates do not show what is usual
 STRAY_GAP = 2.0
 # The same for a date that also breaks the order of a file that is otherwise sorted.
 OUT_OF_ORDER_GAP = 0.05
+# The same for a lone date at an end of a sorted file. Its gap must also span this many mean steps.
+LONE_END_GAP = 0.25
+MIN_LONE_END_STEPS = 30
 # A shorter gap never makes a stray, since a few readings may well precede a burst of others.
 MIN_GAP = 20 * DAY
 # If more of the rows than this have a stray date, they are too many to leave out.
@@ -126,7 +129,7 @@ def _out_of_order_mask(table: Table, seconds: Paged, core: Period) -> Paged:
     """Return the mask of the dates that leap out of a sorted file's period, and back again.
 
     An example is one 2025 in the middle of a file that runs from 2023 to 2024. In the last row it
-    would be in order, and so be believed.
+    would be in order, so there it counts only if it is alone and lies much further out.
     """
     start, end = extend_period(core, seconds, OUT_OF_ORDER_GAP, MIN_GAP)
     is_outside = outside_mask(seconds, (start, end))
@@ -137,6 +140,13 @@ def _out_of_order_mask(table: Table, seconds: Paged, core: Period) -> Paged:
     rises = is_ascending(usual, strictly=False)
     if not rises and not is_ascending(transform_rows(usual, np.negative), strictly=False):
         return transform_rows(is_outside, np.zeros_like)
+
+    is_lone = count_where(is_outside, np.asarray) == 1
+    lone_gap = max(LONE_END_GAP, MIN_LONE_END_STEPS / len(usual))
+    if is_lone and count_where(
+        outside_mask(seconds, with_margin((start, end), lone_gap)), np.asarray
+    ):
+        return is_outside
 
     def masks() -> Iterator[Bools]:
         usual_rows_seen = 0
@@ -204,7 +214,9 @@ def note_strays(
         return
     others = combine_rows(table, lambda page, out: np.where(out, np.nan, page), seconds, is_stray)
     period = min_and_max(others)
-    if is_time_of_day(table.text_at(row, column)):
+    if np.isnan(seconds[row : row + 1][0]):
+        fault = "which is no date"
+    elif is_time_of_day(table.text_at(row, column)):
         fault = "a time without a date"
     elif np.isnan(period[0]):
         fault = "far from the dates of training"

@@ -45,6 +45,11 @@ def trained(elmctl):
         ("%Y-%m-%d", 0, "16:00"),
         ("%Y-%m-%d", 99, "9999-12-31"),
         ("%Y-%m-%d", 40, "2023-07-10"),
+        ("%Y-%m-%d", 99, "2023-07-10"),
+        ("%Y-%m-%d", 0, "2022-10-01"),
+        ("%Y-%m-%d", 40, "2023-02-30"),
+        ("%Y-%m-%d", 40, "unknown"),
+        ("%Y%m%d", 40, "2023021"),
         ("%d.%m.%Y", 40, "10.02.1923"),
         ("%Y%m%d", 40, "22030210"),
     ],
@@ -136,3 +141,11 @@ def test_the_same_instants_in_utc_predict_alike(elmctl, zone):
     elmctl("run", write_config([{"grow": 13}], table[:500], data={"dates": "when"}, **LINEAR))
     values, _ = predicted(elmctl, *times.tz_convert("UTC"))
     assert values == pytest.approx(table.y.tolist(), abs=1e-5)
+
+
+def test_init_keeps_a_column_with_one_unreadable_date(elmctl):
+    with_cell(with_cell(rising(), 40, "2023-13-45"), 60, "---").to_csv("days.csv", index=False)
+    notes = elmctl("init", "days.csv", "--target", "y").err
+    assert "'2023-13-45' on line 42, which is no date" in notes
+    assert "took '---' for a missing cell in 'when'" in notes
+    assert "gives the inputs weekday, trend" in notes
