@@ -148,7 +148,7 @@ def _encode(
     clips_spikes = config.validation.in_time_order
     exact_phases = True
     if stored is not None:
-        clips_spikes = bool(stored.usual_ranges)
+        clips_spikes = clips_spikes and bool(stored.usual_ranges)
         exact_phases = any(column.exact_phases for column in stored.date_inputs)
     encoding, used_columns = learn_encoding(
         config, table, division, budget, fixed_bounds=not clips_spikes

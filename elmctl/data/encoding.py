@@ -294,10 +294,11 @@ class Encoding(StoredPart):
         )
         return self.model_copy(update={"inputs": inputs})
 
-    def with_periods_covering(self, encoded_rows: Paged) -> "Encoding":
-        """Return this encoding with each trend's period widened to the times of newly learnt rows.
+    def with_ranges_covering(self, encoded_rows: Paged) -> "Encoding":
+        """Return this encoding with each trend's period and each usual range widened to new rows.
 
-        Without that, a model that is updated for long enough would take the present for a far date.
+        Without that, a model that is updated for long enough would take the present for a far date,
+        and the present level of a growing number for a spike.
         """
         inputs = []
         for column, span in zip(self.inputs, self.input_slices, strict=True):
@@ -309,6 +310,13 @@ class Encoding(StoredPart):
                     start = float(seconds.round().min(initial=start))
                     end = float(seconds.round().max(initial=end))
                 column = column.model_copy(update={"extremes": (start, end)})
+            elif isinstance(column, NumericInput) and column.usual_range:
+                low, high = column.usual_range
+                for page in iter_pages(encoded_rows):
+                    cells = page[:, span.start] * column.scale + column.centre
+                    low = float(cells.min(initial=low))
+                    high = float(cells.max(initial=high))
+                column = column.model_copy(update={"usual_range": (low, high)})
             inputs.append(column)
         return self.model_copy(update={"inputs": tuple(inputs)})
 

@@ -56,13 +56,18 @@ def table_from_arrays(
         column.name: column.values for column in columns if isinstance(column.values, np.ndarray)
     }
     return TrainingTable(
-        source=Source(ARRAYS_NAME, notes=outlier_notes(numbers, lambda row: f"row {row}")),
+        source=Source(ARRAYS_NAME, notes=outlier_notes(numbers, _describe_row)),
         names=names,
         columns=columns,
         targets=[column for column in columns if column.role == "target"],
         task="classification" if has_classes else "regression",
         has_target=np.ones(len(inputs), dtype=bool),
+        describe_row=_describe_row,
     )
+
+
+def _describe_row(row: int) -> str:
+    return f"row {row}"
 
 
 def default_target_names(count: int) -> list[str]:

@@ -13,7 +13,7 @@ from elmctl.config.schema import Config, Data
 from elmctl.data.columns.bounds import clipping_bounds, clipping_notes
 from elmctl.data.columns.column import Column
 from elmctl.data.columns.labels import MISSING, Labels, sort_labels
-from elmctl.data.columns.spikes import clip_spikes_by_stretch, spike_notes
+from elmctl.data.columns.spikes import clip_spikes_by_stretch, spike_notes, wanders
 from elmctl.data.dates.calendar import supported_cycles
 from elmctl.data.dates.column import Dates
 from elmctl.data.dates.trend import drop_unwanted_trends
@@ -91,7 +91,7 @@ def learn_encoding(
         if column.values is not None and not isinstance(column.values, Labels)
     }
     source.notes += clipping_notes(numbers, encoding.bounds)
-    source.notes += spike_notes(numbers, lambda row: f"data row {row + 1}")
+    source.notes += spike_notes(numbers, table.describe_row)
     return drop_unwanted_trends(encoding, used_columns, table, is_training, data.trend)
 
 
@@ -114,6 +114,8 @@ def _learn_inputs(
         if learnt is None:
             constant_names.append(quoted(column.name))
             continue
+        if isinstance(learnt, NumericInput):
+            learnt = _unbounded_if_wandering(learnt, column)
         inputs.append(learnt)
         used_columns.append(column)
         if isinstance(column.values, Labels) and len(column.values.names) > data.max_categories:
@@ -157,6 +159,21 @@ def _learn_numeric_in_time(
         usual_range = usual_ranges[len(division.training_stretches) - 1]
         learnt = learnt.model_copy(update={"usual_range": usual_range})
     return learnt, replace(column, values=values)
+
+
+def _unbounded_if_wandering(learnt: NumericInput, column: Column) -> NumericInput:
+    """Replace the bounds of a column that wanders by the clipping of spikes, whatever the split.
+
+    Later rows of such a column will leave any bounds. If the bounds clip a row of the table itself,
+    they stay, so the run's own results are the same either way.
+    """
+    assert column.values is not None and not isinstance(column.values, Labels)
+    if learnt.bounds is None or not wanders(column.values):
+        return learnt
+    smallest, largest = min_and_max(column.values)
+    if smallest < learnt.bounds[0] or largest > learnt.bounds[1]:
+        return learnt
+    return learnt.model_copy(update={"bounds": None, "usual_range": learnt.extremes})
 
 
 def _note_filled_cells(columns: list[Column], source: Source) -> None:

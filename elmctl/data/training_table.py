@@ -13,7 +13,7 @@ from elmctl.data.columns.column import Column, Role, columns_from_config, find_v
 from elmctl.data.columns.inputs import choose_inputs, count_missing_cells
 from elmctl.data.columns.labels import always_missing_words, read_labels
 from elmctl.data.columns.numbers import read_numbers
-from elmctl.data.columns.outliers import outlier_notes
+from elmctl.data.columns.outliers import Place, outlier_notes
 from elmctl.data.columns.targets import (
     are_one_hot,
     find_rows_with_target,
@@ -51,6 +51,8 @@ class TrainingTable:
     has_target
         The mask of the usable rows: those with every target, and with a weight above 0 if weighted.
         A row with a stray date is not usable.
+    describe_row
+        A function that turns a row number into words such as "line 12".
     rows_without_target
         The number of rows that lack a target or a weight.
     layout
@@ -73,6 +75,7 @@ class TrainingTable:
     targets: list[Column]
     task: str
     has_target: Paged
+    describe_row: Place
     rows_without_target: int = 0
     layout: Layout | None = None
     decimal: str | None = None
@@ -188,6 +191,7 @@ def read_training_table(
         targets=targets,
         task=task,
         has_target=has_target,
+        describe_row=table.row_describer(),
         rows_without_target=rows_without_target,
         layout=table.layout,
         decimal=decimal_mark,

@@ -25,9 +25,7 @@ from elmctl.targets.protocol import StoredTargets, Targets
 
 # Version 2 adds date inputs and one-hot targets. Version 3 adds box and hardlim nodes and clipping.
 # Version 4 adds transforms and floors of the targets, the clipping of spikes, exact phases of dates
-# and columns that mix multipliers.
-# It also adds the exact phases, the time zone and the limited trend of dates.
-# It also adds columns whose mixed multipliers, such as K and M, are written out in full.
+# with their time zone and limited trend, and columns that mix multipliers such as K and M.
 FORMAT_VERSION = 4
 FILE_NAME = "model.npz"
 

@@ -9,6 +9,8 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 
 from elmctl import __version__
+from elmctl.data.columns.outliers import Range
+from elmctl.data.columns.spikes import lone_value_limits
 from elmctl.data.dates import calendar
 from elmctl.data.dates.styles import DAY
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, Input, NumericInput
@@ -140,6 +142,10 @@ def _encode_numbers(
     filled = graph("Where", is_missing, column.fill, cells)
     if column.bounds:
         filled = graph("Clip", filled, *column.bounds)
+    if column.usual_range:  # The graph takes each row as one that comes alone.
+        filled = _clip_if_far(
+            graph, filled, lone_value_limits(column.usual_range), column.usual_range
+        )
     return graph("Div", graph("Sub", filled, column.centre), column.scale)
 
 
@@ -191,10 +197,15 @@ def _encode_dates(graph: _GraphBuilder, column: DateInput, cells: str) -> str:
 def _encode_trend(graph: _GraphBuilder, column: DateInput, seconds: str) -> str:
     """Add ONNX operators that standardise times, with far ones held at the training period."""
     if column.trend_limits:
-        floor, ceiling = column.trend_limits
-        is_far = graph("Or", graph("Less", seconds, floor), graph("Greater", seconds, ceiling))
-        seconds = graph("Where", is_far, graph("Clip", seconds, *column.period), seconds)
+        seconds = _clip_if_far(graph, seconds, column.trend_limits, column.period)
     return graph("Div", graph("Sub", seconds, column.centre), column.scale)
+
+
+def _clip_if_far(graph: _GraphBuilder, values: str, limits: Range, usual: Range) -> str:
+    """Add ONNX operators that clip the values outside `limits` to the narrower range `usual`."""
+    floor, ceiling = limits
+    is_far = graph("Or", graph("Less", values, floor), graph("Greater", values, ceiling))
+    return graph("Where", is_far, graph("Clip", values, *usual), values)
 
 
 def _encode_waves(

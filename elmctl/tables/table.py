@@ -25,7 +25,6 @@ from elmctl.tables.hints import Hints
 from elmctl.tables.names import positional_name, unique_names
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS
 from elmctl.tables.reader import FilePart, Reader, TableSource
-from elmctl.tables.source import Source
 from elmctl.text import listed, quoted
 from elmctl.threads import Threads
 
@@ -227,15 +226,28 @@ class Table:
 
     def error(self, message: str, row: int, column: int | None = None) -> InputError:
         """Return an error to raise, which names the row's file and line, and the column if any."""
-        source, line = self._source_and_line(row)
+        chunk_index, offset = self._locate_row(row)
+        chunk = self._chunks[chunk_index]
         column_name = None if column is None else self.names[column]
-        return source.error(message, line, column_name)
+        return chunk.part.source.error(message, chunk.fetch_lines()[offset], column_name)
 
     def describe_row(self, row: int) -> str:
         """Describe where a row stands: "line 7", or "line 7 of b.csv" among several files."""
-        source, line = self._source_and_line(row)
-        description = f"{source.line_word} {line}"
-        return f"{description} of {source.name}" if self.source.parts else description
+        return self.row_describer()(row)
+
+    def row_describer(self) -> Callable[[int], str]:
+        """Return `describe_row` as a function that does not keep the table's cells in memory."""
+        edges = self._chunk_edges
+        places = [(chunk.part.source, chunk.fetch_lines) for chunk in self._chunks]
+        has_several_files = bool(self.source.parts)
+
+        def describe_row(row: int) -> str:
+            chunk_index = bisect_right(edges, row) - 1
+            source, fetch_lines = places[chunk_index]
+            description = f"{source.line_word} {fetch_lines()[row - edges[chunk_index]]}"
+            return f"{description} of {source.name}" if has_several_files else description
+
+        return describe_row
 
     def note(self, message: str) -> None:
         """Record a remark for the user on how the table was read."""
@@ -250,12 +262,6 @@ class Table:
         """Return the index of the chunk that holds a row, and the row's offset in that chunk."""
         chunk_index = bisect_right(self._chunk_edges, row) - 1
         return chunk_index, row - self._chunk_edges[chunk_index]
-
-    def _source_and_line(self, row: int) -> tuple[Source, int]:
-        """Return the file that a row of the table comes from, and its line number there."""
-        chunk_index, offset = self._locate_row(row)
-        chunk = self._chunks[chunk_index]
-        return chunk.part.source, chunk.fetch_lines()[offset]
 
     def _has_text(self, column: int) -> bool:
         """Return whether the text of a column has been parsed in every chunk."""

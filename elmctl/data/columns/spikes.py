@@ -30,6 +30,14 @@ from elmctl.storage.statistics import min_and_max, order_statistics
 from elmctl.text import more_cells_suffix, quoted
 
 NEIGHBOURS = 20  # A spike is clipped to the range of this many usual values above it.
+# A value that comes alone has no others to bear out a new level. It is taken for a spike only if it
+# lies this many widths outside the usual range, which a real trend takes long to reach.
+MAX_LONE_WIDTHS = 10.0
+# A column wanders if a step takes it less than this share of the way back to its mean, and if the
+# shares of all steps add up to less than the second limit, as those of nearly all random walks do.
+MAX_REVERSION = 0.1
+MAX_TOTAL_REVERSION = 30.0
+MAX_ROWS_EXAMINED = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +60,37 @@ class ClippedColumn:
 
 def clip_spikes(values: Paged, usual: Range) -> Paged:
     """Clip the spikes in a column of new rows, given the `usual` range that training ended with."""
-    replacements = dict(_replacements(values, _widen(usual, values)))
+    if len(values) == 1:
+        value = float(values[:][0])
+        floor, ceiling = lone_value_limits(usual)
+        is_spike = value < floor or value > ceiling
+        replacements = {0: float(np.clip(value, *usual))} if is_spike else {}
+    else:
+        replacements = dict(_replacements(values, _widen(usual, values)))
     return ClippedColumn(values, replacements) if replacements else values
+
+
+def lone_value_limits(usual: Range) -> Range:
+    """Return the limits past which a value that comes alone is clipped to the `usual` range."""
+    low, high = usual
+    margin = MAX_LONE_WIDTHS * (high - low)
+    return low - margin, high + margin
+
+
+def wanders(values: Paged) -> bool:
+    """Return whether a column drifts like a share price, in small steps and to no fixed level.
+
+    The measure is that of the Dickey-Fuller test: the number of rows, times the share of its
+    distance from the mean that the column makes up in one step. A column that mostly repeats the
+    value above does not count, since a table that is sorted by groups does that too.
+    """
+    head = values[:MAX_ROWS_EXAMINED]
+    head = head[~np.isnan(head)]
+    steps = np.diff(head)
+    if 2 * np.count_nonzero(steps) <= len(steps):
+        return False
+    reversion = np.mean(steps**2) / (2 * head.var())
+    return bool(reversion < min(MAX_REVERSION, MAX_TOTAL_REVERSION / len(head)))
 
 
 def clip_spikes_by_stretch(
@@ -97,7 +134,7 @@ def spike_notes(columns: Mapping[str, Paged], describe_row: Place) -> list[str]:
             notes.append(
                 f"{quoted(name)} jumps to {values.original[row : row + 1][0]:.12g} on "
                 f"{describe_row(row)}{more_cells_suffix(len(values.replacements))}, and was "
-                "clipped to the range of the rows beside it (data.far_values: keep overrides)."
+                "clipped to the range of its usual values (data.far_values: keep overrides)."
             )
     return notes[:MAX_NOTES]
 

@@ -131,7 +131,7 @@ def learn_rows(
         if targets.is_calibrated and _has_moved_far(model.network, network, sums, targets):
             monitor = monitor.put_in_doubt()
 
-    encoding = model.encoding.with_periods_covering(rows.inputs)
+    encoding = model.encoding.with_ranges_covering(rows.inputs)
     if isinstance(targets, RegressionTargets) and targets.mapping.floors:
         targets = targets.without_broken_floors(rows)
         encoding = encoding.model_copy(update={"target_mapping": targets.mapping})
