@@ -99,6 +99,14 @@ def test_a_model_with_boxes_and_bounds_and_the_config_that_made_it(elmctl):
         pd.testing.assert_frame_equal(read(out), pd.read_csv("v3/predicted.csv"), rtol=1e-9)
 
 
+def test_a_model_with_a_floor_dates_and_spikes_and_the_config_that_made_it(elmctl):
+    shutil.copytree(ROOT / "tests/stored/v4", "v4")
+    elmctl("run", "v4/config.yaml", "--out", "again")
+    for model in ("v4/model.npz", "again"):
+        out = elmctl("predict", model, "v4/later.csv", "--interval", 0.9).out
+        pd.testing.assert_frame_equal(read(out), pd.read_csv("v4/predicted.csv"), rtol=1e-9)
+
+
 def test_a_run_of_the_first_release_takes_in_new_rows(elmctl):
     pd.read_csv("data.csv").head(30).assign(a=0.5).to_csv("new.csv", index=False)
     assert "made from its data again" in elmctl("update", "run", "new.csv", "--out", "next").err
