@@ -69,6 +69,13 @@ def test_a_short_row_of_units(units):
     assert "units on line 2" in notes(found)
 
 
+@pytest.mark.parametrize("unit", ["kg", "[m]"])
+def test_a_lone_unit_does_not_hide_the_header_from_a_target_by_position(unit):
+    found = read_table(f"a,b,y\n{unit}\n{ROWS}", 3)
+    assert_whole(found)
+    assert found.names == ["a", "b", "y"]
+
+
 @pytest.mark.parametrize(
     "station",
     [

@@ -11,6 +11,8 @@ from elmctl.tables.notation import as_number, is_value
 
 # Campbell Scientific's data loggers start their files with this cell.
 _CAMPBELL_SIGNATURE = "TOA5"
+# A lone cell with one of these announces the rows, and is no unit.
+_START_OF_DATA = re.compile(r"data|begin|start|end|values|:$", re.IGNORECASE)
 # A station is located by up to this many numbers: its latitude, longitude and height.
 _COORDINATE_COUNT = 3
 # A line that starts like `Station 4711` says where the rows were measured.
@@ -37,6 +39,8 @@ def records_between_preamble_and_data(
     ]
     settings = _find_settings(keyed_records, top.width)
     section_markers = [record for record in keyed_records if _is_section_marker(record, top.width)]
+    if not settings and _ends_with_lone_unit(top, above):
+        section_markers = [record for record in section_markers if record is not above[-1]]
     metadata = _find_other_metadata(keyed_records, settings, top.width)
     preamble = [*settings, *section_markers, *metadata]
     if above and _is_station_line(above[0], top.rows_below(above[0]), top.value_columns):
@@ -112,6 +116,15 @@ def _looks_like_setting(record: Record) -> bool:
 def _is_section_marker(record: Record, width: int) -> bool:
     """Return whether a record is a lone cell, such as `[Data]`, in a table of several columns."""
     return width > 1 and len(record.cells) == 1 and record.filled_count == 1
+
+
+def _ends_with_lone_unit(top: FileTop, above: list[Record]) -> bool:
+    """Return whether the last line `above` the data is a unit such as `kg` right below a header."""
+    if len(above) < 2:
+        return False
+    names, last = above[-2:]
+    is_header = names.filled_count == top.width and not any(map(is_value, names.cells))
+    return is_header and not names.looks_like_comment and not _START_OF_DATA.search(last.text)
 
 
 def _find_other_metadata(records: list[Record], settings: list[Record], width: int) -> list[Record]:
