@@ -27,6 +27,9 @@ def learn_target_mapping(data: Data, table: TrainingTable, is_training: Paged) -
         return TargetMapping()
     numbers = _numeric_targets(table)
     if not numbers:
+        # `init` writes this floor for whole numbers too, and advises data.task if they are classes.
+        if data.target_transform == "none" and data.target_floor == 0:
+            return TargetMapping()
         key = "target_floor" if data.target_transform == "none" else "target_transform"
         message = "the task is classification. Remove it, or set data.task: regression."
         raise SettingError(("data", key), message)

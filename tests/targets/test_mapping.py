@@ -151,7 +151,7 @@ def test_evaluate_and_update_measure_in_the_targets_own_units(elmctl):
         ({"target": "w", "target_floor": 0}, "below its floor of 0"),
         ({"target_floor": {"x": 0}}, "'x' is no target"),
         ({"target_floor": "low"}, "must be a number"),
-        ({"task": "classification", "target_floor": 0}, "the task is classification"),
+        ({"task": "classification", "target_floor": 1}, "the task is classification"),
     ],
 )
 def test_refusals(data, words):
@@ -170,3 +170,9 @@ def test_an_update_removes_a_floor_that_new_rows_go_below(elmctl):
     done = elmctl("update", "first", "new.csv", "--out", "second", "--accept-far-targets")
     assert "no longer has that floor" in done.err
     assert api.load_model("second").predict(table).w.min() < -2
+
+
+def test_the_floor_of_init_does_not_stand_in_the_way_of_classes():
+    table = counts().assign(y=lambda table: table.y.clip(upper=2))
+    model = run(table, {"task": "classification", "target_floor": 0}).model
+    assert model._fitted.encoding.target_mapping.is_identity
