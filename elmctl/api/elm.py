@@ -85,8 +85,6 @@ class ELM:
     >>> elm.grow(300).prune(200).predict(X_new)
     """
 
-    _target_extremes: Floats | None = None  # Pickles of earlier releases lack them.
-
     def __init__(
         self,
         X: ArrayLike,
@@ -154,7 +152,7 @@ class ELM:
         self._pending_batches: list[tuple[RowSet, float]] = []
         self._sums: SufficientStatistics | None = None  # of all rows, while there is no stepper
         self._learnt: LearntRows | None = None  # made when the first rows are added
-        self._target_extremes = target_extremes(self._dataset.training)
+        self._target_extremes: Floats | None = target_extremes(self._dataset.training)
         self._model: Model | None = None
         self._has_failed = False
         self.drift = 0.0
@@ -182,6 +180,7 @@ class ELM:
         self._checkpoint = saved.checkpoint
         if saved.added_rows is not None:
             self._pending_batches = [(saved.added_rows, saved.first_rows_weight)]
+            self._target_extremes = target_extremes(saved.added_rows, self._target_extremes)
         self._learnt = saved.learnt
         self._model = saved.model
         self._has_failed = saved.has_failed

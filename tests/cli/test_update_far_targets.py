@@ -1,5 +1,6 @@
 """The guard against far targets, which `update`, `partial_fit` and `add_rows` share."""
 
+import pickle
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -94,3 +95,22 @@ def test_a_heavy_tail_gives_no_warning():
         warnings.simplefilter("error")
         for start in range(500, 3000, 50):
             estimator.partial_fit(X[start : start + 50], y[start : start + 50])
+
+
+def test_a_lone_target_has_a_narrower_limit_than_a_new_level(elmctl, first):
+    new = prices(1, 30)
+    new.assign(y=new.y + 300 * (new.index == 4)).to_csv("lone.csv", index=False)
+    assert "on line 6" in elmctl("update", "first", "lone.csv", "--out", "second", code=2).err
+    new.assign(y=new.y + 300).loc[new.a > 0.3].to_csv("level.csv", index=False)
+    elmctl("update", "first", "level.csv", "--out", "second")
+
+
+def test_a_pickled_elm_remembers_the_range_of_added_targets():
+    old = prices(0, 300)
+    elm = ELM(old[["a", "b"]], old.y).grow(10)
+    new = prices(1, 2)
+    with pytest.warns(UserWarning, match="far from"):
+        elm.add_rows(new[["a", "b"]][:1], [3000.0])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        pickle.loads(pickle.dumps(elm)).add_rows(new[["a", "b"]][1:], [3000.0])

@@ -21,6 +21,9 @@ from elmctl.text import counted, listed, quoted
 # A target is far if its error exceeds both of these multiples.
 MAX_WIDTHS = 3.0  # of the width of the learnt targets' range
 MAX_LARGEST_ERRORS = 10.0  # of the largest held-out error, scaled to the row's prediction
+# A row or two cannot be a new level for all rows, so for them a narrower limit replaces the first.
+MAX_LONE_WIDTHS = 1.0
+MAX_LONE_SHARE = 0.02
 # Targets that are this many times larger or smaller than their predictions may be in other units.
 MIN_UNIT_FACTOR = 8.0
 MIN_ROWS_FOR_UNITS = 5
@@ -146,7 +149,7 @@ class _TargetJudge:
         return self._errors(actual, outputs) > usual_errors
 
     def is_wild(self, actual: Floats, outputs: Floats) -> Bools:
-        """Return whether each target is far, judged by itself."""
+        """Return whether each target is far, even if the other rows are in the right units."""
         errors = self._errors(actual, outputs)
         largest_errors = self._widths / 2
         if self._targets.intervals:
@@ -155,7 +158,10 @@ class _TargetJudge:
         # A slip of the decimal point need not lead far out of the range.
         has_slipped = self._is_positive & _differ_in_scale(actual, self._targets.decode(outputs))
         is_implausible = has_slipped | (errors > MAX_WIDTHS * self._widths)
-        return is_implausible & (errors > MAX_LARGEST_ERRORS * largest_errors)
+        is_unheard_of = errors > MAX_LARGEST_ERRORS * largest_errors
+        are_lone = is_unheard_of.sum(axis=0) <= max(1, MAX_LONE_SHARE * len(actual))
+        is_implausible |= are_lone & (errors > MAX_LONE_WIDTHS * self._widths)
+        return is_implausible & is_unheard_of
 
     def in_other_units(self, actual: Floats, outputs: Floats) -> Bools:
         """Return for each target whether most rows miss, but would fit on a very different scale.
