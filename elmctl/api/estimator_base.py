@@ -207,6 +207,7 @@ class ScheduledELM(BaseEstimator):  # type: ignore[misc]
             read_table,
             MemoryBudget.from_limit(),
         )
+        assert isinstance(recipe.table, TrainingTable)
         return config_from_python(settings | recipe.settings), recipe.table
 
     def _settings(self, has_groups: bool) -> dict[str, Any]:

@@ -104,7 +104,7 @@ def run(
         if data is None:
             experiment = prepare(loaded)
         else:
-            experiment = prepare(loaded, partial(table_for_config, data))
+            experiment = prepare(loaded, partial(table_for_config, data), frame=data)
         log_notes(*experiment.notes)
         if out is None:
             return finished_run(experiment, run_experiment(experiment, workers))

@@ -25,6 +25,7 @@ def export(
     from elmctl.results.inputs import protect_result
 
     fitted = open_model(model)
+    fitted.refuse_if_forecast(format_path(model), "`export` cannot write its lags as ONNX.")
     protect_result(model, out)
     write_bytes(out, to_onnx(fitted).SerializeToString(), make_folder=True)
     print_notes(describe_disclosure(fitted))

@@ -14,6 +14,7 @@ from elmctl.errors import InputError
 from elmctl.files import format_path, refuse_overwriting_input, write_text
 
 if TYPE_CHECKING:
+    from elmctl.config.forecast import Forecast
     from elmctl.config.fragments import CommandSettings
     from elmctl.config.schema import Data, Validation
     from elmctl.studies.recipe.design import Recipe
@@ -25,13 +26,31 @@ def init(
     data: options.DataFile,
     target: options.Targets,
     task: options.TaskOption = options.Task.auto,
+    horizon: Annotated[
+        int | None, typer.Option(metavar="H", help="Forecast the target's next H time steps.")
+    ] = None,
+    time: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="With --horizon: the time column, if it is unclear."),
+    ] = None,
+    series: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="With --horizon: the column that tells series apart."),
+    ] = None,
+    known: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="With --horizon: a column whose future values will be known. Repeatable.",
+        ),
+    ] = None,
     overrides: Annotated[
         list[str] | None,
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Fix a key under data, validation or model, as in validation.group=site. "
-            "Repeatable.",
+            help="Fix a key under data, forecast, validation or model, as in "
+            "validation.group=site. Repeatable.",
         ),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="Where the config goes.")] = DEFAULT_OUT,
@@ -43,14 +62,18 @@ def init(
     from elmctl.studies.recipe.printing import recipe_yaml
     from elmctl.tables.source import STANDARD_INPUT
 
-    settings = CommandSettings(overrides or (), ("data", "validation", "model"))
+    settings = CommandSettings(overrides or (), ("data", "forecast", "validation", "model"))
     data_section = settings.section("data", Data, path=data, target=target, task=task.value)
     if data_section.path == STANDARD_INPUT:
         raise InputError("a config needs a file to point at. Save the table first.")
     validation = settings.section("validation", Validation)
     _check_destination(out, force, data_section, validation)
 
-    recipe = _design_recipe_for_table(data_section, validation, settings)
+    forecast = _forecast_section(settings, horizon=horizon, time=time, series=series, known=known)
+    if forecast is None:
+        recipe = _design_recipe_for_table(data_section, validation, settings)
+    else:
+        recipe = _design_recipe_for_series(data_section, forecast, validation, settings)
     print_notes(*recipe.notes)
     write_text(out, recipe_yaml(recipe, out.parent, settings.memory_limit), make_folder=True)
     write_result(f"Wrote {format_path(out)}. Next: elmctl run {shlex.quote(format_path(out))}\n")
@@ -73,6 +96,35 @@ def _check_destination(out: Path, force: bool, data: "Data", validation: "Valida
         raise InputError(
             f"{format_path(out)} exists. Add --force to replace it, or choose another --out."
         )
+
+
+def _forecast_section(settings: "CommandSettings", **flags: object) -> "Forecast | None":
+    """Return the forecast settings that the flags and --set give, or None if they give none."""
+    from elmctl.config.forecast import MAX_HORIZON, Forecast
+
+    given = {key: value for key, value in flags.items() if value is not None}
+    overridden = settings.given_keys("forecast")
+    if not given and not overridden:
+        return None
+    if "horizon" not in (*given, *overridden):
+        flag = f"--{next(iter(given))}" if given else f"--set forecast.{overridden[0]}"
+        raise InputError(f"{flag} is for forecasts. Add --horizon H, the number of steps ahead.")
+    if given.get("horizon", 1) not in range(1, MAX_HORIZON + 1):
+        raise InputError(f"--horizon must be from 1 to {MAX_HORIZON:,} steps.")
+    return settings.section("forecast", Forecast, **given)
+
+
+def _design_recipe_for_series(
+    data: "Data", forecast: "Forecast", validation: "Validation", settings: "CommandSettings"
+) -> "Recipe":
+    """Read the table as series, and return the recipe of a config that forecasts them."""
+    from elmctl.config.schema import ModelSettings
+    from elmctl.storage.budget import MemoryBudget
+    from elmctl.studies.recipe.forecast import design_forecast_recipe
+
+    model = settings.section("model", ModelSettings)
+    budget = MemoryBudget.for_one_pass(settings.memory_limit)
+    return design_forecast_recipe(data, forecast, validation, model, budget)
 
 
 def _design_recipe_for_table(

@@ -77,6 +77,21 @@ OutFolder = Annotated[
         "--out", metavar="DIR", help="Where results go. Default: a new numbered folder under runs/."
     ),
 ]
+OutTable = Annotated[
+    Path | None,
+    typer.Option(
+        "--out",
+        metavar="FILE",
+        help="Default: standard output. A .parquet or .json ending sets the format.",
+    ),
+]
+OutTableFormat = Annotated[
+    Format | None, typer.Option("--format", help="Default: csv, or by the ending of --out.")
+]
+Interval = Annotated[
+    float | None,
+    typer.Option(metavar="SHARE", help="Add bounds that hold for this share of rows, as in 0.9."),
+]
 Force = Annotated[bool, typer.Option("--force", help="Replace the results that are there.")]
 Threads = Annotated[
     int | None,

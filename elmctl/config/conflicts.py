@@ -4,14 +4,16 @@ They are looked for in every section that is valid by itself, even if others are
 user learns of all faults at once.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from operator import not_
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from elmctl.config.document import Node, Problem
+from elmctl.config.forecast import Forecast
 from elmctl.config.messages import dotted_key
-from elmctl.config.schema import Checks, Select, Validation
+from elmctl.config.schema import Checks, Data, ModelSettings, Select, Validation
 from elmctl.keys import KeyPath, Section
 from elmctl.schedule.actions import ACTIONS
 from elmctl.schedule.actions.dry_run import ScheduleError
@@ -22,6 +24,29 @@ from elmctl.text import counted
 SectionType = TypeVar("SectionType", bound=Section)
 # A fault is the path of a key, and the rest of a sentence that starts with that key.
 Fault = tuple[KeyPath, str]
+
+# For each key that a forecast limits: a test of the values that it allows, and the remedy.
+_FORWARD_ONLY = "Its folds run forward in time, so remove this."
+_LIMITS_IN_A_FORECAST: dict[tuple[str, str], tuple[Callable[[Any], bool], str]] = {
+    ("data", "target"): (lambda names: len(names) == 1, "Name a single column."),
+    ("data", "task"): (lambda task: task != "classification", "It predicts numbers only."),
+    ("data", "weight"): (not_, "Remove it. forecast.robust gives odd times less weight."),
+    ("data", "dates"): (not_, "Use forecast.time and forecast.calendar."),
+    ("data", "far_values"): (lambda rule: rule == "keep", "Remove it."),
+    ("data", "scale"): (lambda scale: scale == "standard", "Remove it."),
+    ("data", "test"): (
+        lambda test: not isinstance(test, str),
+        "Give a share, or backtest the saved model on that file with `elmctl evaluate`.",
+    ),
+    ("validation", "method"): (lambda method: method != "loo", "Use kfold or holdout."),
+    ("validation", "split"): (lambda split: split in (None, "forward"), _FORWARD_ONLY),
+    ("validation", "path"): (not_, _FORWARD_ONLY),
+    ("validation", "group"): (not_, "Use forecast.series."),
+    ("validation", "order"): (not_, "Use forecast.time."),
+    ("validation", "newest_first"): (not_, "The time column orders the rows, so remove this."),
+    ("validation", "duplicates"): (lambda rule: rule == "separate", _FORWARD_ONLY),
+    ("model", "class_weight"): (lambda rule: rule == "none", "Remove it."),
+}
 
 
 def find_conflicts(root: Node) -> list[Problem]:
@@ -38,6 +63,9 @@ def _faults(settings: dict[str, Any]) -> Iterator[Fault]:
     if validation:
         for key, message in validation.conflicts():
             yield ("validation", key), message
+
+    if settings.get("forecast"):
+        yield from forecast_faults(settings)
 
     checks = _section_if_valid(Checks, settings.get("checks"))
     data = settings.get("data")
@@ -61,6 +89,22 @@ def _faults(settings: dict[str, Any]) -> Iterator[Fault]:
     if entries and len(sound_actions) == len(entries):
         select = _section_if_valid(Select, settings.get("select"))
         yield from _schedule_faults(sound_actions, validation, select)
+
+
+def forecast_faults(settings: dict[str, Any]) -> Iterator[Fault]:
+    """Yield the conflicts within `forecast`, and the other settings that a forecast rules out."""
+    forecast = _section_if_valid(Forecast, settings["forecast"])
+    if forecast:
+        for key, message in forecast.conflicts():
+            yield ("forecast", key), message
+    sections = {
+        "data": _section_if_valid(Data, settings.get("data")),
+        "validation": _section_if_valid(Validation, settings.get("validation")),
+        "model": _section_if_valid(ModelSettings, settings.get("model")),
+    }
+    for (name, key), (is_allowed, remedy) in _LIMITS_IN_A_FORECAST.items():
+        if sections[name] is not None and not is_allowed(getattr(sections[name], key)):
+            yield (name, key), f"does not suit a forecast. {remedy}"
 
 
 def _section_if_valid(kind: type[SectionType], keys: Any) -> SectionType | None:

@@ -44,6 +44,10 @@ class CommandSettings:
                 )
         self.memory_limit = self.section("compute", Compute).memory_limit
 
+    def given_keys(self, section: str) -> list[str]:
+        """Return the keys that the user has set in a section."""
+        return list(self._root.plain().get(section, {}))
+
     def section(self, name: str, kind: type[SectionType], **base_values: Any) -> SectionType:
         """Return the checked section `name`: the `base_values`, with the user's keys over them.
 

@@ -7,6 +7,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from elmctl.config.document import Node, Problem
+from elmctl.config.forecast import Forecast
 from elmctl.config.schema import Config
 from elmctl.keys import KeyPath, Section
 from elmctl.schedule.actions import ACTIONS
@@ -16,10 +17,11 @@ _SECTIONS: dict[str, type[Section]] = {
     name: field.annotation
     for name, field in Config.model_fields.items()
     if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
-}
+} | {"forecast": Forecast}
 # How to write each key that is required.
 _EXAMPLES = {
     "data": "data: {path: table.csv, target: NAME}",
+    "horizon": "horizon: 12",
     "path": "path: table.csv",
     "target": "target: NAME",
     "schedule": "schedule: [{grow: 20, to: 200}]",

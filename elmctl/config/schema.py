@@ -13,6 +13,7 @@ from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 from pydantic.json_schema import GenerateJsonSchema
 
 from elmctl.config import values
+from elmctl.config.forecast import Forecast
 from elmctl.keys import (
     Activations,
     Conflict,
@@ -269,6 +270,7 @@ class Config(Section):
         FORMAT_VERSION, description="Of this format."
     )
     data: Data
+    forecast: Forecast | None = None
     validation: Validation = Validation.model_construct()
     model: ModelSettings = ModelSettings.model_construct()
     seed: Annotated[WholeNumber, Field(ge=0, lt=2**63)] = 0
@@ -276,6 +278,17 @@ class Config(Section):
     select: Select = Select.model_construct()
     checks: Checks = Checks.model_construct()
     compute: Compute = Compute.model_construct()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _split_forecasts_forward(cls, keys: Any) -> Any:
+        """Make forward the default split of a forecast, which is the only one that it allows."""
+        if not isinstance(keys, dict) or not keys.get("forecast"):
+            return keys
+        validation = keys.get("validation") or {}
+        if not isinstance(validation, dict) or validation.get("split"):
+            return keys
+        return keys | {"validation": validation | {"split": "forward"}}
 
     @property
     def paths(self) -> list[str]:

@@ -6,8 +6,10 @@ from elmctl.arrays import Floats
 from elmctl.data.encode_rows import with_class_weights
 from elmctl.data.encoding import Encoding
 from elmctl.metrics.protocol import Metric
+from elmctl.rows.losses import Losses
 from elmctl.rows.rowset import Rows, SplitRows
 from elmctl.targets.scaling import TargetScaling
+from elmctl.validation.baseline import baseline_losses
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,26 @@ class Dataset(SplitRows):
     def in_memory(self) -> bool:
         """Whether none of the rows had to be kept on disk."""
         return all(rows.in_memory for rows in self.parts)
+
+    @property
+    def target_names(self) -> tuple[str, ...]:
+        """The names of the table's columns that are predicted."""
+        return self.encoding.targets
+
+    @property
+    def baseline_description(self) -> str:
+        """What the baseline is, in words that can follow "better than"."""
+        constant = "the commonest class" if self.task == "classification" else "the mean"
+        return f"predicting {constant}"
+
+    def baseline_losses(self, part: str) -> list[Losses]:
+        """Return the losses to beat, on each fold of "validation" or on the "test" rows.
+
+        The baseline predicts the training mean, or the commonest class.
+        """
+        if part == "test":
+            return baseline_losses(self, self.test, self.test_scoring)
+        return baseline_losses(self, self.validation, self.scoring)
 
     def with_class_weights(self, class_weights: Floats) -> "Dataset":
         """Return a copy that trains with these (classes,) weights.

@@ -69,6 +69,7 @@ def read_matching(
     stated_decimal: str | None = None,
     sheet_key: str = "data.sheet",
     purpose: Purpose = "predicting",
+    fills_medians: bool = True,
 ) -> MatchedFile:
     """Find a fitted model's columns in a file, and read each as its training column was read.
 
@@ -90,6 +91,8 @@ def read_matching(
         The setting that chooses this file's worksheet, for messages.
     purpose
         What the rows are read for, which decides what becomes of a far date.
+    fills_medians
+        Whether missing numbers will get the training median, which a note then says.
 
     Raises
     ------
@@ -137,7 +140,9 @@ def read_matching(
     input_numbers = with_spikes_clipped({name: numbers[name] for name in numeric_inputs}, encoding)
     values.update(input_numbers)
     target_numbers = {name: numbers[name] for name in numeric_targets}
-    table.source.notes += numeric_input_notes(input_numbers, encoding, table.describe_row)
+    table.source.notes += numeric_input_notes(
+        input_numbers, encoding, table.describe_row, fills_medians
+    )
     table.source.notes += outlier_notes(target_numbers, table.describe_row)
 
     targets: list[Values]
@@ -158,7 +163,10 @@ def with_spikes_clipped(columns: Mapping[str, Paged], encoding: Encoding) -> dic
 
 
 def numeric_input_notes(
-    columns: Mapping[str, Paged], encoding: Encoding, describe_row: Place
+    columns: Mapping[str, Paged],
+    encoding: Encoding,
+    describe_row: Place,
+    fills_medians: bool = True,
 ) -> Iterator[str]:
     """Yield notes on the numeric inputs of new rows that are missing, far out, or clipped.
 
@@ -167,7 +175,7 @@ def numeric_input_notes(
     """
     missing_counts = {name: count_where(values, np.isnan) for name, values in columns.items()}
     missing_total = sum(missing_counts.values())
-    if missing_total:
+    if missing_total and fills_medians:
         cells = counted(missing_total, "missing cell")
         names = listed((quoted(name) for name, count in missing_counts.items() if count), 4)
         yield f"filled {cells} in {names} with the training median."

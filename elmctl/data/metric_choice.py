@@ -21,8 +21,16 @@ def choose_metric(config: Config, task: str) -> str:
     SettingError
         If the metric belongs to the other task.
     """
-    suitable = [name for name, metric in METRICS.items() if metric.task == task]
-    name = config.validation.metric or suitable[0]
+    is_forecast = config.forecast is not None
+    suitable = [
+        name
+        for name, metric in METRICS.items()
+        if metric.task == task and (is_forecast or not metric.forecasts_only)
+    ]
+    name = config.validation.metric or ("mae" if is_forecast else suitable[0])
+    if METRICS[name].forecasts_only and not is_forecast:
+        message = f"{name} is for forecasts. Choose from {listed(suitable)}."
+        raise SettingError(("validation", "metric"), message)
     if name not in suitable:
         raise SettingError(
             ("validation", "metric"),

@@ -135,11 +135,27 @@ def read_training_table(
     InputError
         If the file cannot be read, or does not fit the config.
     """
-    hints = Hints(_column_names_in_config(data), targets=data.target)
-    table = Table(data.path if frame is None else frame, data, hints, budget)
+    table = open_training_file(data, budget, frame)
     if targets_from_command_line:
         references = tuple(str(t) if str(t) in table.names else t for t in data.target)
         data = data.model_copy(update={"target": references})
+    return survey_table(table, data, group, order, use_dates_and_one_hot)
+
+
+def open_training_file(data: Data, budget: MemoryBudget, frame: pd.DataFrame | None) -> Table:
+    """Read the file under `data.path`, or a DataFrame in its place, as named columns."""
+    hints = Hints(_column_names_in_config(data), targets=data.target)
+    return Table(data.path if frame is None else frame, data, hints, budget)
+
+
+def survey_table(
+    table: Table,
+    data: Data,
+    group: int | str | None = None,
+    order: int | str | None = None,
+    use_dates_and_one_hot: bool = False,
+) -> TrainingTable:
+    """Give each column of a table its kind, role and values. See `read_training_table`."""
     columns, targets = columns_from_config(table, data, group)
 
     number_indices = [column.index for column in _numeric_inputs_and_targets(columns)]

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from elmctl.display.pages.predict import PredictionTable, format_predictions
+from elmctl.display.pages.predict import ColumnTable, format_predictions
 from elmctl.errors import InputError
 from elmctl.extras import require_extra
 from elmctl.files import format_path, open_atomic
@@ -45,7 +45,7 @@ def require_supported_format(out: Path, form: str | None) -> None:
         require_extra("parquet", "pyarrow", "writing Parquet")
 
 
-def write_predictions(out: Path, predictions: PredictionTable, form: str | None) -> None:
+def write_predictions(out: Path, predictions: ColumnTable, form: str | None) -> None:
     """Write the predictions to `out`, which appears only once it is complete.
 
     A name that ends in .parquet or .pq gets Parquet. Any other gets text in the format `form`,
@@ -65,13 +65,13 @@ def write_predictions(out: Path, predictions: PredictionTable, form: str | None)
         stream.writelines(text.encode("utf-8", "backslashreplace") for text in texts)
 
 
-def _write_parquet(out: Path, predictions: PredictionTable) -> None:
+def _write_parquet(out: Path, predictions: ColumnTable) -> None:
     """Write the predictions a row group at a time, with the column types of the first row."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     header = predictions.header
-    schema = pa.table(predictions.columns(slice(0, 1)), names=header).schema
+    schema = pa.table(next(predictions.column_chunks(1)), names=header).schema
     with open_atomic(out, make_folder=True) as file, pq.ParquetWriter(file, schema) as writer:
         for columns in predictions.column_chunks(ROW_GROUP_CELLS):
             writer.write_table(pa.table(columns, names=header))

@@ -4,12 +4,23 @@
 that task's default.
 """
 
-from elmctl.metrics.row_losses import BALANCED_ERROR_RATE, BRIER, ERROR_RATE, MAE, MSE, RMSE
+from elmctl.metrics.row_losses import (
+    BALANCED_ERROR_RATE,
+    BRIER,
+    ERROR_RATE,
+    MAE,
+    MASE,
+    MSE,
+    RMSE,
+    SMAPE,
+)
 
 METRICS = {
     "rmse": RMSE,
     "mse": MSE,
     "mae": MAE,
+    "mase": MASE,
+    "smape": SMAPE,
     "error_rate": ERROR_RATE,
     "balanced_error_rate": BALANCED_ERROR_RATE,
     "brier": BRIER,

@@ -26,12 +26,15 @@ class Predicted:
         The mean of the squared residuals over the outputs, of shape (rows, models).
     labels
         The number of each row's true class, of shape (rows,), or None in a regression.
+    naive_errors
+        In a forecast, the (rows,) mean error of the naive forecast up to each origin.
     """
 
     outputs: Floats
     residuals: Floats
     squared_errors: Floats
     labels: Ints | None
+    naive_errors: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,8 @@ class Metric:
     is_rate
         Whether every loss is 0 or 1. Such an error moves in jumps, so tuning goes by the smoother
         squared error instead.
+    forecasts_only
+        Whether the metric is defined only for forecasts.
     class_shares
         Where classes count equally, the weight that one validated row of each class has in the
         error. A run sets it from its data. Entry 0 is for classes that training never saw, and
@@ -66,6 +71,7 @@ class Metric:
     takes_root: bool = False
     is_balanced: bool = False
     is_rate: bool = False
+    forecasts_only: bool = False
     class_shares: Floats | None = None
     units: ErrorUnits | None = None
 

@@ -11,6 +11,21 @@ def absolute_error(predicted: Predicted) -> Floats:
     return np.abs(predicted.residuals).mean(axis=2)
 
 
+def scaled_absolute_error(predicted: Predicted) -> Floats:
+    """Return the (rows, models) absolute errors as multiples of the naive forecast's, for MASE."""
+    assert predicted.naive_errors is not None
+    return absolute_error(predicted) / predicted.naive_errors[:, None]
+
+
+def symmetric_percentage_error(predicted: Predicted) -> Floats:
+    """Return the (rows, models) absolute errors in percent of the mean of forecast and value.
+
+    A forecast of 0 for a value of 0 has no error.
+    """
+    sizes = np.abs(predicted.outputs) + np.abs(predicted.outputs - predicted.residuals)
+    return (200 * np.abs(predicted.residuals) / np.where(sizes > 0, sizes, 1.0)).mean(axis=2)
+
+
 def zero_one_loss(predicted: Predicted) -> Floats:
     """Return a (rows, models) array with 1 where the predicted class is wrong, and 0 elsewhere.
 
@@ -54,6 +69,8 @@ def brier_loss_of_scores(predicted: Predicted) -> Floats:
 RMSE = Metric("regression", squared_error, takes_root=True)
 MSE = Metric("regression", squared_error)
 MAE = Metric("regression", absolute_error)
+MASE = Metric("regression", scaled_absolute_error, forecasts_only=True)
+SMAPE = Metric("regression", symmetric_percentage_error, forecasts_only=True)
 ERROR_RATE = Metric("classification", zero_one_loss, is_rate=True)
 BALANCED_ERROR_RATE = Metric("classification", zero_one_loss, is_balanced=True, is_rate=True)
 BRIER = Metric("classification", brier_loss_of_scores)

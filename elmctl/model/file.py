@@ -14,6 +14,7 @@ from elmctl.data.columns.multipliers import IN_FULL
 from elmctl.data.encoding import Encoding
 from elmctl.errors import InputError
 from elmctl.files import format_path, open_atomic, read_bytes
+from elmctl.forecasting.encoding import ForecastEncoding
 from elmctl.model.archive import Archive, DamagedArchive, open_archive
 from elmctl.model.fitted import FittedModel
 from elmctl.nodes.kinds import NODE_KINDS
@@ -24,8 +25,8 @@ from elmctl.nodes.warp import KNOTS, Warp
 from elmctl.targets.protocol import StoredTargets, Targets
 
 # Version 2 adds date inputs and one-hot targets. Version 3 adds box and hardlim nodes and clipping.
-# Version 4 adds transforms and floors of the targets, the clipping of spikes, exact phases of dates
-# with their time zone and limited trend, and columns that mix multipliers such as K and M.
+# Version 4 adds forecasts, transforms and floors of the targets, the clipping of spikes, exact
+# phases of dates with their time zone and limited trend, and columns that mix multipliers.
 FORMAT_VERSION = 4
 FILE_NAME = "model.npz"
 
@@ -71,6 +72,8 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
 def _lowest_sufficient_version(model: FittedModel) -> int:
     """Return the oldest format version that can hold this model, so that old releases read it."""
     encoding = model.encoding
+    if isinstance(encoding, ForecastEncoding):
+        return 4
     if not encoding.target_mapping.is_identity or encoding.usual_ranges:
         return 4
     if any(column.exact_phases for column in encoding.date_inputs):
@@ -101,7 +104,7 @@ def parse_model(content: bytes, origin: str) -> FittedModel:
     remedy = f"Use the {FILE_NAME} of a run folder, or run its config again."
     with open_archive(content, origin, "an elmctl model", remedy) as archive:
         meta = archive.meta("model", FORMAT_VERSION)
-        encoding = Encoding.model_validate(meta)
+        encoding = (ForecastEncoding if "plan" in meta else Encoding).model_validate(meta)
         layer = _read_layer(archive, _checked_activations(meta), encoding.width)
         output_weights = archive.numbers("output_weights", len(layer), encoding.outputs)
         network = Network(layer, output_weights, archive.numbers("intercept", encoding.outputs))

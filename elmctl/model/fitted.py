@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from elmctl.data.encoding import Encoding
+from elmctl.errors import InputError
+from elmctl.forecasting.encoding import ForecastEncoding
 from elmctl.nodes.network import Network
 from elmctl.targets.protocol import Targets
 
@@ -29,3 +31,13 @@ class FittedModel:
     def uncalibrated(cls, network: Network, encoding: Encoding) -> "FittedModel":
         """Return a model that has no probabilities or intervals yet."""
         return cls(network, encoding, encoding.uncalibrated_targets())
+
+    @property
+    def is_forecast(self) -> bool:
+        """Whether the model forecasts series, and so does not predict a row from its own cells."""
+        return isinstance(self.encoding, ForecastEncoding)
+
+    def refuse_if_forecast(self, model_name: str, remedy: str) -> None:
+        """Raise an `InputError` that ends in the sentence `remedy`, if this model forecasts."""
+        if self.is_forecast:
+            raise InputError(f"{model_name} forecasts a series from its history. {remedy}")

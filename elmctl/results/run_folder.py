@@ -42,7 +42,7 @@ def run_summary(experiment: Experiment, outcome: Outcome) -> RunSummary:
     if outcome.assessment:
         expected_error = ErrorRange(**vars(outcome.assessment.expected))
     last_value_errors = experiment.dataset.last_value_errors
-    return RunSummary(
+    summary = RunSummary(
         **experiment_summary("run", outcome.status, experiment, outcome.threads).as_dict(),
         engine=experiment.config.model.engine,
         selected=_selected_model(outcome),
@@ -67,6 +67,9 @@ def run_summary(experiment: Experiment, outcome: Outcome) -> RunSummary:
         error=str(outcome.failure or "") or None,  # Ctrl-C is a failure without a message.
         files=list(RUN_FILES),
     )
+    if outcome.diagnosis and outcome.diagnosis.forecast:
+        return summary.model_copy(update={"forecast": outcome.diagnosis.forecast})
+    return summary
 
 
 def _selected_model(outcome: Outcome) -> SelectedModel | None:

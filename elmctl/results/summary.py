@@ -30,7 +30,7 @@ def data_summary(experiment: Experiment) -> DataSummary:
         folds=None if dataset.folds is None else validation.folds,
         split=validation.kind,
         targets_scaled=not dataset.target_scaling.is_identity,
-        targets=list(dataset.encoding.targets),
+        targets=list(dataset.target_names),
         inputs=dataset.encoding.width,
         rows=RowCounts(
             train=len(dataset.training),

@@ -166,11 +166,18 @@ def sum_losses(predictions: Floats, rows: RowSet, metric: Metric) -> Losses:
         The metric whose loss is summed.
     """
     _, model_count, output_count = predictions.shape
-    residuals = predictions - rows.targets[:, None, :]
-    if metric.units is not None:
-        predictions, residuals = _in_error_units(residuals, rows, metric.units)
-    squared_errors = np.einsum("rmo,rmo->rm", residuals, residuals) / output_count
-    losses = metric.loss(Predicted(predictions, residuals, squared_errors, rows.labels))
+    if metric.units is None:
+        residuals = predictions - rows.targets[:, None, :]
+        predicted = Predicted(predictions, residuals, _mean_squares(residuals), rows.labels)
+    else:
+        predicted = predicted_in_error_units(predictions, rows, metric.units)
+    losses = metric.loss(predicted)
+    squared_errors = predicted.squared_errors
+    if rows.output_scales is not None:
+        # The missing steps of a forecast have no loss, so the mean is taken over the others.
+        present_shares = (~np.isnan(rows.actual)).mean(axis=1, keepdims=True)
+        losses = losses / present_shares
+        squared_errors = squared_errors / present_shares
     if not metric.is_balanced and rows.labels is not None and rows.weights is not None:
         # A classifier's squared error takes the training weights, which include the class weights,
         # in place of the error weights. That makes it the loss that was fitted.
@@ -193,17 +200,31 @@ def sum_losses(predictions: Floats, rows: RowSet, metric: Metric) -> Losses:
     )
 
 
-def _in_error_units(residuals: Floats, rows: RowSet, units: ErrorUnits) -> tuple[Floats, Floats]:
-    """Turn (rows, models, outputs) residuals of a run into predictions and residuals to report.
+def _mean_squares(residuals: Floats) -> Floats:
+    """Return the (rows, models) means of (rows, models, outputs) squared residuals."""
+    return np.einsum("rmo,rmo->rm", residuals, residuals) / residuals.shape[2]
+
+
+def predicted_in_error_units(outputs: Floats, rows: RowSet, units: ErrorUnits) -> Predicted:
+    """Turn a run's (rows, models, outputs) outputs into predictions in the units of its errors.
 
     A run shifts and scales its transformed targets. A residual does not depend on the shift, so
-    adding it, unscaled, to the transformed true value gives the transformed prediction.
+    adding it, unscaled, to the transformed true value gives the transformed prediction. Where the
+    true value is missing, the prediction and the residual are 0.
     """
     assert rows.originals is not None
     actual = rows.originals[:, None, :]
-    transformed = units.mapping.forward(actual) + residuals * units.output_scales
-    predictions = units.mapping.inverse(transformed)
-    return predictions / units.error_scales, (predictions - actual) / units.error_scales
+    transformed = (outputs - rows.targets[:, None, :]) * units.output_scales
+    if rows.output_scales is not None:
+        transformed *= rows.output_scales[:, None, None]
+    transformed += units.mapping.forward(actual)
+    predictions = units.mapping.inverse(transformed) / units.error_scales
+    residuals = predictions - actual / units.error_scales
+    is_missing = np.isnan(actual)
+    if is_missing.any():
+        np.copyto(predictions, 0.0, where=is_missing)
+        np.copyto(residuals, 0.0, where=is_missing)
+    return Predicted(predictions, residuals, _mean_squares(residuals), None, rows.naive_errors)
 
 
 def _stratum_weights(rows: RowSet, metric: Metric, class_count: int) -> Floats:

@@ -44,7 +44,12 @@ class Rows:
         Each row's weight in reported errors, or None if all count the same. They leave out class
         weights, and add up to the effective number of rows, on which standard errors depend.
     originals
-        The targets in the user's units, of shape (rows, outputs), if `targets` are transformed.
+        The targets in the user's units, of shape (rows, outputs), if `targets` are transformed. In
+        a forecast, NaN marks a step ahead that has no value and is not scored.
+    output_scales
+        In a forecast, what each row's targets have been divided by.
+    naive_errors
+        In a forecast, the mean error of the naive forecast up to each row's origin, for MASE.
     """
 
     inputs: Paged
@@ -54,6 +59,8 @@ class Rows:
     units: Paged | None = None
     error_weights: Paged | None = None
     originals: Paged | None = None
+    output_scales: Paged | None = None
+    naive_errors: Paged | None = None
 
     def __len__(self) -> int:
         return len(self.inputs)
@@ -149,6 +156,8 @@ class RowSet(Rows):
     units: Ints | None = None
     error_weights: Floats | None = None
     originals: Floats | None = None
+    output_scales: Floats | None = None
+    naive_errors: Floats | None = None
 
     @property
     def error_weights_or_ones(self) -> Floats:

@@ -89,9 +89,8 @@ def _last_value_warning(last_value_inputs: Sequence[str]) -> str:
 def _model_hints(experiment: Experiment, outcome: Outcome, selected: Step) -> Iterator[str]:
     """Yield hints that the selected model is poor or could be better, the most important first."""
     if outcome.assessment and not outcome.assessment.beats_baseline:
-        is_classification = experiment.dataset.task == "classification"
-        baseline = "the commonest class" if is_classification else "the mean"
-        yield f"the model is no better than predicting {baseline}, within the noise of validation."
+        baseline = experiment.dataset.baseline_description
+        yield f"the model is no better than {baseline}, within the noise of validation."
     if experiment.config.select.rule != "last":  # That rule does not pick the size by its error.
         yield from _size_hints(outcome, selected)
     yield from _tuning_hints(outcome.steps, selected)

@@ -24,7 +24,7 @@ def errors_by_target(
 
     `network` is the final model's, whose outputs are not scaled.
     """
-    names = dataset.encoding.targets
+    names = dataset.target_names
     if len(names) == 1:
         return []
     val_errors = _error_of_each_target(dataset, _validated_blocks(dataset, held_out))

@@ -17,6 +17,7 @@ from elmctl.nodes.network import Network
 from elmctl.rows.rowset import Rows, RowSet
 from elmctl.rows.workers import Workers
 from elmctl.studies.calibrate import PredictedSample, max_sample_rows
+from elmctl.summaries.forecast import ForecastSummary
 from elmctl.validation.predictions import HeldOutPredictions
 
 # More than these would not show in a plot.
@@ -45,10 +46,13 @@ class Diagnosis:
         Its metrics on the "validation" and "test" rows of a run, or on the "new" rows of an update.
     document
         The content of diagnostics.json, from which the report draws its pictures.
+    forecast
+        For a forecasting run, its errors at each step ahead.
     """
 
     measures: dict[str, Measures | None]
     document: dict[str, Any]
+    forecast: ForecastSummary | None = None
 
 
 def diagnose(

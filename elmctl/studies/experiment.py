@@ -6,6 +6,8 @@ from functools import cached_property, reduce
 from operator import add
 from pathlib import Path
 
+import pandas as pd
+
 from elmctl.config.load import LoadedConfig, SettingError
 from elmctl.config.schema import Config, Data
 from elmctl.data.build_dataset import build_dataset
@@ -15,6 +17,8 @@ from elmctl.engines import ENGINES
 from elmctl.errors import InputError
 from elmctl.files import NoSuchFile
 from elmctl.fitting.supply import node_sources
+from elmctl.forecasting.dataset import build_forecast_dataset
+from elmctl.forecasting.reading import read_training_series
 from elmctl.globs import exists_or_matches, matching_files
 from elmctl.randomness import RandomStream, seeded_generator
 from elmctl.rows.losses import Losses
@@ -28,7 +32,6 @@ from elmctl.storage.memory_plan import MemoryPlan
 from elmctl.studies.backend import require_backend
 from elmctl.studies.memory import memory_notes, require_memory
 from elmctl.text import listed
-from elmctl.validation.baseline import baseline_losses
 from elmctl.validation.expected_error import Units
 from elmctl.validation.held_out import HeldOutValidator
 from elmctl.validation.leave_one_out import LeaveOneOutValidator
@@ -66,12 +69,12 @@ class Experiment:
 
     @cached_property
     def baseline_losses(self) -> list[Losses]:
-        """The losses of predicting the training mean or the commonest class, for each fold."""
-        return baseline_losses(self.dataset, self.dataset.validation, self.dataset.scoring)
+        """The losses of the baseline, such as predicting the training mean, for each fold."""
+        return self.dataset.baseline_losses("validation")
 
     @cached_property
     def baseline_error(self) -> float:
-        """The validation error of predicting the training mean or the commonest class."""
+        """The validation error of the baseline."""
         return score_single_model(self.baseline_losses, self.dataset.scoring).error
 
     @cached_property
@@ -120,6 +123,7 @@ def prepare(
     loaded: LoadedConfig,
     read_table: ReadTrainingTable = read_training_table,
     test_seed: int | None = None,
+    frame: pd.DataFrame | None = None,
 ) -> Experiment:
     """Read, split and encode a config's data, and refuse whatever could not run on it.
 
@@ -129,6 +133,8 @@ def prepare(
         It supplies the table. By default that is read from the file under `data.path`.
     test_seed
         The seed of the test split, in place of the config's.
+    frame
+        For a forecast, a DataFrame to read in place of the file.
 
     Raises
     ------
@@ -140,9 +146,7 @@ def prepare(
         require_engine(config, loaded.plan)
         require_backend(config.compute)
         budget = MemoryBudget.from_limit(config.compute.memory_limit)
-        table = read_table(config.data, budget, config.validation.group, config.validation.order)
-        dataset = build_dataset(config, table, budget, test_seed)
-        del table  # Only the encoded rows are needed from here on.
+        dataset = read_dataset(config, budget, read_table, test_seed, frame)
         return_freed_memory()
         memory = require_memory(config, loaded.plan, dataset)
     except SettingError as error:
@@ -150,6 +154,20 @@ def prepare(
     except NoSuchFile as error:
         raise InputError(f"{error} {_hint_for_moved_file(config)}".strip()) from None
     return Experiment(config, loaded.plan, dataset, memory, loaded.file)
+
+
+def read_dataset(
+    config: Config,
+    budget: MemoryBudget,
+    read_table: ReadTrainingTable = read_training_table,
+    test_seed: int | None = None,
+    frame: pd.DataFrame | None = None,
+) -> Dataset:
+    """Read a config's table, and return its encoded rows. The arguments are those of `prepare`."""
+    if config.forecast is not None:
+        return build_forecast_dataset(config, read_training_series(config, budget, frame), budget)
+    table = read_table(config.data, budget, config.validation.group, config.validation.order)
+    return build_dataset(config, table, budget, test_seed)
 
 
 def _hint_for_moved_file(config: Config) -> str:

@@ -12,6 +12,7 @@ from elmctl.fitting.fit import fit_network
 from elmctl.fitting.folds import Folds
 from elmctl.fitting.sums import SufficientStatistics
 from elmctl.fitting.system import RidgeSystem
+from elmctl.forecasting.dataset import ForecastDataset
 from elmctl.model.fitted import FittedModel
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.nodes.network import Network
@@ -23,7 +24,7 @@ from elmctl.studies.assessment import Assessment, assess_model
 from elmctl.studies.calibrate import calibrate_model, sample_validated_rows
 from elmctl.studies.diagnostics import Diagnosis, diagnose
 from elmctl.studies.experiment import Experiment
-from elmctl.validation.baseline import baseline_losses
+from elmctl.studies.forecast_diagnostics import diagnose_forecast
 from elmctl.validation.predictions import HeldOutPredictions
 from elmctl.validation.scores import score_network, score_single_model
 
@@ -191,7 +192,7 @@ def _finish(outcome: Outcome, experiment: Experiment, workers: Workers, keeps_su
         score = score_network(network, dataset.test, metric, dataset.budget, workers)
         outcome.test_error = score.error
         outcome.test_se = score.standard_error
-        naive_losses = baseline_losses(dataset, dataset.test, metric)
+        naive_losses = dataset.baseline_losses("test")
         outcome.baseline_test_error = score_single_model(naive_losses, metric).error
 
 
@@ -215,7 +216,10 @@ def _calibrate_and_diagnose(outcome: Outcome, dataset: Dataset, workers: Workers
     with suppress(NotPositiveDefinite):
         validated = sample_validated_rows(dataset, outcome.held_out)
         model = calibrate_model(outcome.model, dataset, validated, outcome.selected.optimistic)
-        outcome.diagnosis = diagnose(dataset, model, validated, outcome.held_out, workers)
+        if isinstance(dataset, ForecastDataset):
+            outcome.diagnosis = diagnose_forecast(dataset, model, outcome.held_out, workers)
+        else:
+            outcome.diagnosis = diagnose(dataset, model, validated, outcome.held_out, workers)
         outcome.model = model
 
 

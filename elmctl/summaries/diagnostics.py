@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from elmctl.summaries.forecast import PicturedForecast
 from elmctl.summaries.measures import ColumnImportance
 from elmctl.summaries.record import Real, SummaryRecord
 
@@ -64,6 +65,8 @@ class Diagnostics(SummaryRecord):
         positive class or of the commonest ones. Only classification has them.
     rules
         The strongest box nodes, if the model has any.
+    forecasts
+        For a forecasting model, the latest forecast of a few series.
     importance, importance_metric, importance_rows
         The importance of each column, the error that it is measured in, and the number of rows
         that were shuffled. `importance` is None if it was not measured.
@@ -78,6 +81,7 @@ class Diagnostics(SummaryRecord):
     confusion: list[list[int]] | None = None
     curves: list[ClassCurves] = Field(default_factory=list)
     rules: list[BoxRule] = Field(default_factory=list)
+    forecasts: list[PicturedForecast] = Field(default_factory=list)
     importance: list[ColumnImportance] | None = None
     importance_metric: str = ""
     importance_rows: int = 0

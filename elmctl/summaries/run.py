@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from elmctl.summaries.common import ExperimentSummary
+from elmctl.summaries.forecast import ForecastSummary
 from elmctl.summaries.measures import ModelMeasures
 from elmctl.summaries.record import Real, SummaryRecord
 
@@ -137,10 +138,13 @@ class RunSummary(ExperimentSummary):
     errors_by_target
         The errors of each target. It is empty if there is only one.
     baseline_error, baseline_test_error
-        The validation and test errors of predicting the mean or the commonest class.
+        The validation and test errors of predicting the mean or the commonest class. In a
+        forecasting run, they are those of the better naive forecast.
     last_value_error, last_value_test_error
         The validation and test errors of repeating the previous target, for rows in time order.
         They assume that the previous row's target is known when a row is predicted.
+    forecast
+        What a forecasting run forecasts, and its errors by step ahead. Other runs lack this key.
     steps_done, total_s
         The number of finished steps, and the seconds that they took.
     passes
@@ -185,6 +189,7 @@ class RunSummary(ExperimentSummary):
     advice: list[str]
     error: str | None
     files: list[str]
+    forecast: ForecastSummary | None = None
     updates: list[UpdateSummary] = Field(default_factory=list)
     learnt: LearntTotals | None = None
     averages_fold_errors: bool = Field(default=False, exclude=True)

@@ -63,10 +63,31 @@ def fit_intervals(predicted: Floats, actual: Floats) -> Intervals:
     The k-th smallest of n scaled residuals is an upper bound for a new row's scaled residual with
     probability k / (n + 1).
     """
-    rows = len(actual)
     errors = np.abs(actual - predicted)
     knots, spreads = _fit_spread(predicted, errors)
-    multiples = np.sort(errors / np.interp(predicted, knots, spreads))
+    return _with_quantiles(knots, spreads, errors / np.interp(predicted, knots, spreads))
+
+
+def fit_pooled_intervals(errors: Floats) -> tuple[Intervals, ...]:
+    """Return the intervals of each step ahead, from a forecast's (origins, steps) absolute errors.
+
+    Each step has a constant spread, and the spreads never fall from step to step. All steps share
+    the quantiles of the errors divided by their spreads, which helps where origins are few.
+    """
+    mean_errors = errors.mean(axis=0)
+    # This is the mean of the least rising curve above the errors and the greatest one below them.
+    spreads = (
+        np.maximum.accumulate(mean_errors) + np.minimum.accumulate(mean_errors[::-1])[::-1]
+    ) / 2
+    spreads = np.where(spreads > 0, spreads, spreads.max() or 1.0)
+    shared = _with_quantiles(np.zeros(1), np.ones(1), (errors / spreads).ravel())
+    return tuple(shared.model_copy(update={"spreads": (spread,)}) for spread in spreads.tolist())
+
+
+def _with_quantiles(knots: Floats, spreads: Floats, scaled_errors: Floats) -> Intervals:
+    """Return intervals that keep some quantiles of the held-out errors divided by their spreads."""
+    rows = len(scaled_errors)
+    multiples = np.sort(scaled_errors)
     evenly_spaced = np.linspace(0, rows - 1, STORED_QUANTILES).round().astype(int)
     largest = np.arange(rows)[-STORED_QUANTILES:]
     ranks = np.union1d(evenly_spaced, largest)

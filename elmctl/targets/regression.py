@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class RegressionTargets(Targets):
     """
 
     task = "regression"
-    metric_names = RegressionMetrics.NAMES
+    metric_names: ClassVar[tuple[str, ...]] = RegressionMetrics.NAMES
     useful_calibration_rows = 3000
 
     mapping: TargetMapping = field(default_factory=TargetMapping)

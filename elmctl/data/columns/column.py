@@ -161,14 +161,14 @@ def find_validation_column(
     `SettingError` is raised if there is no such column, or if it is a target.
     """
     key_path = ("validation", key)
-    index = _find_configured_column(table, key_path, reference)
+    index = find_configured_column(table, key_path, reference)
     if index in target_indices:
         purpose = "marks related rows" if key == "group" else "gives each row's time"
         raise SettingError(key_path, f"this is the target. Name the column that {purpose}.")
     return index
 
 
-def _find_configured_column(table: Table, key_path: KeyPath, reference: int | str) -> int:
+def find_configured_column(table: Table, key_path: KeyPath, reference: int | str) -> int:
     """Return the index of a column given by name or position, or blame the config at `key_path`."""
     try:
         return find_column(reference, table.names)
@@ -188,7 +188,7 @@ def _config_keys_by_column(table: Table, data: Data) -> dict[int, str]:
         references = data.references(key)
         for position, reference in enumerate(references):
             key_path: KeyPath = ("data", key, position) if len(references) > 1 else ("data", key)
-            index = _find_configured_column(table, key_path, reference)
+            index = find_configured_column(table, key_path, reference)
             name = quoted(table.names[index])
             if index in keys:
                 raise SettingError(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from elmctl.display.blocks import Grid, format_number
 from elmctl.display.markdown import stream_markdown_table
@@ -17,6 +17,17 @@ from elmctl.targets.protocol import PredictionOptions, Targets
 
 # About this many cells are turned into text at a time.
 BLOCK_CELLS = 100_000
+
+
+class ColumnTable(Protocol):
+    """A table of predictions or forecasts, whose cells are made a chunk of rows at a time."""
+
+    @property
+    def header(self) -> list[str]:
+        """A unique name for each column."""
+
+    def column_chunks(self, cells_per_chunk: int) -> Iterator[list[list[Any]]]:
+        """Yield chunks of about so many cells, and of at least one row, as a list of columns."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +98,7 @@ def find_kept_column(table: Table, name_or_position: str) -> int:
         raise InputError(f"--keep: {table.source.name} {error}") from None
 
 
-def format_predictions(predictions: PredictionTable, form: str) -> Iterator[str]:
+def format_predictions(predictions: ColumnTable, form: str) -> Iterator[str]:
     """Yield the table of predictions as text, piece by piece.
 
     `form` is "csv" or "json", which keep every digit, or "markdown" or "table", which round.
@@ -104,21 +115,21 @@ def format_predictions(predictions: PredictionTable, form: str) -> Iterator[str]
         yield from stream_terminal_table(lambda: _grid_chunks(predictions, header))
 
 
-def _row_chunks(predictions: PredictionTable) -> Iterator[Iterator[tuple[Any, ...]]]:
+def _row_chunks(predictions: ColumnTable) -> Iterator[Iterator[tuple[Any, ...]]]:
     """Yield the predictions in chunks of rows, where a row is a tuple of its cells."""
     for columns in predictions.column_chunks(BLOCK_CELLS):
         yield zip(*columns, strict=True)
 
 
-def _json_chunks(predictions: PredictionTable, header: list[str]) -> Iterator[list[dict[str, Any]]]:
+def _json_chunks(predictions: ColumnTable, header: list[str]) -> Iterator[list[dict[str, Any]]]:
     """Yield the predictions in chunks of rows, where a row maps the column names to its cells."""
     for rows in _row_chunks(predictions):
         yield [dict(zip(header, row, strict=True)) for row in rows]
 
 
-def _grid_chunks(predictions: PredictionTable, header: list[str]) -> Iterator[Grid]:
+def _grid_chunks(predictions: ColumnTable, header: list[str]) -> Iterator[Grid]:
     """Yield a grid for each chunk of rows, with numbers rounded and aligned to the right."""
-    first_row = [column[0] for column in predictions.columns(slice(0, 1))]
+    first_row = [column[0] for column in next(predictions.column_chunks(1))]
     align = "".join("<" if isinstance(cell, str) else ">" for cell in first_row)
     for rows in _row_chunks(predictions):
         cells = [

@@ -3,10 +3,12 @@
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+from elmctl.config.forecast import Forecast
 from elmctl.config.schema import Data, ModelSettings, Select, Validation
 from elmctl.data.dataset import Dataset
 from elmctl.data.target_settings import never_negative_targets
 from elmctl.data.training_table import TrainingTable
+from elmctl.forecasting.reading import SeriesTable
 from elmctl.keys import Section
 from elmctl.storage.budget import MemoryBudget
 from elmctl.studies.recipe.schedule import Stage, TableShape, design_schedule
@@ -38,6 +40,8 @@ class Recipe:
         The table, split and encoded under the chosen validation.
     class_weight_note
         Why classes are weighted, if the recipe has decided so.
+    forecast
+        The `forecast` section, if the recipe is for series.
     """
 
     shape: TableShape
@@ -46,9 +50,10 @@ class Recipe:
     model: ModelSettings
     stages: tuple[Stage, ...]
     select: Select
-    table: TrainingTable
+    table: TrainingTable | SeriesTable
     dataset: Dataset
     class_weight_note: str | None = None
+    forecast: Forecast | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -56,6 +61,7 @@ class Recipe:
         schedule = [action for stage in self.stages for action in stage.actions]
         return {
             "data": self.data,
+            "forecast": self.forecast,
             "validation": self.validation,
             "model": self.model,
             "schedule": schedule,
@@ -117,12 +123,12 @@ def design_recipe(
     shape = TableShape(rows_to_split(table, data), encoding.width, encoding.outputs, table.task)
     has_hold_out = validation.method == "holdout"
     stages = design_schedule(shape, has_hold_out, tunes_ridge="ridge" not in model.model_fields_set)
-    model = _with_defaults(
+    model = with_defaults(
         model, activation=("laplace", "rbf"), box_height=BOX_HEIGHTS[table.task], ridge=1.0
     )
-    select = _with_defaults(select, rule="no-worse")
+    select = with_defaults(select, rule="no-worse")
     if has_hold_out:
-        select = _with_defaults(select, refit=True)
+        select = with_defaults(select, refit=True)
     data = _with_findings(data, table, dataset)
     return Recipe(shape, data, validation, model, stages, select, table, dataset)
 
@@ -146,18 +152,18 @@ def _with_findings(data: Data, table: TrainingTable, dataset: Dataset) -> Data:
     )
     if dates:
         findings["dates"] = dates
-    data = _with_defaults(data.model_copy(update=findings), far_values="clip")
+    data = with_defaults(data.model_copy(update=findings), far_values="clip")
     if len(table.targets) > 1:
-        data = _with_defaults(data, target_scale="standard")
+        data = with_defaults(data, target_scale="standard")
     never_negative = never_negative_targets(table)
     if len(never_negative) == len(table.targets):
-        data = _with_defaults(data, target_floor=0.0)
+        data = with_defaults(data, target_floor=0.0)
     elif never_negative:
-        data = _with_defaults(data, target_floor=dict.fromkeys(never_negative, 0.0))
+        data = with_defaults(data, target_floor=dict.fromkeys(never_negative, 0.0))
     return data
 
 
-def _with_defaults(section: SectionType, **defaults: Any) -> SectionType:
+def with_defaults(section: SectionType, **defaults: Any) -> SectionType:
     """Return a config section with these values for the keys that the user has not given."""
     missing = {key: value for key, value in defaults.items() if key not in section.model_fields_set}
     return section.model_copy(update=missing)

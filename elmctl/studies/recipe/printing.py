@@ -13,6 +13,15 @@ from elmctl.text import counted, printable
 
 # These keys take one value or a list, and a single value reads better without brackets.
 _ONE_OR_MANY = ("target", "activation", "tune")
+_FORECAST_REMARKS = {
+    "known": "their future values must be in the file that is forecast",
+    "seasons": "the lengths of the cycles, in steps",
+    "lags": "how many of the latest values are inputs",
+    "level": "the simple forecast that the model corrects: none, last, mean or seasonal",
+    "rescale": "large and small series count alike",
+    "holidays": "learn from earlier years which days stand out",
+    "robust": "odd days get less weight",
+}
 _SELECT_REMARKS = {
     "rule": "the smallest model that is shown to be as good as the full one",
     "refit": "the final model learns from the held-out rows too",
@@ -35,6 +44,7 @@ def recipe_yaml(recipe: Recipe, folder: Path, memory_limit: int | None) -> str:
         f"# Sized for {rows} of {inputs}. Edit freely; `elmctl validate` checks it.",
         f"version: {FORMAT_VERSION}",
         *_data_lines(recipe, folder),
+        *_forecast_lines(recipe),
     ]
     if memory_limit:
         lines.append(f"compute: {{memory_limit: {memory_limit // 10**6}MB}}")
@@ -69,6 +79,17 @@ def _data_lines(recipe: Recipe, folder: Path) -> list[str]:
     lines += [f"  # {printable(note)}" for note in recipe.table.source.notes]
     if recipe.data.test is None:
         lines.append("  # test: 0.2   # set rows aside for one final, unbiased score")
+    return lines
+
+
+def _forecast_lines(recipe: Recipe) -> list[str]:
+    """Return the config's `forecast` section, if it has one, with a remark on each choice."""
+    if recipe.forecast is None:
+        return []
+    lines = ["forecast:"]
+    for key, value in _given_keys(recipe.forecast).items():
+        remark = f"   # {_FORECAST_REMARKS[key]}" if key in _FORECAST_REMARKS else ""
+        lines.append(f"  {key}: {_inline(value)}{remark}")
     return lines
 
 

@@ -129,3 +129,10 @@ def _fitted_nodes(shape: TableShape) -> Grow:
     directions = 1 if has_two_classes else shape.outputs
     nodes = min(MAX_FITTED_NODES, FITTED_NODES_PER_OUTPUT * directions)
     return Grow(grow=nodes, activation=("sigmoid",), init="fitted", weight_scale=3)
+
+
+def design_forecast_schedule(shape: TableShape, tunes_ridge: bool) -> tuple[Stage, ...]:
+    """Return a schedule that fits a linear model on the lags, and then lets nodes bend it."""
+    tune_ridge = (Tune(tune=("ridge",)),) if tunes_ridge else ()
+    linear_remark, linear_nodes = _linear_nodes(shape.inputs)
+    return (Stage(linear_remark, (linear_nodes, *tune_ridge)),)

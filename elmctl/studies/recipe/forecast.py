@@ -1,0 +1,213 @@
+"""Designing the recipe for a table of series. Every setting that the user gave is kept."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from elmctl.config.conflicts import forecast_faults
+from elmctl.config.forecast import MAX_HORIZON_WITH_HOLIDAYS, Cycle, Forecast
+from elmctl.config.load import SettingError
+from elmctl.config.messages import dotted_key
+from elmctl.config.schema import Config, Data, ModelSettings, Select, Validation
+from elmctl.data.dates.calendar import WEEK
+from elmctl.data.dates.styles import DAY
+from elmctl.errors import InputError
+from elmctl.forecasting.calendar_inputs import harmonic_count
+from elmctl.forecasting.dataset import build_forecast_dataset
+from elmctl.forecasting.reading import SeriesTable, read_training_series
+from elmctl.forecasting.seasons import find_seasons
+from elmctl.schedule.actions.grow import Grow
+from elmctl.storage.budget import MemoryBudget
+from elmctl.studies.recipe.design import Recipe, with_defaults
+from elmctl.studies.recipe.forecast_trials import MAX_TRIAL_ORIGINS, SettingSearch, changed
+from elmctl.studies.recipe.schedule import TableShape, design_forecast_schedule
+
+FOLDS = 3
+MIN_DAYS_FOR_YEARLY_WAVES = 600
+MIN_DAYS_FOR_HOLIDAYS = 750
+LAG_CHOICES = (4, 12, 24, 48)
+# A choice replaces the default only if it lowers the validation error by this share.
+MARGIN = 0.02
+
+
+def design_forecast_recipe(
+    data: Data,
+    forecast: Forecast,
+    validation: Validation,
+    model: ModelSettings,
+    budget: MemoryBudget,
+) -> Recipe:
+    """Read a table as series, and choose every setting that the user has not given.
+
+    The step and the seasons are read off the series. The level, the transform, the lags and the
+    intercept are chosen by forward validation.
+    """
+    given = Config.model_construct(
+        data=data, forecast=forecast, validation=validation, model=model, schedule=(Grow(grow=1),)
+    )
+    # Whether the level suits the seasons can be told only once those are found.
+    _refuse_conflicts(changed(given, {("forecast", "level"): "last"}))
+    table = read_training_series(given, budget, from_command_line=True)
+    config = _with_findings(given, table)
+    _refuse_conflicts(config)
+    config = _with_folds(config, table, budget)
+
+    search = SettingSearch(config, given, table, budget)
+    _search_settings(search, table)
+    config = search.config
+
+    assert config.forecast is not None
+    dataset = build_forecast_dataset(config, table, budget, MAX_TRIAL_ORIGINS)
+    horizon = config.forecast.horizon
+    rows = sum(max(0, len(history) - horizon) for history in table.histories)
+    shape = TableShape(rows, dataset.encoding.width, horizon, "regression")
+    stages = design_forecast_schedule(shape, tunes_ridge="ridge" not in model.model_fields_set)
+    select = with_defaults(Select(), rule="best")
+    if config.validation.method == "holdout":
+        select = with_defaults(select, refit=True)
+    return Recipe(
+        shape,
+        config.data,
+        config.validation,
+        with_defaults(config.model, ridge=1.0),
+        stages,
+        select,
+        table,
+        dataset,
+        forecast=config.forecast,
+    )
+
+
+def _refuse_conflicts(config: Config) -> None:
+    """Raise an `InputError` for the first of the user's settings that does not suit a forecast."""
+    faults = [(("validation", key), message) for key, message in config.validation.conflicts()]
+    settings = config.model_dump(include={"data", "forecast", "validation", "model"})
+    for key_path, message in [*faults, *forecast_faults(settings)]:
+        raise InputError(f"{dotted_key(key_path)} {message}")
+
+
+def _with_findings(config: Config, table: SeriesTable) -> Config:
+    """Write what reading the series has shown into the config, and the defaults that follow."""
+    assert config.forecast is not None
+    layout = table.layout
+    findings: dict[str, Any] = {"step": str(layout.grid.step)}
+    for key in ("time", "series", "known"):
+        if getattr(layout, key):
+            findings[key] = getattr(layout, key)
+    forecast = config.forecast.model_copy(update=findings)
+    if "seasons" not in forecast.model_fields_set:
+        forecast = with_defaults(forecast, seasons=find_seasons(table.histories, layout.grid))
+    forecast = with_defaults(
+        forecast,
+        lags=_usual_lags(table),
+        level="seasonal" if forecast.seasons else "last",
+        robust=True,
+    )
+    is_panel = len(table.histories) > 1
+    if is_panel:
+        forecast = with_defaults(forecast, rescale=True)
+    cycles = _calendar_cycles(table, forecast.seasons)
+    if cycles:
+        forecast = with_defaults(forecast, calendar=cycles)
+    is_long_and_daily = layout.grid.step == ("second", DAY) and _days(table) > MIN_DAYS_FOR_HOLIDAYS
+    if is_long_and_daily and forecast.seasons and forecast.horizon <= MAX_HORIZON_WITH_HOLIDAYS:
+        forecast = with_defaults(forecast, holidays=True)
+
+    data = config.data.model_copy(update={"target": (layout.target,), "task": "regression"})
+    data = with_defaults(data, target_transform="none")
+    if _is_never_negative(table):
+        data = with_defaults(data, target_floor=0.0)
+    validation = with_defaults(
+        config.validation, split="forward", metric="mase" if is_panel else "mae"
+    )
+    model = with_defaults(config.model, intercept=forecast.level == "none")
+    sections = {"data": data, "forecast": forecast, "validation": validation, "model": model}
+    return config.model_copy(update=sections)
+
+
+def _with_folds(config: Config, table: SeriesTable, budget: MemoryBudget) -> Config:
+    """Choose as many forward folds as the history allows, down to a single hold-out.
+
+    Raises
+    ------
+    SettingError
+        If the history is too short even for that.
+    """
+    stated = config.validation
+    options: list[dict[str, Any]]
+    if "fraction" in stated.model_fields_set:
+        options = [{"method": "holdout"}]
+    elif "folds" in stated.model_fields_set:
+        options = [{"method": "kfold"}]
+    else:
+        options = [{"method": "kfold", "folds": folds} for folds in range(FOLDS, 1, -1)]
+        options.append({"method": "holdout"})
+        if "method" in stated.model_fields_set:
+            options = [option for option in options if option["method"] == stated.method]
+    trials = [
+        config.model_copy(update={"validation": with_defaults(stated, **option)})
+        for option in options
+    ]
+    for trial in trials[:-1]:
+        try:
+            build_forecast_dataset(trial, table, budget, MAX_TRIAL_ORIGINS)
+        except SettingError:
+            continue
+        return trial
+    return trials[-1]
+
+
+def _search_settings(search: SettingSearch, table: SeriesTable) -> None:
+    """Try the transforms, the levels, the numbers of lags and the intercept, in that order."""
+    assert search.config.forecast is not None
+    transforms = []
+    if _is_never_negative(table):
+        transforms = search.alternatives("data", "target_transform", ["none", "sqrt", "log"])
+    levels = ["last", "mean"] + (["seasonal"] if search.config.forecast.seasons else [])
+    level_changes = search.alternatives("forecast", "level", levels)
+    if len(table.histories) == 1:
+        no_level = search.alternatives("forecast", "level", ["none"])
+        intercept = search.alternatives("model", "intercept", [True]) or [{}]
+        level_changes += [level | each for level, each in product(no_level, intercept)]
+    search.choose(transforms)
+    search.choose(level_changes, MARGIN)
+    search.choose(transforms)
+    search.choose(search.alternatives("forecast", "lags", LAG_CHOICES), MARGIN)
+    search.choose(search.alternatives("model", "intercept", [True]), MARGIN)
+
+
+def _usual_lags(table: SeriesTable) -> int:
+    """Return the number of lags to start from, which is larger for more history."""
+    longest = max(len(history) for history in table.histories)
+    value_count = sum(len(history) for history in table.histories)
+    if longest > 2000:
+        return 24
+    return 12 if longest > 60 and value_count > 300 else 4
+
+
+def _calendar_cycles(table: SeriesTable, seasons: tuple[int, ...]) -> tuple[Cycle, ...]:
+    """Return the cycles of the calendar whose waves suit the series."""
+    grid = table.layout.grid
+    if not grid.has_dates:
+        return ()
+    if grid.unit == "month":
+        cycles: list[Cycle] = ["year"] if seasons and len(table.histories) == 1 else []
+    else:
+        lengths = [season * grid.seconds_per_step for season in seasons]
+        cycles = ["day"] if seasons else []
+        if WEEK in lengths or (grid.unit == "weekday" and seasons):
+            cycles.append("week")
+        if _days(table) > MIN_DAYS_FOR_YEARLY_WAVES and grid.unit != "weekday":
+            cycles.append("year")
+    return tuple(cycle for cycle in cycles if harmonic_count(cycle, grid))
+
+
+def _days(table: SeriesTable) -> float:
+    """Return the number of days that the longest series spans."""
+    longest = max(len(history) for history in table.histories)
+    return longest * table.layout.grid.seconds_per_step / DAY
+
+
+def _is_never_negative(table: SeriesTable) -> bool:
+    return all(np.nanmin(history.target) >= 0 for history in table.histories)
