@@ -1,35 +1,13 @@
 """A plot of validation error against the number of nodes, drawn in characters for a terminal."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from elmctl.display.blocks import format_number
+from elmctl.display.character_plot import PLOT_HEIGHT, PLOT_WIDTH, Axis, Canvas
 from elmctl.results.serialise import Row
-
-# The size of the plotting area in characters, without its axes and labels.
-PLOT_WIDTH = 64
-PLOT_HEIGHT = 9
 
 _MARK_BY_ACTION = {"grow": "+", "prune": "o", "tune": "t"}
 _SELECTED_MARK = "*"
 _OFF_SCALE_MARK = "^"
-
-
-@dataclass(frozen=True)
-class _Axis:
-    """An axis that spreads the values from `low` to `high` over `cell_count` character cells."""
-
-    low: float
-    high: float
-    cell_count: int
-    is_logarithmic: bool = False
-
-    def cell_index(self, value: float) -> int:
-        """Return the cell nearest to a value: 0 for `low`, and the last cell for `high`."""
-        scale = math.log if self.is_logarithmic else float
-        fraction = (scale(value) - scale(self.low)) / (scale(self.high) - scale(self.low))
-        return round(fraction * (self.cell_count - 1))
 
 
 def needs_log_scale(values: Sequence[float]) -> bool:
@@ -54,17 +32,18 @@ def draw_error_curve(steps: Sequence[Row], selected_step: int, metric: str) -> s
     errors = [step["val_error"] for step in steps]
     if len(set(node_counts)) < 3 or len(set(errors)) < 2:
         return ""
-    node_axis = _Axis(min(node_counts), max(node_counts), PLOT_WIDTH, needs_log_scale(node_counts))
-    error_axis = _Axis(min(errors), _error_axis_top(errors), PLOT_HEIGHT)
+    node_axis = Axis(min(node_counts), max(node_counts), PLOT_WIDTH, needs_log_scale(node_counts))
+    error_axis = Axis(min(errors), _error_axis_top(errors), PLOT_HEIGHT)
     marks = _marks_by_action(steps)
 
     legend = [f"{mark} {action}" for action, mark in marks.items()]
     legend.append(f"{_SELECTED_MARK} selected")
     if error_axis.high < max(errors):
         legend.append(f"{_OFF_SCALE_MARK} higher")
-    plot = _plot_steps(steps, selected_step, marks, node_axis, error_axis)
-    lines = [f"val {metric}:  {'  '.join(legend)}", *_add_axes(plot, node_axis, error_axis)]
-    return "\n".join(lines)
+    canvas = _plot_steps(steps, selected_step, marks, node_axis, error_axis)
+    title = "nodes, log scale" if node_axis.is_logarithmic else "nodes"
+    plot = canvas.lines(str(node_axis.low), title, str(node_axis.high))
+    return "\n".join([f"val {metric}:  {'  '.join(legend)}", *plot])
 
 
 def _error_axis_top(errors: Sequence[float]) -> float:
@@ -97,14 +76,14 @@ def _plot_steps(
     steps: Sequence[Row],
     selected_step: int,
     marks: dict[str, str],
-    node_axis: _Axis,
-    error_axis: _Axis,
-) -> list[str]:
-    """Return the lines of the plotting area from top to bottom, with a mark for each step.
+    node_axis: Axis,
+    error_axis: Axis,
+) -> Canvas:
+    """Return the plotting area, with a mark for each step.
 
     A step whose error lies above the axis is put on the top line.
     """
-    canvas = [[" "] * PLOT_WIDTH for _ in range(PLOT_HEIGHT)]
+    canvas = Canvas(node_axis, error_axis)
     # The selected step is drawn last, so that no other step in the same cell can cover it.
     for step in sorted(steps, key=lambda step: step["step"] == selected_step):
         if step["step"] == selected_step:
@@ -113,28 +92,5 @@ def _plot_steps(
             mark = _OFF_SCALE_MARK
         else:
             mark = marks[step["action"]]
-        height = error_axis.cell_index(min(step["val_error"], error_axis.high))
-        canvas[PLOT_HEIGHT - 1 - height][node_axis.cell_index(step["nodes"])] = mark
-    return ["".join(cells) for cells in canvas]
-
-
-def _add_axes(plot: list[str], node_axis: _Axis, error_axis: _Axis) -> list[str]:
-    """Return a plot's lines with an axis to the left and one below, each labelled at its ends."""
-    label_by_line = {
-        0: format_number(error_axis.high, 4),
-        PLOT_HEIGHT - 1: format_number(error_axis.low, 4),
-    }
-    margin = max(map(len, label_by_line.values()))
-    lines = []
-    for index, line in enumerate(plot):
-        label = label_by_line.get(index, "")
-        lines.append(f"{label:>{margin}} |{line}".rstrip())
-
-    left_label = str(node_axis.low)
-    right_label = str(node_axis.high)
-    title = "nodes, log scale" if node_axis.is_logarithmic else "nodes"
-    title = title.center(PLOT_WIDTH - len(left_label) - len(right_label))
-    indent = " " * margin
-    lines.append(f"{indent} +{'-' * PLOT_WIDTH}")
-    lines.append(f"{indent}  {left_label}{title}{right_label}")
-    return lines
+        canvas.mark(mark, step["nodes"], min(step["val_error"], error_axis.high))
+    return canvas

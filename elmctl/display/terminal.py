@@ -26,7 +26,7 @@ def as_terminal(blocks: Sequence[Block]) -> str:
         elif isinstance(block, Facts):
             parts.append(_format_facts(block))
         elif isinstance(block, Drawing):
-            # The star in a drawing is the selected step.
+            # The star in a drawing is the selected step, or the forecast.
             parts.append(block.text.replace("*", apply_style("*", BOLD_GREEN, sys.stdout)))
         else:
             parts.append("\n".join(wrap_text(printable(line), "  ") for line in block.split("\n")))

@@ -2,11 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from elmctl.text import counted
+from elmctl.text import counted, listed, quoted
 
 if TYPE_CHECKING:
     from elmctl.summaries.common import DataSummary
     from elmctl.summaries.evaluation import MetricCheck
+    from elmctl.summaries.forecast import PicturedForecast
     from elmctl.summaries.run import CheckResult
 
 
@@ -21,7 +22,28 @@ def describe_data(data: "DataSummary") -> str:
     if data.split == "forward" and data.folds:
         method = f"{data.folds} forward folds"
     test = f", {rows.test:,} for the test" if rows.test else ""
-    return f"{rows.train:,} training rows of {counted(data.inputs, 'input')}, {method}{test}"
+    inputs = counted(data.inputs, "input")
+    if data.horizon:
+        shape = f"origins of {inputs} and {counted(data.horizon, 'step')} ahead"
+    else:
+        shape = f"rows of {inputs}"
+    return f"{rows.train:,} training {shape}, {method}{test}"
+
+
+def describe_task(data: "DataSummary") -> str:
+    """Describe what is predicted, as in "regression of price" or "forecast of demand"."""
+    return f"{'forecast' if data.horizon else data.task} of {listed(data.targets)}"
+
+
+def describe_pictured(picture: "PicturedForecast", target: str) -> str:
+    """Return the title of a plot, as in "Forecast of sales for 'north' from origin 2024"."""
+    series = f" for {quoted(picture.series)}" if picture.series else ""
+    return f"Forecast of {target}{series} from origin {picture.times[picture.origin_index]}"
+
+
+def describe_band(coverage: float) -> str:
+    """Name the band around a forecast, as in "90% interval"."""
+    return f"{100 * coverage:g}% interval"
 
 
 def error_name(metric: str) -> str:
@@ -38,8 +60,9 @@ def order_of_magnitude(value: float | None) -> str:
 
 def measure_name(name: str) -> str:
     """Return a measure's name for people, such as "R²" for "r2" and "Log loss" for "log_loss"."""
-    names = {"rmse": "RMSE", "mae": "MAE", "r2": "R²", "f1": "F1", "auc": "AUC"}
-    return names.get(name) or name.replace("_", " ").capitalize()
+    if name in ("rmse", "mae", "mase", "f1", "auc"):
+        return name.upper()
+    return {"r2": "R²", "smape": "sMAPE"}.get(name) or name.replace("_", " ").capitalize()
 
 
 def describe_limit(check: "CheckResult | MetricCheck", is_lower_limit: bool = False) -> str:

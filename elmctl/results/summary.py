@@ -23,7 +23,7 @@ def data_summary(experiment: Experiment) -> DataSummary:
     """Describe what an experiment predicts, from which data, and how it is validated."""
     dataset = experiment.dataset
     validation = experiment.config.validation
-    return DataSummary(
+    summary = DataSummary(
         task=dataset.task,
         metric=dataset.metric,
         validation_method=validation.method,
@@ -42,6 +42,8 @@ def data_summary(experiment: Experiment) -> DataSummary:
         data_sha256=dataset.hashes,
         data_notes=dataset.notes,
     )
+    forecast = experiment.config.forecast
+    return summary.model_copy(update={"horizon": forecast.horizon}) if forecast else summary
 
 
 def compute_summary(experiment: Experiment) -> ComputeSummary:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from elmctl.arrays import Ints
 from elmctl.forecasting.dataset import ForecastDataset
 from elmctl.forecasting.encoding import ForecastEncoding
 from elmctl.forecasting.history import History
@@ -21,7 +22,7 @@ MAX_PICTURED_SERIES = 4
 PICTURED_COVERAGE = 0.9
 # A picture shows this many horizons of history, within the two limits on its number of times.
 PICTURED_HORIZONS = 5
-MIN_PICTURED_TIMES = 40
+MIN_PICTURED_TIMES = 64
 MAX_PICTURED_TIMES = 2000
 
 
@@ -45,9 +46,12 @@ def diagnose_forecast(
         by_part[part] = forecaster_errors({MODEL: model_errors, **naive_errors}, dataset.metric)
         measures[part] = model_errors.result()
     plan = dataset.encoding.plan
+    layout = dataset.encoding.layout
     summary = ForecastSummary(
         horizon=plan.horizon,
-        step=str(dataset.encoding.layout.grid.step),
+        step=str(layout.grid.step),
+        time=layout.time,
+        known=list(layout.known),
         series=len(dataset.histories),
         seasons=list(plan.seasons),
         baseline=dataset.baseline_name,
@@ -91,10 +95,27 @@ def latest_forecasts(
         if len(origins):
             origin = int(origins[-1])
             forecaster = model if origin == len(history) - 1 else unseeing
-            pictures.append(picture_forecast(forecaster, history, origin, workers))
+            picture = picture_forecast(forecaster, history, origin, workers)
+            if np.isfinite(picture.forecast).all():
+                pictures.append(picture)
         if len(pictures) == MAX_PICTURED_SERIES:
             break
     return pictures
+
+
+def origin_to_picture(
+    histories: list[History], origins: list[Ints], horizon: int
+) -> tuple[History, int]:
+    """Choose one of the origins that were forecast, which are indices into each history.
+
+    It is of the first series that has any. Of a backtest's origins it is the last that a whole
+    horizon of history follows, or failing that the first, so that actual values can be shown.
+    """
+    history, candidates = next(
+        pair for pair in zip(histories, origins, strict=True) if len(pair[1])
+    )
+    followed = candidates[candidates + horizon < len(history)]
+    return history, int(followed[-1] if len(followed) else candidates[0])
 
 
 def picture_forecast(
@@ -106,7 +127,7 @@ def picture_forecast(
 ) -> PicturedForecast:
     """Return the forecast from one origin, an index into the history, with the values around it.
 
-    The band is left out if too few origins were validated for that coverage.
+    The band is left out if too few origins were validated for that coverage, or if it overflows.
     """
     encoding = model.encoding
     targets = model.targets
@@ -114,6 +135,8 @@ def picture_forecast(
     if coverage and not (targets.intervals and coverage <= targets.intervals[0].levels[-1]):
         coverage = None
     ((values,),) = forecast_history(model, history, np.array([origin]), coverage, workers)
+    if not np.isfinite(values).all():
+        coverage = None
 
     plan = encoding.plan
     length = max(PICTURED_HORIZONS * plan.horizon, 2 * plan.shortest_season, MIN_PICTURED_TIMES)

@@ -63,6 +63,9 @@ class DataSummary(SummaryRecord):
         Whether the errors are of standardised targets, and so not in the targets' units.
     targets
         The names of the target columns.
+    horizon
+        The number of steps ahead that are forecast. Only forecasts have this key, and their rows
+        are origins.
     inputs
         The number of model inputs, after categories and dates were encoded.
     rows
@@ -80,6 +83,7 @@ class DataSummary(SummaryRecord):
     split: str | None
     targets_scaled: bool
     targets: list[str]
+    horizon: int | None = None
     inputs: int
     rows: RowCounts
     data_sha256: dict[str, str]

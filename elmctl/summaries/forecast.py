@@ -29,6 +29,8 @@ class ForecastSummary(SummaryRecord):
     ----------
     horizon, step
         The number of steps ahead, and the length of one, such as "30 minutes".
+    time, known
+        The name of the time column, or None if rows are counted, and those of the known columns.
     series, seasons
         The number of series in the table, and the lengths of their seasons in steps.
     baseline
@@ -39,6 +41,8 @@ class ForecastSummary(SummaryRecord):
 
     horizon: int
     step: str
+    time: str | None
+    known: list[str]
     series: int
     seasons: list[int]
     baseline: str
@@ -69,3 +73,10 @@ class PicturedForecast(SummaryRecord):
     coverage: Real | None
     low: list[Real]
     high: list[Real]
+
+    @property
+    def origin_index(self) -> int:
+        """The index in `times` of the last time whose value the forecast has used."""
+        first_ahead = self.forecast_times[0]
+        is_past = first_ahead in self.times
+        return (self.times.index(first_ahead) if is_past else len(self.times)) - 1

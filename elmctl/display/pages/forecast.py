@@ -1,14 +1,64 @@
-"""What pages show of a forecasting model: its errors by step ahead, beside naive forecasts."""
+"""What pages show of a forecasting model: what it forecasts, and its errors by step ahead."""
 
 import math
+from collections.abc import Sequence
 
-from elmctl.display.blocks import Grid, format_number
+from elmctl.display.blocks import Block, Grid, format_number
 from elmctl.summaries.forecast import ForecasterErrors
+from elmctl.summaries.run import RunSummary
+from elmctl.text import counted, listed, quoted
 
 # A longer horizon is thinned to its first steps and at most THINNED_STEPS_AHEAD evenly spaced ones.
 MAX_STEPS_AHEAD_SHOWN = 14
 FIRST_STEPS_AHEAD = (1, 2, 3)
 THINNED_STEPS_AHEAD = 8
+
+
+def describe_forecast(
+    horizon: int, step: str, series_count: int, seasons: Sequence[int], known: Sequence[str]
+) -> str:
+    """Say what is forecast, as in "48 steps of 30 minutes ahead, for 3 series"."""
+    steps = counted(horizon, "row" if step == "row" else "step")
+    if step not in ("row", "1"):
+        steps += f" of {step}"
+    text = f"{steps} ahead, for {series_count:,} series"
+    if seasons:
+        subject = "a season" if len(seasons) == 1 else "seasons"
+        text += f", with {subject} of {' and '.join(map(str, seasons))} steps"
+    if known:
+        text += f"; known in advance: {listed(map(quoted, known), 5)}"
+    return text
+
+
+def step_errors_by_part(summary: RunSummary) -> dict[str, list[ForecasterErrors]]:
+    """Return a run's errors by step ahead under "validation" and "test", where it has them."""
+    if summary.forecast is None:
+        return {}
+    errors = {"validation": summary.forecast.validation}
+    # An update makes the test errors void, since they are of the earlier weights.
+    if summary.forecast.test and summary.test_error is not None:
+        errors["test"] = summary.forecast.test
+    return errors
+
+
+def step_error_tables(summary: RunSummary, *, every_step: bool = False) -> list[Block]:
+    """Return a titled `step_error_grid` for a run's validation, and one for any test."""
+    blocks: list[Block] = []
+    for part, errors in step_errors_by_part(summary).items():
+        measures = (summary.measures or {}).get(part)
+        origins = f", over {counted(measures.rows, 'scored origin')}" if measures else ""
+        blocks.append(f"{part.capitalize()} error by step ahead{origins}:")
+        blocks.append(step_error_grid(errors, summary.metric, every_step=every_step))
+        if part == "validation" and _differs_from_mean_of_folds(errors[0], summary):
+            blocks.append("This table pools the folds. The validation error is their mean instead.")
+    return blocks
+
+
+def _differs_from_mean_of_folds(pooled: ForecasterErrors, summary: RunSummary) -> bool:
+    """Whether a page shows two figures for the validation error, as unequal folds can cause."""
+    if not (summary.folds and summary.selected):
+        return False
+    return format_number(pooled.error, 4) != format_number(summary.selected.val_error, 4)
 
 
 def step_error_grid(

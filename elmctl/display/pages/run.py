@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from elmctl.display.blocks import Block, Drawing, Facts, Grid, format_number
 from elmctl.display.console import is_interactive
 from elmctl.display.curve import draw_error_curve
+from elmctl.display.forecast_plot import draw_forecast
+from elmctl.display.pages.forecast import describe_forecast, step_error_tables
 from elmctl.display.result import Result
 from elmctl.display.wording import (
     describe_data,
@@ -17,7 +19,7 @@ from elmctl.display.wording import (
     order_of_magnitude,
 )
 from elmctl.files import format_path
-from elmctl.results.folder import STEPS, SUMMARY
+from elmctl.results.folder import DIAGNOSTICS, STEPS, SUMMARY
 from elmctl.results.serialise import Row
 from elmctl.results.stored import StoredResult
 from elmctl.summaries.measures import ModelMeasures
@@ -49,8 +51,19 @@ def run_result(stored: StoredResult) -> Result:
         curve = draw_error_curve(steps, selected_step, summary.metric)
         if curve:
             page.append(Drawing(curve))
+    page += step_error_tables(summary)
+    if is_interactive(sys.stdout):
+        page += _latest_forecast_drawing(stored)
     page.append(Facts([*run_facts(summary), ("Results", format_path(stored.folder))]))
     return Result(page, steps, stored.summary_with({"folder": str(stored.folder), "steps": steps}))
+
+
+def _latest_forecast_drawing(stored: StoredResult) -> Iterator[Drawing]:
+    """Yield a plot of the first of a run's stored forecasts, if it has any."""
+    summary = stored.run
+    if summary.forecast and (stored.folder / DIAGNOSTICS).exists():
+        for picture in stored.read_diagnostics().forecasts[:1]:
+            yield Drawing(draw_forecast(picture, summary.targets[0], summary.forecast.series))
 
 
 def step_table(steps: list[Row], selected_step: int | None, metric: str) -> list[Block]:
@@ -137,6 +150,12 @@ def run_facts(summary: RunSummary) -> list[Fact]:
         facts.append(("Expected", describe_expected(summary)))
         baselines = _describe_baselines(summary, summary.baseline_error, summary.last_value_error)
         facts.append(("Baseline", baselines))
+    if summary.forecast:
+        forecast = summary.forecast
+        text = describe_forecast(
+            forecast.horizon, forecast.step, forecast.series, forecast.seasons, forecast.known
+        )
+        facts.append(("Forecast", text))
     facts.append(("Data", describe_data(summary)))
     if summary.selected:
         facts.append(("Selected", _describe_selected(summary, summary.selected)))
@@ -184,21 +203,30 @@ def headline(summary: RunSummary) -> str:
         baselines = _describe_baselines(summary, summary.baseline_error, summary.last_value_error)
         return (
             f"{_describe_model(summary)} with an expected {metric_name(summary)} of "
-            f"{format_number(summary.expected_error.value, 3)} on new rows; {baselines}."
+            f"{format_number(summary.expected_error.value, 3)} on {_new_cases(summary)}; "
+            f"{baselines}."
         )
     return ""
 
 
 def _describe_model(summary: RunSummary) -> str:
     nodes = counted(required(summary.selected, "selected").nodes, "node")
-    return f"A model of {nodes} predicts {listed(summary.targets, 3)}"
+    targets = listed(summary.targets, 3)
+    if summary.horizon:
+        return f"A model of {nodes} forecasts {targets} {counted(summary.horizon, 'step')} ahead"
+    return f"A model of {nodes} predicts {targets}"
+
+
+def _new_cases(summary: RunSummary) -> str:
+    """Name what the expected error is of."""
+    return "new forecasts" if summary.horizon else "new rows"
 
 
 def describe_expected(summary: RunSummary) -> str:
     """Describe the error to expect on new rows, with its range. The run must have one."""
     expected = required(summary.expected_error, "expected_error")
     text = (
-        f"{metric_name(summary)} {format_number(expected.value, 3)} on new rows "
+        f"{metric_name(summary)} {format_number(expected.value, 3)} on {_new_cases(summary)} "
         f"(95% range {format_number(expected.low, 3)} to {format_number(expected.high, 3)})"
     )
     if required(summary.selected, "selected").optimistic:
@@ -227,7 +255,7 @@ def _describe_selected(summary: RunSummary, selected: SelectedModel) -> str:
         # This rule can pass over a step with a lower error, which would puzzle without a word.
         text += ", by the rule no-worse"
     if selected.refitted:
-        text += ", refitted with the held-out rows"
+        text += f", refitted with the held-out {'origins' if summary.horizon else 'rows'}"
     return text
 
 
@@ -260,7 +288,7 @@ def _error_facts(summary: RunSummary, selected: SelectedModel) -> Iterator[Fact]
 
 
 def _measure_facts(measures_by_part: dict[str, ModelMeasures | None]) -> Iterator[Fact]:
-    """Yield lines for R² or AUC in validation and in the test, and for each class's recall.
+    """Yield lines for measures such as R² in validation and in the test, and for the recalls.
 
     The recalls are those in validation where it has measures, with the worst class first.
     """
@@ -271,9 +299,10 @@ def _measure_facts(measures_by_part: dict[str, ModelMeasures | None]) -> Iterato
             measures_by_phrase[phrase] = measures
     if not measures_by_phrase:
         return
-    for name in ("r2", "auc"):
+    for name in ("r2", "auc", "mase", "smape"):
+        form = "{:.2f}%" if name == "smape" else "{:.3f}"
         texts = [
-            f"{measures.metrics[name]:.3f} {phrase}"
+            f"{form.format(measures.metrics[name])} {phrase}"
             for phrase, measures in measures_by_phrase.items()
             if measures.metrics.get(name) is not None
         ]
@@ -306,10 +335,15 @@ def _describe_baselines(
 ) -> str:
     """Describe the errors of naive predictions, as in "predicting the mean gives 1.181".
 
-    `constant_error` is the error of giving every row the same prediction. `last_value_error` is
-    that of repeating the previous row's target, and is left out if it is None.
+    `constant_error` is the error of giving every row the same prediction, or in a forecasting run
+    that of the better naive forecast. `last_value_error` is that of repeating the previous row's
+    target, and is left out if it is None.
     """
-    if summary.metric == "brier":
+    if summary.forecast:
+        constant = f"the {summary.forecast.baseline} forecast"
+    elif summary.horizon:
+        constant = "the naive forecast"
+    elif summary.metric == "brier":
         constant = "predicting the classes' shares"
     elif summary.task == "classification":
         constant = "the commonest class"

@@ -1,12 +1,14 @@
 """What `validate` prints."""
 
 from elmctl.display.blocks import Block, Facts, Grid
+from elmctl.display.pages.forecast import describe_forecast
 from elmctl.display.result import Result
-from elmctl.display.wording import describe_data
+from elmctl.display.wording import describe_data, describe_task
+from elmctl.forecasting.dataset import ForecastDataset
 from elmctl.results.summary import compute_summary, data_summary
 from elmctl.schedule.plan import SchedulePlan
 from elmctl.studies.experiment import Experiment
-from elmctl.text import counted, format_bytes, listed
+from elmctl.text import counted, format_bytes
 
 
 def plan_result(experiment: Experiment) -> Result:
@@ -50,7 +52,19 @@ def _plan_facts(experiment: Experiment) -> Facts:
     plan = experiment.plan
     dataset = experiment.dataset
     memory = experiment.memory
-    task = f"{dataset.task} of {listed(dataset.encoding.targets)}, by {dataset.metric}"
+    data = data_summary(experiment)
+    facts = [("Data", describe_data(data)), ("Task", f"{describe_task(data)}, by {data.metric}")]
+    if isinstance(dataset, ForecastDataset):
+        layout = dataset.encoding.layout
+        lag_plan = dataset.encoding.plan
+        forecast = describe_forecast(
+            lag_plan.horizon,
+            str(layout.grid.step),
+            len(dataset.histories),
+            lag_plan.seasons,
+            layout.known,
+        )
+        facts.append(("Forecast", forecast))
     schedule = f"at most {counted(plan.steps, 'step')} and {counted(plan.peak_nodes, 'node')}"
     memory_use = (
         f"up to {format_bytes(memory.total_bytes)} of arrays, "
@@ -58,5 +72,4 @@ def _plan_facts(experiment: Experiment) -> Facts:
     )
     if memory.is_chunked:
         memory_use += ", with the rows in chunks"
-    data = describe_data(data_summary(experiment))
-    return Facts([("Data", data), ("Task", task), ("Schedule", schedule), ("Memory", memory_use)])
+    return Facts([*facts, ("Schedule", schedule), ("Memory", memory_use)])

@@ -10,12 +10,17 @@ from statistics import fmean
 from elmctl.config.load import load_config
 from elmctl.display.blocks import Block, Facts, Grid, format_number
 from elmctl.display.pages.compare import comparison_page
+from elmctl.display.pages.forecast import (
+    MAX_STEPS_AHEAD_SHOWN,
+    step_error_tables,
+    step_errors_by_part,
+)
 from elmctl.display.pages.rules import rule_table
 from elmctl.display.pages.run import Fact, headline, run_facts, step_table
 from elmctl.display.pages.study import errors_are_comparable, setting_cells, varies_validation
 from elmctl.display.pages.sweep import describe_best_setting, sweep_page
 from elmctl.display.pages.update import update_facts, update_table
-from elmctl.display.report.figures import model, steps
+from elmctl.display.report.figures import forecast, model, steps
 from elmctl.display.report.figures.steps import Series
 from elmctl.display.report.figures.style import (
     GUIDE_COLOUR,
@@ -25,7 +30,7 @@ from elmctl.display.report.figures.style import (
     path_label,
     report_style,
 )
-from elmctl.display.wording import describe_data
+from elmctl.display.wording import describe_data, describe_task
 from elmctl.errors import InputError
 from elmctl.files import format_path
 from elmctl.results.compare_folder import steps_file
@@ -34,6 +39,7 @@ from elmctl.results.serialise import Row, spreadsheet_text
 from elmctl.results.stored import StoredResult
 from elmctl.summaries.diagnostics import Diagnostics
 from elmctl.summaries.record import required
+from elmctl.summaries.run import RunSummary
 from elmctl.summaries.sweep import SweepRun, SweepSummary
 from elmctl.text import listed, quoted
 
@@ -131,22 +137,41 @@ def _add_run(section: ReportSection, result: StoredResult) -> None:
         section.blocks += [Facts(update_facts(summary)), *update_table(summary)]
         shown_elsewhere.add("Expected")
     other_facts = [(label, text) for label, text in facts if label not in shown_elsewhere]
-    task = ("Task", f"{summary.task} of {listed(summary.targets)}")
+    task = ("Task", describe_task(summary))
     section.blocks.append(Facts([task, *data_facts, *other_facts]))
 
     step_rows = result.read_table(STEPS) if (result.folder / STEPS).exists() else []
     if not step_rows:
         return
     selected_step = summary.selected.step if summary.selected else None
+    diagnostics = result.read_diagnostics() if (result.folder / DIAGNOSTICS).exists() else None
+    section.pictures += _forecast_pictures(summary, diagnostics)
     section.pictures.append(steps.plot_error_by_nodes(step_rows, selected_step, summary.metric))
-    if (result.folder / DIAGNOSTICS).exists():
-        diagnostics = result.read_diagnostics()
+    if diagnostics and not summary.horizon:
         section.pictures += _model_pictures(diagnostics, summary.targets)
-        if diagnostics.rules:
-            rules = ReportSection("The strongest rules", rule_table(diagnostics.rules, summary))
-            section.details.insert(0, rules)
+    if diagnostics and diagnostics.rules:
+        rules = ReportSection("The strongest rules", rule_table(diagnostics.rules, summary))
+        section.details.insert(0, rules)
     table = step_table(step_rows, selected_step, summary.metric)
     section.details.append(_steps_subsection(step_rows, summary.engine, time_facts, table))
+    if summary.forecast:
+        section.details.insert(
+            0, ReportSection("Against naive forecasts", step_error_tables(summary))
+        )
+        if summary.forecast.horizon > MAX_STEPS_AHEAD_SHOWN:
+            full_tables = step_error_tables(summary, every_step=True)
+            section.details.append(ReportSection("Every step ahead", full_tables))
+
+
+def _forecast_pictures(summary: RunSummary, diagnostics: Diagnostics | None) -> Iterator[Picture]:
+    """Yield a forecasting run's latest forecasts, and errors by step if it has several steps."""
+    if summary.forecast is None:
+        return
+    for number, picture in enumerate(diagnostics.forecasts if diagnostics else [], start=1):
+        yield forecast.plot_forecast(number, picture, summary.targets[0], summary.forecast)
+    if summary.forecast.horizon > 1:
+        for part, errors in step_errors_by_part(summary).items():
+            yield forecast.plot_errors_by_step(errors, summary.metric, part)
 
 
 def _steps_subsection(

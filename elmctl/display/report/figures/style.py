@@ -42,6 +42,7 @@ RUN_COLOURS = [
     "#661100",
 ]
 DATA_COLOUR = "#46566B"  # for data that belongs to no action, engine or run
+FORECAST_COLOUR = "#C2185B"  # for forecasts, their bands and their errors
 GUIDE_COLOUR = "#9AA3AE"  # for reference lines, and curves that are shown for comparison
 HIGHLIGHT_COLOUR = "#000000"  # for the selected step and for means
 
