@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from elmctl.cli import options
+from elmctl.cli.forecast_plot import plot_is_welcome, print_forecast_plot
 from elmctl.cli.prediction_output import check_destination, print_or_save
 from elmctl.cli.stored_runs import check_prediction_options, open_model
 from elmctl.display.console import print_notes
@@ -68,6 +69,8 @@ def forecast(
         forecasts = forecast_series(fitted, table, origins, interval, budget, workers)
     print_notes(*table.source.located_notes())
     print_or_save(forecasts, out, output_format)
+    if plot_is_welcome(out, output_format):
+        print_forecast_plot(fitted, table, origins, interval)
 
 
 def _backtest(start: str | None, every: int | None, grid: "TimeGrid") -> "Backtest | None":

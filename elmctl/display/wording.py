@@ -11,8 +11,11 @@ if TYPE_CHECKING:
     from elmctl.summaries.run import CheckResult
 
 
-def describe_data(data: "DataSummary") -> str:
-    """Describe the rows and their split, as in "800 training rows of 5 inputs, 200 held out"."""
+def describe_data(data: "DataSummary", *, lags_vary: bool = False) -> str:
+    """Describe the rows and their split, as in "800 training rows of 5 inputs, 200 held out".
+
+    With `lags_vary`, the text is for forecasts whose inputs may differ, and does not count them.
+    """
     rows = data.rows
     method = {
         "holdout": f"{rows.validation:,} held out",
@@ -23,10 +26,10 @@ def describe_data(data: "DataSummary") -> str:
         method = f"{data.folds} forward folds"
     test = f", {rows.test:,} for the test" if rows.test else ""
     inputs = counted(data.inputs, "input")
+    shape = f"rows of {inputs}"
     if data.horizon:
-        shape = f"origins of {inputs} and {counted(data.horizon, 'step')} ahead"
-    else:
-        shape = f"rows of {inputs}"
+        ahead = f"{counted(data.horizon, 'step')} ahead"
+        shape = f"origins of {ahead}" if lags_vary else f"origins of {inputs} and {ahead}"
     return f"{rows.train:,} training {shape}, {method}{test}"
 
 

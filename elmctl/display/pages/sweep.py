@@ -52,9 +52,10 @@ def sweep_page(folder: Path, summary: SweepSummary, for_paper: bool = False) -> 
         page.append("A setting with a failed run ranks last, and its means are of the others.")
 
     facts = [(alias, value) for value, alias in value_aliases(summary).items()]
+    lags_vary = any(key.startswith("forecast") for key in summary.over)
     for data_set in summary.data_sets:
         prefix = f"{data_set.name}: " if has_several_data_sets else ""
-        facts.append(("Data", prefix + describe_data(data_set)))
+        facts.append(("Data", prefix + describe_data(data_set, lags_vary=lags_vary)))
     facts.append(("Error", _describe_error(summary, is_study)))
     if summary.test and summary.over and summary.mean_ranks and not varies_validation(summary):
         # The table marks the best test error, but a setting must not be chosen by that.

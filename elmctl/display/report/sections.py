@@ -340,7 +340,9 @@ def _scoring_key(result: StoredResult) -> tuple[str, str]:
     traits = [*_validation_traits(result.folder), f"data {hashes[:7]}"]
     scaled = "standardised " if summary.targets_scaled else ""
     problem = f"{listed(summary.targets)}, by {scaled}{summary.metric}"
-    return f"{problem}: {describe_data(summary)}; {', '.join(traits)}", hashes
+    if summary.forecast and summary.metric == "mase":
+        traits.append(f"seasons {summary.forecast.seasons}")  # They set the scale of MASE.
+    return f"{problem}: {describe_data(summary, lags_vary=True)}; {', '.join(traits)}", hashes
 
 
 def _validation_traits(folder: Path) -> list[str]:

@@ -106,8 +106,9 @@ def _set_time_ticks(axes: Axes, times: Array) -> None:
     """Give the time axis short dates that do not overlap, or whole numbers for years and rows."""
     axes.margins(x=0.02)
     if np.issubdtype(times.dtype, np.datetime64):
-        locator = AutoDateLocator(minticks=3, maxticks=8)
+        locator = AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        formatter = ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_formatter(formatter)
     elif np.issubdtype(times.dtype, np.integer):
         axes.locator_params("x", integer=True)
