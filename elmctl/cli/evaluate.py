@@ -1,5 +1,6 @@
 """`elmctl evaluate`: score a saved model on rows with targets, and check limits on the scores."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from math import isfinite
 from typing import TYPE_CHECKING, Annotated, NamedTuple
@@ -8,9 +9,11 @@ import typer
 
 from elmctl.cli import options
 from elmctl.cli.exits import exit_if_checks_failed
+from elmctl.cli.forecast import start_position
 from elmctl.cli.stored_runs import check_prediction_options, open_model
 from elmctl.display.console import print_notes
 from elmctl.errors import InputError
+from elmctl.files import format_path
 from elmctl.text import listed, quoted
 
 if TYPE_CHECKING:
@@ -49,23 +52,47 @@ def evaluate(
     ] = None,
     threshold: options.Threshold = None,
     positive: options.Positive = None,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            "--from",
+            metavar="TIME",
+            help="Score a forecast from this time on, and not from where its learning ended.",
+        ),
+    ] = None,
+    every: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Score a forecast from every Nth origin.")
+    ] = None,
     overrides: options.DataOverrides = None,
     output_format: options.FormatOption = options.Format.table,
     threads: options.Threads = None,
 ) -> None:
-    """Score a saved model on rows with targets."""
+    """Score a saved model on rows with targets, or backtest a forecasting model."""
     from elmctl.config.fragments import CommandSettings
     from elmctl.config.schema import Reading
     from elmctl.display.pages.evaluate import evaluation_result
     from elmctl.display.wording import describe_limit
+    from elmctl.forecasting.encoding import ForecastEncoding
+    from elmctl.forecasting.reading import read_later_series
     from elmctl.rows.workers import Workers
     from elmctl.storage.budget import MemoryBudget
+    from elmctl.studies.backtest import backtest_table
     from elmctl.studies.evaluate import evaluate_file
     from elmctl.summaries.evaluation import Evaluation
     from elmctl.targets.protocol import PredictionOptions
 
     settings = CommandSettings(overrides or ())
     fitted = open_model(model)
+    if fitted.is_forecast:
+        unsuited = {
+            "--importance": importance or None,
+            "--threshold": threshold,
+            "--positive": positive,
+        }
+        _refuse_options(unsuited, f"{format_path(model)} forecasts a series")
+    else:
+        unsuited = {"--from": start, "--every": every}
+        _refuse_options(unsuited, f"{format_path(model)} predicts rows, and does not forecast")
     prediction_options = PredictionOptions(threshold=threshold, positive=positive)
     check_prediction_options(prediction_options, fitted, model)
     measures = fitted.targets.metric_names
@@ -75,9 +102,15 @@ def evaluate(
     budget = MemoryBudget.for_one_pass(settings.memory_limit)
 
     with Workers(threads) as workers:
-        fields = evaluate_file(
-            fitted, prediction_options, data, reading, importance, budget, workers
-        )
+        if isinstance(fitted.encoding, ForecastEncoding):
+            layout = fitted.encoding.layout
+            first = None if start is None else start_position(start, layout.grid)
+            table = read_later_series(data, reading, layout, budget)
+            fields = backtest_table(fitted, table, first, every or 1, workers)
+        else:
+            fields = evaluate_file(
+                fitted, prediction_options, data, reading, importance, budget, workers
+            )
     evaluation = Evaluation(**fields, checks=[])
     checks = [_check_limit(limit, evaluation.metrics[limit.measure]) for limit in limits]
 
@@ -87,6 +120,14 @@ def evaluate(
     exit_if_checks_failed(
         [describe_limit(check, is_lower_limit=check.least) + "." for check in failed_checks]
     )
+
+
+def _refuse_options(values: Mapping[str, object], reason: str) -> None:
+    """Raise InputError if any of these options, by flag, was given. `reason` says why none fits."""
+    flags = [flag for flag, value in values.items() if value is not None]
+    if flags:
+        pronoun = "it" if len(flags) == 1 else "them"
+        raise InputError(f"{reason}, so {' and '.join(flags)} cannot apply. Leave {pronoun} out.")
 
 
 def _parse_limit(flag: str, text: str, measures: tuple[str, ...]) -> _Limit:

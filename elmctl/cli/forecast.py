@@ -81,7 +81,12 @@ def _backtest(start: str | None, every: int | None, grid: "TimeGrid") -> "Backte
         if every is not None:
             raise InputError("--every thins out a backtest. Add --from TIME, or leave it out.")
         return None
+    return Backtest(start_position(start, grid), every or 1)
+
+
+def start_position(start: str, grid: "TimeGrid") -> int:
+    """Return the position on the grid of the time that follows --from, or raise `InputError`."""
     try:
-        return Backtest(grid.first_position_from(start), every or 1)
+        return grid.first_position_from(start)
     except ValueError as error:
         raise InputError(f"--from {printable(start)}: {error}") from None

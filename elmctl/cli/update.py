@@ -1,6 +1,6 @@
 """`elmctl update`: let a stored run's model learn new rows, and store the result as a new run."""
 
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -27,7 +27,7 @@ _CHANGEABLE_RUN_KEYS = ("checks.max_new_", "compute.memory_limit", "data.path", 
 def update(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, which stays as it is.")],
     data: Annotated[
-        str, typer.Argument(metavar="DATA", help="The new rows, or - for standard input.")
+        str, typer.Argument(metavar="DATA", help="The new rows or times, or - for standard input.")
     ],
     forget: Annotated[
         float, typer.Option(metavar="F", help="Multiply the weight of all earlier rows by this.")
@@ -76,13 +76,13 @@ def update(
     budget = MemoryBudget.from_limit(config.compute.memory_limit)
 
     with Workers(threads) as workers:
-        new_rows = NewRows.read(data, reading, earlier.model, budget)
-        state = earlier.load_state(budget, workers)
+        load_state = cache(partial(earlier.load_state, budget, workers))
+        new_rows = NewRows.read(data, reading, earlier.model, load_state, budget)
         review = partial(_review_new_rows, new_rows, earlier, run, force)
         review_far = partial(_review_far_targets, new_rows, accept_far_targets)
         updated = update_model(
             earlier.model,
-            state,
+            load_state(),
             new_rows,
             forget,
             review,

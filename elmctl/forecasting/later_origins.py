@@ -1,14 +1,17 @@
 """Choosing the origins from which a saved model forecasts a table, and saying what is left out."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from elmctl.arrays import Ints
+from elmctl.errors import InputError
 from elmctl.forecasting.encoding import ForecastEncoding
 from elmctl.forecasting.history import History
 from elmctl.forecasting.lags import lookback
 from elmctl.forecasting.reading import SeriesTable
+from elmctl.forecasting.rows import complete_origins
 from elmctl.text import counted, listed, quoted
 
 # A history gets a note if it is shorter than this many of its longest season.
@@ -39,11 +42,7 @@ def choose_origins(
     """
     plan = encoding.plan
     histories = table.histories
-    origins = [history.origins(plan.min_history) for history in histories]
-    too_short = [history for history in histories if len(history) < plan.min_history]
-    if too_short:
-        _refuse_or_note(table, origins, _describe_short_history(too_short, encoding))
-
+    origins = _origins_with_history(table, encoding)
     if backtest is None:
         origins = [each[-1:] for each in origins]
     else:
@@ -60,13 +59,105 @@ def choose_origins(
     _note_unseen_series(table, [history for history, _ in used], encoding)
     if backtest is None:
         _note_scant_history(table, [history for history, _ in used], encoding)
-    elif min(history.start + each[0] for history, each in used) < encoding.learnt_until:
+    else:
+        _note_learnt_origins(table, origins, encoding)
+    return origins
+
+
+def origins_to_score(
+    table: SeriesTable, encoding: ForecastEncoding, start: int | None, every: int
+) -> list[Ints]:
+    """Return each series' origins whose forecasts can be compared with the table's own values.
+
+    They are every `every`th time from the position `start` on. By default that is the last time
+    that the model has learnt from, or the table's beginning if no value follows that time. As in a
+    run, an origin needs its whole horizon, but if none has that, a part of it will do.
+
+    Raises
+    ------
+    InputError
+        If there is no such origin.
+    """
+    plan = encoding.plan
+    histories = table.histories
+    possible = _origins_with_history(table, encoding)
+    complete = [complete_origins(history, plan) for history in histories]
+    partial = [
+        _partial_origins(*pair, plan.horizon) for pair in zip(histories, possible, strict=True)
+    ]
+    beginning = min(history.start for history in histories)
+    starts = [encoding.learnt_until, beginning] if start is None else [start]
+    for first, candidates in product(starts, [complete, partial]):
+        pairs = zip(histories, candidates, strict=True)
+        if not any((history.start + each >= first).any() for history, each in pairs):
+            continue
+        origins = _backtest_origins(table, candidates, Backtest(first, every))
+        if candidates is partial:
+            table.source.note(
+                f"too few values follow the origins for all {plan.horizon:,} steps ahead, so only "
+                "the steps that have values are scored."
+            )
+        used = [history for history, each in zip(histories, origins, strict=True) if len(each)]
+        _note_unseen_series(table, used, encoding)
+        _note_learnt_origins(table, origins, encoding)
+        return origins
+    raise _nothing_to_score(table, encoding, start)
+
+
+def count_learnt_origins(
+    table: SeriesTable, origins: list[Ints], encoding: ForecastEncoding
+) -> int:
+    """Return how many of the origins come before values that the model may have learnt from."""
+    names = None if encoding.learnt_series is None else set(encoding.learnt_series)
+    return sum(
+        int(np.count_nonzero(history.start + each < encoding.learnt_until))
+        for history, each in zip(table.histories, origins, strict=True)
+        if names is None or history.name in names
+    )
+
+
+def _origins_with_history(table: SeriesTable, encoding: ForecastEncoding) -> list[Ints]:
+    """Return the origins that have enough times up to them, and report series that have none."""
+    min_history = encoding.plan.min_history
+    origins = [history.origins(min_history) for history in table.histories]
+    too_short = [history for history in table.histories if len(history) < min_history]
+    if too_short:
+        _refuse_or_note(table, origins, _describe_short_history(too_short, encoding))
+    return origins
+
+
+def _partial_origins(history: History, origins: Ints, horizon: int) -> Ints:
+    """Keep the origins that have any value within the horizon, and all their known columns."""
+    has_value_ahead = np.diff(origins) <= horizon
+    origins = origins[:-1][has_value_ahead]
+    return origins[origins + horizon < history.known_length()]
+
+
+def _nothing_to_score(
+    table: SeriesTable, encoding: ForecastEncoding, start: int | None
+) -> InputError:
+    """Return the error for a table in which no forecast can be compared with a value."""
+    layout = table.layout
+    which = "no origin" if start is None else f"no origin from {layout.grid.label(start)} on"
+    known = ", with the known columns for its horizon" if layout.known else ""
+    last_time = layout.grid.label(max(history.end for history in table.histories))
+    remedy = "Add rows." if start is None else "Start earlier, or add later rows."
+    return table.source.error(
+        f"{which} can be scored. One needs {encoding.plan.min_history:,} times up to it and a "
+        f"later value of {quoted(layout.target)}{known}. The values end at {last_time}. {remedy}"
+    )
+
+
+def _note_learnt_origins(
+    table: SeriesTable, origins: list[Ints], encoding: ForecastEncoding
+) -> None:
+    """Add a note if the model has learnt from values that it is to forecast."""
+    if count_learnt_origins(table, origins, encoding):
         last_learnt = table.layout.grid.label(encoding.learnt_until)
         table.source.note(
             f"the model has learnt from times up to {last_learnt}, so forecasts from earlier "
             "origins look better than real ones would."
         )
-    return origins
 
 
 def _backtest_origins(table: SeriesTable, origins: list[Ints], backtest: Backtest) -> list[Ints]:
@@ -107,7 +198,7 @@ def _describe_short_history(
     length = longest if len(histories) == 1 else f"at most {longest}"
     return (
         f"a forecast needs a history of {encoding.plan.min_history:,} times, and there are "
-        f"{length}{_in_series(histories)}",
+        f"{length}{in_series(histories)}",
         "such a series is left out",
         "Add earlier rows.",
     )
@@ -124,7 +215,7 @@ def _describe_missing_future(
     return (
         f"a forecast from {layout.grid.label(origin)} needs {names} up to "
         f"{layout.grid.label(origin + encoding.plan.horizon)}, but the values end earlier"
-        f"{_in_series([history for history, _ in lacking])}",
+        f"{in_series([history for history, _ in lacking])}",
         "origins without all their known values are left out",
         f"Add rows for the coming times, with {quoted(layout.target)} left empty.",
     )
@@ -154,12 +245,12 @@ def _note_scant_history(
     scant = [history for history in histories if len(history) < enough]
     if scant:
         table.source.note(
-            f"the history has fewer than {enough:,} times{_in_series(scant)}, so the forecast may "
+            f"the history has fewer than {enough:,} times{in_series(scant)}, so the forecast may "
             f"be worse than was validated. The model can use up to {lookback(plan):,}."
         )
 
 
-def _in_series(histories: list[History]) -> str:
+def in_series(histories: list[History]) -> str:
     """Return " in the series ..." with some of their names, or nothing for a single series."""
     names = [quoted(history.name) for history in histories if history.name]
     return f" in the series {listed(names, 3)}" if names else ""

@@ -178,7 +178,11 @@ def update_summary(
         input_files=[*earlier_inputs, *(str(file.absolute()) for file in files)],
         files=list(RUN_FILES),
     )
-    return earlier.stored.summary_with(changes.as_dict())
+    fields = changes.as_dict()
+    if run.forecast:
+        forecast = run.forecast.model_copy(update={"test": None, "series": len(update.state.tails)})
+        fields["forecast"] = forecast.as_dict()
+    return earlier.stored.summary_with(fields)
 
 
 def write_update(

@@ -1,5 +1,6 @@
 """The result of `elmctl evaluate`, which scores a saved model on a file with targets."""
 
+from elmctl.summaries.forecast import ForecasterErrors, Time
 from elmctl.summaries.measures import ColumnImportance, ModelMeasures
 from elmctl.summaries.record import Real, SummaryRecord
 
@@ -26,6 +27,31 @@ class MetricCheck(SummaryRecord):
     passed: bool
 
 
+class BacktestSummary(SummaryRecord):
+    """The origins from which a forecasting model was scored, and its errors by step ahead.
+
+    Attributes
+    ----------
+    horizon, series
+        The number of steps ahead, and of the series that had origins.
+    first_origin, last_origin, every
+        The origins are every `every`th time from the first to the last.
+    learnt_until, in_sample_origins
+        The last time that the model has learnt from, and how many of the origins lie before it.
+    errors
+        By metric, the errors of the model and then of each naive forecast.
+    """
+
+    horizon: int
+    series: int
+    first_origin: Time
+    last_origin: Time
+    every: int
+    learnt_until: Time
+    in_sample_origins: int
+    errors: dict[str, list[ForecasterErrors]]
+
+
 class _EvaluatedFile(SummaryRecord):
     """A base class that puts the fields about the file before the measures."""
 
@@ -44,6 +70,8 @@ class Evaluation(ModelMeasures, _EvaluatedFile):
     importance, importance_metric, importance_rows
         The importance of each column, the error that it is measured in, and the number of rows
         that were shuffled. `importance` is None unless the user asked for it.
+    forecast
+        The backtest of a forecasting model, whose `rows` are origins. Other models have none.
     notes
         What the user should know about the file and the model, a line each.
     checks
@@ -53,5 +81,6 @@ class Evaluation(ModelMeasures, _EvaluatedFile):
     importance: list[ColumnImportance] | None = None
     importance_metric: str = ""
     importance_rows: int = 0
+    forecast: BacktestSummary | None = None
     notes: list[str]
     checks: list[MetricCheck]

@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 
 from elmctl.display.blocks import Block, Facts, Grid, format_number
+from elmctl.display.pages.forecast import step_error_grid
 from elmctl.display.result import Result
 from elmctl.display.wording import describe_limit, measure_name
 from elmctl.results.serialise import Row
-from elmctl.summaries.evaluation import Evaluation
+from elmctl.summaries.evaluation import BacktestSummary, Evaluation
 from elmctl.summaries.record import SummaryRecord
 from elmctl.text import counted, quoted
 
 MAX_ROWS_SHOWN = 30
 # A confusion matrix of more classes is too wide for a terminal, and is left out.
 MAX_CONFUSION_CLASSES = 10
+STEP_METRIC = "mae"  # of the table by step ahead. CSV and JSON have every metric.
 
 
 def evaluation_result(evaluation: Evaluation) -> Result:
@@ -22,6 +24,8 @@ def evaluation_result(evaluation: Evaluation) -> Result:
 
 def _page(evaluation: Evaluation) -> list[Block]:
     """Return the overall measures, followed by each table that the evaluation has figures for."""
+    if evaluation.forecast:
+        return _backtest_page(evaluation, evaluation.forecast)
     page: list[Block] = [_overall_facts(evaluation)]
     by_output = evaluation.by_class or evaluation.by_target
     if len(by_output) > 1:
@@ -46,10 +50,44 @@ def _overall_facts(evaluation: Evaluation) -> Facts:
         if name == "f1" and evaluation.positive:
             text += f" for {quoted(evaluation.positive)}"
         facts.append((measure_name(name), text))
-    for check in evaluation.checks:
-        label = "Passed" if check.passed else "FAILED"
-        facts.append((label, describe_limit(check, is_lower_limit=check.least)))
-    return Facts(facts)
+    return Facts([*facts, *_check_facts(evaluation)])
+
+
+def _check_facts(evaluation: Evaluation) -> list[tuple[str, str]]:
+    return [
+        ("Passed" if check.passed else "FAILED", describe_limit(check, is_lower_limit=check.least))
+        for check in evaluation.checks
+    ]
+
+
+def _backtest_page(evaluation: Evaluation, backtest: BacktestSummary) -> list[Block]:
+    """Return which origins were scored, each forecaster's errors, and those by step ahead."""
+    data = f"{counted(evaluation.rows, 'origin')} of {evaluation.file}"
+    if backtest.series > 1:
+        data += f", in {backtest.series:,} series"
+    origins = str(backtest.first_origin)
+    if backtest.last_origin != backtest.first_origin:
+        origins += f" to {backtest.last_origin}"
+        if backtest.every > 1:
+            origins += f", every {backtest.every:,} steps"
+    if not backtest.in_sample_origins:
+        verdict = "out-of-sample: the model has learnt none of the values that it forecast"
+    else:
+        verdict = (
+            "in-sample" if backtest.in_sample_origins == evaluation.rows else "partly in-sample"
+        )
+        verdict += f": the model has learnt from times up to {backtest.learnt_until}"
+    facts = [("Data", data), ("Origins", origins), ("Errors", verdict), *_check_facts(evaluation)]
+
+    header = ["forecast", *backtest.errors]
+    cells = [
+        [by_metric[0].name, *(format_number(each.error, 4) for each in by_metric)]
+        for by_metric in zip(*backtest.errors.values(), strict=True)
+    ]
+    page: list[Block] = [Facts(facts), Grid(header, cells, "<" + ">" * len(backtest.errors))]
+    if backtest.horizon > 1:
+        page.append(step_error_grid(backtest.errors[STEP_METRIC], STEP_METRIC))
+    return page
 
 
 def _confusion_table(evaluation: Evaluation) -> Grid:
@@ -105,7 +143,22 @@ def _csv_rows(evaluation: Evaluation) -> list[Row]:
     for actual, counts in zip(evaluation.labels, evaluation.confusion, strict=True):
         for predicted, count in zip(evaluation.labels, counts, strict=True):
             figures.append(("confusion", actual, predicted, count))
+    if evaluation.forecast:
+        figures += _backtest_figures(evaluation.forecast)
     return [
         {"kind": kind, "name": name, "measure": measure, "value": value}
         for kind, name, measure, value in figures
     ]
+
+
+def _backtest_figures(backtest: BacktestSummary) -> list[tuple[str, str, str, float | None]]:
+    """Return a backtest's figures, each with its forecaster as kind and its step ahead as name."""
+    figures: list[tuple[str, str, str, float | None]] = [
+        ("all", "", "in_sample_origins", backtest.in_sample_origins)
+    ]
+    for metric, forecasters in backtest.errors.items():
+        for each in forecasters:
+            figures.append((each.name, "all", metric, each.error))
+            steps = enumerate(each.by_step, start=1)
+            figures += [(each.name, str(step), metric, error) for step, error in steps]
+    return figures

@@ -34,7 +34,15 @@ def update_table(summary: RunSummary) -> list[Block]:
     """Return a table of a run's latest updates, or nothing until two of them show a trend."""
     if len(summary.updates) < 2:
         return []
-    header = ["update", "file", "rows", "forget", error_name(summary.metric), "of expected", ""]
+    header = [
+        "update",
+        "file",
+        f"{_row_word(summary)}s",
+        "forget",
+        error_name(summary.metric),
+        "of expected",
+        "",
+    ]
     rows = [
         [
             str(number),
@@ -77,14 +85,19 @@ def update_facts(summary: RunSummary) -> list[Fact]:
         expected = f"{metric} {format_number(update.expected, 3)} in validation"
 
     all_rows = required(summary.learnt, "learnt").rows
-    learnt = f"{counted(update.rows, 'row')} of {update.file}, {all_rows:,} in all"
+    learnt = f"{counted(update.rows, _row_word(summary))} of {update.file}, {all_rows:,} in all"
     if update.forget < 1:
         learnt += f"; earlier rows keep {update.forget:g} of their weight"
 
     uncertainty_label = "Probabilities" if summary.task == "classification" else "Intervals"
     return [
-        ("New rows", error),
+        (f"New {_row_word(summary)}s", error),
         ("Expected", expected),
         ("Learnt", learnt),
         (uncertainty_label, UNCERTAINTY_TEXTS[update.uncertainty]),
     ]
+
+
+def _row_word(summary: RunSummary) -> str:
+    """Return what the model's rows are to the user: a forecast has one for each origin."""
+    return "origin" if summary.forecast else "row"

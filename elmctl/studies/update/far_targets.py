@@ -35,7 +35,7 @@ MAX_CELLS_NAMED = 5
 
 @dataclass(frozen=True)
 class FarCell:
-    """A far target. `row` counts among the new rows, from 0."""
+    """A far target. `row` counts among the new rows from 0, or numbers a value of a series."""
 
     row: int
     name: str
@@ -106,7 +106,7 @@ def find_far_targets(
     sample, sample_outputs
         The ascending numbers of some or all of the rows, and the network's outputs for them.
     """
-    judge = _TargetJudge(targets, extremes)
+    judge = TargetJudge(targets, extremes)
     in_other_units = judge.in_other_units(rows.originals_or_targets[sample], sample_outputs)
     has_all_outputs = len(sample) == len(rows)
     first_cells: list[FarCell] = []
@@ -125,7 +125,7 @@ def find_far_targets(
     return FarTargets(first_cells, count) if count else None
 
 
-class _TargetJudge:
+class TargetJudge:
     """Compares (rows, outputs) actual targets, in their original units, with a network's outputs.
 
     Errors are measured after any transform of the targets, as the intervals are. If the model has

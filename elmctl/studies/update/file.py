@@ -10,17 +10,34 @@ from typing import Any, BinaryIO
 import numpy as np
 from pydantic import Field
 
+from elmctl.arrays import Floats
 from elmctl.fitting.sums import SufficientStatistics
+from elmctl.forecasting.encoding import ForecastEncoding
+from elmctl.forecasting.history import History
 from elmctl.model.archive import Archive, DamagedArchive, open_archive
 from elmctl.model.fitted import FittedModel
 from elmctl.stored_part import StoredPart
 from elmctl.studies.update.repeats import LearntRows
 from elmctl.studies.update.state import UpdateState
+from elmctl.studies.update.tails import SeriesTail
 from elmctl.targets.monitor import CalibrationMonitor
 from elmctl.targets.protocol import CalibrationRows
 from elmctl.targets.scaling import TargetScaling
 
-FORMAT_VERSION = 1
+# Version 2 adds the tails of series. A state without them is still written as version 1, so that
+# earlier releases can read it.
+FORMAT_VERSION = 2
+VERSION_WITHOUT_TAILS = 1
+
+
+class _TailMeta(StoredPart):
+    """A series' tail, whose `length` values and `known_length` known rows are in shared arrays."""
+
+    name: str
+    start: int
+    length: int = Field(gt=0)
+    known_length: int = Field(gt=0)
+    last_origin: int | None = None
 
 
 class _StateMeta(StoredPart):
@@ -38,6 +55,7 @@ class _StateMeta(StoredPart):
     watch_basis: int
     watch_rows: int
     hashed_outputs: int | None = Field(None, gt=0)
+    tails: tuple[_TailMeta, ...] | None = None
 
 
 def write_state(state: UpdateState, model: FittedModel, file: BinaryIO) -> None:
@@ -58,8 +76,10 @@ def write_state(state: UpdateState, model: FittedModel, file: BinaryIO) -> None:
         watch_basis=monitor.calibration_size,
         watch_rows=len(monitor.recent),
         hashed_outputs=state.learnt.hashed_outputs,
+        tails=tuple(map(_describe_tail, state.tails)) or None,
     )
-    heading = {"format": "elmctl-state", "format_version": FORMAT_VERSION}
+    version = FORMAT_VERSION if state.tails else VERSION_WITHOUT_TAILS
+    heading = {"format": "elmctl-state", "format_version": version}
     arrays: dict[str, Any] = {
         "meta": np.array(json.dumps(heading | meta.model_dump(exclude_none=True))),
         "hidden_means": sums.hidden_means,
@@ -81,7 +101,23 @@ def write_state(state: UpdateState, model: FittedModel, file: BinaryIO) -> None:
         arrays["class_weights"] = state.class_weights
     if state.target_extremes is not None:
         arrays["target_extremes"] = state.target_extremes
+    if state.tails:
+        histories = [tail.history for tail in state.tails]
+        arrays["tail_targets"] = np.concatenate([history.target for history in histories])
+        arrays["tail_observed"] = np.vstack([history.observed for history in histories])
+        arrays["tail_known"] = np.vstack([history.known for history in histories])
     np.savez(file, **arrays)
+
+
+def _describe_tail(tail: SeriesTail) -> _TailMeta:
+    history = tail.history
+    return _TailMeta(
+        name=history.name,
+        start=history.start,
+        length=len(history),
+        known_length=len(history.known),
+        last_origin=tail.last_origin,
+    )
 
 
 def parse_state(content: bytes, model: FittedModel, origin: str) -> UpdateState:
@@ -112,6 +148,7 @@ def parse_state(content: bytes, model: FittedModel, origin: str) -> UpdateState:
             monitor=monitor,
             learnt=LearntRows(frozenset(meta.files), hashes, meta.usual_share, meta.hashed_outputs),
             target_extremes=extremes,
+            tails=_read_tails(archive, meta, model),
         )
 
 
@@ -148,6 +185,39 @@ def _read_monitor(archive: Archive, meta: _StateMeta, model: FittedModel) -> Cal
         evidence=archive.numbers("watch_evidence", tests),
         evidence_rows=archive.array("watch_spans", (tests,), "i"),
     )
+
+
+def _read_tails(archive: Archive, meta: _StateMeta, model: FittedModel) -> tuple[SeriesTail, ...]:
+    """Read the latest values of a forecasting model's series. Other models have none."""
+    if not isinstance(model.encoding, ForecastEncoding):
+        return ()
+    if not meta.tails:
+        raise DamagedArchive("it has no series")
+
+    def pieces(name: str, lengths: list[int], *width: int) -> list[Floats]:
+        """Read an array in which NaN marks a gap, and cut it into the rows of each series."""
+        values = archive.array(name, (sum(lengths), *width), "f").astype(np.float64)
+        if np.isinf(values).any():
+            raise DamagedArchive(f"{name} holds values that are not finite")
+        return np.split(values, np.cumsum(lengths)[:-1])
+
+    is_known = model.encoding.layout.known_input_mask
+    lengths = [tail.length for tail in meta.tails]
+    targets = pieces("tail_targets", lengths)
+    observed = pieces("tail_observed", lengths, int((~is_known).sum()))
+    known = pieces("tail_known", [tail.known_length for tail in meta.tails], int(is_known.sum()))
+    tails = []
+    for index, tail in enumerate(meta.tails):
+        history = History(tail.name, tail.start, targets[index], observed[index], known[index])
+        is_inside = tail.last_origin is None or history.start <= tail.last_origin < history.end
+        if (
+            not is_inside
+            or tail.known_length < tail.length
+            or np.isnan(history.target[[0, -1]]).any()
+        ):
+            raise DamagedArchive("its series do not fit their description")
+        tails.append(SeriesTail(history, tail.last_origin))
+    return tuple(tails)
 
 
 def _model_digest(model: FittedModel) -> str:

@@ -1,13 +1,17 @@
 """The work of `elmctl update`: reading a file of new rows, scoring them, and learning them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from elmctl.config.schema import Reading
 from elmctl.data.columns.outliers import Place
 from elmctl.data.matching import read_labelled
+from elmctl.forecasting.encoding import ForecastEncoding
+from elmctl.forecasting.reading import read_later_series
 from elmctl.metrics.protocol import Metric
+from elmctl.metrics.target_mapping import ErrorUnits
 from elmctl.model.fitted import FittedModel
+from elmctl.model.predict import prediction_spans
 from elmctl.rows.losses import Score
 from elmctl.rows.rowset import Rows
 from elmctl.rows.workers import Workers
@@ -15,11 +19,14 @@ from elmctl.storage.budget import MemoryBudget
 from elmctl.storage.spill import SpillStore
 from elmctl.studies.calibrate import max_sample_rows
 from elmctl.studies.diagnostics import Diagnosis, diagnose_update
+from elmctl.studies.forecast_diagnostics import latest_forecasts
 from elmctl.studies.update.far_targets import FarTargets
 from elmctl.studies.update.learn import learn_rows
+from elmctl.studies.update.new_times import NewTimes
 from elmctl.studies.update.repeats import Overlap
 from elmctl.studies.update.state import UpdateState
 from elmctl.tables.source import Source
+from elmctl.targets.forecast import ForecastTargets
 from elmctl.text import listed
 from elmctl.validation.scores import score_network
 
@@ -29,18 +36,33 @@ class NewRows:
     """The encoded rows of an update's file, and their source, which collects notes about them.
 
     `describe_row` turns the number of an encoded row into its place in the file, such as "line 12".
+    For a forecasting model, the rows are the new origins of the series in `times`.
     """
 
     rows: Rows
     source: Source
     describe_row: Place
+    times: NewTimes | None = None
 
     @classmethod
     def read(
-        cls, path: str, reading: Reading, model: FittedModel, budget: MemoryBudget
+        cls,
+        path: str,
+        reading: Reading,
+        model: FittedModel,
+        load_state: Callable[[], UpdateState],
+        budget: MemoryBudget,
     ) -> "NewRows":
-        """Read a file with targets, and encode it as the model's training table was encoded."""
+        """Read a file with targets, and encode it as the model's training table was encoded.
+
+        Only a forecast calls `load_state`. That may have to read the run's data again, which a
+        faulty file should not have to wait for.
+        """
         store = SpillStore(budget.store_bytes)
+        if isinstance(model.encoding, ForecastEncoding):
+            table = read_later_series(path, reading, model.encoding.layout, budget)
+            times = NewTimes.from_table(table, load_state().tails, model.encoding)
+            return cls(times.rows(model.network, store), table.source, times.describe_value, times)
         rows, source, describe_row = read_labelled(
             path, reading, model.encoding, budget, store, for_training=True
         )
@@ -138,14 +160,38 @@ def update_model(
         review_far_targets=review_far_targets,
         budget=budget,
         workers=workers,
+        times=new.times,
     )
     # The error is in the run's units, so that it can be compared with the run's expected error.
     scaling = state.target_scaling
     network = scaling.scale_network(model.network)
-    metric = scaling.measuring_in_original_units(metric, model.encoding.target_mapping)
+    mapping = model.encoding.target_mapping
+    if new.times is None:
+        metric = scaling.measuring_in_original_units(metric, mapping)
+        sample = rows[rows.random_row_numbers(max_sample_rows(model.encoding, budget))]
+        diagnosis = diagnose_update(model, updated.model, sample, workers)
+    else:
+        metric = replace(metric, units=ErrorUnits(mapping, scaling.divisors, scaling.divisors))
+        diagnosis = _diagnose_new_origins(model, updated.model, rows, new.times, workers)
     score = score_network(network, scaling.scale_rows(rows), metric, budget, workers)
-    sample = rows[rows.random_row_numbers(max_sample_rows(model.encoding, budget))]
-    diagnosis = diagnose_update(model, updated.model, sample, workers)
     return Update(
         new, forget, score, diagnosis, updated.model, updated.state, updated.overlap.has_repeats
     )
+
+
+def _diagnose_new_origins(
+    before: FittedModel, after: FittedModel, rows: Rows, times: NewTimes, workers: Workers
+) -> Diagnosis:
+    """Measure a model on new origins `before` it learnt them, and picture its forecast `after`."""
+    assert isinstance(before.targets, ForecastTargets)
+    blocks = (rows[span] for span in prediction_spans(before, len(rows)))
+    errors = before.targets.measure_steps(
+        (each, before.network.outputs(each.inputs)) for each in blocks
+    )
+    pictures = latest_forecasts(after, before, times.histories, workers)
+    document = {
+        "rows": "new",
+        "count": len(rows),
+        "forecasts": [picture.as_dict() for picture in pictures],
+    }
+    return Diagnosis({"new": errors.result()}, document)

@@ -22,6 +22,8 @@ from elmctl.studies.update.far_targets import (
     find_far_targets,
     target_extremes,
 )
+from elmctl.studies.update.far_values import find_far_values
+from elmctl.studies.update.new_times import NewTimes
 from elmctl.studies.update.repeats import Overlap
 from elmctl.studies.update.state import UpdateState
 from elmctl.targets.protocol import CalibrationRows, Targets
@@ -64,6 +66,7 @@ def learn_rows(
     review_far_targets: Callable[[FarTargets], None],
     budget: MemoryBudget,
     workers: Workers,
+    times: NewTimes | None = None,
 ) -> UpdatedModel:
     """Refit a model's output weights to its earlier rows and these new ones together.
 
@@ -89,6 +92,8 @@ def learn_rows(
     review_far_targets
         It is called only if some targets are far from what the model has learnt, and may do the
         same.
+    times
+        For a forecasting model, the series whose new origins the rows are.
 
     Raises
     ------
@@ -101,6 +106,9 @@ def learn_rows(
     overlap, learnt = state.learnt.compare_and_add(
         state.target_scaling.scale_rows(rows), fingerprints
     )
+    if times is not None and not times.may_repeat:
+        # Their times show these origins to be new, even if a series has repeated itself exactly.
+        overlap = replace(overlap, known_fingerprints=frozenset(), share=0.0)
     review(overlap)
 
     weighted_rows = rows
@@ -116,7 +124,10 @@ def learn_rows(
     if isinstance(targets, RegressionTargets):
         if extremes is None:
             extremes = estimate_target_extremes(model, state.sums)
-        far_targets = find_far_targets(model.network, targets, extremes, rows, sample, outputs)
+        if times is None:
+            far_targets = find_far_targets(model.network, targets, extremes, rows, sample, outputs)
+        else:
+            far_targets = find_far_values(model, extremes, times)
         if far_targets and state.sums.rows >= MIN_LEARNT_ROWS:
             review_far_targets(far_targets)
         extremes = target_extremes(rows, extremes)
@@ -131,7 +142,11 @@ def learn_rows(
         if targets.is_calibrated and _has_moved_far(model.network, network, sums, targets):
             monitor = monitor.put_in_doubt()
 
-    encoding = model.encoding.with_ranges_covering(rows.inputs)
+    if times is None:
+        encoding = model.encoding.with_ranges_covering(rows.inputs)
+    else:
+        encoding, tails = times.once_learnt()
+        state = replace(state, tails=tails)
     if isinstance(targets, RegressionTargets) and targets.mapping.floors:
         targets = targets.without_broken_floors(rows)
         encoding = encoding.model_copy(update={"target_mapping": targets.mapping})

@@ -12,12 +12,15 @@ from elmctl.data.training_table import read_training_table
 from elmctl.engines import ENGINES
 from elmctl.errors import InputError
 from elmctl.fitting.sums import SufficientStatistics
+from elmctl.forecasting.dataset import build_forecast_dataset
+from elmctl.forecasting.reading import read_training_series
 from elmctl.model.fitted import FittedModel
 from elmctl.nodes.sample import robust_column_means
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import MemoryBudget
 from elmctl.studies.run import final_system
 from elmctl.studies.update.state import UpdateState
+from elmctl.tables.source import Source
 
 CENTRING_ROWS = 256
 # The saved weights must solve the rebuilt equations to this backward error. If even one row in a
@@ -78,12 +81,20 @@ def _read_dataset_again(
     if Path(config.data.path).name == IN_A_FRAME:
         raise InputError("those were a DataFrame, which is not stored.")
     try:
+        if config.forecast is not None:
+            series = read_training_series(config, budget)
+            _require_unchanged(series.source, hashes["data"])
+            return build_forecast_dataset(config, series, budget)
         table = read_training_table(config.data, budget, validation.group, validation.order)
-        if table.source.digest != hashes["data"]:
-            raise table.source.error("this file has changed since.")
+        _require_unchanged(table.source, hashes["data"])
         dataset = build_dataset(config, table, budget, stored=stored)
     except SettingError as error:
         raise loaded.locate(error) from None
     if dataset.hashes.get("validation") != hashes.get("validation"):
         raise InputError("the file under validation.path has changed since.")
     return dataset
+
+
+def _require_unchanged(source: Source, digest: str) -> None:
+    if source.digest != digest:
+        raise source.error("this file has changed since.")

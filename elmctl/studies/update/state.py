@@ -9,10 +9,12 @@ from elmctl.arrays import Floats
 from elmctl.config.schema import Config
 from elmctl.data.dataset import Dataset
 from elmctl.fitting.sums import SufficientStatistics
+from elmctl.forecasting.dataset import ForecastDataset
 from elmctl.model.fitted import FittedModel
 from elmctl.nodes.network import Network
 from elmctl.studies.update.far_targets import target_extremes
 from elmctl.studies.update.repeats import LearntRows
+from elmctl.studies.update.tails import SeriesTail
 from elmctl.targets.classes import ClassTargets
 from elmctl.targets.monitor import CalibrationMonitor
 from elmctl.targets.scaling import TargetScaling
@@ -38,6 +40,8 @@ class UpdateState:
     target_extremes
         (2, outputs) The least and the greatest learnt targets of a regression, by which far ones
         are recognised. The states of earlier releases lack them.
+    tails
+        For a forecasting model, the latest values of each series.
     """
 
     sums: SufficientStatistics
@@ -46,6 +50,7 @@ class UpdateState:
     monitor: CalibrationMonitor | None
     learnt: LearntRows
     target_extremes: Floats | None = None
+    tails: tuple[SeriesTail, ...] = ()
 
     @classmethod
     def from_run(
@@ -69,7 +74,10 @@ class UpdateState:
             if dataset.validation is not None:
                 extremes = target_extremes(dataset.validation, extremes)
             extremes = scaling.unscale(extremes)
-        return cls(sums, dataset.class_weights, scaling, monitor, learnt, extremes)
+        tails: tuple[SeriesTail, ...] = ()
+        if isinstance(dataset, ForecastDataset):
+            tails = tuple(SeriesTail.from_run(each, dataset.encoding) for each in dataset.histories)
+        return cls(sums, dataset.class_weights, scaling, monitor, learnt, extremes, tails)
 
 
 def add_classes(

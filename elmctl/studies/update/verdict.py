@@ -11,6 +11,8 @@ from elmctl.summaries.run import CheckResult, RunSummary, UpdateSummary
 
 # A model is never called stale on fewer new rows, because their standard error means little.
 MIN_ROWS_TO_JUDGE = 20
+# The origins within one horizon share their values, so a single odd day would spoil them all.
+MIN_HORIZONS_TO_JUDGE = 3
 
 _STALE_ADVICE = (
     "the model had gone stale: it did clearly worse on the new rows than expected. If that "
@@ -47,7 +49,10 @@ def judge_update(update: Update, run: RunSummary, checks: Checks) -> UpdateVerdi
     error = update.score.error
     standard_error = update.score.standard_error
     row_count = len(update.new.rows)
-    is_stale = row_count >= MIN_ROWS_TO_JUDGE and _low_end(error, standard_error) > expected_high
+    min_rows = MIN_ROWS_TO_JUDGE
+    if run.forecast:
+        min_rows = max(min_rows, MIN_HORIZONS_TO_JUDGE * run.forecast.horizon)
+    is_stale = row_count >= min_rows and _low_end(error, standard_error) > expected_high
     ratio = _error_ratio(error, expected, expected_high, is_stale)
     summary = UpdateSummary(
         file=update.new.source.name,
