@@ -175,6 +175,8 @@ def test_wild_values_are_named_and_a_trend_is_not_wild(elmctl):
     table = series(slope=3)
     run(elmctl, table[:100])
     elmctl("update", "first", saved(table[100:]))
+    growth = np.exp(np.maximum(table.index - 100, 0) / 40)
+    elmctl("update", "first", saved(table.assign(y=table["y"] * growth)))
     for start, wild in [(100, 150), (110, 110), (90, 99)]:
         spoilt = table[start:].copy()
         spoilt.loc[wild, "y"] = 99999

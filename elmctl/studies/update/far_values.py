@@ -29,6 +29,9 @@ from elmctl.targets.regression import RegressionTargets
 # A value is far only if it also leaves its series' earlier range, by this share of that range.
 # After a standstill the scale is tiny, and even an ordinary value makes a huge correction.
 MIN_EXCURSION = 0.5
+# Errors grow with a growing series. So a far value must also miss its forecast by this share of the
+# way that the forecast itself has come from the earlier values.
+MIN_RELATIVE_MISS = 0.5
 
 
 def find_far_values(model: FittedModel, extremes: Floats, times: NewTimes) -> FarTargets | None:
@@ -87,7 +90,9 @@ def _far_in_series(
         is_far = is_wild & _is_outside(actual, earlier_values, MIN_EXCURSION)
         # After a wild value it is the forecasts that are far, and the next values are not to blame.
         forecasts = series.decode(origins, outputs)
-        is_far &= np.abs(actual - median) > np.abs(forecasts - median)
+        forecast_distances = np.abs(forecasts - median)
+        is_far &= np.abs(actual - median) > forecast_distances
+        is_far &= np.abs(actual - forecasts) > MIN_RELATIVE_MISS * forecast_distances
         if in_other_units:
             is_far |= (origins < first_new)[:, None] & ~np.isnan(actual)
         is_far &= indices >= first_new
