@@ -152,12 +152,12 @@ class LocalRows:
     def _choose_chunk_shape(self, row_pass: RowPass) -> tuple[int, int]:
         """Return the most rows in one thread's block (partition), and the most blocks in a chunk.
 
-        A chunk is the blocks that are in memory at once. Its inputs and hidden outputs should fit
+        A chunk is the blocks that are in memory at once. Its rows and hidden outputs should fit
         in half of the working memory. Only the number of blocks depends on the threads, since their
         size affects the rounding of sums.
         """
-        node_count, input_count = row_pass.layer.weights.shape
-        affordable_rows = self._chunk_bytes // 2 // (8 * (node_count + input_count))
+        cells_per_row = len(row_pass.layer) + self.groups[0].cells_per_row
+        affordable_rows = self._chunk_bytes // 2 // (8 * cells_per_row)
         partition_rows = max(MIN_PARTITION_ROWS, affordable_rows // PARTITIONS_PER_THREAD)
         partition_rows = min(MAX_PARTITION_ROWS, partition_rows)
         if self.workers.thread_count <= 1:

@@ -19,6 +19,8 @@ from elmctl.storage.paged import row_slices
 # A partition is scored in strips of rows that have about this many predicted values.
 STRIP_CELLS = 2**17
 MIN_STRIP_ROWS = 256
+# A strip has fewer rows still if it would exceed this, as when many ridges forecast many steps.
+MAX_STRIP_CELLS = 2**20
 # Scoring copies predictions several times, but not the projections from which leverages are
 # computed. For memory, this many projections therefore count as one prediction.
 PROJECTIONS_PER_PREDICTION = 4
@@ -328,4 +330,6 @@ def rows_per_strip(columns: int) -> int:
 
     Scoring makes several copies of the predictions, so the number is kept small.
     """
-    return max(MIN_STRIP_ROWS, STRIP_CELLS // max(1, columns))
+    columns = max(1, columns)
+    rows = max(MIN_STRIP_ROWS, STRIP_CELLS // columns)
+    return max(1, min(rows, MAX_STRIP_CELLS // columns))

@@ -82,10 +82,15 @@ class Rows:
         return self.targets[:0].shape[1]
 
     @property
+    def cells_per_row(self) -> int:
+        """The number of inputs and targets in a row, counting any untransformed targets too."""
+        target_copies = 1 if self.originals is None else 2
+        return self.input_count + target_copies * self.output_count
+
+    @property
     def bytes(self) -> int:
         """The size of the inputs and targets, at 8 bytes a value."""
-        target_copies = 1 if self.originals is None else 2
-        return 8 * len(self) * (self.input_count + target_copies * self.output_count)
+        return 8 * len(self) * self.cells_per_row
 
     @property
     def originals_or_targets(self) -> Paged:

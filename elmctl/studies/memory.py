@@ -249,7 +249,7 @@ def _resident_row_bytes(dataset: Dataset, sizes: _Dimensions) -> int:
     if sizes.fits > 1 and dataset.training.bytes <= dataset.budget.store_bytes:
         data_bytes += dataset.training.bytes
     # A row whose hidden outputs are kept has its inputs and targets beside them.
-    floats_per_row = sizes.pools * sizes.slots + dataset.encoding.width + dataset.encoding.outputs
+    floats_per_row = sizes.pools * sizes.slots + dataset.training.cells_per_row
     return data_bytes + FLOAT_BYTES * sizes.kept_row_count * floats_per_row
 
 
@@ -260,13 +260,14 @@ def _chunk_bytes(dataset: Dataset, strategy: _Strategy, sizes: _Dimensions) -> i
     of rows) at once, and no less than it takes to work on a single one of the smallest size.
     """
     inputs = dataset.encoding.width
+    cells_per_row = sizes.slots + dataset.training.cells_per_row
     keeps_all = strategy.kept_rows is KeptRows.ALL
     product_columns = min(sizes.product_columns, product_width(keeps_all))
     widest_product = max(sizes.scored_columns, product_columns)
 
     def partition_bytes(rows: int) -> int:
         """Return the chunk memory that working on one partition of this many rows takes."""
-        hidden_bytes = 0 if keeps_all else FLOAT_BYTES * rows * (sizes.slots + inputs)
+        hidden_bytes = 0 if keeps_all else FLOAT_BYTES * rows * cells_per_row
         work_bytes = task_bytes(rows, inputs, sizes.slots, widest_product, keeps_all)
         # Half of the chunk memory goes to hidden outputs, and half to the work on them.
         return 2 * max(hidden_bytes, work_bytes)
