@@ -22,12 +22,15 @@ class StepErrors:
     """Sums the losses of forecasts at each step ahead, for all metrics at once.
 
     A step whose true value is missing does not count, and neither does an origin of weight 0.
+    An overall error is a mean over origins, each with the mean of its steps, as in validation.
     """
 
     def __init__(self, mapping: TargetMapping) -> None:
         self._units = ErrorUnits(mapping, np.ones(1), np.ones(1))
         self._loss_sums: dict[str, Floats | float] = dict.fromkeys([*FORECAST_METRICS, "mse"], 0.0)
         self._weights: Floats | float = 0.0
+        self._origin_loss_sums = dict.fromkeys(self._loss_sums, 0.0)
+        self._origin_weight = 0.0
         self.origin_count = 0
 
     def add(self, outputs: Floats, rows: RowSet) -> None:
@@ -40,10 +43,15 @@ class StepErrors:
             residuals=predicted.residuals.swapaxes(1, 2),
             squared_errors=np.square(predicted.residuals[:, 0]),
         )
-        weights = rows.error_weights_or_ones[:, None] * ~np.isnan(rows.actual)
+        is_present = ~np.isnan(rows.actual)
+        present_counts = np.maximum(is_present.sum(axis=1), 1)
+        weights = rows.error_weights_or_ones[:, None] * is_present
         for name in self._loss_sums:
-            self._loss_sums[name] += (METRICS[name].loss(by_step) * weights).sum(axis=0)
+            losses = METRICS[name].loss(by_step) * weights
+            self._loss_sums[name] += losses.sum(axis=0)
+            self._origin_loss_sums[name] += float((losses.sum(axis=1) / present_counts).sum())
         self._weights += weights.sum(axis=0)
+        self._origin_weight += float(rows.error_weights_or_ones[is_present.any(axis=1)].sum())
         self.origin_count += int(np.count_nonzero(rows.error_weights_or_ones))
 
     def by_step(self, metric: str) -> list[float | None]:
@@ -54,7 +62,7 @@ class StepErrors:
 
     def overall(self, metric: str) -> float:
         """Return the metric over all steps ahead together."""
-        mean_loss = float(np.sum(self._loss_sums[metric]) / np.sum(self._weights))
+        mean_loss = float(np.divide(self._origin_loss_sums[metric], self._origin_weight))
         return METRICS[metric].error_from_mean_loss(mean_loss)
 
     def result(self) -> dict[str, Any]:
