@@ -174,17 +174,29 @@ def _scores(run: CompleteRun) -> dict[str, float | None]:
 
 def _require_same_problem(base: CompleteRun, new: CompleteRun) -> None:
     """Raise InputError unless both runs measure the same error of the same targets."""
-    for name in ("task", "metric", "targets", "targets_scaled"):
-        with reporting_damage(base.folder):
-            base_value = getattr(base.summary, name)
-        with reporting_damage(new.folder):
-            new_value = getattr(new.summary, name)
+    base_problem = _problem(base)
+    for name, new_value in _problem(new).items():
+        base_value = base_problem[name]
         if base_value != new_value:
             raise InputError(
                 f"{format_path(base.folder)} and {format_path(new.folder)} differ in {name} "
                 f"({value_text(base_value)}, {value_text(new_value)}), so their errors cannot be "
                 "compared. Choose runs of one problem."
             )
+
+
+def _problem(run: CompleteRun) -> dict[str, Any]:
+    """Return, by name, all that must be the same in two runs for their errors to be comparable."""
+    summary = run.summary
+    with reporting_damage(run.folder):
+        names = ("task", "metric", "targets", "targets_scaled")
+        problem = {name: getattr(summary, name) for name in names}
+        forecast = summary.forecast
+        problem["horizon"] = forecast.horizon if forecast else None
+        problem["time step"] = forecast.step if forecast else None
+        seasons = forecast.seasons if forecast and summary.metric == "mase" else []
+        problem["the season of mase"] = min(seasons, default=1)
+    return problem
 
 
 def _judge_score(

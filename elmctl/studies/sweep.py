@@ -10,9 +10,11 @@ from pathlib import Path
 
 from elmctl.config.load import LoadedConfig, SettingError
 from elmctl.config.overrides import Override
+from elmctl.data.dataset import Dataset
 from elmctl.data.training_table import read_training_table
 from elmctl.errors import InputError
 from elmctl.files import format_path
+from elmctl.forecasting.dataset import ForecastDataset
 from elmctl.rows.workers import Workers
 from elmctl.studies.experiment import Experiment, prepare
 from elmctl.studies.run import Outcome, run_experiment
@@ -190,14 +192,22 @@ class Sweep:
         """
         first_seed = self.seeds[data_set][0]
         metrics_and_targets = set()
+        forecast_problems = set()
         for setting in self.settings:
             experiment = self._prepare_experiment(SweepTrial(data_set, setting, first_seed))
             dataset = experiment.dataset
-            metrics_and_targets.add((dataset.metric, dataset.encoding.targets))
+            metrics_and_targets.add((dataset.metric, dataset.target_names))
             if len(metrics_and_targets) > 1:
                 raise InputError(
                     "--over changes the metric or the target, so the errors cannot be ranked. "
                     "Give a config for each, as in `elmctl sweep a.yaml b.yaml`."
+                )
+            forecast_problems.add(_forecast_problem(dataset))
+            if len(forecast_problems) > 1:
+                raise InputError(
+                    "--over changes the horizon, the time step or the shortest season, by which "
+                    "mase is scaled, so the errors cannot be ranked. Give a config for each, or "
+                    "vary the seasons under another metric."
                 )
             yield setting, experiment
 
@@ -209,6 +219,11 @@ class Sweep:
             yield (
                 f"the schedule tunes {listed(tuned_keys)}; in this sweep it keeps the values after "
                 "--over instead."
+            )
+        if "forecast.seasons" in self.axes:
+            yield (
+                "a longer season needs more history before the first origin, so the settings are "
+                "validated on slightly different origins."
             )
         if config.checks.model_dump(exclude_none=True):
             yield "checks: are for `elmctl run`; a sweep does not apply them."
@@ -245,6 +260,15 @@ class Sweep:
         if self.test:
             return experiment
         return replace(experiment, dataset=replace(experiment.dataset, test=None))
+
+
+def _forecast_problem(dataset: Dataset) -> tuple[object, ...] | None:
+    """Return what two forecasts must share for their errors to be comparable, or None for rows."""
+    if not isinstance(dataset, ForecastDataset):
+        return None
+    plan = dataset.encoding.plan
+    season_of_metric = plan.shortest_season if dataset.metric == "mase" else None
+    return plan.horizon, dataset.encoding.layout.grid.step, season_of_metric
 
 
 def _require_same_cluster(configs: Iterable[LoadedConfig]) -> None:
