@@ -14,7 +14,11 @@ from elmctl.data.columns.multipliers import IN_FULL
 from elmctl.data.encoding import Encoding
 from elmctl.errors import InputError
 from elmctl.files import format_path, open_atomic, read_bytes
+from elmctl.forecasting.calendar_inputs import harmonic_count
 from elmctl.forecasting.encoding import ForecastEncoding
+from elmctl.forecasting.history import History
+from elmctl.forecasting.lags import LaggedSeries
+from elmctl.metrics.target_mapping import TargetMapping
 from elmctl.model.archive import Archive, DamagedArchive, open_archive
 from elmctl.model.fitted import FittedModel
 from elmctl.nodes.kinds import NODE_KINDS
@@ -104,11 +108,45 @@ def parse_model(content: bytes, origin: str) -> FittedModel:
     remedy = f"Use the {FILE_NAME} of a run folder, or run its config again."
     with open_archive(content, origin, "an elmctl model", remedy) as archive:
         meta = archive.meta("model", FORMAT_VERSION)
-        encoding = (ForecastEncoding if "plan" in meta else Encoding).model_validate(meta)
+        encoding = _read_encoding(meta)
         layer = _read_layer(archive, _checked_activations(meta), encoding.width)
         output_weights = archive.numbers("output_weights", len(layer), encoding.outputs)
         network = Network(layer, output_weights, archive.numbers("intercept", encoding.outputs))
         return FittedModel(network, encoding, _read_targets(meta, encoding))
+
+
+def _read_encoding(meta: dict[str, Any]) -> Encoding:
+    """Return the encoding in a model file's JSON. That of a forecast must agree with itself."""
+    if "plan" not in meta and "layout" not in meta:
+        return Encoding.model_validate(meta)
+    encoding = ForecastEncoding.model_validate(meta)
+    layout = encoding.layout
+    plan = encoding.plan
+    target, *others = layout.columns.inputs
+    if (target.kind, target.name) != ("numeric", layout.target):
+        raise DamagedArchive("its layout does not start with its target")
+    if not set(layout.known) <= {column.name for column in others}:
+        raise DamagedArchive("its layout has a known column that it does not read")
+    if layout.grid.size <= 0 or (layout.time is None) != (layout.grid.unit == "row"):
+        raise DamagedArchive("its layout has a bad time step")
+    if encoding.labels or encoding.outputs != plan.horizon:
+        raise DamagedArchive("its horizon does not fit its outputs")
+    lacks_season = plan.level == "seasonal" and not plan.seasons
+    lacks_cycle = not all(harmonic_count(cycle, layout.grid) for cycle in plan.calendar)
+    are_numbers = all(column.kind == "numeric" for column in encoding.inputs)
+    if lacks_season or lacks_cycle or not are_numbers or _count_lags(encoding) != encoding.width:
+        raise DamagedArchive("its plan of lags does not fit its inputs")
+    return encoding
+
+
+def _count_lags(encoding: ForecastEncoding) -> int:
+    """Return how many inputs a forecast's plan gives, by applying it to a constant series."""
+    length = encoding.plan.min_history
+    is_known = encoding.layout.known_input_mask
+    others = np.zeros((length, len(is_known)))
+    history = History("", 0, np.ones(length), others[:, ~is_known], others[:, is_known])
+    series = LaggedSeries(history, encoding.layout, encoding.plan, TargetMapping())
+    return series.inputs(np.array([length - 1])).shape[1]
 
 
 def _checked_activations(meta: dict[str, Any]) -> list[str]:
