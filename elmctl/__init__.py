@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from elmctl.api.estimators import ELMClassifier as ELMClassifier
     from elmctl.api.estimators import ELMRegressor as ELMRegressor
     from elmctl.api.model import Model, load_model
+    from elmctl.api.recipes import forecast_config
     from elmctl.api.runs import Run, run
 
 __version__ = "0.1.0"
@@ -25,6 +26,7 @@ __all__ = [
     "NumericalError",
     "Run",
     "__version__",
+    "forecast_config",
     "load_model",
     "run",
 ]
@@ -36,6 +38,7 @@ _API_MODULES = {
     "ELMRegressor": "estimators",
     "Model": "model",
     "load_model": "model",
+    "forecast_config": "recipes",
     "Run": "runs",
     "run": "runs",
 }

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +12,28 @@ import pandas as pd
 from elmctl.api.inputs import has_named_columns, input_columns
 from elmctl.api.notices import log_notes
 from elmctl.api.pickles import pack_model, unpack_model
+from elmctl.api.series_frames import (
+    Pandas,
+    forecasts_as_frame,
+    with_index_as_columns,
+    with_periods_as_dates,
+)
 from elmctl.arrays import Floats, Ints
 from elmctl.config.schema import Reading
 from elmctl.errors import InputError
+from elmctl.forecasting.encoding import ForecastEncoding
+from elmctl.forecasting.later_origins import Backtest, choose_origins
+from elmctl.forecasting.reading import read_later_series
+from elmctl.forecasting.time_grid import TimeGrid
 from elmctl.model import file
 from elmctl.model.fitted import FittedModel
+from elmctl.model.forecast import forecast_encoding_of, forecast_series
 from elmctl.model.predict import predict_columns, predict_file
 from elmctl.results.folder import model_folder
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import MemoryBudget
 from elmctl.targets.protocol import PredictionOptions
+from elmctl.text import printable
 
 
 class Model:
@@ -53,13 +66,25 @@ class Model:
 
     @property
     def inputs(self) -> list[str]:
-        """The names of the columns that the model reads."""
-        return [column.name for column in self._fitted.encoding.inputs]
+        """The names of the columns that the model reads. A forecast reads its own target too."""
+        encoding = self._fitted.encoding
+        if isinstance(encoding, ForecastEncoding):
+            return encoding.layout.column_names
+        return [column.name for column in encoding.inputs]
 
     @property
     def targets(self) -> list[str]:
         """The names of the columns that the model predicts."""
+        encoding = self._fitted.encoding
+        if isinstance(encoding, ForecastEncoding):
+            return [encoding.layout.target]
         return list(self._fitted.targets.names)
+
+    @property
+    def horizon(self) -> int | None:
+        """The number of time steps that the model forecasts, or None if it predicts rows."""
+        encoding = self._fitted.encoding
+        return encoding.plan.horizon if isinstance(encoding, ForecastEncoding) else None
 
     @property
     def labels(self) -> list[str] | None:
@@ -91,6 +116,7 @@ class Model:
         InputError
             If a column is missing, a cell cannot be read, or a prediction overflows.
         """
+        self._refuse_if_forecast("predict")
         predictions = self._fitted.targets.decode(self._outputs(data))
         return pd.DataFrame(predictions, _index_of(data), self.targets)
 
@@ -112,6 +138,7 @@ class Model:
         InputError
             If the model is a regression, or the rows cannot be read.
         """
+        self._refuse_if_forecast("scores")
         if self.labels is None:
             raise InputError("scores are for classes, and this model is a regression. Use predict.")
         return pd.DataFrame(self._outputs(data), _index_of(data), self.labels)
@@ -134,6 +161,7 @@ class Model:
         InputError
             If the model is a regression or has no probabilities, or the rows cannot be read.
         """
+        self._refuse_if_forecast("predict_proba")
         answers = self._answer(data, PredictionOptions(probabilities=True))
         probabilities = answers.iloc[:, 1:]  # The first column is the predicted label.
         return probabilities.set_axis(list(self._fitted.targets.output_names), axis=1)
@@ -159,7 +187,67 @@ class Model:
             If the model is a classifier or has no intervals, if too few rows were held out for
             this coverage, or if the rows cannot be read.
         """
+        self._refuse_if_forecast("predict_interval")
         return self._answer(data, PredictionOptions(coverage=coverage))
+
+    def forecast(
+        self,
+        data: Pandas | str | os.PathLike[str],
+        interval: float | None = None,
+        *,
+        start: Any = None,
+        every: int | None = None,
+    ) -> pd.DataFrame:
+        """Forecast the next steps of each series, as the command `elmctl forecast` does.
+
+        Parameters
+        ----------
+        data : DataFrame, Series or path
+            The history, and later rows with any known columns. The times and the series may be in
+            the index. A pandas Series holds the target.
+        interval : float, optional
+            The share of true values, such as 0.9, that should fall between a forecast's bounds.
+        start : str, datetime, Period or number, optional
+            Make a backtest: forecast from every origin from this time on.
+        every : int, optional
+            In a backtest, keep only every Nth origin.
+
+        Returns
+        -------
+        DataFrame
+            A row for each origin and step ahead. The columns are any series column, `origin`, the
+            time column, `step` and the target, and with an interval TARGET_low and TARGET_high.
+            Times and series have the types that they have in `data`, but dates are never text.
+
+        Raises
+        ------
+        InputError
+            If the model does not forecast, the data cannot be read, the history is too short, or
+            the known columns end too early.
+        """
+        model = self._fitted
+        encoding = forecast_encoding_of(model, "this model", "Use predict.")
+        layout = encoding.layout
+        model.targets.check_options(PredictionOptions(coverage=interval))
+        backtest = _backtest(start, every, layout.grid)
+        history = None
+        source: pd.DataFrame | str
+        if isinstance(data, Pandas):
+            by_row = layout.time is None
+            history = with_index_as_columns(data, layout.target, layout.time, layout.series, by_row)
+            source = with_periods_as_dates(history)
+        elif isinstance(data, str | os.PathLike):
+            source = os.fspath(data)
+        else:
+            raise InputError("a forecast needs its history as a DataFrame, a Series or a path.")
+
+        budget = MemoryBudget.from_limit()
+        with Workers() as workers:
+            table = read_later_series(source, Reading.model_construct(), layout, budget)
+            origins = choose_origins(table, encoding, backtest)
+            forecasts = forecast_series(model, table, origins, interval, budget, workers)
+        log_notes(*table.source.located_notes())
+        return forecasts_as_frame(forecasts, history)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to a file that `load_model` and the commands can read.
@@ -175,6 +263,9 @@ class Model:
             If the file cannot be written.
         """
         file.save_model(self._fitted, Path(path))
+
+    def _refuse_if_forecast(self, method: str) -> None:
+        self._fitted.refuse_if_forecast("this model", f"Use forecast in place of {method}.")
 
     def _answer(self, data: Any, options: PredictionOptions) -> pd.DataFrame:
         """Return the predictions for some rows, with any further columns that are asked for."""
@@ -198,6 +289,21 @@ class Model:
                 columns = input_columns(data, model.encoding)
                 outputs = predict_columns(model, columns, budget, workers, _error_in_row)
             return outputs[:]
+
+
+def _backtest(start: Any, every: int | None, grid: TimeGrid) -> Backtest | None:
+    """Return the backtest that `start` and `every` ask for, or None without them."""
+    if every is not None and (not isinstance(every, Integral) or every < 1):
+        raise InputError(f"every must be a whole number from 1, not {printable(repr(every))}.")
+    if start is None:
+        if every is not None:
+            raise InputError("every thins out a backtest. Add start=TIME, or leave it out.")
+        return None
+    text = str(start.start_time if isinstance(start, pd.Period) else start)
+    try:
+        return Backtest(grid.first_position_from(text), every or 1)
+    except ValueError as error:
+        raise InputError(f"start={printable(text)}: {error}") from None
 
 
 def _error_in_row(message: str, row: int) -> InputError:

@@ -12,7 +12,8 @@ import pandas as pd
 from elmctl.api.frames import table_for_config
 from elmctl.api.model import Model
 from elmctl.api.notices import log_notes
-from elmctl.config.load import config_from_python, load_config
+from elmctl.api.series_frames import Pandas, categorical_columns, training_frame
+from elmctl.config.load import LoadedConfig, config_from_python, load_config
 from elmctl.config.overrides import Override
 from elmctl.config.schema import IN_A_FRAME
 from elmctl.errors import InputError
@@ -47,7 +48,7 @@ def run(
     config: str | os.PathLike[str] | Mapping[str, Any],
     overrides: Mapping[str, Any] | None = None,
     *,
-    data: pd.DataFrame | None = None,
+    data: Pandas | None = None,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
     threads: int | None = None,
@@ -62,7 +63,8 @@ def run(
     overrides : dict, optional
         New values by dotted key, such as `{"model.ridge": 1e-3}`.
     data : DataFrame, optional
-        The table to use in place of the file under `data.path`. Its index is ignored.
+        The table to use in place of the file under `data.path`. Its index is ignored, except that a
+        forecast may take its times and series from there. A forecast also takes a pandas Series.
     out : path, optional
         The run folder to write. By default nothing is written.
     force : bool, default False
@@ -92,7 +94,7 @@ def run(
         config, data = _take_out_frame(config, data)
     changes = [Override.from_python(key, value) for key, value in (overrides or {}).items()]
     if data is not None:
-        if not isinstance(data, pd.DataFrame):
+        if not isinstance(data, Pandas):
             raise InputError("data must be a DataFrame. A file goes under data.path.")
         changes.append(Override.from_python("data.path", IN_A_FRAME))
     if isinstance(config, Mapping):
@@ -101,10 +103,7 @@ def run(
         loaded = load_config(Path(config), changes)
 
     with start_workers(loaded.config.compute, threads, log_notes) as workers:
-        if data is None:
-            experiment = prepare(loaded)
-        else:
-            experiment = prepare(loaded, partial(table_for_config, data), frame=data)
+        experiment = prepare(loaded) if data is None else _prepare_on_frame(loaded, data)
         log_notes(*experiment.notes)
         if out is None:
             return finished_run(experiment, run_experiment(experiment, workers))
@@ -113,12 +112,25 @@ def run(
             return finished_run(experiment, outcome)
 
 
+def _prepare_on_frame(loaded: LoadedConfig, data: Pandas) -> Experiment:
+    """Return the experiment of a config whose table is in memory."""
+    config = loaded.config
+    if config.forecast is None:
+        if isinstance(data, pd.Series):
+            raise InputError("data must be a DataFrame. A Series needs a config that forecasts.")
+        return prepare(loaded, partial(table_for_config, data))
+    frame = training_frame(data, config.data, config.forecast)
+    if categorical := categorical_columns(frame, config.data, config.forecast):
+        loaded = loaded.overridden([Override.from_python("data.categorical", categorical)])
+    return prepare(loaded, frame=frame)
+
+
 def _take_out_frame(
-    config: Mapping[str, Any], data: pd.DataFrame | None
-) -> tuple[Mapping[str, Any], pd.DataFrame | None]:
+    config: Mapping[str, Any], data: Pandas | None
+) -> tuple[Mapping[str, Any], Pandas | None]:
     """Move a DataFrame that stands under a config's `data.path` out of it, in place of `data`."""
     section = config.get("data")
-    if isinstance(section, Mapping) and isinstance(section.get("path"), pd.DataFrame):
+    if isinstance(section, Mapping) and isinstance(section.get("path"), Pandas):
         return {**config, "data": {**section, "path": None}}, section["path"]
     return config, data
 

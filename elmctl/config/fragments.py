@@ -25,20 +25,23 @@ class CommandSettings:
     Parameters
     ----------
     assignments
-        The texts `KEY=VALUE`.
+        The texts `KEY=VALUE`, or overrides from Python.
     sections
         The config sections whose keys the command takes. Any other key is refused, except for
         `compute.memory_limit`.
     """
 
-    def __init__(self, assignments: Sequence[str], sections: Sequence[str] = ("data",)) -> None:
+    def __init__(
+        self, assignments: Sequence[str | Override], sections: Sequence[str] = ("data",)
+    ) -> None:
         self._root = Node({}, Place("the command line"))
         prefixes = [f"{section}." for section in sections]
         for assignment in assignments:
-            self._root = Override.from_text(assignment).apply(self._root)
-            if not assignment.startswith((*prefixes, "compute.memory_limit")):
+            override = Override.from_text(assignment) if isinstance(assignment, str) else assignment
+            self._root = override.apply(self._root)
+            if not ".".join(override.path).startswith((*prefixes, "compute.memory_limit")):
                 raise InputError(
-                    f"--set {printable(assignment)}: this command takes "
+                    f"{printable(override.value.place.source)}: this command takes "
                     f"{listed(f'{prefix}*' for prefix in prefixes)} keys only, and "
                     "compute.memory_limit."
                 )

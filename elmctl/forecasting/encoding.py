@@ -44,6 +44,12 @@ class SeriesLayout(StoredPart):
         return self.columns.targets[0]
 
     @property
+    def column_names(self) -> list[str]:
+        """The names of all columns that a forecast reads."""
+        keys = [name for name in (self.series, self.time) if name is not None]
+        return [*keys, *(column.name for column in self.columns.inputs)]
+
+    @property
     def other_input_names(self) -> list[str]:
         """A name for each input of the columns beside the target, such as "weather is rain"."""
         names = []

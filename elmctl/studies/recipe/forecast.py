@@ -4,6 +4,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from elmctl.config.conflicts import forecast_faults
 from elmctl.config.forecast import MAX_HORIZON_WITH_HOLIDAYS, Cycle, Forecast
@@ -37,6 +38,7 @@ def design_forecast_recipe(
     validation: Validation,
     model: ModelSettings,
     budget: MemoryBudget,
+    frame: pd.DataFrame | None = None,
 ) -> Recipe:
     """Read a table as series, and choose every setting that the user has not given.
 
@@ -48,7 +50,7 @@ def design_forecast_recipe(
     )
     # Whether the level suits the seasons can be told only once those are found.
     _refuse_conflicts(changed(given, {("forecast", "level"): "last"}))
-    table = read_training_series(given, budget, from_command_line=True)
+    table = read_training_series(given, budget, frame, from_command_line=True)
     config = _with_findings(given, table)
     _refuse_conflicts(config)
     config = _with_folds(config, table, budget)
