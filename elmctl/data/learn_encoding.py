@@ -21,7 +21,7 @@ from elmctl.data.dates.zones import find_zone
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, Input, NumericInput
 from elmctl.data.splits.division import Division
 from elmctl.data.target_settings import learn_target_mapping
-from elmctl.data.training_table import TrainingTable
+from elmctl.data.training_table import FORECAST_REMEDY, TrainingTable
 from elmctl.storage.budget import MemoryBudget
 from elmctl.storage.paged import (
     Paged,
@@ -92,7 +92,12 @@ def learn_encoding(
     }
     source.notes += clipping_notes(numbers, encoding.bounds)
     source.notes += spike_notes(numbers, table.describe_row)
-    return drop_unwanted_trends(encoding, used_columns, table, is_training, data.trend)
+    learnt = drop_unwanted_trends(encoding, used_columns, table, is_training, data.trend)
+    time_name = table.chronology.column if table.chronology else None
+    has_only_times = all(isinstance(each, DateInput) or each.name == time_name for each in inputs)
+    if has_only_times and table.task == "regression":
+        source.note(f"the only input is the time; to {FORECAST_REMEDY}.")
+    return learnt
 
 
 def _learn_inputs(

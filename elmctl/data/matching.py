@@ -69,7 +69,8 @@ def read_matching(
     stated_decimal: str | None = None,
     sheet_key: str = "data.sheet",
     purpose: Purpose = "predicting",
-    fills_medians: bool = True,
+    is_history: bool = False,
+    keep_empty_rows: bool | None = None,
 ) -> MatchedFile:
     """Find a fitted model's columns in a file, and read each as its training column was read.
 
@@ -91,8 +92,11 @@ def read_matching(
         The setting that chooses this file's worksheet, for messages.
     purpose
         What the rows are read for, which decides what becomes of a far date.
-    fills_medians
-        Whether missing numbers will get the training median, which a note then says.
+    is_history
+        Whether the rows are the history of a forecast. Its gaps do not get the training median, and
+        its first input is the target, which may trend out of its training range.
+    keep_empty_rows
+        Whether a row of empty cells counts as a row. By default it does unless `with_targets`.
 
     Raises
     ------
@@ -115,7 +119,7 @@ def read_matching(
         decimal=stated_decimal or encoding.decimal,
         decimal_is_stated=stated_decimal is not None,
         sheet_key=sheet_key,
-        keep_empty_rows=not with_targets,
+        keep_empty_rows=not with_targets if keep_empty_rows is None else keep_empty_rows,
     )
     reading = reading.model_copy(update={"missing": (*reading.missing, *encoding.missing)})
     table = Table(path, reading, hints, budget)
@@ -141,7 +145,7 @@ def read_matching(
     values.update(input_numbers)
     target_numbers = {name: numbers[name] for name in numeric_targets}
     table.source.notes += numeric_input_notes(
-        input_numbers, encoding, table.describe_row, fills_medians
+        input_numbers, encoding, table.describe_row, is_history
     )
     table.source.notes += outlier_notes(target_numbers, table.describe_row)
 
@@ -166,20 +170,23 @@ def numeric_input_notes(
     columns: Mapping[str, Paged],
     encoding: Encoding,
     describe_row: Place,
-    fills_medians: bool = True,
+    is_history: bool = False,
 ) -> Iterator[str]:
     """Yield notes on the numeric inputs of new rows that are missing, far out, or clipped.
 
     `columns` has the numbers by column name, and `describe_row` turns a row number into words such
-    as "line 12".
+    as "line 12". `is_history` is as for `read_matching`.
     """
     missing_counts = {name: count_where(values, np.isnan) for name, values in columns.items()}
     missing_total = sum(missing_counts.values())
-    if missing_total and fills_medians:
+    if missing_total and not is_history:
         cells = counted(missing_total, "missing cell")
         names = listed((quoted(name) for name, count in missing_counts.items() if count), 4)
         yield f"filled {cells} in {names} with the training median."
-    yield from outlier_notes(columns, describe_row, encoding.ranges)
+    ranges = encoding.ranges
+    if is_history:
+        ranges = {name: ends for name, ends in ranges.items() if name != encoding.targets[0]}
+    yield from outlier_notes(columns, describe_row, ranges)
     bounds = {name: ends for name, ends in encoding.bounds.items() if name in columns}
     yield from clipping_notes(columns, bounds)
     yield from spike_notes(columns, describe_row)

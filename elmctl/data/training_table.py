@@ -33,6 +33,8 @@ from elmctl.tables.hints import Hints
 from elmctl.tables.source import Source
 from elmctl.tables.table import Table
 
+FORECAST_REMEDY = "forecast the target from its own past, use `elmctl init --horizon H`"
+
 
 @dataclass
 class TrainingTable:
@@ -96,7 +98,10 @@ class TrainingTable:
 
     def no_inputs_error(self) -> InputError:
         """Return the error for a table with no usable input. It quotes the notes, which say why."""
-        return self.source.error(" ".join(["no column is left to learn from.", *self.source.notes]))
+        sentences = ["no column is left to learn from.", *self.source.notes]
+        if self.task == "regression":
+            sentences.append(f"To {FORECAST_REMEDY}.")
+        return self.source.error(" ".join(sentences))
 
     def with_role(self, role: Role) -> list[Column]:
         """Return the columns that have this role, in the table's order."""
@@ -142,9 +147,13 @@ def read_training_table(
     return survey_table(table, data, group, order, use_dates_and_one_hot)
 
 
-def open_training_file(data: Data, budget: MemoryBudget, frame: pd.DataFrame | None) -> Table:
+def open_training_file(
+    data: Data, budget: MemoryBudget, frame: pd.DataFrame | None, keep_empty_rows: bool = False
+) -> Table:
     """Read the file under `data.path`, or a DataFrame in its place, as named columns."""
-    hints = Hints(_column_names_in_config(data), targets=data.target)
+    hints = Hints(
+        _column_names_in_config(data), targets=data.target, keep_empty_rows=keep_empty_rows
+    )
     return Table(data.path if frame is None else frame, data, hints, budget)
 
 
@@ -154,8 +163,12 @@ def survey_table(
     group: int | str | None = None,
     order: int | str | None = None,
     use_dates_and_one_hot: bool = False,
+    notes_missing_targets: bool = True,
 ) -> TrainingTable:
-    """Give each column of a table its kind, role and values. See `read_training_table`."""
+    """Give each column of a table its kind, role and values. See `read_training_table`.
+
+    A forecast has a use for rows without a target, so it turns off `notes_missing_targets`.
+    """
     columns, targets = columns_from_config(table, data, group)
 
     number_indices = [column.index for column in _numeric_inputs_and_targets(columns)]
@@ -188,7 +201,9 @@ def survey_table(
         elif column.role == "weight":
             column.values = read_weights(table, column.index)
         column.missing_count = count_missing_cells(table, column)
-    has_target, rows_without_target = _find_usable_rows(table, columns, targets)
+    has_target, rows_without_target = _find_usable_rows(
+        table, columns, targets, notes_missing_targets
+    )
     used_numbers = {c.name: numbers[c.index] for c in _numeric_inputs_and_targets(columns)}
     table.source.notes += outlier_notes(used_numbers, table.describe_row)
 
@@ -245,7 +260,7 @@ def _choose_task(table: Table, targets: list[Column], accept_one_hot: bool) -> s
 
 
 def _find_usable_rows(
-    table: Table, columns: Sequence[Column], targets: Sequence[Column]
+    table: Table, columns: Sequence[Column], targets: Sequence[Column], adds_note: bool
 ) -> tuple[Paged, int]:
     """Return the mask of the rows with all targets and no weight of 0, and the number of others.
 
@@ -257,7 +272,7 @@ def _find_usable_rows(
     if left_out_count == len(table):
         message = f"no row of {table.source.name} has a value there. Choose another column."
         raise SettingError(("data", "target"), message)
-    if left_out_count:
+    if left_out_count and adds_note:
         note_rows_without_target(table, left_out_count, targets[0], weighted=bool(weights))
     stray_masks = [column.is_left_out for column in columns if column.is_left_out is not None]
     return without_rows(table, is_usable, stray_masks), left_out_count

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from elmctl.arrays import Bools, Floats, Ints
-from elmctl.config.forecast import MAX_HORIZON, Forecast
+from elmctl.arrays import Ints
+from elmctl.config.forecast import Forecast
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Config, Data, Reading
 from elmctl.data.columns.column import Values, find_configured_column, values_of
@@ -17,31 +17,26 @@ from elmctl.data.learn_encoding import learn_encoding
 from elmctl.data.matching import read_matching
 from elmctl.data.splits.division import Division
 from elmctl.data.training_table import TrainingTable, open_training_file, survey_table
+from elmctl.forecasting.arranging import arrange_series
 from elmctl.forecasting.encoding import SeriesLayout
 from elmctl.forecasting.history import History
 from elmctl.forecasting.time_column import (
     TimeColumn,
     find_time_column,
+    holds_dates,
     learn_grid,
-    place_rows,
     read_time_column,
+    read_training_times,
 )
 from elmctl.storage.budget import MemoryBudget
 from elmctl.tables.names import matching_columns
 from elmctl.tables.reader import TableSource
 from elmctl.tables.source import Source
 from elmctl.tables.table import Table
-from elmctl.text import counted, listed, more_cells_suffix, quoted
+from elmctl.text import listed, quoted
 
 # Each category of another column becomes many inputs, so fewer are kept than in a plain run.
 MAX_CATEGORIES = 12
-# Up to this share of the rows may repeat a time with another value, as the end of summer time does.
-MAX_CLASHING_SHARE = 0.02
-MAX_CLASHES_ALWAYS_ALLOWED = 1
-# With fewer values than this share of its times, a series does not have the grid's step.
-MIN_FILLED_SHARE = 0.2
-MIN_LENGTH_TO_JUDGE = 20
-MAX_FUTURE = MAX_HORIZON  # the most steps after the last target that can matter
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +80,14 @@ def read_training_series(
     assert forecast is not None
     table = open_training_file(config.data, budget, frame)
     roles = _ColumnRoles.from_config(table, config.data, forecast, from_command_line)
-    surveyed = survey_table(table, _settings_for_survey(config.data, roles, table))
+    if roles.time is None and roles.series is None:
+        # Where the rows are counted, an empty one is a missing value and must keep its place.
+        table = open_training_file(config.data, budget, frame, keep_empty_rows=True)
+    names, series_rows = _split_into_series(table, roles.series)
+    taken = [index for index in roles.claimed if index not in roles.known]
+    times = read_training_times(table, roles.time, series_rows, taken)
+    settings = _settings_for_survey(config.data, roles, table, times)
+    surveyed = survey_table(table, settings, notes_missing_targets=False)
     columns, values = _learn_columns(config, surveyed, budget)
     used_names = [column.name for column in columns.inputs]
     known_names = [table.names[index] for index in roles.known]
@@ -93,8 +95,6 @@ def read_training_series(
         if name not in used_names:
             table.note(f"{quoted(name)} gives no inputs, so its future values are not needed.")
 
-    names, series_rows = _split_into_series(table, roles.series)
-    times = read_time_column(table, roles.time)
     style = times.dates.style if times.dates else DateStyle()
     layout = SeriesLayout(
         columns=columns,
@@ -105,7 +105,8 @@ def read_training_series(
         day_first=style.day_first,
         year_first=style.year_first,
     )
-    histories = _arrange(table, layout, values, times, dict(zip(names, series_rows, strict=True)))
+    rows_by_name = dict(zip(names, series_rows, strict=True))
+    histories = arrange_series(table, layout, values, times, rows_by_name, is_training=True)
     return SeriesTable(layout, histories, table.source, surveyed.bad_rows)
 
 
@@ -113,16 +114,32 @@ def read_later_series(
     origin: TableSource, reading: Reading, layout: SeriesLayout, budget: MemoryBudget
 ) -> SeriesTable:
     """Read another file or DataFrame as the training table of a forecasting model was read."""
-    file = read_matching(origin, reading, layout.columns, budget, True, fills_medians=False)
-    table = file.table
-    names, series_rows = _split_into_series(table, _find_later_column(table, layout.series))
-    style = DateStyle(layout.day_first, year_first=layout.year_first)
-    time_index = _find_later_column(table, layout.time)
-    times = read_time_column(table, time_index, layout.grid.has_dates, style)
-    rows_by_name = dict(zip(names, series_rows, strict=True))
-    return SeriesTable(
-        layout, _arrange(table, layout, file.inputs, times, rows_by_name), table.source
+    counts_rows = layout.time is None and layout.series is None
+    file = read_matching(
+        origin,
+        reading,
+        layout.columns,
+        budget,
+        with_targets=False,
+        is_history=True,
+        keep_empty_rows=counts_rows,
     )
+    table = file.table
+    series_index = None if layout.series is None else _find_later_column(table, layout.series)
+    rows_by_name = dict(zip(*_split_into_series(table, series_index), strict=True))
+    times = _read_later_times(table, layout)
+    histories = arrange_series(table, layout, file.inputs, times, rows_by_name, is_training=False)
+    return SeriesTable(layout, histories, table.source)
+
+
+def _read_later_times(table: Table, layout: SeriesLayout) -> TimeColumn:
+    """Read a later table's times from the columns that held those of the training table."""
+    index = None if layout.time is None else _find_later_column(table, layout.time)
+    parts = {part: _find_later_column(table, name) for part, name in layout.grid.parts.items()}
+    starts_with_year = "month" in parts or "quarter" in parts
+    as_dates = layout.grid.has_dates and not starts_with_year
+    style = DateStyle(layout.day_first, year_first=layout.year_first)
+    return read_time_column(table, index, as_dates, style).joined_with(table, parts)
 
 
 @dataclass(frozen=True)
@@ -133,6 +150,7 @@ class _ColumnRoles:
     time: int | None
     series: int | None
     known: list[int]
+    claimed: list[int]  # all of these, and the dropped columns
 
     @classmethod
     def from_config(
@@ -162,14 +180,26 @@ class _ColumnRoles:
             time = find_time_column(table, excluded=list(key_by_index))
         if time is not None and forecast.step == "row":
             raise SettingError(
-                ("forecast", "step"), "row needs no time column. Remove one of them."
+                ("forecast", "step"),
+                "row counts the rows and ignores their times. Remove it or forecast.time.",
             )
-        return cls(target, time, series, known)
+        claimed = list(key_by_index) if time is None else [*key_by_index, time]
+        return cls(target, time, series, known, claimed)
 
 
-def _settings_for_survey(data: Data, roles: _ColumnRoles, table: Table) -> Data:
+def _settings_for_survey(data: Data, roles: _ColumnRoles, table: Table, times: TimeColumn) -> Data:
     """Return the settings under which the target and the other columns are read as usual."""
-    set_aside = [table.names[index] for index in (roles.time, roles.series) if index is not None]
+    parts = [index for index in times.parts.values() if index not in roles.known]
+    other_dates = [
+        index
+        for index in range(len(table.names))
+        if index not in (*roles.claimed, *parts) and holds_dates(table, index)
+    ]
+    if other_dates:
+        names = listed(quoted(table.names[index]) for index in other_dates)
+        table.note(f"left out {names}: a forecast uses no dates beside its time column.")
+    unused = (roles.time, roles.series, *parts, *other_dates)
+    set_aside = [table.names[index] for index in unused if index is not None]
     max_categories = MAX_CATEGORIES
     if "max_categories" in data.model_fields_set:
         max_categories = data.max_categories
@@ -209,10 +239,8 @@ def _learn_columns(
     return encoding, values_of(used)
 
 
-def _find_later_column(table: Table, name: str | None) -> int | None:
-    """Return the position of the time or series column of a later file, if the model has one."""
-    if name is None:
-        return None
+def _find_later_column(table: Table, name: str) -> int:
+    """Return the position in a later file of one of the model's time or series columns."""
     matches = matching_columns(name, table.names)
     if not matches:
         raise table.source.error(
@@ -237,149 +265,3 @@ def _split_into_series(table: Table, column: int | None) -> tuple[list[str], lis
     groups: list[Ints] = np.split(by_series, np.flatnonzero(np.diff(codes[by_series])) + 1)
     groups.sort(key=lambda rows: rows[0])
     return [labels.names[codes[rows[0]]] for rows in groups], groups
-
-
-def _arrange(
-    table: Table,
-    layout: SeriesLayout,
-    values: list[Values],
-    times: TimeColumn,
-    rows_by_name: dict[str, Ints],
-) -> list[History]:
-    """Put each series' rows on the time grid, and note the gaps and repeated times among them.
-
-    `values` are those of `layout.columns.inputs`, of which the first is the target.
-    """
-    cells = _encode_cells(layout.columns, values)
-    has_target = ~np.isnan(cells[:, 0])
-    positions, is_placed = place_rows(table, times, layout.grid, list(rows_by_name.values()))
-    _note_rows_without_time(table, times, has_target)
-    is_known = layout.known_input_mask
-    histories = []
-    repeats = _RepeatedTimes()
-    for name, all_rows in rows_by_name.items():
-        rows = all_rows[is_placed[all_rows]]
-        target_positions = positions[rows[has_target[rows]]]
-        if not len(target_positions):
-            continue
-        start = int(target_positions.min())
-        length = int(target_positions.max()) - start + 1
-        _refuse_sparse_series(table, layout, name, len(target_positions), length)
-        # Rows long after the last target can serve no forecast, and must not stretch the grid.
-        rows = rows[(positions[rows] >= start) & (positions[rows] < start + length + MAX_FUTURE)]
-        repeats.find(rows, positions[rows], cells[rows, 0])
-        gridded = _mean_by_index(positions[rows] - start, cells[rows])
-        others = gridded[:, 1:]
-        observed = others[:length, ~is_known]
-        histories.append(History(name, start, gridded[:length, 0], observed, others[:, is_known]))
-    if not histories:
-        name = quoted(layout.target)
-        raise table.source.error(f"no row has both a time and a value of {name}. Fill them in.")
-    repeats.refuse_or_note(table, times, layout)
-    _note_gaps(table, layout, histories)
-    return histories
-
-
-def _encode_cells(encoding: Encoding, values: list[Values]) -> Floats:
-    """Return a matrix of the unscaled target and the encoded other columns, with NaN for gaps.
-
-    A missing label is no gap, because an empty cell often means "none", as in a column of holidays.
-    """
-    cells = np.array(encoding.encode_inputs(values)[:])
-    for column, span in zip(values, encoding.input_slices, strict=True):
-        if not isinstance(column, Labels):
-            cells[np.isnan(column[:]), span] = np.nan
-    assert not isinstance(values[0], Labels)
-    cells[:, 0] = values[0][:]
-    return cells
-
-
-def _mean_by_index(indices: Ints, cells: Floats) -> Floats:
-    """Return a row for each index from 0 on: the mean of the cells that have it, or else NaN."""
-    sums = np.zeros((indices.max() + 1, cells.shape[1]))
-    counts = np.zeros_like(sums)
-    np.add.at(sums, indices, np.nan_to_num(cells))
-    np.add.at(counts, indices, ~np.isnan(cells))
-    return np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
-
-
-class _RepeatedTimes:
-    """Collects the rows whose series has had their time already, with the same value or another."""
-
-    def __init__(self) -> None:
-        self._copies: list[int] = []
-        self._clashes: list[int] = []
-
-    def find(self, rows: Ints, positions: Ints, targets: Floats) -> None:
-        """Record the repeats among one series' rows, which have these positions and targets."""
-        with_target = np.flatnonzero(~np.isnan(targets))
-        order = with_target[np.argsort(positions[with_target], kind="stable")]
-        is_repeat = np.diff(positions[order]) == 0
-        differs = np.diff(targets[order]) != 0
-        self._copies += rows[order[1:][is_repeat & ~differs]].tolist()
-        self._clashes += rows[order[1:][is_repeat & differs]].tolist()
-
-    def refuse_or_note(self, table: Table, times: TimeColumn, layout: SeriesLayout) -> None:
-        """Note how a few repeated times were treated, or raise an `InputError` for many."""
-        if times.index is None:
-            return
-        if len(self._clashes) > max(MAX_CLASHES_ALWAYS_ALLOWED, MAX_CLASHING_SHARE * len(table)):
-            row = min(self._clashes)
-            remedy = "If the file holds several series, name the column that tells them apart"
-            remedy += " with --series or forecast.series" if layout.series is None else " fully"
-            raise table.error(
-                f"{quoted(table.text_at(row, times.index))} falls in the same step of "
-                f"{layout.grid.step} as an earlier row, and {counted(len(self._clashes), 'row')} "
-                f"in all do. {remedy}. Otherwise combine the rows of each time.",
-                row,
-                times.index,
-            )
-        treatments = [(self._copies, "counts once"), (self._clashes, "gets the mean of its values")]
-        for rows, treatment in treatments:
-            if rows:
-                table.note(
-                    f"the time {quoted(table.text_at(min(rows), times.index))} occurs again on "
-                    f"{table.describe_row(min(rows))}{more_cells_suffix(len(rows))}; such a time "
-                    f"{treatment}."
-                )
-
-
-def _note_rows_without_time(table: Table, times: TimeColumn, has_target: Bools) -> None:
-    """Add a note on the rows that have a value but whose time cell is empty."""
-    written = times.clock if times.dates is None else times.dates.seconds[:]
-    lacks_time = has_target & np.isnan(written)
-    if lacks_time.any():
-        first = table.describe_row(int(lacks_time.argmax()))
-        table.note(
-            f"left out {counted(int(lacks_time.sum()), 'row')} without a time, from {first}."
-        )
-
-
-def _refuse_sparse_series(
-    table: Table, layout: SeriesLayout, name: str, value_count: int, length: int
-) -> None:
-    """Refuse a series that has values at only a small share of its grid's times."""
-    if value_count >= MIN_FILLED_SHARE * length or length < MIN_LENGTH_TO_JUDGE:
-        return
-    subject = f"the series {quoted(name)}" if name else quoted(layout.target)
-    raise table.source.error(
-        f"{subject} has values at only {value_count:,} of its {length:,} steps of "
-        f"{layout.grid.step}. Look for a wrong time, add rows for times whose value is 0, or "
-        "resample the series."
-    )
-
-
-def _note_gaps(table: Table, layout: SeriesLayout, histories: list[History]) -> None:
-    """Add a note on how the times without a target, and gaps in other columns, are filled."""
-    gaps = sum(int(np.isnan(history.target).sum()) for history in histories)
-    if gaps:
-        times = sum(len(history) for history in histories)
-        table.note(
-            f"{quoted(layout.target)} has no value at {gaps:,} of {times:,} times; as inputs they "
-            "are filled from earlier values, and they are never scored."
-        )
-    for history in histories:
-        others = np.hstack([history.observed, history.known[: len(history)]])
-        if np.isnan(others[~np.isnan(history.target)]).any():
-            table.note("a missing cell in another column takes the value of the time before it.")
-            return

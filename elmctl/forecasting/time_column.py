@@ -1,11 +1,11 @@
-"""Finding a table's time column, and placing its rows on a regular grid of times."""
+"""Finding a table's time column, reading it, and learning the grid that its times lie on."""
 
-import re
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from elmctl.arrays import Bools, Floats, Ints
+from elmctl.arrays import Floats, Ints
 from elmctl.config.forecast import TimeStep
 from elmctl.config.load import SettingError
 from elmctl.data.columns.kinds import are_dates_by_value, guess_cell_kind, named_like_time
@@ -14,17 +14,26 @@ from elmctl.data.dates.column import Dates, read_dates
 from elmctl.data.dates.strays import find_strays, note_strays
 from elmctl.data.dates.styles import DAY, DateStyle, to_utc
 from elmctl.data.dates.zones import find_zone
-from elmctl.forecasting.time_grid import TimeGrid, grid_through, guess_step
+from elmctl.forecasting.grid_guessing import grid_through, guess_step, with_opening_times
+from elmctl.forecasting.periods import period_start
+from elmctl.forecasting.time_grid import TimeGrid, TimePart
+from elmctl.forecasting.time_parts import (
+    are_years,
+    find_parts,
+    holds_times_of_day,
+    is_named_like_part,
+    join_parts,
+    parse_cells,
+    refuse_cells,
+)
 from elmctl.storage.paged import Paged
 from elmctl.tables.table import Table
-from elmctl.text import listed, more_cells_suffix, quoted
+from elmctl.text import listed, quoted
 
-# A time this many steps from the grid is not on it. Less is taken for jitter or rounding.
-MAX_JITTER = 0.12
-# Up to this share of the rows may be off the grid, and are then left out.
-MAX_OFF_GRID_SHARE = 0.05
-# 2024 Q1, 2024-Q1, Q1 2024 and 2024M01, as statistical offices write quarters and months.
-_PERIOD = re.compile(r"(\d{4})[- ]?(?:q([1-4])|m(\d\d?))|q([1-4])[- /]?(\d{4})", re.IGNORECASE)
+# Numbers are taken for times only if this share of their distinct values lie on one grid.
+MIN_EVEN_SHARE = 0.8
+_SHORT_TIME_NAMES = ("t", "ds")
+_DAY_NAMES = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +48,14 @@ class TimeColumn:
         Seconds since 1970 on the clock as it is written, or the numbers of a column of numbers.
     dates
         The parsed dates with their offsets from UTC, or None if the times are not dates.
+    parts
+        The positions of any further columns that the times were joined from.
     """
 
     index: int | None
     clock: Floats
     dates: Dates | None = None
+    parts: Mapping[TimePart, int] = field(default_factory=dict)
 
     def on_grid_of(self, grid: TimeGrid) -> Floats:
         """Return the times on the clock that the grid runs by, which may be UTC."""
@@ -54,12 +66,29 @@ class TimeColumn:
         local_offsets = grid.offsets_at(self.clock - grid.offset)
         return self.clock - np.where(np.isnan(written_offsets), local_offsets, written_offsets)
 
+    def quote(self, table: Table, row: int) -> str:
+        """Return a row's time as the table writes it, in quotes."""
+        assert self.index is not None
+        columns = (self.index, *self.parts.values())
+        return quoted(" ".join(table.text_at(row, index) for index in columns))
 
-def find_time_column(table: Table, excluded: list[int]) -> int | None:
+    def joined_with(self, table: Table, parts: Mapping[TimePart, int]) -> "TimeColumn":
+        """Return the times that these years or dates make together with their finer parts."""
+        if not parts:
+            return self
+        seconds = join_parts(table, self.clock, self.dates is not None, parts)
+        dates = _dates_without_offsets(seconds)
+        if self.dates is not None:
+            dates = replace(dates, style=self.dates.style)
+        return TimeColumn(self.index, seconds, dates, parts)
+
+
+def find_time_column(table: Table, excluded: Collection[int]) -> int | None:
     """Return the position of a table's only time column, or None if it has none.
 
-    A column of dates comes first. Without one, a column of numbers under a name such as `year` will
-    do. The `excluded` columns have other roles.
+    A column of dates comes first. Without one, evenly spaced numbers will do if they are years or
+    have a name such as `time`. Of a year, a month and a day, the year is returned, and of a date
+    and a time of day, the date. The `excluded` columns have other roles.
 
     Raises
     ------
@@ -67,72 +96,101 @@ def find_time_column(table: Table, excluded: list[int]) -> int | None:
         If several columns could be the time.
     """
     candidates = [index for index in range(len(table.names)) if index not in excluded]
-    matches = [index for index in candidates if _holds_dates(table, index)]
-    if not matches:
-        matches = [
-            index
-            for index in candidates
-            if named_like_time(table.names[index]) and guess_cell_kind(table, index) == "numeric"
-        ]
+    matches = [index for index in candidates if holds_dates(table, index)]
+    if not all(holds_times_of_day(table, index) for index in matches):
+        matches = [index for index in matches if not holds_times_of_day(table, index)]
+    else:
+        matches = [index for index in candidates if _holds_numbered_times(table, index)] or matches
+    matches = [index for index in matches if not is_named_like_part(table.names[index])] or matches
     if len(matches) > 1:
         names = listed([quoted(table.names[index]) for index in matches], 4)
         raise SettingError(
             ("forecast", "time"),
-            f"{names} could each be the time. Name one here or with --time. If the time is spread "
-            "over several columns and the rows are in order, set forecast.step: row.",
+            f"{names} could each be the time. Name one here or with --time. To count the rows in "
+            "their order instead, set forecast.step: row.",
         )
     return matches[0] if matches else None
 
 
-def _holds_dates(table: Table, index: int) -> bool:
+def holds_dates(table: Table, index: int) -> bool:
     """Whether a column holds dates in any notation, such as 2024-01-31, 20240131 or 2024 Q1."""
     numbers = table.plain_numbers(index)
     if numbers is not None:
         return are_dates_by_value(numbers)
-    return guess_cell_kind(table, index) == "date" or _read_periods(table, index) is not None
+    return guess_cell_kind(table, index) == "date" or _holds_periods(table, index)
+
+
+def _holds_periods(table: Table, index: int) -> bool:
+    """Whether most of a column's first texts are periods such as `2024 Q1`."""
+    if table.plain_numbers(index) is not None:
+        return False
+    texts = [text for text in next(iter(table.cells(index))).texts if text]
+    return 2 * np.isfinite([period_start(text) for text in texts]).sum() > len(texts)
+
+
+def _holds_numbered_times(table: Table, index: int) -> bool:
+    """Whether a column of numbers counts the time, which one such as `wait_time` does not."""
+    name = table.names[index]
+    has_time_name = named_like_time(name) or name.lower() in _SHORT_TIME_NAMES
+    numbers: Paged | None = table.plain_numbers(index)
+    if numbers is None:
+        if not has_time_name or guess_cell_kind(table, index) != "numeric":
+            return False
+        numbers = read_number_column(table, index)
+    times = _present(np.array(numbers[:]))
+    if name.lower() in ("time", "year"):
+        return True
+    # Whole numbers always lie on a grid, but only times also run one way from row to row.
+    is_ordered = abs(np.sign(np.diff(times)).sum()) > np.count_nonzero(np.diff(times)) / 2
+    if not has_time_name and not (are_years(times) and np.median(abs(np.diff(times))) <= 1):
+        return False
+    distinct = np.unique(times)
+    step = guess_step([distinct], are_dates=False)
+    if step is None or not (is_ordered or (has_time_name and len(distinct) == len(times))):
+        return has_time_name and are_years(times)
+    return bool(grid_through(distinct, step).passes_through(distinct).mean() >= MIN_EVEN_SHARE)
+
+
+def read_training_times(
+    table: Table, index: int | None, series_rows: list[Ints], taken: Collection[int]
+) -> TimeColumn:
+    """Read a training table's times, with any finer parts in the columns that are not `taken`."""
+    if index is None:
+        return read_time_column(table, None, as_dates=False)
+    as_dates = holds_dates(table, index) or guess_cell_kind(table, index) != "numeric"
+    times = read_time_column(table, index, as_dates)
+    parts = find_parts(table, times.clock, as_dates, series_rows, taken)
+    if parts:
+        names = listed(quoted(table.names[column]) for column in (index, *parts.values()))
+        table.note(f"read the time from {names} together.")
+    return times.joined_with(table, parts)
 
 
 def read_time_column(
-    table: Table, index: int | None, as_dates: bool | None = None, style: DateStyle | None = None
+    table: Table, index: int | None, as_dates: bool, style: DateStyle | None = None
 ) -> TimeColumn:
-    """Read the times of a table's rows. Without a column, the rows count from 1.
+    """Read one column as times. Without a column, the rows count from 1.
 
-    For a later file, `as_dates` and `style` say how the training file wrote its times. A date that
-    is far from all others gets a note, and its row then has no time.
+    For a later file, `style` says how the training file wrote its dates. A date that is far from
+    all others gets a note, and its row then has no time.
     """
     if index is None:
         return TimeColumn(None, np.arange(1.0, len(table) + 1))
-    if as_dates is None:
-        as_dates = _holds_dates(table, index) or guess_cell_kind(table, index) != "numeric"
     if not as_dates:
         return TimeColumn(index, np.array(read_number_column(table, index)[:]))
-    dates = _read_periods(table, index) or read_dates(table, index, style)
+    if _holds_periods(table, index):
+        seconds, is_wrong = parse_cells(table, index, period_start)
+        refuse_cells(table, index, is_wrong, "period such as 2024 Q1, 2024 Jan or 2024 W05")
+        dates = _dates_without_offsets(seconds)
+    else:
+        dates = read_dates(table, index, style)
     is_stray = find_strays(table, index, dates.seconds)
     note_strays(table, index, dates.seconds, is_stray, "its row is left out")
     return TimeColumn(index, np.where(is_stray[:], np.nan, dates.seconds[:]), dates)
 
 
-def _read_periods(table: Table, index: int) -> Dates | None:
-    """Read quarters or months such as `2024 Q1` as their first days, or return None for others."""
-    if table.plain_numbers(index) is not None:
-        return None
-    chunks = []
-    for cells in table.cells(index):
-        seconds = np.full(len(cells.texts), np.nan)
-        for position, text in enumerate(cells.texts):
-            match = _PERIOD.fullmatch(text)
-            if text and not match:
-                return None
-            if match:
-                month = int(match[3]) - 1 if match[3] else 3 * (int(match[2] or match[4]) - 1)
-                first_day = np.datetime64(match[1] or match[5], "M") + month
-                seconds[position] = first_day.astype("datetime64[s]").astype(np.int64)
-        chunks.append(seconds[cells.codes])
-    clock = np.concatenate(chunks)
-    if np.isnan(clock).all():
-        return None
-    times: Paged = np.column_stack([clock, np.full(len(clock), np.nan)])
-    return Dates(times, DateStyle())
+def _dates_without_offsets(seconds: Floats) -> Dates:
+    return Dates(np.column_stack([seconds, np.full(len(seconds), np.nan)]), DateStyle())
 
 
 def learn_grid(
@@ -143,58 +201,56 @@ def learn_grid(
         if stated_step not in (None, "row"):
             message = f"{table.source.name} has no time column. Name one, or remove the step."
             raise SettingError(("forecast", "step"), message)
+        if stated_step is None:
+            table.note(
+                "found no time column, so each row counts as one step, with the oldest first "
+                "(forecast.time overrides)."
+            )
         return TimeGrid(unit="row", size=1.0)
     name = quoted(table.names[times.index])
-    dates = times.dates
     if stated_step is None:
         sorted_times = [np.unique(_present(times.clock[rows])) for rows in series_rows]
-        step = guess_step(sorted_times, are_dates=dates is not None)
+        step = guess_step(sorted_times, are_dates=times.dates is not None)
     else:
         step = TimeStep.from_text(stated_step)
     if step is None or not len(_present(times.clock)):
         raise table.source.error(f"{name} has fewer than two times in every series. Add more rows.")
-    if (step.unit == "number") != (dates is None):
-        kind, example = ("numbers", "1") if dates is None else ("dates", "1 day")
+    if (step.unit == "number") != (times.dates is None):
+        kind, example = ("numbers", "1") if times.dates is None else ("dates", "1 day")
         raise SettingError(("forecast", "step"), f"{name} holds {kind}. Write it as {example}.")
-    if dates is None or not dates.offsets or step.unit != "second" or step.size >= DAY:
-        return grid_through(_present(times.clock), step)
-    instants = np.where(np.isnan(times.clock), np.nan, to_utc(dates.times[:]))
-    grid = grid_through(_present(instants), step)
-    return grid.model_copy(update={"zone": find_zone(dates), "offset": dates.offsets[0]})
+    grid = _grid_on_best_clock(times, step)
+    if grid.open_slots:
+        table.note(f"{name} has {_describe_opening_times(grid)}, so other times count as no steps.")
+    parts = {part: table.names[index] for part, index in times.parts.items()}
+    return grid.model_copy(update={"parts": parts})
 
 
-def place_rows(
-    table: Table, times: TimeColumn, grid: TimeGrid, series_rows: list[Ints]
-) -> tuple[Ints, Bools]:
-    """Return each row's position on the grid, and whether it has one.
+def _grid_on_best_clock(times: TimeColumn, step: TimeStep) -> TimeGrid:
+    """Return the grid on the local clock, or in UTC if the times are evenly spaced there.
 
-    A few rows between the grid's times are left out, with a note. Many are an `InputError`.
+    Hourly readings go on through a change to summer time. Opening hours, and readings at 0, 6, 12
+    and 18 o'clock, follow the local clock.
     """
-    if times.index is None:
-        positions = np.zeros(len(table), dtype=np.int64)
-        for rows in series_rows:
-            positions[rows] = np.arange(1, len(rows) + 1)
-        return positions, np.ones(len(table), dtype=bool)
-    has_time = ~np.isnan(times.clock)
-    exact = grid.exact_positions(np.where(has_time, times.on_grid_of(grid), 0.0))
-    positions = np.round(exact).astype(np.int64)
-    is_off_grid = has_time & (np.abs(exact - positions) > MAX_JITTER)
-    if is_off_grid.any():
-        row = int(is_off_grid.argmax())
-        count = int(is_off_grid.sum())
-        fault = (
-            f"{quoted(table.text_at(row, times.index))}{more_cells_suffix(count)} falls between "
-            f"the steps of {grid.step}"
-        )
-        if count > MAX_OFF_GRID_SHARE * len(table):
-            raise table.error(
-                f"{fault}. A forecast needs evenly spaced times: resample the series, or set "
-                "forecast.step, to row if every row is to count as one step.",
-                row,
-                times.index,
-            )
-        table.note(f"{fault}, on {table.describe_row(row)}, so such rows are left out.")
-    return positions, has_time & ~is_off_grid
+    clock = _present(times.clock)
+    local = with_opening_times(grid_through(clock, step), clock)
+    dates = times.dates
+    if dates is None or not dates.offsets or step.unit != "second" or step.size >= DAY:
+        return local
+    instants = to_utc(dates.times[:])[~np.isnan(times.clock)]
+    in_utc = grid_through(instants, step)
+    fits_better = local.passes_through(clock).sum() > in_utc.passes_through(instants).sum()
+    if local.open_slots or fits_better:
+        return local
+    return in_utc.model_copy(update={"zone": find_zone(dates), "offset": dates.offsets[0]})
+
+
+def _describe_opening_times(grid: TimeGrid) -> str:
+    """Describe a grid's `open_slots`, as in "only 9 times a day and no Sundays"."""
+    times_per_day = grid.open_cycles[0]
+    open_days = {int(slot * grid.size // DAY) for slot in grid.open_slots}
+    phrases = [f"only {times_per_day:,} times a day"] if times_per_day * grid.size < DAY else []
+    phrases += [f"no {name}s" for day, name in enumerate(_DAY_NAMES) if day not in open_days]
+    return " and ".join(phrases)
 
 
 def _present(times: Floats) -> Floats:

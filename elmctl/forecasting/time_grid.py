@@ -5,19 +5,22 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
-from elmctl.arrays import Floats, Ints
+from elmctl.arrays import Bools, Floats, Ints
 from elmctl.config.forecast import StepUnit, TimeStep
-from elmctl.data.dates.calendar import FIRST_WEEKDAY
+from elmctl.data.dates.calendar import FIRST_WEEKDAY, WEEK
 from elmctl.data.dates.styles import DAY
 from elmctl.data.dates.zones import load_zone, offsets_at
+from elmctl.forecasting.periods import period_start
 from elmctl.stored_part import StoredPart
 
 MONTH_END = 0  # the `month_day` of a grid whose times are the last days of their months
-SHORTEST_MONTH = 27.5 * DAY
 MEAN_MONTH = 365.2425 / 12 * DAY
-# Dates are taken for trading days only if they span this long without a Saturday or Sunday.
-MIN_WEEKDAY_SPAN = 12 * DAY
+# A time this many steps from the grid is not on it. Less is taken for jitter or rounding.
+MAX_JITTER = 0.12
+
+TimePart = Literal["quarter", "month", "day", "time", "hour", "minute"]
 
 
 class TimeGrid(StoredPart):
@@ -40,6 +43,11 @@ class TimeGrid(StoredPart):
         If the times had offsets from UTC and the step is less than a day, the grid runs in UTC, so
         that summer time leaves no gap. The local clock is then that of the zone, or failing that of
         the fixed offset in seconds.
+    open_slots
+        If the series skips some hours or days of every week, as a shop's sales do, the steps of the
+        week that it has, counted from Thursday's midnight. Only those get positions.
+    parts
+        If the time is spread over several columns, the names of those that refine the first.
     """
 
     unit: StepUnit
@@ -49,6 +57,8 @@ class TimeGrid(StoredPart):
     month_day: int = 1
     zone: str | None = None
     offset: int | None = None
+    open_slots: tuple[int, ...] = ()
+    parts: dict[TimePart, str] = Field(default_factory=dict)
 
     @property
     def step(self) -> TimeStep:
@@ -60,13 +70,37 @@ class TimeGrid(StoredPart):
 
     @property
     def seconds_per_step(self) -> float:
-        """The usual length of a step in seconds, or NaN if the times are not dates."""
+        """The usual length of a step in seconds, or NaN if the times are not dates.
+
+        With `open_slots` it is the mean length, so that a week is still a whole number of steps.
+        """
+        if self.open_slots:
+            return WEEK / len(self.open_slots)
         lengths = {"second": 1.0, "weekday": DAY, "month": MEAN_MONTH}
         return self.size * lengths.get(self.unit, np.nan)
 
+    @property
+    def open_cycles(self) -> list[int]:
+        """The steps in an open day and in a week, or nothing if the grid has no `open_slots`."""
+        if not self.open_slots:
+            return []
+        open_days = {slot * self.size // DAY for slot in self.open_slots}
+        return [len(self.open_slots) // len(open_days), len(self.open_slots)]
+
     def exact_positions(self, times: Floats) -> Floats:
         """Return the position of each time. It has a fraction if the time is not on the grid."""
-        return (_in_units(times, self.unit) - self.phase) / self.size
+        steps = (in_units(times, self.unit) - self.phase) / self.size
+        if not self.open_slots:
+            return steps
+        weeks, slots = np.divmod(np.round(steps), WEEK / self.size)
+        positions = weeks * len(self.open_slots) + np.searchsorted(self.open_slots, slots)
+        fractions = np.where(np.isin(slots, self.open_slots), steps - np.round(steps), -0.5)
+        return positions + fractions
+
+    def passes_through(self, times: Floats) -> Bools:
+        """Return whether each time is on the grid, but for jitter or rounding."""
+        positions = self.exact_positions(times)
+        return np.abs(positions - np.round(positions)) <= MAX_JITTER
 
     def first_position_from(self, text: str) -> int:
         """Return the position of the first time that is not before a time that a user typed.
@@ -78,11 +112,13 @@ class TimeGrid(StoredPart):
         """
         time = self._parse_date(text) if self.has_dates else _parse_number(text)
         position = int(np.floor(self.exact_positions(np.array([time]))[0]))
-        tolerance = self.size / 100 if self.unit == "number" else 0.0
+        tolerance = self.size * MAX_JITTER if self.unit == "number" else 0.0
         return position + bool(self.times_at(np.array([position]))[0] < time - tolerance)
 
     def _parse_date(self, text: str) -> float:
         """Return the seconds, on the grid's clock, of a date in ISO 8601 or of a quarter."""
+        if not np.isnan(period_start(text)):
+            return period_start(text)
         expected = ValueError("write a time as in 2024-01-31, or 2024-01-31T14:00.")
         if not re.match(r"\d{4}", text):  # Other spellings leave the order of day and month open.
             raise expected
@@ -100,6 +136,9 @@ class TimeGrid(StoredPart):
 
     def times_at(self, positions: Ints) -> Floats:
         """Return the time of each position. On a grid that runs in UTC, it is in UTC."""
+        if self.open_slots:
+            weeks, ranks = np.divmod(positions, len(self.open_slots))
+            return weeks * WEEK + np.array(self.open_slots)[ranks] * self.size + self.phase
         counts = positions * self.size + self.phase
         if self.unit == "month":
             months = np.round(counts).astype(np.int64).astype("datetime64[M]")
@@ -152,52 +191,6 @@ class TimeGrid(StoredPart):
         return "ms" if (parts % 1).any() else "s"
 
 
-def guess_step(sorted_times: list[Floats], are_dates: bool) -> TimeStep | None:
-    """Return the step of some series, from the distinct ascending times of each.
-
-    It is the commonest distance from one time to the next. Dates that are whole months apart get
-    calendar months, and daily dates without weekends get weekdays. The result is None if no series
-    has two times.
-    """
-    gaps = np.concatenate([np.diff(times) for times in sorted_times])
-    if not len(gaps):
-        return None
-    if not are_dates:
-        return TimeStep("number", _usual_number_gap(gaps))
-    if np.quantile(gaps, 0.1) >= SHORTEST_MONTH and not _are_whole_weeks(gaps):
-        month_gaps = np.concatenate([np.diff(_in_units(times, "month")) for times in sorted_times])
-        return TimeStep("month", max(1.0, _commonest(month_gaps)))
-    seconds = _commonest(_round_to_clock(gaps))
-    if seconds == DAY and _lack_weekends(np.concatenate(sorted_times)):
-        return TimeStep("weekday", 1.0)
-    return TimeStep("second", seconds)
-
-
-def grid_through(times: Floats, step: TimeStep) -> TimeGrid:
-    """Return the grid with this step that passes through most of the times."""
-    counts = _in_units(times, step.unit)
-    remainders = counts % step.size
-    if step.unit == "second":
-        # A logger that is a few seconds late still means the full minute.
-        resolution = step.size / 10
-        is_near_zero = np.minimum(remainders, step.size - remainders) < min(resolution, 600)
-        return TimeGrid(**step._asdict(), phase=_commonest(np.where(is_near_zero, 0, remainders)))
-    if step.unit == "number":
-        is_near_zero = np.minimum(remainders, step.size - remainders) < step.size / 10
-        return TimeGrid(**step._asdict(), phase=_commonest(np.where(is_near_zero, 0, remainders)))
-    grid = TimeGrid(**step._asdict(), phase=_commonest(np.floor(remainders)))
-    if step.unit == "row":
-        return grid
-    days = (times // DAY).astype(np.int64).astype("datetime64[D]")
-    month_days = (days - days.astype("datetime64[M]")).astype(np.int64) + 1
-    # The last trading day of a month may be up to three days before its end.
-    is_month_end = (days + 4).astype("datetime64[M]") != days.astype("datetime64[M]")
-    month_day = int(_commonest(month_days))
-    if (is_month_end.all() and (month_days != month_day).any()) or month_day == 31:
-        month_day = MONTH_END
-    return grid.model_copy(update={"time_of_day": _commonest(times % DAY), "month_day": month_day})
-
-
 def _parse_number(text: str) -> float:
     """Return a typed time of a series whose times are numbers, or whose rows are counted."""
     if not re.fullmatch(r"-?\d{1,15}(\.\d+)?", text):
@@ -205,7 +198,7 @@ def _parse_number(text: str) -> float:
     return float(text)
 
 
-def _in_units(times: Floats, unit: StepUnit) -> Floats:
+def in_units(times: Floats, unit: StepUnit) -> Floats:
     """Count the months or weekdays from 1970 to each time. Other units are the times themselves.
 
     A Saturday or Sunday gets half a weekday more than its Friday, so it is on no grid of weekdays.
@@ -217,45 +210,6 @@ def _in_units(times: Floats, unit: StepUnit) -> Floats:
         weeks, weekdays = np.divmod(times // DAY + FIRST_WEEKDAY, 7)
         return 5 * weeks + np.minimum(weekdays, 4.5)
     return times
-
-
-def _commonest(values: Floats | Ints) -> float:
-    """Return the value that occurs most often, and the smallest of several that tie."""
-    distinct, counts = np.unique(values, return_counts=True)
-    return float(distinct[counts.argmax()])
-
-
-def _round_to_clock(gaps: Floats) -> Floats:
-    """Round gaps in seconds to the largest clock unit that changes them by less than 5%.
-
-    That takes out a logger's jitter, and the hour by which summer time changes a day's length.
-    """
-    rounded = np.round(gaps, 3)
-    for unit in (1, 60, 3600, DAY):
-        candidates = np.round(gaps / unit) * unit
-        tolerance = 0.05 * np.minimum(gaps, 2 * unit if unit == DAY else 4 * unit)
-        rounded = np.where(np.abs(candidates - gaps) <= tolerance, candidates, rounded)
-    return rounded
-
-
-def _usual_number_gap(gaps: Floats) -> float:
-    """Return the step of a column of numbers. Years such as 2020.083, 2020.167 give 1/12."""
-    median = float(np.quantile(gaps, 0.5, method="lower"))
-    typical = float(gaps[np.isclose(gaps, median, rtol=0.15)].mean())
-    if typical < 1 and abs(1 / typical - round(1 / typical)) < 0.02 / typical**0.5:
-        return 1 / round(1 / typical)
-    return float(f"{median:.10g}")
-
-
-def _are_whole_weeks(gaps: Floats) -> bool:
-    """Whether all gaps are the same number of weeks, as in accounting periods of four weeks."""
-    return bool(np.ptp(gaps) < DAY and round(gaps[0] / DAY) % 7 == 0 and len(gaps) > 2)
-
-
-def _lack_weekends(times: Floats) -> bool:
-    """Whether the dates span a couple of weeks, and yet none is a Saturday or a Sunday."""
-    weekdays = (times // DAY + FIRST_WEEKDAY) % 7
-    return bool(np.ptp(times) >= MIN_WEEKDAY_SPAN and (weekdays < 5).all())
 
 
 def _offset_text(seconds: float) -> str:

@@ -235,6 +235,10 @@ class Table:
         """Describe where a row stands: "line 7", or "line 7 of b.csv" among several files."""
         return self.row_describer()(row)
 
+    def line_numbers(self) -> list[int]:
+        """Return the line on which each row stands in its file."""
+        return [line for chunk in self._chunks for line in chunk.fetch_lines()]
+
     def row_describer(self) -> Callable[[int], str]:
         """Return `describe_row` as a function that does not keep the table's cells in memory."""
         edges = self._chunk_edges
