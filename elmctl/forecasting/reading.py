@@ -189,11 +189,17 @@ class _ColumnRoles:
 
 def _settings_for_survey(data: Data, roles: _ColumnRoles, table: Table, times: TimeColumn) -> Data:
     """Return the settings under which the target and the other columns are read as usual."""
-    parts = [index for index in times.parts.values() if index not in roles.known]
+    # A column that the user calls known, or gives a kind, stays an input even if it tells the time.
+    wanted = roles.known + [
+        find_configured_column(table, ("data", key), reference)
+        for key in ("numeric", "categorical")
+        for reference in data.references(key)
+    ]
+    parts = [index for index in times.parts.values() if index not in wanted]
     other_dates = [
         index
         for index in range(len(table.names))
-        if index not in (*roles.claimed, *parts) and holds_dates(table, index)
+        if index not in (*roles.claimed, *parts, *wanted) and holds_dates(table, index)
     ]
     if other_dates:
         names = listed(quoted(table.names[index]) for index in other_dates)

@@ -24,12 +24,12 @@ def series(**columns):
     return pd.DataFrame({**columns, "y": VALUES})
 
 
-def train(table, **forecast):
+def train(table, data=None, **forecast):
     """Read a DataFrame, or the text of a file, as a training table."""
     Path("a.csv").write_text(table if isinstance(table, str) else table.to_csv(index=False))
     config = Config.model_validate(
         {
-            "data": {"path": "a.csv", "target": "y"},
+            "data": {"path": "a.csv", "target": "y", **(data or {})},
             "forecast": {"horizon": 2, **forecast},
             "schedule": [{"grow": 1}],
         }
@@ -101,6 +101,11 @@ def test_every_spelling_gives_the_same_values_and_the_next_time(columns, expecte
         assert history.target.tolist() == VALUES.tolist()
         assert history.observed.shape == (COUNT, 0)
         assert next_time(result) == expected
+
+
+def test_a_part_of_the_time_stays_an_input_if_it_is_given_a_kind():
+    trained = train(series(date=HOURS.date, hour=HOURS.hour), {"numeric": ["hour"]})
+    assert (trained.layout.other_input_names, next_time(trained)) == (["hour"], AFTER_HOURS)
 
 
 def test_years_are_found_under_any_name_but_durations_are_no_times():
