@@ -19,7 +19,7 @@ from elmctl.keys import (
 )
 
 StepUnit = Literal["second", "weekday", "month", "number", "row"]
-Level = Literal["none", "last", "mean", "seasonal"]
+Level = Literal["none", "last", "mean", "seasonal", "smoothed"]
 Cycle = Literal["day", "week", "year"]
 
 MAX_HORIZON = 2000
@@ -88,7 +88,7 @@ class TimeStep(NamedTuple):
             count = self.size / length
             if unit == self.unit and (count.is_integer() or length == 1):
                 return f"{count:g} {word}{'' if count == 1 else 's'}"
-        return f"{self.size:.17g}" if self.size < 1 else f"{self.size:.12g}"
+        return repr(self.size) if self.size < 1 else f"{self.size:.12g}"
 
 
 def _step_text(value: Any) -> str:

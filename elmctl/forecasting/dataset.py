@@ -137,7 +137,7 @@ def build_forecast_dataset(
     metric_name = choose_metric(config, "regression")
     scaling = TargetScaling.identity(plan.horizon)
     units = ErrorUnits(encoding.target_mapping, scaling.divisors, scaling.divisors)
-    metric = replace(METRICS[metric_name], units=units)
+    metric = replace(METRICS[metric_name], units=units, pools_folds=True)
     collector = _PartCollector(split, positions, encoding, metric, budget)
     for block in origin_blocks(encoding, table.histories, origins):
         collector.add(block)

@@ -18,6 +18,7 @@ from elmctl.arrays import Floats, Ints
 from elmctl.data.dates.styles import DAY
 from elmctl.forecasting import calendar_inputs
 from elmctl.forecasting.encoding import LagPlan, SeriesLayout
+from elmctl.forecasting.exponential_smoothing import smoothed_forecasts
 from elmctl.forecasting.history import History, carried_forward
 from elmctl.forecasting.smoothing import (
     PROFILE_SEASONS,
@@ -33,6 +34,7 @@ SEASONAL_LEVEL_WINDOW = 4  # the latest seasonally adjusted values that give `le
 SCALE_SEASONS = 4  # The scale is the mean absolute change over this many seasons,
 MIN_SCALE_WINDOW = 48  # and over at least this many steps.
 MIN_RELATIVE_SCALE = 1e-3  # of the level, for a series that has stood still
+WHOLE_HISTORY = 2**40  # a number of times that no series reaches
 OBSERVED_LAGS = 3
 # Of a long horizon, only so many evenly spaced steps get inputs of each kind.
 MAX_SEASONAL_STEPS = 96
@@ -67,6 +69,8 @@ class InputGroup:
 
 def lookback(plan: LagPlan) -> int:
     """Return how many times up to an origin its inputs can depend on, gaps aside."""
+    if plan.level == "smoothed":
+        return WHOLE_HISTORY
     seasonal = (PROFILE_SEASONS + 6) * plan.longest_season + 4 * plan.lags
     holidays = 366 * calendar_inputs.HOLIDAY_YEARS + 30 if plan.holidays else 0
     return max(seasonal, holidays, MIN_SCALE_WINDOW + 1)
@@ -94,6 +98,8 @@ class LaggedSeries:
 
     def base(self, origins: Ints) -> Floats:
         """Return the (origins, horizon) simple forecasts that the model's outputs correct."""
+        if self._plan.level == "smoothed":
+            return self._smoothed[origins]
         base = np.repeat(self._levels[origins, None], len(self._steps), axis=1)
         if self._plan.level == "seasonal":
             season = self._plan.longest_season
@@ -212,7 +218,7 @@ class LaggedSeries:
 
         Each value loses the profile from a season before, which it had no part in.
         """
-        if self._plan.level != "seasonal":
+        if self._plan.level not in ("seasonal", "smoothed") or not self._plan.seasons:
             return self._values
         season = self._plan.longest_season
         profile = self._profiles[season]
@@ -225,11 +231,20 @@ class LaggedSeries:
         plan = self._plan
         if plan.level == "none":
             return np.zeros(len(self._values))
+        if plan.level == "smoothed":
+            season = plan.longest_season
+            next_effect = shifted(self._profiles[season], season - 1) if season else 0.0
+            return self._smoothed[:, 0] - np.nan_to_num(next_effect)
         if plan.level == "last":
             return self._values
         if plan.level == "mean":
             return trailing_mean(self._values, plan.longest_season or MEAN_LEVEL_WINDOW)
         return trailing_mean(self._adjusted, min(plan.longest_season, SEASONAL_LEVEL_WINDOW))
+
+    @cached_property
+    def _smoothed(self) -> Floats:
+        plan = self._plan
+        return smoothed_forecasts(self._values, plan.longest_season or 1, plan.horizon)
 
     @cached_property
     def _trailing_means(self) -> dict[int, Floats]:

@@ -9,7 +9,6 @@ from elmctl.arrays import Ints
 from elmctl.errors import InputError
 from elmctl.forecasting.encoding import ForecastEncoding
 from elmctl.forecasting.history import History
-from elmctl.forecasting.lags import lookback
 from elmctl.forecasting.reading import SeriesTable
 from elmctl.forecasting.rows import complete_origins
 from elmctl.text import counted, listed, quoted
@@ -197,7 +196,7 @@ def _describe_short_history(
     longest = counted(max(len(history) for history in histories), "time")
     length = longest if len(histories) == 1 else f"at most {longest}"
     return (
-        f"a forecast needs a history of {encoding.plan.min_history:,} times, and there are "
+        f"a forecast needs a history of {encoding.plan.min_history:,} times, but it has "
         f"{length}{in_series(histories)}",
         "such a series is left out",
         "Add earlier rows.",
@@ -246,7 +245,7 @@ def _note_scant_history(
     if scant:
         table.source.note(
             f"the history has fewer than {enough:,} times{in_series(scant)}, so the forecast may "
-            f"be worse than was validated. The model can use up to {lookback(plan):,}."
+            "be worse than was validated. Give the whole history if you have it."
         )
 
 

@@ -8,7 +8,6 @@ from elmctl.arrays import Floats, Ints
 from elmctl.config.forecast import Forecast
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Data
-from elmctl.data.dates.styles import DAY
 from elmctl.data.encoding import NumericInput
 from elmctl.data.target_settings import target_mapping_for
 from elmctl.forecasting.calendar_inputs import harmonic_count
@@ -44,8 +43,8 @@ def plan_lags(forecast: Forecast, table: SeriesTable) -> LagPlan:
         if not harmonic_count(cycle, grid):
             message = f"steps of {grid.step} do not show the cycle of a {cycle}. Remove it."
             raise SettingError(("forecast", "calendar"), message)
-    if forecast.holidays and grid.step != ("second", DAY):
-        message = f"it needs steps of 1 day, and these are of {grid.step}. Remove it."
+    if forecast.holidays and not grid.has_every_day:
+        message = "it needs daily values that include every day of the week. Remove it."
         raise SettingError(("forecast", "holidays"), message)
     known = np.vstack([history.known for history in table.histories])
     distinct_counts = [len(np.unique(column)) for column in known.T]

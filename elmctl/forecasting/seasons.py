@@ -11,7 +11,7 @@ from elmctl.forecasting.time_grid import TimeGrid
 
 # A cycle is a season if the detrended values correlate at least so much with those 1 to 3 cycles
 # earlier. Few values need more, by this many standard errors of a correlation.
-MIN_CORRELATION = 0.08
+MIN_CORRELATION = 0.05
 MIN_STANDARD_ERRORS = 1.5
 COMPARED_CYCLES = 3
 MIN_CYCLES = 3  # in the history, so that a row has a season behind it and the model can validate
@@ -21,7 +21,10 @@ MAX_JUDGED_TIMES = 50_000
 # Times that are not dates may have any cycle up to this length, which needs stronger evidence.
 MAX_SEARCHED_SEASON = 400
 MIN_SEARCHED_CORRELATION = 0.25
-MIN_SEARCHED_STANDARD_ERRORS = 3.0
+MIN_SEARCHED_STANDARD_ERRORS = 4.0
+MAX_SEARCHED_CANDIDATES = 20
+MIN_PERSISTENCE = 0.7  # The weakest of a candidate's correlations is this share of its strongest.
+MIN_STEPS_IN_A_DAY = 24
 
 
 def find_seasons(histories: list[History], grid: TimeGrid) -> tuple[int, ...]:
@@ -31,7 +34,7 @@ def find_seasons(histories: list[History], grid: TimeGrid) -> tuple[int, ...]:
     longest_allowed = min(MAX_SEASON, max(map(len, series)) // MIN_CYCLES)
     candidates = _calendar_cycles(grid)
     if candidates is None:
-        return _search_season(series, min(longest_allowed, MAX_SEARCHED_SEASON))
+        candidates = _searched_cycles(series, min(longest_allowed, MAX_SEARCHED_SEASON))
     seasons: list[int] = []
     for length in candidates:
         if 2 <= length <= longest_allowed:
@@ -43,6 +46,8 @@ def find_seasons(histories: list[History], grid: TimeGrid) -> tuple[int, ...]:
 
 def _calendar_cycles(grid: TimeGrid) -> list[int] | None:
     """Return the steps in a day, a week or a year, or None if the grid tells nothing of cycles."""
+    if grid.open_slots:
+        return grid.open_cycles
     if grid.unit == "second" and grid.size >= 60:
         if grid.size >= WEEK:
             return [round(YEAR / grid.size)]
@@ -55,31 +60,27 @@ def _calendar_cycles(grid: TimeGrid) -> list[int] | None:
     return None
 
 
-def _search_season(series: list[Floats], longest: int) -> tuple[int, ...]:
-    """Return the cycle that repeats most exactly, if there is one, of series without a calendar.
+def _searched_cycles(series: list[Floats], longest: int) -> list[int]:
+    """Return the cycles to judge for series without a calendar, the shortest first.
 
-    The candidates are the lags at which the changes from step to step correlate most. A cycle must
-    hold over several repeats, which that of a merely wavy series, such as sunspots, does not.
+    A candidate is a lag at which the changes from step to step correlate clearly, and the values
+    repeat over several cycles. A merely wavy series, such as that of sunspots, drifts out of step.
     """
-    lags = np.arange(2, longest + 1)
-    changes = [np.nan_to_num(np.diff(values)) for values in series]
-    products = sum(_lagged_products(values - values.mean(), longest) for values in changes)
-    strengths = {}
-    for lag in lags[np.argsort(-np.asarray(products)[2:], kind="stable")[:8]].tolist():
-        correlations, value_count = _cycle_correlations(series, lag, [])
-        needed = max(MIN_SEARCHED_CORRELATION, MIN_SEARCHED_STANDARD_ERRORS / value_count**0.5)
-        if correlations.min() > max(needed, 0.7 * correlations.max()):
-            strengths[lag] = float(correlations.mean())
-    if not strengths:
-        return ()
-    best = max(strengths, key=lambda lag: strengths[lag])
-    # Every multiple of a season repeats too, so a divisor that does about as well is the season.
-    divisors = [lag for lag in range(2, best) if best % lag == 0]
-    for lag in divisors:
+    changes = [np.nan_to_num(np.diff(values)) for values in series if len(values) > 1]
+    products = np.sum([_lagged_products(each - each.mean(), longest) for each in changes], axis=0)
+    needed = MIN_SEARCHED_STANDARD_ERRORS / sum(map(len, changes)) ** 0.5
+    lags = 2 + np.argsort(-products[2:], kind="stable")[:MAX_SEARCHED_CANDIDATES]
+    repeating = []
+    for lag in lags[products[lags] > needed * products[0]].tolist():
         correlations, _ = _cycle_correlations(series, lag, [])
-        if correlations.min() > 0.8 * strengths[best] and lag in strengths:
-            return (lag,)
-    return (best,)
+        if correlations.min() > max(MIN_SEARCHED_CORRELATION, MIN_PERSISTENCE * correlations.max()):
+            repeating.append(lag)
+    if not repeating:
+        return []
+    # Every multiple of a season repeats too. A season may be a day, so its week is judged as well.
+    strongest = repeating[0]
+    shortest = min(lag for lag in repeating if strongest % lag == 0)
+    return [shortest, 7 * shortest] if shortest >= MIN_STEPS_IN_A_DAY else [shortest]
 
 
 def _lagged_products(values: Floats, longest: int) -> Floats:
@@ -99,8 +100,11 @@ def _cycle_correlations(
     products = np.zeros(COMPARED_CYCLES + 1)
     counts = np.zeros(COMPARED_CYCLES + 1)
     for values in series:
-        window = pd.Series(values).rolling(length, center=True, min_periods=length // 2 + 1)
-        deviations = pd.Series(values) - window.mean()
+        trend = pd.Series(values).rolling(length, center=True, min_periods=length // 2 + 1).mean()
+        if length % 2 == 0:  # An even window is half a step off centre, which a trend would show.
+            trend = (trend + trend.shift(-1)) / 2
+        deviations = pd.Series(values) - trend
+        deviations -= deviations.mean()
         if shorter_seasons:
             phases = np.arange(len(values)) % shorter_seasons[-1]
             deviations -= deviations.groupby(phases).transform("mean")

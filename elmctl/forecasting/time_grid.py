@@ -69,6 +69,11 @@ class TimeGrid(StoredPart):
         return self.unit not in ("number", "row")
 
     @property
+    def has_every_day(self) -> bool:
+        """Whether the steps are calendar days, with no day of the week left out."""
+        return self.step == ("second", DAY) and not self.open_slots
+
+    @property
     def seconds_per_step(self) -> float:
         """The usual length of a step in seconds, or NaN if the times are not dates.
 

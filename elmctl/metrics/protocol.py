@@ -57,6 +57,9 @@ class Metric:
         squared error instead.
     forecasts_only
         Whether the metric is defined only for forecasts.
+    pools_folds
+        Whether a cross-validated error is taken over the rows of all folds together, and not as
+        the mean of the folds' errors. A forecast sets it, since its folds can differ much in size.
     class_shares
         Where classes count equally, the weight that one validated row of each class has in the
         error. A run sets it from its data. Entry 0 is for classes that training never saw, and
@@ -72,6 +75,7 @@ class Metric:
     is_balanced: bool = False
     is_rate: bool = False
     forecasts_only: bool = False
+    pools_folds: bool = False
     class_shares: Floats | None = None
     units: ErrorUnits | None = None
 

@@ -26,8 +26,9 @@ TIE_TOLERANCE = 1e-6
 def combine_folds(folds: Sequence[Losses], metric: Metric) -> list[tuple[Score, tuple[float, ...]]]:
     """Combine the folds' losses into one cross-validated score for each of several models.
 
-    A metric under a square root, such as RMSE, pools the rows of all folds. Any other metric is
-    the mean of the folds' errors, taken class by class where all classes count equally.
+    A metric under a square root, such as RMSE, pools the rows of all folds, and so does any in
+    a forecast. Any other is the mean of the folds' errors, taken class by class where all classes
+    count equally.
 
     Parameters
     ----------
@@ -63,12 +64,13 @@ def combine_folds(folds: Sequence[Losses], metric: Metric) -> list[tuple[Score, 
     stratum_errors = mean_losses[:, :, in_any_fold].mean(axis=0, where=has_rows[:, :, in_any_fold])
     mean_errors = stratum_errors.mean(axis=1)  # (models,)
 
+    pools = metric.takes_root or metric.pools_folds
     results = []
     for model, pooled in enumerate(pooled_scores):
         errors = fold_errors[:, model]
         score = replace(
             pooled,
-            error=pooled.error if metric.takes_root else float(mean_errors[model]),
+            error=pooled.error if pools else float(mean_errors[model]),
             standard_error=_standard_error_over_folds(errors, pooled.standard_error, metric),
             squared_error=float(fold_squared_errors[:, model].mean()),
         )

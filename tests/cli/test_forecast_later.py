@@ -112,14 +112,16 @@ def test_evaluate_refuses_a_backtest_of_a_model_that_predicts_rows(elmctl, table
     assert "--every cannot apply" in refused.err
 
 
-@pytest.mark.parametrize("updatable", [True, False])
-def test_updates_of_a_ragged_panel_equal_a_fresh_solve(elmctl, updatable):
+@pytest.mark.parametrize(
+    ("updatable", "level"), [(True, "seasonal"), (True, "smoothed"), (False, "seasonal")]
+)
+def test_updates_of_a_ragged_panel_equal_a_fresh_solve(elmctl, updatable, level):
     north = series(1).assign(shop="north")
     north.loc[2::SEASON, "y"] = np.nan  # Each gap is filled from the one before, however far back.
     north.loc[20:180, "rain"] = np.nan
     south = series(2).assign(shop="[red]").drop(range(150, 156))
     west = series(3).assign(shop="west")[230:]
-    settings = {"series": "shop", "known": ["price"], "level": "seasonal", "rescale": True}
+    settings = {"series": "shop", "known": ["price"], "level": level, "rescale": True}
     data = {"test": 0.1, "target_transform": "log"}
     run(elmctl, pd.concat([north[:200], south[:150]]), data, updatable, **settings)
 

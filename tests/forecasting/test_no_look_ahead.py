@@ -8,14 +8,14 @@ from support.forecast_runs import daily_table, forecast_run
 
 import elmctl
 
-LEVELS = ["none", "last", "mean", "seasonal"]
+LEVELS = ["none", "last", "mean", "seasonal", "smoothed"]
 
 
 def random_problem(seed):
     """Return a table with gaps, and random settings for the sections `forecast` and `data`."""
     random = np.random.default_rng(seed)
-    level = LEVELS[seed % 4]
-    has_holidays = seed % 5 == 0
+    level = LEVELS[seed % len(LEVELS)]
+    has_holidays = seed % 6 == 0
     forecast = {
         "horizon": int(random.integers(1, 10)),
         "lags": int(random.integers(1, 15)),
@@ -40,7 +40,7 @@ def random_problem(seed):
     return table, forecast | {"series": "shop"}, data
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(10))
 def test_no_value_after_an_origin_changes_its_forecast(seed):
     table, forecast, data = random_problem(seed)
     forecast_run(table, forecast, data, validation={"folds": 2}).model.save("model.npz")

@@ -49,16 +49,7 @@ def step_error_tables(summary: RunSummary, *, every_step: bool = False) -> list[
         origins = f", over {counted(measures.rows, 'scored origin')}" if measures else ""
         blocks.append(f"{part.capitalize()} error by step ahead{origins}:")
         blocks.append(step_error_grid(errors, summary.metric, every_step=every_step))
-        if part == "validation" and _differs_from_mean_of_folds(errors[0], summary):
-            blocks.append("This table pools the folds. The validation error is their mean instead.")
     return blocks
-
-
-def _differs_from_mean_of_folds(pooled: ForecasterErrors, summary: RunSummary) -> bool:
-    """Whether a page shows two figures for the validation error, as unequal folds can cause."""
-    if not (summary.folds and summary.selected):
-        return False
-    return format_number(pooled.error, 4) != format_number(summary.selected.val_error, 4)
 
 
 def step_error_grid(

@@ -71,9 +71,12 @@ class Recipe:
     @property
     def notes(self) -> list[str]:
         """What the user should be told about the guesses and choices behind the recipe."""
-        if self.class_weight_note is None:
-            return self.dataset.notes
-        return [*self.dataset.notes, self.class_weight_note]
+        notes = list(self.dataset.notes)
+        if self.class_weight_note is not None:
+            notes.append(self.class_weight_note)
+        if self.forecast is not None:
+            notes.append(_describe_series(self.forecast))
+        return notes
 
     def balancing_rare_classes(self) -> "Recipe":
         """Return the recipe with balanced classes, if always naming one class would score well.
@@ -98,6 +101,17 @@ class Recipe:
             model=self.model.model_copy(update={"class_weight": "balanced"}),
             class_weight_note=note,
         )
+
+
+def _describe_series(forecast: Forecast) -> str:
+    """Say which time step and seasons a forecast goes by, since all else rests on those two."""
+    step = f"one step is {forecast.step} of {quoted(str(forecast.time))}"
+    if forecast.time is None:
+        step = "there is no time column, so each row is one step, with the oldest first"
+    seasons = "there is no season"
+    if forecast.seasons:
+        seasons = f"the values repeat every {' and every '.join(map(str, forecast.seasons))} steps"
+    return f"{step}, and {seasons} (--set forecast.step and forecast.seasons override)."
 
 
 def design_recipe(

@@ -17,6 +17,7 @@ from elmctl.errors import InputError
 from elmctl.forecasting.calendar_inputs import harmonic_count
 from elmctl.forecasting.dataset import build_forecast_dataset
 from elmctl.forecasting.reading import SeriesTable, read_training_series
+from elmctl.forecasting.rows import complete_origins
 from elmctl.forecasting.seasons import find_seasons
 from elmctl.schedule.actions.grow import Grow
 from elmctl.storage.budget import MemoryBudget
@@ -27,9 +28,8 @@ from elmctl.studies.recipe.schedule import TableShape, design_forecast_schedule
 FOLDS = 3
 MIN_DAYS_FOR_YEARLY_WAVES = 600
 MIN_DAYS_FOR_HOLIDAYS = 750
-LAG_CHOICES = (4, 12, 24, 48)
-# A choice replaces the default only if it lowers the validation error by this share.
-MARGIN = 0.02
+# A longer history teaches the model more than smoothing could, and smoothing it would be slow.
+MAX_TIMES_FOR_SMOOTHING = 6000
 
 
 def design_forecast_recipe(
@@ -43,7 +43,7 @@ def design_forecast_recipe(
     """Read a table as series, and choose every setting that the user has not given.
 
     The step and the seasons are read off the series. The level, the transform, the lags and the
-    intercept are chosen by forward validation.
+    ridge are chosen by forward validation.
     """
     given = Config.model_construct(
         data=data, forecast=forecast, validation=validation, model=model, schedule=(Grow(grow=1),)
@@ -57,22 +57,24 @@ def design_forecast_recipe(
 
     search = SettingSearch(config, given, table, budget)
     _search_settings(search, table)
-    config = search.config
+    config = search.best.config
 
     assert config.forecast is not None
     dataset = build_forecast_dataset(config, table, budget, MAX_TRIAL_ORIGINS)
-    horizon = config.forecast.horizon
-    rows = sum(max(0, len(history) - horizon) for history in table.histories)
-    shape = TableShape(rows, dataset.encoding.width, horizon, "regression")
-    stages = design_forecast_schedule(shape, tunes_ridge="ridge" not in model.model_fields_set)
-    select = with_defaults(Select(), rule="best")
+    encoding = dataset.encoding
+    origin_count = sum(len(complete_origins(each, encoding.plan)) for each in table.histories)
+    shape = TableShape(origin_count, encoding.width, encoding.outputs, "regression")
+    stages = design_forecast_schedule(
+        shape, search.best.ridge, "ridge" not in model.model_fields_set
+    )
+    select = with_defaults(Select(), rule="no-worse")
     if config.validation.method == "holdout":
         select = with_defaults(select, refit=True)
     return Recipe(
         shape,
         config.data,
         config.validation,
-        with_defaults(config.model, ridge=1.0),
+        with_defaults(config.model, ridge=search.best.ridge),
         stages,
         select,
         table,
@@ -112,7 +114,7 @@ def _with_findings(config: Config, table: SeriesTable) -> Config:
     cycles = _calendar_cycles(table, forecast.seasons)
     if cycles:
         forecast = with_defaults(forecast, calendar=cycles)
-    is_long_and_daily = layout.grid.step == ("second", DAY) and _days(table) > MIN_DAYS_FOR_HOLIDAYS
+    is_long_and_daily = layout.grid.has_every_day and _days(table) > MIN_DAYS_FOR_HOLIDAYS
     if is_long_and_daily and forecast.seasons and forecast.horizon <= MAX_HORIZON_WITH_HOLIDAYS:
         forecast = with_defaults(forecast, holidays=True)
 
@@ -161,22 +163,24 @@ def _with_folds(config: Config, table: SeriesTable, budget: MemoryBudget) -> Con
 
 
 def _search_settings(search: SettingSearch, table: SeriesTable) -> None:
-    """Try the transforms, the levels, the numbers of lags and the intercept, in that order."""
-    assert search.config.forecast is not None
-    transforms = []
-    if _is_never_negative(table):
-        transforms = search.alternatives("data", "target_transform", ["none", "sqrt", "log"])
-    levels = ["last", "mean"] + (["seasonal"] if search.config.forecast.seasons else [])
+    """Try each level with each transform, and then other numbers of lags."""
+    forecast = search.best.config.forecast
+    assert forecast is not None
+    levels = ["last"]
+    if forecast.seasons:
+        levels.append("seasonal")
+    if max(len(history) for history in table.histories) <= MAX_TIMES_FOR_SMOOTHING:
+        levels.append("smoothed")
     level_changes = search.alternatives("forecast", "level", levels)
-    if len(table.histories) == 1:
-        no_level = search.alternatives("forecast", "level", ["none"])
-        intercept = search.alternatives("model", "intercept", [True]) or [{}]
-        level_changes += [level | each for level, each in product(no_level, intercept)]
-    search.choose(transforms)
-    search.choose(level_changes, MARGIN)
-    search.choose(transforms)
-    search.choose(search.alternatives("forecast", "lags", LAG_CHOICES), MARGIN)
-    search.choose(search.alternatives("model", "intercept", [True]), MARGIN)
+    # Without a level the model needs an intercept, and one intercept cannot suit many series.
+    if len(table.histories) == 1 and level_changes != [{}]:
+        (intercept,) = search.alternatives("model", "intercept", [True])
+        level_changes.append({("forecast", "level"): "none"} | intercept)
+    transforms = ["none", "sqrt", "log"] if _is_never_negative(table) else ["none"]
+    transform_changes = search.alternatives("data", "target_transform", transforms)
+    search.choose(level | other for level, other in product(level_changes, transform_changes))
+    lag_counts = [max(2, forecast.lags // 3), 2 * forecast.lags]
+    search.choose(search.alternatives("forecast", "lags", lag_counts))
 
 
 def _usual_lags(table: SeriesTable) -> int:
@@ -198,7 +202,7 @@ def _calendar_cycles(table: SeriesTable, seasons: tuple[int, ...]) -> tuple[Cycl
     else:
         lengths = [season * grid.seconds_per_step for season in seasons]
         cycles = ["day"] if seasons else []
-        if WEEK in lengths or (grid.unit == "weekday" and seasons):
+        if np.isclose(lengths, WEEK).any() or (grid.unit == "weekday" and seasons):
             cycles.append("week")
         if _days(table) > MIN_DAYS_FOR_YEARLY_WAVES and grid.unit != "weekday":
             cycles.append("year")

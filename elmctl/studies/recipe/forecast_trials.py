@@ -1,30 +1,55 @@
 """Choosing among forecast settings by the forward validation error of a linear model.
 
 A linear model costs a small part of a run, and ranks the settings much as the whole run would.
+
+A short history holds only a few independent errors, and the best of many settings is then mostly
+the luckiest. So each departure from the safest forecast, which is exponential smoothing without a
+correction, carries a handicap. It fades as the history grows.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
 from operator import add
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from elmctl.arrays import Floats
 from elmctl.config.schema import Config
 from elmctl.forecasting.dataset import ForecastDataset, build_forecast_dataset
 from elmctl.forecasting.linear_fits import LinearSums
 from elmctl.forecasting.reading import SeriesTable
 from elmctl.rows.losses import Losses, sum_losses
 from elmctl.rows.rowset import RowSet
+from elmctl.schedule.actions.tune import DEFAULT_RIDGES
 from elmctl.storage.budget import MemoryBudget
 
 MAX_TRIAL_ORIGINS = 4000
-TRIAL_RIDGES = 10.0 ** np.arange(-1, 6.1, 0.5)
+MAX_TRIAL_SERIES = 200
+TRIAL_RIDGES = np.array([ridge for ridge in DEFAULT_RIDGES if ridge >= 0.1])
+MIN_SOLVED_RIDGE = 1e-6  # Lags depend on each other, so a trial cannot do without a ridge.
 SCORED_ROWS_AT_ONCE = 500
+
+# A handicap is about the share by which a setting must lower the validation error of a history with
+# HANDICAP_ORIGINS origins. With four times as many, it is half as large.
+HANDICAP_ORIGINS = 100
+FREEDOM_HANDICAP = 0.2  # for a small ridge
+CHOICE_HANDICAP = 0.1  # for a level other than `smoothed`, and for an unusual number of lags
+# Most series that are never negative grow and vary in proportion to their size.
+TRANSFORM_HANDICAPS = {"log": 0.0, "sqrt": 0.05, "none": 0.1}
 
 # A change gives new values to config keys, as in {("forecast", "level"): "last"}.
 Change = dict[tuple[str, str], Any]
+
+
+class Trial(NamedTuple):
+    """A config, the ridge that suits its linear model, and its cost, of which less is better."""
+
+    cost: float
+    config: Config
+    ridge: float
 
 
 class SettingSearch:
@@ -32,47 +57,63 @@ class SettingSearch:
 
     Attributes
     ----------
-    config
-        The best config so far.
-    given
-        The settings of the user, whose keys are never changed.
+    best
+        The best trial so far.
     """
 
     def __init__(
-        self, config: Config, given: Config, table: SeriesTable, budget: MemoryBudget
+        self, start: Config, given: Config, table: SeriesTable, budget: MemoryBudget
     ) -> None:
-        self.config = config
-        self.given = given
-        self._table = table
+        """Begin at the config `start`. The keys that the user has set in `given` never change."""
+        self._start = start
+        self._given = given
+        self._table = _with_fewer_series(table)
         self._budget = budget
-        self._errors: dict[str, float] = {}
+        fixes_ridge = "ridge" in given.model.model_fields_set
+        self._ridges = np.array([given.model.ridge]) if fixes_ridge else TRIAL_RIDGES
+        self.best = self._try(start)
 
     def alternatives(self, section: str, key: str, values: Iterable[Any]) -> list[Change]:
-        """Return a change to each of the values, or none if the user has given the key."""
-        if key in getattr(self.given, section).model_fields_set:
-            return []
+        """Return a change to each of the values, or one empty change if the user gave the key."""
+        if key in getattr(self._given, section).model_fields_set:
+            return [{}]
         return [{(section, key): value} for value in values]
 
-    def choose(self, changes: Sequence[Change], margin: float = 0.0) -> None:
-        """Adopt the best of some changes, if it lowers the error by more than the share `margin`.
+    def choose(self, changes: Iterable[Change]) -> None:
+        """Try each change to the best config, and keep the best result."""
+        configs = [changed(self.best.config, change) for change in changes]
+        trials = [self._try(config) for config in configs if config != self.best.config]
+        self.best = min([self.best, *trials], key=lambda trial: trial.cost)
 
-        Validation is noisy, so a margin keeps a sound default unless the evidence is clear.
-        """
-        if not changes:
-            return
-        best = min((changed(self.config, change) for change in changes), key=self._error)
-        if self._error(best) < (1 - margin) * self._error(self.config):
-            self.config = best
+    def _try(self, config: Config) -> Trial:
+        """Validate a config's linear model under each ridge, and return the trial of the best."""
+        dataset = build_forecast_dataset(config, self._table, self._budget, MAX_TRIAL_ORIGINS)
+        losses = reduce(add, _held_out_losses(dataset, self._ridges, config.model.intercept))
+        errors = np.array([score.error for score in losses.scores(dataset.scoring)])
+        origins = sum(map(len, dataset.parts))
+        # This is near 1 for a ridge that leaves the fit free, and near 0 for one that stifles it.
+        freedom = 1 / (1 + np.sqrt(self._ridges / origins))
+        handicaps = self._handicap(config) + FREEDOM_HANDICAP * freedom
+        costs = errors * np.exp(handicaps * np.sqrt(HANDICAP_ORIGINS / origins))
+        # Among equal costs, as on a series that is forecast exactly, the largest ridge wins.
+        best = len(costs) - 1 - int(np.nan_to_num(costs[::-1], nan=np.inf).argmin())
+        return Trial(float(costs[best]), config, float(self._ridges[best]))
 
-    def _error(self, config: Config) -> float:
-        """Return the validation error of a config's linear model, under its best ridge."""
-        key = config.model_dump_json()
-        if key not in self._errors:
-            dataset = build_forecast_dataset(config, self._table, self._budget, MAX_TRIAL_ORIGINS)
-            losses = reduce(add, _held_out_losses(dataset, config.model.intercept))
-            errors = [score.error for score in losses.scores(dataset.scoring)]
-            self._errors[key] = float(np.nan_to_num(errors, nan=np.inf).min())
-        return self._errors[key]
+    def _handicap(self, config: Config) -> float:
+        """Return the handicap of a config for its departures from the safest settings."""
+        assert config.forecast and self._start.forecast
+        departures = [
+            config.forecast.level != "smoothed",
+            config.forecast.lags != self._start.forecast.lags,
+        ]
+        return CHOICE_HANDICAP * sum(departures) + TRANSFORM_HANDICAPS[config.data.target_transform]
+
+
+def _with_fewer_series(table: SeriesTable) -> SeriesTable:
+    """Return an even sample of a large panel's series, which always includes the longest."""
+    stride = -(-len(table.histories) // MAX_TRIAL_SERIES)
+    longest = max(range(len(table.histories)), key=lambda number: len(table.histories[number]))
+    return replace(table, histories=table.histories[longest % stride :: stride])
 
 
 def changed(config: Config, change: Change) -> Config:
@@ -83,8 +124,8 @@ def changed(config: Config, change: Change) -> Config:
     return config
 
 
-def _held_out_losses(dataset: ForecastDataset, intercept: bool) -> list[Losses]:
-    """Return the losses of every trial ridge on blocks of the held-out origins.
+def _held_out_losses(dataset: ForecastDataset, ridges: Floats, intercept: bool) -> list[Losses]:
+    """Return the losses of each ridge on blocks of the held-out origins.
 
     Each stretch of time is forecast by a fit to the stretches before it.
     """
@@ -101,7 +142,7 @@ def _held_out_losses(dataset: ForecastDataset, intercept: bool) -> list[Losses]:
     losses = []
     for earlier, held_out in pairwise(stretches):
         sums += LinearSums.from_blocks([earlier], *shape)
-        weights, intercepts = sums.solve(TRIAL_RIDGES, intercept)
+        weights, intercepts = sums.solve(np.maximum(ridges, MIN_SOLVED_RIDGE), intercept)
         for start in range(0, len(held_out), SCORED_ROWS_AT_ONCE):
             rows = held_out[start : start + SCORED_ROWS_AT_ONCE]
             outputs = (rows.inputs @ weights).swapaxes(0, 1) + intercepts

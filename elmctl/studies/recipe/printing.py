@@ -17,7 +17,7 @@ _FORECAST_REMARKS = {
     "known": "their future values must be in the file that is forecast",
     "seasons": "the lengths of the cycles, in steps",
     "lags": "how many of the latest values are inputs",
-    "level": "the simple forecast that the model corrects: none, last, mean or seasonal",
+    "level": "what the model corrects: none, last, mean, seasonal or smoothed",
     "rescale": "large and small series count alike",
     "holidays": "learn from earlier years which days stand out",
     "robust": "odd days get less weight",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from elmctl.schedule.actions.grow import Grow
 from elmctl.schedule.actions.protocol import Action
 from elmctl.schedule.actions.prune import Prune
-from elmctl.schedule.actions.tune import Tune
+from elmctl.schedule.actions.tune import DEFAULT_RIDGES, Tune
 
 SMALL_TABLE_ROWS = 2000
 # This limits rows x nodes^2, the flops of one fit, to some ten seconds on two cores.
@@ -17,6 +17,13 @@ LINEAR_SCALE = 0.3  # With this scale, one ridge suits the linear nodes and all 
 FITTED_NODES_PER_OUTPUT = 16
 MAX_FITTED_NODES = 160
 MAX_INPUTS_FOR_FITTED_NODES = 1000
+
+# These size each of the two entries that grow random nodes in a forecast.
+ORIGINS_PER_FORECAST_NODE = 16
+MAX_FORECAST_NODES = 300
+MAX_FITTED_FORECAST_NODES = 100
+# With fewer origins, tuning would follow the noise of validation, so init's cautious ridge stays.
+MIN_ORIGINS_TO_TUNE = 1000
 
 
 @dataclass(frozen=True)
@@ -55,7 +62,7 @@ def design_schedule(shape: TableShape, has_hold_out: bool, tunes_ridge: bool) ->
     """
     counts = _node_counts(shape.rows, has_hold_out)
     tune_ridge = (Tune(tune=("ridge",)),) if tunes_ridge else ()
-    linear_remark, linear_nodes = _linear_nodes(shape.inputs)
+    linear_remark, linear_nodes = _linear_nodes(shape.inputs, LINEAR_SCALE)
     stages = [Stage(linear_remark, (linear_nodes, *tune_ridge))]
 
     smooth: list[Action] = [
@@ -76,6 +83,41 @@ def design_schedule(shape: TableShape, has_hold_out: bool, tunes_ridge: bool) ->
     pruning = (Prune(prune="50%", to=100), *tune_ridge, Prune(prune="30%", to=10), *tune_ridge)
     stages.append(Stage("Prune down through the small sizes, which want their own ridge.", pruning))
     return tuple(stages)
+
+
+def design_forecast_schedule(
+    shape: TableShape, ridge: float, tunes_ridge: bool
+) -> tuple[Stage, ...]:
+    """Return a schedule that fits a linear model of the lags, bends it, and then prunes it.
+
+    Parameters
+    ----------
+    ridge
+        The ridge that suits the linear model, around which others are tried.
+    tunes_ridge
+        False if the user has fixed the ridge.
+    """
+    is_long = shape.rows >= MIN_ORIGINS_TO_TUNE
+    # Under one ridge, a smaller scale holds these nodes back more than the linear ones.
+    scale = 0.7 if is_long else 0.3
+    count = min(MAX_FORECAST_NODES, max(10, shape.rows // ORIGINS_PER_FORECAST_NODE // 10 * 10))
+    linear_remark, linear_nodes = _linear_nodes(shape.inputs, 1.0)
+    relu = Grow(grow=count, activation=("relu",), weight_scale=scale)
+    bends = [relu.model_copy(update={"init": init}) for init in ("sparse", "normal")]
+    if shape.inputs <= min(shape.rows, MAX_INPUTS_FOR_FITTED_NODES):
+        fitted = {"grow": min(count, MAX_FITTED_FORECAST_NODES), "init": "fitted"}
+        bends.append(relu.model_copy(update=fitted))
+    tune_ridge: tuple[Action, ...] = ()
+    if tunes_ridge and is_long:
+        ridges = tuple(each for each in DEFAULT_RIDGES if ridge / 20 < each < 200 * ridge)
+        tune_ridge = (Tune(tune=("ridge",), ridges=ridges),)
+    boxes = Grow(grow=2 * count // 3, activation=("box",), box_height=scale)
+    return (
+        Stage(linear_remark, (linear_nodes,)),
+        Stage("Bends in the linear model.", tuple(bends)),
+        Stage("Boxes, for thresholds.", (boxes, *tune_ridge)),
+        Stage("Prune down through the small sizes.", (Prune(prune="40%", to=5),)),
+    )
 
 
 def _node_counts(rows: int, has_hold_out: bool) -> _NodeCounts:
@@ -101,7 +143,7 @@ def _whole_hundreds(nodes: float, minimum: int, maximum: int) -> int:
     return min(maximum, max(minimum, int(nodes) // 100 * 100))
 
 
-def _linear_nodes(inputs: int) -> tuple[str, Grow]:
+def _linear_nodes(inputs: int, weight_scale: float) -> tuple[str, Grow]:
     """Return a remark and the entry that grows a linear model, in which all inputs count alike.
 
     There is one node for each input. A very wide table gets fewer, which are random projections of
@@ -109,10 +151,10 @@ def _linear_nodes(inputs: int) -> tuple[str, Grow]:
     """
     if inputs <= MAX_LINEAR_NODES:
         entry = Grow(
-            grow=inputs, activation=("linear",), init="identity", weight_scale=LINEAR_SCALE
+            grow=inputs, activation=("linear",), init="identity", weight_scale=weight_scale
         )
         return "A linear model.", entry
-    scale = LINEAR_SCALE * (inputs / MAX_LINEAR_NODES) ** 0.5
+    scale = weight_scale * (inputs / MAX_LINEAR_NODES) ** 0.5
     short_scale = float(f"{scale:.3g}")  # Three digits read better in the printed config.
     entry = Grow(
         grow=MAX_LINEAR_NODES, activation=("linear",), init="normal", weight_scale=short_scale
@@ -129,10 +171,3 @@ def _fitted_nodes(shape: TableShape) -> Grow:
     directions = 1 if has_two_classes else shape.outputs
     nodes = min(MAX_FITTED_NODES, FITTED_NODES_PER_OUTPUT * directions)
     return Grow(grow=nodes, activation=("sigmoid",), init="fitted", weight_scale=3)
-
-
-def design_forecast_schedule(shape: TableShape, tunes_ridge: bool) -> tuple[Stage, ...]:
-    """Return a schedule that fits a linear model on the lags, and then lets nodes bend it."""
-    tune_ridge = (Tune(tune=("ridge",)),) if tunes_ridge else ()
-    linear_remark, linear_nodes = _linear_nodes(shape.inputs)
-    return (Stage(linear_remark, (linear_nodes, *tune_ridge)),)
