@@ -53,6 +53,20 @@ def rentals() -> pd.DataFrame:
     )
 
 
+def bakery() -> pd.DataFrame:
+    """Generate two years of a bakery's daily sales, and the offers planned for the week after."""
+    random = np.random.default_rng(0)
+    dates = pd.date_range("2024-01-01", "2026-01-07")
+    offer = (random.random(len(dates)) < 0.15) | (dates == "2026-01-06")
+    weekday_factors = np.array([0.8, 0.85, 0.9, 0.95, 1.15, 1.5, 0.85])[dates.day_of_week]
+    summer_dip = 0.1 * np.cos(2 * np.pi * dates.day_of_year / 365)
+    drift = np.cumsum(random.normal(0.0003, 0.006, len(dates)))
+    noise = random.normal(0, 0.03, len(dates))
+    loaves = 400 * weekday_factors * (1 + 0.3 * offer) * np.exp(summer_dip + drift + noise)
+    table = pd.DataFrame({"date": dates, "offer": np.where(offer, "yes", "no")})
+    return table.assign(loaves=np.where(dates.year < 2026, np.round(loaves), np.nan))
+
+
 def faults() -> pd.DataFrame:
     """Generate machines of which about one in thirty fails, mostly when it is hot and shakes."""
     random = np.random.default_rng(0)
@@ -71,6 +85,7 @@ if __name__ == "__main__":
         "digits": digits(),
         "sinc": sinc(),
         "rentals": rentals(),
+        "bakery": bakery(),
         "faults": faults(),
     }
     for name, table in tables.items():
