@@ -49,6 +49,16 @@ def test_a_worked_example_shows_the_real_result(checkout, elmctl, page):
         assert f"the RMSE is {summary()['test_error']:.1f}" in text
 
 
+def test_the_forecast_shows_its_real_results(checkout, elmctl):
+    blocks = re.findall(r"```(\w+)\n(.*?)```", text_of("docs/forecasting.md"), re.DOTALL)
+    assert [kind for kind, _ in blocks].count("text") == 2
+    for kind, content in blocks:
+        if kind == "sh":
+            out = "".join(elmctl(*line.split()[1:]).out for line in content.splitlines())
+        elif kind == "text":
+            assert content in out
+
+
 def test_the_update_shows_its_real_result(checkout, elmctl):
     commands, shown, *_ = re.findall(r"```\w+\n(.*?)```", text_of("docs/updating.md"), re.DOTALL)
     for line in commands.splitlines():

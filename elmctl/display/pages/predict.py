@@ -132,7 +132,9 @@ def _grid_chunks(predictions: ColumnTable, header: list[str]) -> Iterator[Grid]:
     first_row = [column[0] for column in next(predictions.column_chunks(1))]
     align = "".join("<" if isinstance(cell, str) else ">" for cell in first_row)
     for rows in _row_chunks(predictions):
-        cells = [
-            [cell if isinstance(cell, str) else format_number(cell) for cell in row] for row in rows
-        ]
-        yield Grid(header, cells, align)
+        yield Grid(header, [[_cell_text(cell) for cell in row] for row in rows], align)
+
+
+def _cell_text(cell: str | int | float) -> str:
+    """Round a prediction. Text and whole numbers, such as a step or a year, stay as they are."""
+    return format_number(cell) if isinstance(cell, float) else str(cell)
