@@ -23,7 +23,7 @@ from elmctl.config.schema import Reading
 from elmctl.errors import InputError
 from elmctl.forecasting.encoding import ForecastEncoding
 from elmctl.forecasting.later_origins import Backtest, choose_origins
-from elmctl.forecasting.reading import read_later_series
+from elmctl.forecasting.later_series import read_series_for_model
 from elmctl.forecasting.time_grid import TimeGrid
 from elmctl.model import file
 from elmctl.model.fitted import FittedModel
@@ -243,7 +243,7 @@ class Model:
 
         budget = MemoryBudget.from_limit()
         with Workers() as workers:
-            table = read_later_series(source, Reading.model_construct(), layout, budget)
+            table = read_series_for_model(source, Reading.model_construct(), encoding, budget)
             origins = choose_origins(table, encoding, backtest)
             forecasts = forecast_series(model, table, origins, interval, budget, workers)
         log_notes(*table.source.located_notes())

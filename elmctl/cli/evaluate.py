@@ -73,7 +73,7 @@ def evaluate(
     from elmctl.display.pages.evaluate import evaluation_result
     from elmctl.display.wording import describe_limit
     from elmctl.forecasting.encoding import ForecastEncoding
-    from elmctl.forecasting.reading import read_later_series
+    from elmctl.forecasting.later_series import read_series_for_model
     from elmctl.rows.workers import Workers
     from elmctl.storage.budget import MemoryBudget
     from elmctl.studies.backtest import backtest_table
@@ -105,7 +105,7 @@ def evaluate(
         if isinstance(fitted.encoding, ForecastEncoding):
             layout = fitted.encoding.layout
             first = None if start is None else start_position(start, layout.grid)
-            table = read_later_series(data, reading, layout, budget)
+            table = read_series_for_model(data, reading, fitted.encoding, budget)
             fields = backtest_table(fitted, table, first, every or 1, workers)
         else:
             fields = evaluate_file(

@@ -46,7 +46,7 @@ def forecast(
     from elmctl.config.fragments import CommandSettings
     from elmctl.config.schema import Reading
     from elmctl.forecasting.later_origins import choose_origins
-    from elmctl.forecasting.reading import read_later_series
+    from elmctl.forecasting.later_series import read_series_for_model
     from elmctl.model.forecast import forecast_encoding_of, forecast_series
     from elmctl.rows.workers import Workers
     from elmctl.storage.budget import MemoryBudget
@@ -63,7 +63,7 @@ def forecast(
         check_destination(out, output_format, data, model)
 
     budget = MemoryBudget.for_one_pass(settings.memory_limit)
-    table = read_later_series(data, reading, encoding.layout, budget)
+    table = read_series_for_model(data, reading, encoding, budget)
     origins = choose_origins(table, encoding, backtest)
     with Workers(threads) as workers:
         forecasts = forecast_series(fitted, table, origins, interval, budget, workers)

@@ -25,6 +25,7 @@ MAX_FUTURE = MAX_HORIZON  # the most steps after the last target that can matter
 # those that only 2% of its changes exceed.
 SPIKE_RATIO = 8
 LARGE_CHANGE_SHARE = 0.02
+RECENT_CHANGES = 24  # A leap to a new level is named if it is among this many latest changes.
 
 
 def arrange_series(
@@ -78,6 +79,7 @@ def arrange_series(
         histories.append(History(name, start, gridded[:length, 0], observed, others[:, is_known]))
     in_time_order = [rows[np.argsort(positions[rows])] for rows in valued_rows.values()]
     _note_spikes(table, layout, targets, in_time_order)
+    _note_recent_leap(table, layout, targets, in_time_order)
     _note_target_gaps(table, layout, histories)
     _note_other_gaps(table, layout, histories)
     return histories
@@ -196,15 +198,45 @@ def _note_spikes(
     )
 
 
-def _are_spikes(values: Floats) -> Bools:
-    """Return which values of one series differ from each neighbour far more than is usual."""
+def _note_recent_leap(
+    table: Table, layout: SeriesLayout, targets: Floats, series_rows: list[Ints]
+) -> None:
+    """Name a leap to a new level shortly before the end of a series, unless it is a spike."""
+    for rows in series_rows:
+        places = np.flatnonzero(_are_leaps(targets[rows]))
+        places = places[places >= len(rows) - 1 - RECENT_CHANGES]
+        # A second leap mostly leads back to the old level.
+        if len(places) != 1 or _are_spikes(targets[rows])[places[0] : places[0] + 2].any():
+            continue
+        before, after = rows[places[0] : places[0] + 2].tolist()
+        table.note(
+            f"{quoted(layout.target)} leaps from {targets[before]:.6g} to {targets[after]:.6g} on "
+            f"{table.describe_row(after)}, shortly before its end, so forecasts from then on may "
+            "be far off, and their intervals too narrow."
+        )
+        return
+
+
+def _are_leaps(values: Floats) -> Bools:
+    """Return which changes from one value of a series to the next are far larger than is usual."""
     changes = np.diff(values)
     # Among intermittent counts, every sale would be a spike.
     if np.count_nonzero(changes) < max(MIN_LENGTH_TO_JUDGE, len(changes) / 2):
-        return np.zeros(len(values), dtype=bool)
+        return np.zeros(len(changes), dtype=bool)
     # A spike makes two changes, which must not count as usual ones.
     large_change = np.sort(np.abs(changes))[-3 - int(LARGE_CHANGE_SHARE * len(changes))]
-    is_leap = np.abs(changes) > SPIKE_RATIO * large_change
+    is_leap: Bools = np.abs(changes) > SPIKE_RATIO * large_change
+    return is_leap
+
+
+def _are_spikes(values: Floats) -> Bools:
+    """Return which values of one series differ from each neighbour far more than is usual."""
+    is_leap = _are_leaps(values)
+    if values.min() > 0:
+        # A reading near 0 may be no large change, but it is a huge one for a logarithm.
+        is_leap |= _are_leaps(np.log(values))
+    if not is_leap.any():
+        return np.zeros(len(values), dtype=bool)
     is_spike = np.append(True, is_leap) & np.append(is_leap, True)
     # The good value at an end has only one neighbour, which may be the spike.
     is_spike[[0, -1]] &= ~is_spike[[1, -2]]

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from elmctl.arrays import Floats, Ints
-from elmctl.config.load import SettingError
 from elmctl.config.schema import Config
 from elmctl.data.dataset import Dataset
 from elmctl.data.metric_choice import choose_metric
 from elmctl.forecasting.encoding import ForecastEncoding, LagPlan
 from elmctl.forecasting.history import History
-from elmctl.forecasting.learn_encoding import learn_forecast_encoding, plan_lags, scattered
+from elmctl.forecasting.learn_encoding import learn_forecast_encoding, plan_lags
 from elmctl.forecasting.linear_fits import robust_weights
-from elmctl.forecasting.origins import OriginSplit, split_origins
+from elmctl.forecasting.origins import OriginSplit
 from elmctl.forecasting.reading import SeriesTable
-from elmctl.forecasting.rows import LAST_VALUE, OriginBlock, complete_origins, origin_blocks
+from elmctl.forecasting.rows import LAST_VALUE, OriginBlock, origin_blocks
+from elmctl.forecasting.training_origins import choose_training_origins
 from elmctl.metrics import METRICS
 from elmctl.metrics.protocol import Metric
 from elmctl.metrics.target_mapping import ErrorUnits
@@ -26,7 +26,7 @@ from elmctl.storage.budget import MemoryBudget
 from elmctl.storage.spill import SpillStore
 from elmctl.targets.forecast import StepErrors
 from elmctl.targets.scaling import TargetScaling
-from elmctl.text import counted, listed, quoted
+from elmctl.text import listed, quoted
 from elmctl.validation.scores import score_single_model
 
 # Overlapping origins are far from independent, so about one in each horizon counts in a standard
@@ -117,14 +117,8 @@ def build_forecast_dataset(
     forecast = config.forecast
     assert forecast is not None
     plan = plan_lags(forecast, table)
-    origins = [complete_origins(history, plan) for history in table.histories]
+    origins, positions, split = choose_training_origins(config, table.histories, plan, max_origins)
     notes = [*table.source.located_notes(), *_notes_on_short_series(table, plan, origins)]
-    if max_origins is not None:
-        share = max_origins / sum(map(len, origins))
-        origins = [scattered(each, max(1, round(share * len(each)))) for each in origins]
-    pairs = list(zip(table.histories, origins, strict=True))
-    positions = np.concatenate([history.start + each for history, each in pairs])
-    split = split_origins(config, positions, plan.horizon)
 
     series_starts = np.cumsum([len(each) for each in origins])[:-1]
     is_training = np.split(split.masks["training"], series_starts)
@@ -237,17 +231,10 @@ def _add_robust_weights(parts: dict[str, Rows], folds: Ints | None, intercept: b
 
 
 def _notes_on_short_series(table: SeriesTable, plan: LagPlan, origins: list[Ints]) -> list[str]:
-    """Return a note on the series that are too short to learn from, or refuse if all are."""
+    """Return a note on the series that are too short to learn from."""
     pairs = zip(table.histories, origins, strict=True)
     short_names = [quoted(history.name) for history, each in pairs if not len(each)]
     needed = plan.min_history + plan.horizon
-    if len(short_names) == len(table.histories):
-        longest = max(len(history) for history in table.histories)
-        raise SettingError(
-            ("forecast", "horizon"),
-            f"the history is too short. It has {counted(longest, 'time')}, and one row to learn "
-            f"from needs {needed:,}, most of them with values. Lower the horizon, or add history.",
-        )
     if not short_names:
         return []
     return [

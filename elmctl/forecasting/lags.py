@@ -41,6 +41,9 @@ MAX_SEASONAL_STEPS = 96
 MAX_KNOWN_STEPS = 24
 MAX_HINGE_STEPS = 12
 HINGES = (-1.0, 0.0, 1.0)  # in standard deviations from the mean
+# If the known columns would give more inputs, they lose their hinges, and then some of their steps.
+MAX_KNOWN_INPUTS = 1000
+MAX_LOG_FALL = float(np.log(2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +94,13 @@ class LaggedSeries:
         self._plan = plan
         self._mapping = mapping
         self._steps = np.arange(1, plan.horizon + 1)
-        self._values = fill_gaps(mapping.forward(history.target), plan.shortest_season)
+        transformed = mapping.forward(history.target)
+        self._true_values = fill_gaps(transformed, plan.shortest_season)
+        # The inputs and the base are made from these, and the targets from the true values.
+        self._values = self._true_values
+        if mapping.transform == "log" and (transformed <= np.log(mapping.log_minima[0])).any():
+            cushioned = _cushioned_logarithms(history.target, mapping)
+            self._values = fill_gaps(cushioned, plan.shortest_season)
         self._profiles = {
             season: seasonal_profile(self._values, season) for season in sorted(set(plan.seasons))
         }
@@ -112,7 +121,7 @@ class LaggedSeries:
 
     def targets(self, origins: Ints) -> Floats:
         """Return the (origins, horizon) corrections that would be right. Gaps are filled."""
-        return self._as_corrections(_at(self._values, origins, self._steps), origins)
+        return self._as_corrections(_at(self._true_values, origins, self._steps), origins)
 
     def actual(self, origins: Ints) -> Floats:
         """Return the (origins, horizon) next values in the user's units, or NaN where unknown."""
@@ -122,7 +131,7 @@ class LaggedSeries:
 
     def repeated(self, origins: Ints, season: int) -> Floats:
         """Return the naive forecasts that repeat the last `season` values, as corrections."""
-        forecasts = _at(self._values, origins, _seasons_back(self._steps, season))
+        forecasts = _at(self._true_values, origins, _seasons_back(self._steps, season))
         return self._as_corrections(forecasts, origins)
 
     def decode(self, origins: Ints, outputs: Floats) -> Floats:
@@ -192,17 +201,31 @@ class LaggedSeries:
         for name, values in zip(names[~is_known], self._observed.T, strict=True):
             yield InputGroup(name, recent, _at(values, origins, recent))
 
-        hinge_steps = _spaced_steps(self._plan.horizon, MAX_HINGE_STEPS)
-        earlier = [_seasons_back(hinge_steps[1:], season) for season in self._profiles]
-        hinge_offsets = np.unique(np.concatenate([hinge_steps, *earlier]))
-        offsets = np.union1d(hinge_offsets, _spaced_steps(self._plan.horizon, MAX_KNOWN_STEPS))
+        offsets, hinge_offsets = self._known_offsets
         for index, (name, values) in enumerate(zip(names[is_known], self._known.T, strict=True)):
             yield InputGroup(name, offsets, _at(values, origins, offsets))
-            if index in self._plan.curved:
+            if index in self._plan.curved and len(hinge_offsets):
                 picked = _at(values, origins, hinge_offsets)
                 for hinge in HINGES:
                     excess = np.maximum(picked - hinge, 0)
                     yield InputGroup(f"{name} above {hinge:g} sd", hinge_offsets, excess)
+
+    @cached_property
+    def _known_offsets(self) -> tuple[Ints, Ints]:
+        """The offsets at which known inputs are read, and those at which they also get hinges."""
+        plan = self._plan
+        hinge_steps = _spaced_steps(plan.horizon, MAX_HINGE_STEPS)
+        earlier = [_seasons_back(hinge_steps[1:], season) for season in self._profiles]
+        hinge_offsets = np.unique(np.concatenate([hinge_steps, *earlier]))
+        offsets = np.union1d(hinge_offsets, _spaced_steps(plan.horizon, MAX_KNOWN_STEPS))
+        known_count = self.history.known.shape[1]
+        plain_count = known_count * len(offsets)
+        if plain_count + len(plan.curved) * len(HINGES) * len(hinge_offsets) <= MAX_KNOWN_INPUTS:
+            return offsets, hinge_offsets
+        if plain_count > MAX_KNOWN_INPUTS:
+            step_count = max(1, min(MAX_KNOWN_STEPS, MAX_KNOWN_INPUTS // known_count - 1))
+            offsets = _spaced_steps(plan.horizon, step_count)
+        return offsets, hinge_offsets[:0]
 
     def _relative(self, label: str, values: Floats, origins: Ints, offsets: Ints) -> InputGroup:
         """Return some values as inputs, less the level at the origin and divided by its scale."""
@@ -272,7 +295,7 @@ class LaggedSeries:
 
     @cached_property
     def _naive_errors(self) -> Floats:
-        values = self._mapping.inverse(self._values)
+        values = self._mapping.inverse(self._true_values)
         season = self._plan.shortest_season or 1
         errors = np.abs(values - shifted(values, season))
         counts = np.cumsum(~np.isnan(errors))
@@ -294,6 +317,25 @@ class LaggedSeries:
     @cached_property
     def _known(self) -> Floats:
         return carried_forward(self.history.known, len(self.history) + self._plan.horizon)
+
+
+def _cushioned_logarithms(target: Floats, mapping: TargetMapping) -> Floats:
+    """Return a series' logarithms, with its falls below the least training value slowed down.
+
+    There, a value may be no less than half the one before it. The logarithm of one reading near 0
+    would otherwise throw the forecast far off, whereas a small or fading series must be followed.
+    """
+    logarithms = mapping.forward(target)
+    least = float(np.log(mapping.log_minima[0]))
+    present = np.flatnonzero(~np.isnan(target))
+    for place in np.flatnonzero(logarithms[present[1:]] <= least).tolist():
+        before = logarithms[present[place]]
+        index = present[place + 1]
+        if target[index] > 0:
+            logarithms[index] = max(logarithms[index], min(least, before - MAX_LOG_FALL))
+        else:
+            logarithms[index] = min(least, before)
+    return logarithms
 
 
 def _at(values: Floats, origins: Ints, offsets: Ints) -> Floats:

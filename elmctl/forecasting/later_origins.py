@@ -11,6 +11,7 @@ from elmctl.forecasting.encoding import ForecastEncoding
 from elmctl.forecasting.history import History
 from elmctl.forecasting.reading import SeriesTable
 from elmctl.forecasting.rows import complete_origins
+from elmctl.tables.label_matching import UNSEEN, match_labels
 from elmctl.text import counted, listed, quoted
 
 # A history gets a note if it is shorter than this many of its longest season.
@@ -107,12 +108,21 @@ def count_learnt_origins(
     table: SeriesTable, origins: list[Ints], encoding: ForecastEncoding
 ) -> int:
     """Return how many of the origins come before values that the model may have learnt from."""
-    names = None if encoding.learnt_series is None else set(encoding.learnt_series)
+    unseen = set(_unseen_names(table.histories, encoding))
     return sum(
         int(np.count_nonzero(history.start + each < encoding.learnt_until))
         for history, each in zip(table.histories, origins, strict=True)
-        if names is None or history.name in names
+        if history.name not in unseen
     )
+
+
+def _unseen_names(histories: list[History], encoding: ForecastEncoding) -> list[str]:
+    """Return the names of the series that the model has not learnt from, in any notation."""
+    if encoding.learnt_series is None:
+        return []
+    names = [history.name for history in histories]
+    codes = match_labels(names, encoding.learnt_series)
+    return [name for name, code in zip(names, codes, strict=True) if code == UNSEEN]
 
 
 def _origins_with_history(table: SeriesTable, encoding: ForecastEncoding) -> list[Ints]:
@@ -224,10 +234,7 @@ def _note_unseen_series(
     table: SeriesTable, histories: list[History], encoding: ForecastEncoding
 ) -> None:
     """Add a note on the series that the model has not learnt from."""
-    if encoding.learnt_series is None:
-        return
-    learnt = set(encoding.learnt_series)
-    unseen = [quoted(history.name) for history in histories if history.name not in learnt]
+    unseen = [quoted(name) for name in _unseen_names(histories, encoding)]
     if unseen:
         table.source.note(
             f"the model has not learnt from the series {listed(unseen, 3)}. A new series is "

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from elmctl.arrays import Bools, Ints
-from elmctl.config.load import SettingError
 from elmctl.config.schema import Config
 from elmctl.data.splits.dealers import TIME_UNITS
 from elmctl.data.splits.division import DEFAULT_FRACTION
@@ -21,6 +20,14 @@ from elmctl.keys import KeyPath
 VALIDATED_SHARE = 0.5
 MIN_TRAINING_TIMES = 3
 MIN_SCORED_TIMES = 2  # in each held-out stretch
+
+
+class TooFewOrigins(Exception):
+    """The origins cannot be split as the config asks. `key` is the setting that asks too much."""
+
+    def __init__(self, key: KeyPath) -> None:
+        super().__init__(key)
+        self.key = key
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +63,11 @@ def split_origins(config: Config, positions: Ints, horizon: int) -> OriginSplit:
 
     Raises
     ------
-    SettingError
+    TooFewOrigins
         If the history is too short for the horizon and the split.
     """
+    if not len(positions):
+        raise TooFewOrigins(("forecast", "horizon"))
     is_training = np.ones(len(positions), dtype=bool)
     is_scored = is_training.copy()
     masks = {}
@@ -104,11 +113,5 @@ def _stretch_starts(positions: Ints, share: float, count: int, horizon: int, key
             starts[index] = times[0]
         end = starts[index]
     if np.count_nonzero(times < starts[0]) < MIN_TRAINING_TIMES:
-        needed = MIN_TRAINING_TIMES + count * (horizon - 1 + MIN_SCORED_TIMES)
-        remedy = "Lower it" if key[0] == "forecast" else "Lower it or the horizon"
-        raise SettingError(
-            key,
-            f"the history is too short. It has {len(times):,} times with enough values before and "
-            f"after them, and this split needs at least {needed:,}. {remedy}, or add history.",
-        )
+        raise TooFewOrigins(key)
     return starts

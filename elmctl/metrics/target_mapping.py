@@ -27,7 +27,7 @@ class TargetMapping:
     log_shifts
         What is added to a target before its logarithm is taken, so that zeros have one.
     log_minima
-        A later value that is smaller than this, after the shift, is raised to it for the logarithm.
+        A later value of 0 or less is raised to this, after the shift, so that it has a logarithm.
     floors
         The least value that may be predicted, or None for a target that has no floor.
     """
@@ -62,7 +62,8 @@ class TargetMapping:
         if self.transform == "sqrt":
             return np.sqrt(np.maximum(values, 0.0))
         if self.transform == "log":
-            return np.log(np.maximum(values + self.log_shifts, self.log_minima))
+            least = np.where(values > 0, 0.0, self.log_minima)
+            return np.log(np.maximum(values + self.log_shifts, least))
         return values
 
     def inverse(self, outputs: Floats) -> Floats:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from elmctl.forecasting.encoding import ForecastEncoding
 from elmctl.model.fitted import FittedModel
 from elmctl.text import counted
 
@@ -14,10 +13,6 @@ def describe_disclosure(model: FittedModel) -> str:
     """
     layer = model.network.layer
     statistics = "column names, categories, medians and extremes"
-    if isinstance(model.encoding, ForecastEncoding):
-        statistics += ", the last time that it learnt"
-        if any(model.encoding.learnt_series or ()):
-            statistics += ", the names of the series"
     if len(layer.box_positions):
         statistics += ", and the thresholds of its box nodes, each halfway between two values"
     radial_nodes = [nodes for kind, nodes in layer.by_kind() if kind.radial]

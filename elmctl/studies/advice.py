@@ -92,18 +92,25 @@ def _model_hints(experiment: Experiment, outcome: Outcome, selected: Step) -> It
         baseline = experiment.dataset.baseline_description
         yield f"the model is no better than {baseline}, within the noise of validation."
     if experiment.config.select.rule != "last":  # That rule does not pick the size by its error.
-        yield from _size_hints(outcome, selected)
+        yield from _size_hints(outcome, selected, _is_held_back(experiment, selected))
     yield from _tuning_hints(outcome.steps, selected)
 
 
-def _size_hints(outcome: Outcome, selected: Step) -> Iterator[str]:
+def _is_held_back(experiment: Experiment, selected: Step) -> bool:
+    """Whether a forecast's ridge is so large that the model hardly corrects the simple forecast."""
+    origin_count = len(experiment.dataset.training)
+    return experiment.config.forecast is not None and selected.ridge >= origin_count
+
+
+def _size_hints(outcome: Outcome, selected: Step, is_held_back: bool) -> Iterator[str]:
     """Yield a hint if the best model is the largest or the smallest of several sizes tried.
 
-    A better size may then lie outside the schedule. A model without any error needs no hint.
+    A better size may then lie outside the schedule. A model without any error needs no hint, and
+    neither does one that `is_held_back`, whose size makes no difference.
     """
     node_counts = {step.nodes for step in outcome.steps}
     could_improve = selected.val_error > 0
-    if len(node_counts) == 1 or not could_improve:
+    if len(node_counts) == 1 or not could_improve or is_held_back:
         return
     size = counted(selected.nodes, "node")
     lowest_error = min(step.val_error for step in outcome.steps)

@@ -20,9 +20,11 @@ from elmctl.fitting.supply import node_sources
 from elmctl.forecasting.dataset import build_forecast_dataset
 from elmctl.forecasting.reading import read_training_series
 from elmctl.globs import exists_or_matches, matching_files
+from elmctl.nodes.style import IDENTITY_INIT
 from elmctl.randomness import RandomStream, seeded_generator
 from elmctl.rows.losses import Losses
 from elmctl.rows.workers import Workers
+from elmctl.schedule.actions.grow import Grow
 from elmctl.schedule.plan import SchedulePlan
 from elmctl.schedule.selection import ErrorSelector, NoWorseSelector, Selector
 from elmctl.schedule.setup import Setup
@@ -153,7 +155,26 @@ def prepare(
         raise loaded.locate(error) from None
     except NoSuchFile as error:
         raise InputError(f"{error} {_hint_for_moved_file(config)}".strip()) from None
+    if config.forecast is not None:
+        dataset.notes.extend(_notes_on_linear_nodes(config, dataset.encoding.width))
     return Experiment(config, loaded.plan, dataset, memory, loaded.file)
+
+
+def _notes_on_linear_nodes(config: Config, input_count: int) -> list[str]:
+    """Return a note if a forecast's schedule starts with a linear model that misses some inputs.
+
+    Their number changes with most keys of `forecast`, which the user cannot see from the config.
+    """
+    first = config.schedule[0]
+    if not isinstance(first, Grow) or first.init != IDENTITY_INIT:
+        return []
+    node_count = sum(growth.count for growth in first.changes(0))
+    if node_count >= input_count:
+        return []
+    return [
+        f"the forecast has {input_count:,} inputs, but the schedule's first entry gives only "
+        f"{node_count:,} of them a node. For a linear model of all, write grow: {input_count}."
+    ]
 
 
 def read_dataset(

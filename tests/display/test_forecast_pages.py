@@ -10,8 +10,6 @@ import pytest
 
 from elmctl.display.forecast_plot import draw_forecast
 from elmctl.display.pages.forecast import step_error_grid
-from elmctl.model.disclosure import describe_disclosure
-from elmctl.model.file import load_model
 from elmctl.results.stored import StoredResult
 from elmctl.summaries.forecast import ForecasterErrors, ForecastSummary, PicturedForecast
 from tests.support import summary, write_config
@@ -98,7 +96,6 @@ def test_the_pages_speak_of_forecasts_and_plot_them_only_on_a_terminal(elmctl, p
     assert f"{stored['measures']['test']['metrics']['smape']:.2f}% in the test" in page
     assert "training origins" in page
     assert "rows" not in page and "the mean" not in page and "o actual" not in page
-    assert "names of the series" in describe_disclosure(load_model(Path("runs/001/model.npz")))
 
     forecast = ("forecast", "runs/001", "data.csv")
     piped = elmctl(*forecast).out

@@ -8,7 +8,6 @@ import pandas as pd
 
 from elmctl.config.conflicts import forecast_faults
 from elmctl.config.forecast import MAX_HORIZON_WITH_HOLIDAYS, Cycle, Forecast
-from elmctl.config.load import SettingError
 from elmctl.config.messages import dotted_key
 from elmctl.config.schema import Config, Data, ModelSettings, Select, Validation
 from elmctl.data.dates.calendar import WEEK
@@ -16,9 +15,11 @@ from elmctl.data.dates.styles import DAY
 from elmctl.errors import InputError
 from elmctl.forecasting.calendar_inputs import harmonic_count
 from elmctl.forecasting.dataset import build_forecast_dataset
+from elmctl.forecasting.learn_encoding import plan_lags
 from elmctl.forecasting.reading import SeriesTable, read_training_series
 from elmctl.forecasting.rows import complete_origins
 from elmctl.forecasting.seasons import find_seasons
+from elmctl.forecasting.training_origins import can_split
 from elmctl.schedule.actions.grow import Grow
 from elmctl.storage.budget import MemoryBudget
 from elmctl.studies.recipe.design import Recipe, with_defaults
@@ -53,7 +54,7 @@ def design_forecast_recipe(
     table = read_training_series(given, budget, frame, from_command_line=True)
     config = _with_findings(given, table)
     _refuse_conflicts(config)
-    config = _with_folds(config, table, budget)
+    config = _with_folds(config, table)
 
     search = SettingSearch(config, given, table, budget)
     _search_settings(search, table)
@@ -130,13 +131,10 @@ def _with_findings(config: Config, table: SeriesTable) -> Config:
     return config.model_copy(update=sections)
 
 
-def _with_folds(config: Config, table: SeriesTable, budget: MemoryBudget) -> Config:
+def _with_folds(config: Config, table: SeriesTable) -> Config:
     """Choose as many forward folds as the history allows, down to a single hold-out.
 
-    Raises
-    ------
-    SettingError
-        If the history is too short even for that.
+    If the history is too short even for that, the first trial of settings will say so.
     """
     stated = config.validation
     options: list[dict[str, Any]]
@@ -153,12 +151,12 @@ def _with_folds(config: Config, table: SeriesTable, budget: MemoryBudget) -> Con
         config.model_copy(update={"validation": with_defaults(stated, **option)})
         for option in options
     ]
-    for trial in trials[:-1]:
-        try:
-            build_forecast_dataset(trial, table, budget, MAX_TRIAL_ORIGINS)
-        except SettingError:
-            continue
-        return trial
+    assert config.forecast is not None
+    plan = plan_lags(config.forecast, table)
+    # Trials are cheapest under a split that their sample of the origins allows.
+    for max_origins, trial in product([MAX_TRIAL_ORIGINS, None], trials):
+        if can_split(trial, table.histories, plan, max_origins):
+            return trial
     return trials[-1]
 
 

@@ -7,7 +7,7 @@ from elmctl.config.schema import Reading
 from elmctl.data.columns.outliers import Place
 from elmctl.data.matching import read_labelled
 from elmctl.forecasting.encoding import ForecastEncoding
-from elmctl.forecasting.reading import read_later_series
+from elmctl.forecasting.later_series import read_series_for_model
 from elmctl.metrics.protocol import Metric
 from elmctl.metrics.target_mapping import ErrorUnits
 from elmctl.model.fitted import FittedModel
@@ -60,7 +60,7 @@ class NewRows:
         """
         store = SpillStore(budget.store_bytes)
         if isinstance(model.encoding, ForecastEncoding):
-            table = read_later_series(path, reading, model.encoding.layout, budget)
+            table = read_series_for_model(path, reading, model.encoding, budget)
             times = NewTimes.from_table(table, load_state().tails, model.encoding)
             return cls(times.rows(model.network, store), table.source, times.describe_value, times)
         rows, source, describe_row = read_labelled(

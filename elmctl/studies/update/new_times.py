@@ -1,5 +1,7 @@
 """Joining a file to the series that a forecasting model has learnt, and finding its new origins."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +19,7 @@ from elmctl.nodes.network import Network
 from elmctl.rows.rowset import RowCollector, Rows
 from elmctl.storage.spill import SpillStore
 from elmctl.studies.update.tails import SeriesTail, joined, shared_values
+from elmctl.tables.label_matching import UNSEEN, match_labels
 from elmctl.text import counted, listed, quoted
 
 # A longer gap before the new times is taken for a wrong date, and would fill the memory.
@@ -59,6 +62,7 @@ class NewTimes:
             If there is no new origin, or the new times lie absurdly far from the learnt ones.
         """
         by_name = {tail.history.name: tail for tail in tails}
+        table = _with_known_names(table, list(by_name))
         unseen = [history for history in table.histories if history.name not in by_name]
         pairs = [(by_name[new.name].history, new) for new in table.histories if new.name in by_name]
         may_repeat = table.layout.time is None and _follow_on(pairs)
@@ -131,6 +135,17 @@ class NewTimes:
             "learnt_series": names if len(names) <= MAX_STORED_SERIES_NAMES else None,
         }
         return encoding.model_copy(update=changes), tuple(tails)
+
+
+def _with_known_names(table: SeriesTable, known: Sequence[str]) -> SeriesTable:
+    """Give each series the known name that its own is another notation of, as `1.0` is of `1`."""
+    codes = match_labels([history.name for history in table.histories], known)
+    counts = Counter(codes)
+    histories = [
+        replace(history, name=known[code]) if code != UNSEEN and counts[code] == 1 else history
+        for history, code in zip(table.histories, codes, strict=True)
+    ]
+    return replace(table, histories=histories)
 
 
 def _follow_on(pairs: list[tuple[History, History]]) -> bool:
