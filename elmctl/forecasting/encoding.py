@@ -12,6 +12,8 @@ from elmctl.stored_part import StoredPart
 from elmctl.targets.forecast import ForecastTargets
 
 MAX_STORED_SERIES_NAMES = 5000
+# Smaller standardised inputs count as 0, or fitted nodes would magnify those of a flat series.
+ROUNDING_NOISE = 1e-13
 
 
 class SeriesLayout(StoredPart):
@@ -144,4 +146,6 @@ class ForecastEncoding(Encoding):
         """Centre and scale (origins, inputs) lags as the network expects them."""
         columns = [column for column in self.inputs if isinstance(column, NumericInput)]
         centres = np.array([column.centre for column in columns])
-        return (lag_inputs - centres) / np.array([column.scale for column in columns])
+        inputs: Floats = (lag_inputs - centres) / np.array([column.scale for column in columns])
+        inputs[np.abs(inputs) < ROUNDING_NOISE] = 0.0
+        return inputs

@@ -17,6 +17,7 @@ import numpy as np
 from elmctl.arrays import Floats, Ints
 from elmctl.data.dates.styles import DAY
 from elmctl.forecasting import calendar_inputs
+from elmctl.forecasting.cushioning import cushioned_logarithms
 from elmctl.forecasting.encoding import LagPlan, SeriesLayout
 from elmctl.forecasting.exponential_smoothing import smoothed_forecasts
 from elmctl.forecasting.history import History, carried_forward
@@ -43,7 +44,6 @@ MAX_HINGE_STEPS = 12
 HINGES = (-1.0, 0.0, 1.0)  # in standard deviations from the mean
 # If the known columns would give more inputs, they lose their hinges, and then some of their steps.
 MAX_KNOWN_INPUTS = 1000
-MAX_LOG_FALL = float(np.log(2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,9 +98,10 @@ class LaggedSeries:
         self._true_values = fill_gaps(transformed, plan.shortest_season)
         # The inputs and the base are made from these, and the targets from the true values.
         self._values = self._true_values
-        if mapping.transform == "log" and (transformed <= np.log(mapping.log_minima[0])).any():
-            cushioned = _cushioned_logarithms(history.target, mapping)
-            self._values = fill_gaps(cushioned, plan.shortest_season)
+        if mapping.transform == "log":
+            cushioned = cushioned_logarithms(history.target, mapping)
+            if not np.array_equal(cushioned, transformed, equal_nan=True):
+                self._values = fill_gaps(cushioned, plan.shortest_season)
         self._profiles = {
             season: seasonal_profile(self._values, season) for season in sorted(set(plan.seasons))
         }
@@ -317,25 +318,6 @@ class LaggedSeries:
     @cached_property
     def _known(self) -> Floats:
         return carried_forward(self.history.known, len(self.history) + self._plan.horizon)
-
-
-def _cushioned_logarithms(target: Floats, mapping: TargetMapping) -> Floats:
-    """Return a series' logarithms, with its falls below the least training value slowed down.
-
-    There, a value may be no less than half the one before it. The logarithm of one reading near 0
-    would otherwise throw the forecast far off, whereas a small or fading series must be followed.
-    """
-    logarithms = mapping.forward(target)
-    least = float(np.log(mapping.log_minima[0]))
-    present = np.flatnonzero(~np.isnan(target))
-    for place in np.flatnonzero(logarithms[present[1:]] <= least).tolist():
-        before = logarithms[present[place]]
-        index = present[place + 1]
-        if target[index] > 0:
-            logarithms[index] = max(logarithms[index], min(least, before - MAX_LOG_FALL))
-        else:
-            logarithms[index] = min(least, before)
-    return logarithms
 
 
 def _at(values: Floats, origins: Ints, offsets: Ints) -> Floats:

@@ -28,6 +28,8 @@ MAX_SAMPLE_ORIGINS = 3000
 MAX_SAMPLE_SERIES = 300
 # An input that varies by less than this share of its size is constant but for rounding.
 CONSTANT_TOLERANCE = 1e-9
+# So is one that varies by less than this share of the level, which was subtracted to make it.
+ROUNDING_OF_LEVEL = 1e-13
 
 
 def plan_lags(forecast: Forecast, table: SeriesTable) -> LagPlan:
@@ -108,9 +110,12 @@ def _learn_inputs(
     sampled = used[:: -(-len(used) // MAX_SAMPLE_SERIES)]
     stride = -(-sum(len(origins) for _, origins in sampled) // MAX_SAMPLE_ORIGINS)
     blocks = []
+    level_sizes = []
     for history, origins in sampled:
         series = LaggedSeries(history, layout, plan, mapping)
-        groups = list(series.input_groups(scattered(origins, -(-len(origins) // stride))))
+        picked = scattered(origins, -(-len(origins) // stride))
+        groups = list(series.input_groups(picked))
+        level_sizes.append(np.abs(series.base(picked) / series.scales(picked)).mean())
         blocks.append(np.hstack([group.values for group in groups]))
     sample = np.vstack(blocks)
     names = [name for group in groups for name in group.names]
@@ -118,7 +123,9 @@ def _learn_inputs(
     is_centred = ~is_relative if plan.level != "none" else np.ones(len(names), dtype=bool)
     centres = np.where(is_centred, sample.mean(axis=0), 0.0)
     scales = np.sqrt(np.square(sample - centres).mean(axis=0))
-    scales = np.where(scales > CONSTANT_TOLERANCE * np.abs(centres), scales, 1.0)
+    rounding = CONSTANT_TOLERANCE * np.abs(centres) + ROUNDING_OF_LEVEL * max(level_sizes)
+    constant_scales = np.where(is_relative, max(1.0, *level_sizes), 1.0)
+    scales = np.where(scales > rounding, scales, constant_scales)
     return tuple(
         NumericInput(name=name, fill=centre, centre=centre, scale=scale)
         for name, centre, scale in zip(names, centres.tolist(), scales.tolist(), strict=True)

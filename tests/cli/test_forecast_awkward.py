@@ -114,3 +114,31 @@ def test_inspect_points_dates_and_values_to_forecasting(elmctl):
     assert "--horizon" in elmctl("inspect", "data.csv", "--target", "y").err
     SERIES.assign(x=NOISE).to_csv("data.csv", index=False)
     assert "--horizon" not in elmctl("inspect", "data.csv", "--target", "y").err
+
+
+@pytest.mark.parametrize(("extreme", "softened"), [(0.01, 98.75 / 2), (1e6, 161.8 * 2)])
+def test_a_wild_record_serves_as_half_or_twice_the_record_before(elmctl, extreme, softened):
+    assert (SERIES.y[:-1].min(), SERIES.y[:-1].max()) == pytest.approx((98.75, 161.8), rel=1e-3)
+    table = SERIES.assign(y=ending_in(extreme))
+    config = write_config([{"grow": 3}], table, forecast={"horizon": 2, "level": "last"})
+    elmctl(
+        "run",
+        config,
+        "--set",
+        "data.target_transform=log",
+        "--set",
+        "model.ridge=1e12",
+        "--set",
+        "model.intercept=false",
+    )
+    forecasts = read(elmctl("forecast", "runs/001", "data.csv").out)
+    assert forecasts.y.tolist() == pytest.approx([softened] * 2, rel=1e-3)
+
+
+def test_rounding_in_a_series_that_stood_still_is_not_scaled_up(elmctl):
+    table = pd.DataFrame({"y": [0] * 50 + [5, 40, 90]})
+    settings = {"horizon": 4, "lags": 4, "level": "smoothed"}
+    schedule = [{"grow": 6, "activation": "linear", "init": "identity"}]
+    config = write_config([*schedule, {"grow": 4, "init": "fitted"}], table, forecast=settings)
+    elmctl("run", config, "--set", "data.target_transform=log", "--set", "model.ridge=1e6")
+    assert read(elmctl("forecast", "runs/001", "data.csv").out).y.max() < 1000
