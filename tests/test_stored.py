@@ -107,6 +107,19 @@ def test_a_model_with_a_floor_dates_and_spikes_and_the_config_that_made_it(elmct
         pd.testing.assert_frame_equal(read(out), pd.read_csv("v4/predicted.csv"), rtol=1e-9)
 
 
+def test_a_forecasting_run_forecasts_as_before_and_learns_new_times(elmctl):
+    shutil.copytree(ROOT / "tests/stored/forecast_v4", "shops")
+    elmctl("run", "shops/config.yaml", "--out", "again")
+    elmctl("update", "shops/run", "shops/later.csv", "--out", "next")
+    for model, expected in {
+        "shops/run": "forecast",
+        "again": "forecast",
+        "next": "updated",
+    }.items():
+        out = elmctl("forecast", model, "shops/later.csv", "--interval", 0.8).out
+        pd.testing.assert_frame_equal(read(out), pd.read_csv(f"shops/{expected}.csv"), rtol=1e-7)
+
+
 def test_a_run_of_the_first_release_takes_in_new_rows(elmctl):
     pd.read_csv("data.csv").head(30).assign(a=0.5).to_csv("new.csv", index=False)
     assert "made from its data again" in elmctl("update", "run", "new.csv", "--out", "next").err

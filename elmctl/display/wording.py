@@ -26,11 +26,12 @@ def describe_data(data: "DataSummary", *, lags_vary: bool = False) -> str:
         method = f"{data.folds} forward folds"
     test = f", {rows.test:,} for the test" if rows.test else ""
     inputs = counted(data.inputs, "input")
-    shape = f"rows of {inputs}"
+    training = counted(rows.train, "training origin" if data.horizon else "training row")
+    shape = inputs
     if data.horizon:
         ahead = f"{counted(data.horizon, 'step')} ahead"
-        shape = f"origins of {ahead}" if lags_vary else f"origins of {inputs} and {ahead}"
-    return f"{rows.train:,} training {shape}, {method}{test}"
+        shape = ahead if lags_vary else f"{inputs} and {ahead}"
+    return f"{training} of {shape}, {method}{test}"
 
 
 def describe_task(data: "DataSummary") -> str:

@@ -112,6 +112,11 @@ def _stretch_starts(positions: Ints, share: float, count: int, horizon: int, key
         else:
             starts[index] = times[0]
         end = starts[index]
-    if np.count_nonzero(times < starts[0]) < MIN_TRAINING_TIMES:
-        raise TooFewOrigins(key)
-    return starts
+    if np.count_nonzero(times < starts[0]) >= MIN_TRAINING_TIMES:
+        return starts
+    # As a last resort, one hold-out scores only the last time. That is enough to forecast a year
+    # from three years of months, where the simple forecast does nearly all the work anyway.
+    last_start = times[-1] - (horizon - 1)
+    if count == 1 and times[0] < last_start:
+        return np.array([last_start])
+    raise TooFewOrigins(key)

@@ -11,6 +11,7 @@ from elmctl.validation.autocorrelation import neighbour_correlation
 
 # If the residuals of neighbouring rows correlate more than this, a random split is suspect.
 MAX_NEIGHBOUR_CORRELATION = 0.15
+MIN_VALIDATED_ORIGINS = 10
 
 
 def collect_advice(experiment: Experiment, outcome: Outcome) -> list[str]:
@@ -24,6 +25,7 @@ def collect_advice(experiment: Experiment, outcome: Outcome) -> list[str]:
     if experiment.config.validation.method == "loo":
         lines += _leave_one_out_warnings(outcome)
     lines += _row_order_warnings(experiment, outcome, outcome.selected)
+    lines += _short_history_warnings(experiment, outcome)
     first_hint = next(_model_hints(experiment, outcome, outcome.selected), None)
     if first_hint is not None:
         lines.append(first_hint)
@@ -72,6 +74,18 @@ def _row_order_warnings(experiment: Experiment, outcome: Outcome, selected: Step
                 "split may flatter the model. If the rows are in time order, set "
                 "validation.split: forward; if they come in batches, validation.group."
             )
+
+
+def _short_history_warnings(experiment: Experiment, outcome: Outcome) -> Iterator[str]:
+    """Yield a warning if a forecast was validated from too few origins to be judged."""
+    if experiment.config.forecast is None or outcome.diagnosis is None:
+        return
+    measures = outcome.diagnosis.measures["validation"]
+    if measures and measures["rows"] < MIN_VALIDATED_ORIGINS:
+        yield (
+            f"the history allows only {counted(measures['rows'], 'validated origin')}, so the "
+            "errors and the intervals are rough guesses, and probably too small."
+        )
 
 
 def _last_value_warning(last_value_inputs: Sequence[str]) -> str:

@@ -74,7 +74,7 @@ def test_too_short_a_history_is_told_the_longest_horizon(elmctl):
     SERIES[:30].to_csv("data.csv", index=False)
     error = elmctl(*INIT, "--horizon", 28, code=2).err
     longest = int(re.search(r"It has 30 times.* lower the horizon to (\d+)", error)[1])
-    assert longest == (30 - 7 - 3) // 2
+    assert longest == (30 - 7) // 2
     error = elmctl(*INIT, "--horizon", longest + 1, code=2).err
     assert "--set 'forecast.seasons=[]'" in error
     elmctl(*INIT, "--horizon", longest)
