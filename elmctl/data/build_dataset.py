@@ -1,9 +1,11 @@
 """Building a run's dataset from a table: splitting, encoding, checking and scaling its rows."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from elmctl.arrays import Ints
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Config, Validation
 from elmctl.data.columns.column import values_of
@@ -21,7 +23,7 @@ from elmctl.data.splits.leaks import find_duplicates_for_split, split_notes
 from elmctl.data.training_table import TrainingTable
 from elmctl.rows.rowset import Rows
 from elmctl.storage.budget import MemoryBudget
-from elmctl.storage.paged import PagedArray, iter_masked, iter_pages
+from elmctl.storage.paged import Paged, PagedArray, iter_masked, iter_pages
 from elmctl.storage.spill import SpillStore
 from elmctl.tables.source import Source
 from elmctl.targets.scaling import TargetScaling
@@ -62,7 +64,10 @@ def build_dataset(
     copies = find_duplicates_for_split(validation, table, budget)
     division = _divide(config, table, copies, budget, test_seed)
     encoding, parts, store = _encode(config, table, division, budget, stored)
-    sources = _add_held_out_files(parts, config, table, encoding, copies, budget, store)
+    numbers = {
+        name: iter_masked(table.row_numbers, mask) for name, mask in division.masks().items()
+    }
+    sources = _add_held_out_files(parts, numbers, config, table, encoding, copies, budget, store)
     _check_targets(parts, encoding, table.source)
 
     validated = "validation" if "validation" in parts else "training"
@@ -95,6 +100,7 @@ def build_dataset(
         folds=division.folds,
         validation=parts.get("validation"),
         test=parts.get("test"),
+        row_numbers=_store_row_numbers(numbers, parts, budget),
         rows_without_target=table.rows_without_target,
         bad_rows=table.bad_rows,
         hashes={name: source.digest for name, source in sources.items()},
@@ -165,6 +171,7 @@ def _encode(
 
 def _add_held_out_files(
     parts: Parts,
+    row_numbers: dict[str, Iterator[Ints]],
     config: Config,
     table: TrainingTable,
     encoding: Encoding,
@@ -174,14 +181,17 @@ def _add_held_out_files(
 ) -> dict[str, Source]:
     """Add the rows of any validation or test file to `parts`, and return the source of each table.
 
-    Held-out rows that are also training rows get a note, because their error is too low.
+    Their numbers are added to `row_numbers`. Held-out rows that are also training rows get a note,
+    because their error is too low.
     """
     sources = {"data": table.source}
     training = parts["training"]
     for name, path in (("validation", config.validation.path), ("test", config.data.test)):
         if not isinstance(path, str):
             continue
-        parts[name], source = read_held_out_file(name, path, config, encoding, budget, store)
+        parts[name], source, row_numbers[name] = read_held_out_file(
+            name, path, config, encoding, budget, store
+        )
         sources[name] = source
         if table.source.shares_a_file_with(source):
             source.note(
@@ -192,6 +202,14 @@ def _add_held_out_files(
     if isinstance(config.data.test, float) and copies.count:
         note_repeated_rows("test", parts["test"], training, encoding, copies, table.source)
     return sources
+
+
+def _store_row_numbers(
+    pages: dict[str, Iterator[Ints]], parts: Parts, budget: MemoryBudget
+) -> dict[str, Paged]:
+    """Keep each part's row numbers, in a store of their own so that they displace no rows."""
+    store = SpillStore(budget.store_bytes / 8, 8 * sum(map(len, parts.values())))
+    return {name: PagedArray(store, pages[name]).joined_if_in_memory() for name in parts}
 
 
 def _check_targets(parts: Parts, encoding: Encoding, source: Source) -> None:

@@ -8,6 +8,7 @@ from elmctl.data.encoding import Encoding
 from elmctl.metrics.protocol import Metric
 from elmctl.rows.losses import Losses
 from elmctl.rows.rowset import Rows, SplitRows
+from elmctl.storage.paged import Paged
 from elmctl.targets.scaling import TargetScaling
 from elmctl.validation.baseline import baseline_losses
 
@@ -30,6 +31,10 @@ class Dataset(SplitRows):
         How the table's columns became the rows' inputs.
     test
         The rows that are scored once, on the selected model, if there are any.
+    row_numbers
+        For "training", "validation" and "test", where they exist, the data row that each of their
+        rows has in its file. It counts from 1, with the rows that were left out. The rows of a
+        forecast are origins, and have no numbers.
     rows_without_target, bad_rows
         How many rows of the table were left out, for lack of a target and as malformed.
     hashes
@@ -56,6 +61,7 @@ class Dataset(SplitRows):
     target_scaling: TargetScaling
     encoding: Encoding
     test: Rows | None
+    row_numbers: dict[str, Paged]
     rows_without_target: int
     bad_rows: int
     hashes: dict[str, str]

@@ -12,6 +12,7 @@ from elmctl.data.columns.labels import Labels
 from elmctl.data.columns.outliers import outlier_notes
 from elmctl.data.training_table import TrainingTable
 from elmctl.errors import InputError
+from elmctl.storage.paged import RowNumbers, transform_rows
 from elmctl.tables.names import unique_names
 from elmctl.tables.source import Source
 
@@ -63,6 +64,7 @@ def table_from_arrays(
         task="classification" if has_classes else "regression",
         has_target=np.ones(len(inputs), dtype=bool),
         describe_row=_describe_row,
+        row_numbers=transform_rows(RowNumbers(len(inputs)), lambda rows: rows + 1),
     )
 
 

@@ -1,5 +1,8 @@
 """Validation and test rows that come from files of their own, and notes on rows that leak."""
 
+from collections.abc import Iterator
+
+from elmctl.arrays import Ints
 from elmctl.config.schema import Config, Reading
 from elmctl.data.encoding import Encoding
 from elmctl.data.matching import read_labelled
@@ -18,10 +21,11 @@ def read_held_out_file(
     encoding: Encoding,
     budget: MemoryBudget,
     store: SpillStore,
-) -> tuple[Rows, Source]:
+) -> tuple[Rows, Source, Iterator[Ints]]:
     """Read the file of the "validation" or "test" `part`, and encode it like the training table.
 
     The file may come from elsewhere, so its delimiter, header and text encoding are guessed anew.
+    The last result yields the rows' numbers in the file, page by page.
     """
     data = config.data
     if part == "test":
@@ -34,10 +38,10 @@ def read_held_out_file(
         sheet=sheet, bad_rows=data.bad_rows, labels=data.labels, day_first=data.day_first
     )
     stated_decimal = None if data.decimal == "auto" else data.decimal
-    rows, source, _ = read_labelled(
+    rows, source, _, row_numbers = read_labelled(
         path, reading, encoding, budget, store, stated_decimal, sheet_key
     )
-    return rows, source
+    return rows, source, row_numbers
 
 
 def note_repeated_rows(

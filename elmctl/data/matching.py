@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from elmctl.arrays import Ints
 from elmctl.config.schema import Reading
 from elmctl.data.columns.bounds import clipping_notes
 from elmctl.data.columns.column import Values
@@ -201,7 +202,7 @@ def read_labelled(
     stated_decimal: str | None = None,
     sheet_key: str = "data.sheet",
     for_training: bool = False,
-) -> tuple[Rows, Source, Place]:
+) -> tuple[Rows, Source, Place, Iterator[Ints]]:
     """Read and encode a file's rows with their targets, to score a fitted model or to update it.
 
     Parameters
@@ -222,6 +223,8 @@ def read_labelled(
         The file's description, with the notes that were made in reading it.
     describe_row
         A function that turns the number of one of those rows into words such as "line 12".
+    row_numbers
+        Yields, page by page, the numbers of those rows as a user counts them in the file.
     """
     file = read_matching(
         path,
@@ -258,7 +261,7 @@ def read_labelled(
         table_rows = PagedArray(store, iter_masked(RowNumbers(len(table)), has_target))
         return table.describe_row(int(table_rows[row : row + 1][0]))
 
-    return rows, table.source, describe_row
+    return rows, table.source, describe_row, iter_masked(table.row_numbers, has_target)
 
 
 def _read_row_weights(table: Table, encoding: Encoding, required: bool) -> Paged | None:

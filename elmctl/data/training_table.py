@@ -55,6 +55,8 @@ class TrainingTable:
         A row with a stray date is not usable.
     describe_row
         A function that turns a row number into words such as "line 12".
+    row_numbers
+        The number of each row as a user counts them: from 1, with the rows that were skipped.
     rows_without_target
         The number of rows that lack a target or a weight.
     layout
@@ -78,6 +80,7 @@ class TrainingTable:
     task: str
     has_target: Paged
     describe_row: Place
+    row_numbers: Paged
     rows_without_target: int = 0
     layout: Layout | None = None
     decimal: str | None = None
@@ -223,6 +226,7 @@ def survey_table(
         task=task,
         has_target=has_target,
         describe_row=table.row_describer(),
+        row_numbers=table.row_numbers,
         rows_without_target=rows_without_target,
         layout=table.layout,
         decimal=decimal_mark,

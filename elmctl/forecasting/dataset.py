@@ -155,6 +155,7 @@ def build_forecast_dataset(
         target_scaling=scaling,
         encoding=encoding,
         test=parts.get("test"),
+        row_numbers={},
         rows_without_target=sum(int(np.isnan(each.target).sum()) for each in table.histories),
         bad_rows=table.bad_rows,
         hashes={"data": source.digest},

@@ -43,7 +43,7 @@ def evaluate_file(
     InputError
         If the file does not suit the model, or a prediction overflows.
     """
-    rows, source, _ = read_labelled(
+    rows, source, *_ = read_labelled(
         path, reading, model.encoding, budget, SpillStore(budget.store_bytes)
     )
     # The weights are not normalised here, so that weighted counts are in the user's own units.

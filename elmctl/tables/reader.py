@@ -165,14 +165,13 @@ class Reader:
         self._parts: list[FilePart] = []
 
     def __iter__(self) -> Iterator[tuple[FilePart, Chunk]]:
-        """Yield each chunk that has rows, together with the file that it comes from."""
+        """Yield each chunk, even one without rows, together with the file that it comes from."""
         origin = self._origin
         jobs = self._frame_jobs(origin) if isinstance(origin, pd.DataFrame) else self._file_jobs()
         with Threads(self.threads) as threads, track_rows("reading") as work, closing(jobs):
             for job, chunk in threads.map(lambda job: (job, job.parse()), jobs):
                 job.part.count_skipped(chunk)
-                if chunk.lines:
-                    yield job.part, chunk
+                yield job.part, chunk
                 share = min(1, job.bytes_read / self.file_bytes) if self.file_bytes else None
                 work.advance(len(chunk.lines), share)
         for part in self._parts:

@@ -25,6 +25,7 @@ from elmctl.tables.hints import Hints
 from elmctl.tables.names import positional_name, unique_names
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS
 from elmctl.tables.reader import FilePart, Reader, TableSource
+from elmctl.tables.row_count import RowCounter
 from elmctl.text import listed, quoted
 from elmctl.threads import Threads
 
@@ -87,6 +88,8 @@ class Table:
         What the top of the first file with rows says about the columns.
     bad_rows
         The number of rows that were skipped for having the wrong number of cells.
+    row_numbers
+        The number of each row as a user counts them: from 1, with the rows that were skipped.
     store
         Holds per-row arrays that outlive the table, such as its numbers.
     text_store
@@ -127,8 +130,12 @@ class Table:
         self._last_tally: dict[object, Tally] = {}  # a cache of one entry, as tallies are large
 
         number_store = ColumnStore(self.store, budget.store_bytes // 2)
+        counter = RowCounter(self.store)
         for part, chunk in reader:
-            self._add_chunk(part, chunk, number_store)
+            counter.add(chunk)
+            if chunk.lines:
+                self._add_chunk(part, chunk, number_store)
+        self.row_numbers = counter.numbers()
         self._numbers = {column: number_store.column(column) for column in self._plain_columns}
         self.source = reader.source
         self.bad_rows = reader.bad_rows

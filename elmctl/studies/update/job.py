@@ -63,7 +63,7 @@ class NewRows:
             table = read_series_for_model(path, reading, model.encoding, budget)
             times = NewTimes.from_table(table, load_state().tails, model.encoding)
             return cls(times.rows(model.network, store), table.source, times.describe_value, times)
-        rows, source, describe_row = read_labelled(
+        rows, source, describe_row, _ = read_labelled(
             path, reading, model.encoding, budget, store, for_training=True
         )
         return cls(rows, source, describe_row)

@@ -63,6 +63,7 @@ class FrameReader:
         self._first_line = frame.columns.nlevels + 1
         self._rows: Ints = np.arange(len(frame))  # the positions of the rows that hold data
         self._skipped: dict[str, list[int]] = {}
+        self._blank_rows: Ints = self._rows[:0]
         digest = _content_digest(self._header, self._columns, len(frame))
         self.source = Source(IN_A_FRAME, digest=digest, format="frame")
         if not hints.keep_empty_rows:
@@ -83,10 +84,14 @@ class FrameReader:
         """Yield a function for each chunk, which builds it in about `byte_limit` bytes."""
         yield partial(Chunk, lines=[], skipped=self._skipped)
         size = rows_per_chunk(byte_limit, self.layout.width)
+        blank_start = 0
         for start in range(0, len(self._rows), size):
-            yield partial(self._build_chunk, self._rows[start : start + size])
+            rows = self._rows[start : start + size]
+            blank_stop = int(np.searchsorted(self._blank_rows, rows[-1]))
+            yield partial(self._build_chunk, rows, self._blank_rows[blank_start:blank_stop])
+            blank_start = blank_stop
 
-    def _build_chunk(self, rows: Ints) -> Chunk:
+    def _build_chunk(self, rows: Ints, blank_rows: Ints) -> Chunk:
         """Return the rows at these positions, with numbers for every column that holds them."""
         texts = {}
         numbers = {}
@@ -100,7 +105,8 @@ class FrameReader:
             else:
                 number_arrays[place] = column[rows]
                 numbers[place] = _widen_floats(number_arrays[place])
-        return Chunk(self._lines(rows), texts, numbers, NumberColumns(number_arrays, _number_cells))
+        raw = NumberColumns(number_arrays, _number_cells)
+        return Chunk(self._lines(rows), texts, numbers, raw, empty_rows=self._lines(blank_rows))
 
     def _lines(self, rows: Ints) -> Sequence[int]:
         """Return the line numbers of ascending row positions, as a range if they have no gap."""
@@ -144,8 +150,8 @@ class FrameReader:
         return rows
 
     def _skip_blank_rows(self) -> None:
-        blank_rows = self._find_rows([""] * len(self._columns))
-        self._rows = np.setdiff1d(self._rows, blank_rows, assume_unique=True)
+        self._blank_rows = self._find_rows([""] * len(self._columns))
+        self._rows = np.setdiff1d(self._rows, self._blank_rows, assume_unique=True)
 
     def _skip_units(self, reading: Reading) -> None:
         """Leave out first rows that hold units, such as `kg` above a column of numbers."""

@@ -116,6 +116,9 @@ class Chunk:
         Gives the text of the columns that `texts` lacks. It may be None if `texts` has them all.
     skipped
         The numbers of the lines that were left out, by what they hold, such as "comments".
+    empty_rows
+        The line numbers of the rows that were left out, without a note, for having only empty
+        cells.
     """
 
     lines: Sequence[int]
@@ -123,6 +126,7 @@ class Chunk:
     numbers: dict[int, Floats | Ints] = field(default_factory=dict)
     raw: RawRows | None = None
     skipped: dict[str, list[int]] = field(default_factory=dict)
+    empty_rows: Sequence[int] = ()
 
 
 class TableFile(ABC):

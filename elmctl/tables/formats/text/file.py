@@ -136,12 +136,15 @@ class TextFile(TableFile):
             return Chunk(block.lines[: parsed.row_count], parsed.texts, parsed.numbers, parsed.raw)
 
         keep_empty_rows = self.hints.keep_empty_rows
-        rows, skipped = extract_rows(block, self.source, dialect, self.reading, keep_empty_rows)
+        rows, skipped, empty_rows = extract_rows(
+            block, self.source, dialect, self.reading, keep_empty_rows
+        )
         if not rows:
-            return Chunk([], skipped=skipped)
+            return Chunk([], skipped=skipped, empty_rows=empty_rows)
         raw = CsvRows.from_cells((row.cells for row in rows), decimal, dialect.width)
         parsed = raw.parse_with_text_fallback(text_columns)
-        return Chunk([row.line for row in rows], parsed.texts, parsed.numbers, raw, skipped)
+        lines = [row.line for row in rows]
+        return Chunk(lines, parsed.texts, parsed.numbers, raw, skipped, empty_rows)
 
     def _choose_chunk_bytes(self, memory_bytes: int) -> int:
         """Return how many bytes of text to put into a chunk, given the memory for parsing it.

@@ -28,7 +28,7 @@ def extract_rows(
     dialect: Dialect,
     reading: Reading,
     keep_empty_rows: bool,
-) -> tuple[list[Record], dict[str, list[int]]]:
+) -> tuple[list[Record], dict[str, list[int]], list[int]]:
     """Separate the rows of a block from comments, repeated headers, totals, notes and bad rows.
 
     Parameters
@@ -52,6 +52,8 @@ def extract_rows(
     skipped
         The numbers of the skipped lines, under a phrase that says what they hold. Blank lines and
         those that the user asked to skip are not listed.
+    empty_rows
+        The line numbers of the rows of empty cells that were left out.
 
     Raises
     ------
@@ -70,6 +72,7 @@ def extract_rows(
     rows: list[Record] = []
     bad_rows: list[Record] = []
     skipped: dict[str, list[int]] = defaultdict(list)
+    empty_rows: list[int] = []
     previous = None
     records = list(split_records(lines, dialect.delimiter, block.lines.start))
     legend = _find_legend(records, dialect, reading) if block.is_last else []
@@ -83,8 +86,10 @@ def extract_rows(
             record = repair_extra_cells(record, width, dialect.delimiter)
         cells = record.cells
         if not record.filled_count:
-            if keep_empty_rows and len(cells) == width:
+            if len(cells) == width and keep_empty_rows:
                 rows.append(record)
+            elif len(cells) == width:
+                empty_rows.append(record.line)
             continue
         if header and (cells == header.cells or record.text == header.text):
             skipped["a repeated header"].append(record.line)
@@ -119,7 +124,7 @@ def extract_rows(
         if reading.bad_rows == "error":
             raise _bad_rows_error(source, bad_rows, len(rows), dialect, block.is_last)
         skipped[BAD_ROWS] = [record.line for record in bad_rows]
-    return rows, skipped
+    return rows, skipped, empty_rows
 
 
 def _find_legend(records: list[Record], dialect: Dialect, reading: Reading) -> list[Record]:
