@@ -16,7 +16,7 @@ model:
   weight_scale: 0.3
   intercept: false
 schedule:
-  - {grow: 61, activation: linear, init: identity, weight_scale: 1}
+  - {grow: inputs, activation: linear, init: identity, weight_scale: 1}
   - grow: 40
   - tune: ridge
   - prune: 30%

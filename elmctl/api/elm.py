@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -126,6 +126,8 @@ class ELM:
                 "schedule": [{"grow": origin.max_nodes}],
             }
         )
+        if loaded.plan.is_provisional:
+            raise InputError(f"max_nodes must be a whole number, not {origin.max_nodes!r}.")
         config = loaded.config
         self._workers = Workers(origin.threads)
         if ENGINES[config.model.engine].grows_only:
@@ -186,13 +188,13 @@ class ELM:
         self._has_failed = saved.has_failed
         self.drift = saved.drift
 
-    def grow(self, count: int, **settings: Any) -> Self:
+    def grow(self, count: int | Literal["inputs"], **settings: Any) -> Self:
         """Add hidden nodes, and update the output weights.
 
         Parameters
         ----------
-        count : int
-            The number of nodes to add.
+        count : int or "inputs"
+            The number of nodes to add. "inputs" adds one for each encoded input.
         **settings
             Keys of a config's grow entry: `candidates`, `activation`, `init`, `weight_scale` and
             `box_height`.
@@ -208,9 +210,10 @@ class ELM:
         NumericalError
             If the equations become singular. `model` then stays the last sound one.
         """
-        action = check_single_step(Grow, {"grow": count, **settings})
+        input_count = self._dataset.encoding.width
+        action = check_single_step(Grow, {"grow": count, **settings}, input_count)
         max_nodes = self._origin.max_nodes
-        if max(len(self.node_ids) + action.grow, action.candidates or 0) > max_nodes:
+        if max(len(self.node_ids) + action.step_size, action.candidates or 0) > max_nodes:
             raise InputError(
                 f"that is more than max_nodes={max_nodes}. Build the ELM with a larger one."
             )
@@ -237,7 +240,8 @@ class ELM:
         InputError
             If an id is not in the model, or no node would be left.
         """
-        action = check_single_step(Prune, {"prune": np.asarray(nodes).tolist(), "by": by})
+        keys = {"prune": np.asarray(nodes).tolist(), "by": by}
+        action = check_single_step(Prune, keys, self._dataset.encoding.width)
         if isinstance(action.prune, tuple):
             absent_ids = set(action.prune) - set(self.node_ids.tolist())
             if absent_ids:

@@ -4,7 +4,7 @@ They are looked for in every section that is valid by itself, even if others are
 user learns of all faults at once.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import not_
 from typing import Any, TypeVar
 
@@ -51,9 +51,14 @@ _LIMITS_IN_A_FORECAST: dict[tuple[str, str], tuple[Callable[[Any], bool], str]] 
 
 def find_conflicts(root: Node) -> list[Problem]:
     """Return a located problem for each setting that does not go with another."""
+    return locate_faults(root, _faults(root.plain()))
+
+
+def locate_faults(root: Node, faults: Iterable[Fault]) -> list[Problem]:
+    """Return each fault as a sentence, with the place in `root` at which the user gave its key."""
     return [
         Problem(root.nearest(path).place, f"{dotted_key(path)} {message}")
-        for path, message in _faults(root.plain())
+        for path, message in faults
     ]
 
 
@@ -74,11 +79,21 @@ def _faults(settings: dict[str, Any]) -> Iterator[Fault]:
         yield ("checks", "max_test_error"), "needs test rows. Add test: 0.2 under data."
 
     entries = settings.get("schedule")
-    if not isinstance(entries, list):
-        return
+    if isinstance(entries, list):
+        actions = [_action_if_valid(entry) for entry in entries]
+        select = _section_if_valid(Select, settings.get("select"))
+        yield from schedule_faults(actions, validation, select)
+
+
+def schedule_faults(
+    actions: Sequence[Action | None], validation: Validation | None, select: Select | None
+) -> Iterator[Fault]:
+    """Yield the conflicts within each entry, or if there are none, those of the whole schedule.
+
+    None stands for an entry or a section whose own faults are reported elsewhere.
+    """
     sound_actions = []
-    for index, entry in enumerate(entries):
-        action = _action_if_valid(entry)
+    for index, action in enumerate(actions):
         if action is None:
             continue
         conflicts = list(action.conflicts())
@@ -86,9 +101,8 @@ def _faults(settings: dict[str, Any]) -> Iterator[Fault]:
             yield ("schedule", index, key), message
         if not conflicts:
             sound_actions.append(action)
-    if entries and len(sound_actions) == len(entries):
-        select = _section_if_valid(Select, settings.get("select"))
-        yield from _schedule_faults(sound_actions, validation, select)
+    if actions and len(sound_actions) == len(actions):
+        yield from _dry_run_faults(sound_actions, validation, select)
 
 
 def forecast_faults(settings: dict[str, Any]) -> Iterator[Fault]:
@@ -125,7 +139,7 @@ def _action_if_valid(entry: Any) -> Action | None:
     return None
 
 
-def _schedule_faults(
+def _dry_run_faults(
     schedule: list[Action], validation: Validation | None, select: Select | None
 ) -> Iterator[Fault]:
     """Yield the faults that show only when the whole schedule is followed through without data."""
@@ -136,6 +150,8 @@ def _schedule_faults(
         return
     if select and select.max_nodes and select.max_nodes < plan.min_nodes:
         smallest = counted(plan.min_nodes, "node")
+        if plan.is_provisional:
+            smallest = f"at least {smallest}"
         message = (
             f"is {select.max_nodes}, but the smallest model has {smallest}. "
             "Raise it, or prune further."

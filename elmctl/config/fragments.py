@@ -62,8 +62,10 @@ class CommandSettings:
             raise config_error(explain_validation_error(error, self._root, (name,))) from None
 
 
-def check_single_step(kind: type[ActionType], keys: dict[str, Any]) -> ActionType:
+def check_single_step(kind: type[ActionType], keys: dict[str, Any], input_count: int) -> ActionType:
     """Return a checked schedule entry that makes exactly one step, from keys given in Python.
+
+    `input_count` is the number that the word `inputs` stands for.
 
     Raises
     ------
@@ -71,7 +73,7 @@ def check_single_step(kind: type[ActionType], keys: dict[str, Any]) -> ActionTyp
         If a value is wrong, or a key such as `repeat` asks for several steps.
     """
     try:
-        action = kind.model_validate(keys)
+        action = kind.model_validate(keys).with_input_count(input_count)
     except ValidationError as error:
         # The messages are those of a schedule's first entry, without the words for that position.
         no_places = Node({}, Place("the step"))

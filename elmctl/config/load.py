@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from elmctl import limits
-from elmctl.config.conflicts import find_conflicts
+from elmctl.config.conflicts import find_conflicts, locate_faults, schedule_faults
 from elmctl.config.document import Node, Place, Problem, config_error
 from elmctl.config.messages import dotted_key, explain_validation_error
 from elmctl.config.overrides import Override
@@ -21,8 +21,8 @@ from elmctl.errors import InputError
 from elmctl.files import read_bytes
 from elmctl.globs import exists_or_matches
 from elmctl.keys import KeyPath
-from elmctl.schedule.plan import SchedulePlan, plan_schedule
-from elmctl.text import format_bytes, printable
+from elmctl.schedule.plan import SchedulePlan, plan_schedule, resolve_schedule
+from elmctl.text import counted, format_bytes, printable
 
 _PATH_KEYS = (("data", "path"), ("data", "test"), ("validation", "path"))
 
@@ -44,7 +44,7 @@ class LoadedConfig:
     config
         The settings, with absolute paths.
     plan
-        What its schedule will do.
+        What its schedule will do, as far as that is known without the data.
     root
         The settings as the user gave them, with their places.
     folder
@@ -62,6 +62,27 @@ class LoadedConfig:
     def locate(self, error: SettingError) -> InputError:
         """Return the same error with the place at which the user gave the faulty setting."""
         return config_error([Problem(self.root.nearest(error.path).place, str(error))])
+
+    def plan_for_inputs(self, input_count: int) -> SchedulePlan:
+        """Return what the schedule will do on an encoded table of `input_count` inputs.
+
+        Raises
+        ------
+        InputError
+            If the schedule cannot work with that number. It lists each fault with its place.
+        """
+        if not self.plan.is_provisional:
+            return self.plan
+        config = self.config
+        schedule = resolve_schedule(config.schedule, input_count)
+        cause = f"The encoded table has {counted(input_count, 'input')}."
+        faults = [
+            (path, f"{message} {cause}")
+            for path, message in schedule_faults(schedule, config.validation, config.select)
+        ]
+        if faults:
+            raise config_error(locate_faults(self.root, faults))
+        return plan_schedule(schedule)
 
     def overridden(self, overrides: Iterable[Override]) -> "LoadedConfig":
         """Return the config with more overrides, checked and with its paths resolved anew."""

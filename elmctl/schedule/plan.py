@@ -58,6 +58,10 @@ class SchedulePlan:
         Engines that can only grow refuse these entries.
     kfold_errors
         The errors to report if the schedule is to run with k-fold validation.
+    is_provisional
+        Whether an entry is sized by the number of inputs, which was not known. Such a plan only
+        serves to refuse what would fail on every table: its sizes are bounds over all tables, and
+        it counts only the steps that are certain.
     """
 
     entries: list[EntryPlan] = field(default_factory=list)
@@ -71,6 +75,12 @@ class SchedulePlan:
     max_ridge_count: int = 0
     non_growth_by_entry: dict[int, str] = field(default_factory=dict)
     kfold_errors: list[ScheduleError] = field(default_factory=list)
+    is_provisional: bool = False
+
+
+def resolve_schedule(schedule: Sequence[Action], input_count: int) -> tuple[Action, ...]:
+    """Return the schedule as it runs on an encoded table of `input_count` inputs."""
+    return tuple(action.with_input_count(input_count) for action in schedule)
 
 
 def plan_schedule(schedule: Sequence[Action]) -> SchedulePlan:
@@ -95,8 +105,10 @@ def plan_schedule(schedule: Sequence[Action]) -> SchedulePlan:
                 "Move it up, or use holdout."
             )
             plan.kfold_errors.append(ScheduleError(("schedule", index, action.name), message))
-        if action.sees_targets:
+        # The more nodes a step keeps, the less it chooses, so this holds for every table.
+        if action.with_input_count(limits.MAX_NODES).sees_targets:
             folds_may_differ = True
+    plan.is_provisional = dry_run.lacks_input_count
     return plan
 
 
@@ -104,7 +116,8 @@ def _add_entry(plan: SchedulePlan, dry_run: DryRun, action: Action) -> None:
     """Check the schedule's next entry, add it to `plan`, and advance `dry_run` past it.
 
     Earlier entries may stop early, so this one is followed both from the smallest and from the
-    largest model that it can start with.
+    largest model that it can start with. If it is sized by the inputs, the first has the fewest
+    that a table can have, and the second the most.
 
     Raises
     ------
@@ -114,11 +127,14 @@ def _add_entry(plan: SchedulePlan, dry_run: DryRun, action: Action) -> None:
     if action.needs_nodes and not dry_run.max_nodes:
         message = "comes before there are nodes. Start with a grow entry."
         raise ScheduleError((action.name,), message)
-    action.check(dry_run)
-    changes_from_min = action.changes(dry_run.min_nodes)
-    changes_from_max = action.changes(dry_run.max_nodes)
-    longest_changes = max(changes_from_min, changes_from_max, key=len)
-    for change in longest_changes:
+    dry_run.lacks_input_count |= action.needs_input_count
+    narrowest = action.with_input_count(1)
+    narrowest.check(dry_run)
+    changes_from_min = narrowest.changes(dry_run.min_nodes)
+    changes_from_max = action.with_input_count(limits.MAX_NODES).changes(dry_run.max_nodes)
+    least_work, most_work = sorted([changes_from_min, changes_from_max], key=_steps_and_draws)
+    counted_changes = least_work if dry_run.lacks_input_count else most_work
+    for change in counted_changes:
         _add_step(plan, action, change)
     _check_limits(plan, action)
 
@@ -127,15 +143,27 @@ def _add_entry(plan: SchedulePlan, dry_run: DryRun, action: Action) -> None:
     plan.min_nodes = min(plan.min_nodes, *sizes_from_min)
     plan.peak_nodes = max(plan.peak_nodes, *sizes_from_max)
 
-    dry_run.draw(plan.nodes_drawn - dry_run.nodes_drawn)
+    dry_run.draw(_nodes_drawn(most_work))
     if action.stop_rule:  # The entry may end after any of its steps.
         dry_run.min_nodes = min(sizes_from_min)
         dry_run.max_nodes = max(sizes_from_max)
     else:
         dry_run.min_nodes = sizes_from_min[-1]
         dry_run.max_nodes = sizes_from_max[-1]
-    entry_plan = EntryPlan(action.name, len(longest_changes), dry_run.min_nodes, dry_run.max_nodes)
+    if dry_run.lacks_input_count:  # A table that leads to more nodes will be refused.
+        dry_run.max_nodes = min(dry_run.max_nodes, limits.MAX_NODES)
+    entry_plan = EntryPlan(action.name, len(counted_changes), dry_run.min_nodes, dry_run.max_nodes)
     plan.entries.append(entry_plan)
+
+
+def _nodes_drawn(changes: Sequence[Change]) -> int:
+    """Return how many nodes the changes draw together, rejected candidates included."""
+    return sum(change.nodes_drawn for change in changes if isinstance(change, Growth))
+
+
+def _steps_and_draws(changes: Sequence[Change]) -> tuple[int, int]:
+    """Return a sort key that puts fewer steps first, and then fewer nodes drawn."""
+    return len(changes), _nodes_drawn(changes)
 
 
 def _add_step(plan: SchedulePlan, action: Action, change: Change) -> None:

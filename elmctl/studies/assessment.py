@@ -192,7 +192,7 @@ def _early_stopping_optimisms(experiment: Experiment, steps: Sequence[Step]) -> 
 
     Stopping by validation error is treated as choosing the entry's last step among all its steps.
     """
-    schedule = experiment.config.schedule
+    schedule = experiment.schedule
     losses_by_entry: dict[int, list[Floats]] = defaultdict(list)
     for step in steps:
         if not step.tuned and schedule[step.entry].stop_rule:

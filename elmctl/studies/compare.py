@@ -173,7 +173,7 @@ def compare_engines(
         for name in engine_names:
             on_run(f"{name}, repeat {repeat + 1}")
             if not variants[name].failure:
-                timed_runs[name].append(_run_for_timing(experiment.config, setups[name], script))
+                timed_runs[name].append(_run_for_timing(experiment, setups[name], script))
     for name in engine_names:
         if timed_runs[name]:
             _record_times(variants[name], timed_runs[name])
@@ -239,7 +239,7 @@ def _run_and_keep_models(
 
     gc.collect()  # Free what the previous engine's run left behind.
     try:
-        run_schedule(setup, experiment.config.schedule, record_step, script=script)
+        run_schedule(setup, experiment.schedule, record_step, script=script)
     except NumericalError as error:
         variant.failure = str(error)
     choice = selector.choice()
@@ -273,11 +273,11 @@ def _step_sizes(experiment: Experiment, steps: Sequence[Step]) -> Iterator[StepS
         previous_ridge = step.ridge
 
 
-def _run_for_timing(config: Config, setup: Setup, script: Script) -> list[Step]:
+def _run_for_timing(experiment: Experiment, setup: Setup, script: Script) -> list[Step]:
     """Run the schedule with the choices in `script`, and return the steps with their times."""
     steps: list[Step] = []
     gc.collect()  # The garbage of earlier runs must not be collected on this run's time.
-    run_schedule(setup, config.schedule, lambda step, _: steps.append(step), script=script)
+    run_schedule(setup, experiment.schedule, lambda step, _: steps.append(step), script=script)
     return steps
 
 

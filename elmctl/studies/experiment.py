@@ -20,12 +20,11 @@ from elmctl.fitting.supply import node_sources
 from elmctl.forecasting.dataset import build_forecast_dataset
 from elmctl.forecasting.reading import read_training_series
 from elmctl.globs import exists_or_matches, matching_files
-from elmctl.nodes.style import IDENTITY_INIT
 from elmctl.randomness import RandomStream, seeded_generator
 from elmctl.rows.losses import Losses
 from elmctl.rows.workers import Workers
-from elmctl.schedule.actions.grow import Grow
-from elmctl.schedule.plan import SchedulePlan
+from elmctl.schedule.actions.protocol import Action
+from elmctl.schedule.plan import SchedulePlan, resolve_schedule
 from elmctl.schedule.selection import ErrorSelector, NoWorseSelector, Selector
 from elmctl.schedule.setup import Setup
 from elmctl.storage.allocator import return_freed_memory
@@ -54,6 +53,11 @@ class Experiment:
     dataset: Dataset
     memory: MemoryPlan
     config_file: Path | None = None
+
+    @cached_property
+    def schedule(self) -> tuple[Action, ...]:
+        """The entries to run. Those of `config` stay as written, and may say `grow: inputs`."""
+        return resolve_schedule(self.config.schedule, self.dataset.encoding.width)
 
     @cached_property
     def data_files(self) -> list[Path]:
@@ -150,31 +154,14 @@ def prepare(
         budget = MemoryBudget.from_limit(config.compute.memory_limit)
         dataset = read_dataset(config, budget, read_table, test_seed, frame)
         return_freed_memory()
-        memory = require_memory(config, loaded.plan, dataset)
+        plan = loaded.plan_for_inputs(dataset.encoding.width)
+        require_engine(config, plan)  # The number of inputs may have brought further steps.
+        memory = require_memory(config, plan, dataset)
     except SettingError as error:
         raise loaded.locate(error) from None
     except NoSuchFile as error:
         raise InputError(f"{error} {_hint_for_moved_file(config)}".strip()) from None
-    if config.forecast is not None:
-        dataset.notes.extend(_notes_on_linear_nodes(config, dataset.encoding.width))
-    return Experiment(config, loaded.plan, dataset, memory, loaded.file)
-
-
-def _notes_on_linear_nodes(config: Config, input_count: int) -> list[str]:
-    """Return a note if a forecast's schedule starts with a linear model that misses some inputs.
-
-    Their number changes with most keys of `forecast`, which the user cannot see from the config.
-    """
-    first = config.schedule[0]
-    if not isinstance(first, Grow) or first.init != IDENTITY_INIT:
-        return []
-    node_count = sum(growth.count for growth in first.changes(0))
-    if node_count >= input_count:
-        return []
-    return [
-        f"the forecast has {input_count:,} inputs, but the schedule's first entry gives only "
-        f"{node_count:,} of them a node. For a linear model of all, write grow: {input_count}."
-    ]
+    return Experiment(config, plan, dataset, memory, loaded.file)
 
 
 def read_dataset(

@@ -126,7 +126,7 @@ def run_experiment(
     outcome.steps += earlier_steps
     passes_before = workers.pass_count
     for step in earlier_steps:
-        selector.offer(step, PastModel(earlier_steps, step.step, config.schedule, setup))
+        selector.offer(step, PastModel(earlier_steps, step.step, experiment.schedule, setup))
 
     def record_step(step: Step, snapshot: Snapshot) -> None:
         on_step(step)
@@ -135,7 +135,7 @@ def run_experiment(
 
     try:
         with workers.lend():
-            run_schedule(setup, config.schedule, record_step, earlier_steps)
+            run_schedule(setup, experiment.schedule, record_step, earlier_steps)
     except (ElmctlError, KeyboardInterrupt) as failure:
         # The traceback's frames would keep the hidden outputs in memory.
         outcome.failure = failure.with_traceback(None)

@@ -9,6 +9,9 @@ import pytest
 import yaml
 from support import read, write_config
 
+from elmctl.config.load import load_config
+from elmctl.studies.experiment import prepare
+
 DAYS = pd.date_range("2024-01-01", periods=80)
 NOISE = np.random.default_rng(0).normal(0, 1, len(DAYS))
 SERIES = pd.DataFrame({"day": DAYS, "y": (100 + 10 * DAYS.day_of_week + NOISE).round(2)})
@@ -89,12 +92,11 @@ def test_a_sample_of_origins_does_not_make_a_panel_too_short(elmctl, monkeypatch
     assert yaml.safe_load(Path("config.yaml").read_text())["validation"]["folds"] == 3
 
 
-def test_more_lags_than_linear_nodes_are_pointed_out(elmctl):
+def test_more_lags_get_more_linear_nodes(elmctl):
     SERIES.to_csv("data.csv", index=False)
     elmctl(*INIT, "--horizon", 3)
-    assert "linear model of all" not in elmctl("validate", "config.yaml").err
-    notes = elmctl("validate", "config.yaml", "--set", "forecast.lags=30").err
-    assert "For a linear model of all, write grow: " in notes
+    longer = prepare(load_config(Path("config.yaml"), ["forecast.lags=30"]))
+    assert longer.plan.entries[0].most_nodes == longer.dataset.encoding.width > 30
 
 
 @pytest.mark.parametrize("column_count", [20, 60])

@@ -72,8 +72,9 @@ def recipe(rows, inputs, task):
 @pytest.mark.parametrize("task", ["regression", "classification"])
 def test_the_recipe_is_valid_for_any_size(rows, inputs, task):
     loaded = recipe(rows, inputs, task)
-    assert loaded.plan.min_nodes <= 10
-    assert loaded.plan.peak_nodes <= 5000
+    plan = loaded.plan_for_inputs(inputs)
+    assert plan.min_nodes <= 10
+    assert plan.peak_nodes <= 5000
     assert loaded.config.validation.method != "loo"
 
 
@@ -99,7 +100,7 @@ def test_init_and_the_estimator_run_the_same_recipe(elmctl):
 
 @pytest.mark.parametrize("inputs", [1300, 5000])
 def test_every_input_of_a_wide_table_is_in_the_linear_model(inputs):
-    linear = recipe(100, inputs, "regression").config.schedule[0]
+    linear = recipe(100, inputs, "regression").config.schedule[0].with_input_count(inputs)
     rows = SimpleNamespace(inputs=np.zeros((20, inputs)))
     style = NodeStyle(linear.activation, linear.init, linear.weight_scale, 1.0)
     weights = NodeSource(0, rows, np.arange(20), False).draw(np.arange(linear.grow), style).weights

@@ -77,7 +77,7 @@ def every_fit(experiment, threads=1, sources=None, **options):
         setup = experiment.setup(workers)
         run_schedule(
             replace(setup, sources=sources or setup.sources),
-            experiment.config.schedule,
+            experiment.schedule,
             lambda step, snapshot: fits.append((step, snapshot.networks())),
             **options,
         )

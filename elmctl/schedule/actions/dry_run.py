@@ -36,12 +36,16 @@ class DryRun:
         The bounds on the model's size. They differ after an entry that may stop early.
     nodes_drawn
         The most nodes that can have been drawn. Ids count the nodes drawn, so all are below this.
+    lacks_input_count
+        Whether an entry so far is sized by a number of inputs that is not known yet. The bounds
+        then cover every possible number.
     """
 
     def __init__(self) -> None:
         self.min_nodes = 0
         self.max_nodes = 0
         self.nodes_drawn = 0
+        self.lacks_input_count = False
         # These ids are pruned whatever the data.
         self._pruned_ids: set[int] = set()
         # The model's ids stand here in ascending order, along with some that are already pruned.
@@ -86,4 +90,6 @@ class DryRun:
 
         That ceases to be so once the data or chance has had a say in which nodes stay.
         """
+        if self.lacks_input_count:
+            return False
         return self.min_nodes == self.max_nodes == self.nodes_drawn - len(self._pruned_ids)

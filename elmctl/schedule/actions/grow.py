@@ -2,9 +2,15 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Final, Literal, Self
 
-from pydantic import Field
+from pydantic import (
+    Field,
+    PlainSerializer,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    WrapValidator,
+)
 
 from elmctl import limits
 from elmctl.fitting.candidates import best_candidates
@@ -13,7 +19,31 @@ from elmctl.nodes.style import BOX_ACTIVATION, FITTED_INIT
 from elmctl.schedule.actions.changes import Growth
 from elmctl.schedule.actions.dry_run import DryRun, ScheduleError
 from elmctl.schedule.actions.protocol import RepeatedAction, StopRule
-from elmctl.text import counted
+from elmctl.text import counted, quoted
+
+# This value of `grow` stands for the number of inputs that the encoded table has.
+INPUTS: Final = "inputs"
+
+
+def _parse_step_size(value: Any, parse_count: ValidatorFunctionWrapHandler) -> Any:
+    """Return the word `inputs` as it is, and leave what looks like a number to `parse_count`."""
+    if not isinstance(value, str) or any(character.isdigit() for character in value):
+        return parse_count(value)
+    if value != INPUTS:
+        raise ValueError(f"must be a whole number or the word {INPUTS}, not {quoted(value)}.")
+    return value
+
+
+# With a union type, pydantic would report a bad value once for each of the two forms.
+if TYPE_CHECKING:
+    StepSize = int | Literal["inputs"]
+else:
+    StepSize = Annotated[
+        Count,
+        WrapValidator(_parse_step_size),
+        PlainSerializer(lambda value: value),
+        WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 1}, {"const": INPUTS}]}),
+    ]
 
 
 # A schedule entry that adds nodes, such as `{grow: 20, to: 500}`.
@@ -23,7 +53,7 @@ class Grow(RepeatedAction):
     example: ClassVar[str] = "grow: 20"
     needs_nodes: ClassVar[bool] = False
 
-    grow: Count = Field(description="Nodes per step.")
+    grow: StepSize = Field(description="Nodes per step. inputs: one for each input of the table.")
     until: NonNegative | None = Field(None, description="Stop at this validation error.")
     candidates: Count | None = Field(None, description="Draw this many and keep the best.")
     # These four override the model's settings of the same names, for this entry's nodes only.
@@ -32,13 +62,28 @@ class Grow(RepeatedAction):
     weight_scale: Scale | None = None
     box_height: Scale | None = None
 
+    @property
+    def needs_input_count(self) -> bool:
+        """Whether the entry says `grow: inputs`."""
+        return self.grow == INPUTS
+
+    def with_input_count(self, input_count: int) -> Self:
+        """Return the entry with `input_count` in place of the word `inputs`."""
+        return self.model_copy(update={"grow": input_count}) if self.needs_input_count else self
+
+    @property
+    def step_size(self) -> int:
+        """The number of nodes that a full step adds, which must be known by now."""
+        assert isinstance(self.grow, int), "with_input_count has to come first"
+        return self.grow
+
     def changes(self, nodes: int) -> list[Growth]:
         """Return the steps that grow a model of `nodes` nodes to the entry's final size.
 
         Each step adds `grow` nodes. The last adds fewer if that is needed to end exactly at `to`.
         """
-        full_steps, remainder = divmod(self._final_size(nodes) - nodes, self.grow)
-        steps = [self._make_growth(self.grow)] * full_steps
+        full_steps, remainder = divmod(self._final_size(nodes) - nodes, self.step_size)
+        steps = [self._make_growth(self.step_size)] * full_steps
         if remainder:
             steps.append(self._make_growth(remainder))
         return steps
@@ -55,7 +100,7 @@ class Grow(RepeatedAction):
         """Return the node count after the entry's last step, for a model that starts at `nodes`."""
         if self.to:
             return max(self.to, nodes)
-        return nodes + self.grow * (self.repeat or 1)
+        return nodes + self.step_size * (self.repeat or 1)
 
     @property
     def stop_rule(self) -> StopRule | None:
@@ -67,7 +112,7 @@ class Grow(RepeatedAction):
     @property
     def sees_targets(self) -> bool:
         """Whether a step draws more candidates than it keeps, and so picks by the targets."""
-        return self.candidates is not None and self.candidates > self.grow
+        return self.candidates is not None and self.candidates > self.step_size
 
     @property
     def draws_by_targets(self) -> bool:
@@ -78,17 +123,23 @@ class Grow(RepeatedAction):
         """Yield a key and a complaint for each key that does not go with the entry's others."""
         yield from super().conflicts()
         yield from self._conflicts_if_unlimited("until")
-        if self.candidates is not None and self.candidates < self.grow:
+        if self.needs_input_count:
+            return
+        if self.candidates is not None and self.candidates < self.step_size:
             yield "candidates", f"must be at least the {self.grow} nodes that a step keeps."
 
     def check(self, dry_run: DryRun) -> None:
         """Raise `ScheduleError` if the entry could add no node, or would exceed the node limit."""
         if self.to and self.to <= dry_run.min_nodes:
             size = counted(dry_run.min_nodes, "node")
+            if dry_run.lacks_input_count:
+                size = f"at least {size}"
             message = f"is {self.to}, but the model has {size} by then. Raise it."
             raise ScheduleError(("to",), message)
         too_many = f"asks for more than the limit of {limits.MAX_NODES:,} nodes. Lower it."
-        if self._final_size(dry_run.max_nodes) > limits.MAX_NODES:
+        # Without the data, only what is too large for every table can be refused.
+        nodes = dry_run.min_nodes if dry_run.lacks_input_count else dry_run.max_nodes
+        if self._final_size(nodes) > limits.MAX_NODES:
             raise ScheduleError(("to" if self.to else "grow",), too_many)
         if self.candidates and self.candidates > limits.MAX_NODES:
             raise ScheduleError(("candidates",), too_many)

@@ -71,6 +71,15 @@ class Action(Section):
         """
 
     @property
+    def needs_input_count(self) -> bool:
+        """Whether the entry is sized by the data, and so runs only after `with_input_count`."""
+        return False
+
+    def with_input_count(self, input_count: int) -> Self:
+        """Return the entry as it runs on an encoded table of `input_count` inputs."""
+        return self
+
+    @property
     def stop_rule(self) -> StopRule | None:
         """The rule that may end the entry before its last step, or None if every step runs."""
         return None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from elmctl.schedule.actions.grow import Grow
+from elmctl.schedule.actions.grow import INPUTS, Grow
 from elmctl.schedule.actions.protocol import Action
 from elmctl.schedule.actions.prune import Prune
 from elmctl.schedule.actions.tune import DEFAULT_RIDGES, Tune
@@ -151,7 +151,7 @@ def _linear_nodes(inputs: int, weight_scale: float) -> tuple[str, Grow]:
     """
     if inputs <= MAX_LINEAR_NODES:
         entry = Grow(
-            grow=inputs, activation=("linear",), init="identity", weight_scale=weight_scale
+            grow=INPUTS, activation=("linear",), init="identity", weight_scale=weight_scale
         )
         return "A linear model.", entry
     scale = weight_scale * (inputs / MAX_LINEAR_NODES) ** 0.5
