@@ -134,6 +134,11 @@ class ELM:
             raise InputError(
                 f"the engine {config.model.engine} is for comparisons. Use ldl, the default."
             )
+        if ENGINES[config.model.engine].reads_factor:
+            raise InputError(
+                f"an ELM cannot use the engine {config.model.engine}, since it needs the normal "
+                "equations to take in rows. Use elmctl.run or an estimator with a schedule."
+            )
         self._config = config
         # With every setting spelt out, a pickle means the same if a default ever changes.
         self._origin = replace(origin, model_settings=config.model.model_dump(mode="json"))

@@ -35,6 +35,7 @@ from elmctl.data.dataset import Dataset
 from elmctl.data.from_arrays import require_row_count, table_from_arrays, with_groups_and_weights
 from elmctl.data.splits.division import MIN_ROWS
 from elmctl.data.training_table import TrainingTable
+from elmctl.engines import ENGINES
 from elmctl.errors import InputError
 from elmctl.rows.rowset import RowSet
 from elmctl.rows.workers import Workers
@@ -65,7 +66,7 @@ class ScheduledELM(BaseEstimator):  # type: ignore[misc]
     """
 
     model_: Model
-    _state: UpdateState | None  # None if it comes from a pickle of the first release
+    _state: UpdateState | None  # None under `svd`, or from a pickle of the first release
     _reads_frames: bool  # whether X was a DataFrame that had to go through the table reader
 
     def __init__(
@@ -171,11 +172,13 @@ class ScheduledELM(BaseEstimator):  # type: ignore[misc]
             experiment = replace(experiment, dataset=self._with_class_weights(experiment.dataset))
             outcome = run_experiment(experiment, workers)
             run = finished_run(experiment, outcome)
-        assert outcome.model and outcome.sums
-        state = UpdateState.from_run(outcome.model, outcome.sums, loaded.config, experiment.dataset)
-        y = targets.codes[:] if isinstance(targets, Labels) else targets
-        learnt = state.learnt.with_fingerprints(batch_fingerprints(X, y))
-        self._state = replace(state, learnt=learnt)
+        assert outcome.model
+        self._state = None
+        if sums := outcome.sums:
+            state = UpdateState.from_run(outcome.model, sums, loaded.config, experiment.dataset)
+            y = targets.codes[:] if isinstance(targets, Labels) else targets
+            learnt = state.learnt.with_fingerprints(batch_fingerprints(X, y))
+            self._state = replace(state, learnt=learnt)
         self.model_ = run.model
         self.steps_ = run.steps
         self.summary_ = run.summary
@@ -232,8 +235,13 @@ class ScheduledELM(BaseEstimator):  # type: ignore[misc]
             "validation": validation,
             "model": model,
             "seed": seed,
-            "select": {**self._given_parameters(_SELECT_PARAMETERS), "updatable": True},
+            "select": {**self._given_parameters(_SELECT_PARAMETERS), "updatable": self._keeps_sums},
         }
+
+    @property
+    def _keeps_sums(self) -> bool:
+        """Whether the engine allows `partial_fit`. A config check reports an unknown engine."""
+        return not any(self.engine == name for name, kind in ENGINES.items() if kind.reads_factor)
 
     def _given_parameters(self, names: Sequence[str]) -> dict[str, Any]:
         """Return these parameters by name, without those that the user has left to the recipe."""
@@ -255,12 +263,17 @@ class ScheduledELM(BaseEstimator):  # type: ignore[misc]
     def _can_continue(self, forget: float) -> bool:
         """Whether `partial_fit` has a model to update. If not, its call is a first fit."""
         check_forget(forget)
+        if not self._keeps_sums:
+            raise InputError(
+                f"the engine {self.engine} cannot do partial_fit, which needs the normal "
+                "equations. Call fit on all rows, or use the engine ldl with a ridge."
+            )
         if not hasattr(self, "model_"):
             return False
         if self._state is None:
             raise InputError(
-                "this estimator was fitted by a release that kept no sums. Call fit once more; "
-                "partial_fit can go on from there."
+                "this estimator was fitted by a release or an engine that kept no sums. Call fit "
+                "once more; partial_fit can go on from there."
             )
         return True
 

@@ -35,7 +35,7 @@ def compare(
         str,
         typer.Option(
             metavar="A,B",
-            help="Out of ldl, inverse, cholesky, direct, and the baselines refit, pinv, frozen.",
+            help="Of ldl, inverse, cholesky, direct, svd, and the baselines refit, pinv, frozen.",
         ),
     ] = "inverse,ldl,direct",
     repeats: Annotated[

@@ -15,8 +15,9 @@ from elmctl.engines.frozen import FrozenEngine
 from elmctl.engines.inverse import InverseEngine
 from elmctl.engines.ldl import LdlEngine
 from elmctl.engines.pinv import PinvEngine
-from elmctl.engines.protocol import BaselineRows, GrowingEngine
+from elmctl.engines.protocol import BaselineRows, Solver
 from elmctl.engines.refit import RefitEngine
+from elmctl.engines.svd import SvdEngine
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class EngineKind:
     ----------
     build
         Makes an engine from empty normal equations, the training rows, and whether the safeguards
-        are enabled. Only the baselines use the rows.
+        are enabled. Only the baselines use the rows, and `svd` their factor.
     flops
         Estimates the floating-point operations of one step.
     optimal
@@ -38,14 +39,18 @@ class EngineKind:
         How many arrays of the shape (rows, nodes) it needs, for the memory estimate.
     reads_hidden
         Whether it asks for the hidden outputs of each step's new nodes.
+    reads_factor
+        Whether it solves from a triangular factor of the rows. Its normal equations may then be
+        singular, so nothing may solve them or ask it for their inverse.
     """
 
-    build: Callable[[NormalEquations, BaselineRows, bool], GrowingEngine]
+    build: Callable[[NormalEquations, BaselineRows, bool], Solver]
     flops: Callable[[flops.StepSize], float]
     optimal: bool = True
     grows_only: bool = False
     row_copies: int = 0
     reads_hidden: bool = False
+    reads_factor: bool = False
 
 
 # The keys are the values that `model.engine` takes in a config.
@@ -59,6 +64,9 @@ ENGINES = {
         lambda equations, rows, safeguards: CholeskyEngine(equations), flops.cholesky
     ),
     "direct": EngineKind(lambda equations, rows, safeguards: DirectEngine(equations), flops.direct),
+    "svd": EngineKind(
+        lambda equations, rows, safeguards: SvdEngine(equations, rows), flops.svd, reads_factor=True
+    ),
     "refit": EngineKind(
         lambda equations, rows, safeguards: RefitEngine(equations, rows), flops.refit, row_copies=1
     ),
@@ -76,4 +84,11 @@ ENGINES = {
         grows_only=True,
     ),
 }
-DIRECT = ENGINES["direct"]
+
+
+def one_step_solver(kind: EngineKind) -> EngineKind:
+    """Return the engine that finds the optimum for fixed nodes, in a run on this kind of engine.
+
+    A direct solve serves all but an engine that avoids the normal equations.
+    """
+    return kind if kind.reads_factor else ENGINES["direct"]

@@ -143,6 +143,11 @@ def _call_triangular_in_parts(
     run_in_lent_pool(apply_to_part, _column_parts(B))
 
 
+def qr_triangle(A: Floats) -> Floats:
+    """Return the upper triangular factor of A's QR factorisation. It has no more rows than A."""
+    return np.asarray(np.linalg.qr(A, mode="r"))
+
+
 def fold_rows(C: Floats, rows: Floats) -> Floats:
     """Overwrite the upper triangular C with the triangle of the QR factorisation of [C; rows].
 

@@ -135,6 +135,11 @@ class NormalEquations:
         return self._R[: self.size, : self.size]
 
     @property
+    def staged_size(self) -> int:
+        """The number of admitted and staged nodes together."""
+        return self._staged_size
+
+    @property
     def staged_R(self) -> Floats:
         """A view of the matrix `R` as it will be once all staged nodes are admitted."""
         return self._R[: self._staged_size, : self._staged_size]

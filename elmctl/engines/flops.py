@@ -84,6 +84,16 @@ def direct(step: StepSize) -> float:
     return step.after**3 / 3 + 2 * step.substitution_flops
 
 
+def svd(step: StepSize) -> float:
+    """Estimate the flops of one step of the `svd` engine, for nodes of full rank.
+
+    Growing takes its share of a QR factorisation and a triangular inversion, which together cost
+    five Cholesky factorisations. Pruning repeats both. The weights take a back substitution.
+    """
+    factorised = step.after**3 / 3 if step.prunes else step.triangular_flops
+    return 5 * factorised + step.substitution_flops
+
+
 def refit(step: StepSize) -> float:
     """Estimate the flops of computing H'H and H'Y from all rows, and then solving afresh."""
     return step.rows * step.after * (step.after + 2 * step.outputs) + direct(step)

@@ -33,7 +33,7 @@ from elmctl.engines.equations import NormalEquations, Removal
 NO_REVISION = -1
 
 
-class GrowingEngine(Protocol):
+class Solver(Protocol):
     """A solver that keeps the output weights up to date while nodes are added to its equations.
 
     The caller changes the `NormalEquations` first, and then tells the engine. A change may raise
@@ -57,6 +57,10 @@ class GrowingEngine(Protocol):
     def grow(self, count: int) -> None:
         """Update the weights for the `count` nodes that the equations have just admitted."""
 
+
+class GrowingEngine(Solver, Protocol):
+    """A solver of the normal equations, whose conditioning the safeguards can judge."""
+
     def inverse_diagonal(self) -> Floats:
         """Return the diagonal of Q, the inverse of the matrix of the normal equations."""
 
@@ -77,7 +81,21 @@ class Engine(GrowingEngine, Protocol):
         """Return the columns at `positions` of Q, the inverse of the normal equations' matrix."""
 
 
-class BaselineRows(Protocol):
+class FactoredRows(Protocol):
+    """A few rows that stand for the training rows in any least-squares problem, for `svd`."""
+
+    @property
+    def count(self) -> int:
+        """The number of training rows K."""
+
+    def factored(self) -> tuple[Floats, Floats]:
+        """Return H and Y after one orthogonal transformation of their rows, without zero rows.
+
+        H has a column for each current node, and then one for each staged node.
+        """
+
+
+class BaselineRows(FactoredRows, Protocol):
     """The training rows, for the baselines `refit` and `pinv`. No other engine sees a row.
 
     All values are centred if there is an intercept, and multiplied by the root of the row's weight.

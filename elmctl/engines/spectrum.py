@@ -1,10 +1,22 @@
 """The output weights under other ridge penalties than the equations have, for tuning."""
 
+from typing import Protocol
+
 import numpy as np
 
 from elmctl.arrays import Floats
 from elmctl.engines import blas
 from elmctl.engines.equations import NormalEquations
+
+
+class RidgePath(Protocol):
+    """A decomposition that gives the weights of fixed nodes at any ridge cheaply."""
+
+    def weights(self, ridges: Floats) -> list[Floats]:
+        """Return the (nodes, outputs) output weights for each of the ridge penalties."""
+
+    def smallest_eigenvalue(self) -> float:
+        """Return the smallest eigenvalue of the Gram matrix H'H, which is never negative."""
 
 
 class Spectrum:

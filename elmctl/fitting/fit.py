@@ -7,11 +7,13 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from elmctl.arrays import Ints
-from elmctl.engines import DIRECT, EngineKind
+from elmctl.arrays import Floats, Ints
+from elmctl.engines import EngineKind
 from elmctl.engines.blas import NotPositiveDefinite
 from elmctl.engines.protocol import Engine
-from elmctl.fitting.safeguards import Safeguards
+from elmctl.engines.spectrum import RidgePath, Spectrum, solve_with_ridge
+from elmctl.engines.svd import SingularSpectrum
+from elmctl.fitting.safeguards import RankReport, Safeguards
 from elmctl.fitting.saliency import rank_least_salient
 from elmctl.fitting.solution import ReadOut, Solution
 from elmctl.fitting.system import RidgeSystem
@@ -53,10 +55,13 @@ class Fit:
         self.system = system
         self.kind = kind
         self._rows = SystemRows(system, workers)
+        if kind.reads_factor:
+            system.pool.keep_factors()
         # The cast is safe because `require_engine` refuses, before the run, any schedule that asks
-        # more of an engine that can only grow.
+        # more of an engine than it can do.
         self.engine = cast(Engine, kind.build(system.equations, self._rows, safeguards))
-        self.safeguards = Safeguards(system, self.engine, kind, safeguards)
+        checks = RankReport if kind.reads_factor else Safeguards
+        self.safeguards = checks(system, self.engine, kind, safeguards)
         # These are node ids, the least salient first. The ranking holds for as long as the model
         # changes only by losing these nodes in this order.
         self._pruning_queue: Ints = np.arange(0)
@@ -130,6 +135,18 @@ class Fit:
             return Solution.from_system(self.system, self.engine.W)
         return self._solved(self.engine.refactor)
 
+    def ridge_path(self) -> RidgePath:
+        """Return a decomposition that gives the weights of the current nodes at any ridge."""
+        if self.kind.reads_factor:
+            return SingularSpectrum(self._rows, self.system.equations.size)
+        return Spectrum(self.system.equations)
+
+    def weights_with_ridge(self, ridge: float) -> Floats:
+        """Return the weights of the current nodes at one other ridge, leaving the fit as it is."""
+        if self.kind.reads_factor:
+            return self.ridge_path().weights(np.array([ridge]))[0]
+        return solve_with_ridge(self.system.equations, ridge)
+
     def read_out(self, solution: Solution) -> ReadOut:
         """Join a solution of this fit with its hidden layer, so that it outlives later steps.
 
@@ -199,7 +216,7 @@ class Fits:
         return list(self.workers.map(work, self._fits))
 
 
-def fit_network(system: RidgeSystem, workers: Workers, kind: EngineKind = DIRECT) -> Network:
+def fit_network(system: RidgeSystem, workers: Workers, kind: EngineKind) -> Network:
     """Solve for the output weights of a fixed set of nodes in one step, and return the network.
 
     This serves `select.refit`, and rebuilds a model that an earlier process selected.

@@ -11,6 +11,7 @@ import numpy as np
 from elmctl.arrays import Ints
 from elmctl.engines.equations import Removal
 from elmctl.errors import NumericalError
+from elmctl.fitting.factors import SplitFactor, stack_by_split
 from elmctl.fitting.folds import FitSplit, Folds
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.rows.groups import RowGroups
@@ -39,6 +40,9 @@ class NodePool:
     panel
         For each split, the uncentred products of the panel's nodes with all nodes of the pool and
         with the targets, summed over that split's training rows.
+    factors
+        For each split, the triangular factor of all nodes of the pool and the targets. It is empty
+        unless `keep_factors` has been called.
     """
 
     def __init__(self, folds: Folds, splits: Sequence[FitSplit], rows: RowGroups) -> None:
@@ -48,6 +52,19 @@ class NodePool:
         self.layer = HiddenLayer.empty(folds.groups[0].input_count)
         self.panel_start = 0
         self.panel: dict[FitSplit, Products] = {}
+        self.factors: dict[FitSplit, SplitFactor] = {}
+        self._keeps_factors = False
+
+    @property
+    def _training_groups(self) -> list[int]:
+        """The groups of rows that any of the pool's fits trains on, in ascending order."""
+        return sorted(set(chain.from_iterable(split.training for split in self.splits)))
+
+    def keep_factors(self) -> None:
+        """Keep `factors` up to date from now on, at the cost of a second pass for each panel."""
+        self._keeps_factors = True
+        if len(self.layer) and not self.factors:
+            self._compute_factors()
 
     def slots_of(self, ids: Ints) -> Ints:
         """Return the position in the pool's layer of each node id. All must be in the pool."""
@@ -85,6 +102,7 @@ class NodePool:
         if len(kept) < size:
             self.rows.rearrange(removal.holes, kept[removal.holes], len(kept))
             self.layer = self.layer[kept]
+            self.factors = {split: factor.at_slots(kept) for split, factor in self.factors.items()}
         new_slots = np.full(size, -1)
         new_slots[kept] = np.arange(len(kept))
         return new_slots
@@ -104,7 +122,8 @@ class NodePool:
         self.panel_start = first_slot
         # Free the old panel before the new one is allocated.
         self.panel = {}
-        groups = sorted(set(chain.from_iterable(split.training for split in self.splits)))
+        self.factors = {}
+        groups = self._training_groups
         group_products = self.rows.products(self.layer, first_slot, groups)
         panel = _sum_by_split(dict(zip(groups, group_products, strict=True)), self.splits)
 
@@ -121,6 +140,16 @@ class NodePool:
             if is_barred.any():
                 products.silence(is_barred)
         self.panel = panel
+        if self._keeps_factors:
+            self._compute_factors()
+
+    def _compute_factors(self) -> None:
+        """Compute `factors` for all nodes of the pool, by one pass over the rows."""
+        by_group = self.rows.factors(self.layer, self._training_groups)
+        barred_by_split = self.folds.barred_nodes(self.layer, self.splits)
+        stacked = stack_by_split(by_group, self.splits)
+        for (split, factor), is_barred in zip(stacked, barred_by_split, strict=True):
+            self.factors[split] = SplitFactor.from_rows(factor, split, self.layer.shifts, is_barred)
 
 
 def _sum_by_split(

@@ -9,12 +9,15 @@ The *condition* of the scaled `R` is measured as `trace(inv(R) @ diag(R))`. On s
 predictions lose about `condition * eps / 100`, and the weights `condition * eps`.
 """
 
+from typing import cast
+
 import numpy as np
 
 from elmctl.arrays import EPS, Floats
 from elmctl.engines import EngineKind, blas
 from elmctl.engines.blas import NotPositiveDefinite
 from elmctl.engines.protocol import Engine
+from elmctl.engines.svd import SvdEngine
 from elmctl.errors import NumericalError
 from elmctl.fitting.solution import Solution
 from elmctl.fitting.system import RidgeSystem
@@ -320,6 +323,32 @@ class Safeguards:
         min_ridge = max(self.safe_ridge(), 10 * ridge, MIN_SUGGESTED_RIDGE)
         suggestion = 10.0 ** np.ceil(np.log10(min_ridge))
         return NumericalError(
-            f"{cause}, and ridge {ridge:g} is too small to make the solution unique in "
-            f"double precision. Raise model.ridge to {suggestion:g} or more, or use fewer nodes."
+            f"{cause} to the working precision of the normal equations, and ridge {ridge:g} is too "
+            f"small to make up for that. Raise model.ridge to {suggestion:g} or more, use fewer "
+            "nodes, or set model.engine: svd, which needs no ridge."
         )
+
+
+class RankReport(Safeguards):
+    """What stands in for the safeguards under the `svd` engine, which needs none of them.
+
+    That engine solves every step afresh, so nothing drifts, and singular normal equations do it no
+    harm. Refining its weights by those equations would only spoil them.
+    """
+
+    def can_defer_check(self) -> bool:
+        """Return True, since no step is ever repaired."""
+        return True
+
+    def measure(self, solutions: list[Solution]) -> None:
+        """Leave each solution with a drift of 0, and its training error to be read off the rows."""
+
+    def check_condition(self, solution: Solution) -> None:
+        """Add a note to the main fit's solution if the cut-off has dropped singular values."""
+        rank = cast(SvdEngine, self._engine).rank
+        if rank < self._equations.size and self._system.split.fold is None:
+            solution.notes.append("rank-deficient")
+
+    def safe_ridge(self) -> float:
+        """Return a bound that every ridge is above, including 0."""
+        return -np.inf

@@ -95,6 +95,12 @@ class RidgeSystem:
         """The ids of the fit's nodes, in the order of the equations."""
         return self.pool.layer.ids[self.slots]
 
+    @property
+    def staged_slots(self) -> Ints:
+        """The slots of the fit's nodes, followed by those of the nodes that are staged."""
+        staged = self._staged_slots[self.equations.size : self.equations.staged_size]
+        return np.concatenate([self.slots, staged])
+
     def centred_products(self, ids: Ints) -> CentredProducts:
         """Return the centred cross-products that the nodes with these ids would add to the system.
 

@@ -1,4 +1,4 @@
-"""Training rows for the baseline engines `refit` and `pinv`. No other engine asks for rows."""
+"""Training rows for the baseline engines `refit` and `pinv`, and their factor for `svd`."""
 
 from functools import cached_property
 
@@ -27,6 +27,16 @@ class SystemRows:
         """All training rows of the system, read into memory and joined."""
         groups = self._system.pool.folds.groups
         return RowSet.concatenate([groups[group][:] for group in self._system.split.training])
+
+    @property
+    def count(self) -> int:
+        """The number of training rows."""
+        return self._system.split.rows
+
+    def factored(self) -> tuple[Floats, Floats]:
+        """Return the pool's factor of the current and staged nodes, which reads no row."""
+        system = self._system
+        return system.pool.factors[system.split].at_slots(system.staged_slots)
 
     def targets(self) -> Floats:
         """Return the (rows, outputs) training targets, centred and weighted."""

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from elmctl.config.load import LoadedConfig, load_config
 from elmctl.config.resolved import config_yaml
+from elmctl.engines import ENGINES
 from elmctl.errors import InputError
 from elmctl.files import format_path, read_bytes, write_bytes, write_text
 from elmctl.metrics import METRICS
@@ -115,7 +116,15 @@ class EarlierRun:
         ------
         InputError
             If the state file is damaged or lost, or if the data is needed and is gone or changed.
+            Also if the run's engine avoids the normal equations.
         """
+        engine = self.loaded_config.config.model.engine
+        if ENGINES[engine].reads_factor:
+            raise InputError(
+                f"{format_path(self.stored.folder)} was fitted by the engine {engine}, and cannot "
+                "be updated, which needs the normal equations. Run its config again on all rows, "
+                "or use the engine ldl with a ridge."
+            )
         if not self.uses_state_file:
             return self._rebuild_state(budget, workers)
         folder = self.stored.folder

@@ -11,6 +11,7 @@ from elmctl.arrays import Ints
 from elmctl.metrics.protocol import Metric
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.progress import track_rows
+from elmctl.rows.factor import RowFactor
 from elmctl.rows.local import LocalRows
 from elmctl.rows.losses import Losses
 from elmctl.rows.partition import (
@@ -73,6 +74,15 @@ class RowGroups:
             _join_slices([totals.pop((group, position)) for position in positions])
             for group in groups
         ]
+
+    def factors(self, layer: HiddenLayer, groups: Sequence[int]) -> dict[int, RowFactor]:
+        """Return for each of these groups of rows the triangular factor of [1 H Y].
+
+        H holds the outputs of all nodes of `layer`, and Y the targets.
+        """
+        requests = dict.fromkeys(groups, (Partition.factor,))
+        totals = self._run("factorising", RowPass(layer, requests, len(layer)))
+        return {group: totals[group, 0] for group in groups}
 
     def rearrange(self, holes: Ints, movers: Ints, node_count: int) -> None:
         """Update all kept hidden outputs after nodes were removed from the layer.

@@ -12,6 +12,7 @@ import numpy as np
 from elmctl.arrays import Bools, Floats, Ints
 from elmctl.metrics.protocol import Metric
 from elmctl.nodes.layer import HiddenLayer
+from elmctl.rows.factor import FACTOR_STRIP_ROWS, RowFactor
 from elmctl.rows.losses import Losses, sum_losses
 from elmctl.rows.rowset import RowSet
 from elmctl.storage.paged import row_slices
@@ -248,6 +249,21 @@ class Partition:
         cross[start:] = weighted.T @ new
         targets_and_sums = weighted.T @ np.column_stack([self.rows.targets, np.ones(len(new))])
         return Products(cross, targets=targets_and_sums[:, :-1], sums=targets_and_sums[:, -1])
+
+    def factor(self, layer: HiddenLayer) -> RowFactor:
+        """Return the triangular factor of [1 H Y], each row times the root of its weight."""
+        hidden = self.hidden(layer)
+        rows = self.rows
+
+        def weighted_strip(strip: slice) -> Floats:
+            targets = rows.targets[strip]
+            values = np.column_stack([np.ones(len(targets)), hidden[strip], targets])
+            if rows.weights is not None:
+                values *= np.sqrt(rows.weights[strip, None])
+            return values
+
+        strips = map(weighted_strip, row_slices(len(rows), FACTOR_STRIP_ROWS))
+        return RowFactor.from_strips(strips, (len(rows), 1 + len(layer) + rows.output_count))
 
     def sum_losses(self, layer: HiddenLayer, models: StackedModels, metric: Metric) -> Losses:
         """Sum the losses of several models over the rows, in slices so as to bound the memory."""

@@ -13,7 +13,7 @@ from itertools import groupby
 import numpy as np
 
 from elmctl.arrays import Ints
-from elmctl.engines import DIRECT
+from elmctl.engines import one_step_solver
 from elmctl.engines.equations import Removal
 from elmctl.fitting.fit import fit_network
 from elmctl.fitting.folds import Folds
@@ -230,8 +230,7 @@ class PastModel:
         setup = self.setup
         checkpoint = Checkpoint.from_steps(self.steps[: self.step_number], self.schedule, setup)
         folds = Folds.from_rows(setup.rows, setup.intercept)
-        # Every engine that finds the ridge optimum has the same weights as a direct solve.
-        engine = DIRECT if setup.engine.optimal else setup.engine
+        engine = one_step_solver(setup.engine) if setup.engine.optimal else setup.engine
         sorted_ids = [np.sort(ids) for ids in checkpoint.ids_by_fit]
         networks = []
         for split, source, ids in zip(folds.splits, setup.sources, sorted_ids, strict=True):

@@ -23,7 +23,9 @@ from elmctl.globs import exists_or_matches, matching_files
 from elmctl.randomness import RandomStream, seeded_generator
 from elmctl.rows.losses import Losses
 from elmctl.rows.workers import Workers
+from elmctl.schedule.actions.grow import Grow
 from elmctl.schedule.actions.protocol import Action
+from elmctl.schedule.actions.prune import Prune
 from elmctl.schedule.plan import SchedulePlan, resolve_schedule
 from elmctl.schedule.selection import ErrorSelector, NoWorseSelector, Selector
 from elmctl.schedule.setup import Setup
@@ -195,14 +197,42 @@ def _hint_for_moved_file(config: Config) -> str:
 
 
 def require_engine(config: Config, plan: SchedulePlan) -> None:
-    """Raise a `SettingError` if the config asks more than growth of an engine that only grows."""
+    """Raise a `SettingError` if the config asks for something that its engine cannot do."""
     name = config.model.engine
+    if ENGINES[name].reads_factor:
+        _refuse_normal_equations(config)
     if not ENGINES[name].grows_only:
         return
-    full_engines = listed(other for other, kind in ENGINES.items() if not kind.grows_only)
+    full_engines = listed(
+        other for other, kind in ENGINES.items() if not (kind.grows_only or kind.reads_factor)
+    )
     remedy = f"Leave that out, or keep to the engines {full_engines}."
     if plan.non_growth_by_entry:
         index, operation = next(iter(plan.non_growth_by_entry.items()))
         raise SettingError(("schedule", index), f"{name} cannot {operation}. {remedy}")
     if config.validation.method == "loo":
         raise SettingError(("validation", "method"), f"{name} cannot do leave-one-out. {remedy}")
+
+
+def _refuse_normal_equations(config: Config) -> None:
+    """Raise a `SettingError` for the first setting that needs the normal equations solved."""
+
+    def refusal(operation: str, remedy: str) -> str:
+        return (
+            f"{config.model.engine} cannot {operation}, which needs the normal equations. "
+            f"{remedy}, or use the engine ldl with a ridge."
+        )
+
+    for index, action in enumerate(config.schedule):
+        if isinstance(action, Grow) and action.candidates:
+            message = refusal("choose among candidates", "Leave that out")
+            raise SettingError(("schedule", index, "candidates"), message)
+        if isinstance(action, Prune) and action.sees_targets and action.by != "magnitude":
+            message = refusal("prune by saliency", "Set by to magnitude, random or newest")
+            raise SettingError(("schedule", index), message)
+    if config.validation.method == "loo":
+        message = refusal("do leave-one-out", "Use holdout or kfold")
+        raise SettingError(("validation", "method"), message)
+    if config.select.updatable:
+        message = refusal("keep a model updatable", "Leave that out")
+        raise SettingError(("select", "updatable"), message)

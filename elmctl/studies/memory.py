@@ -38,6 +38,12 @@ SAMPLE_COPIES = 5
 TREE_FLOATS_PER_ROW = 200
 # Leave-one-out holds this many temporary matrices of the shape (nodes, nodes).
 LEAVE_ONE_OUT_MATRICES = 4
+# The `svd` engine holds this many triangular factors for each fit: those of its group of rows and
+# of its training rows, and two copies while it solves. Adding factors up takes a few more.
+FACTORS_PER_FIT = 4
+TEMPORARY_FACTORS = 4
+# A singular value decomposition with its vectors takes this many matrices, workspace included.
+SINGULAR_VECTOR_MATRICES = 6
 
 
 def plan_memory(config: Config, plan: SchedulePlan, dataset: Dataset) -> MemoryPlan:
@@ -219,6 +225,11 @@ def _matrix_bytes(config: Config, plan: SchedulePlan, dataset: Dataset, sizes: _
     # A pass copies the cross-products, and a step those of the nodes that it is about to add.
     floats += sizes.slots * max(sizes.product_columns, 3 * sizes.staged_nodes)
     floats += _count_temporary_matrices(config, plan, sizes.fits) * square_matrix
+    if ENGINES[config.model.engine].reads_factor:
+        per_fit = FACTORS_PER_FIT + (SINGULAR_VECTOR_MATRICES if plan.max_ridge_count else 0)
+        factor_columns = 1 + sizes.slots + dataset.encoding.outputs
+        factor_rows = min(factor_columns, max(sizes.rows, plan.peak_nodes))
+        floats += (sizes.fits * per_fit + TEMPORARY_FACTORS) * factor_rows * factor_columns
     # The output weights of several steps wait to be scored together.
     floats += 2 * sizes.fits * sizes.slots * sizes.scored_columns
     # Each pool holds its nodes' input weights and centres, and one more copy may be in the making.

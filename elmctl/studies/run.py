@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from elmctl.config.schema import Config
 from elmctl.data.dataset import Dataset
+from elmctl.engines import ENGINES, one_step_solver
 from elmctl.engines.blas import NotPositiveDefinite
 from elmctl.errors import ElmctlError, InputError
 from elmctl.fitting.fit import fit_network
@@ -177,7 +178,8 @@ def _finish(outcome: Outcome, experiment: Experiment, workers: Workers, keeps_su
     if refits or keeps_sums:
         system = final_system(config, dataset, network.layer, outcome.selected.ridge, workers)
         if refits:
-            network = fit_network(system, workers)
+            solver = one_step_solver(ENGINES[config.model.engine])
+            network = fit_network(system, workers, solver)
             outcome.model = _as_model(network, dataset)
             outcome.refitted = True
         else:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from elmctl.arrays import Floats
-from elmctl.engines.spectrum import Spectrum
+from elmctl.engines.spectrum import RidgePath
 from elmctl.fitting.fit import Fit
 from elmctl.fitting.solution import Solution, stack_solutions
 from elmctl.metrics.protocol import squared_error
@@ -55,7 +55,7 @@ class HeldOutValidator(Validator):
             )
         ]
 
-    def score_ridges(self, spectra: dict[Fit, Spectrum], ridges: Floats) -> dict[float, Score]:
+    def score_ridges(self, spectra: dict[Fit, RidgePath], ridges: Floats) -> dict[float, Score]:
         """Return the score on held-out rows that the current nodes would have at each ridge.
 
         `spectra` holds, for each fit to score, a decomposition that gives its weights at any ridge.

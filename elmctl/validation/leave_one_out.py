@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from elmctl.arrays import Floats, Ints
 from elmctl.engines.blas import NotPositiveDefinite
-from elmctl.engines.spectrum import Spectrum
+from elmctl.engines.spectrum import RidgePath, Spectrum
 from elmctl.errors import NumericalError
 from elmctl.fitting.fit import Fit, Fits
 from elmctl.fitting.solution import Solution, stack_solutions
@@ -112,13 +112,14 @@ class LeaveOneOutValidator(Validator):
             errors.append(StepErrors(training_scores[index].error, score, failure=failure))
         return errors
 
-    def score_ridges(self, spectra: dict[Fit, Spectrum], ridges: Floats) -> dict[float, Score]:
+    def score_ridges(self, spectra: dict[Fit, RidgePath], ridges: Floats) -> dict[float, Score]:
         """Return the leave-one-out score that the current nodes would have at each ridge.
 
         `spectra` holds only the main fit's decomposition. A ridge is left out of the result if it
         brings some row's leverage so close to 1 that the score would be inaccurate.
         """
         [(fit, spectrum)] = spectra.items()
+        assert isinstance(spectrum, Spectrum)  # An engine with another kind refuses this method.
         solutions = [
             Solution.from_system(fit.system, weights) for weights in spectrum.weights(ridges)
         ]

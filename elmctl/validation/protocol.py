@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from elmctl.arrays import Floats, Ints
-from elmctl.engines.spectrum import Spectrum
+from elmctl.engines.spectrum import RidgePath
 from elmctl.errors import NumericalError
 from elmctl.fitting.fit import Fit, Fits
 from elmctl.fitting.solution import Solution
@@ -131,7 +131,7 @@ class Validator(ABC):
         """Return the training and validation errors of each of these consecutive steps."""
 
     @abstractmethod
-    def score_ridges(self, spectra: dict[Fit, Spectrum], ridges: Floats) -> dict[float, Score]:
+    def score_ridges(self, spectra: dict[Fit, RidgePath], ridges: Floats) -> dict[float, Score]:
         """Return the validation score that the current nodes would have at each ridge.
 
         Parameters
@@ -160,6 +160,6 @@ class NoValidation(Validator):
         unknown = Score(np.nan, np.nan, np.nan, np.zeros(0), np.zeros(0))
         return [StepErrors(np.nan, unknown)] * len(steps)
 
-    def score_ridges(self, spectra: dict[Fit, Spectrum], ridges: Floats) -> dict[float, Score]:
+    def score_ridges(self, spectra: dict[Fit, RidgePath], ridges: Floats) -> dict[float, Score]:
         """Return no scores, since there are no validation rows to compare ridges on."""
         return {}

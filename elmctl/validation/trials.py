@@ -4,7 +4,6 @@ from collections.abc import Collection
 
 import numpy as np
 
-from elmctl.engines.spectrum import Spectrum, solve_with_ridge
 from elmctl.fitting.fit import Fit, Fits
 from elmctl.fitting.supply import NodeSupply
 from elmctl.nodes.relevance import Relevance
@@ -78,7 +77,7 @@ class Trials:
         """
         self.restyle(changes)
         fits = self._validator.scored_fits
-        decompositions = self._fits.workers.map(lambda fit: Spectrum(fit.system.equations), fits)
+        decompositions = self._fits.workers.map(Fit.ridge_path, fits)
         spectra = dict(zip(fits, decompositions, strict=True))
 
         # The ridge is added to every eigenvalue, so it need only make up what the smallest lacks.
@@ -104,7 +103,7 @@ class Trials:
 
         def measure_relevance(fit: Fit) -> Relevance:
             system = fit.system
-            weights = solve_with_ridge(system.equations, ridge)
+            weights = fit.weights_with_ridge(ridge)
             layer = system.pool.layer[system.slots]
             return self._supply.sources[fit.index].measure_relevance(layer, weights)
 

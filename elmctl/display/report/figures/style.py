@@ -27,6 +27,7 @@ ENGINE_COLOURS = {
     "inverse": "#E69F00",
     "cholesky": "#117733",
     "direct": "#56B4E9",
+    "svd": "#332288",
     "refit": "#CC79A7",
     "pinv": "#999933",
     "frozen": "#8B5A2B",
