@@ -247,6 +247,8 @@ class StepBatch:
     def _report(self, step: PendingStep, errors: StepErrors) -> None:
         """Apply early stopping to a scored step, and hand its record and models to the listener.
 
+        A step that exceeds its entry's error limit is not reported, because the loop undoes it.
+
         Raises
         ------
         NumericalError
@@ -258,6 +260,8 @@ class StepBatch:
         notes = _collect_notes(step.solutions)
         if early_stop := step.entry.early_stop:
             early_stop.record(self.latest_error)
+            if early_stop.has_overshot:
+                return
             if early_stop.reason:
                 notes.append(early_stop.reason)
                 step.seconds = step.seconds.plus(self._clock.charge_all_deferred())

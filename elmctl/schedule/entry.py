@@ -22,6 +22,10 @@ class EarlyStop:
     ----------
     reason
         Why the entry has to stop, as a note for the report. It is None while the entry may go on.
+    has_overshot
+        Whether the latest step exceeded the rule's `max_error`, and so must be undone.
+    is_held_by_limit
+        Whether `max_error` has ended the entry, after such a step or before the first one.
     """
 
     def __init__(self, rule: StopRule, error_before: float) -> None:
@@ -29,7 +33,15 @@ class EarlyStop:
         self._target_error = rule.target_error
         self._best_error = error_before
         self._steps_without_gain = 0
+        self._max_error = rule.max_error
         self.reason: str | None = None
+        self.has_overshot = False
+        self.is_held_by_limit = self._exceeds_limit(error_before)
+        if self.is_held_by_limit:
+            self.reason = "above the error limit, so nothing is pruned"
+
+    def _exceeds_limit(self, error: float) -> bool:
+        return self._max_error is not None and error > self._max_error
 
     @property
     def guaranteed_steps(self) -> float:
@@ -37,7 +49,7 @@ class EarlyStop:
 
         That many steps can be scored together, without the risk of running past the stop.
         """
-        if self._target_error is not None:
+        if self._target_error is not None or self._max_error is not None:
             return 1
         return self._patience - self._steps_without_gain
 
@@ -48,7 +60,11 @@ class EarlyStop:
             self._steps_without_gain = 0
         else:
             self._steps_without_gain += 1
-        if self._target_error is not None and error <= self._target_error:
+        if self._exceeds_limit(error):
+            self.reason = "pruning on would pass the error limit"
+            self.has_overshot = True
+            self.is_held_by_limit = True
+        elif self._target_error is not None and error <= self._target_error:
             self.reason = "target error met"
         elif self._steps_without_gain >= self._patience:
             self.reason = "out of patience"

@@ -1,10 +1,12 @@
 """The loop over a schedule: change the nodes, update the weights exactly, score, and repeat."""
 
+import gc
 from collections.abc import Sequence
 
 from elmctl.schedule.actions.protocol import Action
 from elmctl.schedule.batch import Listener
 from elmctl.schedule.entry import EarlyStop, Entry
+from elmctl.schedule.history import History
 from elmctl.schedule.records import Step
 from elmctl.schedule.replay import Checkpoint, Script, resume_entry
 from elmctl.schedule.setup import Setup
@@ -41,17 +43,44 @@ def run_schedule(
     ElmctlError
         If a step fails. The message names the step, and the steps before it are still reported.
     """
-    stepper = Stepper(setup, Checkpoint.from_steps(earlier_steps, schedule, setup), listener)
-    first_index = earlier_steps[-1].entry if earlier_steps else 0
+    history = History(schedule, listener, earlier_steps)
+    index = earlier_steps[-1].entry if earlier_steps else 0
+    with history.reporting():
+        index = _run_entries(setup, schedule, index, history, script)
+        # A step is undone by going on as if the run had been interrupted just before it.
+        while index < len(schedule):
+            gc.collect()  # The memory plan has no room for the old fits beside the new ones.
+            index = _run_entries(setup, schedule, index, history, script)
+
+
+def _run_entries(
+    setup: Setup, schedule: Sequence[Action], first_index: int, history: History, script: Script
+) -> int:
+    """Build the model that the history ends with, and run the entries from `first_index` on.
+
+    Returns
+    -------
+    int
+        The index of the first entry that is yet to run. Entries are left only if a step has
+        exceeded an error limit. The history does not hold that step.
+    """
+    steps = history.steps
+    stepper = Stepper(setup, Checkpoint.from_steps(steps, schedule, setup), history.add)
     with stepper.reporting():
         for index in range(first_index, len(schedule)):
-            if earlier_steps and index == first_index:
-                entry = resume_entry(schedule, earlier_steps)
+            if steps and steps[-1].entry == index:
+                entry = resume_entry(schedule, steps)
             else:
                 entry = _start_entry(schedule, index, stepper, script)
             # The changes end early if the validation errors meet the entry's stop rule.
             for change in entry:
                 stepper.step(change, entry)
+            stop = entry.early_stop
+            if stop and stop.is_held_by_limit:
+                history.note_on_last_step(str(stop.reason))
+                if stop.has_overshot:
+                    return index + 1
+    return len(schedule)
 
 
 def _start_entry(schedule: Sequence[Action], index: int, stepper: Stepper, script: Script) -> Entry:

@@ -144,6 +144,9 @@ def _add_entry(plan: SchedulePlan, dry_run: DryRun, action: Action) -> None:
     plan.peak_nodes = max(plan.peak_nodes, *sizes_from_max)
 
     dry_run.draw(_nodes_drawn(most_work))
+    if action.max_error is not None:  # The entry may end without a step.
+        sizes_from_min.append(dry_run.min_nodes)
+        sizes_from_max.append(dry_run.max_nodes)
     if action.stop_rule:  # The entry may end after any of its steps.
         dry_run.min_nodes = min(sizes_from_min)
         dry_run.max_nodes = max(sizes_from_max)

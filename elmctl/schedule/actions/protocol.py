@@ -25,10 +25,14 @@ class StopRule:
         Stop after this many consecutive steps without a new lowest validation error.
     target_error
         Stop once the validation error is at most this.
+    max_error
+        Stop before the validation error exceeds this. The step that exceeds it is undone, and no
+        step is made if the error exceeds it from the start.
     """
 
     patience: int | None = None
     target_error: float | None = None
+    max_error: float | None = None
 
 
 class Action(Section):
@@ -83,6 +87,11 @@ class Action(Section):
     def stop_rule(self) -> StopRule | None:
         """The rule that may end the entry before its last step, or None if every step runs."""
         return None
+
+    @property
+    def max_error(self) -> float | None:
+        """The validation error above which a step is undone, or None if every step stands."""
+        return self.stop_rule.max_error if self.stop_rule else None
 
     @property
     def sees_targets(self) -> bool:

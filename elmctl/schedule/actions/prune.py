@@ -16,10 +16,10 @@ from pydantic import Field
 from elmctl.arrays import Ints
 from elmctl.errors import InputError
 from elmctl.fitting.fit import Fit
-from elmctl.keys import Conflict, parse_digits, parse_percent, parsed_by
+from elmctl.keys import Conflict, NonNegative, parse_digits, parse_percent, parsed_by
 from elmctl.schedule.actions.changes import GeneratorFactory, Pruning
 from elmctl.schedule.actions.dry_run import DryRun, ScheduleError
-from elmctl.schedule.actions.protocol import RepeatedAction
+from elmctl.schedule.actions.protocol import RepeatedAction, StopRule
 from elmctl.text import counted, listed
 
 
@@ -66,6 +66,9 @@ class Prune(RepeatedAction):
     prune: Amount = Field(description="Nodes per step, a share such as 5%, or node ids.")
     by: Literal["saliency", "magnitude", "random", "newest"] | None = Field(
         None, description="saliency by default."
+    )
+    until: NonNegative | None = Field(
+        None, description="Stop before the validation error passes this."
     )
 
     def changes(self, nodes: int) -> list[Pruning]:
@@ -145,6 +148,13 @@ class Prune(RepeatedAction):
         return sizes[-1] < self._requested_size(nodes_before_last_step)
 
     @property
+    def stop_rule(self) -> StopRule | None:
+        """The early-stopping rule made of `patience` and `until`, or None if neither is set."""
+        if self.until is None:
+            return super().stop_rule
+        return StopRule(self.patience, max_error=self.until)
+
+    @property
     def lists_node_ids(self) -> bool:
         """Whether the `prune` key is a list of node ids, and not a count or a percentage."""
         return isinstance(self.prune, tuple)
@@ -161,8 +171,9 @@ class Prune(RepeatedAction):
         """
         if not isinstance(self.prune, tuple):
             yield from super().conflicts()
+            yield from self._conflicts_if_unlimited("until")
             return
-        for key in ("repeat", "to", "patience", "by"):
+        for key in ("repeat", "to", "patience", "until", "by"):
             if getattr(self, key) is not None:
                 yield key, "cannot go with a list of ids, which is one step. Remove it."
         if len(set(self.prune)) < len(self.prune):
