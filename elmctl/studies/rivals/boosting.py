@@ -16,7 +16,7 @@ from elmctl.studies.rivals.splits import Examples
 
 LEARNING_RATE = 0.15
 LEAVES = Axis("leaves", base=2, lowest=1, highest=7, start=3)
-ROUNDS = Axis("rounds", base=2, lowest=2, highest=11, start=7)
+ROUNDS = Axis("rounds", base=2, lowest=2, highest=11, start=5)
 # A leaf holds at least this share of the rows, within these bounds. scikit-learn's default of 20
 # rows leaves a small table hardly any splits.
 LEAF_SHARE = 0.01

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from elmctl.rows.losses import Score
 
@@ -19,7 +20,8 @@ MIN_GAIN = 0.005
 class Axis:
     """The values of one setting: the whole powers of `base` from `lowest` to `highest`.
 
-    The search begins at the power `start`.
+    The search begins at the power `start`. If the axis `is_scanned`, it also tries every second
+    value first, so that it does not get stuck on a plateau far from the best.
     """
 
     name: str
@@ -27,12 +29,20 @@ class Axis:
     lowest: int
     highest: int
     start: int
+    is_scanned: bool = False
 
     def __contains__(self, power: int) -> bool:
         return self.lowest <= power <= self.highest
 
     def value(self, power: int) -> float:
         return float(self.base) ** power
+
+    @property
+    def starting_powers(self) -> list[int]:
+        if not self.is_scanned:
+            return [self.start]
+        powers = range(self.lowest, self.highest + 1)
+        return [power for power in powers if (power - self.start) % 2 == 0]
 
     def __str__(self) -> str:
         return f"{self.name} {self.base}^{self.lowest} to {self.base}^{self.highest}"
@@ -43,8 +53,7 @@ def search_grid(
 ) -> tuple[Settings, Score]:
     """Return the best settings that a walk over the grid finds, with their score.
 
-    The walk first tries every second value of the first axis, so that it does not begin on a
-    plateau far from the best. It then moves to the best neighbour for as long as that pays.
+    From the best starting point, the walk moves to the best neighbour for as long as that pays.
 
     Parameters
     ----------
@@ -63,19 +72,12 @@ def search_grid(
         # Error rates often tie, and the squared error then tells the points apart.
         return min(scores, key=lambda point: (scores[point].error, scores[point].squared_error))
 
-    best = best_after_trying(_starting_points(axes))
+    best = best_after_trying(list(product(*(axis.starting_powers for axis in axes))))
     while True:
         previous = scores[best]
         best = best_after_trying(list(_neighbours(best, axes)))
         if not _is_clear_gain(scores[best], previous):
             return settings_at(best), scores[best]
-
-
-def _starting_points(axes: Sequence[Axis]) -> list[Point]:
-    """Return every second point of the line along the first axis through the start."""
-    first, *others = axes
-    powers = range(first.lowest + (first.start - first.lowest) % 2, first.highest + 1, 2)
-    return [(power, *(axis.start for axis in others)) for power in powers]
 
 
 def _neighbours(point: Point, axes: Sequence[Axis]) -> Iterator[Point]:

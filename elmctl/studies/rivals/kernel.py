@@ -16,7 +16,7 @@ from elmctl.studies.rivals.sizes import Sizes, rounded_limit
 from elmctl.studies.rivals.splits import Examples
 
 # Gamma is divided by the sum of the inputs' variances, so that one grid suits inputs of any unit.
-GAMMA = Axis("gamma", base=2, lowest=-10, highest=10, start=0)
+GAMMA = Axis("gamma", base=2, lowest=-10, highest=10, start=0, is_scanned=True)
 # The limit where each setting is fitted once. A fit's time grows with about the cube of the rows.
 MAX_ROWS = 10_000
 # The matrix exists as computed, as weighted, and as factorised or as cached by the solver.

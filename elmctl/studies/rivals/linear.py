@@ -18,7 +18,7 @@ ITERATION_COST = 2
 
 
 class Linear(Rival):
-    """A linear model. Its inputs are standardised, so that one penalty suits columns of any unit."""
+    """A linear model. Its inputs are standardised, so that one penalty suits any units."""
 
     def method(self, task: str) -> str:
         kind = "logistic" if task == "classification" else "ridge"
@@ -26,8 +26,8 @@ class Linear(Rival):
 
     def axes(self, task: str) -> list[Axis]:
         if task == "classification":
-            return [Axis("C", base=4, lowest=-7, highest=7, start=0)]
-        return [Axis("ridge", base=4, lowest=-10, highest=10, start=0)]
+            return [Axis("C", base=4, lowest=-7, highest=7, start=0, is_scanned=True)]
+        return [Axis("ridge", base=4, lowest=-10, highest=10, start=0, is_scanned=True)]
 
     def time_obstacle(self, sizes: Sizes) -> str | None:
         if sizes.has_classes:

@@ -123,7 +123,7 @@ def _tune_and_test(rival: Rival, experiment: Experiment) -> RivalResult:
 
 
 def _tune(rival: Rival, experiment: Experiment) -> tuple[Settings, Score]:
-    """Return the settings with the least validation error that the search finds, and their score."""
+    """Return the settings with the least validation error of those tried, and their score."""
     metric = experiment.dataset.scoring
     contexts = [_new_context(experiment) for _ in range(split_count(experiment))]
 

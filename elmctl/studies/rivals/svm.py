@@ -14,7 +14,7 @@ from elmctl.studies.rivals.splits import Examples, random_folds
 from elmctl.targets.calibration import fit_calibration
 
 # A large C can take the solver hours on noisy targets. It is stopped, and scored as it then stands.
-MAX_ITERATIONS_PER_ROW = 200
+MAX_ITERATIONS_PER_ROW = 100
 CALIBRATION_FOLDS = 3
 
 
