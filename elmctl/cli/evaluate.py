@@ -1,9 +1,7 @@
 """`elmctl evaluate`: score a saved model on rows with targets, and check limits on the scores."""
 
 from collections.abc import Mapping
-from contextlib import suppress
-from math import isfinite
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import Annotated
 
 import typer
 
@@ -14,20 +12,8 @@ from elmctl.cli.stored_runs import check_prediction_options, open_model
 from elmctl.display.console import print_notes
 from elmctl.errors import InputError
 from elmctl.files import format_path
-from elmctl.text import listed, quoted
-
-if TYPE_CHECKING:
-    from elmctl.summaries.evaluation import MetricCheck
 
 _LIMIT_SYNTAX = "METRIC=VALUE"
-
-
-class _Limit(NamedTuple):
-    """A limit on a measure, which is a lower one from --min or an upper one from --max."""
-
-    measure: str
-    value: float
-    is_lower: bool
 
 
 def evaluate(
@@ -41,13 +27,17 @@ def evaluate(
     upper_limits: Annotated[
         list[str] | None,
         typer.Option(
-            "--max", metavar=_LIMIT_SYNTAX, help="Exit 1 above this, as in rmse=5. Repeatable."
+            "--max",
+            metavar=_LIMIT_SYNTAX,
+            help="Exit 1 above this, as in rmse=5 or rmse:TARGET=5. Repeatable.",
         ),
     ] = None,
     lower_limits: Annotated[
         list[str] | None,
         typer.Option(
-            "--min", metavar=_LIMIT_SYNTAX, help="Exit 1 below this, as in auc=0.9. Repeatable."
+            "--min",
+            metavar=_LIMIT_SYNTAX,
+            help="Exit 1 below this, as in auc=0.9 or recall:CLASS=0.8. Repeatable.",
         ),
     ] = None,
     threshold: options.Threshold = None,
@@ -70,14 +60,14 @@ def evaluate(
     """Score a saved model on rows with targets, or backtest a forecasting model."""
     from elmctl.config.fragments import CommandSettings
     from elmctl.config.schema import Reading
-    from elmctl.display.pages.evaluate import evaluation_result
-    from elmctl.display.wording import describe_limit
+    from elmctl.display.pages.evaluate import describe_check, evaluation_result
     from elmctl.forecasting.encoding import ForecastEncoding
     from elmctl.forecasting.later_series import read_series_for_model
     from elmctl.rows.workers import Workers
     from elmctl.storage.budget import MemoryBudget
     from elmctl.studies.backtest import backtest_table
     from elmctl.studies.evaluate import evaluate_file
+    from elmctl.studies.metric_limits import parse_limit
     from elmctl.summaries.evaluation import Evaluation
     from elmctl.targets.protocol import PredictionOptions
 
@@ -95,9 +85,8 @@ def evaluate(
         _refuse_options(unsuited, f"{format_path(model)} predicts rows, and does not forecast")
     prediction_options = PredictionOptions(threshold=threshold, positive=positive)
     check_prediction_options(prediction_options, fitted, model)
-    measures = fitted.targets.metric_names
-    limits = [_parse_limit("--max", text, measures) for text in upper_limits or ()]
-    limits += [_parse_limit("--min", text, measures) for text in lower_limits or ()]
+    limits = [parse_limit("--max", text, fitted, importance) for text in upper_limits or ()]
+    limits += [parse_limit("--min", text, fitted, importance) for text in lower_limits or ()]
     reading = settings.section("data", Reading)
     budget = MemoryBudget.for_one_pass(settings.memory_limit)
 
@@ -112,14 +101,12 @@ def evaluate(
                 fitted, prediction_options, data, reading, importance, budget, workers
             )
     evaluation = Evaluation(**fields, checks=[])
-    checks = [_check_limit(limit, evaluation.metrics[limit.measure]) for limit in limits]
+    checks = [limit.check(evaluation) for limit in limits]
 
     evaluation_result(evaluation.model_copy(update={"checks": checks})).print(output_format)
     print_notes(*evaluation.notes)
     failed_checks = [check for check in checks if not check.passed]
-    exit_if_checks_failed(
-        [describe_limit(check, is_lower_limit=check.least) + "." for check in failed_checks]
-    )
+    exit_if_checks_failed([describe_check(check) + "." for check in failed_checks])
 
 
 def _refuse_options(values: Mapping[str, object], reason: str) -> None:
@@ -128,34 +115,3 @@ def _refuse_options(values: Mapping[str, object], reason: str) -> None:
     if flags:
         pronoun = "it" if len(flags) == 1 else "them"
         raise InputError(f"{reason}, so {' and '.join(flags)} cannot apply. Leave {pronoun} out.")
-
-
-def _parse_limit(flag: str, text: str, measures: tuple[str, ...]) -> _Limit:
-    """Parse a text such as "rmse=5" that follows the `flag`, which is --max or --min.
-
-    InputError is raised unless the name is one of `measures` and the value is a finite number.
-    """
-    name, _, number = text.partition("=")
-    name = name.strip()
-    with suppress(ValueError):
-        value = float(number.strip())
-        if name in measures and isfinite(value):
-            return _Limit(name, value, is_lower=flag == "--min")
-    raise InputError(
-        f"{flag} {quoted(text)}: write {_LIMIT_SYNTAX}, with one of {listed(measures)}."
-    )
-
-
-def _check_limit(limit: _Limit, measured: float | None) -> "MetricCheck":
-    """Check a measure's value against its limit. A value that could not be measured fails."""
-    from elmctl.summaries.evaluation import MetricCheck
-
-    if measured is None:
-        passed = False
-    elif limit.is_lower:
-        passed = measured >= limit.value
-    else:
-        passed = measured <= limit.value
-    return MetricCheck(
-        name=limit.measure, limit=limit.value, least=limit.is_lower, value=measured, passed=passed
-    )

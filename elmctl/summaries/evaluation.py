@@ -11,13 +11,15 @@ class MetricCheck(SummaryRecord):
     Attributes
     ----------
     name, limit
-        The measure, such as "auc", and its limit.
+        The figure, such as "auc" or "recall:yes", and its limit.
     least
         Whether the limit is a lower one, from `--min`.
     value
         The measure's value, or None if it is undefined on these rows. The check then fails.
     passed
         Whether the value keeps to the limit.
+    reason
+        Why the value is undefined. Other checks lack this field.
     """
 
     name: str
@@ -25,6 +27,7 @@ class MetricCheck(SummaryRecord):
     least: bool
     value: Real | None
     passed: bool
+    reason: str | None = None
 
 
 class BacktestSummary(SummaryRecord):

@@ -7,7 +7,7 @@ from elmctl.display.pages.forecast import step_error_grid
 from elmctl.display.result import Result
 from elmctl.display.wording import describe_limit, measure_name
 from elmctl.results.serialise import Row
-from elmctl.summaries.evaluation import BacktestSummary, Evaluation
+from elmctl.summaries.evaluation import BacktestSummary, Evaluation, MetricCheck
 from elmctl.summaries.record import SummaryRecord
 from elmctl.text import counted, quoted
 
@@ -53,9 +53,15 @@ def _overall_facts(evaluation: Evaluation) -> Facts:
     return Facts([*facts, *_check_facts(evaluation)])
 
 
+def describe_check(check: MetricCheck) -> str:
+    """Describe the outcome of a limit, with the reason if its figure is undefined."""
+    outcome = describe_limit(check, is_lower_limit=check.least)
+    return f"{outcome}, because {check.reason}" if check.reason else outcome
+
+
 def _check_facts(evaluation: Evaluation) -> list[tuple[str, str]]:
     return [
-        ("Passed" if check.passed else "FAILED", describe_limit(check, is_lower_limit=check.least))
+        ("Passed" if check.passed else "FAILED", describe_check(check))
         for check in evaluation.checks
     ]
 
