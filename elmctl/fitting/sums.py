@@ -171,7 +171,7 @@ class SufficientStatistics:
 
     def _singular_error(self) -> NumericalError:
         return NumericalError(
-            f"with the new rows, ridge {self.ridge:g} is too small to make the solution unique in "
+            f"with the new rows, ridge {self.ridge:g} is too small for the normal equations in "
             "double precision. Look for a huge value among them, forget less, or fit anew with a "
             "larger ridge."
         )

@@ -230,7 +230,7 @@ def _score_grid(
     if not costs:
         raise NumericalError(
             "every ridge to be tried leaves these nodes ill-conditioned. Tune the ridge too, "
-            "list larger ridges, or use data.scale: standard."
+            "list larger ridges, use data.scale: standard, or set model.engine: svd."
         )
     return costs
 
