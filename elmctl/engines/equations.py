@@ -1,4 +1,4 @@
-"""The normal equations R W = B, which are all that an exact engine sees of the data.
+"""The normal equations R W = B, which are all that most engines see of the data.
 
 Symmetric matrices are stored by columns, and only their upper triangle is valid.
 """

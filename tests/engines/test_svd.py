@@ -22,6 +22,7 @@ from support.oracle import EPS, layer_outputs, relative_distance, rmse
 from elmctl import ELM, ELMRegressor
 from elmctl.config.load import load_config
 from elmctl.errors import InputError
+from elmctl.rows.rowset import RowSet
 from elmctl.rows.workers import Workers
 from elmctl.studies.experiment import prepare
 from elmctl.studies.run import run_experiment
@@ -105,8 +106,10 @@ def test_constant_nodes_leave_the_mean():
     assert network.intercept == pytest.approx([1 / 3] * 3)
 
 
-def test_a_fold_does_without_radial_nodes_on_its_held_out_rows():
-    settings = {"model": {"activation": "rbf", "ridge": 0.1}, "validation": KFOLD}
+@pytest.mark.parametrize("split", ["random", "forward"])
+def test_a_fold_does_without_radial_nodes_on_its_held_out_rows(split):
+    validation = KFOLD | {"split": split}
+    settings = {"model": {"activation": "rbf", "ridge": 0.1}, "validation": validation}
     expected = outcome(experiment(EVERY_CHANGE[:2], **settings))
     settings["model"]["engine"] = "svd"
     assert_same_run(outcome(experiment(EVERY_CHANGE[:2], **settings)), expected)
@@ -133,8 +136,7 @@ def test_refitting_and_resuming_keep_to_singular_nodes():
     model = CLASSIC | {"activation": "linear"}
     trial = experiment([{"grow": 6, "to": 18}], model=model, select={"refit": True, "rule": "last"})
     whole = outcome(trial)
-    parts = trial.dataset.training[:], trial.dataset.validation[:]
-    all_rows = type(parts[0]).concatenate(parts)
+    all_rows = RowSet.concatenate([trial.dataset.training[:], trial.dataset.validation[:]])
     assert assert_least_squares(whole.model.network, all_rows, 0, intercept=False) == 4
     assert whole.diagnosis is not None
     with Workers(1) as workers:
