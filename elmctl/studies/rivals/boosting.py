@@ -1,6 +1,7 @@
 """The boosting rival: histogram gradient boosting, as LightGBM does it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import groupby, islice
 from operator import itemgetter
@@ -16,7 +17,9 @@ from elmctl.studies.rivals.splits import Examples
 
 LEARNING_RATE = 0.15
 LEAVES = Axis("leaves", base=2, lowest=1, highest=7, start=3)
-ROUNDS = Axis("rounds", base=2, lowest=2, highest=11, start=5)
+ROUNDS = Axis("rounds", base=2, lowest=2, highest=10, start=5)
+# A round has a tree for each class, and error rates level off sooner than squared errors do.
+CLASS_ROUNDS = replace(ROUNDS, highest=8)
 # A leaf holds at least this share of the rows, within these bounds. scikit-learn's default of 20
 # rows leaves a small table hardly any splits.
 LEAF_SHARE = 0.01
@@ -39,7 +42,7 @@ class Boosting(Rival):
         return f"histogram gradient boosting with a learning rate of {LEARNING_RATE}"
 
     def axes(self, task: str) -> list[Axis]:
-        return [LEAVES, ROUNDS]
+        return [LEAVES, CLASS_ROUNDS if task == "classification" else ROUNDS]
 
     def time_obstacle(self, sizes: Sizes) -> str | None:
         trees_per_round = 1 if sizes.has_classes and sizes.outputs == 2 else sizes.outputs

@@ -27,6 +27,9 @@ PREDICTION_BLOCK_ROWS = 1024
 class KernelRival(Rival):
     """A method that sees its inputs only through an RBF kernel."""
 
+    def description(self, task: str) -> str:
+        return f"{super().description(task)}; gamma is divided by the inputs' total variance"
+
     @abstractmethod
     def fit_to_kernel(
         self, kernel: Floats, examples: Examples, settings: Settings, context: FitContext

@@ -47,7 +47,7 @@ class Rival(ABC):
     def description(self, task: str) -> str:
         """Return one line that states the method and its grid, for this task."""
         grid = ", ".join(map(str, self.axes(task)))
-        return f"{self.method(task)}, tuned over {grid}"
+        return f"{self.method(task)}, tuned by a local search over {grid}"
 
     def obstacle(self, experiment: Experiment) -> str | None:
         """Return a phrase that says why the rival is not run on this data, or None if it is.

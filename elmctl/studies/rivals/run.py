@@ -111,14 +111,13 @@ def _tune_and_test(rival: Rival, experiment: Experiment) -> RivalResult:
     dataset = experiment.dataset
     started = perf_counter()
     settings, score = _tune(rival, experiment)
-    test_error = None
-    if dataset.test is not None:
-        [model] = _fit(rival, final_examples(experiment), [settings], _new_context(experiment))
+    chosen = ", ".join(f"{name}={value:g}" for name, value in settings.items())
+    if dataset.test is None:
+        return RivalResult(score.error, None, perf_counter() - started, chosen)
+    [model] = _fit(rival, final_examples(experiment), [settings], _new_context(experiment))
     total_s = perf_counter() - started
-    if dataset.test is not None:
-        losses = _losses(model, dataset.test, dataset.test_scoring)
-        test_error = score_single_model([losses], dataset.test_scoring).error
-    chosen = ", ".join(f"{name}={value:.4g}" for name, value in settings.items())
+    losses = _losses(model, dataset.test, dataset.test_scoring)
+    test_error = score_single_model([losses], dataset.test_scoring).error
     return RivalResult(score.error, test_error, total_s, chosen)
 
 

@@ -157,6 +157,13 @@ def test_units_do_not_matter_and_test_rows_choose_nothing(small_grids, name):
     assert other.val_error == pytest.approx(2.0**20 * plain.val_error)
 
 
+def test_a_forecast_of_a_regular_series_is_nearly_exact():
+    days = pd.date_range("2020-01-01", periods=120)
+    table = pd.DataFrame({"day": days, "y": np.arange(120) / 10 + np.sin(np.arange(120))})
+    prepared = experiment(table=table, data={"test": 0.2}, forecast={"time": "day", "horizon": 3})
+    assert run_rival("linear", prepared).test_error < prepared.baseline_error / 20
+
+
 def test_seeded_folds_stand_in_for_leave_one_out():
     def folds(seed):
         prepared = experiment(table=numbered_table(20), validation={"method": "loo"}, seed=seed)
