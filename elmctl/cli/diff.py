@@ -49,8 +49,8 @@ def diff(
     error_tolerance = _parse_error_tolerance(tolerance)
     stored_base = StoredResult.open(base)
     stored_new = StoredResult.open(new)
-    base_run = _require_complete_run(stored_base)
-    new_run = _require_complete_run(stored_new)
+    base_run = _require_complete_run(stored_base, error_tolerance.in_standard_errors)
+    new_run = _require_complete_run(stored_new, error_tolerance.in_standard_errors)
 
     difference = diff_runs(base_run, new_run, error_tolerance, time_share)
     diff_result(difference).print(output_format)
@@ -61,9 +61,10 @@ def diff(
     )
 
 
-def _require_complete_run(stored: "StoredResult") -> "CompleteRun":
+def _require_complete_run(stored: "StoredResult", needs_losses: bool) -> "CompleteRun":
     """Return a stored result as a run to compare, or raise InputError if it is no complete run."""
-    from elmctl.results.folder import CONFIG
+    from elmctl.results.folder import CONFIG, ROW_LOSSES
+    from elmctl.results.trace_files import read_row_losses
     from elmctl.studies.diff import CompleteRun
 
     with stored.reading():
@@ -73,7 +74,10 @@ def _require_complete_run(stored: "StoredResult") -> "CompleteRun":
                 f"{format_path(stored.folder)}: this is {description}, and diff takes complete "
                 "runs. `elmctl run --resume` finishes one."
             )
-        return CompleteRun(stored.folder, stored.run, stored.folder / CONFIG)
+        row_losses = {}
+        if needs_losses and ROW_LOSSES in stored.outline.files:
+            row_losses = read_row_losses(stored.folder, stored.run.scored_rows)
+        return CompleteRun(stored.folder, stored.run, stored.folder / CONFIG, row_losses)
 
 
 def _parse_error_tolerance(text: str) -> "Tolerance":

@@ -59,7 +59,7 @@ def update(
     """Score new rows, and take them into a run's model."""
     from elmctl.display.pages.update import update_result
     from elmctl.globs import matching_files
-    from elmctl.results.folder import RUN_FILES, claim_folder
+    from elmctl.results.folder import MODEL_FILES, claim_folder
     from elmctl.results.update_folder import EarlierRun, update_summary, write_update
     from elmctl.rows.workers import Workers
     from elmctl.storage.budget import MemoryBudget
@@ -100,7 +100,7 @@ def update(
     new_files = [] if data == STANDARD_INPUT else [Path(file) for file in matching_files(data)]
     with earlier.stored.reading():
         summary = update_summary(earlier, updated, new_files, workers.thread_count)
-    with claim_folder(out, RUN_FILES, force, new_files) as folder:
+    with claim_folder(out, MODEL_FILES, force, new_files) as folder:
         write_update(folder, earlier, updated, summary)
     print_stored_run(folder, update_result, output_format)
 

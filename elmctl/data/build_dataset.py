@@ -1,20 +1,20 @@
 """Building a run's dataset from a table: splitting, encoding, checking and scaling its rows."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from elmctl.arrays import Ints
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Config, Validation
 from elmctl.data.columns.column import values_of
+from elmctl.data.columns.labels import Labels
 from elmctl.data.dataset import Dataset
 from elmctl.data.encode_rows import encoded_rows
 from elmctl.data.encoding import Encoding
 from elmctl.data.held_out_files import note_repeated_rows, read_held_out_file
 from elmctl.data.learn_encoding import learn_encoding
 from elmctl.data.metric_choice import choose_metric, metric_for_rows
+from elmctl.data.scored_part import Dependence, ScoredPart, TablePart
 from elmctl.data.splits.dealers import validation_file_units
 from elmctl.data.splits.division import Division, divide_rows
 from elmctl.data.splits.duplicates import Duplicates
@@ -64,11 +64,15 @@ def build_dataset(
     copies = find_duplicates_for_split(validation, table, budget)
     division = _divide(config, table, copies, budget, test_seed)
     encoding, parts, store = _encode(config, table, division, budget, stored)
-    numbers = {
-        name: iter_masked(table.row_numbers, mask) for name, mask in division.masks().items()
+    table_parts = {
+        name: TablePart(mask, table.row_numbers, values_of(table.targets)[0])
+        for name, mask in division.masks().items()
     }
-    sources = _add_held_out_files(parts, numbers, config, table, encoding, copies, budget, store)
+    sources = _add_held_out_files(
+        parts, table_parts, config, table, encoding, copies, budget, store
+    )
     _check_targets(parts, encoding, table.source)
+    row_numbers, scored_parts = _trace_parts(parts, table_parts, config, division, copies, budget)
 
     validated = "validation" if "validation" in parts else "training"
     parts[validated] = _with_units(parts[validated], validated, validation, division, store)
@@ -100,7 +104,8 @@ def build_dataset(
         folds=division.folds,
         validation=parts.get("validation"),
         test=parts.get("test"),
-        row_numbers=_store_row_numbers(numbers, parts, budget),
+        row_numbers=row_numbers,
+        scored_parts=scored_parts,
         rows_without_target=table.rows_without_target,
         bad_rows=table.bad_rows,
         hashes={name: source.digest for name, source in sources.items()},
@@ -171,7 +176,7 @@ def _encode(
 
 def _add_held_out_files(
     parts: Parts,
-    row_numbers: dict[str, Iterator[Ints]],
+    table_parts: dict[str, TablePart],
     config: Config,
     table: TrainingTable,
     encoding: Encoding,
@@ -181,7 +186,7 @@ def _add_held_out_files(
 ) -> dict[str, Source]:
     """Add the rows of any validation or test file to `parts`, and return the source of each table.
 
-    Their numbers are added to `row_numbers`. Held-out rows that are also training rows get a note,
+    They are added to `table_parts` too. Held-out rows that are also training rows get a note,
     because their error is too low.
     """
     sources = {"data": table.source}
@@ -189,7 +194,7 @@ def _add_held_out_files(
     for name, path in (("validation", config.validation.path), ("test", config.data.test)):
         if not isinstance(path, str):
             continue
-        parts[name], source, row_numbers[name] = read_held_out_file(
+        parts[name], source, table_parts[name] = read_held_out_file(
             name, path, config, encoding, budget, store
         )
         sources[name] = source
@@ -204,12 +209,48 @@ def _add_held_out_files(
     return sources
 
 
-def _store_row_numbers(
-    pages: dict[str, Iterator[Ints]], parts: Parts, budget: MemoryBudget
-) -> dict[str, Paged]:
-    """Keep each part's row numbers, in a store of their own so that they displace no rows."""
+def _trace_parts(
+    parts: Parts,
+    table_parts: dict[str, TablePart],
+    config: Config,
+    division: Division,
+    copies: Duplicates,
+    budget: MemoryBudget,
+) -> tuple[dict[str, Paged], dict[str, ScoredPart]]:
+    """Return a dataset's `row_numbers` and `scored_parts`. The targets must not be scaled yet."""
+    # These arrays have a store of their own, so that they never push encoded rows onto the disk.
     store = SpillStore(budget.store_bytes / 8, 8 * sum(map(len, parts.values())))
-    return {name: PagedArray(store, pages[name]).joined_if_in_memory() for name in parts}
+    numbers = {name: part.select(part.row_numbers, store) for name, part in table_parts.items()}
+    scored_parts = {}
+    validated = "validation" if "validation" in parts else "training"
+    for error, name, table_units in (
+        ("validation", validated, division.units),
+        ("test", "test", division.test_units),
+    ):
+        if name not in parts:
+            continue
+        part = table_parts[name]
+        is_own_file = name not in division.masks()
+        dependence = _dependence(config.validation, bool(copies.count) and not is_own_file)
+        if is_own_file or table_units is None:
+            # The file's groups are not read. Stretches of its rows keep most of them whole.
+            units = validation_file_units(len(parts[name]), in_time_order=dependence is not None)
+        else:
+            units = part.select(table_units, store)
+        targets: Paged | Labels = parts[name].originals_or_targets
+        if isinstance(part.first_target, Labels):
+            targets = Labels(part.first_target.names, part.select(part.first_target.codes, store))
+        scored_parts[error] = ScoredPart(numbers[name], targets, units, dependence)
+    return numbers, scored_parts
+
+
+def _dependence(validation: Validation, has_duplicates: bool) -> Dependence | None:
+    """Return what the config says makes rows depend on each other, if anything."""
+    if validation.in_time_order:
+        return "time"
+    if validation.kind == "group":
+        return "groups"
+    return "duplicates" if has_duplicates and validation.duplicates == "together" else None
 
 
 def _check_targets(parts: Parts, encoding: Encoding, source: Source) -> None:

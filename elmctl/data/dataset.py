@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from elmctl.arrays import Floats
 from elmctl.data.encode_rows import with_class_weights
 from elmctl.data.encoding import Encoding
+from elmctl.data.scored_part import ScoredPart
 from elmctl.metrics.protocol import Metric
 from elmctl.rows.losses import Losses
 from elmctl.rows.rowset import Rows, SplitRows
@@ -35,6 +36,9 @@ class Dataset(SplitRows):
         For "training", "validation" and "test", where they exist, the data row that each of their
         rows has in its file. It counts from 1, with the rows that were left out. The rows of a
         forecast are origins, and have no numbers.
+    scored_parts
+        The rows behind the "validation" error, which may be the training rows, and behind any
+        "test" error. It is empty for a forecast.
     rows_without_target, bad_rows
         How many rows of the table were left out, for lack of a target and as malformed.
     hashes
@@ -62,6 +66,7 @@ class Dataset(SplitRows):
     encoding: Encoding
     test: Rows | None
     row_numbers: dict[str, Paged]
+    scored_parts: dict[str, ScoredPart]
     rows_without_target: int
     bad_rows: int
     hashes: dict[str, str]

@@ -1,11 +1,9 @@
 """Validation and test rows that come from files of their own, and notes on rows that leak."""
 
-from collections.abc import Iterator
-
-from elmctl.arrays import Ints
 from elmctl.config.schema import Config, Reading
 from elmctl.data.encoding import Encoding
 from elmctl.data.matching import read_labelled
+from elmctl.data.scored_part import TablePart
 from elmctl.data.splits.duplicates import Duplicates, count_training_duplicates
 from elmctl.rows.rowset import Rows
 from elmctl.storage.budget import MemoryBudget
@@ -21,11 +19,10 @@ def read_held_out_file(
     encoding: Encoding,
     budget: MemoryBudget,
     store: SpillStore,
-) -> tuple[Rows, Source, Iterator[Ints]]:
+) -> tuple[Rows, Source, TablePart]:
     """Read the file of the "validation" or "test" `part`, and encode it like the training table.
 
     The file may come from elsewhere, so its delimiter, header and text encoding are guessed anew.
-    The last result yields the rows' numbers in the file, page by page.
     """
     data = config.data
     if part == "test":
@@ -38,10 +35,10 @@ def read_held_out_file(
         sheet=sheet, bad_rows=data.bad_rows, labels=data.labels, day_first=data.day_first
     )
     stated_decimal = None if data.decimal == "auto" else data.decimal
-    rows, source, _, row_numbers = read_labelled(
+    rows, source, _, table_part = read_labelled(
         path, reading, encoding, budget, store, stated_decimal, sheet_key
     )
-    return rows, source, row_numbers
+    return rows, source, table_part
 
 
 def note_repeated_rows(

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from elmctl.arrays import Ints
 from elmctl.config.schema import Reading
 from elmctl.data.columns.bounds import clipping_notes
 from elmctl.data.columns.column import Values
@@ -28,6 +27,7 @@ from elmctl.data.dates.strays import without_rows
 from elmctl.data.encode_rows import encoded_rows
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, NumericInput
 from elmctl.data.locate import locate_columns, possible_numbered_headers
+from elmctl.data.scored_part import TablePart
 from elmctl.rows.rowset import Rows
 from elmctl.storage.budget import MemoryBudget
 from elmctl.storage.paged import (
@@ -202,7 +202,7 @@ def read_labelled(
     stated_decimal: str | None = None,
     sheet_key: str = "data.sheet",
     for_training: bool = False,
-) -> tuple[Rows, Source, Place, Iterator[Ints]]:
+) -> tuple[Rows, Source, Place, TablePart]:
     """Read and encode a file's rows with their targets, to score a fitted model or to update it.
 
     Parameters
@@ -223,8 +223,8 @@ def read_labelled(
         The file's description, with the notes that were made in reading it.
     describe_row
         A function that turns the number of one of those rows into words such as "line 12".
-    row_numbers
-        Yields, page by page, the numbers of those rows as a user counts them in the file.
+    part
+        Which of the file's rows those are.
     """
     file = read_matching(
         path,
@@ -261,7 +261,7 @@ def read_labelled(
         table_rows = PagedArray(store, iter_masked(RowNumbers(len(table)), has_target))
         return table.describe_row(int(table_rows[row : row + 1][0]))
 
-    return rows, table.source, describe_row, iter_masked(table.row_numbers, has_target)
+    return rows, table.source, describe_row, TablePart(has_target, table.row_numbers, target)
 
 
 def _read_row_weights(table: Table, encoding: Encoding, required: bool) -> Paged | None:

@@ -72,12 +72,15 @@ class ForecastDataset(Dataset):
     ----------
     histories
         The series that the rows were made from.
+    origins
+        For each part, the index in `histories` of each row's series, and its origin on the grid.
     naive
         By name, the scores of the naive forecasts from the same origins.
     """
 
     encoding: ForecastEncoding
     histories: list[History]
+    origins: dict[str, tuple[Ints, Ints]]
     naive: dict[str, NaiveScores]
 
     @property
@@ -142,6 +145,7 @@ def build_forecast_dataset(
         encoding = encoding.model_copy(update={"usual_error": usual_error})
 
     source = table.source
+    series = np.repeat(np.arange(len(origins), dtype=np.int32), [len(each) for each in origins])
     return ForecastDataset(
         training=parts["training"],
         folds=folds,
@@ -156,6 +160,7 @@ def build_forecast_dataset(
         encoding=encoding,
         test=parts.get("test"),
         row_numbers={},
+        scored_parts={},
         rows_without_target=sum(int(np.isnan(each.target).sum()) for each in table.histories),
         bad_rows=table.bad_rows,
         hashes={"data": source.digest},
@@ -165,6 +170,7 @@ def build_forecast_dataset(
         order_unexplained=False,
         notes=list(dict.fromkeys(notes)),
         histories=table.histories,
+        origins={part: (series[mask], positions[mask]) for part, mask in split.masks.items()},
         naive=collector.naive,
     )
 

@@ -46,6 +46,12 @@ class SeriesLayout(StoredPart):
         return self.columns.targets[0]
 
     @property
+    def time_header(self) -> str:
+        """The name of the time column in a table of forecasts."""
+        # A time that is joined from several columns is not the `year` that it starts with.
+        return "time" if self.time is None or self.grid.parts else self.time
+
+    @property
     def column_names(self) -> list[str]:
         """The names of all columns that a forecast reads."""
         keys = [name for name in (self.series, self.time) if name is not None]

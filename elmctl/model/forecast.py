@@ -50,9 +50,7 @@ class Forecasts:
         """A unique name for each column."""
         layout = self.encoding.layout
         names = [] if layout.series is None else [layout.series]
-        # A time that is joined from several columns is not the `year` that it starts with.
-        time = "time" if layout.time is None or layout.grid.parts else layout.time
-        names += ["origin", time, "step", layout.target]
+        names += ["origin", layout.time_header, "step", layout.target]
         if self.values[:1].shape[1] > 1:
             names += [f"{layout.target}_low", f"{layout.target}_high"]
         return unique_names(names)

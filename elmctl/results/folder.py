@@ -30,7 +30,13 @@ JOURNAL = "journal.jsonl"
 DIAGNOSTICS = "diagnostics.json"
 MODEL = "model.npz"
 STATE = "state.npz"
-RUN_FILES = (CONFIG, STEPS, MODEL, DIAGNOSTICS, JOURNAL, STATE)
+HELD_OUT = "held_out.csv"
+TEST_PREDICTIONS = "test_predictions.csv"
+ROW_LOSSES = "row_losses.npz"
+# An updated run has only these, since the predictions of the run before it are of other weights.
+MODEL_FILES = (CONFIG, STEPS, MODEL, DIAGNOSTICS, JOURNAL, STATE)
+TRACE_FILES = (HELD_OUT, TEST_PREDICTIONS, ROW_LOSSES)
+RUN_FILES = (*MODEL_FILES, *TRACE_FILES)
 # This subfolder keeps the run that --force displaced, until the new one is complete.
 REPLACED = "replaced"
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from elmctl.config.load import load_config
 from elmctl.config.resolved import config_yaml
+from elmctl.errors import ElmctlError
 from elmctl.files import open_atomic, write_text
 from elmctl.model.file import FILE_NAME, save_model
 from elmctl.model.fitted import FittedModel
@@ -14,6 +15,7 @@ from elmctl.results.folder import (
     DIAGNOSTICS,
     FORMAT_VERSION,
     JOURNAL,
+    MODEL_FILES,
     RUN_FILES,
     STATE,
     SUMMARY,
@@ -23,6 +25,7 @@ from elmctl.results.journal import open_journal, read_journal
 from elmctl.results.resuming import require_same_inputs, stored_to_resume
 from elmctl.results.serialise import json_text
 from elmctl.results.summary import experiment_summary
+from elmctl.results.trace_files import scored_rows_summary, trace_file_names, write_trace_files
 from elmctl.results.upgrade import upgrade_step
 from elmctl.rows.workers import Workers
 from elmctl.schedule.records import Step
@@ -30,6 +33,7 @@ from elmctl.studies.diagnostics import Diagnosis
 from elmctl.studies.experiment import Experiment
 from elmctl.studies.findings import RunFindings
 from elmctl.studies.run import Outcome, run_experiment
+from elmctl.studies.tracing import trace_errors
 from elmctl.studies.update.file import write_state
 from elmctl.studies.update.state import UpdateState
 from elmctl.summaries.run import ErrorRange, RunSummary, SelectedModel
@@ -65,7 +69,8 @@ def run_summary(experiment: Experiment, outcome: Outcome) -> RunSummary:
         checks=findings.checks,
         advice=findings.advice,
         error=str(outcome.failure or "") or None,  # Ctrl-C is a failure without a message.
-        files=list(RUN_FILES),
+        scored_rows={part: scored_rows_summary(trace) for part, trace in outcome.traces.items()},
+        files=[*MODEL_FILES, *trace_file_names(outcome.traces)],
     )
     if outcome.diagnosis and outcome.diagnosis.forecast:
         return summary.model_copy(update={"forecast": outcome.diagnosis.forecast})
@@ -128,16 +133,28 @@ def run_into(
             on_step(step)
 
         outcome = run_experiment(experiment, workers, record_and_report, earlier_steps)
+    if not outcome.failure:
+        _trace_errors(outcome, experiment, workers)
     if outcome.model:
         state = None
         if outcome.sums and not outcome.failure:
             state = UpdateState.from_run(outcome.model, outcome.sums, config, experiment.dataset)
         write_model_files(folder, outcome.model, state, outcome.diagnosis)
+    write_trace_files(folder, outcome.traces)
     write_text(folder / SUMMARY, json_text(run_summary(experiment, outcome).as_dict()))
     if not outcome.failure:
         with suppress(OSError):
             (folder / JOURNAL).unlink()
     return outcome
+
+
+def _trace_errors(outcome: Outcome, experiment: Experiment, workers: Workers) -> None:
+    """Give a complete outcome its traces, or else the failure that came in between."""
+    assert outcome.model is not None and outcome.held_out is not None
+    try:
+        outcome.traces = trace_errors(experiment.dataset, outcome.model, outcome.held_out, workers)
+    except (ElmctlError, KeyboardInterrupt) as failure:
+        outcome.failure = failure
 
 
 def _write_unfinished_summary(folder: Path, experiment: Experiment, workers: Workers) -> None:
@@ -146,7 +163,8 @@ def _write_unfinished_summary(folder: Path, experiment: Experiment, workers: Wor
     Its number of steps and its time are null, because it is not kept up to date.
     """
     summary = run_summary(experiment, Outcome.before(experiment, workers))
-    summary = summary.model_copy(update={"status": UNFINISHED, "steps_done": None, "total_s": None})
+    changes = {"status": UNFINISHED, "steps_done": None, "total_s": None, "files": list(RUN_FILES)}
+    summary = summary.model_copy(update=changes)
     write_text(folder / SUMMARY, json_text(summary.as_dict()))
 
 

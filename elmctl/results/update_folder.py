@@ -14,7 +14,7 @@ from elmctl.metrics import METRICS
 from elmctl.metrics.protocol import Metric
 from elmctl.model.file import load_model
 from elmctl.model.fitted import FittedModel
-from elmctl.results.folder import CONFIG, REPLACED, RUN_FILES, STATE, STEPS, SUMMARY
+from elmctl.results.folder import CONFIG, MODEL_FILES, REPLACED, STATE, STEPS, SUMMARY
 from elmctl.results.run_folder import write_model_files
 from elmctl.results.serialise import json_text
 from elmctl.results.stored import StoredResult
@@ -179,13 +179,14 @@ def update_summary(
             errors.model_copy(update={"test_error": None}) for errors in run.errors_by_target
         ],
         measures=measures,
+        scored_rows={part: rows for part, rows in run.scored_rows.items() if part != "test"},
         updates=[*run.updates, verdict.summary],
         learnt=LearntTotals(rows=update.state.sums.rows, weight=update.state.sums.weight),
         checks=verdict.checks,
         data_notes=update.new.source.located_notes(),
         advice=verdict.advice,
         input_files=[*earlier_inputs, *(str(file.absolute()) for file in files)],
-        files=list(RUN_FILES),
+        files=list(MODEL_FILES),
     )
     fields = changes.as_dict()
     if run.forecast:

@@ -42,6 +42,7 @@ _ADDED_TO_RUN: Document = {
     "last_value_error": None,
     "last_value_test_error": None,
     "passes": None,
+    "scored_rows": {},
 }
 _ADDED_TO_VARIANT: Document = {"flops": None}
 _ADDED_TO_SWEEP: Document = {"test": False}

@@ -166,18 +166,7 @@ def sum_losses(predictions: Floats, rows: RowSet, metric: Metric) -> Losses:
         The metric whose loss is summed.
     """
     _, model_count, output_count = predictions.shape
-    if metric.units is None:
-        residuals = predictions - rows.targets[:, None, :]
-        predicted = Predicted(predictions, residuals, _mean_squares(residuals), rows.labels)
-    else:
-        predicted = predicted_in_error_units(predictions, rows, metric.units)
-    losses = metric.loss(predicted)
-    squared_errors = predicted.squared_errors
-    if rows.output_scales is not None:
-        # The missing steps of a forecast have no loss, so the mean is taken over the others.
-        present_shares = (~np.isnan(rows.actual)).mean(axis=1, keepdims=True)
-        losses = losses / present_shares
-        squared_errors = squared_errors / present_shares
+    losses, squared_errors = losses_by_row(predictions, rows, metric)
     if not metric.is_balanced and rows.labels is not None and rows.weights is not None:
         # A classifier's squared error takes the training weights, which include the class weights,
         # in place of the error weights. That makes it the loss that was fitted.
@@ -198,6 +187,23 @@ def sum_losses(predictions: Floats, rows: RowSet, metric: Metric) -> Losses:
         if metric.is_rate
         else np.zeros((model_count, 0)),
     )
+
+
+def losses_by_row(predictions: Floats, rows: RowSet, metric: Metric) -> tuple[Floats, Floats]:
+    """Return the (rows, models) losses and squared errors of (rows, models, outputs) outputs."""
+    if metric.units is None:
+        residuals = predictions - rows.targets[:, None, :]
+        predicted = Predicted(predictions, residuals, _mean_squares(residuals), rows.labels)
+    else:
+        predicted = predicted_in_error_units(predictions, rows, metric.units)
+    losses = metric.loss(predicted)
+    squared_errors = predicted.squared_errors
+    if rows.output_scales is not None:
+        # The missing steps of a forecast have no loss, so the mean is taken over the others.
+        present_shares = (~np.isnan(rows.actual)).mean(axis=1, keepdims=True)
+        losses = losses / present_shares
+        squared_errors = squared_errors / present_shares
+    return losses, squared_errors
 
 
 def _mean_squares(residuals: Floats) -> Floats:

@@ -16,6 +16,8 @@ from elmctl.storage.spill import Page, SpillStore
 
 # An array that is not stored in pages is read this many rows at a time.
 PAGE_ROWS = 2**17
+# Reading this many rows in one piece takes about as long as reading a single row.
+MAX_ROWS_READ_PER_PICK = 64
 
 
 class Paged(Protocol):
@@ -55,9 +57,11 @@ class Pages:
         return self._edges[-1]
 
     def __getitem__(self, rows: slice | Ints, /) -> Array:
-        """Read a slice without a step, or the rows of an array of row numbers (one at a time)."""
+        """Read a slice without a step, or the rows of an array of row numbers."""
         if not isinstance(rows, slice):
-            return self._concatenate([self[row : row + 1] for row in rows.tolist()])
+            page_numbers = np.searchsorted(self._edges, rows, "right")
+            runs = np.split(rows, np.flatnonzero(np.diff(page_numbers)) + 1) if len(rows) else []
+            return self._concatenate([self._pick_from_page(run) for run in runs])
         start, stop, step = rows.indices(len(self))
         assert step == 1
         parts = []
@@ -73,6 +77,14 @@ class Pages:
         page_count = len(self._edges) - 1
         arrays = (self._get_page(page_number)[:] for page_number in range(page_count))
         return filter(len, arrays)
+
+    def _pick_from_page(self, rows: Ints) -> Array:
+        """Read some rows of one page: at once if they lie close together, or else one at a time."""
+        first = int(rows.min())
+        stop = int(rows.max()) + 1
+        if stop - first <= MAX_ROWS_READ_PER_PICK * len(rows):
+            return self[first:stop][rows - first]
+        return np.concatenate([self[row : row + 1] for row in rows.tolist()])
 
     def _concatenate(self, parts: list[Array]) -> Array:
         """Join runs of rows. The result has the right dtype and row shape even without any."""

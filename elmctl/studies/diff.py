@@ -11,12 +11,23 @@ from elmctl.config.load import load_config
 from elmctl.config.resolved import changed_settings
 from elmctl.errors import InputError
 from elmctl.files import format_path
+from elmctl.metrics import METRICS
+from elmctl.studies.pairing import Pairing, RowLosses
+from elmctl.studies.same_rows import RowMatch, StoredRows, match_rows
 from elmctl.summaries.record import reporting_damage, required
 from elmctl.summaries.run import RunSummary
 from elmctl.text import listed
 
 # Two runs of one config differ by less than this share of their error, on any engine or machine.
 ROUNDING_MARGIN = 1e-9
+# Paired rows can show that a difference is real however small it is. So that rounding never fails
+# a run, their standard error counts as at least this share of the error.
+MIN_PAIRED_STANDARD_ERROR = 0.0005
+# A few huge errors inflate a run's standard error, which must not excuse them. The new run's counts
+# as at most this many times the base run's.
+MAX_STANDARD_ERROR_RATIO = 2
+# The part of the rows that each error is measured on.
+PART_BY_SCORE = {"val_error": "validation", "test_error": "test"}
 # A file's hash is shown by this many of its first digits.
 SHOWN_HASH_DIGITS = 12
 
@@ -39,11 +50,17 @@ class Tolerance:
 
 @dataclass(frozen=True)
 class CompleteRun:
-    """A run that finished: its folder, its summary and the path of its stored config."""
+    """A run that finished: its folder, its summary, the path of its config and any row losses."""
 
     folder: Path
     summary: RunSummary
     config_file: Path
+    row_losses: dict[str, RowLosses]
+
+    def stored_rows(self, part: str) -> StoredRows:
+        """Return what the folder holds on its "validation" or "test" rows."""
+        summary = self.summary.scored_rows.get(part)
+        return StoredRows(self.folder, summary, self.row_losses.get(part))
 
 
 @dataclass(frozen=True)
@@ -62,6 +79,11 @@ class ScoreChange:
         The allowed growth as a share of `base`, or None if there is no limit.
     verdict
         "ok" or "WORSE", or None if the score was not judged.
+    same_rows
+        Whether both runs measured this error on the same rows, or None if that is not known.
+    method
+        What standard errors were taken from: paired "rows", paired "blocks", or the "unpaired"
+        runs. It is None if the tolerance is a plain share.
     """
 
     name: str
@@ -70,6 +92,8 @@ class ScoreChange:
     change: float | None
     tolerance: float | None
     verdict: str | None
+    same_rows: bool | None = None
+    method: str | None = None
 
 
 @dataclass(frozen=True)
@@ -94,6 +118,8 @@ class RunDiff:
         Each score that at least one of the runs has.
     changes
         The differences in the config, the data and the software.
+    row_notes
+        For each error, a sentence on whether its rows are the same, and on how it was compared.
     caveats
         Warnings about what the scores do not show, a line each.
     """
@@ -102,6 +128,7 @@ class RunDiff:
     new_folder: Path
     scores: list[ScoreChange]
     changes: list[SetupChange]
+    row_notes: list[str]
     caveats: list[str]
 
     @property
@@ -135,13 +162,21 @@ def diff_runs(
     tolerances = {"val_error": tolerance, "test_error": tolerance}
     if time_tolerance is not None:
         tolerances["total_s"] = Tolerance(time_tolerance)
-    scores = [
-        _judge_score(name, base_scores[name], new_scores[name], tolerances.get(name), base, new)
-        for name in base_scores
-        if base_scores[name] is not None or new_scores[name] is not None
-    ]
+    scores = []
+    row_notes = []
+    for name, base_score in base_scores.items():
+        new_score = new_scores[name]
+        if base_score is None and new_score is None:
+            continue
+        match = None
+        if name in PART_BY_SCORE and base_score is not None and new_score is not None:
+            match = _match_rows(PART_BY_SCORE[name], base, new)
+            row_notes.append(_describe_match(match, name, tolerance))
+        allowed = tolerances.get(name)
+        scores.append(_judge_score(name, base_score, new_score, allowed, base, new, match))
     changes = _setup_changes(base, new)
-    return RunDiff(base.folder, new.folder, scores, changes, list(_caveats(scores, base, new)))
+    caveats = list(_caveats(scores, base, new))
+    return RunDiff(base.folder, new.folder, scores, changes, row_notes, caveats)
 
 
 def value_text(value: Any) -> str:
@@ -199,6 +234,20 @@ def _problem(run: CompleteRun) -> dict[str, Any]:
     return problem
 
 
+def _match_rows(part: str, base: CompleteRun, new: CompleteRun) -> RowMatch:
+    """Find out whether the runs have the same "validation" or "test" rows, and pair them if so."""
+    with reporting_damage(new.folder):
+        return match_rows(part, base.stored_rows(part), new.stored_rows(part))
+
+
+def _describe_match(match: RowMatch, score_name: str, tolerance: Tolerance) -> str:
+    """Say whether the rows are the same, and what that means for a tolerance in standard errors."""
+    sentence = match.finding[0].upper() + match.finding[1:]
+    if not tolerance.in_standard_errors:
+        return f"{sentence}."
+    return f"{sentence}. The two values of {score_name} were compared {match.manner}."
+
+
 def _judge_score(
     name: str,
     base_score: float | None,
@@ -206,10 +255,12 @@ def _judge_score(
     tolerance: Tolerance | None,
     base: CompleteRun,
     new: CompleteRun,
+    match: RowMatch | None,
 ) -> ScoreChange:
     """Work out how much the score `name` grew from `base` to `new`, and whether that is allowed.
 
-    There is no verdict without a `tolerance`, or if one of the runs lacks the score.
+    There is no verdict without a `tolerance`, or if one of the runs lacks the score. Only an
+    error has a `match`.
     """
     allowed_share = None
     if tolerance and not tolerance.in_standard_errors:
@@ -221,17 +272,44 @@ def _judge_score(
     if tolerance is None:
         return ScoreChange(name, base_score, new_score, change, None, None)
 
+    method = None
     if tolerance.in_standard_errors:
+        assert match is not None
+        method = match.method
         base_se = _standard_error(base, name)
-        # A few huge errors inflate a run's standard error, which must not excuse them.
-        new_se = min(_standard_error(new, name), 2 * base_se)
-        allowed_growth = tolerance.amount * math.hypot(base_se, new_se)
+        if match.pairing:
+            takes_root = base.summary.metric in METRICS and METRICS[base.summary.metric].takes_root
+            se = _paired_standard_error(match.pairing, base_score, new_score, base_se, takes_root)
+        else:
+            new_se = min(_standard_error(new, name), MAX_STANDARD_ERROR_RATIO * base_se)
+            se = math.hypot(base_se, new_se)
+        allowed_growth = tolerance.amount * se
         allowed_share = allowed_growth / base_score if base_score else math.inf
     else:
         allowed_growth = tolerance.amount * base_score
     is_worse = new_score - base_score > allowed_growth + ROUNDING_MARGIN * base_score
     verdict = "WORSE" if is_worse else "ok"
-    return ScoreChange(name, base_score, new_score, change, allowed_share, verdict)
+    same_rows = match.is_same if match else None
+    return ScoreChange(
+        name, base_score, new_score, change, allowed_share, verdict, same_rows, method
+    )
+
+
+def _paired_standard_error(
+    pairing: Pairing, base_error: float, new_error: float, stored_base_se: float, takes_root: bool
+) -> float:
+    """Turn the standard error of the difference in mean loss into that of the errors' difference.
+
+    `stored_base_se` is the standard error that the base run reported for its own error.
+    """
+    difference_se = pairing.difference_se
+    base_se = pairing.base_se
+    if takes_root:
+        # The difference of two roots is that of their squares, divided by the sum of the roots.
+        difference_se = difference_se / (base_error + new_error) if base_error else 0.0
+        base_se = base_se / (2 * base_error) if base_error else 0.0
+    limit = math.hypot(1, MAX_STANDARD_ERROR_RATIO) * max(base_se, stored_base_se)
+    return min(max(difference_se, MIN_PAIRED_STANDARD_ERROR * base_error), limit)
 
 
 def _relative_change(before: float, after: float) -> float:

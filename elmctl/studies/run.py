@@ -26,6 +26,7 @@ from elmctl.studies.calibrate import calibrate_model, sample_validated_rows
 from elmctl.studies.diagnostics import Diagnosis, diagnose
 from elmctl.studies.experiment import Experiment
 from elmctl.studies.forecast_diagnostics import diagnose_forecast
+from elmctl.studies.tracing import Trace
 from elmctl.validation.predictions import HeldOutPredictions
 from elmctl.validation.scores import score_network, score_single_model
 
@@ -58,6 +59,8 @@ class Outcome:
         The number of passes over rows whose hidden outputs are not kept in memory.
     test_error, test_se
         The model's error on the test rows, and its standard error.
+    traces
+        The rows behind the "validation" and "test" errors. Only a run with a folder has them.
     failure
         What cut the run short, if anything did.
     """
@@ -76,6 +79,7 @@ class Outcome:
     test_error: float | None = None
     test_se: float | None = None
     baseline_test_error: float | None = None
+    traces: dict[str, Trace] = field(default_factory=dict)
     failure: ElmctlError | KeyboardInterrupt | None = None
 
     @classmethod

@@ -61,6 +61,31 @@ class TargetErrors(SummaryRecord):
     test_error: Real | None
 
 
+class ScoredRows(SummaryRecord):
+    """The rows behind an error, with enough of their losses to compare two runs on them.
+
+    Attributes
+    ----------
+    count, sha256
+        The number of the rows, and a hash of which they are and of their true targets.
+    sampled
+        How many of them the run wrote predictions for. It is less than `count` past the size limit.
+    dependence
+        What makes rows depend on each other: "groups", "duplicates", "time" or None.
+    blocks_sha256
+        A hash of the sampled rows and of the block that each is in.
+    block_deviations
+        How much more each block adds to the mean loss than its weight predicts.
+    """
+
+    count: int
+    sha256: str
+    sampled: int
+    dependence: str | None
+    blocks_sha256: str | None
+    block_deviations: list[Real | None]
+
+
 class CheckResult(SummaryRecord):
     """The outcome of a key under `checks:` in the config, which sets an upper limit on a figure."""
 
@@ -157,6 +182,8 @@ class RunSummary(ExperimentSummary):
         What the user should know before believing the result, a line each.
     error
         The message of the failure that cut the run short.
+    scored_rows
+        The rows behind the "validation" and "test" errors. It is empty for a run without a folder.
     files
         The names of the files that belong to the folder.
     updates, learnt
@@ -188,6 +215,7 @@ class RunSummary(ExperimentSummary):
     checks: list[CheckResult]
     advice: list[str]
     error: str | None
+    scored_rows: dict[str, ScoredRows]
     files: list[str]
     forecast: ForecastSummary | None = None
     updates: list[UpdateSummary] = Field(default_factory=list)
@@ -210,6 +238,7 @@ class UpdatedFields(SummaryRecord):
     last_value_test_error: None
     errors_by_target: list[TargetErrors]
     measures: dict[str, ModelMeasures | None]
+    scored_rows: dict[str, ScoredRows]
     updates: list[UpdateSummary]
     learnt: LearntTotals
     checks: list[CheckResult]

@@ -43,7 +43,9 @@ def test_the_folder_holds_the_run_and_its_config_reproduces_it(elmctl):
     assert sorted(path.name for path in Path("runs/001").iterdir()) == [
         "config.yaml",
         "diagnostics.json",
+        "held_out.csv",
         "model.npz",
+        "row_losses.npz",
         "steps.csv",
         "summary.json",
     ]

@@ -46,10 +46,10 @@ def test_a_run_of_the_first_release():
     assert StoredResult.open(STORED / "v1/interrupted").run.test_se is None
 
 
-def test_a_later_run_gains_nothing():
+def test_a_later_run_gains_only_what_it_did_not_record():
     run = StoredResult.open(STORED / "state_v1/run").run
     assert not run.averages_fold_errors
-    assert run.as_dict() == summary(STORED / "state_v1/run")
+    assert run.as_dict() == summary(STORED / "state_v1/run") | {"scored_rows": {}}
 
 
 def test_a_sweep_of_the_first_release():

@@ -49,6 +49,8 @@ class Division:
     training_stretches
         Masks that cut the training rows where folds in time order begin, with the earliest
         first. Without such folds there is one mask.
+    test_units
+        Like `units` for the test rows, if they are taken from this table.
     """
 
     training: Paged
@@ -59,6 +61,7 @@ class Division:
     units: Paged
     times: Paged | None
     training_stretches: list[Paged]
+    test_units: Paged | None = None
 
     def masks(self) -> dict[str, Paged]:
         """Return the row masks of those of "training", "test" and "validation" that exist."""
@@ -141,8 +144,10 @@ def divide_rows(
         if validation.in_time_order:
             stretches = _fold_masks(fold_by_table_row, training, validation.folds, store)
     units = dealer.units(validated)
+    test_units = None if test is None else dealer.units(test)
+    stretches = stretches or [training]
     return Division(
-        training, held_out, test, folds, validated, units, dealer.times, stretches or [training]
+        training, held_out, test, folds, validated, units, dealer.times, stretches, test_units
     )
 
 

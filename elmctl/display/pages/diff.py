@@ -20,12 +20,13 @@ def diff_result(diff: RunDiff) -> Result:
         "passed": not diff.regressions,
         "scores": score_rows,
         "changes": [asdict(change) for change in diff.changes],
+        "notes": diff.row_notes,
     }
     changes_as_text = [
         replace(change, base=value_text(change.base), new=value_text(change.new))
         for change in diff.changes
     ]
-    page = [_score_table(diff.scores), *_change_blocks(changes_as_text)]
+    page = [_score_table(diff.scores), _change_table(changes_as_text), *diff.row_notes]
     return Result(page, [*score_rows, *map(asdict, changes_as_text)], document)
 
 
@@ -69,24 +70,15 @@ def _score_cell(value: float | None) -> str:
     return str(value) if isinstance(value, int) else format_number(value)
 
 
-def _change_blocks(changes: list[SetupChange]) -> list[Block]:
-    """Return a table of how the runs' setups differ. The changed values must be text already.
-
-    A warning follows if one of the changes can affect which rows were scored.
-    """
+def _change_table(changes: list[SetupChange]) -> Block:
+    """Return a table of how the runs' setups differ. The changed values must be text already."""
     if not changes:
-        return ["Config, data and software are the same."]
+        return "Config, data and software are the same."
     cells = [
         [change.kind, change.name, _shorten_path(change.base), _shorten_path(change.new)]
         for change in changes
     ]
-    blocks: list[Block] = [Grid(["changed", "what", "base", "new"], cells, "<<<<")]
-    if any(
-        change.kind == "data" or change.name.startswith(("seed", "validation."))
-        for change in changes
-    ):
-        blocks.append("The runs may have been scored on different rows.")
-    return blocks
+    return Grid(["changed", "what", "base", "new"], cells, "<<<<")
 
 
 def _shorten_path(text: str) -> str:
