@@ -48,6 +48,7 @@ def test_the_folder_holds_the_run_and_its_config_reproduces_it(elmctl):
         "row_losses.npz",
         "steps.csv",
         "summary.json",
+        "test_predictions.csv",
     ]
     first, found = steps(), summary()
     assert list(first.columns[:12]) == COLUMNS.split()
