@@ -29,6 +29,12 @@ def single_threaded_blas():
 
 
 @pytest.fixture(autouse=True)
+def no_sweep_helpers(monkeypatch):
+    """A sweep's helper processes would start on a slow machine, and escape a test's patches."""
+    monkeypatch.setattr("elmctl.studies.sweep.parallel.START_DELAY_SECONDS", 3600)
+
+
+@pytest.fixture(autouse=True)
 def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 

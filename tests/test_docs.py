@@ -10,6 +10,7 @@ import numpy as np
 import onnxruntime
 import pandas as pd
 import pytest
+import yaml
 from support import COMMAND, ROOT, config_keys, smooth_table, steps, summary
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -127,14 +128,20 @@ def test_each_addition_is_one_file_and_one_line():
     assert exported[:, 0] == pytest.approx(predicted)
 
 
-def without_times(table):
-    """Return the words of each line, less the mean ± deviation of the seconds that ends a row."""
-    return [re.sub(r"\S+ ± \S+\s*$", "", line).split() for line in table.splitlines()]
-
-
 def test_the_study_shows_its_real_errors(checkout, elmctl):
-    command, shown, _ = re.findall(r"```\w+\n(.*?)```", text_of("docs/studies.md"), re.DOTALL)
-    out = elmctl(*command.split()[1:]).out
-    printed_table = out.split("\n\n")[0]
-    assert len(shown.splitlines()) == 13
-    assert without_times(printed_table) == without_times(shown)
+    """Runs the quick part of the study: its first three settings and a rival, on one data set."""
+    command, shown, example = re.findall(r"```\w+\n(.*?)```", text_of("docs/studies.md"), re.DOTALL)
+    words = command.replace("\\\n", "").split(" > ")[0].split()[1:]
+    settings = yaml.safe_load(Path("configs/study/settings.yaml").read_text())
+    Path("configs/study/settings.yaml").write_text(json.dumps(dict([*settings.items()][:3])))
+    words = [
+        word.split(",")[0] for word in words if not word.endswith(("penguins.yaml", "digits.yaml"))
+    ]
+    rows = [line.split(" & ") for line in elmctl(*words).out.splitlines() if r"\pm" in line]
+    assert len(rows) == 4
+    for _, name, error, *_ in rows:
+        mean, spread = re.findall(r"[\d.]+", error)
+        assert re.search(rf" {name} +{mean} ± {spread} ", shown)
+    assert list(Path("figures").glob("*.pdf"))
+    Path("example.yaml").write_text(example)
+    elmctl("sweep", "configs/study/penguins.yaml", "--settings", "example.yaml", "--trials", 1)

@@ -7,6 +7,7 @@ data:
 validation:
   duplicates: together
 model:
+  activation: sigmoid
   init: uniform      # ... and weights from U(-1, 1)
 schedule:
   - grow: 100

@@ -6,6 +6,7 @@ data:
   scale: symmetric   # the classic ELM: inputs in [-1, 1] ...
   test: 0.25
 model:
+  activation: sigmoid
   init: uniform      # ... and weights from U(-1, 1)
 schedule:
   - grow: 100

@@ -8,6 +8,8 @@ import typer
 
 from elmctl.errors import InputError
 
+DEFAULT_SEED_COUNT = 5  # of a sweep
+
 
 class Format(StrEnum):
     """The values of --format."""
@@ -26,6 +28,14 @@ class FormatOrLatex(StrEnum):
     json = "json"
     markdown = "markdown"
     latex = "latex"
+
+
+class FigureFormat(StrEnum):
+    """The values of --figure-format."""
+
+    png = "png"
+    svg = "svg"
+    pdf = "pdf"
 
 
 class Task(StrEnum):
@@ -91,6 +101,13 @@ OutTableFormat = Annotated[
 Interval = Annotated[
     float | None,
     typer.Option(metavar="SHARE", help="Add bounds that hold for this share of rows, as in 0.9."),
+]
+FigureFolder = Annotated[
+    Path | None,
+    typer.Option("--figures", metavar="DIR", help="Also save each figure in this folder."),
+]
+FigureFormatOption = Annotated[
+    FigureFormat, typer.Option("--figure-format", help="Of the saved figures.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace the results that are there.")]
 Threads = Annotated[

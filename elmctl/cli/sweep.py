@@ -1,6 +1,6 @@
-"""`elmctl sweep`: repeat runs over data sets, settings and seeds, and rank the settings."""
+"""`elmctl sweep`: repeat runs over data sets, settings and seeds, and test their differences."""
 
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Annotated
@@ -10,16 +10,16 @@ import typer
 from elmctl.cli import options
 from elmctl.cli.exits import exit_interrupted
 from elmctl.display.console import print_notes
-from elmctl.errors import InputError
+from elmctl.errors import ElmctlError
+from elmctl.extras import require_extra
 from elmctl.files import format_path
 from elmctl.text import counted
 
 if TYPE_CHECKING:
     from elmctl.results.sweep_folder import SweepRecord
     from elmctl.rows.workers import Workers
-    from elmctl.studies.sweep import Sweep
+    from elmctl.studies.sweep.plan import Sweep
 
-DEFAULT_SEED_COUNT = 5
 # The results are saved after a run only if this long has passed since the last save. That bounds
 # both the time spent on writing and the finished work that a killed process loses.
 SAVE_INTERVAL_SECONDS = 1.0
@@ -42,12 +42,49 @@ def sweep(
         typer.Option(
             metavar="N",
             min=1,
-            help=f"Seeds for each setting, from the config's on. Default: {DEFAULT_SEED_COUNT}.",
+            help="Seeds for each setting, on the same test rows. "
+            f"Default: {options.DEFAULT_SEED_COUNT}.",
+        ),
+    ] = None,
+    trials: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="Like --seeds, but each also draws new test rows, which are then scored.",
         ),
     ] = None,
     test: Annotated[
         bool, typer.Option("--test", help="Score each run's test rows too, for reporting only.")
     ] = False,
+    settings: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="YAML with a name and some config keys for each setting."
+        ),
+    ] = None,
+    rivals: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="A,B", help="Other methods, out of linear, kernel-elm, svr and boosting."
+        ),
+    ] = None,
+    against: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Test the others against this setting. Default: the best."
+        ),
+    ] = None,
+    write_rows: Annotated[
+        bool,
+        typer.Option(
+            "--write-rows", help="Write each seed's rows, to try your own method on them."
+        ),
+    ] = False,
+    errors: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="Add your own method's errors to the table. Repeatable."),
+    ] = None,
     overrides: options.Overrides = None,
     out: options.OutFolder = None,
     force: options.Force = False,
@@ -55,49 +92,71 @@ def sweep(
         bool, typer.Option("--resume", help="Keep the finished runs in --out, and do the rest.")
     ] = False,
     output_format: options.FormatOrLatexOption = options.FormatOrLatex.table,
+    figures: options.FigureFolder = None,
+    figure_format: options.FigureFormatOption = options.FigureFormat.pdf,
     threads: options.Threads = None,
 ) -> None:
-    """Repeat runs over data sets, settings and seeds, and rank the settings."""
+    """Repeat runs over data sets, settings and seeds, and test which settings differ."""
+    from elmctl.cli.sweep_request import SweepRequest
     from elmctl.display.pages.sweep import sweep_result
     from elmctl.results.folder import claim_folder, holds_results
+    from elmctl.results.resuming import stored_to_resume
     from elmctl.results.stored import SWEEP_TABLE
     from elmctl.results.sweep_folder import SweepRecord
+    from elmctl.results.trial_rows import TRIAL_ROWS, write_trial_rows
     from elmctl.studies.backend import start_workers
-    from elmctl.studies.ranking import settings_have_no_effect
+    from elmctl.studies.sweep.ranking import settings_have_no_effect
 
-    config_paths = configs or []
-    overrides = overrides or []
     options.check_resume(resume, out, force)
+    if figures is not None:
+        require_extra("matplotlib", "matplotlib", "--figures")
     # With --resume, a folder that holds no results yet simply gets a new sweep.
     resuming = resume and out is not None and holds_results(out)
-    resumed_folder = out if resuming else None
-    plan = _plan_sweep(config_paths, over or [], seeds, test, overrides, resumed_folder)
+    stored = stored_to_resume(out, "sweep") if resuming and out is not None else None
+    request = SweepRequest(
+        config_paths=configs or [],
+        overrides=overrides or [],
+        over=over or [],
+        seeds=seeds,
+        trials=trials,
+        test=test,
+        settings=settings,
+        rivals=rivals or [],
+        errors=errors or [],
+        against=against,
+        write_rows=write_rows,
+    )
+    plan = request.plan(stored)
+    # A file of rows that is there already must keep up with any added seeds.
+    write_rows |= stored is not None and TRIAL_ROWS in stored.outline.files
 
     # `Sweep` has checked that all configs name the same cluster, so the first speaks for all.
     first_config = next(iter(plan.configs.values())).config
     with start_workers(first_config.compute, threads, print_notes) as workers:
-        record = SweepRecord(plan, workers.thread_count)
-        _show_notes(plan, record, overrides)
-        protected_files = list(record.data_files)
-        # A single config may be the folder's own config.yaml, which the sweep writes again.
-        if len(config_paths) > 1:
-            protected_files += config_paths
+        record = SweepRecord(plan, workers.thread_count, write_rows)
+        _show_notes(plan, record, request.overrides)
+        protected_files = [*record.data_files, *request.files_to_protect]
         with claim_folder(
             out, record.files, force, protected_files, keep_results=resuming
         ) as folder:
+            if stored is not None:
+                print_notes(*record.resume(folder, stored))
             if resuming:
-                print_notes(*record.resume(folder))
-                all_runs = counted(len(plan.trials), "run")
+                all_runs = counted(len(record.planned), "run")
                 print_notes(f"resuming with {len(record.runs):,} of {all_runs} done.")
-            failures = _run_waiting_trials(plan, record, folder, workers)
+            failures = _make_waiting_runs(plan, record, folder, workers)
             summary, document = record.write(folder, ended=True)
+            if write_rows and not record.waiting:
+                write_trial_rows(folder, plan)
 
-    # Only Ctrl-C leaves trials waiting.
+    # Only Ctrl-C leaves runs waiting.
     if record.waiting:
         saved_work = f"{format_path(folder)} holds {counted(len(record.runs), 'finished run')}."
         exit_interrupted("sweep", folder, saved_work)
     page = sweep_result(folder, summary, document, record.runs, for_paper=output_format == "latex")
     page.print(output_format)
+    if figures is not None:
+        _save_sweep_figures(folder, figures, figure_format)
     if settings_have_no_effect(record.runs):
         print_notes("every setting gave the same errors, so the ranking means nothing.")
     if failures:
@@ -106,41 +165,6 @@ def sweep(
             f"{counted(len(failures), 'run')} failed; {SWEEP_TABLE} has each reason. The first: "
             f"{failures[0]}"
         )
-
-
-def _plan_sweep(
-    config_paths: list[Path],
-    axis_texts: list[str],
-    seed_count: int | None,
-    score_test_rows: bool,
-    overrides: list[str],
-    resumed_folder: Path | None,
-) -> "Sweep":
-    """Load the configs, and return the sweep that the command's arguments describe.
-
-    `axis_texts` are the texts after --over, such as "model.ridge=0.1,1". With a `resumed_folder`,
-    the sweep stored there supplies whatever the arguments leave out.
-    """
-    from elmctl.config.load import load_config
-    from elmctl.results.resuming import stored_to_resume
-    from elmctl.results.sweep_folder import stored_configs
-    from elmctl.studies.sweep import Sweep, data_set_names, parse_axes
-
-    axes = parse_axes(axis_texts)
-    named_paths = zip(data_set_names(config_paths), config_paths, strict=True)
-    configs = {name: load_config(path, overrides) for name, path in named_paths}
-    stored = stored_to_resume(resumed_folder, "sweep") if resumed_folder else None
-    if stored is not None:
-        with stored.reading():
-            configs = configs or stored_configs(stored, overrides)
-            axes = stored.sweep.over | axes
-            seed_count = seed_count or len(stored.sweep.seeds)
-            score_test_rows = score_test_rows or stored.sweep.test
-    if not configs:
-        raise InputError(
-            "name a config, as in `elmctl sweep config.yaml --over model.ridge=0.1,1`."
-        )
-    return Sweep(configs, axes, seed_count or DEFAULT_SEED_COUNT, score_test_rows)
 
 
 def _show_notes(plan: "Sweep", record: "SweepRecord", overrides: list[str]) -> None:
@@ -156,31 +180,47 @@ def _show_notes(plan: "Sweep", record: "SweepRecord", overrides: list[str]) -> N
     print_notes(*dict.fromkeys(notes))
 
 
-def _run_waiting_trials(
+def _make_waiting_runs(
     plan: "Sweep", record: "SweepRecord", folder: Path, workers: "Workers"
-) -> list[BaseException]:
-    """Run each trial that `record` lacks, add its outcome, and return the errors of failed runs.
+) -> list[ElmctlError]:
+    """Make and add each run that `record` lacks, and return the errors of those that failed.
 
-    A trial is one run of one data set, setting and seed. The record is saved to `folder` from time
-    to time, so that a killed sweep can be resumed. Ctrl-C ends the loop and is not raised, which
-    leaves the remaining trials in `record.waiting`.
+    The record is saved to `folder` from time to time, so that a killed sweep can be resumed. Ctrl-C
+    ends the loop and is not raised, which leaves the remaining runs in `record.waiting`.
     """
     from elmctl.display.progress_bars import progress_bar
+    from elmctl.studies.sweep.parallel import run_side_by_side
 
-    failures: list[BaseException] = []
-    last_save_time = monotonic()
+    waiting = record.waiting
+    if record.side_by_side:
+        results = run_side_by_side(plan, waiting, workers.thread_count)
+    else:
+        results = (plan.run(planned, workers) for planned in waiting)
+    failure_by_message: dict[str | None, ElmctlError] = {}
     record.write(folder, ended=False)
+    last_save_time = monotonic()
     with (
         suppress(KeyboardInterrupt),
-        progress_bar(len(plan.trials), len(record.runs)) as advance,
+        closing(results),
+        progress_bar(len(record.planned), len(record.runs)) as advance,
     ):
-        for trial in record.waiting:
-            outcome = plan.run(trial, workers)
-            record.add(trial, outcome)
-            if outcome.failure:
-                failures.append(outcome.failure)
-            advance(", ".join([trial.data_set, *trial.setting.values(), f"seed {trial.seed}"]))
+        for run, failure in results:
+            record.add(run)
+            if failure:
+                failure_by_message[run.error] = failure
+            advance(f"{run.data_set}, {run.setting}, seed {run.seed}")
             if monotonic() - last_save_time >= SAVE_INTERVAL_SECONDS:
                 record.write(folder, ended=False)
                 last_save_time = monotonic()
-    return failures
+    # Runs finish in any order, and the message should not depend on that.
+    return [failure_by_message[run.error] for run in record.runs if run.error in failure_by_message]
+
+
+def _save_sweep_figures(folder: Path, figures: Path, figure_format: options.FigureFormat) -> None:
+    """Save the figures that `report` would draw of the sweep in `folder`."""
+    from elmctl.cli.figures import save_figures
+    from elmctl.display.report.sections import report_sections
+    from elmctl.results.stored import StoredResult
+
+    count = save_figures(report_sections([StoredResult.open(folder)]), figures, figure_format)
+    print_notes(f"wrote {counted(count, 'figure')} in {format_path(figures)}.")

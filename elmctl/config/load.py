@@ -102,7 +102,7 @@ def load_config(path: Path, overrides: Sequence[str | Override] = ()) -> LoadedC
     InputError
         It lists every fault that was found, each with its line and column.
     """
-    parser = YamlParser(_read_config_text(path), Place(str(path)))
+    parser = YamlParser(read_config_text(path), Place(str(path)))
     root = parser.parse()
     if not isinstance(root.value, dict):
         message = (
@@ -151,7 +151,7 @@ def _check(
     return LoadedConfig(config, plan_schedule(config.schedule), root, folder)
 
 
-def _read_config_text(path: Path) -> str:
+def read_config_text(path: Path) -> str:
     """Return the text of a config file, in whichever encoding a common editor has saved it."""
     raw = read_bytes(path, max_bytes=limits.MAX_CONFIG_BYTES + 1)
     if len(raw) > limits.MAX_CONFIG_BYTES:

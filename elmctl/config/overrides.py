@@ -59,6 +59,16 @@ class Override:
         place = Place(f"overrides[{key!r}]", is_override=True)
         return cls(_split_key(str(key), place), Node.from_python(value, place))
 
+    @classmethod
+    def from_node(cls, key: str, value: Node) -> "Override":
+        """Return the override of a dotted key by a value from a YAML file."""
+        return cls(_split_key(key, value.key_place or value.place), value)
+
+    @property
+    def key(self) -> str:
+        """The dotted key, such as "model.ridge"."""
+        return ".".join(self.path)
+
     def apply(self, root: Node) -> Node:
         """Return a copy of a tree of settings with this key set. The original is not changed."""
         return self._set_below(root, self.path)
@@ -71,7 +81,7 @@ class Override:
         """
         place = self.value.place
         if not path:
-            return replace(self.value, key_place=place)
+            return replace(self.value, key_place=self.value.key_place or place)
         key = path[0]
         if isinstance(node.value, list):
             items = list(node.value)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 from elmctl.errors import InputError
 from elmctl.files import format_path, read_bytes
 from elmctl.results.folder import DIAGNOSTICS, FORMAT_VERSION, SUMMARY, read_outline
-from elmctl.results.serialise import Row
+from elmctl.results.serialise import Row, spreadsheet_text
 from elmctl.results.upgrade import (
     SummaryOutline,
     upgrade_comparison,
@@ -120,12 +120,19 @@ class StoredResult:
         return Diagnostics.from_stored(json.loads(read_bytes(self.folder / DIAGNOSTICS)))
 
     def read_sweep_runs(self) -> "list[SweepRun]":
-        """Read a sweep's runs. Their texts keep any apostrophe that `spreadsheet_text` added."""
+        """Read a sweep's runs, without the apostrophes that `spreadsheet_text` added to names."""
         from elmctl.summaries.sweep import SweepRun
 
-        varied_keys = self.sweep.over
-        rows = self.read_table(SWEEP_TABLE, text_columns=varied_keys)
-        return [SweepRun.from_stored(upgrade_sweep_run(row, varied_keys)) for row in rows]
+        summary = self.sweep
+        name_columns = ("data_set", "setting", *summary.over)
+        names = [each.name for each in summary.data_sets] + [each.name for each in summary.settings]
+        names += [value for values in summary.over.values() for value in values]
+        originals = {spreadsheet_text(name): name for name in names}
+        runs = []
+        for row in self.read_table(SWEEP_TABLE, text_columns=(*name_columns, "chosen")):
+            row |= {key: originals.get(row[key], row[key]) for key in name_columns if key in row}
+            runs.append(SweepRun.from_stored(upgrade_sweep_run(row, summary.over)))
+        return runs
 
     def read_table(self, name: str, text_columns: Collection[str] = ()) -> list[Row]:
         """Read the folder's CSV file `name`, without a last line that a crash cut short.

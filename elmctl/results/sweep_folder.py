@@ -1,44 +1,41 @@
-"""Collecting the runs of a sweep, writing its folder, and resuming from that."""
+"""Collecting the runs of a sweep, and writing its folder."""
 
+import json
 from pathlib import Path
 from typing import Any
 
-from elmctl.config.load import LoadedConfig, load_config
 from elmctl.config.resolved import config_yaml
 from elmctl.files import write_text
 from elmctl.results.folder import CONFIG, FORMAT_VERSION, SUMMARY, UNFINISHED
-from elmctl.results.resuming import cannot_resume, require_same_inputs, stored_to_resume
-from elmctl.results.serialise import json_text, rows_csv, spreadsheet_text
+from elmctl.results.serialise import json_text, rows_csv
 from elmctl.results.stored import SWEEP_TABLE, StoredResult
 from elmctl.results.summary import data_summary, experiment_summary
-from elmctl.studies.ranking import mean_ranks, rank_settings
-from elmctl.studies.run import Outcome
-from elmctl.studies.sweep import Sweep, SweepTrial
+from elmctl.results.sweep_resuming import IMPORTED, SETTINGS, config_files, runs_to_keep
+from elmctl.results.trial_rows import TRIAL_ROWS
+from elmctl.storage.budget import PYTHON_BYTES
+from elmctl.studies.experiment import Experiment
+from elmctl.studies.rivals import RIVALS
+from elmctl.studies.sweep.plan import PlannedRun, Sweep
+from elmctl.studies.sweep.settings import Setting
+from elmctl.studies.sweep.verdicts import with_verdicts
 from elmctl.summaries.common import ExperimentSummary
-from elmctl.summaries.sweep import SweepDataSet, SweepRun, SweepSummary
-from elmctl.text import listed, printable
+from elmctl.summaries.sweep import (
+    SettingComparison,
+    SettingSummary,
+    SweepDataSet,
+    SweepRun,
+    SweepSummary,
+)
+from elmctl.text import printable
 
 RANKING = "ranking.csv"
 MEAN_RANKS = "mean_ranks.csv"
+COMPARISONS = "comparisons.csv"
 
-# A run is identified by its data set, the values of its setting and its seed.
-_RunKey = tuple[str | int, ...]
-
-
-def config_files(data_set_names: list[str]) -> list[str]:
-    """Return the name of each data set's config file. A single one is plain config.yaml."""
-    if len(data_set_names) <= 1:
-        return [CONFIG]
-    return [f"config_{name}.yaml" for name in data_set_names]
-
-
-def stored_configs(stored: StoredResult, overrides: list[str]) -> dict[str, LoadedConfig]:
-    """Load the configs of a stored sweep by data set name, with the `--set` overrides applied."""
-    names = [data_set.name for data_set in stored.sweep.data_sets]
-    return {
-        name: load_config(stored.folder / file, overrides)
-        for name, file in zip(names, config_files(names), strict=True)
-    }
+# With fewer runs than this for each core, they are made in turn, and each uses all cores.
+MIN_RUNS_PER_CORE = 2
+# These fields describe the process that made the runs. They stay if a resumed sweep makes none.
+_PROVENANCE_FIELDS = ("versions", "blas", "threads", "threads_per_run", "compute", "input_files")
 
 
 class SweepRecord:
@@ -54,24 +51,49 @@ class SweepRecord:
     data_files
         The data files that any setting reads. A file may be listed more than once.
     files
-        The names of the files that `write` writes beside the summary.
+        The names of the folder's files beside the summary.
+    planned
+        All runs that the sweep is to hold, in the order of its tables.
+    side_by_side
+        Whether the runs are to be made on one core each, which suits many small ones.
     """
 
-    def __init__(self, sweep: Sweep, threads: int) -> None:
+    def __init__(self, sweep: Sweep, threads: int, has_trial_rows: bool = False) -> None:
         self._sweep = sweep
         self._threads = threads
-        self._runs: dict[_RunKey, SweepRun] = {}
         self._resumed: StoredResult | None = None
+        self._has_new_runs = False
         self.notes: list[str] = []
         self.data_files: list[Path] = []
         self._data_sets: list[SweepDataSet] = []
+        self._not_run: dict[str, dict[str, str]] = {each.name: {} for each in sweep.settings}
+        self._can_share_machine = True
         first_experiments = [self._add_data_set(name) for name in sweep.configs]
         self._first_experiment = first_experiments[0]
-        file_names = config_files(list(sweep.configs))
-        self._configs_by_file = dict(zip(file_names, sweep.configs.values(), strict=True))
-        self.files = [SWEEP_TABLE, RANKING, *file_names]
-        if len(sweep.configs) > 1:
-            self.files.append(MEAN_RANKS)
+
+        self.planned = [
+            run
+            for run in sweep.planned_runs()
+            if run.data_set not in self._not_run[run.setting.name]
+        ]
+        self._runs: dict[tuple[str, str, int], SweepRun] = {}
+        for run in self.planned:
+            if run.setting.kind == "imported":
+                figures = sweep.design.imported.figures[run.setting.name][run.data_set, run.seed]
+                self._store(run.as_row("complete", **figures))
+        has_many_runs = len(self.waiting) >= MIN_RUNS_PER_CORE * threads
+        self.side_by_side = threads > 1 and has_many_runs and self._can_share_machine
+
+        self._config_files = config_files(list(sweep.configs))
+        optional_files = {
+            MEAN_RANKS: len(sweep.configs) > 1,
+            COMPARISONS: len(sweep.settings) > 1,
+            SETTINGS: sweep.design.settings_file is not None,
+            IMPORTED: bool(sweep.design.imported.methods),
+            TRIAL_ROWS: has_trial_rows,
+        }
+        self.files = [SWEEP_TABLE, RANKING, *self._config_files]
+        self.files += [name for name, is_written in optional_files.items() if is_written]
 
     def _add_data_set(self, name: str) -> ExperimentSummary:
         """Check every setting on one data set, and record its description, notes and files.
@@ -88,62 +110,80 @@ class SweepRecord:
             for role, digest in experiment.dataset.hashes.items():
                 # A setting such as data.path=other.csv reads a file that the config does not name.
                 if digest not in hashes.values():
-                    hashes[f"{role} ({', '.join(setting.values())})"] = digest
-        description = description.model_copy(update={"data_sha256": hashes})
-        self._data_sets.append(SweepDataSet(name=name, **description.as_dict()))
+                    hashes[f"{role} ({', '.join(setting.values.values()) or setting.name})"] = (
+                        digest
+                    )
+            if obstacle := self._obstacle(setting, name, experiment):
+                self._not_run[setting.name][name] = obstacle
+                subject = f"{printable(setting.name)} is left out on {printable(name)}"
+                self.notes.append(f"{subject}: {obstacle}.")
+            else:
+                self._can_share_machine &= self._leaves_room_for_others(setting, experiment)
+        fields = description.as_dict() | {"data_sha256": hashes}
+        is_fresh = self._sweep.has_fresh_test_rows(name)
+        self._data_sets.append(SweepDataSet(name=name, **fields, fresh_test_rows=is_fresh))
         return first
+
+    def _obstacle(self, setting: Setting, data_set: str, experiment: Experiment) -> str | None:
+        """Say why a rival or an imported method has no runs on a data set, if that is so."""
+        design = self._sweep.design
+        if setting.kind == "rival":
+            return RIVALS[setting.name].obstacle(experiment)
+        if setting.kind == "imported":
+            seeds = self._sweep.seeds[data_set]
+            return design.imported.obstacle(setting.name, data_set, seeds, design.test)
+        return None
+
+    def _leaves_room_for_others(self, setting: Setting, experiment: Experiment) -> bool:
+        """Whether each core can make such a run in a process of its own, within the memory limit.
+
+        That process reads the data itself, which it could not do from a pipe.
+        """
+        run_bytes = experiment.memory.total_bytes
+        if setting.kind == "rival":
+            run_bytes = RIVALS[setting.name].memory_bytes(experiment)
+        fits = self._threads * (PYTHON_BYTES + run_bytes) <= experiment.memory.limit
+        files = experiment.data_files
+        can_be_read_again = bool(files) and all(
+            file.is_file() and not file.is_relative_to("/dev") for file in files
+        )
+        return fits and can_be_read_again and not experiment.config.compute.uses_dask
 
     @property
     def runs(self) -> list[SweepRun]:
-        """The finished runs, failed ones included, in the order of the sweep's trials."""
-        keys = map(_run_key, self._sweep.trials)
+        """The finished runs, failed ones included, in the order of `planned`."""
+        keys = map(_key_of, self.planned)
         return [self._runs[key] for key in keys if key in self._runs]
 
     @property
-    def waiting(self) -> list[SweepTrial]:
-        """The trials that have not been run yet."""
-        return [trial for trial in self._sweep.trials if _run_key(trial) not in self._runs]
+    def waiting(self) -> list[PlannedRun]:
+        """The runs that have not been made yet."""
+        return [run for run in self.planned if _key_of(run) not in self._runs]
 
-    def add(self, trial: SweepTrial, outcome: Outcome) -> None:
-        """Record the outcome of a trial. A failed run has no selected model to describe."""
-        selected = None if outcome.failure else outcome.selected
-        self._runs[_run_key(trial)] = SweepRun(
-            setting=trial.setting,
-            seed=trial.seed,
-            status=outcome.status,
-            step=selected.step if selected else None,
-            nodes=selected.nodes if selected else None,
-            ridge=selected.ridge if selected else None,
-            train_error=selected.train_error if selected else None,
-            val_error=selected.val_error if selected else None,
-            val_se=selected.val_se if selected else None,
-            optimistic=selected.optimistic if selected else None,
-            baseline_error=outcome.baseline_error,
-            total_s=outcome.total_s,
-            error=str(outcome.failure) if outcome.failure else None,
-            test_error=outcome.test_error,
-            data_set=trial.data_set,
-        )
+    def add(self, run: SweepRun) -> None:
+        """Record a run that has just been made."""
+        self._store(run)
+        self._has_new_runs = True
 
-    def resume(self, folder: Path) -> list[str]:
+    def _store(self, run: SweepRun) -> None:
+        self._runs[run.data_set, run.setting, run.seed] = run
+
+    def resume(self, folder: Path, stored: StoredResult) -> list[str]:
         """Take over the complete runs of the sweep in `folder`, and return notes for the user.
 
         Raises
         ------
         InputError
-            If this sweep differs from the stored one by more than added values, seeds and data
+            If this sweep differs from the stored one by more than added settings, seeds and data
             sets.
         """
-        stored = stored_to_resume(folder, "sweep")
-        if stored is None:
-            return []
         with stored.reading():
-            self._require_same_design(stored)
-            data_set_names = self._match_data_sets(stored)
-            self._restore_runs(stored, data_set_names)
+            for run in runs_to_keep(stored, self._sweep, self._data_sets, self.files):
+                self._store(run)
             earlier_threads = stored.sweep.threads
+            had_one_data_set = len(stored.sweep.data_sets) == 1
         self._resumed = stored
-        if len(data_set_names) == 1 and len(self._sweep.configs) > 1:
+        if had_one_data_set and len(self._sweep.configs) > 1:
             # With further data sets, config.yaml gives way to a file with the data set's name.
             self.write(folder, ended=False)
             (folder / CONFIG).unlink(missing_ok=True)
@@ -153,76 +193,11 @@ class SweepRecord:
             ]
         return []
 
-    def _require_same_design(self, stored: StoredResult) -> None:
-        """Raise InputError if this sweep cannot carry on the stored one.
-
-        It must vary the same keys, must not ask for test errors that the stored runs lack, and must
-        not overwrite a file in the folder that the stored sweep did not write.
-        """
-        folder = stored.folder
-        summary = stored.sweep
-        if set(summary.over) != set(self._sweep.axes):
-            raise cannot_resume(folder, f"it varied {listed(summary.over) or 'no key'} alone")
-        if self._sweep.test and not summary.test:
-            raise cannot_resume(folder, "it ran without --test")
-        for file in set(self.files) - set(summary.files):
-            if (folder / file).exists():
-                raise cannot_resume(folder, f"it would replace {printable(file)}")
-
-    def _match_data_sets(self, stored: StoredResult) -> list[str]:
-        """Return the names that the stored sweep's data sets have in this sweep.
-
-        InputError is raised if one of them is gone, or if its config or its data has changed.
-        """
-        configs = self._sweep.configs
-        stored_data_sets = stored.sweep.data_sets
-        if len(stored_data_sets) == 1 and len(configs) == 1:
-            # A single data set needs no name to be matched, so its config may have been renamed.
-            names = list(configs)
-        else:
-            names = [data_set.name for data_set in stored_data_sets]
-        if not set(names) <= set(configs):
-            raise cannot_resume(stored.folder, "it holds other data sets")
-        current_hashes = {data_set.name: data_set.data_sha256 for data_set in self._data_sets}
-        earlier_configs = stored_configs(stored, []).values()
-        for name, data_set, earlier in zip(names, stored_data_sets, earlier_configs, strict=True):
-            require_same_inputs(
-                stored.folder,
-                stored_config=earlier.config,
-                config=configs[name].config,
-                stored_hashes=data_set.data_sha256,
-                # Added values may bring added files, which have nothing to be compared with.
-                hashes={role: current_hashes[name].get(role) for role in data_set.data_sha256},
-            )
-        return names
-
-    def _restore_runs(self, stored: StoredResult, data_set_names: list[str]) -> None:
-        """Record the stored sweep's complete runs as done. Its failed runs will be tried again.
-
-        `data_set_names` is the result of `_match_data_sets`. InputError is raised if a stored run
-        is none of this sweep's trials.
-        """
-        trials = {_run_key(trial): trial for trial in self._sweep.trials}
-        for run in stored.read_sweep_runs():
-            if len(data_set_names) > 1:
-                data_set = run.data_set
-            else:
-                data_set = spreadsheet_text(data_set_names[0])
-            values = [run.setting[key] for key in self._sweep.axes]
-            run_key: _RunKey = (data_set, *values, run.seed)
-            if run_key not in trials:
-                raise cannot_resume(stored.folder, "it holds runs with other values or more seeds")
-            if run.status == "complete":
-                # The trial has the texts as the user typed them, without the table's escapes.
-                trial = trials[run_key]
-                self._runs[run_key] = run.model_copy(
-                    update={"setting": trial.setting, "data_set": trial.data_set}
-                )
-
     def write(self, folder: Path, ended: bool) -> tuple[SweepSummary, dict[str, Any]]:
         """Write the configs, the tables and the summary of the runs so far into `folder`.
 
         `ended` says that no further run will follow. Otherwise the sweep is marked as unfinished.
+        A resumed folder is left untouched if it holds all this already.
 
         Returns
         -------
@@ -231,37 +206,39 @@ class SweepRecord:
         document
             The same, as the JSON object in summary.json.
         """
-        if self._resumed is not None and self._adds_nothing_to(self._resumed.sweep):
-            # The folder keeps the versions and threads of the process that did the runs.
-            return self._resumed.sweep, self._resumed.outline.document
         runs = self.runs
-        summary = self._summarise(runs, ended)
+        summary = self._summarise(runs, ended or not self.waiting)
         document = summary.as_dict()
         if len(self._data_sets) == 1:
             # A single data set is also described at the top level, as in the summary of a run.
             document = self._first_experiment.as_dict() | document
-        texts = {name: config_yaml(loaded.config) for name, loaded in self._configs_by_file.items()}
-        texts[SWEEP_TABLE] = rows_csv([run.as_dict() for run in runs])
-        texts[RANKING] = rows_csv([row.as_dict() for row in summary.ranking])
-        if MEAN_RANKS in self.files:
-            texts[MEAN_RANKS] = rows_csv([row.as_dict() for row in summary.mean_ranks])
-        texts[SUMMARY] = json_text(document)
-        for name, text in texts.items():
-            write_text(folder / name, text)
+        summary_text = json_text(document)
+        is_unchanged = self._resumed and json.loads(summary_text) == self._resumed.outline.document
+        if self._has_new_runs or not is_unchanged:
+            for name, text in (self._texts(summary, runs) | {SUMMARY: summary_text}).items():
+                write_text(folder / name, text)
         return summary, document
 
-    def _adds_nothing_to(self, resumed: SweepSummary) -> bool:
-        """Return whether the resumed sweep has all trials already, and needs no rewriting."""
-        if resumed.status != "complete" or resumed.has_outdated_tables:
-            return False
-        return sum(row.runs for row in resumed.ranking) == len(self._sweep.trials)
+    def _texts(self, summary: SweepSummary, runs: list[SweepRun]) -> dict[str, str]:
+        """Return the content of the folder's configs and tables, by the name of their file."""
+        design = self._sweep.design
+        configs = [config_yaml(loaded.config) for loaded in self._sweep.configs.values()]
+        comparisons = [each.as_dict() for each in summary.comparisons]
+        texts = dict(zip(self._config_files, configs, strict=True)) | {
+            SETTINGS: design.settings_file.text if design.settings_file else "",
+            IMPORTED: rows_csv(design.imported.as_rows()),
+            SWEEP_TABLE: rows_csv([run.as_dict() for run in runs]),
+            RANKING: rows_csv([row.as_dict() for row in summary.ranking]),
+            MEAN_RANKS: rows_csv([row.as_dict() for row in summary.mean_ranks]),
+            COMPARISONS: rows_csv(comparisons, list(SettingComparison.model_fields)),
+        }
+        return {name: text for name, text in texts.items() if name in self.files}
 
     def _summarise(self, runs: list[SweepRun], ended: bool) -> SweepSummary:
         """Return the sweep's summary, with the settings ranked by the `runs` that have finished."""
         sweep = self._sweep
         first = self._first_experiment
-        ranking = rank_settings(runs)
-        return SweepSummary(
+        summary = SweepSummary(
             format_version=FORMAT_VERSION,
             kind="sweep",
             status=self._status(runs) if ended else UNFINISHED,
@@ -271,18 +248,43 @@ class SweepRecord:
             compute=first.compute,
             input_files=self._input_files(),
             data_notes=[note for data_set in self._data_sets for note in data_set.data_notes],
-            over=sweep.axes,
+            over=sweep.design.axes,
             seeds=list(sweep.seeds[self._data_sets[0].name]),
-            ranking=ranking,
+            ranking=[],
             files=self.files,
-            test=sweep.test,
+            test=sweep.design.test,
             data_sets=self._data_sets,
-            mean_ranks=mean_ranks(ranking, len(sweep.settings), sweep.test),
+            mean_ranks=[],
+            trials=sweep.design.redraws_test_rows,
+            settings=[self._describe(setting) for setting in sweep.settings],
+            against=sweep.design.against,
+            comparisons=[],
+            rank_test=None,
+            threads_per_run=1 if self.side_by_side else first.threads,
+        )
+        if self._resumed is not None and not self._has_new_runs and not self.waiting:
+            with self._resumed.reading():
+                earlier = {name: getattr(self._resumed.sweep, name) for name in _PROVENANCE_FIELDS}
+            summary = summary.model_copy(update=earlier)
+        return with_verdicts(summary, runs)
+
+    def _describe(self, setting: Setting) -> SettingSummary:
+        """Return what the summary says of one setting."""
+        descriptions = []
+        if setting.kind == "rival":
+            descriptions = [RIVALS[setting.name].description(each.task) for each in self._data_sets]
+        return SettingSummary(
+            name=setting.name,
+            kind=setting.kind,
+            values=setting.values,
+            overrides=setting.overridden_values,
+            descriptions=list(dict.fromkeys(descriptions)),
+            not_run=self._not_run[setting.name],
         )
 
     def _status(self, runs: list[SweepRun]) -> str:
         """Return the status of a sweep that has ended after these `runs`."""
-        if len(runs) < len(self._sweep.trials):
+        if len(runs) < len(self.planned):
             return "interrupted"
         return "failed" if any(run.error for run in runs) else "complete"
 
@@ -294,7 +296,5 @@ class SweepRecord:
         return list(dict.fromkeys(paths))
 
 
-def _run_key(trial: SweepTrial) -> _RunKey:
-    """Return the key of a trial, with its texts escaped as in sweep.csv to match stored rows."""
-    texts = [trial.data_set, *trial.setting.values()]
-    return (*map(spreadsheet_text, texts), trial.seed)
+def _key_of(run: PlannedRun) -> tuple[str, str, int]:
+    return run.data_set, run.setting.name, run.seed

@@ -11,6 +11,7 @@ loading them.
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from math import sqrt
 from statistics import fmean
 from typing import TYPE_CHECKING, Any, Self
@@ -45,7 +46,14 @@ _ADDED_TO_RUN: Document = {
     "scored_rows": {},
 }
 _ADDED_TO_VARIANT: Document = {"flops": None}
-_ADDED_TO_SWEEP: Document = {"test": False}
+_ADDED_TO_SWEEP: Document = {
+    "test": False,
+    "trials": False,
+    "against": None,
+    "comparisons": [],
+    "rank_test": None,
+    "threads_per_run": None,
+}
 _ADDED_TO_SWEEP_RUN: Document = {"test_error": None, "data_set": _UNNAMED_DATA_SET}
 _ADDED_TO_RANKED_SETTING: Document = {
     "mean_test_error": None,
@@ -55,6 +63,7 @@ _ADDED_TO_RANKED_SETTING: Document = {
     "mean_total_s": None,
     "std_total_s": None,
     "data_set": _UNNAMED_DATA_SET,
+    "among_best": None,
 }
 
 
@@ -157,42 +166,54 @@ def upgrade_comparison(stored: Document) -> Document:
 def upgrade_sweep(stored: Document) -> Document:
     """Return the fields of a `SweepSummary` for the stored summary of a sweep."""
     upgraded = _ADDED_TO_PROVENANCE | _ADDED_TO_SWEEP | stored
-    # The release that began to list the data sets also added columns to the tables.
-    upgraded["has_outdated_tables"] = "data_sets" not in stored
+    upgraded["lacks_tests"] = "settings" not in stored
     with suppress(*_DAMAGE_ERRORS):
         data_sets = stored.get("data_sets") or [stored | {"name": _UNNAMED_DATA_SET}]
         upgraded["data_sets"] = [_ADDED_TO_DATA | data_set for data_set in data_sets]
     with suppress(*_DAMAGE_ERRORS):
+        if "settings" not in stored:
+            axes = stored["over"]
+            combinations = [dict(zip(axes, each, strict=True)) for each in product(*axes.values())]
+            upgraded["settings"] = [
+                {"name": _name_of(values), "kind": "elm", "values": values}
+                for values in combinations
+            ]
+    with suppress(*_DAMAGE_ERRORS):
         upgraded["ranking"] = [
-            _gather_setting(_ADDED_TO_RANKED_SETTING | row, stored["over"])
+            _gather_values(_ADDED_TO_RANKED_SETTING | row, stored["over"])
             for row in stored["ranking"]
         ]
     with suppress(*_DAMAGE_ERRORS):
-        if "mean_ranks" in stored:
-            mean_ranks = [_gather_setting(row, stored["over"]) for row in stored["mean_ranks"]]
-        else:
-            # With a single data set, a setting's mean rank is its rank.
-            mean_ranks = [
-                {"setting": row["setting"], "mean_val_rank": row["rank"], "mean_test_rank": None}
-                for row in upgraded["ranking"]
-            ]
-        upgraded["mean_ranks"] = mean_ranks
+        # Without tests the mean ranks are incomplete, and are worked out again with those.
+        rows = [] if upgraded["lacks_tests"] else stored["mean_ranks"]
+        upgraded["mean_ranks"] = [_gather_values(row, stored["over"]) for row in rows]
     return upgraded
 
 
 def upgrade_sweep_run(row: Document, varied_keys: Collection[str]) -> Document:
     """Return the fields of a `SweepRun` for a row of sweep.csv whose numbers have been parsed."""
-    upgraded = _gather_setting(_ADDED_TO_SWEEP_RUN | row, varied_keys)
-    upgraded["optimistic"] = row["optimistic"] == "True"
+    upgraded = _gather_values(_ADDED_TO_SWEEP_RUN | row, varied_keys)
+    upgraded["optimistic"] = row["optimistic"] == "True" if row["optimistic"] else None
     upgraded["error"] = row["error"] or None
+    upgraded["chosen"] = row.get("chosen") or None
     return upgraded
 
 
-def _gather_setting(row: Document, varied_keys: Collection[str]) -> Document:
-    """Return a sweep's table row with its columns for config keys moved into a `setting` dict."""
-    setting = {key: row[key] for key in varied_keys}
+def _gather_values(row: Document, varied_keys: Collection[str]) -> Document:
+    """Return a sweep's table row with its columns for config keys moved into a `values` dict.
+
+    A row from before settings had names is named after those values.
+    """
+    values = {key: row[key] for key in varied_keys}
     other_columns = {name: value for name, value in row.items() if name not in varied_keys}
-    return other_columns | {"setting": setting}
+    return {"setting": _name_of(values)} | other_columns | {"values": values}
+
+
+def _name_of(values: dict[str, str]) -> str:
+    # The import is here because only sweeps need it, and it would load pydantic for every folder.
+    from elmctl.summaries.sweep import name_of_values
+
+    return name_of_values(values)
 
 
 def upgrade_step(step: "Step", experiment: "Experiment") -> "Step":

@@ -106,9 +106,9 @@ def test_many_known_columns_give_a_bounded_number_of_inputs(elmctl, column_count
     settings = {"horizon": 24, "lags": 2, "known": names}
     table = pd.DataFrame(values, columns=[*names, "y"])
     config = write_config([{"grow": 1, "init": "identity"}], table, forecast=settings)
-    inputs = re.search(r"write grow: (\d+)", elmctl("validate", config).err)[1]
+    inputs = re.search(r"of ([\d,]+) inputs", elmctl("validate", config).out)[1]
     # Beside two lags and two means, each column has the origin and 24 steps, or else 15.
-    assert int(inputs) == 4 + {20: 20 * 25, 60: 60 * 16}[column_count]
+    assert int(inputs.replace(",", "")) == 4 + {20: 20 * 25, 60: 60 * 16}[column_count]
 
 
 def test_inspect_points_dates_and_values_to_forecasting(elmctl):

@@ -11,7 +11,7 @@ from support import smooth_table, summary, write_config
 
 from elmctl.display.blocks import Facts, Grid
 from elmctl.display.latex import as_latex
-from elmctl.studies.sweep import Sweep
+from elmctl.studies.sweep.plan import Sweep
 
 OVER = ("--over", "model.activation=tanh,relu,linear")
 STUDY = ("sweep", "num.yaml", "kinds.yaml", *OVER, "--seeds", 3, "--test")
@@ -161,14 +161,21 @@ def test_other_data_is_not_resumed(elmctl):
     assert "(more.csv) file has changed" in elmctl(*command, "--resume", code=2).err
 
 
-def test_the_best_of_each_group_is_bold(elmctl):
-    lines = elmctl(*STUDY, "--format", "latex").out.splitlines()
-    rows = [line.split(" & ") for line in lines if " & " in line][1:]
-    assert [row[0] for row in rows[::3]] == ["num (rmse)", "kinds (error rate)", "mean rank"]
-    for start in (0, 3, 6):
-        cells = [row[2] for row in rows[start : start + 3]]
-        values = [float(cell.removeprefix(r"\textbf{").split()[0].rstrip("}")) for cell in cells]
-        assert [r"\textbf" in cell for cell in cells] == [own == min(values) for own in values]
+def test_those_not_shown_worse_than_the_best_are_bold(elmctl):
+    sizes = "--over", "schedule=[{grow: 1}],[{grow: 20}],[{grow: 21}]"
+    lines = elmctl(
+        "sweep", "num.yaml", "kinds.yaml", *sizes, "--trials", 8, "--format", "latex"
+    ).out.splitlines()
+    rows = [line.split(" & ") for line in lines if " & " in line][1:7]
+    assert [row[0] for row in rows] == ["num", "(rmse)", "", "kinds", "(error rate)", ""]
+    among_best = {(r["data_set"], r["schedule"]): r["among_best"] for r in summary()["ranking"]}
+    expected = [
+        among_best[name, size]
+        for name in ("num", "kinds")
+        for size in summary()["over"]["schedule"]
+    ]
+    assert [r"\textbf" in row[2] for row in rows] == expected
+    assert set(expected) == {True, False}
 
 
 ODD = ["[a]", "*b_c", r"\input{x} 100% #1 $&", 'a--b ~^<>|"`', "Größe é Ł", "名 α 😀", "a\nb\x1b"]
@@ -201,7 +208,11 @@ def test_figures_as_pdf_with_fonts_that_publishers_take(elmctl):
     elmctl(*STUDY)
     elmctl("report", "runs/001", "--figures", "figures", "--figure-format", "pdf")
     files = sorted(Path("figures").iterdir())
-    assert [file.name for file in files] == ["1-sweep-1-num.pdf", "1-sweep-2-kinds.pdf"]
+    assert [file.name for file in files] == [
+        "1-ranks.pdf",
+        "1-sweep-1-num.pdf",
+        "1-sweep-2-kinds.pdf",
+    ]
     content = files[0].read_bytes()
     assert content.startswith(b"%PDF")
     assert b"/Type3" not in content

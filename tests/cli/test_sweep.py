@@ -6,7 +6,7 @@ import pytest
 from support import summary, write_config
 
 from elmctl.config.load import load_config
-from elmctl.studies.sweep import Sweep
+from elmctl.studies.sweep.plan import Sweep, SweepDesign
 
 
 def test_settings_times_seeds_are_ranked_by_their_mean(elmctl):
@@ -40,8 +40,8 @@ def test_settings_times_seeds_are_ranked_by_their_mean(elmctl):
 
 
 def test_no_seed_trains_on_or_scores_the_test_rows():
-    sweep = Sweep({"data": load_config(write_config(data={"test": 0.3}))}, {}, 2, test=False)
-    datasets = [sweep._prepare_experiment(trial).dataset for trial in sweep.trials]
+    sweep = Sweep({"data": load_config(write_config(data={"test": 0.3}))}, SweepDesign(2))
+    datasets = [sweep.prepare_experiment(trial).dataset for trial in sweep.planned_runs()]
     used = [{*d.training.targets[:, 0], *d.validation.targets[:, 0]} for d in datasets]
     assert used[0] == used[1]
     assert set(datasets[0].validation.targets[:, 0]) != set(datasets[1].validation.targets[:, 0])
@@ -49,7 +49,7 @@ def test_no_seed_trains_on_or_scores_the_test_rows():
 
 
 def test_finished_runs_are_on_disk_before_the_sweep_ends(elmctl, monkeypatch):
-    seen, make = [], Sweep._prepare_experiment
+    seen, make = [], Sweep.prepare_experiment
 
     def watching(sweep, trial):
         if trial.seed == 2:
@@ -57,7 +57,7 @@ def test_finished_runs_are_on_disk_before_the_sweep_ends(elmctl, monkeypatch):
         return make(sweep, trial)
 
     monkeypatch.setattr("elmctl.cli.sweep.SAVE_INTERVAL_SECONDS", 0)
-    monkeypatch.setattr(Sweep, "_prepare_experiment", watching)
+    monkeypatch.setattr(Sweep, "prepare_experiment", watching)
     elmctl("sweep", write_config(), "--seeds", 3)
     assert seen == [("unfinished", 2)]
 

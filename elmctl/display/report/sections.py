@@ -1,11 +1,9 @@
 """What a report shows of each kind of result folder."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import cycle
 from pathlib import Path
-from statistics import fmean
 
 from elmctl.config.load import load_config
 from elmctl.display.blocks import Block, Facts, Grid, format_number
@@ -17,10 +15,10 @@ from elmctl.display.pages.forecast import (
 )
 from elmctl.display.pages.rules import rule_table
 from elmctl.display.pages.run import Fact, headline, run_facts, step_table
-from elmctl.display.pages.study import errors_are_comparable, setting_cells, varies_validation
 from elmctl.display.pages.sweep import describe_best_setting, sweep_page
 from elmctl.display.pages.update import update_facts, update_table
 from elmctl.display.report.figures import forecast, model, steps
+from elmctl.display.report.figures import sweep as sweep_figures
 from elmctl.display.report.figures.steps import Series
 from elmctl.display.report.figures.style import (
     GUIDE_COLOUR,
@@ -35,12 +33,12 @@ from elmctl.errors import InputError
 from elmctl.files import format_path
 from elmctl.results.compare_folder import steps_file
 from elmctl.results.folder import CONFIG, DIAGNOSTICS, STEPS
-from elmctl.results.serialise import Row, spreadsheet_text
+from elmctl.results.serialise import Row
 from elmctl.results.stored import StoredResult
+from elmctl.studies.sweep.verdicts import with_verdicts
 from elmctl.summaries.diagnostics import Diagnostics
 from elmctl.summaries.record import required
 from elmctl.summaries.run import RunSummary
-from elmctl.summaries.sweep import SweepRun, SweepSummary
 from elmctl.text import listed, quoted
 
 MAX_TARGETS_PLOTTED = 8
@@ -257,44 +255,16 @@ def _add_comparison(section: ReportSection, result: StoredResult) -> None:
 
 
 def _add_sweep(section: ReportSection, result: StoredResult) -> None:
-    """Fill a section with a sweep's table, and a figure of the runs' errors on each data set."""
+    """Fill a section with a sweep's tables, and figures of its errors and its mean ranks."""
     summary = result.sweep
+    all_runs = result.read_sweep_runs()
+    if summary.lacks_tests:
+        summary = with_verdicts(summary, all_runs)
     _add_data_notes(section, summary.data_notes)
     section.blocks += sweep_page(result.folder, summary)
-    all_runs = result.read_sweep_runs()
-    part = "test" if summary.test else "validation"
-    has_several_data_sets = len(summary.data_sets) > 1
-    for number, data_set in enumerate(summary.data_sets, start=1):
-        runs = all_runs
-        if has_several_data_sets:
-            runs = [run for run in all_runs if run.data_set == spreadsheet_text(data_set.name)]
-        errors = _errors_by_setting(runs, summary)
-        if not errors:
-            continue
-        measure = f"{part} {data_set.metric}"
-        picture = steps.plot_sweep_errors(errors, measure, errors_are_comparable(summary))
-        if has_several_data_sets:
-            name = re.sub(r"\W+", "-", f"sweep {number} {data_set.name}")
-            picture = replace(picture, name=name, caption=f"{data_set.name}. {picture.caption}")
-        section.pictures.append(picture)
-    if section.pictures and len(summary.mean_ranks) > 1 and not varies_validation(summary):
-        section.lead = f"The best setting in validation is {describe_best_setting(summary)}."
-
-
-def _errors_by_setting(runs: list[SweepRun], summary: SweepSummary) -> dict[str, list[float]]:
-    """Return the errors of the complete runs by the label of their setting, the lowest mean first.
-
-    They are test errors if the sweep has them. A setting with a failed run has fewer errors than
-    the others, and comes after them.
-    """
-    errors: dict[str, list[float]] = {}
-    for run in runs:
-        if run.status == "complete":
-            label = ", ".join(setting_cells(run.setting, summary)) or "the config"
-            error = run.test_error if summary.test else run.val_error
-            errors.setdefault(label, []).append(required(error, "a run's error"))
-    labels = sorted(errors, key=lambda label: (-len(errors[label]), fmean(errors[label])))
-    return {label: errors[label] for label in labels}
+    section.pictures += sweep_figures.plot_sweep(summary, all_runs)
+    if section.pictures and (best := describe_best_setting(summary)):
+        section.lead = f"The best setting in validation is {best}."
 
 
 def _overview(results: list[StoredResult]) -> ReportSection:

@@ -61,7 +61,7 @@ class Rival(ABC):
         limit = experiment.config.compute.memory_limit
         if limit is None:
             return None
-        needed = ROW_COPIES * sizes.row_bytes + self.working_bytes(sizes)
+        needed = self.memory_bytes(experiment)
         available = MemoryBudget(limit).array_bytes
         if needed <= available:
             return None
@@ -69,6 +69,11 @@ class Rival(ABC):
             f"its {sizes.rows:,} rows would need about {format_bytes(needed)} of memory; "
             f"compute.memory_limit leaves {format_bytes(available)}"
         )
+
+    def memory_bytes(self, experiment: Experiment) -> int:
+        """Estimate the memory that the rival takes on this data."""
+        sizes = Sizes.from_experiment(experiment)
+        return ROW_COPIES * sizes.row_bytes + self.working_bytes(sizes)
 
     @abstractmethod
     def method(self, task: str) -> str:

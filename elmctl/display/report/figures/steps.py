@@ -18,14 +18,12 @@ from elmctl.display.report.figures.style import (
     choose_scale,
     engine_colour,
     new_axes,
-    short_label,
 )
 from elmctl.fitting.safeguards import MAX_DRIFT
 from elmctl.results.serialise import Row
 from elmctl.summaries.comparison import VariantSummary
 from elmctl.summaries.record import required
 
-MAX_SETTINGS_SHOWN = 30
 # The markers of more steps than this would merge into a thick line, and are left out.
 MAX_STEP_MARKERS = 150
 
@@ -189,34 +187,3 @@ def plot_total_times(variants: Sequence[VariantSummary]) -> Picture:
     axes.margins(x=0.12)
     axes.grid(False, axis="y")
     return Picture("total", "Total time, with the engine's part in colour", figure)
-
-
-def plot_sweep_errors(
-    errors_by_setting: dict[str, list[float]], measure: str, are_comparable: bool
-) -> Picture:
-    """Draw a line of dots for each setting of a sweep: one for each seed, and a bar at their mean.
-
-    Parameters
-    ----------
-    errors_by_setting
-        The errors of each setting's runs, with the best setting first. A long list is cut short.
-    measure
-        The name of the error, such as "test rmse".
-    are_comparable
-        Whether the settings were scored alike. Only then does the first get a star as the best.
-    """
-    settings = list(errors_by_setting)[:MAX_SETTINGS_SHOWN]
-    figure, axes = new_axes(measure.replace("_", " "), "", height=1.2 + 0.3 * len(settings))
-    for position, setting in enumerate(settings):
-        errors = errors_by_setting[setting]
-        heights = [position] * len(errors)
-        axes.plot(errors, heights, "o", color=DATA_COLOUR, alpha=0.4, markeredgewidth=0)
-        mean_marker = "*" if are_comparable and position == 0 else "|"
-        axes.plot(np.mean(errors), position, mean_marker, color=HIGHLIGHT_COLOUR, markersize=13)
-    axes.set_yticks(range(len(settings)), [short_label(setting, 34) for setting in settings])
-    # The limits are reversed to put the first setting at the top.
-    axes.set_ylim(len(settings) - 0.5, -0.5)
-    caption = "Error by setting: a dot a seed, a bar the mean"
-    if are_comparable:
-        caption += ", a star the best"
-    return Picture("sweep", caption, figure)
