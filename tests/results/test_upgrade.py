@@ -55,13 +55,13 @@ def test_a_later_run_gains_only_what_it_did_not_record():
 def test_a_sweep_of_the_first_release():
     stored = StoredResult.open(STORED / "v1/sweep")
     sweep = stored.sweep
-    assert sweep.has_outdated_tables
+    assert sweep.lacks_tests
     assert [(data_set.name, data_set.rows.train) for data_set in sweep.data_sets] == [
         ("config", 48)
     ]
-    assert [(row.setting, row.mean_val_rank) for row in sweep.mean_ranks] == [
-        ({"model.ridge": "0.1"}, 1),
-        ({"model.ridge": "10"}, 2),
+    assert [(row.setting, row.values, row.rank) for row in sweep.ranking] == [
+        ("model.ridge=0.1", {"model.ridge": "0.1"}, 1),
+        ("model.ridge=10", {"model.ridge": "10"}, 2),
     ]
     runs = stored.read_sweep_runs()
     assert {(run.data_set, run.test_error, run.optimistic, run.error) for run in runs} == {

@@ -59,7 +59,7 @@ def test_a_sweep(elmctl):
     printed = json.loads(elmctl("sweep", first, "second.yaml", "--out", "swept", *options).out)
     stored = StoredResult.open(Path("swept"))
     assert_round_trip(stored.sweep, summary("swept"))
-    assert stored.sweep.mean_ranks[0].setting.keys() == {"model.ridge"}
+    assert stored.sweep.mean_ranks[0].values.keys() == {"model.ridge"}
     runs = stored.read_sweep_runs()
     assert len(runs) == 8
     for run, row in zip(runs, printed["runs"], strict=True):
