@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 # The results are saved after a run only if this long has passed since the last save. That bounds
 # both the time spent on writing and the finished work that a killed process loses.
 SAVE_INTERVAL_SECONDS = 1.0
+# With hundreds of settings a save is slow, so the next one also waits this many times as long.
+SAVE_INTERVAL_FACTOR = 10
 
 
 def sweep(
@@ -198,7 +200,7 @@ def _make_waiting_runs(
         results = (plan.run(planned, workers) for planned in waiting)
     failure_by_message: dict[str | None, ElmctlError] = {}
     record.write(folder, ended=False)
-    last_save_time = monotonic()
+    next_save_time = monotonic() + SAVE_INTERVAL_SECONDS
     with (
         suppress(KeyboardInterrupt),
         closing(results),
@@ -209,9 +211,10 @@ def _make_waiting_runs(
             if failure:
                 failure_by_message[run.error] = failure
             advance(f"{run.data_set}, {run.setting}, seed {run.seed}")
-            if monotonic() - last_save_time >= SAVE_INTERVAL_SECONDS:
+            if (now := monotonic()) >= next_save_time:
                 record.write(folder, ended=False)
-                last_save_time = monotonic()
+                pause = max(SAVE_INTERVAL_SECONDS, SAVE_INTERVAL_FACTOR * (monotonic() - now))
+                next_save_time = monotonic() + pause
     # Runs finish in any order, and the message should not depend on that.
     return [failure_by_message[run.error] for run in record.runs if run.error in failure_by_message]
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,8 @@ class Place:
         The text of that line.
     is_override
         Whether the value overrides the config, as one after --set does.
+    folder
+        The folder that a path given here is relative to, if that is not the config's.
     """
 
     source: str
@@ -46,6 +49,7 @@ class Place:
     column: int = 0
     text: str = ""
     is_override: bool = False
+    folder: Path | None = None
 
     def describe(self, message: str) -> str:
         """Return the message with this place in front, and any source line below with a caret."""

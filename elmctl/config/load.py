@@ -195,8 +195,9 @@ def _with_absolute_paths(config: Config, root: Node, folder: Path) -> Config:
         written = getattr(section, key)
         if not isinstance(written, str):
             continue
-        is_override = root.nearest((section_name, key)).place.is_override
-        section = section.model_copy(update={key: _resolve_path(written, folder, is_override)})
+        place = root.nearest((section_name, key)).place
+        resolved = _resolve_path(written, place.folder or folder, place.is_override)
+        section = section.model_copy(update={key: resolved})
         config = config.model_copy(update={section_name: section})
     return config
 

@@ -157,7 +157,7 @@ class YamlParser:
         if self._origin.is_override:
             return self._origin
         text = self._lines[line] if line < len(self._lines) else ""
-        return Place(self._origin.source, line + 1, column + 1, text)
+        return Place(self._origin.source, line + 1, column + 1, text, folder=self._origin.folder)
 
     def _fatal(self, place: Place, message: str) -> InputError:
         """Return the error for a fault that stops the parsing, with the earlier problems listed."""

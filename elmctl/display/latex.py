@@ -2,11 +2,18 @@
 
 import unicodedata
 from collections.abc import Iterator, Sequence
+from html.entities import html5
 
 from elmctl.display.blocks import Block, Facts, Grid
 from elmctl.text import printable
 
+# These are the Greek letters that LaTeX has a command for. Settings are often named with them.
+_GREEK_LETTERS = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
 _LATEX_BY_CHARACTER = {
+    **{html5[f"{name};"]: rf"$\{name}$" for name in _GREEK_LETTERS.split()},
     **{character: "\\" + character for character in "#$%&_{}"},
     # Without braces, the \\ that ends a row would take these as its arguments if they came next.
     **{character: "{" + character + "}" for character in "[]*"},
@@ -45,9 +52,14 @@ def as_latex(blocks: Sequence[Block]) -> str:
     Each table becomes a `tabular`. Facts and paragraphs become comments, and drawings are left out.
     """
     lines: list[str] = []
+    has_table = False
     for block in blocks:
         if isinstance(block, Grid):
+            # Without a new paragraph, LaTeX would set two tables side by side, or let them touch.
+            if has_table:
+                lines += ["", r"\bigskip"]
             lines += _tabular_lines(block)
+            has_table = True
         elif isinstance(block, Facts):
             lines += (f"% {label}: {printable(text)}" for label, text in block.pairs)
         elif isinstance(block, str):

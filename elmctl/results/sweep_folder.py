@@ -110,9 +110,8 @@ class SweepRecord:
             for role, digest in experiment.dataset.hashes.items():
                 # A setting such as data.path=other.csv reads a file that the config does not name.
                 if digest not in hashes.values():
-                    hashes[f"{role} ({', '.join(setting.values.values()) or setting.name})"] = (
-                        digest
-                    )
+                    reader = ", ".join(setting.values.values()) or setting.name
+                    hashes[f"{role} ({reader})"] = digest
             if obstacle := self._obstacle(setting, name, experiment):
                 self._not_run[setting.name][name] = obstacle
                 subject = f"{printable(setting.name)} is left out on {printable(name)}"
@@ -238,6 +237,7 @@ class SweepRecord:
         """Return the sweep's summary, with the settings ranked by the `runs` that have finished."""
         sweep = self._sweep
         first = self._first_experiment
+        settings_file = sweep.design.settings_file
         summary = SweepSummary(
             format_version=FORMAT_VERSION,
             kind="sweep",
@@ -261,6 +261,7 @@ class SweepRecord:
             comparisons=[],
             rank_test=None,
             threads_per_run=1 if self.side_by_side else first.threads,
+            settings_file=str(settings_file.origin) if settings_file else None,
         )
         if self._resumed is not None and not self._has_new_runs and not self.waiting:
             with self._resumed.reading():

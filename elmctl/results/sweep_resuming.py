@@ -1,6 +1,8 @@
 """Reading back what a stored sweep was asked to do, and checking that another can carry it on."""
 
 from elmctl.config.load import LoadedConfig, load_config
+from elmctl.errors import InputError
+from elmctl.files import format_path
 from elmctl.results.folder import CONFIG
 from elmctl.results.resuming import cannot_resume, require_same_inputs
 from elmctl.results.stored import StoredResult
@@ -35,7 +37,7 @@ def stored_design(stored: StoredResult) -> SweepDesign:
     summary = stored.sweep
     settings_file = None
     if SETTINGS in summary.files:
-        settings_file = SettingsFile.read(stored.folder / SETTINGS)
+        settings_file = SettingsFile.read(stored.folder / SETTINGS, summary.settings_file)
     imported = ImportedErrors()
     if IMPORTED in summary.files:
         seeds = seeds_by_data_set(stored_configs(stored, []), len(summary.seeds))
@@ -72,11 +74,19 @@ def runs_to_keep(
         name = _renamed_setting(run, sweep)
         match = planned.get((new_names[run.data_set], name, run.seed))
         if match is None:
-            raise cannot_resume(stored.folder, "it holds runs with other values or more seeds")
+            raise _left_out(stored, f"the setting {quoted(run.setting)}")
         if run.status == "complete" and match.setting.kind != "imported":
             identity = {"data_set": match.data_set, "setting": name, "values": match.setting.values}
             kept.append(run.model_copy(update=identity))
     return kept
+
+
+def _left_out(stored: StoredResult, what: str) -> InputError:
+    """Return the error for a command that names only new settings or configs, and not the old."""
+    return InputError(
+        f"{format_path(stored.folder)}: cannot resume, because it holds {what}, which this command "
+        "leaves out. To add to the sweep, name its earlier ones too. Or choose another --out."
+    )
 
 
 def _renamed_setting(run: SweepRun, sweep: Sweep) -> str:
@@ -99,9 +109,12 @@ def _require_same_design(stored: StoredResult, sweep: Sweep, files: list[str]) -
     summary = stored.sweep
     design = sweep.design
     if set(summary.over) != set(design.axes):
-        raise cannot_resume(folder, f"it varied {listed(summary.over) or 'no key'} alone")
+        reason = f"it varied {listed(summary.over)} alone" if summary.over else "it had no --over"
+        raise cannot_resume(folder, reason)
     if summary.trials != design.redraws_test_rows:
         raise cannot_resume(folder, f"it ran with {'--trials' if summary.trials else '--seeds'}")
+    if design.seed_count < len(summary.seeds):
+        raise cannot_resume(folder, f"it holds more seeds ({len(summary.seeds)})")
     if design.test and not summary.test:
         raise cannot_resume(folder, "it ran without --test")
     meanings = {each.name: (each.kind, each.overridden_values) for each in sweep.settings}
@@ -126,8 +139,8 @@ def _match_data_sets(
     if len(stored_data_sets) == 1 and len(sweep.configs) == 1:
         # A single data set needs no name to be matched, so its config may have been renamed.
         new_names = dict(zip(new_names, sweep.configs, strict=True))
-    if not set(new_names.values()) <= set(sweep.configs):
-        raise cannot_resume(stored.folder, "it holds other data sets")
+    if left_out := [name for name in new_names.values() if name not in sweep.configs]:
+        raise _left_out(stored, f"other data sets ({listed(left_out)})")
     current_hashes = {data_set.name: data_set.data_sha256 for data_set in data_sets}
     earlier_configs = stored_configs(stored, [])
     for data_set in stored_data_sets:

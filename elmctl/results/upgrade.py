@@ -53,6 +53,7 @@ _ADDED_TO_SWEEP: Document = {
     "comparisons": [],
     "rank_test": None,
     "threads_per_run": None,
+    "settings_file": None,
 }
 _ADDED_TO_SWEEP_RUN: Document = {"test_error": None, "data_set": _UNNAMED_DATA_SET}
 _ADDED_TO_RANKED_SETTING: Document = {

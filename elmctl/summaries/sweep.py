@@ -14,8 +14,16 @@ from elmctl.summaries.record import Real, SummaryRecord, required
 
 SettingKind = Literal["elm", "rival", "imported"]
 PLAIN_SETTING = "elmctl"  # the name of the configs as they are, in a sweep that varies nothing
+# These keys decide which rows there are, or what each counts for. "data.test" covers its sheet too.
+_KEYS_THAT_MOVE_ALL_ROWS = (
+    "data.path",
+    "data.sheet",
+    "data.skip_lines",
+    "data.test",
+    "data.weight",
+)
 _KEYS_THAT_MOVE_TEST_ROWS = (
-    *("data.path", "data.test", "data.weight"),
+    *_KEYS_THAT_MOVE_ALL_ROWS,
     *("validation.split", "validation.group", "validation.order", "validation.newest_first"),
     "validation.duplicates",
 )
@@ -262,6 +270,8 @@ class SweepSummary(Provenance, SummaryHeader):
         The test over the data sets, if there are several.
     threads_per_run
         It is 1 if runs were made side by side, and otherwise `threads`.
+    settings_file
+        The absolute path of the file after `--settings`, which its own paths are relative to.
     lacks_tests
         Whether the folder comes from an elmctl that tested no differences, so that the tests are
         still to be made from its runs. It is set on reading, and is never stored.
@@ -281,6 +291,7 @@ class SweepSummary(Provenance, SummaryHeader):
     comparisons: list[SettingComparison]
     rank_test: RankTest | None
     threads_per_run: int | None
+    settings_file: str | None
     lacks_tests: bool = Field(default=False, exclude=True)
 
     @property
@@ -291,13 +302,13 @@ class SweepSummary(Provenance, SummaryHeader):
     @property
     def varies_validation(self) -> bool:
         """Whether a setting changes the validated rows or their weights."""
-        prefixes = ("validation", "data.weight", "data.path")
+        prefixes = ("validation", *_KEYS_THAT_MOVE_ALL_ROWS)
         return any(key.startswith(prefixes) for key in self.varied_keys)
 
     @property
     def errors_are_comparable(self) -> bool:
         """Whether the errors that are shown come from the same rows under every setting."""
         if not self.test:
-            return not self.varies_validation and "data.test" not in self.varied_keys
+            return not self.varies_validation
         # The other keys of `validation` act only after the test rows have been set aside.
         return not any(key.startswith(_KEYS_THAT_MOVE_TEST_ROWS) for key in self.varied_keys)

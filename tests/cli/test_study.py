@@ -181,6 +181,13 @@ def test_those_not_shown_worse_than_the_best_are_bold(elmctl):
 ODD = ["[a]", "*b_c", r"\input{x} 100% #1 $&", 'a--b ~^<>|"`', "Größe é Ł", "名 α 😀", "a\nb\x1b"]
 
 
+def test_greek_letters_are_maths_and_two_tables_stand_apart():
+    table = Grid(["name"], [["\N{GREEK SMALL LETTER LAMDA} \N{GREEK CAPITAL LETTER OMEGA}"]], "<")
+    text = as_latex([table, table])
+    assert r"$\lambda$ $\Omega$ \\" in text
+    assert "\\end{tabular}\n\n\\bigskip\n\\begin{tabular}" in text
+
+
 def test_user_text_stays_text():
     text = as_latex([Grid(["name"], [[name] for name in ODD], "<"), Facts([("Data", "a\n\\b")])])
     assert r"\textbackslash{}input\{x\} 100\% \#1 \$\& \\" in text

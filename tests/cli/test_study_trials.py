@@ -1,6 +1,8 @@
 """A study with trials, named settings, rivals and the user's own methods."""
 
 import json
+import os
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +11,9 @@ import pytest
 from scipy import stats
 from support import ROOT, smooth_table, summary, write_config
 
+from elmctl.config.load import load_config
 from elmctl.studies.sweep import parallel
-from elmctl.studies.sweep.plan import Sweep
+from elmctl.studies.sweep.plan import Sweep, SweepDesign
 
 SETTINGS = """
 ELM: {schedule: [{grow: 30}]}
@@ -128,6 +131,7 @@ def test_a_method_of_the_user_is_scored_on_the_written_rows(elmctl):
         ("setting,seed,test_error\nmine,0,1\nmine,0,2\n", "Keep one row"),
         ("setting,seed,test_error\nmine,0,-1\n", "a number from 0"),
         ("setting,data_set,seed,test_error\nmine,konfig,0,1\n", "no data set 'konfig'"),
+        ("setting,seed,test_error\nmine,0,5%\n", "not in percent"),
         ("setting,seed,test_error\nELM,0,1\n", "called 'ELM'"),
     ],
 )
@@ -198,3 +202,68 @@ def test_a_helper_process_gives_the_same_runs_and_its_death_loses_none(elmctl, m
     elmctl(*STUDY, "--trials", 2, "--threads", 2, "--out", "shared")
     assert len(answers) == 3  # It said that it was ready, and made two runs.
     pd.testing.assert_frame_equal(runs("shared"), runs("alone"))
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_helper_ends_with_its_sweep_in_the_middle_of_a_run():
+    os.mkfifo("silent.csv")  # Nothing is ever written here, so the run never ends.
+    configs = {"config": load_config(Path("config.yaml"), ["data.path=silent.csv"])}
+    design = SweepDesign(seed_count=1)
+    with parallel._start_helper() as helper:
+        try:
+            assert parallel._ask(helper, (configs, design)) == "ready"
+            pickle.dump(next(Sweep(configs, design).planned_runs()), helper.stdin)
+            helper.stdin.close()
+            assert helper.wait(30) == 0
+        finally:
+            helper.kill()
+
+
+@pytest.mark.skipif(not Path("/dev/fd").exists(), reason="needs /dev/fd")
+def test_a_pipe_that_must_be_read_twice_is_explained(elmctl):
+    reader, writer = os.pipe()
+    with os.fdopen(writer, "w") as pipe:
+        TABLE[:40].to_csv(pipe, index=False)
+    command = ("sweep", "config.yaml", "--set", f"data.path=/dev/fd/{reader}")
+    error = elmctl(*command, "--over", "data.drop=a,b", code=2).err
+    os.close(reader)
+    assert "If it is a pipe, save its data first" in error
+
+
+def test_a_path_is_relative_to_the_settings_file_even_after_resuming(elmctl):
+    Path("plans").mkdir()
+    TABLE.assign(y=10 * TABLE.y).to_csv("plans/data.csv", index=False)
+    Path("plans/settings.yaml").write_text("Plain: {}\nTenfold: {data.path: data.csv}")
+    elmctl("sweep", "config.yaml", "--settings", "plans/settings.yaml", "--trials", 1, "--out", "o")
+    elmctl("sweep", "--resume", "--out", "o", "--trials", 2)
+    errors = runs("o").pivot(index="seed", columns="setting", values="test_error")
+    assert (errors.Tenfold / errors.Plain).tolist() == pytest.approx([10, 10])
+
+
+def test_a_setting_that_fails_loses_and_is_never_marked(elmctl):
+    Path("other.yaml").write_text(Path("config.yaml").read_text())
+    Path("settings.yaml").write_text("Good: {}\nBad: {model: {ridge: 0, activation: linear}}")
+    elmctl(*STUDY, "other.yaml", "--trials", 2, code=3)
+    bad = by_name(summary()["mean_ranks"])["Bad"]
+    assert (bad["among_best"], bad["ties"], bad["losses"]) == (False, 0, 2)
+    elmctl("sweep", "--resume", "--out", "runs/001", "--against", "Bad", code=3)
+    assert by_name(summary()["mean_ranks"])["Good"]["wins"] == 2
+
+
+def test_no_setting_is_advised_if_their_rows_differ(elmctl):
+    command = ("sweep", "config.yaml", "--trials", 1, "--over")
+    assert "To use" in elmctl(*command, "model.ridge=1,2").out
+    assert "To use" not in elmctl(*command, "data.test=0.2,0.4").out
+
+
+def test_the_columns_of_errors_may_be_named_as_in_a_spreadsheet(elmctl):
+    Path("mine.csv").write_text("Method;Data set;Trial;Test error\nMine;config;0;0,25\n")
+    elmctl("sweep", "config.yaml", "--trials", 1, "--errors", "mine.csv")
+    assert by_name(summary()["ranking"])["Mine"]["mean_test_error"] == 0.25
+
+
+def test_resuming_with_only_the_new_settings_names_one_that_is_left_out(elmctl):
+    elmctl(*STUDY, "--trials", 1, "--out", "out")
+    Path("settings.yaml").write_text("New: {}")
+    error = elmctl(*STUDY, "--resume", "--out", "out", code=2).err
+    assert "the setting 'ELM', which this command leaves out" in error

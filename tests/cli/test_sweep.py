@@ -57,6 +57,7 @@ def test_finished_runs_are_on_disk_before_the_sweep_ends(elmctl, monkeypatch):
         return make(sweep, trial)
 
     monkeypatch.setattr("elmctl.cli.sweep.SAVE_INTERVAL_SECONDS", 0)
+    monkeypatch.setattr("elmctl.cli.sweep.SAVE_INTERVAL_FACTOR", 0)
     monkeypatch.setattr(Sweep, "prepare_experiment", watching)
     elmctl("sweep", write_config(), "--seeds", 3)
     assert seen == [("unfinished", 2)]

@@ -74,7 +74,7 @@ def sweep_page(folder: Path, summary: SweepSummary, for_paper: bool = False) -> 
             facts.append(("Not run", f"{setting.name} on {name}: {reason}"))
     # The table marks the best test errors, but a setting must not be chosen by those.
     if summary.test and (best := describe_best_setting(summary)):
-        facts.append(("To use", f"{best}, which of the ELMs ranks first in validation"))
+        facts.append(("To use", f"{best}: first among the ELMs in validation"))
     facts.append(("Results", format_path(folder)))
     return [*page, Facts(facts)]
 
@@ -145,9 +145,11 @@ def _describe_tests(summary: SweepSummary, labels: SettingLabels) -> list[tuple[
 def _describe_rank_test(test: RankTest, labels: SettingLabels) -> list[tuple[str, str]]:
     """Explain the table of mean ranks."""
     finding = "differ" if test.p_value < SIGNIFICANCE_LEVEL else "are not shown to differ"
+    p_value = format_p_value(test.p_value)
+    p_text = p_value.replace("<", "< ") if p_value.startswith("<") else f"= {p_value}"
     text = (
         f"over {counted(test.data_sets, 'data set')} the settings {finding} "
-        f"({test.method.capitalize()}'s test: p {format_p_value(test.p_value)})"
+        f"({test.method.capitalize()}'s test: p {p_text})"
     )
     if test.critical_difference is not None:
         text += f"; the critical difference is {test.critical_difference:.2f} (Nemenyi)"

@@ -9,11 +9,13 @@ from elmctl.config.schema import Reading
 from elmctl.data.columns.numbers import read_number_column
 from elmctl.storage.budget import MemoryBudget
 from elmctl.tables.hints import Hints
-from elmctl.tables.names import matching_columns
+from elmctl.tables.names import fold_name
 from elmctl.tables.table import Table
 from elmctl.text import counted, listed, quoted, suggest_name
 
 FIGURE_COLUMNS = ("val_error", "test_error", "nodes", "total_s")
+# Other names that a file may have for a column.
+_SYNONYMS = {"method": "setting", "dataset": "data_set", "trial": "seed"}
 # The figures of one run, by the name of their column. Those that the file lacks are left out.
 Figures = dict[str, float]
 
@@ -75,24 +77,16 @@ def read_imported_errors(path: str, seeds: Mapping[str, range], by_test: bool) -
     column = _error_column(by_test)
     needed = ["setting", *(["data_set"] if len(seeds) > 1 else []), "seed", column]
     table = Table(path, Reading.model_construct(), Hints(needed), MemoryBudget.for_one_pass())
-    columns = {}
-    for name in ("setting", "data_set", "seed", *FIGURE_COLUMNS):
-        if matches := matching_columns(name, table.names):
-            columns[name] = matches[0]
-        elif name in needed:
-            raise table.source.error(
-                f"there is no column {quoted(name)}. Give it the columns {listed(needed)}, where "
-                "setting is the name of your method."
-            )
+    columns = _find_columns(table, needed)
     numbers = {
         name: np.array(read_number_column(table, columns[name])[:])
         for name in ("seed", *FIGURE_COLUMNS)
         if name in columns
     }
 
-    # A name such as =a has an apostrophe in front in the files that elmctl writes.
     figures: dict[str, dict[tuple[str, int], Figures]] = {}
     for row in range(len(table)):
+        # A name such as =a has an apostrophe in front in the files that elmctl writes.
         method = table.text_at(row, columns["setting"]).strip().removeprefix("'")
         if not method:
             raise table.error("the method has no name. Fill it in.", row, columns["setting"])
@@ -106,9 +100,30 @@ def read_imported_errors(path: str, seeds: Mapping[str, range], by_test: bool) -
             if value < 0 or (name == column and np.isnan(value)):
                 message = "this must be a number from 0, in the metric of the data set."
                 raise table.error(message, row, columns[name])
+            if name in columns and "%" in table.text_at(row, columns[name]):
+                message = "errors are not in percent. Write 0.05 for an error rate of 5%."
+                raise table.error(message, row, columns[name])
             if not np.isnan(value):
                 run_figures[name] = round(value) if name == "nodes" else value
     return ImportedErrors(figures)
+
+
+def _find_columns(table: Table, needed: Sequence[str]) -> dict[str, int]:
+    """Return the index of each column by its plain name, so that "Test error" is test_error.
+
+    An `InputError` is raised if one of the `needed` columns is missing.
+    """
+    columns = {fold_name(name).replace(" ", "_"): index for index, name in enumerate(table.names)}
+    for synonym, name in _SYNONYMS.items():
+        if synonym in columns:
+            columns.setdefault(name, columns[synonym])
+    for name in needed:
+        if name not in columns:
+            raise table.source.error(
+                f"there is no column {quoted(name)}. Give it the columns {listed(needed)}, where "
+                "setting is the name of your method."
+            )
+    return columns
 
 
 def _error_column(by_test: bool) -> str:

@@ -2,7 +2,7 @@
 
 A small run spends much of its time in Python, which only one thread of a process can run. So this
 process is joined by helper processes, which are this module run as a program. Each is sent the
-sweep and then one run after another through a pipe, and ends when that pipe closes.
+sweep and then one run after another through a pipe, and ends as soon as that pipe closes.
 """
 
 import os
@@ -127,15 +127,29 @@ def _send(message: object, pipe: IO[bytes]) -> None:
 
 def _serve() -> None:
     """Work as a helper, until the process that started this one closes the pipe or dies."""
-    questions = sys.stdin.buffer
+    questions: SimpleQueue[Any] = SimpleQueue()
+    threading.Thread(target=_listen, args=(questions,), daemon=True).start()
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     # Whatever a library prints must not get among the answers.
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    with Workers(1) as workers, suppress(*_BROKEN_PIPE_ERRORS):
-        sweep = Sweep(*pickle.load(questions))
+    with Workers(1) as workers:
+        sweep = Sweep(*questions.get())
         _send("ready", answers)
         while True:
-            _send(sweep.run(pickle.load(questions), workers), answers)
+            _send(sweep.run(questions.get(), workers), answers)
+
+
+def _listen(questions: SimpleQueue[Any]) -> None:
+    """Pass on each message to this helper, and end the process when the pipe closes.
+
+    This has its own thread so that a killed sweep leaves no helper in the middle of a long run.
+    """
+    try:
+        with os.fdopen(os.dup(sys.stdin.fileno()), "rb") as pipe:
+            while True:
+                questions.put(pickle.load(pipe))
+    finally:
+        os._exit(0)
 
 
 if __name__ == "__main__":

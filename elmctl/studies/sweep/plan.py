@@ -1,6 +1,7 @@
 """Plans and makes the runs of a sweep: every combination of data set, setting and seed."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import product
@@ -23,6 +24,7 @@ from elmctl.studies.run import run_experiment
 from elmctl.studies.sweep.imported import ImportedErrors
 from elmctl.studies.sweep.settings import Setting, SettingsFile, combine_settings, find_setting
 from elmctl.summaries.sweep import SweepRun
+from elmctl.tables.formats.protocol import NoRows
 from elmctl.text import listed, printable, quoted
 
 MAX_RUNS = 100_000
@@ -111,6 +113,17 @@ def seeds_by_data_set(configs: Mapping[str, LoadedConfig], count: int) -> dict[s
     """Return the seeds of each data set, which count up from its config's own."""
     first_seeds = {name: loaded.config.seed for name, loaded in configs.items()}
     return {name: range(seed, seed + count) for name, seed in first_seeds.items()}
+
+
+@contextmanager
+def _explaining_drained_pipes() -> Iterator[None]:
+    """Add advice to the error for a file without rows, which is how a pipe looks once read."""
+    try:
+        yield
+    except NoRows as error:
+        raise InputError(
+            f"{error} If it is a pipe, save its data first, since a sweep may read it again."
+        ) from None
 
 
 class Sweep:
@@ -242,6 +255,7 @@ class Sweep:
             return FinishedRun(row, failure.with_traceback(None))
         return FinishedRun(planned.as_row("complete", **figures))
 
+    @_explaining_drained_pipes()
     def prepare_experiment(self, planned: PlannedRun) -> Experiment:
         """Apply one run's setting and seed to its config, and read and split the data for it.
 

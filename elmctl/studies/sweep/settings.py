@@ -54,20 +54,28 @@ class Setting:
 
 @dataclass(frozen=True)
 class SettingsFile:
-    """A YAML file that maps the name of each setting to the config keys that it changes."""
+    """A YAML file that maps the name of each setting to the config keys that it changes.
 
-    path: Path
+    Attributes
+    ----------
+    origin
+        The absolute path of the user's file. Paths in the settings are relative to its folder.
+    """
+
+    origin: Path
     text: str
     settings: list[Setting]
 
     @classmethod
-    def read(cls, path: Path) -> "SettingsFile":
+    def read(cls, path: Path, origin: str | None = None) -> "SettingsFile":
         """Read the file, or raise an `InputError` with the place of each fault in its layout.
 
-        The keys and values are checked later, when they are applied to each config.
+        The keys and values are checked later, when they are applied to each config. If `path`
+        is the copy in a sweep's folder, `origin` says where the user's file was.
         """
+        user_file = Path(origin or path).absolute()
         text = read_config_text(path)
-        parser = YamlParser(text, Place(str(path)))
+        parser = YamlParser(text, Place(str(path), folder=user_file.parent))
         root = parser.parse()
         if not isinstance(root.value, dict) or not root.value:
             message = f"expected a name and its config keys on each line, as in {_EXAMPLE}."
@@ -76,7 +84,7 @@ class SettingsFile:
         settings = [_named_setting(name, node, problems) for name, node in root.value.items()]
         if problems:
             raise config_error(problems)
-        return cls(path, text, settings)
+        return cls(user_file, text, settings)
 
 
 def _named_setting(name: str, node: Node, problems: list[Problem]) -> Setting:

@@ -115,10 +115,24 @@ class _DataSetResults:
             for each, p_value in zip(comparisons, adjusted, strict=True)
         ]
 
+    def outcomes(self, reference: str, is_chosen: bool) -> dict[str, str]:
+        """Return whether each setting counts this data set among its "wins", "ties" or "losses".
+
+        A setting whose every run failed loses to one that has a result.
+        """
+        outcomes = {}
+        for row in self.rows:
+            if (row.setting in self._errors) == (reference in self._errors):
+                outcomes[row.setting] = "ties"
+            else:
+                outcomes[row.setting] = "wins" if row.setting in self._errors else "losses"
+        comparisons = self.compare_with(reference, is_chosen)
+        return outcomes | {each.setting: _outcome(each) for each in comparisons}
+
     def marked_rows(self) -> list[RankedSetting]:
         """Return the rows with their `among_best`, which a failed run rules out."""
-        comparisons = self.compare_with(self.best, is_chosen=True) if self.best else []
-        worse = {each.setting for each in comparisons if _outcome(each) == "losses"}
+        outcomes = self.outcomes(self.best, is_chosen=True) if self.best else {}
+        worse = {name for name, outcome in outcomes.items() if outcome == "losses"}
         return [
             row.model_copy(update={"among_best": not row.failed and row.setting not in worse})
             for row in self.rows
@@ -190,17 +204,19 @@ def _test_mean_ranks(
         gap_tests = [significance.mean_rank_test(gap, *sizes) for gap in gaps]
         # No pair is called different unless the settings are shown to differ at all.
         p_values = [max(p_value, p) for p in significance.holm_adjusted(gap_tests, is_chosen)]
+    # This is the widest gap in mean rank that shows no difference. Wilcoxon's test has no such gap.
     max_gap = np.inf if p_value >= SIGNIFICANCE_LEVEL else critical_difference or 0.0
 
     findings: dict[str, dict[str, float]] = {against: {}}
     for name, gap_p_value in zip(others, p_values, strict=True):
         findings[name] = {"wins": 0, "ties": 0, "losses": 0, "p_value": gap_p_value}
     for each in results:
-        outcomes = {one.setting: _outcome(one) for one in each.compare_with(against, is_chosen)}
+        outcomes = each.outcomes(against, is_chosen)
         for name in others:
-            findings[name][outcomes.get(name, "ties")] += 1
+            findings[name][outcomes[name]] += 1
+    failed = {row.setting for each in results for row in each.rows if row.failed}
     for name, rank in rank_of.items():
-        findings[name]["among_best"] = bool(rank - rank_of[best] <= max_gap)
+        findings[name]["among_best"] = name not in failed and bool(rank - rank_of[best] <= max_gap)
     test = RankTest(
         method=method,
         p_value=p_value,
