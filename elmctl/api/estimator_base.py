@@ -29,9 +29,11 @@ from elmctl.api.pickles import pack_estimator, unpack_estimator
 from elmctl.api.runs import finished_run
 from elmctl.arrays import Array, Floats
 from elmctl.config.load import LoadedConfig, config_from_python
-from elmctl.config.schema import Config
+from elmctl.config.schema import Config, Data
+from elmctl.data.columns.inputs import mark_repeating_codes
 from elmctl.data.columns.labels import Labels
 from elmctl.data.dataset import Dataset
+from elmctl.data.encode_rows import with_categories
 from elmctl.data.from_arrays import require_row_count, table_from_arrays, with_groups_and_weights
 from elmctl.data.splits.division import MIN_ROWS
 from elmctl.data.training_table import TrainingTable
@@ -155,14 +157,18 @@ class ScheduledELM(BaseEstimator):  # type: ignore[misc]
         """Select a model on validated data, and set the fitted attributes."""
         weights = checked_weights(sample_weight, len(X))
 
-        def read_table(group: int | str | None, order: int | str | None) -> TrainingTable:
+        def read_table(
+            data: Data, group: int | str | None, order: int | str | None
+        ) -> TrainingTable:
             """Build the training table, for a validation with this group and order column."""
             if group is not None and groups is None:
                 raise InputError("a split by group needs fit(X, y, groups=...).")
             if self._reads_frames:
-                table = table_for_estimator(X, targets, order)
+                table = table_for_estimator(X, targets, data, order)
             else:
                 table = table_from_arrays(X, targets, getattr(self, "feature_names_in_", None))
+            if data.many_categories == "means":
+                mark_repeating_codes(table.source, table.columns, data)
             return with_groups_and_weights(table, groups, weights)
 
         loaded, table = self._config_and_table(read_table, has_groups=groups is not None)
@@ -197,7 +203,7 @@ class ScheduledELM(BaseEstimator):  # type: ignore[misc]
             loaded = config_from_python(settings | {"schedule": schedule})
             _warn_of_tuned_parameters(loaded.config)
             validation = loaded.config.validation
-            return loaded, read_table(validation.group, validation.order)
+            return loaded, read_table(loaded.config.data, validation.group, validation.order)
         if self.schedule != "auto":
             raise InputError(f'schedule is {self.schedule!r}. Give "auto", or a list of entries.')
         # A placeholder schedule lets the parameters be checked before the table is read.
@@ -288,8 +294,8 @@ class ScheduledELM(BaseEstimator):  # type: ignore[misc]
         assert self._state is not None
         model = self.model_._fitted
         require_row_count("y", targets, len(X))
-        inputs = model.encoding.encode_inputs(input_columns(X, model.encoding))[:]
-        rows = RowSet(inputs, targets)
+        inputs = model.encoding.encode_inputs(input_columns(X, model.encoding))
+        rows = with_categories(RowSet(inputs[:], targets), inputs, slice(None))
         weights = checked_weights(sample_weight, len(X))
         row_numbers = np.arange(len(rows))
         if weights is not None:

@@ -90,13 +90,13 @@ def table_for_config(
 
 
 def table_for_estimator(
-    frame: pd.DataFrame, targets: Floats | Labels, order: int | str | None
+    frame: pd.DataFrame, targets: Floats | Labels, settings: Data, order: int | str | None
 ) -> TrainingTable:
     """Return a training table of an estimator's DataFrame X and its separate targets.
 
     Numbers and categories are taken as such. Text and dates go through the same guesses as in a
     file, so ids and free text are left out. `order` is the column that sorts the rows in time for
-    validation, if there is one.
+    validation, if there is one. Of the `settings`, only those for many categories count.
     """
     frame = with_clean_names(frame)
     # Classes are read as a regression on their codes, and then put back. The reader would
@@ -110,6 +110,8 @@ def table_for_estimator(
         task="regression",
         numeric=tuple(frame.select_dtypes("number").columns),
         categorical=tuple(category_columns(frame)),
+        max_categories=settings.max_categories,
+        many_categories=settings.many_categories,
     )
     with_targets = frame.assign(**dict(zip(target_names, target_numbers.T, strict=True)))
     table = read_training_table(

@@ -2,7 +2,6 @@
 
 import os
 import shlex
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -135,18 +134,17 @@ def _design_recipe_for_table(
     Any key that the user fixed with --set, under data, validation or model, keeps its value.
     """
     from elmctl.config.schema import ModelSettings, Select
-    from elmctl.data.training_table import read_training_table
+    from elmctl.data.training_table import TrainingTable, read_training_table
     from elmctl.storage.budget import MemoryBudget
     from elmctl.studies.recipe.design import design_recipe
 
     model = settings.section("model", ModelSettings)
     budget = MemoryBudget.for_one_pass(settings.memory_limit)
-    read_table = partial(
-        read_training_table,
-        data,
-        budget,
-        targets_from_command_line=True,
-        use_dates_and_one_hot=True,
-    )
+
+    def read_table(data: "Data", group: int | str | None, order: int | str | None) -> TrainingTable:
+        return read_training_table(
+            data, budget, group, order, targets_from_command_line=True, use_dates_and_one_hot=True
+        )
+
     recipe = design_recipe(data, validation, model, Select(), read_table, budget)
     return recipe.balancing_rare_classes()

@@ -89,7 +89,10 @@ class Data(Reading):
     trend: Literal["auto", "always", "never"] = Field(
         "auto", description="Whether dates also give a trend. auto: if it holds on later rows."
     )
-    max_categories: Count = Field(100, description="Rarer values of a column get no input.")
+    max_categories: Count = Field(100, description="Rarer values get no one-hot input.")
+    many_categories: Literal["commonest", "means"] = Field(
+        "commonest", description="means adds each category's target mean and count to such columns."
+    )
     scale: Literal["standard", "minmax", "symmetric", "none"] = Field(
         "standard", description="Learnt from training rows."
     )

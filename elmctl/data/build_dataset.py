@@ -6,6 +6,7 @@ import numpy as np
 
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Config, Validation
+from elmctl.data.category_inputs import with_category_tables
 from elmctl.data.columns.column import values_of
 from elmctl.data.columns.labels import Labels
 from elmctl.data.dataset import Dataset
@@ -31,6 +32,8 @@ from elmctl.text import listed, quoted
 
 # A standard error takes the fourth power of a target, which must neither overflow nor underflow.
 MAX_TARGET_SIZE = 1e60
+# A column's rare categories are worth a hint if they make up this share of the rows.
+MIN_LOST_SHARE = 0.1
 
 # The rows under "training", and under "validation" and "test" if the run has those.
 Parts = dict[str, Rows]
@@ -112,7 +115,10 @@ def build_dataset(
         fingerprints={name: source.fingerprints for name, source in sources.items()},
         notes=notes,
         budget=budget,
+        lost_categories=_lost_categories(config, table),
     )
+    if encoding.coded_inputs:
+        dataset = with_category_tables(dataset, config, division)
     if config.model.class_weight == "none":
         return dataset
     # Each class gets the same total weight, and the total over all rows stays as it was.
@@ -126,6 +132,21 @@ def _check_class_weight(config: Config, task: str) -> None:
             ("model", "class_weight"),
             "the task is regression. Remove it, or set data.task: classification.",
         )
+
+
+def _lost_categories(config: Config, table: TrainingTable) -> tuple[str, ...]:
+    """Return the columns with many categories that give no input in a good share of the rows."""
+    if config.data.many_categories == "means":
+        return ()
+    names = []
+    for column in table.columns:
+        is_lost = column.has_many_categories
+        if is_lost and isinstance(column.values, Labels):
+            rare_rows = np.sort(column.values.counts())[: -config.data.max_categories].sum()
+            is_lost = rare_rows >= MIN_LOST_SHARE * len(table.has_target)
+        if is_lost:
+            names.append(column.name)
+    return tuple(names)
 
 
 def _divide(

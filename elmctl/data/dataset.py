@@ -1,8 +1,9 @@
 """The encoded training, validation and test rows of a run."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from elmctl.arrays import Floats
+from elmctl.data.category_table import CategoryTable
 from elmctl.data.encode_rows import with_class_weights
 from elmctl.data.encoding import Encoding
 from elmctl.data.scored_part import ScoredPart
@@ -56,6 +57,12 @@ class Dataset(SplitRows):
         A line for each guess that was made in reading.
     class_weights
         (classes,) The weight of each class in training, if classes are weighted.
+    lost_categories
+        The names of the columns of which `data.many_categories: means` would use much more.
+    fit_tables
+        If there are category tables, those of the main fit before any refit, and then each fold's.
+    refit_inputs
+        If a refit has tables of its own, the inputs of the training and of the hold-out rows in it.
     """
 
     task: str
@@ -76,6 +83,18 @@ class Dataset(SplitRows):
     order_unexplained: bool
     notes: list[str]
     class_weights: Floats | None = None
+    lost_categories: tuple[str, ...] = field(default=(), kw_only=True)
+    fit_tables: tuple[tuple[CategoryTable, ...], ...] = field(default=(), kw_only=True)
+    refit_inputs: tuple[Paged, Paged] | None = field(default=None, kw_only=True)
+
+    def for_final_fit(self) -> "Dataset":
+        """Return the dataset without folds, with the inputs that the saved model learns from."""
+        training = self.seen_by(None)
+        validation = self.validation
+        if validation is not None and self.refit_inputs is not None:
+            training = replace(training, inputs=self.refit_inputs[0])
+            validation = replace(validation, inputs=self.refit_inputs[1])
+        return replace(self, training=training, validation=validation, folds=None, fit_inputs=())
 
     @property
     def parts(self) -> list[Rows]:

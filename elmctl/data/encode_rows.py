@@ -8,7 +8,8 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.data.columns.column import Values
 from elmctl.data.columns.labels import Labels
-from elmctl.data.encoding import Encoding
+from elmctl.data.encoding import EncodedInputs, Encoding
+from elmctl.data.splits.duplicates import row_hashes
 from elmctl.progress import track_rows
 from elmctl.rows.rowset import RowCollector, Rows, RowSet, block_spans
 from elmctl.storage.budget import MemoryBudget
@@ -48,12 +49,23 @@ def encoded_rows(
             block_targets, class_codes = encode_targets(target_cells)
             block_weights = None if weights is None else weights[span]
             block = RowSet(encoded_inputs[span], block_targets, class_codes, block_weights)
+            block = with_categories(block, encoded_inputs, span)
             if not encoding.target_mapping.is_identity:
                 block = replace(block, originals=np.column_stack(target_cells))
             for mask, collector in zip(masks, collectors, strict=True):
                 collector.add(block[mask[span]])
             work.advance(len(block))
     return [_with_error_weights(collector.rows()) for collector in collectors]
+
+
+def with_categories(rows: RowSet, encoded: EncodedInputs, span: slice) -> RowSet:
+    """Give the rows at `span` of `encoded` their category codes and signatures, if any."""
+    encoding = encoded.encoding
+    if not encoding.coded_inputs:
+        return rows
+    categories = encoded.categories(span)
+    hashes = row_hashes(np.hstack([rows.inputs[:, : encoding.column_width], categories]))
+    return replace(rows, categories=categories, signatures=hashes.astype(np.float64)[:, None])
 
 
 def _with_error_weights(rows: Rows) -> Rows:

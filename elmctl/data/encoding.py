@@ -10,16 +10,18 @@ from math import sqrt
 from typing import Annotated, Literal, cast
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, InstanceOf
 
 from elmctl.arrays import Array, Floats, Ints
+from elmctl.data.category_table import CategoryTable, find_keys, look_up_all
 from elmctl.data.columns.column import Values
 from elmctl.data.columns.labels import MISSING, Labels
 from elmctl.data.columns.numbers import missing_code_values
 from elmctl.data.dates import calendar
 from elmctl.metrics.target_mapping import TargetMapping
-from elmctl.storage.paged import Paged, iter_pages
+from elmctl.storage.paged import Paged, iter_pages, transform_rows
 from elmctl.stored_part import StoredPart
+from elmctl.tables.label_matching import UNSEEN
 from elmctl.targets import targets_for
 from elmctl.targets.protocol import Targets
 
@@ -42,6 +44,8 @@ class NumericInput(StoredPart):
     usual_range
         In place of `bounds` for rows in time order: the range from which spikes in new rows are
         judged. That takes a whole column, so they are clipped when it is read.
+    codes
+        If the numbers are also categories, such as postcodes, the known ones in ascending order.
     """
 
     kind: Literal["numeric"] = "numeric"
@@ -52,6 +56,11 @@ class NumericInput(StoredPart):
     extremes: tuple[float, float] | None = None
     bounds: tuple[float, float] | None = None
     usual_range: tuple[float, float] | None = None
+    codes: tuple[int, ...] | None = None
+
+    @property
+    def is_coded(self) -> bool:
+        return self.codes is not None
 
     @property
     def width(self) -> int:
@@ -64,6 +73,13 @@ class NumericInput(StoredPart):
         filled = np.where(np.isnan(cells), self.fill, cells)
         into[:, 0] = (filled - self.centre) / self.scale
 
+    def category_codes(self, values: Paged) -> Paged:
+        """Return the category code of each of the column's numbers."""
+        known = np.array(self.codes, dtype=np.float64)
+        return transform_rows(
+            values, lambda cells: np.where(np.isnan(cells), len(known), find_keys(known, cells))
+        )
+
 
 class CategoricalInput(StoredPart):
     """A column of labels, which is one-hot coded. A label that is not listed sets no input.
@@ -74,24 +90,40 @@ class CategoricalInput(StoredPart):
         The labels that have an input, in the order of the inputs.
     missing_level
         Whether one more input follows, which is 1 for a missing cell.
+    rare_levels
+        If the column has a category table, the other labels that are known.
     """
 
     kind: Literal["categorical"] = "categorical"
     name: str
     levels: tuple[str, ...]
     missing_level: bool
+    rare_levels: tuple[str, ...] | None = None
+
+    @property
+    def is_coded(self) -> bool:
+        return self.rare_levels is not None
+
+    @property
+    def known_levels(self) -> tuple[str, ...]:
+        return self.levels + (self.rare_levels or ())
 
     @property
     def width(self) -> int:
         return len(self.levels) + 1 if self.missing_level else len(self.levels)
 
     def write(self, cells: Array, into: Floats) -> None:
-        """One-hot code (rows,) positions among the levels, into a (rows, width) array of zeros."""
-        codes = cells
+        """One-hot code (rows,) positions among the known levels, into (rows, width) zeros."""
+        codes = np.where(cells < len(self.levels), cells, UNSEEN)
         if self.missing_level:
-            codes = np.where(cells == MISSING, len(self.levels), cells)
+            codes = np.where(cells == MISSING, len(self.levels), codes)
         known_rows = np.flatnonzero(codes >= 0)
         into[known_rows, codes[known_rows]] = 1.0
+
+    def category_codes(self, values: Paged) -> Paged:
+        """Return the category code for each position among the known levels, or missing cell."""
+        missing_code = len(self.known_levels)
+        return transform_rows(values, lambda cells: np.where(cells == MISSING, missing_code, cells))
 
 
 class DateInput(StoredPart):
@@ -210,6 +242,8 @@ class Encoding(StoredPart):
         Whether the file has a 0/1 column for each class, named as in `labels`.
     target_mapping
         The transform and the floors of numeric targets.
+    category_tables
+        Their inputs follow those of the columns. A model file holds them as arrays, not as JSON.
     """
 
     inputs: tuple[Input, ...] = Field(min_length=1)
@@ -226,6 +260,7 @@ class Encoding(StoredPart):
     weight: str | None = None
     one_hot: bool = False
     target_mapping: TargetMapping = TargetMapping()
+    category_tables: tuple[InstanceOf[CategoryTable], ...] = Field((), exclude=True)
 
     @property
     def target_columns(self) -> tuple[str, ...]:
@@ -235,11 +270,37 @@ class Encoding(StoredPart):
     @property
     def width(self) -> int:
         """The number of the network's inputs."""
+        return self.column_width + sum(table.width for table in self.category_tables)
+
+    @property
+    def column_width(self) -> int:
+        """The number of the inputs that come before those from category tables."""
         return sum(column.width for column in self.inputs)
 
     @property
+    def coded_inputs(self) -> list[NumericInput | CategoricalInput]:
+        """The columns whose categories are looked up in category tables."""
+        return [c for c in self.inputs if not isinstance(c, DateInput) and c.is_coded]
+
+    @property
+    def table_slices(self) -> list[slice]:
+        """Where each category table's inputs stand among all inputs of the network."""
+        widths = [self.column_width, *(table.width for table in self.category_tables)]
+        return _consecutive_slices(widths)[1:]
+
+    @property
+    def dependent_inputs(self) -> list[Ints]:
+        """For each column, the positions of its own inputs and of those from its tables."""
+        spans = {c.name: [span] for c, span in zip(self.inputs, self.input_slices, strict=True)}
+        coded = self.coded_inputs
+        for table, span in zip(self.category_tables, self.table_slices, strict=True):
+            for column in table.columns:
+                spans[coded[column].name].append(span)
+        return [np.r_[tuple(spans[column.name])].astype(int) for column in self.inputs]
+
+    @property
     def input_slices(self) -> list[slice]:
-        """Where each column's inputs stand among all inputs of the network."""
+        """Where each column's own inputs stand among all inputs of the network."""
         return _consecutive_slices(column.width for column in self.inputs)
 
     @property
@@ -324,7 +385,7 @@ class Encoding(StoredPart):
         """Return the object that encodes these targets and decodes a network's outputs."""
         return targets_for(self.targets, self.labels, self.target_mapping)
 
-    def encode_inputs(self, columns: Sequence[Values]) -> Paged:
+    def encode_inputs(self, columns: Sequence[Values]) -> "EncodedInputs":
         """Return the (rows, width) inputs for the values of the columns in `inputs`.
 
         The result is lazy: rows are encoded when they are indexed, so a large table needs no copy.
@@ -332,18 +393,24 @@ class Encoding(StoredPart):
         coded_columns = []
         for column, values in zip(self.inputs, columns, strict=True):
             if isinstance(column, CategoricalInput) and isinstance(values, Labels):
-                coded_columns.append(values.coded_as(column.levels))
+                coded_columns.append(values.coded_as(column.known_levels))
             else:
                 coded_columns.append(cast(Paged, values))
-        return _EncodedInputs(self, coded_columns)
+        category_codes = [
+            column.category_codes(values)
+            for column, values in zip(self.inputs, coded_columns, strict=True)
+            if not isinstance(column, DateInput) and column.is_coded
+        ]
+        return EncodedInputs(self, coded_columns, category_codes)
 
 
 @dataclass(frozen=True, eq=False)
-class _EncodedInputs:
+class EncodedInputs:
     """A paged (rows, width) array of a network's inputs, which encodes rows as they are read."""
 
     encoding: Encoding
     columns: list[Paged]  # Each holds numbers, or positions among a column's levels.
+    category_codes: list[Paged]  # for each of the encoding's coded inputs
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -357,7 +424,13 @@ class _EncodedInputs:
             encoding.inputs, self.columns, encoding.input_slices, strict=True
         ):
             column.write(values[rows], inputs[:, span])
+        if tables := encoding.category_tables:
+            inputs[:, encoding.column_width :] = look_up_all(tables, self.categories(rows))
         return inputs
+
+    def categories(self, rows: slice | Ints) -> Ints:
+        """Return the (rows, coded columns) category codes of the selected rows."""
+        return np.column_stack([codes[rows] for codes in self.category_codes]).astype(np.int32)
 
 
 def _consecutive_slices(widths: Iterable[int]) -> list[slice]:

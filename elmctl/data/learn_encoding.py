@@ -11,6 +11,7 @@ from elmctl.arrays import Floats
 from elmctl.config.load import SettingError
 from elmctl.config.schema import Config, Data
 from elmctl.data.columns.bounds import clipping_bounds, clipping_notes
+from elmctl.data.columns.codes import is_whole
 from elmctl.data.columns.column import Column
 from elmctl.data.columns.labels import MISSING, Labels, sort_labels
 from elmctl.data.columns.spikes import clip_spikes_by_stretch, spike_notes, wanders
@@ -63,7 +64,7 @@ def learn_encoding(
     data = config.data
     source = table.source
     is_training = division.training
-    inputs, used_columns = _learn_inputs(table, data, division, budget, fixed_bounds)
+    inputs, used_columns = _learn_inputs(table, config, division, budget, fixed_bounds)
     _note_filled_cells(used_columns, source)
     if not inputs:
         raise table.no_inputs_error()
@@ -101,9 +102,14 @@ def learn_encoding(
 
 
 def _learn_inputs(
-    table: TrainingTable, data: Data, division: Division, budget: MemoryBudget, fixed_bounds: bool
+    table: TrainingTable,
+    config: Config,
+    division: Division,
+    budget: MemoryBudget,
+    fixed_bounds: bool,
 ) -> tuple[list[Input], list[Column]]:
     """Return the encoding of each input column that varies in training, and those columns."""
+    data = config.data
     inputs = []
     used_columns = []
     constant_names = []
@@ -112,25 +118,61 @@ def _learn_inputs(
     for column in table.with_role("input"):
         store = SpillStore(budget.store_bytes, 8 * len(is_training))
         learnt: Input | None
-        if clips_spikes and column.dates is None and not isinstance(column.values, Labels):
+        is_coded = column.has_many_categories and data.many_categories == "means"
+        is_number = column.dates is None and not isinstance(column.values, Labels)
+        # Clipping a spike changes the cell itself, which would turn one code into another.
+        if clips_spikes and is_number and not is_coded:
             learnt, column = _learn_numeric_in_time(column, data, division, store)
         else:
             learnt = _learn_column(column, data, is_training, store)
         if learnt is None:
             constant_names.append(quoted(column.name))
             continue
-        if isinstance(learnt, NumericInput):
+        if is_coded:
+            learnt = _with_known_categories(learnt, column, _learnt_masks(config, division), store)
+        elif isinstance(learnt, NumericInput):
             learnt = _unbounded_if_wandering(learnt, column)
         inputs.append(learnt)
         used_columns.append(column)
-        if isinstance(column.values, Labels) and len(column.values.names) > data.max_categories:
+        label_count = len(column.values.names) if isinstance(column.values, Labels) else 0
+        if label_count > data.max_categories and not is_coded:
+            other_remedy = "" if config.forecast else ", and data.many_categories: means uses all"
             table.source.note(
                 f"coded only the {data.max_categories} commonest values of {quoted(column.name)} "
-                "(data.max_categories overrides)."
+                f"(data.max_categories overrides{other_remedy})."
             )
     if constant_names:
         table.source.note(f"left out {listed(constant_names)}: one value in all training rows.")
     return inputs, used_columns
+
+
+def _learnt_masks(config: Config, division: Division) -> list[Paged]:
+    """Return the masks of the table's rows that the saved model learns from."""
+    if config.select.refit and division.validation is not None:
+        return [division.training, division.validation]
+    return [division.training]
+
+
+def _with_known_categories(
+    learnt: Input, column: Column, masks: list[Paged], store: SpillStore
+) -> Input:
+    """Add to a column's encoding every label or code that occurs in the masked rows."""
+    values = column.values
+    assert values is not None
+    if isinstance(values, Labels):
+        assert isinstance(learnt, CategoricalInput)
+        counts = np.sum([values.select_rows(mask, store).counts() for mask in masks], axis=0)
+        present = {values.names[code] for code in np.flatnonzero(counts)}
+        return learnt.model_copy(update={"rare_levels": tuple(sorted(present - {*learnt.levels}))})
+    codes = np.zeros(0)
+    for mask in masks:
+        for page in iter_masked(values, mask):
+            codes = np.union1d(codes, page[is_whole(page)])
+    assert isinstance(learnt, NumericInput)
+    # An unknown code may be any number, which must not carry a prediction far away.
+    bounds = learnt.bounds or (float(codes[0]), float(codes[-1]))
+    known = tuple(codes.astype(np.int64).tolist())
+    return learnt.model_copy(update={"codes": known, "bounds": bounds})
 
 
 def _learn_column(

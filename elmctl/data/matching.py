@@ -104,7 +104,9 @@ def read_matching(
     InputError
         If the file lacks a column, or has a cell that cannot be read as in training.
     """
-    known_labels = {c.name: c.levels for c in encoding.inputs if isinstance(c, CategoricalInput)}
+    known_labels = {
+        c.name: c.known_levels for c in encoding.inputs if isinstance(c, CategoricalInput)
+    }
     if with_targets and encoding.labels and not encoding.one_hot:
         known_labels[encoding.targets[0]] = encoding.labels
     input_names = [column.name for column in encoding.inputs]

@@ -10,7 +10,7 @@ import pandas as pd
 from elmctl.config.load import SettingError
 from elmctl.config.schema import COLUMN_KEYS, Data
 from elmctl.data.columns.column import Column, Role, columns_from_config, find_validation_column
-from elmctl.data.columns.inputs import choose_inputs, count_missing_cells
+from elmctl.data.columns.inputs import choose_inputs, count_missing_cells, note_many_categories
 from elmctl.data.columns.labels import always_missing_words, read_labels
 from elmctl.data.columns.numbers import read_numbers
 from elmctl.data.columns.outliers import Place, outlier_notes
@@ -194,7 +194,7 @@ def survey_table(
         columns,
         number_indices,
         task,
-        data.max_categories,
+        data,
         use_all_dates=use_dates_and_one_hot,
     )
     for column in columns:
@@ -204,6 +204,8 @@ def survey_table(
         elif column.role == "weight":
             column.values = read_weights(table, column.index)
         column.missing_count = count_missing_cells(table, column)
+    if data.many_categories == "means":
+        note_many_categories(table.source, columns, data)
     has_target, rows_without_target = _find_usable_rows(
         table, columns, targets, notes_missing_targets
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -63,7 +64,8 @@ class Folds:
     ----------
     groups
         A group of training rows for each fold, or a single group without k-fold validation. The
-        hold-out rows, if there are any, are the last group.
+        hold-out rows, if there are any, are the last group. If each fit has inputs of its own, the
+        first group holds the main fit's rows, and two for each fold its training and scored rows.
     target_shift
         (outputs,) What has been subtracted from the targets of every group. It brings them near a
         zero mean, so that centring their cross-products cancels no digits.
@@ -103,11 +105,14 @@ class Folds:
         if intercept and is_regression:
             target_shift = training.target_sums() / len(training)
 
-        rows_by_fold: dict[int, Rows] = {}
-        if rows.folds is not None:
-            rows_by_fold = _group_by_fold(training, rows.folds, rows.budget)
-        groups = list(rows_by_fold.values()) or [training]
-        main_training = list(range(len(groups)))
+        groups = [rows.seen_by(None)]
+        main_training = [0]
+        fold_groups: list[_FoldGroups] = []
+        if rows.folds is not None and rows.fit_inputs:
+            fold_groups = _add_separate_groups(rows, groups)
+        elif rows.folds is not None:
+            groups, fold_groups = _shared_groups(rows)
+            main_training = list(range(len(groups)))
         main_held_out: list[int] = []
         if rows.validation is not None:
             if refit:
@@ -117,14 +122,19 @@ class Folds:
             groups.append(rows.validation)
         groups = [_shift_targets(group, target_shift) for group in groups]
 
-        moments = {group: _TargetMoments.from_rows(groups[group]) for group in main_training}
-        fold_of_group = dict(enumerate(rows_by_fold))
+        training_groups = set(main_training).union(*(each.training for each in fold_groups))
+        moments = {group: _TargetMoments.from_rows(groups[group]) for group in training_groups}
+        fold_numbers = [each.fold for each in fold_groups]
 
         def make_split(trained_on: list[int], held_out: list[int], fold: int | None) -> FitSplit:
             """Describe the fit that trains on the groups `trained_on` and scores on `held_out`."""
             pooled = _TargetMoments.from_parts([moments[group] for group in trained_on])
             mean = pooled.mean if intercept else np.zeros_like(pooled.mean)
-            unseen = [other for group, other in fold_of_group.items() if group not in trained_on]
+            unseen = [
+                other
+                for other in fold_numbers
+                if fold is not None and not rows.trains_on(fold, other)
+            ]
             return FitSplit(
                 training=trained_on,
                 held_out=held_out,
@@ -138,13 +148,7 @@ class Folds:
             )
 
         splits = [make_split(main_training, main_held_out, fold=None)]
-        for held_out_group, fold in fold_of_group.items():
-            # The rows of fold -1 are never held out, so they have no fit.
-            if fold >= 0:
-                trained_on = [
-                    group for group, other in fold_of_group.items() if rows.trains_on(fold, other)
-                ]
-                splits.append(make_split(trained_on, [held_out_group], fold))
+        splits += [make_split(each.training, [each.held_out], each.fold) for each in fold_groups]
         return cls(groups, target_shift, splits, rows.budget, rows.folds)
 
     def barred_nodes(self, layer: HiddenLayer, splits: Sequence[FitSplit]) -> list[Bools]:
@@ -165,6 +169,48 @@ class Folds:
         groups = [self.groups[group] for group in split.training]
         renumbered = replace(split, training=list(range(len(groups))), held_out=[])
         return replace(self, groups=groups, splits=[renumbered])
+
+
+class _FoldGroups(NamedTuple):
+    """The groups of rows that train and score the fit of one fold."""
+
+    fold: int
+    training: list[int]
+    held_out: int
+
+
+def _shared_groups(rows: SplitRows) -> tuple[list[Rows], list[_FoldGroups]]:
+    """Return a group of rows for each fold, and which of those groups each fold's fit uses."""
+    assert rows.folds is not None
+    rows_by_fold = _group_by_fold(rows.training, rows.folds, rows.budget)
+    fold_groups = []
+    for held_out, fold in enumerate(rows_by_fold):
+        # The rows of fold -1 are never held out, so they have no fit.
+        if fold >= 0:
+            training = [
+                group for group, other in enumerate(rows_by_fold) if rows.trains_on(fold, other)
+            ]
+            fold_groups.append(_FoldGroups(fold, training, held_out))
+    return list(rows_by_fold.values()), fold_groups
+
+
+def _add_separate_groups(rows: SplitRows, groups: list[Rows]) -> list[_FoldGroups]:
+    """Append to `groups` each fold's training rows and scored rows, with that fold's own inputs."""
+    assert rows.folds is not None
+    fold_count = len(rows.fit_inputs) - 1
+    store = SpillStore(rows.budget.store_bytes, fold_count * rows.training.bytes)
+    fold_groups = []
+    for fold in range(fold_count):
+        seen = rows.seen_by(fold)
+        training = RowCollector(store)
+        held_out = RowCollector(store)
+        for span in seen.spans():
+            block = seen[span]
+            training.add(block[rows.trains_on_rows(fold, rows.folds[span])])
+            held_out.add(block[rows.folds[span] == fold])
+        fold_groups.append(_FoldGroups(fold, [len(groups)], len(groups) + 1))
+        groups += [training.rows(), held_out.rows()]
+    return fold_groups
 
 
 def _group_by_fold(training: Rows, fold_of_row: Paged, budget: MemoryBudget) -> dict[int, Rows]:

@@ -44,14 +44,16 @@ def node_sources(
     by_targets
         Whether some nodes are drawn with the help of the targets. Shared nodes would then tell a
         fold about the rows that score it, so each fold gets a source that sees only its training
-        rows. Otherwise all fits share one source.
+        rows. The same goes for fits with inputs of their own. Otherwise all fits share one source.
     """
     anchors = choose_anchor_rows(seed, len(rows.training))
-    main_source = NodeSource(seed, rows.training, anchors, centred)
-    if not by_targets:
+    main_source = NodeSource(seed, rows.seen_by(None), anchors, centred)
+    if not (by_targets or rows.fit_inputs):
         return [main_source] * (1 + folds)
     fold_sources = [
-        NodeSource(seed, rows.training, _training_anchors(rows, fold, anchors), centred, 1 + fold)
+        NodeSource(
+            seed, rows.seen_by(fold), _training_anchors(rows, fold, anchors), centred, 1 + fold
+        )
         for fold in range(folds)
     ]
     return [main_source, *fold_sources]

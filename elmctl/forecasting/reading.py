@@ -214,6 +214,7 @@ def _settings_for_survey(data: Data, roles: _ColumnRoles, table: Table, times: T
         "task": "regression",
         "drop": (*data.drop, *set_aside),
         "max_categories": max_categories,
+        "many_categories": "commonest",
     }
     return data.model_copy(update=changes)
 
@@ -235,7 +236,9 @@ def _learn_columns(
     inputs = [replace(target, role="input"), *surveyed.with_role("input")]
     surveyed = replace(surveyed, columns=[replace(column, missing_count=0) for column in inputs])
     plain = {"scale": "standard", "far_values": "keep", "target_transform": "none"}
-    data = config.data.model_copy(update=plain | {"target_floor": None})
+    data = config.data.model_copy(
+        update=plain | {"target_floor": None, "many_categories": "commonest"}
+    )
     if "max_categories" not in data.model_fields_set:
         data = data.model_copy(update={"max_categories": MAX_CATEGORIES})
     every_row = np.ones(len(surveyed.has_target), dtype=bool)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from elmctl.model.fitted import FittedModel
-from elmctl.text import counted
+from elmctl.text import counted, listed, quoted
 
 
 def describe_disclosure(model: FittedModel) -> str:
@@ -11,6 +11,24 @@ def describe_disclosure(model: FittedModel) -> str:
 
     A radial node is centred on a training row, so it stores that row's value of each input it uses.
     """
+    note = _describe_nodes(model)
+    encoding = model.encoding
+    if not encoding.category_tables:
+        return note
+    names = listed((quoted(column.name) for column in encoding.coded_inputs), 4)
+    has_pairs = any(len(table.columns) == 2 for table in encoding.category_tables)
+    pairs = ", and of pairs of them," if has_pairs else ""
+    if not encoding.category_tables[0].mean_names:
+        return f"{note} It also lists every category of {names}{pairs} with its count."
+    return (
+        f"{note} It also lists every category of {names}{pairs} with its count and its target "
+        "mean, which gives away the target of a row that is alone in its category. To avoid that, "
+        "set data.many_categories: commonest."
+    )
+
+
+def _describe_nodes(model: FittedModel) -> str:
+    """Say what the hidden nodes and the encoding of the columns hold."""
     layer = model.network.layer
     statistics = "column names, categories, medians and extremes"
     if len(layer.box_positions):

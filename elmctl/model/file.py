@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+from pydantic import Field, NonNegativeInt
 
 from elmctl import __version__, limits
+from elmctl.data.category_table import CategoryTable
 from elmctl.data.columns.multipliers import IN_FULL
 from elmctl.data.encoding import Encoding
 from elmctl.errors import InputError
@@ -26,13 +28,27 @@ from elmctl.nodes.kinds.box import UNUSED_INPUT, Conditions, no_conditions
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.nodes.network import Network
 from elmctl.nodes.warp import KNOTS, Warp
+from elmctl.stored_part import StoredPart
 from elmctl.targets.protocol import StoredTargets, Targets
 
 # Version 2 adds date inputs and one-hot targets. Version 3 adds box and hardlim nodes and clipping.
 # Version 4 adds forecasts, transforms and floors of the targets, the clipping of spikes, exact
-# phases of dates with their time zone and limited trend, and columns that mix multipliers.
+# phases of dates with their time zone and limited trend, and columns that mix multipliers. It also
+# adds category tables.
 FORMAT_VERSION = 4
 FILE_NAME = "model.npz"
+
+
+class _TableHeader(StoredPart):
+    """What a model file's JSON says of a category table, whose keys and values are arrays."""
+
+    columns: tuple[NonNegativeInt, ...] = Field(min_length=1, max_length=2)
+    means: tuple[str, ...]
+    entries: NonNegativeInt
+
+
+class _TableHeaders(StoredPart):
+    tables: tuple[_TableHeader, ...] = ()
 
 
 def save_model(model: FittedModel, path: Path) -> None:
@@ -54,6 +70,11 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
         **model.encoding.model_dump(mode="json"),
         **model.targets.to_stored().model_dump(),
     }
+    if tables := model.encoding.category_tables:
+        meta["tables"] = [
+            _TableHeader(columns=t.columns, means=t.mean_names, entries=len(t.keys)).model_dump()
+            for t in tables
+        ]
     arrays: dict[str, Any] = {
         "input_weights": layer.weights,
         "biases": layer.biases,
@@ -62,6 +83,9 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
         "node_ids": layer.ids.astype(np.int64),
         "meta": np.array(json.dumps(meta, allow_nan=False)),
     }
+    for number, table in enumerate(model.encoding.category_tables):
+        arrays[f"category_keys_{number}"] = table.keys
+        arrays[f"category_values_{number}"] = table.values
     if layer.has_radial_nodes:
         arrays["centres"] = layer.centres
     if len(layer.box_positions):
@@ -76,7 +100,7 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
 def _lowest_sufficient_version(model: FittedModel) -> int:
     """Return the oldest format version that can hold this model, so that old releases read it."""
     encoding = model.encoding
-    if isinstance(encoding, ForecastEncoding):
+    if isinstance(encoding, ForecastEncoding) or encoding.category_tables:
         return 4
     if not encoding.target_mapping.is_identity or encoding.usual_ranges:
         return 4
@@ -108,7 +132,7 @@ def parse_model(content: bytes, origin: str) -> FittedModel:
     remedy = f"Use the {FILE_NAME} of a run folder, or run its config again."
     with open_archive(content, origin, "an elmctl model", remedy) as archive:
         meta = archive.meta("model", FORMAT_VERSION)
-        encoding = _read_encoding(meta)
+        encoding = _with_category_tables(_read_encoding(meta), archive, meta)
         layer = _read_layer(archive, _checked_activations(meta), encoding.width)
         output_weights = archive.numbers("output_weights", len(layer), encoding.outputs)
         network = Network(layer, output_weights, archive.numbers("intercept", encoding.outputs))
@@ -137,6 +161,19 @@ def _read_encoding(meta: dict[str, Any]) -> Encoding:
     if lacks_season or lacks_cycle or not are_numbers or _count_lags(encoding) != encoding.width:
         raise DamagedArchive("its plan of lags does not fit its inputs")
     return encoding
+
+
+def _with_category_tables(encoding: Encoding, archive: Archive, meta: dict[str, Any]) -> Encoding:
+    """Return the encoding with the file's category tables, if it has any."""
+    tables = []
+    for number, header in enumerate(_TableHeaders.model_validate(meta).tables):
+        keys = archive.array(f"category_keys_{number}", (header.entries,), "i").astype(np.int64)
+        values = archive.numbers(f"category_values_{number}", header.entries, len(header.means) + 1)
+        is_ascending = (np.diff(keys, prepend=-1) > 0).all()
+        if max(header.columns) >= len(encoding.coded_inputs) or not is_ascending:
+            raise DamagedArchive("a category table does not fit its columns")
+        tables.append(CategoryTable(header.columns, header.means, keys, values))
+    return encoding.model_copy(update={"category_tables": tuple(tables)}) if tables else encoding
 
 
 def _count_lags(encoding: ForecastEncoding) -> int:

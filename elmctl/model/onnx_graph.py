@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 
 from elmctl import __version__
+from elmctl.data.category_table import PAIR_BASE, CategoryTable
 from elmctl.data.columns.outliers import Range
 from elmctl.data.columns.spikes import lone_value_limits
 from elmctl.data.dates import calendar
@@ -16,7 +18,7 @@ from elmctl.data.dates.styles import DAY
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, Input, NumericInput
 from elmctl.errors import InputError
 from elmctl.model.fitted import FittedModel
-from elmctl.tables.label_matching import match_labels, spellings
+from elmctl.tables.label_matching import UNSEEN, match_labels, spellings
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS
 from elmctl.text import quoted
 
@@ -79,6 +81,8 @@ def to_onnx(model: FittedModel) -> onnx.ModelProto:
     input_names = [column.name for column in encoding.inputs]
     graph = _GraphBuilder(input_names)
     encoded_columns = [_encode_column(graph, column, encoding) for column in encoding.inputs]
+    codes = [_category_codes(graph, column, encoding) for column in encoding.coded_inputs]
+    encoded_columns += [_look_up(graph, table, codes) for table in encoding.category_tables]
     encoded = graph("Concat", *encoded_columns, axis=1)
 
     total = graph("Identity", network.intercept)
@@ -136,10 +140,7 @@ def _encode_numbers(
     graph: _GraphBuilder, column: NumericInput, cells: str, missing_numbers: list[float]
 ) -> str:
     """Add ONNX operators that fill, clip and scale numbers, as `NumericInput.write` does."""
-    is_missing = graph("IsNaN", cells)
-    for number in missing_numbers:
-        is_missing = graph("Or", is_missing, graph("Equal", cells, number))
-    filled = graph("Where", is_missing, column.fill, cells)
+    filled = graph("Where", _is_missing(graph, cells, missing_numbers), column.fill, cells)
     if column.bounds:
         filled = graph("Clip", filled, *column.bounds)
     if column.usual_range:  # The graph takes each row as one that comes alone.
@@ -149,31 +150,85 @@ def _encode_numbers(
     return graph("Div", graph("Sub", filled, column.centre), column.scale)
 
 
+def _is_missing(graph: _GraphBuilder, cells: str, missing_numbers: list[float]) -> str:
+    """Add ONNX operators that find NaN and the user's own numbers for a missing cell."""
+    is_missing = graph("IsNaN", cells)
+    for number in missing_numbers:
+        is_missing = graph("Or", is_missing, graph("Equal", cells, number))
+    return is_missing
+
+
+def _category_codes(
+    graph: _GraphBuilder, column: NumericInput | CategoricalInput, encoding: Encoding
+) -> str:
+    """Add ONNX operators that give a column's (rows,) category codes, as `category_codes` does."""
+    if isinstance(column, CategoricalInput):
+        return _label_positions(graph, column.known_levels, column.name, encoding.missing)
+    known = column.codes or ()
+    whole = graph("Cast", column.name, to=TensorProto.INT64)
+    is_whole = graph("Equal", graph("Cast", whole, to=TensorProto.DOUBLE), column.name)
+    codes = graph("Where", is_whole, _positions(graph, known, whole, UNSEEN), UNSEEN)
+    is_missing = _is_missing(graph, column.name, encoding.missing_numbers)
+    return graph("Where", is_missing, len(known), codes)
+
+
+def _look_up(graph: _GraphBuilder, table: CategoryTable, codes: list[str]) -> str:
+    """Add ONNX operators that give a table's inputs, as `CategoryTable.look_up` does."""
+    keys = codes[table.columns[0]]
+    if len(table.columns) == 2:
+        # With an unknown category on either side, this is no key of any table.
+        keys = graph("Add", graph("Mul", keys, PAIR_BASE), codes[table.columns[1]])
+    entries = _positions(graph, table.keys.tolist(), keys, len(table.keys))
+    return graph("Gather", np.vstack([table.values, np.zeros(table.width)]), entries, axis=0)
+
+
+def _positions(graph: _GraphBuilder, known: Sequence[int], integers: str, default: int) -> str:
+    """Add an ONNX operator that finds integers among the known ones, or gives the default."""
+    return graph(
+        "LabelEncoder",
+        integers,
+        domain="ai.onnx.ml",
+        keys_int64s=list(known),
+        values_int64s=list(range(len(known))),
+        default_int64=default,
+    )
+
+
 def _encode_labels(
     graph: _GraphBuilder, column: CategoricalInput, cells: str, missing_words: tuple[str, ...]
 ) -> str:
-    """Add ONNX operators that one-hot code labels, as `CategoricalInput.write` does.
+    """Add ONNX operators that one-hot code labels, as `CategoricalInput.write` does."""
+    codes = _label_positions(graph, column.known_levels, cells, missing_words)
+    positions = list(range(len(column.levels)))
+    if column.missing_level:
+        positions.append(len(column.known_levels))
+    return graph("Cast", graph("Equal", codes, np.array(positions)), to=TensorProto.DOUBLE)
+
+
+def _label_positions(
+    graph: _GraphBuilder, levels: tuple[str, ...], cells: str, missing_words: tuple[str, ...]
+) -> str:
+    """Add an ONNX operator that finds labels among the levels. A missing cell comes after those.
 
     ONNX can only look strings up in a table, so the table lists the common spellings of each label,
     such as "7", "007" and "7.0", and the words for a missing cell.
     """
-    missing_code = len(column.levels)
+    missing_code = len(levels)
     codes = dict.fromkeys(sorted({*MISSING_AMONG_NUMBERS, *missing_words}), missing_code)
     variants: set[str] = set()
-    for level in column.levels:
+    for level in levels:
         variants |= spellings(level)
     # A label that the model knows wins over a word for a missing cell, but a variant does not.
-    texts = [*sorted(variants - codes.keys()), *column.levels]
-    codes.update(zip(texts, match_labels(texts, column.levels), strict=True))
-    coded = graph(
+    texts = [*sorted(variants - codes.keys()), *levels]
+    codes.update(zip(texts, match_labels(texts, levels), strict=True))
+    return graph(
         "LabelEncoder",
         cells,
         domain="ai.onnx.ml",
         keys_strings=list(codes),
         values_int64s=list(codes.values()),
-        default_int64=-1,
+        default_int64=UNSEEN,
     )
-    return _one_hot(graph, coded, column.width)
 
 
 def _encode_dates(graph: _GraphBuilder, column: DateInput, cells: str) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from elmctl.arrays import Floats
+from elmctl.data.category_table import COUNT_DIVISOR, CategoryTable
 from elmctl.data.dates import calendar
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, NumericInput
 from elmctl.model.fitted import FittedModel
@@ -63,6 +64,23 @@ def _describe_box(box: Conditions, encoding: Encoding, inputs: Floats) -> Iterat
             yield _describe_labels(column, conditions, inputs[:, span])
         else:
             yield from _describe_date(column, conditions)
+    for table, span in zip(encoding.category_tables, encoding.table_slices, strict=True):
+        names = " and ".join(encoding.coded_inputs[column].name for column in table.columns)
+        for position, threshold, is_above in box.tolist():
+            if span.start <= position < span.stop:
+                yield _describe_lookup(table, names, position - span.start, threshold, is_above)
+
+
+def _describe_lookup(
+    table: CategoryTable, names: str, position: int, threshold: float, is_above: bool
+) -> str:
+    """Return a condition on an input from a category table, such as "rows with this zip > 12"."""
+    sign = ">" if is_above else "≤"
+    if position == len(table.mean_names):
+        return f"rows with this {names} {sign} {np.expm1(threshold * COUNT_DIVISOR):,.1f}"
+    return (
+        f"mean of {quoted(table.mean_names[position])} for this {names} {sign} {threshold:+.2g} sd"
+    )
 
 
 def _describe_number(column: NumericInput, conditions: Conditions, cells: Floats) -> str:

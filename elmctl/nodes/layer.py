@@ -124,10 +124,9 @@ class HiddenLayer:
         """The positions of the box nodes in the layer."""
         return np.flatnonzero(self.activations == "box")
 
-    def nodes_that_read(self, inputs: slice) -> Ints:
+    def nodes_that_read(self, inputs: Ints) -> Ints:
         """Return the positions of the nodes whose outputs depend on any of these input columns."""
-        tested = self.conditions["input"]
-        has_condition = ((inputs.start <= tested) & (tested < inputs.stop)).any(axis=1)
+        has_condition = np.isin(self.conditions["input"], inputs).any(axis=1)
         has_weight = self.weights[:, inputs].any(axis=1)
         return np.flatnonzero(has_condition | has_weight)
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,11 @@ class Rows:
         In a forecast, what each row's targets have been divided by.
     naive_errors
         In a forecast, the mean error of the naive forecast up to each row's origin, for MASE.
+    categories
+        The (rows, coded columns) category codes, if the encoding has columns with category tables.
+    signatures
+        With those, a hash of each row's cells, of shape (rows, 1). It recognises a row that comes
+        again, whose inputs from the tables would differ.
     """
 
     inputs: Paged
@@ -61,6 +66,8 @@ class Rows:
     originals: Paged | None = None
     output_scales: Paged | None = None
     naive_errors: Paged | None = None
+    categories: Paged | None = None
+    signatures: Paged | None = None
 
     def __len__(self) -> int:
         return len(self.inputs)
@@ -163,6 +170,8 @@ class RowSet(Rows):
     originals: Floats | None = None
     output_scales: Floats | None = None
     naive_errors: Floats | None = None
+    categories: Ints | None = None
+    signatures: Floats | None = None
 
     @property
     def error_weights_or_ones(self) -> Floats:
@@ -200,6 +209,10 @@ class SplitRows:
         In hold-out validation, the rows that are held out.
     budget
         The memory that work on these rows may use.
+    fit_inputs
+        In k-fold validation with inputs that are made from targets, the inputs of all training rows
+        as the main fit sees them, and then as each fold's fit does. `training` then has each row as
+        the fit that is scored on it sees it.
     """
 
     training: Rows
@@ -207,6 +220,17 @@ class SplitRows:
     forward: bool
     validation: Rows | None
     budget: MemoryBudget
+    fit_inputs: tuple[Paged, ...] = field(default=(), kw_only=True)
+
+    def seen_by(self, fold: int | None) -> Rows:
+        """Return all training rows as the fit of this fold sees them, or the main fit for None."""
+        if not self.fit_inputs:
+            return self.training
+        return replace(self.training, inputs=self.fit_inputs[0 if fold is None else 1 + fold])
+
+    def trains_on_rows(self, fold: int, fold_of_row: Ints) -> Bools:
+        """Return which rows the model validated on `fold` learns from, given their folds."""
+        return fold_of_row < fold if self.forward else fold_of_row != fold
 
     def trains_on(self, fold: int, other: int) -> bool:
         """Return whether the model that is validated on `fold` learns from the fold `other`."""

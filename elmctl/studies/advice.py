@@ -102,9 +102,18 @@ def _last_value_warning(last_value_inputs: Sequence[str]) -> str:
 
 def _model_hints(experiment: Experiment, outcome: Outcome, selected: Step) -> Iterator[str]:
     """Yield hints that the selected model is poor or could be better, the most important first."""
+    findings = []
     if outcome.assessment and not outcome.assessment.beats_baseline:
         baseline = experiment.dataset.baseline_description
-        yield f"the model is no better than {baseline}, within the noise of validation."
+        findings.append(f"the model is no better than {baseline}, within the noise of validation.")
+    if lost := experiment.dataset.lost_categories:
+        subject = "It" if findings else "the model"
+        findings.append(
+            f"{subject} knows nothing of many categories of {listed(map(quoted, lost), 3)}; "
+            "data.many_categories: means gives each its target mean and its count."
+        )
+    if findings:
+        yield " ".join(findings)
     if experiment.config.select.rule != "last":  # That rule does not pick the size by its error.
         yield from _size_hints(outcome, selected, _is_held_back(experiment, selected))
     yield from _tuning_hints(outcome.steps, selected)

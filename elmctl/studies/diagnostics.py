@@ -11,9 +11,8 @@ import numpy as np
 from elmctl.data.dataset import Dataset
 from elmctl.metrics.measures import ClassificationMetrics, Measures, RegressionMetrics
 from elmctl.model.fitted import FittedModel
-from elmctl.model.importance import column_importance
+from elmctl.model.importance import UnseenRows, column_importance
 from elmctl.model.rules import strongest_rules
-from elmctl.nodes.network import Network
 from elmctl.rows.rowset import Rows, RowSet
 from elmctl.rows.workers import Workers
 from elmctl.studies.calibrate import PredictedSample, max_sample_rows
@@ -107,7 +106,7 @@ def diagnose_update(
     document |= _rules(after, rows, len(rows))
     shuffled_count = _shuffled_row_count(before)
     if shuffled_count:
-        parts = [(before.network, rows[rows.random_row_numbers(shuffled_count)])]
+        parts = [UnseenRows.from_model(before, rows[rows.random_row_numbers(shuffled_count)])]
         document |= column_importance(before, parts, 1, workers)
     return Diagnosis({"new": metrics.result()}, document)
 
@@ -193,7 +192,7 @@ def _unseen_rows(
     held_out: HeldOutPredictions,
     test: Rows | None,
     max_rows: int,
-) -> list[tuple[Network, RowSet]]:
+) -> list[UnseenRows]:
     """Return networks, each with a sample of rows that it did not learn, in the original units.
 
     That is the final model with the `test` rows if those are given, and otherwise each validated
@@ -201,8 +200,15 @@ def _unseen_rows(
     """
     scaling = dataset.target_scaling
     if test is not None:
-        return [(model.network, scaling.unscale_rows(test[test.random_row_numbers(max_rows)]))]
+        sample = scaling.unscale_rows(test[test.random_row_numbers(max_rows)])
+        return [UnseenRows.from_model(model, sample)]
+    # Each fit has category tables of its own, if the run has any.
+    tables = dict(zip(map(id, held_out.networks), dataset.fit_tables, strict=False))
     return [
-        (scaling.unscale_network(network), scaling.unscale_rows(rows))
+        UnseenRows(
+            scaling.unscale_network(network),
+            scaling.unscale_rows(rows),
+            tables.get(id(network), ()),
+        )
         for network, rows in held_out.group_by_network(held_out.rows.random_row_numbers(max_rows))
     ]

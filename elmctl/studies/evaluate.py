@@ -10,7 +10,7 @@ from elmctl.arrays import Floats
 from elmctl.config.schema import Reading
 from elmctl.data.matching import read_labelled
 from elmctl.model.fitted import FittedModel
-from elmctl.model.importance import column_importance
+from elmctl.model.importance import UnseenRows, column_importance
 from elmctl.model.predict import prediction_spans
 from elmctl.progress import track_rows
 from elmctl.rows.rowset import Rows, RowSet
@@ -62,7 +62,9 @@ def evaluate_file(
         sample = rows[
             rows.random_row_numbers(max(MIN_SHUFFLED_ROWS, min(MAX_SHUFFLED_ROWS, affordable)))
         ]
-        result |= column_importance(model, [(model.network, sample)], SHUFFLES, workers)
+        result |= column_importance(
+            model, [UnseenRows.from_model(model, sample)], SHUFFLES, workers
+        )
     notes = [*source.located_notes(), *model.targets.notes(options)]
     if model.targets.task == "classification" and not model.targets.is_calibrated:
         notes.append("this model has no probabilities; a new run of its config has them.")

@@ -96,7 +96,7 @@ def relevance_by_column(encoding: Encoding, steps: Sequence[Step]) -> list[dict[
         return []
     columns: list[dict[str, Any]] = [
         {"column": column.name, "relevance": float(input_relevance[positions].max())}
-        for column, positions in zip(encoding.inputs, encoding.input_slices, strict=True)
+        for column, positions in zip(encoding.inputs, encoding.dependent_inputs, strict=True)
     ]
     return sorted(columns, key=lambda column: -column["relevance"])
 

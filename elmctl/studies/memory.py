@@ -6,6 +6,7 @@ time.
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 from elmctl.config.load import SettingError
@@ -154,7 +155,7 @@ def _bound_dimensions(
 ) -> _Dimensions:
     """Work out upper bounds on the dimensions of a run's arrays, for its memory estimate."""
     fits = 1 if dataset.folds is None else config.validation.folds + 1
-    pools = fits if config.draws_by_targets else 1
+    pools = fits if config.draws_by_targets or dataset.fit_inputs else 1
     panel_nodes = strategy.panel_nodes
 
     # The fits that share a pool may each keep other nodes.
@@ -259,9 +260,21 @@ def _resident_row_bytes(dataset: Dataset, sizes: _Dimensions) -> int:
     # Cross-validation copies the training rows by fold, in memory if they are small enough.
     if sizes.fits > 1 and dataset.training.bytes <= dataset.budget.store_bytes:
         data_bytes += dataset.training.bytes
+    if dataset.fit_tables:
+        data_bytes += _category_table_bytes(dataset, sizes)
     # A row whose hidden outputs are kept has its inputs and targets beside them.
     floats_per_row = sizes.pools * sizes.slots + dataset.training.cells_per_row
     return data_bytes + FLOAT_BYTES * sizes.kept_row_count * floats_per_row
+
+
+def _category_table_bytes(dataset: Dataset, sizes: _Dimensions) -> int:
+    """Estimate the bytes of each fit's category tables, and of its own copy of the rows."""
+    tables = [*chain.from_iterable(dataset.fit_tables), *dataset.encoding.category_tables]
+    table_bytes = sum(table.keys.nbytes + table.values.nbytes for table in tables)
+    copy_bytes = FLOAT_BYTES * sizes.rows * dataset.training.cells_per_row
+    stored_bytes = min((1 + sizes.fits) * copy_bytes, 2 * dataset.budget.store_bytes)
+    kept_bytes = FLOAT_BYTES * sizes.kept_row_count * dataset.training.cells_per_row
+    return table_bytes + int(stored_bytes) + (sizes.fits - 1) * kept_bytes
 
 
 def _chunk_bytes(dataset: Dataset, strategy: _Strategy, sizes: _Dimensions) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from elmctl.config.schema import Config
 from elmctl.data.dataset import Dataset
@@ -209,8 +209,7 @@ def final_system(
 
     Those include the hold-out if `select.refit` is on. The nodes are staged, and not yet admitted.
     """
-    unfolded = replace(dataset, folds=None)  # Sorting the rows into folds would copy them.
-    folds = Folds.from_rows(unfolded, config.model.intercept, config.select.refit)
+    folds = Folds.from_rows(dataset.for_final_fit(), config.model.intercept, config.select.refit)
     return RidgeSystem.from_layer(layer, ridge, folds, workers)
 
 

@@ -66,6 +66,9 @@ class Column:
         Whether its cells are numbers that only their values show to be dates, such as 20240131.
     kind_is_stated
         Whether the config gave the kind, so that no guess may overrule it.
+    has_many_categories
+        Whether `data.many_categories: means` gives it a category table, or would do so. A column of
+        numbers is examined only under that setting, or if it would be left out as ids.
     """
 
     index: int
@@ -80,6 +83,7 @@ class Column:
     is_left_out: Paged | None = None
     has_date_numbers: bool = False
     kind_is_stated: bool = False
+    has_many_categories: bool = False
 
 
 def has_value_mask(values: Values | None) -> Paged:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from elmctl.config.schema import Data
+from elmctl.data.columns.codes import are_repeating_codes
 from elmctl.data.columns.column import Column, has_value_mask
 from elmctl.data.columns.kinds import are_dates_by_value, guess_number_kind, guess_text_kind
 from elmctl.data.columns.labels import (
@@ -21,6 +23,7 @@ from elmctl.errors import InputError
 from elmctl.storage.paged import count_where
 from elmctl.tables.cells import Tally
 from elmctl.tables.notation import MISSING_AMONG_NUMBERS, as_number
+from elmctl.tables.source import Source
 from elmctl.tables.table import Table
 from elmctl.text import listed, quoted
 
@@ -42,7 +45,7 @@ def choose_inputs(
     columns: Sequence[Column],
     number_columns: Sequence[int],
     task: str,
-    max_categories: int,
+    data: Data,
     use_all_dates: bool,
 ) -> None:
     """Decide for each candidate input whether the model uses it, and update its `Column` in place.
@@ -56,8 +59,8 @@ def choose_inputs(
         All the table's columns. The numeric inputs must have their values already.
     number_columns
         The indices of the numeric columns, which show how the file writes a missing cell.
-    max_categories
-        How many labels of one column the model encodes at most.
+    data
+        The config's `data` section, which says what becomes of a column with many categories.
     use_all_dates
         Whether every readable date column becomes an input, and not only those under `data.dates`.
     """
@@ -66,8 +69,9 @@ def choose_inputs(
         kind = column.kind
         if kind == "numeric":
             kind = _examine_numbers(table, column, task, len(candidates) == 1, use_all_dates)
+            kind = _examine_codes(column, kind, data)
         elif kind == "categorical":
-            kind = _examine_labels(table, column, number_columns, max_categories)
+            kind = _examine_labels(table, column, number_columns, data)
 
         is_wanted = kind in ("numeric", "categorical") or column.kind_is_stated
         if kind in _USELESS_KINDS or not is_wanted:
@@ -162,9 +166,30 @@ def _examine_numbers(
     return kind
 
 
-def _examine_labels(
-    table: Table, column: Column, number_columns: Sequence[int], max_categories: int
-) -> str:
+def _examine_codes(column: Column, kind: str, data: Data) -> str:
+    """Mark a column of numbers that are repeating codes, and return its kind in view of that."""
+    assert column.values is not None and not isinstance(column.values, Labels)
+    uses_means = data.many_categories == "means"
+    may_be_codes = kind == "id" or (kind == "numeric" and uses_means)
+    if may_be_codes and not (column.kind_is_stated or column.has_date_numbers):
+        column.has_many_categories = are_repeating_codes(
+            column.name, column.values, data.max_categories
+        )
+    return "numeric" if column.has_many_categories and uses_means else kind
+
+
+def mark_repeating_codes(source: Source, columns: Sequence[Column], data: Data) -> None:
+    """Mark the inputs that hold repeating codes, in a table whose numbers were not examined."""
+    for column in columns:
+        if column.role == "input" and column.kind == "numeric":
+            assert column.values is not None and not isinstance(column.values, Labels)
+            column.has_many_categories = are_repeating_codes(
+                column.name, column.values, data.max_categories
+            )
+    note_many_categories(source, columns, data)
+
+
+def _examine_labels(table: Table, column: Column, number_columns: Sequence[int], data: Data) -> str:
     """Return "categorical" if a column of text is worth using, or else its kind, such as "id".
 
     This also stores the number of missing cells in `column`, and its labels if it will be used.
@@ -177,7 +202,16 @@ def _examine_labels(
     if len(label_counts) == 1 and not column.missing_count:
         return "constant"
 
-    kind = guess_text_kind(column.name, Tally(label_counts, tally.uncounted_cells), max_categories)
+    label_tally = Tally(label_counts, tally.uncounted_cells)
+    kind = guess_text_kind(column.name, label_tally, data.max_categories)
+    are_too_many = len(label_counts) > data.max_categories
+    if column.kind_is_stated:
+        column.has_many_categories = are_too_many
+    elif are_too_many or kind == "id":
+        kind_with_means = guess_text_kind(column.name, label_tally, None)
+        column.has_many_categories = kind_with_means == "categorical"
+    if column.has_many_categories and data.many_categories == "means":
+        kind = "categorical"
     if kind == "categorical" or column.kind_is_stated:
         column.values = read_labels(table, column.index, missing_words, tally)
         note_similar_labels(table, column.index, column.values)
@@ -206,6 +240,21 @@ def count_missing_cells(table: Table, column: Column) -> int:
     return sum(word_counts[word] for word in missing_words)
 
 
+def note_many_categories(source: Source, columns: Sequence[Column], data: Data) -> None:
+    """Tell the user which columns get category tables, in a note each for labels and numbers."""
+    marked = [column for column in columns if column.has_many_categories]
+    if labels := [quoted(column.name) for column in marked if column.kind == "categorical"]:
+        source.note(
+            f"each category of {listed(labels, 4)} gets its target mean and its count as inputs, "
+            f"and the {data.max_categories} commonest are one-hot coded too."
+        )
+    if numbers := [quoted(column.name) for column in marked if column.kind == "numeric"]:
+        source.note(
+            f"took the numbers of {listed(numbers, 4)} as codes too, so each gets its target mean "
+            "and its count as inputs (data.numeric overrides)."
+        )
+
+
 def _note_ignored_columns(table: Table, columns: Sequence[Column]) -> None:
     """Tell the user which columns were left out, in one note for each reason."""
     for kind, reason in _REASON_BY_KIND.items():
@@ -219,6 +268,8 @@ def _override_hint(kind: str, ignored: Sequence[Column]) -> str:
     """Return a phrase with the config key, if any, that makes these ignored columns inputs."""
     if kind in _USELESS_KINDS:
         return ""
+    if all(column.has_many_categories for column in ignored):
+        return " (data.many_categories: means uses them)"
     if kind == "date":
         key = "dates"
     elif all(column.values is not None for column in ignored):

@@ -64,6 +64,9 @@ _LETTERED_NUMBER = re.compile(r"[a-z]?(?P<digits>[0-9]{1,15})[-_./ ]?(?P<suffix>
 _SURE_ID_WORDS = {"id", "uuid", "guid", "unnamed", "rownames", "rowid"}
 _ID_WORDS = _SURE_ID_WORDS | {"index", "idx", "serial"}
 _NUMBERING_WORDS = {"no", "nr", "num", "number", "code", "key", "serial"}
+_CODE_WORDS = {"id", "code", "key", "no", "nr", "number", "sku"}
+_CODE_WORDS |= {"zip", "zipcode", "postcode", "postalcode", "plz", "fips"}
+_CODE_WORDS |= {"customer", "user", "account", "store", "product", "item"}
 _COUNTER_WORDS = {"row", "n", "obs", "observation", "seq", "sequence", "counter", "record", "line"}
 _COUNTER_WORDS |= {"sample", "case", "instant", "order", *_ID_WORDS, *_NUMBERING_WORDS}
 _DATE_WORDS = {"date", "datum", "fecha", "timestamp", "datetime", "time", "epoch"}
@@ -315,8 +318,7 @@ def _guess_id_or_counter(name: str, values: Paged, low: float, high: float) -> s
     name such as `dose` that may mean a real input. `name` is empty for a column without a header.
     """
     words = name_words(name)
-    # The name is split at punctuation and at camelCase, so the last word of `orderNo.` is "no".
-    last_word = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name.strip(" ."))[-1].lower()
+    last_word = _last_word(name)
     row_count = len(values)
     always_rises = is_ascending(values)
     checked_rows = min(row_count, MAX_ROWS_FOR_DISTINCT_COUNT)
@@ -342,12 +344,18 @@ def _guess_id_or_counter(name: str, values: Paged, low: float, high: float) -> s
     return "numeric"
 
 
-def guess_text_kind(name: str, tally: Tally, max_categories: int) -> str:
+def _last_word(name: str) -> str:
+    """Split a name at punctuation and at camelCase, so that `orderNo.` ends in "no"."""
+    return re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name.strip(" ."))[-1].lower()
+
+
+def guess_text_kind(name: str, tally: Tally, max_categories: int | None) -> str:
     """Return "categorical" if a column's texts repeat enough to learn from, or else what they are.
 
     The other answers are "empty", "text" (sentences), "id" (short texts that seldom repeat) and
     "mixed" (texts that seldom repeat and are mostly numbers, but not all). `tally` counts the texts
     of the cells that are not missing, and the model encodes only the commonest `max_categories`.
+    That is None if the model learns about every category, so that ids are useful if they repeat.
     """
     if not tally.counts:
         return "empty"
@@ -362,9 +370,11 @@ def guess_text_kind(name: str, tally: Tally, max_categories: int) -> str:
     # A handful of texts counts as mostly distinct only if none of them repeats.
     enough_to_judge = distinct_count > 10 or distinct_count == cell_count > 4
     mostly_distinct = enough_to_judge and distinct_count > cell_count / 2
-    encoded_cells = sum(counts[-max_categories:])
-    too_scattered = distinct_count > 100 and encoded_cells < cell_count / 2
-    if mostly_distinct or too_scattered or (named_like_id and len(counts) > 30):
+    too_scattered = False
+    if max_categories is not None:
+        few_are_encoded = distinct_count > 100 and sum(counts[-max_categories:]) < cell_count / 2
+        too_scattered = few_are_encoded or (named_like_id and len(counts) > 30)
+    if mostly_distinct or too_scattered:
         number_count = sum(1 for text in first_texts if as_number(text) is not None)
         if len(first_texts) / 2 < number_count < len(first_texts) and not named_like_id:
             return "mixed"
@@ -378,6 +388,11 @@ def guess_text_kind(name: str, tally: Tally, max_categories: int) -> str:
 def named_like_classes(name: str) -> bool:
     """Return whether a column's name suggests class labels, as `species` and `cover_type` do."""
     return bool(name_words(name) & _CLASS_WORDS)
+
+
+def named_like_codes(name: str) -> bool:
+    """Return whether a column's name suggests codes, as `zip` and `customer_no` do."""
+    return _last_word(name) in _CODE_WORDS or bool(name_words(name) & _SURE_ID_WORDS)
 
 
 def named_like_observation(name: str) -> bool:

@@ -31,6 +31,9 @@ from elmctl.storage.spill import SpillStore
 # Rows in time order form only a few long units, because errors persist over time, and one lasting
 # error must not pass for many independent ones.
 TIME_UNITS = 5
+# Category means come from the rows of other inner parts, or in time order of earlier ones.
+INNER_PARTS = 10
+INNER_TIME_PARTS = 20
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
@@ -45,6 +48,18 @@ def validation_file_units(row_count: int, in_time_order: bool) -> Paged:
             row_numbers, lambda rows: (rows * TIME_UNITS // row_count).astype(np.int8)
         )
     return transform_rows(row_numbers, _scatter_over_units)
+
+
+def validation_file_parts(row_count: int, validation: Validation) -> Paged:
+    """Return the inner part of each row of a separate validation file.
+
+    In time order they all follow the table. Otherwise they form stretches, which keep most of the
+    file's groups whole, although those are not read.
+    """
+    row_numbers = RowNumbers(row_count)
+    if validation.in_time_order:
+        return transform_rows(row_numbers, lambda rows: np.full(len(rows), INNER_TIME_PARTS))
+    return transform_rows(row_numbers, lambda rows: rows * INNER_PARTS // row_count)
 
 
 class RandomDealer:
@@ -102,6 +117,10 @@ class RandomDealer:
         if self._first_duplicate is not None:
             return transform_rows(self._first_duplicate, _scatter_over_units)
         return transform_rows(RowNumbers(len(mask)), _scatter_over_units)
+
+    def inner_parts(self, mask: Paged) -> Paged:
+        """Return each row's inner part. The rows of a group, and duplicates, share a part."""
+        return transform_rows(self.units(mask), lambda units: units % INNER_PARTS)
 
     def _deal(self, mask: Paged, make_splitter: Callable[[Ints], splitters.BlockSplitter]) -> Paged:
         """Return the part that a splitter assigns to each masked row, and -1 for the other rows.
@@ -175,6 +194,10 @@ class TimeOrderDealer:
     def units(self, mask: Paged) -> Paged:
         """Return each masked row's resampling unit, which is one of five stretches of time."""
         return self._cut(mask, partial(splitters.equal_ranks, parts=TIME_UNITS))
+
+    def inner_parts(self, mask: Paged) -> Paged:
+        """Return each masked row's inner part, which counts up with time."""
+        return self._cut(mask, partial(splitters.equal_ranks, parts=INNER_TIME_PARTS))
 
     def _cut(self, mask: Paged, choose_ranks: Callable[[int], list[int]]) -> Paged:
         """Cut the masked rows into stretches of time, and return each row's stretch, from 0.

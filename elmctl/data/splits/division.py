@@ -51,6 +51,9 @@ class Division:
         first. Without such folds there is one mask.
     test_units
         Like `units` for the test rows, if they are taken from this table.
+    inner_parts
+        Under `data.many_categories: means`, the part of each training or held-out row. A row's
+        category means never come from its own part.
     """
 
     training: Paged
@@ -62,6 +65,7 @@ class Division:
     times: Paged | None
     training_stretches: list[Paged]
     test_units: Paged | None = None
+    inner_parts: Paged | None = None
 
     def masks(self) -> dict[str, Paged]:
         """Return the row masks of those of "training", "test" and "validation" that exist."""
@@ -122,6 +126,7 @@ def divide_rows(
         test_random = seeded_generator(test_seed, RandomStream.TEST_SPLIT)
         training, test = hold_out(training, config.data.test, test_random, ("data", "test"))
 
+    inner_parts = dealer.inner_parts(training) if config.data.many_categories == "means" else None
     random = seeded_generator(config.seed, RandomStream.VALIDATION_SPLIT)
     validated = training
     held_out = None
@@ -147,7 +152,16 @@ def divide_rows(
     test_units = None if test is None else dealer.units(test)
     stretches = stretches or [training]
     return Division(
-        training, held_out, test, folds, validated, units, dealer.times, stretches, test_units
+        training,
+        held_out,
+        test,
+        folds,
+        validated,
+        units,
+        dealer.times,
+        stretches,
+        test_units,
+        inner_parts,
     )
 
 

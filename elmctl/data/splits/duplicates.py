@@ -115,9 +115,14 @@ def count_training_duplicates(
     )
     if not is_compared.any():
         return 0
+    compared_inputs = np.flatnonzero(is_compared)
+    is_compared_code = [column.name not in id_names for column in encoding.coded_inputs]
 
     def hash_block(block: RowSet) -> Array:
-        return row_hashes(np.hstack([block.inputs[:, is_compared], block.targets]))
+        cells: list[Array] = [block.inputs[:, compared_inputs], block.targets]
+        if block.categories is not None:
+            cells.append(block.categories[:, is_compared_code])
+        return row_hashes(np.hstack(cells))
 
     first_spans = [span for span in rows.spans() if span.start < MAX_ROWS_SEARCHED]
     hashes = np.concatenate([hash_block(rows[span]) for span in first_spans])

@@ -19,6 +19,7 @@ SectionType = TypeVar("SectionType", bound=Section)
 
 # If the commonest class has at least this share of the rows, the others count as rare.
 DOMINANT_SHARE = 0.9
+MAX_ONE_HOT_CATEGORIES = 30  # of one column, if all its categories get their means
 BOX_HEIGHTS = {"regression": 0.25, "classification": 0.1}
 
 
@@ -130,9 +131,12 @@ def design_recipe(
         The user's settings. A key counts as given if it is in the section's `model_fields_set`,
         even if its value equals the default.
     read_table
-        It reads the table, given the columns of the groups and of the order.
+        It reads the table, given data settings and the columns of the groups and of the order.
     """
-    validation, table, dataset = choose_validation(data, validation, read_table, budget)
+    reading = _with_category_means(data, validation)
+    validation, table, dataset = choose_validation(reading, validation, read_table, budget)
+    if any(column.has_many_categories for column in table.columns):
+        data = reading
     encoding = dataset.encoding
     shape = TableShape(rows_to_split(table, data), encoding.width, encoding.outputs, table.task)
     has_hold_out = validation.method == "holdout"
@@ -145,6 +149,18 @@ def design_recipe(
         select = with_defaults(select, refit=True)
     data = _with_findings(data, table, dataset)
     return Recipe(shape, data, validation, model, stages, select, table, dataset)
+
+
+def _with_category_means(data: Data, validation: Validation) -> Data:
+    """Return the settings with means for many categories, in place of most one-hot inputs.
+
+    Leave-one-out allows no means, so it keeps the one-hot inputs.
+    """
+    if validation.method != "loo":
+        data = with_defaults(data, many_categories="means")
+    if data.many_categories == "means":
+        data = with_defaults(data, max_categories=MAX_ONE_HOT_CATEGORIES)
+    return data
 
 
 def _with_findings(data: Data, table: TrainingTable, dataset: Dataset) -> Data:

@@ -23,8 +23,8 @@ MAX_HELD_OUT_ROWS = 4000  # More would not tell the steps apart any better.
 # If the user gives any of these keys, the recipe does not switch to forward folds by itself.
 _KEYS_THAT_FIX_THE_SPLIT = {"split", "group", "path", "newest_first"}
 
-# A table reader takes the column of the groups and the column of the order. Either may be None.
-TableReader = Callable[[int | str | None, int | str | None], TrainingTable]
+# A table reader takes the data settings, and the columns of the groups and of the order or None.
+TableReader = Callable[[Data, int | str | None, int | str | None], TrainingTable]
 
 
 def choose_validation(
@@ -42,7 +42,7 @@ def choose_validation(
     """
     for key, message in stated.conflicts():
         raise InputError(f"--set validation.{key} {message}")
-    table = read_table(stated.group, stated.order)
+    table = read_table(data, stated.group, stated.order)
     chronology = table.chronology
     split_is_open = stated.method != "loo" and not (
         _KEYS_THAT_FIX_THE_SPLIT & stated.model_fields_set
@@ -54,7 +54,7 @@ def choose_validation(
         # If forward folds do not work on this table, the run will warn of its random split.
         with suppress(InputError):
             ordered_table = (
-                read_table(None, chronology.column) if chronology.can_sort_rows else table
+                read_table(data, None, chronology.column) if chronology.can_sort_rows else table
             )
             if split_is_open:
                 ordered_table.source.note(

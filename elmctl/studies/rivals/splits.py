@@ -97,13 +97,13 @@ def validation_splits(experiment: Experiment) -> Iterator[tuple[Examples, Rows]]
         classes = np.zeros(len(training), dtype=int) if training.labels is None else training.labels
         folds = random_folds(classes, fold_count, experiment.config.seed)
     for fold in range(fold_count):
-        learnt = [other for other in range(-1, fold_count) if dataset.trains_on(fold, other)]
-        yield Examples.from_rows([training[np.isin(folds, learnt)]]), training[folds == fold]
+        learnt = dataset.seen_by(fold)[:][dataset.trains_on_rows(fold, folds)]
+        yield Examples.from_rows([learnt]), training[folds == fold]
 
 
 def final_examples(experiment: Experiment) -> Examples:
     """Return the rows of the model that is tested. `select.refit` adds the hold-out to them."""
-    dataset = experiment.dataset
+    dataset = experiment.dataset.for_final_fit()
     parts = [dataset.training[:]]
     if experiment.config.select.refit and dataset.validation is not None:
         parts.append(dataset.validation[:])

@@ -160,7 +160,8 @@ class LearntRows:
         """
         for span in rows.spans():
             targets = rows.targets[span][:, : self.hashed_outputs]
-            hashes = row_hashes(np.hstack([rows.inputs[span], targets]))
+            cells = rows.inputs if rows.signatures is None else rows.signatures
+            hashes = row_hashes(np.hstack([cells[span], targets]))
             if len(self.hashes) == MAX_HASHES:
                 hashes = hashes[hashes <= self.hashes[-1]]
             if len(hashes):
