@@ -17,7 +17,14 @@ import hpelm
 import numpy as np
 import pandas as pd
 from harness import ELMCTL, measure, print_table
-from packaged_tables import CLASSIFICATION, HELD_APART, TUNED_ON, PackagedTable
+from packaged_tables import (
+    CLASSIFICATION,
+    HELD_APART,
+    LARGE_HELD_APART,
+    LARGE_TUNED_ON,
+    TUNED_ON,
+    PackagedTable,
+)
 from sklearn import ensemble
 from sklearn.model_selection import train_test_split
 
@@ -33,6 +40,13 @@ RATIOS = {
     "/ boosting": ("elmctl", "boosting"),
     "/ hpelm": ("elmctl", "hpelm"),
     "Time / CatBoost": ("elmctl seconds", "catboost seconds"),
+}
+SIZES = ("small", "large")
+GROUPS = {
+    "Held apart": ("small", HELD_APART),
+    "Tuned on": ("small", TUNED_ON),
+    "Large, held apart": ("large", LARGE_HELD_APART),
+    "Large, tuned on": ("large", LARGE_TUNED_ON),
 }
 Figures = dict[str, float]
 
@@ -195,20 +209,29 @@ def format_wins_ties_losses(ratios: pd.Series) -> str:
 def summary_rows(group: str, means: pd.DataFrame) -> list[list[str]]:
     """Return the rows that sum up the ratios over one group of tables."""
     columns = [ratios.dropna() for _, ratios in compute_ratios(means).items()]
+    formats = {
+        f"{group}: geometric mean": lambda ratios: f"{geometric_mean(ratios):.2f}",
+        "median": lambda ratios: f"{ratios.median():.2f}",
+        "wins, ties, losses": format_wins_ties_losses,
+    }
     return [
-        [f"{group}: geometric mean", *(f"{geometric_mean(ratios):.2f}" for ratios in columns)],
-        ["median", *(f"{ratios.median():.2f}" for ratios in columns)],
-        ["wins, ties, losses", *map(format_wins_ties_losses, columns)],
+        [label, *(format_cell(ratios) if len(ratios) else "" for ratios in columns)]
+        for label, format_cell in formats.items()
     ]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--splits", type=int, default=3)
-    splits = parser.parse_args().splits
+    parser.add_argument("--splits", type=int, default=3, help="of each small table")
+    parser.add_argument("--sizes", nargs="+", choices=SIZES, default=SIZES)
+    arguments = parser.parse_args()
     summary = []
     with ProcessPoolExecutor(2) as pool:
-        for group, tables in {"Held apart": HELD_APART, "Tuned on": TUNED_ON}.items():
+        for group, (size, tables) in GROUPS.items():
+            if size not in arguments.sizes:
+                continue
+            # The test rows of one split tell the methods apart on a large table.
+            splits = arguments.splits if size == "small" else 1
             jobs = list(product(tables, range(splits)))
             trials = pd.DataFrame(
                 pool.map(run_trial, jobs), index=[table.name for table, _ in jobs]

@@ -116,6 +116,14 @@ def parse_percent(value: Any) -> float | None:
     return float(match[1]) if match else None
 
 
+def _parse_percentage(value: Any) -> str:
+    """Return a percentage below 100% as text without spaces, or raise a `ValueError`."""
+    percent = parse_percent(value)
+    if percent is None or percent >= 100:
+        raise ValueError("must be a share below 100%, with its percent sign, such as 0.5%.")
+    return str(value).replace(" ", "")
+
+
 def _refuse_box_among_others(activations: tuple[str, ...]) -> tuple[str, ...]:
     """Return the activations unchanged, or raise a `ValueError` if `box` is one of several."""
     if "box" in activations and len(activations) > 1:
@@ -129,12 +137,13 @@ if TYPE_CHECKING:
 else:
     Activation = Literal[*NODE_KINDS]
 # An init is a method of drawing the input weights of new nodes.
-Init = Literal["sparse", "normal", "uniform", "identity", "fitted"]
+Init = Literal["sparse", "normal", "uniform", "identity", "fitted", "trained"]
 
 WholeNumber = Annotated[int, BeforeValidator(_prepare_whole_number)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_prepare_whole_number)]
 # A bound is a threshold on a measure that cannot be negative, such as an error.
 NonNegative = Annotated[float, Field(ge=0)]
+Percentage = Annotated[str, *parsed_by(_parse_percentage, {"type": "string"})]
 Ridge = Annotated[float, Field(ge=0, le=1e100)]
 Scale = Annotated[float, Field(gt=0, le=1e100)]
 # The user may write a single item or a list. Either becomes a tuple that is not empty.

@@ -20,6 +20,8 @@ class RandomStream(IntEnum):
     SHUFFLING = 7
     TREES = 8
     RELEVANCE = 9
+    LARGE_SAMPLE = 20
+    TRAINED_NODES = 21
 
 
 def seeded_generator(seed: int, stream: RandomStream, index: int = 0) -> np.random.Generator:

@@ -44,7 +44,7 @@ class ELMRegressor(RegressorMixin, ScheduledELM):  # type: ignore[misc]
         The penalty on the output weights. It is not scaled by the number of rows.
     intercept : bool, default True
         Whether to fit an unpenalised intercept.
-    init : {"sparse", "normal", "uniform", "identity", "fitted"}, default "sparse"
+    init : {"sparse", "normal", "uniform", "identity", "fitted", "trained"}, default "sparse"
         How the input weights are drawn.
     weight_scale : float, default 1.0
         The factor on the input weights and biases.

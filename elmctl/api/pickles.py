@@ -7,6 +7,8 @@ import io
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from elmctl.api.defaults import DEFAULTS, is_default
 from elmctl.data.encoding import Encoding
 from elmctl.model.file import parse_model, write_model
@@ -35,7 +37,10 @@ def unpack_model(pickled: dict[str, Any]) -> FittedModel:
     network = pickled["_fitted"].network
     encoding = pickled["_fitted"].encoding
     encoding_fields = vars(encoding) | {"inputs": [vars(column) for column in encoding.inputs]}
-    layer = HiddenLayer(**vars(network.layer), conditions=no_conditions(len(network.layer)))
+    nodes = len(network.layer)
+    layer = HiddenLayer(
+        **vars(network.layer), gains=np.ones(nodes), conditions=no_conditions(nodes)
+    )
     return FittedModel.uncalibrated(
         replace(network, layer=layer), Encoding.model_validate(encoding_fields)
     )

@@ -15,9 +15,11 @@ from elmctl.config.forecast import Forecast
 from elmctl.config.messages import dotted_key
 from elmctl.config.schema import Checks, Data, ModelSettings, Select, Validation
 from elmctl.keys import KeyPath, Section
+from elmctl.nodes.trained import untrainable_complaint
 from elmctl.schedule.actions import ACTIONS
 from elmctl.schedule.actions.dry_run import ScheduleError
-from elmctl.schedule.actions.protocol import Action
+from elmctl.schedule.actions.grow import Grow
+from elmctl.schedule.actions.protocol import Action, RepeatedAction
 from elmctl.schedule.plan import plan_schedule
 from elmctl.text import counted
 
@@ -41,6 +43,7 @@ _LIMITS_IN_A_FORECAST: dict[tuple[str, str], tuple[Callable[[Any], bool], str]] 
     ("validation", "method"): (lambda method: method != "loo", "Use kfold or holdout."),
     ("validation", "split"): (lambda split: split in (None, "forward"), _FORWARD_ONLY),
     ("validation", "path"): (not_, _FORWARD_ONLY),
+    ("validation", "latest"): (not_, "Its folds always share the later half, so remove this."),
     ("validation", "group"): (not_, "Use forecast.series."),
     ("validation", "order"): (not_, "Use forecast.time."),
     ("validation", "newest_first"): (not_, "The time column orders the rows, so remove this."),
@@ -83,6 +86,9 @@ def _faults(settings: dict[str, Any]) -> Iterator[Fault]:
         actions = [_action_if_valid(entry) for entry in entries]
         select = _section_if_valid(Select, settings.get("select"))
         yield from schedule_faults(actions, validation, select)
+        model = _section_if_valid(ModelSettings, settings.get("model") or {})
+        if model:
+            yield from _untrainable_faults(actions, model)
 
 
 def schedule_faults(
@@ -97,12 +103,33 @@ def schedule_faults(
         if action is None:
             continue
         conflicts = list(action.conflicts())
+        is_retuned = isinstance(action, RepeatedAction) and action.retune
+        if is_retuned and validation and validation.method == "loo":
+            conflicts.append(("retune", "needs held-out rows. Use holdout or kfold, and not loo."))
         for key, message in conflicts:
             yield ("schedule", index, key), message
         if not conflicts:
             sound_actions.append(action)
     if actions and len(sound_actions) == len(actions):
         yield from _dry_run_faults(sound_actions, validation, select)
+
+
+def _untrainable_faults(actions: Sequence[Action | None], model: ModelSettings) -> Iterator[Fault]:
+    """Yield a fault for each grow entry whose nodes are to be trained, but cannot be."""
+    is_activation_tuned = False
+    for index, action in enumerate(actions):
+        if action and "activation" in action.tuned_settings:
+            is_activation_tuned = model.style.is_random
+        if not isinstance(action, Grow):
+            continue
+        style = model.style.with_changes(action.style)
+        path: KeyPath = ("schedule", index, "init") if action.init else ("model", "init")
+        if not style.is_trained:
+            continue
+        if is_activation_tuned and not action.activation:
+            yield path, "is trained, but tuning chooses the activation. Add activation: tanh."
+        elif complaint := untrainable_complaint(style.activation):
+            yield path, complaint
 
 
 def forecast_faults(settings: dict[str, Any]) -> Iterator[Fault]:

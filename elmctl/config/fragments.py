@@ -16,7 +16,7 @@ from elmctl.text import listed, printable
 
 SectionType = TypeVar("SectionType", bound=Section)
 ActionType = TypeVar("ActionType", bound=Action)
-_LOOP_KEYS = ("repeat", "to", "patience", "until")
+_LOOP_KEYS = ("repeat", "to", "patience", "until", "min_gain", "retune")
 
 
 class CommandSettings:

@@ -26,8 +26,9 @@ from elmctl.keys import (
     WholeNumber,
 )
 from elmctl.metrics.target_mapping import Transform
-from elmctl.nodes.style import NodeStyle
+from elmctl.nodes.style import TRAINED_INIT, NodeStyle
 from elmctl.schedule.actions import ACTIONS
+from elmctl.schedule.actions.grow import Grow
 from elmctl.schedule.actions.protocol import Action
 
 FORMAT_VERSION = 1
@@ -131,6 +132,9 @@ class Validation(Section):
     path: values.FilePath | None = Field(None, description="A file of held-out rows.")
     sheet: values.ColumnReference | None = Field(None, description="If that file is a workbook.")
     folds: Annotated[WholeNumber, Field(ge=2, le=100)] = Field(5, description="For kfold.")
+    latest: values.Fraction | None = Field(
+        None, description="Forward folds share only this part of the rows, at their end."
+    )
     split: Literal["random", "ordered", "forward", "group"] | None = Field(
         None, description="random by default."
     )
@@ -180,6 +184,8 @@ class Validation(Section):
                 "path",
                 f"needs method: holdout, since {self.method} validates on the data itself.",
             )
+        if self.latest is not None and (self.method, self.kind) != ("kfold", "forward"):
+            yield "latest", "is for forward folds. Remove it, or use kfold with split: forward."
         if self.split == "group" and self.group is None:
             yield "split", "needs the column that marks the groups. Add group: NAME."
         if self.group is not None and self.split not in (None, "group"):
@@ -205,6 +211,7 @@ class ModelSettings(Section):
     init: Init = Field("sparse", description="How input weights are drawn.")
     weight_scale: Scale = 1.0
     box_height: Scale = Field(0.2, description="What a box node puts out inside its box.")
+    trees: Literal["shallow", "deep"] = Field("shallow", description="They propose the boxes.")
     class_weight: Literal["none", "balanced"] = "none"
     look_ahead: bool = Field(True, description="Let grow steps share the engine's matrix products.")
     safeguards: bool = Field(True, description="false runs the algorithms as printed, unrepaired.")
@@ -212,7 +219,9 @@ class ModelSettings(Section):
     @property
     def style(self) -> NodeStyle:
         """How nodes are drawn unless a schedule entry says otherwise."""
-        return NodeStyle(self.activation, self.init, self.weight_scale, self.box_height)
+        return NodeStyle(
+            self.activation, self.init, self.weight_scale, self.box_height, trees=self.trees
+        )
 
 
 def _action_name(entry: Any) -> str | None:
@@ -305,6 +314,12 @@ class Config(Section):
         if self.model.style.sees_targets:
             return True
         return any(action.draws_by_targets for action in self.schedule)
+
+    @property
+    def draws_from_large_sample(self) -> bool:
+        """Whether the run may have deep trees or trained nodes, which learn from many rows."""
+        inits = [action.init for action in self.schedule if isinstance(action, Grow)]
+        return self.model.trees == "deep" or TRAINED_INIT in (self.model.init, *inits)
 
     def tuned(self, keys: Iterable[str]) -> list[str]:
         """Return those of the dotted keys, such as "model.ridge", that the schedule tunes."""

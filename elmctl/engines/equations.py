@@ -192,6 +192,18 @@ class NormalEquations:
         np.fill_diagonal(self.R, self.gram_diagonal + ridge)
         self._start_revision(self.size)
 
+    def scale(self, factors: Floats) -> None:
+        """Follow a change of each node's outputs by a factor. Staged nodes are discarded."""
+        R = self.R
+        for start in range(0, self.size, COPY_STRIP_COLUMNS):
+            strip = slice(start, start + COPY_STRIP_COLUMNS)
+            upper_part = R[: strip.stop, strip]
+            upper_part *= factors[strip]
+            upper_part *= factors[: strip.stop, None]
+        self._B[: self.size] *= factors[:, None]
+        self._gram_diagonal[: self.size] *= factors**2
+        self.set_ridge(self.ridge)
+
     def _start_revision(self, staged_size: int) -> None:
         """Mark all work that engines did ahead as invalid, because the staged nodes have changed.
 

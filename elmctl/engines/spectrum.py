@@ -70,17 +70,29 @@ class Spectrum:
         return np.maximum(values, 0.0), vectors
 
 
+def factor_with_ridge(equations: NormalEquations, ridge: float | Floats) -> Floats:
+    """Return the Cholesky factor of the equations under another ridge, or one for each node.
+
+    Raises
+    ------
+    NotPositiveDefinite
+        If the ridge is too small for the equations.
+    """
+    R = np.array(equations.R, order="F")
+    np.fill_diagonal(R, equations.gram_diagonal + ridge)
+    blas.cholesky(R)
+    return R
+
+
 def solve_with_ridge(equations: NormalEquations, ridge: float) -> Floats:
     """Return the output weights under another ridge penalty, leaving the equations as they are.
 
     For a single ridge, this Cholesky solve costs a fraction of a `Spectrum`. The weights are zeros
     if the matrix is not positive definite under that ridge.
     """
-    R = np.array(equations.R, order="F")
-    np.fill_diagonal(R, equations.gram_diagonal + ridge)
     try:
-        blas.cholesky(R)
+        factor = factor_with_ridge(equations, ridge)
     except blas.NotPositiveDefinite:
         # Tuning checks a ridge only on the fits that it scores, so it may fail for another fit.
         return np.zeros_like(equations.B)
-    return blas.cholesky_solve(R, equations.B)
+    return blas.cholesky_solve(factor, equations.B)

@@ -121,14 +121,14 @@ class Fit:
         removal = self.system.remove(positions)
         return partial(self._solved, partial(self.engine.prune, removal))
 
-    def retune(self, ridge: float, redrawn: bool) -> Solution:
+    def retune(self, ridge: float, nodes_changed: bool) -> Solution:
         """Set the ridge penalty, and return the solution under it.
 
-        The equations are factorised afresh if the ridge has changed, or if `redrawn` says that
-        tuning has replaced the nodes. Otherwise the current weights still hold.
+        The equations are factorised afresh if the ridge has changed, or if `nodes_changed` says
+        that tuning has replaced or scaled the nodes. Otherwise the current weights still hold.
         """
         equations = self.system.equations
-        is_unchanged = ridge == equations.ridge and not redrawn
+        is_unchanged = ridge == equations.ridge and not nodes_changed
         equations.set_ridge(ridge)
         self._clear_pruning_queue()
         if is_unchanged:

@@ -8,7 +8,7 @@ from operator import add, iadd
 
 import numpy as np
 
-from elmctl.arrays import Ints
+from elmctl.arrays import Floats, Ints
 from elmctl.engines.equations import Removal
 from elmctl.errors import NumericalError
 from elmctl.fitting.factors import SplitFactor, stack_by_split
@@ -84,6 +84,12 @@ class NodePool:
         no_slots = np.arange(0)
         self.rows.rearrange(no_slots, no_slots, 0)
         self._compute_panel(0)
+
+    def scale(self, factors: Floats) -> None:
+        """Multiply each node's outputs by a factor, and free the stored cross-products."""
+        self.layer = self.layer.scaled(factors)
+        self.rows.scale(factors)
+        self.panel = {}
 
     def keep_only(self, slots: Ints) -> Ints:
         """Drop all nodes but those at the positions `slots`, and free the stored cross-products.

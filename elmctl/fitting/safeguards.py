@@ -239,6 +239,14 @@ class Safeguards:
         if not condition < ILL_CONDITIONED:
             solution.notes.append(f"ill-conditioned ({condition:.0e})")
 
+    def is_safe_with(self, ridges: Floats) -> bool:
+        """Return whether the equations cannot be ill-conditioned with this ridge for each node.
+
+        The bound is that of `safe_ridge`, for the nodes scaled so that their ridges are equal.
+        """
+        scales = self._rounding_scales() - self._equations.ridge
+        return bool(ridges.min() > 0 and (scales / ridges).sum() < ILL_CONDITIONED)
+
     def safe_ridge(self) -> float:
         """Return a ridge above which the current nodes' equations cannot be ill-conditioned.
 

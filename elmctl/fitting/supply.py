@@ -13,7 +13,7 @@ from elmctl.arrays import Ints
 from elmctl.fitting.folds import FitSplit, Folds
 from elmctl.fitting.pool import NodePool
 from elmctl.fitting.system import RidgeSystem
-from elmctl.nodes.draw import NodeSource, choose_anchor_rows
+from elmctl.nodes.draw import NodeSource, choose_anchor_rows, choose_large_sample
 from elmctl.nodes.style import NodeStyle
 from elmctl.rows.groups import RowGroups
 from elmctl.rows.local import LocalRows
@@ -47,16 +47,17 @@ def node_sources(
         rows. The same goes for fits with inputs of their own. Otherwise all fits share one source.
     """
     anchors = choose_anchor_rows(seed, len(rows.training))
-    main_source = NodeSource(seed, rows.seen_by(None), anchors, centred)
     if not (by_targets or rows.fit_inputs):
-        return [main_source] * (1 + folds)
-    fold_sources = [
-        NodeSource(
-            seed, rows.seen_by(fold), _training_anchors(rows, fold, anchors), centred, 1 + fold
+        return [NodeSource(seed, rows.seen_by(None), anchors, centred)] * (1 + folds)
+    large_sample = choose_large_sample(seed, len(rows.training))
+    sources = [NodeSource(seed, rows.seen_by(None), anchors, centred, 0, large_sample)]
+    for fold in range(folds):
+        fold_anchors = _training_anchors(rows, fold, anchors)
+        fold_sample = _training_anchors(rows, fold, large_sample)
+        sources.append(
+            NodeSource(seed, rows.seen_by(fold), fold_anchors, centred, 1 + fold, fold_sample)
         )
-        for fold in range(folds)
-    ]
-    return [main_source, *fold_sources]
+    return sources
 
 
 def _training_anchors(rows: SplitRows, fold: int, anchors: Ints) -> Ints:
@@ -172,6 +173,24 @@ class NodeSupply:
         for source, pool in self._pools.items():
             self._refill(pool, source, pool.layer.ids)
         self._workers.for_each(RidgeSystem.rebuild_equations, self.systems)
+
+    def rescale(self, styles: Mapping[int, NodeStyle]) -> bool:
+        """Give all current nodes the gains of these styles, which are otherwise as they were.
+
+        No row is read, because the sums at hand are scaled. Return whether any gain has changed,
+        in which case the caller must solve the fits again.
+        """
+        self.styles = dict(styles)
+        has_changed = False
+        for pool in self._pools.values():
+            gains = np.array([styles[node].gain for node in pool.layer.ids.tolist()])
+            factors = gains / pool.layer.gains
+            if (factors != 1).any():
+                has_changed = True
+                pool.scale(factors)
+                for system in self._systems_of(pool):
+                    system.scale(factors[system.slots])
+        return has_changed
 
     def free_unused(self) -> None:
         """Drop all drawn nodes that no fit uses: those pruned, and those never added to a model.

@@ -158,6 +158,11 @@ class RidgeSystem:
         self.means = self.means[removal.kept]
         return removal
 
+    def scale(self, factors: Floats) -> None:
+        """Follow a change of each node's outputs by a factor, in the order of the equations."""
+        self.equations.scale(factors)
+        self.means = self.means * factors
+
     def rebuild_equations(self) -> None:
         """Build the equations anew, after tuning has drawn other nodes under the same ids."""
         ids = self.ids

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field, NonNegativeInt
 
 from elmctl import __version__, limits
+from elmctl.arrays import Floats
 from elmctl.data.category_table import CategoryTable
 from elmctl.data.columns.multipliers import IN_FULL
 from elmctl.data.encoding import Encoding
@@ -34,9 +35,11 @@ from elmctl.targets.protocol import StoredTargets, Targets
 # Version 2 adds date inputs and one-hot targets. Version 3 adds box and hardlim nodes and clipping.
 # Version 4 adds forecasts, transforms and floors of the targets, the clipping of spikes, exact
 # phases of dates with their time zone and limited trend, and columns that mix multipliers. It also
-# adds category tables.
+# adds category tables and the gains of nodes.
 FORMAT_VERSION = 4
 FILE_NAME = "model.npz"
+# No run writes a gain near this, and dividing by a smaller one could overflow.
+MIN_GAIN = 1e-30
 
 
 class _TableHeader(StoredPart):
@@ -86,6 +89,8 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
     for number, table in enumerate(model.encoding.category_tables):
         arrays[f"category_keys_{number}"] = table.keys
         arrays[f"category_values_{number}"] = table.values
+    if _has_gains(model):  # Predictions do not need them, but learning more rows does.
+        arrays["gains"] = model.network.layer.gains
     if layer.has_radial_nodes:
         arrays["centres"] = layer.centres
     if len(layer.box_positions):
@@ -97,10 +102,15 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
     np.savez(file, **arrays)
 
 
+def _has_gains(model: FittedModel) -> bool:
+    """Return whether some kind of node in the model has a ridge of its own."""
+    return bool((model.network.layer.gains != 1).any())
+
+
 def _lowest_sufficient_version(model: FittedModel) -> int:
     """Return the oldest format version that can hold this model, so that old releases read it."""
     encoding = model.encoding
-    if isinstance(encoding, ForecastEncoding) or encoding.category_tables:
+    if isinstance(encoding, ForecastEncoding) or encoding.category_tables or _has_gains(model):
         return 4
     if not encoding.target_mapping.is_identity or encoding.usual_ranges:
         return 4
@@ -135,6 +145,7 @@ def parse_model(content: bytes, origin: str) -> FittedModel:
         encoding = _with_category_tables(_read_encoding(meta), archive, meta)
         layer = _read_layer(archive, _checked_activations(meta), encoding.width)
         output_weights = archive.numbers("output_weights", len(layer), encoding.outputs)
+        output_weights = output_weights / layer.gains[:, None]
         network = Network(layer, output_weights, archive.numbers("intercept", encoding.outputs))
         return FittedModel(network, encoding, _read_targets(meta, encoding))
 
@@ -217,11 +228,22 @@ def _read_layer(archive: Archive, activations: list[str], inputs: int) -> Hidden
         weights=weights,
         centres=centres,
         biases=archive.numbers("biases", nodes),
+        gains=_read_gains(archive, nodes),
         shifts=np.zeros(nodes),
         anchors=np.full(nodes, -1),
         conditions=conditions,
         warp=warp,
     )
+
+
+def _read_gains(archive: Archive, nodes: int) -> Floats:
+    """Read the factors on the nodes' outputs, which are 1 unless the file holds others."""
+    if "gains" not in archive:
+        return np.ones(nodes)
+    gains = archive.numbers("gains", nodes)
+    if gains.min() < MIN_GAIN:
+        raise DamagedArchive("its gains are not all positive")
+    return gains
 
 
 def _read_box_conditions(archive: Archive, nodes: int, inputs: int) -> Conditions:

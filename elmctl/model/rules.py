@@ -29,9 +29,10 @@ def strongest_rules(model: FittedModel, inputs: Floats) -> list[dict[str, Any]]:
         the target or class that it affects most, and its effect on that output.
     """
     boxes = model.network.layer.box_positions
-    layer = model.network.as_stored().layer[boxes]
+    network = model.network.as_stored()
+    layer = network.layer[boxes]
     box_heights = layer.biases[:, None]
-    effects = box_heights * model.network.output_weights[boxes]
+    effects = box_heights * network.output_weights[boxes]
     shares = (layer.outputs(inputs) != 0).mean(axis=0)
     effect_sizes = model.targets.effect_sizes(effects)
     main_outputs = effect_sizes.argmax(axis=1)

@@ -11,19 +11,28 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
+from math import ceil
 from typing import Protocol
 
 import numpy as np
 
 from elmctl.arrays import Bools, Floats, Ints
+from elmctl.errors import InputError
 from elmctl.nodes.kinds import NODE_KINDS
 from elmctl.nodes.kinds.box import no_conditions
 from elmctl.nodes.layer import NO_ANCHOR, HiddenLayer
 from elmctl.nodes.linear_fit import LinearFit
 from elmctl.nodes.relevance import Relevance, effective_input_count, input_relevance
-from elmctl.nodes.sample import SAMPLE_ROWS, Sample, robust_column_means
+from elmctl.nodes.sample import (
+    LARGE_SAMPLE_ROWS,
+    SAMPLE_ROWS,
+    Sample,
+    large_sample_rows,
+    robust_column_means,
+)
 from elmctl.nodes.style import BOX_ACTIVATION, FITTED_INIT, IDENTITY_INIT, NodeStyle
-from elmctl.nodes.trees import Box, proposed_boxes
+from elmctl.nodes.trained import MAX_NETWORK_NODES, train_nodes, untrainable_complaint
+from elmctl.nodes.trees import BOOSTING, Box, proposed_boxes
 from elmctl.nodes.warp import Warp
 from elmctl.randomness import RandomStream, seeded_generator
 from elmctl.storage.paged import Paged
@@ -59,6 +68,12 @@ def choose_anchor_rows(seed: int, rows: int) -> Ints:
     return random.choice(rows, min(rows, MAX_ANCHORS), replace=False)
 
 
+def choose_large_sample(seed: int, rows: int) -> Ints:
+    """Choose the training rows that deep trees and trained nodes may see, in random order."""
+    random = seeded_generator(seed, RandomStream.LARGE_SAMPLE)
+    return random.choice(rows, min(rows, LARGE_SAMPLE_ROWS), replace=False)
+
+
 class NodeSource:
     """Draws hidden nodes by id, always with the same result for the same id and style.
 
@@ -71,17 +86,25 @@ class NodeSource:
     rows
         The training rows.
     anchors
-        The numbers of the only rows that this source may look at, in random order.
+        The numbers of the rows that this source may look at, in random order.
     centred
         Whether to shift each node's output to a mean near zero, which needs a model with an
         intercept.
     fit
         The index of this source's entry in `NodeStyle.relevance`: 0 for the main fit, and 1 + k
         for fold k.
+    large_sample
+        The rows that deep trees and trained nodes learn from, likewise. They default to `anchors`.
     """
 
     def __init__(
-        self, seed: int, rows: NodeTrainingData, anchors: Ints, centred: bool, fit: int = 0
+        self,
+        seed: int,
+        rows: NodeTrainingData,
+        anchors: Ints,
+        centred: bool,
+        fit: int = 0,
+        large_sample: Ints | None = None,
     ) -> None:
         self._seed = seed
         self._rows = rows
@@ -89,7 +112,11 @@ class NodeSource:
         self._anchors = anchors
         self._centred = centred
         self._fit_index = fit
-        self._boxes_so_far: list[Box] = []
+        self._large_sample = anchors if large_sample is None else large_sample
+        # For each kind of trees, these are the boxes proposed so far, and those still to come.
+        self._boxes: dict[str, tuple[list[Box], Iterator[Box]]] = {}
+        # These are the weights and biases of trained nodes, by their activations and their ids.
+        self._trained: dict[tuple[tuple[str, ...], range], tuple[Floats, Floats]] = {}
         # This cache has at most one entry, for the relevance that was used last.
         self._linear_fits: dict[tuple[Relevance, ...], LinearFit] = {}
 
@@ -100,11 +127,13 @@ class NodeSource:
         """
         if style.activation == BOX_ACTIVATION:
             layer = self._draw_boxes(ids, style)
+        elif style.is_trained:
+            layer = self._draw_trained(ids, style)
         else:
             layer = self._draw_from_blocks(ids, style)
-        if not self._centred:
-            return layer
-        return replace(layer, shifts=robust_column_means(layer.outputs(self._shift_inputs)))
+        if self._centred:
+            layer = replace(layer, shifts=robust_column_means(layer.outputs(self._shift_inputs)))
+        return layer.scaled(np.full(len(ids), style.gain))
 
     def draw_mixed(self, ids: Ints, styles: Sequence[NodeStyle]) -> HiddenLayer:
         """Return a layer whose i-th node has the id `ids[i]` and the settings `styles[i]`.
@@ -137,20 +166,33 @@ class NodeSource:
         """The inputs of the few rows on which each node's mean output is estimated."""
         return self._inputs[self._anchors[:SHIFT_ROWS]]
 
+    @property
+    def _input_count(self) -> int:
+        return self._shift_inputs.shape[1]
+
     @cached_property
     def _warp(self) -> Warp:
         """The rank-based transform of the inputs that laplace nodes use, learnt from a sample."""
         return Warp.from_inputs(self._inputs[self._anchors])
 
-    @cached_property
-    def _box_stream(self) -> Iterator[Box]:
-        """The regions for box nodes that are still to come. Trees are grown only on demand."""
-        return proposed_boxes(self._read_sample(), seeded_generator(self._seed, RandomStream.TREES))
+    def _first_boxes(self, trees: str, count: int) -> list[Box]:
+        """Return at least `count` boxes of this kind of trees, unless the trees run out of them."""
+        if trees not in self._boxes:
+            boosting = BOOSTING[trees]
+            sample = self._read_sample(is_large=boosting.max_rows > SAMPLE_ROWS)
+            random = seeded_generator(self._seed, RandomStream.TREES)
+            self._boxes[trees] = ([], proposed_boxes(sample, boosting, random))
+        boxes, stream = self._boxes[trees]
+        boxes += islice(stream, max(0, count - len(boxes)))
+        return boxes
 
-    def _read_sample(self) -> Sample:
-        """Read a random sample of up to `SAMPLE_ROWS` training rows. Unweighted ones weigh 1."""
+    def _read_sample(self, is_large: bool) -> Sample:
+        """Read the small or the large random sample of training rows. Unweighted rows weigh 1."""
         rows = self._rows
         sampled = self._anchors[:SAMPLE_ROWS]
+        if is_large:
+            cells_per_row = self._input_count + rows.targets[:1].shape[1]
+            sampled = self._large_sample[: large_sample_rows(cells_per_row)]
         weights = np.ones(len(sampled)) if rows.weights is None else rows.weights[sampled]
         return Sample(rows.inputs[sampled], rows.targets[sampled], weights)
 
@@ -161,7 +203,7 @@ class NodeSource:
         `input_scales` must be the factors on the inputs that follow from that relevance.
         """
         if style.relevance not in self._linear_fits:
-            fit = LinearFit.from_sample(self._read_sample(), input_scales)
+            fit = LinearFit.from_sample(self._read_sample(is_large=False), input_scales)
             self._linear_fits = {style.relevance: fit}
         return self._linear_fits[style.relevance]
 
@@ -173,25 +215,45 @@ class NodeSource:
         the remaining nodes have no conditions and always put out 0.
         """
         box_numbers = ids - style.first_box
-        missing_count = max(0, box_numbers[-1] + 1 - len(self._boxes_so_far))
-        self._boxes_so_far += islice(self._box_stream, missing_count)
-
-        has_box = box_numbers < len(self._boxes_so_far)
+        boxes = self._first_boxes(style.trees, box_numbers[-1] + 1)
+        has_box = box_numbers < len(boxes)
         conditions = no_conditions(len(ids))
         for position, box_number in enumerate(box_numbers[has_box].tolist()):
-            box = self._boxes_so_far[box_number]
+            box = boxes[box_number]
             conditions[position, : len(box)] = list(box)
-        zeros = np.zeros((len(ids), self._shift_inputs.shape[1]))
-        return HiddenLayer(
-            ids=ids,
+        layer = HiddenLayer.from_weights(
+            ids,
             activations=np.repeat(BOX_ACTIVATION, len(ids)),
-            weights=zeros,
-            centres=zeros,
+            weights=np.zeros((len(ids), self._input_count)),
             biases=np.where(has_box, style.box_height, 0.0),
-            shifts=np.zeros(len(ids)),
-            anchors=np.full(len(ids), NO_ANCHOR),
-            conditions=conditions,
         )
+        return replace(layer, conditions=conditions)
+
+    def _draw_trained(self, ids: Ints, style: NodeStyle) -> HiddenLayer:
+        """Return trained nodes for these ascending ids, training their networks if need be.
+
+        The ids in `style.trained_ids` are shared evenly among as few networks as can hold them.
+        """
+        if complaint := untrainable_complaint(style.activation):
+            raise InputError(f"init {complaint}")
+        all_ids = style.trained_ids
+        width = ceil(len(all_ids) / ceil(len(all_ids) / MAX_NETWORK_NODES))
+        networks, units = np.divmod(ids - all_ids.start, width)
+        weights = np.empty((len(ids), self._input_count))
+        biases = np.empty(len(ids))
+        for network in np.unique(networks).tolist():
+            network_ids = all_ids[network * width : (network + 1) * width]
+            key = (style.activation, network_ids)
+            if key not in self._trained:
+                random = seeded_generator(self._seed, RandomStream.TRAINED_NODES, network_ids.start)
+                sample = self._read_sample(is_large=True)
+                self._trained[key] = train_nodes(sample, style.activation, len(network_ids), random)
+            network_weights, network_biases = self._trained[key]
+            is_in_network = networks == network
+            weights[is_in_network] = network_weights[units[is_in_network]]
+            biases[is_in_network] = network_biases[units[is_in_network]]
+        activations = np.array(style.activation)[units % len(style.activation)]
+        return HiddenLayer.from_weights(ids, activations, weights, biases)
 
     def _draw_from_blocks(self, ids: Ints, style: NodeStyle) -> HiddenLayer:
         """Draw every block of nodes that holds one of these ascending ids, and keep those nodes.
@@ -228,6 +290,7 @@ class NodeSource:
             weights=weights * style.weight_scale,
             centres=np.where(is_radial[:, None], anchor_inputs, 0.0),
             biases=np.where(is_radial, 0.0, biases * style.weight_scale),
+            gains=np.ones(BLOCK_NODES),
             shifts=np.zeros(BLOCK_NODES),
             anchors=np.where(is_radial, anchors, NO_ANCHOR),
             conditions=no_conditions(BLOCK_NODES),

@@ -1,7 +1,7 @@
 """The hidden layer: the parameters of a set of nodes, and the computation of their outputs."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,7 @@ _PER_NODE_FIELDS = (
     "weights",
     "centres",
     "biases",
+    "gains",
     "shifts",
     "anchors",
     "conditions",
@@ -31,8 +32,8 @@ _PER_NODE_FIELDS = (
 class HiddenLayer:
     """A set of hidden nodes, possibly of several kinds.
 
-    A node's output is the formula of its kind, applied to its parameters, minus its shift.
-    Indexing a layer with a slice or an array of positions gives a layer of those nodes.
+    A node's output is the formula of its kind, applied to its parameters, times its gain and minus
+    its shift. Indexing a layer with a slice or an array of positions gives a layer of those nodes.
 
     Attributes
     ----------
@@ -46,6 +47,9 @@ class HiddenLayer:
         The centres of radial nodes, of shape (nodes, inputs). Other nodes have zeros.
     biases
         The bias of an additive node, the height of a box node, and 0 for a radial node.
+    gains
+        The factor on each node's formula, a power of two. A ridge holds the node back as the ridge
+        divided by the square of this factor would without it.
     shifts
         What is subtracted from each node's output. It brings the output near a mean of zero, so
         that centring the cross-products later loses no digits to cancellation.
@@ -62,6 +66,7 @@ class HiddenLayer:
     weights: Floats
     centres: Floats
     biases: Floats
+    gains: Floats
     shifts: Floats
     anchors: Ints
     conditions: Conditions
@@ -70,15 +75,24 @@ class HiddenLayer:
     @classmethod
     def empty(cls, inputs: int) -> "HiddenLayer":
         """Return a layer without nodes, for rows with this number of inputs."""
+        no_names = np.array([], dtype=np.str_)
+        return cls.from_weights(np.arange(0), no_names, np.zeros((0, inputs)), np.zeros(0))
+
+    @classmethod
+    def from_weights(
+        cls, ids: Ints, activations: NDArray[np.str_], weights: Floats, biases: Floats
+    ) -> "HiddenLayer":
+        """Return a layer of nodes without centres, conditions, gains or shifts."""
         return cls(
-            ids=np.arange(0),
-            activations=np.array([], dtype=np.str_),
-            weights=np.zeros((0, inputs)),
-            centres=np.zeros((0, inputs)),
-            biases=np.zeros(0),
-            shifts=np.zeros(0),
-            anchors=np.arange(0),
-            conditions=no_conditions(0),
+            ids=ids,
+            activations=activations,
+            weights=weights,
+            centres=np.zeros_like(weights),
+            biases=biases,
+            gains=np.ones(len(ids)),
+            shifts=np.zeros(len(ids)),
+            anchors=np.full(len(ids), NO_ANCHOR),
+            conditions=no_conditions(len(ids)),
         )
 
     @classmethod
@@ -96,6 +110,10 @@ class HiddenLayer:
     def __getitem__(self, positions: slice | Ints) -> "HiddenLayer":
         fields = {name: getattr(self, name)[positions] for name in _PER_NODE_FIELDS}
         return HiddenLayer(**fields, warp=self.warp)
+
+    def scaled(self, factors: Floats) -> "HiddenLayer":
+        """Return the layer whose i-th node puts out `factors[i]` times what this layer's does."""
+        return replace(self, gains=self.gains * factors, shifts=self.shifts * factors)
 
     def by_kind(self) -> Iterator[tuple[NodeKind, Ints]]:
         """Yield each kind of node in the layer, with the ascending positions of its nodes."""
@@ -157,6 +175,8 @@ class HiddenLayer:
                 are_adjacent = columns[-1] - columns[0] == len(columns) - 1
                 destination = hidden[:, columns[0] : columns[-1] + 1].T if are_adjacent else None
                 tile = compute_tile(tile_nodes, destination)
+                if (self.gains[columns] != 1).any():
+                    tile *= self.gains[columns, None]
                 tile -= self.shifts[columns, None]
                 if not are_adjacent:
                     hidden[:, columns] = tile.T
@@ -169,6 +189,9 @@ class HiddenLayer:
         nodes at a time, so that they stay in the processor's cache.
         """
         sums = np.zeros((output_weights.shape[1], len(inputs)))
+        # It is cheaper to apply the gains to the weights than to the outputs.
+        output_weights = output_weights * self.gains[:, None]
+        shifts = self.shifts / self.gains
         for kind, positions in self.by_kind():
             tile_width, compute_tile = kind.tiles(self.parameters(positions), inputs)
             buffer = np.empty((min(tile_width, len(positions)), len(inputs)))
@@ -176,7 +199,7 @@ class HiddenLayer:
                 tile_nodes = slice(start, start + tile_width)
                 tile_positions = positions[tile_nodes]
                 tile = compute_tile(tile_nodes, buffer[: len(tile_positions)])
-                if self.shifts[tile_positions].any():
-                    tile -= self.shifts[tile_positions, None]
+                if shifts[tile_positions].any():
+                    tile -= shifts[tile_positions, None]
                 sums += output_weights[tile_positions].T @ tile
         return sums.T

@@ -38,7 +38,7 @@ def input_relevance(
     # Summing the outputs with random signs estimates the sum of their squared slopes, at the cost
     # of a single output.
     signs = random.choice([-1.0, 1.0], (len(inputs), output_weights.shape[1]))
-    node_weights = signs @ output_weights.T
+    node_weights = signs @ output_weights.T * layer.gains
     slopes = np.zeros_like(inputs)
     for kind, positions in layer.by_kind():
         slopes += kind.slopes(layer.parameters(positions), inputs, node_weights[:, positions])

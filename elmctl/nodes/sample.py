@@ -8,12 +8,15 @@ from elmctl.arrays import Bools, Floats
 
 # Nodes are fitted to at most this many rows. The number is part of what a seed means.
 SAMPLE_ROWS = 8192
+# Deep trees and trained nodes learn from a larger sample, within these limits on its size.
+LARGE_SAMPLE_ROWS = 65_536
+LARGE_SAMPLE_CELLS = 4_000_000
 # A mean is distrusted if it lies more than this many interquartile ranges from the median.
 MAX_MEAN_DISTANCE = 100
 
 
 class Sample(NamedTuple):
-    """The bounded sample of training rows that trees and linear fits learn from.
+    """The bounded sample of training rows that trees, linear fits and trained nodes learn from.
 
     Attributes
     ----------
@@ -29,6 +32,13 @@ class Sample(NamedTuple):
     targets: Floats
     weights: Floats
 
+    @property
+    def has_classes(self) -> bool:
+        """Whether each row has a 1 for exactly one of several targets, and otherwise zeros."""
+        is_one = self.targets == 1
+        is_flag = is_one | (self.targets == 0)
+        return is_one.shape[1] > 1 and bool(is_flag.all() and (is_one.sum(axis=1) == 1).all())
+
     def centred_targets(self) -> Floats:
         """Return the targets with outliers clipped and the weighted mean subtracted.
 
@@ -40,6 +50,11 @@ class Sample(NamedTuple):
         margin = np.where(high > low, 2 * (high - low), np.inf)
         targets = np.clip(self.targets, low - margin, high + margin)
         return targets - self.weights @ targets / self.weights.sum()
+
+
+def large_sample_rows(cells_per_row: int) -> int:
+    """Return the most rows of a large sample, given the number of inputs and targets in a row."""
+    return max(SAMPLE_ROWS, min(LARGE_SAMPLE_ROWS, LARGE_SAMPLE_CELLS // cells_per_row))
 
 
 def robust_column_means(values: Floats, used: Bools | None = None) -> Floats:

@@ -8,11 +8,15 @@ from elmctl.nodes.relevance import Relevance
 IDENTITY_INIT = "identity"
 # With this init the nodes point along a linear fit to the targets.
 FITTED_INIT = "fitted"
+# With this init the nodes are the hidden units of a network that gradient descent has trained.
+TRAINED_INIT = "trained"
 # This is the activation list of box nodes, which cannot share a list with another activation.
 BOX_ACTIVATION = ("box",)
 
+# Gains pair the names of kinds of node with the factors on their outputs.
+Gains = tuple[tuple[str, float], ...]
 # Style changes map the names of fields of `NodeStyle` to new values.
-StyleChanges = dict[str, float | str | tuple[str, ...] | tuple[Relevance, ...]]
+StyleChanges = dict[str, float | str | tuple[str, ...] | tuple[Relevance, ...] | Gains]
 
 
 @dataclass(frozen=True)
@@ -32,9 +36,15 @@ class NodeStyle:
     relevance
         How much each input matters: an entry for the main fit, and then one for each fold. If it
         is empty, all inputs are treated alike.
+    trees
+        The name of the kind of trees that propose boxes.
+    gains
+        The factors on the outputs of each kind of node, which give the kind a ridge of its own.
     first_box
         The offset between the ids of box nodes and the boxes that the trees propose: node i gets
         box number `i - first_box`.
+    trained_ids
+        For trained nodes, the ids of all that are trained together.
     """
 
     activation: tuple[str, ...]
@@ -42,7 +52,28 @@ class NodeStyle:
     weight_scale: float
     box_height: float
     relevance: tuple[Relevance, ...] = field(default=(), hash=False)
+    trees: str = "shallow"
+    gains: Gains = ()
     first_box: int = 0
+    trained_ids: range = range(0)
+
+    @property
+    def kind(self) -> str:
+        """The name of this kind of node, such as "box", "laplace+rbf" or "trained tanh"."""
+        name = "+".join(self.activation)
+        if self.activation != BOX_ACTIVATION and self.init in (FITTED_INIT, TRAINED_INIT):
+            return f"{self.init} {name}"
+        return name
+
+    @property
+    def gain(self) -> float:
+        """The factor on the outputs of this kind of node."""
+        return dict(self.gains).get(self.kind, 1.0)
+
+    @property
+    def is_trained(self) -> bool:
+        """Whether the weights come from gradient descent. Boxes have none, whatever their init."""
+        return self.init == TRAINED_INIT and self.activation != BOX_ACTIVATION
 
     @property
     def is_random(self) -> bool:
@@ -51,8 +82,8 @@ class NodeStyle:
 
     @property
     def sees_targets(self) -> bool:
-        """Whether the nodes come from a linear fit or from trees, both of which use the targets."""
-        return self.init == FITTED_INIT or self.activation == BOX_ACTIVATION
+        """Whether the nodes come from a fit, from training or from trees, which use targets."""
+        return self.init in (FITTED_INIT, TRAINED_INIT) or self.activation == BOX_ACTIVATION
 
     def with_changes(self, changes: StyleChanges) -> "NodeStyle":
         """Return a copy of these settings with new values for the fields named in `changes`."""
@@ -61,11 +92,12 @@ class NodeStyle:
     def with_tuned_changes(self, changes: StyleChanges) -> "NodeStyle":
         """Return a copy of these node settings with the changes that a tuning step chose.
 
-        Nodes whose weights are not random take only a new box height and relevance. They keep their
-        activation, init and weight scale.
+        Nodes whose weights are not random take only a new box height, relevance and gains. They
+        keep their activation, init and weight scale.
         """
         if not self.is_random:
-            changes = {key: changes[key] for key in ("box_height", "relevance") if key in changes}
+            taken = ("box_height", "relevance", "gains")
+            changes = {key: changes[key] for key in taken if key in changes}
         return self.with_changes(changes)
 
 
@@ -80,14 +112,19 @@ class DrawCounts:
     nodes: int = 0
     boxes: int = 0
 
-    def next_style(self, default: NodeStyle, changes: StyleChanges) -> NodeStyle:
+    def next_style(self, default: NodeStyle, changes: StyleChanges, entry_ids: range) -> NodeStyle:
         """Return the settings for the next nodes to be drawn: `default` with `changes` applied.
 
-        For box nodes, `first_box` is set so that the next id gets the first unused box.
+        For box nodes, `first_box` is set so that the next id gets the first unused box. Trained
+        nodes are trained together with all others of their schedule entry, whose ids are
+        `entry_ids` if the next id is counted as 0.
         """
         style = default.with_changes(changes)
         if style.activation == BOX_ACTIVATION:
             return replace(style, first_box=self.nodes - self.boxes)
+        if style.is_trained:
+            ids = range(self.nodes + entry_ids.start, self.nodes + entry_ids.stop)
+            return replace(style, trained_ids=ids)
         return style
 
     def after_drawing(self, style: NodeStyle, count: int) -> "DrawCounts":

@@ -1,4 +1,4 @@
-"""Proposing the conditions of box nodes, by gradient boosting of shallow regression trees.
+"""Proposing the conditions of box nodes, by gradient boosting of regression trees.
 
 Each tree is grown on the residuals that the earlier trees left, and its branches become boxes.
 The constants here and the order of the random draws are part of what a seed means.
@@ -6,36 +6,84 @@ The constants here and the order of the random draws are part of what a seed mea
 
 from collections.abc import Iterator
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from elmctl.arrays import Bools, Floats, Ints
+from elmctl.nodes.cuts import Cuts, CutSums
 from elmctl.nodes.kinds.box import MAX_CONDITIONS
 from elmctl.nodes.sample import Sample
 
-# An input with more distinct values than this is cut at quantiles, into this many bins.
-BIN_COUNT = 64
-# Such an input is also cut at these quantiles from each end, where targets tend to run away.
-TAIL_QUANTILES = np.array([0.002, 0.005, 0.01])
-# Each tree sees this share of the rows and of the cuts, so that the trees differ.
-SUBSAMPLE_SHARE = 0.75
-MAX_CUTS_PER_TREE = 192
+# Each tree sees at most this share of the cuts, so that the trees differ.
+CUT_SHARE = 0.75
 MAX_OUTPUTS_PER_TREE = 3
-# The number of leaves that a tree aims for is drawn from this range.
-MIN_LEAVES = 6
-MAX_LEAVES = 20
+# A tree that sees only a share of the inputs sees at most this many.
+MAX_INPUTS_PER_TREE = 128
 # Each side of a split must hold at least this many of the rows that the tree sees.
 MIN_LEAF_ROWS = 5
 # Each leaf counts this many imaginary rows with a residual of zero, which hold small leaves back.
 PRIOR_ROWS = 10
-LEARNING_RATE = 0.3
 # After this many trees in a row without a new box, the sample is taken to have none left.
 PATIENCE = 30
-# Weights and residuals are rounded to whole numbers up to this size, which add up exactly in single
-# precision over a whole sample. The splits then cost half as much, and are the same in whatever
-# order a BLAS sums.
-MAX_LEVEL = 2047
+
+
+class Boosting(NamedTuple):
+    """How the trees are grown.
+
+    Attributes
+    ----------
+    leaves
+        The least and the greatest number of leaves that a tree may aim for.
+    learning_rate
+        The share of each tree's fit that is taken off the residuals.
+    row_share, max_rows
+        Each tree sees about this share of the sample's rows, but at most so many.
+    input_share
+        Each tree may split this share of the inputs.
+    bin_count, max_cuts
+        An input with many values is cut into so many bins, and a tree may use so many of all cuts.
+    """
+
+    leaves: tuple[int, int]
+    learning_rate: float
+    row_share: float
+    max_rows: int
+    input_share: float
+    bin_count: int
+    max_cuts: int
+
+    @property
+    def max_level(self) -> int:
+        """The largest of the whole numbers to which weights and residuals are rounded.
+
+        These add up exactly in single precision over a tree's rows. The splits then cost half as
+        much, and are the same in whatever order a BLAS sums.
+        """
+        return 2**24 // self.max_rows - 1
+
+
+# Shallow trees suit a few thousand rows. Deep ones learn slowly from many, and cut more finely.
+BOOSTING = {
+    "shallow": Boosting(
+        leaves=(6, 20),
+        learning_rate=0.3,
+        row_share=0.75,
+        max_rows=8192,
+        input_share=1.0,
+        bin_count=64,
+        max_cuts=192,
+    ),
+    "deep": Boosting(
+        leaves=(24, 40),
+        learning_rate=0.2,
+        row_share=0.5,
+        max_rows=16_384,
+        input_share=0.7,
+        bin_count=240,
+        max_cuts=1024,
+    ),
+}
 
 # A condition is an input's number, a threshold, and whether the input must be above the threshold.
 Condition = tuple[int, float, bool]
@@ -48,7 +96,9 @@ _WEIGHT = 1
 _RESIDUALS = slice(2, None)
 
 
-def proposed_boxes(sample: Sample, random: np.random.Generator) -> Iterator[Box]:
+def proposed_boxes(
+    sample: Sample, boosting: Boosting, random: np.random.Generator
+) -> Iterator[Box]:
     """Yield boxes that help to predict the sample's targets, growing boosted trees on demand.
 
     Every split of a tree gives one box, which is its smaller side. A box is skipped if an earlier
@@ -56,22 +106,23 @@ def proposed_boxes(sample: Sample, random: np.random.Generator) -> Iterator[Box]
     and leave it to rounding which of them is pruned. The stream ends once `PATIENCE` trees in a
     row have given no new box.
     """
-    cuts = _Cuts(sample.inputs)
+    cuts = Cuts(sample.inputs, boosting.bin_count)
     row_count = len(sample.inputs)
     weights = sample.weights / sample.weights.mean()
-    residuals = sample.centred_targets().T
+    residuals = sample.centred_targets().T.copy()
     # The generator may live for a whole run, and the cuts take an eighth of the sample's memory.
     del sample
 
-    cuts_per_tree = min(MAX_CUTS_PER_TREE, ceil(SUBSAMPLE_SHARE * len(cuts)))
     seen_divisions: set[bytes] = set()
     trees_without_new_box = 0
     while trees_without_new_box < PATIENCE and len(cuts) > 0:
-        candidate_cuts = random.choice(len(cuts), cuts_per_tree, replace=False)
-        is_sampled = random.random(row_count) < SUBSAMPLE_SHARE
+        candidate_cuts = _choose_cuts(cuts, boosting, random)
+        tickets = random.random(row_count)
+        sampled = np.flatnonzero(tickets < min(boosting.row_share, boosting.max_rows / row_count))
         outputs = random.permutation(len(residuals))[:MAX_OUTPUTS_PER_TREE]
-        max_leaves = int(random.integers(MIN_LEAVES, MAX_LEAVES + 1))
-        tree = _Tree(cuts, candidate_cuts, is_sampled, weights, residuals[outputs])
+        max_leaves = int(random.integers(boosting.leaves[0], boosting.leaves[1] + 1))
+        terms = _RowTerms.from_residuals(residuals[outputs], weights, boosting.max_level)
+        tree = _Tree(cuts, candidate_cuts, sampled[: boosting.max_rows], terms)
         trees_without_new_box += 1
         for box, is_inside in tree.grow(max_leaves):
             # Comparing with the first row gives a box and its complement the same key.
@@ -80,63 +131,50 @@ def proposed_boxes(sample: Sample, random: np.random.Generator) -> Iterator[Box]
                 seen_divisions.add(division)
                 trees_without_new_box = 0
                 yield box
-        membership = tree.is_in_leaf.astype(np.float64)
-        leaf_means = (residuals * weights) @ membership.T / (membership @ weights + PRIOR_ROWS)
-        residuals = residuals - LEARNING_RATE * leaf_means @ membership
+        tree.subtract_fit(residuals, weights, boosting.learning_rate)
 
 
-class _Cuts:
-    """All the places at which a tree may split a sample of rows.
+def _choose_cuts(cuts: Cuts, boosting: Boosting, random: np.random.Generator) -> Ints:
+    """Draw the numbers of the cuts that one tree may use."""
+    allowed = np.arange(len(cuts))
+    if boosting.input_share < 1:
+        inputs = np.unique(cuts.input_numbers)
+        input_count = min(MAX_INPUTS_PER_TREE, ceil(boosting.input_share * len(inputs)))
+        chosen_inputs = random.choice(inputs, input_count, replace=False)
+        allowed = np.flatnonzero(np.isin(cuts.input_numbers, chosen_inputs))
+    cut_count = min(boosting.max_cuts, ceil(CUT_SHARE * len(allowed)))
+    return allowed[random.choice(len(allowed), cut_count, replace=False)]
 
-    Cut i asks whether the input with the number `input_numbers[i]` is above `thresholds[i]`.
+
+class _RowTerms(NamedTuple):
+    """What a tree sums over rows, as whole numbers.
+
+    Attributes
+    ----------
+    values
+        (terms, rows) A 1, the row's weight, and its weighted residual for each output.
+    prior_weight
+        The weight of `PRIOR_ROWS` rows, in the same units.
     """
 
-    def __init__(self, inputs: Floats) -> None:
-        thresholds_by_input = [_choose_thresholds(column) for column in inputs.T]
-        cut_counts = [len(thresholds) for thresholds in thresholds_by_input]
-        self.input_numbers = np.repeat(np.arange(len(cut_counts)), cut_counts)
-        self.thresholds = np.concatenate(thresholds_by_input)
-        # Values and thresholds are replaced by the numbers of their bins within each input,
-        # because bytes are far quicker to compare than floats.
-        bins_by_input = [
-            np.searchsorted(thresholds, column)
-            for thresholds, column in zip(thresholds_by_input, inputs.T, strict=True)
-        ]
-        self._row_bins = np.array(bins_by_input, dtype=np.uint8)
-        self._cut_bins = np.concatenate([np.arange(count, dtype=np.uint8) for count in cut_counts])
+    values: Floats
+    prior_weight: float
 
-    def __len__(self) -> int:
-        return len(self.input_numbers)
-
-    def rows_above(self, cuts: Ints) -> Bools:
-        """Return a (cuts, rows) mask of the sample's rows that lie above each of these cuts."""
-        return self._row_bins[self.input_numbers[cuts]] > self._cut_bins[cuts, None]
-
-
-def _choose_thresholds(column: Floats) -> Floats:
-    """Return the ascending thresholds at which trees may split this input column.
-
-    Each lies halfway between two neighbouring values, so that rounding moves no row across it. A
-    column with few distinct values is cut between all of them, and any other at its quantiles.
-    """
-    ordered = np.sort(column)
-    distinct = ordered[np.append(True, ordered[1:] > ordered[:-1])]
-    # These are the positions in `distinct` of the values just below the thresholds.
-    below = np.arange(len(distinct) - 1)
-    if len(distinct) > BIN_COUNT:
-        bin_edges = np.arange(1, BIN_COUNT) / BIN_COUNT
-        probabilities = np.concatenate([bin_edges, TAIL_QUANTILES, 1 - TAIL_QUANTILES])
-        quantiles = ordered[(probabilities * (len(ordered) - 1)).astype(int)]
-        below = np.unique(np.minimum(np.searchsorted(distinct, quantiles), below[-1]))
-    return (distinct[below] + distinct[below + 1]) / 2
+    @classmethod
+    def from_residuals(cls, residuals: Floats, weights: Floats, max_level: int) -> "_RowTerms":
+        """Round (outputs, rows) residuals, and weights with a mean of 1, to at most `max_level`."""
+        weight_per_level = weights.max() / max_level
+        weighted = weights * residuals
+        levels = np.rint(weighted / (np.abs(weighted).max() or 1.0) * max_level)
+        values = np.vstack([np.ones(len(weights)), np.ceil(weights / weight_per_level), levels])
+        return cls(values, PRIOR_ROWS / weight_per_level)
 
 
 class _Tree:
     """A regression tree on the residuals, which splits its best leaves first.
 
     For each leaf and candidate cut, the tree keeps sums over the leaf's sampled rows above the
-    cut. The terms of these sums are 1, the row's weight, and its weighted residual for each output.
-    An extra last cut, which every row is above, gives the totals of each leaf.
+    cut. An extra last cut, which every row is above, gives the totals of each leaf.
 
     Parameters
     ----------
@@ -144,12 +182,10 @@ class _Tree:
         All cuts of the sample.
     candidate_cuts
         The numbers of the cuts that this tree may use.
-    is_sampled
-        A mask of the rows that decide the splits. The other rows are only sorted into leaves.
-    weights
-        The weight of each row, with a mean of 1.
-    residuals
-        What the tree is to fit, of shape (outputs, rows).
+    sampled
+        The numbers of the rows that decide the splits. The other rows are only sorted into leaves.
+    terms
+        What is summed, for all rows.
 
     Attributes
     ----------
@@ -159,33 +195,26 @@ class _Tree:
 
     def __init__(
         self,
-        cuts: _Cuts,
+        cuts: Cuts,
         candidate_cuts: Ints,
-        is_sampled: Bools,
-        weights: Floats,
-        residuals: Floats,
+        sampled: Ints,
+        terms: _RowTerms,
     ) -> None:
         self._input_numbers = cuts.input_numbers[candidate_cuts]
         self._thresholds = cuts.thresholds[candidate_cuts]
-        self.is_in_leaf = np.ones((1, len(is_sampled)), dtype=bool)
-        # The root holds every row, so its mask also serves as the extra last cut.
-        self._is_above = np.vstack([cuts.rows_above(candidate_cuts), self.is_in_leaf])
-        self._is_above_as_floats = self._is_above.astype(np.float32)
-
-        weight_per_level = weights.max() / MAX_LEVEL
-        terms = np.vstack(
-            [is_sampled, np.ceil(weights / weight_per_level), _round_to_levels(weights * residuals)]
-        )
-        self._terms = (terms * is_sampled).astype(np.float32)
-        self._prior_weight = PRIOR_ROWS / weight_per_level
+        self._cuts = cuts
+        self._candidate_cuts = candidate_cuts
+        self._cut_sums = CutSums(cuts, candidate_cuts, sampled, terms.values.take(sampled, axis=1))
+        self._prior_weight = terms.prior_weight
+        self.is_in_leaf = np.ones((1, terms.values.shape[1]), dtype=bool)
         self._leaf_boxes: list[Box] = [()]
-        self._sums = self._sum_terms_above_cuts(self.is_in_leaf)
+        self._sums = self._cut_sums.of_leaves(self.is_in_leaf)
 
     def grow(self, max_leaves: int) -> Iterator[tuple[Box, Bools]]:
         """Split leaves until there are `max_leaves`, or until no split lowers the residuals.
 
         Yield the smaller side of each split, as a box and a mask of the rows inside it. The best
-        half of the leaves split at the same time, since one matrix product then serves them all.
+        half of the leaves split at the same time, since one pass over the rows then serves them.
         """
         while len(self._leaf_boxes) < max_leaves:
             leaf_count = len(self._leaf_boxes)
@@ -200,13 +229,24 @@ class _Tree:
             self._split(leaves, best_cuts[leaves])
             yield from zip(self._leaf_boxes[leaf_count:], self.is_in_leaf[leaf_count:], strict=True)
 
+    def subtract_fit(self, residuals: Floats, weights: Floats, share: float) -> None:
+        """Take a share of each leaf's shrunk mean off the (outputs, rows) residuals, in place."""
+        leaf_of_row = np.zeros(len(weights), np.uint8)
+        for leaf, is_inside in enumerate(self.is_in_leaf):
+            leaf_of_row += is_inside * np.uint8(leaf)
+        leaves = leaf_of_row.astype(np.intp)
+        shrunk_weights = np.bincount(leaves, weights) + PRIOR_ROWS
+        for output in residuals:
+            leaf_means = np.bincount(leaves, output * weights) / shrunk_weights
+            output -= (share * leaf_means)[leaves]
+
     def _split_gains(self) -> Floats:
         """Return how much splitting each leaf at each cut would lower the squared residuals.
 
         The result has the shape (leaves, cuts). It is 0 where a side would have too few rows, or
         where the leaf's box has no place for another condition.
         """
-        sums_above = self._sums.astype(np.float64)
+        sums_above = self._sums
         sums_below = sums_above[:, :, -1:] - sums_above
         explained = self._explained_squares(sums_above) + self._explained_squares(sums_below)
         is_allowed = np.minimum(sums_above[:, _COUNT], sums_below[:, _COUNT]) >= MIN_LEAF_ROWS
@@ -232,9 +272,10 @@ class _Tree:
         rows_above = self._sums[leaves, _COUNT, cuts]
         rows_in_leaf = self._sums[leaves, _COUNT, -1]
         new_sides_are_above = 2 * rows_above <= rows_in_leaf
-        is_on_new_side = self._is_above[cuts] == new_sides_are_above[:, None]
+        is_above_cut = self._cuts.rows_above(self._candidate_cuts[cuts])
+        is_on_new_side = is_above_cut == new_sides_are_above[:, None]
         is_in_new_leaf = self.is_in_leaf[leaves] & is_on_new_side
-        new_sums = self._sum_terms_above_cuts(is_in_new_leaf)
+        new_sums = self._cut_sums.of_leaves(is_in_new_leaf)
 
         self.is_in_leaf[leaves] ^= is_in_new_leaf
         self._sums[leaves] -= new_sums
@@ -247,22 +288,6 @@ class _Tree:
             threshold = self._thresholds[cut]
             self._leaf_boxes[leaf] = _with_condition(box, (input_number, threshold, not is_above))
             self._leaf_boxes.append(_with_condition(box, (input_number, threshold, is_above)))
-
-    def _sum_terms_above_cuts(self, is_in_leaf: Bools) -> NDArray[np.float32]:
-        """Sum each term (count, weight, residuals) over the rows of each leaf above each cut.
-
-        `is_in_leaf` is a (leaves, rows) mask, and the result has the shape (leaves, terms, cuts).
-        """
-        leaf_count, row_count = is_in_leaf.shape
-        masked_terms = (is_in_leaf[:, None] * self._terms).reshape(-1, row_count)
-        sums = (self._is_above_as_floats @ masked_terms.T).T
-        return sums.reshape(leaf_count, len(self._terms), -1)
-
-
-def _round_to_levels(values: Floats) -> Floats:
-    """Scale the values so that the largest magnitude is `MAX_LEVEL`, and round them to integers."""
-    max_magnitude = np.abs(values).max() or 1.0
-    return np.rint(values / max_magnitude * MAX_LEVEL)
 
 
 def _with_condition(box: Box, condition: Condition) -> Box:

@@ -25,10 +25,10 @@ STEP_COLUMNS = _STEP_FIELDS[: _STEP_FIELDS.index("entry") + 1]
 
 
 def step_row(step: Step) -> Row:
-    """Return a step's row of steps.csv, which ends with the validation error of each fold."""
+    """Return a step's row of steps.csv, which ends with each fold's error and the nodes' kind."""
     row = {name: getattr(step, name) for name in STEP_COLUMNS}
     row.update(zip(_fold_columns(len(step.fold_errors)), step.fold_errors, strict=True))
-    return row
+    return row | {"kind": step.kind}
 
 
 def _fold_columns(fold_count: int) -> list[str]:
@@ -67,7 +67,7 @@ def open_journal(
     fold_count
         The number of validation folds, which each get a column in steps.csv. It may be 0.
     """
-    columns = [*STEP_COLUMNS, *_fold_columns(fold_count)]
+    columns = [*STEP_COLUMNS, *_fold_columns(fold_count), "kind"]
     write_text(folder / JOURNAL, "".join(map(_journal_line, earlier_steps)))
     write_text(folder / STEPS, rows_csv([step_row(step) for step in earlier_steps], columns))
     with FileIO(folder / JOURNAL, "a") as journal, FileIO(folder / STEPS, "a") as table:

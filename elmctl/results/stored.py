@@ -33,7 +33,16 @@ if TYPE_CHECKING:
 SWEEP_TABLE = "sweep.csv"
 
 # All other columns of the stored tables hold floats.
-_TEXT_COLUMNS = {"action", "note", "changed_ids", "status", "error", "optimistic", "data_set"}
+_TEXT_COLUMNS = {
+    "action",
+    "kind",
+    "note",
+    "changed_ids",
+    "status",
+    "error",
+    "optimistic",
+    "data_set",
+}
 _INTEGER_COLUMNS = {"step", "nodes", "entry", "seed"}
 
 

@@ -7,7 +7,7 @@ from operator import add
 
 import numpy as np
 
-from elmctl.arrays import Ints
+from elmctl.arrays import Floats, Ints
 from elmctl.metrics.protocol import Metric
 from elmctl.nodes.layer import HiddenLayer
 from elmctl.progress import track_rows
@@ -91,6 +91,10 @@ class RowGroups:
         layer has been cut down to its first `node_count` nodes.
         """
         self._local.rearrange(holes, movers, node_count)
+
+    def scale(self, factors: Floats) -> None:
+        """Update all kept hidden outputs after each node's output has changed by a factor."""
+        self._local.scale(factors)
 
     def losses(
         self,

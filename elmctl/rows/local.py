@@ -108,6 +108,11 @@ class LocalRows:
             for partition in partitions:
                 partition.rearrange(holes, movers, node_count)
 
+    def scale(self, factors: Floats) -> None:
+        """Update all kept hidden outputs after each node's output has changed by a factor."""
+        partitions = [partition for group in self.kept.values() for partition in group]
+        self.workers.for_each(lambda partition: partition.scale(factors), partitions)
+
     def run_pass(self, row_pass: RowPass, advance: Callable[[int], None]) -> PassTotals:
         """Compute the sums, such as cross-products or losses, that `row_pass` asks for.
 

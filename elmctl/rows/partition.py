@@ -234,6 +234,14 @@ class Partition:
             self._hidden[:, hole] = self._hidden[:, mover]
         self._cached_nodes = min(self._cached_nodes, node_count)
 
+    def scale(self, factors: Floats) -> None:
+        """Update the cached hidden outputs after each node's output has changed by a factor."""
+        factors = factors[: self._cached_nodes]
+        changed = np.flatnonzero(factors != 1)
+        if len(changed):
+            span = slice(changed[0], changed[-1] + 1)
+            self._hidden[:, span] *= factors[span]
+
     def cross_products(self, layer: HiddenLayer, start: int, stop: int) -> Products:
         """Return the weighted cross-products of the nodes at positions `start` to `stop`.
 

@@ -51,9 +51,9 @@ class PendingStep:
     inverse_change
         How the step changed the inverse of the main fit's normal matrix, for leave-one-out.
     tuned
-        The settings that a `tune` step chose.
+        The settings that the step chose by tuning.
     trial_scores
-        The validation score of each combination of settings that a `tune` step tried.
+        The validation score of each combination of settings that the step tried.
     has_more_staged
         Whether the nodes of further grow steps are already prepared, so that the next step can only
         add to the equations.
@@ -61,6 +61,8 @@ class PendingStep:
         The ridge after the step.
     optimistic
         Whether the step's validation error will flatter the model.
+    kind
+        The kind of node that a grow step added.
     seconds
         The time charged to the step so far.
     """
@@ -75,6 +77,7 @@ class PendingStep:
     has_more_staged: bool = False
     ridge: float = 0.0
     optimistic: bool = False
+    kind: str = ""
     seconds: Seconds = field(default_factory=Seconds)
 
 
@@ -83,8 +86,8 @@ class StepBatch:
 
     Attributes
     ----------
-    latest_error
-        The validation error of the last step that was reported.
+    latest_step
+        The record of the last step that was reported, or None before the first.
     """
 
     def __init__(
@@ -105,7 +108,7 @@ class StepBatch:
         self._memory = memory
         self._listener = listener
         self._steps_reported = start.step_count
-        self.latest_error = start.val_error
+        self.latest_step = start.last_step
         # These steps wait to be scored, each with what the validator will need for that.
         self._waiting: dict[PendingStep, UnscoredStep] = {}
         # The last few of the waiting steps may also wait for their drift to be checked.
@@ -206,7 +209,7 @@ class StepBatch:
         A batch is limited both by the memory for its scoring product and by the work for which
         steps may wait to be reported. The step's larger share of the two counts.
         """
-        if isinstance(step.change, Retuning):
+        if isinstance(step.change, Retuning) or step.tuned:
             return 1.0  # Tuning has taken long enough to be reported at once.
         memory_share = unscored.columns / self._memory.batch_columns
         if self._memory.is_chunked:  # A further pass over the rows costs more than any wait.
@@ -256,10 +259,9 @@ class StepBatch:
         """
         if errors.failure:
             raise errors.failure
-        self.latest_error = errors.validation.error
         notes = _collect_notes(step.solutions)
         if early_stop := step.entry.early_stop:
-            early_stop.record(self.latest_error)
+            early_stop.record(_make_record(self._steps_reported + 1, step, errors, notes))
             if early_stop.has_overshot:
                 return
             if early_stop.reason:
@@ -270,6 +272,7 @@ class StepBatch:
         step.seconds = step.seconds.plus(self._clock.lap())
 
         record = _make_record(self._steps_reported + 1, step, errors, notes)
+        self.latest_step = record
         read_outs = [fit.read_out(step.solutions[fit.index]) for fit in self._fits]
         self._listener(record, Snapshot(read_outs))
         self._steps_reported += 1
@@ -310,4 +313,5 @@ def _make_record(number: int, step: PendingStep, errors: StepErrors, notes: list
         tuned=step.tuned,
         packed_losses=pack_losses([score.unit_losses for score in scores]),
         packed_squares=pack_losses([errors.validation.unit_squares]),
+        kind=step.kind,
     )

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from elmctl.schedule.actions.changes import Change, nodes_after
 from elmctl.schedule.actions.protocol import Action, StopRule
+from elmctl.schedule.records import Step
 
 
 class EarlyStop:
@@ -15,8 +16,8 @@ class EarlyStop:
     ----------
     rule
         The conditions for stopping.
-    error_before
-        The validation error before the entry's first step, which that step has to beat.
+    step_before
+        The last step before the entry, whose error the entry's first step has to beat, or None.
 
     Attributes
     ----------
@@ -28,7 +29,10 @@ class EarlyStop:
         Whether `max_error` has ended the entry, after such a step or before the first one.
     """
 
-    def __init__(self, rule: StopRule, error_before: float) -> None:
+    def __init__(self, rule: StopRule, step_before: Step | None) -> None:
+        error_before = step_before.val_error if step_before else math.inf
+        self._min_gain = rule.min_gain
+        self._smooth_error = step_before.smooth_error if step_before else math.inf
         self._patience = rule.patience or math.inf
         self._target_error = rule.target_error
         self._best_error = error_before
@@ -49,12 +53,15 @@ class EarlyStop:
 
         That many steps can be scored together, without the risk of running past the stop.
         """
-        if self._target_error is not None or self._max_error is not None:
+        if (self._target_error, self._max_error, self._min_gain) != (None, None, None):
             return 1
         return self._patience - self._steps_without_gain
 
-    def record(self, error: float) -> None:
+    def record(self, step: Step) -> None:
         """Record the next step's validation error, and set `reason` if the entry must stop."""
+        error = step.val_error
+        smooth_error_before = self._smooth_error
+        self._smooth_error = step.smooth_error
         if error < self._best_error:
             self._best_error = error
             self._steps_without_gain = 0
@@ -68,6 +75,11 @@ class EarlyStop:
             self.reason = "target error met"
         elif self._steps_without_gain >= self._patience:
             self.reason = "out of patience"
+        elif (
+            self._min_gain is not None
+            and self._smooth_error >= (1 - self._min_gain) * smooth_error_before
+        ):
+            self.reason = "too little gain to grow more of these"
 
 
 class Entry:

@@ -14,7 +14,7 @@ from elmctl.fitting.fit import Fit, Fits
 from elmctl.fitting.supply import NodeSupply
 from elmctl.nodes.style import DrawCounts, NodeStyle
 from elmctl.rows.passes import PANEL_NODES
-from elmctl.schedule.actions.changes import Growth, Retuning
+from elmctl.schedule.actions.changes import Growth, Pruning, Retuning
 from elmctl.schedule.actions.protocol import Action
 from elmctl.schedule.batch import StepBatch
 from elmctl.schedule.entry import Entry
@@ -66,7 +66,7 @@ class LookAhead:
         default_style
             The activation, init and scale of new nodes, before the step's overrides.
         """
-        style = self._drawn.next_style(default_style, growth.style)
+        style = self._drawn.next_style(default_style, growth.style, growth.entry_ids)
         # An entry that stops early leaves staged nodes behind, which the next entry must not use.
         if not self.staged_count or self._staged_entry is not entry:
             next_styles = list(islice(self._panel_styles, growth.nodes_drawn))
@@ -111,7 +111,7 @@ class LookAhead:
         """Return the style (activation, init and scale) of each node that is to be drawn ahead.
 
         The list starts with the nodes of the step `growth`. It takes in the schedule's later grow
-        steps until it is long enough, or until a tune step could change their style.
+        steps until it is long enough, or until tuning could change their style.
         """
         styles: list[NodeStyle] = []
         drawn = self._drawn
@@ -119,16 +119,18 @@ class LookAhead:
         for action, change in chain([(entry.action, growth)], later_changes):
             if isinstance(change, Retuning) and change.redraws:
                 break
+            if isinstance(change, Pruning) and change.retuning:
+                break
             if not isinstance(change, Growth):
                 continue
             # The cross-products with rejected candidates are wasted. A later step's candidates
             # therefore join only if the rows are in chunks, where another pass would cost more.
             if styles and change.candidates and not self._memory.is_chunked:
                 break
-            style = drawn.next_style(default_style, change.style)
+            style = drawn.next_style(default_style, change.style, change.entry_ids)
             styles += [style] * change.nodes_drawn
             drawn = drawn.after_drawing(style, change.nodes_drawn)
-            if len(styles) >= self._target_panel_size(action, change):
+            if change.retuning or len(styles) >= self._target_panel_size(action, change):
                 break
         return styles
 
@@ -178,7 +180,7 @@ class LookAhead:
         """
         count = growth.count
         enough = min(PANEL_NODES, self._memory.panel_nodes)
-        for later in entry.remaining:
+        for later in () if growth.retuning else entry.remaining:
             if not isinstance(later, Growth) or later.candidates or later.style != growth.style:
                 break
             if count >= enough or count + later.count > len(self._panel_styles):

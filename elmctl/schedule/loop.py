@@ -92,6 +92,6 @@ def _start_entry(schedule: Sequence[Action], index: int, stepper: Stepper, scrip
     action = schedule[index]
     early_stop = None
     if action.stop_rule and not script.has_finished(index):
-        early_stop = EarlyStop(action.stop_rule, stepper.latest_val_error())
+        early_stop = EarlyStop(action.stop_rule, stepper.latest_step())
     changes = script.apply_to(index, action.changes(stepper.nodes))
     return Entry(schedule, index, changes, early_stop)

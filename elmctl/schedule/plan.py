@@ -4,7 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from elmctl import limits
-from elmctl.schedule.actions.changes import Change, Growth, Pruning, Retuning, nodes_after
+from elmctl.schedule.actions.changes import (
+    Change,
+    Growth,
+    Pruning,
+    Retuning,
+    nodes_after,
+    retuning_of,
+)
 from elmctl.schedule.actions.dry_run import DryRun, ScheduleError
 from elmctl.schedule.actions.protocol import Action
 
@@ -184,8 +191,10 @@ def _add_step(plan: SchedulePlan, action: Action, change: Change) -> None:
             plan.non_growth_by_entry[entry_index] = action.name
         case Retuning():
             plan.redraws = plan.redraws or change.redraws
-            plan.max_ridge_count = max(plan.max_ridge_count, change.ridge_count)
             plan.non_growth_by_entry[entry_index] = action.name
+    if retuning := retuning_of(change):
+        plan.max_ridge_count = max(plan.max_ridge_count, retuning.ridge_count)
+        plan.non_growth_by_entry.setdefault(entry_index, "retune")
 
 
 def _check_limits(plan: SchedulePlan, action: Action) -> None:

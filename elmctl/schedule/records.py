@@ -3,18 +3,20 @@
 from base64 import b64decode, b64encode
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from elmctl.arrays import Floats, Ints
 from elmctl.fitting.solution import ReadOut
 from elmctl.nodes.network import Network
-from elmctl.nodes.style import StyleChanges
+from elmctl.nodes.style import Gains, StyleChanges
 from elmctl.rows.rowset import UNIT_COUNT
 
 # Packed losses are little-endian doubles, so that a journal reads the same on every machine.
 _PACKED_DTYPE = "<f8"
+# The note of a step with `retune` starts with this, and lists the ridges in brackets.
+RETUNING_NOTE = "ridges tuned by kind"
 
 
 @dataclass(frozen=True)
@@ -32,15 +34,27 @@ class TunedSettings:
         falling there.
     skipped
         The ridges that the user listed, but that were too small to try safely.
+    kinds
+        After `retune`, the kinds of node whose gains were chosen. It is empty for a `tune` step.
     """
 
     ridge: float
     changes: StyleChanges = field(default_factory=dict)
     edges: tuple[str, ...] = ()
     skipped: tuple[float, ...] = ()
+    kinds: tuple[str, ...] = ()
+
+    @property
+    def ridge_by_kind(self) -> dict[str, float]:
+        """The ridge that each of the `kinds` has in effect, through its gain."""
+        gains = dict(cast(Gains, self.changes.get("gains", ())))
+        return {kind: self.ridge / gains[kind] ** 2 for kind in self.kinds}
 
     def __str__(self) -> str:
         """Describe the choice for the step's note, as in "activation relu, ridge 0.01"."""
+        if self.kinds:
+            ridges = (f"{kind} {ridge:.3g}" for kind, ridge in self.ridge_by_kind.items())
+            return f"{RETUNING_NOTE} ({', '.join(ridges)})"
         settings = self.changes | {"ridge": self.ridge}
         chosen = [f"{name} {_format_setting(name, value)}" for name, value in settings.items()]
         skipped = [f"{ridge:g} too small to try" for ridge in self.skipped]
@@ -93,11 +107,13 @@ class Step:
         Whether `val_error` flatters the model. Leave-one-out does so once the targets have had a
         say in the nodes.
     tuned
-        The settings that a `tune` step chose, or None for any other step.
+        The settings that a `tune` step or `retune` chose, or None for any other step.
     packed_losses
         The array of `unit_losses`, as text. It is empty in journals that predate this field.
     packed_squares
         The squared errors for `unit_costs`, as text. It is empty unless the metric is a rate.
+    kind
+        The kind of node that a grow step added, such as "box". It is empty for any other step.
     """
 
     step: int
@@ -121,6 +137,7 @@ class Step:
     tuned: TunedSettings | None
     packed_losses: str = ""
     packed_squares: str = ""
+    kind: str = ""
 
     def unit_losses(self) -> Floats:
         """Return what each unit, a block of validated rows, contributes to the mean loss.
@@ -138,6 +155,11 @@ class Step:
         """
         squared_errors = np.frombuffer(b64decode(self.packed_squares), _PACKED_DTYPE)
         return squared_errors if len(squared_errors) else self.unit_losses()[0]
+
+    @property
+    def smooth_error(self) -> float:
+        """The validation error, or for a rate, which moves in jumps, the root of the cost."""
+        return float(np.sqrt(self.unit_costs().sum())) if self.packed_squares else self.val_error
 
     def ids_by_fit(self) -> list[Ints]:
         """Return the ids of the nodes added or removed, for the main fit and then each fold."""

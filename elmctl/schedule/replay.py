@@ -5,7 +5,6 @@ A `Script` makes another engine take the same steps, which is how `compare` keep
 deciding a close choice.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -48,10 +47,8 @@ class Checkpoint:
         The counts of the nodes drawn so far.
     step_count
         The number of steps made so far.
-    val_error
-        The validation error of the last step.
-    has_seen_targets
-        Whether the last step was marked optimistic, because targets had a say in the nodes.
+    last_step
+        The record of the last step, if there is one at hand.
     """
 
     ids_by_fit: list[Ints]
@@ -60,8 +57,7 @@ class Checkpoint:
     style_by_id: dict[int, NodeStyle] = field(default_factory=dict)
     drawn: DrawCounts = field(default_factory=DrawCounts)
     step_count: int = 0
-    val_error: float = math.inf
-    has_seen_targets: bool = False
+    last_step: Step | None = None
 
     @classmethod
     def at_start(cls, setup: Setup) -> "Checkpoint":
@@ -96,19 +92,18 @@ class Checkpoint:
             self._add_nodes(step.ids_by_fit(), change)
         elif isinstance(change, Pruning):
             self._remove_nodes(step.ids_by_fit())
-        elif step.tuned:
+        if step.tuned:
             self._restyle_nodes(step.tuned.changes)
-        self.step_count = step.step
         self.ridge = step.ridge
-        self.val_error = step.val_error
-        self.has_seen_targets = step.optimistic
+        self.step_count = step.step
+        self.last_step = step
 
     def _add_nodes(self, added_by_fit: list[Ints], growth: Growth) -> None:
         """Append the ids that a grow step added to each fit, and record how they were drawn."""
         self.ids_by_fit = [
             np.append(ids, added) for ids, added in zip(self.ids_by_fit, added_by_fit, strict=True)
         ]
-        style = self.drawn.next_style(self.default_style, growth.style)
+        style = self.drawn.next_style(self.default_style, growth.style, growth.entry_ids)
         for added in added_by_fit:
             self.style_by_id |= dict.fromkeys(added.tolist(), style)
         self.drawn = self.drawn.after_drawing(style, growth.nodes_drawn)
@@ -142,10 +137,9 @@ def resume_entry(schedule: Sequence[Action], steps: Sequence[Step]) -> Entry:
     finished_steps = steps[len(steps_before) :]
     early_stop = None
     if action.stop_rule:
-        error_before = steps_before[-1].val_error if steps_before else math.inf
-        early_stop = EarlyStop(action.stop_rule, error_before)
+        early_stop = EarlyStop(action.stop_rule, steps_before[-1] if steps_before else None)
         for step in finished_steps:
-            early_stop.record(step.val_error)
+            early_stop.record(step)
     nodes_before = steps_before[-1].nodes if steps_before else 0
     changes = action.changes(nodes_before)
     return Entry(schedule, index, changes[len(finished_steps) :], early_stop)
@@ -195,13 +189,20 @@ def _with_recorded_choice(change: Change, step: Step) -> Change:
     A change that involves no choice, such as growth without candidates, is returned as it is.
     """
     if isinstance(change, Retuning):
-        tuned = step.tuned
-        assert tuned is not None
-        return replace(change, choose=lambda trials: tuned)
+        return _with_recorded_settings(change, step)
+    if change.retuning:
+        change = replace(change, retuning=_with_recorded_settings(change.retuning, step))
     if change.choose is None:
         return change
     ids_by_fit = step.ids_by_fit()
     return replace(change, choose=lambda fit, _: ids_by_fit[fit.index])
+
+
+def _with_recorded_settings(retuning: Retuning, step: Step) -> Retuning:
+    """Return the tuning with a `choose` function that picks the recorded step's settings."""
+    tuned = step.tuned
+    assert tuned is not None
+    return replace(retuning, choose=lambda trials: tuned)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,10 +16,11 @@ from elmctl.fitting.solution import Solution
 from elmctl.fitting.supply import NodeSupply
 from elmctl.fitting.system import RidgeSystem
 from elmctl.randomness import RandomStream, seeded_generator
-from elmctl.schedule.actions.changes import Change, Growth, Pruning, Retuning
+from elmctl.schedule.actions.changes import Change, Growth, Pruning, Retuning, retuning_of
 from elmctl.schedule.batch import Listener, PendingStep, StepBatch
 from elmctl.schedule.entry import Entry
 from elmctl.schedule.look_ahead import LookAhead
+from elmctl.schedule.records import Step
 from elmctl.schedule.replay import Checkpoint
 from elmctl.schedule.setup import Setup
 from elmctl.schedule.timing import Clock, WorkKind
@@ -51,7 +52,7 @@ class Stepper:
         self._seed = setup.seed
         self._step_count = start.step_count
         self._default_style = start.default_style
-        self._has_seen_targets = start.has_seen_targets
+        self._has_seen_targets = start.last_step is not None and start.last_step.optimistic
 
     @property
     def nodes(self) -> int:
@@ -69,13 +70,19 @@ class Stepper:
         Steps are scored in batches, so the listener may hear of this one only later.
         """
         self._step_count += 1
+        retuning = retuning_of(change)
+        if retuning:  # Tuning may move or scale the nodes that queued steps refer to.
+            self.flush()
         match change:
             case Growth():
                 step = self._grow(change, entry)
             case Pruning():
                 step = self._prune(change, entry)
             case Retuning():
-                step = self._retune(change, entry)
+                no_ids: list[Ints] = [np.arange(0) for _ in self._fits]
+                step = PendingStep(entry, change, [], no_ids)
+        if retuning:
+            self._retune(retuning, step)
         if entry.action.sees_targets or entry.action.draws_by_targets:
             self._has_seen_targets = True
         step.ridge = self._fits.ridge
@@ -86,10 +93,10 @@ class Stepper:
         """Score and report all finished steps that were queued to be scored together."""
         self._batch.flush()
 
-    def latest_val_error(self) -> float:
-        """Score any steps not yet scored, and return the last validation error (inf if none)."""
+    def latest_step(self) -> Step | None:
+        """Score any steps not yet scored, and return the record of the last, if there is one."""
         self.flush()
-        return self._batch.latest_error
+        return self._batch.latest_step
 
     def reporting(self) -> AbstractContextManager[None]:
         """Return a context manager that scores and reports, at its end, all steps still queued.
@@ -100,7 +107,8 @@ class Stepper:
 
     def _grow(self, growth: Growth, entry: Entry) -> PendingStep:
         """Add new nodes to every fit, update the weights, and return the step for scoring."""
-        if growth.choose or self._default_style.with_changes(growth.style).sees_targets:
+        style = self._default_style.with_changes(growth.style)
+        if growth.choose or style.sees_targets:
             self._has_seen_targets = True
         self._look_ahead.stage_nodes(growth, entry, self._default_style)
         # `admit` extends the equations. It returns the engine's update, which is timed apart.
@@ -117,6 +125,7 @@ class Stepper:
             changed_ids=[fit.system.ids[new_positions] for fit in self._fits],
             inverse_change=inverse_change,
             has_more_staged=self._look_ahead.staged_count > 0,
+            kind=style.kind,
         )
 
     def _prune(self, pruning: Pruning, entry: Entry) -> PendingStep:
@@ -141,8 +150,8 @@ class Stepper:
             solutions[0].notes.append(pruning.note)
         return PendingStep(entry, pruning, solutions, ids_by_fit, inverse_change)
 
-    def _retune(self, retuning: Retuning, entry: Entry) -> PendingStep:
-        """Choose a ridge and node settings, solve every fit with them, and return the step.
+    def _retune(self, retuning: Retuning, step: PendingStep) -> None:
+        """Choose a ridge and node settings, solve every fit with them, and enter that in `step`.
 
         The chosen settings, such as the activation, also become the default for later nodes.
         """
@@ -152,14 +161,16 @@ class Stepper:
             tuned = retuning.choose(trials)
         with self._clock.timing(WorkKind.FEATURES):
             trials.restyle(tuned.changes)
-        assert retuning.redraws or not trials.has_redrawn
         self._default_style = self._default_style.with_tuned_changes(tuned.changes)
-        solutions = self._update_weights(lambda fit: fit.retune(tuned.ridge, trials.has_redrawn))
-        solutions[0].notes.append(str(tuned))
-        no_ids: list[Ints] = [np.arange(0) for _ in self._fits]
-        return PendingStep(
-            entry, retuning, solutions, no_ids, tuned=tuned, trial_scores=trials.scores
+        solutions = self._update_weights(
+            lambda fit: fit.retune(tuned.ridge, trials.has_changed_nodes)
         )
+        for solution, before_tuning in zip(solutions, step.solutions, strict=False):
+            solution.notes[:0] = before_tuning.notes
+        solutions[0].notes.append(str(tuned))
+        step.solutions = solutions
+        step.tuned = tuned
+        step.trial_scores = trials.scores
 
     def _update_weights(self, update: Callable[[Fit], Solution]) -> list[Solution]:
         """Call `update` on every fit, timed as the engine's work, and return the new solutions."""

@@ -195,7 +195,7 @@ def _early_stopping_optimisms(experiment: Experiment, steps: Sequence[Step]) -> 
     schedule = experiment.schedule
     losses_by_entry: dict[int, list[Floats]] = defaultdict(list)
     for step in steps:
-        if not step.tuned and schedule[step.entry].stop_rule:
+        if schedule[step.entry].stop_rule:
             losses_by_entry[step.entry].append(step.unit_losses()[0])
     for step_losses in losses_by_entry.values():
         yield experiment.units.optimism(np.array(step_losses), chosen=step_losses[-1])
@@ -266,6 +266,9 @@ def _gain_from_more_rows(experiment: Experiment, selected: Step, val_loss: float
 
 def fold_training_share(experiment: Experiment) -> float:
     """Return roughly the share of the training rows that a cross-validation fold learns from."""
+    validation = experiment.config.validation
+    if validation.latest is not None:
+        return 1 - validation.latest * (validation.folds + 1) / (2 * validation.folds)
     if experiment.dataset.forward:
         return FORWARD_FOLD_TRAINING_SHARE
-    return 1 - 1 / experiment.config.validation.folds
+    return 1 - 1 / validation.folds

@@ -264,9 +264,10 @@ def _step_sizes(experiment: Experiment, steps: Sequence[Step]) -> Iterator[StepS
     previous_nodes = 0
     previous_ridge = experiment.config.model.ridge
     for step in steps:
-        changed_model = not step.tuned or step.tuned.changes or step.ridge != previous_ridge
-        if changed_model:
-            nodes_before = 0 if step.tuned else previous_nodes
+        starting_sizes = [] if step.nodes == previous_nodes else [previous_nodes]
+        if step.tuned and (step.tuned.changes or step.ridge != previous_ridge):
+            starting_sizes.append(0)
+        for nodes_before in starting_sizes:
             for rows in rows_by_fit:
                 yield StepSize(nodes_before, step.nodes, rows, dataset.encoding.outputs)
         previous_nodes = step.nodes

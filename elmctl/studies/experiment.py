@@ -24,7 +24,7 @@ from elmctl.randomness import RandomStream, seeded_generator
 from elmctl.rows.losses import Losses
 from elmctl.rows.workers import Workers
 from elmctl.schedule.actions.grow import Grow
-from elmctl.schedule.actions.protocol import Action
+from elmctl.schedule.actions.protocol import Action, RepeatedAction
 from elmctl.schedule.actions.prune import Prune
 from elmctl.schedule.plan import SchedulePlan, resolve_schedule
 from elmctl.schedule.selection import ErrorSelector, NoWorseSelector, Selector
@@ -227,6 +227,9 @@ def _refuse_normal_equations(config: Config) -> None:
         if isinstance(action, Grow) and action.candidates:
             message = refusal("choose among candidates", "Leave that out")
             raise SettingError(("schedule", index, "candidates"), message)
+        if isinstance(action, RepeatedAction) and action.retune:
+            message = refusal("retune", "Use a tune entry")
+            raise SettingError(("schedule", index, "retune"), message)
         if isinstance(action, Prune) and action.sees_targets and action.by != "magnitude":
             message = refusal("prune by saliency", "Set by to magnitude, random or newest")
             raise SettingError(("schedule", index), message)

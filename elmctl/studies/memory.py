@@ -13,7 +13,7 @@ from elmctl.config.load import SettingError
 from elmctl.config.schema import Config
 from elmctl.data.dataset import Dataset
 from elmctl.engines import ENGINES
-from elmctl.nodes.sample import SAMPLE_ROWS
+from elmctl.nodes.sample import SAMPLE_ROWS, large_sample_rows
 from elmctl.rows.local import (
     KEPT_PARTITION_ROWS,
     MAX_PARTITION_ROWS,
@@ -236,7 +236,10 @@ def _matrix_bytes(config: Config, plan: SchedulePlan, dataset: Dataset, sizes: _
     # Each pool holds its nodes' input weights and centres, and one more copy may be in the making.
     floats += 2 * (sizes.pools + 1) * sizes.slots * inputs
     if config.draws_by_targets:  # Such nodes are fitted to a sample of the training rows.
-        sample_rows = min(len(dataset.training), SAMPLE_ROWS)
+        sample_rows = SAMPLE_ROWS
+        if config.draws_from_large_sample:
+            sample_rows = large_sample_rows(inputs + dataset.encoding.outputs)
+        sample_rows = min(len(dataset.training), sample_rows)
         floats_per_row = SAMPLE_COPIES * (inputs + dataset.encoding.outputs) + TREE_FLOATS_PER_ROW
         floats += sample_rows * floats_per_row
     return FLOAT_BYTES * floats

@@ -150,6 +150,8 @@ class RunSummary(ExperimentSummary):
         The step whose model was saved, and the rule that chose it.
     activations
         The model's number of nodes of each kind, the commonest first.
+    ridge_by_kind
+        After `retune`, the ridge that each kind of node has in effect. It is otherwise empty.
     relevance
         The relevance of each column, the largest first. It is empty if nodes were drawn blindly.
     measures
@@ -198,6 +200,7 @@ class RunSummary(ExperimentSummary):
     selected: SelectedModel | None
     select_rule: str | None
     activations: dict[str, int]
+    ridge_by_kind: dict[str, Real] = Field(default_factory=dict)
     relevance: list[ColumnRelevance]
     measures: dict[str, ModelMeasures | None] | None
     expected_error: ErrorRange | None

@@ -60,15 +60,19 @@ class HeldOutValidator(Validator):
 
         `spectra` holds, for each fit to score, a decomposition that gives its weights at any ridge.
         """
-
-        def solve_for_all_ridges(fit: Fit) -> _ScoringRequest:
-            weights_by_ridge = spectra[fit].weights(ridges)
-            solutions = [Solution.from_system(fit.system, weights) for weights in weights_by_ridge]
-            return _ScoringRequest(fit, solutions, fit.system.split.held_out)
-
-        requests = list(self._fits.workers.map(solve_for_all_ridges, spectra))
-        scores = [score for score, _ in combine_folds(self._compute_losses(requests), self.metric)]
+        weights = self._fits.workers.map(
+            lambda spectrum: spectrum.weights(ridges), spectra.values()
+        )
+        scores = self.score_weights(dict(zip(spectra, weights, strict=True)))
         return dict(zip(ridges.tolist(), scores, strict=True))
+
+    def score_weights(self, weights_by_fit: dict[Fit, list[Floats]]) -> list[Score]:
+        """Return each trial's score on held-out rows, given its weights in all fits to score."""
+        requests = []
+        for fit, weights_by_trial in weights_by_fit.items():
+            solutions = [Solution.from_system(fit.system, weights) for weights in weights_by_trial]
+            requests.append(_ScoringRequest(fit, solutions, fit.system.split.held_out))
+        return [score for score, _ in combine_folds(self._compute_losses(requests), self.metric)]
 
     def _training_errors_from_cross_products(self, solutions: list[Solution]) -> list[float] | None:
         """Return the training error of each solution of the main fit, without reading any rows.

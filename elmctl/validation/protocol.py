@@ -142,6 +142,17 @@ class Validator(ABC):
             The ridges to try. Any that cannot be scored reliably are left out of the result.
         """
 
+    def score_weights(self, weights_by_fit: dict[Fit, list[Floats]]) -> list[Score]:
+        """Return the validation score of each trial, given its weights in all `scored_fits`.
+
+        Only a method with held-out rows can do so, and a config with any other is refused.
+        """
+        raise NotImplementedError
+
+    def cost(self, score: Score) -> float:
+        """Return what trials are compared by: the error, or for a rate the smoother squared one."""
+        return score.squared_error if self.metric.is_rate else score.error
+
     @property
     def scored_fits(self) -> list[Fit]:
         """The fits whose predictions make up the validation error.

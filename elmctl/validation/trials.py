@@ -9,6 +9,7 @@ from elmctl.fitting.supply import NodeSupply
 from elmctl.nodes.relevance import Relevance
 from elmctl.nodes.style import NodeStyle, StyleChanges
 from elmctl.rows.losses import Score
+from elmctl.validation.gain_trials import GainTrials
 from elmctl.validation.protocol import Validator
 
 
@@ -36,8 +37,8 @@ class Trials:
         The ridge before this tuning.
     styles
         The distinct styles before this tuning: the default one first, then those of the nodes.
-    has_redrawn
-        Whether the nodes have been drawn again, which leaves the engines out of date.
+    has_changed_nodes
+        Whether the nodes have been drawn again or scaled, which leaves the engines out of date.
     scores
         The validation score of every trial so far, in order.
     """
@@ -52,7 +53,7 @@ class Trials:
         self._applied_changes: StyleChanges = {}
         self.ridge = fits.ridge
         self.styles = list(dict.fromkeys([default_style, *self._original_style_by_id.values()]))
-        self.has_redrawn = False
+        self.has_changed_nodes = False
         self.scores: list[Score] = []
 
     def try_ridges(self, changes: StyleChanges, ridges: Collection[float]) -> dict[float, float]:
@@ -89,9 +90,11 @@ class Trials:
 
         score_by_ridge = self._validator.score_ridges(spectra, safe_ridges)
         self.scores.extend(score_by_ridge.values())
-        if self._validator.metric.is_rate:
-            return {ridge: score.squared_error for ridge, score in score_by_ridge.items()}
-        return {ridge: score.error for ridge, score in score_by_ridge.items()}
+        return {ridge: self._validator.cost(score) for ridge, score in score_by_ridge.items()}
+
+    def gain_search(self) -> GainTrials:
+        """Return what scores other gains for the kinds of node. Its trials count among `scores`."""
+        return GainTrials(self._fits, self._original_style_by_id, self._validator, self.scores)
 
     def learn_relevance(self, changes: StyleChanges, ridge: float) -> tuple[Relevance, ...]:
         """Measure how much each input matters to the model with these node settings and ridge.
@@ -113,12 +116,17 @@ class Trials:
         """Draw every node again, with its settings from before the trials plus `changes`.
 
         `changes` holds new values for settings such as the activation. This rebuilds the equations
-        of all fits. Nothing happens if `changes` are already applied.
+        of all fits, or scales them if only gains change. Nothing happens if `changes` are already
+        applied.
         """
         if changes == self._applied_changes:
             return
         original = self._original_style_by_id
         new_styles = {style: style.with_tuned_changes(changes) for style in set(original.values())}
-        self._supply.redraw({node: new_styles[style] for node, style in original.items()})
+        style_by_id = {node: new_styles[style] for node, style in original.items()}
+        if changes.keys() | self._applied_changes.keys() == {"gains"}:
+            self.has_changed_nodes |= self._supply.rescale(style_by_id)
+        else:
+            self._supply.redraw(style_by_id)
+            self.has_changed_nodes = True
         self._applied_changes = changes
-        self.has_redrawn = True

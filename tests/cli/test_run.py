@@ -67,7 +67,7 @@ def test_the_four_formats(elmctl):
     config = write_config(validation={"method": "kfold", "folds": 3})
     printed = pd.read_csv(io.StringIO(elmctl("run", config, "--format", "csv").out))
     assert printed.equals(steps())
-    assert list(printed.columns[-3:]) == ["val_fold_1", "val_fold_2", "val_fold_3"]
+    assert list(printed.columns[-4:]) == ["val_fold_1", "val_fold_2", "val_fold_3", "kind"]
     document = json.loads(elmctl("run", config, "--format", "json").out)
     assert [step["val_error"] for step in document["steps"]] == printed.val_error.tolist()
     table = [

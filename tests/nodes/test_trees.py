@@ -7,14 +7,15 @@ import pytest
 from support import every_step, experiment, smooth_table
 from support.oracle import inside
 
+from elmctl.nodes.cuts import Cuts, CutSums
 from elmctl.nodes.sample import Sample
-from elmctl.nodes.trees import MIN_LEAF_ROWS, proposed_boxes
+from elmctl.nodes.trees import BOOSTING, MIN_LEAF_ROWS, proposed_boxes
 
 
-def boxes(X, y, count, weights=None):
+def boxes(X, y, count, weights=None, trees="shallow"):
     weights = np.ones(len(X)) if weights is None else weights
     sample = Sample(X, y.reshape(len(X), -1), weights)
-    return list(islice(proposed_boxes(sample, np.random.default_rng(0)), count))
+    return list(islice(proposed_boxes(sample, BOOSTING[trees], np.random.default_rng(0)), count))
 
 
 @pytest.fixture
@@ -87,7 +88,29 @@ def test_no_two_boxes_part_the_rows_alike():
     flag, x = random.integers(0, 2, 200), random.standard_normal(200)
     X, y = np.column_stack([flag, 1 - flag, x, 2 * x]), flag * (x > 0) + random.random(200)
     partings = set()
-    for box in islice(proposed_boxes(Sample(X, y[:, None], np.ones(200)), random), 100):
+    for box in boxes(X, y, 100):
         inside = np.logical_and.reduce([(X[:, n] > at) == above for n, at, above in box])
         partings.add(tuple(inside ^ inside[0]))
     assert len(partings) == 100
+
+
+@pytest.mark.parametrize("trees", ["shallow", "deep"])
+def test_a_threshold_among_many_values_is_found_to_within_a_bin(trees):
+    X = np.random.default_rng(3).random((20_000, 2))
+    [[(number, threshold, _)]] = boxes(X[:, :1], 1.0 * (X[:, 0] > 0.7031), 1, trees=trees)
+    assert number == 0
+    assert threshold == pytest.approx(0.7031, abs=2.5 / BOOSTING[trees].bin_count)
+
+
+def test_sums_above_cuts_are_exact_by_histogram_and_by_product():
+    random = np.random.default_rng(0)
+    X = np.column_stack([random.random(300), random.integers(0, 3, 300), random.random(300)])
+    cuts = Cuts(X, 64)
+    candidates = random.permutation(len(cuts))[5:]
+    rows = np.flatnonzero(random.random(300) < 0.7)
+    terms = random.integers(-2000, 2000, (3, len(rows))).astype(float)
+    is_in_leaf = random.integers(0, 3, 300) == np.arange(2)[:, None]
+    is_above = X[rows][:, cuts.input_numbers[candidates]] > cuts.thresholds[candidates]
+    is_above = np.column_stack([is_above, np.ones(len(rows))])
+    expected = np.einsum("lr,tr,rc->ltc", is_in_leaf[:, rows], terms, is_above)
+    assert np.array_equal(CutSums(cuts, candidates, rows, terms).of_leaves(is_in_leaf), expected)

@@ -15,6 +15,7 @@ from elmctl.config.load import config_from_python, load_config
 from elmctl.config.schema import Validation
 from elmctl.nodes.draw import NodeSource
 from elmctl.nodes.style import NodeStyle
+from elmctl.studies.recipe.large_schedule import LARGE_TABLE_ROWS, design_large_schedule
 from elmctl.studies.recipe.schedule import LINEAR_SCALE, TableShape, design_schedule
 from elmctl.studies.recipe.validation import with_method
 
@@ -62,6 +63,8 @@ def recipe(rows, inputs, task):
     shape = TableShape(rows, inputs, 1 if task == "regression" else 40, task)
     validation = with_method(Validation(), rows)
     stages = design_schedule(shape, validation.method == "holdout", tunes_ridge=True)
+    if rows >= LARGE_TABLE_ROWS:
+        stages = design_large_schedule(shape, validation)
     schedule = [action for stage in stages for action in stage.actions]
     data = {"path": "d.csv", "target": "y"}
     return config_from_python({"data": data, "validation": validation, "schedule": schedule})
@@ -74,7 +77,7 @@ def test_the_recipe_is_valid_for_any_size(rows, inputs, task):
     loaded = recipe(rows, inputs, task)
     plan = loaded.plan_for_inputs(inputs)
     assert plan.min_nodes <= 10
-    assert plan.peak_nodes <= 5000
+    assert plan.peak_nodes <= 6000
     assert loaded.config.validation.method != "loo"
 
 
@@ -86,6 +89,28 @@ def test_a_given_ridge_is_not_tuned(elmctl, ridge):
     config = load_config(Path("config.yaml")).config
     assert config.model.ridge == (ridge or 1)
     assert config.tuned(["model.ridge"]) == ([] if ridge else ["model.ridge"])
+
+
+@pytest.mark.parametrize("setting", [None, "model.ridge=3", "validation.method=loo"])
+def test_a_large_table_gets_ridges_by_kind_unless_they_cannot_be_tuned(elmctl, setting):
+    smooth_table(5000)[list("abcy")].to_csv("data.csv", index=False)
+    elmctl("init", "data.csv", "--target", "y", *(["--set", setting] if setting else []))
+    text = Path("config.yaml").read_text()
+    for words in ("retune: true", "trees: deep", "init: trained", "min_gain: 0.3%"):
+        assert (words in text) == (setting is None)
+    assert load_config(Path("config.yaml")).plan_for_inputs(3).entries[-1].most_nodes == 10
+
+
+@pytest.mark.parametrize(
+    ("rows", "categories", "has_means"), [(1000, 50, False), (1000, 250, True), (5000, 50, True)]
+)
+def test_a_small_table_gets_means_only_for_categories_that_would_be_lost(
+    elmctl, rows, categories, has_means
+):
+    shops = [f"shop {row % categories}" for row in range(rows)]
+    smooth_table(rows)[list("abcy")].assign(shop=shops).to_csv("data.csv", index=False)
+    elmctl("init", "data.csv", "--target", "y")
+    assert (load_config(Path("config.yaml")).config.data.many_categories == "means") == has_means
 
 
 def test_init_and_the_estimator_run_the_same_recipe(elmctl):

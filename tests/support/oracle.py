@@ -56,7 +56,7 @@ def layer_outputs(layer, X):
     """Return the hidden outputs of an elmctl layer, computed from its parameters alone."""
     warp = (layer.warp.values, layer.warp.ranks) if layer.warp else None
     nodes = layer.activations, layer.weights, layer.biases, layer.centres
-    return hidden(*nodes, X, warp, layer.conditions)
+    return layer.gains * hidden(*nodes, X, warp, layer.conditions)
 
 
 class Ridge:

@@ -165,6 +165,7 @@ class TimeOrderDealer:
             raise SettingError(("validation", "order"), message)
         self._store = store
         self._is_forward = validation.kind == "forward"
+        self._latest_share = validation.latest
         self.item_name = "rows" if table.times is None else "different times"
         order = RowNumbers(len(table.has_target)) if table.times is None else table.times
         sign = -1.0 if validation.newest_first else 1.0
@@ -184,11 +185,20 @@ class TimeOrderDealer:
         """Return the fold of each masked row, counting up with time, and -1 for the other rows.
 
         Forward validation predicts each fold from earlier rows only. It therefore needs an extra
-        stretch at the start, which only trains and gets -1 too.
+        stretch at the start, which only trains and gets -1 too. That is as long as a fold, unless
+        `validation.latest` leaves it more.
         """
         if not self._is_forward:
             return self._cut(mask, partial(splitters.equal_ranks, parts=fold_count))
-        stretches = self._cut(mask, partial(splitters.equal_ranks, parts=fold_count + 1))
+
+        def choose_ranks(row_count: int) -> list[int]:
+            if self._latest_share is None:
+                return splitters.equal_ranks(row_count, fold_count + 1)
+            scored_count = splitters.count_held_out_rows(self._latest_share, row_count)
+            ranks = [0, *splitters.equal_ranks(scored_count, fold_count)]
+            return [row_count - scored_count + rank for rank in ranks]
+
+        stretches = self._cut(mask, choose_ranks)
         return transform_rows(stretches, lambda stretch: np.maximum(stretch - 1, -1))
 
     def units(self, mask: Paged) -> Paged:

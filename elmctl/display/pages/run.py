@@ -76,6 +76,8 @@ def step_table(steps: list[Row], selected_step: int | None, metric: str) -> list
         unit = "s"
         units_per_second = 1
     error = error_name(metric)
+    # The steps of earlier releases have no kind.
+    has_several_kinds = len({step["kind"] for step in steps if step.get("kind")}) > 1
     header = [
         "step",
         "action",
@@ -89,7 +91,7 @@ def step_table(steps: list[Row], selected_step: int | None, metric: str) -> list
     rows = [
         [
             str(step["step"]),
-            step["action"],
+            _name_action(step) if has_several_kinds else step["action"],
             str(step["nodes"]),
             format_number(step["train_error"], 4),
             format_number(step["val_error"], 4),
@@ -107,6 +109,11 @@ def step_table(steps: list[Row], selected_step: int | None, metric: str) -> list
     if len(visible) < len(steps):
         footnotes.append(f"{len(visible)} of {len(steps):,} steps are shown; {STEPS} has them all.")
     return [Grid(header, rows, "><>>>>>>", marked), "\n".join(footnotes)]
+
+
+def _name_action(step: Row) -> str:
+    """Return a step's action with the first word of its nodes' kind, as in "grow trained"."""
+    return " ".join([step["action"], *step["kind"].split()[:1]])
 
 
 def _thin_steps(steps: list[Row], selected_step: int | None) -> list[Row]:
@@ -250,7 +257,11 @@ def _describe_selected(summary: RunSummary, selected: SelectedModel) -> str:
         nodes = counted(selected.nodes, "node")
     if len(counts) > 1:
         nodes += f" ({listed(f'{count:,} {activation}' for activation, count in counts.items())})"
-    text = f"step {selected.step} (*), {nodes}, ridge {selected.ridge:g}"
+    ridge = f"ridge {selected.ridge:g}"
+    if summary.ridge_by_kind:
+        by_kind = (f"{kind} {value:.3g}" for kind, value in summary.ridge_by_kind.items())
+        ridge = f"ridges by kind ({', '.join(by_kind)})"
+    text = f"step {selected.step} (*), {nodes}, {ridge}"
     if summary.select_rule == "no-worse":
         # This rule can pass over a step with a lower error, which would puzzle without a word.
         text += ", by the rule no-worse"

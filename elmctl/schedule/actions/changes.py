@@ -35,12 +35,18 @@ class Growth:
     choose
         A function that takes a fit and the ids of the candidates, and returns the ids that this
         fit keeps, in ascending order. It is None unless there are more candidates than `count`.
+    entry_ids
+        The ids of all nodes that the step's entry draws, if the step's first id is counted as 0.
+    retuning
+        The tuning that ends the step, before it is scored, or None.
     """
 
     count: int
     style: StyleChanges = field(default_factory=dict)
     candidates: int | None = None
     choose: Callable[[Fit, Ints], Ints] | None = None
+    entry_ids: range = range(0)
+    retuning: "Retuning | None" = None
 
     @property
     def nodes_drawn(self) -> int:
@@ -61,11 +67,14 @@ class Pruning:
         to remove from that fit.
     note
         A remark for the step's line in the report.
+    retuning
+        The tuning that ends the step, before it is scored, or None.
     """
 
     count: int
     choose: Callable[[Fit, GeneratorFactory], Ints]
     note: str = ""
+    retuning: "Retuning | None" = None
 
 
 @dataclass(frozen=True)
@@ -78,7 +87,7 @@ class Retuning:
         A function that tries out settings on the `Trials` and returns the ones to adopt.
     redraws
         Whether `choose` may try or adopt another activation, init or scale, for which the nodes are
-        drawn again.
+        drawn again, or other gains. No nodes are prepared ahead across such a tuning.
     ridge_count
         The number of ridges that are tried at once. The memory plan makes space for them.
     """
@@ -100,3 +109,8 @@ def nodes_after(change: Change, nodes: int) -> int:
             return nodes - change.count
         case Retuning():
             return nodes
+
+
+def retuning_of(change: Change) -> Retuning | None:
+    """Return the tuning that the change is, or that it ends with, or None if it does not tune."""
+    return change if isinstance(change, Retuning) else change.retuning

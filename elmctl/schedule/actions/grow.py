@@ -14,8 +14,17 @@ from pydantic import (
 
 from elmctl import limits
 from elmctl.fitting.candidates import best_candidates
-from elmctl.keys import Activations, Conflict, Count, Init, NonNegative, Scale
-from elmctl.nodes.style import BOX_ACTIVATION, FITTED_INIT
+from elmctl.keys import (
+    Activations,
+    Conflict,
+    Count,
+    Init,
+    NonNegative,
+    Percentage,
+    Scale,
+    parse_percent,
+)
+from elmctl.nodes.style import BOX_ACTIVATION, FITTED_INIT, TRAINED_INIT, StyleChanges
 from elmctl.schedule.actions.changes import Growth
 from elmctl.schedule.actions.dry_run import DryRun, ScheduleError
 from elmctl.schedule.actions.protocol import RepeatedAction, StopRule
@@ -55,6 +64,9 @@ class Grow(RepeatedAction):
 
     grow: StepSize = Field(description="Nodes per step. inputs: one for each input of the table.")
     until: NonNegative | None = Field(None, description="Stop at this validation error.")
+    min_gain: Percentage | None = Field(
+        None, description="Stop after a step that lowers the validation error by less, such as 1%."
+    )
     candidates: Count | None = Field(None, description="Draw this many and keep the best.")
     # These four override the model's settings of the same names, for this entry's nodes only.
     activation: Activations | None = None
@@ -77,24 +89,29 @@ class Grow(RepeatedAction):
         assert isinstance(self.grow, int), "with_input_count has to come first"
         return self.grow
 
+    @property
+    def style(self) -> StyleChanges:
+        """The settings in which the entry's nodes differ from the model's."""
+        style_keys = {"activation", "init", "weight_scale", "box_height"}
+        return self.model_dump(include=style_keys, exclude_none=True)
+
     def changes(self, nodes: int) -> list[Growth]:
         """Return the steps that grow a model of `nodes` nodes to the entry's final size.
 
         Each step adds `grow` nodes. The last adds fewer if that is needed to end exactly at `to`.
         """
         full_steps, remainder = divmod(self._final_size(nodes) - nodes, self.step_size)
-        steps = [self._make_growth(self.step_size)] * full_steps
-        if remainder:
-            steps.append(self._make_growth(remainder))
+        counts = [self.step_size] * full_steps + ([remainder] if remainder else [])
+        style = self.style
+        entry_ids = range(sum(self.candidates or count for count in counts))
+        steps = []
+        for count in counts:
+            has_choice = self.candidates is not None and self.candidates > count
+            choose = partial(best_candidates, count=count) if has_choice else None
+            step = Growth(count, style, self.candidates, choose, entry_ids, self.retuning)
+            steps.append(step)
+            entry_ids = range(entry_ids.start - step.nodes_drawn, entry_ids.stop - step.nodes_drawn)
         return steps
-
-    def _make_growth(self, count: int) -> Growth:
-        """Describe one step that adds `count` nodes, the best candidates if it draws more."""
-        style_keys = {"activation", "init", "weight_scale", "box_height"}
-        style = self.model_dump(include=style_keys, exclude_none=True)
-        if self.candidates and self.candidates > count:
-            return Growth(count, style, self.candidates, partial(best_candidates, count=count))
-        return Growth(count, style, self.candidates)
 
     def _final_size(self, nodes: int) -> int:
         """Return the node count after the entry's last step, for a model that starts at `nodes`."""
@@ -104,10 +121,12 @@ class Grow(RepeatedAction):
 
     @property
     def stop_rule(self) -> StopRule | None:
-        """The early-stopping rule made of `patience` and `until`, or None if neither is set."""
-        if self.until is None:
+        """The early-stopping rule made of `patience`, `until` and `min_gain`, if any is set."""
+        if self.until is None and self.min_gain is None:
             return super().stop_rule
-        return StopRule(self.patience, self.until)
+        percent = parse_percent(self.min_gain)
+        min_gain = None if percent is None else percent / 100
+        return StopRule(self.patience, self.until, min_gain=min_gain)
 
     @property
     def sees_targets(self) -> bool:
@@ -116,13 +135,14 @@ class Grow(RepeatedAction):
 
     @property
     def draws_by_targets(self) -> bool:
-        """Whether the entry asks for box nodes or fitted nodes, which are learnt from targets."""
-        return self.activation == BOX_ACTIVATION or self.init == FITTED_INIT
+        """Whether the entry asks for boxes, fitted or trained nodes, which learn from targets."""
+        return self.activation == BOX_ACTIVATION or self.init in (FITTED_INIT, TRAINED_INIT)
 
     def conflicts(self) -> Iterator[Conflict]:
         """Yield a key and a complaint for each key that does not go with the entry's others."""
         yield from super().conflicts()
         yield from self._conflicts_if_unlimited("until")
+        yield from self._conflicts_if_unlimited("min_gain")
         if self.needs_input_count:
             return
         if self.candidates is not None and self.candidates < self.step_size:

@@ -11,8 +11,9 @@ from typing import Any, ClassVar, Self
 from pydantic import Field
 
 from elmctl.keys import Conflict, Count, Section
-from elmctl.schedule.actions.changes import Change
+from elmctl.schedule.actions.changes import Change, Retuning
 from elmctl.schedule.actions.dry_run import DryRun
+from elmctl.schedule.actions.retune import KIND_RETUNING
 
 
 @dataclass(frozen=True)
@@ -28,11 +29,14 @@ class StopRule:
     max_error
         Stop before the validation error exceeds this. The step that exceeds it is undone, and no
         step is made if the error exceeds it from the start.
+    min_gain
+        Stop after a step that lowers the validation error by less than this share.
     """
 
     patience: int | None = None
     target_error: float | None = None
     max_error: float | None = None
+    min_gain: float | None = None
 
 
 class Action(Section):
@@ -127,6 +131,21 @@ class RepeatedAction(Action):
     repeat: Count | None = Field(None, description="How many steps.")
     to: Count | None = Field(None, description="The node count to end at.")
     patience: Count | None = Field(None, description="Stop after this many steps with no gain.")
+    retune: bool | None = Field(None, description="In each step, tune each kind of node's ridge.")
+
+    @property
+    def retuning(self) -> Retuning | None:
+        """The tuning that ends each of the entry's steps, or None without `retune`."""
+        return KIND_RETUNING if self.retune else None
+
+    @property
+    def tuned_settings(self) -> tuple[str, ...]:
+        """The ridge if the entry retunes, and otherwise no setting."""
+        return ("ridge",) if self.retune else ()
+
+    def with_fixed_setting(self, setting: str, value: Any) -> Self:
+        """Return the entry without `retune` if the ridge is to be held, and else as it is."""
+        return self.model_copy(update={"retune": None}) if setting in self.tuned_settings else self
 
     @property
     def stop_rule(self) -> StopRule | None:

@@ -73,7 +73,10 @@ class Prune(RepeatedAction):
 
     def changes(self, nodes: int) -> list[Pruning]:
         """Return the steps that prune a model of `nodes` nodes, always leaving at least one."""
-        steps = [Pruning(size, partial(self._choose_ids, size)) for size in self._step_sizes(nodes)]
+        steps = [
+            Pruning(size, partial(self._choose_ids, size), retuning=self.retuning)
+            for size in self._step_sizes(nodes)
+        ]
         # The schedule was checked for the largest possible model, so this happens only when an
         # earlier entry has stopped early.
         if steps and self.would_leave_none(nodes):

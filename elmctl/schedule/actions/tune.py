@@ -22,7 +22,7 @@ from elmctl.keys import (
     Scale,
     one_or_more_schema,
 )
-from elmctl.nodes.style import BOX_ACTIVATION, FITTED_INIT
+from elmctl.nodes.style import BOX_ACTIVATION, FITTED_INIT, TRAINED_INIT
 from elmctl.schedule.actions.changes import Retuning
 from elmctl.schedule.actions.protocol import Action
 from elmctl.schedule.records import TunedSettings
@@ -197,8 +197,9 @@ class Tune(Action):
             yield "rounds", "has no effect. Add relevance to the list after tune."
         if BOX_ACTIVATION in (self.activations or ()):
             yield "activations", "cannot hold box. Give boxes a grow entry of their own."
-        if FITTED_INIT in (self.inits or ()):
-            yield "inits", "cannot hold fitted. Give such nodes a grow entry of their own."
+        for init in (FITTED_INIT, TRAINED_INIT):
+            if init in (self.inits or ()):
+                yield "inits", f"cannot hold {init}. Give such nodes a grow entry of their own."
         for setting in ("ridge", *DEFAULT_STYLE_GRIDS):
             if self._listed_values(setting) is not None and setting not in self.tune:
                 yield setting + "s", f"has no effect. Add {setting} to the list after tune."

@@ -11,6 +11,7 @@ from elmctl.data.training_table import TrainingTable
 from elmctl.forecasting.reading import SeriesTable
 from elmctl.keys import Section
 from elmctl.storage.budget import MemoryBudget
+from elmctl.studies.recipe.large_schedule import LARGE_TABLE_ROWS, design_large_schedule
 from elmctl.studies.recipe.schedule import Stage, TableShape, design_schedule
 from elmctl.studies.recipe.validation import TableReader, choose_validation, rows_to_split
 from elmctl.text import quoted
@@ -133,14 +134,16 @@ def design_recipe(
     read_table
         It reads the table, given data settings and the columns of the groups and of the order.
     """
-    reading = _with_category_means(data, validation)
-    validation, table, dataset = choose_validation(reading, validation, read_table, budget)
-    if any(column.has_many_categories for column in table.columns):
-        data = reading
+    data, (validation, table, dataset) = _read_categories(data, validation, read_table, budget)
     encoding = dataset.encoding
     shape = TableShape(rows_to_split(table, data), encoding.width, encoding.outputs, table.task)
     has_hold_out = validation.method == "holdout"
-    stages = design_schedule(shape, has_hold_out, tunes_ridge="ridge" not in model.model_fields_set)
+    tunes_ridge = "ridge" not in model.model_fields_set
+    if shape.rows >= LARGE_TABLE_ROWS and tunes_ridge and validation.method != "loo":
+        stages = design_large_schedule(shape, validation)
+        model = with_defaults(model, trees="deep")
+    else:
+        stages = design_schedule(shape, has_hold_out, tunes_ridge)
     model = with_defaults(
         model, activation=("laplace", "rbf"), box_height=BOX_HEIGHTS[table.task], ridge=1.0
     )
@@ -149,6 +152,27 @@ def design_recipe(
         select = with_defaults(select, refit=True)
     data = _with_findings(data, table, dataset)
     return Recipe(shape, data, validation, model, stages, select, table, dataset)
+
+
+def _read_categories(
+    data: Data, stated: Validation, read_table: TableReader, budget: MemoryBudget
+) -> tuple[Data, tuple[Validation, TrainingTable, Dataset]]:
+    """Choose how columns with many categories are coded, and read and split the table that way.
+
+    Means are noisy on a small table, and drift on one in time order. Such a table gets them only
+    for numbers that are codes, or if one-hot inputs would lose the categories of many rows.
+    """
+    with_means = _with_category_means(data, stated)
+    reading = choose_validation(with_means, stated, read_table, budget)
+    validation, table, _ = reading
+    coded_kinds = {column.kind for column in table.columns if column.has_many_categories}
+    if not coded_kinds or with_means == data:
+        return data, reading
+    suits_means = rows_to_split(table, data) >= LARGE_TABLE_ROWS and not validation.in_time_order
+    if suits_means or "numeric" in coded_kinds or "many_categories" in data.model_fields_set:
+        return with_means, reading
+    _, _, one_hot_dataset = one_hot_reading = choose_validation(data, stated, read_table, budget)
+    return (with_means, reading) if one_hot_dataset.lost_categories else (data, one_hot_reading)
 
 
 def _with_category_means(data: Data, validation: Validation) -> Data:

@@ -51,7 +51,7 @@ class _NodeCounts(NamedTuple):
 
 
 def design_schedule(shape: TableShape, has_hold_out: bool, tunes_ridge: bool) -> tuple[Stage, ...]:
-    """Return a schedule that grows several kinds of node, and then prunes to a small model.
+    """Return a schedule that grows several kinds of node under one ridge, and then prunes.
 
     Parameters
     ----------
@@ -62,8 +62,8 @@ def design_schedule(shape: TableShape, has_hold_out: bool, tunes_ridge: bool) ->
     """
     counts = _node_counts(shape.rows, has_hold_out)
     tune_ridge = (Tune(tune=("ridge",)),) if tunes_ridge else ()
-    linear_remark, linear_nodes = _linear_nodes(shape.inputs, LINEAR_SCALE)
-    stages = [Stage(linear_remark, (linear_nodes, *tune_ridge))]
+    linear_remark, linear = linear_nodes(shape.inputs, LINEAR_SCALE)
+    stages = [Stage(linear_remark, (linear, *tune_ridge))]
 
     smooth: list[Action] = [
         Grow(grow=counts.first_smooth),
@@ -74,9 +74,8 @@ def design_schedule(shape: TableShape, has_hold_out: bool, tunes_ridge: bool) ->
     remark = "Smooth nodes. These learn which inputs matter, and are then drawn accordingly."
     stages.append(Stage(remark, tuple(smooth)))
 
-    # In a wide table a linear fit runs through the training rows, and its nodes would be overrated.
-    if shape.inputs <= min(shape.rows, MAX_INPUTS_FOR_FITTED_NODES):
-        stages.append(Stage("Bends in the linear model.", (_fitted_nodes(shape),)))
+    if fitted := fitted_nodes(shape):
+        stages.append(Stage("Bends in the linear model.", (fitted,)))
 
     boxes = Grow(grow=counts.boxes // 2, repeat=2, activation=("box",))
     stages.append(Stage("Boxes, for thresholds.", (boxes, *tune_ridge)))
@@ -101,7 +100,7 @@ def design_forecast_schedule(
     # Under one ridge, a smaller scale holds these nodes back more than the linear ones.
     scale = 0.7 if is_long else 0.3
     count = min(MAX_FORECAST_NODES, max(10, shape.rows // ORIGINS_PER_FORECAST_NODE // 10 * 10))
-    linear_remark, linear_nodes = _linear_nodes(shape.inputs, 1.0)
+    linear_remark, linear = linear_nodes(shape.inputs, 1.0)
     relu = Grow(grow=count, activation=("relu",), weight_scale=scale)
     bends = [relu.model_copy(update={"init": init}) for init in ("sparse", "normal")]
     if shape.inputs <= min(shape.rows, MAX_INPUTS_FOR_FITTED_NODES):
@@ -113,7 +112,7 @@ def design_forecast_schedule(
         tune_ridge = (Tune(tune=("ridge",), ridges=ridges),)
     boxes = Grow(grow=2 * count // 3, activation=("box",), box_height=scale)
     return (
-        Stage(linear_remark, (linear_nodes,)),
+        Stage(linear_remark, (linear,)),
         Stage("Bends in the linear model.", tuple(bends)),
         Stage("Boxes, for thresholds.", (boxes, *tune_ridge)),
         Stage("Prune down through the small sizes.", (Prune(prune="40%", to=5),)),
@@ -143,7 +142,7 @@ def _whole_hundreds(nodes: float, minimum: int, maximum: int) -> int:
     return min(maximum, max(minimum, int(nodes) // 100 * 100))
 
 
-def _linear_nodes(inputs: int, weight_scale: float) -> tuple[str, Grow]:
+def linear_nodes(inputs: int, weight_scale: float) -> tuple[str, Grow]:
     """Return a remark and the entry that grows a linear model, in which all inputs count alike.
 
     There is one node for each input. A very wide table gets fewer, which are random projections of
@@ -162,11 +161,14 @@ def _linear_nodes(inputs: int, weight_scale: float) -> tuple[str, Grow]:
     return "A linear model, by random projections.", entry
 
 
-def _fitted_nodes(shape: TableShape) -> Grow:
-    """Return the entry that grows sigmoids along a linear fit of each output.
+def fitted_nodes(shape: TableShape) -> Grow | None:
+    """Return the entry that grows sigmoids along a linear fit of each output, if the table allows.
 
     The two outputs of a two-class problem mirror each other, so they count as one.
     """
+    # In a wide table a linear fit runs through the training rows, and its nodes would be overrated.
+    if shape.inputs > min(shape.rows, MAX_INPUTS_FOR_FITTED_NODES):
+        return None
     has_two_classes = shape.task == "classification" and shape.outputs == 2
     directions = 1 if has_two_classes else shape.outputs
     nodes = min(MAX_FITTED_NODES, FITTED_NODES_PER_OUTPUT * directions)

@@ -14,12 +14,20 @@ from elmctl.data.training_table import TrainingTable
 from elmctl.errors import InputError
 from elmctl.schedule.actions.grow import Grow
 from elmctl.storage.budget import MemoryBudget
+from elmctl.studies.recipe.large_schedule import LARGE_TABLE_ROWS
 from elmctl.text import counted, quoted
 
 RANDOM_FOLDS = 4
 FORWARD_FOLDS = 5
 MIN_ROWS_FOR_HOLD_OUT = 2000  # With fewer, a single split is too noisy to choose by.
-MAX_HELD_OUT_ROWS = 4000  # More would not tell the steps apart any better.
+# Boxes and trained nodes never see the held-out rows, so a large table holds out only a tenth,
+# within these limits. More rows would not tell the steps apart any better.
+MIN_HELD_OUT_ROWS = 1500
+MAX_HELD_OUT_ROWS = 4000
+# A large table in time order is scored only on its latest rows. Folds that train on a small part of
+# the history would choose settings that do not suit the final model, which trains on all of it.
+LATEST_SHARE = 0.3
+LATEST_FOLDS = 3
 # If the user gives any of these keys, the recipe does not switch to forward folds by itself.
 _KEYS_THAT_FIX_THE_SPLIT = {"split", "group", "path", "newest_first"}
 
@@ -110,11 +118,15 @@ def with_method(stated: Validation, rows: int, group_count: int | None = None) -
     sized_by_user = "fraction" in stated_keys or "path" in stated_keys
     if method == "kfold" and not sized_by_user and "folds" not in stated_keys:
         folds = min(FORWARD_FOLDS, rows - 1) if is_forward else min(RANDOM_FOLDS, rows)
+        if is_forward and rows >= LARGE_TABLE_ROWS:
+            folds = LATEST_FOLDS
+            chosen["latest"] = stated.latest or LATEST_SHARE
         if group_count is not None:
             folds = min(folds, group_count)
         chosen["folds"] = max(2, folds)
     elif method == "holdout" and not sized_by_user:
-        chosen["fraction"] = max(0.01, round(min(0.2, MAX_HELD_OUT_ROWS / rows), 2))
+        held_out_rows = min(max(rows / 10, MIN_HELD_OUT_ROWS), MAX_HELD_OUT_ROWS)
+        chosen["fraction"] = max(0.01, round(min(0.2, held_out_rows / rows), 2))
     return stated.model_copy(update=chosen)
 
 

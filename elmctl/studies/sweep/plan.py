@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Any, NamedTuple
 from elmctl.config.load import LoadedConfig, SettingError
 from elmctl.config.overrides import Override
 from elmctl.data.dataset import Dataset
-from elmctl.data.training_table import read_training_table
+from elmctl.data.training_table import TrainingTable, read_training_table
 from elmctl.errors import ElmctlError, InputError
 from elmctl.files import format_path
 from elmctl.forecasting.dataset import ForecastDataset
@@ -162,8 +161,7 @@ class Sweep:
         self.design = design
         self.seeds = seeds_by_data_set(configs, design.seed_count)
         self._recipes: dict[str, list[Override]] = {}
-        # Consecutive runs mostly use the same table, so the last one read is kept.
-        self._read_table = lru_cache(maxsize=1)(read_training_table)
+        self._last_reading: tuple[tuple[Any, ...], TrainingTable] | None = None
 
     def planned_runs(self) -> Iterator[PlannedRun]:
         """Yield every run, ordered by data set, then by setting and then by seed."""
@@ -280,6 +278,12 @@ class Sweep:
         if self.design.test:
             return experiment
         return replace(experiment, dataset=replace(experiment.dataset, test=None))
+
+    def _read_table(self, *arguments: Any) -> TrainingTable:
+        """Call `read_training_table`, unless the last call had equal arguments, as most have."""
+        if self._last_reading is None or self._last_reading[0] != arguments:
+            self._last_reading = (arguments, read_training_table(*arguments))
+        return self._last_reading[1]
 
     def _overrides(self, planned: PlannedRun) -> list[Override]:
         """Return all that a run changes in its data set's config. A later change wins."""

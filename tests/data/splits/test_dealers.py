@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import experiment, smooth_table
+from support import experiment, numbered_table, smooth_table
 from support.oracle import rmse
 
 from elmctl.errors import InputError
@@ -145,3 +145,9 @@ def test_a_gap_and_a_repeat_among_the_ids_hide_no_copies():
     table = tripled("ref").astype({"ref": "Int64"}).reset_index(drop=True)
     table.loc[0, "ref"], table.loc[1, "ref"] = None, table.ref[2]
     assert "80 of 120 rows repeat" in "".join(dataset_of(table).notes)
+
+
+def test_forward_folds_can_share_only_the_latest_rows():
+    validation = {"split": "forward", "folds": 3, "latest": 0.3}
+    dataset = experiment(table=numbered_table()[list("abcy")], validation=validation).dataset
+    assert dataset.folds[:].tolist() == [-1] * 70 + [0] * 10 + [1] * 10 + [2] * 10
