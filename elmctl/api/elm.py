@@ -25,6 +25,7 @@ from elmctl.engines import ENGINES
 from elmctl.errors import InputError
 from elmctl.fitting.sums import SufficientStatistics
 from elmctl.model.fitted import FittedModel
+from elmctl.nodes.trained import untrainable_complaint
 from elmctl.rows.rowset import RowSet
 from elmctl.rows.workers import Workers
 from elmctl.schedule.actions.grow import Grow
@@ -217,6 +218,9 @@ class ELM:
         """
         input_count = self._dataset.encoding.width
         action = check_single_step(Grow, {"grow": count, **settings}, input_count)
+        style = self._checkpoint.default_style.with_changes(action.style)
+        if style.is_trained and (complaint := untrainable_complaint(style.activation)):
+            raise InputError(f"init {complaint}")
         max_nodes = self._origin.max_nodes
         if max(len(self.node_ids) + action.step_size, action.candidates or 0) > max_nodes:
             raise InputError(

@@ -62,7 +62,7 @@ def save_model(model: FittedModel, path: Path) -> None:
 
 def write_model(model: FittedModel, file: BinaryIO) -> None:
     """Write a model to an open file, as numbers and text only, so that nothing is pickled."""
-    network = model.network.as_stored()
+    network = model.network.as_stored().without_gains()
     layer = network.layer
     meta = {
         "format": "elmctl-model",

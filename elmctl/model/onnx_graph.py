@@ -77,7 +77,7 @@ def to_onnx(model: FittedModel) -> onnx.ModelProto:
     """Return the whole model as ONNX: the encoding of the columns, the network and the decoding."""
     encoding = model.encoding
     _require_utf8(encoding)
-    network = model.network.as_stored()
+    network = model.network.as_stored().without_gains()
     input_names = [column.name for column in encoding.inputs]
     graph = _GraphBuilder(input_names)
     encoded_columns = [_encode_column(graph, column, encoding) for column in encoding.inputs]

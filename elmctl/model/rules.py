@@ -29,7 +29,7 @@ def strongest_rules(model: FittedModel, inputs: Floats) -> list[dict[str, Any]]:
         the target or class that it affects most, and its effect on that output.
     """
     boxes = model.network.layer.box_positions
-    network = model.network.as_stored()
+    network = model.network.as_stored().without_gains()
     layer = network.layer[boxes]
     box_heights = layer.biases[:, None]
     effects = box_heights * network.output_weights[boxes]

@@ -54,20 +54,27 @@ class Network:
     def as_stored(self) -> "Network":
         """Return an equivalent network in the form that is saved and exported.
 
-        The nodes' shifts are folded into the intercept, and their gains into the output weights.
-        Centres and warp knots are copies of training values, so those that no node uses are set to
-        zero and are not disclosed.
+        The nodes' shifts are folded into the intercept. Centres and warp knots are copies of
+        training values, so those that no node uses are set to zero and are not disclosed.
         """
         layer = self.layer
         stored_layer = replace(
             layer,
             centres=np.where(layer.weights != 0, layer.centres, 0.0),
-            gains=np.ones(len(layer)),
             shifts=np.zeros(len(layer)),
             warp=_warp_without_unused_inputs(layer),
         )
         intercept = self.intercept - layer.shifts @ self.output_weights
-        return Network(stored_layer, self.output_weights * layer.gains[:, None], intercept)
+        return Network(stored_layer, self.output_weights, intercept)
+
+    def without_gains(self) -> "Network":
+        """Return an equivalent network whose nodes' gains are folded into the output weights.
+
+        It predicts the same, but no longer knows its ridges, and so must not learn more rows.
+        """
+        gains = self.layer.gains
+        weights = self.output_weights * gains[:, None]
+        return Network(self.layer.scaled(1 / gains), weights, self.intercept)
 
     def scaled(self, factors: Floats) -> "Network":
         """Return a network whose i-th output is this network's, multiplied by `factors[i]`."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from elmctl.config.load import load_config
@@ -53,7 +52,7 @@ def run_summary(experiment: Experiment, outcome: Outcome) -> RunSummary:
         selected=_selected_model(outcome),
         select_rule=experiment.config.select.rule,
         activations=findings.activations,
-        ridge_by_kind=_ridge_by_kind(outcome),
+        ridge_by_kind=findings.ridge_by_kind,
         relevance=findings.relevance,
         measures=findings.measures,
         expected_error=expected_error,
@@ -77,15 +76,6 @@ def run_summary(experiment: Experiment, outcome: Outcome) -> RunSummary:
     if outcome.diagnosis and outcome.diagnosis.forecast:
         return summary.model_copy(update={"forecast": outcome.diagnosis.forecast})
     return summary
-
-
-def _ridge_by_kind(outcome: Outcome) -> dict[str, float]:
-    """Return the selected model's ridge for each kind of node, if a step up to it has retuned."""
-    if selected := outcome.selected:
-        for step in reversed(outcome.steps[: selected.step]):
-            if step.tuned and step.tuned.kinds:
-                return replace(step.tuned, ridge=selected.ridge).ridge_by_kind
-    return {}
 
 
 def _selected_model(outcome: Outcome) -> SelectedModel | None:

@@ -70,13 +70,17 @@ class Checkpoint:
     ) -> "Checkpoint":
         """Return the state after `steps`, which are the first steps of a run of `schedule`."""
         checkpoint = cls.at_start(setup)
+        checkpoint.follow_schedule(steps, schedule)
+        return checkpoint
+
+    def follow_schedule(self, steps: Sequence[Step], schedule: Sequence[Action]) -> None:
+        """Advance the state before the first step past the first `steps` of `schedule`."""
         for entry_index, entry_steps in groupby(steps, key=lambda step: step.entry):
-            nodes = len(checkpoint.ids_by_fit[0])
+            nodes = len(self.ids_by_fit[0])
             changes = schedule[entry_index].changes(nodes)
             # An entry that stopped early or was interrupted has fewer steps than changes.
             for step, change in zip(entry_steps, changes, strict=False):
-                checkpoint.follow(step, change)
-        return checkpoint
+                self.follow(step, change)
 
     def follow(self, step: Step, change: Change) -> None:
         """Advance this state past one more step, in place.

@@ -10,6 +10,7 @@ import numpy as np
 from elmctl.arrays import Floats
 from elmctl.data.encoding import Encoding
 from elmctl.schedule.records import Step
+from elmctl.schedule.replay import Checkpoint
 from elmctl.studies.advice import collect_advice
 from elmctl.studies.by_target import errors_by_target
 from elmctl.studies.checks import evaluate_checks
@@ -27,6 +28,7 @@ class RunFindings:
     """
 
     activations: dict[str, int]
+    ridge_by_kind: dict[str, float]
     relevance: list[ColumnRelevance]
     measures: dict[str, ModelMeasures | None] | None
     errors_by_target: list[TargetErrors]
@@ -40,6 +42,7 @@ class RunFindings:
         checks = evaluate_checks(experiment.config.checks, outcome)
         return cls(
             activations=_count_node_kinds(outcome),
+            ridge_by_kind=_ridge_by_kind(experiment, outcome),
             relevance=_selected_relevance(experiment, outcome),
             measures=_measures_by_part(outcome),
             errors_by_target=_target_errors(experiment, outcome),
@@ -55,6 +58,21 @@ def _count_node_kinds(outcome: Outcome) -> dict[str, int]:
         return {}
     activations = outcome.model.network.layer.activations.tolist()
     return dict(Counter(activations).most_common())
+
+
+def _ridge_by_kind(experiment: Experiment, outcome: Outcome) -> dict[str, float]:
+    """Return the ridge of each kind of node in the selected model, unless none has its own."""
+    selected = outcome.selected
+    if selected is None or not any(step.tuned and step.tuned.kinds for step in outcome.steps):
+        return {}
+    no_ids = [ids[:0] for ids in selected.ids_by_fit()]
+    state = Checkpoint(no_ids, experiment.config.model.style, selected.ridge)
+    state.follow_schedule(outcome.steps[: selected.step], experiment.schedule)
+    styles = [state.style_by_id[node] for node in sorted(state.ids_by_fit[0].tolist())]
+    gains = {style.kind: style.gain for style in styles}
+    if set(gains.values()) == {1}:
+        return {}
+    return {kind: selected.ridge / gain**2 for kind, gain in gains.items()}
 
 
 def _selected_relevance(experiment: Experiment, outcome: Outcome) -> list[ColumnRelevance]:

@@ -10,6 +10,7 @@ from elmctl.data.target_settings import never_negative_targets
 from elmctl.data.training_table import TrainingTable
 from elmctl.forecasting.reading import SeriesTable
 from elmctl.keys import Section
+from elmctl.nodes.style import TRAINED_INIT
 from elmctl.storage.budget import MemoryBudget
 from elmctl.studies.recipe.large_schedule import LARGE_TABLE_ROWS, design_large_schedule
 from elmctl.studies.recipe.schedule import Stage, TableShape, design_schedule
@@ -144,9 +145,8 @@ def design_recipe(
         model = with_defaults(model, trees="deep")
     else:
         stages = design_schedule(shape, has_hold_out, tunes_ridge)
-    model = with_defaults(
-        model, activation=("laplace", "rbf"), box_height=BOX_HEIGHTS[table.task], ridge=1.0
-    )
+    smooth = ("tanh", "relu") if model.init == TRAINED_INIT else ("laplace", "rbf")
+    model = with_defaults(model, activation=smooth, box_height=BOX_HEIGHTS[table.task], ridge=1.0)
     select = with_defaults(select, rule="no-worse")
     if has_hold_out:
         select = with_defaults(select, refit=True)

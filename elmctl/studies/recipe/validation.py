@@ -48,8 +48,8 @@ def choose_validation(
     validation, table, dataset
         The settings, the table, and its rows as those settings split them.
     """
-    for key, message in stated.conflicts():
-        raise InputError(f"--set validation.{key} {message}")
+    # Whether `latest` applies is known only once the split is chosen.
+    _refuse_conflicts(stated.model_copy(update={"latest": None}))
     table = read_table(data, stated.group, stated.order)
     chronology = table.chronology
     split_is_open = stated.method != "loo" and not (
@@ -75,6 +75,11 @@ def choose_validation(
     return _complete(data, stated, table, budget)
 
 
+def _refuse_conflicts(validation: Validation) -> None:
+    for key, message in validation.conflicts():
+        raise InputError(f"--set validation.{key} {message}")
+
+
 def rows_to_split(table: TrainingTable, data: Data) -> int:
     """Return the number of rows that train or validate: those with a target, less the test rows."""
     rows = table.usable_row_count
@@ -90,6 +95,8 @@ def _complete(
         if isinstance(column.values, Labels):
             group_count = len(column.values.names)
     validation = with_method(stated, rows_to_split(table, data), group_count)
+    if stated.latest is not None:
+        _refuse_conflicts(validation)
     may_choose = "duplicates" not in stated.model_fields_set and validation.method != "loo"
     if may_choose and _should_keep_duplicates_together(table, budget):
         validation = validation.model_copy(update={"duplicates": "together"})
@@ -116,11 +123,13 @@ def with_method(stated: Validation, rows: int, group_count: int | None = None) -
 
     chosen: dict[str, object] = {"method": method}
     sized_by_user = "fraction" in stated_keys or "path" in stated_keys
+    scores_latest_rows = method == "kfold" and is_forward and rows >= LARGE_TABLE_ROWS
+    if scores_latest_rows and "latest" not in stated_keys:
+        chosen["latest"] = LATEST_SHARE
     if method == "kfold" and not sized_by_user and "folds" not in stated_keys:
         folds = min(FORWARD_FOLDS, rows - 1) if is_forward else min(RANDOM_FOLDS, rows)
-        if is_forward and rows >= LARGE_TABLE_ROWS:
+        if scores_latest_rows:
             folds = LATEST_FOLDS
-            chosen["latest"] = stated.latest or LATEST_SHARE
         if group_count is not None:
             folds = min(folds, group_count)
         chosen["folds"] = max(2, folds)

@@ -1,7 +1,9 @@
 """A ridge for each kind of node, and growth that stops when it gains too little."""
 
+import pickle
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import onnxruntime
@@ -19,6 +21,7 @@ from support import (
 )
 from support.oracle import Ridge, layer_outputs, relative_distance, rmse
 
+from elmctl import ELMRegressor
 from elmctl.fitting.fit import Fit
 from elmctl.fitting.folds import Folds
 from elmctl.fitting.kind_ridges import NearbyRidges
@@ -188,3 +191,32 @@ def test_a_ridge_of_zero_is_left_as_it_is():
     [(step, network)] = every_step(experiment([{"grow": 5, "retune": True}], model={"ridge": 0}))
     assert step.tuned.ridge_by_kind == {"tanh": 0}
     assert (network.layer.gains == 1).all()
+
+
+def test_an_estimator_keeps_its_ridges_when_it_is_pickled_and_learns_more_rows():
+    table = smooth_table(260)
+    X, y = table[list("abc")].to_numpy(), table.y.to_numpy()
+    estimator = ELMRegressor(SCHEDULE[:3], rule="last", refit=True).fit(X[:200], y[:200])
+    estimator = pickle.loads(pickle.dumps(estimator)).partial_fit(X[200:], y[200:])
+    layer = estimator.model_._fitted.network.layer
+    assert (layer.gains != 1).any()
+    columns = estimator.model_._fitted.encoding.inputs
+    inputs = (X - [c.centre for c in columns]) / [c.scale for c in columns]
+    hidden = layer_outputs(layer, inputs)
+    assert estimator.predict(X) == pytest.approx(
+        Ridge(hidden, y[:, None], 0.01).predict(hidden)[:, 0]
+    )
+
+
+def test_the_reported_ridges_are_those_of_the_nodes_that_the_model_has(elmctl):
+    schedule = [
+        {"grow": 20, "activation": "rbf", "retune": True},
+        {"tune": "activation", "activations": ["relu"]},
+        {"grow": 5, "activation": "box"},
+    ]
+    elmctl("run", write_config(schedule, select={"rule": "last"}))
+    assert summary()["ridge_by_kind"] == {}
+    schedule[1] = {"tune": "ridge", "ridges": [1]}
+    elmctl("run", write_config(schedule, select={"rule": "last"}))
+    gain = load_model(Path("runs/002")).network.layer.gains[0]
+    assert summary("runs/002")["ridge_by_kind"] == {"rbf": gain**-2, "box": 1}
