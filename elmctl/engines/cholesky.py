@@ -95,8 +95,7 @@ class CholeskyEngine:
         first of these columns also serve a step that adds only the first of the nodes.
         """
         l = self._size
-        Z = self._order.to_factor(R[:l, l:])
-        blas.triangular_solve(self._factor, Z, transpose=True)
+        Z = self.half_solve(R[:l, l:])
         corner = np.asfortranarray(R[l:, l:] - Z.T @ Z)
         blas.cholesky(corner)
         self._buffer[:l, l : len(R)] = Z
@@ -127,13 +126,42 @@ class CholeskyEngine:
         Householder reflections fold those rows into the triangle, a strip of columns at a time. The
         forward solution gets the same reflections.
         """
-        removed = self._order.remove(removal)
+        self._forward_solution, _ = self._fold_out(
+            self._order.remove(removal), self._forward_solution
+        )
+        self._solve_for_weights()
+
+    def look_ahead_to_prune(self, positions: Ints, count: int) -> None:
+        """Move the nodes of several pruning steps to the end of the factor, the first to go last.
+
+        One sweep of reflections then serves all those steps, each of which only cuts the last rows
+        and columns off the triangle.
+        """
+        rows = self._order.rows_to_move(positions, count)
+        b = len(rows)
+        if b == 0:
+            return
+        l = self._size
+        moved_columns = np.where(np.arange(l)[:, None] <= rows, self._factor[:, rows], 0.0)
+        right_sides = np.hstack([moved_columns, self._forward_solution])
+        above, below = self._fold_out(np.sort(rows), right_sides)
+        right_sides = np.vstack([above, blas.qr_triangle(below)])
+        self._buffer[:l, l - b : l] = right_sides[:, :b]
+        self._forward_solution = right_sides[:, b:]
+        self._order.move_to_end(rows)
+        self._prepared_revision = NO_REVISION
+
+    def _fold_out(self, removed: Ints, right_sides: Floats) -> tuple[Floats, Floats]:
+        """Take these ascending rows and columns out of the factor, and restore its triangle.
+
+        The (nodes, columns) `right_sides` get the same reflections. Return their kept rows, and
+        their removed ones.
+        """
         kept = np.delete(np.arange(self._size), removed)
         removed_rows = self._close_gaps(removed, kept)
-        forward = np.asfortranarray(self._forward_solution[kept])
-        removed_forward = np.asfortranarray(self._forward_solution[removed])
-        self._forward_solution = forward
-        X = self._factor
+        forward = np.asfortranarray(right_sides[kept])
+        removed_forward = np.asfortranarray(right_sides[removed])
+        X = self._buffer[: len(kept), : len(kept)]
         for start in range(removed[0], len(kept), STRIP_COLUMNS):
             stop = min(start + STRIP_COLUMNS, len(kept))
             # The removed rows after these are zero in the strip's columns.
@@ -143,7 +171,7 @@ class CholeskyEngine:
             factors = blas.fold_rows(X[start:stop, start:stop], reflectors)
             blas.apply_fold(reflectors, factors, X[start:stop, stop:], removed_rows[:active, stop:])
             blas.apply_fold(reflectors, factors, forward[start:stop], removed_forward[:active])
-        self._solve_for_weights()
+        return forward, removed_forward
 
     def _close_gaps(self, removed: Ints, kept: Ints) -> Floats:
         """Move the factor's `kept` rows and columns into its leading corner, in place and in order.
@@ -180,9 +208,13 @@ class CholeskyEngine:
 
     def solve(self, right_side: Floats) -> Floats:
         """Solve the normal equations for another right side, by forward and back substitution."""
+        return self._back_substitute(self.half_solve(right_side))
+
+    def half_solve(self, right_side: Floats) -> Floats:
+        """Return inv(X') right_side, whose rows are in the factor's order."""
         Z = self._order.to_factor(right_side)
         blas.triangular_solve(self._factor, Z, transpose=True)
-        return self._back_substitute(Z)
+        return Z
 
     def inverse_diagonal(self) -> Floats:
         """Return the diagonal of the inverse of the normal equations' matrix, in O(l^3)."""

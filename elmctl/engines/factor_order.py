@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 from elmctl.arrays import Floats, Ints
 from elmctl.engines.equations import Removal
 
+# Pruning steps share one sweep through the factor for up to this many rows.
+MAX_MOVED_ROWS = 64
+
 
 class FactorOrder:
     """The permutation between the rows of a triangular factor and the nodes of the equations.
@@ -34,6 +37,22 @@ class FactorOrder:
         new_position_by_row = new_position_by_old[self._positions]
         self._positions = new_position_by_row[new_position_by_row >= 0]
         return np.flatnonzero(new_position_by_row < 0)
+
+    def rows_to_move(self, positions: Ints, count: int) -> Ints:
+        """Return the rows to move to the end for pruning steps, with those of the first step last.
+
+        The steps each remove the next `count` of the nodes at `positions`. No rows are returned if
+        the first step's are last already, or if no second step could share the work.
+        """
+        step_count = min(len(positions), MAX_MOVED_ROWS) // count
+        rows = self.rows_of(positions[: step_count * count])
+        if step_count < 2 or rows[:count].min() == len(self._positions) - count:
+            return rows[:0]
+        return rows[::-1]
+
+    def move_to_end(self, rows: Ints) -> None:
+        """Record that these rows of the factor have become its last ones, in this order."""
+        self._positions = np.append(np.delete(self._positions, rows), self._positions[rows])
 
     def rows_of(self, positions: Ints) -> Ints:
         """Return the factor's row for each of the nodes at `positions` in the equations."""

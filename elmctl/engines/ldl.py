@@ -80,19 +80,38 @@ class LdlEngine:
         P = R[:l, l:]
         F = R[l:, l:]
         # With Z = sqrt(D) L'P, the Schur complement is F - Z'Z.
-        Z = self._order.to_factor(P)
-        blas.unit_triangular_multiply(self._L, Z, transpose=True)
-        root_D = np.sqrt(self._D)[:, None]
-        Z *= root_D
+        Z = self.half_solve(P)
         J = blas.inverse_root(F - Z.T @ Z)  # J = V sqrt(S)
 
         # With Z = -D L'P, U is L Z V.
-        Z *= -root_D
+        Z *= -np.sqrt(self._D)[:, None]
         UV = self._buffer[: len(R), l : len(R)]
         UV[l:] = J / J.diagonal()
         self._pending_S = J.diagonal() ** 2
         np.matmul(Z, UV[l:], out=UV[:l])
         blas.unit_triangular_multiply(self._L, UV[:l])
+
+    def look_ahead_to_prune(self, positions: Ints, count: int) -> None:
+        """Move the nodes of several pruning steps to the bottom of L, the first to go lowest.
+
+        One sweep of rotations then serves all those steps, each of which only cuts the last rows
+        and columns off the triangle.
+        """
+        rows = self._order.rows_to_move(positions, count)
+        b = len(rows)
+        if b == 0:
+            return
+        l = len(self._D)
+        ascending = np.sort(rows)
+        kept_D, U, V = rotate_out(self._L, self._D, ascending)
+        # Putting V's rows in the order of leaving spoils its triangle, which a rotation restores.
+        V, rotation = blas.rq_factorise(V[np.searchsorted(ascending, rows)])
+        root_S = V.diagonal()
+        self._buffer[: l - b, l - b : l] = U @ (rotation / root_S)
+        self._buffer[l - b : l, l - b : l] = np.triu(V) / root_S
+        self._D = np.concatenate([kept_D, root_S**2])
+        self._order.move_to_end(rows)
+        self._prepared_revision = NO_REVISION
 
     def prune(self, removal: Removal) -> None:
         """Take the removed nodes r out of the inverse's factors L D L' and the weights W.
@@ -137,6 +156,13 @@ class LdlEngine:
         Z = self._order.to_factor(right_side)
         blas.unit_triangular_multiply(self._L, Z, transpose=True)
         return self._multiply_by_LD(Z)
+
+    def half_solve(self, right_side: Floats) -> Floats:
+        """Return sqrt(D) L' right_side, whose rows are in the factor's order."""
+        Z = self._order.to_factor(right_side)
+        blas.unit_triangular_multiply(self._L, Z, transpose=True)
+        Z *= np.sqrt(self._D)[:, None]
+        return Z
 
     def inverse_diagonal(self) -> Floats:
         """Return the diagonal of the inverse L D L', whose entry i is the sum of L[i]^2 * D."""

@@ -24,7 +24,7 @@ transposes of the paper's. A prime means a transpose.
 `blas.py` and `routines.py` are general linear algebra, where a letter is just a matrix.
 """
 
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from elmctl.arrays import Floats, Ints
 from elmctl.engines.equations import NormalEquations, Removal
@@ -79,6 +79,20 @@ class Engine(GrowingEngine, Protocol):
 
     def inverse_columns(self, positions: Ints) -> Floats:
         """Return the columns at `positions` of Q, the inverse of the normal equations' matrix."""
+
+
+@runtime_checkable
+class Shortcuts(Protocol):
+    """What an engine may offer besides, to make candidates and pruning quicker. None need to."""
+
+    def half_solve(self, right_side: Floats) -> Floats:
+        """Return a Z with Z'Z = right_side' Q right_side, in half the work of `solve`."""
+
+    def look_ahead_to_prune(self, positions: Ints, count: int) -> None:
+        """Prepare for steps that will each remove `count` of these nodes, in this order.
+
+        The weights and the inverse stay as they are, so the steps need not follow.
+        """
 
 
 class FactoredRows(Protocol):

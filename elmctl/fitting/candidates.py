@@ -4,6 +4,7 @@ import numpy as np
 
 from elmctl.arrays import Floats, Ints
 from elmctl.engines import blas
+from elmctl.engines.protocol import Shortcuts
 from elmctl.fitting.fit import Fit
 
 # A candidate is linearly dependent on the model's nodes if they leave less than this share of its
@@ -75,15 +76,19 @@ def _unexplained_products(fit: Fit, candidates: Ints) -> tuple[Floats, Floats, F
     with_current = products.cross[: equations.size]
     among_candidates = products.cross[equations.size :]
 
-    # These are the coefficients of a ridge regression of each candidate on the current nodes.
-    coefficients = fit.engine.solve(with_current)
-    # The last term is zero in exact arithmetic. With it, an error in the coefficients enters the
-    # result only squared.
-    schur = (
-        among_candidates
-        - with_current.T @ coefficients
-        - coefficients.T @ (with_current - blas.symmetric_product(equations.R, coefficients))
-    )
+    if isinstance(fit.engine, Shortcuts):
+        halfway = fit.engine.half_solve(with_current)
+        schur = among_candidates - halfway.T @ halfway
+    else:
+        # These are the coefficients of a ridge regression of each candidate on the current nodes.
+        coefficients = fit.engine.solve(with_current)
+        # The last term is zero in exact arithmetic. With it, an error in the coefficients enters
+        # the result only squared.
+        schur = (
+            among_candidates
+            - with_current.T @ coefficients
+            - coefficients.T @ (with_current - blas.symmetric_product(equations.R, coefficients))
+        )
     schur[np.diag_indices_from(schur)] += equations.ridge
     residual_products = products.targets - with_current.T @ fit.engine.W
     return schur, residual_products, among_candidates.diagonal()

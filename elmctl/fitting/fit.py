@@ -10,7 +10,7 @@ import numpy as np
 from elmctl.arrays import Floats, Ints
 from elmctl.engines import EngineKind
 from elmctl.engines.blas import NotPositiveDefinite
-from elmctl.engines.protocol import Engine
+from elmctl.engines.protocol import Engine, Shortcuts
 from elmctl.engines.spectrum import RidgePath, Spectrum, solve_with_ridge
 from elmctl.engines.svd import SingularSpectrum
 from elmctl.fitting.safeguards import RankReport, Safeguards
@@ -104,8 +104,23 @@ class Fit:
             self._pruning_queue = self.system.ids[rank_least_salient(self.engine, count)]
         return self._pruning_queue[:count]
 
-    def remove(self, positions: Ints) -> Callable[[], Solution]:
+    @property
+    def next_pruned_ids(self) -> Ints:
+        """The ids of the nodes that pruning by saliency will take next, as far as it is known."""
+        return self._pruning_queue
+
+    def look_ahead_to_prune(self, ids: Ints, count: int) -> None:
+        """Let the engine prepare for steps that each remove `count` of these nodes, in order."""
+        if isinstance(self.engine, Shortcuts) and len(ids) > count:
+            own_ids = self.system.ids
+            order = np.argsort(own_ids)
+            positions = order[np.searchsorted(own_ids, ids, sorter=order)]
+            self.engine.look_ahead_to_prune(positions, count)
+
+    def remove(self, positions: Ints, refactors: bool = False) -> Callable[[], Solution]:
         """Take the nodes at `positions` out of the normal equations, without solving them yet.
+
+        With `refactors`, the engine will factorise what is left afresh, in place of an update.
 
         Returns
         -------
@@ -119,7 +134,8 @@ class Fit:
         else:
             self._clear_pruning_queue()
         removal = self.system.remove(positions)
-        return partial(self._solved, partial(self.engine.prune, removal))
+        update = self.engine.refactor if refactors else partial(self.engine.prune, removal)
+        return partial(self._solved, update)
 
     def retune(self, ridge: float, nodes_changed: bool) -> Solution:
         """Set the ridge penalty, and return the solution under it.

@@ -56,7 +56,8 @@ def rank_least_salient(engine: Engine, count: int) -> Ints:
     picked = np.zeros(max_picks, dtype=int)
     # Without the picked nodes, the inverse is the engine's inverse less `downdates @ downdates.T`.
     downdates = np.zeros((len(diagonal), max_picks), order="F")
-    fetched_columns: dict[int, Floats] = {}
+    # These columns of the inverse each come with the number of picks that they already allow for.
+    fetched_columns: dict[int, tuple[Floats, int]] = {}
     for pick in range(max_picks):
         starts_later_step = pick > 0 and pick % count == 0
         if starts_later_step and not (diagonal > min_diagonal).all():
@@ -70,10 +71,13 @@ def rank_least_salient(engine: Engine, count: int) -> Ints:
             break
 
         if position not in fetched_columns:
-            likely_count = min(max_picks - pick + SPARE_COLUMNS, len(diagonal) - pick)
+            likely_count = min(max_picks - pick, MAX_PICKS_AHEAD) + SPARE_COLUMNS
+            likely_count = min(likely_count, len(diagonal) - pick)
             likely_picks = np.argsort(saliencies, kind="stable")[:likely_count].tolist()
-            _fetch_inverse_columns(engine, [position, *likely_picks], fetched_columns)
-        column = fetched_columns.pop(position) - downdates[:, :pick] @ downdates[position, :pick]
+            wanted = [position, *likely_picks]
+            _fetch_inverse_columns(engine, wanted, downdates[:, :pick], fetched_columns)
+        column, first_pick = fetched_columns.pop(position)
+        column = column - downdates[:, first_pick:pick] @ downdates[position, first_pick:pick]
         pivot = column[position]
         if pivot > 0:
             weights -= weights[:, position, None] * (column / pivot)
@@ -96,11 +100,17 @@ def _saliencies(weights: Floats, inverse_diagonal: Floats) -> Floats:
     return saliencies
 
 
-def _fetch_inverse_columns(engine: Engine, positions: list[int], cache: dict[int, Floats]) -> None:
-    """Add to `cache` the columns of the engine's inverse matrix at `positions` that it lacks.
+def _fetch_inverse_columns(
+    engine: Engine, positions: list[int], downdates: Floats, cache: dict[int, tuple[Floats, int]]
+) -> None:
+    """Add to `cache` the columns at `positions` that it lacks, less the `downdates` so far.
 
-    They are fetched together, since that takes only one pass over the engine's factors.
+    They are fetched together, since that takes only one pass over the engine's factors, and one
+    over the downdates.
     """
     missing = [position for position in dict.fromkeys(positions) if position not in cache]
     columns = np.ascontiguousarray(engine.inverse_columns(np.array(missing)).T)
-    cache.update(zip(missing, columns, strict=True))
+    columns -= downdates[missing] @ downdates.T
+    pick_count = downdates.shape[1]
+    for position, column in zip(missing, columns, strict=True):
+        cache[position] = (column, pick_count)

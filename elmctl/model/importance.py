@@ -8,7 +8,9 @@ import numpy as np
 from elmctl.arrays import Floats, Ints
 from elmctl.data.category_table import CategoryTable, look_up_all
 from elmctl.model.fitted import FittedModel
+from elmctl.nodes.changed_inputs import CachedNetwork
 from elmctl.nodes.network import Network
+from elmctl.progress import track_rows
 from elmctl.randomness import RandomStream, seeded_generator
 from elmctl.rows.rowset import RowSet
 from elmctl.rows.workers import Workers
@@ -51,7 +53,7 @@ def column_importance(
     """
     rows = RowSet.concatenate([part.rows for part in parts])
     part_starts = np.cumsum([len(part.rows) for part in parts[:-1]], dtype=int)
-    networks = [_CachedNetwork(part.network, part.rows.inputs) for part in parts]
+    networks = [CachedNetwork(part.network, part.rows.inputs) for part in parts]
     random = seeded_generator(0, RandomStream.SHUFFLING)
     permutations = [random.permutation(len(rows)) for _ in range(repeats)]
 
@@ -74,20 +76,25 @@ def column_importance(
         name = encoding.inputs[column].name
         column_inputs = input_slices[column]
         changed = dependent_inputs[column]
-        inputs = rows.inputs.copy()
         errors = []
         for permutation in permutations:
-            inputs[:, column_inputs] = rows.inputs[permutation, column_inputs]
+            values = rows.inputs[permutation, column_inputs]
             if name in coded_names:
-                inputs[:, encoding.column_width :] = shuffled_table_inputs(name, permutation)
-            by_part = zip(networks, np.split(inputs, part_starts), strict=True)
-            outputs = [network.outputs_after(part, changed) for network, part in by_part]
+                table_inputs = changed[changed >= encoding.column_width] - encoding.column_width
+                from_tables = shuffled_table_inputs(name, permutation)[:, table_inputs]
+                values = np.hstack([values, from_tables])
+            by_part = zip(networks, np.split(values, part_starts), strict=True)
+            outputs = [network.outputs_after(changed, part) for network, part in by_part]
             errors.append(model.targets.importance_error(np.vstack(outputs), rows))
         return float(np.mean(errors))
 
     unshuffled_outputs = np.vstack([network.outputs for network in networks])
     unshuffled_error = model.targets.importance_error(unshuffled_outputs, rows)
-    errors = workers.map(error_with_shuffled, range(len(encoding.inputs)))
+    errors = []
+    with track_rows("shuffling each column", len(encoding.inputs) * len(rows)) as progress:
+        for error in workers.map(error_with_shuffled, range(len(encoding.inputs))):
+            errors.append(error)
+            progress.advance(len(rows))
     ranked = sorted(zip(errors, encoding.inputs, strict=True), key=lambda pair: -pair[0])
     return {
         "importance": [
@@ -97,22 +104,3 @@ def column_importance(
         "importance_metric": model.targets.importance_metric,
         "importance_rows": len(rows),
     }
-
-
-class _CachedNetwork:
-    """A network with its hidden outputs on some rows, so that a change of a few inputs is cheap."""
-
-    def __init__(self, network: Network, inputs: Floats) -> None:
-        self._layer = network.layer
-        self._weights = network.output_weights
-        self._hidden = network.layer.outputs(inputs)
-        self.outputs = self._hidden @ network.output_weights + network.intercept
-
-    def outputs_after(self, inputs: Floats, changed: Ints) -> Floats:
-        """Return the outputs for inputs that differ from the cached ones in the `changed` columns.
-
-        Only the hidden nodes that read one of those columns are computed again.
-        """
-        nodes = self._layer.nodes_that_read(changed)
-        hidden_change = self._layer[nodes].outputs(inputs) - self._hidden[:, nodes]
-        return self.outputs + hidden_change @ self._weights[nodes]

@@ -142,12 +142,6 @@ class HiddenLayer:
         """The positions of the box nodes in the layer."""
         return np.flatnonzero(self.activations == "box")
 
-    def nodes_that_read(self, inputs: Ints) -> Ints:
-        """Return the positions of the nodes whose outputs depend on any of these input columns."""
-        has_condition = np.isin(self.conditions["input"], inputs).any(axis=1)
-        has_weight = self.weights[:, inputs].any(axis=1)
-        return np.flatnonzero(has_condition | has_weight)
-
     def outputs(self, inputs: Floats, out: Floats | None = None) -> Floats:
         """Compute every node's output on every row.
 
@@ -167,7 +161,7 @@ class HiddenLayer:
         """
         hidden = np.empty((len(inputs), len(self)), order="F") if out is None else out
         for kind, positions in self.by_kind():
-            tile_width, compute_tile = kind.tiles(self.parameters(positions), inputs)
+            tile_width, compute_tile, _ = kind.tiles(self.parameters(positions), inputs)
             for start in range(0, len(positions), tile_width):
                 tile_nodes = slice(start, start + tile_width)
                 columns = positions[tile_nodes]
@@ -193,7 +187,7 @@ class HiddenLayer:
         output_weights = output_weights * self.gains[:, None]
         shifts = self.shifts / self.gains
         for kind, positions in self.by_kind():
-            tile_width, compute_tile = kind.tiles(self.parameters(positions), inputs)
+            tile_width, compute_tile, _ = kind.tiles(self.parameters(positions), inputs)
             buffer = np.empty((min(tile_width, len(positions)), len(inputs)))
             for start in range(0, len(positions), tile_width):
                 tile_nodes = slice(start, start + tile_width)

@@ -22,9 +22,9 @@ BATCH_ROWS = 256
 # Training takes this many passes over the sample, within the limits on its steps.
 PASSES = 150
 MIN_STEPS = 200
-MAX_STEPS = 4000
+MAX_STEPS = 3000
 # A wide table takes fewer steps, so that steps times inputs stay within this number.
-MAX_STEPS_TIMES_INPUTS = 200_000
+MAX_STEPS_TIMES_INPUTS = 120_000
 # This is the learning rate at the start, from which it falls to 0 along a cosine.
 LEARNING_RATE = 0.02
 WEIGHT_DECAY = 0.03

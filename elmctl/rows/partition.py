@@ -12,6 +12,7 @@ import numpy as np
 from elmctl.arrays import Bools, Floats, Ints
 from elmctl.metrics.protocol import Metric
 from elmctl.nodes.layer import HiddenLayer
+from elmctl.rows.box_products import has_many_boxes, products_with_boxes
 from elmctl.rows.factor import FACTOR_STRIP_ROWS, RowFactor
 from elmctl.rows.losses import Losses, sum_losses
 from elmctl.rows.rowset import RowSet
@@ -120,7 +121,8 @@ class StackedModels:
         Any columns of `hidden` beyond the nodes that the models use are ignored.
         """
         node_count, model_count, output_count = self.weights.shape
-        flat = hidden[:, :node_count] @ self.weights.reshape(node_count, model_count * output_count)
+        weights = self.weights.reshape(node_count, model_count * output_count)
+        flat = np.ascontiguousarray(_narrow_product(hidden, weights))
         predictions = flat.reshape(len(flat), model_count, output_count)
         predictions += self.offsets
         return predictions
@@ -148,6 +150,8 @@ class LeverageFormula:
         Whether the formula gives only the change from the leverages that an earlier call kept.
     keep
         Whether to keep the leverages under the last model for a later call.
+    returns_rows
+        Whether the result is to hold every row's leverages.
     """
 
     directions: Floats
@@ -156,6 +160,7 @@ class LeverageFormula:
     intercept_share: float
     cumulative: bool
     keep: bool
+    returns_rows: bool = False
 
     @property
     def equivalent_columns(self) -> int:
@@ -178,16 +183,22 @@ class LeaveOneOutLosses:
     slack
         For each model, the smallest value of 1 - leverage among the rows. Residuals are divided by
         it, so `left_out` cannot be trusted for a model whose slack is near or below zero.
+    row_slacks
+        If they were asked for, the (rows, models) values of 1 - leverage of each block of rows.
     """
 
     training: Losses
     left_out: Losses
     slack: Floats
+    row_slacks: tuple[Floats, ...] = ()
 
     def __add__(self, other: "LeaveOneOutLosses") -> "LeaveOneOutLosses":
         slack = np.minimum(self.slack, other.slack)
         return LeaveOneOutLosses(
-            self.training + other.training, self.left_out + other.left_out, slack
+            self.training + other.training,
+            self.left_out + other.left_out,
+            slack,
+            self.row_slacks + other.row_slacks,
         )
 
 
@@ -249,13 +260,20 @@ class Partition:
         """
         hidden = self.hidden(layer)[:, :stop]
         new = hidden[:, start:]
-        weighted = new if self.rows.weights is None else new * self.rows.weights[:, None]
-        cross = np.empty((stop, new.shape[1]), order="F")
-        np.matmul(weighted.T, hidden[:, :start], out=cross[:start].T)
-        # This square is a product of its own, since numpy halves the work if both sides are one
-        # array, as they are without weights.
-        cross[start:] = weighted.T @ new
-        targets_and_sums = weighted.T @ np.column_stack([self.rows.targets, np.ones(len(new))])
+        weights = self.rows.weights
+        if has_many_boxes(layer[:stop], len(hidden)):
+            cross = products_with_boxes(hidden, layer[:stop], start, weights)
+        else:
+            weighted = new if weights is None else new * weights[:, None]
+            cross = np.empty((stop, new.shape[1]), order="F")
+            np.matmul(weighted.T, hidden[:, :start], out=cross[:start].T)
+            # This square is a product of its own, since numpy halves the work if both sides are
+            # one array, as they are without weights.
+            cross[start:] = weighted.T @ new
+        targets_and_ones = np.column_stack([self.rows.targets, np.ones(len(new))])
+        if weights is not None:
+            targets_and_ones *= weights[:, None]
+        targets_and_sums = new.T @ targets_and_ones
         return Products(cross, targets=targets_and_sums[:, :-1], sums=targets_and_sums[:, -1])
 
     def factor(self, layer: HiddenLayer) -> RowFactor:
@@ -321,6 +339,7 @@ class Partition:
             training=sum_losses(fitted, rows, metric),
             left_out=sum_losses(left_out, rows, metric),
             slack=slack.min(axis=0),
+            row_slacks=(slack,) if leverage.returns_rows else (),
         )
 
     def _compute_leverages(self, hidden: Floats, strip: slice, leverage: LeverageFormula) -> Floats:
@@ -336,7 +355,7 @@ class Partition:
         kept. If `keep` is set, those of the last model are kept in turn. The intercept's leverage
         and the row weights are applied afterwards, and are not part of what is kept.
         """
-        projections = hidden[:, : len(leverage.directions)] @ leverage.directions
+        projections = _narrow_product(hidden, leverage.directions)
         projections -= leverage.offsets
         leverages = np.square(projections, out=projections) @ leverage.mix
         if leverage.cumulative:
@@ -347,6 +366,14 @@ class Partition:
         if self.rows.weights is not None:
             leverages *= self.rows.weights[strip, None]
         return leverages
+
+
+def _narrow_product(hidden: Floats, weights: Floats) -> Floats:
+    """Multiply the first columns of the hidden outputs by (nodes, few columns) weights.
+
+    BLAS is up to twice as quick if the rows run along the result's contiguous axis, as here.
+    """
+    return (weights.T @ hidden[:, : len(weights)].T).T
 
 
 def rows_per_strip(columns: int) -> int:

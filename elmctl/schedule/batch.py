@@ -274,7 +274,7 @@ class StepBatch:
         record = _make_record(self._steps_reported + 1, step, errors, notes)
         self.latest_step = record
         read_outs = [fit.read_out(step.solutions[fit.index]) for fit in self._fits]
-        self._listener(record, Snapshot(read_outs))
+        self._listener(record, Snapshot(read_outs, errors.row_slacks))
         self._steps_reported += 1
 
 

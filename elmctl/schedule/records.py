@@ -174,9 +174,13 @@ class Snapshot:
     ----------
     read_outs
         The weights of the main fit, and then of each fold's fit.
+    row_slacks
+        Under leave-one-out, each training row's 1 - leverage, if it is at hand. It is too large to
+        keep for many steps.
     """
 
     read_outs: list[ReadOut]
+    row_slacks: Floats | None = None
 
     def networks(self) -> list[Network]:
         """Build the network of the main fit, and then that of each fold."""

@@ -7,6 +7,7 @@ deciding a close choice.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -14,8 +15,9 @@ import numpy as np
 from elmctl.arrays import Ints
 from elmctl.engines import one_step_solver
 from elmctl.engines.equations import Removal
-from elmctl.fitting.fit import fit_network
+from elmctl.fitting.fit import Fit, fit_network
 from elmctl.fitting.folds import Folds
+from elmctl.fitting.saliency import MAX_PICKS_AHEAD
 from elmctl.fitting.system import RidgeSystem
 from elmctl.nodes.network import Network
 from elmctl.nodes.style import DrawCounts, NodeStyle, StyleChanges
@@ -182,9 +184,19 @@ class Script:
         """
         recorded_steps = self._steps_by_entry.get(entry_index, ())
         scripted = list(map(_with_recorded_choice, changes, recorded_steps))
+        for index, change in enumerate(scripted):
+            if isinstance(change, Pruning):
+                # The recorded run knew its next picks in advance too, from its ranking.
+                ahead = recorded_steps[index : index + MAX_PICKS_AHEAD // change.count]
+                scripted[index] = replace(change, foresee=partial(_removed_ids, ahead))
         if self.has_finished(entry_index):
             return scripted
         return [*scripted, *changes[len(scripted) :]]
+
+
+def _removed_ids(steps: Sequence[Step], fit: Fit) -> Ints:
+    """Return the ids that these recorded pruning steps removed from a fit, in order."""
+    return np.concatenate([np.arange(0), *(step.ids_by_fit()[fit.index] for step in steps)])
 
 
 def _with_recorded_choice(change: Change, step: Step) -> Change:

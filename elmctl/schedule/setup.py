@@ -48,6 +48,8 @@ class Setup:
         How the run divides its memory.
     workers
         The threads or the cluster that do the work.
+    times_engine
+        Whether the engine is being compared with others, so that it must make every update itself.
     """
 
     rows: SplitRows
@@ -64,3 +66,4 @@ class Setup:
     peak_nodes: int
     memory: MemoryPlan
     workers: Workers
+    times_engine: bool = False

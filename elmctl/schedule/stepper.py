@@ -26,6 +26,9 @@ from elmctl.schedule.setup import Setup
 from elmctl.schedule.timing import Clock, WorkKind
 from elmctl.validation.trials import Trials
 
+# From this share of the nodes on, factorising those that stay costs less than pruning the others.
+MIN_REFACTORED_SHARE = 0.2
+
 
 class Stepper:
     """Owns the fits of a run, and applies any changes to them in any order.
@@ -50,6 +53,8 @@ class Stepper:
         )
         self._look_ahead = LookAhead(self._fits, self._batch, self._clock, setup, start.drawn)
         self._seed = setup.seed
+        self._prunes_ahead = setup.look_ahead and setup.safeguards
+        self._may_refactor = self._prunes_ahead and not setup.times_engine
         self._step_count = start.step_count
         self._default_style = start.default_style
         self._has_seen_targets = start.last_step is not None and start.last_step.optimistic
@@ -142,9 +147,16 @@ class Stepper:
             positions_by_fit = [fit.system.positions_of(ids_by_fit[fit.index]) for fit in fits]
             # This has to be computed while the nodes are still in the main fit.
             inverse_change = self._validator.inverse_change(positions_by_fit[0], sign=-1.0)
+            foreseen_ids = [pruning.foresee(fit) for fit in fits]
+        refactors = self._may_refactor and pruning.count >= MIN_REFACTORED_SHARE * self.nodes
+        if self._prunes_ahead and not refactors and entry.remaining and not pruning.retuning:
+            with self._clock.timing(WorkKind.UPDATE):
+                fits.each(
+                    lambda fit: fit.look_ahead_to_prune(foreseen_ids[fit.index], pruning.count)
+                )
         # `remove` shrinks the equations. It returns the engine's update, which is timed apart.
         with self._clock.timing(WorkKind.FEATURES):
-            updates = [fit.remove(positions_by_fit[fit.index]) for fit in fits]
+            updates = [fit.remove(positions_by_fit[fit.index], refactors) for fit in fits]
         solutions = self._update_weights(lambda fit: updates[fit.index]())
         if pruning.note:
             solutions[0].notes.append(pruning.note)

@@ -185,7 +185,8 @@ def _make_setup(experiment: Experiment, engine_name: str, workers: Workers) -> S
     """Return what the experiment's schedule needs to run on this engine, with a memory plan."""
     config = _with_engine(experiment.config, engine_name)
     memory = plan_memory(config, experiment.plan, experiment.dataset)
-    return replace(experiment, config=config, memory=memory).setup(workers)
+    setup = replace(experiment, config=config, memory=memory).setup(workers)
+    return replace(setup, times_engine=True)
 
 
 def _warm_up_engines(

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from elmctl.arrays import Floats
 from elmctl.config.schema import Config
 from elmctl.data.dataset import Dataset
 from elmctl.engines import ENGINES, one_step_solver
@@ -133,10 +134,16 @@ def run_experiment(
     for step in earlier_steps:
         selector.offer(step, PastModel(earlier_steps, step.step, experiment.schedule, setup))
 
+    # Under leave-one-out, this holds the leverages of the latest step that was selected as it came.
+    slacks_by_step: dict[int, Floats] = {}
+
     def record_step(step: Step, snapshot: Snapshot) -> None:
         on_step(step)
         outcome.steps.append(step)
-        selector.offer(step, snapshot)
+        selector.offer(step, Snapshot(snapshot.read_outs))
+        if snapshot.row_slacks is not None and (best := selector.choice()) and best.step is step:
+            slacks_by_step.clear()
+            slacks_by_step[step.step] = snapshot.row_slacks
 
     try:
         with workers.lend():
@@ -153,7 +160,9 @@ def run_experiment(
             networks = models.networks()
             outcome.selected = step
             outcome.model = _as_model(networks[0], dataset)
-            outcome.held_out = HeldOutPredictions(dataset, networks, step.ridge, setup.intercept)
+            outcome.held_out = HeldOutPredictions(
+                dataset, networks, step.ridge, setup.intercept, slacks_by_step.get(step.step)
+            )
         if not outcome.failure:
             with workers.lend():
                 _finish(outcome, experiment, workers, keeps_model and config.select.updatable)

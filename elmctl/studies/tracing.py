@@ -13,6 +13,7 @@ from elmctl.data.scored_part import Dependence
 from elmctl.engines.blas import NotPositiveDefinite
 from elmctl.metrics.protocol import Metric
 from elmctl.model.fitted import FittedModel
+from elmctl.model.predict import MIN_BLOCK_WIDTH
 from elmctl.randomness import RandomStream, seeded_generator
 from elmctl.rows.losses import losses_by_row
 from elmctl.rows.rowset import BLOCK_CELLS, Rows, RowSet
@@ -86,11 +87,14 @@ def trace_errors(
     """Return the trace of the "validation" error, and of the "test" error if there is one."""
     nodes = len(model.network.layer)
     max_rows = MAX_LINES
+    # Only leaving rows out holds all of their hidden outputs at once.
+    held_nodes = 0
     if dataset.validation is None and dataset.folds is None:
+        held_nodes = nodes
         max_rows = max(MIN_LEFT_OUT_ROWS, MAX_LEFT_OUT_WORK // max(1, nodes) ** 2)
     scoring = _Scoring(held_out.rows, dataset.folds, dataset.scoring, held_out.__getitem__)
     listing = listing_of(dataset, "validation")
-    traces = {"validation": _trace(scoring, listing, max_rows, nodes, workers)}
+    traces = {"validation": _trace(scoring, listing, max_rows, held_nodes, workers)}
     test = dataset.test
     if test is not None:
 
@@ -98,12 +102,12 @@ def trace_errors(
             return dataset.target_scaling.scale(model.network.outputs(test.inputs[positions]))
 
         scoring = _Scoring(test, None, dataset.test_scoring, predict_test_rows)
-        traces["test"] = _trace(scoring, listing_of(dataset, "test"), MAX_LINES, nodes, workers)
+        traces["test"] = _trace(scoring, listing_of(dataset, "test"), MAX_LINES, 0, workers)
     return traces
 
 
 def _trace(
-    scoring: _Scoring, listing: Listing, max_rows: int, nodes: int, workers: Workers
+    scoring: _Scoring, listing: Listing, max_rows: int, held_nodes: int, workers: Workers
 ) -> Trace:
     """Hash all scored rows, and predict as many of them as the limits allow."""
     digest = hashlib.sha256()
@@ -119,7 +123,7 @@ def _trace(
     losses = None
     # Leave-one-out predictions fail for a model at the edge of singular, which is still saved.
     with suppress(NotPositiveDefinite):
-        rows, predictions, row_losses = _predict(scoring, listing, positions, nodes, workers)
+        rows, predictions, row_losses = _predict(scoring, listing, positions, held_nodes, workers)
         columns = listing.columns(positions, predictions)
         row_influences = influences(row_losses, rows, scoring.metric)
         losses = RowLosses(ordinals, row_influences, listing.units(positions))
@@ -149,9 +153,12 @@ def _sample(blocks: Iterator[Ints], size: int) -> tuple[Ints, Ints]:
 
 
 def _predict(
-    scoring: _Scoring, listing: Listing, positions: Ints, nodes: int, workers: Workers
+    scoring: _Scoring, listing: Listing, positions: Ints, held_nodes: int, workers: Workers
 ) -> tuple[RowSet, Array, Floats]:
-    """Return the labels and weights of the rows at `positions`, their predictions and losses."""
+    """Return the labels and weights of the rows at `positions`, their predictions and losses.
+
+    Predicting a row holds `held_nodes` hidden outputs in memory.
+    """
 
     def predict_block(span: slice) -> tuple[RowSet, Array, Floats]:
         rows = scoring.rows[positions[span]]
@@ -161,7 +168,9 @@ def _predict(
         weighting = RowSet(nothing, nothing, rows.labels, error_weights=rows.error_weights)
         return weighting, listing.decode(outputs, rows, scoring.metric), losses[:, 0]
 
-    block_rows = max(1, BLOCK_CELLS // (nodes + scoring.rows.cells_per_row))
+    block_rows = max(
+        1, BLOCK_CELLS // max(MIN_BLOCK_WIDTH, held_nodes + scoring.rows.cells_per_row)
+    )
     first, *others = row_slices(len(positions), block_rows)
     # The first block goes alone, since it may have to factorise what all of them then share.
     blocks = [predict_block(first), *workers.map(predict_block, others)]

@@ -6,6 +6,8 @@ If a row were left out of training, its residual would be its training residual 
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from elmctl.arrays import Floats, Ints
 from elmctl.engines.blas import NotPositiveDefinite
 from elmctl.engines.spectrum import RidgePath, Spectrum
@@ -109,7 +111,10 @@ class LeaveOneOutValidator(Validator):
             score = left_out_scores[index]
             is_usable = min_slack > MIN_USABLE_SLACK
             failure = overflow_error(score) if is_usable else _interpolation_error()
-            errors.append(StepErrors(training_scores[index].error, score, failure=failure))
+            row_slacks = None
+            if losses.row_slacks:
+                row_slacks = np.concatenate([block[:, index] for block in losses.row_slacks])
+            errors.append(StepErrors(training_scores[index].error, score, (), failure, row_slacks))
         return errors
 
     def score_ridges(self, spectra: dict[Fit, RidgePath], ridges: Floats) -> dict[float, Score]:

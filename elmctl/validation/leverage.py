@@ -112,6 +112,8 @@ def leverage_by_step(changes: list[InverseChange], fit: Fit) -> LeverageFormula:
         fit.system.split.intercept_leverage,
         cumulative=not changes[0].is_whole_inverse,
         keep=True,
+        # Without the hidden outputs of all rows in memory, there may be no room for these either.
+        returns_rows=fit.system.pool.rows.keeps_hidden_outputs(fit.system.split.training[0]),
     )
 
 

@@ -31,12 +31,15 @@ class HeldOutPredictions:
         The main fit's network from before any refit, and then each fold's network.
     ridge, intercept
         The settings that the networks were fitted with, which leave-one-out needs for leverages.
+    row_slacks
+        Under leave-one-out, each row's 1 - leverage if the run has kept it, which spares a fit.
     """
 
     split: SplitRows
     networks: Sequence[Network]
     ridge: float
     intercept: bool
+    row_slacks: Floats | None = None
 
     @property
     def rows(self) -> Rows:
@@ -53,7 +56,7 @@ class HeldOutPredictions:
             return self.networks[0].outputs(rows.inputs)
         if self.split.folds is not None:
             return self._predict_by_fold(rows, self.split.folds[selection])
-        return self._predict_left_out(rows)
+        return self._predict_left_out(rows, selection)
 
     def _predict_by_fold(self, rows: RowSet, fold_of_row: Ints) -> Floats:
         """Predict each row by the network of the fold that held it out, or as NaN if none did."""
@@ -63,19 +66,24 @@ class HeldOutPredictions:
             outputs[in_fold] = self.networks[1 + fold].outputs(rows.inputs[in_fold])
         return outputs
 
-    def _predict_left_out(self, rows: RowSet) -> Floats:
+    def _predict_left_out(self, rows: RowSet, selection: slice | Ints) -> Floats:
         """Predict each training row as the model would if it were fitted without that row.
 
         No refit is needed: the left-out residual is the training residual over 1 - leverage.
         """
-        network = self.networks[0]
+        if self.row_slacks is None:
+            slacks = 1 - self._compute_leverages(rows)
+        else:
+            slacks = self.row_slacks[selection]
+        residuals = self.networks[0].outputs(rows.inputs) - rows.targets
+        return rows.targets + residuals / slacks[:, None]
+
+    def _compute_leverages(self, rows: RowSet) -> Floats:
+        """Return the leverages of these training rows in the main fit."""
         inverse_factor, hidden_means, intercept_leverage = self._leverage_terms
-        projected = (network.layer.outputs(rows.inputs) - hidden_means) @ inverse_factor
-        leverage = np.einsum("ij,ij->i", projected, projected) + intercept_leverage
-        if rows.weights is not None:
-            leverage *= rows.weights
-        left_out_residuals = (network.outputs(rows.inputs) - rows.targets) / (1 - leverage[:, None])
-        return rows.targets + left_out_residuals
+        projected = (self.networks[0].layer.outputs(rows.inputs) - hidden_means) @ inverse_factor
+        leverages = np.einsum("ij,ij->i", projected, projected) + intercept_leverage
+        return leverages if rows.weights is None else leverages * rows.weights
 
     @cached_property
     def _leverage_terms(self) -> tuple[Floats, Floats, float]:

@@ -66,12 +66,15 @@ class StepErrors:
         Each fold's validation error. It is empty without folds.
     failure
         The exception to raise if these errors cannot be trusted, and otherwise None.
+    row_slacks
+        Under leave-one-out, each training row's 1 - leverage, if it is at hand.
     """
 
     training: float
     validation: Score
     by_fold: tuple[float, ...] = ()
     failure: NumericalError | None = None
+    row_slacks: Floats | None = None
 
 
 class Validator(ABC):

@@ -220,3 +220,23 @@ def test_blas_refuses_what_would_read_out_of_bounds():
         blas.symmetric_product(np.eye(3, order="F"), np.ones((4, 2)))
     with pytest.raises(ValueError, match="contiguous"):
         blas.cholesky(np.eye(6, order="F")[::2, ::2])
+
+
+@pytest.mark.parametrize("name", ["ldl", "cholesky"])
+@pytest.mark.parametrize("count", [1, 7, 40])
+def test_looking_ahead_to_prune_changes_no_result_even_if_other_steps_follow(name, count):
+    driver = Driver(name, 140)
+    driver.grow(130)
+    leaving = np.random.default_rng(1).permutation(130)
+    for step in range(3):
+        positions = np.argsort(driver.ids)[np.searchsorted(np.sort(driver.ids), leaving)]
+        driver.engine.look_ahead_to_prune(positions, count)
+        inverse = driver.inverse()
+        halfway = driver.engine.half_solve(np.eye(len(inverse)))
+        assert relative_distance(halfway.T @ halfway, inverse) < 1e-10
+        # The last step takes other nodes than were foreseen.
+        driver.prune(positions[:count] if step < 2 else positions[-count:])
+        driver.assert_exact()
+        leaving = leaving[count:]
+    driver.grow(10)
+    driver.assert_exact()

@@ -97,7 +97,8 @@ def test_class_weights(engine):
 
 @every_engine
 def test_a_small_model_does_not_inherit_a_large_ones_rounding(engine):
-    model = {"engine": engine, "activation": "sigmoid", "ridge": 1e-7}
+    # Without looking ahead, the engine makes even the last, large steps by itself.
+    model = {"engine": engine, "activation": "sigmoid", "ridge": 1e-7, "look_ahead": False}
     trial = experiment(
         [{"grow": 50, "to": 300}, {"prune": 30, "to": 10}],
         smooth_table(600)[list("abcy")],

@@ -1,7 +1,9 @@
 """The time columns of a step."""
 
 import pytest
-from support import experiment, outcome, smooth_table
+from support import experiment, outcome, smooth_table, write_config
+
+from elmctl.engines.ldl import LdlEngine
 
 
 def test_every_tick_of_the_clock_is_charged_to_a_step(monkeypatch):
@@ -16,3 +18,14 @@ def test_every_tick_of_the_clock_is_charged_to_a_step(monkeypatch):
     steps = outcome(experiment(schedule, smooth_table()[list("abcy")])).steps
     assert sum(step.total_s for step in steps) == pytest.approx(next(ticks) - 1)
     assert all(0 < s.features_s + s.update_s + s.score_s <= s.total_s for s in steps)
+
+
+@pytest.mark.parametrize(("command", "prunes"), [("run", False), ("compare", True)])
+def test_only_a_comparison_makes_the_engine_prune_half_of_the_nodes_itself(
+    elmctl, monkeypatch, command, prunes
+):
+    calls = []
+    prune = LdlEngine.prune
+    monkeypatch.setattr(LdlEngine, "prune", lambda *arguments: calls.append(prune(*arguments)))
+    elmctl(command, write_config([{"grow": 20}, {"prune": "50%"}]))
+    assert bool(calls) == prunes

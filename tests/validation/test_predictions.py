@@ -1,7 +1,9 @@
 """The held-out predictions that a run leaves."""
 
+from dataclasses import replace
+
 import pytest
-from support import outcome
+from support import experiment, outcome
 from support.validation import CHURN, every_problem, reference_error, small_trial
 
 
@@ -21,3 +23,11 @@ def test_held_out_predictions_give_the_selected_steps_validation_error(
         ]
         assert errors == pytest.approx(result.selected.fold_errors)
     assert result.held_out[3:7] == pytest.approx(predicted[3:7])
+
+
+def test_leave_one_out_reuses_the_leverages_of_the_run():
+    schedule = [{"grow": 10, "repeat": 4}, {"prune": 5, "repeat": 3}]
+    held_out = outcome(experiment(schedule, validation={"method": "loo"})).held_out
+    assert held_out.row_slacks is not None
+    afresh = replace(held_out, row_slacks=None)
+    assert held_out[:] == pytest.approx(afresh[:], rel=1e-10)

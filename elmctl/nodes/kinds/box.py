@@ -22,6 +22,7 @@ from elmctl.nodes.kinds.protocol import (
 MAX_CONDITIONS = 8
 # This input number marks a place that holds no condition. Such places come after the used ones.
 UNUSED_INPUT = -1
+ALL_BITS = 0xFF
 
 CONDITION_DTYPE = np.dtype([("input", "<i8"), ("threshold", "<f8"), ("above", "?")])
 # Conditions are an array of `CONDITION_DTYPE`, with `MAX_CONDITIONS` entries for each node.
@@ -34,6 +35,34 @@ def no_conditions(nodes: int) -> Conditions:
     return np.full((nodes, MAX_CONDITIONS), unused_place)
 
 
+def _pack_rows_inside(conditions: Conditions, inputs: Floats) -> NDArray[np.uint8]:
+    """Return for each box a bit for each row, which says whether all its conditions hold there.
+
+    The boxes of a tree share most of their cuts, so each distinct cut is tested only once.
+    """
+    is_used = conditions["input"] != UNUSED_INPUT
+    used = conditions[is_used]
+    # As a complex number, a cut is one value that numpy can sort.
+    cuts, cut_numbers = np.unique(used["input"] + 1j * used["threshold"], return_inverse=True)
+    cut_inputs = cuts.real.astype(int)
+    columns = np.ascontiguousarray(inputs.T)
+    byte_count = (len(inputs) + 7) // 8
+    # The last row of this table stands for an unused place, which every row passes.
+    is_above = np.full((len(cuts) + 1, byte_count), ALL_BITS, np.uint8)
+    width = tile_width_for_cache(len(inputs))
+    for start in range(0, len(cuts), width):
+        tile = slice(start, min(start + width, len(cuts)))
+        is_above[tile] = np.packbits(columns[cut_inputs[tile]] > cuts.imag[tile, None], axis=1)
+
+    table_rows = np.full(conditions.shape, len(cuts))
+    table_rows[is_used] = cut_numbers
+    flips = np.where(is_used & ~conditions["above"], ALL_BITS, 0).astype(np.uint8)
+    is_inside = np.full((len(conditions), byte_count), ALL_BITS, np.uint8)
+    for place in np.flatnonzero(is_used.any(axis=0)):
+        is_inside &= is_above[table_rows[:, place]] ^ flips[:, place, None]
+    return is_inside
+
+
 class BoxKind:
     """The kind of node that puts out its bias where all its conditions hold, and 0 elsewhere."""
 
@@ -42,24 +71,17 @@ class BoxKind:
 
     def tiles(self, nodes: NodeParameters, inputs: Floats) -> Tiles:
         """Prepare to compute the boxes' outputs on these rows, for a few boxes at a time."""
-        columns = np.ascontiguousarray(inputs.T)
-        input_numbers = nodes.conditions["input"]
-        thresholds = nodes.conditions["threshold"]
-        must_be_above = nodes.conditions["above"]
+        row_count = len(inputs)
+        packed_rows = _pack_rows_inside(nodes.conditions, inputs)
 
         def compute(tile_nodes: slice, out: Floats | None) -> Floats:
             """Return the (nodes, rows) outputs of a slice of the boxes, in `out` if it is given."""
-            heights = nodes.biases[tile_nodes, None]
-            is_inside = np.ones((len(heights), len(inputs)), dtype=bool)
-            # Each round tests one condition of every box that has so many conditions.
-            for place in range(input_numbers.shape[1]):
-                boxes_in_tile = np.flatnonzero(input_numbers[tile_nodes, place] != UNUSED_INPUT)
-                if len(boxes_in_tile) == 0:
-                    break
-                boxes = tile_nodes.start + boxes_in_tile
-                is_above = columns[input_numbers[boxes, place]] > thresholds[boxes, place, None]
-                is_inside[boxes_in_tile] &= is_above == must_be_above[boxes, place, None]
-            return np.multiply(is_inside, heights, out=out)
+            is_inside = np.unpackbits(packed_rows[tile_nodes], axis=1, count=row_count)
+            tile = np.empty(is_inside.shape) if out is None else out
+            # Converting first is quicker than a product of mixed types.
+            tile[:] = is_inside
+            tile *= nodes.biases[tile_nodes, None]
+            return tile
 
         return Tiles(tile_width_for_cache(len(inputs)), compute)
 

@@ -43,6 +43,21 @@ class NodeParameters(NamedTuple):
     warp: Warp | None
 
 
+class Product(NamedTuple):
+    """The outputs of nodes as `activate(coefficients @ features.T)`. See `Tiles.from_product`.
+
+    Each feature must depend on at most one input, so that the product is a sum over the inputs.
+    """
+
+    features: Floats
+    coefficients: Floats
+    activate: Callable[[Floats], object]
+
+    def sums(self) -> Floats:
+        """Return the (nodes, rows) values that the activation is applied to."""
+        return self.coefficients @ self.features.T
+
+
 class Tiles(NamedTuple):
     """A way to compute the outputs of nodes on fixed rows, for a tile of a few nodes at a time.
 
@@ -53,10 +68,13 @@ class Tiles(NamedTuple):
     compute
         Called with a slice of the nodes and an array or None, it returns the (nodes, rows) outputs
         of these nodes. It writes them into the array if there is one.
+    product
+        The same outputs as an activation of a matrix product, if they have that form.
     """
 
     width: int
     compute: Callable[[slice, Floats | None], Floats]
+    product: Product | None = None
 
     @classmethod
     def from_product(
@@ -81,9 +99,10 @@ class Tiles(NamedTuple):
             return tile
 
         row_count, feature_count = features.shape
-        if feature_count >= MANY_FEATURES:
-            return cls(WIDE_TILE_WIDTH, compute)
-        return cls(tile_width_for_cache(row_count), compute)
+        width = (
+            WIDE_TILE_WIDTH if feature_count >= MANY_FEATURES else tile_width_for_cache(row_count)
+        )
+        return cls(width, compute, Product(features, coefficients, activate))
 
 
 def tile_width_for_cache(row_count: int) -> int:

@@ -69,12 +69,16 @@ class Pruning:
         A remark for the step's line in the report.
     retuning
         The tuning that ends the step, before it is scored, or None.
+    foresee
+        A function that is called after `choose`, and returns the ids that this step and the next
+        ones will remove from a fit, in order. It returns none where they are not known.
     """
 
     count: int
     choose: Callable[[Fit, GeneratorFactory], Ints]
     note: str = ""
     retuning: "Retuning | None" = None
+    foresee: Callable[[Fit], Ints] = lambda fit: fit.next_pruned_ids
 
 
 @dataclass(frozen=True)

@@ -22,12 +22,14 @@ FIRST_SMOOTH_NODES = 300
 TRAINED_NODES = 128
 # A step keeps the best of more candidates. That is as accurate as keeping all, and the equations
 # stay small, whose cost grows with the cube of their size.
-NODES_PER_STEP = 300
-BOX_CANDIDATES = 900
-SMOOTH_CANDIDATES = 600
-# Boxes and smooth nodes each take at most this many steps, and fewer where a step would be slow:
-# steps times the rows of all fits stay within the second number.
-MAX_STEPS = 5
+BOXES_PER_STEP = 300
+BOX_CANDIDATES = 1200
+SMOOTH_NODES_PER_STEP = 200
+SMOOTH_CANDIDATES = 400
+MIN_BOX_STEPS = 2
+MAX_BOX_STEPS = 3
+MAX_SMOOTH_STEPS = 6
+# A kind takes fewer steps where they are slow: steps times the rows of all fits stay within this.
 MAX_STEPS_TIMES_ROWS = 600_000
 
 
@@ -47,15 +49,20 @@ def design_large_schedule(shape: TableShape, validation: Validation) -> tuple[St
         stages.append(Stage("Nodes from gradient descent, for inputs that interact.", (trained,)))
 
     fits = 1 + validation.folds if validation.method == "kfold" else 1
-    steps = max(1, min(MAX_STEPS, MAX_STEPS_TIMES_ROWS // (fits * shape.rows)))
+    affordable_steps = max(1, MAX_STEPS_TIMES_ROWS // (fits * shape.rows))
     boxes = Grow(
-        grow=NODES_PER_STEP,
+        grow=BOXES_PER_STEP,
         activation=("box",),
         candidates=BOX_CANDIDATES,
-        repeat=max(2, steps),
+        repeat=min(MAX_BOX_STEPS, max(MIN_BOX_STEPS, affordable_steps)),
         min_gain="0.3%",
     )
-    smooth = Grow(grow=NODES_PER_STEP, candidates=SMOOTH_CANDIDATES, repeat=steps, min_gain="0.5%")
+    smooth = Grow(
+        grow=SMOOTH_NODES_PER_STEP,
+        candidates=SMOOTH_CANDIDATES,
+        repeat=min(MAX_SMOOTH_STEPS, affordable_steps),
+        min_gain="0.5%",
+    )
     pruning = (Prune(prune="50%", to=100), Prune(prune="30%", to=10))
     stages += [
         Stage("Boxes, for thresholds, for as long as they help.", (boxes,)),
