@@ -21,7 +21,6 @@ from packaged_tables import (
     CLASSIFICATION,
     HELD_APART,
     LARGE_HELD_APART,
-    LARGE_TUNED_ON,
     TUNED_ON,
     PackagedTable,
 )
@@ -46,7 +45,6 @@ GROUPS = {
     "Held apart": ("small", HELD_APART),
     "Tuned on": ("small", TUNED_ON),
     "Large, held apart": ("large", LARGE_HELD_APART),
-    "Large, tuned on": ("large", LARGE_TUNED_ON),
 }
 Figures = dict[str, float]
 
@@ -209,14 +207,10 @@ def format_wins_ties_losses(ratios: pd.Series) -> str:
 def summary_rows(group: str, means: pd.DataFrame) -> list[list[str]]:
     """Return the rows that sum up the ratios over one group of tables."""
     columns = [ratios.dropna() for _, ratios in compute_ratios(means).items()]
-    formats = {
-        f"{group}: geometric mean": lambda ratios: f"{geometric_mean(ratios):.2f}",
-        "median": lambda ratios: f"{ratios.median():.2f}",
-        "wins, ties, losses": format_wins_ties_losses,
-    }
     return [
-        [label, *(format_cell(ratios) if len(ratios) else "" for ratios in columns)]
-        for label, format_cell in formats.items()
+        [f"{group}: geometric mean", *(f"{geometric_mean(ratios):.2f}" for ratios in columns)],
+        ["median", *(f"{ratios.median():.2f}" for ratios in columns)],
+        ["wins, ties, losses", *map(format_wins_ties_losses, columns)],
     ]
 
 

@@ -107,10 +107,7 @@ HELD_APART = [
 ]
 
 _large_table = partial(PackagedTable, max_rows=MAX_LARGE_ROWS)
-LARGE_TUNED_ON = [
-    _large_table("ggplot2", "diamonds", "price", REGRESSION),
-    _large_table("modeldata", "hotel_rates", "avg_price_per_room", REGRESSION, "arrival_date"),
-]
+# The recipe for large tables was tuned on other public tables, and never on these.
 LARGE_HELD_APART = [
     _large_table("Ecdat", "BudgetFood", "wfood", REGRESSION),
     _large_table("mlmRev", "Chem97", "score", REGRESSION, "student gcsecnt"),

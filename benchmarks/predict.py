@@ -1,13 +1,17 @@
-"""Measure the rows a second of `Model.predict`, and of onnxruntime on the exported model."""
+"""Measure the rows a second of `Model.predict`, of exported C, and of onnxruntime."""
 
 import argparse
+import ctypes
 import os
+import shutil
+import subprocess
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import numpy as np
 import onnxruntime
 import pandas as pd
 from harness import (
@@ -24,6 +28,7 @@ import elmctl
 
 # onnxruntime gets whichever of these is fastest for it.
 BATCH_SIZES = (256, 2048, 16_384)
+SINGLE_ROWS = 2000
 WITH_LABELS = "the same with a column of labels"
 SCHEDULES = {"100 tanh nodes": [{"grow": 100}], "2,000 tanh nodes": [{"grow": 2000}]}
 
@@ -76,6 +81,35 @@ def compare_speed(name: str, table: pd.DataFrame, rounds: int, folder: Path) -> 
     return [name, *rates, format_median_and_range(speedups)]
 
 
+def compare_single_rows(name: str, table: pd.DataFrame, rounds: int, folder: Path) -> list[str]:
+    """Return the microseconds for one row in exported C and in onnxruntime, and C's speed-up.
+
+    Both are called from Python, with arguments that are prepared beforehand.
+    """
+    fit_and_export(name, table, folder)
+    library_path = folder / f"{len(name)}.so"  # A library is loaded only once under each name.
+    measure(*ELMCTL, "export", "out", "--out", "model.c", folder=folder)
+    command = ["cc", "-O2", "-shared", "-fPIC", "model.c", "-o", library_path, "-lm"]
+    subprocess.run(command, cwd=folder, check=True)
+    predict_in_c = ctypes.CDLL(library_path).model_predict
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1  # Further threads only slow a single row down.
+    session = onnxruntime.InferenceSession(folder / "model.onnx", options)
+    rows = table.drop(columns="y")[:SINGLE_ROWS]
+    feeds = [dict(zip(rows, row[:, None], strict=True)) for row in rows.to_numpy()]
+    arrays = [(ctypes.c_double * len(row))(*row) for row in rows.to_numpy()]
+    out = (ctypes.c_double * 1)()
+    in_c = [
+        time_call(lambda: [predict_in_c(row, None, out) for row in arrays]) for _ in range(rounds)
+    ]
+    in_onnx = [
+        time_call(lambda: [session.run(None, feed) for feed in feeds]) for _ in range(rounds)
+    ]
+    assert np.isclose(out[0], session.run(None, feeds[-1])[0].item())
+    microseconds = [f"{1e6 * median(seconds) / len(rows):.1f}" for seconds in (in_c, in_onnx)]
+    return [name, *microseconds, format_median_and_range(np.divide(in_onnx, in_c).tolist())]
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=200_000)
@@ -85,4 +119,10 @@ if __name__ == "__main__":
         table = pd.read_csv(write_friedman(arguments.rows, Path(scratch)))
         names = [*SCHEDULES, "the recipe", WITH_LABELS]
         rows = [compare_speed(name, table, arguments.rounds, Path(scratch)) for name in names]
-    print_table(["Model", "elmctl", "onnxruntime", "Times faster"], rows)
+        print_table(["Model", "elmctl", "onnxruntime", "Times faster"], rows)
+        if shutil.which("cc"):
+            names = ["100 tanh nodes", "the recipe"]
+            rows = [
+                compare_single_rows(name, table, arguments.rounds, Path(scratch)) for name in names
+            ]
+            print_table(["Microseconds for one row", "C", "onnxruntime", "Times faster"], rows)

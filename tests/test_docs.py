@@ -145,3 +145,16 @@ def test_the_study_shows_its_real_errors(checkout, elmctl):
     assert list(Path("figures").glob("*.pdf"))
     Path("example.yaml").write_text(example)
     elmctl("sweep", "configs/study/penguins.yaml", "--settings", "example.yaml", "--trials", 1)
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler `cc`")
+def test_the_compiled_program_prints_the_prediction(checkout, elmctl):
+    exporting, program, compiling = re.findall(
+        r"```\w+\n(.*?)```", text_of("docs/deploying.md"), re.DOTALL
+    )
+    for line in exporting.splitlines():
+        elmctl(*line.split()[1:])
+    Path("main.c").write_text(program)
+    printed = subprocess.run(compiling, shell=True, check=True, capture_output=True).stdout
+    predicted = elmctl("predict", "small", "datasets/concrete.csv").out.splitlines()[1]
+    assert float(printed) == pytest.approx(float(predicted), abs=0.005)

@@ -213,6 +213,9 @@ class ELMClassifier(ClassifierMixin, ScheduledELM):  # type: ignore[misc]
         "balanced" gives each class the same total weight in training. A dict maps classes to their
         weights, and the others get 1. The rows of a class of weight 0 have no say in the output
         weights. A dict that covers every class of y may name other classes too.
+    costs : dict, optional
+        What it costs to miss a row of each class, where the others cost 1. `predict` then names the
+        class with the least expected cost.
     activation, ridge, intercept, init, weight_scale, engine, scale
         The hidden nodes, the penalty, the solver and the scaling of X, as for `ELMRegressor`.
     validation, rule, max_nodes, refit
@@ -235,12 +238,15 @@ class ELMClassifier(ClassifierMixin, ScheduledELM):  # type: ignore[misc]
     >>> classifier.predict_proba(X_new)
     """
 
+    costs: Mapping[Any, float] | None = None  # This stands in for it in older pickles.
+
     # scikit-learn reads the parameters off the signature, so they cannot be inherited.
     def __init__(
         self,
         schedule: Sequence[Mapping[str, Any]] | str | None = None,
         *,
         class_weight: str | Mapping[Any, float] | None = None,
+        costs: Mapping[Any, float] | None = None,
         activation: str | Sequence[str] = DEFAULTS["activation"],
         ridge: float = DEFAULTS["ridge"],
         intercept: bool = True,
@@ -273,6 +279,7 @@ class ELMClassifier(ClassifierMixin, ScheduledELM):  # type: ignore[misc]
             n_jobs=n_jobs,
         )
         self.class_weight = class_weight
+        self.costs = costs
 
     def fit(
         self, X: Any, y: Any, *positional_groups: Any, sample_weight: Any = None, groups: Any = None
@@ -373,7 +380,7 @@ class ELMClassifier(ClassifierMixin, ScheduledELM):  # type: ignore[misc]
         return self
 
     def predict(self, X: Any) -> Any:
-        """Predict the class of each row, which is the one with the largest score.
+        """Predict the class of each row, by the largest score or by the least expected cost.
 
         Parameters
         ----------
@@ -392,8 +399,11 @@ class ELMClassifier(ClassifierMixin, ScheduledELM):  # type: ignore[misc]
         ValueError
             If X does not suit the model.
         """
-        class_codes = self._scores(X).argmax(axis=1)
-        return self.classes_[class_codes]
+        X = self._check_new_inputs(X)
+        if self.model_._fitted.targets.to_stored().costs:
+            labels = pd.Index(self.model_.predict(X).iloc[:, 0])
+            return self.classes_[pd.Index(self._labels).get_indexer(labels)]
+        return self.classes_[self._in_class_order(self.model_.scores(X)).argmax(axis=1)]
 
     def predict_proba(self, X: Any) -> Floats:
         """Return the probability of each class.
@@ -443,6 +453,13 @@ class ELMClassifier(ClassifierMixin, ScheduledELM):  # type: ignore[misc]
         """
         scores = self._scores(X)
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def _settings(self, has_groups: bool) -> dict[str, Any]:
+        """Return the parameters as a config without a schedule, with any costs."""
+        settings = super()._settings(has_groups)
+        if self.costs is not None:
+            settings["select"]["costs"] = self.costs
+        return settings
 
     def _scores(self, X: Any) -> Floats:
         X = self._check_new_inputs(X)

@@ -1,6 +1,7 @@
 """A fitted model, for use from Python."""
 
 import os
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
@@ -20,15 +21,18 @@ from elmctl.api.series_frames import (
 )
 from elmctl.arrays import Floats, Ints
 from elmctl.config.schema import Reading
+from elmctl.data.columns.column import Values
+from elmctl.data.matching import read_matching
 from elmctl.errors import InputError
 from elmctl.forecasting.encoding import ForecastEncoding
 from elmctl.forecasting.later_origins import Backtest, choose_origins
 from elmctl.forecasting.later_series import read_series_for_model
 from elmctl.forecasting.time_grid import TimeGrid
 from elmctl.model import file
+from elmctl.model.explain import NO_BACKGROUND_NOTE, explain_columns
 from elmctl.model.fitted import FittedModel
 from elmctl.model.forecast import forecast_encoding_of, forecast_series
-from elmctl.model.predict import predict_columns, predict_file
+from elmctl.model.predict import predict_columns
 from elmctl.results.folder import model_folder
 from elmctl.rows.workers import Workers
 from elmctl.storage.budget import MemoryBudget
@@ -97,7 +101,9 @@ class Model:
         """The ids of the hidden nodes, which count the nodes of a run in order of creation."""
         return self._fitted.network.layer.ids.copy()
 
-    def predict(self, data: Any) -> pd.DataFrame:
+    def predict(
+        self, data: Any, *, threshold: float | None = None, positive: object = None
+    ) -> pd.DataFrame:
         """Predict the targets of new rows.
 
         Parameters
@@ -105,6 +111,11 @@ class Model:
         data : DataFrame, path or array
             The rows. The columns of a DataFrame or a file are found by their names. An array must
             have the training table's columns without the targets, in the same order.
+        threshold : float, optional
+            With two classes, predict the positive one from this probability on. Without it, the
+            model decides by its saved costs if it has any.
+        positive : optional
+            The label of the positive class, if it is not the one that the model was saved with.
 
         Returns
         -------
@@ -117,7 +128,9 @@ class Model:
             If a column is missing, a cell cannot be read, or a prediction overflows.
         """
         self._refuse_if_forecast("predict")
-        predictions = self._fitted.targets.decode(self._outputs(data))
+        options = PredictionOptions(threshold=threshold, positive=_as_label(positive))
+        self._fitted.targets.check_options(options)
+        predictions = self._fitted.targets.decode(self._outputs(data), options)
         return pd.DataFrame(predictions, _index_of(data), self.targets)
 
     def scores(self, data: Any) -> pd.DataFrame:
@@ -189,6 +202,44 @@ class Model:
         """
         self._refuse_if_forecast("predict_interval")
         return self._answer(data, PredictionOptions(coverage=coverage))
+
+    def explain(self, data: Any, *, positive: object = None) -> pd.DataFrame:
+        """Predict new rows, and give each input column's share of each prediction.
+
+        Parameters
+        ----------
+        data : DataFrame, path or array
+            The rows, as for `predict`.
+        positive : optional
+            With two classes, the label of the one whose probability is explained.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `elmctl predict --explain`: the predictions, `base`, and `effect_COLUMN`
+            for each input column. The base and the effects add up to the prediction.
+
+        Raises
+        ------
+        InputError
+            If a classifier has no probabilities, there are no rows, or they cannot be read.
+        """
+        self._refuse_if_forecast("explain")
+        model = self._fitted
+        options = PredictionOptions(positive=_as_label(positive), explains=True)
+        model.targets.check_options(options)
+        if has_named_columns(data) and data.empty:
+            raise InputError("there are no rows to explain.")
+        log_notes(*model.targets.notes(options))
+        if model.background is None:
+            log_notes(NO_BACKGROUND_NOTE)
+        budget = MemoryBudget.from_limit()
+        with Workers() as workers:
+            columns, error_at = self._read_columns(data, budget)
+            outputs = predict_columns(model, columns, budget, workers, error_at)[:]
+            explanations = explain_columns(model, columns, options, budget, workers)
+        extra = explanations.columns(slice(None), outputs)
+        return pd.DataFrame(model.targets.answer(outputs, options, extra), _index_of(data))
 
     def forecast(
         self,
@@ -281,14 +332,20 @@ class Model:
             return np.zeros((0, model.encoding.outputs))
         budget = MemoryBudget.from_limit()
         with Workers() as workers:
-            if isinstance(data, str | os.PathLike):
-                reading = Reading.model_construct()
-                outputs, table = predict_file(model, os.fspath(data), reading, budget, workers)
-                log_notes(*table.source.located_notes())
-            else:
-                columns = input_columns(data, model.encoding)
-                outputs = predict_columns(model, columns, budget, workers, _error_in_row)
-            return outputs[:]
+            columns, error_at = self._read_columns(data, budget)
+            return predict_columns(model, columns, budget, workers, error_at)[:]
+
+    def _read_columns(
+        self, data: Any, budget: MemoryBudget
+    ) -> tuple[Sequence[Values], Callable[[str, int], Exception]]:
+        """Return the values of the model's input columns, and what builds an error about a row."""
+        encoding = self._fitted.encoding
+        if not isinstance(data, str | os.PathLike):
+            return input_columns(data, encoding), _error_in_row
+        reading = Reading.model_construct()
+        matched = read_matching(os.fspath(data), reading, encoding, budget, with_targets=False)
+        log_notes(*matched.table.source.located_notes())
+        return matched.inputs, matched.table.error
 
 
 def _backtest(start: Any, every: int | None, grid: TimeGrid) -> Backtest | None:
@@ -304,6 +361,11 @@ def _backtest(start: Any, every: int | None, grid: TimeGrid) -> Backtest | None:
         return Backtest(grid.first_position_from(text), every or 1)
     except ValueError as error:
         raise InputError(f"start={printable(text)}: {error}") from None
+
+
+def _as_label(value: object) -> str | None:
+    """Return a class as the text by which a model knows it."""
+    return None if value is None else str(value)
 
 
 def _error_in_row(message: str, row: int) -> InputError:

@@ -48,7 +48,7 @@ def init(
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Fix a key under data, forecast, validation or model, as in "
+            help="Fix a key under data, forecast, validation, model or select, as in "
             "validation.group=site. Repeatable.",
         ),
     ] = None,
@@ -57,11 +57,13 @@ def init(
 ) -> None:
     """Write a commented config that suits a table."""
     from elmctl.config.fragments import CommandSettings
-    from elmctl.config.schema import Data, Validation
+    from elmctl.config.schema import Data, Select, Validation
     from elmctl.studies.recipe.printing import recipe_yaml
     from elmctl.tables.source import STANDARD_INPUT
 
-    settings = CommandSettings(overrides or (), ("data", "forecast", "validation", "model"))
+    settings = CommandSettings(
+        overrides or (), ("data", "forecast", "validation", "model", "select")
+    )
     data_section = settings.section("data", Data, path=data, target=target, task=task.value)
     if data_section.path == STANDARD_INPUT:
         raise InputError("a config needs a file to point at. Save the table first.")
@@ -73,6 +75,7 @@ def init(
         recipe = _design_recipe_for_table(data_section, validation, settings)
     else:
         recipe = _design_recipe_for_series(data_section, forecast, validation, settings)
+    recipe = recipe.with_selection(settings.section("select", Select))
     print_notes(*recipe.notes)
     write_text(out, recipe_yaml(recipe, out.parent, settings.memory_limit), make_folder=True)
     write_result(f"Wrote {format_path(out)}. Next: elmctl run {shlex.quote(format_path(out))}\n")

@@ -26,6 +26,9 @@ def predict(
     positive: options.Positive = None,
     interval: options.Interval = None,
     scores: Annotated[bool, typer.Option("--scores", help="Add each class's raw score.")] = False,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Add each column's share of each prediction.")
+    ] = False,
     overrides: options.DataOverrides = None,
     output_format: options.OutTableFormat = None,
     threads: options.Threads = None,
@@ -33,8 +36,10 @@ def predict(
     """Predict a row for every row of a table."""
     from elmctl.config.fragments import CommandSettings
     from elmctl.config.schema import Reading
+    from elmctl.data.matching import read_matching
     from elmctl.display.pages.predict import PredictionTable, find_kept_column
-    from elmctl.model.predict import predict_file
+    from elmctl.model.explain import NO_BACKGROUND_NOTE, explain_columns
+    from elmctl.model.predict import predict_columns
     from elmctl.rows.workers import Workers
     from elmctl.storage.budget import MemoryBudget
     from elmctl.targets.protocol import PredictionOptions
@@ -53,6 +58,7 @@ def predict(
         threshold=threshold,
         positive=positive,
         coverage=interval,
+        explains=explain,
     )
     check_prediction_options(prediction_options, fitted, model)
     if out is not None:
@@ -60,9 +66,18 @@ def predict(
 
     with Workers(threads) as workers:
         budget = MemoryBudget.for_one_pass(settings.memory_limit)
-        outputs, table = predict_file(fitted, data, reading, budget, workers)
-    # A column that --keep names twice is copied once.
-    kept_columns = list(dict.fromkeys(find_kept_column(table, name) for name in keep or ()))
-    predictions = PredictionTable(fitted.targets, prediction_options, outputs, table, kept_columns)
+        file = read_matching(data, reading, fitted.encoding, budget, with_targets=False)
+        table = file.table
+        # A column that --keep names twice is copied once.
+        kept_columns = list(dict.fromkeys(find_kept_column(table, name) for name in keep or ()))
+        outputs = predict_columns(fitted, file.inputs, budget, workers, table.error)
+        explanations = None
+        if explain:
+            if fitted.background is None:
+                print_notes(NO_BACKGROUND_NOTE)
+            explanations = explain_columns(fitted, file.inputs, prediction_options, budget, workers)
+    predictions = PredictionTable(
+        fitted.targets, prediction_options, outputs, table, kept_columns, explanations
+    )
     print_notes(*table.source.located_notes(), *fitted.targets.notes(prediction_options))
     print_or_save(predictions, out, output_format)

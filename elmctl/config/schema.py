@@ -244,6 +244,7 @@ class Select(Section):
     max_nodes: Count | None = Field(None, description="Larger models are not selected.")
     refit: bool = Field(False, description="Refit the selected nodes with the held-out rows added.")
     updatable: bool = Field(False, description="Keep the sums that `update` needs.")
+    costs: values.Costs | None = Field(None, description="Of missing a row of each class.")
 
 
 class Checks(Section):

@@ -166,6 +166,15 @@ def _floors(value: Any) -> float | dict[str, float]:
     raise ValueError("must be a number, such as 0, or numbers by target, such as {sales: 0}.")
 
 
+def _costs(value: Any) -> dict[str, float]:
+    """Return the positive cost of each class that a mapping names."""
+    with suppress(AttributeError, TypeError, ValueError, OverflowError):
+        costs = {str(label): float(cost) for label, cost in value.items()}
+        if costs and all(cost > 0 and isfinite(cost) for cost in costs.values()):
+            return costs
+    raise ValueError("must give classes a cost above 0 for missing them, such as {yes: 9, no: 1}.")
+
+
 def _address(value: Any) -> str:
     """Return the address of a Dask scheduler: a host and a port, with an optional protocol."""
     match = re.fullmatch(
@@ -205,6 +214,9 @@ TextEncoding = Annotated[str, BeforeValidator(_text_encoding)]
 Floors = Annotated[
     float | dict[str, float],
     *parsed_by(_floors, _NUMBER, {"type": "object", "additionalProperties": _NUMBER}),
+]
+Costs = Annotated[
+    dict[str, float], *parsed_by(_costs, {"type": "object", "additionalProperties": _NUMBER})
 ]
 Address = Annotated[str, *parsed_by(_address, _TEXT)]
 ByteCount = Annotated[int, *parsed_by(_byte_count, _INTEGER, _TEXT)]

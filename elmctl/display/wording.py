@@ -66,7 +66,9 @@ def measure_name(name: str) -> str:
     """Return a measure's name for people, such as "R²" for "r2" and "Log loss" for "log_loss"."""
     if name in ("rmse", "mae", "mase", "f1", "auc"):
         return name.upper()
-    return {"r2": "R²", "smape": "sMAPE"}.get(name) or name.replace("_", " ").capitalize()
+    return {"r2": "R²", "smape": "sMAPE", "cost": "Mean cost"}.get(name) or name.replace(
+        "_", " "
+    ).capitalize()
 
 
 def describe_limit(check: "CheckResult | MetricCheck", is_lower_limit: bool = False) -> str:

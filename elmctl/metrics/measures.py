@@ -22,6 +22,9 @@ MIN_RELATIVE_VARIANCE = 1e-24
 # Measures are a document that can be written as JSON.
 Measures = dict[str, Any]
 
+# This is what it costs to miss a class for which the user has given no cost.
+DEFAULT_COST = 1.0
+
 
 class RegressionMetrics:
     """Accumulates the RMSE, MAE and R² of a regression model over blocks of rows.
@@ -111,6 +114,8 @@ class ClassificationMetrics:
     calibrated
         Whether `add` will get probabilities. With raw scores, the log loss and the Brier score
         mean nothing and are reported as None.
+    costs
+        What it costs to miss a row of each class. If there are any, the metrics include `cost`.
 
     Attributes
     ----------
@@ -120,7 +125,10 @@ class ClassificationMetrics:
 
     NAMES = ("error_rate", "balanced_error_rate", "f1", "auc", "log_loss", "brier")
 
-    def __init__(self, labels: Sequence[str], positive: int, calibrated: bool) -> None:
+    def __init__(
+        self, labels: Sequence[str], positive: int, calibrated: bool, costs: Sequence[float] = ()
+    ) -> None:
+        self._costs = costs
         self._labels = labels
         self._positive = positive
         self._calibrated = calibrated
@@ -181,12 +189,20 @@ class ClassificationMetrics:
                 "auc": _mean_of_defined(measures["auc"] for measures in averaged),
                 "log_loss": float(self._log_loss_sum) / total_weight if self._calibrated else None,
                 "brier": float(self._brier_sum) / total_weight if self._calibrated else None,
+                **self._mean_cost(),
             },
             "positive": self._labels[self._positive] if is_binary else None,
             "by_class": by_class,
             "labels": list(self._labels),
             "confusion": [list(map(_int_if_whole, row)) for row in confusion[:-1].tolist()],
         }
+
+    def _mean_cost(self) -> dict[str, float]:
+        """Return the mean cost of a row under the key "cost", or nothing if there are no costs."""
+        if not self._costs:
+            return {}
+        missed = self._confusion.sum(axis=1) - np.append(self._confusion.diagonal(), 0.0)
+        return {"cost": float(missed @ (*self._costs, DEFAULT_COST) / self._confusion.sum())}
 
     def _measures_by_class(self) -> list[Measures]:
         """Return each class's weighted number of rows, precision, recall, F1 and AUC."""

@@ -30,7 +30,7 @@ def describe_disclosure(model: FittedModel) -> str:
 def _describe_nodes(model: FittedModel) -> str:
     """Say what the hidden nodes and the encoding of the columns hold."""
     layer = model.network.layer
-    statistics = "column names, categories, medians and extremes"
+    statistics = "column names, categories and quantiles"
     if len(layer.box_positions):
         statistics += ", and the thresholds of its box nodes, each halfway between two values"
     radial_nodes = [nodes for kind, nodes in layer.by_kind() if kind.radial]
@@ -38,9 +38,10 @@ def _describe_nodes(model: FittedModel) -> str:
         return f"the model holds no training row as such, but it does hold their {statistics}."
     uses_input = layer.weights[np.concatenate(radial_nodes)] != 0
     whole_rows = np.count_nonzero(uses_input.all(axis=1))
+    whole_rows_clause = f", and {whole_rows:,} of them a whole row" if whole_rows else ""
     return (
-        f"the model holds training data. Each of its {counted(len(uses_input), 'radial node')} has "
-        f"inputs of one training row, {whole_rows:,} of them all its "
-        f"inputs, besides {statistics}. For a model without rows, run `elmctl init` with "
+        f"the model holds training data. Each of its {counted(len(uses_input), 'radial node')} "
+        f"stores cells of one training row{whole_rows_clause}. It also holds the {statistics}. "
+        "For a model without rows, run `elmctl init` with "
         "--set model.activation=relu --set model.init=normal."
     )

@@ -23,6 +23,7 @@ from elmctl.forecasting.history import History
 from elmctl.forecasting.lags import LaggedSeries
 from elmctl.metrics.target_mapping import TargetMapping
 from elmctl.model.archive import Archive, DamagedArchive, open_archive
+from elmctl.model.background import BACKGROUND_ROWS, Cells
 from elmctl.model.fitted import FittedModel
 from elmctl.nodes.kinds import NODE_KINDS
 from elmctl.nodes.kinds.box import UNUSED_INPUT, Conditions, no_conditions
@@ -35,7 +36,7 @@ from elmctl.targets.protocol import StoredTargets, Targets
 # Version 2 adds date inputs and one-hot targets. Version 3 adds box and hardlim nodes and clipping.
 # Version 4 adds forecasts, transforms and floors of the targets, the clipping of spikes, exact
 # phases of dates with their time zone and limited trend, and columns that mix multipliers. It also
-# adds category tables and the gains of nodes.
+# adds category tables, the gains of nodes and the costs of classes.
 FORMAT_VERSION = 4
 FILE_NAME = "model.npz"
 # No run writes a gain near this, and dividing by a smaller one could overflow.
@@ -89,6 +90,9 @@ def write_model(model: FittedModel, file: BinaryIO) -> None:
     for number, table in enumerate(model.encoding.category_tables):
         arrays[f"category_keys_{number}"] = table.keys
         arrays[f"category_values_{number}"] = table.values
+    if model.background is not None:  # An earlier release ignores these, so they need no version.
+        arrays["background_inputs"] = model.background.inputs
+        arrays["background_categories"] = model.background.categories.astype(np.int64)
     if _has_gains(model):  # Predictions do not need them, but learning more rows does.
         arrays["gains"] = model.network.layer.gains
     if layer.has_radial_nodes:
@@ -111,6 +115,8 @@ def _lowest_sufficient_version(model: FittedModel) -> int:
     """Return the oldest format version that can hold this model, so that old releases read it."""
     encoding = model.encoding
     if isinstance(encoding, ForecastEncoding) or encoding.category_tables or _has_gains(model):
+        return 4
+    if model.targets.to_stored().costs:
         return 4
     if not encoding.target_mapping.is_identity or encoding.usual_ranges:
         return 4
@@ -147,7 +153,17 @@ def parse_model(content: bytes, origin: str) -> FittedModel:
         output_weights = archive.numbers("output_weights", len(layer), encoding.outputs)
         output_weights = output_weights / layer.gains[:, None]
         network = Network(layer, output_weights, archive.numbers("intercept", encoding.outputs))
-        return FittedModel(network, encoding, _read_targets(meta, encoding))
+        targets = _read_targets(meta, encoding)
+        return FittedModel(network, encoding, targets, _read_background(archive, encoding))
+
+
+def _read_background(archive: Archive, encoding: Encoding) -> Cells | None:
+    """Read the reference rows of explanations, which only some models have."""
+    if "background_inputs" not in archive:
+        return None
+    inputs = archive.numbers("background_inputs", BACKGROUND_ROWS, encoding.column_width)
+    shape = (BACKGROUND_ROWS, len(encoding.coded_inputs))
+    return Cells(inputs, archive.array("background_categories", shape, "i"))
 
 
 def _read_encoding(meta: dict[str, Any]) -> Encoding:
@@ -264,6 +280,8 @@ def _read_targets(meta: dict[str, Any], encoding: Encoding) -> Targets:
     bad_intervals = stored.intervals and len(stored.intervals) != encoding.outputs
     if bad_calibration or bad_intervals:
         raise DamagedArchive("its calibration or intervals do not fit its outputs")
+    if stored.costs and (len(stored.costs) != encoding.outputs or not stored.calibration):
+        raise DamagedArchive("its costs do not fit its classes")
     if not encoding.target_mapping.fits(encoding.outputs):
         raise DamagedArchive("its target_mapping does not fit its outputs")
     return encoding.uncalibrated_targets().with_stored(stored)

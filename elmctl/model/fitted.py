@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from elmctl.data.encoding import Encoding
 from elmctl.errors import InputError
 from elmctl.forecasting.encoding import ForecastEncoding
+from elmctl.model.background import Cells
 from elmctl.nodes.network import Network
 from elmctl.targets.protocol import Targets
 
@@ -21,11 +22,14 @@ class FittedModel:
         It maps a table's columns to the network's inputs.
     targets
         It maps the network's outputs to predictions, probabilities and intervals.
+    background
+        The reference rows of explanations, if a complete run has chosen them.
     """
 
     network: Network
     encoding: Encoding
     targets: Targets
+    background: Cells | None = None
 
     @classmethod
     def uncalibrated(cls, network: Network, encoding: Encoding) -> "FittedModel":

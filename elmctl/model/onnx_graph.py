@@ -18,8 +18,7 @@ from elmctl.data.dates.styles import DAY
 from elmctl.data.encoding import CategoricalInput, DateInput, Encoding, Input, NumericInput
 from elmctl.errors import InputError
 from elmctl.model.fitted import FittedModel
-from elmctl.tables.label_matching import UNSEEN, match_labels, spellings
-from elmctl.tables.notation import MISSING_AMONG_NUMBERS
+from elmctl.tables.label_matching import UNSEEN, codes_by_spelling
 from elmctl.text import quoted
 
 OPSETS = {"": 17, "ai.onnx.ml": 3}
@@ -208,19 +207,8 @@ def _encode_labels(
 def _label_positions(
     graph: _GraphBuilder, levels: tuple[str, ...], cells: str, missing_words: tuple[str, ...]
 ) -> str:
-    """Add an ONNX operator that finds labels among the levels. A missing cell comes after those.
-
-    ONNX can only look strings up in a table, so the table lists the common spellings of each label,
-    such as "7", "007" and "7.0", and the words for a missing cell.
-    """
-    missing_code = len(levels)
-    codes = dict.fromkeys(sorted({*MISSING_AMONG_NUMBERS, *missing_words}), missing_code)
-    variants: set[str] = set()
-    for level in levels:
-        variants |= spellings(level)
-    # A label that the model knows wins over a word for a missing cell, but a variant does not.
-    texts = [*sorted(variants - codes.keys()), *levels]
-    codes.update(zip(texts, match_labels(texts, levels), strict=True))
+    """Add an ONNX operator that finds labels among the levels. A missing cell comes last."""
+    codes = codes_by_spelling(levels, missing_words)
     return graph(
         "LabelEncoder",
         cells,

@@ -1,12 +1,10 @@
-"""Applying a fitted model's network to a file, or to columns that are already read."""
+"""Applying a fitted model's network to the columns of a table."""
 
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from elmctl.config.schema import Reading
 from elmctl.data.columns.column import Values
-from elmctl.data.matching import read_matching
 from elmctl.model.fitted import FittedModel
 from elmctl.progress import track_rows
 from elmctl.rows.rowset import block_spans
@@ -14,22 +12,9 @@ from elmctl.rows.workers import Workers
 from elmctl.storage.budget import MemoryBudget
 from elmctl.storage.paged import Paged, PagedArray
 from elmctl.storage.spill import SpillStore
-from elmctl.tables.table import Table
 
 # A narrow table is cut as if it were this wide, so that there are enough blocks for all threads.
 MIN_BLOCK_WIDTH = 64
-
-
-def predict_file(
-    model: FittedModel, path: str, reading: Reading, budget: MemoryBudget, workers: Workers
-) -> tuple[Paged, Table]:
-    """Return the network's outputs for every row of a file, and the table that was read.
-
-    All outputs are computed before any is returned, so that a fault in the last row leaves no half
-    result. `model.targets` turns them into predictions.
-    """
-    file = read_matching(path, reading, model.encoding, budget, with_targets=False)
-    return predict_columns(model, file.inputs, budget, workers, file.table.error), file.table
 
 
 def predict_columns(
@@ -41,7 +26,9 @@ def predict_columns(
 ) -> Paged:
     """Return the network's (rows, outputs) outputs for the values of the model's input columns.
 
-    If an output is not finite, the exception that `error_at(message, row)` builds is raised.
+    All outputs are computed before any is returned, so that a fault in the last row leaves no half
+    result. If an output is not finite, the exception that `error_at(message, row)` builds is
+    raised.
     """
     inputs = model.encoding.encode_inputs(columns)
     outputs = PagedArray(SpillStore(budget.store_bytes, 8 * len(inputs) * model.encoding.outputs))

@@ -26,6 +26,11 @@ def collect_advice(experiment: Experiment, outcome: Outcome) -> list[str]:
         lines += _leave_one_out_warnings(outcome)
     lines += _row_order_warnings(experiment, outcome, outcome.selected)
     lines += _short_history_warnings(experiment, outcome)
+    if experiment.config.select.costs:
+        lines.append(
+            "the saved model decides by select.costs. The mean cost and the recalls are those of "
+            "its decisions, while the error rates are for naming the class with the largest score."
+        )
     first_hint = next(_model_hints(experiment, outcome, outcome.selected), None)
     if first_hint is not None:
         lines.append(first_hint)

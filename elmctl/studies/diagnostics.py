@@ -10,12 +10,13 @@ import numpy as np
 
 from elmctl.data.dataset import Dataset
 from elmctl.metrics.measures import ClassificationMetrics, Measures, RegressionMetrics
+from elmctl.model.effect_curves import effect_curves
 from elmctl.model.fitted import FittedModel
 from elmctl.model.importance import UnseenRows, column_importance
 from elmctl.model.rules import strongest_rules
 from elmctl.rows.rowset import Rows, RowSet
 from elmctl.rows.workers import Workers
-from elmctl.studies.calibrate import PredictedSample, max_sample_rows
+from elmctl.studies.calibrate import PredictedSample, max_sample_rows, sample_cells
 from elmctl.summaries.forecast import ForecastSummary
 from elmctl.validation.predictions import HeldOutPredictions
 
@@ -25,6 +26,7 @@ MAX_CURVE_POINTS = 200
 MAX_CURVES = 4
 RELIABILITY_BIN_EDGES = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98])
 MAX_RULE_ROWS = 2000
+MAX_EFFECT_CURVES = 6
 
 # Column importance shuffles as many rows as this number of multiplications pays for, within the
 # limits on rows. It is skipped if even the fewest rows would cost more than MAX_IMPORTANCE_WORK.
@@ -90,6 +92,9 @@ def diagnose(
     if shuffled_count:
         parts = _unseen_rows(dataset, model, held_out, pictured_test_rows, shuffled_count)
         document |= column_importance(model, parts, 1, workers)
+        names = [each["column"] for each in document["importance"] if each["increase"] > 0]
+        cells = sample_cells(model.encoding, dataset.training)
+        document["effects"] = effect_curves(model, cells, names[:MAX_EFFECT_CURVES])
     return Diagnosis(measures, document)
 
 

@@ -1,6 +1,6 @@
 """A config together with its data, checked and ready to run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import add
@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from elmctl.config.load import LoadedConfig, SettingError
-from elmctl.config.schema import Config, Data
+from elmctl.config.schema import Config, Data, Select
 from elmctl.data.build_dataset import build_dataset
 from elmctl.data.dataset import Dataset
 from elmctl.data.training_table import TrainingTable, read_training_table
@@ -34,6 +34,7 @@ from elmctl.storage.budget import MemoryBudget
 from elmctl.storage.memory_plan import MemoryPlan
 from elmctl.studies.backend import require_backend
 from elmctl.studies.memory import memory_notes, require_memory
+from elmctl.targets.classes import costs_in_class_order
 from elmctl.text import listed
 from elmctl.validation.expected_error import Units
 from elmctl.validation.held_out import HeldOutValidator
@@ -156,6 +157,7 @@ def prepare(
         budget = MemoryBudget.from_limit(config.compute.memory_limit)
         dataset = read_dataset(config, budget, read_table, test_seed, frame)
         return_freed_memory()
+        class_costs(config.select, dataset.encoding.labels)
         plan = loaded.plan_for_inputs(dataset.encoding.width)
         require_engine(config, plan)  # The number of inputs may have brought further steps.
         memory = require_memory(config, plan, dataset)
@@ -164,6 +166,16 @@ def prepare(
     except NoSuchFile as error:
         raise InputError(f"{error} {_hint_for_moved_file(config)}".strip()) from None
     return Experiment(config, plan, dataset, memory, loaded.file)
+
+
+def class_costs(select: Select, labels: Sequence[str] | None) -> tuple[float, ...]:
+    """Return `select.costs` in the order of the classes, or raise a `SettingError`."""
+    if select.costs is None:
+        return ()
+    try:
+        return costs_in_class_order(select.costs, labels)
+    except ValueError as error:
+        raise SettingError(("select", "costs"), str(error)) from None
 
 
 def read_dataset(

@@ -122,6 +122,8 @@ def parse_limit(flag: str, text: str, model: FittedModel, with_importance: bool)
     overall = _overall_measures(model)
     named = _named_measures(model)
     place = f"{flag} {quoted(text)}"
+    if measure == "cost" and measure not in overall:
+        raise InputError(f"{place}: this model has no costs. Run its config with select.costs.")
     if not isfinite(value) or measure not in (*overall, *named):
         measures = dict.fromkeys([*overall, *named])
         raise InputError(
@@ -159,7 +161,8 @@ def _overall_measures(model: FittedModel) -> tuple[str, ...]:
     """Return the measures that need no name."""
     has_positive_class = len(model.encoding.labels or ()) == 2
     of_positive_class = _POSITIVE_CLASS_MEASURES if has_positive_class else ()
-    return (*model.targets.metric_names, *of_positive_class, "rows")
+    cost = ("cost",) if model.targets.to_stored().costs else ()
+    return (*model.targets.metric_names, *cost, *of_positive_class, "rows")
 
 
 def _named_measures(model: FittedModel) -> dict[str, tuple[str, Sequence[str]]]:

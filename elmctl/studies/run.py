@@ -23,9 +23,9 @@ from elmctl.schedule.loop import run_schedule
 from elmctl.schedule.records import Snapshot, Step
 from elmctl.schedule.replay import PastModel
 from elmctl.studies.assessment import Assessment, assess_model
-from elmctl.studies.calibrate import calibrate_model, sample_validated_rows
+from elmctl.studies.calibrate import calibrate_model, sample_validated_rows, with_background
 from elmctl.studies.diagnostics import Diagnosis, diagnose
-from elmctl.studies.experiment import Experiment
+from elmctl.studies.experiment import Experiment, class_costs
 from elmctl.studies.forecast_diagnostics import diagnose_forecast
 from elmctl.studies.tracing import Trace
 from elmctl.validation.predictions import HeldOutPredictions
@@ -167,7 +167,7 @@ def run_experiment(
             with workers.lend():
                 _finish(outcome, experiment, workers, keeps_model and config.select.updatable)
                 if keeps_model:
-                    _calibrate_and_diagnose(outcome, dataset, workers)
+                    _calibrate_and_diagnose(outcome, experiment, workers)
     except (ElmctlError, KeyboardInterrupt) as failure:
         outcome.failure = failure
     outcome.passes = workers.pass_count - passes_before
@@ -222,17 +222,22 @@ def final_system(
     return RidgeSystem.from_layer(layer, ridge, folds, workers)
 
 
-def _calibrate_and_diagnose(outcome: Outcome, dataset: Dataset, workers: Workers) -> None:
+def _calibrate_and_diagnose(outcome: Outcome, experiment: Experiment, workers: Workers) -> None:
     """Give the selected model its probabilities or intervals, and measure it for the report."""
     assert outcome.model and outcome.held_out and outcome.selected
+    dataset = experiment.dataset
+    costs = class_costs(experiment.config.select, dataset.encoding.labels)
     # Leave-one-out predictions need a fresh factorisation, which fails for a model at the edge of
     # singular. Such a model is still saved, without calibration.
     with suppress(NotPositiveDefinite):
         validated = sample_validated_rows(dataset, outcome.held_out)
-        model = calibrate_model(outcome.model, dataset, validated, outcome.selected.optimistic)
+        model = calibrate_model(
+            outcome.model, dataset, validated, outcome.selected.optimistic, costs
+        )
         if isinstance(dataset, ForecastDataset):
             outcome.diagnosis = diagnose_forecast(dataset, model, outcome.held_out, workers)
         else:
+            model = with_background(model, dataset.training)
             outcome.diagnosis = diagnose(dataset, model, validated, outcome.held_out, workers)
         outcome.model = model
 

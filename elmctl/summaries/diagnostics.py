@@ -49,6 +49,29 @@ class BoxRule(SummaryRecord):
     effect: Real
 
 
+class EffectCurve(SummaryRecord):
+    """How the mean prediction changes if all rows are given the same cell in one column.
+
+    Attributes
+    ----------
+    column, along
+        The column, and what varies: "number", "category", or a date's "hour", "weekday", "season"
+        or "trend".
+    output
+        The target, or the class whose probability is drawn.
+    places, predictions, shares
+        The numbers or names that were tried, the mean prediction at each, and the share of the
+        training rows that lie there.
+    """
+
+    column: str
+    along: str
+    output: str
+    places: list[float] | list[str]
+    predictions: list[float]
+    shares: list[float]
+
+
 class Diagnostics(SummaryRecord):
     """A model's predictions on a sample of rows that it did not learn from.
 
@@ -65,6 +88,8 @@ class Diagnostics(SummaryRecord):
         positive class or of the commonest ones. Only classification has them.
     rules
         The strongest box nodes, if the model has any.
+    effects
+        The effect curves of the most important columns.
     forecasts
         For a forecasting model, the latest forecast of a few series.
     importance, importance_metric, importance_rows
@@ -81,6 +106,7 @@ class Diagnostics(SummaryRecord):
     confusion: list[list[int]] | None = None
     curves: list[ClassCurves] = Field(default_factory=list)
     rules: list[BoxRule] = Field(default_factory=list)
+    effects: list[EffectCurve] = Field(default_factory=list)
     forecasts: list[PicturedForecast] = Field(default_factory=list)
     importance: list[ColumnImportance] | None = None
     importance_metric: str = ""

@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
-from elmctl.tables.notation import label_key
+from elmctl.tables.notation import MISSING_AMONG_NUMBERS, label_key
 
 UNSEEN = -1  # the code of a label that matches none of the known ones
 DIGIT_BY_BOOLEAN = {"true": "1", "false": "0"}
@@ -49,10 +49,27 @@ def _loose_key(label: str) -> str:
     return DIGIT_BY_BOOLEAN.get(key.lower(), key)
 
 
+def codes_by_spelling(
+    labels: Sequence[str], missing_words: Sequence[str], with_variants: bool = True
+) -> dict[str, int]:
+    """Return a table for an exported model, from each text that it knows to a label's position.
+
+    The words for a missing cell get the position after the last label. `with_variants` adds the
+    common spellings of each label, such as "007" and "7.0" for "7".
+    """
+    codes = dict.fromkeys(sorted({*MISSING_AMONG_NUMBERS, *missing_words}), len(labels))
+    variants: set[str] = set()
+    for label in labels if with_variants else ():
+        variants |= spellings(label)
+    # A label that the model knows wins over a word for a missing cell, but a variant does not.
+    texts = [*sorted(variants - codes.keys()), *labels]
+    return codes | dict(zip(texts, match_labels(texts, labels), strict=True))
+
+
 def spellings(label: str) -> set[str]:
     """Return the common ways in which a file may spell a label: `1` gives `1.0`, `01`, `True`, ...
 
-    An exported ONNX model can only look texts up in a fixed list, so it needs the spellings that
+    An exported model can only look texts up in a fixed list, so it needs the spellings that
     `match_labels` would recognise written out.
     """
     key = label_key(label)

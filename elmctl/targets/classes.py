@@ -1,6 +1,6 @@
 """A target that is one of several classes, with the probabilities of the classes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from elmctl.arrays import Array, Floats, Ints
 from elmctl.errors import InputError
-from elmctl.metrics.measures import ClassificationMetrics
+from elmctl.metrics.measures import DEFAULT_COST, ClassificationMetrics
 from elmctl.metrics.row_losses import brier_loss, project_onto_simplex
 from elmctl.nodes.kinds.protocol import Graph
 from elmctl.rows.rowset import Rows, RowSet
@@ -47,6 +47,9 @@ class ClassTargets(Targets):
         The map from scores to probabilities. It is None until the model is calibrated.
     positive
         With two classes, the position of the one that thresholds, F1 and AUC refer to.
+    costs
+        What it costs to miss a row of each class. If there are any, the model has probabilities,
+        and predicts the class with the least expected cost.
     """
 
     task = "classification"
@@ -56,6 +59,7 @@ class ClassTargets(Targets):
     labels: tuple[str, ...]
     calibration: Calibration | None = None
     positive: Literal[0, 1] = 1
+    costs: tuple[float, ...] = ()
 
     @property
     def output_names(self) -> tuple[str, ...]:
@@ -74,12 +78,13 @@ class ClassTargets(Targets):
         return replace(self, positive=0 if first_is_rare else 1)
 
     def with_more_classes(self, labels: Sequence[str]) -> Self:
-        """Return a copy with these classes added at the end. Their calibration offsets are 0."""
+        """Return a copy with these classes at the end. They get offsets of 0, and costs of 1."""
         calibration = self.calibration
         if calibration:
             offsets = calibration.offsets + (0.0,) * len(labels)
             calibration = calibration.model_copy(update={"offsets": offsets})
-        return replace(self, labels=(*self.labels, *labels), calibration=calibration)
+        costs = self.costs + (DEFAULT_COST,) * len(labels) if self.costs else ()
+        return replace(self, labels=(*self.labels, *labels), calibration=calibration, costs=costs)
 
     def encode(self, columns: Sequence[Array]) -> tuple[Floats, Ints]:
         """One-hot code the classes. A row of an unknown class, with code -1, is all zeros."""
@@ -94,8 +99,11 @@ class ClassTargets(Targets):
     def _predicted_codes(self, scores: Floats, options: PredictionOptions) -> Ints:
         """Return each row's predicted class, as a position among the labels.
 
-        Without a threshold that is the class of the largest score, and the first one in a tie.
+        Without a threshold or costs that is the class of the largest score, and the first in a tie.
         """
+        if options.threshold is None and self.costs:
+            # Naming a class avoids the expected cost of missing it, so the largest of those wins.
+            return (self.probabilities(scores) * self.costs).argmax(axis=1)
         if options.threshold is None:
             return scores.argmax(axis=1)
         positive = self._positive_code(options)
@@ -120,7 +128,7 @@ class ClassTargets(Targets):
         tables = {}
         if options.scores:
             tables["score"] = outputs
-        if options.probabilities:
+        if options.probabilities or options.explains:
             tables["proba"] = self.probabilities(outputs)
         columns = []
         for prefix, table in tables.items():
@@ -131,7 +139,7 @@ class ClassTargets(Targets):
     def check_options(self, options: PredictionOptions) -> None:
         if options.threshold is not None or options.positive is not None:
             self._check_two_class_options(options)
-        if options.needs_probabilities and self.calibration is None:
+        if (options.needs_probabilities or options.explains) and self.calibration is None:
             raise InputError(f"this model has no probabilities. {RUN_AGAIN}")
         if options.coverage is not None:
             raise InputError("intervals are for a regression. Ask for the classes' probabilities.")
@@ -156,7 +164,38 @@ class ClassTargets(Targets):
         if options.threshold is not None and options.positive is None:
             label = quoted(self.labels[self.positive])
             notes.append(f"the threshold is for {label} (--positive overrides).")
+        if options.threshold is not None and self.costs:
+            notes.append(
+                "the threshold decides in place of the costs that the model was saved with."
+            )
+        elif options.threshold is None and (options.probabilities or options.explains):
+            notes += self._why_not_the_likeliest()
         return notes + super().notes(options)
+
+    def _why_not_the_likeliest(self) -> list[str]:
+        """Return a note if a row's predicted class need not be its most probable one."""
+        if self.costs:
+            return [
+                "the predicted class is the one with the least expected cost (select.costs), so it "
+                "need not be the most probable."
+            ]
+        if self.calibration and any(self.calibration.offsets):
+            return [
+                "this model was trained with class weights, so it names a rare class well before "
+                "that is the most probable. The probabilities are the true ones. To decide by "
+                "them, set select.costs, or for two classes use --threshold."
+            ]
+        return []
+
+    def explained_values(self, outputs: Floats) -> Floats:
+        """Return the probabilities, or for a model without any, the scores."""
+        return self.probabilities(outputs) if self.is_calibrated else outputs
+
+    def explained_outputs(self, outputs: Floats, options: PredictionOptions) -> Ints:
+        """Return the positive one of two classes, and of more classes each row's predicted one."""
+        if len(self.labels) == 2:
+            return np.full((len(outputs), 1), self._positive_code(options))
+        return self._predicted_codes(outputs, options)[:, None]
 
     def add_onnx_outputs(
         self, graph: Graph, outputs: str, input_names: Sequence[str]
@@ -164,13 +203,16 @@ class ClassTargets(Targets):
         names = unique_names([*input_names, "scores", "label", "probabilities"])
         scores_name, label_name, probabilities_name = names[-3:]
         graph("Identity", outputs, name=scores_name)
-        class_codes = graph("ArgMax", outputs, axis=1, keepdims=0)
-        graph("Gather", np.array(self.labels, dtype=object), class_codes, name=label_name)
+        deciding = outputs
         results = [OnnxOutput(label_name, is_text=True), OnnxOutput(scores_name)]
         if self.calibration:
             logits = self.calibration.add_onnx_logits(graph, outputs)
             graph("Softmax", logits, axis=1, name=probabilities_name)
             results.append(OnnxOutput(probabilities_name))
+            if self.costs:
+                deciding = graph("Mul", probabilities_name, np.array(self.costs))
+        class_codes = graph("ArgMax", deciding, axis=1, keepdims=0)
+        graph("Gather", np.array(self.labels, dtype=object), class_codes, name=label_name)
         return results
 
     @property
@@ -215,7 +257,10 @@ class ClassTargets(Targets):
 
     def to_stored(self) -> StoredTargets:
         return StoredTargets(
-            calibration=self.calibration, positive=self.positive, optimistic=self.optimistic
+            calibration=self.calibration,
+            positive=self.positive,
+            optimistic=self.optimistic,
+            costs=self.costs,
         )
 
     def with_stored(self, stored: StoredTargets) -> Self:
@@ -224,6 +269,7 @@ class ClassTargets(Targets):
             calibration=stored.calibration,
             positive=stored.positive,
             optimistic=stored.optimistic,
+            costs=stored.costs,
         )
 
     def measure(
@@ -232,7 +278,7 @@ class ClassTargets(Targets):
         options: PredictionOptions = PLAIN_PREDICTIONS,
     ) -> ClassificationMetrics:
         metrics = ClassificationMetrics(
-            self.labels, self._positive_code(options), self.is_calibrated
+            self.labels, self._positive_code(options), self.is_calibrated, self.costs
         )
         for rows, scores in blocks:
             assert rows.labels is not None
@@ -258,6 +304,29 @@ class ClassTargets(Targets):
     def effect_sizes(self, effects: Floats) -> Floats:
         """Keep the signs, so that a node is described by the class whose score it raises most."""
         return effects
+
+
+def costs_in_class_order(
+    costs: Mapping[str, float], labels: Sequence[str] | None
+) -> tuple[float, ...]:
+    """Return the cost of missing each class, given those of some by their labels.
+
+    Raises
+    ------
+    ValueError
+        If there are no classes, or the costs name an unknown class or one class twice.
+    """
+    if not labels:
+        raise ValueError("costs are for classes, and the task is regression. Remove them.")
+    by_code: dict[int, float] = {}
+    for label, code in zip(costs, match_labels(list(costs), labels), strict=True):
+        if code < 0:
+            hint = suggest_name(label, labels, "The classes")
+            raise ValueError(f"{quoted(label)} is no class of the training rows. {hint}")
+        if code in by_code:
+            raise ValueError(f"the class {quoted(labels[code])} has two costs. Keep one.")
+        by_code[code] = costs[label]
+    return tuple(by_code.get(code, DEFAULT_COST) for code in range(len(labels)))
 
 
 def _are_unequal(class_weights: Floats | None) -> bool:

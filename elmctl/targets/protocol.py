@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
+from pydantic import PositiveFloat
 
 from elmctl.arrays import Array, Floats, Ints
 from elmctl.metrics.measures import ClassificationMetrics, RegressionMetrics
@@ -37,6 +38,8 @@ class PredictionOptions:
         The label of the positive class. None means the class that the model was saved with.
     coverage
         Add prediction intervals that hold this share of new rows.
+    explains
+        Whether each prediction is to be explained. For classes that adds their probabilities.
     """
 
     scores: bool = False
@@ -44,6 +47,7 @@ class PredictionOptions:
     threshold: float | None = None
     positive: str | None = None
     coverage: float | None = None
+    explains: bool = False
 
     @property
     def needs_probabilities(self) -> bool:
@@ -94,6 +98,7 @@ class StoredTargets(StoredPart):
     intervals: tuple[Intervals, ...] = ()
     positive: Literal[0, 1] = 1
     optimistic: bool = False
+    costs: tuple[PositiveFloat, ...] = ()
 
 
 class OnnxOutput(NamedTuple):
@@ -160,14 +165,16 @@ class Targets(ABC):
     def decode(self, outputs: Floats, options: PredictionOptions = PLAIN_PREDICTIONS) -> Array:
         """Return the (rows, targets) predictions, numbers or labels, for a network's outputs."""
 
-    def answer(self, outputs: Floats, options: PredictionOptions) -> dict[str, Array]:
+    def answer(
+        self, outputs: Floats, options: PredictionOptions, extra: Sequence[tuple[str, Array]] = ()
+    ) -> dict[str, Array]:
         """Return the columns of a prediction table, by name.
 
         The predictions come first, and then the scores, probabilities or intervals that the
-        options ask for. The options must have passed `check_options`.
+        options ask for, and any `extra` columns. The options must have passed `check_options`.
         """
         columns = list(zip(self.names, self.decode(outputs, options).T, strict=True))
-        columns += self._optional_columns(outputs, options)
+        columns += [*self._optional_columns(outputs, options), *extra]
         names = unique_names([name for name, _ in columns])
         return {name: values for name, (_, values) in zip(names, columns, strict=True)}
 
@@ -200,6 +207,16 @@ class Targets(ABC):
         `outputs` is the name that the network's outputs have in the graph. The results get names
         that differ from all `input_names`.
         """
+
+    # Explaining
+
+    def explained_values(self, outputs: Floats) -> Floats:
+        """Return the (rows, outputs) numbers that explanations are about: the predictions."""
+        return self.decode(outputs)
+
+    def explained_outputs(self, outputs: Floats, options: PredictionOptions) -> Ints:
+        """Return for each row the positions of the outputs to explain, one for each target."""
+        return np.tile(np.arange(len(self.names)), (len(outputs), 1))
 
     # Calibration
 

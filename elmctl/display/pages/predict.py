@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from elmctl.arrays import Array
 from elmctl.display.blocks import Grid, format_number
 from elmctl.display.markdown import stream_markdown_table
 from elmctl.display.terminal import stream_terminal_table
 from elmctl.errors import InputError
 from elmctl.keys import parse_digits
+from elmctl.model.explain import Explanations
 from elmctl.results.serialise import csv_lines, json_list
 from elmctl.storage.paged import Paged, row_slices
 from elmctl.tables.names import NoSuchColumn, find_column, unique_names
@@ -48,6 +50,8 @@ class PredictionTable:
         The input table that the predictions are for.
     kept_columns
         The indices of the input columns to copy, which the user chose with --keep.
+    explanations
+        Each column's share of each prediction, if the user asked for that.
     """
 
     targets: Targets
@@ -55,6 +59,7 @@ class PredictionTable:
     outputs: Paged
     table: Table
     kept_columns: Sequence[int]
+    explanations: Explanations | None = None
 
     @property
     def header(self) -> list[str]:
@@ -63,7 +68,7 @@ class PredictionTable:
         If the user keeps the target's own column, say "price", the prediction is "price_predicted".
         """
         kept_names = [self.table.names[column] for column in self.kept_columns]
-        first_row = self.targets.answer(self.outputs[:1], self.options)
+        first_row = self._answer(slice(0, 1))
         predicted_names = [
             f"{name}_predicted" if name in kept_names else name for name in first_row
         ]
@@ -71,9 +76,15 @@ class PredictionTable:
 
     def columns(self, rows: slice) -> list[list[Any]]:
         """Return the cells of some rows, as a list for each column in the order of `header`."""
-        predicted = self.targets.answer(self.outputs[rows], self.options)
+        predicted = self._answer(rows)
         kept_columns = [self.table.texts(rows, column) for column in self.kept_columns]
         return kept_columns + [values.tolist() for values in predicted.values()]
+
+    def _answer(self, rows: slice) -> dict[str, Array]:
+        """Return the predictions of some rows and all that goes with them, by column name."""
+        outputs = self.outputs[rows]
+        extra = self.explanations.columns(rows, outputs) if self.explanations else ()
+        return self.targets.answer(outputs, self.options, extra)
 
     def column_chunks(self, cells_per_chunk: int) -> Iterator[list[list[Any]]]:
         """Return the `columns` of one chunk of rows after another, to keep memory use bounded."""

@@ -310,7 +310,7 @@ def _measure_facts(measures_by_part: dict[str, ModelMeasures | None]) -> Iterato
             measures_by_phrase[phrase] = measures
     if not measures_by_phrase:
         return
-    for name in ("r2", "auc", "mase", "smape"):
+    for name in ("r2", "auc", "cost", "mase", "smape"):
         form = "{:.2f}%" if name == "smape" else "{:.3f}"
         texts = [
             f"{form.format(measures.metrics[name])} {phrase}"

@@ -17,7 +17,7 @@ from elmctl.display.pages.rules import rule_table
 from elmctl.display.pages.run import Fact, headline, run_facts, step_table
 from elmctl.display.pages.sweep import describe_best_setting, sweep_page
 from elmctl.display.pages.update import update_facts, update_table
-from elmctl.display.report.figures import forecast, model, steps
+from elmctl.display.report.figures import effects, forecast, model, steps
 from elmctl.display.report.figures import sweep as sweep_figures
 from elmctl.display.report.figures.steps import Series
 from elmctl.display.report.figures.style import (
@@ -204,6 +204,8 @@ def _model_pictures(diagnostics: Diagnostics, targets: list[str]) -> Iterator[Pi
         yield model.plot_importance(
             diagnostics.importance, diagnostics.importance_metric, diagnostics.importance_rows
         )
+    for number, curve in enumerate(diagnostics.effects, start=1):
+        yield effects.plot_effect(number, curve, is_probability=bool(diagnostics.labels))
 
 
 def _engine_series(

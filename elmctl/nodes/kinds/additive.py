@@ -30,15 +30,15 @@ class Additive:
     ----------
     activate
         The activation function in numpy. It overwrites its argument with the result.
-    activate_in_onnx
-        The same function in ONNX. It takes a graph and the name of its argument, adds operators to
-        the graph, and returns the name of the result.
+    activate_in_graph
+        The same function in ONNX's operators, from which its C code is made too. It takes a graph
+        and the name of its argument, adds operators, and returns the name of the result.
     slope_step
         The step to each side in the central difference that estimates the activation's slope.
     """
 
     activate: Callable[[Floats], object]
-    activate_in_onnx: Callable[[Graph, str], str]
+    activate_in_graph: Callable[[Graph, str], str]
     slope_step: float = 1e-4
     radial: ClassVar[bool] = False
     warped: ClassVar[bool] = False
@@ -70,7 +70,7 @@ class Additive:
     def onnx(self, graph: Graph, nodes: NodeParameters, inputs: str) -> str:
         """Add operators for the nodes' outputs to an ONNX graph, and return the result's name."""
         z = graph("Add", graph("MatMul", inputs, nodes.weights.T), nodes.biases)
-        return self.activate_in_onnx(graph, z)
+        return self.activate_in_graph(graph, z)
 
 
 def decay_in_place(z: Floats) -> None:

@@ -41,6 +41,10 @@ class Rbf:
     def onnx(self, graph: Graph, nodes: NodeParameters, inputs: str) -> str:
         """Add operators for exp(-d^2) to an ONNX graph, and return the result's name."""
         squared_distances = _onnx_squared_distances(graph, nodes.weights, nodes.centres, inputs)
+        return self.decay_in_graph(graph, squared_distances)
+
+    def decay_in_graph(self, graph: Graph, squared_distances: str) -> str:
+        """Add the operators that turn squared distances into outputs, for both ONNX and C."""
         return graph("Exp", graph("Neg", squared_distances))
 
 
@@ -79,7 +83,11 @@ class Laplace:
         warped_inputs = _onnx_warp(graph, inputs, nodes.warp)
         warped_centres = nodes.warp(nodes.centres)
         squares = _onnx_squared_distances(graph, nodes.weights, warped_centres, warped_inputs)
-        distances = graph("Sqrt", graph("Add", squares, TIP_SMOOTHING))
+        return self.decay_in_graph(graph, squares)
+
+    def decay_in_graph(self, graph: Graph, squared_distances: str) -> str:
+        """Add the operators that turn squared distances into outputs, for both ONNX and C."""
+        distances = graph("Sqrt", graph("Add", squared_distances, TIP_SMOOTHING))
         return graph("Exp", graph("Neg", distances))
 
 

@@ -4,14 +4,17 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from elmctl.config.forecast import Forecast
+from elmctl.config.load import SettingError
 from elmctl.config.schema import Data, ModelSettings, Select, Validation
 from elmctl.data.dataset import Dataset
 from elmctl.data.target_settings import never_negative_targets
 from elmctl.data.training_table import TrainingTable
+from elmctl.errors import InputError
 from elmctl.forecasting.reading import SeriesTable
 from elmctl.keys import Section
 from elmctl.nodes.style import TRAINED_INIT
 from elmctl.storage.budget import MemoryBudget
+from elmctl.studies.experiment import class_costs
 from elmctl.studies.recipe.large_schedule import LARGE_TABLE_ROWS, design_large_schedule
 from elmctl.studies.recipe.schedule import Stage, TableShape, design_schedule
 from elmctl.studies.recipe.validation import TableReader, choose_validation, rows_to_split
@@ -80,6 +83,15 @@ class Recipe:
         if self.forecast is not None:
             notes.append(_describe_series(self.forecast))
         return notes
+
+    def with_selection(self, stated: Select) -> "Recipe":
+        """Return the recipe with the user's keys of the section `select` in place of its own."""
+        select = self.select.model_copy(update=stated.model_dump(exclude_unset=True))
+        try:
+            class_costs(select, self.dataset.encoding.labels)
+        except SettingError as error:
+            raise InputError(f"--set {error}") from None
+        return replace(self, select=select)
 
     def balancing_rare_classes(self) -> "Recipe":
         """Return the recipe with balanced classes, if always naming one class would score well.

@@ -59,10 +59,15 @@ def recipe_yaml(recipe: Recipe, folder: Path, memory_limit: int | None) -> str:
         *_schedule_lines(recipe),
         "select:",
     ]
-    for key, value in _given_keys(recipe.select).items():
-        lines.append(f"  {key}: {_inline(value)}   # {_SELECT_REMARKS[key]}")
-    lines.append("  # max_nodes: 100")
-    lines.append("  # updatable: true   # so that `elmctl update` needs no old rows")
+    select = _given_keys(recipe.select)
+    for key, value in select.items():
+        has_remark = key in _SELECT_REMARKS and value in ("no-worse", True)
+        remark = f"   # {_SELECT_REMARKS[key]}" if has_remark else ""
+        lines.append(f"  {key}: {_inline(value)}{remark}")
+    if "max_nodes" not in select:
+        lines.append("  # max_nodes: 100")
+    if "updatable" not in select:
+        lines.append("  # updatable: true   # so that `elmctl update` needs no old rows")
     return "\n".join(lines) + "\n"
 
 

@@ -151,7 +151,7 @@ def learn_rows(
         targets = targets.without_broken_floors(rows)
         encoding = encoding.model_copy(update={"target_mapping": targets.mapping})
     return UpdatedModel(
-        model=FittedModel(network, encoding, targets),
+        model=FittedModel(network, encoding, targets, model.background),
         state=replace(state, sums=sums, monitor=monitor, learnt=learnt, target_extremes=extremes),
         overlap=overlap,
     )

@@ -104,6 +104,7 @@ def add_classes(
         network=Network(network.layer, padded(network.output_weights), padded(network.intercept)),
         encoding=model.encoding.model_copy(update={"labels": targets.labels}),
         targets=targets,
+        background=model.background,
     )
     class_weights = state.class_weights
     if class_weights is not None:
