@@ -122,7 +122,7 @@ def test_a_forecasting_run_forecasts_as_before_and_learns_new_times(elmctl):
 
 def test_a_run_of_the_first_release_takes_in_new_rows(elmctl):
     pd.read_csv("data.csv").head(30).assign(a=0.5).to_csv("new.csv", index=False)
-    assert "made from its data again" in elmctl("update", "run", "new.csv", "--out", "next").err
+    assert "its data was read again" in elmctl("update", "run", "new.csv", "--out", "next").err
     before, after = summary("run"), summary("next")
     assert after["updates"][0]["expected"] == before["selected"]["val_error"]
     assert after["learnt"]["rows"] == before["rows"]["train"] + 30

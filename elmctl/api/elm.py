@@ -224,7 +224,8 @@ class ELM:
         max_nodes = self._origin.max_nodes
         if max(len(self.node_ids) + action.step_size, action.candidates or 0) > max_nodes:
             raise InputError(
-                f"that is more than max_nodes={max_nodes}. Build the ELM with a larger one."
+                f"the model would have more than max_nodes={max_nodes} nodes. Build the ELM with "
+                "a larger max_nodes."
             )
         self._take_step(action)
         return self

@@ -68,7 +68,7 @@ class ScheduledELM(BaseEstimator):  # type: ignore[misc]
     """
 
     model_: Model
-    _state: UpdateState | None  # None under `svd`, or from a pickle of the first release
+    _state: UpdateState | None  # None under `svd`, or from a pickle of format version 1
     _reads_frames: bool  # whether X was a DataFrame that had to go through the table reader
 
     def __init__(
@@ -278,8 +278,8 @@ class ScheduledELM(BaseEstimator):  # type: ignore[misc]
             return False
         if self._state is None:
             raise InputError(
-                "this estimator was fitted by a release or an engine that kept no sums. Call fit "
-                "once more; partial_fit can go on from there."
+                "this estimator was fitted by an older elmctl, or by an engine, that kept no "
+                "sums of the training rows. Call fit once more; partial_fit can go on from there."
             )
         return True
 

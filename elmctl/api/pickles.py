@@ -32,7 +32,7 @@ def unpack_model(pickled: dict[str, Any]) -> FittedModel:
     """Return the fitted model in the pickle of a `Model` from any release."""
     if "model_file" in pickled:
         return parse_model(pickled["model_file"], _ORIGIN)
-    # The first release pickled the objects themselves. They lack every field that was added later,
+    # Format version 1 pickled the objects themselves. They lack every field that was added later,
     # so they are built again, which fills in the defaults.
     network = pickled["_fitted"].network
     encoding = pickled["_fitted"].encoding
@@ -70,7 +70,7 @@ def unpack_estimator(pickled: dict[str, Any]) -> dict[str, Any]:
     for name in defaulted:
         attributes[name] = DEFAULTS[name]
     if "model_" in attributes:
-        # The first release read numbers only, and kept no state for partial_fit.
+        # Format version 1 read numbers only, and kept no state for partial_fit.
         attributes.setdefault("_reads_frames", False)
         content = attributes.get("_state")
         model = attributes["model_"]._fitted

@@ -28,26 +28,34 @@ def compare(
     config: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[CONFIG]", help="Default: ./config.yaml, or else a generated problem."
+            metavar="[CONFIG]",
+            help="A YAML config. Default: ./config.yaml if it exists, or else a generated problem.",
         ),
     ] = None,
     variants: Annotated[
         str,
         typer.Option(
             metavar="A,B",
-            help="Of ldl, inverse, cholesky, direct, svd, and the baselines refit, pinv, frozen.",
+            help="The engines to compare. Choose from ldl, inverse, cholesky, direct and svd, "
+            "and the baselines refit, pinv and frozen.",
         ),
     ] = "inverse,ldl,direct",
     repeats: Annotated[
         int,
-        typer.Option(metavar="N", min=1, max=10_000, help="Timed runs of each, after a warm-up."),
+        typer.Option(
+            metavar="N",
+            min=1,
+            max=10_000,
+            help="How many times to time each engine, after one warm-up run.",
+        ),
     ] = 3,
     tolerance: Annotated[
         float,
         typer.Option(
             metavar="X",
             min=0,
-            help="Exit 1 if predictions differ from direct's by more, relatively.",
+            help="Exit with code 1 if an engine's predictions differ from those of the direct "
+            "engine by more than this relative amount.",
         ),
     ] = 1e-6,
     overrides: options.Overrides = None,
@@ -56,7 +64,7 @@ def compare(
     output_format: options.FormatOrLatexOption = options.FormatOrLatex.table,
     threads: options.Threads = None,
 ) -> None:
-    """Run one schedule on several engines: time and disagreement."""
+    """Compare the speed and predictions of several engines."""
     from elmctl.display.pages.compare import comparison_result
     from elmctl.display.progress_bars import progress_bar
     from elmctl.results.compare_folder import write_comparison
@@ -81,7 +89,10 @@ def compare(
     ):
         print_notes(*experiment.notes)
         if experiment.config.checks.model_dump(exclude_none=True):
-            print_notes("checks: are for `elmctl run`; compare goes by --tolerance.")
+            print_notes(
+                "the config's checks are for `elmctl run`, so compare ignores them and uses "
+                "--tolerance."
+            )
         warm_up_runs = len({REFERENCE_ENGINE, *engine_names})
         timed_runs = repeats * len(engine_names)
         with progress_bar(warm_up_runs + timed_runs) as advance:

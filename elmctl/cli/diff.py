@@ -22,19 +22,25 @@ _NUMBER = r"[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?"
 
 
 def diff(
-    base: Annotated[Path, typer.Argument(metavar="BASE", help="The run to measure against.")],
-    new: Annotated[Path, typer.Argument(metavar="NEW", help="The run to judge.")],
+    base: Annotated[Path, typer.Argument(metavar="BASE", help="The folder of the baseline run.")],
+    new: Annotated[
+        Path, typer.Argument(metavar="NEW", help="The folder of the run to compare with it.")
+    ],
     tolerance: Annotated[
         str,
         typer.Option(
             metavar="SHARE",
-            help="Exit 1 if an error grows by more than this share, as in 0.05 or 5%, "
-            "or by so many standard errors, as in 2se.",
+            help="Exit with code 1 if an error grows by more than this. Give a share, such as "
+            "0.05 or 5%, or a number of standard errors, such as 2se.",
         ),
     ] = "0.01",
     time_tolerance: Annotated[
         str | None,
-        typer.Option(metavar="SHARE", help="The same for the time. Default: time never fails."),
+        typer.Option(
+            metavar="SHARE",
+            help="Exit with code 1 if the run time grows by more than this share. Default: no "
+            "limit.",
+        ),
     ] = None,
     output_format: options.FormatOption = options.Format.table,
 ) -> None:

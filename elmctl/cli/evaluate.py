@@ -19,17 +19,24 @@ _LIMIT_SYNTAX = "METRIC=VALUE"
 def evaluate(
     model: options.ModelPath,
     data: Annotated[
-        str, typer.Argument(metavar="DATA", help="A table with targets, or - for standard input.")
+        str,
+        typer.Argument(
+            metavar="DATA", help="A table that includes the target column, or - for standard input."
+        ),
     ],
     importance: Annotated[
-        bool, typer.Option("--importance", help="Add how much each column matters.")
+        bool,
+        typer.Option(
+            "--importance", help="Also show how much the error grows when each column is shuffled."
+        ),
     ] = False,
     upper_limits: Annotated[
         list[str] | None,
         typer.Option(
             "--max",
             metavar=_LIMIT_SYNTAX,
-            help="Exit 1 above this, as in rmse=5 or rmse:TARGET=5. Repeatable.",
+            help="Exit with code 1 if a metric is above its limit, as in rmse=5 or "
+            "rmse:TARGET=5. Repeatable.",
         ),
     ] = None,
     lower_limits: Annotated[
@@ -37,7 +44,8 @@ def evaluate(
         typer.Option(
             "--min",
             metavar=_LIMIT_SYNTAX,
-            help="Exit 1 below this, as in auc=0.9 or recall:CLASS=0.8. Repeatable.",
+            help="Exit with code 1 if a metric is below its limit, as in auc=0.9 or "
+            "recall:CLASS=0.8. Repeatable.",
         ),
     ] = None,
     threshold: options.Threshold = None,
@@ -47,17 +55,27 @@ def evaluate(
         typer.Option(
             "--from",
             metavar="TIME",
-            help="Score a forecast from this time on, and not from where its learning ended.",
+            help="For a forecasting model, start the backtest at this time. Default: where its "
+            "training data ends.",
         ),
     ] = None,
     every: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Score a forecast from every Nth origin.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="For a forecasting model, score a forecast from every Nth time only.",
+        ),
     ] = None,
     overrides: options.DataOverrides = None,
     output_format: options.FormatOption = options.Format.table,
     threads: options.Threads = None,
 ) -> None:
-    """Score a saved model on rows with targets, or backtest a forecasting model."""
+    """Score a saved model on a table with known targets.
+
+    A forecasting model is backtested: its forecasts from past times are compared with what
+    happened.
+    """
     from elmctl.config.fragments import CommandSettings
     from elmctl.config.schema import Reading
     from elmctl.display.pages.evaluate import describe_check, evaluation_result

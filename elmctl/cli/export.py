@@ -30,15 +30,22 @@ def export(
     out: Annotated[
         Path,
         typer.Option(
-            metavar="FILE", help="A name that ends in .c gets C, and any other gets ONNX."
+            metavar="FILE",
+            help="The file to write: C source if its name ends in .c, and ONNX otherwise.",
         ),
     ] = DEFAULT_OUT,
     precision: Annotated[
         Precision,
-        typer.Option(help="For C: single computes the nodes in float, in half the memory."),
+        typer.Option(
+            help="For C source only. With single, the nodes use float instead of double, which "
+            "halves their memory."
+        ),
     ] = Precision.double,
 ) -> None:
-    """Save a model as ONNX or as one C file, with the encoding of its columns."""
+    """Save a model as ONNX or as one C file.
+
+    The file includes the scaling and encoding of the input columns.
+    """
     writes_c = out.suffix.lower() == ".c"
     if not writes_c:
         if precision is Precision.single:

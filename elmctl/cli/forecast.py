@@ -24,25 +24,29 @@ def forecast(
         str,
         typer.Argument(
             metavar="DATA",
-            help="The history, and later rows with any known columns. Use - for standard input.",
+            help="A table with the history of the series, or - for standard input. If the model "
+            "has columns that are known in advance, add their future rows.",
         ),
     ],
     interval: options.Interval = None,
     start: Annotated[
         str | None,
         typer.Option(
-            "--from", metavar="TIME", help="Backtest: forecast from every time from this one on."
+            "--from",
+            metavar="TIME",
+            help="Run a backtest: make a forecast from this time and from each later one.",
         ),
     ] = None,
     every: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="With --from, keep every Nth origin.")
+        int | None,
+        typer.Option(metavar="N", min=1, help="With --from, forecast from every Nth time only."),
     ] = None,
     out: options.OutTable = None,
     overrides: options.DataOverrides = None,
     output_format: options.OutTableFormat = None,
     threads: options.Threads = None,
 ) -> None:
-    """Forecast the next steps of a series, or backtest from earlier times."""
+    """Forecast the next values of a time series."""
     from elmctl.config.fragments import CommandSettings
     from elmctl.config.schema import Reading
     from elmctl.forecasting.later_origins import choose_origins

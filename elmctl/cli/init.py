@@ -30,11 +30,16 @@ def init(
     ] = None,
     time: Annotated[
         str | None,
-        typer.Option(metavar="COLUMN", help="With --horizon: the time column, if it is unclear."),
+        typer.Option(
+            metavar="COLUMN", help="With --horizon: the time column. Default: it is detected."
+        ),
     ] = None,
     series: Annotated[
         str | None,
-        typer.Option(metavar="COLUMN", help="With --horizon: the column that tells series apart."),
+        typer.Option(
+            metavar="COLUMN",
+            help="With --horizon: the column that names each row's series, if there are several.",
+        ),
     ] = None,
     known: Annotated[
         list[str] | None,
@@ -48,11 +53,13 @@ def init(
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Fix a key under data, forecast, validation, model or select, as in "
+            help="Set a config key under data, forecast, validation, model or select, as in "
             "validation.group=site. Repeatable.",
         ),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Where the config goes.")] = DEFAULT_OUT,
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="The config file to write.")
+    ] = DEFAULT_OUT,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a commented config that suits a table."""

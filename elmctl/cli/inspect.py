@@ -11,7 +11,7 @@ def inspect(
     overrides: options.DataOverrides = None,
     output_format: options.FormatOption = options.Format.table,
 ) -> None:
-    """Show how a table is read: its dialect, columns and target."""
+    """Show how a table is read: its format, columns and target."""
     from elmctl.config.fragments import CommandSettings
     from elmctl.config.schema import Data
     from elmctl.data.training_table import FORECAST_REMEDY, read_training_table

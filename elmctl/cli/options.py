@@ -60,7 +60,9 @@ Targets = Annotated[
         help="The column to predict, by name or position from 1. Repeatable.",
     ),
 ]
-TaskOption = Annotated[Task, typer.Option("--task", help="What kind of target it is.")]
+TaskOption = Annotated[
+    Task, typer.Option("--task", help="Whether the target is a number or a class.")
+]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 FormatOrLatexOption = Annotated[
     FormatOrLatex, typer.Option("--format", help="How to print the result.")
@@ -78,13 +80,15 @@ DataOverrides = Annotated[
     typer.Option(
         "--set",
         metavar="KEY=VALUE",
-        help="Override a guess about the file, as in data.decimal=comma. Repeatable.",
+        help="Set how the file is read, as in data.decimal=comma. Repeatable.",
     ),
 ]
 OutFolder = Annotated[
     Path | None,
     typer.Option(
-        "--out", metavar="DIR", help="Where results go. Default: a new numbered folder under runs/."
+        "--out",
+        metavar="DIR",
+        help="The folder for the results. Default: a new numbered folder under runs/.",
     ),
 ]
 OutTable = Annotated[
@@ -92,37 +96,52 @@ OutTable = Annotated[
     typer.Option(
         "--out",
         metavar="FILE",
-        help="Default: standard output. A .parquet or .json ending sets the format.",
+        help="The file to write. A name that ends in .parquet or .json sets the format. "
+        "Default: standard output.",
     ),
 ]
 OutTableFormat = Annotated[
-    Format | None, typer.Option("--format", help="Default: csv, or by the ending of --out.")
+    Format | None,
+    typer.Option(
+        "--format", help="The output format. Default: csv, unless --out ends in .parquet or .json."
+    ),
 ]
 Interval = Annotated[
     float | None,
-    typer.Option(metavar="SHARE", help="Add bounds that hold for this share of rows, as in 0.9."),
+    typer.Option(
+        metavar="SHARE",
+        help="Add a prediction interval that should contain this share of the true values, "
+        "such as 0.9.",
+    ),
 ]
 FigureFolder = Annotated[
     Path | None,
     typer.Option("--figures", metavar="DIR", help="Also save each figure in this folder."),
 ]
 FigureFormatOption = Annotated[
-    FigureFormat, typer.Option("--figure-format", help="Of the saved figures.")
+    FigureFormat, typer.Option("--figure-format", help="The file format for --figures.")
 ]
-Force = Annotated[bool, typer.Option("--force", help="Replace the results that are there.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace any results in the --out folder.")]
 Threads = Annotated[
     int | None,
-    typer.Option("--threads", metavar="N", min=1, max=1024, help="Cores to use. Default: all."),
+    typer.Option(
+        "--threads", metavar="N", min=1, max=1024, help="How many CPU cores to use. Default: all."
+    ),
 ]
 Threshold = Annotated[
     float | None,
     typer.Option(
-        metavar="P", help="Of two classes, predict the positive one from this probability on."
+        metavar="P",
+        help="With two classes, predict the positive one when its probability is at least P.",
     ),
 ]
 Positive = Annotated[
     str | None,
-    typer.Option(metavar="LABEL", help="The positive class. Default: the second, or a rare one."),
+    typer.Option(
+        metavar="LABEL",
+        help="Which of two classes is the positive one. Default: the second in sorted order, "
+        "or usually the first if that has under a quarter of the rows.",
+    ),
 ]
 
 

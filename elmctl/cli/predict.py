@@ -19,7 +19,10 @@ def predict(
     out: options.OutTable = None,
     keep: Annotated[
         list[str] | None,
-        typer.Option(metavar="COLUMN", help="Copy this column of DATA in front. Repeatable."),
+        typer.Option(
+            metavar="COLUMN",
+            help="Copy this column of DATA, such as an id, into the output. Repeatable.",
+        ),
     ] = None,
     proba: Annotated[bool, typer.Option("--proba", help="Add each class's probability.")] = False,
     threshold: options.Threshold = None,
@@ -27,13 +30,14 @@ def predict(
     interval: options.Interval = None,
     scores: Annotated[bool, typer.Option("--scores", help="Add each class's raw score.")] = False,
     explain: Annotated[
-        bool, typer.Option("--explain", help="Add each column's share of each prediction.")
+        bool,
+        typer.Option("--explain", help="Add how much each column contributes to each prediction."),
     ] = False,
     overrides: options.DataOverrides = None,
     output_format: options.OutTableFormat = None,
     threads: options.Threads = None,
 ) -> None:
-    """Predict a row for every row of a table."""
+    """Predict the target for every row of a table."""
     from elmctl.config.fragments import CommandSettings
     from elmctl.config.schema import Reading
     from elmctl.data.matching import read_matching

@@ -22,11 +22,14 @@ def report(
     folders: Annotated[
         list[Path], typer.Argument(metavar="RUN...", help="Folders of runs, comparisons or sweeps.")
     ],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Where the page goes.")] = DEFAULT_OUT,
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="The HTML file to write.")
+    ] = DEFAULT_OUT,
     figures: options.FigureFolder = None,
     figure_format: options.FigureFormatOption = options.FigureFormat.png,
     force: Annotated[
-        bool, typer.Option("--force", help="Replace a file that is no elmctl report.")
+        bool,
+        typer.Option("--force", help="Replace the --out file even if it is not an elmctl report."),
     ] = False,
 ) -> None:
     """Write one self-contained HTML page about results."""

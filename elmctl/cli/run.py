@@ -23,7 +23,9 @@ def run(
     config: Annotated[
         Path | None,
         typer.Argument(
-            metavar="CONFIG", help="A YAML config. With --resume, the folder's own by default."
+            metavar="CONFIG",
+            help="A YAML config, such as `elmctl init` writes. With --resume, the default is the "
+            "config saved in the --out folder.",
         ),
     ] = None,
     overrides: options.Overrides = None,
@@ -35,7 +37,7 @@ def run(
     output_format: options.FormatOrLatexOption = options.FormatOrLatex.table,
     threads: options.Threads = None,
 ) -> None:
-    """Run a schedule, score every step and save the selected model."""
+    """Train the models of a config, and save the selected one."""
     from elmctl.config.load import load_config
 
     options.check_resume(resume, out, force)

@@ -32,7 +32,8 @@ def sweep(
         list[Path] | None,
         typer.Argument(
             metavar="CONFIG...",
-            help="A YAML config for each data set. With --resume, the folder's own by default.",
+            help="A YAML config for each data set. With --resume, the default is the configs "
+            "saved in the --out folder.",
         ),
     ] = None,
     over: Annotated[
@@ -44,8 +45,8 @@ def sweep(
         typer.Option(
             metavar="N",
             min=1,
-            help="Seeds for each setting, on the same test rows. "
-            f"Default: {options.DEFAULT_SEED_COUNT}.",
+            help="Run each setting with N random seeds, keeping the same test rows. Default: "
+            f"{options.DEFAULT_SEED_COUNT}.",
         ),
     ] = None,
     trials: Annotated[
@@ -53,39 +54,55 @@ def sweep(
         typer.Option(
             metavar="N",
             min=1,
-            help="Like --seeds, but each also draws new test rows, which are then scored.",
+            help="Run each setting N times, each time with a new seed and new test rows, and "
+            "score the test rows.",
         ),
     ] = None,
     test: Annotated[
-        bool, typer.Option("--test", help="Score each run's test rows too, for reporting only.")
+        bool,
+        typer.Option(
+            "--test",
+            help="Also report each run's test error. It does not affect which model is selected.",
+        ),
     ] = False,
     settings: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="YAML with a name and some config keys for each setting."
+            metavar="FILE",
+            help="A YAML file of settings to compare. It maps each setting's name to the config "
+            "keys that it changes.",
         ),
     ] = None,
     rivals: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="A,B", help="Other methods, out of linear, kernel-elm, svr and boosting."
+            metavar="A,B",
+            help="Also run these other methods on the same rows. Choose from linear, kernel-elm, "
+            "svr and boosting.",
         ),
     ] = None,
     against: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="Test the others against this setting. Default: the best."
+            metavar="NAME",
+            help="The setting that the significance tests compare the others with. Default: the "
+            "best.",
         ),
     ] = None,
     write_rows: Annotated[
         bool,
         typer.Option(
-            "--write-rows", help="Write each seed's rows, to try your own method on them."
+            "--write-rows",
+            help="Save how each seed splits the rows, so that you can run your own method on the "
+            "same splits.",
         ),
     ] = False,
     errors: Annotated[
         list[str] | None,
-        typer.Option(metavar="FILE", help="Add your own method's errors to the table. Repeatable."),
+        typer.Option(
+            metavar="FILE",
+            help="Add your own method to the comparison, from a table of its errors. Repeatable.",
+        ),
     ] = None,
     overrides: options.Overrides = None,
     out: options.OutFolder = None,
@@ -98,7 +115,10 @@ def sweep(
     figure_format: options.FigureFormatOption = options.FigureFormat.pdf,
     threads: options.Threads = None,
 ) -> None:
-    """Repeat runs over data sets, settings and seeds, and test which settings differ."""
+    """Compare settings over several seeds and data sets.
+
+    The sweep ranks the settings, and tests which of their differences are significant.
+    """
     from elmctl.cli.sweep_request import SweepRequest
     from elmctl.display.pages.sweep import sweep_result
     from elmctl.results.folder import claim_folder, holds_results

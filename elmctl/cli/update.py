@@ -25,24 +25,35 @@ _CHANGEABLE_RUN_KEYS = ("checks.max_new_", "compute.memory_limit", "data.path", 
 
 
 def update(
-    run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, which stays as it is.")],
+    run: Annotated[
+        Path, typer.Argument(metavar="RUN", help="The run to update. Its folder is not changed.")
+    ],
     data: Annotated[
-        str, typer.Argument(metavar="DATA", help="The new rows or times, or - for standard input.")
+        str, typer.Argument(metavar="DATA", help="A table of new rows, or - for standard input.")
     ],
     forget: Annotated[
-        float, typer.Option(metavar="F", help="Multiply the weight of all earlier rows by this.")
+        float,
+        typer.Option(
+            metavar="F",
+            help="Multiply the weight of all earlier rows by F. 1 forgets nothing, and 0.5 "
+            "halves their weight.",
+        ),
     ] = 1.0,
     out: options.OutFolder = None,
     force: Annotated[
         bool,
         typer.Option(
-            "--force", help="Replace the results in --out, and take a file that was learnt already."
+            "--force",
+            help="Replace the results in --out, and accept a file that the model has already "
+            "learnt.",
         ),
     ] = False,
     accept_far_targets: Annotated[
         bool,
         typer.Option(
-            "--accept-far-targets", help="Take targets that are far from what the model has learnt."
+            "--accept-far-targets",
+            help="Accept rows whose targets are far from what the model has learnt. By default "
+            "they stop the update, as they may be typos.",
         ),
     ] = False,
     overrides: Annotated[
@@ -50,13 +61,15 @@ def update(
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="A guess about the new file, a key of checks, or the run's data.path. Repeatable.",
+            help="Set how the new file is read (data.decimal=comma), a check "
+            "(checks.max_new_ratio=2), or where the run's data has moved (data.path=FILE). "
+            "Repeatable.",
         ),
     ] = None,
     output_format: options.FormatOption = options.Format.table,
     threads: options.Threads = None,
 ) -> None:
-    """Score new rows, and take them into a run's model."""
+    """Score a model on new rows, and then train it on them too."""
     from elmctl.display.pages.update import update_result
     from elmctl.globs import matching_files
     from elmctl.results.folder import MODEL_FILES, claim_folder
@@ -155,7 +168,8 @@ def _review_new_rows(
     new_rows.refuse_or_note_repeats(overlap, force)
     if not earlier.uses_state_file:
         print_notes(
-            f"{format_path(run_folder)} kept no sums, so they were made from its data again."
+            f"{format_path(run_folder)} kept no sums of its training rows, so its data was read "
+            "again to compute them. Set select.updatable: true to save them with a run."
         )
     print_notes(*new_rows.source.located_notes())
 

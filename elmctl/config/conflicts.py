@@ -32,7 +32,7 @@ _FORWARD_ONLY = "Its folds run forward in time, so remove this."
 _LIMITS_IN_A_FORECAST: dict[tuple[str, str], tuple[Callable[[Any], bool], str]] = {
     ("data", "target"): (lambda names: len(names) == 1, "Name a single column."),
     ("data", "task"): (lambda task: task != "classification", "It predicts numbers only."),
-    ("data", "weight"): (not_, "Remove it. forecast.robust gives odd times less weight."),
+    ("data", "weight"): (not_, "Remove it. forecast.robust gives unusual values less weight."),
     ("data", "dates"): (not_, "Use forecast.time and forecast.calendar."),
     ("data", "far_values"): (lambda rule: rule == "keep", "Remove it."),
     ("data", "scale"): (lambda scale: scale == "standard", "Remove it."),
@@ -43,7 +43,10 @@ _LIMITS_IN_A_FORECAST: dict[tuple[str, str], tuple[Callable[[Any], bool], str]] 
     ("validation", "method"): (lambda method: method != "loo", "Use kfold or holdout."),
     ("validation", "split"): (lambda split: split in (None, "forward"), _FORWARD_ONLY),
     ("validation", "path"): (not_, _FORWARD_ONLY),
-    ("validation", "latest"): (not_, "Its folds always share the later half, so remove this."),
+    ("validation", "latest"): (
+        not_,
+        "A forecast's folds always validate on the later half of the history, so remove this key.",
+    ),
     ("validation", "group"): (not_, "Use forecast.series."),
     ("validation", "order"): (not_, "Use forecast.time."),
     ("validation", "newest_first"): (not_, "The time column orders the rows, so remove this."),

@@ -123,7 +123,9 @@ class Forecast(Section):
     )
     known: values.Columns = Field((), description="Columns whose future values will be known.")
     step: Step | None = Field(
-        None, description="Such as 30 minutes or 1 month. By default the commonest one."
+        None,
+        description="The time between rows, such as 30 minutes or 1 month. The default is "
+        "the commonest gap.",
     )
     seasons: Seasons = Field((), description="The lengths of cycles in steps, such as [24, 168].")
     lags: Annotated[Count, Field(le=MAX_LAGS)] = Field(
@@ -135,7 +137,9 @@ class Forecast(Section):
     )
     calendar: Cycles = Field((), description="The cycles of the clock and calendar to use.")
     holidays: bool = Field(False, description="For daily data, learn holidays from earlier years.")
-    robust: bool = Field(False, description="Give less weight to origins before odd values.")
+    robust: bool = Field(
+        False, description="Give less weight to training examples whose future values are unusual."
+    )
 
     def conflicts(self) -> Iterator[Conflict]:
         """Yield a key and a message for each forecast setting that clashes with another."""

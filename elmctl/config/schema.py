@@ -42,25 +42,29 @@ class Reading(Section):
     """How a table is read. Each key overrides a guess."""
 
     format: Literal["auto", "text", "excel", "parquet", "arff", "libsvm"] = Field(
-        "auto", description="By default, the file's content tells."
+        "auto", description="The file format. By default it is detected from the content."
     )
     sheet: values.ColumnReference | None = Field(
-        None, description="Of a workbook: a name, or a position from 1."
+        None, description="The sheet of a workbook, by name or position from 1."
     )
-    encoding: values.TextEncoding = Field("auto", description="Such as utf-8, utf-16 or cp1250.")
+    encoding: values.TextEncoding = Field(
+        "auto", description="The text encoding, such as utf-8, utf-16 or cp1250."
+    )
     delimiter: values.Delimiter = Field(
-        "auto", description="comma, semicolon, tab, pipe, space or one character."
+        "auto",
+        description="What separates the cells: comma, semicolon, tab, pipe, space or one "
+        "character.",
     )
     decimal: Literal["auto", "point", "comma"] = Field("auto", description="The decimal mark.")
     day_first: bool | None = Field(None, description="Whether 01/02/2024 is the 1st of February.")
     header: values.Header = Field(
         "auto",
-        description="true, false, or the line that holds the names. "
-        "For one that is a name short, unnamed-first or unnamed-last.",
+        description="Whether the file has a header (true or false), or its line number. If "
+        "the header lacks one name, unnamed-first or unnamed-last says which.",
     )
     skip_lines: tuple[Count, ...] = Field((), description="Lines of the file to ignore, from 1.")
     bad_rows: Literal["error", "skip"] = Field(
-        "error", description="For rows with too few or too many cells."
+        "error", description="What to do with a row that has too few or too many cells."
     )
     missing: values.Words = Field((), description="More spellings of a missing cell, such as -200.")
     labels: values.Words = Field(
@@ -73,7 +77,7 @@ class Data(Reading):
         description="The table or a pattern such as parts/*.csv, relative to this file."
     )
     target: values.TargetColumns = Field(
-        description="A column name, a position from 1, or a list of them."
+        description="The column to predict, by name or position from 1, or a list of columns."
     )
     task: Literal["auto", "regression", "classification"] = "auto"
     drop: values.Columns = Field((), description="Columns to leave out.")
@@ -84,24 +88,33 @@ class Data(Reading):
         (), description="Columns to one-hot code, whatever they look like."
     )
     weight: values.ColumnReference | None = Field(
-        None, description="Its numbers say how much each row counts."
+        None, description="A column of weights that say how much each row counts."
     )
     dates: values.Columns = Field((), description="Columns to turn into calendar inputs.")
     trend: Literal["auto", "always", "never"] = Field(
-        "auto", description="Whether dates also give a trend. auto: if it holds on later rows."
+        "auto",
+        description="Whether a date column also gives a trend input. With auto, it does if "
+        "the trend holds on later rows.",
     )
-    max_categories: Count = Field(100, description="Rarer values get no one-hot input.")
+    max_categories: Count = Field(
+        100, description="How many of a column's commonest categories get a one-hot input."
+    )
     many_categories: Literal["commonest", "means"] = Field(
-        "commonest", description="means adds each category's target mean and count to such columns."
+        "commonest",
+        description="How to encode a column with more than max_categories categories. With "
+        "means, each category's target mean and count are inputs too.",
     )
     scale: Literal["standard", "minmax", "symmetric", "none"] = Field(
-        "standard", description="Learnt from training rows."
+        "standard",
+        description="How inputs are scaled. The scaling is learnt from the training rows.",
     )
     far_values: Literal["keep", "clip"] = Field(
-        "keep", description="clip moves a number far from its column's others to their edge."
+        "keep",
+        description="With clip, an outlier in an input column is moved to the edge of the "
+        "column's usual values.",
     )
     target_scale: Literal["none", "standard"] = Field(
-        "none", description="standard lets several targets count alike, whatever their units."
+        "none", description="With standard, targets are standardised, so that each counts equally."
     )
     target_transform: Transform = Field(
         "none", description="Fit the target's square root or logarithm. Errors stay in its units."
@@ -110,10 +123,10 @@ class Data(Reading):
         None, description="No prediction is below this. One number, or one for each target by name."
     )
     test: values.FractionOrPath | None = Field(
-        None, description="A fraction or a file, scored once."
+        None, description="The test rows, which are scored once at the end: a fraction, or a file."
     )
     test_sheet: values.ColumnReference | None = Field(
-        None, description="If that file is a workbook."
+        None, description="The sheet to read, if the held-out rows are in a workbook."
     )
 
     def references(self, key: str) -> tuple[int | str, ...]:
@@ -130,25 +143,33 @@ class Validation(Section):
         None, description="Share of rows held out; 0.2 by default."
     )
     path: values.FilePath | None = Field(None, description="A file of held-out rows.")
-    sheet: values.ColumnReference | None = Field(None, description="If that file is a workbook.")
-    folds: Annotated[WholeNumber, Field(ge=2, le=100)] = Field(5, description="For kfold.")
+    sheet: values.ColumnReference | None = Field(
+        None, description="The sheet to read, if the held-out rows are in a workbook."
+    )
+    folds: Annotated[WholeNumber, Field(ge=2, le=100)] = Field(
+        5, description="The number of folds for kfold."
+    )
     latest: values.Fraction | None = Field(
-        None, description="Forward folds share only this part of the rows, at their end."
+        None, description="With forward folds, validate on only this share of the rows, the latest."
     )
     split: Literal["random", "ordered", "forward", "group"] | None = Field(
-        None, description="random by default."
+        None, description="How the rows are split. The default is random."
     )
     group: values.ColumnReference | None = Field(
-        None, description="Rows with one value here stay together."
+        None, description="A column of groups. The rows of a group stay on one side of every split."
     )
     order: values.ColumnReference | None = Field(
-        None, description="Its dates or numbers order the rows."
+        None, description="A column of dates or numbers that puts the rows in time order."
     )
-    newest_first: bool = Field(False, description="The file, or `order`, runs back in time.")
+    newest_first: bool = Field(
+        False, description="Whether the file, or the `order` column, runs from newest to oldest."
+    )
     duplicates: Literal["separate", "together"] = Field(
-        "separate", description="together keeps copies of a row on one side of every split."
+        "separate", description="With together, duplicate rows stay on one side of every split."
     )
-    metric: values.MetricName | None = Field(None, description="rmse or error_rate by default.")
+    metric: values.MetricName | None = Field(
+        None, description="The error that selects the model. The default is rmse or error_rate."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -198,23 +219,44 @@ class Validation(Section):
                     f"has no effect on a {self.kind} split. Remove it, or use split: forward.",
                 )
         if self.method == "loo" and self.kind != "random":
-            yield "method", "loo trains on a row's neighbours and its group. Use kfold or holdout."
+            yield (
+                "method",
+                (
+                    "loo trains on a row's neighbours and its group, so it cannot keep groups or "
+                    "time order. Use kfold or holdout."
+                ),
+            )
 
 
 class ModelSettings(Section):
     model_config = ConfigDict(title="Model")
 
     engine: values.EngineName = "ldl"
-    activation: Activations = Field(("tanh",), description="Nodes take those of a list in turn.")
-    ridge: Ridge = Field(1e-2, description="k0^2 of the paper, not scaled by the row count.")
-    intercept: bool = Field(True, description="Unpenalised; false gives the paper's formula.")
+    activation: Activations = Field(
+        ("tanh",),
+        description="The activation function of new nodes. Given a list, nodes take turns.",
+    )
+    ridge: Ridge = Field(
+        1e-2,
+        description="The penalty on squared output weights (the paper's k0^2). It is not scaled "
+        "by the row count.",
+    )
+    intercept: bool = Field(
+        True, description="Whether to fit an unpenalised intercept. The paper's formula has none."
+    )
     init: Init = Field("sparse", description="How input weights are drawn.")
     weight_scale: Scale = 1.0
     box_height: Scale = Field(0.2, description="What a box node puts out inside its box.")
-    trees: Literal["shallow", "deep"] = Field("shallow", description="They propose the boxes.")
+    trees: Literal["shallow", "deep"] = Field(
+        "shallow", description="The depth of the decision trees that propose box nodes."
+    )
     class_weight: Literal["none", "balanced"] = "none"
     look_ahead: bool = Field(True, description="Let grow steps share the engine's matrix products.")
-    safeguards: bool = Field(True, description="false runs the algorithms as printed, unrepaired.")
+    safeguards: bool = Field(
+        True,
+        description="Whether to repair rounding errors. With false, the algorithms run exactly "
+        "as published.",
+    )
 
     @property
     def style(self) -> NodeStyle:
@@ -243,29 +285,48 @@ class Select(Section):
     rule: Literal["best", "no-worse", "one-se", "last"] = "best"
     max_nodes: Count | None = Field(None, description="Larger models are not selected.")
     refit: bool = Field(False, description="Refit the selected nodes with the held-out rows added.")
-    updatable: bool = Field(False, description="Keep the sums that `update` needs.")
-    costs: values.Costs | None = Field(None, description="Of missing a row of each class.")
+    updatable: bool = Field(
+        False,
+        description="Save sums of the training rows, so that `update` does not need those rows.",
+    )
+    costs: values.Costs | None = Field(
+        None, description="The cost of misclassifying a row, for each true class."
+    )
 
 
 class Checks(Section):
-    """A miss exits 1, with the results still written."""
+    """Limits on a run. If one is exceeded, the results are saved and the exit code is 1."""
 
-    max_val_error: NonNegative | None = Field(None, description="Of the selected model.")
-    max_test_error: NonNegative | None = Field(None, description="Needs data.test.")
-    max_nodes: Count | None = Field(None, description="Of the selected model.")
-    max_drift: NonNegative | None = Field(None, description="At any step.")
+    max_val_error: NonNegative | None = Field(
+        None, description="The largest validation error allowed."
+    )
+    max_test_error: NonNegative | None = Field(
+        None, description="The largest test error allowed. It needs data.test."
+    )
+    max_nodes: Count | None = Field(
+        None, description="The most nodes that the selected model may have."
+    )
+    max_drift: NonNegative | None = Field(
+        None, description="The largest drift (rounding error in the weights) allowed at any step."
+    )
     max_new_error: NonNegative | None = Field(
-        None, description="For `update`: on the new rows, before they are learnt."
+        None,
+        description="For `update`: the largest error allowed on the new rows, before they "
+        "are learnt.",
     )
     max_new_ratio: NonNegative | None = Field(
-        None, description="For `update`: that error over the expected one."
+        None,
+        description="For `update`: the largest ratio allowed of the error on the new rows to "
+        "the expected error.",
     )
 
 
 class Compute(Section):
-    memory_limit: values.ByteCount | None = Field(None, description="Such as 4GB.")
+    memory_limit: values.ByteCount | None = Field(
+        None, description="The memory that a run may use, such as 4GB."
+    )
     backend: Literal["local", "dask"] | None = Field(
-        None, description="local, unless there is a scheduler."
+        None, description="Where to compute. The default is local, or dask if a scheduler is given."
     )
     scheduler: values.Address | None = Field(
         None, description="A running Dask cluster, such as tcp://HOST:8786."

@@ -120,7 +120,10 @@ def _notes(learner: TableLearner, dataset: Dataset, config: Config) -> Iterator[
             "categories get only their counts. validation.method: kfold gives them means too."
         )
     if pairs:
-        yield f"{counted(len(pairs), 'pair')} of columns got such inputs too: {listed(pairs, 2)}."
+        yield (
+            f"{counted(len(pairs), 'pair')} of columns got inputs for their combined categories "
+            f"too: {listed(pairs, 2)}."
+        )
 
 
 def _parts_for_fold(dataset: Dataset, inner_parts: Paged, fold: int) -> Iterator[Ints]:

@@ -38,7 +38,7 @@ class NumericInput(StoredPart):
     fill
         The value that stands in for a missing cell.
     extremes
-        The smallest and the largest training value. The first release did not store them.
+        The smallest and the largest training value. Format version 1 did not store them.
     bounds
         If given, the cells are clipped to this range first.
     usual_range

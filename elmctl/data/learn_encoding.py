@@ -136,7 +136,9 @@ def _learn_inputs(
         used_columns.append(column)
         label_count = len(column.values.names) if isinstance(column.values, Labels) else 0
         if label_count > data.max_categories and not is_coded:
-            other_remedy = "" if config.forecast else ", and data.many_categories: means uses all"
+            other_remedy = (
+                "" if config.forecast else ", and data.many_categories: means uses all values"
+            )
             table.source.note(
                 f"coded only the {data.max_categories} commonest values of {quoted(column.name)} "
                 f"(data.max_categories overrides{other_remedy})."

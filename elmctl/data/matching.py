@@ -364,7 +364,10 @@ def _check_unit(table: Table, column: int, values: Paged, training_unit: str) ->
             "Write 0.5 as 50%, or as 0.5% if that is meant."
         )
     if unit == "%" and not training_unit:
-        table.note(f"{name} had no % sign in training; check that 50% stood as 50 there.")
+        table.note(
+            f"{name} had no % sign in training; check that the training file wrote 50% as 50, and "
+            "not as 0.5."
+        )
 
 
 def _read_label_column(

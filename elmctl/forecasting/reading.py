@@ -181,7 +181,8 @@ class _ColumnRoles:
         if time is not None and forecast.step == "row":
             raise SettingError(
                 ("forecast", "step"),
-                "row counts the rows and ignores their times. Remove it or forecast.time.",
+                "the value row counts the rows and ignores their times. Remove either this key "
+                "or forecast.time.",
             )
         claimed = list(key_by_index) if time is None else [*key_by_index, time]
         return cls(target, time, series, known, claimed)

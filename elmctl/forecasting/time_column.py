@@ -220,7 +220,10 @@ def learn_grid(
         raise SettingError(("forecast", "step"), f"{name} holds {kind}. Write it as {example}.")
     grid = _grid_on_best_clock(times, step)
     if grid.open_slots:
-        table.note(f"{name} has {_describe_opening_times(grid)}, so other times count as no steps.")
+        table.note(
+            f"{name} has {_describe_opening_times(grid)}, so the times in between are skipped and "
+            "do not count as missing."
+        )
     parts = {part: table.names[index] for part, index in times.parts.items()}
     return grid.model_copy(update={"parts": parts})
 

@@ -38,7 +38,7 @@ def _describe_nodes(model: FittedModel) -> str:
         return f"the model holds no training row as such, but it does hold their {statistics}."
     uses_input = layer.weights[np.concatenate(radial_nodes)] != 0
     whole_rows = np.count_nonzero(uses_input.all(axis=1))
-    whole_rows_clause = f", and {whole_rows:,} of them a whole row" if whole_rows else ""
+    whole_rows_clause = f" (the whole row, for {whole_rows:,} of them)" if whole_rows else ""
     return (
         f"the model holds training data. Each of its {counted(len(uses_input), 'radial node')} "
         f"stores cells of one training row{whole_rows_clause}. It also holds the {statistics}. "

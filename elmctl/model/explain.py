@@ -28,8 +28,8 @@ from elmctl.targets.protocol import PredictionOptions
 MAX_BLOCK_CELLS = 1_000_000
 MAX_BLOCK_ROWS = 32
 NO_BACKGROUND_NOTE = (
-    "this model has no record of its training columns, so each row is compared with the other rows "
-    "that are explained. A new run of its config has that record."
+    "this model has no record of its training columns, so each row is compared with the other "
+    "rows that are explained. Run its config again to get a model with that record."
 )
 
 

@@ -22,13 +22,13 @@ if TYPE_CHECKING:
 
 Document = dict[str, Any]
 
-# A sweep of the first release had a single data set without a name, and goes by this one.
+# A sweep of format version 1 had a single data set without a name, and goes by this one.
 _UNNAMED_DATA_SET = "config"
 
 # A damaged field causes one of these. It is passed on as it is, and reported where it is needed.
 _DAMAGE_ERRORS = (LookupError, TypeError, ValueError, AttributeError)
 
-# The first release left out these fields. The values say that nothing was recorded.
+# Format version 1 left out these fields. The values say that nothing was recorded.
 _ADDED_TO_DATA: Document = {"split": None, "targets_scaled": False}
 _ADDED_TO_PROVENANCE: Document = {"compute": None, "input_files": []}
 _ADDED_TO_EXPERIMENT = _ADDED_TO_DATA | _ADDED_TO_PROVENANCE
@@ -220,7 +220,7 @@ def _name_of(values: dict[str, str]) -> str:
 def upgrade_step(step: "Step", experiment: "Experiment") -> "Step":
     """Return a step from a journal with the k-fold scores that this release would give it.
 
-    A resumed run must compare its old and new steps on equal terms. The first release, whose steps
+    A resumed run must compare its old and new steps on equal terms. Format version 1, whose steps
     have no `packed_losses`, differed in two ways. It took the mean of the folds' RMSE instead of
     pooling their squared errors. And it took the standard error of an error rate from the spread
     of the folds alone, which is zero if they happen to tie.

@@ -52,12 +52,13 @@ def _leave_one_out_warnings(outcome: Outcome) -> Iterator[str]:
     if first_optimistic is not None:
         yield (
             f"leave-one-out is optimistic from step {first_optimistic.step} on, where nodes were "
-            "chosen by their fit to the targets. validation.method: kfold stays fair."
+            "chosen by their fit to the targets. For a fair estimate, set "
+            "validation.method: kfold."
         )
     if outcome.model and outcome.model.network.layer.has_radial_nodes:
         yield (
             "leave-one-out overstates the error of radial nodes, since one may be centred on the "
-            "row that is left out. validation.method: kfold does not."
+            "row that is left out. To avoid that, set validation.method: kfold."
         )
 
 
@@ -75,9 +76,10 @@ def _row_order_warnings(experiment: Experiment, outcome: Outcome, selected: Step
         correlation = neighbour_correlation(outcome.held_out)
         if correlation > MAX_NEIGHBOUR_CORRELATION:
             yield (
-                f"neighbouring rows have alike errors (correlation {correlation:.2f}), so a random "
-                "split may flatter the model. If the rows are in time order, set "
-                "validation.split: forward; if they come in batches, validation.group."
+                f"neighbouring rows have similar errors (correlation {correlation:.2f}), so a "
+                "random split may flatter the model. If the rows are in time order, set "
+                "validation.split: forward. If they come in batches, name the batch column under "
+                "validation.group."
             )
 
 
@@ -114,8 +116,8 @@ def _model_hints(experiment: Experiment, outcome: Outcome, selected: Step) -> It
     if lost := experiment.dataset.lost_categories:
         subject = "It" if findings else "the model"
         findings.append(
-            f"{subject} knows nothing of many categories of {listed(map(quoted, lost), 3)}; "
-            "data.many_categories: means gives each its target mean and its count."
+            f"{subject} knows nothing of many categories of {listed(map(quoted, lost), 3)}. Set "
+            "data.many_categories: means to give it each category's target mean and count."
         )
     if findings:
         yield " ".join(findings)

@@ -67,7 +67,9 @@ def evaluate_file(
         )
     notes = [*source.located_notes(), *model.targets.notes(options)]
     if model.targets.task == "classification" and not model.targets.is_calibrated:
-        notes.append("this model has no probabilities; a new run of its config has them.")
+        notes.append(
+            "this model has no probabilities. Run its config again to get a model that has them."
+        )
     return result | {"notes": notes}
 
 

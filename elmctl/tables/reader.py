@@ -81,7 +81,8 @@ class FilePart:
             main_reason = self.skipped.most_common(1)[0][0]
             raise self.source.error(
                 f"more than the limit of {MAX_SKIPPED_LINES:,} lines are no rows ({main_reason}), "
-                "and fewer are. Remove them, or check that the file is a table."
+                "and they outnumber the rows read so far. Remove them, or check that the file is "
+                "a table."
             )
 
     def note_skipped(self) -> None:

@@ -156,7 +156,8 @@ class ClassTargets(Targets):
             raise InputError(f"the model has no class {quoted(options.positive)}. {hint}")
         if options.threshold is not None and not 0 <= options.threshold <= 1:
             raise InputError(
-                f"the threshold {options.threshold:g} is no probability. Write it as 0.3."
+                f"the threshold {options.threshold:g} is no probability. Give a number between 0 "
+                "and 1, such as 0.3."
             )
 
     def notes(self, options: PredictionOptions) -> list[str]:
@@ -181,9 +182,9 @@ class ClassTargets(Targets):
             ]
         if self.calibration and any(self.calibration.offsets):
             return [
-                "this model was trained with class weights, so it names a rare class well before "
-                "that is the most probable. The probabilities are the true ones. To decide by "
-                "them, set select.costs, or for two classes use --threshold."
+                "this model was trained with class weights, so it may predict a rare class even "
+                "when another is more probable. The probabilities are corrected for the weights. "
+                "To decide by them, set select.costs, or for two classes use --threshold."
             ]
         return []
 

@@ -99,7 +99,10 @@ class RegressionTargets(Targets):
         if coverage is None:
             return
         if not 0 < coverage < 1:
-            raise InputError(f"an interval cannot cover {coverage:g} of the rows. Write it as 0.9.")
+            raise InputError(
+                f"an interval cannot cover {coverage:g} of the rows. Give a share between 0 and "
+                "1, such as 0.9."
+            )
         if not self.intervals:
             raise InputError(f"this model has no intervals. {RUN_AGAIN}")
         max_coverage = self.intervals[0].levels[-1]

@@ -149,6 +149,6 @@ class LeaveOneOutValidator(Validator):
 def _interpolation_error() -> NumericalError:
     """Return the exception for a model in which some row's leverage is practically 1."""
     return NumericalError(
-        "the model passes all but exactly through a training row, so leaving that row out cannot "
-        "be computed. Raise model.ridge, use fewer nodes, or use validation.method: kfold."
+        "the model fits one training row almost exactly, so the leave-one-out error of that row "
+        "cannot be computed. Raise model.ridge, use fewer nodes, or use validation.method: kfold."
     )

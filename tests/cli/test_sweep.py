@@ -91,7 +91,7 @@ def test_a_setting_that_the_schedule_tunes_is_honoured(elmctl):
         [{"grow": 20}, {"tune": ["ridge", "activation"]}], select={"rule": "last"}
     )
     over = "--over", "model.ridge=0.02,50", "--over", "model.activation=relu,[tanh, rbf]"
-    assert "keeps the values after --over" in elmctl("sweep", config, *over, "--seeds", 1).err
+    assert "uses the values given with --over" in elmctl("sweep", config, *over, "--seeds", 1).err
     runs = pd.read_csv("runs/001/sweep.csv")
     assert (runs.ridge.tolist(), runs.val_error.nunique()) == ([0.02, 0.02, 50, 50], 4)
     assert "schedule tunes model.ridge" in elmctl("run", config, "--set", "model.ridge=5").err

@@ -64,7 +64,7 @@ def test_a_threshold(elmctl):
     ("target", "options", "words"),
     [
         ("y", ["--proba"], "is a regression"),
-        ("y", ["--interval", 90], "Write it as 0.9"),
+        ("y", ["--interval", 90], "such as 0.9"),
         ("y", ["--interval", 0.999], "at most 0.9756"),
         ("y", ["--keep", "aa"], "Did you mean 'a'"),
         ("kind", ["--interval", 0.9], "for a regression"),

@@ -48,4 +48,4 @@ def test_leave_one_out_of_an_interpolating_model_is_refused():
     result = outcome(
         experiment([{"grow": 1, "to": 11}], table, model=model, validation={"method": "loo"})
     )
-    assert "step 11: the model passes all but exactly" in str(result.failure)
+    assert "step 11: the model fits one training row" in str(result.failure)

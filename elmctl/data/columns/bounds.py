@@ -92,8 +92,8 @@ def clipping_notes(columns: Mapping[str, Paged], bounds: Mapping[str, Range]) ->
         return []
     clipped = counted(sum(clipped_counts.values()), "far value")
     return [
-        f"clipped {clipped} in {listed(names, 4)} to a margin "
-        "about the usual training values (data.far_values: keep overrides)."
+        f"clipped {clipped} in {listed(names, 4)} to near the range of the usual training "
+        "values (data.far_values: keep overrides)."
     ]
 
 

@@ -25,7 +25,7 @@ def read_one_hot(table: Table, columns: Sequence[int], class_names: Sequence[str
     if len(indicators) < len(columns):
         raise table.source.error(
             "several targets must all be numbers, or one column of 0 and 1 for each class. "
-            "Run each on its own."
+            "Otherwise, make a separate run for each target."
         )
     codes = PagedArray(table.store, _class_codes(indicators))
     invalid_row = first_where(codes, lambda page: page == UNSEEN)

@@ -29,6 +29,8 @@ def read_weights(table: Table, column: int, learnt: LearntScale | None = None) -
     invalid_row = first_where(weights, lambda page: ~is_valid_weight(page))
     if invalid_row is not None:
         text = quoted(table.text_at(invalid_row, column))
-        message = f"{text} is no weight. Write a positive number, or 0 to leave the row out."
+        message = (
+            f"{text} is not a valid weight. Write a positive number, or 0 to leave the row out."
+        )
         raise table.error(message, invalid_row, column)
     return transform_rows(weights, lambda page: np.where(page > 0, page, np.nan))

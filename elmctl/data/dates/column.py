@@ -161,8 +161,8 @@ def plausible_readings(
     # The cells may contradict the order that the config or the training file led us to expect.
     if day_first is not None and styles[0].day_first not in (None, day_first):
         table.note(
-            f"read {name} with the {_leading_field(styles[0])} first, as its cells leave no other "
-            "way."
+            f"read {name} with the {_leading_field(styles[0])} first, as some of its dates are "
+            "valid only that way."
         )
     return readings
 

@@ -51,7 +51,8 @@ def read_later_dates(
     if missing_count:
         rows = counted(missing_count, "row")
         table.note(
-            f"{quoted(date_input.name)} has no date in {rows}, whose predictions do without."
+            f"{quoted(date_input.name)} has no date in {rows}, whose predictions are made without "
+            "it."
         )
 
     is_bare = strays.bare_time_mask(table, column, dates.seconds)

@@ -100,7 +100,7 @@ def _date_inputs_note(date_input: DateInput, rule: str) -> str:
     no_trend = "no trend holds on later rows (data.trend overrides)"
     if not date_input.parts:
         reason = f", and {no_trend}" if trend_failed_test else ""
-        return f"left out {name}: its training rows span no cycle{reason}."
+        return f"left out {name}: its training rows span no cycle of the clock or calendar{reason}."
     reason = f"; {no_trend}" if trend_failed_test else ""
     return f"{name} gives the inputs {listed(date_input.parts)}{reason}."
 

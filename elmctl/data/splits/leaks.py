@@ -73,7 +73,8 @@ def split_notes(
             remedy += " and method: kfold"
         yield (
             f"{duplicates.count:,} of {counted(searched_rows, 'row')} repeat an earlier one, "
-            f"which flatters the error if a split parts them; set {remedy}."
+            "which flatters the error if a row is trained on and its copy is held out; set "
+            f"{remedy}."
         )
     yield from _time_order_notes(validation, table)
 
@@ -87,8 +88,9 @@ def _time_order_notes(validation: Validation, table: TrainingTable) -> Iterator[
     # it only because the file lists the newest rows first, which makes no difference then.
     if validation.order is not None and validation.newest_first:
         yield (
-            f"the greatest {quoted(validation.order)} counts as the oldest; if it is the newest, "
-            "leave validation.newest_first out, however the file is sorted."
+            f"the greatest {quoted(validation.order)} counts as the oldest, because "
+            "validation.newest_first is set. If the greatest is the newest, leave "
+            "validation.newest_first out, however the file is sorted."
         )
     chronology = table.chronology
     if chronology is None or validation.kind == "group":

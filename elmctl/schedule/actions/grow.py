@@ -62,12 +62,18 @@ class Grow(RepeatedAction):
     example: ClassVar[str] = "grow: 20"
     needs_nodes: ClassVar[bool] = False
 
-    grow: StepSize = Field(description="Nodes per step. inputs: one for each input of the table.")
+    grow: StepSize = Field(
+        description="How many nodes each step adds. The word inputs adds one for each input."
+    )
     until: NonNegative | None = Field(None, description="Stop at this validation error.")
     min_gain: Percentage | None = Field(
-        None, description="Stop after a step that lowers the validation error by less, such as 1%."
+        None,
+        description="Stop after a step that lowers the validation error by less than this "
+        "share, such as 1%.",
     )
-    candidates: Count | None = Field(None, description="Draw this many and keep the best.")
+    candidates: Count | None = Field(
+        None, description="In each step, draw this many nodes and keep the best of them."
+    )
     # These four override the model's settings of the same names, for this entry's nodes only.
     activation: Activations | None = None
     init: Init | None = None

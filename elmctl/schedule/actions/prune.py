@@ -63,9 +63,11 @@ class Prune(RepeatedAction):
     name: ClassVar[str] = "prune"
     example: ClassVar[str] = "prune: 10"
 
-    prune: Amount = Field(description="Nodes per step, a share such as 5%, or node ids.")
+    prune: Amount = Field(
+        description="What each step removes: a number of nodes, a share such as 5%, or node ids."
+    )
     by: Literal["saliency", "magnitude", "random", "newest"] | None = Field(
-        None, description="saliency by default."
+        None, description="How to choose the nodes to remove. The default is saliency."
     )
     until: NonNegative | None = Field(
         None, description="Stop before the validation error passes this."

@@ -63,10 +63,13 @@ class Tune(Action):
     tune: Tunables = Field(description="The settings to choose by validation error.")
     ridges: AtLeastOne[Ridge] | None = Field(None, description="The ridges to try.")
     activations: AtLeastOne[Activations] | None = Field(None, description="The activations to try.")
-    inits: AtLeastOne[Init] | None = Field(None, description="The draws to try.")
+    inits: AtLeastOne[Init] | None = Field(None, description="The values of init to try.")
     weight_scales: AtLeastOne[Scale] | None = Field(None, description="The scales to try.")
     box_heights: AtLeastOne[Scale] | None = Field(None, description="The heights to try.")
-    rounds: Count | None = Field(None, description="Of learning the relevance; 2 by default.")
+    rounds: Count | None = Field(
+        None,
+        description="How many rounds to spend on learning which inputs matter. The default is 2.",
+    )
 
     def changes(self, nodes: int) -> list[Retuning]:
         """Return the entry's single step, which redraws nodes unless only the ridge is tuned."""

@@ -39,14 +39,16 @@ def design_large_schedule(shape: TableShape, validation: Validation) -> tuple[St
     first_smooth = (Grow(grow=FIRST_SMOOTH_NODES), Tune(tune=("relevance",), rounds=1))
     stages = [
         Stage(f"{linear_remark} With retune, each kind of node has its own ridge.", (linear,)),
-        Stage("Smooth nodes, which learn which inputs matter.", first_smooth),
+        Stage("Add smooth nodes, and learn which inputs matter.", first_smooth),
     ]
     if fitted := fitted_nodes(shape):
-        stages.append(Stage("Bends in the linear model.", (fitted,)))
+        stages.append(Stage("Add nodes that let the linear model's prediction curve.", (fitted,)))
     # In time order, trained nodes do not help on later rows, and each fold would train its own.
     if not validation.in_time_order:
         trained = Grow(grow=TRAINED_NODES, activation=("tanh", "relu"), init="trained")
-        stages.append(Stage("Nodes from gradient descent, for inputs that interact.", (trained,)))
+        stages.append(
+            Stage("Add nodes trained by gradient descent, which capture interactions.", (trained,))
+        )
 
     fits = 1 + validation.folds if validation.method == "kfold" else 1
     affordable_steps = max(1, MAX_STEPS_TIMES_ROWS // (fits * shape.rows))
@@ -65,9 +67,9 @@ def design_large_schedule(shape: TableShape, validation: Validation) -> tuple[St
     )
     pruning = (Prune(prune="50%", to=100), Prune(prune="30%", to=10))
     stages += [
-        Stage("Boxes, for thresholds, for as long as they help.", (boxes,)),
-        Stage("More smooth nodes, for as long as they help.", (smooth,)),
-        Stage("Prune down through the small sizes.", pruning),
+        Stage("Add box nodes, which capture thresholds, for as long as they help.", (boxes,)),
+        Stage("Add more smooth nodes for as long as they help.", (smooth,)),
+        Stage("Remove nodes step by step, so that smaller models are scored too.", pruning),
     ]
     return tuple(Stage(stage.remark, tuple(map(_retuned, stage.actions))) for stage in stages)
 

@@ -17,13 +17,13 @@ _FORECAST_REMARKS = {
     "known": "their future values must be in the file that is forecast",
     "seasons": "the lengths of the cycles, in steps",
     "lags": "how many of the latest values are inputs",
-    "level": "what the model corrects: none, last, mean, seasonal or smoothed",
-    "rescale": "large and small series count alike",
+    "level": "the simple forecast to correct: none, last, mean, seasonal or smoothed",
+    "rescale": "scale each series, so that large and small ones count equally",
     "holidays": "learn from earlier years which days stand out",
-    "robust": "odd days get less weight",
+    "robust": "unusual values get less weight in training",
 }
 _SELECT_REMARKS = {
-    "rule": "the smallest model that is shown to be as good as the full one",
+    "rule": "select the smallest model that is shown to be as good as the full one",
     "refit": "the final model learns from the held-out rows too",
 }
 
@@ -41,7 +41,10 @@ def recipe_yaml(recipe: Recipe, folder: Path, memory_limit: int | None) -> str:
     rows = counted(recipe.shape.rows, "row")
     inputs = counted(recipe.shape.inputs, "input")
     lines = [
-        f"# Sized for {rows} of {inputs}. Edit freely; `elmctl validate` checks it.",
+        (
+            f"# Sized for {rows} of {inputs}. You can edit this file, and check it with `elmctl "
+            "validate`."
+        ),
         f"version: {FORMAT_VERSION}",
         *_data_lines(recipe, folder),
         *_forecast_lines(recipe),

@@ -71,16 +71,22 @@ def design_schedule(shape: TableShape, has_hold_out: bool, tunes_ridge: bool) ->
     ]
     if counts.all_smooth > counts.first_smooth:
         smooth.append(Grow(grow=counts.all_smooth - counts.first_smooth))
-    remark = "Smooth nodes. These learn which inputs matter, and are then drawn accordingly."
+    remark = "Add smooth nodes, learn which inputs matter, and redraw the nodes to favour those."
     stages.append(Stage(remark, tuple(smooth)))
 
     if fitted := fitted_nodes(shape):
-        stages.append(Stage("Bends in the linear model.", (fitted,)))
+        stages.append(Stage("Add nodes that let the linear model's prediction curve.", (fitted,)))
 
     boxes = Grow(grow=counts.boxes // 2, repeat=2, activation=("box",))
-    stages.append(Stage("Boxes, for thresholds.", (boxes, *tune_ridge)))
+    stages.append(
+        Stage(
+            "Add box nodes, which capture thresholds as a decision tree does.", (boxes, *tune_ridge)
+        )
+    )
     pruning = (Prune(prune="50%", to=100), *tune_ridge, Prune(prune="30%", to=10), *tune_ridge)
-    stages.append(Stage("Prune down through the small sizes, which want their own ridge.", pruning))
+    stages.append(
+        Stage("Remove nodes step by step, so that smaller models are scored too.", pruning)
+    )
     return tuple(stages)
 
 
@@ -113,9 +119,14 @@ def design_forecast_schedule(
     boxes = Grow(grow=2 * count // 3, activation=("box",), box_height=scale)
     return (
         Stage(linear_remark, (linear,)),
-        Stage("Bends in the linear model.", tuple(bends)),
-        Stage("Boxes, for thresholds.", (boxes, *tune_ridge)),
-        Stage("Prune down through the small sizes.", (Prune(prune="40%", to=5),)),
+        Stage("Add nodes that let the linear model's prediction curve.", tuple(bends)),
+        Stage(
+            "Add box nodes, which capture thresholds as a decision tree does.", (boxes, *tune_ridge)
+        ),
+        Stage(
+            "Remove nodes step by step, so that smaller models are scored too.",
+            (Prune(prune="40%", to=5),),
+        ),
     )
 
 
@@ -158,7 +169,7 @@ def linear_nodes(inputs: int, weight_scale: float) -> tuple[str, Grow]:
     entry = Grow(
         grow=MAX_LINEAR_NODES, activation=("linear",), init="normal", weight_scale=short_scale
     )
-    return "A linear model, by random projections.", entry
+    return "A linear model, fitted to random combinations of the many inputs.", entry
 
 
 def fitted_nodes(shape: TableShape) -> Grow | None:

@@ -67,8 +67,8 @@ def choose_validation(
             if split_is_open:
                 ordered_table.source.note(
                     f"the rows follow {quoted(chronology.column)}, which is taken as the time of "
-                    "observation, so each is predicted from earlier ones only "
-                    "(--set validation.split=random overrides)."
+                    "observation, so validation predicts each row from earlier ones only (--set "
+                    "validation.split=random overrides)."
                 )
             order_keys = chronology.validation_settings | stated.model_dump(exclude_unset=True)
             return _complete(data, stated.model_copy(update=order_keys), ordered_table, budget)
@@ -155,7 +155,7 @@ def _should_keep_duplicates_together(table: TrainingTable, budget: MemoryBudget)
     if rows > max(MIN_SEARCHABLE_ROWS, max_searchable_rows(budget)):
         return False
     table.source.note(
-        f"copies of a row stay on one side of every split: {counted(copies.count, 'row')} "
-        "(--set validation.duplicates=separate overrides)."
+        f"the table has {counted(copies.count, 'duplicate row')}, so copies of a row stay on one "
+        "side of every split (--set validation.duplicates=separate overrides)."
     )
     return True

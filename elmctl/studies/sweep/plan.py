@@ -214,8 +214,8 @@ class Sweep:
         tuned_keys = config.tuned(design.axes)
         if tuned_keys:
             yield (
-                f"the schedule tunes {listed(tuned_keys)}; in this sweep it keeps the values after "
-                "--over instead."
+                f"the schedule tunes {listed(tuned_keys)}; this sweep turns that tuning off and "
+                "uses the values given with --over."
             )
         if "forecast.seasons" in design.axes:
             yield (
@@ -226,9 +226,12 @@ class Sweep:
             reason = "its test rows are a file, or the latest in time"
             if config.data.test is None:
                 reason = "it has no test rows (--set data.test=0.2 adds some)"
-            yield f"the trials of {printable(data_set)} are no more than seeds, since {reason}."
+            yield (
+                f"the trials of {printable(data_set)} change only the seed and draw no new test "
+                f"rows, since {reason}."
+            )
         if config.checks.model_dump(exclude_none=True):
-            yield "checks: are for `elmctl run`; a sweep does not apply them."
+            yield "the config's checks are for `elmctl run`; a sweep does not apply them."
 
     def run(self, planned: PlannedRun, workers: Workers) -> FinishedRun:
         """Make one run of the sweep, by an ELM or by a rival.

@@ -129,7 +129,7 @@ def parse_state(content: bytes, model: FittedModel, origin: str) -> UpdateState:
     with open_archive(content, origin, "the state of this model", remedy) as archive:
         meta = _StateMeta.model_validate(archive.meta("state", FORMAT_VERSION))
         if meta.model_sha256 != _model_digest(model):
-            raise DamagedArchive("it belongs to another one")
+            raise DamagedArchive("it belongs to another model")
         nodes, outputs = model.network.output_weights.shape
         sums = _read_sums(archive, meta, nodes, outputs)
         monitor = _read_monitor(archive, meta, model)

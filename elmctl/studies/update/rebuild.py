@@ -26,7 +26,10 @@ CENTRING_ROWS = 256
 # The saved weights must solve the rebuilt equations to this backward error. If even one row in a
 # million differed from those that the model learnt, the error would be larger.
 MAX_DRIFT_ON_SAME_ROWS = 1e-9
-_OTHER_ROWS = "this release reads other rows from its data than those that it was fitted to."
+_OTHER_ROWS = (
+    "this version of elmctl reads other rows from the run's data than those that the model was "
+    "fitted to."
+)
 
 
 def rebuild_state(
@@ -79,7 +82,7 @@ def _read_dataset_again(
     if isinstance(config.data.test, str):  # A test file has no part in the model, and may be gone.
         config = config.model_copy(update={"data": config.data.model_copy(update={"test": None})})
     if Path(config.data.path).name == IN_A_FRAME:
-        raise InputError("those were a DataFrame, which is not stored.")
+        raise InputError("those rows came from a DataFrame, which is not stored with the run.")
     try:
         if config.forecast is not None:
             series = read_training_series(config, budget)
