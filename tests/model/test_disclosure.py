@@ -15,7 +15,9 @@ def test_a_model_stores_no_coordinate_that_it_does_not_use(elmctl):
     whole = used.all(axis=1).sum()
     assert 0 < whole < 40
     said = elmctl("export", "runs/001").err
-    assert f"40 radial nodes stores cells of one training row, and {whole} of them" in said
+    assert (
+        f"40 radial nodes stores cells of one training row (the whole row, for {whole} of" in said
+    )
 
 
 def test_the_advised_setting_gives_a_model_that_is_drawn_without_the_rows(elmctl):
