@@ -1,15 +1,14 @@
-# Regression: the strength of concrete from its mixture and age.
+# Regression: the strength of concrete from its mixture and age. docs/tutorial.md explains it.
 data:
   path: ../datasets/concrete.csv
   target: strength
-  test: 0.15          # set aside, and scored once, on the selected model
+validation:
+  duplicates: together      # copies of a row never land on both sides of the split
 model:
   activation: relu
-  ridge: 1.0
+  ridge: 1
 schedule:
-  - grow: 10          # add 10 nodes a step ...
-    to: 700
-  - prune: 10%        # ... then remove those that matter least
-    to: 20
+  - {grow: 100, to: 700}    # add 100 nodes a step ...
+  - {prune: 30%, to: 20}    # ... then remove those that matter least
 select:
-  max_nodes: 200      # the best of the small models
+  max_nodes: 100            # save the best of the small models

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from elmctl.api.recipes import forecast_config
     from elmctl.api.runs import Run, run
 
-__version__ = "0.1.0"
+# The middle number is the newest model format, and rises with any other stored format too.
+__version__ = "0.4.0"
 # ELMClassifier and ELMRegressor are public too. They need scikit-learn, so `import *` omits them.
 __all__ = [
     "ELM",

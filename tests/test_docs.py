@@ -34,10 +34,33 @@ def test_the_python_examples_run(checkout, capsys):
     assert Path("model.npz").exists()
 
 
-def test_the_readme_shows_the_real_result(checkout, elmctl):
-    shown = text_of("README.md").split("\n\nExpected")[1].split("```")[0]
-    assert re.search(r"\d", shown)
-    assert f"Expected{shown}" in elmctl("run", "configs/concrete.yaml").out
+def blocks_of(page):
+    """Return the language and the content of each code block of a page."""
+    return re.findall(r"```(\w+)\n(.*?)```", text_of(page), re.DOTALL)
+
+
+def test_the_readme_runs_cleanly_and_shows_the_real_result(checkout, elmctl):
+    (_, installing), (_, shown), *jobs = blocks_of("README.md")
+    first_run = elmctl(*installing.split("&& elmctl ")[1].split())
+    assert first_run.out.endswith(shown)
+    assert first_run.err == ""
+    assert len(jobs) == 3
+    for _, commands in jobs:
+        for line in commands.splitlines():
+            assert "flatter" not in elmctl(*line.split()[1:]).err
+
+
+def test_the_tutorial_shows_its_real_results(checkout, elmctl):
+    config = ""
+    for language, content in blocks_of("docs/tutorial.md"):
+        if language == "yaml":
+            config += content
+            Path("first.yaml").write_text(config)
+        elif language == "sh":
+            printed = "".join(elmctl(*line.split()[1:]).out for line in content.splitlines())
+        else:
+            assert [line for line in content.splitlines() if line not in printed] == []
+    assert summary("pruned")["selected"]["nodes"] == 84
 
 
 @pytest.mark.parametrize("page", ["validation", "predictions"])
@@ -149,9 +172,7 @@ def test_the_study_shows_its_real_errors(checkout, elmctl):
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler `cc`")
 def test_the_compiled_program_prints_the_prediction(checkout, elmctl):
-    exporting, program, compiling = re.findall(
-        r"```\w+\n(.*?)```", text_of("docs/deploying.md"), re.DOTALL
-    )
+    exporting, program, compiling = (content for _, content in blocks_of("docs/deploying.md"))
     for line in exporting.splitlines():
         elmctl(*line.split()[1:])
     Path("main.c").write_text(program)

@@ -7,6 +7,7 @@ checked before memory is allocated for it.
 import io
 import json
 import math
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -36,6 +37,12 @@ _READ_ERRORS = (
     SyntaxError,
     TokenError,
 )
+
+
+def _writer_of(meta: dict[str, Any]) -> str:
+    """Return " to 0.5.0, which wrote it", or nothing if the file names no plausible version."""
+    version = str(meta.get("elmctl_version"))
+    return f" to {version}, which wrote it" if re.fullmatch(r"\d+\.\d+\.\d+", version) else ""
 
 
 class DamagedArchive(Exception):
@@ -69,7 +76,8 @@ class Archive:
         if version > newest_version:
             raise InputError(
                 f"{self._origin}: the {kind} has format version {version}, newer than the "
-                f"{newest_version} that this elmctl reads. Upgrade elmctl."
+                f"{newest_version} that this elmctl reads. Upgrade elmctl"
+                f"{_writer_of(meta)}."
             )
         return meta
 

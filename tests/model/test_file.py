@@ -9,8 +9,9 @@ import pytest
 from support import read, smooth_table, write_config
 from support.oracle import hidden
 
+from elmctl import __version__
 from elmctl.errors import InputError
-from elmctl.model.file import load_model
+from elmctl.model.file import FORMAT_VERSION, load_model
 
 
 def test_the_model_file_alone_gives_the_predictions(elmctl):
@@ -94,3 +95,7 @@ def test_a_box_on_an_input_that_the_model_lacks_is_refused(elmctl):
     elmctl("run", write_config([{"grow": 4, "activation": "box"}]))
     rewritten(box_input=np.full((4, 8), 3))
     assert "box_input names an input" in elmctl("predict", "bad.npz", "data.csv", code=2).err
+
+
+def test_the_version_of_the_package_moves_with_the_model_format():
+    assert int(__version__.split(".")[1]) >= FORMAT_VERSION

@@ -1,6 +1,7 @@
 """What a run prints. It is made from the folder, so it can be printed again."""
 
 import re
+import shlex
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from elmctl.display.wording import (
     order_of_magnitude,
 )
 from elmctl.files import format_path
+from elmctl.fitting.safeguards import MAX_DRIFT
 from elmctl.results.folder import DIAGNOSTICS, STEPS, SUMMARY
 from elmctl.results.serialise import Row
 from elmctl.results.stored import StoredResult
@@ -31,6 +33,8 @@ from elmctl.text import counted, listed, plural, quoted
 MAX_STEPS_SHOWN = 30
 THINNED_STEPS = 20
 MAX_NOTE_LINES = 10
+# These repairs leave the weights exact, so only steps.csv mentions them.
+ROUTINE_REPAIRS = ("refined", "refactored")
 # The page names at most this many targets or classes, and this many favoured columns.
 MAX_OUTPUTS_SHOWN = 12
 MAX_FAVOURED_SHOWN = 5
@@ -55,7 +59,17 @@ def run_result(stored: StoredResult) -> Result:
     if is_interactive(sys.stdout):
         page += _latest_forecast_drawing(stored)
     page.append(Facts([*run_facts(summary), ("Results", format_path(stored.folder))]))
+    page.append(Facts(_closing_facts(summary, format_path(stored.folder))))
     return Result(page, steps, stored.summary_with({"folder": str(stored.folder), "steps": steps}))
+
+
+def _closing_facts(summary: RunSummary, folder: str) -> list[Fact]:
+    """Return the run's answer in one sentence, and the command that puts its model to use."""
+    command = "forecast" if summary.horizon else "predict"
+    data = "HISTORY.csv" if summary.horizon else "NEW_ROWS.csv"
+    next_step = ("Next", f"elmctl {command} {shlex.quote(folder)} {data}")
+    answer = headline(summary)
+    return [("Answer", answer), next_step] if answer else [next_step]
 
 
 def _latest_forecast_drawing(stored: StoredResult) -> Iterator[Drawing]:
@@ -102,13 +116,15 @@ def step_table(steps: list[Row], selected_step: int | None, metric: str) -> list
         for step in visible
     ]
     marked = [row for row, step in enumerate(visible) if step["step"] == selected_step]
-    footnotes = [
-        *_group_step_notes(steps),
-        "Drift is rounding error: how far the weights are from solving their equations.",
-    ]
+    footnotes = _group_step_notes(steps)
+    if any(step["drift"] > MAX_DRIFT for step in steps):
+        footnotes.append(
+            "Drift is rounding error: how far the weights are from the exact solution."
+        )
     if len(visible) < len(steps):
         footnotes.append(f"{len(visible)} of {len(steps):,} steps are shown; {STEPS} has them all.")
-    return [Grid(header, rows, "><>>>>>>", marked), "\n".join(footnotes)]
+    table = Grid(header, rows, "><>>>>>>", marked)
+    return [table, "\n".join(footnotes)] if footnotes else [table]
 
 
 def _name_action(step: Row) -> str:
@@ -131,7 +147,7 @@ def _thin_steps(steps: list[Row], selected_step: int | None) -> list[Row]:
 
 
 def _group_step_notes(steps: list[Row]) -> list[str]:
-    """Return a line for each distinct note of the steps, as in "Steps 3, 7: refactored.".
+    """Return a line for each distinct note of the steps, as in "Steps 3, 7: ridge 0.1.".
 
     Notes count as the same if they differ only in their fold or in the details in brackets.
     """
@@ -139,7 +155,7 @@ def _group_step_notes(steps: list[Row]) -> list[str]:
     for step in steps:
         notes = (re.sub(r"^fold \d+: | \(.*", "", note) for note in step["note"].split("; "))
         for note in dict.fromkeys(notes):
-            if note:
+            if note and note not in ROUTINE_REPAIRS:
                 steps_by_note[note].append(step["step"])
     lines = [
         f"{plural('Step', len(numbers))} {listed(numbers, 4)}: {note}."
