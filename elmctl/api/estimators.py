@@ -339,6 +339,7 @@ class ELMClassifier(ClassifierMixin, ScheduledELM):  # type: ignore[misc]
             The new rows, as for `fit`.
         classes : array, optional
             All classes that will ever come. The first call needs it if its rows lack any of them.
+            A class that `costs` names must be among the rows of the first call.
         forget : float, default 1.0
             The weights of all earlier rows are multiplied by this. It is above 0 and at most 1.
 

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from elmctl.model.fitted import FittedModel
 
 DEFAULT_OUT = Path("model.onnx")
+# Whoever names a file like this wants source code, and would be misled by ONNX under that name.
+OTHER_SOURCE_SUFFIXES = (".h", ".hpp", ".cc", ".cpp", ".cxx", ".ino")
 
 
 class Precision(StrEnum):
@@ -70,6 +72,8 @@ def export(
         summary = "in the ONNX format."
     write_bytes(out, content, make_folder=True)
     print_notes(describe_disclosure(fitted))
+    if out.suffix.lower() in OTHER_SOURCE_SUFFIXES:
+        print_notes(f"{format_path(out)} holds ONNX. To get C source, end the name in .c.")
     write_result(f"Wrote {format_path(out)} {summary}\n")
 
 

@@ -77,9 +77,9 @@ def predict(
         outputs = predict_columns(fitted, file.inputs, budget, workers, table.error)
         explanations = None
         if explain:
+            explanations = explain_columns(fitted, file.inputs, prediction_options, budget, workers)
             if fitted.background is None:
                 print_notes(NO_BACKGROUND_NOTE)
-            explanations = explain_columns(fitted, file.inputs, prediction_options, budget, workers)
     predictions = PredictionTable(
         fitted.targets, prediction_options, outputs, table, kept_columns, explanations
     )

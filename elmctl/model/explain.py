@@ -14,6 +14,7 @@ import numpy as np
 from elmctl.arrays import Array, Floats, Ints
 from elmctl.data.columns.column import Values
 from elmctl.data.encoding import EncodedInputs
+from elmctl.errors import InputError
 from elmctl.model.background import Cells, ColumnPlaces, background_sample_rows, choose_background
 from elmctl.model.fitted import FittedModel
 from elmctl.progress import track_rows
@@ -77,6 +78,11 @@ def explain_columns(
     inputs = encoding.encode_inputs(columns)
     background = model.background
     if background is None:
+        if len(inputs) < 2:
+            raise InputError(
+                "this model has no record of its training columns, so it can only explain a row "
+                "by comparing it with others. Give it more rows, or run its config again."
+            )
         count = min(len(inputs), background_sample_rows(encoding))
         sampled = np.linspace(0, len(inputs) - 1, count).astype(int)
         background = choose_background(encoding, _cells_of(inputs, sampled))

@@ -135,6 +135,18 @@ def test_single_precision_is_about_as_far_off_as_export_says(elmctl):
     assert reported / 4 < gap < 4 * reported
 
 
+def test_single_precision_is_refused_for_nodes_that_jump_on_real_rows(elmctl):
+    elmctl("run", write_config([{"grow": 10, "activation": "hardlim"}]))
+    refusal = elmctl("export", "runs/001", "--out", "m.c", "--precision", "single", code=2)
+    assert "hardlim" in refusal.err
+    assert not Path("m.c").exists()
+
+
+def test_a_name_that_suggests_source_code_gets_a_note(elmctl):
+    elmctl("run", write_config())
+    assert "holds ONNX" in elmctl("export", "runs/001", "--out", "m.h").err
+
+
 def test_text_stays_text():
     assert string_literal('é"??/\n1') == r'"\303\251\"\?\?/\0121"'
     assert name_in_comment("a*/b/*??/\n") == r'"a*\/b/\*?\?/\n"'

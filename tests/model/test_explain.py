@@ -99,6 +99,8 @@ def test_the_background_holds_no_training_row_and_a_model_can_do_without(elmctl)
     assert "compared with the other rows" in done.err
     found = read(done.out)
     assert found.iloc[:, 1:].sum(axis=1).tolist() == pytest.approx(found.y.tolist())
+    smooth_table().head(1).to_csv("one.csv", index=False)
+    assert "more rows" in elmctl("predict", "old.npz", "one.csv", "--explain", code=2).err
 
 
 def test_effect_curves_follow_the_truth_and_reach_the_report(elmctl):

@@ -55,6 +55,7 @@ def test_init_takes_costs_and_refuses_an_unknown_class(elmctl):
     command = ("init", "data.csv", "--target", "fault", "--set")
     assert "Did you mean 'yes'" in elmctl(*command, "select.costs={yess: 9}", code=2).err
     assert "above 0" in elmctl(*command, "select.costs={yes: 0}", code=2).err
+    assert "smallest model" in elmctl(*command, "select.max_nodes=1", code=2).err
     elmctl(*command, "select.costs={yes: 9, no: 1}")
     elmctl("validate", "config.yaml")
     assert "for classes" in elmctl("validate", write_config(select={"costs": {"a": 2}}), code=2).err

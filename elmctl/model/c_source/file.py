@@ -7,6 +7,7 @@ import numpy as np
 
 from elmctl import __version__
 from elmctl.data.encoding import CategoricalInput, DateInput
+from elmctl.errors import InputError
 from elmctl.model.background import ColumnPlaces
 from elmctl.model.c_source import answers
 from elmctl.model.c_source.inputs import encode_function
@@ -35,8 +36,14 @@ def to_c(model: FittedModel, is_single: bool) -> CSource:
     Raises
     ------
     InputError
-        If C cannot hold a label, or the chosen precision a weight.
+        If C cannot hold a label, or the chosen precision cannot hold a weight or a node.
     """
+    if is_single and "hardlim" in set(model.network.layer.activations):
+        # Many real rows lie exactly on the jump of a sparse node, so this is no rare accident.
+        raise InputError(
+            "in single precision, rounding would decide on which side of a hardlim node's jump a "
+            "row lies. Leave out --precision single."
+        )
     writer = CWriter(is_single)
     targets = model.targets
     functions = [encode_function(writer, model.encoding)]
@@ -76,7 +83,7 @@ def _describe(model: FittedModel, is_single: bool) -> Iterator[str]:
     for position, column in enumerate(numbers):
         unit = ""
         if isinstance(column, DateInput):
-            unit = ", in seconds since 1970 on the clock of the training file"
+            unit = ", in seconds since 1970, with the training file's time read as UTC"
         elif multiplier := (encoding.multipliers or {}).get(column.name):
             unit = f", counted in {name_in_comment(multiplier)}"
         yield f"  numbers[{position}]  {name_in_comment(column.name)}{unit}"

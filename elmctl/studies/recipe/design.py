@@ -13,6 +13,7 @@ from elmctl.errors import InputError
 from elmctl.forecasting.reading import SeriesTable
 from elmctl.keys import Section
 from elmctl.nodes.style import TRAINED_INIT
+from elmctl.schedule.plan import plan_schedule
 from elmctl.storage.budget import MemoryBudget
 from elmctl.studies.experiment import class_costs
 from elmctl.studies.recipe.large_schedule import LARGE_TABLE_ROWS, design_large_schedule
@@ -91,6 +92,14 @@ class Recipe:
             class_costs(select, self.dataset.encoding.labels)
         except SettingError as error:
             raise InputError(f"--set {error}") from None
+        actions = self.settings["schedule"]
+        schedule = [action.with_input_count(self.shape.inputs) for action in actions]
+        smallest = plan_schedule(schedule).min_nodes
+        if select.max_nodes and select.max_nodes < smallest:
+            raise InputError(
+                f"--set select.max_nodes is {select.max_nodes}, but the smallest model that `init` "
+                f"plans has {smallest} nodes. Raise it, or write a schedule by hand."
+            )
         return replace(self, select=select)
 
     def balancing_rare_classes(self) -> "Recipe":
@@ -124,6 +133,8 @@ def _describe_series(forecast: Forecast) -> str:
     if forecast.time is None:
         step = "there is no time column, so each row is one step, with the oldest first"
     seasons = "there is no season"
+    if forecast.calendar:
+        seasons += f" apart from the calendar's ({', '.join(forecast.calendar)})"
     if forecast.seasons:
         seasons = f"the values repeat every {' and every '.join(map(str, forecast.seasons))} steps"
     return f"{step}, and {seasons} (--set forecast.step and forecast.seasons override)."
