@@ -261,8 +261,7 @@ def _note_target_gaps(table: Table, layout: SeriesLayout, histories: list[Histor
         place += f" in the series {quoted(name)}"
     table.note(
         f"{quoted(layout.target)} has no value at {gap_count:,} of {sum(map(len, histories)):,} "
-        f"times, such as {place}; as inputs they are filled from earlier values, and they are "
-        "never scored."
+        f"times, such as {place}. Each gap is filled from earlier values, and is never scored."
     )
 
 

@@ -41,9 +41,9 @@ def test_one_page_for_runs_a_comparison_and_a_sweep(elmctl):
     elmctl("report", *sorted(Path("runs").iterdir()), "--figures", "figures")
     page = Page()
     assert not page.tags & {"script", "link", "iframe"}
-    assert len(page.figures) == len(list(Path("figures").iterdir())) == 2 + 6 + 6 + 5 + 1
+    assert len(page.figures) == len(list(Path("figures").iterdir())) == 2 + 9 + 9 + 5 + 1
     assert all(word in page.figures[2] for word in ("growth", "pruning", "selected"))
-    assert all(word in page.figures[15] for word in ("inverse", "ldl", "direct"))
+    assert all(word in page.figures[21] for word in ("inverse", "ldl", "direct"))
     assert "sine" in page.figures[-1]
     assert f"{summary()['selected']['val_error']:.4g}" in page.text
     assert Path("figures/2-residuals-1.png").read_bytes().startswith(b"\x89PNG")

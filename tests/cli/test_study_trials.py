@@ -40,7 +40,8 @@ def by_name(rows):
 
 def test_a_trial_is_the_run_of_its_seed_and_a_seed_keeps_the_test_rows(elmctl):
     assert "new test rows" in elmctl("sweep", "config.yaml", "--trials", 2).out
-    assert "same test rows" in elmctl("sweep", "config.yaml", "--seeds", 2, "--test").out
+    words = elmctl("sweep", "config.yaml", "--seeds", 2, "--test").out.split()
+    assert "same test rows" in " ".join(words)
     elmctl("run", "config.yaml", "--set", "seed=1", "--out", "single")
     expected = pytest.approx(summary("single")["test_error"])
     assert runs().test_error[1] == expected

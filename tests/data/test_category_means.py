@@ -168,7 +168,7 @@ def test_many_classes_get_a_bounded_number_of_means():
 def test_init_writes_the_key_and_a_config_without_it_is_told_of_it(elmctl):
     config = write_config(table=shop_table())
     advice = " ".join(elmctl("run", config).err.split())
-    assert "many categories of 'user_id'; data.many_categories: means" in advice
+    assert "many categories of 'user_id'. Set data.many_categories: means" in advice
     elmctl("init", "data.csv", "--target", "y", "--out", "recipe.yaml")
     data = yaml.safe_load(Path("recipe.yaml").read_text())["data"]
     assert (data["many_categories"], data["max_categories"]) == ("means", 30)

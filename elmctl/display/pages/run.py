@@ -280,7 +280,7 @@ def _describe_selected(summary: RunSummary, selected: SelectedModel) -> str:
     text = f"step {selected.step} (*), {nodes}, {ridge}"
     if summary.select_rule == "no-worse":
         # This rule can pass over a step with a lower error, which would puzzle without a word.
-        text += ", by the rule no-worse"
+        text += ", chosen by the config's select section (rule no-worse)"
     if selected.refitted:
         text += f", refitted with the held-out {'origins' if summary.horizon else 'rows'}"
     return text
@@ -294,7 +294,7 @@ def _favoured_facts(relevance: list[ColumnRelevance]) -> Iterator[Fact]:
         if entry.relevance >= MIN_FAVOURED_RELEVANCE
     ]
     if favoured:
-        yield "Favoured", listed(favoured, MAX_FAVOURED_SHOWN)
+        yield "Favoured", f"{listed(favoured, MAX_FAVOURED_SHOWN)} (an average input has 1x)"
 
 
 def _error_facts(summary: RunSummary, selected: SelectedModel) -> Iterator[Fact]:

@@ -74,7 +74,7 @@ def sweep_page(folder: Path, summary: SweepSummary, for_paper: bool = False) -> 
             facts.append(("Not run", f"{setting.name} on {name}: {reason}"))
     # The table marks the best test errors, but a setting must not be chosen by those.
     if summary.test and (best := describe_best_setting(summary)):
-        facts.append(("To use", f"{best}: first among the ELMs in validation"))
+        facts.append(("To use", f"{best}, the ELM that ranks best in validation"))
     facts.append(("Results", format_path(folder)))
     return [*page, Facts(facts)]
 
@@ -111,20 +111,21 @@ def _describe_spread(summary: SweepSummary) -> str:
     """Say what changes from seed to seed, and so what the standard deviations and tests cover."""
     fixed = [data_set.name for data_set in summary.data_sets if not data_set.fresh_test_rows]
     if len(fixed) < len(summary.data_sets):
-        text = "it covers new test rows, validation splits and nodes"
+        text = "each seed draws new test rows, validation splits and nodes"
         return f"{text}, but the test rows of {listed(fixed)} stay the same" if fixed else text
     keep_their_split = all(
         data_set.split in ("ordered", "forward") or data_set.validation_method == "loo"
         for data_set in summary.data_sets
     )
     has_validation_files = all("validation" in each.data_sha256 for each in summary.data_sets)
-    text = "it covers only new nodes"
+    text = "each seed draws only new nodes"
     if not keep_their_split and not has_validation_files:
         text += " and validation splits"
     text += (
-        f" on the same {'test rows' if summary.test else 'table'}, so other rows would vary more"
+        f" on the same {'test rows' if summary.test else 'table'}, so the error would vary more "
+        "on other rows"
     )
-    return text if summary.trials or not summary.test else f"{text} (--trials draws them)"
+    return text if summary.trials or not summary.test else f"{text} (--trials draws new test rows)"
 
 
 def _describe_tests(summary: SweepSummary, labels: SettingLabels) -> list[tuple[str, str]]:
@@ -133,7 +134,7 @@ def _describe_tests(summary: SweepSummary, labels: SettingLabels) -> list[tuple[
         return [("Marked", "every setting, since one seed cannot show any to be worse")]
     reference = "the lowest error" if summary.against is None else labels.label(summary.against)
     return [
-        ("Marked", f"not shown to be worse than the best, which takes p below {TRIAL_TEST_LEVEL}"),
+        ("Marked", f"the best, and each that a test at p < {TRIAL_TEST_LEVEL} does not find worse"),
         (
             "p",
             f"against {reference}, by a paired t-test that allows for overlapping rows (Nadeau and "

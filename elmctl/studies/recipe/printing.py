@@ -42,8 +42,8 @@ def recipe_yaml(recipe: Recipe, folder: Path, memory_limit: int | None) -> str:
     inputs = counted(recipe.shape.inputs, "input")
     lines = [
         (
-            f"# Sized for {rows} of {inputs}. You can edit this file, and check it with `elmctl "
-            "validate`."
+            f"# Sized for about {rows} of {inputs}. You can edit this file, and check it with "
+            "`elmctl validate`."
         ),
         f"version: {FORMAT_VERSION}",
         *_data_lines(recipe, folder),
