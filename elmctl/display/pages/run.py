@@ -117,6 +117,9 @@ def step_table(steps: list[Row], selected_step: int | None, metric: str) -> list
     ]
     marked = [row for row, step in enumerate(visible) if step["step"] == selected_step]
     footnotes = _group_step_notes(steps)
+    mixtures = dict.fromkeys(_kind_word(step) for step in visible if "+" in _kind_word(step))
+    if has_several_kinds and mixtures:
+        footnotes.insert(0, f"The mixed nodes are {listed(mixtures)}.")
     if any(step["drift"] > MAX_DRIFT for step in steps):
         footnotes.append(
             "Drift is rounding error: how far the weights are from the exact solution."
@@ -128,8 +131,17 @@ def step_table(steps: list[Row], selected_step: int | None, metric: str) -> list
 
 
 def _name_action(step: Row) -> str:
-    """Return a step's action with the first word of its nodes' kind, as in "grow trained"."""
-    return " ".join([step["action"], *step["kind"].split()[:1]])
+    """Return a step's action with its nodes' kind, as in "grow trained".
+
+    A mixture of activations would not fit into 80 columns, so a footnote names it.
+    """
+    kind = _kind_word(step)
+    return f"{step['action']} {'mixed' if '+' in kind else kind}".rstrip()
+
+
+def _kind_word(step: Row) -> str:
+    """Return the first word of the kind of a step's nodes, which is empty if it grew none."""
+    return str(step.get("kind") or "").partition(" ")[0]
 
 
 def _thin_steps(steps: list[Row], selected_step: int | None) -> list[Row]:

@@ -74,7 +74,7 @@ def sweep_page(folder: Path, summary: SweepSummary, for_paper: bool = False) -> 
             facts.append(("Not run", f"{setting.name} on {name}: {reason}"))
     # The table marks the best test errors, but a setting must not be chosen by those.
     if summary.test and (best := describe_best_setting(summary)):
-        facts.append(("To use", f"{best}, the ELM that ranks best in validation"))
+        facts.append(("To use", f"{best}, the setting that ranks best in validation"))
     facts.append(("Results", format_path(folder)))
     return [*page, Facts(facts)]
 
@@ -111,7 +111,7 @@ def _describe_spread(summary: SweepSummary) -> str:
     """Say what changes from seed to seed, and so what the standard deviations and tests cover."""
     fixed = [data_set.name for data_set in summary.data_sets if not data_set.fresh_test_rows]
     if len(fixed) < len(summary.data_sets):
-        text = "each seed draws new test rows, validation splits and nodes"
+        text = "each trial draws new test rows, validation splits and nodes"
         return f"{text}, but the test rows of {listed(fixed)} stay the same" if fixed else text
     keep_their_split = all(
         data_set.split in ("ordered", "forward") or data_set.validation_method == "loo"
@@ -155,8 +155,8 @@ def _describe_rank_test(test: RankTest, labels: SettingLabels) -> list[tuple[str
     if test.critical_difference is not None:
         text += f"; the critical difference is {test.critical_difference:.2f} (Nemenyi)"
     record = (
-        f"p, wins and losses are against {labels.label(test.against)}; a data set that shows no "
-        "difference is a tie"
+        f"each setting is compared with {labels.label(test.against)}; wins and losses count data "
+        "sets, and one that shows no difference is a tie"
     )
     return [("Ranks", text), ("Record", record)]
 

@@ -266,7 +266,7 @@ def _add_sweep(section: ReportSection, result: StoredResult) -> None:
     section.blocks += sweep_page(result.folder, summary)
     section.pictures += sweep_figures.plot_sweep(summary, all_runs)
     if section.pictures and (best := describe_best_setting(summary)):
-        section.lead = f"The ELM that ranks best in validation is {best}."
+        section.lead = f"The setting that ranks best in validation is {best}."
         if summary.comparisons:
             section.lead += " A star marks all that are not shown to be worse than the best."
 

@@ -134,7 +134,7 @@ def _describe_series(forecast: Forecast) -> str:
         step = "there is no time column, so each row is one step, with the oldest first"
     seasons = "there is no season"
     if forecast.calendar:
-        seasons += f" apart from the calendar's ({', '.join(forecast.calendar)})"
+        seasons += f", but the time of {' and of '.join(forecast.calendar)} is an input"
     if forecast.seasons:
         seasons = f"the values repeat every {' and every '.join(map(str, forecast.seasons))} steps"
     return f"{step}, and {seasons} (--set forecast.step and forecast.seasons override)."

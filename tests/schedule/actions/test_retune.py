@@ -220,3 +220,10 @@ def test_the_reported_ridges_are_those_of_the_nodes_that_the_model_has(elmctl):
     elmctl("run", write_config(schedule, select={"rule": "last"}))
     gain = load_model(Path("runs/002")).network.layer.gains[0]
     assert summary("runs/002")["ridge_by_kind"] == {"rbf": gain**-2, "box": 1}
+
+
+def test_the_step_table_names_a_mixture_of_activations_in_a_footnote(elmctl):
+    schedule = [{"grow": 10, "activation": ["laplace", "rbf"]}, {"grow": 5, "activation": "box"}]
+    printed = elmctl("run", write_config(schedule)).out
+    assert "grow mixed" in printed
+    assert "The mixed nodes are laplace+rbf." in printed
