@@ -8,7 +8,7 @@ import typer
 
 from elmctl.errors import InputError
 
-DEFAULT_SEED_COUNT = 5  # of a sweep
+DEFAULT_SEED_COUNT = 5  # A sweep runs each setting with this many seeds.
 
 
 class Format(StrEnum):

@@ -126,7 +126,7 @@ class Data(Reading):
         None, description="The test rows, which are scored once at the end: a fraction, or a file."
     )
     test_sheet: values.ColumnReference | None = Field(
-        None, description="The sheet to read, if the held-out rows are in a workbook."
+        None, description="The sheet to read, if the test rows are in a workbook."
     )
 
     def references(self, key: str) -> tuple[int | str, ...]:

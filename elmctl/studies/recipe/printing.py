@@ -42,7 +42,7 @@ def recipe_yaml(recipe: Recipe, folder: Path, memory_limit: int | None) -> str:
     inputs = counted(recipe.shape.inputs, "input")
     lines = [
         (
-            f"# Sized for about {rows} of {inputs}. You can edit this file, and check it with "
+            f"# This config suits about {rows} of {inputs}. You can edit it, and check it with "
             "`elmctl validate`."
         ),
         f"version: {FORMAT_VERSION}",
