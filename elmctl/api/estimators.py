@@ -214,8 +214,8 @@ class ELMClassifier(ClassifierMixin, ScheduledELM):  # type: ignore[misc]
         weights, and the others get 1. The rows of a class of weight 0 have no say in the output
         weights. A dict that covers every class of y may name other classes too.
     costs : dict, optional
-        What it costs to miss a row of each class, where the others cost 1. `predict` then names the
-        class with the least expected cost.
+        The cost of misclassifying a row, by its true class. A class that is left out costs 1.
+        `predict` then names the class with the least expected cost.
     activation, ridge, intercept, init, weight_scale, engine, scale
         The hidden nodes, the penalty, the solver and the scaling of X, as for `ELMRegressor`.
     validation, rule, max_nodes, refit
@@ -238,7 +238,7 @@ class ELMClassifier(ClassifierMixin, ScheduledELM):  # type: ignore[misc]
     >>> classifier.predict_proba(X_new)
     """
 
-    costs: Mapping[Any, float] | None = None  # This stands in for it in older pickles.
+    costs: Mapping[Any, float] | None = None  # Older pickles lack it, and get this default.
 
     # scikit-learn reads the parameters off the signature, so they cannot be inherited.
     def __init__(
@@ -401,7 +401,7 @@ class ELMClassifier(ClassifierMixin, ScheduledELM):  # type: ignore[misc]
             If X does not suit the model.
         """
         X = self._check_new_inputs(X)
-        if self.model_._fitted.targets.to_stored().costs:
+        if self.model_._fitted.targets.has_costs:
             labels = pd.Index(self.model_.predict(X).iloc[:, 0])
             return self.classes_[pd.Index(self._labels).get_indexer(labels)]
         return self.classes_[self._in_class_order(self.model_.scores(X)).argmax(axis=1)]

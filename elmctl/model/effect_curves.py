@@ -171,7 +171,6 @@ def _cycle_points(part: calendar.Part) -> tuple[Sequence[str], Floats]:
     if part == "hour":
         return [f"{hour:02}" for hour in range(24)], np.arange(24.0) * HOUR
     if part == "weekday":
-        return [day[:3] for day in calendar.WEEKDAYS], (
-            np.arange(7.0) - calendar.FIRST_WEEKDAY
-        ) * DAY
+        days = np.arange(7.0) - calendar.FIRST_WEEKDAY
+        return [name[:3] for name in calendar.WEEKDAYS], days * DAY
     return MONTHS, (np.arange(12) + 0.5) * calendar.YEAR / 12

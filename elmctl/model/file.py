@@ -116,7 +116,7 @@ def _lowest_sufficient_version(model: FittedModel) -> int:
     encoding = model.encoding
     if isinstance(encoding, ForecastEncoding) or encoding.category_tables or _has_gains(model):
         return 4
-    if model.targets.to_stored().costs:
+    if model.targets.has_costs:
         return 4
     if not encoding.target_mapping.is_identity or encoding.usual_ranges:
         return 4

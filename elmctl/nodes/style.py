@@ -10,6 +10,8 @@ IDENTITY_INIT = "identity"
 FITTED_INIT = "fitted"
 # With this init the nodes are the hidden units of a network that gradient descent has trained.
 TRAINED_INIT = "trained"
+# The nodes of these inits get their weights from the targets, and not at random.
+LEARNT_INITS = (FITTED_INIT, TRAINED_INIT)
 # This is the activation list of box nodes, which cannot share a list with another activation.
 BOX_ACTIVATION = ("box",)
 
@@ -61,7 +63,7 @@ class NodeStyle:
     def kind(self) -> str:
         """The name of this kind of node, such as "box", "laplace+rbf" or "trained tanh"."""
         name = "+".join(self.activation)
-        if self.activation != BOX_ACTIVATION and self.init in (FITTED_INIT, TRAINED_INIT):
+        if self.activation != BOX_ACTIVATION and self.init in LEARNT_INITS:
             return f"{self.init} {name}"
         return name
 
@@ -83,7 +85,7 @@ class NodeStyle:
     @property
     def sees_targets(self) -> bool:
         """Whether the nodes come from a fit, from training or from trees, which use targets."""
-        return self.init in (FITTED_INIT, TRAINED_INIT) or self.activation == BOX_ACTIVATION
+        return self.init in LEARNT_INITS or self.activation == BOX_ACTIVATION
 
     def with_changes(self, changes: StyleChanges) -> "NodeStyle":
         """Return a copy of these settings with new values for the fields named in `changes`."""

@@ -161,7 +161,7 @@ def _overall_measures(model: FittedModel) -> tuple[str, ...]:
     """Return the measures that need no name."""
     has_positive_class = len(model.encoding.labels or ()) == 2
     of_positive_class = _POSITIVE_CLASS_MEASURES if has_positive_class else ()
-    cost = ("cost",) if model.targets.to_stored().costs else ()
+    cost = ("cost",) if model.targets.has_costs else ()
     return (*model.targets.metric_names, *cost, *of_positive_class, "rows")
 
 

@@ -77,6 +77,10 @@ class ClassTargets(Targets):
         first_is_rare = second_count > RARE_CLASS_RATIO * first_count
         return replace(self, positive=0 if first_is_rare else 1)
 
+    @property
+    def has_costs(self) -> bool:
+        return bool(self.costs)
+
     def with_more_classes(self, labels: Sequence[str]) -> Self:
         """Return a copy with these classes at the end. They get offsets of 0, and costs of 1."""
         calibration = self.calibration

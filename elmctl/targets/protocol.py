@@ -132,6 +132,11 @@ class Targets(ABC):
     names: tuple[str, ...]
     optimistic: bool = field(default=False, kw_only=True)
 
+    @property
+    def has_costs(self) -> bool:
+        """Whether the model decides by the costs of missing each class."""
+        return False
+
     def adapted_to(self, training: Rows) -> Self:
         """Return a copy with whatever settings follow from the training rows' targets."""
         return self

@@ -24,7 +24,7 @@ from elmctl.keys import (
     Scale,
     parse_percent,
 )
-from elmctl.nodes.style import BOX_ACTIVATION, FITTED_INIT, TRAINED_INIT, StyleChanges
+from elmctl.nodes.style import BOX_ACTIVATION, LEARNT_INITS, StyleChanges
 from elmctl.schedule.actions.changes import Growth
 from elmctl.schedule.actions.dry_run import DryRun, ScheduleError
 from elmctl.schedule.actions.protocol import RepeatedAction, StopRule
@@ -142,7 +142,7 @@ class Grow(RepeatedAction):
     @property
     def draws_by_targets(self) -> bool:
         """Whether the entry asks for boxes, fitted or trained nodes, which learn from targets."""
-        return self.activation == BOX_ACTIVATION or self.init in (FITTED_INIT, TRAINED_INIT)
+        return self.activation == BOX_ACTIVATION or self.init in LEARNT_INITS
 
     def conflicts(self) -> Iterator[Conflict]:
         """Yield a key and a complaint for each key that does not go with the entry's others."""

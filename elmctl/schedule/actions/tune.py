@@ -22,7 +22,7 @@ from elmctl.keys import (
     Scale,
     one_or_more_schema,
 )
-from elmctl.nodes.style import BOX_ACTIVATION, FITTED_INIT, TRAINED_INIT
+from elmctl.nodes.style import BOX_ACTIVATION, LEARNT_INITS
 from elmctl.schedule.actions.changes import Retuning
 from elmctl.schedule.actions.protocol import Action
 from elmctl.schedule.records import TunedSettings
@@ -200,7 +200,7 @@ class Tune(Action):
             yield "rounds", "has no effect. Add relevance to the list after tune."
         if BOX_ACTIVATION in (self.activations or ()):
             yield "activations", "cannot hold box. Give boxes a grow entry of their own."
-        for init in (FITTED_INIT, TRAINED_INIT):
+        for init in LEARNT_INITS:
             if init in (self.inits or ()):
                 yield "inits", f"cannot hold {init}. Give such nodes a grow entry of their own."
         for setting in ("ridge", *DEFAULT_STYLE_GRIDS):

@@ -13,7 +13,7 @@ from elmctl.errors import InputError
 from elmctl.forecasting.reading import SeriesTable
 from elmctl.keys import Section
 from elmctl.nodes.style import TRAINED_INIT
-from elmctl.schedule.plan import plan_schedule
+from elmctl.schedule.plan import plan_schedule, resolve_schedule
 from elmctl.storage.budget import MemoryBudget
 from elmctl.studies.experiment import class_costs
 from elmctl.studies.recipe.large_schedule import LARGE_TABLE_ROWS, design_large_schedule
@@ -92,8 +92,7 @@ class Recipe:
             class_costs(select, self.dataset.encoding.labels)
         except SettingError as error:
             raise InputError(f"--set {error}") from None
-        actions = self.settings["schedule"]
-        schedule = [action.with_input_count(self.shape.inputs) for action in actions]
+        schedule = resolve_schedule(self.settings["schedule"], self.shape.inputs)
         smallest = plan_schedule(schedule).min_nodes
         if select.max_nodes and select.max_nodes < smallest:
             raise InputError(

@@ -63,8 +63,7 @@ class Boosting(Rival):
     ) -> Iterator[Predictor]:
         """Keep one set of models for each size of tree, and add rounds only as they are needed."""
         targets = [examples.labels] if examples.has_classes else list(examples.targets.T)
-        # scikit-learn takes a slower path for weights, even if they are all 1.
-        weights = None if (examples.weights == 1).all() else examples.weights
+        weights = examples.weights_or_none
         for leaves, group in groupby(candidates, key=itemgetter(LEAVES.name)):
             round_counts = [int(settings[ROUNDS.name]) for settings in group]
             if leaves not in context.models:

@@ -23,8 +23,7 @@ class KernelElm(KernelRival):
         from sklearn.kernel_ridge import KernelRidge
 
         means = examples.target_means
-        # scikit-learn multiplies the whole matrix by the weights, even if they are all 1.
-        weights = None if (examples.weights == 1).all() else examples.weights
+        weights = examples.weights_or_none
         model = KernelRidge(alpha=1 / settings["C"], kernel="precomputed")
         # With weights, scikit-learn scales the matrix in place.
         model.fit(kernel if weights is None else kernel.copy(), examples.targets - means, weights)

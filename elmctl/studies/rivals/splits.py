@@ -64,6 +64,11 @@ class Examples:
         return self.targets.argmax(axis=1)
 
     @property
+    def weights_or_none(self) -> Floats | None:
+        """The weights, or None if all are 1, since scikit-learn is slower with any weights."""
+        return None if (self.weights == 1).all() else self.weights
+
+    @property
     def target_means(self) -> Floats:
         return np.average(self.targets, axis=0, weights=self.weights)
 
